@@ -1,0 +1,126 @@
+"""Elementary functions for formulas and routines, good to a few units in the last place.
+
+The C library's would be called lane by lane, so these are Taylor series after range reduction.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler.lanes import Lanes, formula
+from catalog_env.compiler.tracing import Symbol, convert, kind_of
+
+TINY = 1e-150  # Keeps a division finite, and its square is still a normal double.
+
+
+def _elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
+    return np.frompyfunc(function, len(arguments), 1)(*arguments)
+
+
+def _native(name: str, x: Lanes) -> Lanes:
+    def one(value: Any) -> Any:
+        if isinstance(value, Symbol):
+            return Symbol(f"llvm.{name}", float, convert(value, float))
+        return float(getattr(np, name)(value))
+
+    return _elementwise(one, x)
+
+
+def _select(mask: Any, a: Any, b: Any) -> Any:
+    if not isinstance(mask, Symbol):
+        return a if mask else b
+    kind = kind_of(a, b)
+    return Symbol("select", kind, mask, convert(a, kind), convert(b, kind))
+
+
+def _series(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """Σ cₖ·xᵏ, summed in pairs (Estrin's scheme) so that the products overlap in time."""
+    terms = list(coefficients)
+    while len(terms) > 1:
+        pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
+        terms = [pair[0] + pair[1] * x if len(pair) == 2 else pair[0] for pair in pairs]
+        x = x * x
+    return terms[0]
+
+
+@formula
+def where(mask: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    return _elementwise(_select, mask, a, b)
+
+
+@formula
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    return _elementwise(lambda x, y: _select(x < y, x, y), a, b)
+
+
+@formula
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    return _elementwise(lambda x, y: _select(x > y, x, y), a, b)
+
+
+@formula
+def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    return minimum(maximum(x, low), high)
+
+
+@formula
+def sqrt(x: Lanes) -> Lanes:
+    return _native("sqrt", x)
+
+
+@formula
+def absolute(x: Lanes) -> Lanes:
+    return _native("fabs", x)
+
+
+@formula
+def floor(x: Lanes) -> Lanes:
+    return _native("floor", x)
+
+
+@formula
+def integer(x: Lanes) -> Lanes:
+    return convert(x, int)
+
+
+@formula
+def log(x: Lanes) -> Lanes:
+    """ln x for a positive normal x = m·2ᵉ: e·ln 2 + 2·atanh((m − 1)/(m + 1))."""
+    bits = Symbol("bitcast", int, x)
+    biased = (bits + ((1023 << 52) - int(np.float64(0.5**0.5).view(np.int64)))) >> 52
+    m = Symbol("bitcast", float, bits - ((biased - 1023) << 52))
+    s = (m - 1.0) / (m + 1.0)
+    return (biased - 1023) * math.log(2) + s * _series(s * s, [2 / k for k in range(1, 21, 2)])
+
+
+@formula
+def exp(x: Lanes) -> Lanes:
+    """eˣ, with x held within ±700."""
+    x = clip(x, -700.0, 700.0)
+    n = floor(x / math.log(2) + 0.5)
+    power = Symbol("bitcast", float, (integer(n) + 1023) << 52)
+    return power * _series(x - n * math.log(2), [1 / math.factorial(k) for k in range(14)])
+
+
+@formula
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    """The angle in [0, π] of (x, y), for y ≥ 0."""
+    steep = y > absolute(x)
+    low, high = minimum(y, absolute(x)), maximum(maximum(y, absolute(x)), TINY)
+    middle, top = low > math.tan(math.pi / 16) * high, low > math.tan(3 * math.pi / 16) * high
+    base = where(top, math.pi / 4, where(middle, math.pi / 8, 0.0))
+    slope = where(top, 1.0, where(middle, math.tan(math.pi / 8), 0.0))
+    t = (low - slope * high) / (high + slope * low)
+    angle = base + t * _series(t * t, [(-1) ** k / (2 * k + 1) for k in range(11)])
+    angle = where(steep, math.pi / 2 - angle, angle)
+    return where(x < 0.0, math.pi - angle, angle)
+
+
+@formula
+def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
+    half = 0.5 * (angle - math.tau * floor(angle / math.tau + 0.5))
+    cos = _series(half * half, [(-1) ** k / math.factorial(2 * k) for k in range(11)])
+    sin = half * _series(half * half, [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
+    return (cos - sin) * (cos + sin), 2.0 * cos * sin

@@ -1,0 +1,123 @@
+"""How Numba types and represents lanes, blocks and fields."""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.imputils import lower_cast, lower_constant
+from numba.core.typeconv import Conversion
+from numba.extending import models, register_model, typeof_impl
+
+from catalog_env.compiler.store import Schema
+from catalog_env.compiler.tracing import cast, llvm_type, spread
+
+SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+POINTER = ir.DoubleType().as_pointer()
+HEADER = ir.IntType(64).as_pointer()
+
+
+class LanesType(types.Type):
+    """A value of fixed `shape` in each of `width` worlds, held in registers."""
+
+    def __init__(self, shape: tuple[int, ...], kind: type, width: int) -> None:
+        self.shape, self.kind, self.width = shape, kind, width
+        super().__init__(f"Lanes({kind.__name__}{list(shape)} x {width})")
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        """A value that all worlds share widens, so a running sum may start at plain 0.0."""
+        found = describe(other)
+        if found and found[:2] == (self.shape, self.kind) and found[2] <= self.width:
+            return Conversion.safe
+        return None
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if self.can_convert_from(context, other) else None
+
+
+class BlockType(types.Type):
+    """The fields of `width` worlds: a pointer to their slots and one to the store's header."""
+
+    def __init__(self, schema: Schema, width: int) -> None:
+        self.schema, self.width = schema, width
+        super().__init__(f"Block({schema.name} x {width})")
+
+
+class FieldType(types.Type):
+    """One field of a block, not yet indexed."""
+
+    def __init__(self, block: BlockType, field: str) -> None:
+        self.block, self.field = block, field
+        super().__init__(f"{block}.{field}")
+
+
+class SchemaType(types.Dummy):
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
+        super().__init__(f"Schema({schema.name})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = llvm_type(lanes.kind, lanes.width)
+        super().__init__(manager, lanes, ir.ArrayType(element, math.prod(lanes.shape)))
+
+
+@register_model(BlockType)
+@register_model(FieldType)
+class _BlockModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, block: Any) -> None:
+        super().__init__(manager, block, ir.LiteralStructType([POINTER, HEADER]))
+
+
+register_model(SchemaType)(models.OpaqueModel)
+typeof_impl.register(Schema)(lambda schema, context: SchemaType(schema))
+lower_constant(SchemaType)(lambda context, *_: context.get_dummy_value())
+
+
+def value_type(shape: tuple[int, ...], kind: type, width: int) -> Any:
+    """One world's single number is a plain Numba scalar; anything else is `LanesType`."""
+    return SCALARS[kind] if (shape, width) == ((), 1) else LanesType(shape, kind, width)
+
+
+def describe(numba_type: Any) -> tuple[tuple[int, ...], type, int] | None:
+    """Return the shape, kind and width of lanes or of a plain number; None for anything else."""
+    if isinstance(numba_type, LanesType):
+        return numba_type.shape, numba_type.kind, numba_type.width
+    for family, kind in ((types.Boolean, bool), (types.Integer, int), (types.Float, float)):
+        if isinstance(numba_type, family):
+            return (), kind, 1
+    return None
+
+
+def unpack(
+    context: Any, builder: Any, numba_type: Any, value: Any, kind: type, width: int
+) -> list[Any]:
+    """Return the LLVM elements of a value, converted to `kind` and `width`."""
+    shape, source, own_width = describe(numba_type)  # type: ignore[misc]
+    if isinstance(numba_type, LanesType):
+        elements = [builder.extract_value(value, k) for k in range(math.prod(shape))]
+    else:
+        elements = [context.cast(builder, value, numba_type, SCALARS[source])]
+    return [spread(builder, cast(builder, e, source, kind, own_width), width) for e in elements]
+
+
+def pack(context: Any, builder: Any, numba_type: Any, elements: list[Any]) -> Any:
+    """The inverse of `unpack`."""
+    if not isinstance(numba_type, LanesType | BlockType):
+        return elements[0]
+    packed = context.get_value_type(numba_type)(ir.Undefined)
+    for k, element in enumerate(elements):
+        packed = builder.insert_value(packed, element, k)
+    return packed
+
+
+@lower_cast(types.Number, LanesType)
+@lower_cast(types.Boolean, LanesType)
+@lower_cast(types.IntegerLiteral, LanesType)
+@lower_cast(types.BooleanLiteral, LanesType)
+@lower_cast(LanesType, LanesType)
+def _widen(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    elements = unpack(context, builder, source, value, target.kind, target.width)
+    return pack(context, builder, target, elements)

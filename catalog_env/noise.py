@@ -1,0 +1,61 @@
+"""Random numbers as pure functions of (seed, stream, step, agent, object).
+
+With no generator state, an episode is the same in any batch, and policies under comparison meet the
+same noise wherever they look. The hash is SplitMix64 (Steele, Lea and Flood 2014).
+"""
+
+import math
+
+from catalog_env.compiler import Lanes, formula
+from catalog_env.compiler.functions import cos_sin, log, sqrt
+from catalog_env.compiler.vectors import vector
+
+AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY, SEQUEL = range(9)
+MAX_SEED = 2**63 - 1
+
+
+def _signed(bits: int) -> int:
+    return (bits + 2**63) % 2**64 - 2**63
+
+
+@formula
+def _output(state: Lanes, position: Lanes) -> Lanes:
+    """Output number `position`, from 0, of a SplitMix64 generator seeded with `state`."""
+    stride = (position + 1) * _signed(0x9E3779B97F4A7C15)
+    z = state + (_signed(stride) if isinstance(stride, int) else stride)
+    z = (z ^ (z >> 30)) * _signed(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * _signed(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+@formula
+def key(seed: Lanes, stream: Lanes, step: Lanes, first: Lanes, second: Lanes) -> Lanes:
+    return _output(_output(_output(seed, stream), step), (first << 32) + second)
+
+
+@formula
+def derived_seed(seed: Lanes, stream: Lanes) -> Lanes:
+    return _output(seed, stream) >> 1
+
+
+@formula
+def uniform(key: Lanes, index: Lanes) -> Lanes:
+    """A key's draw number `index`, strictly between 0 and 1."""
+    return ((_output(key, index) >> 12) + 0.5) * 2.0**-52
+
+
+@formula
+def uniform3(key: Lanes, index: Lanes) -> Lanes:
+    """Three draws in (−1, 1), from `index` on."""
+    return vector(*(2.0 * uniform(key, index + k) - 1.0 for k in range(3)))
+
+
+@formula
+def normal3(key: Lanes, index: Lanes) -> Lanes:
+    """Three standard normals by Box and Muller's method, from four draws."""
+    pairs = [
+        vector(*cos_sin(math.tau * uniform(key, index + k + 1)))
+        * sqrt(-2.0 * log(uniform(key, index + k)))
+        for k in (0, 2)
+    ]
+    return vector(*pairs)[:3]

@@ -1,0 +1,52 @@
+"""The filter's update and the fusion rules, as published."""
+
+import numpy as np
+from numpy.linalg import inv, norm
+from scipy.optimize import brentq
+
+
+def entropy(P):
+    return 3 * (1 + np.log(2 * np.pi)) + np.linalg.slogdet(P)[1]
+
+
+def jacobian(r):
+    u = r / norm(r)
+    return np.hstack([(np.eye(3) - np.outer(u, u)) / norm(r), np.zeros((3, 3))])
+
+
+def update(x, P, observer, measurement, variance):
+    r = x[:3] - observer[:3]
+    if norm(r) < 1e-3:
+        return x, P
+    H, R = jacobian(r), variance * np.eye(3)
+    K = P @ H.T @ inv(H @ P @ H.T + R)
+    J = np.eye(6) - K @ H
+    return x + K @ (measurement - r / norm(r)), J @ P @ J.T + K @ R @ K.T
+
+
+def fuse_at(w, a, A, b, B, rule):
+    """Return x, P, and the derivative of P⁻¹ in w."""
+    Ai, Bi = inv(A), inv(B)
+    if rule == "ci":
+        P = inv((1 - w) * Ai + w * Bi)
+        return a + w * P @ Bi @ (b - a), P, Bi - Ai
+    T = inv(w * A + (1 - w) * B)
+    P = inv(Ai + Bi - T)
+    return a + P @ (Bi - (1 - w) * T) @ (b - a), P, T @ (A - B) @ T
+
+
+def fuse(a, A, b, B, rule="ici"):
+    def slope(w):
+        _, P, change = fuse_at(w, a, A, b, B, rule)
+        return np.trace(P @ change)
+
+    if np.abs(np.linalg.eigvals(np.linalg.solve(A, B)) - 1).max() < 1e-9:
+        w = 0.5
+    elif slope(0) <= 0:
+        return a, A
+    elif slope(1) >= 0:
+        return b, B
+    else:
+        w = brentq(slope, 0, 1, xtol=1e-13)
+    x, P, _ = fuse_at(w, a, A, b, B, rule)
+    return x, (P + P.T) / 2
