@@ -1,0 +1,50 @@
+"""Angles-only catalog maintenance by a team of satellites, as a reinforcement-learning problem.
+
+A `Scenario` sets the problem. One batched `simulation` solves its `physics` and `estimation`, and
+the `envs` present it to PettingZoo and Gymnasium. A `Policy` acts on `Beliefs`, never the truth,
+and `evaluate` compares policies on common episodes.
+"""
+
+import gymnasium
+import pettingzoo
+
+from catalog_env._version import __version__
+from catalog_env.beliefs import Beliefs
+from catalog_env.envs.aec import CatalogAECEnv as env
+from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
+from catalog_env.errors import InputError
+from catalog_env.evaluation.api import evaluate, sweep
+from catalog_env.evaluation.results import Results
+from catalog_env.observation.layout import ObservationLayout
+from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
+from catalog_env.policies.interface import Policy
+from catalog_env.policies.loading import load_policy
+from catalog_env.scenario import Scenario, load_scenario
+
+__all__ = [
+    "Beliefs",
+    "InputError",
+    "ObservationLayout",
+    "Policy",
+    "Results",
+    "Scenario",
+    "__version__",
+    "elliptical_nmt",
+    "env",
+    "evaluate",
+    "line_nmt",
+    "load_policy",
+    "load_scenario",
+    "parallel_env",
+    "point_nmt",
+    "spiral_nmt",
+    "sweep",
+]
+
+gymnasium.register(
+    "CatalogMaintenance-v0",
+    entry_point="catalog_env.envs.single:CatalogEnv",
+    vector_entry_point="catalog_env.envs.vector:CatalogVectorEnv",
+)
+pettingzoo.register("parallel", "catalog_env/catalog_maintenance-v0", "catalog_env:parallel_env")
+pettingzoo.register("aec", "catalog_env/catalog_maintenance-v0", "catalog_env:env")

@@ -1,0 +1,60 @@
+"""What a policy may see."""
+
+import numpy as np
+
+from catalog_env.compiler import Array, Store
+from catalog_env.observation.features import observe_blocks
+from catalog_env.observation.layout import ObservationLayout
+from catalog_env.scenario import Scenario
+from catalog_env.simulation.state import BELIEF, sizes
+
+
+def _field(name: str, meaning: str) -> property:
+    def get(beliefs: "Beliefs") -> Array:
+        values = beliefs._store[name]
+        if BELIEF.fields[name].axes.startswith("catalogs"):
+            shape = (beliefs.n_worlds, beliefs.scenario.n_agents, *values.shape[2:])
+            return np.broadcast_to(values, shape)
+        return values
+
+    return property(get, doc=meaning)
+
+
+class Beliefs:
+    """What the agents of W worlds know now. Each attribute is a fresh array when it is read.
+
+    Index i of the agent axis N is agent i's knowledge. A decentralised policy lets that reach
+    another agent k only where `hears[w, k, i]`. T is the number of tracks.
+    """
+
+    def __init__(self, scenario: Scenario, n_worlds: int, model: Store) -> None:
+        self.scenario, self.n_worlds = scenario, n_worlds
+        self._store, self._model = Store(BELIEF, n_worlds, sizes(scenario)), model
+        self._revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
+
+    step = _field("step", "(W,) Steps taken in the episode.")
+    seed = _field("policy_seed", "(W,) A seed for the policy's own chance, fixed by the episode's.")
+    agent_states = _field("state", "(W, N, 6) Own position and velocity [m, m/s].")
+    attitudes = _field("attitude", "(W, N, 4) Quaternion (w, x, y, z), body to Hill frame.")
+    boresights = _field("boresight", "(W, N, 3) Unit vector in the Hill frame.")
+    rates = _field("rate", "(W, N, 3) ω relative to the Hill frame, in body axes [rad/s].")
+    targets = _field("target", "(W, N) The last step's target; T for none.")
+    means = _field("mean", "(W, N, T, 6) Estimated states.")
+    covariances = _field("covariance", "(W, N, T, 6, 6) Their covariances.")
+    entropies = _field("entropy", "(W, N, T) Their entropies E.")
+    since_seen = _field("since_seen", "(W, N, T) Age of the newest measurement in it [s], or inf.")
+    detected = _field("detected", "(W, N, T) The agent's own camera detected it in the last step.")
+    visible = _field("visible", "(W, N, T) Predicted to be detectable, if pointed at.")
+    since_miss = _field("since_miss", "(W, N, T) Time since the agent missed it [s], or inf.")
+    hears = _field("hears", "(W, N, N) Agent i receives from agent k now.")
+    heard_ages = _field("heard_age", "(W, N, N) Time since i heard k [s], or inf.")
+    heard_targets = _field("heard_target", "(W, N, N) k's target as i last heard it.")
+    heard_boresights = _field("heard_boresight", "(W, N, N, 3) k's boresight as i last heard it.")
+
+    @property
+    def observations(self) -> Array:
+        """(W, N, size) The standard observations."""
+        size = ObservationLayout.of(self.scenario).size
+        out = np.empty((self.n_worlds, self.scenario.n_agents, size), np.float32)
+        observe_blocks(self._store.memory, self._model.memory, out, self._store.n_blocks)
+        return out

@@ -1,0 +1,71 @@
+"""The PettingZoo AEC environment."""
+
+from typing import Any
+
+from gymnasium.spaces import Space
+from pettingzoo import AECEnv
+
+from catalog_env.arrays import Array
+from catalog_env.envs.batch import METADATA, Face
+from catalog_env.envs.parallel import CatalogParallelEnv
+from catalog_env.errors import InputError, brief
+from catalog_env.scenario import ScenarioLike
+
+
+class CatalogAECEnv(Face, AECEnv[str, Array, Any]):
+    """The parallel environment, with agents choosing in turn. The last choice runs the step.
+
+    PettingZoo's own converter would find a bad action only at the last turn, too late to redo it.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
+        self._parallel = parallel = CatalogParallelEnv(scenario, **options)
+        self._batch, self.render_mode = parallel._batch, parallel.render_mode
+        self.possible_agents = parallel.possible_agents
+        self.agents: list[str] = []
+
+    def observation_space(self, agent: str) -> Space[Any]:
+        return self._parallel.observation_space(agent)
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self._parallel.action_space(agent)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        self._observations, self.infos = self._parallel.reset(seed, options)
+        self.agents, self.agent_selection = self.possible_agents.copy(), self.possible_agents[0]
+        self.rewards = dict.fromkeys(self.agents, 0.0)
+        self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
+        self.terminations = dict.fromkeys(self.agents, False)
+        self.truncations = dict.fromkeys(self.agents, False)
+        self._chosen: dict[str, Array] = {}
+
+    def observe(self, agent: str) -> Array:
+        self._batch.require_start("observe()")
+        return self._observations[agent]
+
+    def step(self, action: Any) -> None:
+        if not self.agents:
+            self._batch.require_running()
+        agent = self.agent_selection
+        if self.truncations[agent]:
+            if action is not None:
+                raise InputError(f"{agent}'s episode has ended, so pass None, not {brief(action)}.")
+            self._was_dead_step(None)
+            return
+        chosen = self._chosen | {agent: self._parallel._checked(agent, action)}
+        if len(chosen) < len(self.agents):
+            self._clear_rewards()
+        else:
+            outcome, chosen = self._parallel.step(chosen), {}
+            self._observations, self.rewards, self.terminations, self.truncations = outcome[:4]
+            self.infos = outcome[4]
+        self._chosen, self.agent_selection = chosen, self.agents[len(chosen)]
+        self._cumulative_rewards[agent] = 0.0
+        self._accumulate_rewards()
+
+    def _from_policy(self, actions: Array) -> Any:
+        agent = self.agent_selection
+        ended = self.truncations.get(agent, True)
+        return None if ended else self._parallel._from_policy(actions)[agent]

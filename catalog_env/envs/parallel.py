@@ -1,0 +1,94 @@
+"""The PettingZoo parallel environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+from pettingzoo import ParallelEnv
+
+from catalog_env.arrays import Array
+from catalog_env.envs.batch import METADATA, Batch, Face, one_world
+from catalog_env.envs.inputs import action_shape, checked_actions
+from catalog_env.errors import InputError, brief
+from catalog_env.scenario import ScenarioLike
+
+_INTEGERS = frozenset({int, np.int64, np.int32})
+
+
+class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
+    """Agents `agent_0`, `agent_1`, … act at once. Keywords override the scenario's parameters.
+
+    Observation: float32 (size,), as `ObservationLayout` describes.
+    Action: the track to look at, or `n_tracks` to coast; in the other action modes, three numbers.
+    Reward: −(entropy_weight·C + fuel_weight·F), of the agent's own catalog and torque in the step.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
+        self._batch = Batch(1, 1, scenario, **options)
+        self.render_mode = self._batch.render_mode
+        self.possible_agents = [f"agent_{i}" for i in range(self.scenario.n_agents)]
+        self.agents: list[str] = []
+        self.observation_spaces, self.action_spaces = {}, {}
+        for agent in self.possible_agents:
+            self.observation_spaces[agent], self.action_spaces[agent] = self._batch.agent_spaces()
+        self._action_shape = action_shape(self.scenario)
+        self._actions = np.zeros((1, self.scenario.n_agents, *self._action_shape))
+        self._n_choices = 0 if self._action_shape else self.scenario.n_tracks + 1
+        self._nobody = dict.fromkeys(self.possible_agents, False)
+
+    def observation_space(self, agent: str) -> Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
+        seed = int(self._batch.reset(seed, options)[0])
+        self.agents = self.possible_agents.copy()
+        observations = dict(zip(self.agents, self._batch.observe()[0], strict=True))
+        return observations, {agent: {"seed": seed} for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        batch, agents, buffer = self._batch, self.possible_agents, self._actions
+        batch.require_running()
+        if type(actions) is not dict or actions.keys() != self._nobody.keys():
+            self._check_agents(actions)
+        for i, agent in enumerate(agents):
+            action = actions[agent]
+            if type(action) not in _INTEGERS or not 0 <= action < self._n_choices:
+                action = self._checked(agent, action)
+            buffer[0, i] = action
+        seen, costs = batch.step(buffer)
+
+        observations, rewards, infos = {}, {}, {}
+        for i, (reward, clipped, fuel) in enumerate(costs.tolist()[0]):
+            agent = agents[i]
+            observations[agent], rewards[agent] = seen[0, i], reward
+            infos[agent] = {"clipped_integral": clipped, "fuel": fuel}
+        if not batch.any_ended:
+            return observations, rewards, self._nobody.copy(), self._nobody.copy(), infos
+        self.agents, metrics = [], batch.metrics()
+        for info in infos.values():
+            info["metrics"] = one_world(metrics, 0)
+        return observations, rewards, self._nobody.copy(), dict.fromkeys(agents, True), infos
+
+    def _check_agents(self, actions: Any) -> None:
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions is {brief(actions)}, but must be a dictionary by agent.")
+        for agent in self.possible_agents:
+            if agent not in actions:
+                raise InputError(f"actions has no action for {agent}.")
+        for agent in actions:
+            if agent not in self._nobody:
+                raise InputError(f"actions names {agent!r}, which is not an agent.")
+
+    def _checked(self, agent: str, action: Any) -> Array:
+        return checked_actions(f"{agent}'s action", action, self._action_shape, self.scenario)
+
+    def _from_policy(self, actions: Array) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, actions[0], strict=True))

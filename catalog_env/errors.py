@@ -1,0 +1,51 @@
+"""The error for a user's mistake, and the checks that several modules share."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """A parameter, action, file or name is wrong. Nothing has been changed."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the nearest known name, or "" if none is near."""
+    nearest = difflib.get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.55)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def brief(value: Any, length: int = 60) -> str:
+    """Return `value` as it should appear in a message: on one line, and not too long."""
+    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | np.integer)
+        or not low <= value <= high
+    ):
+        raise InputError(
+            f"{name} is {brief(value)}, but must be a whole number from {low} to {high:,}."
+        )
+    return int(value)
+
+
+def finite_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
+    """Return `value` as an array of finite numbers that has one of `shapes`."""
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} is {brief(value)}, but must be numbers of shape {shapes[0]}.")
+    if shapes and array.shape not in shapes:
+        wanted = " or ".join(map(str, shapes))
+        raise InputError(f"{name} has shape {array.shape}, but must have shape {wanted}.")
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity, but must be finite.")
+    return array

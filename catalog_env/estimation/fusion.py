@@ -1,0 +1,119 @@
+"""Fusion of estimates whose errors are correlated in an unknown way.
+
+Inverse Covariance Intersection (Noack, Sijs, Reinhardt and Hanebeck 2017) of (a, A) and (b, B):
+
+    T = (w·A + (1 − w)·B)⁻¹      P⁻¹ = A⁻¹ + B⁻¹ − T
+    x = P·(A⁻¹ − w·T)·a + P·(B⁻¹ − (1 − w)·T)·b
+
+Plain Covariance Intersection has P⁻¹ = (1 − w)·A⁻¹ + w·B⁻¹. For both, w minimises ln|P|.
+
+In the basis G with A = G·Gᵀ and B = G·diag(λ)·Gᵀ all of these are diagonal. So one
+eigendecomposition leaves a search over six numbers, and P is positive definite by construction.
+"""
+
+import functools
+
+import numpy as np
+
+from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.functions import TINY, absolute, maximum, minimum, sqrt, where
+from catalog_env.compiler.matrices import eigenpairs, ldl, solve_lower, symmetric
+
+BISECTIONS = 20  # and then a secant step, which leaves w good to about 1e-12.
+EQUAL = 1e-9  # Covariances this close count as equal: every w gives the same P, and we take ½.
+
+
+@formula
+def _differ(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> Lanes:
+    pairs = zip([*a, *A[np.triu_indices(6)]], [*b, *B[np.triu_indices(6)]], strict=True)
+    return functools.reduce(lambda found, pair: found | (pair[0] != pair[1]), pairs, False)
+
+
+@formula
+def _whitened(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """With A = C·Cᵀ: C, C⁻¹·B·C⁻ᵀ and C⁻¹·(b − a)."""
+    lower, pivots = ldl(A)
+    scale = 1.0 / sqrt(pivots)
+    relative = solve_lower(lower, solve_lower(lower, B).T) * np.outer(scale, scale)
+    return lower * sqrt(pivots), symmetric(relative), solve_lower(lower, b - a) * scale
+
+
+@formula
+def _positive(ratios: Lanes) -> tuple[Lanes, Lanes]:
+    """λ, kept above its own rounding error, and whether all of it is one."""
+    farthest = functools.reduce(maximum, absolute(ratios - 1.0))
+    return maximum(ratios, 1e-16 * functools.reduce(maximum, ratios)), farthest < EQUAL
+
+
+@formula
+def _slope(w: Lanes, ratios: Lanes, inverse: Lanes) -> Lanes:
+    """−d ln|P| / dw, which falls as w rises."""
+    mixed, squared = ratios * (1.0 - w) + w, ratios * ratios * (1.0 - w) + w
+    return sum(
+        (1.0 - ratios) * where(inverse, ratios, 1.0) / (mixed * where(inverse, squared, 1.0))
+    )
+
+
+@routine
+def _best_weight(ratios: Lanes, inverse: bool) -> Lanes:
+    at_low, at_high = _slope(0.0, ratios, inverse), _slope(1.0, ratios, inverse)
+    inside, w = (at_low > 0.0) & (at_high < 0.0), where(at_low > 0.0, 1.0, 0.0)
+    if not anywhere(inside):
+        return w
+    low, width = 0.0 * w, 1.0
+    for _ in range(BISECTIONS):
+        width *= 0.5
+        low = where(_slope(low + width, ratios, inverse) > 0.0, low + width, low)
+    at_low, at_high = _slope(low, ratios, inverse), _slope(low + width, ratios, inverse)
+    return where(inside, low + width * minimum(at_low / maximum(at_low - at_high, TINY), 1.0), w)
+
+
+@formula
+def _combined(
+    root: Lanes, gap: Lanes, ratios: Lanes, axes: Lanes, w: Lanes, inverse: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return x − a and P."""
+    mixed, squared = ratios * (1.0 - w) + w, ratios * ratios * (1.0 - w) + w
+    scale = 1.0 / where(inverse, squared, mixed)
+    variances = ratios * where(inverse, mixed, 1.0) * scale
+    G = np.tril(root) @ axes
+    return G @ (gap @ axes * scale * w), symmetric((G * variances) @ G.T)
+
+
+@routine
+def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes, Lanes]:
+    """Return the fused mean and covariance: by ICI if `inverse`, else by plain CI."""
+    differ = _differ(a, A, b, B)
+    if not anywhere(differ):
+        return a, A
+    root, relative, gap = _whitened(a, A, b, B)
+    eigenvalues, axes = eigenpairs(relative)
+    ratios, equal = _positive(eigenvalues)
+    w = where(differ, where(equal, 0.5, _best_weight(ratios, inverse)), 0.0)
+    shift, P = _combined(root, gap, ratios, axes, w, inverse)
+    # The ends of the range are exact copies, so catalogs that agree cost nothing from then on.
+    return where(w == 0.0, a, where(w == 1.0, b, a + shift)), where(
+        w == 0.0, A, where(w == 1.0, B, P)
+    )
+
+
+@routine
+def fuse_catalogs(truth: Block, belief: Block, model: Block) -> None:
+    """Each agent fuses, in index order, what those it hears held after their own update."""
+    for j in range(model.n_tracks):
+        for k in range(model.n_catalogs):
+            truth.sent_mean[k] = belief.mean[k, j]
+            truth.sent_covariance[k] = belief.covariance[k, j]
+            truth.sent_age[k] = belief.since_seen[k, j]
+        for i in range(model.n_catalogs):
+            for k in range(model.n_catalogs):
+                hears = belief.hears[i, k]
+                if not anywhere(hears):
+                    continue
+                a, A, age = belief.mean[i, j], belief.covariance[i, j], belief.since_seen[i, j]
+                b, B = (
+                    where(hears, truth.sent_mean[k], a),
+                    where(hears, truth.sent_covariance[k], A),
+                )
+                belief.mean[i, j], belief.covariance[i, j] = fused(a, A, b, B, model.uses_ici)
+                belief.since_seen[i, j] = where(hears, minimum(age, truth.sent_age[k]), age)

@@ -1,0 +1,113 @@
+"""The observation's layout: the one table behind the space, the kernel, the docs and the view."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from catalog_env.arrays import Array
+from catalog_env.errors import InputError
+from catalog_env.scenario import Scenario
+
+
+class Feature(NamedTuple):
+    name: str
+    size: int
+    low: float
+    high: float
+    meaning: str
+
+
+OWN = (
+    Feature("time_left", 1, 0, 1, "Share of the episode that is left"),
+    Feature("boresight", 3, -1, 1, "Unit vector in the Hill frame"),
+    Feature("rate", 3, -3, 3, "ω [rad per step], in the action's frame"),
+)
+TRACK = (
+    Feature("margin", 1, -5, 5, "(E − ε) / 10"),
+    Feature("margin_rate", 1, -2, 2, "Change of E in the last step"),
+    Feature("direction", 3, -1, 1, "Unit vector to the estimate, in the action's frame"),
+    Feature("range", 1, 0, 1, "r / (r + `position_spread`)"),
+    Feature("angle", 1, 0, 1, "Angle off the boresight / π"),
+    Feature("turn_rate", 1, -3, 3, "Rate of turn towards it [rad per step]"),
+    Feature("in_view", 1, 0, 1, "The estimate is in the cone"),
+    Feature("spread", 1, 0, 1, "v / (v + half-angle²), for variance v across the line of sight"),
+    Feature("gain", 1, 0, 5, "Entropy that one look would remove / 10"),
+    Feature("since_seen", 1, 0, 3, "Age of its newest measurement / `omniscience_window`"),
+    Feature("missed", 1, 0, 1, "1 at a miss, fading to 0 over `miss_memory`"),
+    Feature("visible", 1, 0, 1, "Predicted in range, sunlit, clear of the Sun, and not myself"),
+    Feature("my_target", 1, 0, 1, "It is my target"),
+    Feature("teammate_target", 1, 0, 1, "It is a teammate's target"),
+    Feature("teammate_angle", 1, 0, 1, "`angle` for the teammate that points nearest it, else 1"),
+    Feature("teammate_gain", 1, 0, 5, "`gain` for that teammate, else 0"),
+)
+TEAMMATE = (
+    Feature("freshness", 1, 0, 1, "1 if heard in this step, fading to 0 over `miss_memory`"),
+    Feature("direction", 3, -1, 1, "Unit vector to it in the Hill frame; zero until it is heard"),
+    Feature("range", 1, 0, 1, "r / (r + `position_spread`); zero until it is heard"),
+    Feature("boresight", 3, -1, 1, "As last heard, in the Hill frame"),
+)
+OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE = (
+    sum(feature.size for feature in part) for part in (OWN, TRACK, TEAMMATE)
+)
+
+
+@dataclass(frozen=True)
+class ObservationLayout:
+    """A flat float32 vector: the agent's own block, a row for each track, one for each teammate."""
+
+    n_agents: int = 2
+    n_tracks: int = 8
+
+    OWN, TRACK, TEAMMATE = OWN, TRACK, TEAMMATE
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "ObservationLayout":
+        return cls(scenario.n_agents, scenario.n_tracks)
+
+    @property
+    def size(self) -> int:
+        return OWN_SIZE + self.n_tracks * TRACK_SIZE + (self.n_agents - 1) * TEAMMATE_SIZE
+
+    def space(self) -> Box:
+        features = OWN + TRACK * self.n_tracks + TEAMMATE * (self.n_agents - 1)
+        bounds = np.array([(feature.low, feature.high) for feature in features], np.float32)
+        low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
+        return Box(low, high, dtype=np.float32)
+
+    def split(self, observation: Any) -> tuple[Any, Any, Any]:
+        """Return views of the own block, the track rows and the teammate rows. Tensors work too."""
+        if observation.shape[-1:] != (self.size,):
+            raise InputError(
+                f"The observation has shape {tuple(observation.shape)}, but {self.n_agents} agents "
+                f"and {self.n_tracks} tracks make {self.size} numbers."
+            )
+        lead, end = observation.shape[:-1], OWN_SIZE + self.n_tracks * TRACK_SIZE
+        return (
+            observation[..., :OWN_SIZE],
+            observation[..., OWN_SIZE:end].reshape(*lead, self.n_tracks, TRACK_SIZE),
+            observation[..., end:].reshape(*lead, self.n_agents - 1, TEAMMATE_SIZE),
+        )
+
+    def view(self, observation: Array) -> dict[str, dict[str, Array]]:
+        """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
+        parts = zip(
+            ("own", "tracks", "teammates"),
+            (OWN, TRACK, TEAMMATE),
+            self.split(observation),
+            strict=True,
+        )
+        return {
+            part: {name: values[..., place] for name, place in columns(features).items()}
+            for part, features, values in parts
+        }
+
+
+def columns(features: tuple[Feature, ...]) -> dict[str, Any]:
+    """Return each feature's index in its row, or its slice if it is a vector."""
+    places, start = {}, 0
+    for feature in features:
+        places[feature.name] = start if feature.size == 1 else slice(start, start + feature.size)
+        start += feature.size
+    return places

@@ -1,0 +1,122 @@
+"""Rigid-body attitude. The boresight is body +x.
+
+`q` is the unit quaternion (w, x, y, z) that turns body axes into the Hill frame's. `spin` is the
+inertial rate ω + Ω in body axes, with ω relative to the Hill frame and Ω = η·ẑ that frame's own.
+In those terms the dynamics are Euler's:
+
+    J·d(spin)/dt = τ − spin × J·spin        dq/dt = ½·(q ⊗ spin − Ω ⊗ q)
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.functions import absolute, atan2, cos_sin, floor, minimum, where
+from catalog_env.compiler.vectors import cross, norm, vector
+
+# The most that a body turns in one Runge–Kutta step [rad]. A tumbling one compounds its errors.
+MAX_TURN, MAX_TUMBLE = 0.15, 0.05
+MAX_SUBSTEPS = 10_000  # in one control period. A body that needs more stops the episode.
+
+
+@formula
+def rotation(q: Lanes) -> Lanes:
+    """The matrix whose columns are the body's axes in the Hill frame."""
+    w, x, y, z = q
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+        ]
+    )
+
+
+@formula
+def boresight(q: Lanes) -> Lanes:
+    return rotation(q)[:, 0]
+
+
+@formula
+def to_body(q: Lanes, hill_vector: Lanes) -> Lanes:
+    return hill_vector @ rotation(q)
+
+
+@formula
+def to_hill(q: Lanes, body_vector: Lanes) -> Lanes:
+    return rotation(q) @ body_vector
+
+
+@formula
+def frame_rate(q: Lanes, model: Block) -> Lanes:
+    """Ω in body axes."""
+    return rotation(q)[2] * model.mean_motion
+
+
+def _product(a: Lanes, b: Lanes) -> Lanes:
+    return vector(a[0] * b[0] - a[1:] @ b[1:], b[1:] * a[0] + a[1:] * b[0] + cross(a[1:], b[1:]))
+
+
+@formula
+def looking_along(direction: Lanes) -> Lanes:
+    """The attitude with this boresight and zero roll, in yaw, pitch and roll (ZYX)."""
+    x, y, z = direction
+    yaw = atan2(absolute(y), x) * where(y < 0.0, -1.0, 1.0)
+    pitch = atan2(absolute(z), norm(direction[:2])) * where(z < 0.0, 1.0, -1.0)
+    (cos_yaw, sin_yaw), (cos_pitch, sin_pitch) = cos_sin(yaw / 2), cos_sin(pitch / 2)
+    return _product(vector(cos_yaw, 0.0, 0.0, sin_yaw), vector(cos_pitch, 0.0, sin_pitch, 0.0))
+
+
+def _runge_kutta(
+    q: Lanes, spin: Lanes, acceleration: Callable[[Lanes], Lanes], h: Lanes, model: Block
+) -> tuple[Lanes, Lanes]:
+    def slope(y: Lanes) -> Lanes:
+        frame = vector(0.0, 0.0, 0.0, model.mean_motion)
+        turning = _product(y[:4], vector(0.0, y[4:] * 0.5)) - _product(frame * 0.5, y[:4])
+        return vector(turning, acceleration(y[4:]))
+
+    y = vector(q, spin)
+    k1 = slope(y)
+    k2 = slope(y + k1 * (h / 2))
+    k3 = slope(y + k2 * (h / 2))
+    k4 = slope(y + k3 * h)
+    y = y + (k1 + k4 + (k2 + k3) * 2.0) * (h / 6)
+    # |q| is within 1e-8 of one, where this equals q/|q| to rounding.
+    return y[:4] * (1.5 - 0.5 * (y[:4] @ y[:4])), y[4:]
+
+
+@formula
+def _step_any_body(
+    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, model: Block
+) -> tuple[Lanes, Lanes]:
+    def acceleration(w: Lanes) -> Lanes:
+        return model.inverse_inertia @ (torque - cross(w, model.inertia @ w))
+
+    return _runge_kutta(q, spin, acceleration, h, model)
+
+
+@formula
+def _step_sphere(
+    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, model: Block
+) -> tuple[Lanes, Lanes]:
+    """With J a multiple of the identity, spin × J·spin vanishes."""
+    return _runge_kutta(q, spin, lambda _: torque * model.inverse_inertia[0, 0], h, model)
+
+
+@routine
+def turned(q: Lanes, spin: Lanes, torque: Lanes, model: Block) -> tuple[Lanes, Lanes, bool]:
+    """Hold `torque` for one control period. Return q, spin, and whether both are accurate."""
+    gained = model.inverse_inertia @ torque * model.period
+    turn = MAX_TURN if model.spherical else MAX_TUMBLE
+    needed = floor((norm(spin) + norm(gained)) * (model.period / turn)) + 1.0
+    substeps = minimum(needed, MAX_SUBSTEPS)
+    done = 0
+    while anywhere(substeps > done):
+        if model.spherical:
+            new_q, new_spin = _step_sphere(q, spin, torque, model.period / substeps, model)
+        else:
+            new_q, new_spin = _step_any_body(q, spin, torque, model.period / substeps, model)
+        q, spin = where(substeps > done, new_q, q), where(substeps > done, new_spin, spin)
+        done += 1
+    return q, spin, not anywhere(needed > MAX_SUBSTEPS)

@@ -1,0 +1,100 @@
+"""From an action to torque: the paper's PD law, and the actuator's limits."""
+
+from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
+from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
+from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
+from catalog_env.physics.attitude import boresight, frame_rate, to_body, turned
+from catalog_env.physics.sensor import MIN_RANGE
+from catalog_env.simulation.state import POINTING, TARGET, catalog_of
+
+RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
+
+
+@formula
+def pd_torque(q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, model: Block) -> Lanes:
+    """τ = kp·α·t + kd·((r × v)/|r|² − ω), in body axes, or zero with nothing to aim at.
+
+    `aim` is the relative position r and velocity v as they were `elapsed` seconds ago. α is the
+    angle from the boresight b to r, and t the unit axis along b × r.
+    """
+    v = aim[3:]
+    r = aim[:3] + v * elapsed
+    x, y, z = to_body(q, r)
+    off_axis = sqrt(y * y + z * z)
+    # The published axis is not a unit vector, so its torque fades to nothing towards 180°.
+    axis = vector(0.0, -z, y) * (1.0 / maximum(off_axis, TINY))
+    axis = where((x < 0.0) & (off_axis < -1e-12 * x), vector(0.0, 0.0, 1.0), axis)
+    sky_rate = cross(r, v) * (1.0 / maximum(r @ r, MIN_RANGE**2))
+    rate_error = to_body(q, sky_rate + vector(0.0, 0.0, model.mean_motion)) - spin
+    torque = axis * (model.kp * atan2(off_axis, x)) + rate_error * model.kd
+    return where(r @ r >= MIN_RANGE**2, torque, 0.0)
+
+
+@formula
+def governed(q: Lanes, spin: Lanes, wanted: Lanes, model: Block) -> Lanes:
+    """The torque nearest `wanted` that keeps |τ|, and |ω| at the period's end, within limits."""
+    frame, h = frame_rate(q, model), model.period
+    rate, torque = spin - frame, limited(wanted, model.max_torque)
+
+    def holding(w: Lanes) -> Lanes:
+        """The torque under which the rate `w` does not change."""
+        return cross(w + frame, model.inertia @ (w + frame)) - model.inertia @ cross(w, frame)
+
+    def reached(midway: Lanes) -> Lanes:
+        return rate + model.inverse_inertia @ (torque - holding(midway)) * h
+
+    free = reached((rate + reached(rate)) * 0.5)
+    allowed = limited(free, RATE_MARGIN * model.max_rate)
+    braked = holding((rate + allowed) * 0.5) + model.inertia @ (allowed - rate) * (1.0 / h)
+    # Every torque between `hold` and `braked` respects the rate. Go as far as the motor allows.
+    hold = holding(rate)
+    along = unit(braked - hold)
+    room = (hold @ along) * (hold @ along) + model.max_torque * model.max_torque - hold @ hold
+    reach = minimum(sqrt(maximum(room, 0.0)) - hold @ along, norm(braked - hold))
+    braked = limited(hold + along * reach, model.max_torque)
+    return where(norm(free) > RATE_MARGIN * model.max_rate, braked, torque)
+
+
+@routine
+def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) -> None:
+    """Set agent i's aim for the PD law, or a torque to hold, from what it believes now."""
+    if model.action_mode == TARGET:
+        target = integer(read(actions, b, i))
+        target = where(target == model.own_track[i], model.n_tracks, target)
+        estimate = belief.mean[catalog_of(i, model), minimum(target, model.n_tracks - 1)]
+        belief.target[i] = target
+        belief.aim[i] = where(target < model.n_tracks, estimate - belief.state[i], 0.0)
+        return
+    x, y, z = read(actions, b, 3 * i), read(actions, b, 3 * i + 1), read(actions, b, 3 * i + 2)
+    action = clip(vector(x, y, z), -1.0, 1.0)
+    if model.action_mode == POINTING:
+        belief.aim[i] = vector(unit(action), 0.0, 0.0, 0.0)
+    else:
+        belief.holds_torque[i] = True
+        belief.held_torque[i] = action * model.torque_scale
+
+
+@routine
+def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> bool:
+    """Run the controller and the attitude through one step. Return whether that was accurate."""
+    accurate = True
+    for i in range(model.n_agents):
+        _take_action(belief, model, actions, b, i)
+        truth.step_fuel[i] = 0.0
+        belief.torque[i] = 0.0
+    # Agents are the inner loop, so that the processor overlaps their independent chains of work.
+    for period in range(model.n_periods):
+        for i in range(model.n_agents):
+            q, spin = belief.attitude[i], belief.spin[i]
+            torque = pd_torque(q, spin, belief.aim[i], period * model.period, model)
+            torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
+            if model.has_limits:
+                torque = governed(q, spin, torque, model)
+            belief.attitude[i], belief.spin[i], resolved = turned(q, spin, torque, model)
+            accurate &= resolved
+            truth.step_fuel[i] += norm(torque) * model.period
+            belief.torque[i] += torque / model.n_periods
+    for i in range(model.n_agents):
+        belief.boresight[i] = boresight(belief.attitude[i])
+        belief.rate[i] = belief.spin[i] - frame_rate(belief.attitude[i], model)
+    return accurate

@@ -1,0 +1,97 @@
+"""Clohessy–Wiltshire–Hill motion. A state is (x, y, z, vx, vy, vz) in the Hill frame [m, m/s].
+
+x points away from the Earth, y along the track and z along the orbit's normal:
+
+    ẍ = 3η²x + 2ηẏ      ÿ = −2ηẋ      z̈ = −η²z
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, formula
+
+
+def transition_matrix(mean_motion: float, time: float) -> Array:
+    """Return the exact F (6, 6) that carries a state `time` [s] ahead."""
+    n, angle = mean_motion, mean_motion * time
+    c, s = math.cos(angle), math.sin(angle)
+    v = 2 * math.sin(angle / 2) ** 2  # 1 − cos, without the cancellation
+    return np.array(
+        [
+            [1 + 3 * v, 0, 0, s / n, 2 * v / n, 0],
+            [6 * (s - angle), 1, 0, -2 * v / n, (4 * s - 3 * angle) / n, 0],
+            [0, 0, c, 0, 0, s / n],
+            [3 * n * s, 0, 0, c, 2 * s, 0],
+            [-6 * n * v, 0, 0, -2 * s, 1 - 4 * v, 0],
+            [0, 0, -n * s, 0, 0, c],
+        ]
+    )
+
+
+_NONZERO = transition_matrix(1.0, 1.0) != 0
+
+
+def sparse(transition: Lanes) -> Lanes:
+    """In a formula: F with its zeros written out, so that no product with them is computed."""
+    return np.where(_NONZERO, transition, 0.0)
+
+
+@formula
+def advanced(state: Lanes, model: Block) -> Lanes:
+    """The state one step later."""
+    return sparse(model.transition) @ state
+
+
+@formula
+def position(state: Lanes) -> Lanes:
+    return state[:3]
+
+
+@formula
+def velocity(state: Lanes) -> Lanes:
+    return state[3:]
+
+
+def point_nmt(y: float) -> Array:
+    """Return the state (6,) that stays `y` [m] ahead of the chief."""
+    return np.array([0.0, y, 0.0, 0.0, 0.0, 0.0])
+
+
+def line_nmt(y: float, amplitude: float, phase: float, mean_motion: float) -> Array:
+    """Return the state (6,) that swings across the orbit's plane: z = amplitude·sin(phase + ηt)."""
+    z, vz = amplitude * math.sin(phase), mean_motion * amplitude * math.cos(phase)
+    return np.array([0.0, y, z, 0.0, 0.0, vz])
+
+
+@formula
+def elliptical_nmt(position: Any, mean_motion: float, vz: float = 0.0) -> Array:
+    """Return the state (6,) that circles the chief through `position` [m], with no thrust.
+
+    vx = η·y/2 centres the ellipse on the chief; vy = −2η·x cancels along-track drift.
+    """
+    x, y, z = position
+    return np.array([x, y, z, mean_motion * y / 2, -2 * mean_motion * x, vz])
+
+
+def spiral_nmt(position: Any, mean_motion: float, drift: float, vz: float = 0.0) -> Array:
+    """Return an ellipse's state (6,) with vy off by `drift` [m/s]; it slides at −3·drift in y."""
+    state = elliptical_nmt(position, mean_motion, vz)
+    state[4] += drift
+    return state
+
+
+def formation(kind: str, count: int, size: float, mean_motion: float, drift: float) -> Array:
+    """Return the states (count, 6) of bodies spaced evenly within ±`size` [m] along the track."""
+    states = []
+    for k, y in enumerate(np.linspace(size, -size, count)):
+        phase = math.tau * k / count
+        on_ellipse = (size / 2 * math.sin(phase), size * math.cos(phase), 0.0)
+        if kind == "point":
+            states.append(point_nmt(y))
+        elif kind == "line":
+            states.append(line_nmt(y, size, phase, mean_motion))
+        else:
+            states.append(spiral_nmt(on_ellipse, mean_motion, drift * (kind == "spiral")))
+    return np.array(states)

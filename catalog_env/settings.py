@@ -1,0 +1,75 @@
+"""Frozen, validated sets of parameters, with errors that say what would do."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from catalog_env.errors import InputError, brief, did_you_mean
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+class ParameterError(InputError):
+    """An error whose message starts with the name of the parameter at fault."""
+
+
+def parameter(default: Any, description: str, section: str = "", **bounds: float) -> Any:
+    """Declare a parameter. `bounds` are pydantic's gt, ge, lt and le."""
+    extra: dict[str, Any] = {"section": section, **bounds}
+    limits: dict[str, Any] = bounds
+    return Field(default, description=description, json_schema_extra=extra, **limits)
+
+
+def _plain(value: Any) -> Any:
+    """Turn NumPy values into Python's, and lists into tuples, which cannot change."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+
+
+class Settings(BaseModel):
+    """Keyword parameters that are checked once and never change. Nothing is coerced."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as invalid:
+            raise self._explain(invalid.errors()[0], values) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _make_plain(cls, values: Any) -> Any:
+        return {name: _plain(value) for name, value in values.items()}
+
+    @classmethod
+    def _explain(cls, error: Any, values: Mapping[str, Any]) -> InputError:
+        cause = error.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            return cause
+        name = error["loc"][0]
+        if name not in cls.model_fields:
+            hint = did_you_mean(name, cls.model_fields)
+            known = f" The parameters are: {', '.join(cls.model_fields) or 'none'}."
+            return InputError(f"Unknown parameter {name!r}.{hint or known}")
+        if name not in values:
+            return ParameterError(f"{name} is missing, and has no default.")
+        wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")
+        wanted = wanted.replace("a integer", "a whole number").replace("a boolean", "true or false")
+        if error["type"].startswith(("greater_than", "less_than")):
+            extra: Any = cls.model_fields[name].json_schema_extra or error["ctx"]
+            limits = [f"{words} {extra[key]:g}" for key, words in _BOUNDS.items() if key in extra]
+            wanted = "must be " + " and ".join(limits)
+        hint = ""
+        if error["type"] == "literal_error":
+            hint = did_you_mean(error["input"], error["ctx"]["expected"].split("'")[1::2])
+        return ParameterError(f"{name} is {brief(values[name])}, but {wanted}.{hint}")
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some parameters changed."""
+        return type(self)(**{**dict(self), **changes})

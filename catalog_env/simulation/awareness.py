@@ -1,0 +1,50 @@
+"""What each agent learns in a step besides its catalog: its teammates' news, and its own misses."""
+
+from catalog_env import noise
+from catalog_env.compiler import Block, routine
+from catalog_env.compiler.functions import where
+from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import visible, within
+from catalog_env.simulation.state import catalog_of
+
+
+@routine
+def exchange_news(truth: Block, belief: Block, model: Block) -> None:
+    """Draw which links work in this step, and pass each agent's target and boresight along them."""
+    for i in range(model.n_agents):
+        for k in range(model.n_agents):
+            if k == i:
+                continue
+            hears = truth.links[i, k]
+            truth.messages += hears & (belief.step > 0)
+            if model.packet_loss > 0.0:
+                chance = noise.uniform(noise.key(truth.seed, noise.LINK, belief.step, i, k), 0)
+                hears &= chance >= model.packet_loss
+            belief.hears[i, k] = hears
+            belief.heard_age[i, k] = where(hears, 0.0, belief.heard_age[i, k] + model.time_step)
+            belief.heard_target[i, k] = where(hears, belief.target[k], belief.heard_target[i, k])
+            belief.heard_boresight[i, k] = where(
+                hears, belief.boresight[k], belief.heard_boresight[i, k]
+            )
+
+
+@routine
+def predict_visibility(belief: Block, model: Block) -> None:
+    for i in range(model.n_agents):
+        for j in range(model.n_tracks):
+            estimate = belief.mean[catalog_of(i, model), j]
+            clear = visible(belief.state[i], estimate, belief.sun, model)
+            belief.visible[i, j] = clear & (j != model.own_track[i])
+
+
+@routine
+def note_misses(belief: Block, model: Block) -> None:
+    """A miss: a track should be visible, in the inner half of the cone, and is not detected."""
+    for i in range(model.n_agents):
+        for j in range(model.n_tracks):
+            offset = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
+            centred = within(belief.boresight[i], offset, model.cos_quarter_fov)
+            blank = centred & belief.visible[i, j] & ~belief.detected[i, j]
+            belief.blank_looks[i, j] = where(blank, belief.blank_looks[i, j] + 1, 0)
+            missed = belief.blank_looks[i, j] >= model.miss_patience
+            belief.since_miss[i, j] = where(missed, 0.0, belief.since_miss[i, j] + model.time_step)

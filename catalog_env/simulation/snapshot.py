@@ -1,0 +1,31 @@
+"""A copy of the whole state, truth included: for analysis and pictures, not for policies."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from catalog_env.arrays import Array
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One world of N agents, O objects and T tracks. A batch or a history adds a first axis."""
+
+    time: Any  # [s]
+    agent_states: Array  # (N, 6) [m, m/s]
+    object_states: Array  # (O, 6) [m, m/s]
+    attitudes: Array  # (N, 4) quaternion (w, x, y, z), body to Hill frame
+    boresights: Array  # (N, 3)
+    rates: Array  # (N, 3) relative to the Hill frame, in body axes [rad/s]
+    torques: Array  # (N, 3) mean over the last step, in body axes [N·m]
+    targets: Array  # (N,) of the last step; T for none
+    detected: Array  # (N, T)
+    hears: Array  # (N, N)
+    means: Array  # (N, T, 6)
+    covariances: Array  # (N, T, 6, 6)
+    entropies: Array  # (N, T)
+    fuel: Array  # (N,) so far [N·m·s]
+    clipped_integral: Array  # (N,) so far
+
+    def __getitem__(self, index: Any) -> Self:
+        """Pick along the first axis: one world of a batch, or one moment of a history."""
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))

@@ -1,0 +1,74 @@
+"""The start of an episode, from zeroed memory and a seed."""
+
+import math
+
+from catalog_env import noise
+from catalog_env.compiler import Array, Lanes, block, formula, kernel, world, write
+from catalog_env.compiler.functions import cos_sin, sqrt, where
+from catalog_env.compiler.vectors import vector
+from catalog_env.estimation.entropy import entropy
+from catalog_env.physics.attitude import boresight, frame_rate, looking_along
+from catalog_env.physics.orbits import elliptical_nmt
+from catalog_env.physics.sensor import sun_direction
+from catalog_env.simulation.awareness import exchange_news, predict_visibility
+from catalog_env.simulation.state import BELIEF, MODEL, NEVER, TRUTH
+
+
+@formula
+def _on_sphere(key: Lanes, index: Lanes) -> Lanes:
+    z = 2.0 * noise.uniform(key, index) - 1.0
+    cos, sin = cos_sin(math.tau * noise.uniform(key, index + 1))
+    return vector(cos * sqrt(1.0 - z * z), sin * sqrt(1.0 - z * z), z)
+
+
+@kernel
+def draw_bodies(
+    truths: Array, beliefs: Array, models: Array, sequels: Array, n_blocks: int
+) -> None:
+    """Draw every body's state and boresight, and write the seed of each world's next episode."""
+    model = world(MODEL, models, 0)
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        write(sequels, b, 0, noise.derived_seed(truth.seed, noise.SEQUEL))
+        belief.policy_seed = noise.derived_seed(truth.seed, noise.POLICY)
+        for i in range(model.n_agents):
+            key = noise.key(truth.seed, noise.AGENT_START, 0, i, 0)
+            place = noise.uniform3(key, 0) * model.position_spread
+            vz = (2.0 * noise.uniform(key, 3) - 1.0) * model.velocity_spread
+            belief.state[i] = elliptical_nmt(place, model.mean_motion, vz)
+            belief.boresight[i] = _on_sphere(key, 4)
+        for j in range(model.n_objects):
+            key = noise.key(truth.seed, noise.OBJECT_START, 0, 0, j)
+            place = noise.uniform3(key, 0) * model.position_spread
+            truth.body[j] = vector(place, noise.uniform3(key, 3) * model.velocity_spread)
+
+
+@kernel
+def begin(truths: Array, beliefs: Array, models: Array, n_blocks: int) -> None:
+    """Fill in all that follows from the bodies' states and boresights."""
+    model = world(MODEL, models, 0)
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        belief.sun = sun_direction(0.0, model)
+        for i in range(model.n_agents):
+            belief.attitude[i] = looking_along(belief.boresight[i])
+            belief.boresight[i] = boresight(belief.attitude[i])
+            belief.spin[i] = frame_rate(belief.attitude[i], model)
+            belief.target[i] = model.n_tracks
+            if model.own_track[i] >= 0:
+                truth.body[model.own_track[i]] = belief.state[i]
+            for k in range(model.n_agents):
+                belief.heard_age[i, k], belief.heard_target[i, k] = NEVER, model.n_tracks
+            for j in range(model.n_tracks):
+                belief.since_miss[i, j] = NEVER
+        for j in range(model.n_tracks):
+            # Every catalog starts from the same prior, as one uploaded from the ground would.
+            key = noise.key(truth.seed, noise.ESTIMATE, 0, 0, j)
+            error = vector(noise.normal3(key, 0), noise.normal3(key, 4)) * model.initial_sigma
+            for c in range(model.n_catalogs):
+                belief.mean[c, j] = truth.body[j] + where(model.initial_error, error, 0.0)
+                belief.covariance[c, j] = model.initial_covariance
+                belief.entropy[c, j] = entropy(belief.covariance[c, j])
+                belief.since_seen[c, j] = NEVER
+        exchange_news(truth, belief, model)
+        predict_visibility(belief, model)

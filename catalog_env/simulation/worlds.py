@@ -1,0 +1,168 @@
+"""A batch of worlds. A single environment is a batch of one."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from catalog_env import network
+from catalog_env.beliefs import Beliefs
+from catalog_env.compiler import Array, Store
+from catalog_env.errors import whole_number
+from catalog_env.observation.layout import ObservationLayout
+from catalog_env.physics.orbits import formation, transition_matrix
+from catalog_env.scenario import Scenario
+from catalog_env.simulation import resources
+from catalog_env.simulation.costs import METRICS, summarise
+from catalog_env.simulation.snapshot import Snapshot
+from catalog_env.simulation.start import begin, draw_bodies
+from catalog_env.simulation.state import TRUTH, model_of, sizes
+from catalog_env.simulation.step import step_blocks
+
+_NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
+
+
+def _fixed_start(s: Scenario) -> dict[str, Array]:
+    agents: Any = s.agent_states
+    if s.agent_nmt != "random":
+        size, drift = s.agent_nmt_size, s.agent_nmt_drift
+        agents = formation(s.agent_nmt, s.n_agents, size, s.mean_motion, drift)
+    given = {"agent_states": agents, "object_states": s.object_states}
+    return {name: np.array(rows) for name, rows in given.items() if rows is not None}
+
+
+class Simulation:
+    """Steps `n_worlds` episodes of one scenario. It trusts its input, which the adapters check."""
+
+    def __init__(self, scenario: Scenario, n_worlds: int, threads: int = 1) -> None:
+        threads = whole_number("threads", threads, 1, resources.MAX_THREADS)
+        resources.require_memory(
+            resources.bytes_needed(scenario, n_worlds),
+            f"{n_worlds:,} world(s) of {scenario.n_agents:,} agents and "
+            f"{scenario.n_objects:,} objects",
+        )
+        self.scenario, self.n_worlds = scenario, n_worlds
+        self._model = model_of(scenario)
+        self._truth = Store(TRUTH, n_worlds, sizes(scenario))
+        self.beliefs = Beliefs(scenario, n_worlds, self._model)
+        self.next_seeds = np.zeros(n_worlds, np.int64)
+        self._threads = min(threads, self._truth.n_blocks)
+        self._links_move = network.moves(scenario)
+        self._fixed_start = _fixed_start(scenario)
+        self._cost_shape = (n_worlds, scenario.n_agents, 3)
+        self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
+        self._mpc: Any = None
+
+    def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
+        """Start an episode in every world, or in those of a mask, with one seed for each.
+
+        `start` may hold agent_states, object_states and boresights, for each or for all.
+        """
+        # Built aside, so that a network function that raises leaves the episodes as they were.
+        truth = Store(TRUTH, len(seeds), sizes(self.scenario))
+        belief = Beliefs(self.scenario, len(seeds), self._model)._store
+        memory, sequels = (truth.memory, belief.memory, self._model.memory), np.empty_like(seeds)
+        truth["seed"] = seeds
+        draw_bodies(*memory, sequels, truth.n_blocks)
+        start = {**self._fixed_start, **start}
+        if "agent_states" in start:
+            belief["state"] = start["agent_states"]
+        if "boresights" in start:
+            belief["boresight"] = start["boresights"]
+        if "object_states" in start:
+            bodies = truth["body"]
+            bodies[:, : self.scenario.n_objects] = start["object_states"]
+            truth["body"] = bodies
+        if self._links_move:
+            positions = belief["state"][..., :3]
+            truth["links"] = network.moving_links(self.scenario, np.zeros(len(seeds)), positions)
+        else:
+            truth["links"] = network.fixed_links(self.scenario)
+        begin(*memory, truth.n_blocks)
+
+        if worlds is None or worlds.all():
+            self._truth, self.beliefs._store, self.next_seeds = truth, belief, sequels
+        else:
+            self._truth.replace(worlds, truth)
+            self.beliefs._store.replace(worlds, belief)
+            self.next_seeds[worlds] = sequels
+        self.beliefs._revision += 1
+
+    def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
+        """Take float64 C-ordered actions, (W, N) or (W, N, 3).
+
+        Return new arrays: observations (W, N, size) and (reward, C, F) as (W, N, 3).
+        """
+        if self._links_move:
+            self._move_links()
+        if self._mpc is not None:
+            self._mpc.command(self.beliefs, actions)
+        costs = np.empty(self._cost_shape)
+        seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
+        truth, beliefs = self._truth, self.beliefs
+        arguments = truth.memory, beliefs._store.memory, self._model.memory, actions, costs, seen
+        if self._threads == 1:
+            sound = step_blocks(*arguments, 0, truth.n_blocks)
+        else:
+            sound = resources.on_threads(step_blocks, arguments, truth.n_blocks, self._threads)
+        beliefs._revision += 1
+        if not sound:
+            raise FloatingPointError(
+                "The simulation has left the range in which it is accurate: an agent spins too "
+                "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
+            )
+        return seen, costs
+
+    @contextlib.contextmanager
+    def undone_on_error(self) -> Iterator[None]:
+        """Put the worlds back as they were if the block raises."""
+        memories = self._truth.memory, self.beliefs._store.memory
+        saved, revision = [memory.copy() for memory in memories], self.beliefs._revision
+        try:
+            yield
+        except BaseException:
+            for memory, before in zip(memories, saved, strict=True):
+                memory[:] = before
+            self.beliefs._revision = revision
+            raise
+
+    def _move_links(self) -> None:
+        """No action moves an agent, so the links at the step's end are known at its start."""
+        dt = self.scenario.time_step
+        ahead = transition_matrix(self.scenario.mean_motion, dt)[:3]
+        positions = (self.beliefs.agent_states[..., None, :] * ahead).sum(axis=-1)
+        times = (self.beliefs.step + 1) * dt
+        self._truth["links"] = network.moving_links(self.scenario, times, positions)
+
+    def metrics(self) -> dict[str, Array]:
+        """Return each metric (W,) of the episodes so far."""
+        out, truth = np.empty((self.n_worlds, len(METRICS))), self._truth
+        summarise(truth.memory, self.beliefs._store.memory, self._model.memory, out, truth.n_blocks)
+        metrics = dict(zip(METRICS, out.T.copy(), strict=True))
+        if self.scenario.action_mode != "target":
+            del metrics["conflicts"]
+        return metrics
+
+    def object_states(self) -> Array:
+        return self._truth["body"][:, : self.scenario.n_objects]
+
+    def snapshot(self) -> Snapshot:
+        beliefs = self.beliefs
+        return Snapshot(
+            time=beliefs.step * self.scenario.time_step,
+            agent_states=beliefs.agent_states,
+            object_states=self.object_states(),
+            attitudes=beliefs.attitudes,
+            boresights=beliefs.boresights,
+            rates=beliefs.rates,
+            torques=beliefs._store["torque"],
+            targets=beliefs.targets,
+            detected=beliefs.detected,
+            hears=beliefs.hears,
+            means=beliefs.means.copy(),
+            covariances=beliefs.covariances.copy(),
+            entropies=beliefs.entropies.copy(),
+            fuel=self._truth["fuel"],
+            clipped_integral=self._truth["clipped"],
+        )
