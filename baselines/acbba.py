@@ -1,0 +1,29 @@
+"""The paper's tasking rule, with the asynchronous auction."""
+
+from typing import Any
+
+from baselines.auction.asynchronous import by_post, informed
+from baselines.cbba import BIDDER, CBBA, tasking
+from catalog_env.compiler import kernel
+from catalog_env.settings import parameter
+
+_choose_by_post = tasking(by_post(*BIDDER), informed)
+
+
+@kernel
+def _choose(*arguments: Any) -> None:
+    _choose_by_post(*arguments)
+
+
+class ACBBA(CBBA):
+    """CBBA with no shared rounds: messages may come late, twice, out of order or never."""
+
+    class Parameters(CBBA.Parameters):
+        rounds: int | None = parameter(
+            40, "Ticks in a step; none for as many as it takes.", ge=1, le=10**9
+        )
+        delay: int = parameter(2, "Most ticks that a message is late.", ge=0, le=1000)
+        duplication: float = parameter(0.1, "Chance that a message is sent twice.", ge=0, le=1)
+
+    name = "acbba"
+    _kernel = staticmethod(_choose)

@@ -1,0 +1,67 @@
+"""What each agent remembers of an auction. Index i is always the agent that holds the memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+from catalog_env.compiler import Field, Schema, routine
+
+NOBODY = -1
+UNBEATABLE = 1e300
+UNTIL_SETTLED = 100_000  # Rounds, where no limit is set. Auctions end long before.
+Step = Callable[..., Any]
+
+MARKET = Schema(
+    "market",
+    n_agents=Field(kind=int),
+    n_tasks=Field(kind=int),
+    depth=Field(kind=int),
+    release=Field(kind=int),  # How many tasks a new auction frees from a bundle's tail.
+    hears=Field("agents agents", kind=bool),
+    # Auctions are numbered. An agent that hears of a later one than its own joins it.
+    asks=Field("agents", kind=bool),
+    epoch=Field("agents", kind=int),
+    open=Field("agents tasks", kind=bool),  # Tasks that it may bid for.
+    held=Field("agents", kind=int),  # A task that it is locked to, or NOBODY.
+    bundle=Field("agents depth", kind=int),  # Its tasks in the order won,
+    path=Field("agents depth", kind=int),  # and in the order to be done.
+    length=Field("agents", kind=int),
+    kept=Field("agents", kind=int),  # The head of its bundle that was carried over.
+    trial=Field("depth", kind=int),
+    stale=Field("agents", kind=bool),  # It has news that its bundle does not reflect.
+    revised=Field("agents", kind=bool),
+    winner=Field("agents tasks", kind=int),  # z
+    bid=Field("agents tasks"),  # y
+    clock=Field(kind=int),
+    # In shared rounds.
+    news=Field("agents agents", kind=int),  # s
+    sent_epoch=Field("agents", kind=int),
+    sent_winner=Field("agents tasks", kind=int),
+    sent_bid=Field("agents tasks"),
+    sent_news=Field("agents agents", kind=int),
+    # Without them. Page 0 of a ledger is what its agent knows; the rest are copies in the post.
+    delay=Field(kind=int),
+    duplication=Field(),
+    loss=Field(),
+    luck=Field(kind=int),
+    page_epoch=Field("pages", kind=int),
+    stamp=Field("pages agents", kind=int),
+    claim=Field("pages agents depth", kind=int),
+    claim_bid=Field("pages agents depth"),
+    arrival=Field("agents pages copies", kind=int),
+    # For the record.
+    rounds=Field(kind=int),
+    messages=Field(kind=int),
+    auctions=Field(kind=int),
+)
+
+
+def market_sizes(n_agents: int, n_tasks: int, depth: int, delay: int | None) -> dict[str, int]:
+    """`delay` is None for shared rounds, which need no ledgers."""
+    pages = 0 if delay is None else n_agents * (delay + 2)
+    return {"agents": n_agents, "tasks": n_tasks, "depth": depth, "pages": pages, "copies": 2}
+
+
+@routine
+def outbids(bid: float, agent: int, other_bid: float, other_agent: int) -> bool:
+    """Ties go to the lower agent."""
+    return bid > other_bid or (bid == other_bid and agent < other_agent)

@@ -1,0 +1,108 @@
+"""The auction by itself, on a Python score function."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from baselines.auction.asynchronous import MODULUS, by_post
+from baselines.auction.bundles import bidder
+from baselines.auction.consensus import in_rounds
+from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED, market_sizes
+from catalog_env.errors import InputError, whole_number
+from catalog_env.scenario.parameters import link_matrix
+from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.resources import require_memory
+
+Score = Callable[[int, tuple[int, ...]], float]
+
+
+def _path_score(score: Score, i: int, path: Any, length: int) -> float:
+    tasks = tuple(path[:length].tolist())
+    value = float(score(i, tasks))
+    if not math.isfinite(value):
+        raise InputError(f"score({i}, {tasks}) is {value}, but must be finite.")
+    return value
+
+
+def _enter(score: Score, market: Any, i: int) -> None:
+    market.open[i], market.held[i] = True, NOBODY
+
+
+_BIDDER = bidder(_path_score, _enter)
+_IN_ROUNDS, _BY_POST = in_rounds(*_BIDDER), by_post(*_BIDDER)
+
+
+class _Shape(Settings):
+    n_agents: int = parameter(..., "Bidders.", ge=1)
+    n_tasks: int = parameter(..., "Tasks.", ge=1)
+    depth: int = parameter(1, "Most tasks an agent may win.", ge=1)
+    asynchronous: bool = parameter(False, "Whether to do without shared rounds.")
+    delay: int = parameter(0, "Most ticks that a message is late.", ge=0, le=1000)
+    duplication: float = parameter(0.0, "Chance that a message is sent twice.", ge=0, le=1)
+    loss: float = parameter(0.0, "Chance that a message never comes.", ge=0, lt=1)
+    seed: int = parameter(0, "Fixes those chances.", ge=0)
+
+
+@dataclass(frozen=True)
+class Allocation:
+    paths: tuple[tuple[int, ...], ...]  # Each agent's tasks, in the order to be done.
+    rounds: int  # Rounds in which news moved or, with no shared rounds, ticks.
+    messages: int
+
+    @property
+    def conflicts(self) -> int:
+        """Claims on tasks that another agent claims too."""
+        claims = [task for path in self.paths for task in path]
+        return len(claims) - len(set(claims))
+
+
+class Auction:
+    """Shares `n_tasks` among `n_agents`, at most `depth` each, along the links `hears[i][k]`.
+
+    With `asynchronous=True` it takes `delay`, `duplication`, `loss` and `seed`.
+    """
+
+    def __init__(
+        self, n_agents: int, n_tasks: int, depth: int = 1, hears: Any = None, **post: Any
+    ) -> None:
+        shape = _Shape(n_agents=n_agents, n_tasks=n_tasks, depth=depth, **post)
+        if not shape.asynchronous and (shape.delay or shape.duplication or shape.loss):
+            raise InputError("delay, duplication and loss need asynchronous=True.")
+        depth = min(depth, n_tasks)
+        sizes = market_sizes(n_agents, n_tasks, depth, shape.delay if shape.asynchronous else None)
+        require_memory(MARKET.bytes_needed(1, sizes), "This auction")
+        memory: dict[str, Any] = {
+            name: np.zeros([sizes[axis] for axis in field.axes.split()], field.kind)[()]
+            for name, field in MARKET.fields.items()
+        }
+        self._market = market = SimpleNamespace(**memory | dict(shape) | {"depth": depth})
+        market.hears[:] = True if hears is None else link_matrix("hears", hears, n_agents)
+        np.fill_diagonal(market.hears, False)
+        market.asks[:] = True
+        market.luck = int(np.random.default_rng(shape.seed).integers(1, MODULUS))
+
+    def run(
+        self, score: Score, rounds: int | None = None, release: int | None = None
+    ) -> Allocation:
+        """Hold an auction on `score(agent, path)`, a path's worth; only gains above 0 are bid.
+
+        It ends when settled, or after `rounds`. Run again with `release=n`, each agent frees only
+        the last n tasks of its bundle (partial replanning; Buckman, Choi and How 2019).
+        """
+        # A copy, so that a score function that raises leaves the last allocation standing.
+        market = SimpleNamespace(**{k: np.copy(v)[()] for k, v in vars(self._market).items()})
+        limit = UNTIL_SETTLED if rounds is None else whole_number("rounds", rounds, 0, 10**9)
+        release = market.depth if release is None else whole_number("release", release, 0, 10**9)
+        market.release, market.rounds, market.messages = release, 0, 0
+        (_BY_POST if market.asynchronous else _IN_ROUNDS)(market, score, market.epoch[0] + 1, limit)
+        self._market = market
+        paths = zip(market.path.tolist(), market.length, strict=True)
+        return Allocation(
+            tuple(tuple(path[:length]) for path, length in paths),
+            int(market.rounds),
+            int(market.messages),
+        )

@@ -1,0 +1,209 @@
+"""The paper's policy: switch when a look stops paying, and auction the uncertain tracks."""
+
+import math
+from typing import Any
+
+from baselines.auction.bundles import bidder
+from baselines.auction.consensus import agreed, in_rounds
+from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED, Step
+from baselines.compiled_policy import AuctionPolicy, anyone_asks, open_market
+from baselines.observation_score import observation_score
+from catalog_env import Beliefs
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Field,
+    Lanes,
+    Schema,
+    anywhere,
+    block,
+    kernel,
+    routine,
+    world,
+    write,
+)
+from catalog_env.compiler.functions import exp, minimum, where
+from catalog_env.compiler.matrices import eigenpairs
+from catalog_env.compiler.vectors import angle_between, norm
+from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import within
+from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+
+MEMORY = Schema(
+    "cbba",
+    bidding=Field(kind=bool),  # Someone in this world may join an auction in this step.
+    locked=Field("agents", kind=bool),
+    choice=Field("agents", kind=int),
+    last_score=Field("agents"),  # S of that choice, when it was made.
+    aside_until=Field("agents tracks"),
+    eligible=Field("agents tracks", kind=bool),
+    score=Field("agents tracks"),
+    # As they were when the agent joined its auction, which may last several steps.
+    worth=Field("agents tracks"),
+    bearing=Field("agents tracks", (3,)),
+    first_turn=Field("agents tracks"),
+)
+
+
+@routine
+def _score_of(belief: Block, model: Block, i: int, track: Lanes) -> Lanes:
+    c = catalog_of(i, model)
+    variances, axes = eigenpairs(belief.covariance[c, track])
+    return observation_score(variances, axes, position(belief.mean[c, track] - belief.state[i]))
+
+
+@routine
+def _consider_switching(
+    memory: Block, market: Block, belief: Block, model: Block, i: int, alpha: float
+) -> None:
+    """The paper's Algorithm 1: blacklist, lock, and ask for a switch."""
+    c, now, target = catalog_of(i, model), belief.step * model.time_step, belief.target[i]
+    t = minimum(target, model.n_tracks - 1)
+    has_target = (target < model.n_tracks) & belief.visible[i, t]
+    r = position(belief.mean[c, t] - belief.state[i])
+    locked = has_target & ~within(belief.boresight[i], r, model.cos_half_fov)
+    missed = has_target & (belief.since_miss[i, t] == 0.0)
+    memory.aside_until[i, t] = where(missed, now + model.miss_memory, memory.aside_until[i, t])
+
+    uncertain = belief.step < 0
+    for j in range(model.n_tracks):
+        over = (belief.entropy[c, j] >= model.entropy_threshold) & belief.visible[i, j]
+        memory.eligible[i, j] = over & (now >= memory.aside_until[i, j])
+        memory.score[i, j] = 0.0
+        uncertain |= over
+
+    switch = has_target & ~locked & uncertain
+    if anywhere(has_target):
+        score = _score_of(belief, model, i, t)
+        change = where(memory.choice[i] == target, score - memory.last_score[i], 0.0)
+        switch &= change / model.time_step * norm(r) > -alpha
+        memory.score[i, t] = where(has_target, score, 0.0)
+    memory.eligible[i, t] &= ~switch
+    memory.locked[i], market.asks[i] = locked, switch | missed | ~has_target
+    memory.choice[i] = where(has_target, target, model.n_tracks)
+
+
+@routine
+def _score_candidates(memory: Block, belief: Block, model: Block) -> None:
+    """Work out S only where it may be bid on, with one eigendecomposition for each catalog."""
+    for c in range(model.n_catalogs):
+        holders = range(c, c + 1 if model.n_catalogs > 1 else model.n_agents)
+        for j in range(model.n_tracks):
+            needed = belief.step < 0
+            for i in holders:
+                needed |= memory.eligible[i, j] & ~memory.locked[i]
+            needed &= memory.bidding
+            if anywhere(needed):
+                variances, axes = eigenpairs(belief.covariance[c, j])
+                for i in holders:
+                    r = position(belief.mean[c, j] - belief.state[i])
+                    score = observation_score(variances, axes, r)
+                    memory.score[i, j] = where(needed, score, memory.score[i, j])
+
+
+@routine
+def _enter(context: Any, market: Block, i: int) -> None:
+    memory, belief, model, _ = context
+    market.held[i] = belief.target[i] if memory.locked[i] else NOBODY
+    for j in range(model.n_tracks):
+        market.open[i, j] = memory.eligible[i, j]
+        if memory.eligible[i, j] or j == market.held[i]:
+            r = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
+            memory.worth[i, j], memory.bearing[i, j] = memory.score[i, j], r
+            memory.first_turn[i, j] = angle_between(belief.boresight[i], r)
+
+
+@routine
+def _path_score(context: Any, i: int, path: Any, length: int) -> float:
+    """Σ S·exp(−μ·L), with L the angle travelled from the boresight, in degrees."""
+    memory, _, _, discount = context
+    total, travelled = 0.0, memory.first_turn[i, path[0]]
+    for n in range(length):
+        if n > 0:
+            travelled += angle_between(memory.bearing[i, path[n - 1]], memory.bearing[i, path[n]])
+        total += memory.worth[i, path[n]] * exp(-discount * math.degrees(travelled))
+    return total
+
+
+@routine
+def _take_first_task(memory: Block, market: Block, belief: Block, model: Block, i: int) -> None:
+    won = market.revised[i] & (market.length[i] > 0) & (market.held[i] == NOBODY)
+    memory.choice[i] = where(won, market.path[i, 0], memory.choice[i])
+    t = minimum(memory.choice[i], model.n_tracks - 1)
+    memory.last_score[i] = memory.score[i, t]
+    unscored = won & (memory.last_score[i] == 0.0)
+    if anywhere(unscored):
+        score = _score_of(belief, model, i, t)
+        memory.last_score[i] = where(unscored, score, memory.last_score[i])
+
+
+BIDDER = bidder(_path_score, _enter)
+
+
+def tasking(run_auction: Step, settled: Step) -> Step:
+    """Return the policy's step for one way of running the auction."""
+
+    @routine
+    def choose(
+        beliefs: Array, models: Array, memories: Array, actions: Array, markets: Array, given: Any
+    ) -> None:
+        alpha, discount, rounds = given
+        model, n_worlds = world(MODEL, models, 0), len(actions)
+        for b in range((n_worlds + WIDTH - 1) // WIDTH):
+            belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
+            market = block(MARKET, markets, b)
+            worlds = range(WIDTH * b, min(WIDTH * (b + 1), n_worlds))
+            open_market(market, belief, model)
+            for i in range(model.n_agents):
+                _consider_switching(memory, market, belief, model, i, alpha)
+            memory.bidding = False
+            for w in worlds:
+                one = world(MARKET, markets, w)
+                world(MEMORY, memories, w).bidding = anyone_asks(one) or not settled(one)
+            _score_candidates(memory, belief, model)
+            for w in worlds:
+                one, own = world(MARKET, markets, w), world(MEMORY, memories, w)
+                if own.bidding:
+                    known, before = world(BELIEF, beliefs, w), one.rounds
+                    run_auction(one, (own, known, model, discount), known.step + 1, rounds)
+                    one.auctions += anyone_asks(one) and one.rounds > before
+            for i in range(model.n_agents):
+                _take_first_task(memory, market, belief, model, i)
+                write(actions, b, i, memory.choice[i])
+
+    return choose
+
+
+_choose_in_rounds = tasking(in_rounds(*BIDDER), agreed)
+
+
+@kernel
+def _choose(*arguments: Any) -> None:
+    _choose_in_rounds(*arguments)
+
+
+class CBBA(AuctionPolicy):
+    """The paper's consensus-based bundle auction (Perone and Hays, AAS 26-047)."""
+
+    class Parameters(Settings):
+        depth: int = parameter(1, "Most tasks in an agent's plan.", ge=1)
+        discount: float = parameter(0.1, "μ: decay of a score with slew angle [1/°].", ge=0)
+        alpha: float = parameter(0.1, "Switch once the score falls slower than this/range.", ge=0)
+        rounds: int | None = parameter(
+            None, "Rounds of messages in a step; none for as many as it takes.", ge=1, le=10**9
+        )
+        release: int | None = parameter(
+            None, "Tasks freed from a bundle's tail at a switch; none for all.", ge=1, le=10**9
+        )
+
+    name = "cbba"
+    action_mode = "target"
+    MEMORY = MEMORY
+    _kernel = staticmethod(_choose)
+
+    def act(self, beliefs: Beliefs) -> Array:
+        given = self.parameters
+        settings = given.alpha, given.discount, given.rounds or UNTIL_SETTLED
+        return self._run(self._kernel, beliefs, self._market.memory, settings)

@@ -1,0 +1,82 @@
+"""What the compiled policies share: a memory for each world, and the call to their kernel."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from baselines.auction.asynchronous import MODULUS
+from baselines.auction.market import MARKET, market_sizes
+from catalog_env import Beliefs, Policy
+from catalog_env.compiler import Array, Block, Schema, Store, routine
+from catalog_env.envs.inputs import action_shape
+from catalog_env.simulation.resources import require_memory
+
+
+def _new_store(schema: Schema, beliefs: Beliefs, sizes: dict[str, int]) -> Store:
+    require_memory(schema.bytes_needed(beliefs.n_worlds, sizes), "The policy's memory")
+    return Store(schema, beliefs.n_worlds, sizes)
+
+
+class CompiledPolicy(Policy):
+    """Its kernel takes (beliefs, model, memory, actions, *rest). Memory starts at zero."""
+
+    MEMORY: ClassVar[Schema]
+
+    def sizes(self, beliefs: Beliefs) -> dict[str, int]:
+        return {"agents": beliefs.scenario.n_agents, "tracks": beliefs.scenario.n_tracks}
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        if worlds.all():
+            self._memory = _new_store(self.MEMORY, beliefs, self.sizes(beliefs))
+        else:
+            self._memory.clear(worlds)
+
+    def _run(self, kernel: Any, beliefs: Beliefs, *rest: Any) -> Array:
+        scenario = beliefs.scenario
+        shape = (beliefs.n_worlds, scenario.n_agents, *action_shape(scenario))
+        actions = np.empty(shape, np.int64 if scenario.action_mode == "target" else float)
+        kernel(beliefs._store.memory, beliefs._model.memory, self._memory.memory, actions, *rest)
+        return actions
+
+
+class AuctionPolicy(CompiledPolicy):
+    """A compiled policy with a market too. Its parameters may name the market's own settings."""
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        super().reset(beliefs, worlds)
+        scenario, given = beliefs.scenario, dict(self.parameters)
+        depth = min(given.get("depth", 1), scenario.n_tracks)
+        if worlds.all():
+            sizes = market_sizes(scenario.n_agents, scenario.n_tracks, depth, given.get("delay"))
+            self._market = _new_store(MARKET, beliefs, sizes)
+        market = self._market
+        market.clear(worlds)
+        market["n_agents"], market["n_tasks"] = scenario.n_agents, scenario.n_tracks
+        market["depth"] = depth
+        market["release"] = depth if given.get("release") is None else given["release"]
+        market["delay"], market["duplication"] = given.get("delay", 0), given.get("duplication", 0)
+        market["luck"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["luck"])
+
+    def statistics(self) -> dict[str, Array]:
+        market = self._market
+        return {
+            "auction_rounds": market["rounds"] / np.maximum(market["auctions"], 1),
+            "auction_messages": market["messages"],
+        }
+
+
+@routine
+def open_market(market: Block, belief: Block, model: Block) -> None:
+    """Give the market this step's links."""
+    for i in range(model.n_agents):
+        market.revised[i] = False
+        for k in range(model.n_agents):
+            market.hears[i, k] = belief.hears[i, k]
+
+
+@routine
+def anyone_asks(market: Block) -> bool:
+    asked = False
+    for i in range(market.n_agents):
+        asked |= market.asks[i]
+    return asked

@@ -1,0 +1,93 @@
+"""The scheduler that the paper compares against (Hays et al. 2024)."""
+
+import math
+
+from baselines.compiled_policy import CompiledPolicy
+from catalog_env import Beliefs
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Field,
+    Lanes,
+    Schema,
+    anywhere,
+    block,
+    kernel,
+    routine,
+    world,
+    write,
+)
+from catalog_env.compiler.functions import minimum, where
+from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+
+MEMORY = Schema(
+    "hysteresis",
+    choice=Field("agents", kind=int),
+    looks=Field("agents", kind=int),
+    aside_until=Field("agents tracks"),
+)
+
+
+@routine
+def _taken(memory: Block, belief: Block, model: Block, i: int, j: int) -> Lanes:
+    """Whether agent i has heard that j is another's target. Those before it have just chosen."""
+    taken = belief.step < 0
+    for k in range(model.n_agents):
+        theirs = where(belief.hears[i, k] & (k < i), memory.choice[k], belief.heard_target[i, k])
+        taken |= (theirs == j) & (belief.heard_age[i, k] < model.miss_memory)
+    return taken
+
+
+@routine
+def _most_uncertain(
+    memory: Block, belief: Block, model: Block, i: int, exclusive: bool, fallback: Lanes
+) -> Lanes:
+    best, highest = fallback, -math.inf
+    for j in range(model.n_tracks):
+        entropy, now = belief.entropy[catalog_of(i, model), j], belief.step * model.time_step
+        better = (entropy > highest) & belief.visible[i, j] & (now >= memory.aside_until[i, j])
+        if exclusive and anywhere(better):
+            better &= ~_taken(memory, belief, model, i, j)
+        best, highest = where(better, j, best), where(better, entropy, highest)
+    return best
+
+
+@kernel
+def _choose(
+    beliefs: Array, models: Array, memories: Array, actions: Array, dwell: float, exclusive: bool
+) -> None:
+    model = world(MODEL, models, 0)
+    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+        belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
+        for i in range(model.n_agents):
+            t = minimum(belief.target[i], model.n_tracks - 1)
+            has_target = (belief.target[i] < model.n_tracks) & belief.visible[i, t]
+            missed = has_target & (belief.since_miss[i, t] == 0.0)
+            until = belief.step * model.time_step + model.miss_memory
+            memory.aside_until[i, t] = where(missed, until, memory.aside_until[i, t])
+            looks = memory.looks[i] + (has_target & belief.detected[i, t])
+            certain = belief.entropy[catalog_of(i, model), t] < model.entropy_threshold
+            done = certain & (looks * model.time_step >= dwell - 1e-9)
+            moves_on, choice = done | missed | ~has_target, where(has_target, t, model.n_tracks)
+            if anywhere(moves_on):
+                best = _most_uncertain(memory, belief, model, i, exclusive, choice)
+                choice = where(moves_on, best, choice)
+            memory.choice[i], memory.looks[i] = choice, where(moves_on, 0, looks)
+            write(actions, b, i, choice)
+
+
+class Hysteresis(CompiledPolicy):
+    """Hold a target until it is certain and has had its dwell, then take the most uncertain."""
+
+    class Parameters(Settings):
+        dwell: float = parameter(5.0, "Time to detect a target for before moving on [s].", ge=0)
+        exclusive: bool = parameter(False, "Whether to skip targets heard to be another's.")
+
+    name = "hysteresis"
+    action_mode = "target"
+    MEMORY = MEMORY
+
+    def act(self, beliefs: Beliefs) -> Array:
+        return self._run(_choose, beliefs, self.parameters.dwell, self.parameters.exclusive)

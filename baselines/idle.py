@@ -1,0 +1,18 @@
+"""Doing nothing."""
+
+import numpy as np
+
+from catalog_env import Beliefs, Policy
+from catalog_env.arrays import Array
+
+
+class Idle(Policy):
+    """Coast, in any action mode."""
+
+    name = "idle"
+
+    def act(self, beliefs: Beliefs) -> Array:
+        shape = (beliefs.n_worlds, beliefs.scenario.n_agents)
+        if beliefs.scenario.action_mode == "target":
+            return np.full(shape, beliefs.scenario.n_tracks)
+        return np.zeros((*shape, 3))

@@ -1,0 +1,30 @@
+"""Acting by chance."""
+
+from baselines.compiled_policy import CompiledPolicy
+from catalog_env import Beliefs, noise
+from catalog_env.compiler import WIDTH, Array, Schema, block, kernel, world, write
+from catalog_env.compiler.functions import floor
+from catalog_env.simulation.state import BELIEF, MODEL, TARGET
+
+
+@kernel
+def _choose(beliefs: Array, models: Array, memories: Array, actions: Array) -> None:
+    model = world(MODEL, models, 0)
+    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+        belief = block(BELIEF, beliefs, b)
+        for i in range(model.n_agents):
+            key = noise.key(belief.policy_seed, noise.POLICY, belief.step, i, 0)
+            if model.action_mode == TARGET:
+                write(actions, b, i, floor(noise.uniform(key, 0) * (model.n_tracks + 1)))
+            else:
+                write(actions, b, 3 * i, noise.uniform3(key, 0))
+
+
+class Random(CompiledPolicy):
+    """A uniform draw from the action space at every step, fixed by the episode's seed."""
+
+    name = "random"
+    MEMORY = Schema("random")
+
+    def act(self, beliefs: Beliefs) -> Array:
+        return self._run(_choose, beliefs)

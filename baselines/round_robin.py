@@ -1,0 +1,32 @@
+"""A fixed rota."""
+
+import numpy as np
+
+from catalog_env import Beliefs, Policy
+from catalog_env.arrays import Array
+from catalog_env.settings import Settings, parameter
+
+
+class RoundRobin(Policy):
+    """Agent i of N cycles through tracks i, i + N, …, passing over those that it cannot see."""
+
+    class Parameters(Settings):
+        dwell: float = parameter(7.0, "Time given to each track, slew included [s].", ge=1e-3)
+
+    name = "round_robin"
+    action_mode = "target"
+
+    def act(self, beliefs: Beliefs) -> Array:
+        scenario, visible = beliefs.scenario, beliefs.visible
+        turn = (beliefs.step * scenario.time_step / self.parameters.dwell + 1e-9).astype(int)
+        actions = np.empty((beliefs.n_worlds, scenario.n_agents), int)
+        for i in range(scenario.n_agents):
+            # An agent's own entry goes to the next agent, which can see it.
+            owners = np.arange(scenario.n_tracks)
+            owners[scenario.n_objects :] = np.arange(1, scenario.n_tracks - scenario.n_objects + 1)
+            rota = np.flatnonzero(owners % scenario.n_agents == i % scenario.n_tracks)
+            coming = rota[(turn[:, None] + np.arange(len(rota))) % len(rota)]
+            seen = np.take_along_axis(visible[:, i], coming, axis=1)
+            first = coming[np.arange(beliefs.n_worlds), seen.argmax(axis=1)]
+            actions[:, i] = np.where(seen.any(axis=1), first, scenario.n_tracks)
+        return actions

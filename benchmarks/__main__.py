@@ -1,0 +1,18 @@
+import importlib
+import os
+import platform
+import sys
+
+import llvmlite.binding
+
+NAMES = ("steps", "networks", "startup")
+
+chosen = sys.argv[1:] or NAMES
+if unknown := set(chosen) - set(NAMES):
+    sys.exit(f"Unknown benchmark {unknown.pop()!r}. The benchmarks are: {', '.join(NAMES)}.")
+processor = llvmlite.binding.get_host_cpu_name()
+print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name in chosen:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n{name}: {module.__doc__}")
+    module.main()

@@ -1,0 +1,71 @@
+"""Workloads, and timing that takes turns so that a noisy machine slows all of them alike."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+import catalog_env
+
+Workload = Callable[[], int]  # Does some work, and returns how many world-steps it was.
+
+
+def best_of(rounds: int, **workloads: Workload) -> dict[str, float]:
+    """Return each workload's least time for one world's step [µs]."""
+    best = dict.fromkeys(workloads, np.inf)
+    for _ in range(rounds):
+        for name, work in workloads.items():
+            start = time.perf_counter()
+            steps = work()
+            best[name] = min(best[name], (time.perf_counter() - start) / steps * 1e6)
+    return best
+
+
+def report(what: str, measured: str, ratio: float | None = None, target: str = "") -> None:
+    verdict = "" if ratio is None else f"{ratio:8.2f}×"
+    print(f"  {what:46}{measured:>28}{verdict}  {target}".rstrip(), flush=True)
+
+
+def rota(scenario: catalog_env.Scenario, n_worlds: int) -> np.ndarray:
+    """Targets (steps, worlds, agents), each held for 7 steps, in an order of each world's own."""
+    shape = (scenario.n_steps // 7 + 1, n_worlds, scenario.n_agents)
+    targets = np.random.default_rng(0).integers(scenario.n_objects, size=shape)
+    return targets.repeat(7, axis=0)[: scenario.n_steps]
+
+
+def cartpole() -> Workload:
+    env = gymnasium.make("CartPole-v1")
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(2, size=10_000).tolist()
+
+    def work() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def batch(n_worlds: int, **options: Any) -> Workload:
+    """A whole episode of the vector environment, with its reset, observations and rewards."""
+    envs: Any = gymnasium.make_vec("catalog_env:CatalogMaintenance-v0", n_worlds, **options)
+    actions = rota(envs.scenario, n_worlds)
+
+    def work() -> int:
+        envs.reset(seed=0)
+        for targets in actions:
+            envs.step(targets)
+        return n_worlds * len(actions)
+
+    return work
+
+
+def evaluation(policy: str, episodes: int, **options: Any) -> Workload:
+    def work() -> int:
+        return episodes * catalog_env.evaluate(policy, episodes, **options).scenario.n_steps
+
+    return work

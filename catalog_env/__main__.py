@@ -1,0 +1,3 @@
+from catalog_env.cli import main
+
+main()

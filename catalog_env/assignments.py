@@ -1,0 +1,51 @@
+"""The `name=value` text that policies, `--set` and `--over` are written in."""
+
+import json
+from typing import Any
+
+from catalog_env.errors import InputError
+
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def split_commas(text: str) -> list[str]:
+    """Split at the commas that are outside brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "[") - (character == "]")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
+
+
+def parse_value(text: str) -> Any:
+    """Read a number, true, false, none or a [list]. Anything else is text."""
+    text = text.strip()
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if text.startswith("[") and text.endswith("]"):
+        return [parse_value(part) for part in split_commas(text[1:-1])]
+    for reader in (int, float, json.loads):
+        try:
+            return reader(text)
+        except ValueError:
+            continue
+    return text
+
+
+def split_assignments(assignments: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals or not name.strip() or not text.strip():
+            raise InputError(f"{assignment!r} is not of the form name=value.")
+        if name.strip() in found:
+            raise InputError(f"{name.strip()} is given twice.")
+        found[name.strip()] = text
+    return found
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    return {name: parse_value(text) for name, text in split_assignments(assignments).items()}

@@ -1,0 +1,8 @@
+"""The command line: `commands` for catalog-env, with the `options` that it shares."""
+
+from catalog_env.cli.commands import app
+from catalog_env.cli.options import run
+
+
+def main() -> None:
+    run(app, "catalog-env")

@@ -1,0 +1,51 @@
+"""Options that several commands take, and how every command starts and ends."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from catalog_env.assignments import parse_assignments
+from catalog_env.errors import InputError
+from catalog_env.scenario import Scenario, load_scenario
+
+ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a scenario parameter. Repeatable."),
+]
+Episodes = Annotated[int, typer.Option(help="How many common episodes to play.")]
+Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
+
+
+def new_app(description: str) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+def scenario_from(name: Any, assignments: list[str] | None) -> Scenario:
+    return load_scenario(name, **parse_assignments(assignments or []))
+
+
+def say(message: str) -> None:
+    """Standard output is kept for results."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def run(app: typer.Typer, program: str) -> None:
+    """Run a command. A user's mistake exits with status 2 and one message."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name=program)
+    except (InputError, FloatingPointError, OSError) as error:
+        say(f"Error: {error}")
+        sys.exit(2)

@@ -1,0 +1,5 @@
+"""Comparing policies on common episodes.
+
+`api` turns a request into trials, `runner` shares out their `episodes`, and `results` holds the
+outcome with its `statistics`. `table`, `plots` and `storage` present and keep it.
+"""

@@ -1,0 +1,98 @@
+"""`evaluate` and `sweep`."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from catalog_env.envs.batch import ObservationFunction, RewardFunction
+from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.evaluation.results import Results
+from catalog_env.policies.loading import load_policy, parameter_names
+from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
+
+PAPER_COMPARISON = (
+    "cbba",
+    *(f"hysteresis:dwell={dwell}" for dwell in (1, 5, 10)),
+    "hysteresis:dwell=5,exclusive=true",
+)
+MAX_GRID = 10_000
+
+
+def evaluate(
+    policies: Any = PAPER_COMPARISON,
+    episodes: int = 100,
+    seed: int = 0,
+    scenario: ScenarioLike = "paper",
+    **options: Any,
+) -> Results:
+    """Play each policy on the episodes of seeds `seed` to `seed + episodes − 1`.
+
+    `policies` is one or a list of what `load_policy` takes. `options` are as for `sweep`.
+    """
+    return sweep(policies, {}, episodes, seed, scenario, **options)
+
+
+def _split_point(policy: Any, point: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Sort a grid point into the policy's parameters and the scenario's."""
+    own, parameters, overrides = parameter_names(policy) if point else [], {}, {}
+    for name, value in point.items():
+        if name in own:
+            parameters[name] = value
+        elif name.removeprefix("scenario.") in Scenario.model_fields:
+            overrides[name.removeprefix("scenario.")] = value
+        else:
+            raise InputError(
+                f"{name!r} is a parameter of neither {brief(policy)} nor the scenario."
+                + did_you_mean(name, [*own, *Scenario.model_fields])
+            )
+    return parameters, overrides
+
+
+def grid_points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    axes = {}
+    for name, values in grid.items():
+        listed = isinstance(values, Iterable) and not isinstance(values, str)
+        axes[name] = list(values) if listed else []
+        if not axes[name]:
+            raise InputError(
+                f"The grid gives {name} as {brief(values)}, but needs a list of values."
+            )
+    if (count := math.prod(map(len, axes.values()))) > MAX_GRID:
+        raise InputError(f"The grid has {count:,} points, but the limit is {MAX_GRID:,}.")
+    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+
+
+def sweep(
+    policies: Any,
+    grid: Mapping[str, Iterable[Any]],
+    episodes: int = 100,
+    seed: int = 0,
+    scenario: ScenarioLike = "paper",
+    *,
+    progress: bool = False,
+    reward_fn: RewardFunction | None = None,
+    observation_fn: ObservationFunction | None = None,
+    **overrides: Any,
+) -> Results:
+    """Evaluate each policy at every point of a grid of its own or the scenario's parameters.
+
+    A name that both have means the policy's; "scenario.name" means the scenario's. Other keywords
+    override the scenario's parameters.
+    """
+    from catalog_env.evaluation.episodes import Trial
+    from catalog_env.evaluation.runner import run
+
+    base = load_scenario(scenario, **overrides)
+    given = {"reward_fn": reward_fn, "observation_fn": observation_fn}
+    functions = {name: function for name, function in given.items() if function is not None}
+    policies = policies if isinstance(policies, list | tuple) else [policies]
+    if not policies:
+        raise InputError("policies is empty, but must name at least one.")
+    trials = []
+    for policy, point in itertools.product(policies, grid_points(grid)):
+        parameters, changes = _split_point(policy, point)
+        loaded, changed = load_policy(policy, **parameters), load_scenario(base, **changes)
+        trials.append(Trial.of(loaded, changed, overrides=changes, functions=functions))
+    entries = run(trials, episodes, seed, progress)
+    return Results(base, int(seed), int(episodes), entries, tuple(functions))

@@ -1,0 +1,1 @@
+"""The `interface` that policies share, and `loading` them by name or from a user's file."""

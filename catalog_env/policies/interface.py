@@ -1,0 +1,126 @@
+"""What a policy is."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from catalog_env.arrays import Array
+from catalog_env.beliefs import Beliefs
+from catalog_env.envs.inputs import action_shape
+from catalog_env.errors import InputError, finite_array
+from catalog_env.settings import Settings
+
+
+class Policy:
+    """Chooses actions for a batch of worlds from their beliefs. A subclass defines `act`.
+
+    Keywords are checked against the nested class `Parameters`, and kept as `parameters`.
+    """
+
+    class Parameters(Settings):
+        pass
+
+    name = ""  # Its label in tables, if not the class's name.
+    action_mode: str | None = None  # The mode that it acts in; None for the scenario's.
+    parameters: Any = None
+    _last: tuple[Beliefs, int, Array] | None = None
+
+    def __init__(self, **parameters: Any) -> None:
+        self.parameters = self.Parameters(**parameters)
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Start anew in the worlds of this boolean mask. For a new batch it is all true."""
+
+    def act(self, beliefs: Beliefs) -> Array:
+        """Return targets (W, N) or, in the other action modes, vectors (W, N, 3)."""
+        raise NotImplementedError(f"{type(self).__name__} must define act(self, beliefs).")
+
+    def statistics(self) -> dict[str, Array]:
+        """Return any metrics (W,) of the policy's own, for the episodes just ended."""
+        return {}
+
+    def __call__(self, env: Any) -> Any:
+        """Return the next action for any adapter: `env.step(policy(env))`."""
+        face = getattr(env, "unwrapped", None)
+        if not hasattr(face, "_from_policy"):
+            raise InputError(
+                f"A policy is called with the environment, not a {type(env).__name__}: "
+                "env.step(policy(env))."
+            )
+        beliefs = face.beliefs  # type: ignore[union-attr]
+        if self.action_mode not in (None, beliefs.scenario.action_mode):
+            raise InputError(
+                f"{self} needs an environment made with action_mode={self.action_mode!r}, "
+                f"not {beliefs.scenario.action_mode!r}."
+            )
+        known = self._last is not None and self._last[0] is beliefs
+        # Asked again before the next step, as each AEC agent does, it must not think again.
+        if self._last is None or not known or self._last[1] != beliefs._revision:
+            starting = beliefs.step == 0 if known else np.ones(beliefs.n_worlds, bool)
+            if starting.any():
+                self.reset(beliefs, starting)
+            self._last = beliefs, beliefs._revision, np.asarray(self.act(beliefs))
+        return face._from_policy(self._last[2].copy())  # type: ignore[union-attr]
+
+    def __str__(self) -> str:
+        """The form that `load_policy` reads, such as "cbba:depth=2"."""
+        changed = {}
+        if isinstance(self.parameters, Settings):
+            changed = self.parameters.model_dump(exclude_unset=True)
+        settings = ",".join(f"{name}={value_text(value)}" for name, value in changed.items())
+        return (self.name or type(self).__name__) + (f":{settings}" if settings else "")
+
+    __repr__ = __str__
+
+
+def value_text(value: Any) -> str:
+    """Write a parameter as the command line reads it."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{','.join(map(value_text, value))}]"
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return str(value).lower() if value is None or isinstance(value, bool | np.bool_) else str(value)
+
+
+class FunctionPolicy(Policy):
+    """A plain function from one agent's observation to its action."""
+
+    def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
+        self.function, self.keywords = function, keywords
+        self.name = getattr(function, "__name__", type(function).__name__)
+        self.action_mode = getattr(function, "action_mode", None)
+        self.observation_fn: Callable[[Beliefs], Any] | None = None
+
+    def act(self, beliefs: Beliefs) -> Array:
+        custom = self.observation_fn
+        worlds = np.asarray(custom(beliefs), np.float32) if custom else beliefs.observations
+        shape = action_shape(beliefs.scenario)
+        return np.array(
+            [
+                [
+                    finite_array("Its action", self.function(seen, **self.keywords), shape)
+                    for seen in world
+                ]
+                for world in worlds
+            ]
+        )
+
+
+class ForeignPolicy(Policy):
+    """An object that has `act` but does not subclass `Policy`."""
+
+    def __init__(self, inner: Any) -> None:
+        self.inner = inner
+        self.name = getattr(inner, "name", "") or type(inner).__name__
+        self.action_mode = getattr(inner, "action_mode", None)
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        if hasattr(self.inner, "reset"):
+            self.inner.reset(beliefs, worlds)
+
+    def act(self, beliefs: Beliefs) -> Array:
+        return np.asarray(self.inner.act(beliefs))
+
+    def statistics(self) -> dict[str, Array]:
+        return dict(self.inner.statistics()) if hasattr(self.inner, "statistics") else {}

@@ -1,0 +1,69 @@
+"""The one place where users' text files are opened and decoded."""
+
+import codecs
+import stat
+import warnings
+from pathlib import Path
+from typing import Any
+
+from catalog_env.errors import InputError, brief
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decode(data: bytes, path: Path, encoding: str | None) -> str:
+    for mark, marked in _MARKS:
+        if data.startswith(mark):
+            return data.decode(marked)
+    if encoding is not None:
+        return data.decode(encoding)
+    if b"\0" in data:  # UTF-16 with no mark: its digits and commas have a zero byte.
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Numbers read the same in every code page, so only a name can come out wrong.
+        warnings.warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252. If its names look wrong, save "
+            "it as UTF-8 or, for a table of states, set file_encoding.",
+            stacklevel=1,
+        )
+        return data.decode("cp1252", errors="replace")
+
+
+def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
+    """Return a file's text, with every line ended by a plain newline."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is not a file.")
+        if status.st_size > max_bytes:
+            raise InputError(
+                f"{path} has {status.st_size / 1e6:,.0f} MB, but the limit is "
+                f"{max_bytes / 1e6:,.0f} MB."
+            )
+        data = path.read_bytes()
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
+        text = _decode(data, path, encoding)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{path} cannot be decoded as text: {error}.") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_format_version(found: Any, newest: int) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"format_version is {brief(found)}, but must be a whole number from 1.")
+    if found > newest:
+        raise InputError(
+            f"format_version is {found}, but this release stops at {newest}. Upgrade catalog-env."
+        )

@@ -1,0 +1,1 @@
+"""Training scripts to copy and change."""
