@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import signal
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from catalog_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def check_folder(folder: PathLike) -> Path:
@@ -55,3 +57,21 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+@contextlib.contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder. If the block succeeds, all its files move to `folder` together."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        yield Path(draft)
+        files = [path.relative_to(draft) for path in Path(draft).rglob("*") if path.is_file()]
+        for name in files:
+            check_output(folder / name, [name.suffix])
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            for name in files:
+                (folder / name).parent.mkdir(exist_ok=True)
+                os.replace(draft / name, folder / name)
+        finally:
+            signal.signal(signal.SIGINT, handler)

@@ -3,6 +3,7 @@
 import copy
 import functools
 import secrets
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from catalog_env.arrays import Array
 from catalog_env.beliefs import Beliefs
+from catalog_env.drawing.viewer import Viewer
 from catalog_env.envs.global_state import global_state, state_space
 from catalog_env.envs.inputs import action_shape, checked_seed, checked_start
 from catalog_env.errors import InputError, brief, finite_array, whole_number
@@ -63,7 +65,8 @@ class Batch:
                 raise InputError(f"{name} is {brief(function)}, but must be a function.")
         self.n_worlds = whole_number("num_envs", n_worlds, 1, 10**9)
         self.simulation = Simulation(self.scenario, self.n_worlds, threads)
-        self.render_mode, self.viewer = render_mode, None
+        self.render_mode = render_mode
+        self.viewer = None if render_mode is None else Viewer(self.simulation, render_mode)
         self.horizon = self.scenario.n_steps
         self._reward_fn, self._observation_fn = reward_fn, observation_fn
         self._returns = np.zeros(self.n_worlds)
@@ -117,6 +120,8 @@ class Batch:
         self._returns[worlds] = 0.0
         self._ends[worlds] = self._clock + self.horizon
         self._next_end = int(self._ends.min())
+        if self.viewer:
+            self.viewer.note(stepped=False)
         return seeds
 
     def _seeds(self, seed: Any) -> Array:
@@ -159,10 +164,13 @@ class Batch:
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take checked actions. Return observations (W, N, size) and costs (W, N, 3)."""
-        if self._reward_fn is not None or self._observation_fn is not None:
-            return self._step_with_functions(actions, observe)
-        stepped = self.simulation.step(actions, observe)
+        if self._reward_fn is None and self._observation_fn is None:
+            stepped = self.simulation.step(actions, observe)
+        else:
+            stepped = self._step_with_functions(actions, observe)
         self._clock += 1
+        if self.viewer:
+            self.viewer.note(stepped=True)
         return stepped
 
     def _step_with_functions(self, actions: Array, observe: bool) -> tuple[Array, Array]:
@@ -178,7 +186,6 @@ class Batch:
                 team = self.scenario.team_reward
                 costs[..., REWARD] = rewards.mean(axis=1, keepdims=True) if team else rewards
                 self._returns += costs[..., REWARD].sum(axis=1)
-        self._clock += 1
         return observations, costs
 
     def observe(self) -> Array:
@@ -188,6 +195,14 @@ class Batch:
         shape = (self.n_worlds, self.scenario.n_agents, *self._observation_space.shape)
         observed = finite_array("observation_fn's result", self._observation_fn(beliefs), shape)
         return observed.astype(np.float32)
+
+    def render(self) -> list[Array] | None:
+        """Return each world's frame for "rgb_array". For "human", refresh the window."""
+        if self.viewer is None:
+            warnings.warn("render() needs an environment made with a render_mode.", stacklevel=3)
+            return None
+        self.require_start("render()")
+        return self.viewer.render()
 
     def metrics(self) -> dict[str, Array]:
         metrics = self.simulation.metrics()
@@ -231,6 +246,15 @@ class Face:
         self._batch.require_start("state()")
         state = global_state(self._batch.simulation)
         return state if self._batched else state[0]
+
+    def render(self) -> Any:
+        """With render_mode="rgb_array", return a uint8 (height, width, 3) frame for each world."""
+        frames = self._batch.render()
+        return frames and (tuple(frames) if self._batched else frames[0])
+
+    def close(self, **ignored: Any) -> None:
+        if hasattr(self, "_batch") and self._batch.viewer:
+            self._batch.viewer.close()
 
     def _from_policy(self, actions: Array) -> Any:
         """Turn a policy's actions, (W, N) or (W, N, 3), into what this adapter's `step` takes."""

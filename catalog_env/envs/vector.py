@@ -122,5 +122,9 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
             "_final_info": ended.copy(),
         }
 
+    def close(self, **ignored: Any) -> None:
+        super().close()
+        self.closed = True
+
     def _observe(self) -> Array:
         return self._batch.observe().reshape(self.num_envs, -1)

@@ -7,7 +7,7 @@ from typing import Any
 from catalog_env._version import __version__
 from catalog_env.errors import did_you_mean
 from catalog_env.evaluation.statistics import Estimate
-from catalog_env.outputs import PathLike
+from catalog_env.outputs import PICTURE_SUFFIXES, PathLike, check_output
 from catalog_env.policies.interface import value_text
 from catalog_env.scenario import Scenario
 
@@ -80,6 +80,14 @@ class Results:
         from catalog_env.evaluation.storage import save
 
         save(self, path)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw clipped integral against fuel, as .png, .pdf or .svg."""
+        from catalog_env.drawing.frontier import frontier_figure
+        from catalog_env.drawing.style import save_figure
+
+        caption = f"{self.scenario.name}: {self.episodes:,} episodes, 95% intervals"
+        save_figure(frontier_figure(self.entries, caption), check_output(path, PICTURE_SUFFIXES))
 
     @staticmethod
     def load(path: PathLike) -> "Results":

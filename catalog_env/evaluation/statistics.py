@@ -19,15 +19,23 @@ class Estimate:
     @property
     def ci95(self) -> float:
         """The half-width of the mean's interval; NaN for a single episode."""
+        return self.half_width(1)
+
+    def half_width(self, comparisons: int) -> float:
+        """The same, widened so that this many intervals hold together (Bonferroni)."""
         from scipy.special import stdtrit
 
         count = len(self.values)
         if count < 2:
             return math.nan
-        return float(stdtrit(count - 1, 0.975) * self.values.std(ddof=1) / math.sqrt(count))
+        error = self.values.std(ddof=1) / math.sqrt(count)
+        return float(stdtrit(count - 1, 1 - 0.025 / comparisons) * error)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.values - other.values)
+
+    def __mul__(self, factor: float) -> "Estimate":
+        return Estimate(self.values * factor)
 
     def __format__(self, sign: str) -> str:
         """Write "mean ± half-width" to the digits that the interval supports; "+" adds a sign."""

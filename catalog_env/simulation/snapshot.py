@@ -1,7 +1,10 @@
 """A copy of the whole state, truth included: for analysis and pictures, not for policies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
+
+import numpy as np
 
 from catalog_env.arrays import Array
 
@@ -29,3 +32,8 @@ class Snapshot:
     def __getitem__(self, index: Any) -> Self:
         """Pick along the first axis: one world of a batch, or one moment of a history."""
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @classmethod
+    def stack(cls, moments: Sequence[Self]) -> Self:
+        """Join snapshots into a history, along a new first axis."""
+        return cls(*(np.array([getattr(m, field.name) for m in moments]) for field in fields(cls)))

@@ -53,6 +53,10 @@ class Simulation:
         self._cost_shape = (n_worlds, scenario.n_agents, 3)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
         self._mpc: Any = None
+        if scenario.controller == "mpc" and scenario.action_mode != "torque":
+            from catalog_env.physics.mpc import PredictiveController
+
+            self._mpc = PredictiveController(scenario, n_worlds)
 
     def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
         """Start an episode in every world, or in those of a mask, with one seed for each.
@@ -87,6 +91,8 @@ class Simulation:
             self._truth.replace(worlds, truth)
             self.beliefs._store.replace(worlds, belief)
             self.next_seeds[worlds] = sequels
+        if self._mpc is not None:
+            self._mpc.reset(slice(None) if worlds is None else worlds)
         self.beliefs._revision += 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
@@ -117,7 +123,9 @@ class Simulation:
     @contextlib.contextmanager
     def undone_on_error(self) -> Iterator[None]:
         """Put the worlds back as they were if the block raises."""
-        memories = self._truth.memory, self.beliefs._store.memory
+        memories = [self._truth.memory, self.beliefs._store.memory]
+        if self._mpc is not None:
+            memories += [self._mpc.warm, self._mpc.failures]
         saved, revision = [memory.copy() for memory in memories], self.beliefs._revision
         try:
             yield
@@ -142,7 +150,12 @@ class Simulation:
         metrics = dict(zip(METRICS, out.T.copy(), strict=True))
         if self.scenario.action_mode != "target":
             del metrics["conflicts"]
+        if self._mpc is not None:
+            metrics["solver_failures"] = self._mpc.failures.copy()
         return metrics
+
+    def fuel(self) -> Array:
+        return self._truth["fuel"]
 
     def object_states(self) -> Array:
         return self._truth["body"][:, : self.scenario.n_objects]
@@ -163,6 +176,6 @@ class Simulation:
             means=beliefs.means.copy(),
             covariances=beliefs.covariances.copy(),
             entropies=beliefs.entropies.copy(),
-            fuel=self._truth["fuel"],
+            fuel=self.fuel(),
             clipped_integral=self._truth["clipped"],
         )

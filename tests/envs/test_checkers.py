@@ -31,8 +31,9 @@ def test_pettingzoos_checkers_pass(mode):
 
 
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.filterwarnings("ignore:.*found no display")
 def test_gymnasiums_checker_passes(mode):
-    check_env(gymnasium.make(ID, action_mode=mode).unwrapped, skip_render_check=True)
+    check_env(gymnasium.make(ID, action_mode=mode).unwrapped)
 
 
 def test_max_cycles_sets_the_length_of_an_episode():

@@ -1,0 +1,84 @@
+"""An environment's `render_mode`: what it must remember for a picture, and its window."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from catalog_env.arrays import Array
+from catalog_env.simulation.worlds import Simulation
+
+NO_DISPLAY = (
+    'render_mode="human" found no display, so nothing is shown. Use render_mode="rgb_array" or '
+    "`catalog-env render POLICY --out episode.gif`; or, on a desktop, install Tk or PySide6."
+)
+
+
+class Viewer:
+    """Matplotlib is loaded at the first picture. A copy of a viewer opens a window of its own."""
+
+    def __init__(self, simulation: Simulation, mode: str) -> None:
+        self._simulation, self._mode = simulation, mode
+        self._trace: list[tuple[Array, Array]] = []
+        self._scene: Any = None
+        self._window: Any = None  # False once it is known that there can be none.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_scene": None, "_window": None}
+
+    def note(self, stepped: bool) -> None:
+        """Remember entropies and fuel. After a reset they replace those of the same instant."""
+        simulation = self._simulation
+        if self._trace and not stepped:
+            self._trace.pop()
+        self._trace.append((simulation.beliefs.entropies.astype(np.float32), simulation.fuel()))
+        del self._trace[: -1 - simulation.beliefs.step.max()]
+        if self._mode == "human":
+            self._show()
+
+    def render(self) -> list[Array] | None:
+        if self._mode == "rgb_array":
+            return self._frames(self._simulation.n_worlds)
+        self._show()
+        return None
+
+    def _frames(self, count: int) -> list[Array]:
+        from catalog_env.drawing.scene import Scene
+
+        self._scene = self._scene or Scene(self._simulation.scenario)
+        snapshot, frames = self._simulation.snapshot(), []
+        for world, step in enumerate(self._simulation.beliefs.step[:count]):
+            own = [(entropies[world], fuel[world]) for entropies, fuel in self._trace[-1 - step :]]
+            frames.append(
+                self._scene.frame(snapshot[world], *map(np.array, zip(*own, strict=True)))
+            )
+        return frames
+
+    def _show(self) -> None:
+        if self._window is False:
+            return
+        from matplotlib import pyplot
+
+        frame = self._frames(1)[0]
+        if self._window is None:
+            figure = pyplot.figure(figsize=(frame.shape[1] / 100, frame.shape[0] / 100), dpi=100)
+            if figure.canvas.required_interactive_framework is None:
+                pyplot.close(figure)
+                self._window = False
+                warnings.warn(NO_DISPLAY, stacklevel=1)
+                return
+            self._window = figure.figimage(frame)
+            figure.show()
+        if not pyplot.fignum_exists(self._window.figure.number):
+            self._window = False  # The user closed it.
+            return
+        self._window.set_data(frame)
+        self._window.figure.canvas.draw_idle()
+        self._window.figure.canvas.start_event_loop(0.01)
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)
+        self._scene = self._window = None

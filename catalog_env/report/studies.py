@@ -1,0 +1,86 @@
+"""The paper's four studies, and how far they rest on our constants. Each is a sweep."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from catalog_env.evaluation.api import evaluate, sweep
+from catalog_env.evaluation.results import Results
+from catalog_env.policies.interface import value_text
+from catalog_env.scenario import Scenario
+
+GRIDS: dict[str, list[Any]] = {
+    "depth": [1, 2, 3, 5, 8],
+    "discount": [0, 0.003, 0.01, 0.03, 0.1, 0.3, 1],
+    "alpha": [0.001, 0.01, 0.1, 1, 10, 100],
+}
+DWELLS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 15)
+FRONTIER = (
+    "cbba",
+    *(f"hysteresis:dwell={d}{v}" for v in ("", ",exclusive=true") for d in DWELLS),
+)
+# Drawn on the frontier figure, but no part of any verdict.
+BEYOND_THE_PAPER = (
+    *(f"lookahead:fuel_weight={weight}" for weight in (0.5, 1, 2)),
+    *(f"glide:fuel_weight={weight}" for weight in (0.5, 1, 3, 10)),
+    "ppo",
+)
+SIZES = ((1, 4), (2, 16), (4, 8), (4, 16))  # Agents and objects, besides the scenario's own.
+Studies = dict[str, Results]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """One parameter's grid at each size: on episodes for choosing, and on the common ones."""
+
+    choosing: list[Results]
+    testing: list[Results]  # At each size: the first size's best value, then that size's own.
+
+
+@dataclass(frozen=True)
+class Findings:
+    studies: Studies
+    frontier: Results  # The frontier study, with the policies beyond the paper.
+    variations: dict[str, Studies]
+    tunings: dict[str, Tuning]
+
+
+def variations(base: Scenario) -> dict[str, dict[str, Any]]:
+    """Scaling kp by s and kd by √s changes a slew's speed and keeps its damping."""
+    changes: list[dict[str, Any]] = [
+        *({"entropy_threshold": base.entropy_threshold + step} for step in (-5, 5)),
+        *({"kp": base.kp * s, "kd": base.kd * math.sqrt(s)} for s in (0.25, 4)),
+        {"measurement_noise": not base.measurement_noise},
+    ]
+    return {", ".join(f"{k}={value_text(v)}" for k, v in c.items()): c for c in changes}
+
+
+def _four_studies(scenario: Scenario, **common: Any) -> Studies:
+    swept = {n: sweep("cbba", {n: grid}, scenario=scenario, **common) for n, grid in GRIDS.items()}
+    return swept | {"frontier": evaluate(FRONTIER, scenario=scenario, **common)}
+
+
+def _tuning(name: str, scenarios: list[Scenario], **common: Any) -> Tuning:
+    apart = common | {"seed": common["seed"] + common["episodes"]}
+    choosing = [sweep("cbba", {name: GRIDS[name]}, scenario=s, **apart) for s in scenarios]
+    best = [max(results, key=lambda entry: entry["return"].mean).policy for results in choosing]
+    pairs = zip(best, scenarios, strict=True)
+    return Tuning(choosing, [evaluate([best[0], own], scenario=s, **common) for own, s in pairs])
+
+
+def investigate(base: Scenario, say: Callable[[str], None], **common: Any) -> Findings:
+    """`common` holds `episodes`, `seed` and whatever else `sweep` takes."""
+    unfixed = dict.fromkeys(("agent_states", "object_states", "agent_names", "object_names"))
+    sized = [base, *(base.replace(n_agents=n, n_objects=o, **unfixed) for n, o in SIZES)]
+    varied = {label: base.replace(**changes) for label, changes in variations(base).items()}
+    say("The paper's four studies")
+    studies = _four_studies(base, **common)
+    frontier = evaluate(FRONTIER + BEYOND_THE_PAPER, scenario=base, **common)
+    repeated = {}
+    for label, scenario in varied.items():
+        say(f"Again with {label}")
+        repeated[label] = _four_studies(scenario, **common)
+    say("Other numbers of agents and objects")
+    tunings = {name: _tuning(name, sized, **common) for name in ("discount", "alpha")}
+    return Findings(studies, frontier, repeated, tunings)
