@@ -1,7 +1,7 @@
 """Frozen, validated sets of parameters, with errors that say what would do."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -36,6 +36,8 @@ class Settings(BaseModel):
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
     )
 
+    _other_keywords: ClassVar[tuple[str, ...]] = ()
+
     def __init__(self, /, **values: Any) -> None:
         try:
             super().__init__(**values)
@@ -54,7 +56,7 @@ class Settings(BaseModel):
             return cause
         name = error["loc"][0]
         if name not in cls.model_fields:
-            hint = did_you_mean(name, cls.model_fields)
+            hint = did_you_mean(name, [*cls.model_fields, *cls._other_keywords])
             known = f" The parameters are: {', '.join(cls.model_fields) or 'none'}."
             return InputError(f"Unknown parameter {name!r}.{hint or known}")
         if name not in values:
@@ -70,6 +72,11 @@ class Settings(BaseModel):
             hint = did_you_mean(error["input"], error["ctx"]["expected"].split("'")[1::2])
         return ParameterError(f"{name} is {brief(values[name])}, but {wanted}.{hint}")
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """The parameters that were given, and not left to their defaults."""
+        return {name: value for name, value in self if name in self.model_fields_set}
+
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some parameters changed."""
-        return type(self)(**{**dict(self), **changes})
+        return type(self)(**self.given | changes)

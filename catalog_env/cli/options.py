@@ -5,9 +5,12 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from rich.console import Console
 
 from catalog_env.assignments import parse_assignments
 from catalog_env.errors import InputError
+from catalog_env.evaluation import table
+from catalog_env.evaluation.results import Results
 from catalog_env.scenario import Scenario, load_scenario
 
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]
@@ -17,6 +20,8 @@ Assignments = Annotated[
 ]
 Episodes = Annotated[int, typer.Option(help="How many common episodes to play.")]
 Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
+Workers = Annotated[int, typer.Option(help="Processes on this machine. More than one needs Ray.")]
+RayAddress = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Play on a Ray cluster.")]
 
 
 def new_app(description: str) -> typer.Typer:
@@ -36,6 +41,10 @@ def scenario_from(name: Any, assignments: list[str] | None) -> Scenario:
 def say(message: str) -> None:
     """Standard output is kept for results."""
     print(message, file=sys.stderr, flush=True)
+
+
+def show(results: Results) -> None:
+    table.show(results, Console(width=None if sys.stdout.isatty() else 100))
 
 
 def run(app: typer.Typer, program: str) -> None:

@@ -9,6 +9,7 @@ from catalog_env.arrays import Array
 from catalog_env.beliefs import Beliefs
 from catalog_env.envs.inputs import action_shape
 from catalog_env.errors import InputError, finite_array
+from catalog_env.scenario import Scenario
 from catalog_env.settings import Settings
 
 
@@ -28,6 +29,9 @@ class Policy:
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.Parameters(**parameters)
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise `InputError`, before an evaluation starts, if it cannot play this scenario."""
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         """Start anew in the worlds of this boolean mask. For a new batch it is all true."""
@@ -65,13 +69,17 @@ class Policy:
 
     def __str__(self) -> str:
         """The form that `load_policy` reads, such as "cbba:depth=2"."""
-        changed = {}
-        if isinstance(self.parameters, Settings):
-            changed = self.parameters.model_dump(exclude_unset=True)
-        settings = ",".join(f"{name}={value_text(value)}" for name, value in changed.items())
+        settings = ",".join(f"{k}={value_text(v)}" for k, v in given_parameters(self).items())
         return (self.name or type(self).__name__) + (f":{settings}" if settings else "")
 
     __repr__ = __str__
+
+
+def given_parameters(policy: Policy) -> dict[str, Any]:
+    """Return the parameters that were given, and not left to their defaults."""
+    if isinstance(policy.parameters, Settings):
+        return policy.parameters.given
+    return policy.parameters if isinstance(policy.parameters, dict) else {}
 
 
 def value_text(value: Any) -> str:
@@ -87,7 +95,7 @@ class FunctionPolicy(Policy):
     """A plain function from one agent's observation to its action."""
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
-        self.function, self.keywords = function, keywords
+        self.function, self.parameters = function, keywords
         self.name = getattr(function, "__name__", type(function).__name__)
         self.action_mode = getattr(function, "action_mode", None)
         self.observation_fn: Callable[[Beliefs], Any] | None = None
@@ -99,7 +107,7 @@ class FunctionPolicy(Policy):
         return np.array(
             [
                 [
-                    finite_array("Its action", self.function(seen, **self.keywords), shape)
+                    finite_array("Its action", self.function(seen, **self.parameters), shape)
                     for seen in world
                 ]
                 for world in worlds

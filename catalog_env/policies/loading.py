@@ -14,7 +14,7 @@ from typing import Any
 
 from catalog_env.assignments import parse_assignments, split_commas
 from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.policies.interface import ForeignPolicy, FunctionPolicy, Policy, value_text
+from catalog_env.policies.interface import ForeignPolicy, FunctionPolicy, Policy, given_parameters
 
 _FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<name>\w*)(?::(?P<settings>.*))?)?")
 
@@ -59,6 +59,10 @@ def _find(text: str) -> tuple[Any, str, str]:
                 f"{match['path']} defines no {name!r}.{did_you_mean(name, dir(module))}"
             )
         return getattr(module, name), f"{match['path']}:{name}", match["settings"] or ""
+    if text.endswith((".zip", ".npz")):
+        from catalog_env.learning.checkpoints import load_checkpoint
+
+        return load_checkpoint(text), text, ""
     name, _, settings = text.partition(":")
     installed = installed_policies()
     if name not in installed:
@@ -73,7 +77,7 @@ def parameter_names(policy: Any) -> list[str]:
     """Return the keywords that `load_policy(policy, ...)` takes."""
     source = _find(policy)[0] if isinstance(policy, str) else policy
     if isinstance(source, Policy):
-        return list(type(source.parameters).model_fields) if source.parameters else []
+        return list(dict(source.parameters or {}))
     if getattr(source, "__init__", None) is Policy.__init__:
         return list(source.Parameters.model_fields)
     if not callable(source):
@@ -83,8 +87,8 @@ def parameter_names(policy: Any) -> list[str]:
 
 def _build(source: Any, parameters: dict[str, Any]) -> Policy:
     if isinstance(source, Policy) and parameters:
-        given = source.parameters.model_dump(exclude_unset=True) if source.parameters else {}
-        return type(source)(**{**given, **parameters})
+        maker = source.function if isinstance(source, FunctionPolicy) else type(source)
+        return _build(maker, given_parameters(source) | parameters)
     if inspect.isclass(source):
         source, parameters = source(**parameters), {}
     if isinstance(source, Policy):
@@ -108,8 +112,8 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
         built = _build(source, parameters)
     except Exception as error:
         raise InputError(f"{label or brief(policy)}: {describe_failure(error)}") from error
-    if isinstance(policy, str | os.PathLike) or (parameters and not built.parameters):
-        built.name = label or built.name
-        if parameters and not built.parameters:
-            built.name += ":" + ",".join(f"{k}={value_text(v)}" for k, v in parameters.items())
+    if isinstance(policy, str | os.PathLike):
+        built.name = label
+    if parameters and built.parameters is None:  # A class with a constructor of its own.
+        built.parameters = parameters
     return built

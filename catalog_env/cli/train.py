@@ -1,0 +1,52 @@
+"""The catalog-train command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from catalog_env import learning
+from catalog_env.cli.options import Assignments, new_app, run, say, scenario_from, show
+
+app = new_app("Train a policy with PPO.")
+
+
+@app.command()
+def train(
+    out: Annotated[Path, typer.Option(help="The run's folder.")],
+    minutes: Annotated[
+        float | None, typer.Option(help="Train for this long. [default: 10]")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="Or for this many agent-steps.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The training seed. [default: 0]")] = None,
+    scenario: Annotated[str | None, typer.Option(help="A preset's name, or a file.")] = None,
+    assignments: Assignments = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that run.")] = False,
+    episodes: Annotated[int, typer.Option(help="Episodes in the final table.")] = 1000,
+) -> None:
+    """Train a policy with PPO, keep the best as model.zip, and compare it with the baselines."""
+    learning.require_training_extra("catalog-train")
+    results = learning.train(
+        out,
+        minutes=minutes,
+        steps=steps,
+        seed=seed,
+        scenario=scenario_from(scenario or "paper", assignments)
+        if scenario or assignments
+        else None,
+        resume=resume,
+        overwrite=overwrite,
+        episodes=episodes,
+        say=say,
+    )
+    show(results)
+    say(f"The best policy is {out / 'model.zip'}, and its learning curve {out / 'curve.png'}.")
+
+
+def main() -> None:
+    run(app, "catalog-train")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,27 @@
+"""The learning curve, with the baselines drawn in."""
+
+from pathlib import Path
+from typing import Any
+
+from catalog_env.drawing.style import COLOURS, literal, new_figure, save_figure
+from catalog_env.evaluation.table import title
+
+
+def draw_curve(record: dict[str, Any], path: Path) -> None:
+    figure = new_figure(11, 3.6)
+    steps = [point["steps"] / 1e6 for point in record["curve"]]
+    for axes, metric in zip(
+        figure.subplots(1, 3), ("return", "fuel", "clipped_integral"), strict=True
+    ):
+        values = [point[metric] for point in record["curve"]]
+        axes.plot(steps, values, "o-", markersize=3, color=COLOURS[0], label="learned policy")
+        for k, (name, means) in enumerate(record["baselines"].items(), start=1):
+            axes.axhline(
+                means[metric], linestyle=("--", ":")[k % 2], color=COLOURS[k], label=literal(name)
+            )
+        axes.set(xlabel="agent-steps [millions]", ylabel=title(metric))
+        if metric != "fuel":
+            axes.set_yscale("symlog", subs=range(2, 10))
+        axes.grid(alpha=0.25, which="both")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    save_figure(figure, path)

@@ -1,0 +1,15 @@
+"""The plainest route: one flat network for the team. `python examples/sb3_mlp.py [steps]`"""
+
+import sys
+
+import gymnasium
+from stable_baselines3 import PPO
+
+import catalog_env
+
+model = PPO(
+    "MlpPolicy", gymnasium.make("catalog_env:CatalogMaintenance-v0"), gamma=0.97, seed=10**6
+)
+model.learn(int(sys.argv[1]) if sys.argv[1:] else 200_000)
+model.save("mlp.zip")
+print(catalog_env.evaluate(["cbba", "mlp.zip"], episodes=20))

@@ -1,0 +1,23 @@
+"""SAC on raw torque, with a flat network. `python train/control_sac.py [steps]`"""
+
+import sys
+
+from stable_baselines3 import SAC
+from stable_baselines3.common.vec_env import VecMonitor
+
+import catalog_env
+from catalog_env.learning import CatalogVecEnv
+
+
+def main(steps: int) -> None:
+    envs = CatalogVecEnv(n_worlds=8, action_mode="torque")
+    model = SAC(
+        "MlpPolicy", VecMonitor(envs), gamma=0.97, buffer_size=200_000, seed=10**6, verbose=1
+    )
+    model.learn(steps)
+    model.save("control_sac.zip")
+    print(catalog_env.evaluate(["cbba", "control_sac.zip"], scenario=envs.scenario))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 500_000)
