@@ -27,6 +27,9 @@ HARD = {"n_agents": 3, "network": "ring", "packet_loss": 0.3, "inertia": [1, 1.5
         ("acbba:depth=2", HARD),
         ("cbba:rounds=1", HARD | {"network": "tree"}),
         ("hysteresis:exclusive=true", HARD),
+        ("lookahead", HARD),
+        ("glide", HARD | {"action_mode": "torque"}),
+        ("ppo", {"max_rate_deg": 20, "sun_exclusion_deg": 30, "detection_probability": 0.8}),
         ("random", HARD | {"action_mode": "torque", "fov_deg": 90}),
     ],
 )

@@ -110,7 +110,7 @@ DEAF = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], bool)
 
 
 @pytest.mark.parametrize("network", ["none", DEAF], ids=["none", "deaf"])
-@pytest.mark.parametrize("name", [*TASKING, "round_robin"])
+@pytest.mark.parametrize("name", [*TASKING, "round_robin", "lookahead", "glide", "ppo"])
 def test_nothing_that_others_do_reaches_an_agent_that_hears_no_one(network, name):
     runs = []
     for meddle in (False, True):

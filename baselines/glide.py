@@ -1,0 +1,165 @@
+"""Sweep the camera through targets without stopping, on timed routes that cost little torque."""
+
+from baselines.compiled_policy import CompiledPolicy
+from baselines.planning import aiming, forecast, route
+from baselines.planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of
+from baselines.planning.route import WAYPOINTS, leg
+from catalog_env import Beliefs
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Field,
+    Lanes,
+    Schema,
+    block,
+    formula,
+    kernel,
+    routine,
+    world,
+    write,
+)
+from catalog_env.compiler.functions import (
+    absolute,
+    floor,
+    integer,
+    sqrt,
+    where,
+)
+from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
+from catalog_env.physics.attitude import to_body, to_hill
+from catalog_env.physics.orbits import position
+from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+
+SPACING = 0.6  # [paces] between the looks that are priced
+PRICE = 0.42  # The reward's price of fuel, in the forecast's discounted savings.
+SEARCH_CELLS = 5  # The estimate, then one and two cells to either side.
+CELL = 1.6  # half-angles of the cone
+DESPAIR = 0.5  # After n blank looks, the next is worth 1/(1 + n·this) of a sure one.
+
+MEMORY = Schema(
+    "glide",
+    **forecast.FIELDS,
+    **route.FIELDS,
+    **aiming.FIELDS,
+    blanks=Field("agents tracks"),  # Looks that found nothing, since the track's last news.
+    # The route that agent i last heard from agent k, with each waypoint's step of the episode.
+    heard_stop=Field("agents agents waypoints", kind=int),
+    heard_step=Field("agents agents waypoints"),
+    messages=Field(),
+)
+
+
+@formula
+def _long_axis(P: Lanes, r: Lanes) -> Lanes:
+    """The direction across the line of sight in which the position is least certain."""
+    first, second = tangents(unit(r))
+    a, b, c = first @ P[:3, :3] @ first, first @ P[:3, :3] @ second, second @ P[:3, :3] @ second
+    root = absolute(0.5 * (a - c)) + sqrt(0.25 * (a - c) * (a - c) + b * b) + 1e-30
+    return unit(where(a >= c, first * root + second * b, first * b + second * root))
+
+
+@routine
+def _read_teammates(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
+    """Note the first look that each track is to get from a teammate."""
+    for j in range(model.n_tracks):
+        memory.mate_node[j] = NO_NODE
+    for k in range(model.n_agents):
+        for n in range(WAYPOINTS if k != i else 0):
+            j, steps = memory.heard_stop[i, k, n], memory.heard_step[i, k, n] - belief.step
+            node = integer(floor((steps - 1.0) / outlook.spacing + 0.5))
+            known = memory.mate_node[j]
+            first = (steps >= 1.0) & (node < LOOKS) & ((known == NO_NODE) | (node < known))
+            memory.mate_node[j] = where(first, node, known)
+            memory.mate_place[j] = where(first, position(belief.state[k]), memory.mate_place[j])
+
+
+@routine
+def _announce(memory: Block, belief: Block, model: Block, k: int) -> None:
+    for i in range(model.n_agents):
+        hears, step = belief.hears[i, k], belief.step * 1.0
+        memory.messages += hears
+        for n in range(WAYPOINTS):
+            step += memory.gap[k, n]
+            planned = where(n < memory.length[k], step, 0.0)
+            memory.heard_stop[i, k, n] = where(hears, memory.stop[k, n], memory.heard_stop[i, k, n])
+            memory.heard_step[i, k, n] = where(hears, planned, memory.heard_step[i, k, n])
+
+
+@routine
+def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
+    """Price every look. For a track that was not found, aim at the next cell of its long axis."""
+    c, expected = catalog_of(i, model), (memory.length[i] > 0) & (memory.gap[i, 0] <= 1.0)
+    for j in range(model.n_tracks):
+        blank = expected & (memory.stop[i, 0] == j) & belief.visible[i, j]
+        blanks = memory.blanks[i, j] + blank
+        memory.blanks[i, j] = where(belief.since_seen[c, j] == 0.0, 0.0, blanks)
+        cell = integer(floor(memory.blanks[i, j] / model.miss_patience)) % SEARCH_CELLS
+        widths = floor(0.5 * (cell + 1)) * where(cell % 2 == 0, -1.0, 1.0)
+        aim = belief.mean[c, j] - belief.state[i]
+        aside = _long_axis(belief.covariance[c, j], position(aim)) * norm(position(aim))
+        memory.aim[j] = aim + vector(aside * (widths * CELL * model.half_fov), 0.0, 0.0, 0.0)
+        forecast.forecast(memory, belief, model, outlook, i, j)
+        hope = 1.0 / (1.0 + DESPAIR * floor(memory.blanks[i, j] / model.miss_patience))
+        for n in range(LOOKS):
+            memory.worth[i, j, n] *= hope
+
+
+@formula
+def _action(q: Lanes, spin: Lanes, body_rate: Lanes, change: Lanes, model: Block) -> Lanes:
+    """The torque that makes `change`, stops any roll, and cancels the gyroscopic term."""
+    wanted = to_body(q, change) - vector(body_rate[0], 0.0, 0.0)
+    torque = model.inertia @ wanted * (1.0 / model.time_step) + cross(spin, model.inertia @ spin)
+    return limited(torque * (1.0 / model.torque_scale), 1.0)
+
+
+@kernel
+def _choose(
+    beliefs: Array, models: Array, memories: Array, actions: Array, outlooks: Array, attempts: int
+) -> None:
+    model, outlook = world(MODEL, models, 0), world(OUTLOOK, outlooks, 0)
+    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+        belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
+        for i in range(model.n_agents):
+            q, boresight = belief.attitude[i], belief.boresight[i]
+            rate = to_hill(q, belief.rate[i])
+            rate -= boresight * (rate @ boresight)
+            _read_teammates(memory, belief, model, outlook, i)
+            _survey(memory, belief, model, outlook, i)
+            route.advance(memory, i)
+            route.improve(memory, belief, model, outlook, i, rate, attempts)
+            _announce(memory, belief, model, i)
+            aim = aiming.best_aim(memory, belief, model, outlook, i, rate)
+            change = leg(boresight, rate, aim, memory.gap[i, 0], model, outlook)[0]
+            action = _action(q, belief.spin[i], belief.rate[i], change, model)
+            write(actions, b, 3 * i, where(memory.length[i] > 0, action, 0.0))
+
+
+class Glide(CompiledPolicy):
+    """Fly timed routes through several targets, in torque mode, and search for lost tracks."""
+
+    class Parameters(Settings):
+        fuel_weight: float = parameter(
+            1.0, "Price of fuel, relative to the reward's.", ge=0, le=1e9
+        )
+        effort: int = parameter(
+            144, "Changes to its route that an agent tries each step.", ge=1, le=10**6
+        )
+
+    name = "glide"
+    action_mode = "torque"
+    MEMORY = MEMORY
+
+    def sizes(self, beliefs: Beliefs) -> dict[str, int]:
+        return super().sizes(beliefs) | {"looks": LOOKS, "waypoints": WAYPOINTS}
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        super().reset(beliefs, worlds)
+        self._outlook = outlook_of(beliefs.scenario, SPACING, PRICE * self.parameters.fuel_weight)
+
+    def act(self, beliefs: Beliefs) -> Array:
+        return self._run(_choose, beliefs, self._outlook.memory, self.parameters.effort)
+
+    def statistics(self) -> dict[str, Array]:
+        return {"route_messages": self._memory["messages"]}

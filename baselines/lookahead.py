@@ -1,0 +1,169 @@
+"""Plan a few looks ahead by the trade of information against fuel, with no blacklist."""
+
+from typing import Any
+
+from baselines.auction.bundles import bidder
+from baselines.auction.consensus import in_rounds
+from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED
+from baselines.compiled_policy import AuctionPolicy, open_market
+from baselines.planning.forecast import (
+    FIELDS,
+    LOOKS,
+    NO_NODE,
+    OUTLOOK,
+    forecast,
+    outlook_of,
+    worth_at,
+)
+from baselines.planning.slews import slew, slew_from_rest, slews_of
+from catalog_env import Beliefs
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Field,
+    Schema,
+    block,
+    kernel,
+    routine,
+    world,
+    write,
+)
+from catalog_env.compiler.functions import exp, where
+from catalog_env.compiler.vectors import angle_between, cross, norm, unit
+from catalog_env.physics.attitude import to_hill
+from catalog_env.physics.orbits import position
+from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+
+SPACING = 0.36  # [paces] between the looks that are priced
+DWELL = 0.2  # [paces] that it tends to stay on a target
+# The reward's price of fuel, in the forecast's discounted savings.
+PRICE = 0.95
+# A change of mind is charged the present rate once more, and this share of the top rate. Plans are
+# made anew at each step, and would otherwise dither between near equals.
+RESOLVE = 0.05
+
+MEMORY = Schema(
+    "lookahead",
+    **FIELDS,
+    bearing=Field("agents tracks", (3,)),
+    angle=Field("agents tracks"),
+    towards=Field("agents tracks"),
+    across=Field("agents tracks"),
+    first_steps=Field("agents tracks"),
+    first_fuel=Field("agents tracks"),
+    stop_fuel=Field("agents"),
+)
+
+
+@routine
+def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
+    """Price every look, and see how agent i is already turning with respect to each track."""
+    c, boresight = catalog_of(i, model), belief.boresight[i]
+    rate = to_hill(belief.attitude[i], belief.rate[i])
+    memory.stop_fuel[i] = outlook.inertia * norm(rate)
+    for j in range(model.n_tracks):
+        memory.mate_node[j] = NO_NODE
+        forecast(memory, belief, model, outlook, i, j)
+        # It cannot search, so a track that it missed is worth little until another finds it.
+        lost = belief.since_miss[i, j] < belief.since_seen[c, j]
+        doubt = where(lost, exp(-belief.since_miss[i, j] / model.miss_memory), 0.0)
+        for n in range(LOOKS):
+            memory.worth[i, j, n] *= 1.0 - doubt
+        r = position(belief.mean[c, j] - belief.state[i])
+        axis = unit(cross(boresight, r))
+        memory.bearing[i, j], memory.angle[i, j] = r, angle_between(boresight, r)
+        memory.towards[i, j] = rate @ axis / outlook.top_rate
+        memory.across[i, j] = norm(rate - axis * (rate @ axis)) / outlook.top_rate
+
+
+@routine
+def _enter(context: Any, market: Block, i: int) -> None:
+    memory, belief, outlook, slews = context
+    market.held[i] = NOBODY
+    for j in range(market.n_tasks):
+        market.open[i, j] = belief.visible[i, j]
+        steps, fuel = slew(slews, memory.angle[i, j], memory.towards[i, j], memory.across[i, j])
+        if j != belief.target[i]:
+            fuel += memory.stop_fuel[i] + RESOLVE * outlook.inertia * outlook.top_rate
+        memory.first_steps[i, j], memory.first_fuel[i, j] = steps, fuel - memory.stop_fuel[i]
+
+
+@routine
+def _path_score(context: Any, i: int, path: Any, length: int) -> float:
+    """What the looks save, at the times when the slews get there, less the price of the slews."""
+    memory, _, outlook, slews = context
+    steps = memory.first_steps[i, path[0]]
+    score = (
+        worth_at(memory, outlook, i, path[0], steps) - outlook.price * memory.first_fuel[i, path[0]]
+    )
+    for n in range(1, length):
+        angle = angle_between(memory.bearing[i, path[n - 1]], memory.bearing[i, path[n]])
+        more, fuel = slew_from_rest(slews, angle)
+        score -= outlook.price * fuel
+        steps += more + DWELL * outlook.pace
+        score += worth_at(memory, outlook, i, path[n], steps)
+    return score
+
+
+_run_auction = in_rounds(*bidder(_path_score, _enter))
+
+
+@kernel
+def _choose(
+    beliefs: Array,
+    models: Array,
+    memories: Array,
+    actions: Array,
+    markets: Array,
+    outlooks: Array,
+    slews: Array,
+    rounds: int,
+) -> None:
+    model, outlook = world(MODEL, models, 0), world(OUTLOOK, outlooks, 0)
+    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+        belief, market = block(BELIEF, beliefs, b), block(MARKET, markets, b)
+        open_market(market, belief, model)
+        for i in range(model.n_agents):
+            _survey(block(MEMORY, memories, b), belief, model, outlook, i)
+            market.asks[i] = True
+        for w in range(WIDTH * b, min(WIDTH * (b + 1), len(actions))):
+            one, known = world(MARKET, markets, w), world(BELIEF, beliefs, w)
+            _run_auction(
+                one, (world(MEMORY, memories, w), known, outlook, slews), known.step + 1, rounds
+            )
+            one.auctions += 1
+        for i in range(model.n_agents):
+            write(actions, b, i, where(market.length[i] > 0, market.path[i, 0], model.n_tracks))
+
+
+class Lookahead(AuctionPolicy):
+    """Predict the catalog, and auction sequences of looks by what they save less their fuel."""
+
+    class Parameters(Settings):
+        fuel_weight: float = parameter(
+            1.0, "Price of fuel, relative to the reward's.", ge=0, le=1e9
+        )
+        depth: int = parameter(3, "Most looks in an agent's plan.", ge=1)
+        rounds: int | None = parameter(
+            None, "Rounds of messages in a step; none for as many as it takes.", ge=1, le=10**9
+        )
+
+    name = "lookahead"
+    action_mode = "target"
+    MEMORY = MEMORY
+
+    def sizes(self, beliefs: Beliefs) -> dict[str, int]:
+        return super().sizes(beliefs) | {"looks": LOOKS}
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        super().reset(beliefs, worlds)
+        self._slews = slews_of(beliefs.scenario)
+        self._outlook = outlook_of(beliefs.scenario, SPACING, PRICE * self.parameters.fuel_weight)
+
+    def act(self, beliefs: Beliefs) -> Array:
+        rounds = self.parameters.rounds or UNTIL_SETTLED
+        return self._run(
+            _choose, beliefs, self._market.memory, self._outlook.memory, self._slews.table, rounds
+        )

@@ -1,0 +1,90 @@
+"""Where exactly to pass a route's first waypoint. Anywhere in the cone will do."""
+
+import math
+
+from baselines.planning.forecast import worth_at
+from baselines.planning.route import IMPOSSIBLE, direction_at, leg
+from catalog_env.compiler import Block, Field, Lanes, anywhere, formula, routine
+from catalog_env.compiler.functions import TINY, cos_sin, exp, maximum, minimum, sqrt, where
+from catalog_env.compiler.vectors import cross, norm, tangents, unit
+from catalog_env.estimation.entropy import sky_variance
+from catalog_env.physics.orbits import position
+from catalog_env.simulation.state import catalog_of
+
+TRIALS = 24
+SPREAD_SHARE = (
+    0.3  # of a track's variance across the line of sight that lies towards the cone's edge
+)
+POINTING_ERROR = 0.1  # of the cone's half-angle
+
+# A planner's memory includes these: the tracks as they will be at the first waypoint.
+FIELDS = {
+    "ahead": Field("tracks", (3,)),
+    "ahead_worth": Field("tracks"),
+    "ahead_variance": Field("tracks"),
+}
+
+
+@formula
+def _nudged(direction: Lanes, trial: Lanes, model: Block) -> Lanes:
+    """Trial points circle the best so far at the golden angle, ever closer in."""
+    cos, sin = cos_sin(trial * math.pi * (3 - math.sqrt(5)))
+    first, second = tangents(direction)
+    radius = minimum(model.half_fov, 0.5) * 0.6 * (1.0 - trial / (TRIALS + 2))
+    return unit(direction + (first * cos + second * sin) * radius)
+
+
+@formula
+def _chance_within(bound: Lanes, variance: Lanes) -> Lanes:
+    """P(error < bound) for a normal error, by the logistic approximation."""
+    return 1.0 / (1.0 + exp(-1.7 * bound / sqrt(maximum(variance, TINY))))
+
+
+@routine
+def _aim_value(
+    memory: Block, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes, aim: Lanes
+) -> Lanes:
+    """The worth of all that the cone would hold at the first waypoint, less the next two turns."""
+    first, second = memory.gap[i, 0], memory.gap[i, 1]
+    change, possible = leg(belief.boresight[i], rate, aim, first, model, outlook)
+    onward = direction_at(memory.aim[memory.stop[i, 1]], first + second, model)
+    later = where(
+        memory.length[i] > 1, leg(aim, rate + change, onward, second, model, outlook)[0], 0.0
+    )
+    value = -outlook.price * outlook.inertia * (norm(change) + norm(later))
+    for j in range(model.n_tracks):
+        off = norm(aim - memory.ahead[j])
+        if anywhere(off < 2.0 * model.half_fov):
+            held = _chance_within(model.half_fov - off, memory.ahead_variance[j])
+            value += where(off < 2.0 * model.half_fov, held * memory.ahead_worth[j], 0.0)
+    return where(possible, value, -IMPOSSIBLE)
+
+
+@routine
+def best_aim(
+    memory: Block, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes
+) -> Lanes:
+    """Move the first waypoint within the cone, to take in more tracks or to cut the corner."""
+    steps = memory.gap[i, 0]
+    for j in range(model.n_tracks):
+        memory.ahead[j] = direction_at(memory.aim[j], steps, model)
+        memory.ahead_worth[j] = worth_at(memory, outlook, i, j, steps)
+        P = belief.covariance[catalog_of(i, model), j]
+        spread = sky_variance(P, position(memory.aim[j]))[0]
+        memory.ahead_variance[j] = SPREAD_SHARE * spread + (POINTING_ERROR * model.half_fov) ** 2
+    best = memory.ahead[memory.stop[i, 0]]
+    best_value = _aim_value(memory, belief, model, outlook, i, rate, best)
+    coasted = _coasted(belief.boresight[i], rate, steps * model.time_step)
+    for trial in range(TRIALS):
+        aim = _nudged(best, trial, model) if trial else coasted
+        value = _aim_value(memory, belief, model, outlook, i, rate, aim)
+        near = norm(aim - memory.ahead[memory.stop[i, 0]]) < 0.9 * model.half_fov
+        better = near & (value > best_value)
+        best, best_value = where(better, aim, best), where(better, value, best_value)
+    return best
+
+
+@formula
+def _coasted(boresight: Lanes, rate: Lanes, time: Lanes) -> Lanes:
+    cos, sin = cos_sin(norm(rate) * time)
+    return boresight * cos + cross(unit(rate), boresight) * sin

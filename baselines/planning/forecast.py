@@ -1,0 +1,195 @@
+"""What a look at each track would save, for each of several times at which it could be taken.
+
+The catalog is predicted to a few future nodes, with any look that a teammate has announced. A
+measurement z at node n then lowers the entropy at a later node m by
+
+    ΔE = ln|S| − ln|S − Cᵀ·P⁻¹·C|      with S = Cov(z), C = Cov(x at m, z) and P = Cov(x at m),
+
+so one pass prices every time. A look's worth is the clipped entropy that it saves, discounted.
+
+Worth is not scaled down for a track that may have left the cone. That track is the most urgent, and
+planners that discounted it lost it for good.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.planning.slews import slews_of
+from catalog_env import Scenario
+from catalog_env.compiler import Block, Field, Lanes, Schema, Store, anywhere, formula, routine
+from catalog_env.compiler.functions import clip, floor, integer, log, maximum, minimum, sqrt, where
+from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
+from catalog_env.compiler.vectors import tangents, unit, vector
+from catalog_env.estimation.entropy import entropy
+from catalog_env.physics.orbits import position, sparse, transition_matrix
+from catalog_env.physics.sensor import MIN_RANGE, sun_direction, visible
+from catalog_env.simulation.state import catalog_of
+
+LOOKS = 7  # Evenly spaced nodes at which a look is priced,
+LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.
+NODES = LOOKS + len(LATER)
+NO_NODE = -1
+PATIENCE = 2.0  # [paces] in which the worth of a saving fades by e, since later looks take over.
+NEGLECT = 6.0  # [paces] Past this age, a track's worth grows with its age.
+SLOW_DECAY = 8.0  # [paces] About as far as the nodes reach.
+SOFTNESS = 2.0  # How far in entropy the forecast may be off.
+LATE_FADE = 0.2  # per spacing, of a look after the last one that is priced.
+
+OUTLOOK = Schema(
+    "outlook",
+    pace=Field(),  # [steps]
+    spacing=Field(),  # [steps]
+    price=Field(),  # of fuel, in one catalog's clipped integral
+    inertia=Field(),
+    top_rate=Field(),
+    acceleration=Field(),  # [rad/s²] that an action can ask for and get
+    steps=Field("nodes"),
+    before=Field("nodes"),  # The discounted time that a node stands for, before it
+    after=Field("nodes"),  # and after it [s].
+    transition=Field("nodes", (6, 6)),
+    noise=Field("nodes", (6, 6), symmetric=True),
+)
+
+# A planner's memory includes these.
+FIELDS = {
+    "worth": Field("agents tracks looks"),
+    "mate_node": Field("tracks", kind=int),  # When a teammate will look at it, or NO_NODE,
+    "mate_place": Field("tracks", (3,)),  # and from where.
+    "cross": Field("looks", (6, 2)),
+    "innovation": Field("looks", (2, 2), symmetric=True),
+    "weight": Field("looks"),
+}
+
+
+def _steps_to_threshold(s: Scenario) -> float:
+    """How long process noise alone takes to lift a perfectly known track over ε."""
+    times = np.geomspace(s.time_step, s.duration, 200)
+    position, velocity = s.position_process_noise, s.velocity_process_noise
+    per_axis = position * velocity * times**2 + velocity**2 * times**4 / 12
+    over = per_axis > math.exp(min(s.entropy_threshold / 3 - 1 - math.log(math.tau), 700))
+    return float(times[over.argmax() if over.any() else -1] / s.time_step)
+
+
+def outlook_of(s: Scenario, spacing: float, fuel_weight: float) -> Store:
+    """Price looks `spacing` paces apart, and fuel at `fuel_weight` times the reward's price."""
+    slews, dt, outlook = slews_of(s), s.time_step, Store(OUTLOOK, 1, {"nodes": NODES})
+    gap = max(1, round(spacing * slews.pace))
+    steps = 1 + np.round(gap * np.array([*range(LOOKS), *LATER])).astype(int)
+    Q = dt * np.diag(np.repeat([s.position_process_noise, s.velocity_process_noise], 3))
+    transitions, noises = [], []
+    for count in np.diff(steps, prepend=0):
+        *powers, whole = (transition_matrix(s.mean_motion, k * dt) for k in range(count + 1))
+        transitions.append(whole)
+        noises.append(sum(power @ Q @ power.T for power in powers))
+    outlook["transition"], outlook["noise"] = np.array(transitions), np.array(noises)
+    outlook["spacing"], outlook["steps"], outlook["pace"] = gap, steps, slews.pace
+    halves, fade = np.diff(steps) * dt / 2, np.exp(-steps / (PATIENCE * slews.pace))
+    outlook["before"] = fade * np.append(0, halves)
+    outlook["after"] = fade * np.append(halves, halves[-1])
+    # A look helps all N catalogs, but the larger the team, the sooner another would have taken it.
+    price = fuel_weight * s.fuel_weight / max(s.entropy_weight, 1e-12) / s.n_agents**0.5
+    # Where tracks decay far more slowly than the body turns, most of a saving lies past the nodes.
+    outlook["price"] = price / max(1, _steps_to_threshold(s) / (SLOW_DECAY * slews.pace)) ** 2
+    outlook["inertia"], outlook["top_rate"] = slews.inertia, slews.top_rate
+    torque = min(s.torque_scale, s.max_torque or math.inf)
+    outlook["acceleration"] = torque / max(s.inertia[1][1], s.inertia[2][2])
+    return outlook
+
+
+@formula
+def _carried(F: Lanes, thing: Lanes) -> Lanes:
+    return sparse(F) @ thing
+
+
+@formula
+def _predicted(F: Lanes, Q: Lanes, P: Lanes) -> Lanes:
+    return symmetric(sparse(F) @ P @ sparse(F).T + Q)
+
+
+@formula
+def _look(P: Lanes, r: Lanes, model: Block) -> tuple[Lanes, Lanes, Lanes]:
+    """Hᵀ (6, 2), C = P·Hᵀ and S, for the position measured across the line of sight r."""
+    H = np.array([vector(across, 0.0, 0.0, 0.0) for across in tangents(unit(r))])
+    variance = model.measurement_variance * maximum(r @ r, MIN_RANGE**2)
+    variance = maximum(variance, 1e-9 * np.trace(P[:3, :3]))
+    return H.T, P @ H.T, symmetric(H @ P @ H.T + np.eye(2) * variance)
+
+
+def _determinant(S: Lanes) -> Lanes:
+    return S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1]
+
+
+@formula
+def _told(P: Lanes, C: Lanes, S: Lanes, happens: Lanes) -> tuple[Lanes, Lanes]:
+    """P after a teammate's look, and the S⁻¹ of that look: zero where it does not happen."""
+    inverse = np.array([[S[1, 1], -S[0, 1]], [-S[0, 1], S[0, 0]]]) * (1.0 / _determinant(S))
+    inverse = where(happens, inverse, 0.0)
+    return symmetric(P - C @ inverse @ C.T), inverse
+
+
+@formula
+def _conditioned(
+    C: Lanes, S: Lanes, Ht: Lanes, their_C: Lanes, inverse: Lanes
+) -> tuple[Lanes, Lanes]:
+    """An earlier look's C and S, given the teammate's."""
+    shared = Ht.T @ C
+    return C - their_C @ (inverse @ shared), symmetric(S - shared.T @ inverse @ shared)
+
+
+@formula
+def _reduction(lower: Lanes, pivots: Lanes, C: Lanes, S: Lanes) -> Lanes:
+    whitened = solve_lower(lower, C)
+    rest = S - (whitened.T * (1.0 / pivots)) @ whitened
+    return -log(clip(_determinant(rest) / _determinant(S), 1e-18, 1.0))
+
+
+@formula
+def _excess(margin: Lanes) -> Lanes:
+    """max(0, E − ε), with its corner rounded since the forecast of E is not exact."""
+    return 0.5 * (margin + sqrt(margin * margin + SOFTNESS**2))
+
+
+@routine
+def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int, j: int) -> None:
+    """Fill `worth[i, j]` from agent i's catalog and the teammate's look in `mate_node[j]`."""
+    c = catalog_of(i, model)
+    x, P, own = belief.mean[c, j], belief.covariance[c, j], belief.state[i]
+    # A track that has long gone without a look will likely go long without the next one too.
+    age = minimum(belief.since_seen[c, j] / model.time_step, belief.step)
+    weight = maximum(age / (NEGLECT * outlook.pace), 1.0) * (j != model.own_track[i])
+    for m in range(NODES):
+        F = outlook.transition[m]
+        x, own, P = _carried(F, x), _carried(F, own), _predicted(F, outlook.noise[m], P)
+        for n in range(min(m, LOOKS)):
+            memory.cross[n] = _carried(F, memory.cross[n])
+        if m < LOOKS:
+            _, memory.cross[m], memory.innovation[m] = _look(P, position(x - own), model)
+            memory.weight[m], memory.worth[i, j, m] = weight * model.detection_probability, 0.0
+            if model.has_blind_spots:
+                sun = sun_direction((belief.step + outlook.steps[m]) * model.time_step, model)
+                memory.weight[m] *= visible(own, x, sun, model)
+        if anywhere(memory.mate_node[j] == m):
+            Ht, C, S = _look(P, position(x) - memory.mate_place[j], model)
+            P, inverse = _told(P, C, S, memory.mate_node[j] == m)
+            for n in range(min(m + 1, LOOKS)):
+                memory.cross[n], memory.innovation[n] = _conditioned(
+                    memory.cross[n], memory.innovation[n], Ht, C, inverse
+                )
+        lower, pivots = ldl(P)
+        margin = entropy(P) - model.entropy_threshold
+        for n in range(min(m + 1, LOOKS)):
+            lowered = margin - _reduction(lower, pivots, memory.cross[n], memory.innovation[n])
+            time = outlook.after[m] + (outlook.before[m] if n < m else 0.0)
+            saved = _excess(margin) - _excess(lowered)
+            memory.worth[i, j, n] += saved * time * memory.weight[n]
+
+
+@routine
+def worth_at(memory: Block, outlook: Block, i: int, j: Lanes, steps: Lanes) -> Lanes:
+    """The worth of a look `steps` from now: between nodes a line, and past the last one a fade."""
+    place = (steps - 1.0) / outlook.spacing
+    low = minimum(floor(place), LOOKS - 2.0)
+    first, second = memory.worth[i, j, integer(low)], memory.worth[i, j, integer(low) + 1]
+    beyond = maximum(place - (LOOKS - 1), 0.0)
+    return (first + (second - first) * minimum(place - low, 1.0)) / (1.0 + LATE_FADE * beyond)

@@ -1,0 +1,144 @@
+"""A route across the sky: tracks to pass through, and the steps between them.
+
+Between waypoints the body coasts, so fuel is spent only on the change of rate at each. A route is
+kept from step to step and improved by trying small changes, which is a search that never ends.
+"""
+
+from baselines.planning.forecast import worth_at
+from catalog_env import noise
+from catalog_env.compiler import Block, Field, Lanes, formula, routine
+from catalog_env.compiler.functions import (
+    TINY,
+    atan2,
+    clip,
+    floor,
+    integer,
+    maximum,
+    where,
+)
+from catalog_env.compiler.vectors import cross, norm, unit
+
+WAYPOINTS = 6
+REPLACE, INSERT, DELETE, SWAP, RETIME, SHIFT = range(6)
+IMPOSSIBLE = 1e30
+LONGEST_GAP = 2.5  # [paces] of a newly drawn leg
+LEFTOVER = 0.5  # The share of a route's last rate that the next turn is likely to cost.
+
+# A planner's memory includes these.
+FIELDS = {
+    "aim": Field("tracks", (6,)),  # The relative state of the point to look at for each track.
+    "stop": Field("agents waypoints", kind=int),
+    "gap": Field("agents waypoints"),  # Steps from the waypoint before.
+    "length": Field("agents", kind=int),  # The waypoints worth flying. The rest are ideas.
+    "trial_stop": Field("waypoints", kind=int),
+    "trial_gap": Field("waypoints"),
+}
+
+
+@formula
+def direction_at(aim: Lanes, steps: Lanes, model: Block) -> Lanes:
+    return unit(aim[:3] + aim[3:] * (steps * model.time_step))
+
+
+@formula
+def leg(
+    start: Lanes, rate: Lanes, end: Lanes, steps: Lanes, model: Block, outlook: Block
+) -> tuple[Lanes, Lanes]:
+    """The change of rate that turns `start` into `end` in `steps`, and whether it is in limits.
+
+    With θ the turn, T the time and t the time spent accelerating, θ = ω·T + Δω·(T − t/2).
+    """
+    normal, time = cross(start, end), steps * model.time_step
+    missing = (
+        normal * (atan2(norm(normal), start @ end) / maximum(norm(normal), TINY)) - rate * time
+    )
+    ramp = norm(missing) / (outlook.acceleration * (time - 0.5 * model.time_step))
+    change = missing * (1.0 / (time - 0.5 * clip(ramp, model.time_step, time)))
+    fast = (rate + change) @ (rate + change) > model.max_rate * model.max_rate
+    return change, ~fast & (norm(change) <= outlook.acceleration * time)
+
+
+@routine
+def _value(
+    memory: Block, model: Block, outlook: Block, i: int, boresight: Lanes, rate: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return the value of the trial route's best beginning, and that beginning's length."""
+    price, steps, total = outlook.price * outlook.inertia, 0.0, 0.0
+    best, length = -price * LEFTOVER * norm(rate), 0
+    for n in range(WAYPOINTS):
+        j, gap = memory.trial_stop[n], memory.trial_gap[n]
+        steps += gap
+        end = direction_at(memory.aim[j], steps, model)
+        change, possible = leg(boresight, rate, end, gap, model, outlook)
+        new = True
+        for earlier in range(n):
+            new &= memory.trial_stop[earlier] != j
+        total += where(new, worth_at(memory, outlook, i, j, steps), 0.0)
+        total -= price * norm(change) + where(possible, 0.0, IMPOSSIBLE)
+        boresight, rate = end, rate + change
+        whole = total - price * LEFTOVER * norm(rate)
+        best, length = maximum(whole, best), where(whole > best, n + 1, length)
+    return best, length
+
+
+@routine
+def _propose(memory: Block, model: Block, outlook: Block, i: int, attempt: int, key: Lanes) -> None:
+    """Make the trial route by one change to agent i's. Attempt 0 changes nothing."""
+    kind, place = attempt % 6, min(attempt // 6 % 8 % WAYPOINTS, WAYPOINTS - 2)
+    for n in range(WAYPOINTS):
+        source = n
+        if attempt and kind == INSERT and n > place:
+            source = n - 1
+        elif attempt and kind == DELETE and n >= place:
+            source = min(n + 1, WAYPOINTS - 1)
+        memory.trial_stop[n], memory.trial_gap[n] = memory.stop[i, source], memory.gap[i, source]
+    if not attempt:
+        return
+    track = integer(floor(noise.uniform(key, 0) * model.n_tracks))
+    draw, coin = noise.uniform(key, 1), noise.uniform(key, 2) < 0.5
+    gap = floor(1.0 + LONGEST_GAP * outlook.pace * draw * (0.5 + 0.5 * draw))
+    old, following = memory.gap[i, place], memory.trial_gap[place + 1]
+    nudge = where(draw < 0.5, -1.0, 1.0) * floor(1.0 + 0.3 * old * noise.uniform(key, 3))
+    if kind == REPLACE:
+        memory.trial_stop[place], memory.trial_gap[place] = track, where(coin, gap, old)
+    elif kind == INSERT:
+        memory.trial_stop[place], memory.trial_gap[place] = track, gap
+        memory.trial_gap[place + 1] = where(coin, maximum(old - gap, 1.0), old)
+    elif kind == DELETE:
+        memory.trial_gap[place] = where(coin, memory.trial_gap[place] + old, gap)
+    elif kind == SWAP:
+        memory.trial_stop[place] = memory.stop[i, place + 1]
+        memory.trial_stop[place + 1] = memory.stop[i, place]
+        memory.trial_gap[place] = where(coin, gap, old)
+    else:
+        memory.trial_gap[place] = maximum(old + nudge, 1.0)
+        if kind == SHIFT:
+            memory.trial_gap[place + 1] = maximum(following - nudge, 1.0)
+
+
+@routine
+def improve(
+    memory: Block, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes, attempts: int
+) -> None:
+    best = -IMPOSSIBLE * WAYPOINTS
+    for attempt in range(attempts + 1):
+        key = noise.key(belief.policy_seed, noise.POLICY, belief.step, i, attempt)
+        _propose(memory, model, outlook, i, attempt, key)
+        value, length = _value(memory, model, outlook, i, belief.boresight[i], rate)
+        # Equal will do, so that the ideas beyond the part worth flying keep changing.
+        better = value >= best
+        best, memory.length[i] = where(better, value, best), where(better, length, memory.length[i])
+        for n in range(WAYPOINTS):
+            memory.stop[i, n] = where(better, memory.trial_stop[n], memory.stop[i, n])
+            memory.gap[i, n] = where(better, memory.trial_gap[n], memory.gap[i, n])
+
+
+@routine
+def advance(memory: Block, i: int) -> None:
+    """One step has passed. Drop the first waypoint if that was its time."""
+    reached = memory.gap[i, 0] <= 1.0
+    memory.gap[i, 0] -= 1.0
+    for n in range(WAYPOINTS):
+        later = min(n + 1, WAYPOINTS - 1)
+        memory.stop[i, n] = where(reached, memory.stop[i, later], memory.stop[i, n])
+        memory.gap[i, n] = maximum(where(reached, memory.gap[i, later], memory.gap[i, n]), 1.0)
