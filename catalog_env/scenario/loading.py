@@ -1,18 +1,48 @@
 """From whatever a user gives as `scenario=` to a `Scenario`."""
 
 import os
+from pathlib import Path
 from typing import Any
 
-from catalog_env.errors import InputError, did_you_mean
-from catalog_env.scenario.parameters import Scenario
+from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.scenario.files import SECTIONS, full_key, read_scenario_file
+from catalog_env.scenario.parameters import Scenario, layered
 from catalog_env.scenario.presets import PRESETS
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 
+def _preset(name: str) -> dict[str, Any]:
+    if name not in PRESETS:
+        hint = did_you_mean(name, PRESETS) or f" The presets are: {', '.join(PRESETS)}."
+        raise InputError(f"Unknown scenario {name!r}.{hint}")
+    return PRESETS[name]
+
+
+def _from_file(path: Path) -> Scenario:
+    if path.suffix.lower() in (".json", ".csv"):
+        from catalog_env.evaluation.results import Results
+
+        return Results.load(path).scenario
+    extends, values = read_scenario_file(path)
+    try:
+        return Scenario(**layered(_preset(extends), values))
+    except InputError as error:
+        first, space, rest = str(error).partition(" ")
+        raise InputError(f"{path}: {full_key(first)}{space}{rest}") from None
+
+
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
-    if isinstance(scenario, Scenario):
-        return scenario.replace(**overrides) if overrides else scenario
-    if scenario not in PRESETS:
-        raise InputError(f"Unknown scenario {scenario!r}.{did_you_mean(str(scenario), PRESETS)}")
-    return Scenario(**{**PRESETS[str(scenario)], **overrides})
+    """Return a preset, a TOML file's scenario or a results file's, with some parameters changed."""
+    bare = {full_key(name): name for name in SECTIONS}
+    overrides = {bare.get(name, name): value for name, value in overrides.items()}
+    if not isinstance(scenario, Scenario):
+        if not isinstance(scenario, str | os.PathLike):
+            raise InputError(
+                f"scenario is {brief(scenario)}, but must be a Scenario, name or file."
+            )
+        path = Path(scenario)
+        if scenario in PRESETS or not (path.suffix or os.path.isfile(path)):
+            return Scenario(**layered(_preset(str(scenario)), overrides))
+        scenario = _from_file(path)
+    return scenario.replace(**overrides) if overrides else scenario

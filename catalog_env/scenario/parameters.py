@@ -1,17 +1,22 @@
 """Every parameter of the model, with the `paper` scenario's value as its default."""
 
 import math
-from typing import Any, Literal, Self
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
 
 from catalog_env.errors import InputError, brief, did_you_mean, finite_array
+from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.settings import ParameterError, Settings, parameter
 
 NETWORKS = ("complete", "none", "line", "ring", "directed_ring", "star", "range", "tree")
 MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
 MAX_STATE = 1e9  # [m, m/s] Far beyond where the linear orbit model means anything.
+TABLE_KEYS = ("agents_file", "objects_file", "file_encoding")  # Read at once, and not kept.
 Rows = tuple[tuple[float, ...], ...]
 
 
@@ -35,6 +40,28 @@ def state_rows(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
     if np.abs(states).max() > MAX_STATE:
         raise InputError(f"{name} holds {np.abs(states).max():g}, but the limit is {MAX_STATE:g}.")
     return states
+
+
+def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay `changes` over `base`. States, given or read from a file, set their bodies' count."""
+    values, encoding = {**base, **changes}, changes.get("file_encoding")
+    if not isinstance(encoding, str | None):
+        raise ParameterError(f"file_encoding is {brief(encoding)}, but must be a name like cp1251.")
+    for body, most in (("agent", MAX_AGENTS), ("object", MAX_OBJECTS)):
+        states, names = changes.get(f"{body}_states"), changes.get(f"{body}_names")
+        if (path := changes.get(f"{body}s_file")) is not None:
+            if not isinstance(path, str | os.PathLike):
+                raise ParameterError(f"{body}s_file is {brief(path)}, but must be a path.")
+            if states is not None:
+                raise ParameterError(f"{body}s_file and {body}_states are both given. Keep one.")
+            bodies = read_bodies(Path(path), most, encoding)
+            states, names = bodies.states, bodies.names if names is None else names
+        if isinstance(states, list | tuple) or np.ndim(states):
+            values |= {f"{body}_states": states, f"{body}_names": names}
+            values[f"n_{body}s"] = changes.get(f"n_{body}s", len(states))  # type: ignore[arg-type]
+            if body == "agent" and "agent_nmt" not in changes:
+                values.pop("agent_nmt", None)
+    return {name: value for name, value in values.items() if name not in TABLE_KEYS}
 
 
 class Scenario(Settings):
@@ -174,6 +201,14 @@ class Scenario(Settings):
     entropy_weight: float = parameter(0.01, "Price of clipped integral.", "reward", ge=0, le=1e12)
     fuel_weight: float = parameter(0.2, "Price of fuel.", "reward", ge=0, le=1e12)
     team_reward: bool = parameter(False, "Whether each agent gets the team's mean.", "reward")
+
+    _other_keywords: ClassVar[tuple[str, ...]] = TABLE_KEYS
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**layered({}, values))
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**layered(self.given, changes))
 
     @property
     def n_steps(self) -> int:

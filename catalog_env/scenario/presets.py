@@ -1,5 +1,51 @@
-"""Named scenarios, as their differences from the defaults."""
+"""Named scenarios, as their differences from the defaults. docs/scenarios.md gives the reasons."""
 
 from typing import Any
 
-PRESETS: dict[str, dict[str, Any]] = {"paper": {}}
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "smallsat": {
+        "name": "smallsat",
+        "n_agents": 3,
+        "n_objects": 12,
+        "duration": 6120.0,
+        "time_step": 5.0,
+        "velocity_spread": 0.02,
+        "object_acceleration": 1e-4,
+        "inertia": (0.18, 0.25, 0.3),
+        "kp": 0.012,
+        "kd": 0.1,
+        "control_rate": 2.0,
+        "torque_scale": 0.007,
+        "max_torque": 0.007,
+        "max_rate_deg": 3.0,
+        "measurement_variance": 1e-6,
+        "detection_probability": 0.9,
+        "max_range": 5000.0,
+        "sun_exclusion_deg": 30.0,
+        "earth_shadow": True,
+        "sun_phase_deg": 105.0,
+        "sun_beta_deg": 45.0,
+        "miss_memory": 300.0,
+        "entropy_threshold": -25.0,
+        "initial_position_variance": 1.0,
+        "initial_velocity_variance": 1e-5,
+        "initial_error": True,
+        "position_process_noise": 0.0,
+        "velocity_process_noise": 1e-8,
+        "omniscience_window": 900.0,
+        "entropy_weight": 5e-5,
+        "fuel_weight": 1.0,
+    },
+    "swarm": {
+        "name": "swarm",
+        "n_agents": 10,
+        "n_objects": 100,
+        "position_spread": 200.0,
+        "entropy_threshold": 7.0,
+        "network": "range",
+        "link_range": 300.0,
+        "packet_loss": 0.1,
+        "entropy_weight": 0.002,
+    },
+}

@@ -1,0 +1,119 @@
+"""Scenario files in TOML: reading their keys, and writing a complete, commented one."""
+
+import json
+import re
+import textwrap
+import tomllib
+from pathlib import Path
+from typing import Any, Literal, get_origin
+
+from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.scenario.parameters import TABLE_KEYS, Scenario
+from catalog_env.text_files import check_format_version, read_text
+
+FORMAT_VERSION = 1
+MAX_BYTES = 50 * 10**6
+SECTIONS: dict[str, str] = {
+    name: field.json_schema_extra["section"]  # type: ignore[index, misc]
+    for name, field in Scenario.model_fields.items()
+} | dict.fromkeys(TABLE_KEYS, "orbit")
+_HEAD = ("format_version", "extends")
+
+
+def full_key(name: str) -> str:
+    return f"{SECTIONS[name]}.{name}" if SECTIONS.get(name) else name
+
+
+def _folded(key: str) -> str:
+    return re.sub(r"[\s-]+", "_", key.strip().lower())
+
+
+def _value(name: str, value: Any) -> Any:
+    """Choices may be in any letter case. TOML has no null, so "none" removes a limit."""
+    field = Scenario.model_fields.get(name)
+    if not isinstance(value, str) or field is None:
+        return value
+    if name == "network" or get_origin(field.annotation) is Literal:
+        return _folded(value)
+    return None if field.default is None and _folded(value) == "none" else value
+
+
+def _flatten(document: dict[str, Any]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for outer, content in document.items():
+        table = _folded(outer) if isinstance(content, dict) else ""
+        if table and table not in SECTIONS.values():
+            raise InputError(f"Unknown table [{outer}].{did_you_mean(table, SECTIONS.values())}")
+        for key, value in content.items() if table else [(outer, content)]:
+            name, written = _folded(key), f"{table}.{key}" if table else key
+            if name not in SECTIONS and name not in _HEAD:
+                hint = re.sub(
+                    r"'(\w+)'",
+                    lambda m: repr(full_key(m[1])),
+                    did_you_mean(name, [*SECTIONS, *_HEAD]),
+                )
+                raise InputError(f"Unknown key {written!r}.{hint}")
+            if name in values:
+                raise InputError(f"{full_key(name)} is given twice.")
+            values[name] = _value(name, value)
+    return values
+
+
+def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
+    """Return the preset that a file extends, and its own values. A key may stand in any table."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        values = _flatten(tomllib.loads(text))
+        if not values:
+            raise InputError("it is empty. `catalog-env scenario paper` prints one to start from.")
+        check_format_version(values.pop("format_version", 1), FORMAT_VERSION)
+        extends = values.pop("extends", "paper")
+        if not isinstance(extends, str):
+            raise InputError(f"extends is {brief(extends)}, but must be a preset's name.")
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for body in ("agent", "object"):
+        if isinstance(table := values.get(f"{body}s_file"), str):
+            values[f"{body}s_file"] = (
+                path.parent / Path(table.strip().replace("\\", "/")).expanduser()
+            )
+            values.pop(f"n_{body}s", None)  # The rows set the count.
+    return _folded(extends), {"name": path.stem} | values
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, tuple) and len(value) > 3 and isinstance(value[0], tuple):
+        return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
+    return json.dumps("none" if value is None else value, ensure_ascii=False).replace(
+        "\x7f", r"\u007f"
+    )
+
+
+def scenario_text(scenario: Scenario) -> str:
+    if callable(scenario.network):
+        raise InputError("The network is a Python function, which a scenario file cannot hold.")
+    lines = [
+        "# A catalog-env scenario, in SI units and the Hill frame. A key that is left out",
+        '# has its value in the preset that `extends` names. "none" means not set.',
+        f"format_version = {FORMAT_VERSION}",
+        'extends = "paper"',
+    ]
+    section = ""
+    for name, field in Scenario.model_fields.items():
+        if SECTIONS[name] != section:
+            section = SECTIONS[name]
+            lines += ["", "", f"[{section}]"]
+        if name == "agent_states":
+            lines += [
+                "",
+                "# States from a CSV with columns x, y, z, vx, vy, vz. Its rows set the count.",
+                '# agents_file = "agents.csv"',
+                '# objects_file = "debris.csv"',
+            ]
+        comment = textwrap.wrap(
+            field.description or "", 100, initial_indent="# ", subsequent_indent="# "
+        )
+        lines += ["", *comment, f"{name} = {_toml(getattr(scenario, name))}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,174 @@
+"""Start states from a CSV file, as people save them. What is ambiguous is refused, not guessed."""
+
+import csv
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from catalog_env.errors import InputError, brief
+from catalog_env.text_files import read_text
+
+MAX_BYTES = 50 * 10**6
+HEADER_WITHIN = 200  # lines
+COLUMNS = ("x", "y", "z", "vx", "vy", "vz")
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+_HEADING = re.compile(r"(v[ _]?)?([xyz])(?:\s*[\[(]\s*(.*?)\s*[\])]|[\s_/]+(.+))?")
+_PER_SECOND = re.compile(r"(.+?)\s*(?:/\s*s(?:ec)?|[_ ]per[_ ]s(?:ec(?:ond)?)?|_s|ps|[ .·*]s\^?-1)")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[0-9]{1,3}([ '’.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+@dataclass(frozen=True)
+class Bodies:
+    states: list[list[float]]  # [m, m/s]
+    names: list[str] | None
+
+
+def _folded(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u200b", "")
+    return " ".join(text.split()).lower()
+
+
+def _heading(cell: str) -> tuple[str, float | None] | None:
+    """Return a heading's column and its factor to SI, which is None if the unit is unknown."""
+    text = _folded(cell).lstrip("# ")
+    if text == "name":
+        return "name", 1.0
+    if not (match := _HEADING.fullmatch(text)):
+        return None
+    unit = match[3] or match[4]
+    if match[1] and unit:
+        unit = speed[1] if (speed := _PER_SECOND.fullmatch(unit)) else "?"
+    unit = re.sub(r"met(er|re)s?$", "m", unit or "m").replace("kilom", "km")
+    return ("v" if match[1] else "") + match[2], METRES.get(unit)
+
+
+def _find_header(lines: list[str]) -> tuple[int, str]:
+    """Return the line, and the separator, that name the most columns."""
+    candidates = []
+    for number, line in enumerate(lines[:HEADER_WITHIN]):
+        for separator in ",;\t|":
+            cells = next(
+                csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []
+            )
+            found = {heading[0] for heading in map(_heading, cells) if heading} - {"name"}
+            candidates.append((len(found), not line.startswith("#"), -number, separator))
+    count, _, number, separator = max(candidates)
+    if count < 2:
+        raise InputError(
+            f"no header row names the columns {', '.join(COLUMNS)}, with commas, semicolons or "
+            "tabs between them."
+        )
+    return -number, separator
+
+
+def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
+    found: dict[str, tuple[int, float]] = {}
+    unknown: dict[str, str] = {}
+    for place, cell in enumerate(header):
+        name, factor = _heading(cell) or ("", None)
+        # Beside a column x, a column x_sigma is an extra one, but "x [furlong]" is not.
+        if name and factor is None and not cell.rstrip().endswith(("]", ")")):
+            unknown[name] = cell
+        elif name in found:
+            raise InputError(f"column {name} is repeated: {header[found[name][0]]!r}, {cell!r}.")
+        elif factor is not None:
+            found[name] = place, factor
+        elif name:
+            unknown[name] = cell
+    for name in COLUMNS:
+        if name not in found and name in unknown:
+            units = ", ".join(unit + "/s" * name.startswith("v") for unit in METRES)
+            raise InputError(f"column {unknown[name]!r} has an unknown unit. Use one of {units}.")
+        if name not in found:
+            raise InputError(f"column {name} is missing. It needs {', '.join(COLUMNS)}.")
+    return found
+
+
+def _ungrouped(cell: str) -> str:
+    """Drop thousands separators, where they can be nothing else."""
+    text = _folded(cell).replace("d", "e")
+    if (grouped := _GROUPED.fullmatch(text)) and not _MAYBE_THOUSANDS.fullmatch(text):
+        return text if text.startswith(("0", "-0", "+0")) else text.replace(grouped[1], "")
+    return text
+
+
+def _numbers(cells: dict[str, str], separator: str) -> list[float]:
+    """Read cells, keyed by where they are, all with one decimal mark."""
+    texts = {place: _ungrouped(cell) for place, cell in cells.items()}
+    for place, text in texts.items():
+        if not text:
+            raise InputError(f"{place} is empty.")
+        if not _NUMBER.fullmatch(text.replace(",", ".")) or math.isinf(
+            float(text.replace(",", "."))
+        ):
+            raise InputError(f"{place} is {brief(cells[place])}, which is not a finite number.")
+    points, commas = ([place for place in texts if mark in texts[place]] for mark in ".,")
+    if points and commas:
+        raise InputError(
+            f"{points[0]} is {cells[points[0]]!r} but {commas[0]} is {cells[commas[0]]!r}. "
+            "Use one decimal mark throughout, and no thousands separator."
+        )
+    unusual = points if separator == ";" else commas
+    if unusual and all(_MAYBE_THOUSANDS.fullmatch(texts[place]) for place in unusual):
+        raise InputError(
+            f"{unusual[0]} is {cells[unusual[0]]!r}, which may be a decimal or a thousand. Remove "
+            "the thousands separator, or write one more decimal."
+        )
+    return [float(text.replace(",", ".")) for text in texts.values()]
+
+
+def _is_comment(row: list[str], number: int, columns: dict[str, tuple[int, float]]) -> bool:
+    if not row[0].lstrip().startswith("#"):
+        return False
+    places = [columns[name][0] for name in COLUMNS]
+    if 0 in places or len(row) <= max(places):
+        return True
+    if row[0].lstrip()[1:2].isdigit():  # A name such as "#3".
+        return False
+    raise InputError(
+        f"row {number} starts with #, so it may be a body or a comment. Delete the row, or the #."
+    )
+
+
+def _parse(text: str, max_rows: int) -> Bodies:
+    lines = text.split("\n")
+    first, separator = _find_header(lines)
+    reader = csv.reader(
+        (line + "\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True
+    )
+    header = next(reader)
+    columns, cells, names = _columns(header), {}, []
+    named = max(place for place, cell in enumerate(header) if cell.strip()) + 1
+    for row in reader:
+        number = first + reader.line_num
+        if not any(cell.strip() for cell in row) or _is_comment(row, number, columns):
+            continue
+        if len(names) == max_rows:
+            raise InputError(f"it has more than {max_rows:,} rows, which is the limit.")
+        if len(row) < named or any(cell.strip() for cell in row[named:]):
+            raise InputError(
+                f"row {number} has {len(row)} cells, but the header has {named}."
+                + " With decimal commas, separate cells by semicolons." * (len(row) > named)
+            )
+        if any(cell.count("\n") and separator in cell for cell in row):
+            raise InputError(f"row {number} ends a cell of several lines. Is a quote left open?")
+        cells |= {f"row {number}, column {name}": row[columns[name][0]] for name in COLUMNS}
+        name = row[columns["name"][0]] if "name" in columns else ""
+        names.append(unicodedata.normalize("NFC", " ".join(name.split())))
+    if not names:
+        raise InputError("it has a header but no rows.")
+    values = iter(_numbers(cells, separator))
+    states = [[next(values) * columns[name][1] for name in COLUMNS] for _ in names]
+    return Bodies(states, names if "name" in columns else None)
+
+
+def read_bodies(path: Path, max_rows: int, encoding: str | None = None) -> Bodies:
+    text = read_text(path, MAX_BYTES, encoding)
+    try:
+        return _parse(text, max_rows)
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
