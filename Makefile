@@ -7,7 +7,7 @@ run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
 
 test: .venv/.dev-installed
-	$(BIN)/pytest -n auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .
@@ -26,5 +26,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.dev-installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --editable ".[dev,mpc,ray,train]"
 	@touch $@ .venv/.installed

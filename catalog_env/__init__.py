@@ -14,12 +14,15 @@ from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
 from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate, sweep
+from catalog_env.evaluation.cluster import cluster
+from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, load_scenario
+from catalog_env.simulation.snapshot import Snapshot
 
 __all__ = [
     "Beliefs",
@@ -28,7 +31,9 @@ __all__ = [
     "Policy",
     "Results",
     "Scenario",
+    "Snapshot",
     "__version__",
+    "cluster",
     "elliptical_nmt",
     "env",
     "evaluate",
@@ -37,6 +42,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "point_nmt",
+    "record",
     "spiral_nmt",
     "sweep",
 ]

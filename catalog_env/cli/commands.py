@@ -9,23 +9,30 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 
 from catalog_env._version import __version__
+from catalog_env.assignments import parse_value, split_assignments, split_commas
 from catalog_env.cli.options import (
     Assignments,
     Episodes,
+    RayAddress,
     ScenarioName,
     Seed,
+    Workers,
     new_app,
     say,
     scenario_from,
+    show,
 )
-from catalog_env.evaluation import api, storage, table
+from catalog_env.evaluation import api, storage
+from catalog_env.evaluation.cluster import cluster
+from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
-from catalog_env.outputs import check_output
+from catalog_env.outputs import PICTURE_SUFFIXES, check_folder, check_output, staged
 from catalog_env.policies.interface import value_text
-from catalog_env.policies.loading import describe_failure, installed_policies
+from catalog_env.policies.loading import describe_failure, installed_policies, load_policy
+from catalog_env.scenario.files import scenario_text
+from catalog_env.scenario.presets import PRESETS
 
 app = new_app("Compare policies for satellite catalog maintenance.")
 
@@ -34,6 +41,7 @@ POLICY_HELP = (
 )
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 ResultsFile = Annotated[Path | None, typer.Option(help="Save the results, as .json or .csv.")]
+PlotFile = Annotated[Path | None, typer.Option(help="Draw the frontier, as .png, .pdf or .svg.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,19 +59,26 @@ def _options(
     pass
 
 
-def _deliver(work: Callable[[], Results], as_json: bool, out: Path | None) -> None:
+def _deliver(
+    work: Callable[[], Results], as_json: bool, out: Path | None, plot: Path | None
+) -> None:
     """Check the outputs, do the work, and print and save its results."""
     if out:
         check_output(out, storage.SUFFIXES)
+    if plot:
+        check_output(plot, PICTURE_SUFFIXES)
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
         results = work()
     if as_json:
         print(json.dumps(results.to_dict()))
     else:
-        table.show(results, Console(width=None if sys.stdout.isatty() else 100))
+        show(results)
     if out:
         results.save(out)
         say(f"Saved {out}")
+    if plot:
+        results.plot(plot)
+        say(f"Saved {plot}")
 
 
 @app.command()
@@ -75,10 +90,122 @@ def evaluate(
     assignments: Assignments = None,
     as_json: AsJson = False,
     out: ResultsFile = None,
+    plot: PlotFile = None,
+    workers: Workers = 1,
+    ray: RayAddress = None,
 ) -> None:
     """Compare policies on common episodes. With none named: the paper's comparison."""
     problem, chosen = scenario_from(scenario, assignments), policies or api.PAPER_COMPARISON
-    _deliver(lambda: api.evaluate(chosen, episodes, seed, problem, progress=True), as_json, out)
+    _deliver(
+        lambda: api.evaluate(
+            chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray
+        ),
+        as_json,
+        out,
+        plot,
+    )
+
+
+@app.command()
+def sweep(
+    policies: Annotated[list[str], typer.Argument(help=POLICY_HELP)],
+    over: Annotated[
+        list[str], typer.Option(metavar="NAME=A,B,...", help="One axis of the grid. Repeatable.")
+    ],
+    episodes: Episodes = 100,
+    seed: Seed = 0,
+    scenario: ScenarioName = "paper",
+    assignments: Assignments = None,
+    as_json: AsJson = False,
+    out: ResultsFile = None,
+    plot: PlotFile = None,
+    workers: Workers = 1,
+    ray: RayAddress = None,
+) -> None:
+    """Evaluate policies over a grid of their own or the scenario's parameters."""
+    problem, axes = scenario_from(scenario, assignments), split_assignments(over)
+    grid = {name: [parse_value(part) for part in split_commas(text)] for name, text in axes.items()}
+    _deliver(
+        lambda: api.sweep(
+            policies, grid, episodes, seed, problem, progress=True, workers=workers, ray=ray
+        ),
+        as_json,
+        out,
+        plot,
+    )
+
+
+@app.command()
+def rerun(
+    results: Annotated[Path, typer.Argument(help="A results file, .json or .csv.")],
+    as_json: AsJson = False,
+    out: ResultsFile = None,
+    plot: PlotFile = None,
+    workers: Workers = 1,
+    ray: RayAddress = None,
+) -> None:
+    """Run a saved evaluation again. This runs any policy files that it names."""
+    _deliver(
+        lambda: api.rerun(Results.load(results), progress=True, workers=workers, ray=ray),
+        as_json,
+        out,
+        plot,
+    )
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path, typer.Option(help="The report's folder.")] = Path("report"),
+    episodes: Episodes = 100,
+    seed: Seed = 0,
+    scenario: ScenarioName = "paper",
+    assignments: Assignments = None,
+    workers: Workers = 1,
+    ray: RayAddress = None,
+) -> None:
+    """Run the paper's studies, and write a report with a verdict on each of its claims."""
+    from catalog_env.report.page import write_report
+    from catalog_env.report.studies import investigate
+
+    check_output(check_folder(out) / "index.html", [".html"])
+    problem = scenario_from(scenario, assignments)
+    with cluster(workers, ray), contextlib.redirect_stdout(sys.stderr):
+        findings = investigate(problem, say, episodes=episodes, seed=seed, workers=workers, ray=ray)
+    with staged(out) as draft:
+        verdicts = write_report(findings, draft)
+    for verdict in verdicts:
+        print(f"{verdict.outcome:15}{verdict.claim}")
+    say(f"Saved {out / 'index.html'}")
+
+
+@app.command()
+def render(
+    policy: Annotated[str, typer.Argument(help=POLICY_HELP)],
+    out: Annotated[Path, typer.Option(help="A .gif or .mp4; or a .png or .pdf summary.")],
+    seed: Annotated[int, typer.Option(help="The episode's seed.")] = 0,
+    scenario: ScenarioName = "paper",
+    assignments: Assignments = None,
+    every: Annotated[int | None, typer.Option(min=1, help="Steps from frame to frame.")] = None,
+) -> None:
+    """Show one episode."""
+    from catalog_env.drawing import film
+
+    if check_output(out, film.SUFFIXES).suffix.lower() == ".mp4":
+        film.find_encoder()
+    problem, loaded = scenario_from(scenario, assignments), load_policy(policy)
+    film.save_episode(
+        record(loaded, seed, problem), problem, f"{loaded} on {problem.name}", out, every
+    )
+    say(f"Saved {out}")
+
+
+@app.command("scenario")
+def print_scenario(
+    scenario: Annotated[str, typer.Argument(help=f"{', '.join(PRESETS)}, or a file.")] = "paper",
+    assignments: Assignments = None,
+) -> None:
+    """Print a complete, commented scenario file."""
+    sys.stdout.buffer.write(scenario_text(scenario_from(scenario, assignments)).encode())
 
 
 @app.command()

@@ -7,9 +7,13 @@ from typing import Any
 
 from catalog_env.envs.batch import ObservationFunction, RewardFunction
 from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.results import Results
+from catalog_env.evaluation.runner import run
+from catalog_env.evaluation.storage import jsonable
 from catalog_env.policies.loading import load_policy, parameter_names
-from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
+from catalog_env.scenario import ScenarioLike, load_scenario
+from catalog_env.scenario.files import SECTIONS
 
 PAPER_COMPARISON = (
     "cbba",
@@ -39,12 +43,12 @@ def _split_point(policy: Any, point: Mapping[str, Any]) -> tuple[dict[str, Any],
     for name, value in point.items():
         if name in own:
             parameters[name] = value
-        elif name.removeprefix("scenario.") in Scenario.model_fields:
+        elif name.rpartition(".")[2] in SECTIONS:
             overrides[name.removeprefix("scenario.")] = value
         else:
             raise InputError(
                 f"{name!r} is a parameter of neither {brief(policy)} nor the scenario."
-                + did_you_mean(name, [*own, *Scenario.model_fields])
+                + did_you_mean(name, [*own, *SECTIONS])
             )
     return parameters, overrides
 
@@ -71,6 +75,8 @@ def sweep(
     scenario: ScenarioLike = "paper",
     *,
     progress: bool = False,
+    workers: int = 1,
+    ray: str | None = None,
     reward_fn: RewardFunction | None = None,
     observation_fn: ObservationFunction | None = None,
     **overrides: Any,
@@ -78,11 +84,8 @@ def sweep(
     """Evaluate each policy at every point of a grid of its own or the scenario's parameters.
 
     A name that both have means the policy's; "scenario.name" means the scenario's. Other keywords
-    override the scenario's parameters.
+    override the scenario's parameters. `workers` and `ray` are as for `cluster`.
     """
-    from catalog_env.evaluation.episodes import Trial
-    from catalog_env.evaluation.runner import run
-
     base = load_scenario(scenario, **overrides)
     given = {"reward_fn": reward_fn, "observation_fn": observation_fn}
     functions = {name: function for name, function in given.items() if function is not None}
@@ -94,5 +97,23 @@ def sweep(
         parameters, changes = _split_point(policy, point)
         loaded, changed = load_policy(policy, **parameters), load_scenario(base, **changes)
         trials.append(Trial.of(loaded, changed, overrides=changes, functions=functions))
-    entries = run(trials, episodes, seed, progress)
+    entries = run(trials, episodes, seed, progress, workers, ray)
     return Results(base, int(seed), int(episodes), entries, tuple(functions))
+
+
+def rerun(results: Results, **options: Any) -> Results:
+    """Run a saved evaluation again, loading each policy by its label."""
+    if results.functions:
+        raise InputError(
+            f"These results used a Python {' and '.join(results.functions)}, which a file cannot "
+            "hold. Call evaluate() with it again."
+        )
+    trials = []
+    for entry in results:
+        policy = load_policy(entry.policy)
+        if entry.parameters != jsonable(dict(policy.parameters or {})):
+            policy = load_policy(entry.policy, **entry.parameters)
+        scenario = load_scenario(results.scenario, **entry.overrides)
+        trials.append(Trial.of(policy, scenario, overrides=entry.overrides))
+    entries = run(trials, results.episodes, results.seed, **options)
+    return Results(results.scenario, results.seed, results.episodes, entries)

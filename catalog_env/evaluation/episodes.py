@@ -37,6 +37,7 @@ class Trial:
     @classmethod
     def of(cls, policy: Policy, scenario: Scenario, /, **rest: Any) -> "Trial":
         """Put the scenario in the policy's own action mode."""
+        policy.check(scenario)
         if policy.action_mode not in (None, scenario.action_mode):
             scenario = scenario.replace(action_mode=policy.action_mode)
         return cls(policy, scenario, **rest)

@@ -8,6 +8,7 @@ import numpy as np
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.envs.inputs import checked_seed
 from catalog_env.errors import whole_number
+from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.evaluation.results import PolicyResult
 from catalog_env.evaluation.statistics import Estimate
@@ -16,25 +17,41 @@ from catalog_env.simulation.resources import bytes_needed, require_memory
 
 MAX_EPISODES = 100_000_000
 MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
-Job = tuple[Trial, range]
-Finished = Iterator[tuple[int, dict[str, Array]]]
 
 
 def _batches(trial: Trial, seeds: range, shares: int) -> list[range]:
-    """Split seeds so that memory stays small however many episodes there are."""
+    """Split seeds into at least `shares`, so that memory stays small however many there are."""
     fitting = WIDTH * max(1, BATCH_BYTES // bytes_needed(trial.scenario, WIDTH))
     size = min(MAX_BATCH, fitting, -(-len(seeds) // shares))
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
-def _in_this_process(jobs: Sequence[Job], advance: Callable[[float], None]) -> Finished:
-    for number, (trial, seeds) in enumerate(jobs):
-        share = len(seeds) / (trial.scenario.n_steps + 1)
-        yield number, play(trial, seeds, lambda _, share=share: advance(share))  # type: ignore[misc]
+def _in_this_process(
+    trials: Sequence[Trial], jobs: Sequence[tuple[int, range]], advance: Callable[[float], None]
+) -> Iterator[tuple[int, range, dict[str, Array]]]:
+    for k, seeds in jobs:
+        share = len(seeds) / (trials[k].scenario.n_steps + 1)
+        yield k, seeds, play(trials[k], seeds, lambda _, share=share: advance(share))  # type: ignore[misc]
+
+
+def _result(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
+    given = trial.policy.parameters
+    return PolicyResult(
+        str(trial.policy),
+        dict(given) if isinstance(given, Settings | dict) else {},
+        trial.scenario.action_mode,
+        trial.overrides,
+        {name: Estimate(column) for name, column in metrics.items()},
+    )
 
 
 def run(
-    trials: Sequence[Trial], episodes: int, seed: int, progress: bool = False
+    trials: Sequence[Trial],
+    episodes: int,
+    seed: int,
+    progress: bool = False,
+    workers: int = 1,
+    ray: str | None = None,
 ) -> tuple[PolicyResult, ...]:
     """Play every trial on the same episodes."""
     from rich.console import Console
@@ -43,31 +60,24 @@ def run(
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed, episodes)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
-    seeds = range(seed, seed + episodes)
-    owned = [(k, batch) for k, trial in enumerate(trials) for batch in _batches(trial, seeds, 1)]
-    jobs = [(trials[k], batch) for k, batch in owned]
     values: list[dict[str, Array]] = [{} for _ in trials]
     hidden = not (progress and sys.stderr.isatty())
-    with Progress(console=Console(stderr=True), transient=True, disable=hidden) as bar:
-        task = bar.add_task("Playing episodes", total=episodes * len(trials))
-
-        def advance(amount: float) -> None:
-            if not hidden:
-                bar.advance(task, amount)
-
-        for number, metrics in _in_this_process(jobs, advance):
-            k, batch = owned[number]
+    bar = Progress(console=Console(stderr=True), transient=True, disable=hidden)
+    task = bar.add_task("Playing episodes", total=episodes * len(trials))
+    with cluster(workers, ray) as cpus, bar:
+        # A few batches for each CPU keep all of them busy to the end.
+        shares, seeds = max(1, -(-4 * cpus // len(trials))), range(seed, seed + episodes)
+        jobs = [
+            (k, part) for k, trial in enumerate(trials) for part in _batches(trial, seeds, shares)
+        ]
+        if cpus:
+            finished = on_ray(trials, jobs)
+        else:
+            finished = _in_this_process(trials, jobs, lambda amount: bar.advance(task, amount))
+        for k, part, metrics in finished:
+            bar.advance(task, len(part) if cpus else 0)
             for name, column in metrics.items():
                 if name not in values[k]:
                     values[k][name] = np.zeros(episodes)
-                values[k][name][batch.start - seed : batch.stop - seed] = column
-    return tuple(
-        PolicyResult(
-            str(trial.policy),
-            dict(trial.policy.parameters) if isinstance(trial.policy.parameters, Settings) else {},
-            trial.scenario.action_mode,
-            trial.overrides,
-            {name: Estimate(column) for name, column in metrics.items()},
-        )
-        for trial, metrics in zip(trials, values, strict=True)
-    )
+                values[k][name][part.start - seed : part.stop - seed] = column
+    return tuple(map(_result, trials, values))

@@ -52,7 +52,8 @@ def jsonable(value: Any) -> Any:
 def stored_scenario(values: dict[str, Any]) -> Scenario:
     if isinstance(values.get("network"), dict):
         values = {**values, "network": UnsavedFunction(values["network"]["function"])}
-    return Scenario(**values)
+    # The default mode is left unset, so that a checkpoint may still bring its own.
+    return Scenario(**{k: v for k, v in values.items() if (k, v) != ("action_mode", "target")})
 
 
 def _summary(estimate: Estimate) -> dict[str, Any]:

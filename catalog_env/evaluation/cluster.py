@@ -1,0 +1,157 @@
+"""Playing batches of episodes on Ray: on this machine's cores, or on a cluster."""
+
+import contextlib
+import os
+import socket
+import sys
+import sysconfig
+from collections.abc import Iterator, Sequence
+from typing import Any
+from urllib.parse import urlsplit
+
+from catalog_env.arrays import Array
+from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.evaluation.episodes import Trial, play
+
+MAX_WORKERS = 1024
+RETRIES = 5  # of a batch whose worker dies
+CONNECT_WITHIN = 3.0  # [s]
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+# Despite its name, this switch makes Ray use the loopback address on any system.
+_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+def _reachable_host(address: Any) -> str:
+    """Ray retries a closed port for minutes, so try it once first."""
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        host, port = parts.hostname, parts.port
+    except (ValueError, TypeError):
+        host = port = None
+    if not host or not port:
+        raise InputError(f"The Ray address is {brief(address)}, but must be HOST:PORT or auto.")
+    try:
+        socket.create_connection((host, port), CONNECT_WITHIN).close()
+    except OSError as error:
+        raise InputError(
+            f"No Ray cluster answers at {address}: {error.strerror or error}. "
+            "Start one with `ray start --head`, or use --workers on this machine."
+        ) from None
+    return host
+
+
+@contextlib.contextmanager
+def cluster(workers: int = 1, address: str | None = None) -> Iterator[int]:
+    """Start or join Ray if it is asked for, and yield its CPUs; else yield 0.
+
+    A Ray that is already running in this process is used, and left running.
+    """
+    if whole_number("workers", workers, 1, MAX_WORKERS) == 1 and address is None:
+        yield 0
+        return
+    if workers > 1 and address is not None:
+        raise InputError("Give workers or a Ray address, not both.")
+    local = address is None or (
+        address != "auto" and _reachable_host(address) in ("127.0.0.1", "localhost", "::1")
+    )
+    with contextlib.ExitStack() as stack:
+        if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+            stack.enter_context(_started(workers, address, local))
+        yield max(1, int(sys.modules["ray"].cluster_resources().get("CPU", 1)))
+
+
+@contextlib.contextmanager
+def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
+    from unittest import mock
+
+    try:
+        import ray
+    except ImportError:
+        raise InputError(
+            'Several workers need Ray. In the catalog-env folder, run: pip install ".[ray]"'
+        ) from None
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, _QUIET | (_LOOPBACK if local else {})))
+        if local:
+            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+        options: dict[str, Any] = {"address": address}
+        if address is None:
+            options = {"address": "local", "num_cpus": workers, "include_dashboard": False}
+            # With the dashboard and statistics both off, Ray's API server would still ask the
+            # cloud metadata addresses where it is running. Tasks do not need that server.
+            stack.enter_context(mock.patch("ray._private.node.Node.start_api_server"))
+        stack.callback(ray.shutdown)
+        try:
+            ray.init(logging_level="ERROR", **options)
+        except ConnectionError as error:
+            raise InputError(f"Cannot join Ray at {address}: {error}") from None
+        yield
+
+
+@contextlib.contextmanager
+def _users_code_by_value() -> Iterator[None]:
+    """Make a policy's file, and the files beside it that it imported, travel with the policy."""
+    from ray import cloudpickle
+
+    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    folders = {
+        os.path.dirname(os.path.abspath(module.__file__ or "")) + os.sep
+        for name, module in list(sys.modules.items())
+        if name.startswith("_policy_")
+    }
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if name.partition(".")[0] not in ("catalog_env", "baselines", "__main__", "__mp_main__")
+        and isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and module.__name__ == name
+        and os.path.abspath(file).startswith(tuple(folders))
+        and not file.startswith(installed)
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _play_or_explain(trial: Trial, seeds: range) -> dict[str, Array] | Exception:
+    try:
+        return play(trial, seeds)
+    except (InputError, FloatingPointError) as error:
+        return type(error)(str(error))
+
+
+def on_ray(
+    trials: Sequence[Trial], jobs: Sequence[tuple[int, range]]
+) -> Iterator[tuple[int, range, dict[str, Array]]]:
+    """Yield each job, as a trial's number and its seeds, with its metrics as it finishes."""
+    import ray
+
+    with _users_code_by_value():
+        try:
+            stored = [ray.put(trial) for trial in trials]
+        except (TypeError, ValueError) as error:
+            cause = str(error.__cause__ or error).partition("\n")[0]
+            raise InputError(f"A policy cannot be sent to the workers: {cause}") from None
+    task = ray.remote(max_retries=RETRIES)(_play_or_explain)
+    pending = {task.remote(stored[k], seeds): (k, seeds) for k, seeds in jobs}
+    try:
+        while pending:
+            (done,), _ = ray.wait(list(pending))
+            k, seeds = pending.pop(done)
+            try:
+                metrics = ray.get(done)
+            except ray.exceptions.WorkerCrashedError:
+                raise InputError(
+                    f"{trials[k].policy} killed {RETRIES + 1} workers in turn, on seeds "
+                    f"{seeds[0]} to {seeds[-1]}."
+                ) from None
+            if isinstance(metrics, Exception):
+                raise metrics
+            yield k, seeds, metrics
+    finally:
+        for unfinished in pending:
+            ray.cancel(unfinished)
