@@ -1,6 +1,7 @@
 """The one place where users' text files are opened and decoded."""
 
 import codecs
+import re
 import stat
 import warnings
 from pathlib import Path
@@ -23,18 +24,23 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
             return data.decode(marked)
     if encoding is not None:
         return data.decode(encoding)
-    if b"\0" in data:  # UTF-16 with no mark: its digits and commas have a zero byte.
+    if data.count(0) > len(data) / 8:  # UTF-16 with no mark: digits and commas have a zero byte.
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Numbers read the same in every code page, so only a name can come out wrong.
         warnings.warn(
-            f"{path} is not UTF-8, so it was read as Windows-1252. If its names look wrong, save "
-            "it as UTF-8 or, for a table of states, set file_encoding.",
+            f"{path} has bytes that are not UTF-8, read as Windows-1252. If its names look wrong, "
+            "save it as UTF-8 or, for a table of states, set file_encoding.",
             stacklevel=1,
         )
-        return data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", "surrogateescape")
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"),
+            text,
+        )
 
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:

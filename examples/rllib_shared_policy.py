@@ -24,7 +24,7 @@ with catalog_env.cluster(workers=1 if arguments.ray else 2, address=arguments.ra
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .env_runners(num_env_runners=1)
         .training(gamma=0.97, lambda_=0.9, lr=1e-3, num_epochs=3, train_batch_size_per_learner=2000)
-        .debugging(seed=0)
+        .debugging(seed=10**6)
         .build_algo()
     )
     for iteration in range(arguments.iterations):

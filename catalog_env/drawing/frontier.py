@@ -43,7 +43,7 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
     return series
 
 
-def _annotate(axes: Any, notes: list[tuple[str, float, float, str]]) -> None:
+def _annotate(axes: Any, notes: list[Any]) -> None:
     """Put each note at the first corner of its point where it meets no other."""
     axes.figure.canvas.draw()
     boxes: list[Any] = []

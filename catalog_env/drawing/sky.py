@@ -78,7 +78,7 @@ class Sky:
         ends = np.stack([places[senders], places[receivers]], axis=1)[..., plane]
         one_way = ~now.hears[senders, receivers]
         self.links.set_segments(list(ends[one_way | (receivers < senders)]))
-        self.arrows.set_segments([_chevron(*link, 0.015 * span) for link in ends[one_way]])
+        self.arrows.set_segments([_chevron(a, b, 0.015 * span) for a, b in ends[one_way]])
 
         uncertain = now.entropies.max(axis=0)[: scenario.n_objects] >= scenario.entropy_threshold
         self.objects.set_offsets(now.object_states[:, plane])

@@ -83,8 +83,8 @@ class CatalogVecEnv(Face, VecEnv):
         return observations, rewards, np.full(self.num_envs, ended), infos
 
     def get_images(self) -> list[Any]:
-        frames = self._batch.render() or [None] * self._batch.n_worlds
-        return [frames[slot // self._n_agents] for slot in range(self.num_envs)]
+        frames = self._batch.render()
+        return [frames and frames[slot // self._n_agents] for slot in range(self.num_envs)]
 
     def render(self, mode: str | None = None) -> Any:
         """Return the worlds' frames, tiled; or with "human", show the first world."""

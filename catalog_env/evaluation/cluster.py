@@ -1,6 +1,7 @@
 """Playing batches of episodes on Ray: on this machine's cores, or on a cluster."""
 
 import contextlib
+import logging
 import os
 import socket
 import sys
@@ -82,7 +83,7 @@ def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
             stack.enter_context(mock.patch("ray._private.node.Node.start_api_server"))
         stack.callback(ray.shutdown)
         try:
-            ray.init(logging_level="ERROR", **options)
+            ray.init(logging_level=logging.ERROR, **options)
         except ConnectionError as error:
             raise InputError(f"Cannot join Ray at {address}: {error}") from None
         yield

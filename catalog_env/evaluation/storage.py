@@ -21,7 +21,13 @@ SUFFIXES = (".json", ".csv")
 MAX_BYTES = 2 * 10**9
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _ENTRY_KEYS = ("policy", "parameters", "action_mode", "overrides")
-RESERVED = (*_ENTRY_KEYS, "difference", "seed", "setup")  # No metric may have these names.
+RESERVED = (
+    *_ENTRY_KEYS,
+    "difference",
+    "seed",
+    "setup",
+    "metrics",
+)  # No metric may have these names.
 
 
 class UnsavedFunction:
@@ -89,7 +95,10 @@ def spreadsheet_text(text: str) -> str:
 def to_csv(results: Results) -> str:
     """A row for each policy and episode. The first row's `setup` holds the rest, as JSON."""
     metrics = list(dict.fromkeys(name for entry in results for name in entry.metrics))
-    text, setup = io.StringIO(), json.dumps(_setup(results))
+    document = _setup(results)
+    for entry, written in zip(results, document["results"], strict=True):
+        written["metrics"] = list(entry.metrics)
+    text, setup = io.StringIO(), json.dumps(document)
     writer = csv.writer(text)
     writer.writerow(["policy", "seed", *map(spreadsheet_text, metrics), "setup"])
     for entry in results:
@@ -108,21 +117,31 @@ def save(results: Results, path: PathLike) -> None:
 
 
 def _from_csv(text: str) -> dict[str, Any]:
+    """Read `to_csv`'s table, also after a spreadsheet has saved it again."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    header, *rows = (row for row in csv.reader(io.StringIO(text, newline="")) if any(row))
-    table = dict(zip(header, zip(*rows, strict=True), strict=True))
-    document: dict[str, Any] = json.loads(table.pop("setup")[0])
-    count, first = document["episodes"], document["seed"]
-    if table.pop("seed") != tuple(map(str, range(first, first + count))) * len(document["results"]):
-        raise ValueError("rows are missing or out of order")
-    labels = table.pop("policy")
+    text = text.lstrip()
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.DictReader(
+        io.StringIO(text), delimiter=separator, skipinitialspace=True, restval=""
+    )
+    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or []]
+    rows = [row for row in reader if row["policy"].strip()]
+    if not (rows and rows[0]["setup"].startswith("{")):
+        raise ValueError("its first row has no setup")
+    document: dict[str, Any] = json.loads(rows[0]["setup"])
+    check_format_version(document["format_version"], FORMAT_VERSION)
+    seeds = range(document["seed"], document["seed"] + document["episodes"])
+    if len(rows) != len(seeds) * len(document["results"]):
+        raise ValueError("rows were added or removed")
     for k, entry in enumerate(document["results"]):
-        own = slice(k * count, (k + 1) * count)
-        if not all(entry["policy"] in label for label in labels[own]):
-            raise ValueError("rows are out of order")
-        for name, cells in table.items():
-            if any(cells[own]):
-                entry[name.removeprefix("'")] = {"values": list(map(float, cells[own]))}
+        own = rows[k * len(seeds) : (k + 1) * len(seeds)]
+        for seed, row in zip(seeds, own, strict=True):
+            if row["seed"].strip() != str(seed) or entry["policy"].strip() not in row["policy"]:
+                raise ValueError(f"the row of {entry['policy']}, seed {seed} was moved or changed")
+        for name in entry.pop("metrics"):
+            cells = [row[spreadsheet_text(name).strip().lower()] for row in own]
+            mark = "," if separator == ";" else "."
+            entry[name] = {"values": [float(cell.replace(mark, ".")) for cell in cells]}
     return document
 
 
@@ -138,9 +157,10 @@ def load(path: PathLike) -> Results:
                 k: np.array(v["values"], float) for k, v in entry.items() if k not in RESERVED
             }
             if any(
-                v.shape != (document["episodes"],) or np.isnan(v).any() for v in values.values()
+                v.shape != (document["episodes"],) or not np.isfinite(v).all()
+                for v in values.values()
             ):
-                raise ValueError("a metric has not one value for each episode")
+                raise ValueError("a metric has not one finite value for each episode")
             metrics = {name: Estimate(column) for name, column in values.items()}
             entries.append(PolicyResult(**{k: entry[k] for k in _ENTRY_KEYS}, metrics=metrics))
         return Results(

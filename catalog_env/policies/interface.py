@@ -1,7 +1,7 @@
 """What a policy is."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from catalog_env.envs.inputs import action_shape
 from catalog_env.errors import InputError, finite_array
 from catalog_env.scenario import Scenario
 from catalog_env.settings import Settings
+
+
+class _Decision(NamedTuple):
+    beliefs: Beliefs
+    revision: int
+    step: Array
+    seed: Array
+    actions: Array
 
 
 class Policy:
@@ -25,7 +33,7 @@ class Policy:
     name = ""  # Its label in tables, if not the class's name.
     action_mode: str | None = None  # The mode that it acts in; None for the scenario's.
     parameters: Any = None
-    _last: tuple[Beliefs, int, Array] | None = None
+    _last: _Decision | None = None
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.Parameters(**parameters)
@@ -46,26 +54,30 @@ class Policy:
 
     def __call__(self, env: Any) -> Any:
         """Return the next action for any adapter: `env.step(policy(env))`."""
-        face = getattr(env, "unwrapped", None)
+        face: Any = getattr(env, "unwrapped", None)
         if not hasattr(face, "_from_policy"):
             raise InputError(
                 f"A policy is called with the environment, not a {type(env).__name__}: "
                 "env.step(policy(env))."
             )
-        beliefs = face.beliefs  # type: ignore[union-attr]
+        beliefs = face.beliefs
         if self.action_mode not in (None, beliefs.scenario.action_mode):
             raise InputError(
                 f"{self} needs an environment made with action_mode={self.action_mode!r}, "
                 f"not {beliefs.scenario.action_mode!r}."
             )
-        known = self._last is not None and self._last[0] is beliefs
+        last = self._last if self._last and self._last.beliefs is beliefs else None
         # Asked again before the next step, as each AEC agent does, it must not think again.
-        if self._last is None or not known or self._last[1] != beliefs._revision:
-            starting = beliefs.step == 0 if known else np.ones(beliefs.n_worlds, bool)
+        if last is None or last.revision != beliefs._revision:
+            step, seed = beliefs.step, beliefs.seed
+            starting = np.ones(beliefs.n_worlds, bool)
+            if last is not None:
+                starting = (step == 0) | (step < last.step) | (seed != last.seed)
             if starting.any():
                 self.reset(beliefs, starting)
-            self._last = beliefs, beliefs._revision, np.asarray(self.act(beliefs))
-        return face._from_policy(self._last[2].copy())  # type: ignore[union-attr]
+            actions = np.asarray(self.act(beliefs))
+            self._last = last = _Decision(beliefs, beliefs._revision, step, seed, actions)
+        return face._from_policy(last.actions.copy())
 
     def __str__(self) -> str:
         """The form that `load_policy` reads, such as "cbba:depth=2"."""

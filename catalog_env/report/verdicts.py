@@ -87,7 +87,8 @@ def alpha_claims(results: Results) -> list[Verdict]:
 
 def below_frontier(cbba: PolicyResult, rivals: list[PolicyResult], name: str) -> Verdict:
     """Compare at equal fuel, on the straight line between the rivals on either side of CBBA."""
-    claim, front = f"CBBA lies below the frontier of {name}", []
+    claim = f"CBBA lies below the frontier of {name}"
+    front: list[PolicyResult] = []
     for rival in sorted(rivals, key=lambda entry: (entry[F].mean, entry[C].mean)):
         if not front or rival[C].mean < front[-1][C].mean:
             front.append(rival)

@@ -13,8 +13,8 @@ from catalog_env.text_files import check_format_version, read_text
 
 FORMAT_VERSION = 1
 MAX_BYTES = 50 * 10**6
-SECTIONS: dict[str, str] = {
-    name: field.json_schema_extra["section"]  # type: ignore[index, misc]
+SECTIONS: dict[str, Any] = {
+    name: field.json_schema_extra["section"]  # type: ignore[index]
     for name, field in Scenario.model_fields.items()
 } | dict.fromkeys(TABLE_KEYS, "orbit")
 _HEAD = ("format_version", "extends")
@@ -63,7 +63,7 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
     """Return the preset that a file extends, and its own values. A key may stand in any table."""
     text = read_text(path, MAX_BYTES)
     try:
-        values = _flatten(tomllib.loads(text))
+        values = _flatten(tomllib.loads(text.replace("\u00a0", " ")))
         if not values:
             raise InputError("it is empty. `catalog-env scenario paper` prints one to start from.")
         check_format_version(values.pop("format_version", 1), FORMAT_VERSION)

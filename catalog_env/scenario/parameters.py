@@ -15,6 +15,7 @@ from catalog_env.settings import ParameterError, Settings, parameter
 
 NETWORKS = ("complete", "none", "line", "ring", "directed_ring", "star", "range", "tree")
 MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
+MAX_PERIODS = 100_000  # of the control loop in a step
 MAX_STATE = 1e9  # [m, m/s] Far beyond where the linear orbit model means anything.
 TABLE_KEYS = ("agents_file", "objects_file", "file_encoding")  # Read at once, and not kept.
 Rows = tuple[tuple[float, ...], ...]
@@ -56,7 +57,7 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
                 raise ParameterError(f"{body}s_file and {body}_states are both given. Keep one.")
             bodies = read_bodies(Path(path), most, encoding)
             states, names = bodies.states, bodies.names if names is None else names
-        if isinstance(states, list | tuple) or np.ndim(states):
+        if isinstance(states, list | tuple) or getattr(states, "shape", None):
             values |= {f"{body}_states": states, f"{body}_names": names}
             values[f"n_{body}s"] = changes.get(f"n_{body}s", len(states))  # type: ignore[arg-type]
             if body == "agent" and "agent_nmt" not in changes:
@@ -274,6 +275,11 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _check_control(self) -> Self:
+        if self.control_periods > MAX_PERIODS:
+            raise ParameterError(
+                f"control_rate is {self.control_rate:g}, which makes {self.control_periods:,} runs "
+                f"of the loop a step, but the limit is {MAX_PERIODS:,}."
+            )
         low, _, high = np.linalg.eigvalsh(self.inertia)
         period = self.time_step / self.control_periods
         unstable = self.kd * period >= 2 * low or self.kp * period >= 2 * self.kd

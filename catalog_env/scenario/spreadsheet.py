@@ -14,6 +14,7 @@ MAX_BYTES = 50 * 10**6
 HEADER_WITHIN = 200  # lines
 COLUMNS = ("x", "y", "z", "vx", "vy", "vz")
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _HEADING = re.compile(r"(v[ _]?)?([xyz])(?:\s*[\[(]\s*(.*?)\s*[\])]|[\s_/]+(.+))?")
 _PER_SECOND = re.compile(r"(.+?)\s*(?:/\s*s(?:ec)?|[_ ]per[_ ]s(?:ec(?:ond)?)?|_s|ps|[ .·*]s\^?-1)")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
@@ -141,7 +142,9 @@ def _parse(text: str, max_rows: int) -> Bodies:
         (line + "\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True
     )
     header = next(reader)
-    columns, cells, names = _columns(header), {}, []
+    columns = _columns(header)
+    cells: dict[str, str] = {}
+    names: list[str] = []
     named = max(place for place, cell in enumerate(header) if cell.strip()) + 1
     for row in reader:
         number = first + reader.line_num
@@ -156,8 +159,11 @@ def _parse(text: str, max_rows: int) -> Bodies:
             )
         if any(cell.count("\n") and separator in cell for cell in row):
             raise InputError(f"row {number} ends a cell of several lines. Is a quote left open?")
+        if any(_folded(cell).rstrip(":") in _SUMMARIES for cell in row):
+            raise InputError(f"row {number} looks like a total, not a body. Delete or rename it.")
         cells |= {f"row {number}, column {name}": row[columns[name][0]] for name in COLUMNS}
         name = row[columns["name"][0]] if "name" in columns else ""
+        name = re.sub(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", name)
         names.append(unicodedata.normalize("NFC", " ".join(name.split())))
     if not names:
         raise InputError("it has a header but no rows.")

@@ -31,8 +31,8 @@ def memory_limit() -> int:
 def bytes_needed(scenario: Scenario, n_worlds: int) -> int:
     state = sum(schema.bytes_needed(n_worlds, sizes(scenario)) for schema in (TRUTH, BELIEF))
     observations = 4 * n_worlds * scenario.n_agents * ObservationLayout.of(scenario).size
-    # Two steps' observations, and the two bounds of their space.
-    return state + 5 * observations
+    # A reset builds new state beside the old. Then two steps' observations, and their bounds.
+    return 2 * state + 5 * observations
 
 
 def require_memory(needed: int, what: str) -> None:

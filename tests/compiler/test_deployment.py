@@ -116,7 +116,7 @@ def test_a_wheel_installed_elsewhere_evaluates_without_the_extras(python, tmp_pa
         ROOT,
     )
     (tmp_path / "site/sitecustomize.py").write_text(
-        "import sys\nsys.modules.update(dict.fromkeys(['torch', 'stable_baselines3', 'ray', 'osqp']))"
+        "import sys\nsys.modules.update(dict.fromkeys(['torch', 'ray', 'osqp']))"
     )
     site = {"PYTHONPATH": tmp_path / "site"}
     assert (

@@ -184,3 +184,14 @@ def test_users_own_reward_and_observation_functions_replace_ours():
     assert infos["agent_0"]["metrics"]["return"] == pytest.approx(total)
     results = catalog_env.evaluate(lambda seen: len(seen) - 8, 1, **functions)
     assert results[0]["return"].mean == pytest.approx(total)
+
+
+def test_a_policy_that_sat_out_an_episodes_start_forgets_the_last_episode():
+    ends = []
+    for used in (False, True):
+        env, policy = started(1), baselines.CBBA()
+        list(snapshots(env, policy, 200 if used else 1))
+        env.reset(seed=2)
+        env.step([8, 8])
+        ends.append(list(snapshots(env, policy, 199))[-1])
+    assert_identical(*ends)

@@ -55,6 +55,19 @@ def test_a_cut_or_newer_results_file_is_refused(results, tmp_path, name):
         Results.load(path)
 
 
+def test_a_results_table_that_a_spreadsheet_saved_again_loads_whole(results, tmp_path):
+    path = tmp_path / "results.csv"
+    results.save(path)
+    with open(path, newline="") as file:
+        header, *rows = csv.reader(file)
+    rows = [
+        [*row[:2], *(cell.replace(".", ",") for cell in row[2:-1]), row[-1], "ok"] for row in rows
+    ]
+    with open(path, "w", newline="", encoding="utf-16") as file:
+        csv.writer(file, delimiter=";").writerows([[*map(str.title, header), "notes"], *rows])
+    assert Results.load(path).to_dict() == results.to_dict()
+
+
 def test_a_name_stays_text_in_the_table_and_the_csv(tmp_path):
     policy = baselines.Idle()
     policy.name = "=1+[red]x[/]"

@@ -29,6 +29,7 @@ SAVED = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
+    "stray byte": CLEAN.encode() + b"# \xe9\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": CLEAN.replace(",", ";").replace(".", ","),
@@ -93,6 +94,7 @@ def test_any_numbers_in_any_order_and_convention_read_back_exactly(rows, order, 
         ("x;y;z;vx;vy;vz\n1.234;2;3;0;0;0", "may be a decimal or a thousand"),
         (CLEAN.replace("bolt", "# bolt"), "row 3 starts with #"),
         ('x,y,z,vx,vy,vz,name\n1,2,3,0,0,0,"a\n4,5,6,0,0,0,b\n', "quote left open"),
+        (CLEAN + "Total,1504.5,3,36,0.75,1,1.875", "row 4 looks like a total"),
         ("x,y,z,vx,vy,vz\n", "no rows"),
         ("", "no header row"),
         (b"PK\x03\x04...", "workbook"),
