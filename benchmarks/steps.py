@@ -26,12 +26,12 @@ def parallel(env: Any, choices: int, episodes: int) -> Workload:
 def main() -> None:
     spread = pettingzoo.make("parallel", "mpe/simple_spread_v4", N=2, max_cycles=200)
     us = best_of(
-        9,
+        15,
         cartpole=cartpole(),
         batch=batch(1024),
-        spread=parallel(spread, 5, 2),
-        parallel=parallel(catalog_env.parallel_env(), 8, 25),
-        cbba=evaluation("cbba", 512),
+        spread=parallel(spread, 5, 3),
+        parallel=parallel(catalog_env.parallel_env(), 8, 45),
+        cbba=evaluation("cbba", 384),
         one=batch(4096),
         two=batch(4096, threads=2),
     )

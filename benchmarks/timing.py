@@ -13,7 +13,10 @@ Workload = Callable[[], int]  # Does some work, and returns how many world-steps
 
 
 def best_of(rounds: int, **workloads: Workload) -> dict[str, float]:
-    """Return each workload's least time for one world's step [µs]."""
+    """Return each workload's least time for one world's step [µs].
+
+    Workloads under comparison should take about as long, since short ones dodge more noise.
+    """
     best = dict.fromkeys(workloads, np.inf)
     for _ in range(rounds):
         for name, work in workloads.items():
@@ -38,7 +41,7 @@ def rota(scenario: catalog_env.Scenario, n_worlds: int) -> np.ndarray:
 def cartpole() -> Workload:
     env = gymnasium.make("CartPole-v1")
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(2, size=10_000).tolist()
+    actions = np.random.default_rng(0).integers(2, size=30_000).tolist()
 
     def work() -> int:
         for action in actions:

@@ -1,5 +1,6 @@
 """The memory of a batch of worlds: named fields, with eight worlds side by side in each slot."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ class Field:
     kind: type = float
     symmetric: bool = False
 
-    @property
+    @functools.cached_property
     def slots(self) -> Array:
         """The slot of each element. A symmetric matrix stores one triangle."""
         slots = np.arange(math.prod(self.shape)).reshape(self.shape)
@@ -79,6 +80,15 @@ class Store:
         for row, (offset, dimensions) in enumerate(self._places.values(), start=1):
             strides = [math.prod(dimensions[k:]) for k in range(1, len(dimensions))]
             header[row, : len(dimensions)] = WIDTH * np.array([offset, *strides])
+
+    def blank(self, n_worlds: int) -> "Store":
+        """Return a zeroed store of the same schema and sizes, without laying it out again."""
+        other = object.__new__(Store)
+        other.__dict__.update(self.__dict__, n_worlds=n_worlds, n_blocks=-(-n_worlds // WIDTH))
+        length = (self.memory.size - self._start) // self.n_blocks
+        other.memory = _aligned_zeros(self._start + other.n_blocks * length)
+        other.memory[: self._start] = self.memory[: self._start]
+        return other
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, memory=_aligned_zeros(state["memory"].size))

@@ -4,6 +4,7 @@ import math
 
 from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, routine, world, write
 from catalog_env.compiler.functions import TINY, atan2, clip, maximum, minimum, where
+from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vector
 from catalog_env.estimation.entropy import look_gain, sky_variance
 from catalog_env.observation.layout import (
@@ -93,6 +94,7 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
         write(out, b, column, _own_row(belief.step, belief.boresight[i], rate, model))
         column += OWN_SIZE
         for j in range(model.n_tracks):
+            prefetch_next_rows(out, b, i * model.n_tracks + j, model.n_agents * model.n_tracks)
             r = position(belief.mean[c, j] - belief.state[i])
             taken, best_cos, best = False, -2.0, vector(r, r)
             for k in range(model.n_agents):

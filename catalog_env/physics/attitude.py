@@ -109,14 +109,19 @@ def turned(q: Lanes, spin: Lanes, torque: Lanes, model: Block) -> tuple[Lanes, L
     """Hold `torque` for one control period. Return q, spin, and whether both are accurate."""
     gained = model.inverse_inertia @ torque * model.period
     turn = MAX_TURN if model.spherical else MAX_TUMBLE
-    needed = floor((norm(spin) + norm(gained)) * (model.period / turn)) + 1.0
-    substeps = minimum(needed, MAX_SUBSTEPS)
+    # A bound on (angle turned / turn)² with no root in it, since one substep nearly always does.
+    swept = (spin @ spin + gained @ gained) * (2.0 * (model.period / turn) ** 2)
+    substeps, h, accurate = 1.0, model.period, True
+    if anywhere(swept >= 1.0):
+        needed = floor((norm(spin) + norm(gained)) * (model.period / turn)) + 1.0
+        substeps = where(swept < 1.0, 1.0, minimum(needed, MAX_SUBSTEPS))
+        h, accurate = model.period / substeps, not anywhere(needed > MAX_SUBSTEPS)
     done = 0
     while anywhere(substeps > done):
         if model.spherical:
-            new_q, new_spin = _step_sphere(q, spin, torque, model.period / substeps, model)
+            new_q, new_spin = _step_sphere(q, spin, torque, h, model)
         else:
-            new_q, new_spin = _step_any_body(q, spin, torque, model.period / substeps, model)
+            new_q, new_spin = _step_any_body(q, spin, torque, h, model)
         q, spin = where(substeps > done, new_q, q), where(substeps > done, new_spin, spin)
         done += 1
-    return q, spin, not anywhere(needed > MAX_SUBSTEPS)
+    return q, spin, accurate

@@ -1,7 +1,8 @@
 """From an action to torque: the paper's PD law, and the actuator's limits."""
 
-from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
+from catalog_env.compiler import WIDTH, Array, Block, Lanes, formula, read, routine
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
+from catalog_env.compiler.prefetching import prefetch_next
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
 from catalog_env.physics.attitude import boresight, frame_rate, to_body, turned
 from catalog_env.physics.sensor import MIN_RANGE
@@ -82,14 +83,21 @@ def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> 
         _take_action(belief, model, actions, b, i)
         truth.step_fuel[i] = 0.0
         belief.torque[i] = 0.0
-    # Agents are the inner loop, so that the processor overlaps their independent chains of work.
+    # Short loops over agents let the processor overlap their independent chains of arithmetic.
     for period in range(model.n_periods):
         for i in range(model.n_agents):
+            if len(actions) > WIDTH * (b + 1):
+                prefetch_next(belief, period * model.n_agents + i, model.n_periods * model.n_agents)
             q, spin = belief.attitude[i], belief.spin[i]
             torque = pd_torque(q, spin, belief.aim[i], period * model.period, model)
             torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
             if model.has_limits:
                 torque = governed(q, spin, torque, model)
+            truth.torque[i] = torque
+        for i in range(model.n_agents):
+            if len(actions) > WIDTH * (b + 1):
+                prefetch_next(truth, period * model.n_agents + i, model.n_periods * model.n_agents)
+            q, spin, torque = belief.attitude[i], belief.spin[i], truth.torque[i]
             belief.attitude[i], belief.spin[i], resolved = turned(q, spin, torque, model)
             accurate &= resolved
             truth.step_fuel[i] += norm(torque) * model.period

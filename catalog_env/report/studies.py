@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,11 +77,16 @@ def investigate(base: Scenario, say: Callable[[str], None], **common: Any) -> Fi
     varied = {label: base.replace(**changes) for label, changes in variations(base).items()}
     say("The paper's four studies")
     studies = _four_studies(base, **common)
-    frontier = evaluate(FRONTIER + BEYOND_THE_PAPER, scenario=base, **common)
-    repeated = {}
-    for label, scenario in varied.items():
-        say(f"Again with {label}")
-        repeated[label] = _four_studies(scenario, **common)
-    say("Other numbers of agents and objects")
-    tunings = {name: _tuning(name, sized, **common) for name in ("discount", "alpha")}
-    return Findings(studies, frontier, repeated, tunings)
+    # Kernels release the GIL, so two threads use two cores. Ray shares out its own work.
+    threads = ThreadPoolExecutor(1 if common.get("ray") or common.get("workers", 1) > 1 else 2)
+    try:
+        frontier = threads.submit(evaluate, FRONTIER + BEYOND_THE_PAPER, scenario=base, **common)
+        tunings = {n: threads.submit(_tuning, n, sized, **common) for n in ("discount", "alpha")}
+        repeated = {k: threads.submit(_four_studies, s, **common) for k, s in varied.items()}
+        say("Other numbers of agents and objects")
+        tuned = {name: future.result() for name, future in tunings.items()}
+        say("Other thresholds, gains and noise")
+        varying = {label: future.result() for label, future in repeated.items()}
+        return Findings(studies, frontier.result(), varying, tuned)
+    finally:
+        threads.shutdown(cancel_futures=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -53,8 +54,21 @@ def on_threads(
     function: Callable[..., bool], arguments: tuple[Any, ...], n_blocks: int, threads: int
 ) -> bool:
     """Share out `function(*arguments, first, last)` over blocks. Return whether all succeeded."""
-    edges = [n_blocks * k // threads for k in range(threads + 1)]
-    pool = _pool(os.getpid())
-    others = [pool.submit(function, *arguments, *edges[k : k + 2]) for k in range(1, threads)]
-    succeeded = function(*arguments, *edges[:2])
+    # Threads take ever smaller pieces as they come free, so a late or slow one holds up no other.
+    edges = [0]
+    while (left := n_blocks - edges[-1]) > 0:
+        edges.append(
+            edges[-1] + min(left, max(left // (threads + 1), 1 + n_blocks // (64 * threads)))
+        )
+    pieces = iter(list(itertools.pairwise(edges)))
+
+    def work() -> bool:
+        outcomes = [function(*arguments, *piece) for piece in pieces]
+        return all(outcomes)
+
+    others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    succeeded = work()
+    # The others are nearly done, and waking from a sleep would take longer than they will.
+    while hasattr(os, "sched_yield") and not all(other.done() for other in others):
+        os.sched_yield()
     return all([succeeded, *(other.result() for other in others)])

@@ -57,6 +57,7 @@ TRUTH = Schema(
     seed=Field(kind=int),
     body=Field("tracks", (6,)),
     links=Field("agents agents", kind=bool),
+    torque=Field("agents", (3,)),  # In the present control period.
     # Messages in flight.
     measurement=Field("agents tracks", (3,)),
     sent_mean=Field("catalogs", (6,)),

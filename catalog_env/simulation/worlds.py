@@ -49,6 +49,7 @@ class Simulation:
         self.next_seeds = np.zeros(n_worlds, np.int64)
         self._threads = min(threads, self._truth.n_blocks)
         self._links_move = network.moves(scenario)
+        self._fixed_links = None if self._links_move else network.fixed_links(scenario)
         self._fixed_start = _fixed_start(scenario)
         self._cost_shape = (n_worlds, scenario.n_agents, 3)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
@@ -64,8 +65,7 @@ class Simulation:
         `start` may hold agent_states, object_states and boresights, for each or for all.
         """
         # Built aside, so that a network function that raises leaves the episodes as they were.
-        truth = Store(TRUTH, len(seeds), sizes(self.scenario))
-        belief = Beliefs(self.scenario, len(seeds), self._model)._store
+        truth, belief = self._truth.blank(len(seeds)), self.beliefs._store.blank(len(seeds))
         memory, sequels = (truth.memory, belief.memory, self._model.memory), np.empty_like(seeds)
         truth["seed"] = seeds
         draw_bodies(*memory, sequels, truth.n_blocks)
@@ -78,11 +78,11 @@ class Simulation:
             bodies = truth["body"]
             bodies[:, : self.scenario.n_objects] = start["object_states"]
             truth["body"] = bodies
-        if self._links_move:
+        if self._fixed_links is None:
             positions = belief["state"][..., :3]
             truth["links"] = network.moving_links(self.scenario, np.zeros(len(seeds)), positions)
         else:
-            truth["links"] = network.fixed_links(self.scenario)
+            truth["links"] = self._fixed_links
         begin(*memory, truth.n_blocks)
 
         if worlds is None or worlds.all():

@@ -1,0 +1,90 @@
+"""The least time that a step's arithmetic could take at this processor's peak rate."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.timing import batch, best_of, report
+from catalog_env import noise
+from catalog_env.compiler import WIDTH, Field, Schema, Store, block, formula
+from catalog_env.compiler.lanes import _trace
+from catalog_env.compiler.numba_types import BlockType, LanesType
+from catalog_env.compiler.tracing import Symbol
+from catalog_env.estimation.entropy import entropy, nees
+from catalog_env.estimation.filter import predicted_covariance, updated
+from catalog_env.observation.features import _track_row
+from catalog_env.physics.attitude import _step_sphere
+from catalog_env.physics.control import pd_torque
+from catalog_env.physics.orbits import advanced
+from catalog_env.physics.sensor import within
+from catalog_env.simulation.state import MODEL
+
+M, P = BlockType(MODEL, 1), (6, 6)
+FLAGS, KEY = LanesType((4,), bool, WIDTH), LanesType((), int, WIDTH)
+# Each formula, its arguments' shapes, and its calls in a step of the paper scenario.
+WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
+    (pd_torque, [(4,), (3,), (6,), (), M], 20),
+    (_step_sphere, [(4,), (3,), (3,), (), M], 20),
+    (advanced, [(6,), M], 18),
+    (within, [(3,), (3,), ()], 32),
+    (noise.normal3, [KEY, KEY], 1),
+    (predicted_covariance, [P, M], 8),
+    (updated, [(6,), P, (6,), (3,), M], 1),
+    (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
+    (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (6,), M], 16),
+]
+CHAINS, LINKS = Schema("chains", values=Field(shape=(12,))), 50
+
+
+def operations(function: Callable[..., Any], shapes: list[Any]) -> int:
+    """Count a formula's distinct adds, multiplies, divides, roots, comparisons and selections."""
+    types = tuple(LanesType(s, float, WIDTH) if isinstance(s, tuple) else s for s in shapes)
+    distinct: dict[Any, int] = {}
+    known: dict[int, int] = {}
+
+    def number(symbol: Any) -> Any:
+        if not isinstance(symbol, Symbol):
+            return repr(symbol)
+        if symbol.serial not in known:
+            form = (symbol.operation, *map(number, symbol.operands))
+            known[symbol.serial] = distinct.setdefault(form, len(distinct))
+        return known[symbol.serial]
+
+    for result in _trace(function, types)[1]:
+        for element in result:
+            number(element)
+    return sum(isinstance(form[0], str) for form in distinct)
+
+
+@formula
+def _chained(values: Any) -> Any:
+    for _ in range(LINKS):
+        values = values * 0.5 + 0.25
+    return values
+
+
+@numba.njit(_nrt=False)
+def _spin(memory: Any, repeats: int) -> None:
+    for _ in range(repeats):
+        block(CHAINS, memory, 0).values = _chained(block(CHAINS, memory, 0).values)
+
+
+def peak_rate() -> float:
+    """Operations in a µs, from independent fused multiply-adds."""
+    memory, repeats, seconds = Store(CHAINS, 1, {}).memory, 50_000, np.inf
+    for _ in range(9):
+        start = time.perf_counter()
+        _spin(memory, repeats)
+        seconds = min(seconds, time.perf_counter() - start)
+    return repeats * LINKS * 12 * WIDTH * 2 / seconds / 1e6
+
+
+def main() -> None:
+    total, rate = sum(operations(f, shapes) * calls for f, shapes, calls in WORK), peak_rate()
+    measured = best_of(9, step=batch(1024))["step"]
+    report("operations in a world's step", f"{total:,}")
+    report("peak rate", f"{rate / 1e3:.0f} a ns")
+    report("measured / limit", f"{measured:.2f} / {total / rate:.2f} µs", measured * rate / total)

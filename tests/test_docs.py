@@ -1,0 +1,92 @@
+"""The README's and the docs' code runs, their links lead somewhere, and their tables are today's."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import catalog_env
+from catalog_env import ObservationLayout, Scenario
+from catalog_env.cli import commands, train
+from catalog_env.policies.interface import value_text
+from catalog_env.policies.loading import installed_policies
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+SHORTER = {
+    "evaluate": ["--episodes", "2", "--set", "duration=30"],
+    "sweep": ["--episodes", "2", "--set", "duration=30"],
+    "render": ["--every", "100"],
+}
+
+
+def run_command(line, capsys):
+    program, *arguments = shlex.split(line, comments=True)
+    saved = None
+    if ">" in arguments:
+        *arguments, _, saved = arguments
+    command = typer.main.get_command(train.app if program == "catalog-train" else commands.app)
+    # These take minutes or start Ray, and have tests of their own. Here they only have to parse.
+    if program == "catalog-train":
+        command.make_context(program, arguments)
+    elif {"reproduce", "--workers", "--ray"} & set(arguments) or ".zip" in line:
+        command.commands[arguments[0]].make_context(program, arguments[1:])
+    else:
+        capsys.readouterr()
+        command.main([*arguments, *SHORTER.get(arguments[0], [])], standalone_mode=False)
+        if saved:
+            Path(saved).write_text(capsys.readouterr().out, encoding="utf-8")
+
+
+@pages
+def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names, ran = {}, 0
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("catalog-"):
+                    run_command(line, capsys)
+        elif language in ("toml", "csv"):
+            assert any(code == path.read_text("utf-8") for path in Path("examples").glob("*.*"))
+        ran += language in ("python", "sh")
+    assert ran
+
+
+@pages
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_parameter_and_observation_tables_are_those_of_the_code():
+    text = (ROOT / "docs/environment.md").read_text("utf-8").replace("\\|", "|")
+    for name, field in Scenario.model_fields.items():
+        assert f"| `{name}` | {value_text(field.default)} | {field.description} |" in text
+    layout = ObservationLayout
+    rows = [
+        f"| `{f.name}` | {f.size} | {f.low} to {f.high} | {f.meaning} |"
+        for f in layout.OWN + layout.TRACK + layout.TEAMMATE
+    ]
+    assert re.findall(r"\| `\w+` \| \d \| -?\d to .*", text) == rows
+
+
+def test_every_policy_and_public_name_is_documented():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    for name, point in installed_policies().items():
+        assert f"`{name}`" in text
+        for key, field in point.load().Parameters.model_fields.items():
+            assert f"`{key}={value_text(field.default)}`" in text
+    for name in catalog_env.__all__:
+        assert re.search(rf"[`.]{name}\b", text), name
