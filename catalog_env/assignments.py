@@ -5,7 +5,7 @@ from typing import Any
 
 from catalog_env.errors import InputError
 
-_WORDS = {"true": True, "false": False, "none": None}
+_WORDS = {"true": True, "false": False}
 
 
 def split_commas(text: str) -> list[str]:
@@ -21,7 +21,7 @@ def split_commas(text: str) -> list[str]:
 
 
 def parse_value(text: str) -> Any:
-    """Read a number, true, false, none or a [list]. Anything else is text."""
+    """Read a number, true, false or a [list]. Anything else is text."""
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]

@@ -1,7 +1,7 @@
 """Frozen, validated sets of parameters, with errors that say what would do."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -29,6 +29,10 @@ def _plain(value: Any) -> Any:
     return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
+def _is_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "none"
+
+
 class Settings(BaseModel):
     """Keyword parameters that are checked once and never change. Nothing is coerced."""
 
@@ -47,7 +51,12 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _make_plain(cls, values: Any) -> Any:
-        return {name: _plain(value) for name, value in values.items()}
+        """Files and the command line have no None, so an optional parameter takes "none"."""
+        optional = [n for n, f in cls.model_fields.items() if type(None) in get_args(f.annotation)]
+        return {
+            name: None if name in optional and _is_none(value) else _plain(value)
+            for name, value in values.items()
+        }
 
     @classmethod
     def _explain(cls, error: Any, values: Mapping[str, Any]) -> InputError:

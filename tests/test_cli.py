@@ -56,6 +56,14 @@ def test_a_mistake_exits_with_status_2_and_one_line(refused, tmp_path, arguments
     assert message in refused("evaluate", *arguments)
 
 
+def test_none_is_a_networks_name_and_also_unsets_a_limit(cli):
+    changes = ["--set", "network=none", "--set", "max_range=none", "--set", "duration=5"]
+    printed = cli("evaluate", "acbba:rounds=none", "--scenario", "smallsat", *changes, "--json")
+    document = json.loads(printed.stdout)
+    assert (document["scenario"]["network"], document["scenario"]["max_range"]) == ("none", None)
+    assert document["results"][0]["parameters"]["rounds"] is None
+
+
 def test_policies_lists_those_of_a_users_own_package_too(cli, tmp_path):
     (tmp_path / "theirs.py").write_text('def act(observation):\n    "Stare."\n    return 0\n')
     record = tmp_path / "theirs-1.0.dist-info"

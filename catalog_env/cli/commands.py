@@ -69,16 +69,17 @@ def _deliver(
         check_output(plot, PICTURE_SUFFIXES)
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
         results = work()
-    if as_json:
-        print(json.dumps(results.to_dict()))
-    else:
-        show(results)
-    if out:
-        results.save(out)
-        say(f"Saved {out}")
-    if plot:
-        results.plot(plot)
-        say(f"Saved {plot}")
+    # Files first, since a closed pipe ends the program; and the results are printed come what may.
+    try:
+        for path, save in ((out, results.save), (plot, results.plot)):
+            if path:
+                save(path)
+                say(f"Saved {path}")
+    finally:
+        if as_json:
+            print(json.dumps(results.to_dict()))
+        else:
+            show(results)
 
 
 @app.command()

@@ -89,7 +89,7 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> None:
     heights = [entry["clipped_integral"].mean for entry in entries]
     if max(heights) > 5 * max(min(heights), 1):
         axes.set_yscale("symlog", linthresh=1)
-        axes.set_ylim(0.6 * min(heights) if min(heights) > 1 else -0.1, 1.5 * max(heights))
+        axes.set_ylim(0.4 * min(heights) if min(heights) > 1 else -0.1, 2 * max(heights))
         few = max(heights) < 1e3 * max(min(heights), 1)
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())

@@ -21,7 +21,11 @@ def draw_curve(record: dict[str, Any], path: Path) -> None:
             )
         axes.set(xlabel="agent-steps [millions]", ylabel=title(metric))
         if metric != "fuel":
+            shown = values + [means[metric] for means in record["baselines"].values()]
             axes.set_yscale("symlog", subs=range(2, 10))
+            axes.set_ylim(
+                min(shown) - 0.3 * abs(min(shown)) - 0.1, max(shown) + 0.3 * abs(max(shown))
+            )
         axes.grid(alpha=0.25, which="both")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     save_figure(figure, path)

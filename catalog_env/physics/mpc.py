@@ -3,8 +3,11 @@
 In the body's present axes, the error is the turn e = α·t that puts the boresight on the target.
 Over H stages, each with a constant torque, and with T = √(J/kp) the PD loop's own time scale:
 
-    minimise   Σ (h/T)·(|e|² + ¼·T²·|ω − ω_target|²)  +  mpc_fuel_weight·Σ h·|τ|·T/J
+    minimise   Σ (h/T)·(|e|² + ¼·T²·|ω − ω_target|²)  +  mpc_fuel_weight·α₀·Σ h·|τ|·T/J
     such that  J·dω/dt = τ − gyroscopic torque,   de/dt = ω_target − ω,   |τ| and |ω| within limits.
+
+α₀ is the present error, or the cone's half-angle if that is more. It makes the trade between the
+two costs the same for every size of slew; without it, small ones crawl and large ones rush.
 
 A quadratic program has no round constraints. So each ball is replaced by a prism inside it, an
 octagon across the boresight and a little room along it, and |τ| by that prism's own norm. The first
@@ -54,6 +57,7 @@ class _Program:
         hessian = (self.to_turn.T * self.turn_weights) @ self.to_turn
         hessian += (self.to_rate.T * self.rate_weights) @ self.to_rate
         self.hessian = sparse.block_diag([2 * hessian, np.zeros((2 * count,) * 2)], "csc")
+        self.half_fov = math.radians(s.fov_deg / 2)
         self.fuel = s.mpc_fuel_weight * np.tile(lengths, 2)
 
         each = np.eye(count)
@@ -87,7 +91,7 @@ class _Program:
         ) @ self.to_turn
         unforced = self.rate_faces @ rates
         return {
-            "q": np.concatenate([2 * slope, self.fuel]),
+            "q": np.concatenate([2 * slope, self.fuel * max(math.hypot(*error), self.half_fov)]),
             "l": np.concatenate([np.full(len(self.top), -np.inf), -self.rate_limits - unforced]),
             "u": np.concatenate([self.top, self.rate_limits - unforced]),
         }

@@ -29,13 +29,10 @@ def _folded(key: str) -> str:
 
 
 def _value(name: str, value: Any) -> Any:
-    """Choices may be in any letter case. TOML has no null, so "none" removes a limit."""
+    """Choices may be in any letter case."""
     field = Scenario.model_fields.get(name)
-    if not isinstance(value, str) or field is None:
-        return value
-    if name == "network" or get_origin(field.annotation) is Literal:
-        return _folded(value)
-    return None if field.default is None and _folded(value) == "none" else value
+    choice = name == "network" or (field is not None and get_origin(field.annotation) is Literal)
+    return _folded(value) if choice and isinstance(value, str) else value
 
 
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:

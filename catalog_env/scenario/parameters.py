@@ -130,7 +130,7 @@ class Scenario(Settings):
     )
     mpc_horizon: int = parameter(10, "Steps that MPC plans ahead.", "attitude", ge=2, le=200)
     mpc_fuel_weight: float = parameter(
-        0.5, "MPC's price of fuel against pointing error.", "attitude", ge=0, le=1e6
+        1.0, "MPC's price of fuel against pointing error.", "attitude", ge=0, le=1e6
     )
 
     fov_deg: float = parameter(10.0, "Full angle of the camera's cone [°].", "sensor", gt=0, le=360)
