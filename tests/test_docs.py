@@ -1,4 +1,4 @@
-"""The README's and the docs' code runs, their links lead somewhere, and their tables are today's."""
+"""The code in the README and the docs runs, links lead somewhere, and tables are today's."""
 
 import re
 import shlex
