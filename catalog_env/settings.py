@@ -72,9 +72,12 @@ class Settings(BaseModel):
             return ParameterError(f"{name} is missing, and has no default.")
         wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")
         wanted = wanted.replace("a integer", "a whole number").replace("a boolean", "true or false")
+        wanted = wanted.replace("a tuple", "a list")
         if error["type"].startswith(("greater_than", "less_than")):
             extra: Any = cls.model_fields[name].json_schema_extra or error["ctx"]
-            limits = [f"{words} {extra[key]:g}" for key, words in _BOUNDS.items() if key in extra]
+            limits = [
+                f"{words} {extra[key]:,.10g}" for key, words in _BOUNDS.items() if key in extra
+            ]
             wanted = "must be " + " and ".join(limits)
         hint = ""
         if error["type"] == "literal_error":

@@ -7,8 +7,8 @@ measurement z at node n then lowers the entropy at a later node m by
 
 so one pass prices every time. A look's worth is the clipped entropy that it saves, discounted.
 
-Worth is not scaled down for a track that may have left the cone. That track is the most urgent, and
-planners that discounted it lost it for good.
+Worth is not scaled down for a track that may have left the cone. That track is the most urgent:
+put off, it is lost for good.
 """
 
 import math

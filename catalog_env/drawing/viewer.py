@@ -1,6 +1,6 @@
 """An environment's `render_mode`: what it must remember for a picture, and its window."""
 
-import warnings
+import logging
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,8 @@ class Viewer:
             if figure.canvas.required_interactive_framework is None:
                 pyplot.close(figure)
                 self._window = False
-                warnings.warn(NO_DISPLAY, stacklevel=1)
+                # Not raised, since API checkers try every render mode on headless machines.
+                logging.getLogger(__name__).warning(NO_DISPLAY)
                 return
             self._window = figure.figimage(frame)
             figure.show()

@@ -22,9 +22,9 @@ def no_display(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
 
 
-def test_pettingzoos_render_test_passes_and_human_mode_says_what_to_do():
-    with pytest.warns(UserWarning, match='no display.*render_mode="rgb_array"'):
-        render_test(catalog_env.env)
+def test_pettingzoos_render_test_passes_and_human_mode_says_what_to_do(caplog):
+    render_test(catalog_env.env)
+    assert 'no display, so nothing is shown. Use render_mode="rgb_array"' in caplog.text
 
 
 def test_record_video_writes_a_frame_for_each_step(tmp_path):

@@ -31,7 +31,6 @@ def test_pettingzoos_checkers_pass(mode):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.filterwarnings("ignore:.*found no display")
 def test_gymnasiums_checker_passes(mode):
     check_env(gymnasium.make(ID, action_mode=mode).unwrapped)
 

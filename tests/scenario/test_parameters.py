@@ -11,7 +11,7 @@ from catalog_env import InputError, Scenario
     [
         ({"n_object": 3}, "Unknown parameter 'n_object'. Did you mean 'n_objects'?"),
         ({"fov_deg": 400}, "fov_deg is 400, but must be above 0 and at most 360."),
-        ({"n_agents": 0}, "n_agents is 0, but must be at least 1 and at most 1000."),
+        ({"n_agents": 0}, "n_agents is 0, but must be at least 1 and at most 1,000."),
         ({"n_agents": 2.5}, "n_agents is 2.5, but must be a whole number"),
         ({"n_agents": True}, "n_agents is True"),
         ({"kp": float("nan")}, "kp is nan"),
