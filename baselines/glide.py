@@ -19,13 +19,7 @@ from catalog_env.compiler import (
     world,
     write,
 )
-from catalog_env.compiler.functions import (
-    absolute,
-    floor,
-    integer,
-    sqrt,
-    where,
-)
+from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
 from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position

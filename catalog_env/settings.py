@@ -37,7 +37,12 @@ class Settings(BaseModel):
     """Keyword parameters that are checked once and never change. Nothing is coerced."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        validate_default=True,
+        defer_build=True,
     )
 
     _other_keywords: ClassVar[tuple[str, ...]] = ()

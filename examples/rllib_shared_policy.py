@@ -29,9 +29,6 @@ with catalog_env.cluster(workers=1 if arguments.ray else 2, address=arguments.ra
     )
     for iteration in range(arguments.iterations):
         result = algorithm.train()
-        mean, loss = (
-            result["env_runners"]["episode_return_mean"],
-            result["learners"]["shared"]["total_loss"],
-        )
-        print(f"iteration {iteration}: return {mean:.1f}, loss {loss:.3f}")
+        mean, learner = result["env_runners"]["episode_return_mean"], result["learners"]["shared"]
+        print(f"iteration {iteration}: return {mean:.1f}, policy entropy {learner['entropy']:.4f}")
     algorithm.stop()

@@ -12,9 +12,7 @@ from catalog_env.physics.orbits import position
 from catalog_env.simulation.state import catalog_of
 
 TRIALS = 24
-SPREAD_SHARE = (
-    0.3  # of a track's variance across the line of sight that lies towards the cone's edge
-)
+SPREAD_SHARE = 0.3  # of a track's variance on the sky that lies towards the cone's edge
 POINTING_ERROR = 0.1  # of the cone's half-angle
 
 # A planner's memory includes these: the tracks as they will be at the first waypoint.

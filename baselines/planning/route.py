@@ -110,7 +110,7 @@ def _propose(memory: Block, model: Block, outlook: Block, i: int, attempt: int, 
         memory.trial_stop[place] = memory.stop[i, place + 1]
         memory.trial_stop[place + 1] = memory.stop[i, place]
         memory.trial_gap[place] = where(coin, gap, old)
-    else:
+    elif kind in (RETIME, SHIFT):
         memory.trial_gap[place] = maximum(old + nudge, 1.0)
         if kind == SHIFT:
             memory.trial_gap[place + 1] = maximum(following - nudge, 1.0)

@@ -40,7 +40,9 @@ def _digest(package: Path) -> str:
 
 def _cache_folder(function: Any) -> str | None:
     """Return a writable folder for this version of the sources, or None if there is none."""
-    package = sys.modules[function.__module__.partition(".")[0]]
+    if not (function.__module__ and os.path.isfile(function.__code__.co_filename)):
+        return None  # Typed at a prompt.
+    package = sys.modules.get(function.__module__.partition(".")[0])
     folders = dict.fromkeys([_PACKAGE, *map(Path, getattr(package, "__path__", []))])
     version = "-".join(_digest(folder) for folder in folders)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

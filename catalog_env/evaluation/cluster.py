@@ -56,7 +56,7 @@ def cluster(workers: int = 1, address: str | None = None) -> Iterator[int]:
         address != "auto" and _reachable_host(address) in ("127.0.0.1", "localhost", "::1")
     )
     with contextlib.ExitStack() as stack:
-        if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+        if not ((ray := sys.modules.get("ray")) and ray.is_initialized()):
             stack.enter_context(_started(workers, address, local))
         yield max(1, int(sys.modules["ray"].cluster_resources().get("CPU", 1)))
 
