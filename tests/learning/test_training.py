@@ -1,3 +1,4 @@
+import functools
 import json
 import signal
 import subprocess
@@ -40,7 +41,10 @@ def test_a_short_seeded_run_raises_the_return_and_leaves_a_whole_folder(python, 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_ctrl_c_or_a_kill_leaves_a_checkpoint_that_resumes(python, tmp_path, stop):
     command = [sys.executable, *TRAIN, "--out", "run", "--steps", "200000", *QUICK]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    # A test run in the background ignores Ctrl-C, and its children would too.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "preexec_fn": heed}
+    with subprocess.Popen(command, **options) as process:
         while (
             not (tmp_path / "run/run.json").exists() or len(record(tmp_path / "run")["curve"]) < 2
         ):
