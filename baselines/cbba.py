@@ -7,10 +7,10 @@ from baselines.auction.bundles import bidder
 from baselines.auction.consensus import agreed, in_rounds
 from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED, Step
 from baselines.compiled_policy import AuctionPolicy, anyone_asks, open_market
+from baselines.missed_target import review_target
 from baselines.observation_score import observation_score
 from catalog_env import Beliefs
 from catalog_env.compiler import (
-    WIDTH,
     Array,
     Block,
     Field,
@@ -23,6 +23,7 @@ from catalog_env.compiler import (
     world,
     write,
 )
+from catalog_env.compiler.batches import blocks_of, worlds_of
 from catalog_env.compiler.functions import exp, minimum, where
 from catalog_env.compiler.matrices import eigenpairs
 from catalog_env.compiler.vectors import angle_between, norm
@@ -60,12 +61,9 @@ def _consider_switching(
 ) -> None:
     """The paper's Algorithm 1: blacklist, lock, and ask for a switch."""
     c, now, target = catalog_of(i, model), belief.step * model.time_step, belief.target[i]
-    t = minimum(target, model.n_tracks - 1)
-    has_target = (target < model.n_tracks) & belief.visible[i, t]
+    t, has_target, missed = review_target(memory, belief, model, i)
     r = position(belief.mean[c, t] - belief.state[i])
     locked = has_target & ~within(belief.boresight[i], r, model.cos_half_fov)
-    missed = has_target & (belief.since_miss[i, t] == 0.0)
-    memory.aside_until[i, t] = where(missed, now + model.miss_memory, memory.aside_until[i, t])
 
     uncertain = belief.step < 0
     for j in range(model.n_tracks):
@@ -151,10 +149,10 @@ def tasking(run_auction: Step, settled: Step) -> Step:
     ) -> None:
         alpha, discount, rounds = given
         model, n_worlds = world(MODEL, models, 0), len(actions)
-        for b in range((n_worlds + WIDTH - 1) // WIDTH):
+        for b in blocks_of(n_worlds):
             belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
             market = block(MARKET, markets, b)
-            worlds = range(WIDTH * b, min(WIDTH * (b + 1), n_worlds))
+            worlds = worlds_of(b, n_worlds)
             open_market(market, belief, model)
             for i in range(model.n_agents):
                 _consider_switching(memory, market, belief, model, i, alpha)

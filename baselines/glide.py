@@ -6,7 +6,6 @@ from baselines.planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of
 from baselines.planning.route import WAYPOINTS, leg
 from catalog_env import Beliefs
 from catalog_env.compiler import (
-    WIDTH,
     Array,
     Block,
     Field,
@@ -19,6 +18,7 @@ from catalog_env.compiler import (
     world,
     write,
 )
+from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
 from catalog_env.physics.attitude import to_body, to_hill
@@ -113,7 +113,7 @@ def _choose(
     beliefs: Array, models: Array, memories: Array, actions: Array, outlooks: Array, attempts: int
 ) -> None:
     model, outlook = world(MODEL, models, 0), world(OUTLOOK, outlooks, 0)
-    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+    for b in blocks_of(len(actions)):
         belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
         for i in range(model.n_agents):
             q, boresight = belief.attitude[i], belief.boresight[i]

@@ -3,9 +3,9 @@
 import math
 
 from baselines.compiled_policy import CompiledPolicy
+from baselines.missed_target import review_target
 from catalog_env import Beliefs
 from catalog_env.compiler import (
-    WIDTH,
     Array,
     Block,
     Field,
@@ -18,7 +18,8 @@ from catalog_env.compiler import (
     world,
     write,
 )
-from catalog_env.compiler.functions import minimum, where
+from catalog_env.compiler.batches import blocks_of
+from catalog_env.compiler.functions import where
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
 
@@ -59,14 +60,10 @@ def _choose(
     beliefs: Array, models: Array, memories: Array, actions: Array, dwell: float, exclusive: bool
 ) -> None:
     model = world(MODEL, models, 0)
-    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+    for b in blocks_of(len(actions)):
         belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
         for i in range(model.n_agents):
-            t = minimum(belief.target[i], model.n_tracks - 1)
-            has_target = (belief.target[i] < model.n_tracks) & belief.visible[i, t]
-            missed = has_target & (belief.since_miss[i, t] == 0.0)
-            until = belief.step * model.time_step + model.miss_memory
-            memory.aside_until[i, t] = where(missed, until, memory.aside_until[i, t])
+            t, has_target, missed = review_target(memory, belief, model, i)
             looks = memory.looks[i] + (has_target & belief.detected[i, t])
             certain = belief.entropy[catalog_of(i, model), t] < model.entropy_threshold
             done = certain & (looks * model.time_step >= dwell - 1e-9)

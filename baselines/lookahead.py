@@ -17,18 +17,8 @@ from baselines.planning.forecast import (
 )
 from baselines.planning.slews import slew, slew_from_rest, slews_of
 from catalog_env import Beliefs
-from catalog_env.compiler import (
-    WIDTH,
-    Array,
-    Block,
-    Field,
-    Schema,
-    block,
-    kernel,
-    routine,
-    world,
-    write,
-)
+from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
+from catalog_env.compiler.batches import blocks_of, worlds_of
 from catalog_env.compiler.functions import exp, where
 from catalog_env.compiler.vectors import angle_between, cross, norm, unit
 from catalog_env.physics.attitude import to_hill
@@ -122,13 +112,13 @@ def _choose(
     rounds: int,
 ) -> None:
     model, outlook = world(MODEL, models, 0), world(OUTLOOK, outlooks, 0)
-    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+    for b in blocks_of(len(actions)):
         belief, market = block(BELIEF, beliefs, b), block(MARKET, markets, b)
         open_market(market, belief, model)
         for i in range(model.n_agents):
             _survey(block(MEMORY, memories, b), belief, model, outlook, i)
             market.asks[i] = True
-        for w in range(WIDTH * b, min(WIDTH * (b + 1), len(actions))):
+        for w in worlds_of(b, len(actions)):
             one, known = world(MARKET, markets, w), world(BELIEF, beliefs, w)
             _run_auction(
                 one, (world(MEMORY, memories, w), known, outlook, slews), known.step + 1, rounds

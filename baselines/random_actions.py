@@ -2,7 +2,8 @@
 
 from baselines.compiled_policy import CompiledPolicy
 from catalog_env import Beliefs, noise
-from catalog_env.compiler import WIDTH, Array, Schema, block, kernel, world, write
+from catalog_env.compiler import Array, Schema, block, kernel, world, write
+from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import floor
 from catalog_env.simulation.state import BELIEF, MODEL, TARGET
 
@@ -10,7 +11,7 @@ from catalog_env.simulation.state import BELIEF, MODEL, TARGET
 @kernel
 def _choose(beliefs: Array, models: Array, memories: Array, actions: Array) -> None:
     model = world(MODEL, models, 0)
-    for b in range((len(actions) + WIDTH - 1) // WIDTH):
+    for b in blocks_of(len(actions)):
         belief = block(BELIEF, beliefs, b)
         for i in range(model.n_agents):
             key = noise.key(belief.policy_seed, noise.POLICY, belief.step, i, 0)

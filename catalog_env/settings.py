@@ -11,10 +11,6 @@ from catalog_env.errors import InputError, brief, did_you_mean
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
-class ParameterError(InputError):
-    """An error whose message starts with the name of the parameter at fault."""
-
-
 def parameter(default: Any, description: str, section: str = "", **bounds: float) -> Any:
     """Declare a parameter. `bounds` are pydantic's gt, ge, lt and le."""
     extra: dict[str, Any] = {"section": section, **bounds}
@@ -74,7 +70,7 @@ class Settings(BaseModel):
             known = f" The parameters are: {', '.join(cls.model_fields) or 'none'}."
             return InputError(f"Unknown parameter {name!r}.{hint or known}")
         if name not in values:
-            return ParameterError(f"{name} is missing, and has no default.")
+            return InputError(f"{name} is missing, and has no default.")
         wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")
         wanted = wanted.replace("a integer", "a whole number").replace("a boolean", "true or false")
         wanted = wanted.replace("a tuple", "a list")
@@ -87,7 +83,7 @@ class Settings(BaseModel):
         hint = ""
         if error["type"] == "literal_error":
             hint = did_you_mean(error["input"], error["ctx"]["expected"].split("'")[1::2])
-        return ParameterError(f"{name} is {brief(values[name])}, but {wanted}.{hint}")
+        return InputError(f"{name} is {brief(values[name])}, but {wanted}.{hint}")
 
     @property
     def given(self) -> dict[str, Any]:

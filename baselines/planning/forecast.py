@@ -24,7 +24,7 @@ from catalog_env.compiler.vectors import tangents, unit, vector
 from catalog_env.estimation.entropy import entropy
 from catalog_env.physics.orbits import position, sparse, transition_matrix
 from catalog_env.physics.sensor import MIN_RANGE, sun_direction, visible
-from catalog_env.simulation.state import catalog_of
+from catalog_env.simulation.state import catalog_of, process_noise
 
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
 LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.
@@ -76,7 +76,7 @@ def outlook_of(s: Scenario, spacing: float, fuel_weight: float) -> Store:
     slews, dt, outlook = slews_of(s), s.time_step, Store(OUTLOOK, 1, {"nodes": NODES})
     gap = max(1, round(spacing * slews.pace))
     steps = 1 + np.round(gap * np.array([*range(LOOKS), *LATER])).astype(int)
-    Q = dt * np.diag(np.repeat([s.position_process_noise, s.velocity_process_noise], 3))
+    Q = np.diag(process_noise(s))
     transitions, noises = [], []
     for count in np.diff(steps, prepend=0):
         *powers, whole = (transition_matrix(s.mean_motion, k * dt) for k in range(count + 1))

@@ -11,6 +11,7 @@ from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.runner import run
 from catalog_env.evaluation.storage import jsonable
+from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
 from catalog_env.scenario import ScenarioLike, load_scenario
 from catalog_env.scenario.files import SECTIONS
@@ -111,7 +112,7 @@ def rerun(results: Results, **options: Any) -> Results:
     trials = []
     for entry in results:
         policy = load_policy(entry.policy)
-        if entry.parameters != jsonable(dict(policy.parameters or {})):
+        if entry.parameters != jsonable(all_parameters(policy)):
             policy = load_policy(entry.policy, **entry.parameters)
         scenario = load_scenario(results.scenario, **entry.overrides)
         trials.append(Trial.of(policy, scenario, overrides=entry.overrides))

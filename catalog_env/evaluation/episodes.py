@@ -17,10 +17,6 @@ from catalog_env.policies.loading import describe_failure
 from catalog_env.scenario import Scenario
 
 
-class PolicyError(InputError):
-    """A policy raised, or returned something that is no action."""
-
-
 class _Failure(Exception):
     """The policy failed at the step given."""
 
@@ -68,7 +64,7 @@ def _play(
     metrics = batch.metrics()
     for name, values in policy.statistics().items():
         if name in metrics or name in RESERVED:
-            raise PolicyError(f"{policy} names a statistic {name!r}, but that name is taken.")
+            raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
         metrics[name] = finite_array(f"{policy}'s {name}", values, shape[:1]).astype(float)
     return metrics
 
@@ -94,6 +90,6 @@ def play(
         step, cause = failure.args[0], failure.__cause__ or failure
     found = _culprit(trial, seeds, step + 1)
     which = f"seed {found[0]}" if len(found) == 1 else f"seeds {found[0]} to {found[-1]}"
-    raise PolicyError(
+    raise InputError(
         f"{trial.policy} failed on {which} at step {step}. {describe_failure(cause)}"
     ) from cause

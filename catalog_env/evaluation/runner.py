@@ -12,7 +12,7 @@ from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.evaluation.results import PolicyResult
 from catalog_env.evaluation.statistics import Estimate
-from catalog_env.settings import Settings
+from catalog_env.policies.interface import all_parameters
 from catalog_env.simulation.resources import bytes_needed, require_memory
 
 MAX_EPISODES = 100_000_000
@@ -35,10 +35,9 @@ def _in_this_process(
 
 
 def _result(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
-    given = trial.policy.parameters
     return PolicyResult(
         str(trial.policy),
-        dict(given) if isinstance(given, Settings | dict) else {},
+        all_parameters(trial.policy),
         trial.scenario.action_mode,
         trial.overrides,
         {name: Estimate(column) for name, column in metrics.items()},

@@ -87,11 +87,16 @@ class Policy:
     __repr__ = __str__
 
 
+def all_parameters(policy: Policy) -> dict[str, Any]:
+    """Return the parameters, defaults included."""
+    return dict(policy.parameters) if isinstance(policy.parameters, Settings | dict) else {}
+
+
 def given_parameters(policy: Policy) -> dict[str, Any]:
     """Return the parameters that were given, and not left to their defaults."""
     if isinstance(policy.parameters, Settings):
         return policy.parameters.given
-    return policy.parameters if isinstance(policy.parameters, dict) else {}
+    return all_parameters(policy)
 
 
 def value_text(value: Any) -> str:

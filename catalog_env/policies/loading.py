@@ -14,7 +14,13 @@ from typing import Any
 
 from catalog_env.assignments import parse_assignments, split_commas
 from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.policies.interface import ForeignPolicy, FunctionPolicy, Policy, given_parameters
+from catalog_env.policies.interface import (
+    ForeignPolicy,
+    FunctionPolicy,
+    Policy,
+    all_parameters,
+    given_parameters,
+)
 
 _FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<name>\w*)(?::(?P<settings>.*))?)?")
 
@@ -77,7 +83,7 @@ def parameter_names(policy: Any) -> list[str]:
     """Return the keywords that `load_policy(policy, ...)` takes."""
     source = _find(policy)[0] if isinstance(policy, str) else policy
     if isinstance(source, Policy):
-        return list(dict(source.parameters or {}))
+        return list(all_parameters(source))
     if getattr(source, "__init__", None) is Policy.__init__:
         return list(source.Parameters.model_fields)
     if not callable(source):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from catalog_env.evaluation.api import evaluate, sweep
@@ -80,13 +80,14 @@ def investigate(base: Scenario, say: Callable[[str], None], **common: Any) -> Fi
     # Kernels release the GIL, so two threads use two cores. Ray shares out its own work.
     threads = ThreadPoolExecutor(1 if common.get("ray") or common.get("workers", 1) > 1 else 2)
     try:
-        frontier = threads.submit(evaluate, FRONTIER + BEYOND_THE_PAPER, scenario=base, **common)
+        beyond = threads.submit(evaluate, BEYOND_THE_PAPER, scenario=base, **common)
         tunings = {n: threads.submit(_tuning, n, sized, **common) for n in ("discount", "alpha")}
         repeated = {k: threads.submit(_four_studies, s, **common) for k, s in varied.items()}
         say("Other numbers of agents and objects")
         tuned = {name: future.result() for name, future in tunings.items()}
         say("Other thresholds, gains and noise")
         varying = {label: future.result() for label, future in repeated.items()}
-        return Findings(studies, frontier.result(), varying, tuned)
+        entries = studies["frontier"].entries + beyond.result().entries
+        return Findings(studies, replace(studies["frontier"], entries=entries), varying, tuned)
     finally:
         threads.shutdown(cancel_futures=True)

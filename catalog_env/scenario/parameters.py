@@ -11,7 +11,7 @@ from pydantic import field_validator, model_validator
 
 from catalog_env.errors import InputError, brief, did_you_mean, finite_array
 from catalog_env.scenario.spreadsheet import read_bodies
-from catalog_env.settings import ParameterError, Settings, parameter
+from catalog_env.settings import Settings, parameter
 
 NETWORKS = ("complete", "none", "line", "ring", "directed_ring", "star", "range", "tree")
 MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
@@ -28,9 +28,9 @@ def link_matrix(name: str, value: Any, n_agents: int) -> Any:
     except ValueError:
         matrix = np.asarray(None)
     if matrix.dtype.kind not in "biu" or not ((matrix == 0) | (matrix == 1)).all():
-        raise ParameterError(f"{name} is {brief(value)}, but a link matrix must hold booleans.")
+        raise InputError(f"{name} is {brief(value)}, but a link matrix must hold booleans.")
     if matrix.shape != (n_agents, n_agents):
-        raise ParameterError(
+        raise InputError(
             f"{name} has shape {matrix.shape}, but {n_agents} agents need {(n_agents, n_agents)}."
         )
     return matrix.astype(bool)
@@ -47,14 +47,14 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     """Lay `changes` over `base`. States, given or read from a file, set their bodies' count."""
     values, encoding = {**base, **changes}, changes.get("file_encoding")
     if not isinstance(encoding, str | None):
-        raise ParameterError(f"file_encoding is {brief(encoding)}, but must be a name like cp1251.")
+        raise InputError(f"file_encoding is {brief(encoding)}, but must be a name like cp1251.")
     for body, most in (("agent", MAX_AGENTS), ("object", MAX_OBJECTS)):
         states, names = changes.get(f"{body}_states"), changes.get(f"{body}_names")
         if (path := changes.get(f"{body}s_file")) is not None:
             if not isinstance(path, str | os.PathLike):
-                raise ParameterError(f"{body}s_file is {brief(path)}, but must be a path.")
+                raise InputError(f"{body}s_file is {brief(path)}, but must be a path.")
             if states is not None:
-                raise ParameterError(f"{body}s_file and {body}_states are both given. Keep one.")
+                raise InputError(f"{body}s_file and {body}_states are both given. Keep one.")
             bodies = read_bodies(Path(path), most, encoding)
             states, names = bodies.states, bodies.names if names is None else names
         if isinstance(states, list | tuple) or getattr(states, "shape", None):
@@ -231,12 +231,12 @@ class Scenario(Settings):
         matrix = matrix if matrix.ndim == 2 else np.eye(3) * matrix
         low, middle, high = np.linalg.eigvalsh(matrix)
         if np.abs(matrix - matrix.T).max() > 1e-9 * abs(high) or not 1e-9 < low <= high < 1e12:
-            raise ParameterError(
+            raise InputError(
                 f"inertia is {brief(value)}, but must be symmetric and positive definite, with "
                 "principal moments between 1e-9 and 1e12."
             )
         if high > (low + middle) * (1 + 1e-9):
-            raise ParameterError(
+            raise InputError(
                 f"inertia has principal moments {low:g}, {middle:g} and {high:g}, which no body "
                 "can have: the largest must not exceed the sum of the other two."
             )
@@ -246,7 +246,7 @@ class Scenario(Settings):
     @classmethod
     def _check_network(cls, value: Any, seen: Any) -> Any:
         if isinstance(value, str) and value not in NETWORKS:
-            raise ParameterError(
+            raise InputError(
                 f"network is {value!r}, but must be one of {', '.join(NETWORKS)}, a boolean matrix "
                 f"or a function.{did_you_mean(value, NETWORKS)}"
             )
@@ -258,7 +258,7 @@ class Scenario(Settings):
     def _check_counts(self) -> Self:
         steps = self.duration / self.time_step
         if not 0.5 < steps <= MAX_STEPS or abs(steps - round(steps)) > 1e-6:
-            raise ParameterError(
+            raise InputError(
                 f"duration is {self.duration:g}, but must be a whole number of "
                 f"{self.time_step:g} s steps, from 1 to {MAX_STEPS:,}."
             )
@@ -266,17 +266,17 @@ class Scenario(Settings):
             for name in (f"{body}_states", f"{body}_names"):
                 rows = getattr(self, name)
                 if rows is not None and len(rows) != count:
-                    raise ParameterError(f"{name} lists {len(rows)}, but n_{body}s is {count}.")
+                    raise InputError(f"{name} lists {len(rows)}, but n_{body}s is {count}.")
                 if rows is not None and name.endswith("states"):
                     state_rows(name, rows, (count, 6))
         if self.agent_states is not None and self.agent_nmt != "random":
-            raise ParameterError("agent_nmt places the agents, but their states are given too.")
+            raise InputError("agent_nmt places the agents, but their states are given too.")
         return self
 
     @model_validator(mode="after")
     def _check_control(self) -> Self:
         if self.control_periods > MAX_PERIODS:
-            raise ParameterError(
+            raise InputError(
                 f"control_rate is {self.control_rate:g}, which makes {self.control_periods:,} runs "
                 f"of the loop a step, but the limit is {MAX_PERIODS:,}."
             )
@@ -284,7 +284,7 @@ class Scenario(Settings):
         period = self.time_step / self.control_periods
         unstable = self.kd * period >= 2 * low or self.kp * period >= 2 * self.kd
         if unstable and self.action_mode != "torque":
-            raise ParameterError(
+            raise InputError(
                 f"kd is {self.kd:g}, but the PD loop is stable only between kp·h/2 = "
                 f"{self.kp * period / 2:g} and 2·J/h = {2 * low / period:g}, for h = {period:g} s. "
                 "Change the gains, or raise control_rate."
@@ -294,7 +294,7 @@ class Scenario(Settings):
             gyroscopic = (high - low) / 2 * (rate + self.mean_motion) ** 2
             needed = gyroscopic + high * rate * self.mean_motion
             if needed > self.max_torque:
-                raise ParameterError(
+                raise InputError(
                     f"max_torque is {self.max_torque:g}, but this body needs up to {needed:.3g} "
                     "N·m just to hold max_rate_deg. Lower the rate, or raise the torque."
                 )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Block, Field, Schema, Store, routine
+from catalog_env.compiler import Array, Block, Field, Schema, Store, routine
 from catalog_env.physics.orbits import transition_matrix
 from catalog_env.scenario import Scenario
 
@@ -92,6 +92,11 @@ def _cos(half_angle_deg: float) -> float:
     return {0.0: 2.0, 180.0: -2.0}.get(half_angle_deg, math.cos(math.radians(half_angle_deg)))
 
 
+def process_noise(s: Scenario) -> Array:
+    """The diagonal of Q, for one step."""
+    return np.repeat([s.position_process_noise, s.velocity_process_noise], 3) * s.time_step
+
+
 def _constants(s: Scenario) -> dict[str, Any]:
     """The scenario as kernels read it: in radians, with what can be worked out beforehand."""
     inertia = np.array(s.inertia)
@@ -101,7 +106,7 @@ def _constants(s: Scenario) -> dict[str, Any]:
         "entropy_threshold initial_error packet_loss omniscience_window entropy_weight fuel_weight "
         "team_reward"
     )
-    noise = np.repeat([s.position_process_noise, s.velocity_process_noise], 3)
+    prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
     blank = 1 - s.detection_probability
     return {name: getattr(s, name) for name in copied.split()} | {
         "n_catalogs": sizes(s)["catalogs"],
@@ -128,13 +133,9 @@ def _constants(s: Scenario) -> dict[str, Any]:
         "sun_phase": math.radians(s.sun_phase_deg),
         "sun_beta": math.radians(s.sun_beta_deg),
         "orbit_radius": (EARTH_MU / s.mean_motion**2) ** (1 / 3),
-        "initial_covariance": np.diag(
-            np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
-        ),
-        "initial_sigma": np.sqrt(
-            np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
-        ),
-        "process_noise": noise * s.time_step,
+        "initial_covariance": np.diag(prior),
+        "initial_sigma": np.sqrt(prior),
+        "process_noise": process_noise(s),
         "shares_measurements": s.share != "estimates",
         "fuses": s.share != "measurements" and not shares_one_catalog(s),
         "uses_ici": s.fusion == "ici",

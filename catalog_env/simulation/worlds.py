@@ -48,8 +48,7 @@ class Simulation:
         self.beliefs = Beliefs(scenario, n_worlds, self._model)
         self.next_seeds = np.zeros(n_worlds, np.int64)
         self._threads = min(threads, self._truth.n_blocks)
-        self._links_move = network.moves(scenario)
-        self._fixed_links = None if self._links_move else network.fixed_links(scenario)
+        self._fixed_links = None if network.moves(scenario) else network.fixed_links(scenario)
         self._fixed_start = _fixed_start(scenario)
         self._cost_shape = (n_worlds, scenario.n_agents, 3)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
@@ -100,7 +99,7 @@ class Simulation:
 
         Return new arrays: observations (W, N, size) and (reward, C, F) as (W, N, 3).
         """
-        if self._links_move:
+        if self._fixed_links is None:
             self._move_links()
         if self._mpc is not None:
             self._mpc.command(self.beliefs, actions)
