@@ -77,7 +77,16 @@ event.register("numba:compile", _CompileNotice())
 
 
 def routine(function: Function) -> Function:
-    """Let kernels and other routines call `function`. To Python it stays a plain function."""
+    """Let kernels and other routines call `function`. To Python it stays a plain function.
+
+    A closure may capture functions only.
+    """
+    # Numba links routines by name and a serial number that each process counts anew. Two closures
+    # of one function, cached by different processes, could then stand in for each other. So a
+    # closure's name says which routines it captured.
+    if captured := [cell.cell_contents for cell in function.__closure__ or ()]:
+        names = " ".join(f"{inner.__module__}.{inner.__qualname__}" for inner in captured)
+        function.__qualname__ += "_" + hashlib.sha256(names.encode()).hexdigest()[:12]
     register_jitable(**_OPTIONS)(function)
     return function
 

@@ -72,6 +72,18 @@ def test_eight_processes_can_start_at_once_on_an_empty_cache(python, tmp_path):
     assert NOTICE not in later.stderr
 
 
+def test_policies_cached_by_different_processes_do_not_run_each_others_code(cli, tmp_path):
+    def results(*policies):
+        done = cli("evaluate", *policies, "--episodes", 2, "--json", NUMBA_CACHE_DIR=tmp_path)
+        return [entry.get("auction_messages") for entry in json.loads(done.stdout)["results"]]
+
+    results("idle")  # With the simulation cached, the next two number their routines alike.
+    alone = results("cbba") + results("acbba")
+    assert alone[0] != alone[1]
+    assert results("cbba", "acbba") == alone
+    assert results("acbba", "cbba") == alone[::-1]
+
+
 def test_an_edit_to_a_file_that_a_kernel_only_calls_takes_effect(python, tmp_path):
     shutil.copytree(ROOT / "catalog_env", tmp_path / "catalog_env")
     cache = {"NUMBA_CACHE_DIR": tmp_path / "cache"}
