@@ -1,0 +1,158 @@
+"""What a release offers, as data. Only public names are used, so any release can run this.
+
+`python tests/release/offer.py FOLDER` writes the installed release's `interface.json` and
+`episodes.npz`, which the tests beside this file hold every later release to.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pettingzoo
+import typer
+
+import catalog_env
+from catalog_env.cli import commands, train
+
+MODULES = ("catalog_env", "catalog_env.learning", "catalog_env.compiler", "baselines")
+PRESETS, MODES = ("paper", "smallsat", "swarm"), ("target", "pointing", "torque")
+POLICIES = ("cbba", "acbba", "hysteresis", "round_robin", "random", "idle", "ppo")
+ID, STEPS = "catalog_env:CatalogMaintenance-v0", 24
+
+
+def _is_ours(thing):
+    return getattr(thing, "__module__", "").startswith(("catalog_env", "baselines"))
+
+
+def _text(default):
+    if default is catalog_env.__version__:
+        return "the version"
+    return "a function" if inspect.isfunction(default) else repr(default)
+
+
+def _signature(function):
+    """Each parameter's name, kind and default. Anything but a function or a class has none."""
+    if not _is_ours(function) or not (inspect.isfunction(function) or inspect.isclass(function)):
+        return []
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else _text(p.default)]
+        for p in parameters
+    ]
+
+
+def _members(label, kind):
+    found = {label: _signature(kind.__init__ if hasattr(kind, "model_fields") else kind)}
+    if not inspect.isclass(kind):
+        return found
+    own = [name for base in kind.__mro__ if _is_ours(base) for name in vars(base)]
+    if dataclasses.is_dataclass(kind):
+        own += [field.name for field in dataclasses.fields(kind)]
+    for name in own:
+        if not name.startswith(("_", "model_")) and not (name.isupper() and "baselines" in label):
+            member = getattr(kind, name, None)
+            found[f"{label}.{name}"] = _signature(member) if inspect.isfunction(member) else []
+    return found
+
+
+def names():
+    results = catalog_env.evaluate("idle", 2, duration=1)
+    found = {}
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            found |= _members(f"{module.__name__}.{name}", getattr(module, name))
+    reached = {
+        "gymnasium.make()": gymnasium.make(ID).unwrapped,
+        "gymnasium.make_vec()": gymnasium.make_vec(ID, 1),
+        "results[policy]": results[0],
+        "results[policy][metric]": results[0]["fuel"],
+    }
+    for label, thing in reached.items():
+        found |= _members(label, type(thing))
+    return found
+
+
+def flags():
+    group = typer.main.get_command(commands.app)
+    programs = {f"catalog-env {name}": command for name, command in group.commands.items()}
+    programs |= {"catalog-env": group, "catalog-train": typer.main.get_command(train.app)}
+    return {
+        f"{program} {flag}": str(parameter.default)
+        for program, command in programs.items()
+        for parameter in command.params
+        for flag in parameter.opts
+    }
+
+
+def defaults():
+    found = {name: dict(catalog_env.load_scenario(name)) for name in PRESETS}
+    found |= {name: dict(catalog_env.load_policy(name).parameters) for name in POLICIES}
+    return {f"{of}.{k}": repr(v) for of, values in found.items() for k, v in values.items()}
+
+
+def info_keys():
+    def keys(info):
+        return sorted([*info, *(f"metrics.{name}" for name in info.get("metrics", ()))])
+
+    team, agents = gymnasium.make(ID, max_cycles=1), "catalog_env/catalog_maintenance-v0"
+    parallel, turns = (pettingzoo.make(kind, agents, max_cycles=1) for kind in ("parallel", "aec"))
+    turns.reset(seed=0)
+    return {
+        "gymnasium reset": keys(team.reset(seed=0)[1]),
+        "gymnasium end": keys(team.step(np.zeros(2, int))[4]),
+        "parallel reset": keys(parallel.reset(seed=0)[1]["agent_0"]),
+        "parallel end": keys(parallel.step({"agent_0": 0, "agent_1": 1})[4]["agent_0"]),
+        "aec reset": keys(turns.infos["agent_0"]),
+    }
+
+
+def scripted_episode(preset, mode):
+    """Hold each target for eight steps, or steer at it by the beliefs. Return what came of it."""
+    env = gymnasium.make(ID, scenario=preset, action_mode=mode, max_cycles=STEPS).unwrapped
+    env.reset(seed=5)
+    agents, rewards = np.arange(env.scenario.n_agents), []
+    for step in range(STEPS):
+        action = targets = (step // 8 + 3 * agents) % env.scenario.n_objects
+        if mode == "pointing":
+            action = (env.beliefs.means[0, agents, targets] - env.beliefs.agent_states[0])[:, :3]
+            action /= np.linalg.norm(action, axis=1, keepdims=True)
+        elif mode == "torque":
+            action = 0.3 * np.sin(0.4 * step + agents[:, None] + 2 * np.arange(3))
+        observation, reward, _, _, info = env.step(action.ravel())
+        rewards.append(reward)
+    last = env.snapshot()
+    return {
+        "rewards": rewards,
+        "observation": observation[:300],
+        "state": env.state(),
+        "means": last.means[0],
+        "attitudes": last.attitudes,
+        **{f"metric {name}": value for name, value in info["metrics"].items()},
+    }
+
+
+def policy_figures(policy):
+    result = catalog_env.evaluate(policy, 4, 7)[0]
+    return {name: result[name].values for name in ("fuel", "clipped_integral", "position_error")}
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    parts = {part.__name__: part() for part in (names, flags, defaults, info_keys)}
+    lines = [
+        f'"{part}": {{\n' + ",\n".join(f" {json.dumps({k: v})[1:-1]}" for k, v in found.items())
+        for part, found in parts.items()
+    ]
+    (folder / "interface.json").write_text("{" + "},\n".join(lines) + "}}\n")
+    played = {f"{p}/{mode}": scripted_episode(p, mode) for p in PRESETS for mode in MODES}
+    played |= {policy: policy_figures(policy) for policy in POLICIES}
+    arrays = {f"{case}/{k}": v for case, found in played.items() for k, v in found.items()}
+    np.savez_compressed(folder / "episodes.npz", **arrays)
