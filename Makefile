@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test quick lint figures benchmark
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
@@ -9,10 +9,17 @@ run: .venv/.installed
 test: .venv/.dev-installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
+quick: lint
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --quiet -m "not slow"
+
+figures: .venv/.dev-installed
+	$(BIN)/python -m docs.figures $(PAGES) $(if $(SLOW),--slow)
+
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 benchmark: .venv/.dev-installed
 	$(BIN)/python -m benchmarks

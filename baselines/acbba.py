@@ -1,18 +1,9 @@
 """The paper's tasking rule, with the asynchronous auction."""
 
-from typing import Any
-
-from baselines.auction.asynchronous import by_post, informed
-from baselines.cbba import BIDDER, CBBA, tasking
-from catalog_env.compiler import kernel
 from catalog_env.settings import parameter
 
-_choose_by_post = tasking(by_post(*BIDDER), informed)
-
-
-@kernel
-def _choose(*arguments: Any) -> None:
-    _choose_by_post(*arguments)
+from .auction.asynchronous import by_post, informed
+from .cbba import BIDDER, CBBA, tasking
 
 
 class ACBBA(CBBA):
@@ -26,4 +17,4 @@ class ACBBA(CBBA):
         duplication: float = parameter(0.1, "Chance that a message is sent twice.", ge=0, le=1)
 
     name = "acbba"
-    _kernel = staticmethod(_choose)
+    _kernel = staticmethod(tasking(by_post(*BIDDER), informed))

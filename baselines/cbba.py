@@ -3,13 +3,6 @@
 import math
 from typing import Any
 
-from baselines.auction.bundles import bidder
-from baselines.auction.consensus import agreed, in_rounds
-from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED, Step
-from baselines.compiled_policy import AuctionPolicy, anyone_asks, open_market
-from baselines.missed_target import review_target
-from baselines.observation_score import observation_score
-from catalog_env import Beliefs
 from catalog_env.compiler import (
     Array,
     Block,
@@ -30,7 +23,15 @@ from catalog_env.compiler.vectors import angle_between, norm
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.state import BELIEF, catalog_of
+
+from .auction.bundles import bidder
+from .auction.consensus import agreed, in_rounds
+from .auction.market import MARKET, NOBODY, UNTIL_SETTLED, Step
+from .compiled_policy import AuctionPolicy, anyone_asks, open_market
+from .missed_target import review_target
+from .observation_score import observation_score
 
 MEMORY = Schema(
     "cbba",
@@ -141,14 +142,14 @@ BIDDER = bidder(_path_score, _enter)
 
 
 def tasking(run_auction: Step, settled: Step) -> Step:
-    """Return the policy's step for one way of running the auction."""
+    """Return the policy's kernel for one way of running the auction."""
 
-    @routine
+    @kernel
     def choose(
-        beliefs: Array, models: Array, memories: Array, actions: Array, markets: Array, given: Any
+        beliefs: Array, model: Block, memories: Array, actions: Array, markets: Array, given: Any
     ) -> None:
         alpha, discount, rounds = given
-        model, n_worlds = world(MODEL, models, 0), len(actions)
+        n_worlds = len(actions)
         for b in blocks_of(n_worlds):
             belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
             market = block(MARKET, markets, b)
@@ -174,14 +175,6 @@ def tasking(run_auction: Step, settled: Step) -> Step:
     return choose
 
 
-_choose_in_rounds = tasking(in_rounds(*BIDDER), agreed)
-
-
-@kernel
-def _choose(*arguments: Any) -> None:
-    _choose_in_rounds(*arguments)
-
-
 class CBBA(AuctionPolicy):
     """The paper's consensus-based bundle auction (Perone and Hays, AAS 26-047)."""
 
@@ -199,7 +192,7 @@ class CBBA(AuctionPolicy):
     name = "cbba"
     action_mode = "target"
     MEMORY = MEMORY
-    _kernel = staticmethod(_choose)
+    _kernel = staticmethod(tasking(in_rounds(*BIDDER), agreed))
 
     def act(self, beliefs: Beliefs) -> Array:
         given = self.parameters

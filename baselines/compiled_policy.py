@@ -4,12 +4,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.auction.asynchronous import MODULUS
-from baselines.auction.market import MARKET, market_sizes
-from catalog_env import Beliefs, Policy
 from catalog_env.compiler import Array, Block, Schema, Store, routine
-from catalog_env.envs.inputs import action_shape
+from catalog_env.policies.interface import Policy
+from catalog_env.scenario.actions import action_shape
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
+
+from .auction.asynchronous import MODULUS
+from .auction.market import MARKET, market_sizes
 
 
 def _new_store(schema: Schema, beliefs: Beliefs, sizes: dict[str, int]) -> Store:
@@ -35,7 +37,7 @@ class CompiledPolicy(Policy):
         scenario = beliefs.scenario
         shape = (beliefs.n_worlds, scenario.n_agents, *action_shape(scenario))
         actions = np.empty(shape, np.int64 if scenario.action_mode == "target" else float)
-        kernel(beliefs._store.memory, beliefs._model.memory, self._memory.memory, actions, *rest)
+        kernel(beliefs._store.memory, beliefs._model, self._memory.memory, actions, *rest)
         return actions
 
 

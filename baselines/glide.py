@@ -1,10 +1,5 @@
 """Sweep the camera through targets without stopping, on timed routes that cost little torque."""
 
-from baselines.compiled_policy import CompiledPolicy
-from baselines.planning import aiming, forecast, route
-from baselines.planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of
-from baselines.planning.route import WAYPOINTS, leg
-from catalog_env import Beliefs
 from catalog_env.compiler import (
     Array,
     Block,
@@ -24,7 +19,13 @@ from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, v
 from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.state import BELIEF, catalog_of
+
+from .compiled_policy import CompiledPolicy
+from .planning import aiming, forecast, route
+from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of
+from .planning.route import WAYPOINTS, leg
 
 SPACING = 0.6  # [paces] between the looks that are priced
 PRICE = 0.42  # The reward's price of fuel, in the forecast's discounted savings.
@@ -110,9 +111,9 @@ def _action(q: Lanes, spin: Lanes, body_rate: Lanes, change: Lanes, model: Block
 
 @kernel
 def _choose(
-    beliefs: Array, models: Array, memories: Array, actions: Array, outlooks: Array, attempts: int
+    beliefs: Array, model: Block, memories: Array, actions: Array, outlooks: Array, attempts: int
 ) -> None:
-    model, outlook = world(MODEL, models, 0), world(OUTLOOK, outlooks, 0)
+    outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
         belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
         for i in range(model.n_agents):

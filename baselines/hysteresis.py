@@ -2,9 +2,6 @@
 
 import math
 
-from baselines.compiled_policy import CompiledPolicy
-from baselines.missed_target import review_target
-from catalog_env import Beliefs
 from catalog_env.compiler import (
     Array,
     Block,
@@ -15,13 +12,16 @@ from catalog_env.compiler import (
     block,
     kernel,
     routine,
-    world,
     write,
 )
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import where
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.state import BELIEF, catalog_of
+
+from .compiled_policy import CompiledPolicy
+from .missed_target import review_target
 
 MEMORY = Schema(
     "hysteresis",
@@ -57,9 +57,8 @@ def _most_uncertain(
 
 @kernel
 def _choose(
-    beliefs: Array, models: Array, memories: Array, actions: Array, dwell: float, exclusive: bool
+    beliefs: Array, model: Block, memories: Array, actions: Array, dwell: float, exclusive: bool
 ) -> None:
-    model = world(MODEL, models, 0)
     for b in blocks_of(len(actions)):
         belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
         for i in range(model.n_agents):

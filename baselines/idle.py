@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from catalog_env import Beliefs, Policy
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
+from catalog_env.policies.interface import Policy
+from catalog_env.simulation.beliefs import Beliefs
 
 
 class Idle(Policy):

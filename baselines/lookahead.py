@@ -2,11 +2,21 @@
 
 from typing import Any
 
-from baselines.auction.bundles import bidder
-from baselines.auction.consensus import in_rounds
-from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED
-from baselines.compiled_policy import AuctionPolicy, open_market
-from baselines.planning.forecast import (
+from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
+from catalog_env.compiler.batches import blocks_of, worlds_of
+from catalog_env.compiler.functions import exp, where
+from catalog_env.compiler.vectors import angle_between, cross, norm, unit
+from catalog_env.physics.attitude import to_hill
+from catalog_env.physics.orbits import position
+from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.state import BELIEF, catalog_of
+
+from .auction.bundles import bidder
+from .auction.consensus import in_rounds
+from .auction.market import MARKET, NOBODY, UNTIL_SETTLED
+from .compiled_policy import AuctionPolicy, open_market
+from .planning.forecast import (
     FIELDS,
     LOOKS,
     NO_NODE,
@@ -15,16 +25,7 @@ from baselines.planning.forecast import (
     outlook_of,
     worth_at,
 )
-from baselines.planning.slews import slew, slew_from_rest, slews_of
-from catalog_env import Beliefs
-from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
-from catalog_env.compiler.batches import blocks_of, worlds_of
-from catalog_env.compiler.functions import exp, where
-from catalog_env.compiler.vectors import angle_between, cross, norm, unit
-from catalog_env.physics.attitude import to_hill
-from catalog_env.physics.orbits import position
-from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.state import BELIEF, MODEL, catalog_of
+from .planning.slews import slew, slew_from_rest, slews_of
 
 SPACING = 0.36  # [paces] between the looks that are priced
 DWELL = 0.2  # [paces] that it tends to stay on a target
@@ -103,7 +104,7 @@ _run_auction = in_rounds(*bidder(_path_score, _enter))
 @kernel
 def _choose(
     beliefs: Array,
-    models: Array,
+    model: Block,
     memories: Array,
     actions: Array,
     markets: Array,
@@ -111,7 +112,7 @@ def _choose(
     slews: Array,
     rounds: int,
 ) -> None:
-    model, outlook = world(MODEL, models, 0), world(OUTLOOK, outlooks, 0)
+    outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
         belief, market = block(BELIEF, beliefs, b), block(MARKET, markets, b)
         open_market(market, belief, model)

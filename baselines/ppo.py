@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from catalog_env import Policy, Scenario
-from catalog_env.learning.checkpoints import NetworkPolicy, read_weights
+from catalog_env.policies.checkpoints import NetworkPolicy, read_weights
+from catalog_env.policies.interface import Policy
+from catalog_env.scenario import Scenario
 
 
 class PPO(NetworkPolicy):

@@ -1,16 +1,17 @@
 """Acting by chance."""
 
-from baselines.compiled_policy import CompiledPolicy
-from catalog_env import Beliefs, noise
-from catalog_env.compiler import Array, Schema, block, kernel, world, write
+from catalog_env.compiler import Array, Block, Schema, block, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import floor
-from catalog_env.simulation.state import BELIEF, MODEL, TARGET
+from catalog_env.physics import noise
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.state import BELIEF, TARGET
+
+from .compiled_policy import CompiledPolicy
 
 
 @kernel
-def _choose(beliefs: Array, models: Array, memories: Array, actions: Array) -> None:
-    model = world(MODEL, models, 0)
+def _choose(beliefs: Array, model: Block, memories: Array, actions: Array) -> None:
     for b in blocks_of(len(actions)):
         belief = block(BELIEF, beliefs, b)
         for i in range(model.n_agents):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from catalog_env import Beliefs, Policy
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
+from catalog_env.policies.interface import Policy
 from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.beliefs import Beliefs
 
 
 class RoundRobin(Policy):

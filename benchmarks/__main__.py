@@ -5,7 +5,17 @@ import sys
 
 import llvmlite.binding
 
-NAMES = ("steps", "stages", "limit", "scale", "networks", "policies", "rendering", "startup")
+NAMES = (
+    "steps",
+    "stages",
+    "limit",
+    "scale",
+    "networks",
+    "policies",
+    "rendering",
+    "startup",
+    "release",
+)
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

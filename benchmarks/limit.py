@@ -8,21 +8,22 @@ import numba
 import numpy as np
 
 from benchmarks.timing import batch, best_of, report
-from catalog_env import noise
+from catalog_env import Scenario
 from catalog_env.compiler import WIDTH, Field, Schema, Store, block, formula
 from catalog_env.compiler.lanes import _trace
-from catalog_env.compiler.numba_types import BlockType, LanesType
+from catalog_env.compiler.numba_types import LanesType
 from catalog_env.compiler.tracing import Symbol
 from catalog_env.estimation.entropy import entropy, nees
 from catalog_env.estimation.filter import predicted_covariance, updated
 from catalog_env.observation.features import _track_row
+from catalog_env.physics import noise
 from catalog_env.physics.attitude import _step_sphere
 from catalog_env.physics.control import pd_torque
 from catalog_env.physics.orbits import advanced
 from catalog_env.physics.sensor import within
-from catalog_env.simulation.state import MODEL
+from catalog_env.simulation.model import model_of
 
-M, P = BlockType(MODEL, 1), (6, 6)
+M, P = model_of(Scenario())._numba_type_, (6, 6)
 FLAGS, KEY = LanesType((4,), bool, WIDTH), LanesType((), int, WIDTH)
 # Each formula, its arguments' shapes, and its calls in a step of the paper scenario.
 WORK: list[tuple[Callable[..., Any], list[Any], int]] = [

@@ -2,7 +2,7 @@
 
 import catalog_env
 from benchmarks.timing import batch, best_of, report, rota
-from catalog_env.network import fixed_links
+from catalog_env.physics.network import fixed_links
 from tests.reference.world import World
 
 RING = {"n_agents": 6, "n_objects": 24, "network": "ring"}

@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
-import baselines
 import catalog_env
 from benchmarks.timing import report
+from catalog_env import baselines
 
 
 def main() -> None:

@@ -5,29 +5,27 @@ import re
 import time
 from typing import Any
 
-import numba
 import numpy as np
 
 import catalog_env
 from benchmarks.timing import report
-from catalog_env.compiler import block, world
+from catalog_env.compiler import block, kernel
 from catalog_env.estimation.filter import update_catalogs
 from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
-from catalog_env.physics.control import steer
 from catalog_env.physics.sensor import sense
 from catalog_env.simulation.awareness import exchange_news, note_misses
 from catalog_env.simulation.costs import add_costs, assess_catalogs
-from catalog_env.simulation.state import BELIEF, MODEL, TRUTH
+from catalog_env.simulation.steering import steer
 from catalog_env.simulation.step import move
 from catalog_env.simulation.worlds import Simulation
+from catalog_env.state import BELIEF, TRUTH
 
 STAGES = ("steer", "move, sense, news", "filter", "fusion", "entropy, costs", "observe")
 
 
-@numba.njit(_nrt=False, error_model="numpy")
-def stage(which, truths, beliefs, models, actions, costs, seen, n_blocks):
-    model = world(MODEL, models, 0)
+@kernel
+def stage(which, truths, beliefs, model, actions, costs, seen, n_blocks):
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         if which == 0:
@@ -38,7 +36,7 @@ def stage(which, truths, beliefs, models, actions, costs, seen, n_blocks):
             exchange_news(truth, belief, model)
         elif which == 2:
             update_catalogs(truth, belief, model)
-        elif which == 3 and model.fuses:
+        elif model.fuses and which == 3:
             fuse_catalogs(truth, belief, model)
         elif which == 4:
             note_misses(belief, model)
@@ -46,6 +44,11 @@ def stage(which, truths, beliefs, models, actions, costs, seen, n_blocks):
             add_costs(truth, belief, model, costs, b)
         elif which == 5:
             observe(belief, model, seen, b)
+
+
+def assembly(compiled: Any, arguments: Any) -> str:
+    """Compile a kernel anew, since code from the cache cannot be listed."""
+    return str(compiled._build(arguments, None).library.get_asm_str())
 
 
 def arithmetic(assembly: str) -> tuple[int, int]:
@@ -64,7 +67,7 @@ def profile(n_worlds: int, **options: Any) -> np.ndarray:
     worlds.reset(np.arange(n_worlds), {})
     policy.reset(worlds.beliefs, np.ones(n_worlds, bool))
     seen, costs = copy.deepcopy(worlds).step(np.zeros((n_worlds, scenario.n_agents)))
-    memory = worlds._truth.memory, worlds.beliefs._store.memory, worlds._model.memory
+    memory = worlds._truth.memory, worlds.beliefs._store.memory, worlds._model
     for _ in range(scenario.n_steps):
         actions = policy.act(worlds.beliefs).astype(float)
         stage(-1, *memory, actions, costs, seen, 0)
@@ -85,5 +88,5 @@ def main() -> None:
     report("µs for a world's step", "paper | 20 × 200 | ring")
     for name, row in zip(STAGES, np.transpose(times), strict=True):
         report(name, " | ".join(f"{value:,.2f}" for value in row))
-    packed, scalar = arithmetic(stage.inspect_asm(stage.signatures[0]))
+    packed, scalar = arithmetic(assembly(stage, stage.signatures[0]))
     report("arithmetic instructions: vector / scalar", f"{packed:,} / {scalar}")

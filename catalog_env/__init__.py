@@ -5,11 +5,13 @@ the `envs` present it to PettingZoo and Gymnasium. A `Policy` acts on `Beliefs`,
 and `evaluate` compares policies on common episodes.
 """
 
+import importlib
+from typing import Any
+
 import gymnasium
 import pettingzoo
 
 from catalog_env._version import __version__
-from catalog_env.beliefs import Beliefs
 from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
 from catalog_env.errors import InputError
@@ -22,6 +24,7 @@ from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spir
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, load_scenario
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.snapshot import Snapshot
 
 __all__ = [
@@ -54,3 +57,10 @@ gymnasium.register(
 )
 pettingzoo.register("parallel", "catalog_env/catalog_maintenance-v0", "catalog_env:parallel_env")
 pettingzoo.register("aec", "catalog_env/catalog_maintenance-v0", "catalog_env:env")
+
+
+def __getattr__(name: str) -> Any:
+    """`catalog_env.baselines` is loaded when it is first used."""
+    if name != "baselines":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")

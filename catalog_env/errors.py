@@ -1,6 +1,7 @@
 """The error for a user's mistake, and the checks that several modules share."""
 
 import difflib
+import importlib.util
 from collections.abc import Iterable
 from typing import Any
 
@@ -49,3 +50,11 @@ def finite_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity, but must be finite.")
     return array
+
+
+def require_training_extra(what: str) -> None:
+    for module in ("stable_baselines3", "torch", "tensorboard"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(
+                f'{what} needs {module}. In the catalog-env folder, run: pip install ".[train]"'
+            )

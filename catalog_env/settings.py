@@ -11,11 +11,10 @@ from catalog_env.errors import InputError, brief, did_you_mean
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
-def parameter(default: Any, description: str, section: str = "", **bounds: float) -> Any:
+def parameter(default: Any, description: str, **bounds: float) -> Any:
     """Declare a parameter. `bounds` are pydantic's gt, ge, lt and le."""
-    extra: dict[str, Any] = {"section": section, **bounds}
     limits: dict[str, Any] = bounds
-    return Field(default, description=description, json_schema_extra=extra, **limits)
+    return Field(default, description=description, json_schema_extra=limits, **limits)
 
 
 def _plain(value: Any) -> Any:

@@ -44,3 +44,10 @@ def refused(cli):
         return lines[0]
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """A test that starts a process, or shares a long evaluation, is slow."""
+    for item in items:
+        if {"python", "isolated", "compared"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)

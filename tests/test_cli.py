@@ -23,6 +23,11 @@ def test_with_no_arguments_it_makes_the_papers_comparison(cli):
     assert "100 episodes" in table
     assert f"{results['cbba']['clipped_integral']}" in table
     assert f"{(results['hysteresis:dwell=5'] - results[0])['fuel']:+}" in table
+    assert len(table.splitlines()) <= 24
+    assert max(map(len, table.splitlines())) <= 100
+    assert "lost tracks" not in table
+    everything = cli("evaluate", "--all").stdout
+    assert all(f"{estimate}" in everything for estimate in results["cbba"].metrics.values())
 
 
 def test_json_is_all_that_is_printed_and_equals_the_saved_file(cli, tmp_path):

@@ -1,5 +1,7 @@
 """The code in the README and the docs runs, links lead somewhere, and tables are today's."""
 
+import dataclasses
+import itertools
 import re
 import shlex
 import shutil
@@ -9,13 +11,11 @@ import pytest
 import typer
 
 import catalog_env
-from catalog_env import ObservationLayout, Scenario
 from catalog_env.cli import commands, train
-from catalog_env.policies.interface import value_text
+from catalog_env.files.assignments import value_text
 from catalog_env.policies.loading import installed_policies
+from docs.figures.pages import MAKERS, PAGES, ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORTER = {
     "evaluate": ["--episodes", "2", "--set", "duration=30"],
@@ -42,6 +42,7 @@ def run_command(line, capsys):
             Path(saved).write_text(capsys.readouterr().out, encoding="utf-8")
 
 
+@pytest.mark.slow
 @pages
 def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -70,16 +71,43 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+@pages
+def test_every_table_of_results_is_generated(page):
+    text = page.read_text("utf-8")
+    for block in blocks(page):
+        assert block.kind in MAKERS
+        text = text.replace(block.text, "")
+    assert not re.findall(r"^\|.*\d ± \d.*", text, re.MULTILINE)
+
+
 def test_the_parameter_and_observation_tables_are_those_of_the_code():
-    text = (ROOT / "docs/environment.md").read_text("utf-8").replace("\\|", "|")
-    for name, field in Scenario.model_fields.items():
-        assert f"| `{name}` | {value_text(field.default)} | {field.description} |" in text
-    layout = ObservationLayout
-    rows = [
-        f"| `{f.name}` | {f.size} | {f.low} to {f.high} | {f.meaning} |"
-        for f in layout.OWN + layout.TRACK + layout.TEAMMATE
-    ]
-    assert re.findall(r"\| `\w+` \| \d \| -?\d to .*", text) == rows
+    made = {block.kind: block for block in blocks(ROOT / "docs/environment.md")}
+    for kind in ("parameters", "observation"):
+        assert made[kind].text == made[kind].made()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "number", "policy"),
+    [
+        ("README.md", 0, "lookahead"),
+        ("docs/policies.md", 0, "cbba"),
+        ("docs/scenarios.md", 1, "hysteresis"),
+    ],
+)
+def test_a_row_of_results_is_what_todays_code_gives(page, number, policy):
+    block = [b for b in blocks(ROOT / page) if b.kind == "results"][number]
+    command = next(c for c in block.commands if "evaluate" in c)
+    options = itertools.dropwhile(lambda word: not word.startswith("--"), command)
+    alone = dataclasses.replace(block, commands=[[*command[:2], policy, *options]])
+    cells = alone.made().splitlines()[-1].split("|")[2:-1]
+    row = next(line for line in block.text.splitlines() if f"| `{policy}` |" in line)
+    # Another processor rounds otherwise, and a long episode can then take another course.
+    for printed, today in zip(row.split("|")[-1 - len(cells) : -1], cells, strict=True):
+        (mean, width), (expected, _) = (
+            map(float, cell.replace(",", "").split("±")) for cell in (printed, today)
+        )
+        assert mean == pytest.approx(expected, abs=width / 2)
 
 
 def test_every_policy_and_public_name_is_documented():

@@ -10,8 +10,9 @@ Time passes in ticks, only to order events. At each, an agent may or may not wak
 
 from typing import Any
 
-from baselines.auction.market import NOBODY, Step, outbids
 from catalog_env.compiler import Block, routine
+
+from .market import NOBODY, Step, outbids
 
 WAKE_CHANCE = 0.5
 MODULUS = 2**31 - 1

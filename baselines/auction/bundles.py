@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from baselines.auction.market import NOBODY, UNBEATABLE, Step, outbids
 from catalog_env.compiler import Block, routine
+
+from .market import NOBODY, UNBEATABLE, Step, outbids
 
 
 @routine

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from baselines.auction.market import NOBODY, Step, outbids
 from catalog_env.compiler import Block, routine
+
+from .market import NOBODY, Step, outbids
 
 LEAVE, UPDATE, RESET = range(3)
 

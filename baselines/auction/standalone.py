@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines.auction.asynchronous import MODULUS, by_post
-from baselines.auction.bundles import bidder
-from baselines.auction.consensus import in_rounds
-from baselines.auction.market import MARKET, NOBODY, UNTIL_SETTLED, market_sizes
 from catalog_env.errors import InputError, whole_number
-from catalog_env.scenario.parameters import link_matrix
+from catalog_env.scenario.subjects.links import link_matrix
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.resources import require_memory
+
+from .asynchronous import MODULUS, by_post
+from .bundles import bidder
+from .consensus import in_rounds
+from .market import MARKET, NOBODY, UNTIL_SETTLED, market_sizes
 
 Score = Callable[[int, tuple[int, ...]], float]
 

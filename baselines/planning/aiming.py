@@ -2,14 +2,15 @@
 
 import math
 
-from baselines.planning.forecast import worth_at
-from baselines.planning.route import IMPOSSIBLE, direction_at, leg
 from catalog_env.compiler import Block, Field, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, cos_sin, exp, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, norm, tangents, unit
 from catalog_env.estimation.entropy import sky_variance
 from catalog_env.physics.orbits import position
-from catalog_env.simulation.state import catalog_of
+from catalog_env.state import catalog_of
+
+from .forecast import worth_at
+from .route import IMPOSSIBLE, direction_at, leg
 
 TRIALS = 24
 SPREAD_SHARE = 0.3  # of a track's variance on the sky that lies towards the cone's edge

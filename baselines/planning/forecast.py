@@ -15,16 +15,18 @@ import math
 
 import numpy as np
 
-from baselines.planning.slews import slews_of
-from catalog_env import Scenario
 from catalog_env.compiler import Block, Field, Lanes, Schema, Store, anywhere, formula, routine
 from catalog_env.compiler.functions import clip, floor, integer, log, maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
 from catalog_env.compiler.vectors import tangents, unit, vector
 from catalog_env.estimation.entropy import entropy
+from catalog_env.estimation.filter import process_noise
 from catalog_env.physics.orbits import position, sparse, transition_matrix
 from catalog_env.physics.sensor import MIN_RANGE, sun_direction, visible
-from catalog_env.simulation.state import catalog_of, process_noise
+from catalog_env.scenario import Scenario
+from catalog_env.state import catalog_of
+
+from .slews import slews_of
 
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
 LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.

@@ -4,8 +4,6 @@ Between waypoints the body coasts, so fuel is spent only on the change of rate a
 kept from step to step and improved by trying small changes, which is a search that never ends.
 """
 
-from baselines.planning.forecast import worth_at
-from catalog_env import noise
 from catalog_env.compiler import Block, Field, Lanes, formula, routine
 from catalog_env.compiler.functions import (
     TINY,
@@ -17,6 +15,9 @@ from catalog_env.compiler.functions import (
     where,
 )
 from catalog_env.compiler.vectors import cross, norm, unit
+from catalog_env.physics import noise
+
+from .forecast import worth_at
 
 WAYPOINTS = 6
 REPLACE, INSERT, DELETE, SWAP, RETIME, SHIFT = range(6)

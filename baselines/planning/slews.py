@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catalog_env import Scenario
 from catalog_env.compiler import Array, routine
+from catalog_env.scenario import Scenario
 from catalog_env.simulation.worlds import Simulation
 
 ANGLES, TOWARDS, ACROSS = 25, 11, 4

@@ -11,10 +11,10 @@ from typing import Annotated
 import typer
 
 from catalog_env._version import __version__
-from catalog_env.assignments import parse_value, split_assignments, split_commas
 from catalog_env.cli.options import (
     Assignments,
     Episodes,
+    Everything,
     RayAddress,
     ScenarioName,
     Seed,
@@ -28,8 +28,8 @@ from catalog_env.evaluation import api, storage
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
-from catalog_env.outputs import PICTURE_SUFFIXES, check_folder, check_output, staged
-from catalog_env.policies.interface import value_text
+from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
+from catalog_env.files.outputs import PICTURE_SUFFIXES, check_folder, check_output, staged
 from catalog_env.policies.loading import describe_failure, installed_policies, load_policy
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
@@ -60,7 +60,11 @@ def _options(
 
 
 def _deliver(
-    work: Callable[[], Results], as_json: bool, out: Path | None, plot: Path | None
+    work: Callable[[], Results],
+    as_json: bool,
+    everything: bool,
+    out: Path | None,
+    plot: Path | None,
 ) -> None:
     """Check the outputs, do the work, and print and save its results."""
     if out:
@@ -79,7 +83,7 @@ def _deliver(
         if as_json:
             print(json.dumps(results.to_dict()))
         else:
-            show(results)
+            show(results, everything)
 
 
 @app.command()
@@ -90,6 +94,7 @@ def evaluate(
     scenario: ScenarioName = "paper",
     assignments: Assignments = None,
     as_json: AsJson = False,
+    everything: Everything = False,
     out: ResultsFile = None,
     plot: PlotFile = None,
     workers: Workers = 1,
@@ -102,6 +107,7 @@ def evaluate(
             chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray
         ),
         as_json,
+        everything,
         out,
         plot,
     )
@@ -118,6 +124,7 @@ def sweep(
     scenario: ScenarioName = "paper",
     assignments: Assignments = None,
     as_json: AsJson = False,
+    everything: Everything = False,
     out: ResultsFile = None,
     plot: PlotFile = None,
     workers: Workers = 1,
@@ -131,6 +138,7 @@ def sweep(
             policies, grid, episodes, seed, problem, progress=True, workers=workers, ray=ray
         ),
         as_json,
+        everything,
         out,
         plot,
     )
@@ -140,6 +148,7 @@ def sweep(
 def rerun(
     results: Annotated[Path, typer.Argument(help="A results file, .json or .csv.")],
     as_json: AsJson = False,
+    everything: Everything = False,
     out: ResultsFile = None,
     plot: PlotFile = None,
     workers: Workers = 1,
@@ -149,6 +158,7 @@ def rerun(
     _deliver(
         lambda: api.rerun(Results.load(results), progress=True, workers=workers, ray=ray),
         as_json,
+        everything,
         out,
         plot,
     )

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from catalog_env.assignments import parse_assignments
 from catalog_env.errors import InputError
 from catalog_env.evaluation import table
 from catalog_env.evaluation.results import Results
+from catalog_env.files.assignments import parse_assignments
 from catalog_env.scenario import Scenario, load_scenario
 
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]
@@ -20,6 +20,7 @@ Assignments = Annotated[
 ]
 Episodes = Annotated[int, typer.Option(help="How many common episodes to play.")]
 Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
+Everything = Annotated[bool, typer.Option("--all", help="Print every metric, not the main four.")]
 Workers = Annotated[int, typer.Option(help="Processes on this machine. More than one needs Ray.")]
 RayAddress = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Play on a Ray cluster.")]
 
@@ -43,8 +44,8 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def show(results: Results) -> None:
-    table.show(results, Console(width=None if sys.stdout.isatty() else 100))
+def show(results: Results, everything: bool) -> None:
+    table.show(results, Console(width=None if sys.stdout.isatty() else 100), everything)
 
 
 def run(app: typer.Typer, program: str) -> None:

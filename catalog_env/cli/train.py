@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from catalog_env import learning
-from catalog_env.cli.options import Assignments, new_app, run, say, scenario_from, show
+from catalog_env.cli.options import Assignments, Everything, new_app, run, say, scenario_from, show
+from catalog_env.errors import require_training_extra
 
 app = new_app("Train a policy with PPO.")
 
@@ -24,9 +25,10 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that run.")] = False,
     episodes: Annotated[int, typer.Option(help="Episodes in the final table.")] = 1000,
+    everything: Everything = False,
 ) -> None:
     """Train a policy with PPO, keep the best as model.zip, and compare it with the baselines."""
-    learning.require_training_extra("catalog-train")
+    require_training_extra("catalog-train")
     results = learning.train(
         out,
         minutes=minutes,
@@ -40,7 +42,7 @@ def train(
         episodes=episodes,
         say=say,
     )
-    show(results)
+    show(results, everything)
     say(f"The best policy is {out / 'model.zip'}, and its learning curve {out / 'curve.png'}.")
 
 

@@ -6,17 +6,17 @@ Nothing here knows about satellites. Compiled code comes in three kinds:
   traced once (`tracing`) and unrolled into vector instructions, one world in each lane (`lanes`).
 - A `@routine` holds the loops and the `if`s. It reads and writes a `Store`'s fields (`store`,
   `fields`), and calls formulas.
-- A `@kernel` is a routine that Python calls. It is compiled once and cached on disk (`kernels`).
+- A `@kernel` is a routine that Python calls. It is compiled once and cached on disk (`kernels`,
+  `cache`). Its `constants` may hold switches, and what an `if` on one skips is never compiled.
 
 Where worlds differ, use `where(mask, a, b)`; to skip work that no lane needs, `anywhere(mask)`.
 No lane may affect another: that is what makes an episode independent of its batch.
 """
 
-from catalog_env.arrays import Array
 from catalog_env.compiler.fields import Block, block, read, world, write
 from catalog_env.compiler.kernels import kernel, routine
 from catalog_env.compiler.lanes import Lanes, anywhere, formula
-from catalog_env.compiler.store import WIDTH, Field, Schema, Store
+from catalog_env.compiler.store import WIDTH, Array, Field, Schema, Store
 
 __all__ = [
     "WIDTH",

@@ -132,6 +132,8 @@ class _Attribute(AttributeTemplate):
     key = BlockType
 
     def generic_resolve(self, owner: BlockType, name: str) -> Any:
+        if name in owner.switches:
+            return types.boolean
         if name not in owner.schema.fields:
             return None
         indexed = owner.schema.fields[name].axes
@@ -140,6 +142,8 @@ class _Attribute(AttributeTemplate):
 
 @lower_getattr_generic(BlockType)
 def _get_attribute(context: Any, builder: Any, owner: Any, value: Any, name: str) -> Any:
+    if name in owner.switches:
+        return context.get_constant(types.boolean, owner.switches[name])
     if owner.schema.fields[name].axes:
         return value
     elements = Place(builder, owner, value, name, []).load_all()

@@ -1,62 +1,130 @@
-"""`@routine` and `@kernel`, and a compile cache that notices an edit to any kernel file."""
+"""`@routine` and `@kernel`. Each is compiled for each setting of the switches that it reads."""
 
-import functools
-import hashlib
-import os
-import re
 import sys
-import tempfile
-from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from llvmlite.binding import Linkage
+from numba import types
+from numba.core import compiler, event, utils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.imputils import lower_builtin
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_global, signature
 
+from catalog_env.compiler.cache import KernelCache
+from catalog_env.compiler.fingerprints import fingerprint, forget
 from catalog_env.compiler.lanes import Function
+from catalog_env.compiler.numba_types import BlockType
+from catalog_env.errors import InputError
 
 # Compiled code allocates nothing, so it needs no reference counts, which threads would fight over.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parents[1]
-_kernels: list[Any] = []
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nopython": True}
 
 
-@functools.cache
-def _digest(package: Path) -> str:
-    """Fingerprint the files with compiled code, and those that they import, for their constants.
+class _RoutineLibrary(JITCodeLibrary):
+    """A routine runs only inside kernels, so it is optimised and made machine code only there."""
 
-    Numba by itself watches only a kernel's own file.
-    """
-    sources = {path: path.read_bytes() for path in package.rglob("*.py")}
-    watched = set(package.glob("compiler/*.py"))
-    for path, source in sources.items():
-        if re.search(rb"@(formula|routine|kernel)|Schema\(", source):
-            watched.add(path)
-            for module in re.findall(rb"^from ([\w.]+) import", source, re.MULTILINE):
-                watched.add(package.parent / f"{module.decode().replace('.', '/')}.py")
-    text = b"".join(sources[path] for path in sorted(watched & sources.keys()))
-    return hashlib.sha256(text).hexdigest()[:12]
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
-def _cache_folder(function: Any) -> str | None:
-    """Return a writable folder for this version of the sources, or None if there is none."""
-    if not (function.__module__ and os.path.isfile(function.__code__.co_filename)):
-        return None  # Typed at a prompt.
-    package = sys.modules.get(function.__module__.partition(".")[0])
-    folders = dict.fromkeys([_PACKAGE, *map(Path, getattr(package, "__path__", []))])
-    version = "-".join(_digest(folder) for folder in folders)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache, _PACKAGE / "__pycache__"):
-        if not root:
-            continue
-        folder = Path(root, "catalog-env", version)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
+class _KernelLibrary(JITCodeLibrary):
+    """Keeps its routines to itself. Numba would link them by names that each process makes anew."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+def _compile(function: Any, arguments: Any, library: Any, **options: Any) -> Any:
+    flags, context = compiler.Flags(), cpu_target.target_context
+    cpu_target.options.parse_as_flags(flags, _OPTIONS | options)
+    flags.no_compile = library is _RoutineLibrary
+    library = library(context.codegen(), function.__qualname__)
+    library.enable_object_caching()
+    return compiler.compile_extra(
+        cpu_target.typing_context, context, function, arguments, None, flags, {}, library
+    )
+
+
+def _narrowed(function: Any, arguments: Any) -> tuple[Any, ...]:
+    names = fingerprint(function).names
+    return tuple(a.narrowed(names) if isinstance(a, BlockType) else a for a in arguments)
+
+
+def routine(function: Function) -> Function:
+    """Let kernels and other routines call `function`. To Python it stays a plain function."""
+    results: dict[Any, Any] = {}
+
+    def compiled(arguments: Any) -> Any:
+        key = fingerprint(function).digest, _narrowed(function, arguments)
+        if key not in results:
+            results[key] = _compile(function, key[1], _RoutineLibrary, no_cpython_wrapper=True)
+        return results[key]
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            declared = utils.pysignature(function)
+            given = fold_arguments(
+                declared,
+                [types.unliteral(argument) for argument in arguments],
+                {name: types.unliteral(argument) for name, argument in keywords.items()},
+                lambda index, parameter, value: value,
+                lambda index, parameter, default: types.Omitted(default),
+                lambda index, parameter, values: types.StarArgTuple(values),
+            )
+            return signature(compiled(given).signature.return_type, *given).replace(pysig=declared)
+
+    def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        result = compiled(call.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, result.signature, arguments)
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(generate)
+    return function
+
+
+class _Kernel(CPUDispatcher):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | {"nogil": True})
+        self._cache, self._compiler.compile = KernelCache(function), self._build
+        self._widened: set[Any] = set()
+
+    def __reduce__(self) -> Any:
+        return _Kernel, (self.py_func,)
+
+    def _build(self, arguments: Any, return_type: Any) -> Any:
+        # Its own symbol names its code, so that no other process's can stand in for it.
+        f = self.py_func
+        named = FunctionType(f.__code__, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
+        named.__qualname__ = f"{named.__name__}_{fingerprint(self.py_func).digest}"
+        return _compile(named, arguments, _KernelLibrary, nogil=True)
+
+    def compile(self, arguments: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but catalog-env's kernels run only compiled. Unset it. "
+                "To step through the model in Python, use tests/reference."
+            )
+        with global_compiler_lock:
+            forget()
+            narrowed = _narrowed(self.py_func, arguments)
+            entry = super().compile(narrowed)
+            if narrowed != tuple(arguments) and tuple(arguments) not in self._widened:
+                self._widened.add(tuple(arguments))
+                self._insert([argument._code for argument in arguments], entry, False)
+        return entry
 
 
 class _CompileNotice(event.Listener):
@@ -65,7 +133,7 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.said and compilation.data["dispatcher"] in _kernels:
+        if not self.said and isinstance(compilation.data["dispatcher"], _Kernel):
             self.said = True
             print("catalog-env: compiling kernels. Later starts reuse them.", file=sys.stderr)
 
@@ -76,28 +144,6 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
-def routine(function: Function) -> Function:
-    """Let kernels and other routines call `function`. To Python it stays a plain function.
-
-    A closure may capture functions only.
-    """
-    # Numba links routines by name and a serial number that each process counts anew. Two closures
-    # of one function, cached by different processes, could then stand in for each other. So a
-    # closure's name says which routines it captured.
-    if captured := [cell.cell_contents for cell in function.__closure__ or ()]:
-        names = " ".join(f"{inner.__module__}.{inner.__qualname__}" for inner in captured)
-        function.__qualname__ += "_" + hashlib.sha256(names.encode()).hexdigest()[:12]
-    register_jitable(**_OPTIONS)(function)
-    return function
-
-
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call from Python. It releases the GIL while it runs."""
-    folder, before = _cache_folder(function), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or before
-    try:
-        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = before
-    _kernels.append(compiled)
-    return compiled
+    return _Kernel(function)

@@ -14,6 +14,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic
 
 from catalog_env.compiler.fields import Place
+from catalog_env.compiler.fingerprints import fingerprint
 from catalog_env.compiler.numba_types import (
     BlockType,
     LanesType,
@@ -34,19 +35,24 @@ def _inputs(slots: Any, kind: type, *origin: Any) -> Any:
 
 
 def _argument(position: int, numba_type: Any) -> Any:
-    """Return stand-ins for an argument. Of a block, a formula sees the fields with no axes."""
+    """Return stand-ins for an argument. A block shows its switches, and its fields with no axes."""
     if isinstance(numba_type, BlockType):
         fields = numba_type.schema.fields.items()
         return SimpleNamespace(
-            **{name: _inputs(f.slots, f.kind, position, name) for name, f in fields if not f.axes}
+            **{name: _inputs(f.slots, f.kind, position, name) for name, f in fields if not f.axes},
+            **numba_type.switches,
         )
     shape, kind, _ = describe(numba_type)  # type: ignore[misc]
     return _inputs(np.arange(np.prod(shape, dtype=int)).reshape(shape), kind, position, None)
 
 
-@functools.cache
 def _trace(function: Any, argument_types: tuple[Any, ...]) -> tuple[Any, list[list[Any]], int]:
     """Run `function` on stand-ins. Return its Numba type, its results' elements and its width."""
+    return _traced(function, argument_types, fingerprint(function).digest)
+
+
+@functools.cache
+def _traced(function: Any, argument_types: tuple[Any, ...], version: str) -> Any:
     width = max(getattr(argument, "width", 1) for argument in argument_types)
     returned = function(*(_argument(k, argument) for k, argument in enumerate(argument_types)))
     result_types, results = [], []
@@ -100,7 +106,7 @@ def _register(key: Any, function: Any, patterns: list[tuple[Any, ...]], needs_la
 def formula(function: Function) -> Function:
     """Let routines call a branch-free NumPy function, with lanes, numbers or blocks by position.
 
-    Python loops in it are unrolled, and other formulas are inlined.
+    Python loops in it are unrolled, and other formulas are inlined. It may branch on a switch.
     """
     _register(function, function, [(types.VarArg(types.Any),)], needs_lanes=False)
     return function

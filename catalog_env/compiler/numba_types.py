@@ -1,6 +1,7 @@
 """How Numba types and represents lanes, blocks and fields."""
 
 import math
+from collections.abc import Container, Mapping
 from typing import Any
 
 from llvmlite import ir
@@ -36,11 +37,19 @@ class LanesType(types.Type):
 
 
 class BlockType(types.Type):
-    """The fields of `width` worlds: a pointer to their slots and one to the store's header."""
+    """The fields of `width` worlds: a pointer to their slots and one to the store's header.
 
-    def __init__(self, schema: Schema, width: int) -> None:
-        self.schema, self.width = schema, width
-        super().__init__(f"Block({schema.name} x {width})")
+    `switches` are booleans that are part of the type, and so are known while compiling.
+    """
+
+    def __init__(self, schema: Schema, width: int, switches: Mapping[str, bool] = {}) -> None:
+        self.schema, self.width, self.switches = schema, width, dict(switches)
+        super().__init__(f"Block({schema} x {width}, {sorted(switches.items())})")
+
+    def narrowed(self, names: Container[str]) -> "BlockType":
+        """The same, with only these switches. Code that reads no others serves all their values."""
+        kept = {name: on for name, on in self.switches.items() if name in names}
+        return BlockType(self.schema, self.width, kept)
 
 
 class FieldType(types.Type):
@@ -54,7 +63,7 @@ class FieldType(types.Type):
 class SchemaType(types.Dummy):
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
-        super().__init__(f"Schema({schema.name})")
+        super().__init__(repr(schema))
 
 
 @register_model(LanesType)

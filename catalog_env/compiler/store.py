@@ -1,16 +1,16 @@
 """The memory of a batch of worlds: named fields, with eight worlds side by side in each slot."""
 
 import functools
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from catalog_env.arrays import Array
-
+Array = NDArray[Any]  # In annotations. Docstrings give shapes and units.
 WIDTH = 8  # Worlds in a block. Eight doubles fill a cache line, and an AVX-512 register.
 HEADER_STRIDE = 4  # A field's entry in the header: its offset, then up to three strides.
 
@@ -42,6 +42,11 @@ class Schema:
 
     def __init__(self, name: str, /, **fields: Field) -> None:
         self.name, self.fields = name, fields
+        # Compiled code tells schemas apart by this, so two of one name do not share a layout.
+        self._label = f"{name} {hashlib.sha256(repr(fields).encode()).hexdigest()[:12]}"
+
+    def __repr__(self) -> str:
+        return f"Schema({self._label})"
 
     def layout(self, sizes: Mapping[str, int]) -> tuple[dict[str, tuple[int, list[int]]], int]:
         """Return each field's first slot and dimensions, and the number of slots in a block."""

@@ -1,4 +1,4 @@
-"""Pictures, in one `style`: the `frontier` plot, and an episode's `scene` as a `viewer` or `film`.
+"""One episode's `scene`, as a `viewer` or a `film`, in the `style` that all pictures share.
 
-Only these modules load Matplotlib, and only a window loads pyplot.
+Matplotlib is loaded at the first picture, and pyplot only for a window.
 """

@@ -11,19 +11,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.drawing.scene import DPI, HEIGHT, WIDTH, Scene
 from catalog_env.drawing.sky import track_names
 from catalog_env.drawing.style import agent_colours, literal, save_figure
-from catalog_env.envs.batch import METADATA
+from catalog_env.drawing.viewer import FRAMES_PER_SECOND as FPS
 from catalog_env.errors import InputError
-from catalog_env.outputs import PICTURE_SUFFIXES, atomic
+from catalog_env.files.outputs import PICTURE_SUFFIXES, atomic
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.snapshot import Snapshot
 
 SUFFIXES = (".gif", ".mp4", *PICTURE_SUFFIXES)
 MAX_FRAMES = 300  # unless the user chooses the steps between frames
-FPS = METADATA["render_fps"]
 
 
 def find_encoder() -> str:

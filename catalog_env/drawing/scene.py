@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.drawing.sky import SIGMAS, Sky
 from catalog_env.drawing.style import COLOURS, agent_colours, literal, new_figure
 from catalog_env.physics.orbits import transition_matrix

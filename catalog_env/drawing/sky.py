@@ -8,7 +8,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 from scipy.spatial import ConvexHull
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.drawing.style import agent_colours, literal
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.snapshot import Snapshot

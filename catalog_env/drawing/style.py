@@ -6,7 +6,7 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from catalog_env.outputs import atomic
+from catalog_env.files.outputs import atomic
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

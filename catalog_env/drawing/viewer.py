@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.simulation.worlds import Simulation
 
+RENDER_MODES, FRAMES_PER_SECOND = ("human", "rgb_array"), 15
 NO_DISPLAY = (
     'render_mode="human" found no display, so nothing is shown. Use render_mode="rgb_array" or '
     "`catalog-env render POLICY --out episode.gif`; or, on a desktop, install Tk or PySide6."

@@ -5,8 +5,8 @@ from typing import Any
 from gymnasium.spaces import Space
 from pettingzoo import AECEnv
 
-from catalog_env.arrays import Array
-from catalog_env.envs.batch import METADATA, Face
+from catalog_env.compiler import Array
+from catalog_env.envs.face import METADATA, Face
 from catalog_env.envs.parallel import CatalogParallelEnv
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario import ScenarioLike

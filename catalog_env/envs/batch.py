@@ -1,35 +1,27 @@
-"""What every adapter shares: seeding, the order of calls, spaces, and users' own functions."""
+"""The episodes behind every adapter: seeding, the order of calls, spaces, users' functions."""
 
 import copy
-import functools
 import secrets
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from catalog_env.arrays import Array
-from catalog_env.beliefs import Beliefs
-from catalog_env.drawing.viewer import Viewer
-from catalog_env.envs.global_state import global_state, state_space
-from catalog_env.envs.inputs import action_shape, checked_seed, checked_start
+from catalog_env.compiler import Array
+from catalog_env.drawing.viewer import RENDER_MODES, Viewer
+from catalog_env.envs.inputs import checked_seed, checked_start
 from catalog_env.errors import InputError, brief, finite_array, whole_number
 from catalog_env.observation.layout import ObservationLayout
-from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
-from catalog_env.scenario.parameters import MAX_STEPS
-from catalog_env.simulation.snapshot import Snapshot
+from catalog_env.scenario import ScenarioLike, load_scenario
+from catalog_env.scenario.actions import action_shape
+from catalog_env.scenario.subjects.episode import MAX_STEPS
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.worlds import Simulation
 
 REWARD, CLIPPED, FUEL = range(3)  # The last axis of `costs`.
-METADATA: dict[str, Any] = {
-    "name": "catalog_maintenance_v0",
-    "render_modes": ["human", "rgb_array"],
-    "render_fps": 15,
-    "is_parallelizable": True,
-}
 RewardFunction = Callable[[Array, Array, Beliefs], Any]
 ObservationFunction = Callable[[Beliefs], Any]
 
@@ -58,7 +50,7 @@ class Batch:
             if "duration" in overrides and max_cycles != self.scenario.n_steps:
                 raise InputError("max_cycles and duration disagree. Give only one of them.")
             self.scenario = self.scenario.replace(duration=duration)
-        if render_mode not in (None, *METADATA["render_modes"]):
+        if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode is {render_mode!r}, but must be 'human' or 'rgb_array'.")
         for name, function in (("reward_fn", reward_fn), ("observation_fn", observation_fn)):
             if function is not None and not callable(function):
@@ -209,54 +201,3 @@ class Batch:
         if self._reward_fn is not None:
             metrics["return"] = self._returns.copy()
         return metrics
-
-
-def one_world(metrics: Mapping[str, Array], world: int) -> dict[str, float]:
-    return {name: float(values[world]) for name, values in metrics.items()}
-
-
-class Face:
-    """The methods that every adapter adds to its library's interface."""
-
-    _batch: Batch
-    _batched = False
-
-    @property
-    def scenario(self) -> Scenario:
-        return self._batch.scenario
-
-    @property
-    def beliefs(self) -> Beliefs:
-        """What the agents know, for a `Policy`."""
-        self._batch.require_start("asking for beliefs")
-        return self._batch.simulation.beliefs
-
-    @functools.cached_property
-    def state_space(self) -> Box:
-        return state_space(self.scenario)
-
-    def snapshot(self) -> Snapshot:
-        """Return a copy of everything, the truth included."""
-        self._batch.require_start("snapshot()")
-        snapshot = self._batch.simulation.snapshot()
-        return snapshot if self._batched else snapshot[0]
-
-    def state(self) -> Array:
-        """Return the global view, for a central critic."""
-        self._batch.require_start("state()")
-        state = global_state(self._batch.simulation)
-        return state if self._batched else state[0]
-
-    def render(self) -> Any:
-        """With render_mode="rgb_array", return a uint8 (height, width, 3) frame for each world."""
-        frames = self._batch.render()
-        return frames and (tuple(frames) if self._batched else frames[0])
-
-    def close(self, **ignored: Any) -> None:
-        if hasattr(self, "_batch") and self._batch.viewer:
-            self._batch.viewer.close()
-
-    def _from_policy(self, actions: Array) -> Any:
-        """Turn a policy's actions, (W, N) or (W, N, 3), into what this adapter's `step` takes."""
-        flat = actions.reshape(len(actions), -1)
-        return flat if self._batched else flat[0]

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.worlds import Simulation
 

@@ -1,35 +1,15 @@
-"""Checks of what users pass to `reset` and `step`. They run before anything changes."""
+"""Checks of what users pass to `reset`. They run before anything changes."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from catalog_env.arrays import Array
-from catalog_env.errors import InputError, did_you_mean, finite_array, whole_number
-from catalog_env.noise import MAX_SEED
+from catalog_env.compiler import Array
+from catalog_env.errors import InputError, did_you_mean, whole_number
+from catalog_env.physics.noise import MAX_SEED
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.parameters import state_rows
-
-
-def action_shape(scenario: Scenario) -> tuple[int, ...]:
-    """The shape of one agent's action."""
-    return () if scenario.action_mode == "target" else (3,)
-
-
-def checked_actions(name: str, actions: Any, shape: tuple[int, ...], scenario: Scenario) -> Array:
-    """Return a float64 copy of `actions`. The kernel clips continuous ones to their bounds."""
-    array = finite_array(name, actions, shape)
-    if scenario.action_mode == "target":
-        last = scenario.n_tracks
-        fractional = array.dtype.kind == "f" and (array % 1).any()
-        if fractional or array.min() < 0 or array.max() > last:
-            wrong = array[(array < 0) | (array > last) | (array % 1 != 0)][0]
-            raise InputError(
-                f"{name} holds {wrong}, but a target must be a whole number from 0 to {last - 1}, "
-                f"or {last} to coast."
-            )
-    return array.astype(np.float64, order="C")
+from catalog_env.scenario.subjects.orbit import state_rows
 
 
 def checked_seed(seed: Any, count: int = 1) -> int:

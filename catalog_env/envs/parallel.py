@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
-from catalog_env.arrays import Array
-from catalog_env.envs.batch import METADATA, Batch, Face, one_world
-from catalog_env.envs.inputs import action_shape, checked_actions
+from catalog_env.compiler import Array
+from catalog_env.envs.batch import Batch
+from catalog_env.envs.face import METADATA, Face, one_world
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario import ScenarioLike
+from catalog_env.scenario.actions import action_shape, checked_actions
 
 _INTEGERS = frozenset({int, np.int64, np.int32})
 

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, tile_images
 
-from catalog_env.arrays import Array
-from catalog_env.envs.batch import METADATA, REWARD, Batch, Face, one_world
-from catalog_env.envs.inputs import action_shape, checked_actions, checked_seed
+from catalog_env.compiler import Array
+from catalog_env.envs.batch import REWARD, Batch
+from catalog_env.envs.face import METADATA, Face, one_world
+from catalog_env.envs.inputs import checked_seed
 from catalog_env.errors import InputError
 from catalog_env.scenario import ScenarioLike
+from catalog_env.scenario.actions import action_shape, checked_actions
 
 
 class CatalogVecEnv(Face, VecEnv):

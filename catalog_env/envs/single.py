@@ -4,10 +4,11 @@ from typing import Any
 
 import gymnasium
 
-from catalog_env.arrays import Array
-from catalog_env.envs.batch import METADATA, Batch, Face, one_world
-from catalog_env.envs.inputs import checked_actions
+from catalog_env.compiler import Array
+from catalog_env.envs.batch import Batch
+from catalog_env.envs.face import METADATA, Face, one_world
 from catalog_env.scenario import ScenarioLike
+from catalog_env.scenario.actions import checked_actions
 
 
 class CatalogEnv(Face, gymnasium.Env[Array, Array]):

@@ -7,12 +7,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from catalog_env.arrays import Array
-from catalog_env.envs.batch import METADATA, Batch, Face
-from catalog_env.envs.inputs import checked_actions
+from catalog_env.compiler import Array
+from catalog_env.envs.batch import Batch
+from catalog_env.envs.face import METADATA, Face
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.scenario import ScenarioLike
-from catalog_env.scenario.parameters import MAX_STEPS
+from catalog_env.scenario.actions import checked_actions
+from catalog_env.scenario.subjects.episode import MAX_STEPS
 
 
 def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:

@@ -1,17 +1,35 @@
 """An extended Kalman filter for each track, on angles-only measurements."""
 
+from typing import Any
+
 import numpy as np
 
-from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler import Array, Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import maximum, where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.compiler.vectors import norm, tangents, vector
 from catalog_env.physics.orbits import advanced, sparse
 from catalog_env.physics.sensor import MIN_RANGE
+from catalog_env.scenario import Scenario
 
 # One look shrinks a variance by at most this factor. A flatter covariance would not stay positive
 # definite in double precision.
 MAX_SHRINKAGE = 1e-12
+
+
+def process_noise(s: Scenario) -> Array:
+    """The diagonal of Q, for one step."""
+    return np.repeat([s.position_process_noise, s.velocity_process_noise], 3) * s.time_step
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
+    return {
+        "initial_covariance": np.diag(prior),
+        "initial_sigma": np.sqrt(prior),
+        "process_noise": process_noise(s),
+        "shares_measurements": s.share != "estimates",
+    }
 
 
 @formula

@@ -12,15 +12,26 @@ eigendecomposition leaves a search over six numbers, and P is positive definite 
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, absolute, maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import eigenpairs, ldl, solve_lower, symmetric
+from catalog_env.scenario import Scenario
+from catalog_env.state.model import shares_one_catalog
 
 BISECTIONS = 20  # and then a secant step, which leaves w good to about 1e-12.
 EQUAL = 1e-9  # Covariances this close count as equal: every w gives the same P, and we take ½.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "fuses": Switch(s.share != "measurements" and not shares_one_catalog(s)),
+        "uses_ici": s.fusion == "ici",
+    }
 
 
 @formula

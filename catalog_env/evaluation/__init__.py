@@ -1,6 +1,6 @@
 """Comparing policies on common episodes.
 
-`api` turns a request into trials, `runner` shares out their `episodes`, and `results` holds the
-outcome with its `statistics`. `table` and `storage` present and keep it. `history` records one
-episode in full.
+`api` turns a request into trials, and `runner` shares out their `episodes`. The outcome is
+`records`, with their `statistics`. `table`, `frontier` and `storage` present and keep them, and
+`results` offers all of that to users. `history` records one episode in full.
 """

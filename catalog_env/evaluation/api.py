@@ -10,11 +10,11 @@ from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.runner import run
-from catalog_env.evaluation.storage import jsonable
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
 from catalog_env.scenario import ScenarioLike, load_scenario
-from catalog_env.scenario.files import SECTIONS
+from catalog_env.scenario.parameters import SECTIONS
+from catalog_env.scenario.stored import jsonable
 
 PAPER_COMPARISON = (
     "cbba",

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.episodes import Trial, play
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
-from catalog_env.envs.inputs import action_shape, checked_actions
 from catalog_env.errors import InputError, finite_array
 from catalog_env.evaluation.storage import RESERVED
 from catalog_env.policies.interface import FunctionPolicy, Policy
 from catalog_env.policies.loading import describe_failure
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import action_shape, checked_actions
 
 
 class _Failure(Exception):

@@ -1,90 +1,37 @@
-"""The outcome of an evaluation."""
+"""The outcome of an evaluation, as users get it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from catalog_env._version import __version__
-from catalog_env.errors import did_you_mean
-from catalog_env.evaluation.statistics import Estimate
-from catalog_env.outputs import PICTURE_SUFFIXES, PathLike, check_output
-from catalog_env.policies.interface import value_text
-from catalog_env.scenario import Scenario
+from catalog_env.evaluation import storage
+from catalog_env.evaluation.records import Records
+from catalog_env.files.outputs import PICTURE_SUFFIXES, PathLike, check_output
 
 
-@dataclass(frozen=True)
-class PolicyResult:
-    """One policy's metrics: `result["fuel"].mean`, `.ci95` and `.values`."""
-
-    policy: str
-    parameters: dict[str, Any]  # The policy's own, defaults included.
-    action_mode: str
-    overrides: dict[str, Any]  # The scenario parameters that a sweep changed.
-    metrics: dict[str, Estimate]
-
-    @property
-    def label(self) -> str:
-        changed = ",".join(f"{name}={value_text(value)}" for name, value in self.overrides.items())
-        return f"{self.policy} @ {changed}" if changed else self.policy
-
-    def __getitem__(self, metric: str) -> Estimate:
-        if metric not in self.metrics:
-            raise KeyError(f"No metric {metric!r}.{did_you_mean(metric, self.metrics)}")
-        return self.metrics[metric]
-
-    def __sub__(self, other: "PolicyResult") -> dict[str, Estimate]:
-        """Return the paired difference in each metric that both have."""
-        return {name: self[name] - other[name] for name in self.metrics if name in other.metrics}
-
-
-@dataclass(frozen=True)
-class Results:
+@dataclass(frozen=True, repr=False)
+class Results(Records):
     """Policies on the episodes of seeds `seed` to `seed + episodes − 1`, by position or label."""
 
-    scenario: Scenario
-    seed: int
-    episodes: int
-    entries: tuple[PolicyResult, ...]
-    functions: tuple[str, ...] = ()  # Which of reward_fn and observation_fn were given.
-    version: str = __version__
-
-    def __getitem__(self, key: int | str) -> PolicyResult:
-        if not isinstance(key, str):
-            return self.entries[key]
-        labels = [entry.label for entry in self.entries]
-        if key not in labels:
-            raise KeyError(f"No policy {key!r}.{did_you_mean(key, labels)}")
-        return self.entries[labels.index(key)]
-
-    def __iter__(self) -> Iterator[PolicyResult]:
-        return iter(self.entries)
-
-    def __len__(self) -> int:
-        return len(self.entries)
-
-    def __str__(self) -> str:
+    def __format__(self, which: str = "") -> str:
+        """The table of the four headline metrics or, as f"{results:all}", of every one."""
         from catalog_env.evaluation.table import as_text
 
-        return as_text(self)
+        return as_text(self, which == "all")
 
-    __repr__ = __str__
+    __str__ = __repr__ = __format__
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        from catalog_env.evaluation.storage import to_dict
-
-        return to_dict(self)
+        return storage.to_dict(self)
 
     def save(self, path: PathLike) -> None:
         """Write a .json or .csv file."""
-        from catalog_env.evaluation.storage import save
-
-        save(self, path)
+        storage.save(self, path)
 
     def plot(self, path: PathLike) -> None:
         """Draw clipped integral against fuel, as .png, .pdf or .svg."""
-        from catalog_env.drawing.frontier import frontier_figure
         from catalog_env.drawing.style import save_figure
+        from catalog_env.evaluation.frontier import frontier_figure
 
         caption = f"{self.scenario.name}: {self.episodes:,} episodes, 95% intervals"
         save_figure(frontier_figure(self.entries, caption), check_output(path, PICTURE_SUFFIXES))
@@ -92,6 +39,4 @@ class Results:
     @staticmethod
     def load(path: PathLike) -> "Results":
         """Read what `save` wrote."""
-        from catalog_env.evaluation.storage import load
-
-        return load(path)
+        return Results(**vars(storage.load(path)))

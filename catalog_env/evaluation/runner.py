@@ -10,7 +10,7 @@ from catalog_env.envs.inputs import checked_seed
 from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial, play
-from catalog_env.evaluation.results import PolicyResult
+from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.statistics import Estimate
 from catalog_env.policies.interface import all_parameters
 from catalog_env.simulation.resources import bytes_needed, require_memory

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError
-from catalog_env.evaluation.results import PolicyResult, Results
+from catalog_env.evaluation.records import PolicyResult, Records
 from catalog_env.evaluation.statistics import Estimate
-from catalog_env.outputs import PathLike, check_output, write_text
-from catalog_env.scenario import Scenario
-from catalog_env.text_files import check_format_version, read_text
+from catalog_env.files.outputs import PathLike, check_output, write_text
+from catalog_env.files.results import FORMAT_VERSION, SUFFIXES, reading_results, spreadsheet_text
+from catalog_env.scenario.stored import jsonable, stored_scenario
 
-FORMAT_VERSION = 1
-SUFFIXES = (".json", ".csv")
-MAX_BYTES = 2 * 10**9
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _ENTRY_KEYS = ("policy", "parameters", "action_mode", "overrides")
 RESERVED = (
     *_ENTRY_KEYS,
@@ -30,43 +25,11 @@ RESERVED = (
 )  # No metric may have these names.
 
 
-class UnsavedFunction:
-    """Stands in for a network function, of which a results file holds only the name."""
-
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __call__(self, *arguments: Any) -> Any:
-        raise InputError(
-            f"The network was the Python function {self.__name__}, which a results file cannot "
-            "hold. Pass it again as network=."
-        )
-
-
-def jsonable(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: jsonable(item) for name, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if callable(value):
-        return {"function": getattr(value, "__name__", type(value).__name__)}
-    return value if isinstance(value, str | int | float | None) else str(value)
-
-
-def stored_scenario(values: dict[str, Any]) -> Scenario:
-    if isinstance(values.get("network"), dict):
-        values = {**values, "network": UnsavedFunction(values["network"]["function"])}
-    # The default mode is left unset, so that a checkpoint may still bring its own.
-    return Scenario(**{k: v for k, v in values.items() if (k, v) != ("action_mode", "target")})
-
-
 def _summary(estimate: Estimate) -> dict[str, Any]:
     return {"mean": estimate.mean, "ci95": None if math.isnan(estimate.ci95) else estimate.ci95}
 
 
-def _setup(results: Results) -> dict[str, Any]:
+def _setup(results: Records) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "version": results.version,
@@ -78,7 +41,7 @@ def _setup(results: Results) -> dict[str, Any]:
     }
 
 
-def to_dict(results: Results) -> dict[str, Any]:
+def to_dict(results: Records) -> dict[str, Any]:
     document = _setup(results)
     for entry, written in zip(results, document["results"], strict=True):
         for name, estimate in entry.metrics.items():
@@ -87,12 +50,7 @@ def to_dict(results: Results) -> dict[str, Any]:
     return document
 
 
-def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) or text != text.lstrip() else text
-
-
-def to_csv(results: Results) -> str:
+def to_csv(results: Records) -> str:
     """A row for each policy and episode. The first row's `setup` holds the rest, as JSON."""
     metrics = list(dict.fromkeys(name for entry in results for name in entry.metrics))
     document = _setup(results)
@@ -110,47 +68,14 @@ def to_csv(results: Results) -> str:
     return text.getvalue()
 
 
-def save(results: Results, path: PathLike) -> None:
+def save(results: Records, path: PathLike) -> None:
     path = check_output(path, SUFFIXES)
     is_csv = path.suffix.lower() == ".csv"
     write_text(path, to_csv(results) if is_csv else json.dumps(to_dict(results)) + "\n")
 
 
-def _from_csv(text: str) -> dict[str, Any]:
-    """Read `to_csv`'s table, also after a spreadsheet has saved it again."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    text = text.lstrip()
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.DictReader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=True, restval=""
-    )
-    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or []]
-    rows = [row for row in reader if row["policy"].strip()]
-    if not (rows and rows[0]["setup"].startswith("{")):
-        raise ValueError("its first row has no setup")
-    document: dict[str, Any] = json.loads(rows[0]["setup"])
-    check_format_version(document["format_version"], FORMAT_VERSION)
-    seeds = range(document["seed"], document["seed"] + document["episodes"])
-    if len(rows) != len(seeds) * len(document["results"]):
-        raise ValueError("rows were added or removed")
-    for k, entry in enumerate(document["results"]):
-        own = rows[k * len(seeds) : (k + 1) * len(seeds)]
-        for seed, row in zip(seeds, own, strict=True):
-            if row["seed"].strip() != str(seed) or entry["policy"].strip() not in row["policy"]:
-                raise ValueError(f"the row of {entry['policy']}, seed {seed} was moved or changed")
-        for name in entry.pop("metrics"):
-            cells = [row[spreadsheet_text(name).strip().lower()] for row in own]
-            mark = "," if separator == ";" else "."
-            entry[name] = {"values": [float(cell.replace(mark, ".")) for cell in cells]}
-    return document
-
-
-def load(path: PathLike) -> Results:
-    path = Path(path)
-    text = read_text(path, MAX_BYTES)
-    try:
-        document = _from_csv(text) if path.suffix.lower() == ".csv" else json.loads(text)
-        check_format_version(document["format_version"], FORMAT_VERSION)
+def load(path: PathLike) -> Records:
+    with reading_results(Path(path)) as document:
         entries = []
         for entry in document["results"]:
             values = {
@@ -163,7 +88,7 @@ def load(path: PathLike) -> Results:
                 raise ValueError("a metric has not one finite value for each episode")
             metrics = {name: Estimate(column) for name, column in values.items()}
             entries.append(PolicyResult(**{k: entry[k] for k in _ENTRY_KEYS}, metrics=metrics))
-        return Results(
+        return Records(
             stored_scenario(document["scenario"]),
             document["seed"],
             document["episodes"],
@@ -171,10 +96,3 @@ def load(path: PathLike) -> Results:
             tuple(document["functions"]),
             document["version"],
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"{path} is not a results file as catalog-env wrote it: {cause}."
-        ) from None

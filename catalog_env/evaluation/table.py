@@ -2,28 +2,24 @@
 
 import io
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from catalog_env.evaluation.results import Results
+from catalog_env.evaluation.records import Records
 from catalog_env.evaluation.statistics import Estimate
 
-TITLES = {
-    "fuel": "fuel [N·m·s]",
-    "clipped_integral": "clipped integral",
-    "position_error": "position error [m]",
-    "nees": "NEES",
-}
+HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
+UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m"}
 Rows = list[tuple[str, dict[str, Estimate]]]
 
 
 def title(metric: str) -> str:
-    return TITLES.get(metric, metric.replace("_", " "))
+    name = "NEES" if metric == "nees" else metric.replace("_", " ")
+    return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
 
 
-def heading(results: Results) -> str:
+def heading(results: Records) -> str:
     scenario, last = results.scenario, results.seed + results.episodes - 1
     return (
         f"{scenario.name}: {scenario.n_agents} agents, {scenario.n_objects} objects, "
@@ -31,33 +27,36 @@ def heading(results: Results) -> str:
     )
 
 
-def _tables(rows: Rows, sign: str, width: int) -> list[Table]:
+def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table]:
     """Lay out a row for each policy, in as many tables as it takes to cut no number short."""
     labels = [Text(label) for label, _ in rows]
     label_width = min(max(6, *(label.cell_len for label in labels)), max(20, width - 40))
     groups: list[dict[str, list[str]]] = []
     room = 0
-    for metric in dict.fromkeys(name for _, metrics in rows for name in metrics):
+    for metric in metrics:
+        header = title(metric).replace(" [", "\n[")
         cells = [format(found[metric], sign) if metric in found else "–" for _, found in rows]
-        needed = max(len(title(metric)), *map(len, cells)) + 3
+        needed = max(map(len, header.splitlines() + cells)) + 2
         if needed > room:
             groups.append({})
-            room = width - label_width - 2
-        groups[-1][title(metric)] = cells
+            room = width - label_width
+        groups[-1][header] = cells
         room -= needed
     tables = []
     for group in groups:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        table.add_column("policy", overflow="fold", max_width=label_width)
-        for name in group:
-            table.add_column(Text(name), justify="right", no_wrap=True)
+        table = Table(box=None, pad_edge=False)
+        table.add_column("policy\n", overflow="fold", max_width=label_width)
+        for header in group:
+            table.add_column(
+                Text(header + "\n" * ("\n" not in header)), justify="right", no_wrap=True
+            )
         for row in zip(labels, *group.values(), strict=True):
             table.add_row(*row)
         tables.append(table)
     return tables
 
 
-def show(results: Results, console: Console) -> None:
+def show(results: Records, console: Console, everything: bool = False) -> None:
     first, *others = results
     parts = [(heading(results), "", [(entry.label, entry.metrics) for entry in results])]
     if others:
@@ -65,12 +64,15 @@ def show(results: Results, console: Console) -> None:
         parts.append((f"\nPaired difference from {first.label}:", "+", differences))
     for caption, sign, rows in parts:
         console.print(Text(caption, style="bold"))
-        for table in _tables(rows, sign, console.width):
+        found = dict.fromkeys(name for _, metrics in rows for name in metrics)
+        shown = [name for name in found if everything or name in HEADLINE]
+        for table in _tables(rows, shown, sign, console.width):
             console.print()
             console.print(table)
 
 
-def as_text(results: Results) -> str:
+def as_text(results: Records, everything: bool = False) -> str:
     text = io.StringIO()
-    show(results, Console(file=text, width=100, force_jupyter=False, force_terminal=False))
-    return text.getvalue().rstrip()
+    console = Console(file=text, width=100, force_jupyter=False, force_terminal=False)
+    show(results, console, everything)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())

@@ -9,11 +9,11 @@ from typing import Any
 from stable_baselines3 import PPO
 
 from catalog_env.errors import InputError
-from catalog_env.evaluation.storage import jsonable
-from catalog_env.learning.checkpoints import check_made_for, reading
-from catalog_env.learning.set_network import FORMAT_VERSION
-from catalog_env.outputs import atomic, write_text
+from catalog_env.files.outputs import atomic, write_text
+from catalog_env.policies.checkpoints import check_made_for, reading
+from catalog_env.policies.set_network import FORMAT_VERSION
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.stored import jsonable
 
 BEST, LAST, RECORD = "model.zip", "last.zip", "run.json"
 RESULTS, CURVE, LOGS = "results.json", "curve.png", "tensorboard"

@@ -14,13 +14,14 @@ from stable_baselines3.common.vec_env import VecMonitor
 from catalog_env.envs.sb3 import CatalogVecEnv
 from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate
-from catalog_env.evaluation.results import PolicyResult, Results
-from catalog_env.evaluation.storage import jsonable, stored_scenario
+from catalog_env.evaluation.records import PolicyResult
+from catalog_env.evaluation.results import Results
+from catalog_env.files.outputs import PathLike, check_folder
 from catalog_env.learning import run_folder
-from catalog_env.learning.checkpoints import network_of
 from catalog_env.learning.sb3_policy import SetPolicy
-from catalog_env.outputs import PathLike, check_folder
+from catalog_env.policies.checkpoints import network_of
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
+from catalog_env.scenario.stored import jsonable, stored_scenario
 from catalog_env.settings import Settings, parameter
 
 # Three sets of seeds that cannot meet: the final table's start at 0.

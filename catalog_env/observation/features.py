@@ -2,7 +2,7 @@
 
 import math
 
-from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, routine, world, write
+from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, routine, write
 from catalog_env.compiler.functions import TINY, atan2, clip, maximum, minimum, where
 from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vector
@@ -19,7 +19,7 @@ from catalog_env.observation.layout import (
 from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
-from catalog_env.simulation.state import BELIEF, MODEL, NEVER, TORQUE, catalog_of
+from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of
 
 
 def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
@@ -128,6 +128,6 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
 
 
 @kernel
-def observe_blocks(beliefs: Array, models: Array, out: Array, n_blocks: int) -> None:
+def observe_blocks(beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
     for b in range(n_blocks):
-        observe(block(BELIEF, beliefs, b), world(MODEL, models, 0), out, b)
+        observe(block(BELIEF, beliefs, b), model, out, b)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.scenario import Scenario
 

@@ -1,1 +1,5 @@
-"""What really happens: `orbits`, `attitude`, the `control` that turns it, and the `sensor`."""
+"""What really happens: `orbits`, `attitude` and its `control`, the `sensor`, and the `network`.
+
+All chance comes from `noise`. A file's `constants` are what its kernels read from `model`, beside
+the scenario's own parameters.
+"""

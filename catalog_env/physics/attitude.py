@@ -8,16 +8,28 @@ In those terms the dynamics are Euler's:
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, atan2, cos_sin, floor, minimum, where
 from catalog_env.compiler.vectors import cross, norm, vector
+from catalog_env.scenario import Scenario
 
 # The most that a body turns in one Runge–Kutta step [rad]. A tumbling one compounds its errors.
 MAX_TURN, MAX_TUMBLE = 0.15, 0.05
 MAX_SUBSTEPS = 10_000  # in one control period. A body that needs more stops the episode.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    inertia = np.array(s.inertia)
+    return {
+        "inertia": inertia,
+        "inverse_inertia": np.linalg.inv(inertia),
+        "spherical": Switch((inertia == inertia[0, 0] * np.eye(3)).all()),
+    }
 
 
 @formula

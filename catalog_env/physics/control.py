@@ -1,14 +1,25 @@
 """From an action to torque: the paper's PD law, and the actuator's limits."""
 
-from catalog_env.compiler import WIDTH, Array, Block, Lanes, formula, read, routine
+from typing import Any
+
+from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
+from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
-from catalog_env.compiler.prefetching import prefetch_next
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
 from catalog_env.physics.attitude import boresight, frame_rate, to_body, turned
 from catalog_env.physics.sensor import MIN_RANGE
-from catalog_env.simulation.state import POINTING, TARGET, catalog_of
+from catalog_env.scenario import Scenario
+from catalog_env.state import POINTING, TARGET, catalog_of
 
 RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "n_periods": s.control_periods,
+        "period": s.time_step / s.control_periods,
+        "has_limits": Switch(s.max_torque or s.max_rate_deg),
+    }
 
 
 @formula
@@ -76,33 +87,36 @@ def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) ->
 
 
 @routine
-def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> bool:
-    """Run the controller and the attitude through one step. Return whether that was accurate."""
-    accurate = True
+def take_actions(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> None:
     for i in range(model.n_agents):
         _take_action(belief, model, actions, b, i)
         truth.step_fuel[i] = 0.0
         belief.torque[i] = 0.0
-    # Short loops over agents let the processor overlap their independent chains of arithmetic.
-    for period in range(model.n_periods):
-        for i in range(model.n_agents):
-            if len(actions) > WIDTH * (b + 1):
-                prefetch_next(belief, period * model.n_agents + i, model.n_periods * model.n_agents)
-            q, spin = belief.attitude[i], belief.spin[i]
-            torque = pd_torque(q, spin, belief.aim[i], period * model.period, model)
-            torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
-            if model.has_limits:
-                torque = governed(q, spin, torque, model)
-            truth.torque[i] = torque
-        for i in range(model.n_agents):
-            if len(actions) > WIDTH * (b + 1):
-                prefetch_next(truth, period * model.n_agents + i, model.n_periods * model.n_agents)
-            q, spin, torque = belief.attitude[i], belief.spin[i], truth.torque[i]
-            belief.attitude[i], belief.spin[i], resolved = turned(q, spin, torque, model)
-            accurate &= resolved
-            truth.step_fuel[i] += norm(torque) * model.period
-            belief.torque[i] += torque / model.n_periods
+
+
+@routine
+def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> None:
+    """Set the torque that agent i holds for this period of the control loop."""
+    q, spin = belief.attitude[i], belief.spin[i]
+    torque = pd_torque(q, spin, belief.aim[i], period * model.period, model)
+    torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
+    if model.has_limits:
+        torque = governed(q, spin, torque, model)
+    truth.torque[i] = torque
+
+
+@routine
+def turn(truth: Block, belief: Block, model: Block, i: int) -> bool:
+    """Apply that torque, and pay for it. Return whether the attitude is accurate."""
+    q, spin, torque = belief.attitude[i], belief.spin[i], truth.torque[i]
+    belief.attitude[i], belief.spin[i], accurate = turned(q, spin, torque, model)
+    truth.step_fuel[i] += norm(torque) * model.period
+    belief.torque[i] += torque / model.n_periods
+    return accurate
+
+
+@routine
+def note_attitudes(belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         belief.boresight[i] = boresight(belief.attitude[i])
         belief.rate[i] = belief.spin[i] - frame_rate(belief.attitude[i], model)
-    return accurate

@@ -22,8 +22,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from catalog_env.arrays import Array
-from catalog_env.beliefs import Beliefs
+from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
@@ -97,18 +96,17 @@ class _Program:
         }
 
 
-def _aims(beliefs: Beliefs, actions: Array) -> Array:
+def _aims(scenario: Scenario, actions: Array, means: Array, states: Array) -> Array:
     """The relative position and velocity (W, N, 6) to steer at; zero to coast."""
-    scenario = beliefs.scenario
     if scenario.action_mode == "pointing":
         directions = actions.clip(-1, 1)
         lengths = np.linalg.norm(directions, axis=-1, keepdims=True)
         return np.concatenate([directions / np.maximum(lengths, 1e-150), 0 * directions], axis=-1)
     targets = actions.astype(int)[..., None, None]
-    chosen = np.take_along_axis(beliefs.means, targets.clip(max=scenario.n_tracks - 1), axis=2)
+    chosen = np.take_along_axis(means, targets.clip(max=scenario.n_tracks - 1), axis=2)
     own = scenario.n_objects + np.arange(scenario.n_agents)
     steering = (actions < scenario.n_tracks) & ~(scenario.track_teammates & (actions == own))
-    return (chosen[:, :, 0] - beliefs.agent_states) * steering[..., None]
+    return (chosen[:, :, 0] - states) * steering[..., None]
 
 
 class PredictiveController:
@@ -141,10 +139,12 @@ class PredictiveController:
     def reset(self, worlds: Any) -> None:
         self.warm[worlds], self.failures[worlds] = 0.0, 0
 
-    def command(self, beliefs: Beliefs, actions: Array) -> None:
-        """Set the torque that each agent holds. Where there is none, the limited PD law acts."""
-        program, aims, rates = self._program, _aims(beliefs, actions), beliefs.rates
-        turns = Rotation.from_quat(np.roll(beliefs.attitudes, -1, axis=-1).reshape(-1, 4))
+    def command(
+        self, actions: Array, means: Array, states: Array, attitudes: Array, rates: Array
+    ) -> tuple[Array, Array]:
+        """Return which agents have a torque to hold (W, N), and those torques."""
+        program, aims = self._program, _aims(self.scenario, actions, means, states)
+        turns = Rotation.from_quat(np.roll(attitudes, -1, axis=-1).reshape(-1, 4))
         to_hill = turns.as_matrix().reshape(*rates.shape, 3)
         r, v = ((aims[..., part, None] * to_hill).sum(axis=-2) for part in (slice(3), slice(3, 6)))
         squared, off_axis = (r * r).sum(axis=-1), np.hypot(r[..., 1], r[..., 2])
@@ -164,4 +164,4 @@ class PredictiveController:
             self.failures[world] += not solved[at]
             self.warm[at] = np.concatenate([result.x, result.y]) if solved[at] else 0.0
             torques[at] = self.warm[at][:3] * program.torque
-        beliefs._store["holds_torque"], beliefs._store["held_torque"] = solved, torques
+        return solved, torques

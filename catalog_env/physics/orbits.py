@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array, Block, Lanes, formula
+from catalog_env.scenario import Scenario
+
+EARTH_MU = 3.986004418e14  # [m³/s²]
 
 
 def transition_matrix(mean_motion: float, time: float) -> Array:
@@ -31,6 +34,14 @@ def transition_matrix(mean_motion: float, time: float) -> Array:
 
 
 _NONZERO = transition_matrix(1.0, 1.0) != 0
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "transition": transition_matrix(s.mean_motion, s.time_step),
+        "kick_sigma": s.object_acceleration * math.sqrt(s.time_step),
+        "orbit_radius": (EARTH_MU / s.mean_motion**2) ** (1 / 3),
+    }
 
 
 def sparse(transition: Lanes) -> Lanes:

@@ -1,13 +1,33 @@
 """The camera: what is in its cone, what hides an object, and what a measurement is."""
 
-from catalog_env import noise
+import math
+from typing import Any
+
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import cos_sin
 from catalog_env.compiler.vectors import norm, unit, vector
+from catalog_env.physics import noise
 from catalog_env.physics.orbits import position
+from catalog_env.scenario import Scenario
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
 EARTH_RADIUS = 6_378_137.0  # [m]
+
+
+def cone_cosine(half_angle_deg: float) -> float:
+    """The cosine that bounds a cone, pushed clear of rounding for an empty or a full one."""
+    return {0.0: 2.0, 180.0: -2.0}.get(half_angle_deg, math.cos(math.radians(half_angle_deg)))
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "half_fov": math.radians(s.fov_deg / 2),
+        "cos_half_fov": cone_cosine(s.fov_deg / 2),
+        "measurement_sigma": math.sqrt(s.measurement_variance) * s.measurement_noise,
+        "has_blind_spots": Switch(s.max_range or s.sun_exclusion_deg or s.earth_shadow),
+        "cos_sun_exclusion": cone_cosine(s.sun_exclusion_deg),
+    }
 
 
 @formula

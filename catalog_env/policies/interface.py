@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog_env.arrays import Array
-from catalog_env.beliefs import Beliefs
-from catalog_env.envs.inputs import action_shape
+from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array
+from catalog_env.files.assignments import value_text
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import action_shape
 from catalog_env.settings import Settings
+from catalog_env.simulation.beliefs import Beliefs
 
 
 class _Decision(NamedTuple):
@@ -97,15 +98,6 @@ def given_parameters(policy: Policy) -> dict[str, Any]:
     if isinstance(policy.parameters, Settings):
         return policy.parameters.given
     return all_parameters(policy)
-
-
-def value_text(value: Any) -> str:
-    """Write a parameter as the command line reads it."""
-    if isinstance(value, list | tuple | np.ndarray):
-        return f"[{','.join(map(value_text, value))}]"
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
-    return str(value).lower() if value is None or isinstance(value, bool | np.bool_) else str(value)
 
 
 class FunctionPolicy(Policy):

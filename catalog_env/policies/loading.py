@@ -12,8 +12,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from catalog_env.assignments import parse_assignments, split_commas
 from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.files.assignments import parse_assignments, split_commas
+from catalog_env.policies.checkpoints import load_checkpoint
 from catalog_env.policies.interface import (
     ForeignPolicy,
     FunctionPolicy,
@@ -66,8 +67,6 @@ def _find(text: str) -> tuple[Any, str, str]:
             )
         return getattr(module, name), f"{match['path']}:{name}", match["settings"] or ""
     if text.endswith((".zip", ".npz")):
-        from catalog_env.learning.checkpoints import load_checkpoint
-
         return load_checkpoint(text), text, ""
     name, _, settings = text.partition(":")
     installed = installed_policies()

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from catalog_env.drawing.frontier import draw_frontier, frontier_figure
 from catalog_env.drawing.style import literal, new_figure, save_figure
+from catalog_env.evaluation.frontier import draw_frontier, frontier_figure
 from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.table import heading, title
 from catalog_env.report.studies import Findings

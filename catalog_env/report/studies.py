@@ -8,7 +8,7 @@ from typing import Any
 
 from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.results import Results
-from catalog_env.policies.interface import value_text
+from catalog_env.files.assignments import value_text
 from catalog_env.scenario import Scenario
 
 GRIDS: dict[str, list[Any]] = {

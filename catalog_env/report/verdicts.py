@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from catalog_env.evaluation.results import PolicyResult, Results
+from catalog_env.evaluation.records import PolicyResult
+from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.statistics import Estimate
 from catalog_env.report.studies import Studies, Tuning
 

@@ -1,4 +1,4 @@
-"""Scenarios: the validated `parameters`, named `presets`, and the files that describe them."""
+"""Scenarios: `parameters` by `subjects`, named `presets`, and the files that describe them."""
 
 from catalog_env.scenario.loading import ScenarioLike, load_scenario
 from catalog_env.scenario.parameters import Scenario

@@ -8,15 +8,11 @@ from pathlib import Path
 from typing import Any, Literal, get_origin
 
 from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.scenario.parameters import TABLE_KEYS, Scenario
-from catalog_env.text_files import check_format_version, read_text
+from catalog_env.files.text import check_format_version, read_text
+from catalog_env.scenario.parameters import SECTIONS, Scenario
 
 FORMAT_VERSION = 1
 MAX_BYTES = 50 * 10**6
-SECTIONS: dict[str, Any] = {
-    name: field.json_schema_extra["section"]  # type: ignore[index]
-    for name, field in Scenario.model_fields.items()
-} | dict.fromkeys(TABLE_KEYS, "orbit")
 _HEAD = ("format_version", "extends")
 
 
@@ -98,9 +94,11 @@ def scenario_text(scenario: Scenario) -> str:
         'extends = "paper"',
     ]
     section = ""
-    for name, field in Scenario.model_fields.items():
-        if SECTIONS[name] != section:
-            section = SECTIONS[name]
+    for name, home in SECTIONS.items():
+        if not (field := Scenario.model_fields.get(name)):
+            continue
+        if home != section:
+            section = home
             lines += ["", "", f"[{section}]"]
         if name == "agent_states":
             lines += [

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.scenario.files import SECTIONS, full_key, read_scenario_file
-from catalog_env.scenario.parameters import Scenario, layered
+from catalog_env.files.results import SUFFIXES
+from catalog_env.scenario.files import full_key, read_scenario_file
+from catalog_env.scenario.parameters import SECTIONS, Scenario, layered
 from catalog_env.scenario.presets import PRESETS
+from catalog_env.scenario.stored import scenario_of_results
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -20,10 +22,8 @@ def _preset(name: str) -> dict[str, Any]:
 
 
 def _from_file(path: Path) -> Scenario:
-    if path.suffix.lower() in (".json", ".csv"):
-        from catalog_env.evaluation.results import Results
-
-        return Results.load(path).scenario
+    if path.suffix.lower() in SUFFIXES:
+        return scenario_of_results(path)
     extends, values = read_scenario_file(path)
     try:
         return Scenario(**layered(_preset(extends), values))

@@ -1,5 +1,5 @@
 """The one simulation behind every adapter.
 
-`state` lays out its memory, `start` and `step` are its kernels, `costs` keeps the score, and
-`worlds.Simulation` is the batch as Python sees it.
+`start` and `step` are its kernels, which read the `model`, and `costs` keeps the score.
+`worlds.Simulation` is the batch as Python sees it, and `beliefs` the part that policies see.
 """

@@ -1,11 +1,24 @@
 """What each agent learns in a step besides its catalog: its teammates' news, and its own misses."""
 
-from catalog_env import noise
+import math
+from typing import Any
+
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
+from catalog_env.physics import noise
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import visible, within
-from catalog_env.simulation.state import catalog_of
+from catalog_env.physics.sensor import cone_cosine, visible, within
+from catalog_env.scenario import Scenario
+from catalog_env.state import catalog_of
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    blank = 1 - s.detection_probability
+    return {
+        "cos_quarter_fov": cone_cosine(s.fov_deg / 4),
+        # So many blank looks in a row happen by chance at most one time in a hundred.
+        "miss_patience": math.ceil(math.log(0.01) / min(math.log(blank), -1e-15)) if blank else 1,
+    }
 
 
 @routine

@@ -1,11 +1,11 @@
 """The score: clipped integral, fuel and reward each step, and an episode's metrics."""
 
-from catalog_env.compiler import Array, Block, anywhere, block, kernel, routine, world, write
+from catalog_env.compiler import Array, Block, anywhere, block, kernel, routine, write
 from catalog_env.compiler.functions import maximum, sqrt, where
 from catalog_env.compiler.vectors import angle_between, vector
 from catalog_env.estimation.entropy import entropy, nees
 from catalog_env.physics.orbits import position
-from catalog_env.simulation.state import BELIEF, MODEL, TRUTH, catalog_of
+from catalog_env.state import BELIEF, TRUTH, catalog_of
 
 METRICS = (
     "fuel",
@@ -75,9 +75,8 @@ def add_costs(truth: Block, belief: Block, model: Block, costs: Array, b: int) -
 
 
 @kernel
-def summarise(truths: Array, beliefs: Array, models: Array, out: Array, n_blocks: int) -> None:
+def summarise(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
     """Write the METRICS of each world's episode so far to `out` (worlds, metrics)."""
-    model = world(MODEL, models, 0)
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         fuel, clipped, lost, count = 0.0, 0.0, 0.0, 0

@@ -12,7 +12,7 @@ from typing import Any
 from catalog_env.errors import InputError
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.state import BELIEF, TRUTH, sizes
+from catalog_env.state import BELIEF, TRUTH, sizes
 
 MAX_THREADS = 256
 

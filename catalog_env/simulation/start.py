@@ -2,16 +2,16 @@
 
 import math
 
-from catalog_env import noise
-from catalog_env.compiler import Array, Lanes, block, formula, kernel, world, write
+from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
 from catalog_env.compiler.functions import cos_sin, sqrt, where
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.entropy import entropy
+from catalog_env.physics import noise
 from catalog_env.physics.attitude import boresight, frame_rate, looking_along
 from catalog_env.physics.orbits import elliptical_nmt
 from catalog_env.physics.sensor import sun_direction
 from catalog_env.simulation.awareness import exchange_news, predict_visibility
-from catalog_env.simulation.state import BELIEF, MODEL, NEVER, TRUTH
+from catalog_env.state import BELIEF, NEVER, TRUTH
 
 
 @formula
@@ -22,11 +22,8 @@ def _on_sphere(key: Lanes, index: Lanes) -> Lanes:
 
 
 @kernel
-def draw_bodies(
-    truths: Array, beliefs: Array, models: Array, sequels: Array, n_blocks: int
-) -> None:
+def draw_bodies(truths: Array, beliefs: Array, model: Block, sequels: Array, n_blocks: int) -> None:
     """Draw every body's state and boresight, and write the seed of each world's next episode."""
-    model = world(MODEL, models, 0)
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         write(sequels, b, 0, noise.derived_seed(truth.seed, noise.SEQUEL))
@@ -44,9 +41,8 @@ def draw_bodies(
 
 
 @kernel
-def begin(truths: Array, beliefs: Array, models: Array, n_blocks: int) -> None:
+def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
     """Fill in all that follows from the bodies' states and boresights."""
-    model = world(MODEL, models, 0)
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         belief.sun = sun_direction(0.0, model)

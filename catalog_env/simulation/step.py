@@ -1,17 +1,17 @@
 """One step of the model."""
 
-from catalog_env import noise
-from catalog_env.compiler import Array, Block, block, kernel, routine, world
+from catalog_env.compiler import Array, Block, block, kernel, routine
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.filter import update_catalogs
 from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
-from catalog_env.physics.control import steer
+from catalog_env.physics import noise
 from catalog_env.physics.orbits import advanced
 from catalog_env.physics.sensor import sense, sun_direction
 from catalog_env.simulation.awareness import exchange_news, note_misses, predict_visibility
 from catalog_env.simulation.costs import add_costs, assess_catalogs
-from catalog_env.simulation.state import BELIEF, MODEL, TRUTH
+from catalog_env.simulation.steering import steer
+from catalog_env.state import BELIEF, TRUTH
 
 
 @routine
@@ -34,7 +34,7 @@ def move(truth: Block, belief: Block, model: Block) -> None:
 def step_blocks(
     truths: Array,
     beliefs: Array,
-    models: Array,
+    model: Block,
     actions: Array,
     costs: Array,
     observations: Array,
@@ -45,7 +45,7 @@ def step_blocks(
 
     Return whether the numbers are sound. An empty `observations` asks for none.
     """
-    model, sound = world(MODEL, models, 0), True
+    sound = True
     for b in range(first, last):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         sound &= steer(truth, belief, model, actions, b)

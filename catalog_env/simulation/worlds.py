@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env import network
-from catalog_env.beliefs import Beliefs
 from catalog_env.compiler import Array, Store
 from catalog_env.errors import whole_number
 from catalog_env.observation.layout import ObservationLayout
+from catalog_env.physics import network
 from catalog_env.physics.orbits import formation, transition_matrix
 from catalog_env.scenario import Scenario
 from catalog_env.simulation import resources
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.costs import METRICS, summarise
+from catalog_env.simulation.model import model_of
 from catalog_env.simulation.snapshot import Snapshot
 from catalog_env.simulation.start import begin, draw_bodies
-from catalog_env.simulation.state import TRUTH, model_of, sizes
 from catalog_env.simulation.step import step_blocks
+from catalog_env.state import TRUTH, sizes
 
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
 
@@ -65,7 +66,7 @@ class Simulation:
         """
         # Built aside, so that a network function that raises leaves the episodes as they were.
         truth, belief = self._truth.blank(len(seeds)), self.beliefs._store.blank(len(seeds))
-        memory, sequels = (truth.memory, belief.memory, self._model.memory), np.empty_like(seeds)
+        memory, sequels = (truth.memory, belief.memory, self._model), np.empty_like(seeds)
         truth["seed"] = seeds
         draw_bodies(*memory, sequels, truth.n_blocks)
         start = {**self._fixed_start, **start}
@@ -102,11 +103,11 @@ class Simulation:
         if self._fixed_links is None:
             self._move_links()
         if self._mpc is not None:
-            self._mpc.command(self.beliefs, actions)
+            self._plan_torques(actions)
         costs = np.empty(self._cost_shape)
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
         truth, beliefs = self._truth, self.beliefs
-        arguments = truth.memory, beliefs._store.memory, self._model.memory, actions, costs, seen
+        arguments = truth.memory, beliefs._store.memory, self._model, actions, costs, seen
         if self._threads == 1:
             sound = step_blocks(*arguments, 0, truth.n_blocks)
         else:
@@ -134,6 +135,12 @@ class Simulation:
             self.beliefs._revision = revision
             raise
 
+    def _plan_torques(self, actions: Array) -> None:
+        """Where MPC finds no torque, the limited PD law acts."""
+        b = self.beliefs
+        planned = self._mpc.command(actions, b.means, b.agent_states, b.attitudes, b.rates)
+        b._store["holds_torque"], b._store["held_torque"] = planned
+
     def _move_links(self) -> None:
         """No action moves an agent, so the links at the step's end are known at its start."""
         dt = self.scenario.time_step
@@ -145,7 +152,7 @@ class Simulation:
     def metrics(self) -> dict[str, Array]:
         """Return each metric (W,) of the episodes so far."""
         out, truth = np.empty((self.n_worlds, len(METRICS))), self._truth
-        summarise(truth.memory, self.beliefs._store.memory, self._model.memory, out, truth.n_blocks)
+        summarise(truth.memory, self.beliefs._store.memory, self._model, out, truth.n_blocks)
         metrics = dict(zip(METRICS, out.T.copy(), strict=True))
         if self.scenario.action_mode != "target":
             del metrics["conflicts"]

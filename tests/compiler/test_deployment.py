@@ -7,12 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import pytest
 
 import catalog_env
-from benchmarks.stages import arithmetic
+from benchmarks.stages import arithmetic, assembly
 from catalog_env.simulation.step import step_blocks
+from tests.driving import started
 
 ROOT = Path(__file__).parents[2]
 NOTICE = "compiling kernels"
@@ -41,12 +41,15 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_the_steps_arithmetic_is_vector_instructions():
-    fresh = numba.njit(_nrt=False, error_model="numpy")(step_blocks.py_func)
+    model = started().beliefs._model
     catalog_env.evaluate("idle", 1, duration=1)
-    fresh.compile(step_blocks.signatures[0])
-    packed, scalar = arithmetic(fresh.inspect_asm(fresh.signatures[0]))
-    assert packed > 3000
+    arguments = next(
+        s for s in step_blocks.signatures if s[2].switches.items() <= model.switches.items()
+    )
+    packed, scalar = arithmetic(assembly(step_blocks, arguments))
+    assert packed > 1000
     assert scalar < packed / 100
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from catalog_env import noise
 from catalog_env.compiler import Field, Schema, Store, block, kernel, write
 from catalog_env.compiler.functions import atan2, cos_sin, exp, log
 from catalog_env.compiler.matrices import eigenpairs
 from catalog_env.compiler.vectors import tangents, unit, vector
+from catalog_env.physics import noise
 from tests.reference import draws
 
 CASE = Schema(

@@ -8,9 +8,8 @@ import pytest
 from pettingzoo.test import render_test
 from PIL import Image
 
-import baselines
 import catalog_env
-from catalog_env import InputError
+from catalog_env import InputError, baselines
 from catalog_env.drawing import film
 from catalog_env.drawing.scene import Scene
 from tests.driving import ID, assert_identical, snapshots, started, started_batch

@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 
-import baselines
 import catalog_env
-from catalog_env import InputError
+from catalog_env import InputError, baselines
 from tests.driving import ID, assert_identical, started, started_batch
 
 BAD_ACTIONS = [

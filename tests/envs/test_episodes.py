@@ -7,8 +7,8 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from pettingzoo.utils.conversions import aec_to_parallel
 
-import baselines
 import catalog_env
+from catalog_env import baselines
 from tests.driving import ID, MODES, assert_identical, snapshots, started, started_batch
 
 FACES = {

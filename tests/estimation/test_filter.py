@@ -6,7 +6,7 @@ from filterpy.kalman import ExtendedKalmanFilter
 from scipy.linalg import expm
 from scipy.stats import chi2
 
-import baselines
+from catalog_env import baselines
 from tests.driving import at_rest, snapshots, started, started_batch
 from tests.reference import draws
 from tests.reference.estimation import jacobian
@@ -63,6 +63,7 @@ def test_with_noise_matched_to_the_truth_nees_lies_within_its_chi_square_bounds(
 @pytest.mark.parametrize(
     "options", [{}, {"scenario": "smallsat", "n_objects": 4, "packet_loss": 0.3}]
 )
+@pytest.mark.slow
 def test_100000_steps_keep_covariances_definite_and_attitudes_valid_in_constant_memory(options):
     env, policy, held = started(max_cycles=100_000, **options), baselines.Hysteresis(), []
     for chunk in range(100):

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import baselines
 import catalog_env
-from catalog_env import InputError, Results
+from catalog_env import InputError, Results, baselines
 from tests.driving import started_batch
 
 

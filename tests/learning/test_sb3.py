@@ -8,9 +8,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
-import baselines
 import catalog_env
-from catalog_env import InputError
+from catalog_env import InputError, baselines
 from catalog_env.learning import CatalogVecEnv, SetPolicy, export_weights
 from tests.driving import ID, MODES, started
 
@@ -99,7 +98,7 @@ def test_permuting_the_objects_permutes_the_choice():
 
 
 def test_the_shipped_policy_is_small_and_holds_no_pickle():
-    path = Path(baselines.__file__).with_name("ppo.npz")
+    path = ROOT / "baselines/ppo.npz"
     assert path.stat().st_size < 10**6
     with np.load(path, allow_pickle=False) as stored:
         assert {stored[name].dtype.kind for name in stored} == {"f", "U"}
@@ -115,7 +114,7 @@ def test_a_damaged_or_unsuitable_checkpoint_is_named(tmp_path, monkeypatch):
         catalog_env.evaluate(flat, action_mode="torque")
     with pytest.raises(InputError, match="another observation layout"):
         catalog_env.evaluate(flat, n_objects=9)
-    monkeypatch.setattr("catalog_env.learning.set_network.LAYOUT", "changed")
+    monkeypatch.setattr("catalog_env.policies.set_network.LAYOUT", "changed")
     with pytest.raises(InputError, match="another observation layout"):
         catalog_env.evaluate(path)
     path.write_bytes(path.read_bytes()[:-500])

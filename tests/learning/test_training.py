@@ -12,6 +12,7 @@ import catalog_env
 from catalog_env import InputError, Results
 from catalog_env.learning import train, training
 
+pytestmark = pytest.mark.slow
 TRAIN = ["-m", "catalog_env.cli.train"]
 QUICK = ["--episodes", "8", "--set", "duration=50"]
 

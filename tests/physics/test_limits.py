@@ -4,9 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-import baselines
 import catalog_env
-from catalog_env import InputError
+from catalog_env import InputError, baselines
 from catalog_env.physics import mpc
 from tests.driving import assert_identical, at_rest, snapshots, started, started_batch
 from tests.reference.world import angle

@@ -3,8 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-import baselines
-from catalog_env import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
+from catalog_env import baselines, elliptical_nmt, line_nmt, point_nmt, spiral_nmt
 from catalog_env.physics.orbits import transition_matrix
 from tests.driving import snapshots, started
 from tests.reference.world import cwh_matrix

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-import baselines
 import catalog_env
+from catalog_env import baselines
 from tests.driving import at_rest, snapshots, started, started_batch
 
 ETA = 0.001027

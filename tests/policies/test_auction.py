@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import shortest_path
 
-from baselines import Auction
 from catalog_env import InputError
+from catalog_env.baselines import Auction
 from tests.reference.schedulers import sequential_greedy
 
 seeds = st.integers(0, 2**32)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-import baselines
 import catalog_env
+from catalog_env import baselines
 from catalog_env.compiler import Store
 from tests.driving import MODES, snapshots, started, started_batch
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from catalog_env.baselines.planning import forecast, slews
 from scipy.linalg import expm
 
-import baselines
 import catalog_env
-from baselines.planning import forecast, slews
+from catalog_env import baselines
 from catalog_env.compiler import Schema, Store, block, kernel, world
-from catalog_env.simulation.state import BELIEF, MODEL
+from catalog_env.state import BELIEF
 from tests.driving import at_rest, snapshots, started
 from tests.reference.estimation import entropy, update
 from tests.reference.world import angle, cwh_matrix
@@ -15,8 +15,8 @@ MEMORY = Schema("forecast_test", **forecast.FIELDS)
 
 
 @kernel
-def run_forecast(memories, beliefs, models, outlooks):
-    model, outlook = world(MODEL, models, 0), world(forecast.OUTLOOK, outlooks, 0)
+def run_forecast(memories, beliefs, model, outlooks):
+    outlook = world(forecast.OUTLOOK, outlooks, 0)
     forecast.forecast(block(MEMORY, memories, 0), block(BELIEF, beliefs, 0), model, outlook, 0, 3)
 
 
@@ -27,7 +27,7 @@ def test_a_looks_worth_is_what_a_plain_filter_would_save(mate_node):
     outlook, beliefs = forecast.outlook_of(env.scenario, 0.5, 1.0), env.beliefs
     memory = Store(MEMORY, 1, {"agents": 2, "tracks": 8, "looks": forecast.LOOKS})
     memory["mate_node"], memory["mate_place"] = mate_node, now.agent_states[1, :3]
-    run_forecast(memory.memory, beliefs._store.memory, beliefs._model.memory, outlook.memory)
+    run_forecast(memory.memory, beliefs._store.memory, beliefs._model, outlook.memory)
     F, nodes = expm(cwh_matrix(0.001027)), outlook["steps"][0].astype(int)
 
     def excess(look):
@@ -101,7 +101,10 @@ def test_fuel_weight_moves_a_planner_along_its_frontier(name):
 
 @pytest.mark.parametrize("name", ["lookahead", "glide"])
 def test_planners_run_on_every_network(name):
-    networks = [*catalog_env.scenario.parameters.NETWORKS, lambda time, _: np.tri(3) * time % 2 > 0]
+    networks = [
+        *catalog_env.scenario.subjects.links.NETWORKS,
+        lambda time, _: np.tri(3) * time % 2 > 0,
+    ]
     options = {"n_agents": 3, "n_objects": 5, "packet_loss": 0.2, "track_teammates": True}
     idle = catalog_env.evaluate("idle", 4, **options)[0]["clipped_integral"].mean
     for entry in catalog_env.sweep(name, {"network": networks}, 4, **options):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-import baselines
 import catalog_env
-from catalog_env import InputError
+from catalog_env import InputError, baselines
 from tests.driving import assert_identical, at_rest, snapshots, started, started_batch
 
 TASKING = ["cbba", "cbba:depth=2,release=1", "acbba", "hysteresis:exclusive=true"]

@@ -3,8 +3,8 @@ import pytest
 from numpy.linalg import norm
 from scipy.spatial.transform import Rotation
 
-import baselines
 import catalog_env
+from catalog_env import baselines
 from tests.driving import MODES, at_rest, started, started_batch
 from tests.reference.estimation import entropy, jacobian, update
 from tests.reference.world import angle

@@ -3,10 +3,11 @@
 import numpy as np
 
 from catalog_env.compiler import Array, Store
+from catalog_env.compiler.constants import Constants
 from catalog_env.observation.features import observe_blocks
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.state import BELIEF, sizes
+from catalog_env.state import BELIEF, sizes
 
 
 def _field(name: str, meaning: str) -> property:
@@ -27,7 +28,7 @@ class Beliefs:
     another agent k only where `hears[w, k, i]`. T is the number of tracks.
     """
 
-    def __init__(self, scenario: Scenario, n_worlds: int, model: Store) -> None:
+    def __init__(self, scenario: Scenario, n_worlds: int, model: Constants) -> None:
         self.scenario, self.n_worlds = scenario, n_worlds
         self._store, self._model = Store(BELIEF, n_worlds, sizes(scenario)), model
         self._revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
@@ -56,5 +57,5 @@ class Beliefs:
         """(W, N, size) The standard observations."""
         size = ObservationLayout.of(self.scenario).size
         out = np.empty((self.n_worlds, self.scenario.n_agents, size), np.float32)
-        observe_blocks(self._store.memory, self._model.memory, out, self._store.n_blocks)
+        observe_blocks(self._store.memory, self._model, out, self._store.n_blocks)
         return out

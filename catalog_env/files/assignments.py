@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from catalog_env.errors import InputError
 
 _WORDS = {"true": True, "false": False}
@@ -49,3 +51,12 @@ def split_assignments(assignments: list[str]) -> dict[str, str]:
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:
     return {name: parse_value(text) for name, text in split_assignments(assignments).items()}
+
+
+def value_text(value: Any) -> str:
+    """Write a parameter as the command line reads it."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{','.join(map(value_text, value))}]"
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return str(value).lower() if value is None or isinstance(value, bool | np.bool_) else str(value)

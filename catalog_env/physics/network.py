@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from catalog_env.arrays import Array
+from catalog_env.compiler import Array
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.parameters import link_matrix
+from catalog_env.scenario.subjects.links import link_matrix
 
 
 def moves(scenario: Scenario) -> bool:

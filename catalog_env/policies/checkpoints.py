@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.arrays import Array
-from catalog_env.beliefs import Beliefs
-from catalog_env.envs.inputs import action_shape
-from catalog_env.errors import InputError
-from catalog_env.learning import require_training_extra, set_network
+from catalog_env.compiler import Array
+from catalog_env.errors import InputError, require_training_extra
+from catalog_env.files.outputs import PathLike, atomic, check_output
+from catalog_env.files.text import check_format_version
 from catalog_env.observation.layout import ObservationLayout
-from catalog_env.outputs import PathLike, atomic, check_output
+from catalog_env.policies import set_network
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
-from catalog_env.text_files import check_format_version
+from catalog_env.scenario.actions import action_shape
+from catalog_env.simulation.beliefs import Beliefs
 
 
 @contextlib.contextmanager

@@ -1,0 +1,84 @@
+"""Today's code against release 0.1.0, which is installed beside it from the git history."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.timing import report
+
+RELEASE, ROOT = "bd0d369", Path(__file__).parents[1]
+# Each is a workload of `timing`, the rounds to take the best of, and its target.
+WORKLOADS = {
+    "paper, a batch of 1,024": ("batch(1024)", 25, "at least 1"),
+    "paper, a batch of one": ("batch(1)", 200, ""),
+    "evaluating CBBA": ("evaluation('cbba', 384)", 15, ""),
+    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
+    "swarm": ("batch(16, scenario='swarm')", 3, ""),
+}
+# Runs under either version, and times a workload whenever it is told one.
+SERVER = """
+import functools, sys, timing
+made = functools.cache(lambda text: eval(text, vars(timing)))
+for line in sys.stdin:
+    print(timing.best_of(1, work=made(line))["work"], flush=True)
+"""
+
+
+@contextlib.contextmanager
+def versions() -> Iterator[list[dict[str, str]]]:
+    """Yield the environment variables that select today's code, and the release's."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive, site = Path(folder, "release.zip"), Path(folder, "site")
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(archive, source := Path(folder, "source"))
+        install = "-m pip install --quiet --no-deps --no-build-isolation --no-index --target"
+        subprocess.run([sys.executable, *install.split(), site, source], check=True)
+        yield [
+            {**os.environ, "PYTHONPATH": f"{code}{os.pathsep}{ROOT / 'benchmarks'}"}
+            for code in (ROOT, site)
+        ]
+
+
+def steps(environments: list[dict[str, str]]) -> None:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with contextlib.ExitStack() as stack:
+        servers = [
+            stack.enter_context(subprocess.Popen([sys.executable, "-Pc", SERVER], env=e, **pipes))
+            for e in environments
+        ]
+        for what, (workload, rounds, target) in WORKLOADS.items():
+            times = [[], []]
+            for _ in range(rounds):
+                for server, own in zip(servers, times, strict=True):
+                    print(workload, file=server.stdin, flush=True)
+                    own.append(float(server.stdout.readline()))
+            ours, theirs = map(min, times)
+            report(what, f"{ours:.2f} / {theirs:.2f} µs", theirs / ours, target)
+
+
+def first_start(environments: list[dict[str, str]]) -> None:
+    seconds = []
+    for environment in environments:
+        with tempfile.TemporaryDirectory() as cache:
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-Pm", "catalog_env", "evaluate"],
+                env=environment | {"NUMBA_CACHE_DIR": cache},
+                check=True,
+                capture_output=True,
+            )
+            seconds.append(time.perf_counter() - start)
+    ours, theirs = seconds
+    report("the first ever start", f"{ours:.1f} / {theirs:.1f} s", theirs / ours, "at least 1")
+
+
+def main() -> None:
+    with versions() as environments:
+        steps(environments)
+        first_start(environments)

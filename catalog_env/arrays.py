@@ -1,7 +1,0 @@
-"""The type of a NumPy array in annotations. Docstrings give shapes and units."""
-
-from typing import Any
-
-from numpy.typing import NDArray
-
-Array = NDArray[Any]

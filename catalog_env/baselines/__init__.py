@@ -1,0 +1,33 @@
+"""Policies to compare against, and the `Auction` that several of them share.
+
+Their files are in the `baselines` folder beside this package. They are found by their place and
+not by that name, which a user's own baselines.py would hide.
+"""
+
+from pathlib import Path
+
+__path__ = [str(Path(__file__).parents[2] / "baselines")]
+
+from catalog_env.baselines.acbba import ACBBA
+from catalog_env.baselines.auction.standalone import Auction
+from catalog_env.baselines.cbba import CBBA
+from catalog_env.baselines.glide import Glide
+from catalog_env.baselines.hysteresis import Hysteresis
+from catalog_env.baselines.idle import Idle
+from catalog_env.baselines.lookahead import Lookahead
+from catalog_env.baselines.ppo import PPO
+from catalog_env.baselines.random_actions import Random
+from catalog_env.baselines.round_robin import RoundRobin
+
+__all__ = [
+    "ACBBA",
+    "CBBA",
+    "PPO",
+    "Auction",
+    "Glide",
+    "Hysteresis",
+    "Idle",
+    "Lookahead",
+    "Random",
+    "RoundRobin",
+]

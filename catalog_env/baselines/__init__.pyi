@@ -1,0 +1,24 @@
+# Type checkers do not follow `__path__`.
+from baselines.acbba import ACBBA
+from baselines.auction.standalone import Auction
+from baselines.cbba import CBBA
+from baselines.glide import Glide
+from baselines.hysteresis import Hysteresis
+from baselines.idle import Idle
+from baselines.lookahead import Lookahead
+from baselines.ppo import PPO
+from baselines.random_actions import Random
+from baselines.round_robin import RoundRobin
+
+__all__ = [
+    "ACBBA",
+    "CBBA",
+    "PPO",
+    "Auction",
+    "Glide",
+    "Hysteresis",
+    "Idle",
+    "Lookahead",
+    "Random",
+    "RoundRobin",
+]

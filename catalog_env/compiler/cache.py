@@ -1,0 +1,72 @@
+"""Compiled kernels on disk, one file each, named for all that the code depends on.
+
+There is no index for processes to race over. A file that is missing, damaged or cannot be written
+costs a compilation, and nothing else.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import secrets
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+from catalog_env.compiler.fingerprints import fingerprint
+
+
+@functools.cache
+def _folder() -> Path:
+    """The first that can be written in. With no home folder, `~` stays as it is, and is skipped."""
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = [os.environ.get("NUMBA_CACHE_DIR"), user if os.path.isabs(user) else None]
+    for root in filter(None, roots):
+        folder = Path(root, "catalog-env").absolute()
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return Path(__file__).parent / "__pycache__"
+
+
+def _seal(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + payload).digest()
+
+
+class KernelCache(NullCache):
+    def __init__(self, function: Any) -> None:
+        self._function, self._label = function, function.__name__
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = fingerprint(self._function).digest, str(signature), codegen.magic_tuple()
+        return _folder() / f"{self._label}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        try:
+            data = path.read_bytes()
+        except OSError:
+            return None
+        if data[:32] != _seal(path.name, data[32:]):
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(data[32:]))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # It holds addresses in this process.
+            return
+        path, payload = self._path(signature, result.codegen), dumps(result._reduce())
+        draft = path.with_name(f".draft-{secrets.token_hex(8)}")
+        with contextlib.suppress(OSError):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(_seal(path.name, payload) + payload)
+                os.replace(draft, path)
+            finally:
+                draft.unlink(missing_ok=True)

@@ -1,0 +1,87 @@
+"""`Constants`: numbers that all worlds share, and the switches that choose what is compiled."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import ir as numba_ir
+from numba.core.rewrites import Rewrite, register_rewrite
+from numba.extending import NativeValue, typeof_impl, unbox
+
+from catalog_env.compiler.numba_types import HEADER, POINTER, BlockType, pack
+from catalog_env.compiler.store import Field, Schema, Store
+
+
+class Switch(NamedTuple):
+    """A boolean that is known while compiling. What an `if` on it skips is never compiled."""
+
+    on: Any
+
+
+class Constants(Store):
+    """Named values, which a kernel takes whole and reads as `model.name`.
+
+    Those in `indexed` have axes, whose lengths are in `sizes`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        values: Mapping[str, Any],
+        indexed: Mapping[str, Field] = {},
+        sizes: Mapping[str, int] = {},
+    ) -> None:
+        self.switches = {k: bool(v.on) for k, v in values.items() if isinstance(v, Switch)}
+        numbers = {k: np.asarray(v) for k, v in values.items() if k not in self.switches}
+        fields = {k: Field(shape=v.shape, kind=type(v.flat[0].item())) for k, v in numbers.items()}
+        super().__init__(Schema(name, **fields | dict(indexed)), 1, sizes)
+        for key, value in numbers.items():
+            self[key] = value
+        self._locate()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._locate()
+
+    def _locate(self) -> None:
+        self._numba_type_ = BlockType(self.schema, 1, self.switches)
+        self._address = self.memory.ctypes.data
+
+
+typeof_impl.register(Constants)(lambda constants, context: constants._numba_type_)
+
+
+@unbox(BlockType)
+def _unbox(kind: BlockType, constants: Any, unboxing: Any) -> Any:
+    builder, number = unboxing.builder, unboxing.pyapi.object_getattr_string(constants, "_address")
+    header = builder.inttoptr(unboxing.pyapi.long_as_ulonglong(number), HEADER)
+    unboxing.pyapi.decref(number)
+    data = builder.gep(builder.bitcast(header, POINTER), [builder.load(header)])
+    return NativeValue(pack(unboxing.context, builder, kind, [data, header]), ir.IntType(1)(0))
+
+
+@register_rewrite("before-inference")
+class _FoldSwitches(Rewrite):
+    """Put each argument's switch in as a constant. Numba then prunes the branches that are dead."""
+
+    def __init__(self, state: Any) -> None:
+        self._types = dict(zip(state.func_ir.arg_names, state.args, strict=False))
+
+    def match(self, function: Any, block: Any, *_: Any) -> bool:
+        self._function, self._block, self._found = function, block, []
+        for line in block.find_insts(numba_ir.Assign):
+            read = line.value
+            if isinstance(read, numba_ir.Expr) and read.op == "getattr":
+                owner = self._types.get(read.value.name)
+                if isinstance(owner, BlockType) and read.attr in owner.switches:
+                    self._found.append((line, owner.switches[read.attr]))
+        return bool(self._found)
+
+    def apply(self) -> Any:
+        for line, on in self._found:
+            definitions = self._function._definitions[line.target.name]
+            constant = numba_ir.Const(on, line.loc)
+            definitions[:] = [constant if old is line.value else old for old in definitions]
+            line.value = constant
+        return self._block

@@ -1,0 +1,1 @@
+"""Reading users' `text`, `assignments` and `results`, and writing `outputs` safely."""

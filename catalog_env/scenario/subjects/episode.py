@@ -1,0 +1,35 @@
+"""Who takes part, for how long, and what an action is."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from catalog_env.errors import InputError
+from catalog_env.settings import Settings, parameter
+
+MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
+
+
+class Episode(Settings):
+    name: str = parameter("paper", "A label for tables and plots.")
+    n_agents: int = parameter(2, "Satellites that carry a camera.", ge=1, le=MAX_AGENTS)
+    n_objects: int = parameter(8, "Silent objects to track.", ge=1, le=MAX_OBJECTS)
+    duration: float = parameter(200.0, "Length of an episode [s], in whole steps.", gt=0)
+    time_step: float = parameter(1.0, "Length of a step [s].", ge=1e-3, le=1e4)
+    action_mode: Literal["target", "pointing", "torque"] = parameter(
+        "target", 'What an action is: "target", "pointing" or "torque".'
+    )
+
+    @property
+    def n_steps(self) -> int:
+        return round(self.duration / self.time_step)
+
+    @model_validator(mode="after")
+    def _check_duration(self) -> Self:
+        steps = self.duration / self.time_step
+        if not 0.5 < steps <= MAX_STEPS or abs(steps - round(steps)) > 1e-6:
+            raise InputError(
+                f"duration is {self.duration:g}, but must be a whole number of "
+                f"{self.time_step:g} s steps, from 1 to {MAX_STEPS:,}."
+            )
+        return self

@@ -1,0 +1,27 @@
+"""The catalog: what it holds, how it starts, and how its doubt grows."""
+
+from catalog_env.scenario.subjects.episode import Episode
+from catalog_env.settings import parameter
+
+
+class Filter(Episode):
+    entropy_threshold: float = parameter(5.0, "ε: entropy above this is a cost.", ge=-1e3, le=1e3)
+    initial_position_variance: float = parameter(
+        10.0, "Of each track at the start [m²].", ge=1e-20, le=1e14
+    )
+    initial_velocity_variance: float = parameter(
+        1e-3, "Of each track at the start [m²/s²].", ge=1e-20, le=1e14
+    )
+    initial_error: bool = parameter(
+        False, "Whether first estimates are drawn from their covariance, or exact."
+    )
+    position_process_noise: float = parameter(1e-3, "Q for each position [m²/s].", ge=0, le=1e9)
+    velocity_process_noise: float = parameter(1e-3, "Q for each velocity [m²/s³].", ge=0, le=1e9)
+    track_teammates: bool = parameter(
+        False, "Whether catalogs hold the agents too, after the objects."
+    )
+
+    @property
+    def n_tracks(self) -> int:
+        """The entries of a catalog: the objects, then the agents if they are tracked."""
+        return self.n_objects + self.n_agents * self.track_teammates

@@ -1,0 +1,23 @@
+"""The `model` that kernels take: the scenario's parameters, and each stage's own constants."""
+
+import numpy as np
+
+from catalog_env.compiler import Field
+from catalog_env.compiler.constants import Constants
+from catalog_env.estimation import filter, fusion
+from catalog_env.physics import attitude, control, orbits, sensor
+from catalog_env.scenario import Scenario
+from catalog_env.simulation import awareness
+from catalog_env.state.model import parameters, sizes
+
+STAGES = (orbits, attitude, control, sensor, filter, fusion, awareness)
+
+
+def model_of(scenario: Scenario) -> Constants:
+    values = parameters(scenario)
+    for stage in STAGES:
+        values |= stage.constants(scenario)
+    # An agent's entry in the catalog, or −1.
+    entries = scenario.n_objects + np.arange(scenario.n_agents)
+    values["own_track"] = entries if scenario.track_teammates else -1
+    return Constants("model", values, {"own_track": Field("agents", kind=int)}, sizes(scenario))

@@ -1,0 +1,26 @@
+"""The control loop's order of work, tuned for the processor. `physics.control` is the law."""
+
+from catalog_env.compiler import WIDTH, Array, Block, routine
+from catalog_env.compiler.prefetching import prefetch_next
+from catalog_env.physics.control import command, note_attitudes, take_actions, turn
+
+
+@routine
+def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> bool:
+    """Run the controller and the attitude through one step. Return whether that was accurate."""
+    take_actions(truth, belief, model, actions, b)
+    accurate, more = True, len(actions) > WIDTH * (b + 1)
+    # Short loops over agents let the processor overlap their independent chains of arithmetic.
+    # They touch little memory, so this is also the time to fetch the next block.
+    for period in range(model.n_periods):
+        done, parts = period * model.n_agents, model.n_periods * model.n_agents
+        for i in range(model.n_agents):
+            if more:
+                prefetch_next(belief, done + i, parts)
+            command(truth, belief, model, i, period)
+        for i in range(model.n_agents):
+            if more:
+                prefetch_next(truth, done + i, parts)
+            accurate &= turn(truth, belief, model, i)
+    note_attitudes(belief, model)
+    return accurate

@@ -1,0 +1,10 @@
+"""The simulation's memory: the constant `model`, the agents' `belief`, and the `truth`.
+
+Policies and observations are handed the first two and never the third.
+"""
+
+from catalog_env.state.belief import BELIEF, NEVER, catalog_of
+from catalog_env.state.model import POINTING, TARGET, TORQUE, sizes
+from catalog_env.state.truth import TRUTH
+
+__all__ = ["BELIEF", "NEVER", "POINTING", "TARGET", "TORQUE", "TRUTH", "catalog_of", "sizes"]

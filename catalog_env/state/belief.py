@@ -1,0 +1,46 @@
+"""What the agents know."""
+
+import math
+
+from catalog_env.compiler import Block, Field, Schema, routine
+
+NEVER = math.inf  # The age of something that has not happened.
+
+BELIEF = Schema(
+    "belief",
+    step=Field(kind=int),
+    policy_seed=Field(kind=int),
+    sun=Field(shape=(3,)),
+    # Each agent's own state and command.
+    state=Field("agents", (6,)),
+    attitude=Field("agents", (4,)),
+    spin=Field("agents", (3,)),
+    rate=Field("agents", (3,)),
+    boresight=Field("agents", (3,)),
+    target=Field("agents", kind=int),
+    aim=Field("agents", (6,)),
+    holds_torque=Field("agents", kind=bool),
+    held_torque=Field("agents", (3,)),
+    torque=Field("agents", (3,)),
+    # One catalog an agent, or one for all where they must stay equal.
+    mean=Field("catalogs tracks", (6,)),
+    covariance=Field("catalogs tracks", (6, 6), symmetric=True),
+    entropy=Field("catalogs tracks"),
+    entropy_change=Field("catalogs tracks"),
+    since_seen=Field("catalogs tracks"),
+    # Each agent's own camera.
+    detected=Field("agents tracks", kind=bool),
+    visible=Field("agents tracks", kind=bool),
+    blank_looks=Field("agents tracks", kind=int),
+    since_miss=Field("agents tracks"),
+    # What agent i last heard from agent k.
+    hears=Field("agents agents", kind=bool),
+    heard_age=Field("agents agents"),
+    heard_target=Field("agents agents", kind=int),
+    heard_boresight=Field("agents agents", (3,)),
+)
+
+
+@routine
+def catalog_of(agent: int, model: Block) -> int:
+    return agent if model.n_catalogs > 1 else 0

@@ -1,0 +1,40 @@
+"""The scenario as kernels read it. A new parameter is here without a line of its own."""
+
+import math
+from typing import Any, Literal, get_args, get_origin
+
+from catalog_env.scenario import Scenario
+
+TARGET, POINTING, TORQUE = range(3)  # model.action_mode
+UNLIMITED = 1e100
+
+
+def shares_one_catalog(scenario: Scenario) -> bool:
+    """Whether every agent gets every measurement, so that catalogs which start equal stay so."""
+    perfect = scenario.network == "complete" and scenario.packet_loss == 0
+    return scenario.n_agents == 1 or (perfect and scenario.share != "estimates")
+
+
+def sizes(scenario: Scenario) -> dict[str, int]:
+    catalogs = 1 if shares_one_catalog(scenario) else scenario.n_agents
+    return {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
+
+
+def parameters(scenario: Scenario) -> dict[str, Any]:
+    """Return every parameter that is a number, a flag or a choice, and the counts that follow.
+
+    A choice is its index. `name_deg` is `name`, in radians. A limit that is not set is UNLIMITED.
+    """
+    values: dict[str, Any] = {}
+    for name, value in scenario:
+        kind = Scenario.model_fields[name].annotation
+        if get_origin(kind) is Literal:
+            values[name] = get_args(kind).index(value)
+        elif kind in (int, bool):
+            values[name] = value
+        elif kind in (float, float | None):
+            number = UNLIMITED if value is None else float(value)
+            angle = name.endswith("_deg")
+            values[name.removesuffix("_deg")] = math.radians(number) if angle else number
+    counts = {f"n_{axis}": sizes(scenario)[axis] for axis in ("tracks", "catalogs")}
+    return values | counts | {"n_steps": scenario.n_steps}

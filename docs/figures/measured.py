@@ -1,0 +1,119 @@
+"""Tables and pictures that come from running the commands that the docs give."""
+
+import csv
+import functools
+import itertools
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from catalog_env import Results
+from catalog_env.evaluation.table import title
+from docs.figures.markdown import table
+
+Commands = list[list[str]]
+_MODULES = {"catalog-env": "catalog_env", "catalog-train": "catalog_env.cli.train"}
+
+
+def _run(program: str, *arguments: object) -> str:
+    command = [sys.executable, "-m", _MODULES.get(program, program), *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+@functools.cache
+def _results(*command: str) -> Results:
+    with tempfile.TemporaryDirectory() as folder:
+        _run(*command, "--out", path := Path(folder, "results.json"))
+        return Results.load(path)
+
+
+def _heading(metric: str) -> str:
+    return title(metric)[0].upper() + title(metric)[1:]
+
+
+def _options(command: list[str]) -> str:
+    """The scenario that a command plays, in its own words."""
+    given = [b for a, b in itertools.pairwise(command) if a in ("--scenario", "--set")]
+    return " ".join(f"`{value}`" for value in given) or "`paper`"
+
+
+def _played(commands: Commands) -> Commands:
+    return [command for command in commands if command[1:2] in (["evaluate"], ["sweep"])]
+
+
+def results(metrics: list[str], commands: Commands) -> str:
+    """A row for each policy. With several commands, a first column tells them apart."""
+    commands = _played(commands)
+    several = len(commands) > 1
+    rows = (
+        [_options(command)] * several
+        + [f"`{entry.label}`", *(entry.metrics.get(name, "–") for name in metrics)]
+        for command in commands
+        for entry in _results(*command)
+    )
+    return table(["Scenario"] * several + ["Policy", *map(_heading, metrics)], rows)
+
+
+def across(metrics: list[str], commands: Commands) -> str:
+    """One metric, with a row for each command and a column for each policy."""
+    runs = {_options(command): _results(*command) for command in _played(commands)}
+    labels = [f"`{entry.label}`" for entry in next(iter(runs.values()))]
+    rows = ([name, *(entry[metrics[0]] for entry in run)] for name, run in runs.items())
+    return table([_heading(metrics[0]), *labels], rows)
+
+
+@functools.cache
+def _verdicts(*command: str) -> list[dict[str, str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        _run(*command, "--out", folder)
+        with open(Path(folder, "verdicts.csv"), encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+
+def verdicts(words: list[str], commands: Commands) -> str:
+    given = [row for row in _verdicts(*commands[0]) if row["constants"] == "as given"]
+    rows = ([row["claim"], f"**{row['verdict']}**", row["evidence"]] for row in given)
+    return table(["Claim", "Verdict", "Evidence"], rows)
+
+
+def sensitivity(words: list[str], commands: Commands) -> str:
+    varied = [row for row in _verdicts(*commands[0]) if row["constants"] != "as given"]
+    claims: dict[str, list[str]] = {}
+    for row in varied:
+        claims.setdefault(row["claim"], []).append(row["verdict"])
+    columns = dict.fromkeys(f"`{row['constants']}`" for row in varied)
+    return table(["Claim", *columns], ([claim, *found] for claim, found in claims.items()))
+
+
+def picture(words: list[str], commands: Commands) -> str:
+    """The command draws the picture that its last word names, and `words` describe it."""
+    _run(*commands[0])
+    return f"![{' '.join(words)}]({commands[0][-1]})"
+
+
+def benchmark(names: list[str], commands: Commands) -> str:
+    printed = _run("benchmarks", *names).splitlines()
+    return "\n".join(["```text", *(line[2:] for line in printed if line.startswith("  ")), "```"])
+
+
+def training(metrics: list[str], commands: Commands) -> str:
+    """Each run's policy, and its paired difference from CBBA. A finished run is not repeated."""
+    rows = []
+    for command in commands:
+        folder = Path(command[command.index("--out") + 1])
+        if not (folder / "results.json").exists():
+            _run(*command, "--overwrite")
+        cbba, *_, learned = Results.load(folder / "results.json")
+        cells = (f"{learned[name]} ({(learned - cbba)[name]:+})" for name in metrics)
+        rows.append([f"`{folder.name}`", *cells])
+        if len(rows) == 1:
+            shutil.copy(folder / "curve.png", "docs/curve.png")
+    return table(["Run", *(f"{_heading(name)} (from CBBA's)" for name in metrics)], rows)
+
+
+MAKERS = {
+    maker.__name__: maker
+    for maker in (results, across, verdicts, sensitivity, picture, benchmark, training)
+}

@@ -1,0 +1,41 @@
+"""The generated blocks of the README and the docs.
+
+A block stands between `<!-- KIND WORDS -->` and `<!-- end -->`. Its commands are those of the shell
+listing above it, which is the one that readers see, or else follow a colon in the opening mark.
+"""
+
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from docs.figures import measured, reference
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAKERS = measured.MAKERS | reference.MAKERS
+SLOW = ("benchmark", "training")
+_BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Block:
+    kind: str
+    words: str
+    commands: list[list[str]]
+    text: str
+    span: tuple[int, int]
+
+    def made(self) -> str:
+        return MAKERS[self.kind](self.words.split(), self.commands) + "\n"
+
+
+def blocks(page: Path) -> list[Block]:
+    text, found = page.read_text("utf-8"), []
+    for match in _BLOCK.finditer(text):
+        above = re.findall(r"```sh\n(.*?)```", text[: match.start()], re.DOTALL)
+        listing = match[3] or (above[-1] if above else "")
+        lines = listing.replace("\\\n", " ").splitlines()
+        commands = [shlex.split(line, comments=True) for line in lines]
+        found.append(Block(match[1], match[2].strip(), commands, match[4], match.span(4)))
+    return found

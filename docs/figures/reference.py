@@ -1,0 +1,30 @@
+"""Tables that are read off the code."""
+
+from catalog_env import ObservationLayout, Scenario
+from catalog_env.files.assignments import value_text
+from catalog_env.scenario.parameters import SECTIONS
+from docs.figures.markdown import table
+
+
+def parameters(words: list[str], commands: list[list[str]]) -> str:
+    sections: dict[str, list[list[str]]] = {}
+    for name, section in SECTIONS.items():
+        if field := Scenario.model_fields.get(name):
+            row = [f"`{name}`", value_text(field.default), field.description or ""]
+            sections.setdefault(section.capitalize() or "General", []).append(row)
+    return "\n\n".join(table([k, "Default", "Meaning"], rows) for k, rows in sections.items())
+
+
+def observation(words: list[str], commands: list[list[str]]) -> str:
+    layout = ObservationLayout
+    parts = {"Own": layout.OWN, "Each track": layout.TRACK, "Each teammate": layout.TEAMMATE}
+    return "\n\n".join(
+        table(
+            [part, "Size", "Bounds", "Meaning"],
+            ([f"`{f.name}`", f.size, f"{f.low} to {f.high}", f.meaning] for f in features),
+        )
+        for part, features in parts.items()
+    )
+
+
+MAKERS = {"parameters": parameters, "observation": observation}

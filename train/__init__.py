@@ -1,1 +1,0 @@
-"""Training scripts to copy and change."""
