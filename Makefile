@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick lint figures benchmark
+.PHONY: run test quick lowest lint figures benchmark
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
@@ -11,6 +11,14 @@ test: .venv/.dev-installed
 
 quick: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --quiet -m "not slow"
+
+# Every dependency at the lowest version that pyproject.toml admits.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
+		| sed 's/>=/==/' > .venv-lowest/floors.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable ".[dev,mpc,ray,train]"
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal --quiet $(TESTS)
 
 figures: .venv/.dev-installed
 	$(BIN)/python -m docs.figures $(PAGES) $(if $(SLOW),--slow)
@@ -25,7 +33,7 @@ benchmark: .venv/.dev-installed
 	$(BIN)/python -m benchmarks
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "catalog-env needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "catalog-env needs Python 3.11 to 3.14. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip

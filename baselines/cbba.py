@@ -33,6 +33,9 @@ from .compiled_policy import AuctionPolicy, anyone_asks, open_market
 from .missed_target import review_target
 from .observation_score import observation_score
 
+FAINT = 1e-200
+NEAREST_FIRST = 1e50  # From this discount on, no score outweighs the least difference in angle.
+
 MEMORY = Schema(
     "cbba",
     bidding=Field(kind=bool),  # Someone in this world may join an auction in this step.
@@ -115,15 +118,34 @@ def _enter(context: Any, market: Block, i: int) -> None:
 
 
 @routine
+def _turn_to(memory: Block, i: int, path: Any, n: int) -> float:
+    """The angle to a path's task n, from the one before or from the boresight."""
+    if n == 0:
+        return memory.first_turn[i, path[0]]
+    return angle_between(memory.bearing[i, path[n - 1]], memory.bearing[i, path[n]])
+
+
+@routine
 def _path_score(context: Any, i: int, path: Any, length: int) -> float:
     """Σ S·exp(−μ·L), with L the angle travelled from the boresight, in degrees."""
     memory, _, _, discount = context
-    total, travelled = 0.0, memory.first_turn[i, path[0]]
+    total, travelled = 0.0, 0.0
     for n in range(length):
-        if n > 0:
-            travelled += angle_between(memory.bearing[i, path[n - 1]], memory.bearing[i, path[n]])
+        travelled += _turn_to(memory, i, path, n)
         total += memory.worth[i, path[n]] * exp(-discount * math.degrees(travelled))
-    return total
+    return total if total > FAINT else _faint_score(memory, discount, i, path, length)
+
+
+@routine
+def _faint_score(memory: Block, discount: float, i: int, path: Any, length: int) -> float:
+    """Stand in for a score too small for a float. Auctions need only the order, which is kept."""
+    logarithm, travelled = -math.inf, 0.0
+    for n in range(length):
+        travelled += _turn_to(memory, i, path, n)
+        if memory.worth[i, path[n]] > 0.0:
+            term = math.log(memory.worth[i, path[n]]) - discount * math.degrees(travelled)
+            logarithm = max(term, logarithm) + math.log1p(math.exp(-abs(term - logarithm)))
+    return FAINT / (1.0 + max(math.log(FAINT) - logarithm, 0.0))
 
 
 @routine
@@ -196,5 +218,5 @@ class CBBA(AuctionPolicy):
 
     def act(self, beliefs: Beliefs) -> Array:
         given = self.parameters
-        settings = given.alpha, given.discount, given.rounds or UNTIL_SETTLED
+        settings = given.alpha, min(given.discount, NEAREST_FIRST), given.rounds or UNTIL_SETTLED
         return self._run(self._kernel, beliefs, self._market.memory, settings)

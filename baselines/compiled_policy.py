@@ -6,7 +6,9 @@ import numpy as np
 
 from catalog_env.compiler import Array, Block, Schema, Store, routine
 from catalog_env.policies.interface import Policy
+from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape
+from catalog_env.scenario.effects import no_one_hears
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
 
@@ -58,6 +60,14 @@ class AuctionPolicy(CompiledPolicy):
         market["release"] = depth if given.get("release") is None else given["release"]
         market["delay"], market["duplication"] = given.get("delay", 0), given.get("duplication", 0)
         market["luck"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["luck"])
+
+    def _without_effect(self, scenario: Scenario) -> dict[str, str]:
+        given, found = dict(self.parameters), {}
+        if no_one_hears(scenario):
+            found = dict.fromkeys(("rounds", "delay", "duplication"), "no agent hears another")
+        if (given.get("release") or 0) >= given["depth"]:
+            found["release"] = "a bundle holds no more tasks than that"
+        return found
 
     def statistics(self) -> dict[str, Array]:
         market = self._market

@@ -1,5 +1,7 @@
 """Sweep the camera through targets without stopping, on timed routes that cost little torque."""
 
+import math
+
 from catalog_env.compiler import (
     Array,
     Block,
@@ -18,17 +20,19 @@ from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
 from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
+from catalog_env.scenario import Scenario
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.state import BELIEF, catalog_of
 
 from .compiled_policy import CompiledPolicy
 from .planning import aiming, forecast, route
-from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of
+from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of, top_acceleration
 from .planning.route import WAYPOINTS, leg
 
 SPACING = 0.6  # [paces] between the looks that are priced
 PRICE = 0.42  # The reward's price of fuel, in the forecast's discounted savings.
+THRIFT = 0.2  # The share of its torque that sets its pace.
 SEARCH_CELLS = 5  # The estimate, then one and two cells to either side.
 CELL = 1.6  # half-angles of the cone
 DESPAIR = 0.5  # After n blank looks, the next is worth 1/(1 + n·this) of a sure one.
@@ -44,6 +48,13 @@ MEMORY = Schema(
     heard_step=Field("agents agents waypoints"),
     messages=Field(),
 )
+
+
+def _pace(s: Scenario) -> float:
+    """Steps to turn one radian from rest and look, with torque to spare and within the limit."""
+    acceleration = THRIFT * top_acceleration(s)
+    rate = min(math.sqrt(acceleration), math.radians(s.max_rate_deg or math.inf))
+    return 1.5 + (1 / rate + rate / acceleration) / s.time_step
 
 
 @formula
@@ -151,7 +162,8 @@ class Glide(CompiledPolicy):
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         super().reset(beliefs, worlds)
-        self._outlook = outlook_of(beliefs.scenario, SPACING, PRICE * self.parameters.fuel_weight)
+        s, price = beliefs.scenario, PRICE * self.parameters.fuel_weight
+        self._outlook = outlook_of(s, _pace(s), SPACING, price)
 
     def act(self, beliefs: Beliefs) -> Array:
         return self._run(_choose, beliefs, self._outlook.memory, self.parameters.effort)

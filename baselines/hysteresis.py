@@ -16,6 +16,8 @@ from catalog_env.compiler import (
 )
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import where
+from catalog_env.scenario import Scenario
+from catalog_env.scenario.effects import no_one_hears
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.state import BELIEF, catalog_of
@@ -84,6 +86,9 @@ class Hysteresis(CompiledPolicy):
     name = "hysteresis"
     action_mode = "target"
     MEMORY = MEMORY
+
+    def _without_effect(self, scenario: Scenario) -> dict[str, str]:
+        return {"exclusive": "no agent hears another"} if no_one_hears(scenario) else {}
 
     def act(self, beliefs: Beliefs) -> Array:
         return self._run(_choose, beliefs, self.parameters.dwell, self.parameters.exclusive)

@@ -151,7 +151,9 @@ class Lookahead(AuctionPolicy):
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         super().reset(beliefs, worlds)
         self._slews = slews_of(beliefs.scenario)
-        self._outlook = outlook_of(beliefs.scenario, SPACING, PRICE * self.parameters.fuel_weight)
+        price = PRICE * self.parameters.fuel_weight
+        self._outlook = outlook_of(beliefs.scenario, self._slews.pace, SPACING, price)
+        self._outlook["top_rate"] = self._slews.top_rate
 
     def act(self, beliefs: Beliefs) -> Array:
         rounds = self.parameters.rounds or UNTIL_SETTLED

@@ -19,7 +19,10 @@ class RoundRobin(Policy):
 
     def act(self, beliefs: Beliefs) -> Array:
         scenario, visible = beliefs.scenario, beliefs.visible
-        turn = (beliefs.step * scenario.time_step / self.parameters.dwell + 1e-9).astype(int)
+        # A dwell under a step would pass tracks over, and could come round to the same one each
+        # time.
+        dwell = max(self.parameters.dwell, scenario.time_step)
+        turn = (beliefs.step * scenario.time_step / dwell + 1e-9).astype(int)
         actions = np.empty((beliefs.n_worlds, scenario.n_agents), int)
         for i in range(scenario.n_agents):
             # An agent's own entry goes to the next agent, which can see it.

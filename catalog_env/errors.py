@@ -2,10 +2,13 @@
 
 import difflib
 import importlib.util
+import reprlib
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+MAX_NESTING = 8  # of lists in a parameter
 
 
 class InputError(ValueError):
@@ -20,7 +23,12 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 def brief(value: Any, length: int = 60) -> str:
     """Return `value` as it should appear in a message: on one line, and not too long."""
-    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    try:
+        text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    except RecursionError:
+        text = reprlib.repr(value)
+    except ValueError:  # Python will not write a number of thousands of digits.
+        text = "a huge number"
     return text if len(text) <= length else text[: length - 3] + "..."
 
 

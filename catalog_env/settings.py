@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.errors import MAX_NESTING, InputError, brief, did_you_mean
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -17,11 +17,15 @@ def parameter(default: Any, description: str, **bounds: float) -> Any:
     return Field(default, description=description, json_schema_extra=limits, **limits)
 
 
-def _plain(value: Any) -> Any:
+def _plain(name: str, value: Any, depth: int = 0) -> Any:
     """Turn NumPy values into Python's, and lists into tuples, which cannot change."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+    if not isinstance(value, list | tuple):
+        return value
+    if depth == MAX_NESTING:
+        raise InputError(f"{name} has lists within lists more than {MAX_NESTING} deep.")
+    return tuple(_plain(name, item, depth + 1) for item in value)
 
 
 def _is_none(value: Any) -> bool:
@@ -54,7 +58,7 @@ class Settings(BaseModel):
         """Files and the command line have no None, so an optional parameter takes "none"."""
         optional = [n for n, f in cls.model_fields.items() if type(None) in get_args(f.annotation)]
         return {
-            name: None if name in optional and _is_none(value) else _plain(value)
+            name: None if name in optional and _is_none(value) else _plain(name, value)
             for name, value in values.items()
         }
 

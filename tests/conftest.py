@@ -20,6 +20,7 @@ def python(tmp_path):
             env={**os.environ, **{name: str(value) for name, value in environment.items()}},
             capture_output=True,
             text=True,
+            errors="replace",
             timeout=600,
         )
         assert done.returncode == status, done.stderr

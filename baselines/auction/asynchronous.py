@@ -6,6 +6,8 @@ wins. Late, doubled and reordered messages are therefore harmless, and a lost on
 the next. Winners follow from the ledger, where the published algorithm has a table of rules.
 
 Time passes in ticks, only to order events. At each, an agent may or may not wake to bid and send.
+A step has a fixed number of ticks, and every chance is keyed by its tick and its agents, so agents
+that never hear each other do not affect each other. Ticks that could change nothing are skipped.
 """
 
 from typing import Any
@@ -19,10 +21,14 @@ MODULUS = 2**31 - 1
 
 
 @routine
-def _chance(market: Block) -> float:
-    """A uniform number from the minimal standard generator, which runs in plain Python too."""
-    market.luck = market.luck * 48271 % MODULUS
-    return market.luck / MODULUS
+def _chance(market: Block, sender: int, draw: int) -> float:
+    """A uniform number for this tick, sender and draw. The hash runs in plain Python too."""
+    x = market.luck
+    for part in (market.clock, sender, draw):
+        x = (x + part) % MODULUS
+        x = (x ^ x >> 15) * 1583458089 % MODULUS
+        x = (x ^ x >> 13) * 1343714438 % MODULUS
+    return x / MODULUS
 
 
 @routine
@@ -85,16 +91,18 @@ def _post(market: Block, k: int) -> None:
     for i in range(market.n_agents):
         if market.hears[i, k]:
             market.messages += 1
-            for copy in range(1 + (_chance(market) < market.duplication)):
-                if _chance(market) >= market.loss:
-                    late = int(_chance(market) * (market.delay + 1))
+            for copy in range(1 + (_chance(market, k, 5 * i + 1) < market.duplication)):
+                if market.loss == 0.0 or _chance(market, k, 5 * i + 2 + copy) >= market.loss:
+                    late = int(_chance(market, k, 5 * i + 4 + copy) * (market.delay + 1))
                     market.arrival[i, page, copy] = market.clock + late
 
 
 @routine
 def informed(market: Block) -> bool:
-    """Whether every agent knows all that those it hears know."""
+    """Whether every agent knows all that those it hears know, and has acted on it."""
     for i in range(market.n_agents):
+        if market.stale[i]:
+            return False
         for k in range(market.n_agents):
             if not market.hears[i, k] or market.epoch[k] < market.epoch[i]:
                 continue
@@ -131,7 +139,7 @@ def by_post(join: Step, revise: Step) -> Step:
     def tick(market: Block, context: Any) -> None:
         market.clock += 1
         for k in range(market.n_agents):
-            if _chance(market) < WAKE_CHANCE:
+            if _chance(market, k, 0) < WAKE_CHANCE:
                 think(market, context, k)
                 _post(market, k)
         for i in range(market.n_agents):
@@ -150,15 +158,13 @@ def by_post(join: Step, revise: Step) -> Step:
             if market.asks[i]:
                 join(market, context, i, epoch)
                 _open_ledger(market, i)
-        left = ticks
-        while True:
-            if left == 0 or informed(market):
-                for i in range(market.n_agents):
-                    think(market, context, i)
-                if left == 0 or informed(market):
-                    break
+        market.clock = max(market.clock, epoch * ticks)
+        for _ in range(ticks):
+            if informed(market):
+                break
             tick(market, context)
             market.rounds += 1
-            left -= 1
+        for i in range(market.n_agents):
+            think(market, context, i)
 
     return run

@@ -26,8 +26,6 @@ from catalog_env.physics.sensor import MIN_RANGE, sun_direction, visible
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
 
-from .slews import slews_of
-
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
 LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.
 NODES = LOOKS + len(LATER)
@@ -73,10 +71,18 @@ def _steps_to_threshold(s: Scenario) -> float:
     return float(times[over.argmax() if over.any() else -1] / s.time_step)
 
 
-def outlook_of(s: Scenario, spacing: float, fuel_weight: float) -> Store:
-    """Price looks `spacing` paces apart, and fuel at `fuel_weight` times the reward's price."""
-    slews, dt, outlook = slews_of(s), s.time_step, Store(OUTLOOK, 1, {"nodes": NODES})
-    gap = max(1, round(spacing * slews.pace))
+def top_acceleration(s: Scenario) -> float:
+    """What a torque action can ask for and get, across the boresight [rad/s²]."""
+    return min(s.torque_scale, s.max_torque or math.inf) / max(s.inertia[1][1], s.inertia[2][2])
+
+
+def outlook_of(s: Scenario, pace: float, spacing: float, fuel_weight: float) -> Store:
+    """Price looks `spacing` paces apart, and fuel at `fuel_weight` times the reward's price.
+
+    A `pace` is the steps that the planner takes to turn one radian and look.
+    """
+    dt, outlook = s.time_step, Store(OUTLOOK, 1, {"nodes": NODES})
+    gap = max(1, round(spacing * pace))
     steps = 1 + np.round(gap * np.array([*range(LOOKS), *LATER])).astype(int)
     Q = np.diag(process_noise(s))
     transitions, noises = [], []
@@ -85,17 +91,16 @@ def outlook_of(s: Scenario, spacing: float, fuel_weight: float) -> Store:
         transitions.append(whole)
         noises.append(sum(power @ Q @ power.T for power in powers))
     outlook["transition"], outlook["noise"] = np.array(transitions), np.array(noises)
-    outlook["spacing"], outlook["steps"], outlook["pace"] = gap, steps, slews.pace
-    halves, fade = np.diff(steps) * dt / 2, np.exp(-steps / (PATIENCE * slews.pace))
+    outlook["spacing"], outlook["steps"], outlook["pace"] = gap, steps, pace
+    halves, fade = np.diff(steps) * dt / 2, np.exp(-steps / (PATIENCE * pace))
     outlook["before"] = fade * np.append(0, halves)
     outlook["after"] = fade * np.append(halves, halves[-1])
     # A look helps all N catalogs, but the larger the team, the sooner another would have taken it.
     price = fuel_weight * s.fuel_weight / max(s.entropy_weight, 1e-12) / s.n_agents**0.5
     # Where tracks decay far more slowly than the body turns, most of a saving lies past the nodes.
-    outlook["price"] = price / max(1, _steps_to_threshold(s) / (SLOW_DECAY * slews.pace)) ** 2
-    outlook["inertia"], outlook["top_rate"] = slews.inertia, slews.top_rate
-    torque = min(s.torque_scale, s.max_torque or math.inf)
-    outlook["acceleration"] = torque / max(s.inertia[1][1], s.inertia[2][2])
+    outlook["price"] = price / max(1, _steps_to_threshold(s) / (SLOW_DECAY * pace)) ** 2
+    outlook["inertia"] = (s.inertia[1][1] + s.inertia[2][2]) / 2
+    outlook["acceleration"] = top_acceleration(s)
     return outlook
 
 

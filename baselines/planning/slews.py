@@ -20,8 +20,7 @@ _ATTITUDE = "time_step inertia kp kd control_rate max_torque max_rate_deg fov_de
 class Slews:
     table: Array  # (√angle, rate towards, rate across, [steps, fuel])
     top_rate: float  # [rad/s] The table's rates span ± this.
-    inertia: float  # [kg·m²] about an axis across the boresight
-    pace: float  # Steps to turn one radian from rest and take a look: the planners' unit of time.
+    pace: float  # Steps to turn one radian from rest and take a look: a planner's unit of time.
 
 
 def slews_of(scenario: Scenario) -> Slews:
@@ -33,7 +32,6 @@ def slews_of(scenario: Scenario) -> Slews:
 @functools.lru_cache(maxsize=16)
 def _fly(scenario: Scenario) -> Slews:
     """Fly the real attitude model from a grid of angles and rates, in an otherwise empty sky."""
-    inertia = (scenario.inertia[1][1] + scenario.inertia[2][2]) / 2
     top_rate = min(2 * scenario.kp / scenario.kd, math.radians(scenario.max_rate_deg or math.inf))
     angles = math.pi * np.linspace(0, 0.9999, ANGLES) ** 2
     grid = angles, np.linspace(-1, 1, TOWARDS) * top_rate, np.linspace(0, 1, ACROSS) * top_rate
@@ -56,9 +54,7 @@ def _fly(scenario: Scenario) -> Slews:
             break
     table = np.stack([steps.clip(1, MAX_STEPS), worlds.fuel()[:, 0]], axis=-1)
     table = table.reshape(ANGLES, TOWARDS, ACROSS, 2)
-    return Slews(
-        table, top_rate, inertia, 1 + float(np.interp(1, angles, table[:, TOWARDS // 2, 0, 0]))
-    )
+    return Slews(table, top_rate, 1 + float(np.interp(1, angles, table[:, TOWARDS // 2, 0, 0])))
 
 
 @routine

@@ -101,7 +101,8 @@ def evaluate(
     ray: RayAddress = None,
 ) -> None:
     """Compare policies on common episodes. With none named: the paper's comparison."""
-    problem, chosen = scenario_from(scenario, assignments), policies or api.PAPER_COMPARISON
+    chosen = policies or api.PAPER_COMPARISON
+    problem = scenario_from(scenario, assignments, chosen)
     _deliver(
         lambda: api.evaluate(
             chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray
@@ -131,7 +132,7 @@ def sweep(
     ray: RayAddress = None,
 ) -> None:
     """Evaluate policies over a grid of their own or the scenario's parameters."""
-    problem, axes = scenario_from(scenario, assignments), split_assignments(over)
+    problem, axes = scenario_from(scenario, assignments, policies), split_assignments(over)
     grid = {name: [parse_value(part) for part in split_commas(text)] for name, text in axes.items()}
     _deliver(
         lambda: api.sweep(
@@ -167,7 +168,9 @@ def rerun(
 @app.command()
 def reproduce(
     out: Annotated[Path, typer.Option(help="The report's folder.")] = Path("report"),
-    episodes: Episodes = 100,
+    episodes: Annotated[
+        int | None, typer.Option(help="Common episodes. [default: 3,000, and 100 for side studies]")
+    ] = None,
     seed: Seed = 0,
     scenario: ScenarioName = "paper",
     assignments: Assignments = None,
@@ -203,7 +206,7 @@ def render(
 
     if check_output(out, film.SUFFIXES).suffix.lower() == ".mp4":
         film.find_encoder()
-    problem, loaded = scenario_from(scenario, assignments), load_policy(policy)
+    problem, loaded = scenario_from(scenario, assignments, [policy]), load_policy(policy)
     film.save_episode(
         record(loaded, seed, problem), problem, f"{loaded} on {problem.name}", out, every
     )

@@ -9,9 +9,10 @@ from rich.console import Console
 
 from catalog_env.errors import InputError
 from catalog_env.evaluation import table
+from catalog_env.evaluation.episodes import scenario_for
 from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import parse_assignments
-from catalog_env.scenario import Scenario, load_scenario
+from catalog_env.scenario import Scenario
 
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]
 Assignments = Annotated[
@@ -35,8 +36,8 @@ def new_app(description: str) -> typer.Typer:
     )
 
 
-def scenario_from(name: Any, assignments: list[str] | None) -> Scenario:
-    return load_scenario(name, **parse_assignments(assignments or []))
+def scenario_from(name: Any, assignments: list[str] | None, policies: Any = ("cbba",)) -> Scenario:
+    return scenario_for(policies, name, parse_assignments(assignments or []))
 
 
 def say(message: str) -> None:

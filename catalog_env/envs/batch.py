@@ -19,7 +19,7 @@ from catalog_env.scenario import ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.subjects.episode import MAX_STEPS
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.worlds import Simulation
+from catalog_env.simulation.worlds import Simulation, first_beliefs
 
 REWARD, CLIPPED, FUEL = range(3)  # The last axis of `costs`.
 RewardFunction = Callable[[Array, Array, Beliefs], Any]
@@ -70,9 +70,7 @@ class Batch:
     def _find_observation_space(self) -> Box:
         if self._observation_fn is None:
             return ObservationLayout.of(self.scenario).space()
-        trial = Simulation(self.scenario, 1)
-        trial.reset(np.zeros(1, np.int64), {})
-        shape = np.shape(self._observation_fn(trial.beliefs))
+        shape = np.shape(self._observation_fn(first_beliefs(self.scenario)))
         if len(shape) != 3 or shape[:2] != (1, self.scenario.n_agents) or not shape[2]:
             raise InputError(
                 f"observation_fn gave shape {shape} for one world, but must give "

@@ -10,8 +10,9 @@ from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES
 from catalog_env.envs.batch import Batch
 from catalog_env.envs.global_state import global_state, state_space
-from catalog_env.scenario import Scenario
+from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.cautions import cautions, warn
 from catalog_env.simulation.snapshot import Snapshot
 
 METADATA: dict[str, Any] = {
@@ -31,6 +32,12 @@ class Face:
 
     _batch: Batch
     _batched = False
+
+    def _open(self, n_worlds: int, threads: int, scenario: ScenarioLike, options: Any) -> Batch:
+        self._batch = Batch(n_worlds, threads, scenario, **options)
+        self.render_mode = self._batch.render_mode
+        warn(cautions(self.scenario))
+        return self._batch
 
     @property
     def scenario(self) -> Scenario:

@@ -8,7 +8,6 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from catalog_env.compiler import Array
-from catalog_env.envs.batch import Batch
 from catalog_env.envs.face import METADATA, Face, one_world
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario import ScenarioLike
@@ -28,8 +27,7 @@ class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
     metadata = METADATA
 
     def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        self._batch = Batch(1, 1, scenario, **options)
-        self.render_mode = self._batch.render_mode
+        self._open(1, 1, scenario, options)
         self.possible_agents = [f"agent_{i}" for i in range(self.scenario.n_agents)]
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = {}, {}

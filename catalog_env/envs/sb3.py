@@ -1,17 +1,19 @@
 """The native Stable-Baselines3 vector environment. Importing this needs the `train` extra."""
 
+import secrets
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, tile_images
 
 from catalog_env.compiler import Array
-from catalog_env.envs.batch import REWARD, Batch
+from catalog_env.envs.batch import REWARD
 from catalog_env.envs.face import METADATA, Face, one_world
 from catalog_env.envs.inputs import checked_seed
 from catalog_env.errors import InputError
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.simulation.beliefs import action_masks
 
 
 class CatalogVecEnv(Face, VecEnv):
@@ -31,8 +33,8 @@ class CatalogVecEnv(Face, VecEnv):
         threads: int = 1,
         **options: Any,
     ) -> None:
-        self._batch = batch = Batch(n_worlds, threads, scenario, **options)
-        self.render_mode, self._n_agents = batch.render_mode, batch.scenario.n_agents
+        batch = self._open(n_worlds, threads, scenario, options)
+        self._n_agents = batch.scenario.n_agents
         self.num_envs = batch.n_worlds * self._n_agents
         super().__init__(self.num_envs, *batch.agent_spaces())
         self.metadata = dict(METADATA)
@@ -40,7 +42,7 @@ class CatalogVecEnv(Face, VecEnv):
     def seed(self, seed: int | None = None) -> list[int | None]:
         """At the next reset, give world w the episode `seed` + w. Return each slot's seed."""
         worlds = self._batch.n_worlds
-        first = int(np.random.randint(2**31)) if seed is None else checked_seed(seed, worlds)
+        first = secrets.randbits(31) if seed is None else checked_seed(seed, worlds)
         self._seeds = [first + slot // self._n_agents for slot in range(self.num_envs)]
         return list(self._seeds)
 
@@ -83,6 +85,9 @@ class CatalogVecEnv(Face, VecEnv):
             observations = self._start()
         rewards = costs[:, REWARD].astype(np.float32)
         return observations, rewards, np.full(self.num_envs, ended), infos
+
+    def action_masks(self) -> Array:
+        return action_masks(self.beliefs).reshape(self.num_envs, -1)
 
     def get_images(self) -> list[Any]:
         frames = self._batch.render()

@@ -5,7 +5,6 @@ from typing import Any
 import gymnasium
 
 from catalog_env.compiler import Array
-from catalog_env.envs.batch import Batch
 from catalog_env.envs.face import METADATA, Face, one_world
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
@@ -22,8 +21,7 @@ class CatalogEnv(Face, gymnasium.Env[Array, Array]):
     metadata = METADATA
 
     def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        self._batch = Batch(1, 1, scenario, **options)
-        self.render_mode = self._batch.render_mode
+        self._open(1, 1, scenario, options)
         self.observation_space, self.action_space = self._batch.team_spaces()
 
     def reset(

@@ -8,7 +8,6 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from catalog_env.compiler import Array
-from catalog_env.envs.batch import Batch
 from catalog_env.envs.face import METADATA, Face
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.scenario import ScenarioLike
@@ -57,11 +56,11 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
     ) -> None:
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self._batch = batch = Batch(num_envs, threads, scenario, **options)
+        batch = self._open(num_envs, threads, scenario, options)
         if max_episode_steps is not None:
             limit = whole_number("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
             batch.horizon = min(batch.horizon, limit)
-        self.num_envs, self.render_mode = batch.n_worlds, batch.render_mode
+        self.num_envs = batch.n_worlds
         self.single_observation_space, self.single_action_space = batch.team_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -7,12 +7,12 @@ from typing import Any
 
 from catalog_env.envs.batch import ObservationFunction, RewardFunction
 from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.evaluation.episodes import Trial
+from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.runner import run
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
-from catalog_env.scenario import ScenarioLike, load_scenario
+from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.scenario.stored import jsonable
 
@@ -45,7 +45,8 @@ def _split_point(policy: Any, point: Mapping[str, Any]) -> tuple[dict[str, Any],
         if name in own:
             parameters[name] = value
         elif name.rpartition(".")[2] in SECTIONS:
-            overrides[name.removeprefix("scenario.")] = value
+            bare = name.rpartition(".")[2]
+            overrides[bare if bare == "action_mode" else name.removeprefix("scenario.")] = value
         else:
             raise InputError(
                 f"{name!r} is a parameter of neither {brief(policy)} nor the scenario."
@@ -87,17 +88,15 @@ def sweep(
     A name that both have means the policy's; "scenario.name" means the scenario's. Other keywords
     override the scenario's parameters. `workers` and `ray` are as for `cluster`.
     """
-    base = load_scenario(scenario, **overrides)
     given = {"reward_fn": reward_fn, "observation_fn": observation_fn}
     functions = {name: function for name, function in given.items() if function is not None}
     policies = policies if isinstance(policies, list | tuple) else [policies]
     if not policies:
         raise InputError("policies is empty, but must name at least one.")
-    trials = []
+    base, trials = scenario_for(policies, scenario, overrides), []
     for policy, point in itertools.product(policies, grid_points(grid)):
         parameters, changes = _split_point(policy, point)
-        loaded, changed = load_policy(policy, **parameters), load_scenario(base, **changes)
-        trials.append(Trial.of(loaded, changed, overrides=changes, functions=functions))
+        trials.append(Trial.of(load_policy(policy, **parameters), base, changes, functions))
     entries = run(trials, episodes, seed, progress, workers, ray)
     return Results(base, int(seed), int(episodes), entries, tuple(functions))
 
@@ -114,7 +113,6 @@ def rerun(results: Results, **options: Any) -> Results:
         policy = load_policy(entry.policy)
         if entry.parameters != jsonable(all_parameters(policy)):
             policy = load_policy(entry.policy, **entry.parameters)
-        scenario = load_scenario(results.scenario, **entry.overrides)
-        trials.append(Trial.of(policy, scenario, overrides=entry.overrides))
+        trials.append(Trial.of(policy, results.scenario, entry.overrides))
     entries = run(trials, results.episodes, results.seed, **options)
     return Results(results.scenario, results.seed, results.episodes, entries)

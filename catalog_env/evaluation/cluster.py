@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import pickle
 import socket
 import sys
 import sysconfig
@@ -13,8 +14,11 @@ from urllib.parse import urlsplit
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.loading import describe_failure
 
 MAX_WORKERS = 1024
+TESTED_RAY = "2.61"
 RETRIES = 5  # of a batch whose worker dies
 CONNECT_WITHIN = 3.0  # [s]
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
@@ -71,19 +75,31 @@ def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
         raise InputError(
             'Several workers need Ray. In the catalog-env folder, run: pip install ".[ray]"'
         ) from None
+
+    def patched(name: str, *value: Any) -> None:
+        try:
+            stack.enter_context(mock.patch(name, *value))
+        except (AttributeError, ImportError):
+            raise InputError(
+                f"Ray {ray.__version__} has no {name}, which keeps it off the network, so it was "
+                f"not "
+                f'started. Run: pip install "ray=={TESTED_RAY}.*"'
+            ) from None
+
     with contextlib.ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ, _QUIET | (_LOOPBACK if local else {})))
         if local:
-            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+            patched("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
         options: dict[str, Any] = {"address": address}
         if address is None:
             options = {"address": "local", "num_cpus": workers, "include_dashboard": False}
             # With the dashboard and statistics both off, Ray's API server would still ask the
             # cloud metadata addresses where it is running. Tasks do not need that server.
-            stack.enter_context(mock.patch("ray._private.node.Node.start_api_server"))
+            patched("ray._private.node.Node.start_api_server")
         stack.callback(ray.shutdown)
         try:
-            ray.init(logging_level=logging.ERROR, **options)
+            with global_chance_kept():
+                ray.init(logging_level=logging.ERROR, **options)
         except ConnectionError as error:
             raise InputError(f"Cannot join Ray at {address}: {error}") from None
         yield
@@ -118,11 +134,30 @@ def _users_code_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _play_or_explain(trial: Trial, seeds: range) -> dict[str, Array] | Exception:
+def _play_or_explain(pickled: bytes, seeds: range) -> dict[str, Array] | Exception:
+    try:
+        trial = pickle.loads(pickled)
+    except Exception as error:
+        return InputError(f"A worker cannot load the policy. {describe_failure(error)}")
     try:
         return play(trial, seeds)
     except (InputError, FloatingPointError) as error:
         return type(error)(str(error))
+
+
+def _explained(error: Exception, trial: Trial, seeds: range) -> InputError:
+    from ray import exceptions
+
+    what = f"{trial.policy}, on seeds {seeds[0]} to {seeds[-1]},"
+    if isinstance(error, exceptions.WorkerCrashedError):
+        return InputError(f"{what} killed {RETRIES + 1} workers in turn.")
+    if isinstance(error, exceptions.OutOfMemoryError | exceptions.ObjectStoreFullError):
+        return InputError(f"{what} ran a Ray node out of memory. Use fewer workers.")
+    lost = exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError
+    if isinstance(error, lost):
+        return InputError(f"{what} was lost with a Ray node that died. Check the cluster.")
+    last_line = str(error).strip().rpartition("\n")[2]
+    return InputError(f"{what} failed on Ray: {last_line}")
 
 
 def on_ray(
@@ -130,11 +165,13 @@ def on_ray(
 ) -> Iterator[tuple[int, range, dict[str, Array]]]:
     """Yield each job, as a trial's number and its seeds, with its metrics as it finishes."""
     import ray
+    from ray import cloudpickle
 
     with _users_code_by_value():
         try:
-            stored = [ray.put(trial) for trial in trials]
-        except (TypeError, ValueError) as error:
+            # As bytes, since Ray would hand the workers a policy's own arrays read-only.
+            stored = [ray.put(cloudpickle.dumps(trial, protocol=4)) for trial in trials]
+        except (TypeError, ValueError, pickle.PicklingError) as error:
             cause = str(error.__cause__ or error).partition("\n")[0]
             raise InputError(f"A policy cannot be sent to the workers: {cause}") from None
     task = ray.remote(max_retries=RETRIES)(_play_or_explain)
@@ -145,14 +182,12 @@ def on_ray(
             k, seeds = pending.pop(done)
             try:
                 metrics = ray.get(done)
-            except ray.exceptions.WorkerCrashedError:
-                raise InputError(
-                    f"{trials[k].policy} killed {RETRIES + 1} workers in turn, on seeds "
-                    f"{seeds[0]} to {seeds[-1]}."
-                ) from None
+            except ray.exceptions.RayError as error:
+                raise _explained(error, trials[k], seeds) from None
             if isinstance(metrics, Exception):
                 raise metrics
             yield k, seeds, metrics
     finally:
         for unfinished in pending:
-            ray.cancel(unfinished)
+            with contextlib.suppress(ray.exceptions.RayError):
+                ray.cancel(unfinished)

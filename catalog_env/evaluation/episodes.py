@@ -1,7 +1,7 @@
 """One policy playing a batch of episodes."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,10 +11,12 @@ from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
 from catalog_env.errors import InputError, finite_array
 from catalog_env.evaluation.storage import RESERVED
-from catalog_env.policies.interface import FunctionPolicy, Policy
-from catalog_env.policies.loading import describe_failure
-from catalog_env.scenario import Scenario
+from catalog_env.policies.interface import ObservingPolicy, Policy, given_parameters
+from catalog_env.policies.loading import describe_failure, load_policy
+from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.scenario.subjects.attitude import UnstableLoop
+from catalog_env.simulation.cautions import cautions, no_effect
 
 
 class _Failure(Exception):
@@ -29,14 +31,61 @@ class Trial:
     scenario: Scenario
     overrides: dict[str, Any] = field(default_factory=dict)
     functions: dict[str, Any] = field(default_factory=dict)  # reward_fn and observation_fn
+    cautions: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, policy: Policy, scenario: Scenario, /, **rest: Any) -> "Trial":
-        """Put the scenario in the policy's own action mode."""
-        policy.check(scenario)
-        if policy.action_mode not in (None, scenario.action_mode):
-            scenario = scenario.replace(action_mode=policy.action_mode)
-        return cls(policy, scenario, **rest)
+    def of(
+        cls,
+        policy: Policy,
+        base: Scenario,
+        overrides: Mapping[str, Any] = {},
+        functions: Mapping[str, Any] = {},
+    ) -> "Trial":
+        """Change `base` by a sweep's `overrides`, and put it in the policy's own action mode."""
+        if isinstance(policy, ObservingPolicy):
+            policy = copy.copy(policy)
+            policy.observation_fn = functions.get("observation_fn")
+        mode = policy.action_mode
+        if mode and overrides.get("action_mode", mode) != mode:
+            raise InputError(
+                f"{policy} always plays with action_mode={mode}, so it cannot be swept over "
+                f"action_mode={overrides['action_mode']}."
+            )
+        asked = scenario_for([policy], base, overrides)
+        policy.check(asked)
+        played = asked if mode in (None, asked.action_mode) else asked.replace(action_mode=mode)
+        anyway, whose = cautions(asked), f" has no effect on {policy}:"
+        notes = [
+            n if n in anyway else n.replace(" has no effect:", whose) for n in cautions(played)
+        ]
+        notes += _without_effect_on(policy, asked, played, overrides)
+        return cls(policy, played, dict(overrides), dict(functions), notes)
+
+
+def scenario_for(
+    policies: Iterable[Any], scenario: ScenarioLike, changes: Mapping[str, Any]
+) -> Scenario:
+    """`load_scenario`, but a PD loop need not be stable if none of these policies will run it."""
+    try:
+        return load_scenario(scenario, **changes)
+    except UnstableLoop:
+        if any(load_policy(policy).action_mode != "torque" for policy in policies):
+            raise
+        return load_scenario(scenario, **{**changes, "action_mode": "torque"})
+
+
+def _without_effect_on(
+    policy: Policy, asked: Scenario, played: Scenario, overrides: Mapping[str, Any]
+) -> Iterator[str]:
+    if "action_mode" in asked._chosen and asked.action_mode != played.action_mode:
+        reason = f"it plays with action_mode={played.action_mode}"
+        yield no_effect("action_mode", asked.action_mode, reason, policy)
+    if overrides.get("team_reward"):
+        yield no_effect("team_reward", True, "a result is the whole team's either way")
+    given = given_parameters(policy)
+    for name, reason in policy._without_effect(played).items():
+        if name in given and given[name] != policy.Parameters.model_fields[name].default:
+            yield no_effect(name, given[name], reason, policy)
 
 
 def _play(
@@ -46,8 +95,6 @@ def _play(
     batch.reset(seeds.start)
     # A copy, so that a policy in use in the caller's own loop keeps its memory.
     policy, beliefs = copy.copy(trial.policy), batch.simulation.beliefs
-    if isinstance(policy, FunctionPolicy):
-        policy.observation_fn = trial.functions.get("observation_fn")
     shape = (len(seeds), trial.scenario.n_agents, *action_shape(trial.scenario))
     for step in range(steps):
         if watch:
@@ -63,6 +110,8 @@ def _play(
         watch(batch)
     metrics = batch.metrics()
     for name, values in policy.statistics().items():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")
         if name in metrics or name in RESERVED:
             raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
         metrics[name] = finite_array(f"{policy}'s {name}", values, shape[:1]).astype(float)

@@ -3,9 +3,10 @@
 from typing import Any
 
 from catalog_env.envs.inputs import checked_seed
-from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.episodes import Trial, play, scenario_for
 from catalog_env.policies.loading import load_policy
-from catalog_env.scenario import ScenarioLike, load_scenario
+from catalog_env.scenario import ScenarioLike
+from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.resources import require_memory
 from catalog_env.simulation.snapshot import Snapshot
 
@@ -14,10 +15,9 @@ def record(
     policy: Any, seed: int = 0, scenario: ScenarioLike = "paper", **overrides: Any
 ) -> Snapshot:
     """Play one episode. Every array of the result has a first axis of steps + 1 moments."""
-    trial, seed = (
-        Trial.of(load_policy(policy), load_scenario(scenario, **overrides)),
-        checked_seed(seed),
-    )
+    policy, seed = load_policy(policy), checked_seed(seed)
+    trial = Trial.of(policy, scenario_for([policy], scenario, overrides))
+    warn(trial.cautions)
     s = trial.scenario
     require_memory(2 * (s.n_steps + 1) * (2000 + 350 * s.n_agents * s.n_tracks), "This history")
     moments: list[Snapshot] = []

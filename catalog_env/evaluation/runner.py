@@ -11,8 +11,9 @@ from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.statistics import Estimate
+from catalog_env.evaluation.statistics import estimates
 from catalog_env.policies.interface import all_parameters
+from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.resources import bytes_needed, require_memory
 
 MAX_EPISODES = 100_000_000
@@ -40,7 +41,7 @@ def _result(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
         all_parameters(trial.policy),
         trial.scenario.action_mode,
         trial.overrides,
-        {name: Estimate(column) for name, column in metrics.items()},
+        estimates(metrics),
     )
 
 
@@ -59,6 +60,7 @@ def run(
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed, episodes)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
+    warn(caution for trial in trials for caution in trial.cautions)
     values: list[dict[str, Array]] = [{} for _ in trials]
     hidden = not (progress and sys.stderr.isatty())
     bar = Progress(console=Console(stderr=True), transient=True, disable=hidden)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from catalog_env.errors import brief
 from catalog_env.evaluation.records import PolicyResult, Records
-from catalog_env.evaluation.statistics import Estimate
+from catalog_env.evaluation.statistics import Estimate, estimates
 from catalog_env.files.outputs import PathLike, check_output, write_text
 from catalog_env.files.results import FORMAT_VERSION, SUFFIXES, reading_results, spreadsheet_text
 from catalog_env.scenario.stored import jsonable, stored_scenario
@@ -26,7 +27,11 @@ RESERVED = (
 
 
 def _summary(estimate: Estimate) -> dict[str, Any]:
-    return {"mean": estimate.mean, "ci95": None if math.isnan(estimate.ci95) else estimate.ci95}
+    summary = {"mean": estimate.mean, "ci95": None if math.isnan(estimate.ci95) else estimate.ci95}
+    if not estimate.heavy_tailed:
+        return summary
+    ends = None if math.isnan(estimate.median_ci95[0]) else list(estimate.median_ci95)
+    return {**summary, "median": estimate.median, "median_ci95": ends}
 
 
 def _setup(results: Records) -> dict[str, Any]:
@@ -74,10 +79,20 @@ def save(results: Records, path: PathLike) -> None:
     write_text(path, to_csv(results) if is_csv else json.dumps(to_dict(results)) + "\n")
 
 
+def _require(values: dict[str, Any], **kinds: type) -> None:
+    for name, kind in kinds.items():
+        if type(values[name]) is not kind:
+            raise ValueError(f"its {name} is {brief(values[name])}")
+
+
 def load(path: PathLike) -> Records:
     with reading_results(Path(path)) as document:
+        _require(document, seed=int, episodes=int, version=str, functions=list, results=list)
+        if not (document["results"] and document["episodes"] > 0):
+            raise ValueError("it holds no results")
         entries = []
         for entry in document["results"]:
+            _require(entry, policy=str, parameters=dict, action_mode=str, overrides=dict)
             values = {
                 k: np.array(v["values"], float) for k, v in entry.items() if k not in RESERVED
             }
@@ -86,7 +101,7 @@ def load(path: PathLike) -> Records:
                 for v in values.values()
             ):
                 raise ValueError("a metric has not one finite value for each episode")
-            metrics = {name: Estimate(column) for name, column in values.items()}
+            metrics = estimates(values)
             entries.append(PolicyResult(**{k: entry[k] for k in _ENTRY_KEYS}, metrics=metrics))
         return Records(
             stored_scenario(document["scenario"]),

@@ -1,6 +1,7 @@
 """Results as a table for people."""
 
 import io
+import sys
 
 from rich.console import Console
 from rich.table import Table
@@ -15,7 +16,7 @@ Rows = list[tuple[str, dict[str, Estimate]]]
 
 
 def title(metric: str) -> str:
-    name = "NEES" if metric == "nees" else metric.replace("_", " ")
+    name = "median NEES" if metric == "nees" else metric.replace("_", " ")
     return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
 
 
@@ -75,4 +76,13 @@ def as_text(results: Records, everything: bool = False) -> str:
     text = io.StringIO()
     console = Console(file=text, width=100, force_jupyter=False, force_terminal=False)
     show(results, console, everything)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+    return _printable("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
+
+
+def _printable(text: str) -> str:
+    """Put plainer signs for any that standard output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, plain in (("±", "+-"), ("·", "."), ("–", "-")):
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text.encode(encoding, "replace").decode(encoding)

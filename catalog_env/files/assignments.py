@@ -1,11 +1,12 @@
 """The `name=value` text that policies, `--set` and `--over` are written in."""
 
+import itertools
 import json
 from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError
+from catalog_env.errors import MAX_NESTING, InputError, brief
 
 _WORDS = {"true": True, "false": False}
 
@@ -25,6 +26,8 @@ def split_commas(text: str) -> list[str]:
 def parse_value(text: str) -> Any:
     """Read a number, true, false or a [list]. Anything else is text."""
     text = text.strip()
+    if max(itertools.accumulate((c in "[{") - (c in "]}") for c in f" {text}")) > MAX_NESTING:
+        raise InputError(f"{brief(text)} has brackets more than {MAX_NESTING} deep.")
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if text.startswith("[") and text.endswith("]"):

@@ -22,32 +22,58 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.startswith(_FORMULA_STARTS) or text != text.lstrip() else text
 
 
+def _folded(heading: str) -> str:
+    return heading.strip().removeprefix("'").strip().lower()
+
+
+def _places(header: list[str], names: list[str]) -> dict[str, int]:
+    """Find each name's column in any letter case. Names alike but for that keep their order."""
+    left = dict(enumerate(header))
+    places = {}
+    for name in names:
+        alike = [
+            k for k, heading in left.items() if _folded(heading) == _folded(spreadsheet_text(name))
+        ]
+        exact = [k for k in alike if header[k] == spreadsheet_text(name)]
+        if not alike:
+            raise KeyError(name)
+        intact = all(spreadsheet_text(n) in header for n in names if _folded(n) == _folded(name))
+        places[name] = (exact if intact and exact else alike)[0]
+        del left[places[name]]
+    return places
+
+
 def _from_csv(text: str) -> dict[str, Any]:
     """Read the table, also after a spreadsheet has saved it again."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     text = text.lstrip()
     separator = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.DictReader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=True, restval=""
-    )
-    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or []]
-    rows = [row for row in reader if row["policy"].strip()]
-    if not (rows and rows[0]["setup"].startswith("{")):
+    header, *rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = [row + [""] * (len(header) - len(row)) for row in rows if "".join(row).strip()]
+    setups = [
+        row[k] for row in rows[:1] for k, name in enumerate(header) if _folded(name) == "setup"
+    ]
+    if not (setup := next((cell for cell in setups if cell.startswith("{")), None)):
         raise ValueError("its first row has no setup")
-    document: dict[str, Any] = json.loads(rows[0]["setup"])
+    document: dict[str, Any] = json.loads(setup)
     check_format_version(document["format_version"], FORMAT_VERSION)
+    metrics = dict.fromkeys(name for entry in document["results"] for name in entry["metrics"])
+    at = _places(header, ["policy", "seed", *metrics])
+    rows = [row for row in rows if row[at["policy"]].strip()]
     seeds = range(document["seed"], document["seed"] + document["episodes"])
     if len(rows) != len(seeds) * len(document["results"]):
         raise ValueError("rows were added or removed")
+    mark = "," if separator == ";" else "."
     for k, entry in enumerate(document["results"]):
         own = rows[k * len(seeds) : (k + 1) * len(seeds)]
         for seed, row in zip(seeds, own, strict=True):
-            if row["seed"].strip() != str(seed) or entry["policy"].strip() not in row["policy"]:
+            if (
+                row[at["seed"]].strip() != str(seed)
+                or entry["policy"].strip() not in row[at["policy"]]
+            ):
                 raise ValueError(f"the row of {entry['policy']}, seed {seed} was moved or changed")
         for name in entry.pop("metrics"):
-            cells = [row[spreadsheet_text(name).strip().lower()] for row in own]
-            mark = "," if separator == ";" else "."
-            entry[name] = {"values": [float(cell.replace(mark, ".")) for cell in cells]}
+            entry[name] = {"values": [float(row[at[name]].replace(mark, ".")) for row in own]}
     return document
 
 
@@ -61,7 +87,9 @@ def reading_results(path: Path) -> Iterator[dict[str, Any]]:
         yield document
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
+    except RecursionError:
+        raise InputError(f"{path} is not a results file: it is nested too deeply.") from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, csv.Error) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(
             f"{path} is not a results file as catalog-env wrote it: {cause}."

@@ -45,6 +45,8 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     """Return a file's text, with every line ended by a plain newline."""
+    if "\0" in f"{path}{encoding}":
+        raise InputError(f"Cannot read {str(path)!r}: a name holds a zero byte.")
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):

@@ -20,9 +20,11 @@ from catalog_env.files.outputs import PathLike, check_folder
 from catalog_env.learning import run_folder
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.policies.checkpoints import network_of
+from catalog_env.policies.global_chance import global_chance_kept
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 from catalog_env.settings import Settings, parameter
+from catalog_env.simulation.cautions import cautions, warn
 
 # Three sets of seeds that cannot meet: the final table's start at 0.
 VALIDATION_SEED, TRAINING_SEED = 2**61, 2**62
@@ -129,6 +131,7 @@ def _learn(model: Any, scenario: Scenario, folder: Path, say: Callable[[str], No
             )
 
 
+@global_chance_kept()
 def train(
     out: PathLike,
     *,
@@ -160,6 +163,8 @@ def train(
         problem = load_scenario(scenario or "paper", **overrides)
         if not overwrite:
             run_folder.require_vacant(folder)
+        warn(cautions(problem))
+        problem = problem._as_preset()  # What the baselines make of it is no concern of the user's.
         model = _new_model(problem, request.seed or 0)
         baselines = evaluate(BASELINES, VALIDATION_EPISODES, VALIDATION_SEED, problem)
         model.run_record["baselines"] = {entry.policy: _means(entry) for entry in baselines}

@@ -16,6 +16,8 @@ stage is one step long, and its torque is what the agent holds.
 
 import functools
 import math
+import signal
+import threading
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,8 @@ ROLL_SHARE = 0.2  # of a limit, along the boresight
 ACROSS_SHARE = math.sqrt(1 - ROLL_SHARE**2) * math.cos(math.pi / 8)
 HORIZON_SPAN = 6  # The stages cover at least this many T.
 SOLVER = {"eps_abs": 1e-3, "eps_rel": 1e-3, "max_iter": 10_000, "check_termination": 10, "rho": 1.0}
+# OSQP swaps the process's handler in and out. Two threads could leave its own in for good.
+_SIGNAL_HANDLER = threading.Lock()
 _TURNS = np.arange(8) * math.pi / 4
 _FACES = np.column_stack([0 * _TURNS, np.cos(_TURNS), np.sin(_TURNS)])
 _ROLL = np.array([[1.0, 0, 0], [-1.0, 0, 0]])
@@ -136,6 +140,18 @@ class PredictiveController:
         solver.setup(program.hessian, data["q"], program.rows, data["l"], data["u"], **options)
         return solver
 
+    def _solve(self, data: dict[str, Array], warm: Array) -> Any:
+        """OSQP catches Ctrl-C itself and gives up. Pass it on; if it is ignored, solve again."""
+        split = self._program.rows.shape[1]
+        self._solver.update(**data)
+        while True:
+            self._solver.warm_start(x=warm[:split], y=warm[split:])
+            with _SIGNAL_HANDLER:
+                result = self._solver.solve(raise_error=False)
+                if result.info.status != "interrupted":
+                    return result
+                signal.raise_signal(signal.SIGINT)
+
     def reset(self, worlds: Any) -> None:
         self.warm[worlds], self.failures[worlds] = 0.0, 0
 
@@ -155,13 +171,14 @@ class PredictiveController:
         target_rates = np.cross(r, v) / np.maximum(squared, MIN_RANGE**2)[..., None]
         drags = np.cross(rates, (program.inertia * rates[..., None, :]).sum(axis=-1))
         solved, torques = np.zeros(squared.shape, bool), np.zeros(rates.shape)
+        warm, failures = self.warm.copy(), self.failures.copy()
         for world, i in np.argwhere(squared >= MIN_RANGE**2):
-            at, split = (world, i), program.rows.shape[1]
-            self._solver.update(**program.data(errors[at], target_rates[at], rates[at], drags[at]))
-            self._solver.warm_start(x=self.warm[at][:split], y=self.warm[at][split:])
-            result = self._solver.solve(raise_error=False)
+            at = world, i
+            data = program.data(errors[at], target_rates[at], rates[at], drags[at])
+            result = self._solve(data, self.warm[at])
             solved[at] = result.info.status == "solved"
-            self.failures[world] += not solved[at]
-            self.warm[at] = np.concatenate([result.x, result.y]) if solved[at] else 0.0
-            torques[at] = self.warm[at][:3] * program.torque
+            failures[world] += not solved[at]
+            warm[at] = np.concatenate([result.x, result.y]) if solved[at] else 0.0
+            torques[at] = warm[at][:3] * program.torque
+        self.warm[:], self.failures[:] = warm, failures  # Only now, so that Ctrl-C changes nothing.
         return solved, torques

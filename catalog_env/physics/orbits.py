@@ -14,6 +14,7 @@ from catalog_env.compiler import Array, Block, Lanes, formula
 from catalog_env.scenario import Scenario
 
 EARTH_MU = 3.986004418e14  # [m³/s²]
+EARTH_RADIUS = 6_378_137.0  # [m]
 
 
 def transition_matrix(mean_motion: float, time: float) -> Array:
@@ -36,11 +37,15 @@ def transition_matrix(mean_motion: float, time: float) -> Array:
 _NONZERO = transition_matrix(1.0, 1.0) != 0
 
 
+def orbit_radius(s: Scenario) -> float:
+    return float((EARTH_MU / s.mean_motion**2) ** (1 / 3))
+
+
 def constants(s: Scenario) -> dict[str, Any]:
     return {
         "transition": transition_matrix(s.mean_motion, s.time_step),
         "kick_sigma": s.object_acceleration * math.sqrt(s.time_step),
-        "orbit_radius": (EARTH_MU / s.mean_motion**2) ** (1 / 3),
+        "orbit_radius": orbit_radius(s),
     }
 
 
@@ -106,3 +111,13 @@ def formation(kind: str, count: int, size: float, mean_motion: float, drift: flo
         else:
             states.append(spiral_nmt(on_ellipse, mean_motion, drift * (kind == "spiral")))
     return np.array(states)
+
+
+def fixed_start(s: Scenario) -> dict[str, Array]:
+    """Return the agent_states and object_states that a scenario does not leave to chance."""
+    agents: Any = s.agent_states
+    if s.agent_nmt != "random":
+        size, drift = s.agent_nmt_size, s.agent_nmt_drift
+        agents = formation(s.agent_nmt, s.n_agents, size, s.mean_motion, drift)
+    given = {"agent_states": agents, "object_states": s.object_states}
+    return {name: np.array(rows) for name, rows in given.items() if rows is not None}

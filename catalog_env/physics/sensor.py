@@ -8,11 +8,10 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import cos_sin
 from catalog_env.compiler.vectors import norm, unit, vector
 from catalog_env.physics import noise
-from catalog_env.physics.orbits import position
+from catalog_env.physics.orbits import EARTH_RADIUS, position
 from catalog_env.scenario import Scenario
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
-EARTH_RADIUS = 6_378_137.0  # [m]
 
 
 def cone_cosine(half_angle_deg: float) -> float:

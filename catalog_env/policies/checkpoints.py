@@ -17,8 +17,9 @@ from catalog_env.observation.layout import ObservationLayout
 from catalog_env.policies import set_network
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs
+
+SET_POLICY_HOME = "catalog_env.learning.sb3_policy"
 
 
 @contextlib.contextmanager
@@ -39,6 +40,8 @@ def check_made_for(made_for: Mapping[str, Any]) -> None:
     check_format_version(made_for["format_version"], set_network.FORMAT_VERSION)
     if made_for["layout"] != set_network.LAYOUT:
         raise InputError("it was made for another observation layout than this environment's.")
+    if made_for["action_mode"] not in ("target", "pointing", "torque"):
+        raise InputError(f"it names an unknown action_mode, {made_for['action_mode']!r}.")
 
 
 class NetworkPolicy(Policy):
@@ -51,8 +54,11 @@ class NetworkPolicy(Policy):
         self.weights = {name: np.array(values, float) for name, values in weights.items()}
         for name, shape in set_network.layer_shapes(made_for["width"]).items():
             weight, bias = self.weights[f"{name}_weight"], self.weights[f"{name}_bias"]
-            if (weight.shape, bias.shape) != (shape, shape[:1]) or not np.isfinite(weight).all():
-                raise InputError(f"its layer {name} has the wrong shape, or holds NaN.")
+            if (weight.shape, bias.shape) != (shape, shape[:1]):
+                raise InputError(f"its layer {name} has the wrong shape.")
+        for name, values in self.weights.items():
+            if not np.isfinite(values).all():
+                raise InputError(f"its {name} holds NaN or infinity.")
 
     def check(self, scenario: Scenario) -> None:
         if "action_mode" in scenario.model_fields_set and scenario.action_mode != self.action_mode:
@@ -75,34 +81,6 @@ class NetworkPolicy(Policy):
         return output.argmax(axis=-1) if self.action_mode == "target" else output
 
 
-class ModelPolicy(Policy):
-    """Any other SB3 model, trained for one agent or for the team, on this scenario's sizes."""
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
-        self.action_mode = None if hasattr(model.action_space, "low") else "target"
-
-    def check(self, scenario: Scenario) -> None:
-        if (self.action_mode == "target") != (scenario.action_mode == "target"):
-            wanted = self.action_mode or "pointing or action_mode=torque"
-            raise InputError(f"{self} was made for action_mode={wanted}. Set the scenario's so.")
-        size, trained = ObservationLayout.of(scenario).size, self.model.observation_space.shape
-        if trained not in ((size,), (size * scenario.n_agents,)):
-            raise InputError(
-                f"{self} was made for another observation layout: it takes shape {trained}, but "
-                f"this scenario gives {size} numbers for each of {scenario.n_agents} agents."
-            )
-
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
-        self.check(beliefs.scenario)
-
-    def act(self, beliefs: Beliefs) -> Array:
-        observations = beliefs.observations
-        flat = observations.reshape(-1, *self.model.observation_space.shape)
-        actions: Array = self.model.predict(flat, deterministic=True)[0]
-        return actions.reshape(*observations.shape[:2], *action_shape(beliefs.scenario))
-
-
 def network_of(state: Mapping[str, Any], made_for: Mapping[str, Any]) -> NetworkPolicy:
     """Copy a `SetPolicy`'s torch state."""
     named = {name.removeprefix("weights."): tensor.cpu().numpy() for name, tensor in state.items()}
@@ -119,23 +97,32 @@ def _read_model(path: Path) -> Policy:
     with zipfile.ZipFile(path) as archive:
         data = json.loads(archive.read("data"))
         require_training_extra("Reading it")
-        import stable_baselines3
         import torch
 
-        if made_for := data["policy_kwargs"].get("made_for"):
+        # Our own class, and no subclass of it, is known without unpickling anything.
+        home, made_for = data["policy_class"]["__module__"], data["policy_kwargs"].get("made_for")
+        if home == SET_POLICY_HOME and isinstance(made_for, dict):
             state = torch.load(archive.open("policy.pth"), "cpu", weights_only=True)
             return network_of(state, made_for)
-    family = data["policy_class"]["__module__"].removeprefix("stable_baselines3.").partition(".")[0]
-    algorithm = getattr(
-        stable_baselines3, family.upper() if family in ("sac", "td3", "dqn") else "PPO"
-    )
-    return ModelPolicy(algorithm.load(path, device="cpu"))
+    from catalog_env.policies.sb3_model import read_model
+
+    model = read_model(path, home)
+    if made_for := getattr(model.network, "made_for", None):
+        check_made_for(made_for)
+        model.action_mode = made_for["action_mode"]
+        if home == SET_POLICY_HOME:
+            return network_of(model.network.state_dict(), made_for)
+    return model
 
 
 def load_checkpoint(path: PathLike) -> Policy:
     path = Path(path)
     with reading(path):
-        return NetworkPolicy(*read_weights(path)) if path.suffix == ".npz" else _read_model(path)
+        return (
+            NetworkPolicy(*read_weights(path))
+            if path.suffix.lower() == ".npz"
+            else _read_model(path)
+        )
 
 
 def export_weights(model: PathLike, out: PathLike) -> None:
@@ -144,5 +131,5 @@ def export_weights(model: PathLike, out: PathLike) -> None:
     if not isinstance(policy, NetworkPolicy):
         raise InputError(f"{model} does not hold a SetPolicy.")
     arrays: dict[str, Any] = {k: values.astype(np.float32) for k, values in policy.weights.items()}
-    with atomic(out) as draft:
-        np.savez_compressed(draft, made_for=json.dumps(policy.made_for), **arrays)
+    with atomic(out) as draft, open(draft, "wb") as file:
+        np.savez_compressed(file, made_for=json.dumps(policy.made_for), **arrays)

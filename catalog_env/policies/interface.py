@@ -53,6 +53,10 @@ class Policy:
         """Return any metrics (W,) of the policy's own, for the episodes just ended."""
         return {}
 
+    def _without_effect(self, scenario: Scenario) -> dict[str, str]:
+        """Return why each of its parameters that can have no effect here has none."""
+        return {}
+
     def __call__(self, env: Any) -> Any:
         """Return the next action for any adapter: `env.step(policy(env))`."""
         face: Any = getattr(env, "unwrapped", None)
@@ -100,19 +104,26 @@ def given_parameters(policy: Policy) -> dict[str, Any]:
     return all_parameters(policy)
 
 
-class FunctionPolicy(Policy):
+class ObservingPolicy(Policy):
+    """A policy that acts on observations: an evaluation's own, if it has an `observation_fn`."""
+
+    observation_fn: Callable[[Beliefs], Any] | None = None
+
+    def _observations(self, beliefs: Beliefs) -> Array:
+        custom = self.observation_fn
+        return np.asarray(custom(beliefs), np.float32) if custom else beliefs.observations
+
+
+class FunctionPolicy(ObservingPolicy):
     """A plain function from one agent's observation to its action."""
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
         self.function, self.parameters = function, keywords
         self.name = getattr(function, "__name__", type(function).__name__)
         self.action_mode = getattr(function, "action_mode", None)
-        self.observation_fn: Callable[[Beliefs], Any] | None = None
 
     def act(self, beliefs: Beliefs) -> Array:
-        custom = self.observation_fn
-        worlds = np.asarray(custom(beliefs), np.float32) if custom else beliefs.observations
-        shape = action_shape(beliefs.scenario)
+        worlds, shape = self._observations(beliefs), action_shape(beliefs.scenario)
         return np.array(
             [
                 [

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import traceback
+from importlib.machinery import SourceFileLoader
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -23,7 +24,7 @@ from catalog_env.policies.interface import (
     given_parameters,
 )
 
-_FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<name>\w*)(?::(?P<settings>.*))?)?")
+_FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<name>\w*)(?::(?P<settings>.*))?)?", re.IGNORECASE)
 
 
 def installed_policies() -> dict[str, EntryPoint]:
@@ -46,7 +47,8 @@ def _import_file(path: Path) -> ModuleType:
         raise InputError(f"{path}: no such policy file.")
     # The name is made unique, so that a user's random.py or train.py hides nothing.
     name = f"_policy_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-    specification: Any = importlib.util.spec_from_file_location(name, path)
+    loader = SourceFileLoader(name, str(path))
+    specification: Any = importlib.util.spec_from_file_location(name, path, loader=loader)
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
     if str(path.resolve().parent) not in sys.path:
         sys.path.append(str(path.resolve().parent))
@@ -66,7 +68,7 @@ def _find(text: str) -> tuple[Any, str, str]:
                 f"{match['path']} defines no {name!r}.{did_you_mean(name, dir(module))}"
             )
         return getattr(module, name), f"{match['path']}:{name}", match["settings"] or ""
-    if text.endswith((".zip", ".npz")):
+    if text.lower().endswith((".zip", ".npz")):
         return load_checkpoint(text), text, ""
     name, _, settings = text.partition(":")
     installed = installed_policies()

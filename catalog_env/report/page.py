@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from catalog_env.drawing.style import literal, new_figure, save_figure
 from catalog_env.evaluation.frontier import draw_frontier, frontier_figure
+from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.table import heading, title
 from catalog_env.report.studies import Findings
@@ -59,7 +60,7 @@ def _folded(summary: str, content: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{content}</details>"
 
 
-def _numbers(results: Results) -> str:
+def _numbers(results: Iterable[PolicyResult]) -> str:
     rows = ([entry.label, *(f"{entry[metric]}" for metric in SHOWN)] for entry in results)
     return _folded("The numbers", _table(["policy", *map(title, SHOWN)], rows))
 
@@ -73,9 +74,10 @@ def _picture(figure: Figure, folder: Path, name: str, description: str) -> str:
 
 
 def _panels(panels: dict[str, Results]) -> Figure:
-    figure = new_figure(11, 7, dpi=150)
+    rows = -(-len(panels) // 3)
+    figure = new_figure(11, 3.5 * rows, dpi=150)
     for k, caption in enumerate(panels, start=1):
-        axes = figure.add_subplot(2, 3, k)
+        axes = figure.add_subplot(rows, 3, k)
         axes.set_title(literal(caption), size=10)
     for axes, results in zip(figure.axes, panels.values(), strict=True):
         draw_frontier(axes, results.entries)
@@ -94,7 +96,7 @@ def _slug(text: str) -> str:
 
 
 def _write_data(findings: Findings, verdicts: dict[str, list[Verdict]], folder: Path) -> None:
-    files = findings.studies | {"frontier": findings.frontier}
+    files = findings.studies | {"beyond": findings.beyond}
     for label, studies in findings.variations.items():
         files |= {f"constants/{_slug(label)}-{name}": results for name, results in studies.items()}
     for name, tuning in findings.tunings.items():
@@ -111,7 +113,7 @@ def _write_data(findings: Findings, verdicts: dict[str, list[Verdict]], folder: 
 
 def write_report(findings: Findings, folder: Path) -> list[Verdict]:
     """Write every file into `folder`, and return the verdicts on the scenario as given."""
-    frontier, varied = findings.frontier, findings.variations
+    frontier, varied = findings.studies["frontier"], findings.variations
     claims, repeated = judge(findings.studies), {k: judge(studies) for k, studies in varied.items()}
     remarks = [best_value_moves(name, tuning) for name, tuning in findings.tunings.items()]
     _write_data(findings, {"as given": claims + remarks} | repeated, folder)
@@ -124,12 +126,17 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         "less is better. "
         "Differences are paired by episode. A claim holds when every inequality that it needs is "
         "significant, and does not hold when one is significantly the other way. “No effect” needs "
-        f"every interval within {NEGLIGIBLE:.0%} of the mean.</p>",
+        f"every interval within {NEGLIGIBLE:.0%} of the mean, and nothing more.</p>",
         _verdict_table(claims + remarks),
     ]
-    for name, results in (findings.studies | {"frontier": frontier}).items():
-        picture = _picture(frontier_figure(results.entries), folder, name, CAPTIONS[name])
-        parts += [f"<h2>{CAPTIONS[name]}</h2>", picture, _numbers(results)]
+    for name, results in findings.studies.items():
+        entries = results.entries + findings.beyond.entries * (name == "frontier")
+        picture = _picture(frontier_figure(entries), folder, name, CAPTIONS[name])
+        parts += [f"<h2>{CAPTIONS[name]}</h2>", picture, _numbers(entries)]
+    parts.append(
+        f"<p>The planners, ppo and all studies below have {findings.beyond.episodes:,} "
+        f"episodes.</p>"
+    )
 
     columns = {"as given": claims} | repeated
     outcomes = ([v.claim, *(c[k].outcome for c in columns.values())] for k, v in enumerate(claims))
@@ -137,7 +144,8 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
     parts += [
         "<h2>How far the verdicts rest on our constants</h2>",
         "<p>The paper gives neither its threshold nor its gains. Here all four studies are "
-        "repeated with other values, and with measurement noise switched.</p>",
+        "repeated with other values, and with measurement noise switched. The last constants were "
+        "picked to bring out the paper's L-shaped curves, so they are no independent test.</p>",
         _table(["claim", *(label.replace("_", " ") for label in columns)], outcomes),
         _picture(_panels(panels), folder, "constants", "The frontier under other constants"),
         *(_folded(f"Evidence with {label}", _verdict_table(v)) for label, v in repeated.items()),

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import value_text
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.attitude import UnstableLoop
+from catalog_env.simulation.cautions import cautions, warn
 
 GRIDS: dict[str, list[Any]] = {
     "depth": [1, 2, 3, 5, 8],
@@ -28,6 +30,9 @@ BEYOND_THE_PAPER = (
     "ppo",
 )
 SIZES = ((1, 4), (2, 16), (4, 8), (4, 16))  # Agents and objects, besides the scenario's own.
+# Picked so that most tracks start above ε, as the paper says, and its L-shaped curves appear.
+PICKED = {"entropy_threshold": 0, "kp": 6.4, "kd": 4, "fov_deg": 20}
+MAIN_EPISODES, OTHER_EPISODES = 3000, 100
 Studies = dict[str, Results]
 
 
@@ -42,7 +47,7 @@ class Tuning:
 @dataclass(frozen=True)
 class Findings:
     studies: Studies
-    frontier: Results  # The frontier study, with the policies beyond the paper.
+    beyond: Results  # The policies beyond the paper, on as many episodes as the variations.
     variations: dict[str, Studies]
     tunings: dict[str, Tuning]
 
@@ -53,6 +58,7 @@ def variations(base: Scenario) -> dict[str, dict[str, Any]]:
         *({"entropy_threshold": base.entropy_threshold + step} for step in (-5, 5)),
         *({"kp": base.kp * s, "kd": base.kd * math.sqrt(s)} for s in (0.25, 4)),
         {"measurement_noise": not base.measurement_noise},
+        PICKED,
     ]
     return {", ".join(f"{k}={value_text(v)}" for k, v in c.items()): c for c in changes}
 
@@ -70,16 +76,26 @@ def _tuning(name: str, scenarios: list[Scenario], **common: Any) -> Tuning:
     return Tuning(choosing, [evaluate([best[0], own], scenario=s, **common) for own, s in pairs])
 
 
-def investigate(base: Scenario, say: Callable[[str], None], **common: Any) -> Findings:
-    """`common` holds `episodes`, `seed` and whatever else `sweep` takes."""
+def investigate(
+    base: Scenario, say: Callable[[str], None], episodes: int | None, **common: Any
+) -> Findings:
+    """`common` holds `seed` and whatever else `sweep` takes."""
+    warn(cautions(base))
+    main = common | {"episodes": MAIN_EPISODES if episodes is None else episodes}
+    common["episodes"] = OTHER_EPISODES if episodes is None else episodes
     unfixed = dict.fromkeys(("agent_states", "object_states", "agent_names", "object_names"))
+    base = base._as_preset()
     sized = [base, *(base.replace(n_agents=n, n_objects=o, **unfixed) for n, o in SIZES)]
-    varied = {label: base.replace(**changes) for label, changes in variations(base).items()}
-    say("The paper's four studies")
-    studies = _four_studies(base, **common)
+    varied = {}
+    for label, changes in variations(base).items():
+        try:
+            varied[label] = base.replace(**changes)._as_preset()
+        except UnstableLoop:
+            say(f"Leaving out {label}, under which this body's PD loop is unstable.")
     # Kernels release the GIL, so two threads use two cores. Ray shares out its own work.
     threads = ThreadPoolExecutor(1 if common.get("ray") or common.get("workers", 1) > 1 else 2)
     try:
+        first = threads.submit(_four_studies, base, **main)
         beyond = threads.submit(evaluate, BEYOND_THE_PAPER, scenario=base, **common)
         tunings = {n: threads.submit(_tuning, n, sized, **common) for n in ("discount", "alpha")}
         repeated = {k: threads.submit(_four_studies, s, **common) for k, s in varied.items()}
@@ -87,7 +103,8 @@ def investigate(base: Scenario, say: Callable[[str], None], **common: Any) -> Fi
         tuned = {name: future.result() for name, future in tunings.items()}
         say("Other thresholds, gains and noise")
         varying = {label: future.result() for label, future in repeated.items()}
-        entries = studies["frontier"].entries + beyond.result().entries
-        return Findings(studies, replace(studies["frontier"], entries=entries), varying, tuned)
+        say("The paper's four studies")
+        studies = first.result()
+        return Findings(studies, beyond.result(), varying, tuned)
     finally:
         threads.shutdown(cancel_futures=True)

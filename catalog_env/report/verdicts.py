@@ -38,13 +38,12 @@ def _by(results: Results, name: str) -> dict[Any, PolicyResult]:
 
 
 def depth_has_no_effect(results: Results) -> Verdict:
+    """An equivalence test. With enough episodes any difference is significant, however small."""
     first, *deeper = results
     gaps = [((entry - first)[m], first[m].mean) for entry in deeper for m in (F, C)]
-    if any(abs(gap.mean) > gap.half_width(len(gaps)) for gap, _ in gaps):
-        outcome = FAILS
-    else:
-        small = all(abs(gap.mean) + gap.ci95 <= NEGLIGIBLE * mean for gap, mean in gaps)
-        outcome = HOLDS if small else INCONCLUSIVE
+    outcome = all_positive(
+        [Estimate(NEGLIGIBLE * mean + side * gap.values) for gap, mean in gaps for side in (-1, 1)]
+    )
     evidence = "; ".join(
         f"depth {e.parameters['depth']}: ΔF {(e - first)[F]:+}, ΔC {(e - first)[C]:+}"
         for e in deeper

@@ -1,6 +1,7 @@
 """Scenario files in TOML: reading their keys, and writing a complete, commented one."""
 
 import json
+import os
 import re
 import textwrap
 import tomllib
@@ -63,14 +64,15 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
         extends = values.pop("extends", "paper")
         if not isinstance(extends, str):
             raise InputError(f"extends is {brief(extends)}, but must be a preset's name.")
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(f"{path} is not valid TOML: {cause}.") from None
     for body in ("agent", "object"):
         if isinstance(table := values.get(f"{body}s_file"), str):
-            values[f"{body}s_file"] = (
-                path.parent / Path(table.strip().replace("\\", "/")).expanduser()
+            values[f"{body}s_file"] = path.parent / os.path.expanduser(
+                table.strip().replace("\\", "/")
             )
             values.pop(f"n_{body}s", None)  # The rows set the count.
     return _folded(extends), {"name": path.stem} | values

@@ -7,7 +7,7 @@ from typing import Any
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.files.results import SUFFIXES
 from catalog_env.scenario.files import full_key, read_scenario_file
-from catalog_env.scenario.parameters import SECTIONS, Scenario, layered
+from catalog_env.scenario.parameters import SECTIONS, WHOLE, Scenario
 from catalog_env.scenario.presets import PRESETS
 from catalog_env.scenario.stored import scenario_of_results
 
@@ -21,15 +21,23 @@ def _preset(name: str) -> dict[str, Any]:
     return PRESETS[name]
 
 
-def _from_file(path: Path) -> Scenario:
+def _extended(preset: str, values: dict[str, Any]) -> Scenario:
+    base = Scenario(**_preset(preset))._as_preset()
+    changed = base.replace(**values) if values else base
+    return changed._as_preset() if len(values) >= WHOLE else changed
+
+
+def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
     if path.suffix.lower() in SUFFIXES:
         return scenario_of_results(path)
     extends, values = read_scenario_file(path)
+    if overrides.get("action_mode") == "torque":  # The file's gains then need not be stable.
+        values["action_mode"] = "torque"
     try:
-        return Scenario(**layered(_preset(extends), values))
+        return _extended(extends, values)
     except InputError as error:
         first, space, rest = str(error).partition(" ")
-        raise InputError(f"{path}: {full_key(first)}{space}{rest}") from None
+        raise type(error)(f"{path}: {full_key(first)}{space}{rest}") from None
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
@@ -43,6 +51,6 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
             )
         path = Path(scenario)
         if scenario in PRESETS or not (path.suffix or os.path.isfile(path)):
-            return Scenario(**layered(_preset(str(scenario)), overrides))
-        scenario = _from_file(path)
+            return _extended(str(scenario), overrides)
+        scenario = _from_file(path, overrides)
     return scenario.replace(**overrides) if overrides else scenario

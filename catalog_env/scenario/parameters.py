@@ -17,6 +17,7 @@ from catalog_env.scenario.subjects.reward import Reward
 from catalog_env.scenario.subjects.sensor import Sensor
 
 TABLE_KEYS = ("agents_file", "objects_file", "file_encoding")  # Read at once, and not kept.
+WHOLE = 45  # So many parameters at once are a printed scenario, and not as many choices.
 
 
 def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,11 +47,34 @@ class Scenario(Reward, Links, Filter, Sensor, Attitude, Orbit, Episode):
 
     _other_keywords: ClassVar[tuple[str, ...]] = TABLE_KEYS
 
+    # What a user set to other than its preset's value. Only that draws a warning.
+    _chosen: frozenset[str] = frozenset()
+
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**layered({}, values))
+        if len(values) < WHOLE:
+            self._choose({name: field.default for name, field in type(self).model_fields.items()})
+
+    def _choose(self, before: Mapping[str, Any], earlier: frozenset[str] = frozenset()) -> None:
+        changed = {name for name, value in self.given.items() if value != before[name]}
+        self._chosen = earlier.union(changed)
 
     def replace(self, **changes: Any) -> Self:
-        return type(self)(**layered(self.given, changes))
+        changed = type(self)(**layered(self.given, changes))
+        changed._choose(dict(self), self._chosen)
+        return changed
+
+    def _as_preset(self) -> Self:
+        """Return a copy that counts none of its values as a user's choice."""
+        copy = self.model_copy()
+        copy._chosen = frozenset()
+        return copy
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and dict(self) == dict(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
 
 
 # The table of a scenario file that each key belongs in. The episode's stand above the tables.

@@ -20,6 +20,7 @@ _PER_SECOND = re.compile(r"(.+?)\s*(?:/\s*s(?:ec)?|[_ ]per[_ ]s(?:ec(?:ond)?)?|_
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[0-9]{1,3}([ '’.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+Columns = dict[str, tuple[int, float]]  # Each one's place, and its factor to SI.
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,44 @@ def _heading(cell: str) -> tuple[str, float | None] | None:
         return "name", 1.0
     if not (match := _HEADING.fullmatch(text)):
         return None
-    unit = match[3] or match[4]
-    if match[1] and unit:
+    name = ("v" if match[1] else "") + match[2]
+    return name, _factor(name, unit) if (unit := match[3] or match[4]) else 1.0
+
+
+def _factor(column: str, unit: str) -> float | None:
+    if column.startswith("v"):
         unit = speed[1] if (speed := _PER_SECOND.fullmatch(unit)) else "?"
-    unit = re.sub(r"met(er|re)s?$", "m", unit or "m").replace("kilom", "km")
-    return ("v" if match[1] else "") + match[2], METRES.get(unit)
+    return METRES.get(re.sub(r"met(er|re)s?$", "m", unit).replace("kilom", "km"))
+
+
+def _with_units(row: list[str], number: int, header: list[str], columns: Columns) -> Columns | None:
+    """Return the columns with this row's units, or None if it is no row of units."""
+    cells = {name: "".join(row[columns[name][0] :][:1]) for name in COLUMNS}
+    units = {name: _folded(cell).strip("#[]() ") for name, cell in cells.items()}
+    if not any(_factor(kind, unit) for unit in units.values() for kind in ("x", "vx")):
+        return None
+    found = dict(columns)
+    for name, unit in units.items():
+        place, factor = columns[name][0], _factor(name, unit)
+        stated = _HEADING.fullmatch(_folded(header[place]).lstrip("# "))
+        headed = bool(stated and (stated[3] or stated[4]))
+        if headed and not unit:
+            continue
+        if factor is None:
+            raise InputError(
+                f"row {number} gives units, but column {name} has {brief(cells[name])}. "
+                f"{_use(name)}"
+            )
+        if headed and factor != columns[name][1]:
+            raise InputError(
+                f"column {header[place]!r} has {cells[name]!r} in row {number}. Keep one."
+            )
+        found[name] = place, factor
+    return found
+
+
+def _use(column: str) -> str:
+    return f"Use one of {', '.join(unit + '/s' * column.startswith('v') for unit in METRES)}."
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
@@ -66,8 +100,8 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
     return -number, separator
 
 
-def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
-    found: dict[str, tuple[int, float]] = {}
+def _columns(header: list[str]) -> Columns:
+    found: Columns = {}
     unknown: dict[str, str] = {}
     for place, cell in enumerate(header):
         name, factor = _heading(cell) or ("", None)
@@ -82,8 +116,7 @@ def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
             unknown[name] = cell
     for name in COLUMNS:
         if name not in found and name in unknown:
-            units = ", ".join(unit + "/s" * name.startswith("v") for unit in METRES)
-            raise InputError(f"column {unknown[name]!r} has an unknown unit. Use one of {units}.")
+            raise InputError(f"column {unknown[name]!r} has an unknown unit. {_use(name)}")
         if name not in found:
             raise InputError(f"column {name} is missing. It needs {', '.join(COLUMNS)}.")
     return found
@@ -122,7 +155,7 @@ def _numbers(cells: dict[str, str], separator: str) -> list[float]:
     return [float(text.replace(",", ".")) for text in texts.values()]
 
 
-def _is_comment(row: list[str], number: int, columns: dict[str, tuple[int, float]]) -> bool:
+def _is_comment(row: list[str], number: int, columns: Columns) -> bool:
     if not row[0].lstrip().startswith("#"):
         return False
     places = [columns[name][0] for name in COLUMNS]
@@ -142,12 +175,15 @@ def _parse(text: str, max_rows: int) -> Bodies:
         (line + "\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True
     )
     header = next(reader)
-    columns = _columns(header)
+    columns, has_units = _columns(header), False
     cells: dict[str, str] = {}
     names: list[str] = []
     named = max(place for place, cell in enumerate(header) if cell.strip()) + 1
     for row in reader:
         number = first + reader.line_num
+        if not (names or has_units) and (stated := _with_units(row, number, header, columns)):
+            columns, has_units = stated, True
+            continue
         if not any(cell.strip() for cell in row) or _is_comment(row, number, columns):
             continue
         if len(names) == max_rows:

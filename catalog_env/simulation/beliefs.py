@@ -59,3 +59,9 @@ class Beliefs:
         out = np.empty((self.n_worlds, self.scenario.n_agents, size), np.float32)
         observe_blocks(self._store.memory, self._model, out, self._store.n_blocks)
         return out
+
+
+def action_masks(beliefs: Beliefs) -> Array:
+    """(W, N, T + 1) The targets worth choosing: tracks predicted to be visible, and coasting."""
+    visible = beliefs.visible
+    return np.concatenate([visible, np.ones_like(visible[..., :1])], axis=-1)

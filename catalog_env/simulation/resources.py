@@ -4,9 +4,9 @@ import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from catalog_env.errors import InputError
@@ -17,16 +17,29 @@ from catalog_env.state import BELIEF, TRUTH, sizes
 MAX_THREADS = 256
 
 
+def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Yield the memory limits of this process's control group and of those above it."""
+    groups = [("", "/"), ("memory", "/")]
+    with contextlib.suppress(OSError):
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+        groups += [(parts[1], parts[2]) for line in lines if len(parts := line.split(":", 2)) == 3]
+    for controllers, group in groups:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        top, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        own = PurePosixPath(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(ValueError, OSError):
+                yield int((root / "sys/fs/cgroup" / top / folder / name).read_text())
+
+
 @functools.cache
 def memory_limit() -> int:
-    """Return the bytes that this machine, or its container, has. Where it will not say: 64 GB."""
+    """Return the bytes that this machine, or this job on it, has. Where it will not say: 64 GB."""
     limit = 64 * 10**9
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(ValueError, OSError):
-            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
-    return limit
+    return min([limit, *cgroup_limits()])
 
 
 def bytes_needed(scenario: Scenario, n_worlds: int) -> int:
@@ -66,7 +79,11 @@ def on_threads(
         outcomes = [function(*arguments, *piece) for piece in pieces]
         return all(outcomes)
 
-    others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    others = []
+    # Once the main thread has returned, Python lends no more. This thread then does it all.
+    with contextlib.suppress(RuntimeError):
+        for _ in range(threads - 1):
+            others.append(_pool(os.getpid()).submit(work))
     succeeded = work()
     # The others are nearly done, and waking from a sleep would take longer than they will.
     while hasattr(os, "sched_yield") and not all(other.done() for other in others):

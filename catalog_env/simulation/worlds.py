@@ -10,7 +10,7 @@ from catalog_env.compiler import Array, Store
 from catalog_env.errors import whole_number
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics import network
-from catalog_env.physics.orbits import formation, transition_matrix
+from catalog_env.physics.orbits import fixed_start, transition_matrix
 from catalog_env.scenario import Scenario
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs
@@ -22,15 +22,6 @@ from catalog_env.simulation.step import step_blocks
 from catalog_env.state import TRUTH, sizes
 
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
-
-
-def _fixed_start(s: Scenario) -> dict[str, Array]:
-    agents: Any = s.agent_states
-    if s.agent_nmt != "random":
-        size, drift = s.agent_nmt_size, s.agent_nmt_drift
-        agents = formation(s.agent_nmt, s.n_agents, size, s.mean_motion, drift)
-    given = {"agent_states": agents, "object_states": s.object_states}
-    return {name: np.array(rows) for name, rows in given.items() if rows is not None}
 
 
 class Simulation:
@@ -50,7 +41,7 @@ class Simulation:
         self.next_seeds = np.zeros(n_worlds, np.int64)
         self._threads = min(threads, self._truth.n_blocks)
         self._fixed_links = None if network.moves(scenario) else network.fixed_links(scenario)
-        self._fixed_start = _fixed_start(scenario)
+        self._fixed_start = fixed_start(scenario)
         self._cost_shape = (n_worlds, scenario.n_agents, 3)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
         self._mpc: Any = None
@@ -185,3 +176,10 @@ class Simulation:
             fuel=self.fuel(),
             clipped_integral=self._truth["clipped"],
         )
+
+
+def first_beliefs(scenario: Scenario) -> Beliefs:
+    """Those of one world at its start, to try a user's function on."""
+    trial = Simulation(scenario, 1)
+    trial.reset(np.zeros(1, np.int64), {})
+    return trial.beliefs

@@ -9,7 +9,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from catalog_env import Results
+from catalog_env.evaluation.statistics import Estimate
 from catalog_env.evaluation.table import title
 from docs.figures.markdown import table
 
@@ -33,10 +36,13 @@ def _heading(metric: str) -> str:
     return title(metric)[0].upper() + title(metric)[1:]
 
 
-def _options(command: list[str]) -> str:
-    """The scenario that a command plays, in its own words."""
+def _options(command: list[str], among: Commands | None = None) -> str:
+    """The scenario that a command plays, in its own words, less what all of `among` share."""
     given = [b for a, b in itertools.pairwise(command) if a in ("--scenario", "--set")]
-    return " ".join(f"`{value}`" for value in given) or "`paper`"
+    given = (
+        [value for value in given if not all(value in other for other in among)] if among else given
+    )
+    return " ".join(f"`{value}`" for value in given) or ("" if among else "`paper`")
 
 
 def _played(commands: Commands) -> Commands:
@@ -48,7 +54,7 @@ def results(metrics: list[str], commands: Commands) -> str:
     commands = _played(commands)
     several = len(commands) > 1
     rows = (
-        [_options(command)] * several
+        [_options(command, commands)] * several
         + [f"`{entry.label}`", *(entry.metrics.get(name, "–") for name in metrics)]
         for command in commands
         for entry in _results(*command)
@@ -62,6 +68,27 @@ def across(metrics: list[str], commands: Commands) -> str:
     labels = [f"`{entry.label}`" for entry in next(iter(runs.values()))]
     rows = ([name, *(entry[metrics[0]] for entry in run)] for name, run in runs.items())
     return table([_heading(metrics[0]), *labels], rows)
+
+
+def coverage(words: list[str], commands: Commands) -> str:
+    """The share of samples of 100 episodes whose interval holds the whole run's value."""
+    runs = {_options(command): _results(*command)[0] for command in _played(commands)}
+    rows: dict[str, dict[str, str]] = {}
+    for label, run in runs.items():
+        for name, whole in run.metrics.items():
+            if whole.values.std() == 0:
+                continue
+            draws = np.random.default_rng(0).choice(whole.values, (4000, 100))
+            samples = [Estimate(values) for values in draws]
+            held = {f"`{name}`": [abs(s.mean - whole.mean) <= s.ci95 for s in samples]}
+            if whole.heavy_tailed:
+                ends = np.array([sample.median_ci95 for sample in samples]) - whole.median
+                held[f"`{name}`, its median"] = list(ends.prod(axis=1) <= 0)
+            for what, outcomes in held.items():
+                rows.setdefault(what, {})[label] = f"{np.mean(outcomes):.0%}"
+    return table(
+        ["Coverage", *runs], ([k, *(v.get(r, "–") for r in runs)] for k, v in rows.items())
+    )
 
 
 @functools.cache
@@ -115,5 +142,5 @@ def training(metrics: list[str], commands: Commands) -> str:
 
 MAKERS = {
     maker.__name__: maker
-    for maker in (results, across, verdicts, sensitivity, picture, benchmark, training)
+    for maker in (results, across, coverage, verdicts, sensitivity, picture, benchmark, training)
 }

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import catalog_env
+from catalog_env.evaluation.cluster import _explained
+from catalog_env.evaluation.episodes import Trial
 
 ROOT = Path(__file__).parents[2]
 UNSHARE = ["unshare", "--map-root-user", "--net"]
@@ -54,6 +56,18 @@ with catalog_env.cluster(workers=2):
     address = ray.get_runtime_context().gcs_address
     assert address.startswith("127.0.0.1:")
     assert command(*sweep, "--ray", address) == command(*sweep)
+
+    class Zeroing(catalog_env.Policy):
+        def __init__(self):
+            self.counts = numpy.ones(100_000)
+
+        def reset(self, beliefs, worlds):
+            self.counts[:] = 0
+
+        def act(self, beliefs):
+            return beliefs.targets
+
+    assert catalog_env.evaluate(Zeroing(), 2, workers=2)[0]["fuel"].mean == 0
 
     marker = os.path.abspath("died")
     fragile = catalog_env.load_policy("mine/policies.py:dies_once", marker=marker)
@@ -115,3 +129,29 @@ def test_a_closed_port_is_refused_at_once(refused, command):
 def test_a_malformed_address_or_count_is_refused(refused):
     assert "must be HOST:PORT" in refused("evaluate", "--ray", "127.0.0.1")
     assert "workers is 0" in refused("evaluate", "--workers", "0")
+
+
+def test_ray_is_not_started_if_what_keeps_it_off_the_network_is_gone(isolated):
+    program = """
+import catalog_env, pytest, ray._private.node
+del ray._private.node.Node.start_api_server
+ray.init = lambda **options: pytest.fail("Ray was started")
+with pytest.raises(catalog_env.InputError, match="has no ray._private.node.Node.start_api_server"):
+    catalog_env.evaluate("idle", 2, workers=2)
+print("refused")
+"""
+    assert isolated("-c", program) == "refused\n"
+
+
+def test_rays_own_failures_are_explained():
+    from ray import exceptions
+
+    trial = Trial.of(catalog_env.load_policy("idle"), catalog_env.Scenario())
+    for error, cause in (
+        (exceptions.OutOfMemoryError("long text"), "out of memory"),
+        (exceptions.NodeDiedError("long text"), "node that died"),
+        (exceptions.LocalRayletDiedError(), "node that died"),
+    ):
+        assert re.search(
+            f"idle, on seeds 3 to 4, .*{cause}", str(_explained(error, trial, range(3, 5)))
+        )

@@ -127,3 +127,49 @@ def test_a_mistake_is_named(arguments, message):
     with pytest.raises(InputError) as refusal:
         catalog_env.evaluate(**arguments)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize("names", [["Fuel"], ["Seed", "Policy", "Setup"], ["a", "A", " a", "'a"]])
+@pytest.mark.parametrize("file", ["r.CSV", "r.Json"])
+def test_a_statistic_named_like_another_column_keeps_its_own_values(tmp_path, names, file):
+    class Counting(baselines.RoundRobin):
+        def statistics(self):
+            return {name: np.array([k, k + 0.5]) for k, name in enumerate(names)}
+
+    results = catalog_env.evaluate(["idle", Counting()], 2, duration=9)
+    results.save(tmp_path / file)
+    assert Results.load(tmp_path / file).to_dict() == results.to_dict()
+
+
+@pytest.mark.parametrize("depth", [20, 400, 200_000])
+def test_deep_brackets_get_a_clear_error_from_every_reader(tmp_path, results, depth):
+    deep = "[" * depth + "]" * depth
+    whole = json.dumps(results.to_dict()).replace('"agent_states": null', f'"agent_states": {deep}')
+    texts = {
+        "a.json": deep,
+        "b.json": whole,
+        "c.csv": f'policy,seed,setup\ncbba,0,"{{""a"": {deep}}}"',
+        "d.toml": f"inertia = {deep}",
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+        for read in (Results.load, catalog_env.load_scenario):
+            with pytest.raises(InputError, match=name):
+                read(tmp_path / name)
+    with pytest.raises(InputError, match="deep"):
+        catalog_env.load_policy(f"cbba:depth={deep}")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_results_print_in_any_encoding(python, encoding):
+    program = (
+        "import catalog_env; print(catalog_env.evaluate('idle', 2, name='\\u03b5', duration=3))"
+    )
+    assert "clipped integral" in python("-c", program, PYTHONIOENCODING=encoding).stdout
+
+
+def test_suffixes_may_be_in_any_letter_case(tmp_path):
+    (tmp_path / "MINE.PY").write_text("def act(observation):\n    return 8\n")
+    results = catalog_env.evaluate(f"{tmp_path}/MINE.PY:act", 1, duration=2)
+    results.plot(tmp_path / "F.PNG")
+    assert (results[0]["fuel"].mean, (tmp_path / "F.PNG").read_bytes()[1:4]) == (0, b"PNG")

@@ -30,9 +30,14 @@ def study(name, *rows):
 
 @pytest.mark.parametrize(
     ("deeper", "outcome"),
-    [((20, 1000, 0.5), HOLDS), ((19, 1000, 0.5), FAILS), ((20, 1000, 30), INCONCLUSIVE)],
+    [
+        ((20, 1000, 0.5), HOLDS),
+        ((19, 1000, 0.5), HOLDS),
+        ((16, 1000, 0.5), FAILS),
+        ((20, 1000, 30), INCONCLUSIVE),
+    ],
 )
-def test_no_effect_needs_narrow_intervals_around_zero(deeper, outcome):
+def test_no_effect_needs_every_interval_inside_the_margin(deeper, outcome):
     assert (
         verdicts.depth_has_no_effect(study("depth", (1, 20, 1000), (2, *deeper))).outcome == outcome
     )
@@ -86,7 +91,7 @@ def test_reproduce_writes_a_self_contained_report_with_the_same_data_each_time(c
     assert printed[0] == printed[1]
     assert len(printed[0].splitlines()) == 11
     tables = [path.relative_to(tmp_path / "a") for path in (tmp_path / "a").rglob("*.csv")]
-    assert len(tables) == 45
+    assert len(tables) == 50
     for name in tables:
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
     page = (tmp_path / "a/index.html").read_text()
@@ -97,7 +102,7 @@ def test_reproduce_writes_a_self_contained_report_with_the_same_data_each_time(c
         assert (tmp_path / f"a/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (tmp_path / f"a/{name}.png").read_bytes().startswith(b"\x89PNG")
     assert {"ppo", "glide:fuel_weight=1"} < {
-        e.policy for e in Results.load(tmp_path / "a/frontier.csv")
+        e.policy for e in Results.load(tmp_path / "a/beyond.csv")
     }
 
 

@@ -1,4 +1,6 @@
 import copy
+import itertools
+import signal
 import sys
 
 import numpy as np
@@ -96,3 +98,29 @@ def test_mpc_without_osqp_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "osqp", None)
     with pytest.raises(InputError, match=r'pip install "\.\[mpc\]"'):
         started(controller="mpc")
+
+
+@pytest.mark.parametrize("heeded", [True, False])
+def test_ctrl_c_inside_the_solver_stops_the_step_and_is_no_failure(monkeypatch, heeded):
+    import osqp
+
+    env, undisturbed = started(controller="mpc"), started(controller="mpc")
+    solve, calls = osqp.OSQP.solve, itertools.count()
+
+    def interrupted(solver, **options):  # OSQP reports Ctrl-C as a status, and raises nothing.
+        result = solve(solver, **options)
+        if next(calls) == 1:
+            result.info.status = "interrupted"
+        return result
+
+    monkeypatch.setattr(osqp.OSQP, "solve", interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler if heeded else signal.SIG_IGN)
+    try:
+        if heeded:
+            with pytest.raises(KeyboardInterrupt):
+                env.step([0, 1])
+        env.step([0, 1])
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    undisturbed.step([0, 1])
+    assert_identical(env.snapshot(), undisturbed.snapshot())

@@ -24,7 +24,7 @@ def run_forecast(memories, beliefs, model, outlooks):
 def test_a_looks_worth_is_what_a_plain_filter_would_save(mate_node):
     env = started(seed=1)
     *_, now = snapshots(env, baselines.RoundRobin(), 30)
-    outlook, beliefs = forecast.outlook_of(env.scenario, 0.5, 1.0), env.beliefs
+    outlook, beliefs = forecast.outlook_of(env.scenario, 6.0, 0.5, 1.0), env.beliefs
     memory = Store(MEMORY, 1, {"agents": 2, "tracks": 8, "looks": forecast.LOOKS})
     memory["mate_node"], memory["mate_place"] = mate_node, now.agent_states[1, :3]
     run_forecast(memory.memory, beliefs._store.memory, beliefs._model, outlook.memory)

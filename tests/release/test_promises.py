@@ -30,7 +30,9 @@ def test_every_public_name_still_takes_the_same_calls():
 
 @pytest.mark.parametrize("part", [offer.flags, offer.defaults])
 def test_every_flag_and_parameter_keeps_its_default(part):
-    today, before = part(), INTERFACE[part.__name__]
+    today, before = part(), dict(INTERFACE[part.__name__])
+    if part is offer.flags:  # A corrected result: on 100 episodes the verdicts were luck.
+        before["catalog-env reproduce --episodes"] = "None"
     assert {name: today.get(name) for name in before} == before
 
 

@@ -209,3 +209,25 @@ def test_in_each_preset_idle_is_far_worse_and_no_baseline_is_perfect(preset, epi
     )
     for other in others:
         assert 0 < other["clipped_integral"].mean < idle["clipped_integral"].mean / 4
+
+
+@pytest.mark.parametrize(
+    "units",
+    [",km,km,km,m/s,m/s,cm/s", "unit,[km],[KM],[km],(m/s),(m/s),(cm/s)", "#,km,km,km,m/s,m/s,cm/s"],
+)
+def test_a_row_of_units_under_the_header_is_read(tmp_path, units):
+    scenario = bodies(tmp_path, f"name,x,y,z,vx,vy,vz\n{units}\nbolt,1,2,3,4,5,600\n")
+    assert scenario.object_states == ((1000, 2000, 3000, 4, 5, 6),)
+
+
+@pytest.mark.parametrize(
+    ("header", "units", "message"),
+    [
+        ("x,y,z,vx,vy,vz", "km,km,km,km,m/s,m/s", "column vx has 'km'"),
+        ("x,y,z,vx,vy,vz", "km,,,m/s,,", "column y has ''"),
+        ("x [m],y,z,vx,vy,vz", "km,km,km,m/s,m/s,m/s", "Keep one"),
+    ],
+)
+def test_a_row_of_units_that_leaves_doubt_is_refused(tmp_path, header, units, message):
+    with pytest.raises(InputError, match=message):
+        bodies(tmp_path, f"{header}\n{units}\n1,2,3,4,5,6\n")

@@ -13,6 +13,10 @@ from catalog_env.settings import parameter
 MAX_PERIODS = 100_000  # of the control loop in a step
 
 
+class UnstableLoop(InputError):
+    """The gains do not suit the body. Torque actions could still fly it."""
+
+
 class Attitude(Orbit):
     inertia: Rows = parameter(
         ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)),
@@ -69,7 +73,7 @@ class Attitude(Orbit):
         period = self.time_step / self.control_periods
         unstable = self.kd * period >= 2 * low or self.kp * period >= 2 * self.kd
         if unstable and self.action_mode != "torque":
-            raise InputError(
+            raise UnstableLoop(
                 f"kd is {self.kd:g}, but the PD loop is stable only between kp·h/2 = "
                 f"{self.kp * period / 2:g} and 2·J/h = {2 * low / period:g}, for h = {period:g} s. "
                 "Change the gains, or raise control_rate."

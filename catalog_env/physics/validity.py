@@ -1,0 +1,64 @@
+"""Where a scenario's orbits are impossible, or far from what the linear model says of them."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array
+from catalog_env.physics.orbits import (
+    EARTH_RADIUS,
+    elliptical_nmt,
+    fixed_start,
+    orbit_radius,
+    transition_matrix,
+)
+from catalog_env.scenario import Scenario
+
+FAR_OFF, FAR_OFF_SHARE = 50.0, 0.01  # [m], and of the distance from the chief
+SAMPLES = 64
+
+
+def _typical_starts(s: Scenario) -> Array:
+    """The farthest given states, and for random ones the corners at their root mean square."""
+    signs = np.array(list(itertools.product((-1, 1), repeat=3))) / np.sqrt(3)
+    drawn: dict[str, Any] = {
+        "agent_states": [
+            elliptical_nmt(place, s.mean_motion) for place in signs * s.position_spread
+        ],
+        "object_states": np.hstack([signs * s.position_spread, signs[:, ::-1] * s.velocity_spread]),
+    }
+    starts = np.vstack(list((drawn | fixed_start(s)).values()))
+    reach = np.abs(starts * np.repeat([1, 1 / s.mean_motion], 3)).sum(axis=1)
+    return starts[reach.argsort()[-8:]]
+
+
+def linear_model_error(s: Scenario) -> tuple[float, float]:
+    """Return how far it is off at the episode's end [m], and how far its bodies stray [m].
+
+    The terms of second order, 3η²/R·(−x² + (y² + z²)/2, x·y, x·z), act along the linear path.
+    """
+    starts, n = _typical_starts(s), s.mean_motion
+    times = (np.arange(SAMPLES) + 0.5) * s.duration / SAMPLES
+    carried = np.array([transition_matrix(n, time)[:3] for time in times])
+    x, y, z = path = (carried @ starts.T).swapaxes(0, 1)
+    pushes = np.array([(y * y + z * z) / 2 - x * x, x * y, x * z]) * 3 * n * n / orbit_radius(s)
+    errors = np.einsum("tab,btk->ak", carried[::-1, :, 3:], pushes) * s.duration / SAMPLES
+    return float(np.linalg.norm(errors, axis=0).max()), float(np.linalg.norm(path, axis=0).max())
+
+
+def doubts(s: Scenario) -> Iterator[str]:
+    if orbit_radius(s) < EARTH_RADIUS:
+        yield (
+            f"mean_motion={s.mean_motion:g} rad/s is an orbit of radius "
+            f"{orbit_radius(s) / 1e3:,.0f} km, "
+            "inside the Earth. Is it in degrees a second? A low orbit has about 0.0011 rad/s."
+        )
+        return
+    error, reach = linear_model_error(s)
+    if error > min(FAR_OFF, FAR_OFF_SHARE * reach):
+        yield (
+            f"The linear orbit model is about {error:,.0f} m wrong by the end of an episode, since "
+            f"bodies stray {reach / 1e3:,.1f} km from the chief. Real orbits would differ by that."
+        )

@@ -1,0 +1,86 @@
+"""Settings that the others leave with no effect. A result must not be taken to depend on them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from catalog_env.scenario.parameters import Scenario
+
+Reasons = Iterator[tuple[str, str]]  # Parameters' names, and why they do nothing.
+_COMPLETE_UP_TO = {
+    "complete": math.inf,
+    "ring": 3,
+    "line": 2,
+    "star": 2,
+    "tree": 2,
+    "directed_ring": 2,
+}
+
+
+def _links(s: Scenario) -> list[bool]:
+    """Those of a matrix, without its diagonal."""
+    matrix = isinstance(s.network, tuple)
+    return (
+        np.array(s.network)[~np.eye(s.n_agents, dtype=bool)].tolist() if matrix else [True, False]
+    )
+
+
+def no_one_hears(s: Scenario) -> bool:
+    return s.n_agents == 1 or s.network == "none" or s.packet_loss == 1 or not any(_links(s))
+
+
+def _all_hear_all(s: Scenario) -> bool:
+    named = isinstance(s.network, str) and s.n_agents <= _COMPLETE_UP_TO.get(s.network, 1)
+    return (named or all(_links(s))) and s.packet_loss == 0
+
+
+def _of_orbits(s: Scenario) -> Reasons:
+    if s.object_states and (s.agent_states or s.agent_nmt != "random"):
+        yield "velocity_spread", "no start is random"
+    if s.agent_nmt == "random":
+        yield "agent_nmt_size", "agent_nmt names no formation"
+    if s.agent_nmt != "spiral":
+        yield "agent_nmt_drift", 'agent_nmt is not "spiral"'
+
+
+def _of_attitude(s: Scenario) -> Reasons:
+    if s.action_mode == "torque":
+        yield "controller kp kd mpc_horizon mpc_fuel_weight", "torque actions use no controller"
+        if not s.max_rate_deg:
+            yield "control_rate", "torque actions are held for the whole step"
+            if (s.max_torque or 0) >= math.sqrt(3) * s.torque_scale:
+                yield "max_torque", "no action can ask for so much"
+    else:
+        yield "torque_scale", 'action_mode is not "torque"'
+    if s.controller != "mpc":
+        yield "mpc_horizon mpc_fuel_weight", 'controller is not "mpc"'
+
+
+def _of_sensor(s: Scenario) -> Reasons:
+    if not (s.sun_exclusion_deg or s.earth_shadow):
+        yield "sun_phase_deg sun_beta_deg", "neither sun_exclusion_deg nor earth_shadow is set"
+
+
+def _of_links(s: Scenario) -> Reasons:
+    if s.n_agents == 1:
+        yield "network link_range packet_loss team_reward", "there is only one agent"
+    if s.network == "none" or not any(_links(s)):
+        yield "packet_loss", "there are no links"
+    if no_one_hears(s):
+        yield "share fusion", "no agent hears another"
+    if s.network != "range":
+        yield "link_range", 'network is not "range"'
+    if s.share == "measurements":
+        yield "fusion", "no estimates are shared"
+    if _all_hear_all(s) and s.share != "estimates":
+        yield "share fusion", "every agent hears every measurement, so all catalogs are equal"
+
+
+def without_effect(s: Scenario) -> dict[str, str]:
+    """Return why each parameter that a user chose can have no effect."""
+    found: dict[str, str] = {}
+    for subject in (_of_orbits, _of_attitude, _of_sensor, _of_links):
+        for names, reason in subject(s):
+            found = dict.fromkeys(s._chosen.intersection(names.split()), reason) | found
+    return dict(sorted(found.items()))
