@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick lowest lint figures benchmark
+.PHONY: run test quick lowest libraries lint figures benchmark
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
@@ -19,6 +19,18 @@ lowest:
 		| sed 's/>=/==/' > .venv-lowest/floors.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable ".[dev,mpc,ray,train]"
 	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal --quiet $(TESTS)
+
+# Libraries whose pins conflict with the others', each in an environment of its own.
+libraries: export WANDB_MODE = disabled
+libraries: export HF_HUB_DISABLE_TELEMETRY = 1
+libraries: .venv-benchmarl/.installed .venv-agilerl/.installed
+	.venv-benchmarl/bin/python examples/benchmarl_mappo.py 2
+	.venv-agilerl/bin/python examples/agilerl_ippo.py 2000
+
+.venv-%/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet torch==2.13.0 $* $(if $(filter agilerl,$*),peft) --editable .
+	@touch $@
 
 figures: .venv/.dev-installed
 	$(BIN)/python -m docs.figures $(PAGES) $(if $(SLOW),--slow)

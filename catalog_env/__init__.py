@@ -55,8 +55,11 @@ gymnasium.register(
     entry_point="catalog_env.envs.single:CatalogEnv",
     vector_entry_point="catalog_env.envs.vector:CatalogVectorEnv",
 )
-pettingzoo.register("parallel", "catalog_env/catalog_maintenance-v0", "catalog_env:parallel_env")
-pettingzoo.register("aec", "catalog_env/catalog_maintenance-v0", "catalog_env:env")
+if hasattr(pettingzoo, "register"):  # Older releases have no registry.
+    pettingzoo.register(
+        "parallel", "catalog_env/catalog_maintenance-v0", "catalog_env:parallel_env"
+    )
+    pettingzoo.register("aec", "catalog_env/catalog_maintenance-v0", "catalog_env:env")
 
 
 def __getattr__(name: str) -> Any:

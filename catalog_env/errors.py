@@ -15,6 +15,10 @@ class InputError(ValueError):
     """A parameter, action, file or name is wrong. Nothing has been changed."""
 
 
+class UnknownKeyword(InputError, TypeError):
+    """Also Python's own error for it, by which some libraries find out what a constructor takes."""
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the nearest known name, or "" if none is near."""
     nearest = difflib.get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.55)
@@ -48,7 +52,14 @@ def finite_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
     """Return `value` as an array of finite numbers that has one of `shapes`."""
     try:
         array = np.asarray(value)
-    except (ValueError, TypeError, RuntimeError):
+    except (ValueError, TypeError, RuntimeError) as error:
+        if hasattr(value, "detach"):
+            raise InputError(
+                f"{name} is a tensor that NumPy cannot read. Pass tensor.detach().cpu().float(). "
+                f"{error}"
+            ) from None
+        if "detach" in str(error) or "cpu()" in str(error):
+            raise InputError(f"{name} holds a tensor that NumPy cannot read. {error}") from None
         array = np.asarray(None)
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} is {brief(value)}, but must be numbers of shape {shapes[0]}.")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from catalog_env.errors import MAX_NESTING, InputError, brief, did_you_mean
+from catalog_env.errors import MAX_NESTING, InputError, UnknownKeyword, brief, did_you_mean
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -71,7 +71,7 @@ class Settings(BaseModel):
         if name not in cls.model_fields:
             hint = did_you_mean(name, [*cls.model_fields, *cls._other_keywords])
             known = f" The parameters are: {', '.join(cls.model_fields) or 'none'}."
-            return InputError(f"Unknown parameter {name!r}.{hint or known}")
+            return UnknownKeyword(f"Unknown parameter {name!r}.{hint or known}")
         if name not in values:
             return InputError(f"{name} is missing, and has no default.")
         wanted = error["msg"].replace("Input should", "must").replace("a valid", "a")

@@ -33,7 +33,8 @@ class CatalogAECEnv(Face, AECEnv[str, Array, Any]):
         return self._parallel.action_space(agent)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        self._observations, self.infos = self._parallel.reset(seed, options)
+        self._reset(seed, options)
+        self._observations, self.infos = self._parallel._begin()
         self.agents, self.agent_selection = self.possible_agents.copy(), self.possible_agents[0]
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)

@@ -1,9 +1,8 @@
-"""The episodes behind every adapter: seeding, the order of calls, spaces, users' functions."""
+"""The episodes behind every adapter: the order of calls, spaces, and changes of scenario."""
 
 import copy
-import secrets
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,23 +10,56 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from catalog_env.compiler import Array
-from catalog_env.drawing.viewer import RENDER_MODES, Viewer
-from catalog_env.envs.inputs import checked_seed, checked_start
-from catalog_env.errors import InputError, brief, finite_array, whole_number
-from catalog_env.observation.layout import ObservationLayout
-from catalog_env.scenario import ScenarioLike, load_scenario
+from catalog_env.drawing.viewer import RENDER_MODES
+from catalog_env.envs.cohort import Cohort, ObservationFunction, RewardFunction
+from catalog_env.envs.global_state import state_space
+from catalog_env.envs.inputs import checked_start
+from catalog_env.envs.seeds import Seeds
+from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.subjects.episode import MAX_STEPS
-from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.worlds import Simulation, first_beliefs
+from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.worlds import Simulation
 
-REWARD, CLIPPED, FUEL = range(3)  # The last axis of `costs`.
-RewardFunction = Callable[[Array, Array, Beliefs], Any]
-ObservationFunction = Callable[[Beliefs], Any]
+COPY_WARNING = (
+    "This environment is a copy of one that was already seeded or reset, so it plays the same "
+    "episodes as every other such copy. Reset each with a seed of its own, or copy before the "
+    "first reset. With SuperSuit's concat_vec_envs_v1, call envs.reset(seed=...) once, or "
+    "envs.venv.reset(seed=...) under Stable-Baselines3."
+)
+
+
+def _scenario(base: ScenarioLike, max_cycles: int | None = None, **changes: Any) -> Scenario:
+    scenario = load_scenario(base, **changes)
+    if max_cycles is None:
+        return scenario
+    duration = whole_number("max_cycles", max_cycles, 1, MAX_STEPS) * scenario.time_step
+    if "duration" in changes and max_cycles != scenario.n_steps:
+        raise InputError("max_cycles and duration disagree. Give only one of them.")
+    return scenario.replace(duration=duration)
+
+
+def _merged(parts: list[tuple[Array, Any]]) -> Any:
+    """Take each world's values from the part whose mask has it."""
+    newest = parts[-1][1]
+    if isinstance(newest, tuple):
+        return tuple(_merged([(w, part[k]) for w, part in parts]) for k in range(len(newest)))
+    if isinstance(newest, Mapping):
+        names = dict.fromkeys(name for _, part in parts for name in part)
+        return {k: _merged([(w, part.get(k, 0.0 * w)) for w, part in parts]) for k in names}
+    merged = np.array(newest)
+    for worlds, part in parts:
+        merged[worlds] = np.asarray(part)[worlds]
+    return merged
 
 
 class Batch:
-    """The episodes of `n_worlds` worlds. The other arguments are those of every constructor."""
+    """The episodes of `n_worlds` worlds. The other arguments are those of every constructor.
+
+    There is one cohort, but for a while after a change of scenario if worlds end at different
+    times.
+    """
 
     def __init__(
         self,
@@ -36,100 +68,92 @@ class Batch:
         /,
         scenario: ScenarioLike = "paper",
         *,
-        max_cycles: int | None = None,
         render_mode: str | None = None,
         reward_fn: RewardFunction | None = None,
         observation_fn: ObservationFunction | None = None,
         **overrides: Any,
     ) -> None:
-        self.scenario = load_scenario(scenario, **overrides)
-        if max_cycles is not None:
-            duration = (
-                whole_number("max_cycles", max_cycles, 1, MAX_STEPS) * self.scenario.time_step
-            )
-            if "duration" in overrides and max_cycles != self.scenario.n_steps:
-                raise InputError("max_cycles and duration disagree. Give only one of them.")
-            self.scenario = self.scenario.replace(duration=duration)
+        self.scenario = _scenario(scenario, **overrides)
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode is {render_mode!r}, but must be 'human' or 'rgb_array'.")
         for name, function in (("reward_fn", reward_fn), ("observation_fn", observation_fn)):
             if function is not None and not callable(function):
                 raise InputError(f"{name} is {brief(function)}, but must be a function.")
         self.n_worlds = whole_number("num_envs", n_worlds, 1, 10**9)
-        self.simulation = Simulation(self.scenario, self.n_worlds, threads)
-        self.render_mode = render_mode
-        self.viewer = None if render_mode is None else Viewer(self.simulation, render_mode)
-        self.horizon = self.scenario.n_steps
-        self._reward_fn, self._observation_fn = reward_fn, observation_fn
-        self._returns = np.zeros(self.n_worlds)
+        self.render_mode, self.step_limit = render_mode, MAX_STEPS
+        self._settings = self.n_worlds, threads, render_mode, reward_fn, observation_fn
+        self._cohorts = [Cohort(self.scenario, *self._settings)]
+        self.coming = self._cohorts[0]  # The one that a world joins when it is next reset.
+        self.seeds = Seeds(self.n_worlds)
         # One clock, and when each world's episode ends on it: the common step touches no array.
         self._clock, self._ends, self._next_end = 0, np.zeros(self.n_worlds, int), 0
-        self._started = False
-        self._observation_space = self._find_observation_space()
+        self._started, self._copied_at = False, -1
 
-    def _find_observation_space(self) -> Box:
-        if self._observation_fn is None:
-            return ObservationLayout.of(self.scenario).space()
-        shape = np.shape(self._observation_fn(first_beliefs(self.scenario)))
-        if len(shape) != 3 or shape[:2] != (1, self.scenario.n_agents) or not shape[2]:
-            raise InputError(
-                f"observation_fn gave shape {shape} for one world, but must give "
-                "(worlds, agents, size)."
-            )
-        return Box(-np.inf, np.inf, shape[2:], np.float32)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _copied_at=state["_clock"])
 
     def agent_spaces(self) -> tuple[Box, Space[Any]]:
         """Return new observation and action spaces for one agent."""
         actions: Space[Any] = Box(-1, 1, (3,), np.float32)
         if self.scenario.action_mode == "target":
             actions = Discrete(self.scenario.n_tracks + 1)
-        return copy.deepcopy(self._observation_space), actions
+        return copy.deepcopy(self.coming.observation_space), actions
 
     def team_spaces(self) -> tuple[Box, Space[Any]]:
         """Return the agents' spaces laid end to end."""
-        count, one = self.scenario.n_agents, self._observation_space
+        count, one = self.scenario.n_agents, self.coming.observation_space
         actions: Space[Any] = Box(-1, 1, (3 * count,), np.float32)
         if self.scenario.action_mode == "target":
             actions = MultiDiscrete([self.scenario.n_tracks + 1] * count)
         return Box(np.tile(one.low, count), np.tile(one.high, count), dtype=np.float32), actions
 
-    def reset(self, seed: Any = None, options: Any = None, worlds: Array | None = None) -> Array:
-        """Start all worlds, or those of a mask. Return the seeds (W,), valid for those.
+    def change(self, scenario: ScenarioLike | None = None, **changes: Any) -> None:
+        """Change parameters for each world's next episode, and from then on."""
+        old = self.coming
+        new = Cohort(_scenario(scenario or old.scenario, **changes), *self._settings)
+        for what, of in (
+            ("agents", lambda cohort: cohort.scenario.n_agents),
+            ("actions", lambda cohort: (cohort.scenario.action_mode, cohort.scenario.n_tracks)),
+            ("observation space", lambda cohort: cohort.observation_space),
+            ("state space", lambda cohort: state_space(cohort.scenario)),
+        ):
+            if of(new) != of(old):
+                changed = [k for k, value in new.scenario if value != getattr(old.scenario, k)]
+                raise InputError(
+                    f"Changing {', '.join(changed)} would change the {what}, and an environment's "
+                    "spaces are fixed. Make a new environment."
+                )
+        self.coming = new
+        if not self._started:
+            self._cohorts, self.scenario = [new], new.scenario
 
-        World i gets `seed` + i. With no seed, a world's next episode follows from its last one.
-        """
+    def reset(self, seed: Any = None, options: Any = None, worlds: Array | None = None) -> None:
+        """Start all worlds, or those of a mask, as `Seeds` says."""
         if worlds is None:
             worlds = np.ones(self.n_worlds, bool)
         elif not worlds.all():
             self.require_start("a partial reset")
-        seeds = self._seeds(seed)
-        start = checked_start(options, self.scenario, self.n_worlds)
-        start = {name: rows[worlds] if rows.ndim == 3 else rows for name, rows in start.items()}
-        self.simulation.reset(seeds[worlds], start, worlds)
-        self._started = True
-        self._returns[worlds] = 0.0
-        self._ends[worlds] = self._clock + self.horizon
+        start, new = checked_start(options, self.scenario, self.n_worlds), self.coming
+        unseeded = seed is None or (isinstance(seed, list) and seed.count(None) == len(seed))
+        if unseeded and self._copied_at == self._clock and self.seeds.determined:
+            warn([COPY_WARNING])
+        seeds = self.seeds.choose(seed, worlds)
+        new.reset(seeds, start, worlds)
+        self.seeds.note(seed, worlds, seeds, new.simulation.next_seeds)
+        older = [cohort for cohort in self._cohorts if cohort is not new]
+        for cohort in older:
+            cohort.worlds = cohort.worlds & ~worlds
+            if cohort.viewer and not cohort.worlds.any():
+                cohort.viewer.close()
+        self._cohorts = [*(cohort for cohort in older if cohort.worlds.any()), new]
+        self.scenario, self._started, self._copied_at = new.scenario, True, -1
+        self._ends[worlds] = self._clock + min(self.scenario.n_steps, self.step_limit)
         self._next_end = int(self._ends.min())
-        if self.viewer:
-            self.viewer.note(stepped=False)
-        return seeds
 
-    def _seeds(self, seed: Any) -> Array:
-        if seed is not None and not isinstance(seed, Sequence | np.ndarray):
-            return checked_seed(seed, self.n_worlds) + np.arange(self.n_worlds, dtype=np.int64)
-        seeds = self.simulation.next_seeds.copy()
-        if not self._started:
-            seeds = secrets.randbits(62) + np.arange(self.n_worlds, dtype=np.int64)
-        if seed is not None:
-            if np.shape(seed) != (self.n_worlds,):
-                raise InputError(
-                    f"seed is {brief(seed)}, but must be a whole number, or a list of "
-                    f"{self.n_worlds}: one for each world."
-                )
-            for world, given in enumerate(seed):
-                if given is not None:
-                    seeds[world] = checked_seed(given)
-        return seeds
+    def restart(self, worlds: Array) -> None:
+        """Reset within a step, which is no copy's first act."""
+        self._copied_at = -1
+        self.reset(worlds=worlds)
 
     def require_start(self, what: str) -> None:
         if not self._started:
@@ -152,50 +176,48 @@ class Batch:
         """Reshape actions to (W, N) or (W, N, 3)."""
         return actions.reshape(self.n_worlds, self.scenario.n_agents, *action_shape(self.scenario))
 
+    @property
+    def simulation(self) -> Simulation:
+        if len(self._cohorts) > 1:
+            raise InputError(
+                "Some worlds are still finishing episodes from before set_scenario(), and Beliefs "
+                "are of one scenario. Reset all worlds together after a change."
+            )
+        return self._cohorts[0].simulation
+
+    def gather(self, ask: Callable[[Cohort], Any]) -> Any:
+        """Return arrays (W, …), or tuples or dictionaries of them, each world's from its cohort."""
+        if len(self._cohorts) == 1:
+            return ask(self._cohorts[0])
+        return _merged([(cohort.worlds, ask(cohort)) for cohort in self._cohorts])
+
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take checked actions. Return observations (W, N, size) and costs (W, N, 3)."""
-        if self._reward_fn is None and self._observation_fn is None:
-            stepped = self.simulation.step(actions, observe)
+        if len(self._cohorts) == 1:
+            stepped = self._cohorts[0].step(actions, observe)
         else:
-            stepped = self._step_with_functions(actions, observe)
+            coast = self.scenario.n_tracks * (self.scenario.action_mode == "target")
+            stepped = self.gather(lambda c: c.step(np.where(c.worlds, actions.T, coast).T.copy()))
         self._clock += 1
-        if self.viewer:
-            self.viewer.note(stepped=True)
         return stepped
 
-    def _step_with_functions(self, actions: Array, observe: bool) -> tuple[Array, Array]:
-        custom = self._observation_fn is not None
-        with self.simulation.undone_on_error():
-            observations, costs = self.simulation.step(actions, observe and not custom)
-            if observe and custom:
-                observations = self.observe()
-            if self._reward_fn is not None:
-                parts = costs[..., CLIPPED].copy(), costs[..., FUEL].copy()
-                rewards = self._reward_fn(*parts, self.simulation.beliefs)
-                rewards = finite_array("reward_fn's result", rewards, costs.shape[:2])
-                team = self.scenario.team_reward
-                costs[..., REWARD] = rewards.mean(axis=1, keepdims=True) if team else rewards
-                self._returns += costs[..., REWARD].sum(axis=1)
-        return observations, costs
-
     def observe(self) -> Array:
-        beliefs = self.simulation.beliefs
-        if self._observation_fn is None:
-            return beliefs.observations
-        shape = (self.n_worlds, self.scenario.n_agents, *self._observation_space.shape)
-        observed = finite_array("observation_fn's result", self._observation_fn(beliefs), shape)
-        return observed.astype(np.float32)
+        return np.asarray(self.gather(Cohort.observe))
+
+    def metrics(self) -> dict[str, Array]:
+        return dict(self.gather(Cohort.metrics))
 
     def render(self) -> list[Array] | None:
         """Return each world's frame for "rgb_array". For "human", refresh the window."""
-        if self.viewer is None:
+        if self.render_mode is None:
             warnings.warn("render() needs an environment made with a render_mode.", stacklevel=3)
             return None
         self.require_start("render()")
-        return self.viewer.render()
+        if self.render_mode == "human":
+            return self._cohorts[-1].viewer.render()  # type: ignore[union-attr]
+        return list(self.gather(lambda cohort: cohort.viewer.render()))  # type: ignore[union-attr]
 
-    def metrics(self) -> dict[str, Array]:
-        metrics = self.simulation.metrics()
-        if self._reward_fn is not None:
-            metrics["return"] = self._returns.copy()
-        return metrics
+    def close(self) -> None:
+        for cohort in self._cohorts:
+            if cohort.viewer:
+                cohort.viewer.close()

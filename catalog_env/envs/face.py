@@ -1,16 +1,21 @@
 """What every adapter adds to its library's interface."""
 
 import functools
-from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.utils import seeding
 
 from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES
 from catalog_env.envs.batch import Batch
 from catalog_env.envs.global_state import global_state, state_space
+from catalog_env.envs.infos import Infos, masks_of
+from catalog_env.envs.seeds import checked_seed, is_several
+from catalog_env.errors import InputError, UnknownKeyword, brief
 from catalog_env.scenario import Scenario, ScenarioLike
+from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.cautions import cautions, warn
 from catalog_env.simulation.snapshot import Snapshot
@@ -21,10 +26,7 @@ METADATA: dict[str, Any] = {
     "render_fps": FRAMES_PER_SECOND,
     "is_parallelizable": True,
 }
-
-
-def one_world(metrics: Mapping[str, Array], world: int) -> dict[str, float]:
-    return {name: float(values[world]) for name, values in metrics.items()}
+PARAMETERS = frozenset({*SECTIONS, "scenario", "max_cycles"})  # What `set_scenario` takes.
 
 
 class Face:
@@ -32,12 +34,75 @@ class Face:
 
     _batch: Batch
     _batched = False
+    _np_random: Any = None
+    _np_random_seed: Any = None
 
     def _open(self, n_worlds: int, threads: int, scenario: ScenarioLike, options: Any) -> Batch:
-        self._batch = Batch(n_worlds, threads, scenario, **options)
-        self.render_mode = self._batch.render_mode
+        options = dict(options)
+        layout, masked = options.pop("info", "nested"), options.pop("action_mask", False)
+        try:
+            self._batch = Batch(n_worlds, threads, scenario, **options)
+        except UnknownKeyword as error:
+            name = str(error).split("'")[1]
+            usual = f"{type(self).__name__}.__init__() got an unexpected keyword argument {name!r}"
+            raise UnknownKeyword(f"{usual}. {error}") from None
+        self._infos, self.render_mode = Infos(self._batch, layout, masked), self._batch.render_mode
         warn(cautions(self.scenario))
         return self._batch
+
+    def _reset(self, seed: Any, options: Any, worlds: Array | None = None) -> None:
+        self._batch.reset(seed, options, worlds)
+        first = seed[0] if is_several(seed) else seed
+        if first is not None:
+            # Made when it is first asked for, since few ever do and it takes as long as a step.
+            self._np_random, self._np_random_seed = None, checked_seed(first)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator, seeded by `reset`. Set one, and unseeded resets draw their episodes from
+        it.
+        """
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random(self._np_random_seed)
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: Any) -> None:
+        self._draw_from([generator] * self._batch.n_worlds)
+
+    def _draw_from(self, generators: list[Any]) -> None:
+        for generator in generators:
+            if not isinstance(generator, np.random.Generator):
+                raise InputError(f"np_random is {brief(generator)}, but must be a NumPy Generator.")
+        self._batch.seeds.generators = generators
+        self._np_random, self._np_random_seed = generators[0], -1
+
+    @property
+    def np_random_seed(self) -> int:
+        """The seed of `np_random`, or −1 for one that was set."""
+        _ = self.np_random
+        return int(self._np_random_seed)
+
+    def set_scenario(self, **changes: Any) -> None:
+        """Change parameters, or the whole `scenario`, from each world's next episode on."""
+        before = cautions(self._batch.coming.scenario)
+        self._batch.change(**changes)
+        warn(note for note in cautions(self._batch.coming.scenario) if note not in before)
+
+    def _get(self, name: str) -> Any:
+        """An attribute, or a parameter as the next episode will have it."""
+        return getattr(self._batch.coming.scenario if name in Scenario.model_fields else self, name)
+
+    def _set(self, name: str, value: Any) -> None:
+        if name in PARAMETERS:
+            self.set_scenario(**{name: value})
+        else:
+            setattr(self, name, value)
+
+    def action_masks(self) -> Array:
+        """Return whether each action is worth choosing: T + 1 for each agent, end to end."""
+        masks = masks_of(self._batch).reshape(self._batch.n_worlds, -1)
+        return masks if self._batched else masks[0]
 
     @property
     def scenario(self) -> Scenario:
@@ -56,13 +121,13 @@ class Face:
     def snapshot(self) -> Snapshot:
         """Return a copy of everything, the truth included."""
         self._batch.require_start("snapshot()")
-        snapshot = self._batch.simulation.snapshot()
+        snapshot = Snapshot(**self._batch.gather(lambda c: vars(c.simulation.snapshot())))
         return snapshot if self._batched else snapshot[0]
 
     def state(self) -> Array:
         """Return the global view, for a central critic."""
         self._batch.require_start("state()")
-        state = global_state(self._batch.simulation)
+        state: Array = self._batch.gather(lambda cohort: global_state(cohort.simulation))
         return state if self._batched else state[0]
 
     def render(self) -> Any:
@@ -71,8 +136,8 @@ class Face:
         return frames and (tuple(frames) if self._batched else frames[0])
 
     def close(self, **ignored: Any) -> None:
-        if hasattr(self, "_batch") and self._batch.viewer:
-            self._batch.viewer.close()
+        if hasattr(self, "_batch"):
+            self._batch.close()
 
     def _from_policy(self, actions: Array) -> Any:
         """Turn a policy's actions, (W, N) or (W, N, 3), into what this adapter's `step` takes."""

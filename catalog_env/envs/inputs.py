@@ -1,4 +1,4 @@
-"""Checks of what users pass to `reset`. They run before anything changes."""
+"""The options that users pass to `reset`, checked before anything changes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,15 +6,9 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.errors import InputError, did_you_mean, whole_number
-from catalog_env.physics.noise import MAX_SEED
+from catalog_env.errors import InputError, did_you_mean
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.orbit import state_rows
-
-
-def checked_seed(seed: Any, count: int = 1) -> int:
-    """Check the first of `count` consecutive seeds."""
-    return whole_number("seed", seed, 0, MAX_SEED - count + 1)
 
 
 def checked_start(options: Any, scenario: Scenario, n_worlds: int | None) -> dict[str, Array]:

@@ -8,7 +8,8 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from catalog_env.compiler import Array
-from catalog_env.envs.face import METADATA, Face, one_world
+from catalog_env.envs.face import METADATA, Face
+from catalog_env.envs.infos import masks_of
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
@@ -47,10 +48,13 @@ class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
-        seed = int(self._batch.reset(seed, options)[0])
+        self._reset(seed, options)
+        return self._begin()
+
+    def _begin(self) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
         self.agents = self.possible_agents.copy()
         observations = dict(zip(self.agents, self._batch.observe()[0], strict=True))
-        return observations, {agent: {"seed": seed} for agent in self.agents}
+        return observations, self._by_agent([None] * len(self.agents))
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         batch, agents, buffer = self._batch, self.possible_agents, self._actions
@@ -65,16 +69,24 @@ class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
         seen, costs = batch.step(buffer)
 
         observations, rewards, infos = {}, {}, {}
-        for i, (reward, clipped, fuel) in enumerate(costs.tolist()[0]):
+        rows, ended = costs.tolist()[0], batch.any_ended
+        for i, (reward, clipped, fuel) in enumerate(rows):
             agent = agents[i]
             observations[agent], rewards[agent] = seen[0, i], reward
             infos[agent] = {"clipped_integral": clipped, "fuel": fuel}
-        if not batch.any_ended:
+        if ended or not self._infos.plain:
+            infos = self._by_agent([row[1:] for row in rows], batch.metrics() if ended else None)
+        if not ended:
             return observations, rewards, self._nobody.copy(), self._nobody.copy(), infos
-        self.agents, metrics = [], batch.metrics()
-        for info in infos.values():
-            info["metrics"] = one_world(metrics, 0)
+        self.agents = []
         return observations, rewards, self._nobody.copy(), dict.fromkeys(agents, True), infos
+
+    def _by_agent(self, costs: list[Any], metrics: Any = None) -> dict[str, dict[str, Any]]:
+        infos = [self._infos.of_world(0, own, metrics) for own in costs]
+        if self._infos.masked:
+            for info, mask in zip(infos, masks_of(self._batch)[0], strict=True):
+                info["action_mask"] = mask.astype(np.int8)
+        return dict(zip(self.possible_agents, infos, strict=True))
 
     def _check_agents(self, actions: Any) -> None:
         if not isinstance(actions, Mapping):

@@ -7,13 +7,14 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, tile_images
 
 from catalog_env.compiler import Array
-from catalog_env.envs.batch import REWARD
-from catalog_env.envs.face import METADATA, Face, one_world
-from catalog_env.envs.inputs import checked_seed
-from catalog_env.errors import InputError
+from catalog_env.envs.calls import called, require_all, reset_alike
+from catalog_env.envs.cohort import REWARD
+from catalog_env.envs.face import METADATA, Face
+from catalog_env.envs.infos import masks_of
+from catalog_env.envs.seeds import checked_seed
+from catalog_env.errors import InputError, whole_number
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
-from catalog_env.simulation.beliefs import action_masks
 
 
 class CatalogVecEnv(Face, VecEnv):
@@ -41,8 +42,7 @@ class CatalogVecEnv(Face, VecEnv):
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """At the next reset, give world w the episode `seed` + w. Return each slot's seed."""
-        worlds = self._batch.n_worlds
-        first = secrets.randbits(31) if seed is None else checked_seed(seed, worlds)
+        first = secrets.randbits(31) if seed is None else checked_seed(seed)
         self._seeds = [first + slot // self._n_agents for slot in range(self.num_envs)]
         return list(self._seeds)
 
@@ -53,15 +53,30 @@ class CatalogVecEnv(Face, VecEnv):
                 "Slots were given different options. Give one dictionary, whose arrays may have a "
                 "first axis of worlds."
             )
-        observations = self._start(self._seeds[:: self._n_agents], options)
+        self._reset(self._seeds[:: self._n_agents], options)
         self._reset_seeds()
         self._reset_options()
-        return observations
+        return self._begin(np.ones(self._batch.n_worlds, bool))
 
-    def _start(self, seeds: Any = None, options: Any = None) -> Array:
-        used = self._batch.reset(seeds, options).repeat(self._n_agents)
-        self.reset_infos = [{"seed": seed} for seed in used.tolist()]
+    def _begin(self, worlds: Array) -> Array:
+        """Note the infos of worlds that have just been reset, and return every observation."""
+        fresh = self._by_slot([None] * self.num_envs)
+        self.reset_infos = [
+            new if worlds[slot // self._n_agents] else self.reset_infos[slot]
+            for slot, new in enumerate(fresh)
+        ]
         return self._batch.observe().reshape(self.num_envs, -1)
+
+    def _by_slot(self, costs: list[Any], metrics: Any = None) -> list[dict[str, Any]]:
+        ended, worlds = self._batch.ended, np.arange(self.num_envs) // self._n_agents
+        infos = [
+            self._infos.of_world(world, own, metrics if ended[world] else None)
+            for world, own in zip(worlds.tolist(), costs, strict=True)
+        ]
+        if self._infos.masked:
+            for info, mask in zip(infos, self.action_masks(), strict=True):
+                info["action_mask"] = mask.astype(np.int8)
+        return infos
 
     def step_async(self, actions: Array) -> None:
         self._batch.require_running()
@@ -72,22 +87,28 @@ class CatalogVecEnv(Face, VecEnv):
         batch = self._batch
         observations, costs = batch.step(batch.by_agent(self._actions))
         observations, costs = observations.reshape(self.num_envs, -1), costs.reshape(-1, 3)
-        ended = batch.any_ended
-        infos = [
-            {"clipped_integral": clipped, "fuel": fuel, "TimeLimit.truncated": ended}
-            for _, clipped, fuel in costs.tolist()
-        ]
-        if ended:  # Worlds start together, so they end together.
-            metrics = batch.metrics()
-            for slot, info in enumerate(infos):
-                info["terminal_observation"] = observations[slot]
-                info["metrics"] = one_world(metrics, slot // self._n_agents)
-            observations = self._start()
-        rewards = costs[:, REWARD].astype(np.float32)
-        return observations, rewards, np.full(self.num_envs, ended), infos
+        dones = batch.ended.repeat(self._n_agents)
+        if self._infos.plain and not batch.any_ended:
+            infos = [
+                {"clipped_integral": clipped, "fuel": fuel, "TimeLimit.truncated": False}
+                for _, clipped, fuel in costs.tolist()
+            ]
+        else:
+            infos = self._by_slot(
+                costs[:, 1:].tolist(), batch.metrics() if batch.any_ended else None
+            )
+            for info, done, last in zip(infos, dones.tolist(), observations, strict=True):
+                info["TimeLimit.truncated"] = done
+                if done:
+                    info["terminal_observation"] = last
+        if batch.any_ended:
+            batch.restart(ended := batch.ended)
+            observations = self._begin(ended)
+        return observations, costs[:, REWARD].astype(np.float32), dones, infos
 
     def action_masks(self) -> Array:
-        return action_masks(self.beliefs).reshape(self.num_envs, -1)
+        """Return whether each action is worth choosing, (slots, T + 1)."""
+        return masks_of(self._batch).reshape(self.num_envs, -1)
 
     def get_images(self) -> list[Any]:
         frames = self._batch.render()
@@ -98,23 +119,44 @@ class CatalogVecEnv(Face, VecEnv):
         frames = self._batch.render()
         return None if frames is None else tile_images(frames)
 
+    def _slots(self, indices: Any) -> list[int]:
+        last = self.num_envs - 1
+        asked = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
+        return [whole_number("An index", slot, -1 - last, last) % self.num_envs for slot in asked]
+
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """The slots share one simulation, so each has this object's attributes."""
-        return [getattr(self, attr_name)] * len(list(self._get_indices(indices)))
+        """Each slot has this object's attributes, and the parameters of its next episode."""
+        return [self._get(attr_name)] * len(self._slots(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise InputError("The slots share one simulation, so an attribute is set for all.")
-        setattr(self, attr_name, value)
+        """Setting a parameter is `set_scenario`."""
+        require_all(f"setting {attr_name}", len(set(self._slots(indices))) == self.num_envs)
+        self._set(attr_name, value)
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
     ) -> list[Any]:
-        """Call a method once. Of `snapshot` and `state`, each slot gets its own world's."""
-        result = getattr(self, method_name)(*arguments, **keywords)
-        by_world = method_name in ("snapshot", "state")
-        slots = self._get_indices(indices)
-        return [result[slot // self._n_agents] if by_world else result for slot in slots]
+        """Return each slot's own result. A reset starts the slot's whole world anew."""
+        slots = self._slots(indices)
+        worlds = np.array(slots, int) // self._n_agents
+        if not slots:
+            return []
+        if method_name == "reset":
+            chosen = np.isin(np.arange(self._batch.n_worlds), worlds)
+            reset_alike(self, chosen, *arguments, **keywords)
+            observations = self._begin(chosen)
+            return [(observations[slot], self.reset_infos[slot]) for slot in slots]
+        if method_name == "action_masks":
+            return list(self.action_masks()[slots])
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(arguments[0], slots)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(arguments[0], arguments[1], slots)
+            return [True] * len(slots)
+        results = called(
+            self, method_name, len(set(slots)) == self.num_envs, *arguments, **keywords
+        )
+        return [results[world] for world in worlds]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -3,10 +3,11 @@
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.envs.face import METADATA, Face, one_world
-from catalog_env.scenario import ScenarioLike
+from catalog_env.envs.face import METADATA, PARAMETERS, Face
+from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.actions import checked_actions
 
 
@@ -27,17 +28,33 @@ class CatalogEnv(Face, gymnasium.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        used = int(self._batch.reset(seed, options)[0])
-        super().reset(seed=None if seed is None else used)
-        return self._batch.observe().reshape(-1), {"seed": used}
+        self._reset(seed, options)
+        _ = self.np_random  # Gymnasium's checker looks for it without asking.
+        return self._batch.observe().reshape(-1), self._info()
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         batch = self._batch
         batch.require_running()
         action = checked_actions("action", action, self.action_space.shape or (), batch.scenario)
         observations, costs = batch.step(batch.by_agent(action))
-        reward, clipped, fuel = map(sum, zip(*costs.tolist()[0], strict=True))
-        info: dict[str, Any] = {"clipped_integral": clipped, "fuel": fuel}
-        if batch.any_ended:
-            info["metrics"] = one_world(batch.metrics(), 0)
+        reward, *parts = map(sum, zip(*costs.tolist()[0], strict=True))
+        info = self._info(parts, batch.metrics() if batch.any_ended else None)
         return observations.reshape(-1), reward, False, batch.any_ended, info
+
+    def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        info = self._infos.of_world(0, costs, metrics)
+        if self._infos.masked:
+            info["action_mask"] = self.action_masks().astype(np.int8)
+        return info
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return name in Scenario.model_fields or hasattr(self, name)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return self._get(name)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Setting a parameter, as vector environments' `set_attr` does, is `set_scenario`."""
+        if known := force or name in PARAMETERS or hasattr(self, name):
+            self._set(name, value)
+        return known

@@ -1,6 +1,7 @@
 """The native Gymnasium vector environment."""
 
 from collections.abc import Mapping
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from catalog_env.compiler import Array
+from catalog_env.envs.calls import called, require_all, reset_alike
 from catalog_env.envs.face import METADATA, Face
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
-from catalog_env.scenario.subjects.episode import MAX_STEPS
 
 
 def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
@@ -22,7 +23,7 @@ def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
         if isinstance(value, Mapping):
             value = _masked(value, worlds)
         elif not everywhere:
-            value = np.where(worlds, value, 0)
+            value = np.where(worlds, value.T, 0).T
         info[name], info[f"_{name}"] = value, worlds.copy()
     return info
 
@@ -57,9 +58,8 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         batch = self._open(num_envs, threads, scenario, options)
-        if max_episode_steps is not None:
-            limit = whole_number("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
-            batch.horizon = min(batch.horizon, limit)
+        if max_episode_steps not in (None, -1):
+            batch.step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         self.num_envs = batch.n_worlds
         self.single_observation_space, self.single_action_space = batch.team_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -77,10 +77,8 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
                     f"reset_mask is {brief(worlds)}, but must be {self.num_envs} booleans, "
                     "at least one of them true."
                 )
-        seeds = self._batch.reset(seed, options, worlds)
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-        return self._observe(), _masked({"seed": seeds}, worlds)
+        self._reset(seed, options, worlds)
+        return self._observe(), _masked(self._info(), worlds)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         batch, nobody = self._batch, np.zeros(self.num_envs, bool)
@@ -94,33 +92,80 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
             observations = observations.reshape(self.num_envs, -1)
             for agent in range(costs.shape[1]):
                 totals += costs[:, agent].T
-            info = _masked({"clipped_integral": totals[1], "fuel": totals[2]}, ~restarting)
-        truncated = batch.ended & ~restarting
-        if truncated.any():
-            info |= _masked({"metrics": batch.metrics()}, truncated)
-            if self.autoreset_mode is AutoresetMode.SAME_STEP:
-                info, restarting = self._final(info, observations, truncated), truncated
-        elif not restarting.any():
-            return observations, totals[0], nobody, truncated, info
-        rewards = np.where(restarting & ~truncated, 0.0, totals[0])
+            if not batch.any_ended:
+                info = _masked(self._info(totals[1:]), ~nobody)
+                return observations, totals[0], nobody, nobody.copy(), info
+        truncated, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            restarting, last = truncated, np.full(self.num_envs, None, dtype=object)
+            for world in np.flatnonzero(truncated):
+                last[world] = observations[world]
+            info = {"final_obs": last, "_final_obs": truncated.copy()}
+            info |= {
+                "final_info": self._stepped(totals, truncated),
+                "_final_info": truncated.copy(),
+            }
+        if not restarting.all():
+            info |= self._stepped(totals, ~restarting)
         if restarting.any():
-            info |= _masked({"seed": batch.reset(worlds=restarting)}, restarting)
+            batch.restart(restarting)
             observations = self._observe()
+            for name, fresh in _masked(self._info(), restarting).items():
+                info[name] = (
+                    info[name] + fresh if name in info else fresh
+                )  # Each is zero elsewhere.
         return observations, rewards, nobody, truncated, info
 
-    def _final(self, info: dict[str, Any], observations: Array, ended: Array) -> dict[str, Any]:
-        """Move the ended worlds' part of `info` under "final_info", beside "final_obs"."""
-        last = np.full(self.num_envs, None, dtype=object)
-        for world in np.flatnonzero(ended):
-            last[world] = observations[world]
-        costs = {name: info[name] for name in ("clipped_integral", "fuel")}
-        final = _masked(costs, ended) | {name: info[name] for name in ("metrics", "_metrics")}
-        return ({} if ended.all() else _masked(costs, ~ended)) | {
-            "final_obs": last,
-            "_final_obs": ended.copy(),
-            "final_info": final,
-            "_final_info": ended.copy(),
-        }
+    def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        info = self._infos.of_batch(costs, metrics)
+        if self._infos.masked:
+            info["action_mask"] = self.action_masks().astype(np.int8)
+        return info
+
+    def _stepped(self, totals: Array, worlds: Array) -> dict[str, Any]:
+        """These worlds' infos. An episode that `max_episode_steps` cuts short has no metrics."""
+        batch = self._batch
+        whole = worlds & batch.gather(lambda c: c.simulation.beliefs.step == c.scenario.n_steps)
+        metrics = {k: v * whole + 0.0 for k, v in batch.metrics().items()} if whole.any() else {}
+        if self._infos.flat or not metrics:
+            return _masked(self._info(totals[1:], metrics), worlds)
+        return _masked(self._info(totals[1:]), worlds) | _masked({"metrics": metrics}, whole)
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Return what each single environment would: a method's result, or an attribute."""
+        count = self.num_envs
+        if name == "reset":
+            reset_alike(self, np.ones(count, bool), *arguments, **keywords)
+            infos = self._info()
+            each = ({key: values[world] for key, values in infos.items()} for world in range(count))
+            return tuple(zip(self._observe(), each, strict=True))
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        if isinstance(value := self._get(name), MethodType):
+            return tuple(called(self, name, True, *arguments, **keywords))
+        return (value,) * count
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Take one value, or a list with each world's. Setting a parameter is `set_scenario`."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(
+                f"{name} has {len(values)} values, but there are {self.num_envs} worlds."
+            )
+        if name == "np_random":
+            self._draw_from(list(values))
+            return
+        require_all(
+            f"a value of {name}",
+            all(v is values[0] or np.array_equal(v, values[0]) for v in values),
+        )
+        self._set(name, values[0])
 
     def close(self, **ignored: Any) -> None:
         super().close()

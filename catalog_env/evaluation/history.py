@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from catalog_env.envs.inputs import checked_seed
+from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.episodes import Trial, play, scenario_for
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import ScenarioLike

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from catalog_env.compiler import WIDTH, Array
-from catalog_env.envs.inputs import checked_seed
+from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial, play
@@ -58,7 +58,7 @@ def run(
     from rich.progress import Progress
 
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-    seed = checked_seed(seed, episodes)
+    seed = checked_seed(seed)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
     warn(caution for trial in trials for caution in trial.cautions)
     values: list[dict[str, Array]] = [{} for _ in trials]

@@ -46,7 +46,7 @@ PPO_SETTINGS = {
 class _Request(Settings):
     minutes: float | None = parameter(None, "Length of the run.", gt=0)
     steps: int | None = parameter(None, "Length of the run, in agent-steps.", ge=1)
-    seed: int | None = parameter(None, "Of the network and its episodes.", ge=0, lt=2**20)
+    seed: int | None = parameter(None, "Of the network and its episodes.", ge=0)
     episodes: int = parameter(1000, "Episodes in the final table.", ge=1, le=10**8)
 
 
@@ -59,7 +59,9 @@ def _new_model(scenario: Scenario, seed: int) -> Any:
     envs = _envs(scenario)
     settings: dict[str, Any] = PPO_SETTINGS | {"batch_size": 5 * envs.num_envs}
     options = SetPolicy.options(scenario)
-    model: Any = PPO(SetPolicy, envs, policy_kwargs=options, seed=seed, device="cpu", **settings)
+    model: Any = PPO(
+        SetPolicy, envs, policy_kwargs=options, seed=seed % 2**32, device="cpu", **settings
+    )
     model.run_record = run_folder.new_record(scenario, seed, settings | {"slots": envs.num_envs})
     return model
 

@@ -102,7 +102,7 @@ def test_a_step_before_reset_or_after_the_end_is_refused(make, action, calls):
         ({"options": {"object_states": np.full((8, 6), 1e200)}}, "limit"),
         ({"options": {"boresights": np.zeros((2, 3))}}, "zero vector"),
         ({"options": {"agent_state": np.zeros((2, 6))}}, "Did you mean 'agent_states'"),
-        *(({"seed": seed}, "seed is") for seed in (-1, 1.5, "1", 2**63, True)),
+        *(({"seed": seed}, "seed is") for seed in (-1, 1.5, "1", -(2**63), True)),
     ],
 )
 def test_a_bad_reset_is_refused_and_leaves_the_episode_as_it_was(arguments, message):

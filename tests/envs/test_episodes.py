@@ -80,9 +80,19 @@ def plain(info):
 
 
 @pytest.mark.parametrize("autoreset", AutoresetMode)
-@pytest.mark.parametrize("mode", MODES)
-def test_the_native_vector_env_equals_gymnasiums_own(autoreset, mode):
-    options = {"duration": 9, "max_episode_steps": 9, "action_mode": mode, "entropy_threshold": -9}
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"action_mode": mode} for mode in MODES),
+        {"max_episode_steps": 4},
+        {"max_episode_steps": 4, "info": "flat"},
+        {"info": "flat", "action_mask": True, "track_teammates": True},
+        {"action_mask": True},
+    ],
+    ids=str,
+)
+def test_the_native_vector_env_equals_gymnasiums_own(autoreset, options):
+    options = {"duration": 9, "max_episode_steps": 9, "entropy_threshold": -9} | options
     native = gymnasium.make_vec(ID, 11, autoreset_mode=autoreset, **options)
     synced = gymnasium.make_vec(ID, 11, "sync", {"autoreset_mode": autoreset}, **options)
     assert native.observation_space == synced.observation_space
@@ -94,6 +104,13 @@ def test_the_native_vector_env_equals_gymnasiums_own(autoreset, mode):
         ours, theirs = native.step(actions), synced.step(actions)
         np.testing.assert_equal((*ours[:4], plain(ours[4])), (*theirs[:4], plain(theirs[4])))
         mask = ours[3] if autoreset is AutoresetMode.DISABLED else np.zeros(11, bool)
+        if step in (12, 29, 31):  # The last two meet worlds that end at different times.
+            for envs in (native, synced):
+                envs.set_attr("fuel_weight", step)
+                envs.call("set_scenario", duration=step % 5 + 5, packet_loss=step % 2 / 2)
+        if step % 6 == 0:
+            for name in ("fuel_weight", "state", "action_space"):
+                np.testing.assert_equal(native.get_attr(name), synced.get_attr(name))
         if step == 22:
             mask = mask | (np.arange(11) % 3 == 1)
         if mask.any():

@@ -1,0 +1,100 @@
+"""The worlds that play one scenario, with users' own functions and their viewer."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from catalog_env.compiler import Array
+from catalog_env.drawing.viewer import Viewer
+from catalog_env.errors import InputError, finite_array
+from catalog_env.observation.layout import ObservationLayout
+from catalog_env.scenario import Scenario
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.worlds import Simulation, first_beliefs
+
+REWARD, CLIPPED, FUEL = range(3)  # The last axis of `costs`.
+RewardFunction = Callable[[Array, Array, Beliefs], Any]
+ObservationFunction = Callable[[Beliefs], Any]
+
+
+class Cohort:
+    """It simulates every world of the batch. Those of the mask `worlds` are the ones that count."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        n_worlds: int,
+        threads: int,
+        render_mode: str | None,
+        reward_fn: RewardFunction | None,
+        observation_fn: ObservationFunction | None,
+    ) -> None:
+        self.scenario, self.n_worlds, self.worlds = scenario, n_worlds, np.zeros(n_worlds, bool)
+        self.simulation = Simulation(scenario, n_worlds, threads)
+        self.viewer = None if render_mode is None else Viewer(self.simulation, render_mode)
+        self._reward_fn, self._observation_fn = reward_fn, observation_fn
+        self._returns = np.zeros(n_worlds)
+        self.observation_space = self._find_observation_space()
+
+    def _find_observation_space(self) -> Box:
+        if self._observation_fn is None:
+            return ObservationLayout.of(self.scenario).space()
+        shape = np.shape(self._observation_fn(first_beliefs(self.scenario)))
+        if len(shape) != 3 or shape[:2] != (1, self.scenario.n_agents) or not shape[2]:
+            raise InputError(
+                f"observation_fn gave shape {shape} for one world, but must give "
+                "(worlds, agents, size)."
+            )
+        return Box(-np.inf, np.inf, shape[2:], np.float32)
+
+    def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array) -> None:
+        """`seeds` is for all W worlds, and so are the arrays in `start` that have three axes."""
+        # At first every world needs a sound state, whether it counts or not.
+        fresh = worlds if self.worlds.any() else np.ones(self.n_worlds, bool)
+        start = {name: rows[fresh] if rows.ndim == 3 else rows for name, rows in start.items()}
+        self.simulation.reset(seeds[fresh], start, fresh)
+        self.worlds = self.worlds | worlds
+        self._returns[worlds] = 0.0
+        if self.viewer:
+            self.viewer.note(stepped=False)
+
+    def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
+        """Take checked actions. Return observations (W, N, size) and costs (W, N, 3)."""
+        if self._reward_fn is None and self._observation_fn is None:
+            stepped = self.simulation.step(actions, observe)
+        else:
+            stepped = self._step_with_functions(actions, observe)
+        if self.viewer:
+            self.viewer.note(stepped=True)
+        return stepped
+
+    def _step_with_functions(self, actions: Array, observe: bool) -> tuple[Array, Array]:
+        custom = self._observation_fn is not None
+        with self.simulation.undone_on_error():
+            observations, costs = self.simulation.step(actions, observe and not custom)
+            if observe and custom:
+                observations = self.observe()
+            if self._reward_fn is not None:
+                parts = costs[..., CLIPPED].copy(), costs[..., FUEL].copy()
+                rewards = self._reward_fn(*parts, self.simulation.beliefs)
+                rewards = finite_array("reward_fn's result", rewards, costs.shape[:2])
+                team = self.scenario.team_reward
+                costs[..., REWARD] = rewards.mean(axis=1, keepdims=True) if team else rewards
+                self._returns += costs[..., REWARD].sum(axis=1)
+        return observations, costs
+
+    def observe(self) -> Array:
+        beliefs = self.simulation.beliefs
+        if self._observation_fn is None:
+            return beliefs.observations
+        shape = (self.n_worlds, self.scenario.n_agents, *self.observation_space.shape)
+        observed = finite_array("observation_fn's result", self._observation_fn(beliefs), shape)
+        return observed.astype(np.float32)
+
+    def metrics(self) -> dict[str, Array]:
+        metrics = self.simulation.metrics()
+        if self._reward_fn is not None:
+            metrics["return"] = self._returns.copy()
+        return metrics

@@ -1,0 +1,63 @@
+"""What `info` holds, in the nested layout and in the flat one."""
+
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array
+from catalog_env.envs.batch import Batch
+from catalog_env.errors import InputError, brief
+from catalog_env.simulation.beliefs import action_masks
+from catalog_env.simulation.costs import METRICS
+
+COSTS = ("clipped_integral", "fuel")  # A step's, as they follow the reward in `costs`.
+# Every metric that any scenario has, so that no change of scenario changes the keys.
+FLAT_METRICS = {name: f"episode_{name}" for name in (*METRICS, "solver_failures")}
+_ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
+
+
+class Infos:
+    """Completes the infos that adapters make. Values are one world's numbers, or arrays (W,)."""
+
+    def __init__(self, batch: Batch, layout: Any, action_mask: Any) -> None:
+        if layout not in ("nested", "flat"):
+            raise InputError(f"info is {brief(layout)}, but must be 'nested' or 'flat'.")
+        if not isinstance(action_mask, bool | np.bool_):
+            raise InputError(f"action_mask is {brief(action_mask)}, but must be true or false.")
+        if action_mask:
+            _require_targets(batch)
+        self._batch, self.flat, self.masked = batch, layout == "flat", action_mask
+        self.plain = not (self.flat or self.masked)  # A step's costs are then all that there is.
+
+    def of_world(self, world: int, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        """One info: at reset with no `costs`, and at an episode's end with the batch's
+        `metrics`.
+        """
+        seed = self._batch.seeds.playing[world]
+        number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
+        own = metrics and {name: number(values[world]) for name, values in metrics.items()}
+        costs = costs and [number(cost) for cost in costs]
+        return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own)
+
+    def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        zeros = {name: np.zeros(self._batch.n_worlds) for name in _ZEROS if self.flat}
+        return self._laid_out(zeros, self._batch.seeds.playing.copy(), costs, metrics)
+
+    def _laid_out(self, zeros: Any, seed: Any, costs: Any, metrics: Any) -> dict[str, Any]:
+        info = {"seed": seed} if costs is None else dict(zip(COSTS, costs, strict=True))
+        if not self.flat:
+            return info | {"metrics": metrics} if metrics else info
+        ended = {FLAT_METRICS[name]: value for name, value in (metrics or {}).items()}
+        return {"seed": seed, **zeros, **info, **ended}
+
+
+def _require_targets(batch: Batch) -> None:
+    if (mode := batch.scenario.action_mode) != "target":
+        raise InputError(f"Action masks need action_mode='target', not {mode!r}.")
+
+
+def masks_of(batch: Batch) -> Array:
+    """(W, N, T + 1) Whether each action is worth choosing."""
+    _require_targets(batch)
+    batch.require_start("action_masks()")
+    return np.asarray(batch.gather(lambda cohort: action_masks(cohort.simulation.beliefs)))

@@ -1,0 +1,87 @@
+"""Which episode each world plays next."""
+
+import hashlib
+import operator
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array
+from catalog_env.errors import InputError, brief
+from catalog_env.physics.noise import MAX_SEED
+
+
+def checked_seed(seed: Any) -> int:
+    try:
+        number = -1 if isinstance(seed, bool) else operator.index(seed)
+    except TypeError:
+        number = -1
+    if number < 0:
+        raise InputError(f"seed is {brief(seed)}, but must be a whole number from 0 up.")
+    return number
+
+
+def _folded(seed: int) -> int:
+    """A seed too large for 63 bits stands for one that is not."""
+    if seed <= MAX_SEED:
+        return seed
+    digest = hashlib.sha256(seed.to_bytes(seed.bit_length() // 8 + 1, "little")).digest()
+    return int.from_bytes(digest[:8], "little") >> 1
+
+
+def is_several(seed: Any) -> bool:
+    return np.ndim(seed) > 0 if isinstance(seed, np.ndarray) else isinstance(seed, Sequence)
+
+
+class Seeds:
+    """A given seed comes first, then a generator that the user has set, then the last episode's
+    sequel. With none of these, an episode is a fresh draw.
+    """
+
+    def __init__(self, n_worlds: int) -> None:
+        self.playing = np.zeros(n_worlds, np.int64)
+        self.generators: list[Any] = []  # Once any is set: one for each world, or None.
+        self._sequels: Array | None = None
+
+    @property
+    def determined(self) -> bool:
+        """Whether a copy would go on to the same episodes."""
+        return self._sequels is not None or any(self.generators)
+
+    def choose(self, seed: Any, worlds: Array) -> Array:
+        """Return seeds (W,), valid in these worlds. World i gets `seed` + i, or its own of a
+        list.
+        """
+        count = len(self.playing)
+        if seed is not None and not is_several(seed):
+            if (first := checked_seed(seed)) + count <= MAX_SEED:
+                return first + np.arange(count, dtype=np.int64)
+            seed = range(first, first + count)
+        if seed is not None and len(seed) != count:
+            raise InputError(
+                f"seed is {brief(seed)}, but must be a whole number, or a list of {count}: "
+                "one for each world."
+            )
+        listed = enumerate(() if seed is None else seed)
+        given = {world: _folded(checked_seed(own)) for world, own in listed if own is not None}
+        if self._sequels is None:
+            seeds = secrets.randbits(62) + np.arange(count, dtype=np.int64)
+        else:
+            seeds = self._sequels.copy()
+        for world, generator in enumerate(self.generators):
+            if generator and worlds[world] and world not in given:
+                seeds[world] = generator.integers(MAX_SEED)
+        seeds[list(given)] = list(given.values())
+        return seeds
+
+    def note(self, seed: Any, worlds: Array, seeds: Array, sequels: Array) -> None:
+        """These worlds have started on `seeds`, for which `choose` was given `seed`."""
+        self.playing = np.where(worlds, seeds, self.playing)
+        self._sequels = np.where(
+            worlds, sequels, sequels if self._sequels is None else self._sequels
+        )
+        for world in range(len(self.generators)):
+            if worlds[world] and (seed[world] if is_several(seed) else seed) is not None:
+                self.generators[world] = None
