@@ -67,7 +67,10 @@ def _consider_switching(
     c, now, target = catalog_of(i, model), belief.step * model.time_step, belief.target[i]
     t, has_target, missed = review_target(memory, belief, model, i)
     r = position(belief.mean[c, t] - belief.state[i])
-    locked = has_target & ~within(belief.boresight[i], r, model.cos_half_fov)
+    arrived = within(belief.boresight[i], r, model.cos_half_fov)
+    if model.blurs:
+        arrived &= belief.steady[i, t]
+    locked = has_target & ~arrived
 
     uncertain = belief.step < 0
     for j in range(model.n_tracks):

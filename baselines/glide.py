@@ -8,6 +8,7 @@ from catalog_env.compiler import (
     Field,
     Lanes,
     Schema,
+    anywhere,
     block,
     formula,
     kernel,
@@ -18,12 +19,12 @@ from catalog_env.compiler import (
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
-from catalog_env.physics.attitude import to_body, to_hill
+from catalog_env.physics.attitude import boresight, to_body, to_hill, turned
 from catalog_env.physics.orbits import position
 from catalog_env.scenario import Scenario
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.state import BELIEF, catalog_of
+from catalog_env.state import BELIEF, catalog_of, teammate_state
 
 from .compiled_policy import CompiledPolicy
 from .planning import aiming, forecast, route
@@ -31,8 +32,9 @@ from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of, top_accelera
 from .planning.route import WAYPOINTS, leg
 
 SPACING = 0.6  # [paces] between the looks that are priced
-PRICE = 0.42  # The reward's price of fuel, in the forecast's discounted savings.
-THRIFT = 0.2  # The share of its torque that sets its pace.
+PRICE = 0.52  # The reward's price of fuel, in the forecast's discounted savings.
+THRIFT = 0.13  # The share of its torque that sets its pace.
+REHEARSALS = 2
 SEARCH_CELLS = 5  # The estimate, then one and two cells to either side.
 CELL = 1.6  # half-angles of the cone
 DESPAIR = 0.5  # After n blank looks, the next is worth 1/(1 + n·this) of a sure one.
@@ -78,7 +80,9 @@ def _read_teammates(memory: Block, belief: Block, model: Block, outlook: Block, 
             known = memory.mate_node[j]
             first = (steps >= 1.0) & (node < LOOKS) & ((known == NO_NODE) | (node < known))
             memory.mate_node[j] = where(first, node, known)
-            memory.mate_place[j] = where(first, position(belief.state[k]), memory.mate_place[j])
+            memory.mate_place[j] = where(
+                first, position(teammate_state(belief, model, i, k)), memory.mate_place[j]
+            )
 
 
 @routine
@@ -120,6 +124,22 @@ def _action(q: Lanes, spin: Lanes, body_rate: Lanes, change: Lanes, model: Block
     return limited(torque * (1.0 / model.torque_scale), 1.0)
 
 
+@routine
+def _fly_to(
+    aim: Lanes, steps: Lanes, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes
+) -> Lanes:
+    """Return the action. A leg's last step cannot be mended later, so try it on the real body."""
+    q, spin, wanted = belief.attitude[i], belief.spin[i], aim
+    for trial in range(REHEARSALS + 1):
+        change = leg(belief.boresight[i], rate, wanted, steps, model, outlook)[0]
+        action = _action(q, spin, belief.rate[i], change, model)
+        if trial < REHEARSALS and anywhere(steps <= 1.0):
+            torque = where(steps <= 1.0, action * model.torque_scale, 0.0)
+            reached = boresight(turned(q, spin, torque, model.time_step, model)[0])
+            wanted = where(steps <= 1.0, unit(wanted + limited(aim - reached, 0.3)), wanted)
+    return action
+
+
 @kernel
 def _choose(
     beliefs: Array, model: Block, memories: Array, actions: Array, outlooks: Array, attempts: int
@@ -128,17 +148,15 @@ def _choose(
     for b in blocks_of(len(actions)):
         belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
         for i in range(model.n_agents):
-            q, boresight = belief.attitude[i], belief.boresight[i]
-            rate = to_hill(q, belief.rate[i])
-            rate -= boresight * (rate @ boresight)
+            rate = to_hill(belief.attitude[i], belief.rate[i])
+            rate -= belief.boresight[i] * (rate @ belief.boresight[i])
             _read_teammates(memory, belief, model, outlook, i)
             _survey(memory, belief, model, outlook, i)
             route.advance(memory, i)
             route.improve(memory, belief, model, outlook, i, rate, attempts)
             _announce(memory, belief, model, i)
             aim = aiming.best_aim(memory, belief, model, outlook, i, rate)
-            change = leg(boresight, rate, aim, memory.gap[i, 0], model, outlook)[0]
-            action = _action(q, belief.spin[i], belief.rate[i], change, model)
+            action = _fly_to(aim, memory.gap[i, 0], belief, model, outlook, i, rate)
             write(actions, b, 3 * i, where(memory.length[i] > 0, action, 0.0))
 
 

@@ -152,7 +152,7 @@ class Lookahead(AuctionPolicy):
         super().reset(beliefs, worlds)
         self._slews = slews_of(beliefs.scenario)
         price = PRICE * self.parameters.fuel_weight
-        self._outlook = outlook_of(beliefs.scenario, self._slews.pace, SPACING, price)
+        self._outlook = outlook_of(beliefs.scenario, self._slews.pace, SPACING, price, stays=True)
         self._outlook["top_rate"] = self._slews.top_rate
 
     def act(self, beliefs: Beliefs) -> Array:

@@ -14,7 +14,8 @@ from catalog_env.compiler.lanes import _trace
 from catalog_env.compiler.numba_types import LanesType
 from catalog_env.compiler.tracing import Symbol
 from catalog_env.estimation.entropy import entropy, nees
-from catalog_env.estimation.filter import predicted_covariance, updated
+from catalog_env.estimation.filter import predicted_covariance
+from catalog_env.estimation.updates import updated
 from catalog_env.observation.features import _track_row
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import _step_sphere
@@ -33,7 +34,7 @@ WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
     (within, [(3,), (3,), ()], 32),
     (noise.normal3, [KEY, KEY], 1),
     (predicted_covariance, [P, M], 8),
-    (updated, [(6,), P, (6,), (3,), M], 1),
+    (updated, [(6,), P, (6,), (3,), ()], 1),
     (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
     (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (6,), M], 16),
 ]

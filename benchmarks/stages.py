@@ -13,6 +13,7 @@ from catalog_env.compiler import block, kernel
 from catalog_env.estimation.filter import update_catalogs
 from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
+from catalog_env.physics.control import note_attitudes
 from catalog_env.physics.sensor import sense
 from catalog_env.simulation.awareness import exchange_news, note_misses
 from catalog_env.simulation.costs import add_costs, assess_catalogs
@@ -32,6 +33,7 @@ def stage(which, truths, beliefs, model, actions, costs, seen, n_blocks):
             steer(truth, belief, model, actions, b)
         elif which == 1:
             move(truth, belief, model)
+            note_attitudes(belief, model)
             sense(truth, belief, model)
             exchange_news(truth, belief, model)
         elif which == 2:

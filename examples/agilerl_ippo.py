@@ -9,7 +9,7 @@ from agilerl.utils.utils import make_multi_agent_vect_envs
 import catalog_env
 
 if __name__ == "__main__":
-    envs = make_multi_agent_vect_envs(catalog_env.parallel_env, 2, info="flat", action_mask=True)
+    envs = make_multi_agent_vect_envs(catalog_env.parallel_env, 2, info="flat")
     envs.reset(seed=10**6)
     agent = IPPO(
         [envs.single_observation_space(name) for name in envs.agents],

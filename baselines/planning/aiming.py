@@ -45,12 +45,13 @@ def _aim_value(
 ) -> Lanes:
     """The worth of all that the cone would hold at the first waypoint, less the next two turns."""
     first, second = memory.gap[i, 0], memory.gap[i, 1]
-    change, possible = leg(belief.boresight[i], rate, aim, first, model, outlook)
+    change, brake, possible = leg(belief.boresight[i], rate, aim, first, model, outlook)
     onward = direction_at(memory.aim[memory.stop[i, 1]], first + second, model)
-    later = where(
-        memory.length[i] > 1, leg(aim, rate + change, onward, second, model, outlook)[0], 0.0
+    later, last, _ = leg(aim, rate + change + brake, onward, second, model, outlook)
+    turning = (
+        norm(change) + norm(brake) + where(memory.length[i] > 1, norm(later) + norm(last), 0.0)
     )
-    value = -outlook.price * outlook.inertia * (norm(change) + norm(later))
+    value = -outlook.price * outlook.inertia * turning
     for j in range(model.n_tracks):
         off = norm(aim - memory.ahead[j])
         if anywhere(off < 2.0 * model.half_fov):

@@ -19,12 +19,14 @@ from catalog_env.compiler import Block, Field, Lanes, Schema, Store, anywhere, f
 from catalog_env.compiler.functions import clip, floor, integer, log, maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
 from catalog_env.compiler.vectors import tangents, unit, vector
+from catalog_env.estimation.allowance import assumed_variance, fresh_variance
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import process_noise
 from catalog_env.physics.orbits import position, sparse, transition_matrix
 from catalog_env.physics.sensor import MIN_RANGE, sun_direction, visible
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
+from catalog_env.state.model import UNLIMITED, optional_stages
 
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
 LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.
@@ -35,12 +37,17 @@ NEGLECT = 6.0  # [paces] Past this age, a track's worth grows with its age.
 SLOW_DECAY = 8.0  # [paces] About as far as the nodes reach.
 SOFTNESS = 2.0  # How far in entropy the forecast may be off.
 LATE_FADE = 0.2  # per spacing, of a look after the last one that is priced.
-
+SAFELY_UNDER = 0.7  # of the limit on an image's rate
+MOST_SMEAR = 4.0  # times the camera's own variance
 OUTLOOK = Schema(
     "outlook",
     pace=Field(),  # [steps]
     spacing=Field(),  # [steps]
     price=Field(),  # of fuel, in one catalog's clipped integral
+    error_price=Field(),  # of a metre of one track's error, in the same
+    frames=Field(),  # that a look lasts
+    look_rate=Field(),  # [rad/s] The fastest that an image should move in a look,
+    smear=Field(),  # and the variance to expect from that.
     inertia=Field(),
     top_rate=Field(),
     acceleration=Field(),  # [rad/s²] that an action can ask for and get
@@ -71,15 +78,28 @@ def _steps_to_threshold(s: Scenario) -> float:
     return float(times[over.argmax() if over.any() else -1] / s.time_step)
 
 
+def look_rate(s: Scenario) -> float:
+    """Safely under the camera's limit, and with a smear that is not far above its noise [rad/s]."""
+    sharp = (
+        math.sqrt(12 * MOST_SMEAR * s.measurement_variance) / s.exposure
+        if s.exposure
+        else UNLIMITED
+    )
+    return min(sharp, SAFELY_UNDER * math.radians(s.max_image_rate_deg or UNLIMITED))
+
+
 def top_acceleration(s: Scenario) -> float:
     """What a torque action can ask for and get, across the boresight [rad/s²]."""
     return min(s.torque_scale, s.max_torque or math.inf) / max(s.inertia[1][1], s.inertia[2][2])
 
 
-def outlook_of(s: Scenario, pace: float, spacing: float, fuel_weight: float) -> Store:
+def outlook_of(
+    s: Scenario, pace: float, spacing: float, fuel_weight: float, stays: bool = False
+) -> Store:
     """Price looks `spacing` paces apart, and fuel at `fuel_weight` times the reward's price.
 
-    A `pace` is the steps that the planner takes to turn one radian and look.
+    A `pace` is the steps that the planner takes to turn one radian and look. It `stays` on a
+    target, or sweeps through.
     """
     dt, outlook = s.time_step, Store(OUTLOOK, 1, {"nodes": NODES})
     gap = max(1, round(spacing * pace))
@@ -98,7 +118,13 @@ def outlook_of(s: Scenario, pace: float, spacing: float, fuel_weight: float) -> 
     # A look helps all N catalogs, but the larger the team, the sooner another would have taken it.
     price = fuel_weight * s.fuel_weight / max(s.entropy_weight, 1e-12) / s.n_agents**0.5
     # Where tracks decay far more slowly than the body turns, most of a saving lies past the nodes.
-    outlook["price"] = price / max(1, _steps_to_threshold(s) / (SLOW_DECAY * pace)) ** 2
+    leisure = max(1, _steps_to_threshold(s) / (SLOW_DECAY * pace)) ** 2
+    outlook["price"] = price / leisure
+    # With its own errors drifting, an agent gains little from one more frame, but has time for
+    # many.
+    outlook["frames"] = leisure if stays and optional_stages(s)["drifts"] else 1
+    outlook["error_price"] = s.error_weight / max(s.entropy_weight, 1e-12) / s.n_tracks
+    outlook["look_rate"], outlook["smear"] = look_rate(s), (look_rate(s) * s.exposure) ** 2 / 24
     outlook["inertia"] = (s.inertia[1][1] + s.inertia[2][2]) / 2
     outlook["acceleration"] = top_acceleration(s)
     return outlook
@@ -115,10 +141,10 @@ def _predicted(F: Lanes, Q: Lanes, P: Lanes) -> Lanes:
 
 
 @formula
-def _look(P: Lanes, r: Lanes, model: Block) -> tuple[Lanes, Lanes, Lanes]:
+def _look(P: Lanes, r: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Hᵀ (6, 2), C = P·Hᵀ and S, for the position measured across the line of sight r."""
     H = np.array([vector(across, 0.0, 0.0, 0.0) for across in tangents(unit(r))])
-    variance = model.measurement_variance * maximum(r @ r, MIN_RANGE**2)
+    variance = R * maximum(r @ r, MIN_RANGE**2)
     variance = maximum(variance, 1e-9 * np.trace(P[:3, :3]))
     return H.T, P @ H.T, symmetric(H @ P @ H.T + np.eye(2) * variance)
 
@@ -152,6 +178,15 @@ def _reduction(lower: Lanes, pivots: Lanes, C: Lanes, S: Lanes) -> Lanes:
 
 
 @formula
+def _error_saved(P: Lanes, C: Lanes, S: Lanes, model: Block) -> Lanes:
+    """How much a look lowers the position's root mean square error, short of the cutoff [m]."""
+    adjugate = np.array([[S[1, 1], -S[0, 1]], [-S[0, 1], S[0, 0]]])
+    before = np.trace(P[:3, :3])
+    after = maximum(before - np.trace(C[:3] @ adjugate @ C[:3].T) / _determinant(S), 0.0)
+    return minimum(sqrt(before), model.error_cutoff) - minimum(sqrt(after), model.error_cutoff)
+
+
+@formula
 def _excess(margin: Lanes) -> Lanes:
     """max(0, E − ε), with its corner rounded since the forecast of E is not exact."""
     return 0.5 * (margin + sqrt(margin * margin + SOFTNESS**2))
@@ -171,13 +206,18 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
         for n in range(min(m, LOOKS)):
             memory.cross[n] = _carried(F, memory.cross[n])
         if m < LOOKS:
-            _, memory.cross[m], memory.innovation[m] = _look(P, position(x - own), model)
+            ahead = outlook.steps[m] * model.time_step
+            R = assumed_variance(belief, model, i, j, belief.mean[c, j], outlook.smear, ahead)
+            _, memory.cross[m], memory.innovation[m] = _look(
+                P, position(x - own), R / outlook.frames
+            )
             memory.weight[m], memory.worth[i, j, m] = weight * model.detection_probability, 0.0
             if model.has_blind_spots:
                 sun = sun_direction((belief.step + outlook.steps[m]) * model.time_step, model)
                 memory.weight[m] *= visible(own, x, sun, model)
         if anywhere(memory.mate_node[j] == m):
-            Ht, C, S = _look(P, position(x) - memory.mate_place[j], model)
+            theirs = position(x) - memory.mate_place[j]
+            Ht, C, S = _look(P, theirs, fresh_variance(theirs, model) + outlook.smear)
             P, inverse = _told(P, C, S, memory.mate_node[j] == m)
             for n in range(min(m + 1, LOOKS)):
                 memory.cross[n], memory.innovation[n] = _conditioned(
@@ -189,6 +229,10 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             lowered = margin - _reduction(lower, pivots, memory.cross[n], memory.innovation[n])
             time = outlook.after[m] + (outlook.before[m] if n < m else 0.0)
             saved = _excess(margin) - _excess(lowered)
+            if model.error_weight > 0.0:
+                saved += outlook.error_price * _error_saved(
+                    P, memory.cross[n], memory.innovation[n], model
+                )
             memory.worth[i, j, n] += saved * time * memory.weight[n]
 
 

@@ -1,6 +1,7 @@
 """A route across the sky: tracks to pass through, and the steps between them.
 
-Between waypoints the body coasts, so fuel is spent only on the change of rate at each. A route is
+Between waypoints the body coasts, so fuel is spent only on the change of rate at each, and on
+slowing for the look if the camera needs that. A route is
 kept from step to step and improved by trying small changes, which is a search that never ends.
 """
 
@@ -12,17 +13,19 @@ from catalog_env.compiler.functions import (
     floor,
     integer,
     maximum,
+    minimum,
     where,
 )
-from catalog_env.compiler.vectors import cross, norm, unit
+from catalog_env.compiler.vectors import cross, limited, norm, unit
 from catalog_env.physics import noise
 
-from .forecast import worth_at
+from .forecast import SAFELY_UNDER, worth_at
 
 WAYPOINTS = 6
 REPLACE, INSERT, DELETE, SWAP, RETIME, SHIFT = range(6)
 IMPOSSIBLE = 1e30
 LONGEST_GAP = 2.5  # [paces] of a newly drawn leg
+MOST_TURN = 2.0  # [rad] in a step. Beyond it, turns no longer add as vectors do.
 LEFTOVER = 0.5  # The share of a route's last rate that the next turn is likely to cost.
 
 # A planner's memory includes these.
@@ -44,19 +47,31 @@ def direction_at(aim: Lanes, steps: Lanes, model: Block) -> Lanes:
 @formula
 def leg(
     start: Lanes, rate: Lanes, end: Lanes, steps: Lanes, model: Block, outlook: Block
-) -> tuple[Lanes, Lanes]:
-    """The change of rate that turns `start` into `end` in `steps`, and whether it is in limits.
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Turn `start` into `end` in `steps`. Return the changes of rate at both ends, and whether they
+    are in limits. The second is the braking that a look needs, if the camera blurs.
 
-    With θ the turn, T the time and t the time spent accelerating, θ = ω·T + Δω·(T − t/2).
+    With θ the turn, T the time and t₁, t₂ the changes' lengths, θ = ω·T + Δ₁·(T − t₁/2) + Δ₂·t₂/2.
     """
-    normal, time = cross(start, end), steps * model.time_step
+    normal, dt, time = cross(start, end), model.time_step, steps * model.time_step
     missing = (
         normal * (atan2(norm(normal), start @ end) / maximum(norm(normal), TINY)) - rate * time
     )
-    ramp = norm(missing) / (outlook.acceleration * (time - 0.5 * model.time_step))
-    change = missing * (1.0 / (time - 0.5 * clip(ramp, model.time_step, time)))
-    fast = (rate + change) @ (rate + change) > model.max_rate * model.max_rate
-    return change, ~fast & (norm(change) <= outlook.acceleration * time)
+    ramp = clip(norm(missing) / (outlook.acceleration * (time - 0.5 * dt)), dt, time)
+    change, brake = missing * (1.0 / (time - 0.5 * ramp)), 0.0 * rate
+    if model.blurs:
+        brake = limited(rate + change, outlook.look_rate) - rate - change
+        slowing = clip(norm(brake) / outlook.acceleration, dt, time - dt)
+        coasting = maximum(time - 0.5 * (minimum(ramp, time - slowing) + slowing), 0.5 * dt)
+        extra = brake * (-0.5 * slowing / coasting)
+        change, brake = change + extra, where(steps > 1.0, brake - extra, 0.0)
+    top = minimum(model.max_rate, MOST_TURN / dt)
+    possible = ((rate + change) @ (rate + change) <= top * top) & (
+        norm(change) + norm(brake) <= outlook.acceleration * time
+    )
+    if model.blurs:
+        possible &= norm(rate + change + brake) <= outlook.look_rate * (0.95 / SAFELY_UNDER)
+    return change, brake, possible
 
 
 @routine
@@ -70,13 +85,14 @@ def _value(
         j, gap = memory.trial_stop[n], memory.trial_gap[n]
         steps += gap
         end = direction_at(memory.aim[j], steps, model)
-        change, possible = leg(boresight, rate, end, gap, model, outlook)
+        change, brake, possible = leg(boresight, rate, end, gap, model, outlook)
         new = True
         for earlier in range(n):
             new &= memory.trial_stop[earlier] != j
         total += where(new, worth_at(memory, outlook, i, j, steps), 0.0)
-        total -= price * norm(change) + where(possible, 0.0, IMPOSSIBLE)
-        boresight, rate = end, rate + change
+        total -= price * (norm(change) + norm(brake)) + where(possible, 0.0, IMPOSSIBLE)
+        boresight, rate = end, rate + change + brake
+        rate -= end * (rate @ end)
         whole = total - price * LEFTOVER * norm(rate)
         best, length = maximum(whole, best), where(whole > best, n + 1, length)
     return best, length

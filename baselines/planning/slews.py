@@ -1,4 +1,4 @@
-"""How long the scenario's own controller takes to reach a target, and at what fuel."""
+"""How long the scenario's own controller takes to get a look at a target, and at what fuel."""
 
 import functools
 import math
@@ -9,6 +9,8 @@ import numpy as np
 from catalog_env.compiler import Array, routine
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.worlds import Simulation
+
+from .forecast import look_rate
 
 ANGLES, TOWARDS, ACROSS = 25, 11, 4
 MAX_STEPS = 2000
@@ -26,11 +28,13 @@ class Slews:
 def slews_of(scenario: Scenario) -> Slews:
     copied = {name: getattr(scenario, name) for name in _ATTITUDE.split()}
     copied["duration"] = scenario.time_step
-    return _fly(Scenario(n_agents=1, n_objects=1, action_mode="pointing", **copied))
+    return _fly(
+        Scenario(n_agents=1, n_objects=1, action_mode="pointing", **copied), look_rate(scenario)
+    )
 
 
 @functools.lru_cache(maxsize=16)
-def _fly(scenario: Scenario) -> Slews:
+def _fly(scenario: Scenario, steady: float) -> Slews:
     """Fly the real attitude model from a grid of angles and rates, in an otherwise empty sky."""
     top_rate = min(2 * scenario.kp / scenario.kd, math.radians(scenario.max_rate_deg or math.inf))
     angles = math.pi * np.linspace(0, 0.9999, ANGLES) ** 2
@@ -41,6 +45,7 @@ def _fly(scenario: Scenario) -> Slews:
     worlds.reset(np.zeros(len(angle), np.int64), {"boresights": np.array([[1.0, 0, 0]])})
     worlds.beliefs._store["spin"] = np.column_stack([0 * angle, across, towards])[:, None]
     inside, steps = SAFELY_INSIDE * math.radians(scenario.fov_deg / 2), np.full(len(angle), np.inf)
+    blurred = np.zeros(len(angle), bool)
     for step in range(MAX_STEPS):
         worlds.step(aims, observe=False)
         before, angle = (
@@ -49,7 +54,10 @@ def _fly(scenario: Scenario) -> Slews:
         )
         crossing = ((before - inside) / np.maximum(before - angle, 1e-9)).clip(0, 1)
         # A look is taken at a step's end, on average half a step after the crossing.
-        steps = np.where(angle <= inside, np.minimum(steps, step + crossing + 0.5), steps)
+        rate = np.linalg.norm(worlds.beliefs.rates[:, 0, 1:], axis=-1)
+        taken = np.where(blurred, step + 1, step + crossing + 0.5)
+        blurred = rate > steady
+        steps = np.where((angle <= inside) & ~blurred, np.minimum(steps, taken), steps)
         if np.isfinite(steps).all() and np.abs(worlds.beliefs.rates).max() < 0.02 * top_rate:
             break
     table = np.stack([steps.clip(1, MAX_STEPS), worlds.fuel()[:, 0]], axis=-1)

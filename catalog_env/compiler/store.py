@@ -19,13 +19,15 @@ HEADER_STRIDE = 4  # A field's entry in the header: its offset, then up to three
 class Field:
     """One value of `shape` and `kind` for each index along `axes`, such as "agents tracks".
 
-    The axes' lengths are set at run time, so one compiled kernel serves every scenario.
+    The axes' lengths are set at run time, so one compiled kernel serves every scenario. A field
+    with a `when` takes no memory unless the size of that name is true.
     """
 
     axes: str = ""
     shape: tuple[int, ...] = ()
     kind: type = float
     symmetric: bool = False
+    when: str = ""
 
     @functools.cached_property
     def slots(self) -> Array:
@@ -53,7 +55,7 @@ class Schema:
         places, total = {}, 0
         for name, field in self.fields.items():
             dimensions = [sizes[axis] for axis in field.axes.split()]
-            dimensions.append(int(field.slots.max()) + 1)
+            dimensions.append(int(field.slots.max()) + 1 if sizes.get(field.when, True) else 0)
             places[name] = total, dimensions
             total += math.prod(dimensions)
         return places, total

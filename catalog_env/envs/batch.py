@@ -192,7 +192,7 @@ class Batch:
         return _merged([(cohort.worlds, ask(cohort)) for cohort in self._cohorts])
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
-        """Take checked actions. Return observations (W, N, size) and costs (W, N, 3)."""
+        """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""
         if len(self._cohorts) == 1:
             stepped = self._cohorts[0].step(actions, observe)
         else:

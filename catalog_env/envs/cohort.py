@@ -61,7 +61,7 @@ class Cohort:
             self.viewer.note(stepped=False)
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
-        """Take checked actions. Return observations (W, N, size) and costs (W, N, 3)."""
+        """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""
         if self._reward_fn is None and self._observation_fn is None:
             stepped = self.simulation.step(actions, observe)
         else:

@@ -21,7 +21,7 @@ def global_state(simulation: Simulation) -> Array:
     scale = np.repeat([1.0, scenario.duration], 3) / scenario.position_spread
     parts = [
         1 - beliefs.step / scenario.n_steps,
-        beliefs.agent_states * scale,
+        simulation.agent_states() * scale,
         beliefs.boresights,
         beliefs.rates * scenario.time_step,
         simulation.object_states() * scale,

@@ -10,7 +10,7 @@ from catalog_env.errors import InputError, brief
 from catalog_env.simulation.beliefs import action_masks
 from catalog_env.simulation.costs import METRICS
 
-COSTS = ("clipped_integral", "fuel")  # A step's, as they follow the reward in `costs`.
+COSTS = ("clipped_integral", "fuel", "gospa")  # A step's, as they follow the reward in `costs`.
 # Every metric that any scenario has, so that no change of scenario changes the keys.
 FLAT_METRICS = {name: f"episode_{name}" for name in (*METRICS, "solver_failures")}
 _ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
@@ -27,7 +27,11 @@ class Infos:
         if action_mask:
             _require_targets(batch)
         self._batch, self.flat, self.masked = batch, layout == "flat", action_mask
-        self.plain = not (self.flat or self.masked)  # A step's costs are then all that there is.
+
+    @property
+    def plain(self) -> bool:
+        """Whether a step's info is just its clipped integral and fuel."""
+        return not (self.flat or self.masked or self._batch.scenario.error_weight)
 
     def of_world(self, world: int, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
         """One info: at reset with no `costs`, and at an episode's end with the batch's
@@ -46,6 +50,8 @@ class Infos:
     def _laid_out(self, zeros: Any, seed: Any, costs: Any, metrics: Any) -> dict[str, Any]:
         info = {"seed": seed} if costs is None else dict(zip(COSTS, costs, strict=True))
         if not self.flat:
+            if not self._batch.scenario.error_weight:
+                info.pop("gospa", None)
             return info | {"metrics": metrics} if metrics else info
         ended = {FLAT_METRICS[name]: value for name, value in (metrics or {}).items()}
         return {"seed": seed, **zeros, **info, **ended}

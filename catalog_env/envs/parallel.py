@@ -22,7 +22,7 @@ class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
 
     Observation: float32 (size,), as `ObservationLayout` describes.
     Action: the track to look at, or `n_tracks` to coast; in the other action modes, three numbers.
-    Reward: −(entropy_weight·C + fuel_weight·F), of the agent's own catalog and torque in the step.
+    Reward: −(entropy_weight·C + fuel_weight·F + error_weight·G), of its own catalog and torque.
     """
 
     metadata = METADATA
@@ -70,7 +70,7 @@ class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
 
         observations, rewards, infos = {}, {}, {}
         rows, ended = costs.tolist()[0], batch.any_ended
-        for i, (reward, clipped, fuel) in enumerate(rows):
+        for i, (reward, clipped, fuel, _) in enumerate(rows):
             agent = agents[i]
             observations[agent], rewards[agent] = seen[0, i], reward
             infos[agent] = {"clipped_integral": clipped, "fuel": fuel}

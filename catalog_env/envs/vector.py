@@ -86,7 +86,7 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
         if self.autoreset_mode is not AutoresetMode.NEXT_STEP:
             batch.require_running()
         actions = checked_actions("actions", actions, self.action_space.shape or (), self.scenario)
-        restarting, totals, info = batch.ended, np.zeros((3, self.num_envs)), {}
+        restarting, totals, info = batch.ended, np.zeros((4, self.num_envs)), {}
         if not restarting.all():
             observations, costs = batch.step(batch.by_agent(actions))
             observations = observations.reshape(self.num_envs, -1)

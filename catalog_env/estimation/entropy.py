@@ -8,6 +8,7 @@ from catalog_env.compiler import Block, Lanes, formula
 from catalog_env.compiler.functions import log, maximum
 from catalog_env.compiler.matrices import ldl, solve_lower
 from catalog_env.compiler.vectors import cross
+from catalog_env.estimation.allowance import fresh_variance
 from catalog_env.physics.sensor import MIN_RANGE
 
 
@@ -39,5 +40,5 @@ def sky_variance(P: Lanes, r: Lanes) -> tuple[Lanes, Lanes]:
 def look_gain(P: Lanes, r: Lanes, model: Block) -> Lanes:
     """The entropy that one measurement along r would remove: ln|I + H·P·Hᵀ/R|."""
     trace, determinant = sky_variance(P, r)
-    precision = 1.0 / model.measurement_variance
+    precision = 1.0 / fresh_variance(r, model)
     return log(1.0 + precision * (trace + precision * determinant))

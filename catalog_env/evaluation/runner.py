@@ -17,6 +17,7 @@ from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.resources import bytes_needed, require_memory
 
 MAX_EPISODES = 100_000_000
+MOST_INCONSISTENT = 0.05
 MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
 
 
@@ -81,4 +82,12 @@ def run(
                 if name not in values[k]:
                     values[k][name] = np.zeros(episodes)
                 values[k][name][part.start - seed : part.stop - seed] = column
-    return tuple(map(_result, trials, values))
+    entries = tuple(map(_result, trials, values))
+    warn(
+        f"Under {entry.label}, {share:.1%} of tracks are further off than their covariances "
+        f"allow, so "
+        'the clipped integral means little. Read gospa, or try estimator="robust".'
+        for entry in entries
+        if (share := entry["inconsistent"].mean) > MOST_INCONSISTENT
+    )
+    return entries

@@ -11,12 +11,12 @@ from catalog_env.evaluation.records import Records
 from catalog_env.evaluation.statistics import Estimate
 
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
-UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m"}
+UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}
 Rows = list[tuple[str, dict[str, Estimate]]]
 
 
 def title(metric: str) -> str:
-    name = "median NEES" if metric == "nees" else metric.replace("_", " ")
+    name = {"nees": "median NEES", "gospa": "GOSPA"}.get(metric, metric.replace("_", " "))
     return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
 
 

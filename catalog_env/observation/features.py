@@ -19,7 +19,7 @@ from catalog_env.observation.layout import (
 from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
-from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of
+from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
 
 
 def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
@@ -73,7 +73,6 @@ def _track_row(
 
 @formula
 def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> Lanes:
-    # Agents never thrust, so a state heard once gives it for ever after.
     offset = where(age < NEVER, offset, 0.0)
     return _row(
         TEAMMATE,
@@ -102,7 +101,7 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                     continue
                 fresh = belief.heard_age[i, k] < model.miss_memory
                 taken |= fresh & (belief.heard_target[i, k] == j)
-                theirs = position(belief.mean[c, j] - belief.state[k])
+                theirs = position(belief.mean[c, j] - teammate_state(belief, model, i, k))
                 cos = where(fresh, belief.heard_boresight[i, k] @ unit(theirs), -2.0)
                 best = where(cos > best_cos, vector(theirs, belief.heard_boresight[i, k]), best)
                 best_cos = maximum(cos, best_cos)
@@ -120,7 +119,8 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             column += TRACK_SIZE
         for k in range(model.n_agents):
             if k != i:
-                offset, age = position(belief.state[k] - belief.state[i]), belief.heard_age[i, k]
+                offset = position(teammate_state(belief, model, i, k) - belief.state[i])
+                age = belief.heard_age[i, k]
                 write(
                     out, b, column, _teammate_row(age, offset, belief.heard_boresight[i, k], model)
                 )

@@ -36,7 +36,9 @@ TRACK = (
     Feature("gain", 1, 0, 5, "Entropy that one look would remove / 10"),
     Feature("since_seen", 1, 0, 3, "Age of its newest measurement / `omniscience_window`"),
     Feature("missed", 1, 0, 1, "1 at a miss, fading to 0 over `miss_memory`"),
-    Feature("visible", 1, 0, 1, "Predicted in range, sunlit, clear of the Sun, and not myself"),
+    Feature(
+        "visible", 1, 0, 1, "Predicted in range, sunlit, clear of Sun and Earth, and not myself"
+    ),
     Feature("my_target", 1, 0, 1, "It is my target"),
     Feature("teammate_target", 1, 0, 1, "It is a teammate's target"),
     Feature("teammate_angle", 1, 0, 1, "`angle` for the teammate that points nearest it, else 1"),

@@ -15,7 +15,7 @@ import numpy as np
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, atan2, cos_sin, floor, minimum, where
-from catalog_env.compiler.vectors import cross, norm, vector
+from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.scenario import Scenario
 
 # The most that a body turns in one Runge–Kutta step [rad]. A tumbling one compounds its errors.
@@ -71,6 +71,12 @@ def _product(a: Lanes, b: Lanes) -> Lanes:
 
 
 @formula
+def misaligned(q: Lanes, error: Lanes) -> Lanes:
+    """The attitude q turned about the body's axes by 2·atan(|error|/2), which is nearly |error|."""
+    return _product(q, unit(vector(1.0, error * 0.5)))
+
+
+@formula
 def looking_along(direction: Lanes) -> Lanes:
     """The attitude with this boresight and zero roll, in yaw, pitch and roll (ZYX)."""
     x, y, z = direction
@@ -117,17 +123,19 @@ def _step_sphere(
 
 
 @routine
-def turned(q: Lanes, spin: Lanes, torque: Lanes, model: Block) -> tuple[Lanes, Lanes, bool]:
-    """Hold `torque` for one control period. Return q, spin, and whether both are accurate."""
-    gained = model.inverse_inertia @ torque * model.period
+def turned(
+    q: Lanes, spin: Lanes, torque: Lanes, period: float, model: Block
+) -> tuple[Lanes, Lanes, bool]:
+    """Hold `torque` for `period` [s]. Return q, spin, and whether both are accurate."""
+    gained = model.inverse_inertia @ torque * period
     turn = MAX_TURN if model.spherical else MAX_TUMBLE
     # A bound on (angle turned / turn)² with no root in it, since one substep nearly always does.
-    swept = (spin @ spin + gained @ gained) * (2.0 * (model.period / turn) ** 2)
-    substeps, h, accurate = 1.0, model.period, True
+    swept = (spin @ spin + gained @ gained) * (2.0 * (period / turn) ** 2)
+    substeps, h, accurate = 1.0, period, True
     if anywhere(swept >= 1.0):
-        needed = floor((norm(spin) + norm(gained)) * (model.period / turn)) + 1.0
+        needed = floor((norm(spin) + norm(gained)) * (period / turn)) + 1.0
         substeps = where(swept < 1.0, 1.0, minimum(needed, MAX_SUBSTEPS))
-        h, accurate = model.period / substeps, not anywhere(needed > MAX_SUBSTEPS)
+        h, accurate = period / substeps, not anywhere(needed > MAX_SUBSTEPS)
     done = 0
     while anywhere(substeps > done):
         if model.spherical:

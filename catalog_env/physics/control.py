@@ -6,10 +6,10 @@ from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
-from catalog_env.physics.attitude import boresight, frame_rate, to_body, turned
-from catalog_env.physics.sensor import MIN_RANGE
+from catalog_env.physics.attitude import boresight, frame_rate, misaligned, to_body, turned
+from catalog_env.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.scenario import Scenario
-from catalog_env.state import POINTING, TARGET, catalog_of
+from catalog_env.state import POINTING, TARGET, catalog_of, true_attitude
 
 RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
 
@@ -36,8 +36,7 @@ def pd_torque(q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, model: Block) -
     # The published axis is not a unit vector, so its torque fades to nothing towards 180°.
     axis = vector(0.0, -z, y) * (1.0 / maximum(off_axis, TINY))
     axis = where((x < 0.0) & (off_axis < -1e-12 * x), vector(0.0, 0.0, 1.0), axis)
-    sky_rate = cross(r, v) * (1.0 / maximum(r @ r, MIN_RANGE**2))
-    rate_error = to_body(q, sky_rate + vector(0.0, 0.0, model.mean_motion)) - spin
+    rate_error = to_body(q, sky_rate(vector(r, v)) + vector(0.0, 0.0, model.mean_motion)) - spin
     torque = axis * (model.kp * atan2(off_axis, x)) + rate_error * model.kd
     return where(r @ r >= MIN_RANGE**2, torque, 0.0)
 
@@ -108,8 +107,11 @@ def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> N
 @routine
 def turn(truth: Block, belief: Block, model: Block, i: int) -> bool:
     """Apply that torque, and pay for it. Return whether the attitude is accurate."""
-    q, spin, torque = belief.attitude[i], belief.spin[i], truth.torque[i]
-    belief.attitude[i], belief.spin[i], accurate = turned(q, spin, torque, model)
+    q, torque = true_attitude(truth, belief, model, i), truth.torque[i]
+    q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, model)
+    if model.drifts:
+        truth.attitude[i], q = q, misaligned(q, truth.attitude_error[i])
+    belief.attitude[i] = q
     truth.step_fuel[i] += norm(torque) * model.period
     belief.torque[i] += torque / model.n_periods
     return accurate

@@ -11,6 +11,7 @@ from catalog_env.compiler.functions import cos_sin, log, sqrt
 from catalog_env.compiler.vectors import vector
 
 AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY, SEQUEL = range(9)
+DRIFT = 9
 MAX_SEED = 2**63 - 1
 
 

@@ -5,11 +5,13 @@ from typing import Any
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
-from catalog_env.compiler.functions import cos_sin
-from catalog_env.compiler.vectors import norm, unit, vector
+from catalog_env.compiler.functions import cos_sin, maximum, minimum, sqrt, where
+from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.physics import noise
+from catalog_env.physics.attitude import boresight, frame_rate, to_body, to_hill
 from catalog_env.physics.orbits import EARTH_RADIUS, position
 from catalog_env.scenario import Scenario
+from catalog_env.state import true_attitude, true_state
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
 
@@ -20,12 +22,17 @@ def cone_cosine(half_angle_deg: float) -> float:
 
 
 def constants(s: Scenario) -> dict[str, Any]:
+    limb = s.earth_exclusion_deg
     return {
         "half_fov": math.radians(s.fov_deg / 2),
         "cos_half_fov": cone_cosine(s.fov_deg / 2),
         "measurement_sigma": math.sqrt(s.measurement_variance) * s.measurement_noise,
-        "has_blind_spots": Switch(s.max_range or s.sun_exclusion_deg or s.earth_shadow),
+        "has_blind_spots": Switch(
+            s.max_range or s.sun_exclusion_deg or s.earth_shadow or limb is not None
+        ),
         "cos_sun_exclusion": cone_cosine(s.sun_exclusion_deg),
+        "avoids_earth": limb is not None,
+        "limb_margin": [math.cos(math.radians(limb or 0)), math.sin(math.radians(limb or 0))],
     }
 
 
@@ -45,31 +52,73 @@ def sun_direction(time: Lanes, model: Block) -> Lanes:
 
 
 @formula
+def _against_earth(observer: Lanes, offset: Lanes, model: Block) -> Lanes:
+    """Whether a line of sight is within asin(R/|r|), and the margin, of the Earth's centre."""
+    down = -(observer[:3] + vector(model.orbit_radius, 0.0, 0.0))
+    sin = minimum(EARTH_RADIUS / norm(down), 1.0)
+    cos, (cos_margin, sin_margin) = sqrt(1.0 - sin * sin), model.limb_margin
+    past_zenith = sin * cos_margin + cos * sin_margin < 0.0
+    return within(unit(down), offset, where(past_zenith, -2.0, cos * cos_margin - sin * sin_margin))
+
+
+@formula
 def visible(observer: Lanes, body: Lanes, sun: Lanes, model: Block) -> Lanes:
-    """Whether a body is in range, clear of the Sun, and outside the Earth's cylindrical shadow."""
+    """Whether a body is in range, clear of the Sun and the Earth, and out of the Earth's shadow."""
     offset = body[:3] - observer[:3]
     from_earth = body[:3] + vector(model.orbit_radius, 0.0, 0.0)
     sunward = from_earth @ sun
     shaded = (sunward < 0.0) & (from_earth @ from_earth - sunward * sunward < EARTH_RADIUS**2)
     glare = within(sun, offset, model.cos_sun_exclusion)
+    glare = glare | (_against_earth(observer, offset, model) & model.avoids_earth)
     return (norm(offset) <= model.max_range) & ~glare & ~(shaded & model.earth_shadow)
+
+
+@formula
+def sky_rate(relative: Lanes) -> Lanes:
+    """(r × v)/|r|², at which the line of sight to a relative state turns [rad/s]."""
+    r = relative[:3]
+    return cross(r, relative[3:]) * (1.0 / maximum(r @ r, MIN_RANGE**2))
+
+
+@formula
+def image_rate(relative: Lanes, hill_rate: Lanes) -> Lanes:
+    """How fast that line moves in the axes of a body that turns at `hill_rate` [rad/s]."""
+    return norm(cross(sky_rate(relative) - hill_rate, unit(relative[:3])))
+
+
+@formula
+def smear_variance(rate: Lanes, model: Block) -> Lanes:
+    """That of a point anywhere along the streak, (rate·exposure)²/12, taken for every axis."""
+    return rate * rate * (model.exposure * model.exposure / 12)
 
 
 @routine
 def sense(truth: Block, belief: Block, model: Block) -> None:
     """Measure every body that is truly in an agent's cone: its unit line of sight plus N(0, R)."""
     for i in range(model.n_agents):
+        own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+        axis = boresight(q) if model.drifts else belief.boresight[i]
         for j in range(model.n_tracks):
-            offset = position(truth.body[j] - belief.state[i])
-            seen = within(belief.boresight[i], offset, model.cos_half_fov)
+            offset, sigma = position(truth.body[j] - own), model.measurement_sigma
+            seen = within(axis, offset, model.cos_half_fov)
             if model.has_blind_spots and anywhere(seen):
-                seen &= visible(belief.state[i], truth.body[j], belief.sun, model)
+                seen &= visible(own, truth.body[j], belief.sun, model)
+            if model.blurs and anywhere(seen):
+                rate = image_rate(
+                    truth.body[j] - own, to_hill(q, belief.spin[i] - frame_rate(q, model))
+                )
+                seen &= rate <= model.max_image_rate
+                truth.smear[i, j] = smear_variance(rate, model)
+                sigma = (
+                    sqrt(model.measurement_variance + truth.smear[i, j]) * model.measurement_noise
+                )
             if model.detection_probability < 1.0 and anywhere(seen):
                 chance = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
                 seen &= chance < model.detection_probability
             belief.detected[i, j] = seen
             if anywhere(seen):
-                error = noise.normal3(
-                    noise.key(truth.seed, noise.MEASUREMENT, belief.step, i, j), 0
-                )
-                truth.measurement[i, j] = unit(offset) + error * model.measurement_sigma
+                line = unit(offset)
+                if model.drifts:  # The camera measures in body axes, which the agent misplaces.
+                    line = to_hill(belief.attitude[i], to_body(q, line))
+                key = noise.key(truth.seed, noise.MEASUREMENT, belief.step, i, j)
+                truth.measurement[i, j] = line + noise.normal3(key, 0) * sigma

@@ -1,4 +1,4 @@
-"""Where a scenario's orbits are impossible, or far from what the linear model says of them."""
+"""Where a scenario's orbits are impossible or far from linear, or its camera is blind."""
 
 import itertools
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from catalog_env.physics.orbits import (
     orbit_radius,
     transition_matrix,
 )
+from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
 
 FAR_OFF, FAR_OFF_SHARE = 50.0, 0.01  # [m], and of the distance from the chief
@@ -62,3 +63,27 @@ def doubts(s: Scenario) -> Iterator[str]:
             f"The linear orbit model is about {error:,.0f} m wrong by the end of an episode, since "
             f"bodies stray {reach / 1e3:,.1f} km from the chief. Real orbits would differ by that."
         )
+
+
+def blindness(s: Scenario) -> Iterator[str]:
+    """Say so if at no time in an episode could the camera detect a body near the chief."""
+    earth = np.arcsin(min(EARTH_RADIUS / orbit_radius(s), 1))
+    phases = np.radians(s.sun_phase_deg) - np.linspace(0, min(s.mean_motion * s.duration, 7), 99)
+    from_zenith = np.arccos(np.cos(phases) * np.cos(np.radians(s.sun_beta_deg)))
+    # The sky that the Earth leaves free is a cone about the zenith.
+    limb = s.earth_exclusion_deg
+    free = np.pi if limb is None else np.pi - earth - np.radians(limb)
+    shaded = s.earth_shadow & (from_zenith > np.pi - earth)
+    glaring = from_zenith + free <= np.radians(s.sun_exclusion_deg)
+    for blind, cause in (
+        (free <= 0, "earth_exclusion_deg covers the whole sky"),
+        (
+            (s.max_range or np.inf) < MIN_RANGE,
+            f"max_range is under the {MIN_RANGE:g} m that it needs",
+        ),
+        (shaded.all(), "with earth_shadow, the whole episode is in eclipse"),
+        ((shaded | glaring).all(), "sun_exclusion_deg covers what earth_exclusion_deg leaves"),
+    ):
+        if blind:
+            yield f"The camera can never detect anything: {cause}."
+            return

@@ -60,6 +60,8 @@ def _of_attitude(s: Scenario) -> Reasons:
 def _of_sensor(s: Scenario) -> Reasons:
     if not (s.sun_exclusion_deg or s.earth_shadow):
         yield "sun_phase_deg sun_beta_deg", "neither sun_exclusion_deg nor earth_shadow is set"
+    if not (s.attitude_error_deg or s.navigation_error):
+        yield "error_correlation_time", "neither attitude_error_deg nor navigation_error is set"
 
 
 def _of_links(s: Scenario) -> Reasons:

@@ -12,6 +12,7 @@ from catalog_env.scenario.subjects.attitude import Attitude
 from catalog_env.scenario.subjects.episode import MAX_AGENTS, MAX_OBJECTS, Episode
 from catalog_env.scenario.subjects.filter import Filter
 from catalog_env.scenario.subjects.links import Links
+from catalog_env.scenario.subjects.navigation import Navigation
 from catalog_env.scenario.subjects.orbit import Orbit
 from catalog_env.scenario.subjects.reward import Reward
 from catalog_env.scenario.subjects.sensor import Sensor
@@ -42,7 +43,7 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return {name: value for name, value in values.items() if name not in TABLE_KEYS}
 
 
-class Scenario(Reward, Links, Filter, Sensor, Attitude, Orbit, Episode):
+class Scenario(Reward, Links, Filter, Navigation, Sensor, Attitude, Orbit, Episode):
     """A problem to solve. SI units and the Hill frame, but for names that end in `_deg`."""
 
     _other_keywords: ClassVar[tuple[str, ...]] = TABLE_KEYS

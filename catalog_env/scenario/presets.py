@@ -49,3 +49,18 @@ PRESETS: dict[str, dict[str, Any]] = {
         "entropy_weight": 0.002,
     },
 }
+PRESETS["inspector"] = PRESETS["smallsat"] | {
+    "name": "inspector",
+    "estimator": "robust",
+    "max_image_rate_deg": 1.0,
+    "exposure": 0.1,
+    "earth_exclusion_deg": 5.0,
+    "sun_beta_deg": 70.0,
+    "attitude_error_deg": 0.02,
+    "navigation_error": 0.2,
+    "error_correlation_time": 120.0,
+    "agent_nmt": "ellipse",
+    "agent_nmt_size": 300.0,
+    "error_weight": 2e-5,
+    "error_cutoff": 30.0,
+}

@@ -6,10 +6,13 @@ from typing import Any
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
 from catalog_env.physics import noise
-from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import cone_cosine, visible, within
+from catalog_env.physics.attitude import to_hill
+from catalog_env.physics.orbits import advanced, position
+from catalog_env.physics.sensor import cone_cosine, image_rate, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
+
+STEADY = 0.8  # of the limit on the image's rate, since that rate is only estimated.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -39,6 +42,9 @@ def exchange_news(truth: Block, belief: Block, model: Block) -> None:
             belief.heard_boresight[i, k] = where(
                 hears, belief.boresight[k], belief.heard_boresight[i, k]
             )
+            if model.drifts:
+                carried = advanced(belief.heard_state[i, k], model)
+                belief.heard_state[i, k] = where(hears, belief.state[k], carried)
 
 
 @routine
@@ -52,11 +58,17 @@ def predict_visibility(belief: Block, model: Block) -> None:
 
 @routine
 def note_misses(belief: Block, model: Block) -> None:
-    """A miss: a track should be visible, in the inner half of the cone, and is not detected."""
+    """A miss: a track should be visible, steady and in the cone's inner half, and is not
+    detected.
+    """
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
-            offset = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
-            centred = within(belief.boresight[i], offset, model.cos_quarter_fov)
+            relative = belief.mean[catalog_of(i, model), j] - belief.state[i]
+            centred = within(belief.boresight[i], position(relative), model.cos_quarter_fov)
+            if model.blurs:
+                rate = image_rate(relative, to_hill(belief.attitude[i], belief.rate[i]))
+                belief.steady[i, j] = rate <= STEADY * model.max_image_rate
+                centred &= belief.steady[i, j]
             blank = centred & belief.visible[i, j] & ~belief.detected[i, j]
             belief.blank_looks[i, j] = where(blank, belief.blank_looks[i, j] + 1, 0)
             missed = belief.blank_looks[i, j] >= model.miss_patience

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from catalog_env.files.assignments import value_text
-from catalog_env.physics.validity import doubts
+from catalog_env.physics.validity import blindness, doubts
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.effects import without_effect
 
@@ -20,6 +20,7 @@ def cautions(scenario: Scenario) -> list[str]:
     return [
         *(no_effect(name, getattr(scenario, name), why) for name, why in idle),
         *doubts(scenario),
+        *blindness(scenario),
     ]
 
 

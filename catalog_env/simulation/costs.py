@@ -1,11 +1,21 @@
-"""The score: clipped integral, fuel and reward each step, and an episode's metrics."""
+"""The score: clipped integral, fuel, error and reward each step, and an episode's metrics."""
 
-from catalog_env.compiler import Array, Block, anywhere, block, kernel, routine, write
-from catalog_env.compiler.functions import maximum, sqrt, where
-from catalog_env.compiler.vectors import angle_between, vector
+from catalog_env.compiler import (
+    Array,
+    Block,
+    Lanes,
+    anywhere,
+    block,
+    formula,
+    kernel,
+    routine,
+    write,
+)
+from catalog_env.compiler.functions import maximum, minimum, sqrt, where
+from catalog_env.compiler.vectors import angle_between, norm, vector
 from catalog_env.estimation.entropy import entropy, nees
 from catalog_env.physics.orbits import position
-from catalog_env.state import BELIEF, TRUTH, catalog_of
+from catalog_env.state import BELIEF, TRUTH, catalog_of, true_state
 
 METRICS = (
     "fuel",
@@ -17,7 +27,10 @@ METRICS = (
     "omniscience",
     "messages",
     "conflicts",
+    "inconsistent",
+    "gospa",
 )
+NEES_LIMIT = 22.46  # A consistent filter passes it one time in a thousand: χ² with 6 degrees.
 
 
 @routine
@@ -40,37 +53,50 @@ def assess_catalogs(truth: Block, belief: Block, model: Block) -> None:
             belief.entropy[c, j] = now
             truth.squared_error += position(error) @ position(error) * holders
             truth.nees += normalised * holders
+            truth.inconsistent += (normalised > NEES_LIMIT) * holders
+            truth.step_gospa[c, j] = minimum(norm(position(error)), model.error_cutoff)
             stale |= (belief.since_seen[c, j] >= model.omniscience_window) & (holders > 0)
     truth.omniscient_steps += ~stale
 
 
 @routine
-def add_costs(truth: Block, belief: Block, model: Block, costs: Array, b: int) -> bool:
-    """Write (reward, Cᵢ, Fᵢ) to `costs` (worlds, agents, 3). Return whether they are numbers.
+def _agents_costs(truth: Block, belief: Block, model: Block, i: int) -> tuple[Lanes, Lanes]:
+    """Cᵢ = Σ max(0, E − ε)·Δt over agent i's catalog, and Gᵢ = its mean min(error, cutoff)·Δt."""
+    c, excess, error = catalog_of(i, model), 0.0, 0.0
+    for j in range(model.n_tracks):
+        if j != model.own_track[i]:
+            excess += maximum(belief.entropy[c, j] - model.entropy_threshold, 0.0)
+            error += truth.step_gospa[c, j]
+    counted = model.n_tracks - model.track_teammates
+    return excess * model.time_step, error * (model.time_step / counted)
 
-    Cᵢ = Σ max(0, E − ε)·Δt over agent i's catalog, and its reward is −(weights)·(Cᵢ, Fᵢ).
+
+@formula
+def _priced(costs: Lanes, model: Block) -> Lanes:
+    return costs @ vector(model.entropy_weight, model.fuel_weight, model.error_weight)
+
+
+@routine
+def add_costs(truth: Block, belief: Block, model: Block, costs: Array, b: int) -> bool:
+    """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are
+    numbers.
     """
     team = 0.0
     for i in range(model.n_agents):
-        excess = 0.0
-        for j in range(model.n_tracks):
-            if j != model.own_track[i]:
-                margin = belief.entropy[catalog_of(i, model), j] - model.entropy_threshold
-                excess += maximum(margin, 0.0)
-        truth.step_clipped[i] = excess * model.time_step
-        truth.clipped[i] += truth.step_clipped[i]
+        clipped, error = _agents_costs(truth, belief, model, i)
+        truth.step_costs[i] = vector(clipped, truth.step_fuel[i], error)
+        truth.clipped[i] += clipped
         truth.fuel[i] += truth.step_fuel[i]
-        team += (
-            model.entropy_weight * truth.step_clipped[i] + model.fuel_weight * truth.step_fuel[i]
-        )
+        truth.gospa += error
+        team += _priced(truth.step_costs[i], model)
         doubled = False
         for k in range(i):
             doubled |= belief.target[k] == belief.target[i]
         truth.conflicts += doubled & (belief.target[i] < model.n_tracks)
     for i in range(model.n_agents):
-        own = model.entropy_weight * truth.step_clipped[i] + model.fuel_weight * truth.step_fuel[i]
+        own = _priced(truth.step_costs[i], model)
         reward = 0.0 - where(model.team_reward, team / model.n_agents, own)
-        write(costs, b, 3 * i, vector(reward, truth.step_clipped[i], truth.step_fuel[i]))
+        write(costs, b, 4 * i, vector(reward, truth.step_costs[i]))
     return not anywhere(~(team + truth.nees < 1e300))
 
 
@@ -86,7 +112,7 @@ def summarise(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks:
             for j in range(model.n_tracks):
                 if j != model.own_track[i]:
                     estimated = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
-                    real = position(truth.body[j] - belief.state[i])
+                    real = position(truth.body[j] - true_state(truth, belief, model, i))
                     lost += angle_between(estimated, real) > model.half_fov
                     count += 1
         steps = maximum(belief.step, 1)
@@ -96,9 +122,11 @@ def summarise(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks:
             sqrt(truth.squared_error / (steps * count)),
             truth.nees / (steps * count),
             lost,
-            0.0 - (model.entropy_weight * clipped + model.fuel_weight * fuel),
+            0.0 - _priced(vector(clipped, fuel, truth.gospa), model),
             truth.omniscient_steps / steps,
             truth.messages,
             truth.conflicts,
+            truth.inconsistent / (steps * count),
+            truth.gospa / (steps * model.n_agents * model.time_step),
         )
         write(out, b, 0, metrics)

@@ -7,7 +7,9 @@ from catalog_env.compiler.functions import cos_sin, sqrt, where
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.entropy import entropy
 from catalog_env.physics import noise
-from catalog_env.physics.attitude import boresight, frame_rate, looking_along
+from catalog_env.physics.attitude import frame_rate, looking_along
+from catalog_env.physics.control import note_attitudes
+from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import elliptical_nmt
 from catalog_env.physics.sensor import sun_direction
 from catalog_env.simulation.awareness import exchange_news, predict_visibility
@@ -48,7 +50,8 @@ def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
         belief.sun = sun_direction(0.0, model)
         for i in range(model.n_agents):
             belief.attitude[i] = looking_along(belief.boresight[i])
-            belief.boresight[i] = boresight(belief.attitude[i])
+            if model.drifts:
+                truth.agent[i], truth.attitude[i] = belief.state[i], belief.attitude[i]
             belief.spin[i] = frame_rate(belief.attitude[i], model)
             belief.target[i] = model.n_tracks
             if model.own_track[i] >= 0:
@@ -57,6 +60,11 @@ def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
                 belief.heard_age[i, k], belief.heard_target[i, k] = NEVER, model.n_tracks
             for j in range(model.n_tracks):
                 belief.since_miss[i, j] = NEVER
+                if model.drifts:
+                    belief.last_look[i, j] = -NEVER
+        if model.drifts:
+            drift(truth, belief, model)
+        note_attitudes(belief, model)
         for j in range(model.n_tracks):
             # Every catalog starts from the same prior, as one uploaded from the ground would.
             key = noise.key(truth.seed, noise.ESTIMATE, 0, 0, j)

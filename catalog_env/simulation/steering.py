@@ -2,7 +2,7 @@
 
 from catalog_env.compiler import WIDTH, Array, Block, routine
 from catalog_env.compiler.prefetching import prefetch_next
-from catalog_env.physics.control import command, note_attitudes, take_actions, turn
+from catalog_env.physics.control import command, take_actions, turn
 
 
 @routine
@@ -22,5 +22,4 @@ def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> 
             if more:
                 prefetch_next(truth, done + i, parts)
             accurate &= turn(truth, belief, model, i)
-    note_attitudes(belief, model)
     return accurate

@@ -6,19 +6,23 @@ from catalog_env.estimation.filter import update_catalogs
 from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
 from catalog_env.physics import noise
+from catalog_env.physics.control import note_attitudes
+from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import advanced
 from catalog_env.physics.sensor import sense, sun_direction
 from catalog_env.simulation.awareness import exchange_news, note_misses, predict_visibility
 from catalog_env.simulation.costs import add_costs, assess_catalogs
 from catalog_env.simulation.steering import steer
-from catalog_env.state import BELIEF, TRUTH
+from catalog_env.state import BELIEF, TRUTH, true_state
 
 
 @routine
 def move(truth: Block, belief: Block, model: Block) -> None:
     belief.step += 1
     for i in range(model.n_agents):
-        belief.state[i] = advanced(belief.state[i], model)
+        belief.state[i] = advanced(true_state(truth, belief, model, i), model)
+        if model.drifts:
+            truth.agent[i] = belief.state[i]
         if model.own_track[i] >= 0:
             truth.body[model.own_track[i]] = belief.state[i]
     for j in range(model.n_objects):
@@ -50,6 +54,9 @@ def step_blocks(
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         sound &= steer(truth, belief, model, actions, b)
         move(truth, belief, model)
+        if model.drifts:
+            drift(truth, belief, model)
+        note_attitudes(belief, model)
         sense(truth, belief, model)
         exchange_news(truth, belief, model)
         update_catalogs(truth, belief, model)

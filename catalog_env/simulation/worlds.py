@@ -10,6 +10,7 @@ from catalog_env.compiler import Array, Store
 from catalog_env.errors import whole_number
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics import network
+from catalog_env.physics.attitude import boresight
 from catalog_env.physics.orbits import fixed_start, transition_matrix
 from catalog_env.scenario import Scenario
 from catalog_env.simulation import resources
@@ -42,7 +43,7 @@ class Simulation:
         self._threads = min(threads, self._truth.n_blocks)
         self._fixed_links = None if network.moves(scenario) else network.fixed_links(scenario)
         self._fixed_start = fixed_start(scenario)
-        self._cost_shape = (n_worlds, scenario.n_agents, 3)
+        self._cost_shape = (n_worlds, scenario.n_agents, 4)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
         self._mpc: Any = None
         if scenario.controller == "mpc" and scenario.action_mode != "torque":
@@ -89,7 +90,7 @@ class Simulation:
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take float64 C-ordered actions, (W, N) or (W, N, 3).
 
-        Return new arrays: observations (W, N, size) and (reward, C, F) as (W, N, 3).
+        Return new arrays: observations (W, N, size) and (reward, C, F, G) as (W, N, 4).
         """
         if self._fixed_links is None:
             self._move_links()
@@ -136,7 +137,7 @@ class Simulation:
         """No action moves an agent, so the links at the step's end are known at its start."""
         dt = self.scenario.time_step
         ahead = transition_matrix(self.scenario.mean_motion, dt)[:3]
-        positions = (self.beliefs.agent_states[..., None, :] * ahead).sum(axis=-1)
+        positions = (self.agent_states()[..., None, :] * ahead).sum(axis=-1)
         times = (self.beliefs.step + 1) * dt
         self._truth["links"] = network.moving_links(self.scenario, times, positions)
 
@@ -154,17 +155,24 @@ class Simulation:
     def fuel(self) -> Array:
         return self._truth["fuel"]
 
+    def agent_states(self) -> Array:
+        return self._truth["agent"] if self._model.switches["drifts"] else self.beliefs.agent_states
+
     def object_states(self) -> Array:
         return self._truth["body"][:, : self.scenario.n_objects]
 
     def snapshot(self) -> Snapshot:
         beliefs = self.beliefs
+        attitudes, boresights = beliefs.attitudes, beliefs.boresights
+        if self._model.switches["drifts"]:
+            attitudes = self._truth["attitude"]
+            boresights = np.moveaxis(boresight(np.moveaxis(attitudes, -1, 0)), 0, -1)
         return Snapshot(
             time=beliefs.step * self.scenario.time_step,
-            agent_states=beliefs.agent_states,
+            agent_states=self.agent_states(),
             object_states=self.object_states(),
-            attitudes=beliefs.attitudes,
-            boresights=beliefs.boresights,
+            attitudes=attitudes,
+            boresights=boresights,
             rates=beliefs.rates,
             torques=beliefs._store["torque"],
             targets=beliefs.targets,

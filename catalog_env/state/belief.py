@@ -2,7 +2,7 @@
 
 import math
 
-from catalog_env.compiler import Block, Field, Schema, routine
+from catalog_env.compiler import Block, Field, Lanes, Schema, routine
 
 NEVER = math.inf  # The age of something that has not happened.
 
@@ -33,14 +33,23 @@ BELIEF = Schema(
     visible=Field("agents tracks", kind=bool),
     blank_looks=Field("agents tracks", kind=int),
     since_miss=Field("agents tracks"),
+    steady=Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
+    last_look=Field("agents tracks", when="drifts"),  # [s] When it last measured the track.
     # What agent i last heard from agent k.
     hears=Field("agents agents", kind=bool),
     heard_age=Field("agents agents"),
     heard_target=Field("agents agents", kind=int),
     heard_boresight=Field("agents agents", (3,)),
+    heard_state=Field("agents agents", (6,), when="drifts"),  # and has carried on since.
 )
 
 
 @routine
 def catalog_of(agent: int, model: Block) -> int:
     return agent if model.n_catalogs > 1 else 0
+
+
+@routine
+def teammate_state(belief: Block, model: Block, i: int, k: int) -> Lanes:
+    """Agent k's state as i knows it. Agents never thrust, so an exact one holds for ever after."""
+    return belief.heard_state[i, k] if model.drifts else belief.state[k]

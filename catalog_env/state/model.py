@@ -3,6 +3,7 @@
 import math
 from typing import Any, Literal, get_args, get_origin
 
+from catalog_env.compiler.constants import Switch
 from catalog_env.scenario import Scenario
 
 TARGET, POINTING, TORQUE = range(3)  # model.action_mode
@@ -17,7 +18,16 @@ def shares_one_catalog(scenario: Scenario) -> bool:
 
 def sizes(scenario: Scenario) -> dict[str, int]:
     catalogs = 1 if shares_one_catalog(scenario) else scenario.n_agents
-    return {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
+    axes = {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
+    return axes | optional_stages(scenario)
+
+
+def optional_stages(s: Scenario) -> dict[str, bool]:
+    """The switches of stages that have fields of their own, which name them as their `when`."""
+    return {
+        "blurs": bool(s.max_image_rate_deg or s.exposure),
+        "drifts": bool(s.attitude_error_deg or s.navigation_error),
+    }
 
 
 def parameters(scenario: Scenario) -> dict[str, Any]:
@@ -37,4 +47,5 @@ def parameters(scenario: Scenario) -> dict[str, Any]:
             angle = name.endswith("_deg")
             values[name.removesuffix("_deg")] = math.radians(number) if angle else number
     counts = {f"n_{axis}": sizes(scenario)[axis] for axis in ("tracks", "catalogs")}
-    return values | counts | {"n_steps": scenario.n_steps}
+    switches = {name: Switch(on) for name, on in optional_stages(scenario).items()}
+    return values | counts | switches | {"n_steps": scenario.n_steps}

@@ -1,6 +1,6 @@
 """What no agent knows, and the score."""
 
-from catalog_env.compiler import Field, Schema
+from catalog_env.compiler import Block, Field, Lanes, Schema, routine
 
 TRUTH = Schema(
     "truth",
@@ -8,19 +8,38 @@ TRUTH = Schema(
     body=Field("tracks", (6,)),
     links=Field("agents agents", kind=bool),
     torque=Field("agents", (3,)),  # In the present control period.
+    # Where agents do not know themselves exactly: what is so, and their errors.
+    agent=Field("agents", (6,), when="drifts"),
+    attitude=Field("agents", (4,), when="drifts"),
+    position_error=Field("agents", (3,), when="drifts"),
+    attitude_error=Field("agents", (3,), when="drifts"),
     # Messages in flight.
     measurement=Field("agents tracks", (3,)),
+    smear=Field("agents tracks", when="blurs"),  # The variance that it adds [rad²].
     sent_mean=Field("catalogs", (6,)),
     sent_covariance=Field("catalogs", (6, 6), symmetric=True),
     sent_age=Field("catalogs"),
     # The score: of the last step, then sums over the episode.
     step_fuel=Field("agents"),
-    step_clipped=Field("agents"),
+    step_costs=Field("agents", (3,)),
+    step_gospa=Field("catalogs tracks"),  # Each track's part [m].
     fuel=Field("agents"),
     clipped=Field("agents"),
     squared_error=Field(),
     nees=Field(),
+    inconsistent=Field(),
+    gospa=Field(),
     omniscient_steps=Field(),
     messages=Field(),
     conflicts=Field(),
 )
+
+
+@routine
+def true_state(truth: Block, belief: Block, model: Block, i: int) -> Lanes:
+    return truth.agent[i] if model.drifts else belief.state[i]
+
+
+@routine
+def true_attitude(truth: Block, belief: Block, model: Block, i: int) -> Lanes:
+    return truth.attitude[i] if model.drifts else belief.attitude[i]

@@ -10,7 +10,7 @@ from catalog_env import baselines
 from tests.driving import at_rest, snapshots, started, started_batch
 from tests.reference import draws
 from tests.reference.estimation import jacobian
-from tests.reference.world import cwh_matrix
+from tests.reference.orbits import cwh_matrix
 
 
 def test_a_track_matches_filterpy_over_an_episode():

@@ -4,7 +4,8 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from tests.driving import at_rest, snapshots, started
-from tests.reference.world import angle, attitude_slope
+from tests.reference.attitude import attitude_slope
+from tests.reference.geometry import angle
 
 INERTIA = np.array([[2.0, 0.2, -0.1], [0.2, 3.0, 0.3], [-0.1, 0.3, 4.0]])
 ETA = 0.001027
@@ -33,7 +34,7 @@ def test_attitude_under_torque_matches_solve_ivp():
     y = np.concatenate([matrix(env.snapshot()).ravel(), np.zeros(3)])
     for action in np.random.default_rng(0).uniform(-1, 1, (20, 3)):
         env.step(action)
-        arguments = 1.25 * action, INERTIA, ETA
+        arguments = 1.25 * action, INERTIA, [0, 0, ETA]
         y = solve_ivp(
             lambda _, y, *a: attitude_slope(y, *a),
             (0, 1),

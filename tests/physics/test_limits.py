@@ -10,7 +10,7 @@ import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.physics import mpc
 from tests.driving import assert_identical, at_rest, snapshots, started, started_batch
-from tests.reference.world import angle
+from tests.reference.geometry import angle
 
 INERTIA = [[2.0, 0.2, -0.1], [0.2, 3.0, 0.3], [-0.1, 0.3, 4.0]]
 LIMITED = {"max_torque": 0.3, "max_rate_deg": 12, "inertia": INERTIA}

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 from catalog_env import baselines, elliptical_nmt, line_nmt, point_nmt, spiral_nmt
 from catalog_env.physics.orbits import transition_matrix
 from tests.driving import snapshots, started
-from tests.reference.world import cwh_matrix
+from tests.reference.orbits import cwh_matrix
 
 ETA = 0.001027
 ORBIT = 2 * np.pi / ETA

@@ -9,7 +9,8 @@ from catalog_env.compiler import Schema, Store, block, kernel, world
 from catalog_env.state import BELIEF
 from tests.driving import at_rest, snapshots, started
 from tests.reference.estimation import entropy, update
-from tests.reference.world import angle, cwh_matrix
+from tests.reference.geometry import angle
+from tests.reference.orbits import cwh_matrix
 
 MEMORY = Schema("forecast_test", **forecast.FIELDS)
 
@@ -83,9 +84,14 @@ def test_each_stronger_policy_meets_its_bar_against_cbba(compared, name, fuel, c
         (64, {"n_agents": 1, "n_objects": 4}),
         (16, {"n_agents": 4, "n_objects": 20}),
         (8, {"n_agents": 6, "n_objects": 24, "network": "ring", "packet_loss": 0.2}),
+        (16, {"max_image_rate_deg": 10}),
+        (16, {"max_image_rate_deg": 2}),
+        (16, {"time_step": 5}),
+        (24, {"scenario": "inspector"}),
     ],
 )
-def test_unchanged_both_planners_beat_cbba_at_other_sizes(episodes, options):
+@pytest.mark.slow
+def test_unchanged_both_planners_beat_cbba_in_other_scenarios(episodes, options):
     cbba, *planners = catalog_env.evaluate(["cbba", "lookahead", "glide"], episodes, **options)
     for planner in planners:
         gain = (planner - cbba)["return"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.linalg import inv, norm
+from scipy.linalg import null_space
 from scipy.optimize import brentq
 
 
@@ -50,3 +51,17 @@ def fuse(a, A, b, B, rule="ici"):
         w = brentq(slope, 0, 1, xtol=1e-13)
     x, P, _ = fuse_at(w, a, A, b, B, rule)
     return x, (P + P.T) / 2
+
+
+def robust_update(x, P, observer, measurement, variance):
+    """With the second-order term in R, from the Hessians of the direction, and then the reset."""
+    r = x[:3] - observer[:3]
+    u, across = r / norm(r), null_space(r[None]).T
+    hessians = [-(np.outer(a, u) + np.outer(u, a)) / (r @ r) for a in across]
+    A = P[:3, :3]
+    R = variance * np.eye(2) + [[np.trace(G @ A @ K @ A) / 2 for G in hessians] for K in hessians]
+    H = across @ jacobian(r)
+    K = P @ H.T @ inv(H @ P @ H.T + R)
+    shift, J = K @ across @ measurement, np.eye(6) - K @ H
+    T = np.eye(6) + np.outer(shift, [*u, 0, 0, 0]) / max(norm(r), -2 * u @ shift[:3])
+    return x + shift, T @ (J @ P @ J.T + K @ R @ K.T) @ T.T

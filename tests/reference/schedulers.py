@@ -4,7 +4,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from tests.reference.estimation import entropy
-from tests.reference.world import angle
+from tests.reference.geometry import angle
 
 
 def sequential_greedy(score, allowed, depth):

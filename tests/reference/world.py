@@ -2,34 +2,11 @@
 
 import numpy as np
 from numpy.linalg import norm
-from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
-from tests.reference import draws
-from tests.reference.estimation import entropy, fuse, update
-
-
-def cwh_matrix(n):
-    A = np.zeros((6, 6))
-    A[:3, 3:] = np.eye(3)
-    A[3, 0], A[3, 4], A[4, 3], A[5, 2] = 3 * n**2, 2 * n, -2 * n, -(n**2)
-    return A
-
-
-def skew(v):
-    return np.array([[0, -v[2], v[1]], [v[2], 0, -v[0]], [-v[1], v[0], 0]])
-
-
-def angle(a, b):
-    return np.arctan2(norm(skew(a) @ b), a @ b)
-
-
-def attitude_slope(y, torque, J, n):
-    """y is the body-to-Hill matrix, then the rate relative to the Hill frame."""
-    R, w = y[:9].reshape(3, 3), y[9:]
-    frame = n * R[2]
-    dw = np.linalg.solve(J, torque - skew(w + frame) @ J @ (w + frame)) + skew(w) @ frame
-    return np.concatenate([(R @ skew(w)).ravel(), dw])
+from tests.reference import attitude, camera, draws, orbits
+from tests.reference.estimation import entropy, fuse, robust_update, update
+from tests.reference.geometry import angle
 
 
 class World:
@@ -37,7 +14,7 @@ class World:
         self.s, self.seed, self.t = (s := scenario), seed, 0
         N, n = s.n_agents, s.mean_motion
         self.links = ~np.eye(N, dtype=bool) if links is None else np.array(links, bool)
-        self.F = expm(cwh_matrix(n) * s.time_step)
+        self.orbits = orbits.Linear(s)
         self.Q = s.time_step * np.diag(
             [s.position_process_noise] * 3 + [s.velocity_process_noise] * 3
         )
@@ -48,6 +25,10 @@ class World:
             self.agents[i] = x, y, z, n * y / 2, -2 * n * x, (2 * u[3] - 1) * s.velocity_spread
             yaw_pitch_roll = 2 * np.pi * u[5], -np.arcsin(2 * u[4] - 1), 0
             self.R[i] = Rotation.from_euler("ZYX", yaw_pitch_roll).as_matrix()
+            if s.agent_nmt == "ellipse":
+                phase, size = 2 * np.pi * i / N, s.agent_nmt_size
+                x, y = size / 2 * np.sin(phase), size * np.cos(phase)
+                self.agents[i] = x, y, 0, n * y / 2, -2 * n * x, 0
         spread = np.repeat([s.position_spread, s.velocity_spread], 3)
         self.objects = spread * [
             2 * draws.uniforms(6, seed, draws.OBJECT, 0, 0, j) - 1 for j in range(s.n_objects)
@@ -60,6 +41,9 @@ class World:
         self.detected = np.zeros((N, s.n_tracks), bool)
         self.targets = np.full(N, s.n_tracks)
         self.fuel, self.clipped, self.squared_errors, self.nees = np.zeros(N), np.zeros(N), [], []
+        self.gospa, self.last_look = np.zeros(N), np.full((N, s.n_tracks), -np.inf)
+        self.drift = np.zeros((N, 6))  # Errors in position, then in attitude.
+        self._drift(0.0)
 
     @property
     def bodies(self):
@@ -70,44 +54,36 @@ class World:
         return self.R[:, :, 0]
 
     def offset(self, i, j):
-        return self.x[i, j, :3] - self.agents[i, :3]
+        return self.x[i, j, :3] - self.believed_state(i)[:3]
+
+    def believed_state(self, i):
+        return self.agents[i] + [*self.drift[i, :3], 0, 0, 0]
+
+    def believed_attitude(self, i):
+        if not self.s.attitude_error_deg:
+            return self.R[i]
+        return self.R[i] @ Rotation.from_quat([*self.drift[i, 3:] / 2, 1]).as_matrix()
+
+    def _drift(self, memory):
+        s = self.s
+        sigmas = np.repeat([s.navigation_error, np.radians(s.attitude_error_deg)], 3)
+        for i in range(s.n_agents if sigmas.any() else 0):
+            fresh = draws.normals(6, self.seed, draws.DRIFT, self.t, i, 0)
+            self.drift[i] = memory * self.drift[i] + np.sqrt(1 - memory**2) * sigmas * fresh
 
     def step(self, actions):
-        s, N = self.s, self.s.n_agents
-        for i in range(N):
-            self._turn(i, actions[i])
+        s = self.s
+        before = self.orbits.rate
+        self.orbits.advance()
+        for i in range(s.n_agents):
+            self._turn(i, actions[i], before)
         self.t += 1
-        self.agents, self.objects = self.agents @ self.F.T, self.objects @ self.F.T
-        for j in range(s.n_objects if s.object_acceleration else 0):
-            kick = draws.normals(3, self.seed, draws.KICK, self.t, 0, j)
-            self.objects[j, 3:] += kick * s.object_acceleration * np.sqrt(s.time_step)
-        measurements = self._sense()
-        hears = self.links & ~np.eye(N, dtype=bool)
-        for i, k in np.argwhere(hears) if s.packet_loss else []:
-            chance = draws.uniforms(1, self.seed, draws.LINK, self.t, int(i), int(k))[0]
-            hears[i, k] = chance >= s.packet_loss
-        self.x, self.P = self.x @ self.F.T, self.F @ self.P @ self.F.T + self.Q
-        for i in range(N):
-            for (k, j), z in measurements.items():
-                if k == i or (hears[i, k] and s.share != "estimates"):
-                    self.x[i, j], self.P[i, j] = update(
-                        self.x[i, j], self.P[i, j], self.agents[k], z, s.measurement_variance
-                    )
-        x, P = self.x.copy(), self.P.copy()
-        for i, k in np.argwhere(hears) if s.share != "measurements" else []:
-            for j in range(s.n_tracks):
-                self.x[i, j], self.P[i, j] = fuse(
-                    self.x[i, j], self.P[i, j], x[k, j], P[k, j], s.fusion
-                )
-        excess = np.maximum(entropy(self.P) - s.entropy_threshold, 0)
-        self.clipped += (excess * self.counted).sum(axis=1) * s.time_step
-        errors = (self.x - self.bodies)[self.counted]
-        self.squared_errors.append((errors[:, :3] ** 2).sum(axis=1))
-        self.nees.append(
-            np.einsum("ka,kab,kb->k", errors, np.linalg.inv(self.P[self.counted]), errors)
-        )
+        self._move()
+        self._drift(np.exp(-s.time_step / s.error_correlation_time))
+        self._estimate(self._sense())
+        self._score()
 
-    def _turn(self, i, action):
+    def _turn(self, i, action, before):
         s, aim, held = self.s, None, np.zeros(3)
         if s.action_mode == "torque":
             held = np.clip(action, -1, 1) * s.torque_scale
@@ -116,31 +92,34 @@ class World:
         elif s.action_mode == "target":
             self.targets[i] = action
             if action < s.n_tracks and self.counted[i, action]:
-                aim = self.x[i, action] - self.agents[i]
-        runs = round(s.time_step * s.control_rate)
+                aim = self.x[i, action] - self.believed_state(i)
+        runs, frame = round(s.time_step * s.control_rate), self.orbits.mean_rate
         period, J = s.time_step / runs, np.array(s.inertia)
+        self.w[i] += self.R[i].T @ (before - frame)
         for run in range(runs):
-            torque, R = held, self.R[i]
+            torque, R = held, self.believed_attitude(i)
+            w = self.w[i] + (self.R[i] - R).T @ frame
             if aim is not None:
                 r, v = R.T @ (aim[:3] + aim[3:] * run * period), R.T @ aim[3:]
-                axis = np.cross([1, 0, 0], r)
-                torque = s.kp * angle([1, 0, 0], r) * axis / norm(axis)
-                torque += s.kd * (np.cross(r, v) / (r @ r) - self.w[i])
+                torque = attitude.pd_torque(s, r, v, w)
+            if s.max_torque or s.max_rate_deg:
+                torque = attitude.governed(s, torque, w, R.T @ frame, period)
             self.fuel[i] += norm(torque) * period
-            y, pieces = (
-                np.concatenate([R.ravel(), self.w[i]]),
-                1 + int(norm(self.w[i]) * period * 40),
-            )
-            h = period / pieces
-            for _ in range(pieces):
-                k1 = attitude_slope(y, torque, J, s.mean_motion)
-                k2 = attitude_slope(y + h / 2 * k1, torque, J, s.mean_motion)
-                k3 = attitude_slope(y + h / 2 * k2, torque, J, s.mean_motion)
-                k4 = attitude_slope(y + h * k3, torque, J, s.mean_motion)
-                y = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-            self.R[i], self.w[i] = y[:9].reshape(3, 3), y[9:]
+            self.R[i], self.w[i] = attitude.turned(self.R[i], self.w[i], torque, J, frame, period)
+        self.w[i] += self.R[i].T @ (frame - self.orbits.rate)
+
+    def _move(self):
+        s = self.s
+        self.agents, self.objects = (
+            self.orbits.carried(self.agents),
+            self.orbits.carried(self.objects),
+        )
+        for j in range(s.n_objects if s.object_acceleration else 0):
+            kick = draws.normals(3, self.seed, draws.KICK, self.t, 0, j)
+            self.objects[j, 3:] += kick * s.object_acceleration * np.sqrt(s.time_step)
 
     def _sense(self):
+        """Return each (agent, body)'s measurement, and its variance with the smear."""
         s, measurements = self.s, {}
         self.detected[:] = False
         for i in range(s.n_agents):
@@ -148,12 +127,68 @@ class World:
                 r = body[:3] - self.agents[i, :3]
                 if norm(r) < 1e-3 or np.degrees(angle(self.boresights[i], r)) > s.fov_deg / 2:
                     continue
-                chance = draws.uniforms(1, self.seed, draws.DETECTION, self.t, i, j)[0]
-                if chance < s.detection_probability:
+                rate = camera.image_rate(body - self.agents[i], self.R[i], self.w[i])
+                if (
+                    camera.visible(s, self.agents[i], body, self.orbits.sun, self.orbits.radius)
+                    and np.degrees(rate) <= (s.max_image_rate_deg or np.inf)
+                    and draws.uniforms(1, self.seed, draws.DETECTION, self.t, i, j)[0]
+                    < s.detection_probability
+                ):
                     noise = draws.normals(3, self.seed, draws.MEASUREMENT, self.t, i, j)
-                    sigma = np.sqrt(s.measurement_variance) * s.measurement_noise
-                    measurements[i, j], self.detected[i, j] = r / norm(r) + sigma * noise, True
+                    variance = s.measurement_variance + (rate * s.exposure) ** 2 / 12
+                    line = self.believed_attitude(i) @ self.R[i].T @ r / norm(r)
+                    z = line + np.sqrt(variance) * s.measurement_noise * noise
+                    measurements[i, j], self.detected[i, j] = (z, variance), True
         return measurements
+
+    def _predict(self):
+        F = self.orbits.F
+        self.x, self.P = self.orbits.carried(self.x), F @ self.P @ F.T + self.Q
+
+    def assumed_variance(self, i, k, j, variance):
+        s, r = self.s, self.x[i, j, :3] - self.believed_state(k)[:3]
+        own = np.radians(s.attitude_error_deg) ** 2 + s.navigation_error**2 / max(r @ r, 1e-6)
+        since = self.t * s.time_step - self.last_look[k, j]
+        return variance + own / np.tanh(since / (2 * s.error_correlation_time))
+
+    def _update(self, i, k, j, z, variance):
+        rule = robust_update if self.s.estimator == "robust" else update
+        variance = self.assumed_variance(i, k, j, variance)
+        self.x[i, j], self.P[i, j] = rule(
+            self.x[i, j], self.P[i, j], self.believed_state(k), z, variance
+        )
+
+    def _estimate(self, measurements):
+        s, N = self.s, self.s.n_agents
+        hears = self.links & ~np.eye(N, dtype=bool)
+        for i, k in np.argwhere(hears) if s.packet_loss else []:
+            chance = draws.uniforms(1, self.seed, draws.LINK, self.t, int(i), int(k))[0]
+            hears[i, k] = chance >= s.packet_loss
+        self._predict()
+        for i in range(N):
+            for (k, j), measured in measurements.items():
+                if k == i or (hears[i, k] and s.share != "estimates"):
+                    self._update(i, k, j, *measured)
+        self.last_look[self.detected] = self.t * s.time_step
+        x, P = self.x.copy(), self.P.copy()
+        for i, k in np.argwhere(hears) if s.share != "measurements" else []:
+            for j in range(s.n_tracks):
+                self.x[i, j], self.P[i, j] = fuse(
+                    self.x[i, j], self.P[i, j], x[k, j], P[k, j], s.fusion
+                )
+
+    def _score(self):
+        s = self.s
+        excess = np.maximum(entropy(self.P) - s.entropy_threshold, 0)
+        self.clipped += (excess * self.counted).sum(axis=1) * s.time_step
+        errors = (self.x - self.bodies)[self.counted]
+        self.squared_errors.append((errors[:, :3] ** 2).sum(axis=1))
+        self.nees.append(
+            np.einsum("ka,kab,kb->k", errors, np.linalg.inv(self.P[self.counted]), errors)
+        )
+
+        distances = np.minimum(norm(errors[:, :3], axis=1), s.error_cutoff)
+        self.gospa += distances.reshape(s.n_agents, -1).mean(axis=1) * s.time_step
 
     def metrics(self):
         lost = [
@@ -161,6 +196,7 @@ class World:
             > self.s.fov_deg / 2
             for i, j in np.argwhere(self.counted)
         ]
+        s, error = self.s, self.gospa.sum()
         fuel, clipped = self.fuel.sum(), self.clipped.sum()
         return {
             "fuel": fuel,
@@ -168,5 +204,7 @@ class World:
             "position_error": np.sqrt(np.mean(self.squared_errors)),
             "nees": np.mean(self.nees),
             "lost_tracks": sum(lost),
-            "return": -(self.s.entropy_weight * clipped + self.s.fuel_weight * fuel),
+            "return": -(s.entropy_weight * clipped + s.fuel_weight * fuel + s.error_weight * error),
+            "inconsistent": np.mean(np.hstack(self.nees) > 22.46),
+            "gospa": error / (s.n_agents * self.t * s.time_step),
         }

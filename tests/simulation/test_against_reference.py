@@ -17,6 +17,21 @@ CASES = {
     "torque": {"action_mode": "torque", "fov_deg": 90, "inertia": [1, 1.5, 2], "duration": 60},
     "imperfect": {"initial_error": True, "object_acceleration": 0.01, "detection_probability": 0.7},
     "teammates": {"track_teammates": True, "n_objects": 3, "duration": 100},
+    "inspector": {
+        "scenario": "inspector",
+        "duration": 600,
+        "n_objects": 5,
+        "track_teammates": True,
+    },
+    "inspector in eclipse": {
+        "scenario": "inspector",
+        "duration": 500,
+        "sun_beta_deg": 0,
+        "sun_phase_deg": -95,
+        "attitude_error_deg": 1,
+        "exposure": 2,
+        "packet_loss": 0.3,
+    },
 } | {
     name: {"n_agents": 3, "n_objects": 4, "network": ONE_WAY, "duration": 80, **options}
     for name, options in {
@@ -44,6 +59,8 @@ def test_whole_episodes_match_the_reference_model(options):
     env = started(seed=11, **options)
     world, random = World(env.scenario, 11, options.get("network")), np.random.default_rng(0)
     detections, total = 0, 0
+    # The attitudes are integrated differently. With smear or drift that reaches the measurements.
+    slack = 100 if "scenario" in options else 1
     for _ in range(env.scenario.n_steps):
         actions = scripted_actions(world, random)
         world.step(actions)
@@ -53,15 +70,17 @@ def test_whole_episodes_match_the_reference_model(options):
         np.testing.assert_allclose(now.agent_states, world.agents, atol=1e-10)
         np.testing.assert_allclose(now.object_states, world.objects, atol=1e-10)
         np.testing.assert_allclose(now.boresights, world.boresights, atol=2e-5)
-        np.testing.assert_allclose(now.means, world.x, atol=1e-6)
-        np.testing.assert_allclose(now.covariances, world.P, rtol=1e-7, atol=1e-6)
-        np.testing.assert_allclose(now.entropies, entropy(world.P), atol=1e-7)
+        np.testing.assert_allclose(now.means, world.x, atol=1e-6 * slack)
+        np.testing.assert_allclose(now.covariances, world.P, rtol=1e-7 * slack, atol=1e-6 * slack)
+        np.testing.assert_allclose(now.entropies, entropy(world.P), atol=1e-7 * slack)
         np.testing.assert_allclose(now.fuel, world.fuel, rtol=1e-6)
-        np.testing.assert_allclose(now.clipped_integral, world.clipped, rtol=1e-8, atol=1e-7)
+        np.testing.assert_allclose(
+            now.clipped_integral, world.clipped, rtol=1e-8 * slack, atol=1e-7 * slack
+        )
         detections, total = detections + now.detected.sum(), total + reward
     assert detections > 20
     for name, expected in world.metrics().items():
-        assert info["metrics"][name] == pytest.approx(expected, rel=1e-6, abs=1e-9), name
+        assert info["metrics"][name] == pytest.approx(expected, rel=1e-6 * slack, abs=1e-9), name
     assert total == pytest.approx(info["metrics"]["return"])
 
 

@@ -7,7 +7,7 @@ import catalog_env
 from catalog_env import baselines
 from tests.driving import MODES, at_rest, started, started_batch
 from tests.reference.estimation import entropy, jacobian, update
-from tests.reference.world import angle
+from tests.reference.geometry import angle
 
 
 def gain(now, i, j, observer):

@@ -1,11 +1,16 @@
 """The catalog: what it holds, how it starts, and how its doubt grows."""
 
+from typing import Literal
+
 from catalog_env.scenario.subjects.episode import Episode
 from catalog_env.settings import parameter
 
 
 class Filter(Episode):
     entropy_threshold: float = parameter(5.0, "ε: entropy above this is a cost.", ge=-1e3, le=1e3)
+    estimator: Literal["ekf", "robust"] = parameter(
+        "ekf", 'The paper\'s "ekf", or a "robust" update that allows for an unknown range.'
+    )
     initial_position_variance: float = parameter(
         10.0, "Of each track at the start [m²].", ge=1e-20, le=1e14
     )

@@ -1,9 +1,15 @@
 """The camera, and what blinds it."""
 
-from catalog_env.settings import Settings, parameter
+from typing import Self
+
+from pydantic import model_validator
+
+from catalog_env.errors import InputError
+from catalog_env.scenario.subjects.episode import Episode
+from catalog_env.settings import parameter
 
 
-class Sensor(Settings):
+class Sensor(Episode):
     fov_deg: float = parameter(10.0, "Full angle of the camera's cone [°].", gt=0, le=360)
     measurement_variance: float = parameter(
         1e-4, "R: variance of each component of a line of sight.", ge=1e-16, le=1e3
@@ -18,6 +24,9 @@ class Sensor(Settings):
     sun_exclusion_deg: float = parameter(
         0.0, "Nothing this close to the Sun is detected [°].", ge=0, lt=180
     )
+    earth_exclusion_deg: float | None = parameter(
+        None, "Nothing is detected against the Earth, or this close to its limb [°].", ge=0, lt=180
+    )
     earth_shadow: bool = parameter(False, "Whether the Earth's shadow hides objects.")
     sun_phase_deg: float = parameter(
         0.0, "The Sun's angle from +x towards +y at the start [°].", ge=-360, le=360
@@ -25,6 +34,22 @@ class Sensor(Settings):
     sun_beta_deg: float = parameter(
         0.0, "The Sun's angle above the orbit's plane [°].", ge=-90, le=90
     )
+    max_image_rate_deg: float | None = parameter(
+        None,
+        "Nothing whose line of sight moves faster in body axes is detected [°/s].",
+        gt=0,
+        le=1e5,
+    )
+    exposure: float = parameter(0.0, "Of a frame [s]. Its smear adds to the noise.", ge=0)
     miss_memory: float = parameter(
         20.0, "How long a missed track is set aside, and news stays fresh [s].", gt=0
     )
+
+    @model_validator(mode="after")
+    def _check_exposure(self) -> Self:
+        if self.exposure > self.time_step:
+            raise InputError(
+                f"exposure is {self.exposure:g}, but must be at most the {self.time_step:g} s of a "
+                "step, which is one frame."
+            )
+        return self

@@ -1,0 +1,52 @@
+"""The variance that the filter assumes for a measurement, with smear and the agent's own errors.
+
+    R + smear + (σa² + σn²/|r|²)·coth(Δ/2τ)
+
+An agent's errors in attitude (σa) and position (σn) drift with the correlation time τ, so they do
+not average out as white noise would. Of a Gauss–Markov process, a sample taken Δ after the last one
+brings tanh(Δ/2τ) of a first sample's information. Δ is the time since this camera last saw this
+track.
+"""
+
+from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.functions import exp, maximum, where
+from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import MIN_RANGE
+
+
+@formula
+def _own_variance(r: Lanes, model: Block) -> Lanes:
+    shifted = model.navigation_error * model.navigation_error / maximum(r @ r, MIN_RANGE**2)
+    return model.attitude_error * model.attitude_error + shifted
+
+
+@formula
+def fresh_variance(r: Lanes, model: Block) -> Lanes:
+    """That of a first, steady look along r."""
+    return model.measurement_variance + (_own_variance(r, model) if model.drifts else 0.0)
+
+
+@routine
+def repetition(belief: Block, model: Block, k: int, j: int, ahead: Lanes) -> Lanes:
+    """coth(Δ/2τ), for agent k's look at track j in `ahead` seconds."""
+    since = belief.step * model.time_step + ahead - belief.last_look[k, j]
+    correlation = exp(-since / model.error_correlation_time)
+    return (1.0 + correlation) / maximum(1.0 - correlation, 1e-16)
+
+
+@routine
+def assumed_variance(
+    belief: Block, model: Block, k: int, j: int, x: Lanes, smear: Lanes, ahead: Lanes = 0.0
+) -> Lanes:
+    if model.drifts:
+        own = _own_variance(position(x - belief.state[k]), model)
+        return model.measurement_variance + smear + own * repetition(belief, model, k, j, ahead)
+    return model.measurement_variance + smear
+
+
+@routine
+def note_looks(belief: Block, model: Block) -> None:
+    now = belief.step * model.time_step
+    for k in range(model.n_agents):
+        for j in range(model.n_tracks):
+            belief.last_look[k, j] = where(belief.detected[k, j], now, belief.last_look[k, j])

@@ -1,0 +1,29 @@
+"""What the camera can detect."""
+
+import numpy as np
+from numpy.linalg import norm
+
+from tests.reference.geometry import angle
+
+EARTH = 6_378_137.0
+
+
+def visible(s, observer, body, sun, radius):
+    """`radius` is the chief's distance from the Earth's centre."""
+    line, centre = body[:3] - observer[:3], np.array([-radius, 0, 0])
+    up, down = body[:3] - centre, centre - observer[:3]
+    if s.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH:
+        return False
+    if s.earth_exclusion_deg is not None:
+        off_limb = angle(line, down) - np.arcsin(EARTH / norm(down))
+        if np.degrees(off_limb) <= s.earth_exclusion_deg:
+            return False
+    clear = not s.sun_exclusion_deg or np.degrees(angle(line, sun)) > s.sun_exclusion_deg
+    return clear and norm(line) <= (s.max_range or np.inf)
+
+
+def image_rate(relative, R, w):
+    """The speed of the unit line of sight in body axes."""
+    r, v = R.T @ relative[:3], R.T @ relative[3:]
+    u, moving = r / norm(r), v - np.cross(w, r)
+    return norm(moving - u * (u @ moving)) / norm(r)
