@@ -11,6 +11,7 @@ from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.effects import no_one_hears
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
+from catalog_env.state import sizes
 
 from .auction.asynchronous import MODULUS
 from .auction.market import MARKET, market_sizes
@@ -27,7 +28,7 @@ class CompiledPolicy(Policy):
     MEMORY: ClassVar[Schema]
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
-        return {"agents": beliefs.scenario.n_agents, "tracks": beliefs.scenario.n_tracks}
+        return sizes(beliefs.scenario)
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():

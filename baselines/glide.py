@@ -135,7 +135,7 @@ def _fly_to(
         action = _action(q, spin, belief.rate[i], change, model)
         if trial < REHEARSALS and anywhere(steps <= 1.0):
             torque = where(steps <= 1.0, action * model.torque_scale, 0.0)
-            reached = boresight(turned(q, spin, torque, model.time_step, model)[0])
+            reached = boresight(turned(q, spin, torque, model.time_step, belief, model)[0])
             wanted = where(steps <= 1.0, unit(wanted + limited(aim - reached, 0.3)), wanted)
     return action
 
@@ -147,6 +147,7 @@ def _choose(
     outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
         belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
+        forecast.look_ahead(memory, belief, model, outlook)
         for i in range(model.n_agents):
             rate = to_hill(belief.attitude[i], belief.rate[i])
             rate -= belief.boresight[i] * (rate @ belief.boresight[i])
@@ -176,7 +177,7 @@ class Glide(CompiledPolicy):
     MEMORY = MEMORY
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
-        return super().sizes(beliefs) | {"looks": LOOKS, "waypoints": WAYPOINTS}
+        return super().sizes(beliefs) | forecast.SIZES | {"waypoints": WAYPOINTS}
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         super().reset(beliefs, worlds)

@@ -21,7 +21,9 @@ from .planning.forecast import (
     LOOKS,
     NO_NODE,
     OUTLOOK,
+    SIZES,
     forecast,
+    look_ahead,
     outlook_of,
     worth_at,
 )
@@ -116,6 +118,7 @@ def _choose(
     for b in blocks_of(len(actions)):
         belief, market = block(BELIEF, beliefs, b), block(MARKET, markets, b)
         open_market(market, belief, model)
+        look_ahead(block(MEMORY, memories, b), belief, model, outlook)
         for i in range(model.n_agents):
             _survey(block(MEMORY, memories, b), belief, model, outlook, i)
             market.asks[i] = True
@@ -146,7 +149,7 @@ class Lookahead(AuctionPolicy):
     MEMORY = MEMORY
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
-        return super().sizes(beliefs) | {"looks": LOOKS}
+        return super().sizes(beliefs) | SIZES
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         super().reset(beliefs, worlds)

@@ -11,7 +11,7 @@ from benchmarks.timing import batch, best_of, report
 from catalog_env import Scenario
 from catalog_env.compiler import WIDTH, Field, Schema, Store, block, formula
 from catalog_env.compiler.lanes import _trace
-from catalog_env.compiler.numba_types import LanesType
+from catalog_env.compiler.numba_types import BlockType, LanesType
 from catalog_env.compiler.tracing import Symbol
 from catalog_env.estimation.entropy import entropy, nees
 from catalog_env.estimation.filter import predicted_covariance
@@ -20,20 +20,22 @@ from catalog_env.observation.features import _track_row
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import _step_sphere
 from catalog_env.physics.control import pd_torque
-from catalog_env.physics.orbits import advanced
+from catalog_env.physics.orbits import coasted
 from catalog_env.physics.sensor import within
 from catalog_env.simulation.model import model_of
+from catalog_env.state import BELIEF
 
 M, P = model_of(Scenario())._numba_type_, (6, 6)
+B = BlockType(BELIEF, WIDTH)
 FLAGS, KEY = LanesType((4,), bool, WIDTH), LanesType((), int, WIDTH)
 # Each formula, its arguments' shapes, and its calls in a step of the paper scenario.
 WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
-    (pd_torque, [(4,), (3,), (6,), (), M], 20),
-    (_step_sphere, [(4,), (3,), (3,), (), M], 20),
-    (advanced, [(6,), M], 18),
+    (pd_torque, [(4,), (3,), (6,), (), B, M], 20),
+    (_step_sphere, [(4,), (3,), (3,), (), B, M], 20),
+    (coasted, [(6,), M], 18),
     (within, [(3,), (3,), ()], 32),
     (noise.normal3, [KEY, KEY], 1),
-    (predicted_covariance, [P, M], 8),
+    (predicted_covariance, [P, B, M], 8),
     (updated, [(6,), P, (6,), (3,), ()], 1),
     (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
     (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (6,), M], 16),

@@ -19,6 +19,7 @@ from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
+from catalog_env.missions import import_mission
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
 from catalog_env.policies.interface import Policy
@@ -40,6 +41,7 @@ __all__ = [
     "elliptical_nmt",
     "env",
     "evaluate",
+    "import_mission",
     "line_nmt",
     "load_policy",
     "load_scenario",

@@ -22,8 +22,11 @@ from catalog_env.compiler.vectors import tangents, unit, vector
 from catalog_env.estimation.allowance import assumed_variance, fresh_variance
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import process_noise
+from catalog_env.physics.gravity import flown
+from catalog_env.physics.motion import transition
 from catalog_env.physics.orbits import position, sparse, transition_matrix
-from catalog_env.physics.sensor import MIN_RANGE, sun_direction, visible
+from catalog_env.physics.sensor import MIN_RANGE, visible
+from catalog_env.physics.sun import sky_at
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
 from catalog_env.state.model import UNLIMITED, optional_stages
@@ -31,6 +34,7 @@ from catalog_env.state.model import UNLIMITED, optional_stages
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
 LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.
 NODES = LOOKS + len(LATER)
+SIZES = {"looks": LOOKS, "nodes": NODES}
 NO_NODE = -1
 PATIENCE = 2.0  # [paces] in which the worth of a saving fades by e, since later looks take over.
 NEGLECT = 6.0  # [paces] Past this age, a track's worth grows with its age.
@@ -38,7 +42,8 @@ SLOW_DECAY = 8.0  # [paces] About as far as the nodes reach.
 SOFTNESS = 2.0  # How far in entropy the forecast may be off.
 LATE_FADE = 0.2  # per spacing, of a look after the last one that is priced.
 SAFELY_UNDER = 0.7  # of the limit on an image's rate
-MOST_SMEAR = 4.0  # times the camera's own variance
+MOST_SMEAR = 4.0  # times the camera's own varianceSIZES = {"looks": LOOKS, "nodes": NODES}
+
 OUTLOOK = Schema(
     "outlook",
     pace=Field(),  # [steps]
@@ -66,6 +71,8 @@ FIELDS = {
     "cross": Field("looks", (6, 2)),
     "innovation": Field("looks", (2, 2), symmetric=True),
     "weight": Field("looks"),
+    "sky": Field("nodes", (4,)),  # At each node,
+    "transition": Field("nodes", (6, 6), when="real_orbits"),  # and from the one before.
 }
 
 
@@ -101,7 +108,7 @@ def outlook_of(
     A `pace` is the steps that the planner takes to turn one radian and look. It `stays` on a
     target, or sweeps through.
     """
-    dt, outlook = s.time_step, Store(OUTLOOK, 1, {"nodes": NODES})
+    dt, outlook = s.time_step, Store(OUTLOOK, 1, SIZES)
     gap = max(1, round(spacing * pace))
     steps = 1 + np.round(gap * np.array([*range(LOOKS), *LATER])).astype(int)
     Q = np.diag(process_noise(s))
@@ -131,13 +138,13 @@ def outlook_of(
 
 
 @formula
-def _carried(F: Lanes, thing: Lanes) -> Lanes:
-    return sparse(F) @ thing
+def _carried(F: Lanes, thing: Lanes, model: Block) -> Lanes:
+    return (F if model.real_filter else sparse(F)) @ thing
 
 
 @formula
-def _predicted(F: Lanes, Q: Lanes, P: Lanes) -> Lanes:
-    return symmetric(sparse(F) @ P @ sparse(F).T + Q)
+def _predicted(F: Lanes, Q: Lanes, P: Lanes, model: Block) -> Lanes:
+    return symmetric(_carried(F, _carried(F, P, model).T, model) + Q)
 
 
 @formula
@@ -193,6 +200,20 @@ def _excess(margin: Lanes) -> Lanes:
 
 
 @routine
+def look_ahead(memory: Block, belief: Block, model: Block, outlook: Block) -> None:
+    """Ask the orbit for each node's sky and, unless it is the same at every step, its F."""
+    chief, before = belief.chief if model.real_orbits else 0.0, 0.0
+    for m in range(NODES):
+        if model.real_orbits:
+            time, earlier = (outlook.steps[m] - before) * model.time_step, chief
+            chief, before = flown(earlier, time, 1.0, model), outlook.steps[m]
+            if model.real_filter:
+                memory.transition[m] = transition(earlier, chief, time, model)
+        if model.has_blind_spots:
+            memory.sky[m] = sky_at((belief.step + outlook.steps[m]) * model.time_step, chief, model)
+
+
+@routine
 def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int, j: int) -> None:
     """Fill `worth[i, j]` from agent i's catalog and the teammate's look in `mate_node[j]`."""
     c = catalog_of(i, model)
@@ -201,10 +222,11 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
     age = minimum(belief.since_seen[c, j] / model.time_step, belief.step)
     weight = maximum(age / (NEGLECT * outlook.pace), 1.0) * (j != model.own_track[i])
     for m in range(NODES):
-        F = outlook.transition[m]
-        x, own, P = _carried(F, x), _carried(F, own), _predicted(F, outlook.noise[m], P)
+        F = memory.transition[m] if model.real_filter else outlook.transition[m]
+        x, own = _carried(F, x, model), _carried(F, own, model)
+        P = _predicted(F, outlook.noise[m], P, model)
         for n in range(min(m, LOOKS)):
-            memory.cross[n] = _carried(F, memory.cross[n])
+            memory.cross[n] = _carried(F, memory.cross[n], model)
         if m < LOOKS:
             ahead = outlook.steps[m] * model.time_step
             R = assumed_variance(belief, model, i, j, belief.mean[c, j], outlook.smear, ahead)
@@ -213,8 +235,7 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             )
             memory.weight[m], memory.worth[i, j, m] = weight * model.detection_probability, 0.0
             if model.has_blind_spots:
-                sun = sun_direction((belief.step + outlook.steps[m]) * model.time_step, model)
-                memory.weight[m] *= visible(own, x, sun, model)
+                memory.weight[m] *= visible(own, x, memory.sky[m], model)
         if anywhere(memory.mate_node[j] == m):
             theirs = position(x) - memory.mate_place[j]
             Ht, C, S = _look(P, theirs, fresh_variance(theirs, model) + outlook.smear)

@@ -30,6 +30,7 @@ from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
 from catalog_env.files.outputs import PICTURE_SUFFIXES, check_folder, check_output, staged
+from catalog_env.missions import WITHIN, import_mission
 from catalog_env.policies.loading import describe_failure, installed_policies, load_policy
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
@@ -220,6 +221,29 @@ def print_scenario(
 ) -> None:
     """Print a complete, commented scenario file."""
     sys.stdout.buffer.write(scenario_text(scenario_from(scenario, assignments)).encode())
+
+
+@app.command("import")
+def import_orbits(
+    files: Annotated[list[Path], typer.Argument(help="TLE, OMM, OEM or OPM files.")],
+    agent: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A name or a catalog number. Repeatable."),
+    ] = None,
+    within: Annotated[
+        float, typer.Option(metavar="METRES", help="Bodies this near the first agent are objects.")
+    ] = WITHIN,
+    epoch: Annotated[
+        str | None, typer.Option(metavar="TIME", help="In UTC. [default: the first agent's own]")
+    ] = None,
+) -> None:
+    """Print a scenario file made from orbit files. With no --agent, list their close clusters."""
+    from catalog_env.missions.importing import close_clusters
+
+    if agent:
+        sys.stdout.buffer.write(scenario_text(import_mission(files, agent, within, epoch)).encode())
+    else:
+        print(close_clusters(files, within, epoch))
 
 
 @app.command()

@@ -37,8 +37,14 @@ def find_encoder() -> str:
     )
 
 
+def _fit(scene: Scene, history: Snapshot) -> None:
+    bodies = np.concatenate([history.object_states, history.agent_states], axis=1)
+    scene.least_reach = 1.05 * float(np.abs(bodies[..., :3]).max())
+
+
 def _frames(scene: Scene, history: Snapshot, every: int | None) -> Iterator[Array]:
     last = len(history.time) - 1
+    _fit(scene, history)
     for step in [*range(0, last, every or -(-last // MAX_FRAMES)), last]:
         yield scene.frame(history[step], history.entropies[: step + 1], history.fuel[: step + 1])
 
@@ -75,6 +81,7 @@ def _summary(history: Snapshot, scenario: Scenario, title: str) -> Scene:
     """The last frame with each body's path, above a timeline of who looked at what."""
     height = float(np.clip(0.16 * scenario.n_tracks, 2.4, 9))
     scene = Scene(scenario, title, extra=height + 0.9)
+    _fit(scene, history)
     scene.update(history[-1], history.entropies, history.fuel)
     paths = np.concatenate([history.object_states, history.agent_states], axis=1).swapaxes(0, 1)
     for sky in scene.skies:

@@ -75,6 +75,7 @@ class Scene:
         self._moving += [self._tracks, self._spent, self._caption]
         self._limits: tuple[float, ...] = ()
         self._background: Any = None
+        self.least_reach = 0.0  # [m] that the skies show. A film sets it, to hold them still.
 
     def add_axes(self, left: float, bottom: float, width: float, height: float) -> Any:
         """Place axes in inches from the frame's lower left. Fixed places keep a film steady."""
@@ -85,9 +86,13 @@ class Scene:
     def _set_limits(self, now: Snapshot, entropies: Array, fuel: Array) -> None:
         """Choose round limits, which seldom change: each change redraws the axes."""
         scenario, bodies = self.scenario, np.vstack([now.agent_states, now.object_states])
-        times = np.linspace(0, scenario.duration, 9) - now.time
-        paths = np.array([bodies @ transition_matrix(scenario.mean_motion, t)[:3].T for t in times])
-        reach = _rounded_up(1.1 * max(np.abs(paths).max(), 1e-3))
+        if scenario.dynamics == "cwh":  # Then the whole episode's paths are a product away.
+            times = np.linspace(0, scenario.duration, 9) - now.time
+            paths = [bodies @ transition_matrix(scenario.mean_motion, t)[:3].T for t in times]
+            reach = _rounded_up(1.1 * max(np.abs(paths).max(), 1e-3))
+        else:
+            reach = 2.0 ** math.ceil(math.log2(1.1 * max(np.abs(bodies[:, :3]).max(), 1e-3)))
+        reach = max(reach, self.least_reach)
         threshold = scenario.entropy_threshold
         low = 10 * math.floor(min(entropies.min(), threshold - 15) / 10)
         high = 10 * math.ceil(max(entropies.max() + 3, threshold + 10) / 10)

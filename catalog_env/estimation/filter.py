@@ -10,13 +10,15 @@ from catalog_env.compiler.functions import where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.estimation.allowance import assumed_variance, note_looks
 from catalog_env.estimation.updates import robustly_updated, updated
-from catalog_env.physics.orbits import advanced, sparse
+from catalog_env.physics.gravity import drag_noise
+from catalog_env.physics.motion import expected, step_transition
 from catalog_env.scenario import Scenario
 
 
 def process_noise(s: Scenario) -> Array:
     """The diagonal of Q, for one step."""
-    return np.repeat([s.position_process_noise, s.velocity_process_noise], 3) * s.time_step
+    rates = np.repeat([s.position_process_noise, s.velocity_process_noise], 3)
+    return (rates + np.eye(6)[4] * drag_noise(s)) * s.time_step
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -31,9 +33,9 @@ def constants(s: Scenario) -> dict[str, Any]:
 
 
 @formula
-def predicted_covariance(P: Lanes, model: Block) -> Lanes:
+def predicted_covariance(P: Lanes, belief: Block, model: Block) -> Lanes:
     """P ← F·P·Fᵀ + Q."""
-    F = sparse(model.transition)
+    F = step_transition(belief, model)
     return symmetric(F @ P @ F.T + np.diag(model.process_noise))
 
 
@@ -51,8 +53,8 @@ def update_catalogs(truth: Block, belief: Block, model: Block) -> None:
     """Predict every track, then apply own and heard measurements in the order of their agents."""
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            belief.mean[c, j] = advanced(belief.mean[c, j], model)
-            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], model)
+            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
             belief.since_seen[c, j] += model.time_step
         for k in range(model.n_agents):
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)

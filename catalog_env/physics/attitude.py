@@ -1,7 +1,7 @@
 """Rigid-body attitude. The boresight is body +x.
 
 `q` is the unit quaternion (w, x, y, z) that turns body axes into the Hill frame's. `spin` is the
-inertial rate ω + Ω in body axes, with ω relative to the Hill frame and Ω = η·ẑ that frame's own.
+inertial rate ω + Ω in body axes, with ω relative to the Hill frame and Ω that frame's own.
 In those terms the dynamics are Euler's:
 
     J·d(spin)/dt = τ − spin × J·spin        dq/dt = ½·(q ⊗ spin − Ω ⊗ q)
@@ -16,6 +16,7 @@ from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, atan2, cos_sin, floor, minimum, where
 from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.physics.motion import frame_spin
 from catalog_env.scenario import Scenario
 
 # The most that a body turns in one Runge–Kutta step [rad]. A tumbling one compounds its errors.
@@ -61,9 +62,9 @@ def to_hill(q: Lanes, body_vector: Lanes) -> Lanes:
 
 
 @formula
-def frame_rate(q: Lanes, model: Block) -> Lanes:
+def frame_rate(q: Lanes, belief: Block, model: Block) -> Lanes:
     """Ω in body axes."""
-    return rotation(q)[2] * model.mean_motion
+    return to_body(q, frame_spin(belief, model))
 
 
 def _product(a: Lanes, b: Lanes) -> Lanes:
@@ -87,11 +88,12 @@ def looking_along(direction: Lanes) -> Lanes:
 
 
 def _runge_kutta(
-    q: Lanes, spin: Lanes, acceleration: Callable[[Lanes], Lanes], h: Lanes, model: Block
+    q: Lanes, spin: Lanes, acceleration: Callable[[Lanes], Lanes], h: Lanes, frame: Lanes
 ) -> tuple[Lanes, Lanes]:
     def slope(y: Lanes) -> Lanes:
-        frame = vector(0.0, 0.0, 0.0, model.mean_motion)
-        turning = _product(y[:4], vector(0.0, y[4:] * 0.5)) - _product(frame * 0.5, y[:4])
+        turning = _product(y[:4], vector(0.0, y[4:] * 0.5)) - _product(
+            vector(0.0, frame * 0.5), y[:4]
+        )
         return vector(turning, acceleration(y[4:]))
 
     y = vector(q, spin)
@@ -106,25 +108,27 @@ def _runge_kutta(
 
 @formula
 def _step_any_body(
-    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, model: Block
+    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes]:
     def acceleration(w: Lanes) -> Lanes:
         return model.inverse_inertia @ (torque - cross(w, model.inertia @ w))
 
-    return _runge_kutta(q, spin, acceleration, h, model)
+    return _runge_kutta(q, spin, acceleration, h, frame_spin(belief, model))
 
 
 @formula
 def _step_sphere(
-    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, model: Block
+    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes]:
     """With J a multiple of the identity, spin × J·spin vanishes."""
-    return _runge_kutta(q, spin, lambda _: torque * model.inverse_inertia[0, 0], h, model)
+    return _runge_kutta(
+        q, spin, lambda _: torque * model.inverse_inertia[0, 0], h, frame_spin(belief, model)
+    )
 
 
 @routine
 def turned(
-    q: Lanes, spin: Lanes, torque: Lanes, period: float, model: Block
+    q: Lanes, spin: Lanes, torque: Lanes, period: float, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes, bool]:
     """Hold `torque` for `period` [s]. Return q, spin, and whether both are accurate."""
     gained = model.inverse_inertia @ torque * period
@@ -139,9 +143,9 @@ def turned(
     done = 0
     while anywhere(substeps > done):
         if model.spherical:
-            new_q, new_spin = _step_sphere(q, spin, torque, h, model)
+            new_q, new_spin = _step_sphere(q, spin, torque, h, belief, model)
         else:
-            new_q, new_spin = _step_any_body(q, spin, torque, h, model)
+            new_q, new_spin = _step_any_body(q, spin, torque, h, belief, model)
         q, spin = where(substeps > done, new_q, q), where(substeps > done, new_spin, spin)
         done += 1
     return q, spin, accurate

@@ -7,6 +7,7 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
 from catalog_env.physics.attitude import boresight, frame_rate, misaligned, to_body, turned
+from catalog_env.physics.motion import frame_spin
 from catalog_env.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.scenario import Scenario
 from catalog_env.state import POINTING, TARGET, catalog_of, true_attitude
@@ -23,7 +24,9 @@ def constants(s: Scenario) -> dict[str, Any]:
 
 
 @formula
-def pd_torque(q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, model: Block) -> Lanes:
+def pd_torque(
+    q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, belief: Block, model: Block
+) -> Lanes:
     """τ = kp·α·t + kd·((r × v)/|r|² − ω), in body axes, or zero with nothing to aim at.
 
     `aim` is the relative position r and velocity v as they were `elapsed` seconds ago. α is the
@@ -36,15 +39,15 @@ def pd_torque(q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, model: Block) -
     # The published axis is not a unit vector, so its torque fades to nothing towards 180°.
     axis = vector(0.0, -z, y) * (1.0 / maximum(off_axis, TINY))
     axis = where((x < 0.0) & (off_axis < -1e-12 * x), vector(0.0, 0.0, 1.0), axis)
-    rate_error = to_body(q, sky_rate(vector(r, v)) + vector(0.0, 0.0, model.mean_motion)) - spin
+    rate_error = to_body(q, sky_rate(vector(r, v)) + frame_spin(belief, model)) - spin
     torque = axis * (model.kp * atan2(off_axis, x)) + rate_error * model.kd
     return where(r @ r >= MIN_RANGE**2, torque, 0.0)
 
 
 @formula
-def governed(q: Lanes, spin: Lanes, wanted: Lanes, model: Block) -> Lanes:
+def governed(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
     """The torque nearest `wanted` that keeps |τ|, and |ω| at the period's end, within limits."""
-    frame, h = frame_rate(q, model), model.period
+    frame, h = frame_rate(q, belief, model), model.period
     rate, torque = spin - frame, limited(wanted, model.max_torque)
 
     def holding(w: Lanes) -> Lanes:
@@ -97,10 +100,10 @@ def take_actions(truth: Block, belief: Block, model: Block, actions: Array, b: i
 def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> None:
     """Set the torque that agent i holds for this period of the control loop."""
     q, spin = belief.attitude[i], belief.spin[i]
-    torque = pd_torque(q, spin, belief.aim[i], period * model.period, model)
+    torque = pd_torque(q, spin, belief.aim[i], period * model.period, belief, model)
     torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
     if model.has_limits:
-        torque = governed(q, spin, torque, model)
+        torque = governed(q, spin, torque, belief, model)
     truth.torque[i] = torque
 
 
@@ -108,7 +111,7 @@ def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> N
 def turn(truth: Block, belief: Block, model: Block, i: int) -> bool:
     """Apply that torque, and pay for it. Return whether the attitude is accurate."""
     q, torque = true_attitude(truth, belief, model, i), truth.torque[i]
-    q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, model)
+    q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, belief, model)
     if model.drifts:
         truth.attitude[i], q = q, misaligned(q, truth.attitude_error[i])
     belief.attitude[i] = q
@@ -121,4 +124,4 @@ def turn(truth: Block, belief: Block, model: Block, i: int) -> bool:
 def note_attitudes(belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         belief.boresight[i] = boresight(belief.attitude[i])
-        belief.rate[i] = belief.spin[i] - frame_rate(belief.attitude[i], model)
+        belief.rate[i] = belief.spin[i] - frame_rate(belief.attitude[i], belief, model)

@@ -11,7 +11,7 @@ from catalog_env.compiler.functions import cos_sin, log, sqrt
 from catalog_env.compiler.vectors import vector
 
 AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY, SEQUEL = range(9)
-DRIFT = 9
+DRIFT, DRAG = 9, 10
 MAX_SEED = 2**63 - 1
 
 
@@ -60,3 +60,8 @@ def normal3(key: Lanes, index: Lanes) -> Lanes:
         for k in (0, 2)
     ]
     return vector(*pairs)[:3]
+
+
+@formula
+def normal(key: Lanes) -> Lanes:
+    return normal3(key, 0)[0]

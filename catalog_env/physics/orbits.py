@@ -12,9 +12,7 @@ import numpy as np
 
 from catalog_env.compiler import Array, Block, Lanes, formula
 from catalog_env.scenario import Scenario
-
-EARTH_MU = 3.986004418e14  # [m³/s²]
-EARTH_RADIUS = 6_378_137.0  # [m]
+from catalog_env.scenario.subjects.chief import EARTH_MU
 
 
 def transition_matrix(mean_motion: float, time: float) -> Array:
@@ -55,7 +53,7 @@ def sparse(transition: Lanes) -> Lanes:
 
 
 @formula
-def advanced(state: Lanes, model: Block) -> Lanes:
+def coasted(state: Lanes, model: Block) -> Lanes:
     """The state one step later."""
     return sparse(model.transition) @ state
 

@@ -5,12 +5,13 @@ from typing import Any
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
-from catalog_env.compiler.functions import cos_sin, maximum, minimum, sqrt, where
+from catalog_env.compiler.functions import maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import boresight, frame_rate, to_body, to_hill
-from catalog_env.physics.orbits import EARTH_RADIUS, position
+from catalog_env.physics.orbits import position
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.chief import EARTH_RADIUS
 from catalog_env.state import true_attitude, true_state
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
@@ -44,17 +45,8 @@ def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
 
 
 @formula
-def sun_direction(time: Lanes, model: Block) -> Lanes:
-    """The Sun is fixed among the stars, so in the Hill frame it turns at −η about z."""
-    cos, sin = cos_sin(model.sun_phase - model.mean_motion * time)
-    cos_beta, sin_beta = cos_sin(model.sun_beta)
-    return vector(cos_beta * cos, cos_beta * sin, sin_beta)
-
-
-@formula
-def _against_earth(observer: Lanes, offset: Lanes, model: Block) -> Lanes:
+def _against_earth(down: Lanes, offset: Lanes, model: Block) -> Lanes:
     """Whether a line of sight is within asin(R/|r|), and the margin, of the Earth's centre."""
-    down = -(observer[:3] + vector(model.orbit_radius, 0.0, 0.0))
     sin = minimum(EARTH_RADIUS / norm(down), 1.0)
     cos, (cos_margin, sin_margin) = sqrt(1.0 - sin * sin), model.limb_margin
     past_zenith = sin * cos_margin + cos * sin_margin < 0.0
@@ -62,14 +54,14 @@ def _against_earth(observer: Lanes, offset: Lanes, model: Block) -> Lanes:
 
 
 @formula
-def visible(observer: Lanes, body: Lanes, sun: Lanes, model: Block) -> Lanes:
+def visible(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> Lanes:
     """Whether a body is in range, clear of the Sun and the Earth, and out of the Earth's shadow."""
-    offset = body[:3] - observer[:3]
-    from_earth = body[:3] + vector(model.orbit_radius, 0.0, 0.0)
+    offset, sun = body[:3] - observer[:3], sky[:3]
+    from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
     sunward = from_earth @ sun
     shaded = (sunward < 0.0) & (from_earth @ from_earth - sunward * sunward < EARTH_RADIUS**2)
     glare = within(sun, offset, model.cos_sun_exclusion)
-    glare = glare | (_against_earth(observer, offset, model) & model.avoids_earth)
+    glare = glare | (_against_earth(offset - from_earth, offset, model) & model.avoids_earth)
     return (norm(offset) <= model.max_range) & ~glare & ~(shaded & model.earth_shadow)
 
 
@@ -102,10 +94,10 @@ def sense(truth: Block, belief: Block, model: Block) -> None:
             offset, sigma = position(truth.body[j] - own), model.measurement_sigma
             seen = within(axis, offset, model.cos_half_fov)
             if model.has_blind_spots and anywhere(seen):
-                seen &= visible(own, truth.body[j], belief.sun, model)
+                seen &= visible(own, truth.body[j], belief.sky, model)
             if model.blurs and anywhere(seen):
                 rate = image_rate(
-                    truth.body[j] - own, to_hill(q, belief.spin[i] - frame_rate(q, model))
+                    truth.body[j] - own, to_hill(q, belief.spin[i] - frame_rate(q, belief, model))
                 )
                 seen &= rate <= model.max_image_rate
                 truth.smear[i, j] = smear_variance(rate, model)

@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.physics.orbits import (
-    EARTH_RADIUS,
-    elliptical_nmt,
-    fixed_start,
-    orbit_radius,
-    transition_matrix,
-)
+from catalog_env.physics.orbits import elliptical_nmt, fixed_start, orbit_radius, transition_matrix
 from catalog_env.physics.sensor import MIN_RANGE
+from catalog_env.physics.sun import sun_angles
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
 
 FAR_OFF, FAR_OFF_SHARE = 50.0, 0.01  # [m], and of the distance from the chief
 SAMPLES = 64
@@ -57,19 +53,26 @@ def doubts(s: Scenario) -> Iterator[str]:
             "inside the Earth. Is it in degrees a second? A low orbit has about 0.0011 rad/s."
         )
         return
+    if s.dynamics != "cwh":
+        return
+    if (eccentricity := conic(s).eccentricity) > FAR_OFF_SHARE and (s.chief_state or s.altitude):
+        yield f'The linear orbit model is far off at e = {eccentricity:.2g}. Set dynamics="j2".'
     error, reach = linear_model_error(s)
     if error > min(FAR_OFF, FAR_OFF_SHARE * reach):
         yield (
             f"The linear orbit model is about {error:,.0f} m wrong by the end of an episode, since "
-            f"bodies stray {reach / 1e3:,.1f} km from the chief. Real orbits would differ by that."
+            f'bodies stray {reach / 1e3:,.1f} km from the chief. Set dynamics="j2".'
         )
 
 
 def blindness(s: Scenario) -> Iterator[str]:
     """Say so if at no time in an episode could the camera detect a body near the chief."""
-    earth = np.arcsin(min(EARTH_RADIUS / orbit_radius(s), 1))
-    phases = np.radians(s.sun_phase_deg) - np.linspace(0, min(s.mean_motion * s.duration, 7), 99)
-    from_zenith = np.arccos(np.cos(phases) * np.cos(np.radians(s.sun_beta_deg)))
+    if s.dynamics != "cwh" and conic(s).eccentricity > FAR_OFF_SHARE and s.earth_shadow:
+        s = s.replace(earth_shadow=False)  # An eccentric orbit leaves the shadow at another pace.
+    earth = np.arcsin(min(EARTH_RADIUS / (orbit_radius(s) * (1 + conic(s).eccentricity)), 1))
+    phase, beta = sun_angles(s)
+    phases = phase - np.linspace(0, min(s.mean_motion * s.duration, 7), 99)
+    from_zenith = np.arccos(np.cos(phases) * np.cos(beta))
     # The sky that the Earth leaves free is a cone about the zenith.
     limb = s.earth_exclusion_deg
     free = np.pi if limb is None else np.pi - earth - np.radians(limb)

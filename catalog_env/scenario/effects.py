@@ -38,10 +38,29 @@ def _all_hear_all(s: Scenario) -> bool:
 def _of_orbits(s: Scenario) -> Reasons:
     if s.object_states and (s.agent_states or s.agent_nmt != "random"):
         yield "velocity_spread", "no start is random"
+    if s.object_states:
+        yield "objects_circle", "the objects' states are given"
     if s.agent_nmt == "random":
         yield "agent_nmt_size", "agent_nmt names no formation"
     if s.agent_nmt != "spiral":
         yield "agent_nmt_drift", 'agent_nmt is not "spiral"'
+
+
+def _of_chief(s: Scenario) -> Reasons:
+    if s.chief_state or s.altitude:
+        yield "mean_motion", "the chief's orbit sets it to that"
+    drag = "ballistic_spread air_density scale_height"
+    if s.dynamics == "cwh":
+        yield f"filter_dynamics ballistic_coefficient {drag}", 'dynamics is "cwh"'
+        if s.altitude is None:
+            yield "eccentricity", 'dynamics is "cwh"'
+    if s.ballistic_coefficient is None:
+        yield drag, "with no ballistic_coefficient there is no drag"
+    feels_tilt = s.dynamics == "j2" or s.epoch or (s.dynamics != "cwh" and s.ballistic_coefficient)
+    if not feels_tilt:
+        yield "inclination_deg", "only J2, drag and an epoch's Sun depend on it"
+    if s.epoch:
+        yield "sun_phase_deg sun_beta_deg", "the epoch places the Sun"
 
 
 def _of_attitude(s: Scenario) -> Reasons:
@@ -59,7 +78,10 @@ def _of_attitude(s: Scenario) -> Reasons:
 
 def _of_sensor(s: Scenario) -> Reasons:
     if not (s.sun_exclusion_deg or s.earth_shadow):
-        yield "sun_phase_deg sun_beta_deg", "neither sun_exclusion_deg nor earth_shadow is set"
+        yield (
+            "sun_phase_deg sun_beta_deg epoch",
+            "neither sun_exclusion_deg nor earth_shadow is set",
+        )
     if not (s.attitude_error_deg or s.navigation_error):
         yield "error_correlation_time", "neither attitude_error_deg nor navigation_error is set"
 
@@ -82,7 +104,7 @@ def _of_links(s: Scenario) -> Reasons:
 def without_effect(s: Scenario) -> dict[str, str]:
     """Return why each parameter that a user chose can have no effect."""
     found: dict[str, str] = {}
-    for subject in (_of_orbits, _of_attitude, _of_sensor, _of_links):
+    for subject in (_of_orbits, _of_chief, _of_attitude, _of_sensor, _of_links):
         for names, reason in subject(s):
             found = dict.fromkeys(s._chosen.intersection(names.split()), reason) | found
     return dict(sorted(found.items()))

@@ -79,7 +79,7 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def _toml(value: Any) -> str:
-    if isinstance(value, tuple) and len(value) > 3 and isinstance(value[0], tuple):
+    if isinstance(value, tuple) and len(repr(value)) > 70 and isinstance(value[0], tuple | str):
         return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
     return json.dumps("none" if value is None else value, ensure_ascii=False).replace(
         "\x7f", r"\u007f"

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
+from catalog_env.scenario.subjects.chief import ELEMENTS, Chief
 from catalog_env.scenario.subjects.episode import MAX_AGENTS, MAX_OBJECTS, Episode
 from catalog_env.scenario.subjects.filter import Filter
 from catalog_env.scenario.subjects.links import Links
@@ -40,10 +41,16 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
             values[f"n_{body}s"] = changes.get(f"n_{body}s", len(states))  # type: ignore[arg-type]
             if body == "agent" and "agent_nmt" not in changes:
                 values.pop("agent_nmt", None)
-    return {name: value for name, value in values.items() if name not in TABLE_KEYS}
+    # One way of giving the chief's orbit replaces the others.
+    ways = {"chief_state": ELEMENTS, "altitude": ("chief_state",)}
+    replaced = [
+        name for way in ways if not isinstance(changes.get(way), str | None) for name in ways[way]
+    ]
+    dropped = {*TABLE_KEYS, *(name for name in replaced if name not in changes)}
+    return {name: value for name, value in values.items() if name not in dropped}
 
 
-class Scenario(Reward, Links, Filter, Navigation, Sensor, Attitude, Orbit, Episode):
+class Scenario(Reward, Links, Filter, Navigation, Sensor, Attitude, Chief, Orbit, Episode):
     """A problem to solve. SI units and the Hill frame, but for names that end in `_deg`."""
 
     _other_keywords: ClassVar[tuple[str, ...]] = TABLE_KEYS
@@ -54,15 +61,17 @@ class Scenario(Reward, Links, Filter, Navigation, Sensor, Attitude, Orbit, Episo
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**layered({}, values))
         if len(values) < WHOLE:
-            self._choose({name: field.default for name, field in type(self).model_fields.items()})
+            self._choose(values, {name: f.default for name, f in type(self).model_fields.items()})
 
-    def _choose(self, before: Mapping[str, Any], earlier: frozenset[str] = frozenset()) -> None:
-        changed = {name for name, value in self.given.items() if value != before[name]}
-        self._chosen = earlier.union(changed)
+    def _choose(self, asked: Mapping[str, Any], before: Mapping[str, Any]) -> None:
+        # The chief's orbit may have set mean_motion, whatever was asked for.
+        given = self.given | {"mean_motion": asked.get("mean_motion")}
+        self._chosen = frozenset(k for k in given.keys() & asked if given[k] != before[k])
 
     def replace(self, **changes: Any) -> Self:
         changed = type(self)(**layered(self.given, changes))
-        changed._choose(dict(self), self._chosen)
+        changed._choose(changes, dict(self))
+        changed._chosen |= self._chosen
         return changed
 
     def _as_preset(self) -> Self:

@@ -7,7 +7,8 @@ from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import to_hill
-from catalog_env.physics.orbits import advanced, position
+from catalog_env.physics.motion import advanced
+from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import cone_cosine, image_rate, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
@@ -43,7 +44,7 @@ def exchange_news(truth: Block, belief: Block, model: Block) -> None:
                 hears, belief.boresight[k], belief.heard_boresight[i, k]
             )
             if model.drifts:
-                carried = advanced(belief.heard_state[i, k], model)
+                carried = advanced(belief.heard_state[i, k], 1.0, belief, model)
                 belief.heard_state[i, k] = where(hears, belief.state[k], carried)
 
 
@@ -52,7 +53,7 @@ def predict_visibility(belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             estimate = belief.mean[catalog_of(i, model), j]
-            clear = visible(belief.state[i], estimate, belief.sun, model)
+            clear = visible(belief.state[i], estimate, belief.sky, model)
             belief.visible[i, j] = clear & (j != model.own_track[i])
 
 

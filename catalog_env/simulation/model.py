@@ -5,12 +5,24 @@ import numpy as np
 from catalog_env.compiler import Field
 from catalog_env.compiler.constants import Constants
 from catalog_env.estimation import filter, fusion
-from catalog_env.physics import attitude, control, navigation, orbits, sensor
+from catalog_env.physics import attitude, control, gravity, motion, navigation, orbits, sensor, sun
 from catalog_env.scenario import Scenario
 from catalog_env.simulation import awareness
 from catalog_env.state.model import parameters, sizes
 
-STAGES = (orbits, attitude, control, navigation, sensor, filter, fusion, awareness)
+STAGES = (
+    orbits,
+    gravity,
+    motion,
+    sun,
+    attitude,
+    control,
+    navigation,
+    sensor,
+    filter,
+    fusion,
+    awareness,
+)
 
 
 def model_of(scenario: Scenario) -> Constants:

@@ -3,15 +3,17 @@
 import math
 
 from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
-from catalog_env.compiler.functions import cos_sin, sqrt, where
+from catalog_env.compiler.functions import cos_sin, exp, sqrt, where
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.entropy import entropy
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import frame_rate, looking_along
 from catalog_env.physics.control import note_attitudes
+from catalog_env.physics.gravity import kept_together
+from catalog_env.physics.motion import settle_frame
 from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import elliptical_nmt
-from catalog_env.physics.sensor import sun_direction
+from catalog_env.physics.sun import sky_now
 from catalog_env.simulation.awareness import exchange_news, predict_visibility
 from catalog_env.state import BELIEF, NEVER, TRUTH
 
@@ -39,7 +41,25 @@ def draw_bodies(truths: Array, beliefs: Array, model: Block, sequels: Array, n_b
         for j in range(model.n_objects):
             key = noise.key(truth.seed, noise.OBJECT_START, 0, 0, j)
             place = noise.uniform3(key, 0) * model.position_spread
-            truth.body[j] = vector(place, noise.uniform3(key, 3) * model.velocity_spread)
+            drawn = vector(0.0, 0.0, 0.0, noise.uniform3(key, 3) * model.velocity_spread)
+            rate = model.mean_motion * model.objects_circle
+            truth.body[j] = elliptical_nmt(place, rate, 0.0) + drawn
+            if model.has_drag:
+                normal = noise.normal(noise.key(truth.seed, noise.DRAG, 0, 0, j))
+                truth.drag[j] = exp(normal * model.ballistic_spread)
+
+
+@kernel
+def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
+    """Start the chief, and make real orbits of the linear model's closed ones."""
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        belief.last_chief = belief.chief = model.chief_start
+        settle_frame(belief)
+        for i in range(model.n_agents):
+            belief.state[i] = kept_together(belief.state[i], belief.chief, model)
+        for j in range(model.n_objects if model.objects_circle else 0):
+            truth.body[j] = kept_together(truth.body[j], belief.chief, model)
 
 
 @kernel
@@ -47,12 +67,12 @@ def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
     """Fill in all that follows from the bodies' states and boresights."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
-        belief.sun = sun_direction(0.0, model)
+        belief.sky = sky_now(belief, model)
         for i in range(model.n_agents):
             belief.attitude[i] = looking_along(belief.boresight[i])
             if model.drifts:
                 truth.agent[i], truth.attitude[i] = belief.state[i], belief.attitude[i]
-            belief.spin[i] = frame_rate(belief.attitude[i], model)
+            belief.spin[i] = frame_rate(belief.attitude[i], belief, model)
             belief.target[i] = model.n_tracks
             if model.own_track[i] >= 0:
                 truth.body[model.own_track[i]] = belief.state[i]

@@ -1,15 +1,17 @@
 """One step of the model."""
 
-from catalog_env.compiler import Array, Block, block, kernel, routine
+from catalog_env.compiler import Array, Block, block, kernel, routine, write
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.filter import update_catalogs
 from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
 from catalog_env.physics import noise
 from catalog_env.physics.control import note_attitudes
+from catalog_env.physics.motion import advance_chief, advanced, one_step_on, settle_frame
 from catalog_env.physics.navigation import drift
-from catalog_env.physics.orbits import advanced
-from catalog_env.physics.sensor import sense, sun_direction
+from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import sense
+from catalog_env.physics.sun import sky_now
 from catalog_env.simulation.awareness import exchange_news, note_misses, predict_visibility
 from catalog_env.simulation.costs import add_costs, assess_catalogs
 from catalog_env.simulation.steering import steer
@@ -20,18 +22,21 @@ from catalog_env.state import BELIEF, TRUTH, true_state
 def move(truth: Block, belief: Block, model: Block) -> None:
     belief.step += 1
     for i in range(model.n_agents):
-        belief.state[i] = advanced(true_state(truth, belief, model, i), model)
+        belief.state[i] = advanced(true_state(truth, belief, model, i), 1.0, belief, model)
         if model.drifts:
             truth.agent[i] = belief.state[i]
         if model.own_track[i] >= 0:
             truth.body[model.own_track[i]] = belief.state[i]
     for j in range(model.n_objects):
-        truth.body[j] = advanced(truth.body[j], model)
+        drag = truth.drag[j] if model.has_drag else 1.0
+        truth.body[j] = advanced(truth.body[j], drag, belief, model)
         if model.kick_sigma > 0.0:
             kick = noise.normal3(noise.key(truth.seed, noise.KICK, belief.step, 0, j), 0)
             truth.body[j] += vector(0.0, 0.0, 0.0, kick * model.kick_sigma)
+    if model.real_orbits:
+        settle_frame(belief)
     if model.has_blind_spots:
-        belief.sun = sun_direction(belief.step * model.time_step, model)
+        belief.sky = sky_now(belief, model)
 
 
 @kernel
@@ -52,6 +57,8 @@ def step_blocks(
     sound = True
     for b in range(first, last):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        if model.real_orbits:
+            advance_chief(belief, model)
         sound &= steer(truth, belief, model, actions, b)
         move(truth, belief, model)
         if model.drifts:
@@ -70,3 +77,19 @@ def step_blocks(
         if observations.size:
             observe(belief, model, observations, b)
     return sound
+
+
+@kernel
+def foresee_agents(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
+    """Write to `out` (worlds, agents, 3) where agents will be after a step. No action moves
+    them.
+    """
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        for i in range(model.n_agents):
+            write(
+                out,
+                b,
+                3 * i,
+                position(one_step_on(true_state(truth, belief, model, i), belief, model)),
+            )

@@ -11,15 +11,15 @@ from catalog_env.errors import whole_number
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics import network
 from catalog_env.physics.attitude import boresight
-from catalog_env.physics.orbits import fixed_start, transition_matrix
+from catalog_env.physics.orbits import fixed_start
 from catalog_env.scenario import Scenario
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.costs import METRICS, summarise
 from catalog_env.simulation.model import model_of
 from catalog_env.simulation.snapshot import Snapshot
-from catalog_env.simulation.start import begin, draw_bodies
-from catalog_env.simulation.step import step_blocks
+from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
+from catalog_env.simulation.step import foresee_agents, step_blocks
 from catalog_env.state import TRUTH, sizes
 
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
@@ -61,7 +61,12 @@ class Simulation:
         memory, sequels = (truth.memory, belief.memory, self._model), np.empty_like(seeds)
         truth["seed"] = seeds
         draw_bodies(*memory, sequels, truth.n_blocks)
-        start = {**self._fixed_start, **start}
+        fixed = dict(self._fixed_start)
+        if self.scenario.agent_nmt != "random":
+            belief["state"] = fixed.pop("agent_states")
+        if self.scenario.dynamics != "cwh":
+            bind_orbits(*memory, truth.n_blocks)
+        start = {**fixed, **start}
         if "agent_states" in start:
             belief["state"] = start["agent_states"]
         if "boresights" in start:
@@ -134,11 +139,12 @@ class Simulation:
         b._store["holds_torque"], b._store["held_torque"] = planned
 
     def _move_links(self) -> None:
-        """No action moves an agent, so the links at the step's end are known at its start."""
-        dt = self.scenario.time_step
-        ahead = transition_matrix(self.scenario.mean_motion, dt)[:3]
-        positions = (self.agent_states()[..., None, :] * ahead).sum(axis=-1)
-        times = (self.beliefs.step + 1) * dt
+        """The links at the step's end are known at its start."""
+        positions, truth = np.empty((self.n_worlds, self.scenario.n_agents, 3)), self._truth
+        foresee_agents(
+            truth.memory, self.beliefs._store.memory, self._model, positions, truth.n_blocks
+        )
+        times = (self.beliefs.step + 1) * self.scenario.time_step
         self._truth["links"] = network.moving_links(self.scenario, times, positions)
 
     def metrics(self) -> dict[str, Array]:

@@ -10,7 +10,12 @@ BELIEF = Schema(
     "belief",
     step=Field(kind=int),
     policy_seed=Field(kind=int),
-    sun=Field(shape=(3,)),
+    sky=Field(shape=(4,)),  # The direction to the Sun, and the chief's distance from the Earth.
+    # The chief's inertial state at the step's two ends, its frame's rate, and the step's F.
+    last_chief=Field(shape=(6,), when="real_orbits"),
+    chief=Field(shape=(6,), when="real_orbits"),
+    frame_rate=Field(shape=(3,), when="real_orbits"),
+    transition=Field(shape=(6, 6), when="real_orbits"),
     # Each agent's own state and command.
     state=Field("agents", (6,)),
     attitude=Field("agents", (4,)),

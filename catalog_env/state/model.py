@@ -26,6 +26,8 @@ def optional_stages(s: Scenario) -> dict[str, bool]:
     """The switches of stages that have fields of their own, which name them as their `when`."""
     return {
         "blurs": bool(s.max_image_rate_deg or s.exposure),
+        "real_orbits": s.dynamics != "cwh",
+        "has_drag": s.dynamics != "cwh" and s.ballistic_coefficient is not None,
         "drifts": bool(s.attitude_error_deg or s.navigation_error),
     }
 

@@ -6,6 +6,7 @@ TRUTH = Schema(
     "truth",
     seed=Field(kind=int),
     body=Field("tracks", (6,)),
+    drag=Field("tracks", when="has_drag"),  # An object's, as a multiple of the chief's.
     links=Field("agents agents", kind=bool),
     torque=Field("agents", (3,)),  # In the present control period.
     # Where agents do not know themselves exactly: what is so, and their errors.

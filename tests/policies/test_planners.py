@@ -26,7 +26,7 @@ def test_a_looks_worth_is_what_a_plain_filter_would_save(mate_node):
     env = started(seed=1)
     *_, now = snapshots(env, baselines.RoundRobin(), 30)
     outlook, beliefs = forecast.outlook_of(env.scenario, 6.0, 0.5, 1.0), env.beliefs
-    memory = Store(MEMORY, 1, {"agents": 2, "tracks": 8, "looks": forecast.LOOKS})
+    memory = Store(MEMORY, 1, {"agents": 2, "tracks": 8} | forecast.SIZES)
     memory["mate_node"], memory["mate_place"] = mate_node, now.agent_states[1, :3]
     run_forecast(memory.memory, beliefs._store.memory, beliefs._model, outlook.memory)
     F, nodes = expm(cwh_matrix(0.001027)), outlook["steps"][0].astype(int)

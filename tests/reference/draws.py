@@ -3,7 +3,7 @@
 import numpy as np
 
 AGENT, OBJECT, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK = range(7)
-DRIFT = 9
+DRIFT, DRAG = 9, 10
 
 
 def splitmix(state, position):

@@ -1,9 +1,15 @@
 """How bodies move in the chief's frame, and where the Sun is."""
 
 import numpy as np
+from numpy.linalg import norm
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.optimize import brentq
+from scipy.spatial.transform import Rotation
 
-MU = 3.986004418e14
+from tests.reference.geometry import skew
+
+MU, EARTH, J2, SPIN = 3.986004418e14, 6_378_137.0, 1.08262668e-3, 7.292115e-5
 
 
 def cwh_matrix(n):
@@ -29,5 +35,99 @@ class Linear:
         """Move the chief. `carried` and `F` are then for the step just taken."""
         self.time += self.s.time_step
 
-    def carried(self, states):
+    def carried(self, states, drag=1.0):
         return states @ self.F.T
+
+
+def axes(chief):
+    normal = np.cross(chief[:3], chief[3:])
+    rows = np.array([chief[:3], np.cross(normal, chief[:3]), normal])
+    return rows / norm(rows, axis=1, keepdims=True)
+
+
+def to_hill(chief):
+    """The matrix (6, 6) that turns an inertial difference into a relative state."""
+    C, rate = axes(chief), norm(np.cross(chief[:3], chief[3:])) / (chief[:3] @ chief[:3])
+    return np.block([[C, np.zeros((3, 3))], [-skew([0, 0, rate]) @ C, C]])
+
+
+def potential(s, r):
+    sine, distance = r[..., 2] / np.sqrt((r * r).sum(axis=-1)), np.sqrt((r * r).sum(axis=-1))
+    oblate = (s.dynamics == "j2") * J2 * (EARTH / distance) ** 2 * (3 * sine**2 - 1) / 2
+    return -MU / distance * (1 - oblate)
+
+
+def fly(s, bodies, time, drag=1.0):
+    """Inertial states (K, 6) after `time`, by DOP853. Gravity is the potential's complex step."""
+
+    def slope(_, y):
+        r, v = y.reshape(-1, 6)[:, :3], y.reshape(-1, 6)[:, 3:]
+        a = -potential(s, r[:, None] + 1e-20j * np.eye(3)).imag / 1e-20
+        if s.ballistic_coefficient:
+            wind, height = v - np.cross([0, 0, SPIN], r), norm(r, axis=1) - EARTH
+            density = s.air_density * np.exp((500e3 - height) / s.scale_height)
+            a -= (
+                wind
+                * (density * norm(wind, axis=1) * drag / (2 * s.ballistic_coefficient))[:, None]
+            )
+        return np.hstack([v, a]).ravel()
+
+    options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-10, "first_step": min(time, 20)}
+    return solve_ivp(slope, (0, time), bodies.ravel(), **options).y[:, -1].reshape(-1, 6)
+
+
+class Real:
+    """Its Sun is fixed among the stars, as it is with no epoch."""
+
+    def __init__(self, s):
+        self.s, tilt = s, np.radians(s.inclination_deg)
+        if s.chief_state:
+            self.chief = np.array(s.chief_state)
+        else:
+            r = EARTH + s.altitude
+            v = np.sqrt(MU * (1 + s.eccentricity) / r)
+            self.chief = np.array([r, 0, 0, 0, v * np.cos(tilt), v * np.sin(tilt)])
+        self._sun = Linear(s).sun @ axes(self.chief)
+
+    sun = property(lambda self: axes(self.chief) @ self._sun)
+    radius = property(lambda self: norm(self.chief[:3]))
+    rate = property(
+        lambda self: np.array([0, 0, axes(self.chief)[1] @ self.chief[3:] / self.radius])
+    )
+
+    def advance(self, time=None):
+        self.time = time or self.s.time_step
+        self.before, self.chief = self.chief, fly(self.s, self.chief, self.time)[0]
+        turn = Rotation.from_matrix(axes(self.before) @ axes(self.chief).T)
+        self.mean_rate = turn.as_rotvec() / self.time
+
+    @property
+    def F(self):
+        nudges = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
+        return (self.carried(nudges) - self.carried(-nudges)).T / (2 * np.diag(nudges))
+
+    def carried(self, states, drag=1.0):
+        gaps = (
+            np.vstack([np.zeros(6), states.reshape(-1, 6)]) @ np.linalg.inv(to_hill(self.before)).T
+        )
+        drags = np.append(1, np.broadcast_to(drag, len(gaps) - 1))
+        chief, *bodies = fly(self.s, self.before + gaps, self.time, drags)
+        return ((bodies - chief) @ to_hill(chief).T).reshape(states.shape)
+
+    def kept_together(self, state):
+        """Find the vy that gives the chief's energy. Any offset from the linear model's stays."""
+
+        def energy(vy):
+            body = self.chief + np.linalg.solve(to_hill(self.chief), [*state[:4], vy, state[5]])
+            return body[3:] @ body[3:] / 2 + potential(self.s, body[:3])
+
+        own = self.chief[3:] @ self.chief[3:] / 2 + potential(self.s, self.chief[:3])
+        vy = brentq(lambda vy: energy(vy) - own, -300, 300, xtol=1e-13)
+        return state + np.eye(6)[4] * (vy + 2 * self.s.mean_motion * state[0])
+
+    def drag_noise(self):
+        """For a circular orbit."""
+        s = self.s
+        density = s.air_density * np.exp((500e3 + EARTH - self.radius) / s.scale_height)
+        drag = density * MU / self.radius / (2 * (s.ballistic_coefficient or np.inf))
+        return drag**2 * np.expm1(s.ballistic_spread**2) * s.duration

@@ -14,7 +14,8 @@ class World:
         self.s, self.seed, self.t = (s := scenario), seed, 0
         N, n = s.n_agents, s.mean_motion
         self.links = ~np.eye(N, dtype=bool) if links is None else np.array(links, bool)
-        self.orbits = orbits.Linear(s)
+        self.orbits = orbits.Linear(s) if s.dynamics == "cwh" else orbits.Real(s)
+        self.assumed = orbits.Linear(s) if s.filter_dynamics == "cwh" else self.orbits
         self.Q = s.time_step * np.diag(
             [s.position_process_noise] * 3 + [s.velocity_process_noise] * 3
         )
@@ -33,6 +34,14 @@ class World:
         self.objects = spread * [
             2 * draws.uniforms(6, seed, draws.OBJECT, 0, 0, j) - 1 for j in range(s.n_objects)
         ]
+        if s.objects_circle:
+            self.objects[:, 3:5] += n * self.objects[:, [1, 0]] * [0.5, -2]
+        if s.dynamics != "cwh":
+            for state in [*self.agents, *self.objects[: s.n_objects * s.objects_circle]]:
+                state[:] = self.orbits.kept_together(state)
+            self.Q[4, 4] += self.orbits.drag_noise() * s.time_step
+        normals = [draws.normals(3, seed, draws.DRAG, 0, 0, j)[0] for j in range(s.n_objects)]
+        self.drag = np.exp(s.ballistic_spread * np.array(normals))
         prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
         errors = [draws.normals(6, seed, draws.ESTIMATE, 0, 0, j) for j in range(s.n_tracks)]
         self.x = np.tile(self.bodies + np.sqrt(prior) * errors * s.initial_error, (N, 1, 1))
@@ -112,7 +121,7 @@ class World:
         s = self.s
         self.agents, self.objects = (
             self.orbits.carried(self.agents),
-            self.orbits.carried(self.objects),
+            self.orbits.carried(self.objects, self.drag),
         )
         for j in range(s.n_objects if s.object_acceleration else 0):
             kick = draws.normals(3, self.seed, draws.KICK, self.t, 0, j)
@@ -142,8 +151,8 @@ class World:
         return measurements
 
     def _predict(self):
-        F = self.orbits.F
-        self.x, self.P = self.orbits.carried(self.x), F @ self.P @ F.T + self.Q
+        F = self.assumed.F
+        self.x, self.P = self.assumed.carried(self.x), F @ self.P @ F.T + self.Q
 
     def assumed_variance(self, i, k, j, variance):
         s, r = self.s, self.x[i, j, :3] - self.believed_state(k)[:3]

@@ -32,6 +32,16 @@ CASES = {
         "exposure": 2,
         "packet_loss": 0.3,
     },
+    "formation": {"scenario": "formation", "duration": 500, "n_objects": 4, "agent_nmt": "random"},
+    "eccentric, with a linear filter": {
+        "scenario": "formation",
+        "duration": 500,
+        "n_objects": 4,
+        "eccentricity": 0.3,
+        "ballistic_coefficient": None,
+        "filter_dynamics": "cwh",
+        "earth_exclusion_deg": 20,
+    },
 } | {
     name: {"n_agents": 3, "n_objects": 4, "network": ONE_WAY, "duration": 80, **options}
     for name, options in {
@@ -61,14 +71,16 @@ def test_whole_episodes_match_the_reference_model(options):
     detections, total = 0, 0
     # The attitudes are integrated differently. With smear or drift that reaches the measurements.
     slack = 100 if "scenario" in options else 1
+    # Real orbits are differences of numbers near 10⁷ m, from different integrators.
+    orbit_slack, slack = (1e-10, slack) if env.scenario.dynamics == "cwh" else (1e-4, 1e4)
     for _ in range(env.scenario.n_steps):
         actions = scripted_actions(world, random)
         world.step(actions)
         _, reward, _, _, info = env.step(actions.ravel())
         now = env.snapshot()
         np.testing.assert_array_equal(now.detected, world.detected)
-        np.testing.assert_allclose(now.agent_states, world.agents, atol=1e-10)
-        np.testing.assert_allclose(now.object_states, world.objects, atol=1e-10)
+        np.testing.assert_allclose(now.agent_states, world.agents, atol=orbit_slack)
+        np.testing.assert_allclose(now.object_states, world.objects, atol=orbit_slack)
         np.testing.assert_allclose(now.boresights, world.boresights, atol=2e-5)
         np.testing.assert_allclose(now.means, world.x, atol=1e-6 * slack)
         np.testing.assert_allclose(now.covariances, world.P, rtol=1e-7 * slack, atol=1e-6 * slack)

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from catalog_env.errors import InputError, brief, finite_array
-from catalog_env.scenario.subjects.orbit import Orbit, Rows
+from catalog_env.scenario.subjects.chief import Chief
+from catalog_env.scenario.subjects.orbit import Rows
 from catalog_env.settings import parameter
 
 MAX_PERIODS = 100_000  # of the control loop in a step
@@ -17,7 +18,7 @@ class UnstableLoop(InputError):
     """The gains do not suit the body. Torque actions could still fly it."""
 
 
-class Attitude(Orbit):
+class Attitude(Chief):
     inertia: Rows = parameter(
         ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)),
         "Inertia J in body axes [kg·m²]: a 3×3 matrix, its diagonal, or one number.",

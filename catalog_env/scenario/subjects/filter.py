@@ -11,6 +11,9 @@ class Filter(Episode):
     estimator: Literal["ekf", "robust"] = parameter(
         "ekf", 'The paper\'s "ekf", or a "robust" update that allows for an unknown range.'
     )
+    filter_dynamics: Literal["matched", "cwh"] = parameter(
+        "matched", 'Whether tracks are predicted by the "matched" dynamics, or by "cwh".'
+    )
     initial_position_variance: float = parameter(
         10.0, "Of each track at the start [m²].", ge=1e-20, le=1e14
     )

@@ -22,7 +22,7 @@ def state_rows(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
 
 class Orbit(Episode):
     mean_motion: float = parameter(
-        0.001027, "Angular rate η of the reference orbit [rad/s].", ge=1e-9, le=1
+        0.001027, "Mean angular rate η of the chief's orbit [rad/s].", ge=1e-9, le=1
     )
     position_spread: float = parameter(
         100.0, "Random positions are uniform in ± this on each axis [m].", gt=0, le=1e7
@@ -32,6 +32,9 @@ class Orbit(Episode):
     )
     object_acceleration: float = parameter(
         0.0, "White-noise acceleration of objects, per axis [m/s²·√s].", ge=0, le=1e3
+    )
+    objects_circle: bool = parameter(
+        False, "Whether random objects circle the chief as agents do, but for that velocity."
     )
     agent_nmt: Literal["random", "point", "line", "ellipse", "spiral"] = parameter(
         "random",

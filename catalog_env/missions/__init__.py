@@ -1,0 +1,22 @@
+"""Missions from real orbit files.
+
+`formats` tells files apart, and `element_sets` and `ephemerides` read them as `records`. A `roster`
+groups those by body, and `importing` makes a scenario of the bodies near an agent.
+"""
+
+from typing import Any
+
+from catalog_env.scenario import Scenario
+
+WITHIN = 10_000.0  # [m]
+
+
+def import_mission(files: Any, agents: Any, within: float = WITHIN, epoch: Any = None) -> Scenario:
+    """Return the mission of `agents` among all other bodies `within` [m] of the first of them.
+
+    `files` is one or a list of paths, and `agents` of names or catalog numbers. `epoch`, in UTC, is
+    by default the first agent's own.
+    """
+    from catalog_env.missions.importing import mission_of  # It loads SciPy, SGP4 and ERFA.
+
+    return mission_of(files, agents, within, epoch)

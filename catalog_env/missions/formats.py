@@ -1,0 +1,150 @@
+"""Telling an orbit file's format by its content, and splitting it into records."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from catalog_env.errors import InputError, brief
+from catalog_env.files.text import read_text
+from catalog_env.missions.element_sets import ELEMENT_LINE, mean_elements, two_line_sets
+from catalog_env.missions.ephemerides import ephemeris, orbit_parameters
+from catalog_env.missions.records import Record
+
+MAX_BYTES = 100 * 10**6
+_VERSION = re.compile(r"^[ \t]*CCSDS_(\w{3})_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
+_HEADER = re.compile(r"^(?!#).*\bMEAN_MOTION\b.*$", re.MULTILINE | re.IGNORECASE)
+
+
+def _from_json(file: str, text: str) -> Iterator[Record]:
+    document = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    for number, entry in enumerate(document if isinstance(document, list) else [document], start=1):
+        pairs = entry.items() if isinstance(entry, dict) else ()
+        fields = {
+            key.strip().upper(): value.strip() for key, value in pairs if isinstance(value, str)
+        }
+        yield mean_elements(fields, f"{file}, record {number}")
+
+
+def _from_xml(file: str, text: str) -> Iterator[Record]:
+    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
+        raise InputError("it declares a DOCTYPE or an XML entity, which no orbit file needs.")
+    root = ElementTree.fromstring(re.sub(r"^<\?xml.*?\?>", "", text.lstrip()))
+    messages = [
+        element for element in root.iter() if element.tag.rpartition("}")[2].lower() == "omm"
+    ]
+    if not messages:
+        raise InputError("it holds no OMM. An OEM or an OPM must be KVN text, not XML.")
+    for number, message in enumerate(messages, start=1):
+        fields = {}
+        for element in message.iter():
+            value, unit = (element.text or "").strip(), element.get("units")
+            fields[element.tag.rpartition("}")[2].upper()] = f"{value} [{unit}]" if unit else value
+        yield mean_elements(fields, f"{file}, record {number}")
+
+
+def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
+    above, separator = (
+        text.count("\n", 0, start),
+        max(",;\t|", key=text[start:].partition("\n")[0].count),
+    )
+    reader = csv.reader(io.StringIO(text[start:]), delimiter=separator, skipinitialspace=True)
+    header = [name.strip().upper() for name in next(reader)]
+    if repeated := [name for name in header if name and header.count(name) > 1]:
+        raise InputError(f"column {repeated[0]} is repeated.")
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        if not any(cells) or cells[0].startswith("#") or [cell.upper() for cell in cells] == header:
+            continue
+        if any("\n" in cell and separator in cell for cell in cells):
+            raise InputError(
+                f"line {above + reader.line_num} ends a cell of several lines. Is a quote left "
+                f"open?"
+            )
+        fields = {
+            key: cell if key == "OBJECT_NAME" or "," not in cell else cell.replace(",", ".")
+            for key, cell in zip(header, cells, strict=False)
+        }
+        record = mean_elements(fields, f"{file}, line {above + reader.line_num}")
+        if any(cells[len(header) :]) or any(header[len(cells) :]):
+            record.fault = f"it has {len(cells)} cells, but the header has {len(header)}."
+        yield record
+
+
+def _from_kvn(file: str, text: str) -> Iterator[Record]:
+    """Each message, and each segment of an OEM, is a block of fields and of other lines."""
+    blocks: list[tuple[str, int, dict[str, str], list[Any]]] = []
+    kind, skipping = "", False
+    for number, raw in enumerate(text.split("\n"), start=1):
+        line = raw.strip()
+        key, equals, value = line.partition("=")
+        key = key.strip().upper()
+        if key.startswith("COVARIANCE_ST"):
+            skipping = key == "COVARIANCE_START"
+        elif key.startswith("CCSDS_") and key.endswith("_VERS"):
+            kind = key[6:-5]
+            if kind not in ("OMM", "OEM", "OPM"):
+                raise InputError(
+                    f"line {number} begins a CCSDS {brief(kind)}, but only OMM, OEM and OPM are "
+                    f"read."
+                )
+            blocks.append(("" if kind == "OEM" else kind, number, {}, []))
+        elif key == "META_START" and kind == "OEM":
+            blocks.append((kind, number, {}, []))
+        elif skipping or not (line and blocks) or key.startswith(("COMMENT", "#", "META_ST")):
+            continue
+        elif key == "MAN_EPOCH_IGNITION":
+            blocks[-1][3].append(value.strip())
+        elif not equals:
+            blocks[-1][3].extend([(number, line)] * (kind == "OEM"))
+        elif blocks[-1][2].setdefault(key, value.strip()) != value.strip() and not key.startswith(
+            ("MAN_", "USER_")
+        ):
+            raise InputError(
+                f"line {number} gives {key} a second value. Is a CCSDS_{kind}_VERS line missing?"
+            )
+    for kind, number, fields, lines in blocks:
+        if kind == "OMM":
+            yield mean_elements(fields, f"{file}, line {number}")
+        elif kind:
+            yield (ephemeris if kind == "OEM" else orbit_parameters)(
+                fields, f"{file}, line {number}", lines
+            )
+
+
+def _records(file: str, text: str) -> Iterator[Record]:
+    opening = text.lstrip()[:1]
+    if opening == "<":
+        return _from_xml(file, text)
+    if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
+        return _from_json(file, text)
+    if _VERSION.search(text):
+        return _from_kvn(file, text)
+    if any(ELEMENT_LINE.match(line.strip()) for line in text[:100_000].split("\n")):
+        return two_line_sets(file, text)
+    for line in _HEADER.finditer(text[:20_000]):
+        if "ECCENTRICITY" in line[0].upper():
+            return _from_csv(file, text, line.start())
+    raise InputError("it is not a TLE, an OMM as CSV, JSON, XML or KVN, or an OEM or OPM as KVN.")
+
+
+def read_orbits(path: Path) -> list[Record]:
+    text = (
+        read_text(path, MAX_BYTES)
+        .replace("\u00a0", " ")
+        .replace("\ufeff", "")
+        .replace("\u200b", "")
+    )
+    try:
+        records = list(_records(path.name, text.replace("\u2212", "-")))
+    except RecursionError:
+        raise InputError(f"{path}: it is nested too deeply.") from None
+    except (ValueError, csv.Error, ElementTree.ParseError) as error:
+        raise InputError(f"{path}: {error}") from None
+    if not records:
+        raise InputError(f"{path} holds no orbits.")
+    return records

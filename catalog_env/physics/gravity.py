@@ -1,0 +1,133 @@
+"""Real orbits about the Earth. In an inertial frame whose z axis is the pole, with ω its spin:
+
+    a = −μ·r/|r|³ · (1 + (3/2)·J2·(R/|r|)²·((1, 1, 3) − 5·z²/|r|²))  −  ½·ρ·|w|·w/B
+    w = v − ω × r        ρ = air_density·exp((500 km − (|r| − R))/scale_height)
+
+States are kept in the chief's radial, along-track, normal frame, and are inertial only in flight.
+A relative velocity is the inertial difference, rotated, less (0, 0, h/r²) × position.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.functions import exp, maximum, sqrt
+from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.chief import EARTH_MU, EARTH_RADIUS, chief_start, conic
+
+J2, EARTH_SPIN = 1.08262668e-3, 7.292115e-5  # [1, rad/s]
+AIR_RADIUS = EARTH_RADIUS + 500e3  # [m] Where the air has `air_density`.
+MAX_ARC = 0.012  # [rad] of the orbit in one Runge–Kutta step, at perigee
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "chief_start": chief_start(s),
+        "j2": J2 * (s.dynamics == "j2"),
+        "longest_flight": MAX_ARC / conic(s).fastest,
+    }
+
+
+def drag_noise(s: Scenario) -> float:
+    """The white noise [m²/s³] that spreads an along-track velocity in an episode as unknown drag
+    does.
+    """
+    if s.dynamics == "cwh" or s.ballistic_coefficient is None:
+        return 0.0
+    perigee, e = conic(s)
+    anomalies = np.linspace(0, math.pi, 361)  # eccentric
+    shares = 1 - e * np.cos(anomalies)  # of the time, and of the semi-major axis
+    radii = shares * perigee / (1 - e)
+    density = s.air_density * np.exp((AIR_RADIUS - radii) / s.scale_height)
+    drag = density * EARTH_MU * (2 - shares) / radii / (2 * s.ballistic_coefficient)
+    return float(
+        np.average(drag, weights=shares) ** 2 * math.expm1(s.ballistic_spread**2) * s.duration
+    )
+
+
+@formula
+def hill_axes(chief: Lanes) -> Lanes:
+    """The matrix whose rows are the radial, along-track and normal axes."""
+    radial, normal = unit(chief[:3]), unit(cross(chief[:3], chief[3:]))
+    return np.array([radial, cross(normal, radial), normal])
+
+
+@formula
+def orbit_rate(chief: Lanes) -> Lanes:
+    """(0, 0, h/r²)"""
+    return vector(0.0, 0.0, norm(cross(chief[:3], chief[3:])) / (chief[:3] @ chief[:3]))
+
+
+@formula
+def inertial(state: Lanes, chief: Lanes) -> Lanes:
+    axes, moving = hill_axes(chief), state[3:] + cross(orbit_rate(chief), state[:3])
+    return chief + vector(state[:3] @ axes, moving @ axes)
+
+
+@formula
+def relative(body: Lanes, chief: Lanes) -> Lanes:
+    """The inverse of `inertial`."""
+    axes, gap = hill_axes(chief), body - chief
+    place = axes @ gap[:3]
+    return vector(place, axes @ gap[3:] - cross(orbit_rate(chief), place))
+
+
+@formula
+def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
+    """Velocity and acceleration. `drag` is 1 for a body with the chief's ballistic coefficient."""
+    r, v = body[:3], body[3:]
+    inverse = 1.0 / norm(r)
+    squared = inverse * inverse
+    oblate = (np.array([1.0, 1.0, 3.0]) - 5.0 * r[2] * r[2] * squared) * (
+        1.5 * EARTH_RADIUS**2 * model.j2 * squared
+    )
+    acceleration = r * (oblate + 1.0) * (-EARTH_MU * inverse * squared)
+    if model.has_drag:
+        wind = v - cross(vector(0.0, 0.0, EARTH_SPIN), r)
+        density = model.air_density * exp((AIR_RADIUS - norm(r)) * (1.0 / model.scale_height))
+        acceleration = acceleration - wind * (
+            density * norm(wind) * drag * (0.5 / model.ballistic_coefficient)
+        )
+    return vector(v, acceleration)
+
+
+@formula
+def _runge_kutta(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
+    k1 = slope(body, drag, model)
+    k2 = slope(body + k1 * (h / 2), drag, model)
+    k3 = slope(body + k2 * (h / 2), drag, model)
+    k4 = slope(body + k3 * h, drag, model)
+    return body + (k1 + k4 + (k2 + k3) * 2.0) * (h / 6)
+
+
+@routine
+def flown(body: Lanes, time: float, drag: Lanes, model: Block) -> Lanes:
+    """The inertial state `time` [s] later."""
+    pieces = math.ceil(time / model.longest_flight)
+    for _ in range(pieces):
+        body = _runge_kutta(body, time / pieces, drag, model)
+    return body
+
+
+def _potential(r: Lanes, model: Block) -> Lanes:
+    squared = 1.0 / (r @ r)
+    oblate = model.j2 * EARTH_RADIUS**2 * squared * (1.5 * r[2] * r[2] * squared - 0.5)
+    return -EARTH_MU * sqrt(squared) * (1.0 - oblate)
+
+
+@formula
+def kept_together(state: Lanes, chief: Lanes, model: Block) -> Lanes:
+    """Put for the linear model's vy = −2η·x the one that gives the chief's energy, and so its
+    period.
+    """
+    body = inertial(state, chief)
+    radial, along, normal = hill_axes(chief) @ body[3:]
+    squared = chief[3:] @ chief[3:] + 2.0 * (
+        _potential(chief[:3], model) - _potential(body[:3], model)
+    )
+    wanted = sqrt(maximum(squared - radial * radial - normal * normal, 0.0))
+    spare = state[4] + 2.0 * model.mean_motion * state[0]  # A drift that was asked for.
+    return state + vector(0.0, 0.0, 0.0, 0.0, wanted - along + spare, 0.0)

@@ -1,0 +1,115 @@
+"""The virtual chief's orbit about the Earth, and the forces on every body."""
+
+import datetime
+import math
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from catalog_env.errors import InputError
+from catalog_env.scenario.epochs import read_epoch
+from catalog_env.scenario.subjects.orbit import Orbit, state_rows
+from catalog_env.settings import parameter
+
+EARTH_MU, EARTH_RADIUS = 3.986004418e14, 6_378_137.0  # [m³/s², m]
+ELEMENTS = ("altitude", "eccentricity", "inclination_deg")
+
+
+class Conic(NamedTuple):
+    perigee: float  # [m] from the Earth's centre
+    eccentricity: float
+
+    @property
+    def mean_motion(self) -> float:
+        return math.sqrt(EARTH_MU * ((1 - self.eccentricity) / self.perigee) ** 3)
+
+    @property
+    def fastest(self) -> float:
+        """The angular rate at perigee [rad/s]."""
+        return math.sqrt(EARTH_MU * (1 + self.eccentricity) / self.perigee**3)
+
+
+def conic_through(state: Any) -> Conic:
+    r, v = np.split(np.array(state, float), 2)
+    momentum = np.cross(r, v)
+    eccentricity = np.linalg.norm(np.cross(v, momentum) / EARTH_MU - r / max(np.linalg.norm(r), 1))
+    return Conic(float(momentum @ momentum / EARTH_MU / (1 + eccentricity)), float(eccentricity))
+
+
+def conic(s: "Chief") -> Conic:
+    if s.chief_state is not None:
+        return conic_through(s.chief_state)
+    if s.altitude is not None:
+        return Conic(EARTH_RADIUS + s.altitude, s.eccentricity)
+    return Conic((EARTH_MU / s.mean_motion**2) ** (1 / 3) * (1 - s.eccentricity), s.eccentricity)
+
+
+def chief_start(s: "Chief") -> Any:
+    """Return its inertial state (6,). From elements, it starts at perigee and the ascending
+    node.
+    """
+    if s.chief_state is not None:
+        return np.array(s.chief_state)
+    orbit, tilt = conic(s), math.radians(s.inclination_deg)
+    speed = orbit.perigee * orbit.fastest
+    return np.array([orbit.perigee, 0, 0, 0, speed * math.cos(tilt), speed * math.sin(tilt)])
+
+
+class Chief(Orbit):
+    dynamics: Literal["cwh", "kepler", "j2"] = parameter(
+        "cwh", 'How bodies move: linearly ("cwh"), by "kepler"\'s law, or with "j2" too.'
+    )
+    chief_state: tuple[float, ...] | None = parameter(
+        None, "The chief's [x, y, z, vx, vy, vz] in TEME of the epoch. It sets mean_motion."
+    )
+    altitude: float | None = parameter(
+        None, "In its place: the height of perigee [m]. It sets mean_motion.", gt=0, le=1e9
+    )
+    eccentricity: float = parameter(0.0, "With it: the orbit's eccentricity.", ge=0, le=0.999)
+    inclination_deg: float = parameter(0.0, "With it: the orbit's inclination [°].", ge=0, le=180)
+    epoch: str | None = parameter(
+        None, "The start in UTC, as 2026-03-29T12:00:00. It places the Sun."
+    )
+    ballistic_coefficient: float | None = parameter(
+        None, "m/(Cd·A) of the chief and the agents [kg/m²]. It turns drag on.", ge=1e-3, le=1e9
+    )
+    ballistic_spread: float = parameter(
+        0.3, "σ of the logarithm of each object's own, which no filter knows.", ge=0, le=3
+    )
+    air_density: float = parameter(7e-13, "At a height of 500 km [kg/m³].", gt=0, le=1e-6)
+    scale_height: float = parameter(6e4, "In which that falls by e [m].", ge=1e4, le=1e7)
+    sources: tuple[str, ...] | None = parameter(None, "Notes on where the states came from.")
+
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _check_epoch(cls, value: Any) -> Any:
+        value = value.isoformat() if isinstance(value, datetime.date) else value
+        return str(read_epoch(value, name="epoch")) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check_orbit(self) -> Self:
+        if self.chief_state is not None:
+            state_rows("chief_state", self.chief_state, (6,))
+            if given := [name for name in ELEMENTS if getattr(self, name)]:
+                raise InputError(f"chief_state and {given[0]} are both given. Keep one.")
+        orbit, placed = conic(self), self.chief_state is not None or self.altitude is not None
+        source = "chief_state" if self.chief_state else "altitude" if placed else "mean_motion"
+        if (placed or self.dynamics != "cwh") and orbit.perigee < EARTH_RADIUS:
+            raise InputError(
+                f"{source} gives an orbit that passes {orbit.perigee / 1e3:,.0f} km from the "
+                "Earth's centre, which is inside it. The units are m, m/s and rad/s."
+            )
+        if orbit.eccentricity > 0.999:
+            raise InputError(
+                f"chief_state gives an eccentricity of {orbit.eccentricity:.3g}, but the orbit "
+                f"must be closed."
+            )
+        if self.dynamics != "cwh" and self.time_step * orbit.fastest > 1:
+            raise InputError(
+                f"time_step is {self.time_step:g}, but must be at most {1 / orbit.fastest:,.0f} s, "
+                "in which this orbit turns by a radian."
+            )
+        if placed:
+            self.__dict__["mean_motion"] = orbit.mean_motion
+        return self
