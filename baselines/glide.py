@@ -19,6 +19,7 @@ from catalog_env.compiler import (
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
+from catalog_env.errors import InputError
 from catalog_env.physics.attitude import boresight, to_body, to_hill, turned
 from catalog_env.physics.orbits import position
 from catalog_env.scenario import Scenario
@@ -179,7 +180,15 @@ class Glide(CompiledPolicy):
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
         return super().sizes(beliefs) | forecast.SIZES | {"waypoints": WAYPOINTS}
 
+    def check(self, scenario: Scenario) -> None:
+        if not scenario.labelled:
+            raise InputError(
+                f"{self} cannot play labelled=false: it takes one frame in passing, which cannot "
+                "tell an object from a false dot."
+            )
+
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        self.check(beliefs.scenario)
         super().reset(beliefs, worlds)
         s, price = beliefs.scenario, PRICE * self.parameters.fuel_weight
         self._outlook = outlook_of(s, _pace(s), SPACING, price)

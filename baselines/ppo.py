@@ -19,3 +19,4 @@ class PPO(NetworkPolicy):
 
     def check(self, scenario: Scenario) -> None:
         """Like the other baselines, it plays in its own action mode whatever the scenario's."""
+        self._check_labels(scenario)

@@ -27,7 +27,8 @@ class RoundRobin(Policy):
         for i in range(scenario.n_agents):
             # An agent's own entry goes to the next agent, which can see it.
             owners = np.arange(scenario.n_tracks)
-            owners[scenario.n_objects :] = np.arange(1, scenario.n_tracks - scenario.n_objects + 1)
+            if scenario.track_teammates:
+                owners[scenario.n_objects :] = np.arange(scenario.n_agents) + 1
             rota = np.flatnonzero(owners % scenario.n_agents == i % scenario.n_tracks)
             coming = rota[(turn[:, None] + np.arange(len(rota))) % len(rota)]
             seen = np.take_along_axis(visible[:, i], coming, axis=1)

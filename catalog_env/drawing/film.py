@@ -37,6 +37,10 @@ def find_encoder() -> str:
     )
 
 
+def _entropies(history: Snapshot) -> Array:
+    return np.where(history.confirmed, history.entropies, np.nan)
+
+
 def _fit(scene: Scene, history: Snapshot) -> None:
     bodies = np.concatenate([history.object_states, history.agent_states], axis=1)
     scene.least_reach = 1.05 * float(np.abs(bodies[..., :3]).max())
@@ -45,8 +49,9 @@ def _fit(scene: Scene, history: Snapshot) -> None:
 def _frames(scene: Scene, history: Snapshot, every: int | None) -> Iterator[Array]:
     last = len(history.time) - 1
     _fit(scene, history)
+    entropies = _entropies(history)
     for step in [*range(0, last, every or -(-last // MAX_FRAMES)), last]:
-        yield scene.frame(history[step], history.entropies[: step + 1], history.fuel[: step + 1])
+        yield scene.frame(history[step], entropies[: step + 1], history.fuel[: step + 1])
 
 
 def _write_gif(frames: Iterator[Array], path: Path) -> None:
@@ -82,7 +87,7 @@ def _summary(history: Snapshot, scenario: Scenario, title: str) -> Scene:
     height = float(np.clip(0.16 * scenario.n_tracks, 2.4, 9))
     scene = Scene(scenario, title, extra=height + 0.9)
     _fit(scene, history)
-    scene.update(history[-1], history.entropies, history.fuel)
+    scene.update(history[-1], _entropies(history), history.fuel)
     paths = np.concatenate([history.object_states, history.agent_states], axis=1).swapaxes(0, 1)
     for sky in scene.skies:
         trails = LineCollection(list(paths[..., sky.plane]), colors="0.3", linewidths=0.6)
@@ -97,10 +102,12 @@ def _summary(history: Snapshot, scenario: Scenario, title: str) -> Scene:
             ends = history.time[steps]
             axes.hlines(tracks + lane, ends - scenario.time_step, ends, colour, linewidth=width)
     names, stride = track_names(scenario)[: scenario.n_tracks], -(-scenario.n_tracks // 60)
+    if not scenario.labelled:
+        names = [str(slot) for slot in range(scenario.n_tracks)]
     labels = [literal(name[:14]) for name in names[::stride]]
     axes.set_yticks(range(0, scenario.n_tracks, stride), labels, fontsize=8)
     axes.set(xlim=(0, scenario.duration), ylim=(scenario.n_tracks - 0.5, -0.5))
-    axes.set(xlabel="time [s]", ylabel="track")
+    axes.set(xlabel="time [s]", ylabel="track" if scenario.labelled else "slot")
     axes.hlines(np.arange(scenario.n_tracks) + 0.5, 0, scenario.duration, "0.85", linewidth=0.5)
     keys = [
         Line2D([], [], color="0.3", lw=w, label=n) for w, n in ((0.8, "target"), (5, "detected"))

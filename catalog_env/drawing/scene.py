@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from catalog_env.compiler import Array
-from catalog_env.drawing.sky import SIGMAS, Sky
+from catalog_env.drawing.sky import CLUTTER, SIGMAS, TENTATIVE, UNFOUND, Sky
 from catalog_env.drawing.style import COLOURS, agent_colours, literal, new_figure
 from catalog_env.physics.orbits import transition_matrix
 from catalog_env.scenario import Scenario
@@ -26,11 +26,11 @@ def _rounded_up(value: float) -> float:
     )
 
 
-def _legend() -> list[Any]:
+def _legend(labelled: bool) -> list[Any]:
     def mark(label: str, marker: str, fill: str, edge: str) -> Line2D:
         return Line2D([], [], ls="", marker=marker, mfc=fill, mec=edge, label=label)
 
-    return [
+    usual = [
         mark("agent", "D", COLOURS[0], "white"),
         Patch(color=COLOURS[0], alpha=0.35, lw=0, label="camera cone"),
         Line2D([], [], color=COLOURS[0], ls="--", label="its target"),
@@ -38,6 +38,16 @@ def _legend() -> list[Any]:
         mark("object under ε", "o", "white", "black"),
         mark("object over ε", "o", "black", "black"),
         Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ in the least certain catalog"),
+    ]
+    if labelled:
+        return usual
+    return [
+        *usual[:3],
+        *usual[4:6],
+        mark("not found", "o", UNFOUND, "black"),
+        Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ"),
+        Patch(fc="#00000014", ec=TENTATIVE, label="tentative"),
+        mark("false dot", "x", CLUTTER, CLUTTER),
     ]
 
 
@@ -64,10 +74,10 @@ class Scene:
         self._spent = self._fuel.add_collection(spent, autolim=False)
         total = HEIGHT + extra
         figure.legend(
-            handles=_legend(),
+            handles=_legend(scenario.labelled),
             loc="center",
             bbox_to_anchor=(0.5, 1 - 0.52 / total),
-            ncols=7,
+            ncols=9,
             frameon=False,
         )
         self._caption = figure.text(0.5, 1 - 0.2 / total, "", ha="center", va="center", size=12)
@@ -94,8 +104,8 @@ class Scene:
             reach = 2.0 ** math.ceil(math.log2(1.1 * max(np.abs(bodies[:, :3]).max(), 1e-3)))
         reach = max(reach, self.least_reach)
         threshold = scenario.entropy_threshold
-        low = 10 * math.floor(min(entropies.min(), threshold - 15) / 10)
-        high = 10 * math.ceil(max(entropies.max() + 3, threshold + 10) / 10)
+        low = 10 * math.floor(np.nanmin(entropies, initial=threshold - 15) / 10)
+        high = 10 * math.ceil(np.nanmax(entropies + 3, initial=threshold + 10) / 10)
         most = 4.0 ** math.ceil(math.log(max(fuel.max(), scenario.torque_scale), 4))
         if (reach, low, high, most) != self._limits:
             self._limits, self._background = (reach, low, high, most), None
@@ -105,7 +115,9 @@ class Scene:
             self._fuel.set_ylim(0, 1.05 * most)
 
     def update(self, now: Snapshot, entropies: Array, fuel: Array) -> None:
-        """Show `now`, with the entropies (steps, N, T) and fuel (steps, N) up to then."""
+        """Show `now`, with confirmed tracks' entropies (steps, N, T) and fuel (steps, N) up to
+        then.
+        """
         scenario = self.scenario
         steps = np.unique(np.linspace(0, len(fuel) - 1, MAX_POINTS).round().astype(int))
         worst, times = entropies[steps].max(axis=1), steps * scenario.time_step

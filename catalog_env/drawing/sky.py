@@ -15,6 +15,7 @@ from catalog_env.simulation.snapshot import Snapshot
 
 AXIS_NAMES = ("radial x [m]", "along-track y [m]", "cross-track z [m]")
 SIGMAS = 2
+TENTATIVE, UNFOUND, CLUTTER = "#CC79A7", "#F0E442", "#D55E00"
 _TURN = np.linspace(0, 2 * np.pi, 33)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
@@ -46,6 +47,7 @@ class Sky:
             shapes, offsets=[(0, 0)], offset_transform=axes.transData, facecolors="0.1", lw=0
         )
         self.labels.set_transform(Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans)
+        self.clutter = axes.scatter([], [], s=16, c=CLUTTER, marker="x", linewidths=0.9, zorder=2)
         shapes_below = [self.cones, self.ellipses, self.links, self.arrows, self.gazes]
         for artist in (*shapes_below, self.labels):
             axes.add_collection(artist, autolim=False)
@@ -54,7 +56,7 @@ class Sky:
         self.agents = axes.scatter(
             zeros, zeros, 60, colours, marker="D", edgecolors="white", zorder=4
         )
-        self.artists = [*shapes_below, self.objects, self.agents, self.labels]
+        self.artists = [*shapes_below, self.clutter, self.objects, self.agents, self.labels]
 
     def update(self, now: Snapshot) -> None:
         scenario, plane, span = self.scenario, self.plane, np.ptp(self.axes.get_xlim())
@@ -63,7 +65,11 @@ class Sky:
         covariances = now.covariances[doubter, tracks][:, plane][:, :, plane]
         variances, axes = np.linalg.eigh(covariances)
         outlines = _CIRCLE * SIGMAS * np.sqrt(variances.clip(0))[:, None] @ axes.transpose(0, 2, 1)
-        self.ellipses.set_verts(list(outlines + now.means[doubter, tracks][:, None, plane]))
+        live = now.confirmed[0] | now.tentative[0]
+        self.ellipses.set_verts(list((outlines + now.means[doubter, tracks][:, None, plane])[live]))
+        self.ellipses.set_edgecolor(
+            [TENTATIVE if t else "#00000060" for t in now.tentative[0, live]]
+        )
 
         aims = [
             now.means[i, target, :3] if target < scenario.n_tracks else places[i]
@@ -72,6 +78,9 @@ class Sky:
         self.gazes.set_segments(list(np.stack([places, aims], axis=1)[..., plane]))
         reaches = np.maximum(1.15 * np.linalg.norm(aims - places, axis=1), 0.1 * span)
         reaches[now.targets == scenario.n_tracks] = 0.45 * span
+        # A dot has no range, so it is drawn at its cone's end.
+        dots = places[:, None] + now.clutter * reaches[:, None, None]
+        self.clutter.set_offsets(dots[now.clutter.any(axis=-1)][:, plane])
         self.cones.set_verts(list(map(self._cone, places, now.boresights, reaches)))
 
         receivers, senders = np.nonzero(now.hears)
@@ -80,9 +89,15 @@ class Sky:
         self.links.set_segments(list(ends[one_way | (receivers < senders)]))
         self.arrows.set_segments([_chevron(a, b, 0.015 * span) for a, b in ends[one_way]])
 
-        uncertain = now.entropies.max(axis=0)[: scenario.n_objects] >= scenario.entropy_threshold
+        own = tracks[: scenario.n_objects]
+        if not scenario.labelled:  # The nearest confirmed track stands for the object's own.
+            gaps = np.linalg.norm(now.means[0, :, :3] - now.object_states[:, None, :3], axis=-1)
+            own = np.where(now.confirmed[0], gaps, np.inf).argmin(axis=1)
+        uncertain = now.entropies.max(axis=0)[own] >= scenario.entropy_threshold
         self.objects.set_offsets(now.object_states[:, plane])
-        self.objects.set_facecolor(np.where(uncertain, "black", "white"))
+        self.objects.set_facecolor(
+            np.where(now.found, np.where(uncertain, "black", "white"), UNFOUND)
+        )
         self.agents.set_offsets(places[:, plane])
         self.labels.set_offsets(np.vstack([now.object_states, now.agent_states])[:, plane])
 

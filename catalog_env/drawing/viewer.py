@@ -32,7 +32,8 @@ class Viewer:
         simulation = self._simulation
         if self._trace and not stepped:
             self._trace.pop()
-        self._trace.append((simulation.beliefs.entropies.astype(np.float32), simulation.fuel()))
+        entropies = np.where(simulation.beliefs.confirmed, simulation.beliefs.entropies, np.nan)
+        self._trace.append((entropies.astype(np.float32), simulation.fuel()))
         del self._trace[: -1 - simulation.beliefs.step.max()]
         if self._mode == "human":
             self._show()

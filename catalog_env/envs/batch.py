@@ -48,9 +48,12 @@ def _merged(parts: list[tuple[Array, Any]]) -> Any:
     if isinstance(newest, Mapping):
         names = dict.fromkeys(name for _, part in parts for name in part)
         return {k: _merged([(w, part.get(k, 0.0 * w)) for w, part in parts]) for k in names}
-    merged = np.array(newest)
+    merged = np.zeros(
+        np.max([np.shape(part) for _, part in parts], axis=0), np.asarray(newest).dtype
+    )
     for worlds, part in parts:
-        merged[worlds] = np.asarray(part)[worlds]
+        place: Any = (worlds, *map(slice, np.shape(part)[1:]))
+        merged[place] = np.asarray(part)[worlds]
     return merged
 
 

@@ -11,6 +11,8 @@ from catalog_env.compiler.vectors import cross
 from catalog_env.estimation.allowance import fresh_variance
 from catalog_env.physics.sensor import MIN_RANGE
 
+NEES_LIMIT = 22.46  # A consistent filter passes it one time in a thousand: χ² with 6 degrees.
+
 
 @formula
 def entropy(P: Lanes) -> Lanes:

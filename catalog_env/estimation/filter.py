@@ -49,13 +49,18 @@ def update(
 
 
 @routine
+def predict_catalog(belief: Block, model: Block, c: int) -> None:
+    for j in range(model.n_tracks):
+        belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+        belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
+        belief.since_seen[c, j] += model.time_step
+
+
+@routine
 def update_catalogs(truth: Block, belief: Block, model: Block) -> None:
     """Predict every track, then apply own and heard measurements in the order of their agents."""
     for c in range(model.n_catalogs):
-        for j in range(model.n_tracks):
-            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
-            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
-            belief.since_seen[c, j] += model.time_step
+        predict_catalog(belief, model, c)
         for k in range(model.n_agents):
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
             if not anywhere(received):

@@ -21,7 +21,7 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, absolute, maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import eigenpairs, ldl, solve_lower, symmetric
 from catalog_env.scenario import Scenario
-from catalog_env.state.model import shares_one_catalog
+from catalog_env.scenario.subjects.tracking import shares_one_catalog
 
 BISECTIONS = 20  # and then a secant step, which leaves w good to about 1e-12.
 EQUAL = 1e-9  # Covariances this close count as equal: every w gives the same P, and we take ½.

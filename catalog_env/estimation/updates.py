@@ -7,7 +7,7 @@ import numpy as np
 from catalog_env.compiler import Lanes, formula
 from catalog_env.compiler.functions import maximum
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
-from catalog_env.compiler.vectors import norm, tangents, vector
+from catalog_env.compiler.vectors import norm, tangents, unit, vector
 from catalog_env.physics.sensor import MIN_RANGE
 
 # One look shrinks a variance by at most this factor. A flatter covariance would not stay positive
@@ -54,6 +54,16 @@ def updated(
     u, distance, variance = _sighted(x, P, observer, R)
     shift, P = _measured_across(P, tangents(u), (variance, variance), measurement * distance)
     return x + shift, P, norm(x[:3] - observer[:3]) >= MIN_RANGE
+
+
+@formula
+def crossed(
+    x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
+) -> tuple[Lanes, Lanes]:
+    """For a track that spans much of the sky: given that it lies on the ray, which is linear."""
+    ray, variance = unit(measurement), _sighted(x, P, observer, R)[2]
+    shift, P = _measured_across(P, tangents(ray), (variance, variance), observer[:3] - x[:3])
+    return x + shift, P
 
 
 @formula

@@ -26,7 +26,7 @@ class SetPolicy(ActorCriticPolicy):
         """Return the `policy_kwargs`. A checkpoint keeps them, and so says what it was made for."""
         made_for = {
             "format_version": set_network.FORMAT_VERSION,
-            "layout": set_network.LAYOUT,
+            "layout": set_network.LAYOUTS[scenario.labelled],
             "action_mode": scenario.action_mode,
             "n_agents": scenario.n_agents,
             "n_tracks": scenario.n_tracks,
@@ -36,7 +36,9 @@ class SetPolicy(ActorCriticPolicy):
 
     def __init__(self, *arguments: Any, made_for: dict[str, Any], **keywords: Any) -> None:
         self.made_for = made_for
-        self.layout = ObservationLayout(made_for["n_agents"], made_for["n_tracks"])
+        self.layout = ObservationLayout(
+            made_for["n_agents"], made_for["n_tracks"], set_network.is_labelled(made_for)
+        )
         super().__init__(*arguments, **keywords)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -44,7 +46,7 @@ class SetPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         self.weights = torch.nn.ParameterDict()
-        for name, shape in set_network.layer_shapes(self.made_for["width"]).items():
+        for name, shape in set_network.layer_shapes(self.made_for).items():
             gain = 0.01 if name.endswith("head") else 1.0
             self.weights[f"{name}_weight"] = torch.nn.init.orthogonal_(torch.empty(shape), gain)
             self.weights[f"{name}_bias"] = torch.zeros(shape[0])

@@ -7,9 +7,12 @@ from catalog_env.compiler.functions import TINY, atan2, clip, maximum, minimum, 
 from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vector
 from catalog_env.estimation.entropy import look_gain, sky_variance
+from catalog_env.estimation.tracker import MOST
 from catalog_env.observation.layout import (
     OWN,
     OWN_SIZE,
+    SLOT,
+    SLOT_SIZE,
     TEAMMATE,
     TEAMMATE_SIZE,
     TRACK,
@@ -72,6 +75,19 @@ def _track_row(
 
 
 @formula
+def _slot_row(slot: Lanes, belief: Block, model: Block) -> Lanes:
+    live, confirmed, evidence, promise = slot
+    return _row(
+        SLOT,
+        confirmed=confirmed,
+        tentative=live - confirmed,
+        evidence=live * evidence / MOST,
+        promise=promise,
+        missing=belief.missing / model.n_objects,
+    )
+
+
+@formula
 def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> Lanes:
     offset = where(age < NEVER, offset, 0.0)
     return _row(
@@ -117,6 +133,12 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             row = _track_row(P, r, direction, boresight, hill_rate, history, flags, best, model)
             write(out, b, column, row)
             column += TRACK_SIZE
+            if model.unlabelled:
+                slot = vector(
+                    belief.live[j], belief.confirmed[j], belief.evidence[j], belief.promise[j]
+                )
+                write(out, b, column, _slot_row(slot, belief, model))
+                column += SLOT_SIZE
         for k in range(model.n_agents):
             if k != i:
                 offset = position(teammate_state(belief, model, i, k) - belief.state[i])

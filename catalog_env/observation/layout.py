@@ -50,8 +50,16 @@ TEAMMATE = (
     Feature("range", 1, 0, 1, "r / (r + `position_spread`); zero until it is heard"),
     Feature("boresight", 3, -1, 1, "As last heard, in the Hill frame"),
 )
-OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE = (
-    sum(feature.size for feature in part) for part in (OWN, TRACK, TEAMMATE)
+# With no labels, these end each track's row.
+SLOT = (
+    Feature("confirmed", 1, 0, 1, "The slot holds a confirmed track"),
+    Feature("tentative", 1, 0, 1, "It holds a tentative one"),
+    Feature("evidence", 1, -1, 1, "For that track, as a share of the most that is kept"),
+    Feature("promise", 1, 0, 1, "For an empty slot, how little its place has been searched"),
+    Feature("missing", 1, 0, 1, "The share of the objects that lack a confirmed track"),
+)
+OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE, SLOT_SIZE = (
+    sum(feature.size for feature in part) for part in (OWN, TRACK, TEAMMATE, SLOT)
 )
 
 
@@ -61,19 +69,28 @@ class ObservationLayout:
 
     n_agents: int = 2
     n_tracks: int = 8
+    labelled: bool = True
 
-    OWN, TRACK, TEAMMATE = OWN, TRACK, TEAMMATE
+    OWN, TRACK, TEAMMATE, SLOT = OWN, TRACK, TEAMMATE, SLOT
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ObservationLayout":
-        return cls(scenario.n_agents, scenario.n_tracks)
+        return cls(scenario.n_agents, scenario.n_tracks, scenario.labelled)
+
+    @property
+    def _row(self) -> tuple[Feature, ...]:
+        return TRACK if self.labelled else TRACK + SLOT
+
+    @property
+    def _row_size(self) -> int:
+        return TRACK_SIZE + SLOT_SIZE * (not self.labelled)
 
     @property
     def size(self) -> int:
-        return OWN_SIZE + self.n_tracks * TRACK_SIZE + (self.n_agents - 1) * TEAMMATE_SIZE
+        return OWN_SIZE + self.n_tracks * self._row_size + (self.n_agents - 1) * TEAMMATE_SIZE
 
     def space(self) -> Box:
-        features = OWN + TRACK * self.n_tracks + TEAMMATE * (self.n_agents - 1)
+        features = OWN + self._row * self.n_tracks + TEAMMATE * (self.n_agents - 1)
         bounds = np.array([(feature.low, feature.high) for feature in features], np.float32)
         low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
         return Box(low, high, dtype=np.float32)
@@ -85,10 +102,10 @@ class ObservationLayout:
                 f"The observation has shape {tuple(observation.shape)}, but {self.n_agents} agents "
                 f"and {self.n_tracks} tracks make {self.size} numbers."
             )
-        lead, end = observation.shape[:-1], OWN_SIZE + self.n_tracks * TRACK_SIZE
+        lead, end = observation.shape[:-1], OWN_SIZE + self.n_tracks * self._row_size
         return (
             observation[..., :OWN_SIZE],
-            observation[..., OWN_SIZE:end].reshape(*lead, self.n_tracks, TRACK_SIZE),
+            observation[..., OWN_SIZE:end].reshape(*lead, self.n_tracks, self._row_size),
             observation[..., end:].reshape(*lead, self.n_agents - 1, TEAMMATE_SIZE),
         )
 
@@ -96,7 +113,7 @@ class ObservationLayout:
         """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
         parts = zip(
             ("own", "tracks", "teammates"),
-            (OWN, TRACK, TEAMMATE),
+            (OWN, self._row, TEAMMATE),
             self.split(observation),
             strict=True,
         )

@@ -15,6 +15,7 @@ from catalog_env.scenario.subjects.chief import EARTH_RADIUS
 from catalog_env.state import true_attitude, true_state
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
+STEADY = 0.8  # of the limit on the image's rate, under which an estimate counts as steady.
 
 
 def cone_cosine(half_angle_deg: float) -> float:
@@ -90,7 +91,7 @@ def sense(truth: Block, belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
         axis = boresight(q) if model.drifts else belief.boresight[i]
-        for j in range(model.n_tracks):
+        for j in range(model.n_bodies):
             offset, sigma = position(truth.body[j] - own), model.measurement_sigma
             seen = within(axis, offset, model.cos_half_fov)
             if model.has_blind_spots and anywhere(seen):
@@ -107,7 +108,10 @@ def sense(truth: Block, belief: Block, model: Block) -> None:
             if model.detection_probability < 1.0 and anywhere(seen):
                 chance = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
                 seen &= chance < model.detection_probability
-            belief.detected[i, j] = seen
+            if model.unlabelled:
+                truth.seen[i, j] = seen
+            else:
+                belief.detected[i, j] = seen
             if anywhere(seen):
                 line = unit(offset)
                 if model.drifts:  # The camera measures in body axes, which the agent misplaces.

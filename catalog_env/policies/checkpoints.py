@@ -11,6 +11,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, require_training_extra
+from catalog_env.files.assignments import value_text
 from catalog_env.files.outputs import PathLike, atomic, check_output
 from catalog_env.files.text import check_format_version
 from catalog_env.observation.layout import ObservationLayout
@@ -38,7 +39,7 @@ def reading(path: Path) -> Iterator[None]:
 
 def check_made_for(made_for: Mapping[str, Any]) -> None:
     check_format_version(made_for["format_version"], set_network.FORMAT_VERSION)
-    if made_for["layout"] != set_network.LAYOUT:
+    if made_for["layout"] not in set_network.LAYOUTS.values():
         raise InputError("it was made for another observation layout than this environment's.")
     if made_for["action_mode"] not in ("target", "pointing", "torque"):
         raise InputError(f"it names an unknown action_mode, {made_for['action_mode']!r}.")
@@ -52,7 +53,7 @@ class NetworkPolicy(Policy):
         self.made_for, self.action_mode = dict(made_for), made_for["action_mode"]
         # In double precision, so that how episodes are batched does not tip a choice.
         self.weights = {name: np.array(values, float) for name, values in weights.items()}
-        for name, shape in set_network.layer_shapes(made_for["width"]).items():
+        for name, shape in set_network.layer_shapes(made_for).items():
             weight, bias = self.weights[f"{name}_weight"], self.weights[f"{name}_bias"]
             if (weight.shape, bias.shape) != (shape, shape[:1]):
                 raise InputError(f"its layer {name} has the wrong shape.")
@@ -60,7 +61,18 @@ class NetworkPolicy(Policy):
             if not np.isfinite(values).all():
                 raise InputError(f"its {name} holds NaN or infinity.")
 
+    def _check_labels(self, scenario: Scenario) -> None:
+        if (labelled := set_network.is_labelled(self.made_for)) != scenario.labelled:
+            raise InputError(
+                f"{self} cannot play this scenario: it was made for the observations of "
+                f"labelled={value_text(labelled)}."
+            )
+
+    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        self._check_labels(beliefs.scenario)
+
     def check(self, scenario: Scenario) -> None:
+        self._check_labels(scenario)
         if "action_mode" in scenario.model_fields_set and scenario.action_mode != self.action_mode:
             raise InputError(
                 f"{self} was made for action_mode={self.action_mode}, but the scenario sets "

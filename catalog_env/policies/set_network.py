@@ -5,22 +5,50 @@ So permuting the tracks permutes the choice, and no weight depends on the number
 Teammates enter through each row's `teammate_*` features, so none depends on their number either.
 """
 
+import functools
 import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog_env.observation.layout import OWN, TEAMMATE, TRACK, ObservationLayout, columns
+from catalog_env.compiler import Array
+from catalog_env.observation.layout import (
+    OWN,
+    SLOT,
+    TEAMMATE,
+    TRACK,
+    Feature,
+    ObservationLayout,
+    columns,
+)
 
 FORMAT_VERSION = 1
-# Changes with any feature's name, size, bounds or place.
-LAYOUT = hashlib.sha256(repr([f[:4] for f in OWN + TRACK + TEAMMATE]).encode()).hexdigest()[:12]
 _OWN, _TRACK = columns(OWN), columns(TRACK)
-# The layers see only what does not depend on how the frame is turned.
-_SCALARS = [place for place in _TRACK.values() if isinstance(place, int)]
 _SCALES = {"margin": 2.0, "margin_rate": 2.0, "angle": 4.0, "turn_rate": 3.0, "teammate_angle": 4.0}
-_SCALE = np.array([_SCALES.get(n, 1.0) for n, place in _TRACK.items() if place in _SCALARS])
+
+
+def _mark(features: tuple[Feature, ...]) -> str:
+    """It changes with any feature's name, size, bounds or place."""
+    return hashlib.sha256(repr([feature[:4] for feature in features]).encode()).hexdigest()[:12]
+
+
+# By whether detections are labelled.
+LAYOUTS = {True: _mark(OWN + TRACK + TEAMMATE), False: _mark(OWN + TRACK + SLOT + TEAMMATE)}
+
+
+def is_labelled(made_for: Mapping[str, Any]) -> bool:
+    return bool(made_for["layout"] == LAYOUTS[True])
+
+
+@functools.cache
+def _scalars(labelled: bool) -> tuple[list[int], Array]:
+    """The places and scales of what the layers see: all that does not depend on the frame's
+    turn.
+    """
+    places = columns(TRACK if labelled else TRACK + SLOT)
+    names = [name for name, place in places.items() if isinstance(place, int)]
+    return [places[name] for name in names], np.array([_SCALES.get(name, 1.0) for name in names])
 
 
 class Operations(NamedTuple):
@@ -35,10 +63,11 @@ class Operations(NamedTuple):
 NUMPY = Operations(np, lambda x, weight, bias: x @ weight.T + bias, lambda x: x.clip(0), np.asarray)
 
 
-def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
+def layer_shapes(made_for: Mapping[str, Any]) -> dict[str, tuple[int, int]]:
     """Each layer's (outputs, inputs)."""
+    width = made_for["width"]
     return {
-        "embed": (width, len(_SCALARS)),
+        "embed": (width, len(_scalars(is_labelled(made_for))[0])),
         "row": (width, width),
         "summary": (2 * width, 2 * width + 2),
         "context": (width, 2 * width),
@@ -66,7 +95,8 @@ def forward(
     own, tracks, _ = layout.split(observations)
     rate = own[:, _OWN["rate"]]
     speed = xp.sqrt((rate * rate).sum(axis=-1, keepdims=True))
-    rows = relu(layer("row", relu(layer("embed", tracks[..., _SCALARS] * ops.constant(_SCALE)))))
+    places, scales = _scalars(layout.labelled)
+    rows = relu(layer("row", relu(layer("embed", tracks[..., places] * ops.constant(scales)))))
     pooled = [rows.mean(axis=1), xp.amax(rows, axis=1), own[:, _OWN["time_left"], None], 3 * speed]
     summary = relu(layer("summary", xp.concatenate(pooled, axis=-1)))
     value = layer("value", relu(layer("critic", summary)))

@@ -36,9 +36,9 @@ def _all_hear_all(s: Scenario) -> bool:
 
 
 def _of_orbits(s: Scenario) -> Reasons:
-    if s.object_states and (s.agent_states or s.agent_nmt != "random"):
+    if s.object_states and s.labelled and (s.agent_states or s.agent_nmt != "random"):
         yield "velocity_spread", "no start is random"
-    if s.object_states:
+    if s.object_states and s.labelled:
         yield "objects_circle", "the objects' states are given"
     if s.agent_nmt == "random":
         yield "agent_nmt_size", "agent_nmt names no formation"
@@ -86,6 +86,15 @@ def _of_sensor(s: Scenario) -> Reasons:
         yield "error_correlation_time", "neither attitude_error_deg nor navigation_error is set"
 
 
+def _of_tracking(s: Scenario) -> Reasons:
+    if s.labelled:
+        yield "max_tracks", "with labels, a catalog has a track for each object"
+    if not s.n_unknown:
+        yield "breakup_speed breakup_age", "no object is unknown"
+    if s.breakup_speed is None:
+        yield "breakup_age", "breakup_speed is not set"
+
+
 def _of_links(s: Scenario) -> Reasons:
     if s.n_agents == 1:
         yield "network link_range packet_loss team_reward", "there is only one agent"
@@ -104,7 +113,7 @@ def _of_links(s: Scenario) -> Reasons:
 def without_effect(s: Scenario) -> dict[str, str]:
     """Return why each parameter that a user chose can have no effect."""
     found: dict[str, str] = {}
-    for subject in (_of_orbits, _of_chief, _of_attitude, _of_sensor, _of_links):
+    for subject in (_of_orbits, _of_chief, _of_attitude, _of_sensor, _of_tracking, _of_links):
         for names, reason in subject(s):
             found = dict.fromkeys(s._chosen.intersection(names.split()), reason) | found
     return dict(sorted(found.items()))

@@ -17,6 +17,7 @@ from catalog_env.scenario.subjects.navigation import Navigation
 from catalog_env.scenario.subjects.orbit import Orbit
 from catalog_env.scenario.subjects.reward import Reward
 from catalog_env.scenario.subjects.sensor import Sensor
+from catalog_env.scenario.subjects.tracking import Tracking
 
 TABLE_KEYS = ("agents_file", "objects_file", "file_encoding")  # Read at once, and not kept.
 WHOLE = 45  # So many parameters at once are a printed scenario, and not as many choices.
@@ -50,7 +51,9 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return {name: value for name, value in values.items() if name not in dropped}
 
 
-class Scenario(Reward, Links, Filter, Navigation, Sensor, Attitude, Chief, Orbit, Episode):
+class Scenario(
+    Reward, Tracking, Links, Filter, Navigation, Sensor, Attitude, Chief, Orbit, Episode
+):
     """A problem to solve. SI units and the Hill frame, but for names that end in `_deg`."""
 
     _other_keywords: ClassVar[tuple[str, ...]] = TABLE_KEYS

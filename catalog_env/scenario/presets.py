@@ -86,3 +86,14 @@ PRESETS["formation"] = PRESETS["inspector"] | {
     "error_weight": 2e-6,
     "error_cutoff": 150.0,
 }
+PRESETS["breakup"] = PRESETS["inspector"] | {
+    "name": "breakup",
+    "labelled": False,
+    "n_objects": 16,
+    "n_unknown": 10,
+    "breakup_speed": 0.05,
+    "breakup_age": 1500.0,
+    "clutter_rate": 0.5,
+    "fov_deg": 15.0,
+    "entropy_weight": 1e-5,
+}

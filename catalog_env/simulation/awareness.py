@@ -5,15 +5,14 @@ from typing import Any
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
+from catalog_env.estimation.search import is_offered
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.motion import advanced
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import cone_cosine, image_rate, visible, within
+from catalog_env.physics.sensor import STEADY, cone_cosine, image_rate, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
-
-STEADY = 0.8  # of the limit on the image's rate, since that rate is only estimated.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -53,7 +52,11 @@ def predict_visibility(belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             estimate = belief.mean[catalog_of(i, model), j]
-            clear = visible(belief.state[i], estimate, belief.sky, model)
+            clear = belief.step >= 0
+            if model.has_blind_spots:
+                clear = visible(belief.state[i], estimate, belief.sky, model)
+            if model.unlabelled:
+                clear &= is_offered(belief, model, j)
             belief.visible[i, j] = clear & (j != model.own_track[i])
 
 

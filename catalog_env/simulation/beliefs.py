@@ -52,6 +52,20 @@ class Beliefs:
     heard_targets = _field("heard_target", "(W, N, N) k's target as i last heard it.")
     heard_boresights = _field("heard_boresight", "(W, N, N, 3) k's boresight as i last heard it.")
 
+    def _of_slots(self, name: str) -> Array:
+        shape = (self.n_worlds, self.scenario.n_agents, self.scenario.n_tracks)
+        return np.broadcast_to(self.scenario.labelled or self._store[name][:, None], shape)
+
+    @property
+    def confirmed(self) -> Array:
+        """(W, N, T) The slot holds a confirmed track. With labels, every one does."""
+        return self._of_slots("confirmed")
+
+    @property
+    def tentative(self) -> Array:
+        """(W, N, T) It holds a track that is not yet. One that is neither is a place to search."""
+        return self._of_slots("live") & ~self.confirmed
+
     @property
     def observations(self) -> Array:
         """(W, N, size) The standard observations."""

@@ -13,7 +13,7 @@ from catalog_env.compiler import (
 )
 from catalog_env.compiler.functions import maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import angle_between, norm, vector
-from catalog_env.estimation.entropy import entropy, nees
+from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
 from catalog_env.state import BELIEF, TRUTH, catalog_of, true_state
 
@@ -30,7 +30,7 @@ METRICS = (
     "inconsistent",
     "gospa",
 )
-NEES_LIMIT = 22.46  # A consistent filter passes it one time in a thousand: χ² with 6 degrees.
+TRACKING_METRICS = ("found", "false_tracks", "track_swaps", "overflows", "relative_uncertainty")
 
 
 @routine
@@ -62,6 +62,8 @@ def assess_catalogs(truth: Block, belief: Block, model: Block) -> None:
 @routine
 def _agents_costs(truth: Block, belief: Block, model: Block, i: int) -> tuple[Lanes, Lanes]:
     """Cᵢ = Σ max(0, E − ε)·Δt over agent i's catalog, and Gᵢ = its mean min(error, cutoff)·Δt."""
+    if model.unlabelled:
+        return truth.step_excess * model.time_step, truth.step_error * model.time_step
     c, excess, error = catalog_of(i, model), 0.0, 0.0
     for j in range(model.n_tracks):
         if j != model.own_track[i]:
@@ -109,24 +111,25 @@ def summarise(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks:
         for i in range(model.n_agents):
             fuel += truth.fuel[i]
             clipped += truth.clipped[i]
-            for j in range(model.n_tracks):
+            for j in range(0 if model.unlabelled else model.n_tracks):
                 if j != model.own_track[i]:
                     estimated = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
                     real = position(truth.body[j] - true_state(truth, belief, model, i))
                     lost += angle_between(estimated, real) > model.half_fov
                     count += 1
         steps = maximum(belief.step, 1)
+        pairs = maximum(truth.pairs, 1.0) if model.unlabelled else steps * count * 1.0
         metrics = vector(
             fuel,
             clipped,
-            sqrt(truth.squared_error / (steps * count)),
-            truth.nees / (steps * count),
+            sqrt(truth.squared_error / pairs),
+            truth.nees / pairs,
             lost,
             0.0 - _priced(vector(clipped, fuel, truth.gospa), model),
             truth.omniscient_steps / steps,
             truth.messages,
             truth.conflicts,
-            truth.inconsistent / (steps * count),
+            truth.inconsistent / pairs,
             truth.gospa / (steps * model.n_agents * model.time_step),
         )
         write(out, b, 0, metrics)

@@ -4,10 +4,10 @@ import numpy as np
 
 from catalog_env.compiler import Field
 from catalog_env.compiler.constants import Constants
-from catalog_env.estimation import filter, fusion
+from catalog_env.estimation import association, filter, fusion, population
 from catalog_env.physics import attitude, control, gravity, motion, navigation, orbits, sensor, sun
 from catalog_env.scenario import Scenario
-from catalog_env.simulation import awareness
+from catalog_env.simulation import awareness, matching
 from catalog_env.state.model import parameters, sizes
 
 STAGES = (
@@ -21,8 +21,12 @@ STAGES = (
     sensor,
     filter,
     fusion,
+    association,
+    population,
+    matching,
     awareness,
 )
+INDEXED = {"own_track": Field("agents", kind=int), "particle": Field("particles", (6,))}
 
 
 def model_of(scenario: Scenario) -> Constants:
@@ -32,4 +36,4 @@ def model_of(scenario: Scenario) -> Constants:
     # An agent's entry in the catalog, or −1.
     entries = scenario.n_objects + np.arange(scenario.n_agents)
     values["own_track"] = entries if scenario.track_teammates else -1
-    return Constants("model", values, {"own_track": Field("agents", kind=int)}, sizes(scenario))
+    return Constants("model", values, INDEXED, sizes(scenario))

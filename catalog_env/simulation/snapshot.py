@@ -28,10 +28,15 @@ class Snapshot:
     entropies: Array  # (N, T)
     fuel: Array  # (N,) so far [N·m·s]
     clipped_integral: Array  # (N,) so far
+    confirmed: Any = None  # (N, T) With labels, every track is.
+    tentative: Any = None  # (N, T) A slot that is neither is empty.
+    found: Any = None  # (O,) A confirmed track is the object's.
+    clutter: Any = None  # (N, K, 3) The last frames' false directions, padded with zeros.
 
     def __getitem__(self, index: Any) -> Self:
         """Pick along the first axis: one world of a batch, or one moment of a history."""
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        parts: list[Any] = [part if part is None else part[index] for part in vars(self).values()]
+        return type(self)(*parts)
 
     @classmethod
     def stack(cls, moments: Sequence[Self]) -> Self:

@@ -15,6 +15,7 @@ from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import elliptical_nmt
 from catalog_env.physics.sun import sky_now
 from catalog_env.simulation.awareness import exchange_news, predict_visibility
+from catalog_env.simulation.unlabelled import open_catalog
 from catalog_env.state import BELIEF, NEVER, TRUTH
 
 
@@ -44,6 +45,8 @@ def draw_bodies(truths: Array, beliefs: Array, model: Block, sequels: Array, n_b
             drawn = vector(0.0, 0.0, 0.0, noise.uniform3(key, 3) * model.velocity_spread)
             rate = model.mean_motion * model.objects_circle
             truth.body[j] = elliptical_nmt(place, rate, 0.0) + drawn
+            if model.unlabelled and j >= model.n_objects - model.n_fragments:
+                truth.body[j] = model.unknown_spread @ vector(place, noise.uniform3(key, 3))
             if model.has_drag:
                 normal = noise.normal(noise.key(truth.seed, noise.DRAG, 0, 0, j))
                 truth.drag[j] = exp(normal * model.ballistic_spread)
@@ -58,7 +61,7 @@ def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> N
         settle_frame(belief)
         for i in range(model.n_agents):
             belief.state[i] = kept_together(belief.state[i], belief.chief, model)
-        for j in range(model.n_objects if model.objects_circle else 0):
+        for j in range(model.n_objects - model.n_fragments if model.objects_circle else 0):
             truth.body[j] = kept_together(truth.body[j], belief.chief, model)
 
 
@@ -85,7 +88,7 @@ def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
         if model.drifts:
             drift(truth, belief, model)
         note_attitudes(belief, model)
-        for j in range(model.n_tracks):
+        for j in range(model.n_bodies - model.n_unknown):
             # Every catalog starts from the same prior, as one uploaded from the ground would.
             key = noise.key(truth.seed, noise.ESTIMATE, 0, 0, j)
             error = vector(noise.normal3(key, 0), noise.normal3(key, 4)) * model.initial_sigma
@@ -94,5 +97,7 @@ def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
                 belief.covariance[c, j] = model.initial_covariance
                 belief.entropy[c, j] = entropy(belief.covariance[c, j])
                 belief.since_seen[c, j] = NEVER
+        if model.unlabelled:
+            open_catalog(truths, beliefs, model, b)
         exchange_news(truth, belief, model)
         predict_visibility(belief, model)

@@ -14,7 +14,9 @@ from catalog_env.physics.sensor import sense
 from catalog_env.physics.sun import sky_now
 from catalog_env.simulation.awareness import exchange_news, note_misses, predict_visibility
 from catalog_env.simulation.costs import add_costs, assess_catalogs
+from catalog_env.simulation.matching import assess_matches
 from catalog_env.simulation.steering import steer
+from catalog_env.simulation.unlabelled import track_dots
 from catalog_env.state import BELIEF, TRUTH, true_state
 
 
@@ -66,13 +68,19 @@ def step_blocks(
         note_attitudes(belief, model)
         sense(truth, belief, model)
         exchange_news(truth, belief, model)
-        update_catalogs(truth, belief, model)
+        if model.unlabelled:
+            track_dots(truths, beliefs, model, b, len(actions))
+        else:
+            update_catalogs(truth, belief, model)
         if model.fuses:
             fuse_catalogs(truth, belief, model)
-        if model.has_blind_spots:
+        if model.has_blind_spots or model.unlabelled:
             predict_visibility(belief, model)
         note_misses(belief, model)
-        assess_catalogs(truth, belief, model)
+        if model.unlabelled:
+            assess_matches(truths, beliefs, model, b, len(actions))
+        else:
+            assess_catalogs(truth, belief, model)
         sound &= add_costs(truth, belief, model, costs, b)
         if observations.size:
             observe(belief, model, observations, b)

@@ -16,6 +16,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.costs import METRICS, summarise
+from catalog_env.simulation.matching import tracking_metrics
 from catalog_env.simulation.model import model_of
 from catalog_env.simulation.snapshot import Snapshot
 from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
@@ -152,6 +153,10 @@ class Simulation:
         out, truth = np.empty((self.n_worlds, len(METRICS))), self._truth
         summarise(truth.memory, self.beliefs._store.memory, self._model, out, truth.n_blocks)
         metrics = dict(zip(METRICS, out.T.copy(), strict=True))
+        if not self.scenario.labelled:
+            metrics |= tracking_metrics(
+                self.scenario, truth, self.beliefs._store, self.agent_states()
+            )
         if self.scenario.action_mode != "target":
             del metrics["conflicts"]
         if self._mpc is not None:
@@ -168,7 +173,7 @@ class Simulation:
         return self._truth["body"][:, : self.scenario.n_objects]
 
     def snapshot(self) -> Snapshot:
-        beliefs = self.beliefs
+        s, beliefs = self.scenario, self.beliefs
         attitudes, boresights = beliefs.attitudes, beliefs.boresights
         if self._model.switches["drifts"]:
             attitudes = self._truth["attitude"]
@@ -189,6 +194,14 @@ class Simulation:
             entropies=beliefs.entropies.copy(),
             fuel=self.fuel(),
             clipped_integral=self._truth["clipped"],
+            confirmed=beliefs.confirmed.copy(),
+            tentative=beliefs.tentative.copy(),
+            found=np.ones((self.n_worlds, s.n_objects), bool)
+            if s.labelled
+            else self._truth["match"] >= 0,
+            clutter=self._truth["false_dot"]
+            if s.clutter_rate
+            else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
         )
 
 

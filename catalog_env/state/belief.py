@@ -3,6 +3,7 @@
 import math
 
 from catalog_env.compiler import Block, Field, Lanes, Schema, routine
+from catalog_env.state.tracker import BELIEVED
 
 NEVER = math.inf  # The age of something that has not happened.
 
@@ -46,6 +47,7 @@ BELIEF = Schema(
     heard_target=Field("agents agents", kind=int),
     heard_boresight=Field("agents agents", (3,)),
     heard_state=Field("agents agents", (6,), when="drifts"),  # and has carried on since.
+    **BELIEVED,
 )
 
 

@@ -5,20 +5,24 @@ from typing import Any, Literal, get_args, get_origin
 
 from catalog_env.compiler.constants import Switch
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.tracking import shares_one_catalog
 
 TARGET, POINTING, TORQUE = range(3)  # model.action_mode
 UNLIMITED = 1e100
-
-
-def shares_one_catalog(scenario: Scenario) -> bool:
-    """Whether every agent gets every measurement, so that catalogs which start equal stay so."""
-    perfect = scenario.network == "complete" and scenario.packet_loss == 0
-    return scenario.n_agents == 1 or (perfect and scenario.share != "estimates")
+PARTICLES = 256  # that stand for the objects not yet seen
 
 
 def sizes(scenario: Scenario) -> dict[str, int]:
     catalogs = 1 if shares_one_catalog(scenario) else scenario.n_agents
     axes = {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
+    bodies, clutter = (
+        scenario.n_objects + scenario.n_agents * scenario.track_teammates,
+        scenario.clutter_rate,
+    )
+    # A frame holds every object, and so many false dots that more come once in 10¹⁵ frames.
+    false_dots = math.ceil(clutter + 9 * math.sqrt(clutter) + 12) * (clutter > 0)
+    axes |= {"bodies": bodies, "false_dots": false_dots, "dots": bodies + false_dots}
+    axes["particles"] = 1 if scenario.labelled else PARTICLES
     return axes | optional_stages(scenario)
 
 
@@ -28,6 +32,7 @@ def optional_stages(s: Scenario) -> dict[str, bool]:
         "blurs": bool(s.max_image_rate_deg or s.exposure),
         "real_orbits": s.dynamics != "cwh",
         "has_drag": s.dynamics != "cwh" and s.ballistic_coefficient is not None,
+        "unlabelled": not s.labelled,
         "drifts": bool(s.attitude_error_deg or s.navigation_error),
     }
 
@@ -48,6 +53,9 @@ def parameters(scenario: Scenario) -> dict[str, Any]:
             number = UNLIMITED if value is None else float(value)
             angle = name.endswith("_deg")
             values[name.removesuffix("_deg")] = math.radians(number) if angle else number
-    counts = {f"n_{axis}": sizes(scenario)[axis] for axis in ("tracks", "catalogs")}
+    counts = {
+        f"n_{axis}": sizes(scenario)[axis]
+        for axis in ("tracks", "catalogs", "bodies", "false_dots")
+    }
     switches = {name: Switch(on) for name, on in optional_stages(scenario).items()}
     return values | counts | switches | {"n_steps": scenario.n_steps}

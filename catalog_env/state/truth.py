@@ -1,12 +1,13 @@
 """What no agent knows, and the score."""
 
 from catalog_env.compiler import Block, Field, Lanes, Schema, routine
+from catalog_env.state.tracker import TRUE
 
 TRUTH = Schema(
     "truth",
     seed=Field(kind=int),
-    body=Field("tracks", (6,)),
-    drag=Field("tracks", when="has_drag"),  # An object's, as a multiple of the chief's.
+    body=Field("bodies", (6,)),
+    drag=Field("bodies", when="has_drag"),  # An object's, as a multiple of the chief's.
     links=Field("agents agents", kind=bool),
     torque=Field("agents", (3,)),  # In the present control period.
     # Where agents do not know themselves exactly: what is so, and their errors.
@@ -15,8 +16,8 @@ TRUTH = Schema(
     position_error=Field("agents", (3,), when="drifts"),
     attitude_error=Field("agents", (3,), when="drifts"),
     # Messages in flight.
-    measurement=Field("agents tracks", (3,)),
-    smear=Field("agents tracks", when="blurs"),  # The variance that it adds [rad²].
+    measurement=Field("agents bodies", (3,)),
+    smear=Field("agents bodies", when="blurs"),  # The variance that it adds [rad²].
     sent_mean=Field("catalogs", (6,)),
     sent_covariance=Field("catalogs", (6, 6), symmetric=True),
     sent_age=Field("catalogs"),
@@ -33,6 +34,7 @@ TRUTH = Schema(
     omniscient_steps=Field(),
     messages=Field(),
     conflicts=Field(),
+    **TRUE,
 )
 
 

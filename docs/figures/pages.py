@@ -25,9 +25,11 @@ class Block:
     commands: list[list[str]]
     text: str
     span: tuple[int, int]
+    page: Path
 
     def made(self) -> str:
-        return MAKERS[self.kind](self.words.split(), self.commands) + "\n"
+        made = MAKERS[self.kind](self.words.split(), self.commands)
+        return made.replace("](docs/", "](docs/" if self.page.parent == ROOT else "](") + "\n"
 
 
 def blocks(page: Path) -> list[Block]:
@@ -37,5 +39,5 @@ def blocks(page: Path) -> list[Block]:
         listing = match[3] or (above[-1] if above else "")
         lines = listing.replace("\\\n", " ").splitlines()
         commands = [shlex.split(line, comments=True) for line in lines]
-        found.append(Block(match[1], match[2].strip(), commands, match[4], match.span(4)))
+        found.append(Block(match[1], match[2].strip(), commands, match[4], match.span(4), page))
     return found

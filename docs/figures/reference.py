@@ -18,6 +18,7 @@ def parameters(words: list[str], commands: list[list[str]]) -> str:
 def observation(words: list[str], commands: list[list[str]]) -> str:
     layout = ObservationLayout
     parts = {"Own": layout.OWN, "Each track": layout.TRACK, "Each teammate": layout.TEAMMATE}
+    parts["With no labels, after each track's"] = layout.SLOT
     return "\n\n".join(
         table(
             [part, "Size", "Bounds", "Meaning"],

@@ -3,7 +3,7 @@
 import numpy as np
 
 AGENT, OBJECT, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK = range(7)
-DRIFT, DRAG = 9, 10
+DRIFT, DRAG, CLUTTER = 9, 10, 11
 
 
 def splitmix(state, position):

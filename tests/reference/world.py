@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.linalg import norm
+from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from tests.reference import attitude, camera, draws, orbits
@@ -36,6 +37,10 @@ class World:
         ]
         if s.objects_circle:
             self.objects[:, 3:5] += n * self.objects[:, [1, 0]] * [0.5, -2]
+        if s.breakup_speed:
+            fragments = self.objects[s.n_objects - s.n_unknown :]
+            burst = expm(orbits.cwh_matrix(n) * s.breakup_age)[:, 3:] * s.breakup_speed
+            fragments[:] = fragments[:, 3:] / s.velocity_spread @ burst.T
         if s.dynamics != "cwh":
             for state in [*self.agents, *self.objects[: s.n_objects * s.objects_circle]]:
                 state[:] = self.orbits.kept_together(state)
@@ -43,11 +48,11 @@ class World:
         normals = [draws.normals(3, seed, draws.DRAG, 0, 0, j)[0] for j in range(s.n_objects)]
         self.drag = np.exp(s.ballistic_spread * np.array(normals))
         prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
-        errors = [draws.normals(6, seed, draws.ESTIMATE, 0, 0, j) for j in range(s.n_tracks)]
+        errors = [draws.normals(6, seed, draws.ESTIMATE, 0, 0, j) for j in range(len(self.bodies))]
         self.x = np.tile(self.bodies + np.sqrt(prior) * errors * s.initial_error, (N, 1, 1))
         self.P = np.tile(np.diag(prior), (N, s.n_tracks, 1, 1))
         self.counted = np.arange(s.n_tracks) != s.n_objects + np.arange(N)[:, None]
-        self.detected = np.zeros((N, s.n_tracks), bool)
+        self.detected = np.zeros((N, max(s.n_tracks, s.n_objects)), bool)
         self.targets = np.full(N, s.n_tracks)
         self.fuel, self.clipped, self.squared_errors, self.nees = np.zeros(N), np.zeros(N), [], []
         self.gospa, self.last_look = np.zeros(N), np.full((N, s.n_tracks), -np.inf)
@@ -56,7 +61,9 @@ class World:
 
     @property
     def bodies(self):
-        return np.vstack([self.objects, self.agents])[: self.s.n_tracks]
+        return np.vstack([self.objects, self.agents])[
+            : None if self.s.track_teammates else self.s.n_objects
+        ]
 
     @property
     def boresights(self):

@@ -28,8 +28,3 @@ class Filter(Episode):
     track_teammates: bool = parameter(
         False, "Whether catalogs hold the agents too, after the objects."
     )
-
-    @property
-    def n_tracks(self) -> int:
-        """The entries of a catalog: the objects, then the agents if they are tracked."""
-        return self.n_objects + self.n_agents * self.track_teammates

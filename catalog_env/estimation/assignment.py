@@ -1,0 +1,60 @@
+"""The assignment of rows to columns with the least total cost, where any row may go without.
+
+Rows are added one at a time, each along the cheapest chain of displacements, which Dijkstra's
+search finds once every column has a price (Jonker and Volgenant's shortest augmenting path).
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from catalog_env.compiler import Block, routine
+
+NONE = -1
+
+
+def assigner(cost: Callable[..., float]) -> Callable[..., None]:
+    """Return the routine for `cost(context, row, column)`. Going without costs 0, so only a pair
+    of negative cost can be made. The result is in the scratch's `owner`.
+    """
+
+    @routine
+    def cheapest_chain(scratch: Block, context: Any, row: int, n_columns: int) -> tuple[int, float]:
+        """Return the column where the chain from a new row ends, and its cost."""
+        for j in range(n_columns):
+            scratch.reach[j], scratch.settled[j] = math.inf, False
+        base, came, end, total = 0.0, NONE, NONE, 0.0
+        while True:
+            nearest, low = NONE, total
+            for j in range(n_columns):
+                if not scratch.settled[j]:
+                    own = cost(context, row, j)
+                    if own < 0.0 and base + own - scratch.price[j] < scratch.reach[j]:
+                        scratch.reach[j], scratch.via[j] = base + own - scratch.price[j], came
+                    if scratch.reach[j] < low:
+                        nearest, low = j, scratch.reach[j]
+            if nearest == NONE:
+                return end, total
+            scratch.settled[nearest] = True
+            if scratch.owner[nearest] == NONE:
+                return nearest, low
+            row, came = scratch.owner[nearest], nearest
+            base = low - cost(context, row, came) + scratch.price[came]
+            if base < total:  # The displaced row goes without.
+                end, total = came, base
+
+    @routine
+    def assign(scratch: Block, context: Any, n_rows: int, n_columns: int) -> None:
+        for j in range(n_columns):
+            scratch.price[j], scratch.owner[j] = 0.0, NONE
+        for row in range(n_rows):
+            column, total = cheapest_chain(scratch, context, row, n_columns)
+            for j in range(n_columns):
+                if scratch.settled[j]:
+                    scratch.price[j] += scratch.reach[j] - total
+            while column != NONE:
+                before = scratch.via[column]
+                scratch.owner[column] = row if before == NONE else scratch.owner[before]
+                column = before
+
+    return assign

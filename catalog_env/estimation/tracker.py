@@ -1,0 +1,200 @@
+"""A track's life, in one world's shared catalog, when dots have no labels.
+
+A dot that no track explains starts a tentative one. Its evidence is a log-likelihood ratio, which
+each dot raises and each blank look lowers. Two lines of sight to different objects can cross, so a
+range from a second camera counts only once that camera has agreed for several frames.
+"""
+
+import math
+
+import numpy as np
+
+from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.vectors import angle_between, cross, norm
+from catalog_env.estimation.allowance import assumed_variance, fresh_variance
+from catalog_env.estimation.assignment import NONE
+from catalog_env.estimation.association import assign_dots, is_wide, pair_cost
+from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees, sky_variance
+from catalog_env.estimation.filter import update
+from catalog_env.estimation.population import born
+from catalog_env.estimation.updates import crossed
+from catalog_env.physics.attitude import to_hill
+from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import STEADY, image_rate, visible
+from catalog_env.state import NEVER
+
+# Evidence: a new track has 0.
+MOST_FROM_A_DOT, CONFIRMING, MOST, DELETING = 5.0, 12.0, 16.0, -4.0
+CROSSINGS = 3  # dots from other cameras, before a range from them is believed
+RESOLVED = 1 / 3  # of `error_cutoff`: the most σ in position at confirmation
+UNREPEATED = 3  # steps in which a first dot among clutter must be seen again
+ABANDONED = 4  # times `miss_memory`, after which a tentative track is given up
+DOUBTED = 25.0  # multiplies the covariance of a confirmed track that is not where it should be
+BLURRED = 1.5  # times the limit on an image's rate, past which a dot cannot be an object's
+
+
+@formula
+def _position_variance(P: Lanes) -> Lanes:
+    return np.trace(P[:3, :3])
+
+
+@routine
+def start_track(belief: Block, model: Block, j: int, founder: int) -> None:
+    belief.last_serial += 1
+    belief.live[j], belief.confirmed[j], belief.serial[j] = True, False, belief.last_serial
+    belief.evidence[j], belief.founder[j], belief.crossings[j] = 0.0, founder, 0
+    forget_looks(belief, model, j)
+
+
+@routine
+def forget_looks(belief: Block, model: Block, j: int) -> None:
+    for i in range(model.n_agents):
+        belief.detected[i, j], belief.blank_looks[i, j], belief.since_miss[i, j] = False, 0, NEVER
+        if model.drifts:
+            belief.last_look[i, j] = -NEVER
+
+
+@routine
+def _delete(belief: Block, j: int) -> None:
+    belief.live[j], belief.confirmed[j], belief.place[j] = False, False, NONE
+
+
+@routine
+def is_targeted(belief: Block, model: Block, j: int) -> bool:
+    targeted = False
+    for i in range(model.n_agents):
+        targeted |= belief.target[i] == j
+    return targeted
+
+
+@routine
+def _view(belief: Block, model: Block, k: int, j: int) -> tuple[bool, bool]:
+    """Whether track j might be in agent k's frame, and whether it surely should be."""
+    x, own = belief.mean[0, j], belief.state[k]
+    off = angle_between(belief.boresight[k], position(x - own))
+    sigma = math.sqrt(sky_variance(belief.covariance[0, j], position(x - own))[0])
+    might, should = True, off + 2.0 * sigma < model.half_fov
+    if model.blurs:
+        rate = (
+            image_rate(x - own, to_hill(belief.attitude[k], belief.rate[k])) / model.max_image_rate
+        )
+        might, should = rate <= BLURRED, should and rate <= STEADY
+    if model.has_blind_spots:
+        should = should and visible(own, x, belief.sky, model)
+    return might, should
+
+
+@routine
+def _take_dot(belief: Block, model: Block, k: int, j: int, dot: int) -> None:
+    gained = min(-pair_cost((belief, model, k), dot, j), MOST_FROM_A_DOT)
+    x, P, own, z = belief.mean[0, j], belief.covariance[0, j], belief.state[k], belief.dot[dot]
+    R = assumed_variance(belief, model, k, j, x, belief.dot_smear[dot])
+    if is_wide(belief, k, j):
+        x, P = crossed(x, P, own, z, R)
+    else:
+        x, P, _ = update(x, P, own, z, R, model)
+    belief.mean[0, j], belief.covariance[0, j], belief.since_seen[0, j] = x, P, 0.0
+    belief.evidence[j] = min(belief.evidence[j] + gained, MOST)
+    belief.crossings[j] += k != belief.founder[j]
+    belief.detected[k, j] = belief.explained[dot] = True
+
+
+@routine
+def _free_slot(belief: Block, model: Block) -> int:
+    """The last empty slot, and if it can be one that no agent is searching by.
+
+    With none, the tentative track with the least evidence gives way if that is under a new one's.
+    """
+    best, lowest = NONE, 0.0
+    for j in range(model.n_tracks):
+        rank = belief.evidence[j] if belief.live[j] else -2e9 + 1e9 * is_targeted(belief, model, j)
+        if not belief.confirmed[j] and rank < 0.0 and rank <= lowest:
+            best, lowest = j, rank
+    belief.overflows += best == NONE or belief.live[best]
+    return best
+
+
+@routine
+def take_frame(belief: Block, model: Block, k: int, n_dots: int) -> None:
+    """Update the catalog with agent k's frame."""
+    for j in range(model.n_tracks):
+        belief.detected[k, j] = False
+        belief.in_frame[j] = belief.live[j] and n_dots > 0 and _view(belief, model, k, j)[0]
+    for dot in range(n_dots):
+        belief.explained[dot] = False
+    assign_dots(belief, (belief, model, k), n_dots, model.n_tracks)
+    for j in range(model.n_tracks):
+        if belief.owner[j] != NONE:
+            _take_dot(belief, model, k, j, belief.owner[j])
+        elif belief.live[j] and _view(belief, model, k, j)[1]:
+            belief.evidence[j] += math.log(max(1.0 - model.detection_probability, 0.05))
+    turning = norm(cross(to_hill(belief.attitude[k], belief.rate[k]), belief.boresight[k]))
+    for dot in range(n_dots if turning <= BLURRED * model.max_image_rate else 0):
+        j = NONE if belief.explained[dot] else _free_slot(belief, model)
+        if j != NONE:
+            own, z = belief.state[k], belief.dot[dot]
+            near = position(born(belief.population, own, z, 0.0)[0] - own)
+            R = fresh_variance(near, model) + belief.dot_smear[dot]
+            belief.mean[0, j], belief.covariance[0, j] = born(belief.population, own, z, R)
+            start_track(belief, model, j, k)
+            belief.since_seen[0, j], belief.detected[k, j] = 0.0, True
+
+
+@routine
+def _merge_into_one(belief: Block, a: int, b: int) -> None:
+    """Keep the surer estimate, in the slot of the track that is confirmed, or else the older."""
+    surer = a if entropy(belief.covariance[0, a]) <= entropy(belief.covariance[0, b]) else b
+    first = belief.serial[a] < belief.serial[b]
+    kept = (
+        a if (belief.confirmed[a] if belief.confirmed[a] != belief.confirmed[b] else first) else b
+    )
+    belief.mean[0, kept], belief.covariance[0, kept] = (
+        belief.mean[0, surer],
+        belief.covariance[0, surer],
+    )
+    belief.founder[kept], belief.crossings[kept] = belief.founder[surer], belief.crossings[surer]
+    belief.evidence[kept], belief.since_seen[0, kept] = belief.evidence[a], 0.0
+    _delete(belief, a + b - kept)
+
+
+@routine
+def _merge(belief: Block, model: Block, a: int) -> None:
+    """Track a is well founded and was just seen. Two that both had dots are two objects."""
+    for b in range(model.n_tracks):
+        if belief.live[b] and belief.since_seen[0, b] > 0.0:
+            gap = belief.mean[0, a] - belief.mean[0, b]
+            P = belief.covariance[0, a] + belief.covariance[0, b]
+            if (
+                position(gap) @ position(gap) < NEES_LIMIT * _position_variance(P)
+                and nees(gap, P) < NEES_LIMIT
+            ):
+                _merge_into_one(belief, a, b)
+                return
+
+
+@routine
+def review_tracks(belief: Block, model: Block) -> None:
+    """After all of a step's frames: merge, confirm, doubt and delete."""
+    for j in range(model.n_tracks):
+        if belief.live[j] and belief.since_seen[0, j] == 0.0 and belief.evidence[j] >= CONFIRMING:
+            _merge(belief, model, j)
+    count = 0
+    for j in range(model.n_tracks):
+        evidence, age = belief.evidence[j], belief.since_seen[0, j]
+        if belief.confirmed[j] and evidence < 0.0:
+            belief.covariance[0, j] *= DOUBTED
+            belief.confirmed[j], belief.evidence[j], belief.since_seen[0, j] = False, MOST / 2, 0.0
+            belief.founder[j], belief.crossings[j] = NONE, 0
+        elif belief.live[j] and not belief.confirmed[j]:
+            stray = (
+                model.clutter_rate > 0.0 and evidence <= 0.0 and age >= UNREPEATED * model.time_step
+            )
+            resolved = (
+                _position_variance(belief.covariance[0, j]) <= (RESOLVED * model.error_cutoff) ** 2
+            )
+            if evidence < DELETING or stray or age > ABANDONED * model.miss_memory:
+                _delete(belief, j)
+            elif evidence >= CONFIRMING and resolved and not 0 < belief.crossings[j] < CROSSINGS:
+                belief.confirmed[j] = True
+        count += belief.confirmed[j]
+    belief.missing = max(model.n_objects - count, 0)

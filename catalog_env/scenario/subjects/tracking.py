@@ -1,0 +1,73 @@
+"""Dots with no names, false ones among them, and objects that no catalog holds."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from catalog_env.errors import InputError
+from catalog_env.scenario.subjects.episode import MAX_OBJECTS
+from catalog_env.scenario.subjects.filter import Filter
+from catalog_env.scenario.subjects.links import Links
+from catalog_env.settings import parameter
+
+LEAST_SPARE = 4  # slots, for tracks that are still tentative
+
+
+def shares_one_catalog(s: Links) -> bool:
+    """Whether every agent gets every measurement, so that catalogs which start equal stay so."""
+    perfect = s.network == "complete" and s.packet_loss == 0
+    return s.n_agents == 1 or (perfect and s.share != "estimates")
+
+
+class Tracking(Links, Filter):
+    labelled: bool = parameter(True, "Whether each detection comes with its object's name.")
+    clutter_rate: float = parameter(0.0, "Mean number of false dots in a frame.", ge=0, le=100)
+    n_unknown: int = parameter(0, "The last so many objects start in no catalog.", ge=0)
+    max_tracks: int | None = parameter(
+        None,
+        "Slots in a catalog with no labels. By default the objects, and some to spare.",
+        ge=1,
+        le=2 * MAX_OBJECTS,
+    )
+    breakup_speed: float | None = parameter(
+        None,
+        "If set, unknown objects left the chief at up to this on each axis [m/s].",
+        gt=0,
+        le=1e3,
+    )
+    breakup_age: float = parameter(1000.0, "How long before the start they did [s].", ge=0, le=1e7)
+
+    @property
+    def n_tracks(self) -> int:
+        """A catalog's entries: the objects and any tracked agents or, with no labels, its slots."""
+        if self.labelled:
+            return self.n_objects + self.n_agents * self.track_teammates
+        spare = max(LEAST_SPARE, self.n_unknown) if self.n_unknown or self.clutter_rate else 0
+        return self.max_tracks or self.n_objects + spare
+
+    @model_validator(mode="after")
+    def _check_tracking(self) -> Self:
+        known = self.n_objects - self.n_unknown
+        if known < 0:
+            raise InputError(
+                f"n_unknown is {self.n_unknown}, but n_objects is only {self.n_objects}."
+            )
+        if self.labelled:
+            for name in ("clutter_rate", "n_unknown"):
+                if value := getattr(self, name):
+                    raise InputError(f"{name} is {value:g}, but that needs labelled=false.")
+            return self
+        if self.n_tracks < known:
+            raise InputError(
+                f"max_tracks is {self.max_tracks}, but {known} objects are known at the start."
+            )
+        if not shares_one_catalog(self):
+            raise InputError(
+                "labelled=false needs one shared catalog, since slots would differ between agents. "
+                'Use network="complete" and no packet_loss, and share measurements.'
+            )
+        if self.track_teammates:
+            raise InputError(
+                "track_teammates needs labelled=true. Without labels only objects make dots."
+            )
+        return self
