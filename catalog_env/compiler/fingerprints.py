@@ -4,6 +4,7 @@ Numba by itself watches only a kernel's own file, and would go on using stale co
 to anything that the kernel calls.
 """
 
+import dis
 import functools
 import hashlib
 import sys
@@ -67,6 +68,9 @@ def _read(function: FunctionType) -> Fingerprint:
     codes = list(_codes(function.__code__))
     own = sorted({name for code in codes for name in code.co_names})
     names, opened = set(own), set()
+    # An attribute may share its name with a global that the code never touches.
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    loaded = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
 
     def text(value: Any) -> Any:
         if isinstance(value, Dispatcher):
@@ -100,7 +104,7 @@ def _read(function: FunctionType) -> Fingerprint:
 
     parts = [
         [(c.co_code, c.co_consts, c.co_names, c.co_argcount, c.co_flags) for c in codes],
-        [function.__globals__[name] for name in own if name in function.__globals__],
+        [function.__globals__[name] for name in loaded if name in function.__globals__],
         [cell.cell_contents for cell in function.__closure__ or ()],
         function.__defaults__,
         function.__kwdefaults__,

@@ -109,3 +109,15 @@ def test_with_no_home_and_a_read_only_install_it_runs_and_makes_nothing(start, t
 
 def test_turning_the_compiler_off_is_refused(refused):
     assert "NUMBA_DISABLE_JIT is set" in refused("evaluate", NUMBA_DISABLE_JIT=1)
+
+
+def test_every_kernel_has_the_same_name_in_the_next_process(python):
+    program = """
+import gc, catalog_env.baselines
+from catalog_env.compiler import fingerprints, kernels
+found = [k.py_func for k in gc.get_objects() if type(k) is kernels._Kernel]
+print(*sorted(f"{f.__name__}-{fingerprints.fingerprint(f).digest}" for f in found))
+"""
+    first, second = (python("-c", program, PYTHONHASHSEED=n).stdout.split() for n in (1, 2))
+    assert any(name.startswith("step_blocks") for name in first)
+    assert first == second
