@@ -33,7 +33,7 @@ from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of, top_accelera
 from .planning.route import WAYPOINTS, leg
 
 SPACING = 0.6  # [paces] between the looks that are priced
-PRICE = 0.52  # The reward's price of fuel, in the forecast's discounted savings.
+PRICE = 0.48  # The reward's price of fuel, in the forecast's discounted savings.
 THRIFT = 0.13  # The share of its torque that sets its pace.
 REHEARSALS = 2
 SEARCH_CELLS = 5  # The estimate, then one and two cells to either side.
