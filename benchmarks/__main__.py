@@ -10,11 +10,12 @@ NAMES = (
     "stages",
     "limit",
     "scale",
-    "networks",
+    "reference",
     "policies",
     "rendering",
     "startup",
     "release",
+    "training",
 )
 
 chosen = sys.argv[1:] or NAMES

@@ -27,7 +27,7 @@ from catalog_env.state import BELIEF
 
 M, P = model_of(Scenario())._numba_type_, (6, 6)
 B = BlockType(BELIEF, WIDTH)
-FLAGS, KEY = LanesType((4,), bool, WIDTH), LanesType((), int, WIDTH)
+FLAGS, KEY = LanesType((3,), bool, WIDTH), LanesType((), int, WIDTH)
 # Each formula, its arguments' shapes, and its calls in a step of the paper scenario.
 WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
     (pd_torque, [(4,), (3,), (6,), (), B, M], 20),
@@ -38,7 +38,7 @@ WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
     (predicted_covariance, [P, B, M], 8),
     (updated, [(6,), P, (6,), (3,), ()], 1),
     (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
-    (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (6,), M], 16),
+    (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, M], 16),
 ]
 CHAINS, LINKS = Schema("chains", values=Field(shape=(12,))), 50
 

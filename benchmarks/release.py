@@ -15,11 +15,11 @@ from benchmarks.timing import report
 RELEASE, ROOT = "bd0d369", Path(__file__).parents[1]
 # Each is a workload of `timing`, the rounds to take the best of, and its target.
 WORKLOADS = {
-    "paper, a batch of 1,024": ("batch(1024)", 25, "at least 1"),
+    "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1.5"),
     "paper, a batch of one": ("batch(1)", 200, ""),
-    "evaluating CBBA": ("evaluation('cbba', 384)", 15, ""),
-    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
-    "swarm": ("batch(16, scenario='swarm')", 3, ""),
+    "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15, ""),
+    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, "at least 3"),
+    "swarm": ("batch(16, scenario='swarm')", 3, "at least 3"),
 }
 # Runs under either version, and times a workload whenever it is told one.
 SERVER = """

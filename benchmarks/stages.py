@@ -1,4 +1,4 @@
-"""Where a world's step goes, and the arithmetic in each stage's generated code."""
+"""Where a world's step goes, with each stage timed alone."""
 
 import copy
 import re
@@ -8,43 +8,69 @@ from typing import Any
 import numpy as np
 
 import catalog_env
-from benchmarks.timing import report
+from benchmarks.timing import REAL, RING, rota
 from catalog_env.compiler import block, kernel
+from catalog_env.estimation.exchange import fuse_catalogs
 from catalog_env.estimation.filter import update_catalogs
-from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
 from catalog_env.physics.control import note_attitudes
+from catalog_env.physics.motion import advance_chief
+from catalog_env.physics.navigation import drift
 from catalog_env.physics.sensor import sense
-from catalog_env.simulation.awareness import exchange_news, note_misses
+from catalog_env.simulation.awareness import exchange_news, note_misses, predict_visibility
 from catalog_env.simulation.costs import add_costs, assess_catalogs
+from catalog_env.simulation.matching import assess_matches
 from catalog_env.simulation.steering import steer
 from catalog_env.simulation.step import move
+from catalog_env.simulation.unlabelled import track_dots
 from catalog_env.simulation.worlds import Simulation
 from catalog_env.state import BELIEF, TRUTH
 
-STAGES = ("steer", "move, sense, news", "filter", "fusion", "entropy, costs", "observe")
+STAGES = (
+    "control and attitude",
+    "orbits",
+    "sensing and news",
+    "filter or tracker",
+    "fusion",
+    "misses, entropy and costs",
+    "observation",
+)
 
 
 @kernel
 def stage(which, truths, beliefs, model, actions, costs, seen, n_blocks):
+    """`step_blocks`, a stage at a time."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
-        if which == 0:
+        if model.real_orbits and which == -1:
+            advance_chief(belief, model)
+        elif which == 0:
             steer(truth, belief, model, actions, b)
         elif which == 1:
             move(truth, belief, model)
+            if model.drifts:
+                drift(truth, belief, model)
+        elif which == 2:
             note_attitudes(belief, model)
             sense(truth, belief, model)
             exchange_news(truth, belief, model)
-        elif which == 2:
-            update_catalogs(truth, belief, model)
-        elif model.fuses and which == 3:
-            fuse_catalogs(truth, belief, model)
-        elif which == 4:
-            note_misses(belief, model)
-            assess_catalogs(truth, belief, model)
-            add_costs(truth, belief, model, costs, b)
+        elif which == 3:
+            if model.unlabelled:
+                track_dots(truths, beliefs, model, b, len(actions))
+            else:
+                update_catalogs(truth, belief, model)
+        elif model.fuses and which == 4:
+            fuse_catalogs(truths, beliefs, model, b, len(actions))
         elif which == 5:
+            if model.has_blind_spots or model.unlabelled:
+                predict_visibility(belief, model)
+            note_misses(belief, model)
+            if model.unlabelled:
+                assess_matches(truths, beliefs, model, b, len(actions))
+            else:
+                assess_catalogs(truth, belief, model)
+            add_costs(truth, belief, model, costs, b)
+        elif which == 6:
             observe(belief, model, seen, b)
 
 
@@ -62,33 +88,33 @@ def arithmetic(assembly: str) -> tuple[int, int]:
     return x86.count("p") + arm.count("v"), x86.count("s") + arm.count("d")
 
 
-def profile(n_worlds: int, **options: Any) -> np.ndarray:
-    """Each stage's time for a world's step [µs], over episodes that CBBA plays."""
-    scenario, policy = catalog_env.load_scenario(**options), catalog_env.load_policy("cbba")
+def profile(n_worlds: int, scenario: Any = "paper", **options: Any) -> np.ndarray:
+    """Each stage's time for a world's step [µs], over the episodes that `batch` plays."""
+    scenario = catalog_env.load_scenario(scenario, **options)
     worlds, spent = Simulation(scenario, n_worlds), np.zeros(len(STAGES))
     worlds.reset(np.arange(n_worlds), {})
-    policy.reset(worlds.beliefs, np.ones(n_worlds, bool))
-    seen, costs = copy.deepcopy(worlds).step(np.zeros((n_worlds, scenario.n_agents)))
+    whole, targets = copy.deepcopy(worlds), rota(scenario, n_worlds).astype(float)
+    seen, costs = copy.deepcopy(worlds).step(targets[0])
     memory = worlds._truth.memory, worlds.beliefs._store.memory, worlds._model
-    for _ in range(scenario.n_steps):
-        actions = policy.act(worlds.beliefs).astype(float)
-        stage(-1, *memory, actions, costs, seen, 0)
-        for which in range(len(STAGES)):
+    stage(0, *memory, targets[0], costs, seen, 0)
+    for step, actions in enumerate(targets):
+        if worlds._fixed_links is None:
+            worlds._move_links()
+        for which in range(-1, len(STAGES)):
             start = time.perf_counter()
             stage(which, *memory, actions, costs, seen, worlds._truth.n_blocks)
-            spent[which] += time.perf_counter() - start
+            spent[abs(which)] += time.perf_counter() - start
+        if step < 10:  # These stages must be the step's.
+            np.testing.assert_allclose(seen, whole.step(actions)[0], atol=1e-5)
     return spent / scenario.n_steps / n_worlds * 1e6
 
 
 def main() -> None:
-    large = {"n_agents": 20, "n_objects": 200}
-    times = (
-        np.min([profile(128) for _ in range(5)], axis=0),
-        profile(8, **large),
-        profile(8, network="ring", **large),
-    )
-    report("µs for a world's step", "paper | 20 × 200 | ring")
+    cases = {"paper": (256, {}), "ring": (64, RING), "swarm": (16, {"scenario": "swarm"})}
+    cases |= {name: (64, {"scenario": name}) for name in REAL}
+    times = [
+        np.min([profile(n, **options) for _ in range(3)], axis=0) for n, options in cases.values()
+    ]
+    print(f"  {'µs of a step':26}" + "".join(f"{name:>10}" for name in cases))
     for name, row in zip(STAGES, np.transpose(times), strict=True):
-        report(name, " | ".join(f"{value:,.2f}" for value in row))
-    packed, scalar = arithmetic(assembly(stage, stage.signatures[0]))
-    report("arithmetic instructions: vector / scalar", f"{packed:,} / {scalar}")
+        print(f"  {name:26}" + "".join(f"{value:10.2f}" for value in row))

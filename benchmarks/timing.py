@@ -10,6 +10,8 @@ import numpy as np
 import catalog_env
 
 Workload = Callable[[], int]  # Does some work, and returns how many world-steps it was.
+RING = {"n_agents": 6, "n_objects": 24, "network": "ring"}
+REAL = ("inspector", "formation", "breakup")
 
 
 def best_of(rounds: int, **workloads: Workload) -> dict[str, float]:

@@ -13,6 +13,13 @@ from catalog_env.compiler.lanes import Lanes, formula
 from catalog_env.compiler.tracing import Symbol, convert, kind_of
 
 TINY = 1e-150  # Keeps a division finite, and its square is still a normal double.
+# 2·atan(t)/t as a polynomial in t², interpolated at Chebyshev's nodes. It is good to 1e-8.
+_HALF_ANGLE = (
+    np.polynomial.Chebyshev.interpolate(lambda u: 2 * np.arctan(u**0.5) / u**0.5, 9, (0, 1))
+    .convert(kind=np.polynomial.Polynomial, domain=(-1, 1))
+    .coef.round(12)
+    .tolist()
+)
 
 
 def _elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -87,12 +94,23 @@ def integer(x: Lanes) -> Lanes:
 
 @formula
 def log(x: Lanes) -> Lanes:
+    return _log(x, 10)
+
+
+def short_log(x: Lanes) -> Lanes:
+    """In a formula, for a result that will be kept in single precision."""
+    return _log(x, 5)
+
+
+def _log(x: Lanes, terms: int) -> Lanes:
     """ln x for a positive normal x = m·2ᵉ: e·ln 2 + 2·atanh((m − 1)/(m + 1))."""
     bits = Symbol("bitcast", int, x)
     biased = (bits + ((1023 << 52) - int(np.float64(0.5**0.5).view(np.int64)))) >> 52
     m = Symbol("bitcast", float, bits - ((biased - 1023) << 52))
     s = (m - 1.0) / (m + 1.0)
-    return (biased - 1023) * math.log(2) + s * _series(s * s, [2 / k for k in range(1, 21, 2)])
+    return (biased - 1023) * math.log(2) + s * _series(
+        s * s, [2 / (2 * k + 1) for k in range(terms)]
+    )
 
 
 @formula
@@ -118,9 +136,29 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
     return where(x < 0.0, math.pi - angle, angle)
 
 
+def short_angle(sin: Lanes, cos: Lanes) -> Lanes:
+    """In a formula: the same for a point on the unit circle, to single precision.
+
+    t = tan(θ/2) is in [0, 1] for the angle θ to the nearer half of the x axis.
+    """
+    t = sin / (1.0 + absolute(cos))
+    angle = t * _series(t * t, _HALF_ANGLE)
+    return where(cos < 0.0, math.pi - angle, angle)
+
+
 @formula
 def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
     half = 0.5 * (angle - math.tau * floor(angle / math.tau + 0.5))
     cos = _series(half * half, [(-1) ** k / math.factorial(2 * k) for k in range(11)])
     sin = half * _series(half * half, [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
     return (cos - sin) * (cos + sin), 2.0 * cos * sin
+
+
+@formula
+def digest(values: Lanes) -> Lanes:
+    """64 bits that stand for up to 64 floats, to tell quickly whether two vectors are the same."""
+    total = 0
+    for k, value in enumerate(values):
+        bits, turn = Symbol("bitcast", int, value), 23 * k % 64
+        total = total + ((bits << turn) | (bits >> (64 - turn)) if turn else bits)
+    return total

@@ -24,7 +24,17 @@ from catalog_env.errors import InputError
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nopython": True}
 
 
-class _RoutineLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """Align each stack. Else spilled vectors straddle cache lines, and now and then a page."""
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("nounwind")  # llvmlite writes no alignment on its own.
+                function.attributes.alignstack = 64
+        super().add_ir_module(module)
+
+
+class _RoutineLibrary(_Library):
     """A routine runs only inside kernels, so it is optimised and made machine code only there."""
 
     def _optimize_final_module(self) -> None:
@@ -34,7 +44,7 @@ class _RoutineLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _KernelLibrary(_Library):
     """Keeps its routines to itself. Numba would link them by names that each process makes anew."""
 
     def _optimize_final_module(self) -> None:

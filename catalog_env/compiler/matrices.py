@@ -21,6 +21,11 @@ def symmetric(matrix: Lanes) -> Lanes:
     return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
 
 
+def upper(matrix: Lanes) -> Lanes:
+    """In a formula: the upper triangle, as a vector."""
+    return matrix[np.triu_indices(len(matrix))]
+
+
 @formula
 def ldl(matrix: Lanes) -> tuple[Lanes, Lanes]:
     """Return unit lower-triangular L and d > 0 with matrix = L·diag(d)·Lᵀ."""

@@ -146,16 +146,19 @@ def emit(
             pending.extend(symbol.operands)
     values: dict[int, Any] = {}
 
-    def lookup(number: Any) -> Any:
+    def value(number: Any, width: int) -> Any:
         if isinstance(number, Symbol):
-            return values[number.serial]
+            return spread(builder, values[number.serial], width)
         kind = kind_of(number)
         return llvm_type(kind, width)(kind(number) if width == 1 else [kind(number)] * width)
 
     for serial, symbol in sorted(needed.items()):
         if isinstance(symbol.operation, tuple):
-            values[serial] = spread(builder, fetch(*symbol.operation), width)
+            values[serial] = fetch(*symbol.operation)
         else:
-            operands = [lookup(operand) for operand in symbol.operands]
-            values[serial] = _instruction(builder, symbol, operands, width)
-    return lookup
+            # What all worlds share is worked out once.
+            given = [values[o.serial].type for o in symbol.operands if isinstance(o, Symbol)]
+            own = width if any(isinstance(kind, ir.VectorType) for kind in given) else 1
+            operands = [value(operand, own) for operand in symbol.operands]
+            values[serial] = _instruction(builder, symbol, operands, own)
+    return lambda number: value(number, width)

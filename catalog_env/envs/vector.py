@@ -16,9 +16,9 @@ from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
 
 
-def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
+def _masked(values: Mapping[str, Any], worlds: Array, everywhere: bool = False) -> dict[str, Any]:
     """Gymnasium's form of an info: zeros where a world has none, and a mask `_key` for each key."""
-    info, everywhere = {}, worlds.all()
+    info, everywhere = {}, everywhere or bool(worlds.all())
     for name, value in values.items():
         if isinstance(value, Mapping):
             value = _masked(value, worlds)
@@ -26,6 +26,14 @@ def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
             value = np.where(worlds, value.T, 0).T
         info[name], info[f"_{name}"] = value, worlds.copy()
     return info
+
+
+def _team_totals(costs: Array) -> Array:
+    """Sum (W, N, 4) over agents, in their order, to (4, W)."""
+    totals, *others = costs.reshape(len(costs), -1).T.copy().reshape(-1, 4, len(costs))
+    for own in others:
+        totals += own
+    return totals
 
 
 def _autoreset_mode(given: Any) -> AutoresetMode:
@@ -86,14 +94,14 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
         if self.autoreset_mode is not AutoresetMode.NEXT_STEP:
             batch.require_running()
         actions = checked_actions("actions", actions, self.action_space.shape or (), self.scenario)
-        restarting, totals, info = batch.ended, np.zeros((4, self.num_envs)), {}
-        if not restarting.all():
+        restarting, info = batch.ended if batch.any_ended else nobody, {}
+        if restarting is not nobody and restarting.all():
+            totals = np.zeros((4, self.num_envs))
+        else:
             observations, costs = batch.step(batch.by_agent(actions))
-            observations = observations.reshape(self.num_envs, -1)
-            for agent in range(costs.shape[1]):
-                totals += costs[:, agent].T
+            observations, totals = observations.reshape(self.num_envs, -1), _team_totals(costs)
             if not batch.any_ended:
-                info = _masked(self._info(totals[1:]), ~nobody)
+                info = _masked(self._info(totals[1:]), ~nobody, everywhere=True)
                 return observations, totals[0], nobody, nobody.copy(), info
         truncated, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:

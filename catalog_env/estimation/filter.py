@@ -63,20 +63,19 @@ def update_catalogs(truth: Block, belief: Block, model: Block) -> None:
         predict_catalog(belief, model, c)
         for k in range(model.n_agents):
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
-            if not anywhere(received):
-                continue
-            for j in range(model.n_tracks):
-                has = received & belief.detected[k, j]
-                if anywhere(has):
-                    x, P = belief.mean[c, j], belief.covariance[c, j]
-                    smear = truth.smear[k, j] if model.blurs else 0.0
-                    R = assumed_variance(belief, model, k, j, x, smear)
-                    new_x, new_P, usable = update(
-                        x, P, belief.state[k], truth.measurement[k, j], R, model
-                    )
-                    has &= usable
-                    belief.mean[c, j] = where(has, new_x, x)
-                    belief.covariance[c, j] = where(has, new_P, P)
-                    belief.since_seen[c, j] = where(has, 0.0, belief.since_seen[c, j])
+            n = 0
+            while anywhere(received & (truth.n_detections[k] > n)):
+                j = truth.detection[k, n]
+                x, P = belief.mean[c, j], belief.covariance[c, j]
+                smear = truth.smear[k, j] if model.blurs else 0.0
+                R = assumed_variance(belief, model, k, j, x, smear)
+                new_x, new_P, usable = update(
+                    x, P, belief.state[k], truth.measurement[k, n], R, model
+                )
+                has = usable & received & (truth.n_detections[k] > n)
+                belief.mean[c, j] = where(has, new_x, x)
+                belief.covariance[c, j] = where(has, new_P, P)
+                belief.since_seen[c, j] = where(has, 0.0, belief.since_seen[c, j])
+                n += 1
     if model.drifts:
         note_looks(belief, model)

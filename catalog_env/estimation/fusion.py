@@ -16,27 +16,22 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
-from catalog_env.compiler.constants import Switch
+from catalog_env.compiler import Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, absolute, maximum, minimum, sqrt, where
-from catalog_env.compiler.matrices import eigenpairs, ldl, solve_lower, symmetric
+from catalog_env.compiler.matrices import eigenpairs, ldl, solve_lower, symmetric, upper
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.subjects.tracking import shares_one_catalog
 
 BISECTIONS = 20  # and then a secant step, which leaves w good to about 1e-12.
 EQUAL = 1e-9  # Covariances this close count as equal: every w gives the same P, and we take ½.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
-    return {
-        "fuses": Switch(s.share != "measurements" and not shares_one_catalog(s)),
-        "uses_ici": s.fusion == "ici",
-    }
+    return {"uses_ici": s.fusion == "ici"}
 
 
 @formula
 def _differ(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> Lanes:
-    pairs = zip([*a, *A[np.triu_indices(6)]], [*b, *B[np.triu_indices(6)]], strict=True)
+    pairs = zip([*a, *upper(A)], [*b, *upper(B)], strict=True)
     return functools.reduce(lambda found, pair: found | (pair[0] != pair[1]), pairs, False)
 
 
@@ -108,23 +103,18 @@ def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes,
     )
 
 
-@routine
-def fuse_catalogs(truth: Block, belief: Block, model: Block) -> None:
-    """Each agent fuses, in index order, what those it hears held after their own update."""
-    for j in range(model.n_tracks):
-        for k in range(model.n_catalogs):
-            truth.sent_mean[k] = belief.mean[k, j]
-            truth.sent_covariance[k] = belief.covariance[k, j]
-            truth.sent_age[k] = belief.since_seen[k, j]
-        for i in range(model.n_catalogs):
-            for k in range(model.n_catalogs):
-                hears = belief.hears[i, k]
-                if not anywhere(hears):
-                    continue
-                a, A, age = belief.mean[i, j], belief.covariance[i, j], belief.since_seen[i, j]
-                b, B = (
-                    where(hears, truth.sent_mean[k], a),
-                    where(hears, truth.sent_covariance[k], A),
-                )
-                belief.mean[i, j], belief.covariance[i, j] = fused(a, A, b, B, model.uses_ici)
-                belief.since_seen[i, j] = where(hears, minimum(age, truth.sent_age[k]), age)
+@formula
+def outright(A: Lanes, B: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Whether w is surely 0, whether surely 1, and whether A and B are equal but for rounding.
+
+    At w = 1 the slope is Σλ·(1 − λ) for ICI and Σ(1 − λ) for CI. With D = C⁻¹·(B − A)·C⁻ᵀ these are
+    −tr D − tr D² and −tr D, which need no eigenvalues. At w = 0, A and B change places. Only the
+    likelier end is tried.
+    """
+    theirs = np.prod(np.diag(B)) < np.prod(np.diag(A))
+    lower, pivots = ldl(where(theirs, A, B))
+    gap = symmetric(solve_lower(lower, solve_lower(lower, where(theirs, B - A, A - B)).T))
+    scale = 1.0 / pivots
+    size = scale @ (np.triu(gap * gap) * (2 - np.eye(6))) @ scale
+    wins = (np.diag(gap) @ scale + where(inverse, size, 0.0) <= 0.0) & (size >= 6 * EQUAL**2)
+    return wins & ~theirs, wins & theirs, size < EQUAL**2

@@ -2,11 +2,30 @@
 
 import math
 
-from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, routine, write
-from catalog_env.compiler.functions import TINY, atan2, clip, maximum, minimum, where
+from catalog_env.compiler import (
+    Array,
+    Block,
+    Lanes,
+    anywhere,
+    block,
+    formula,
+    kernel,
+    routine,
+    write,
+)
+from catalog_env.compiler.functions import (
+    TINY,
+    absolute,
+    clip,
+    maximum,
+    minimum,
+    short_angle,
+    short_log,
+    where,
+)
 from catalog_env.compiler.prefetching import prefetch_next_rows
-from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vector
-from catalog_env.estimation.entropy import look_gain, sky_variance
+from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.estimation.entropy import look_shrinkage, sky_variance
 from catalog_env.estimation.tracker import MOST
 from catalog_env.observation.layout import (
     OWN,
@@ -24,9 +43,16 @@ from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
 from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
 
+# The others keep within their bounds by their form, once they are rounded to single precision.
+CLIPPED = (
+    *("time_left", "rate", "margin", "margin_rate", "turn_rate", "since_seen", "missed"),
+    *("teammate_gain", "freshness", "evidence", "promise", "missing"),
+)
+
 
 def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
-    return vector(*(clip(values[f.name] * 1.0, f.low, f.high) for f in features))
+    held = {f.name: clip(values[f.name], f.low, f.high) for f in features if f.name in CLIPPED}
+    return vector(*((values | held)[f.name] * 1.0 for f in features))
 
 
 @formula
@@ -44,34 +70,70 @@ def _track_row(
     hill_rate: Lanes,
     history: Lanes,
     flags: Lanes,
-    teammate: Lanes,
     model: Block,
-) -> Lanes:
-    """`r` is the relative position, and `teammate` holds the best one's `r` and boresight."""
+) -> tuple[Lanes, Lanes]:
+    """All but a row's last two features, and what a teammate would put there: angle and gain.
+
+    `r` is the relative position.
+    """
     entropy, change, since_seen, since_miss = history
-    visible, my_target, teammate_target, has_teammate = flags
+    visible, my_target, teammate_target = flags
     normal, variance = cross(boresight, r), sky_variance(P, r)[0]
-    return _row(
-        TRACK,
+    angle, gain = sight = _sight(P, r, boresight, model)
+    row = _row(
+        TRACK[:-2],
         margin=(entropy - model.entropy_threshold) / 10,
         margin_rate=change,
         direction=direction,
         range=norm(r) / (norm(r) + model.position_spread),
-        angle=atan2(norm(normal), boresight @ r) / math.pi,
+        angle=angle,
         turn_rate=(hill_rate @ normal) * model.time_step / maximum(norm(normal), TINY),
         in_view=within(boresight, r, model.cos_half_fov),
         spread=variance / (variance + model.half_fov * model.half_fov),
-        gain=look_gain(P, r, model) / 10,
+        gain=gain,
         since_seen=since_seen * (1.0 / model.omniscience_window),
         missed=1.0 - since_miss * (1.0 / model.miss_memory),
         visible=visible,
         my_target=my_target,
         teammate_target=teammate_target,
-        teammate_angle=where(
-            has_teammate, angle_between(teammate[3:], teammate[:3]) / math.pi, 1.0
-        ),
-        teammate_gain=where(has_teammate, look_gain(P, teammate[:3], model) / 10, 0.0),
     )
+    return row, sight
+
+
+@formula
+def _sight(P: Lanes, r: Lanes, boresight: Lanes, model: Block) -> Lanes:
+    scale = 1.0 / maximum(norm(r), TINY)
+    angle = short_angle(norm(cross(boresight, r)) * scale, boresight @ r * scale) / math.pi
+    gain = short_log(look_shrinkage(P, r, model)) / 10
+    return _row(TRACK[-2:], teammate_angle=angle, teammate_gain=gain)
+
+
+@formula
+def _is_nearer(sight: Lanes, best: Lanes) -> Lanes:
+    return sight[0] <= best[0]
+
+
+@routine
+def _teammates_sight(belief: Block, model: Block, i: int, j: int) -> Lanes:
+    """The angle and gain of the teammate that agent i believes to point nearest track j."""
+    nobody = vector(1.0, 0.0)
+    if model.n_catalogs == 1:  # It knows what they know, so each has worked this out already.
+        best = nobody
+        for k in range(model.n_agents - 1, -1, -1):
+            if k != i and j != model.own_track[k]:
+                best = where(_is_nearer(belief.sight[k, j], best), belief.sight[k, j], best)
+        return best
+    closest, r, boresight = -2.0, belief.boresight[i], belief.boresight[i]
+    for k in range(model.n_agents):
+        fresh = belief.heard_age[i, k] < model.miss_memory
+        if k != i and j != model.own_track[k] and anywhere(fresh):
+            theirs = position(belief.mean[i, j] - teammate_state(belief, model, i, k))
+            along = belief.heard_boresight[i, k] @ theirs
+            closeness = along * absolute(along) / maximum(theirs @ theirs, TINY)  # cos·|cos|
+            nearer = fresh & (closeness > closest)
+            closest, r = where(nearer, closeness, closest), where(nearer, theirs, r)
+            boresight = where(nearer, belief.heard_boresight[i, k], boresight)
+    return where(closest > -2.0, _sight(belief.covariance[i, j], r, boresight, model), nobody)
 
 
 @formula
@@ -111,16 +173,11 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
         for j in range(model.n_tracks):
             prefetch_next_rows(out, b, i * model.n_tracks + j, model.n_agents * model.n_tracks)
             r = position(belief.mean[c, j] - belief.state[i])
-            taken, best_cos, best = False, -2.0, vector(r, r)
+            taken = False
             for k in range(model.n_agents):
-                if k == i or j == model.own_track[k]:
-                    continue
-                fresh = belief.heard_age[i, k] < model.miss_memory
-                taken |= fresh & (belief.heard_target[i, k] == j)
-                theirs = position(belief.mean[c, j] - teammate_state(belief, model, i, k))
-                cos = where(fresh, belief.heard_boresight[i, k] @ unit(theirs), -2.0)
-                best = where(cos > best_cos, vector(theirs, belief.heard_boresight[i, k]), best)
-                best_cos = maximum(cos, best_cos)
+                if k != i and j != model.own_track[k]:
+                    fresh = belief.heard_age[i, k] < model.miss_memory
+                    taken |= fresh & (belief.heard_target[i, k] == j)
             direction = to_body(q, unit(r)) if model.action_mode == TORQUE else unit(r)
             history = vector(
                 belief.entropy[c, j],
@@ -128,9 +185,11 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                 minimum(belief.since_seen[c, j], elapsed),
                 belief.since_miss[i, j],
             )
-            flags = vector(belief.visible[i, j], belief.target[i] == j, taken, best_cos > -2.0)
+            flags = vector(belief.visible[i, j], belief.target[i] == j, taken)
             P, boresight = belief.covariance[c, j], belief.boresight[i]
-            row = _track_row(P, r, direction, boresight, hill_rate, history, flags, best, model)
+            row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, model)
+            if model.n_catalogs == 1:
+                belief.sight[i, j] = sight
             write(out, b, column, row)
             column += TRACK_SIZE
             if model.unlabelled:
@@ -147,6 +206,11 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                     out, b, column, _teammate_row(age, offset, belief.heard_boresight[i, k], model)
                 )
                 column += TEAMMATE_SIZE
+    row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
+    for i in range(model.n_agents):
+        for j in range(model.n_tracks):
+            column = i * out.shape[2] + OWN_SIZE + j * row_size + TRACK_SIZE - 2
+            write(out, b, column, _teammates_sight(belief, model, i, j))
 
 
 @kernel

@@ -7,7 +7,6 @@ In those terms the dynamics are Euler's:
     J·d(spin)/dt = τ − spin × J·spin        dq/dt = ½·(q ⊗ spin − Ω ⊗ q)
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,12 +35,12 @@ def constants(s: Scenario) -> dict[str, Any]:
 @formula
 def rotation(q: Lanes) -> Lanes:
     """The matrix whose columns are the body's axes in the Hill frame."""
-    w, x, y, z = q
+    (w, x, y, z), (X, Y, Z) = q, 2 * q[1:]
     return np.array(
         [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+            [1 - z * Z - y * Y, x * Y - w * Z, x * Z + w * Y],
+            [x * Y + w * Z, 1 - z * Z - x * X, y * Z - w * X],
+            [x * Z - w * Y, y * Z + w * X, 1 - x * X - y * Y],
         ]
     )
 
@@ -68,7 +67,8 @@ def frame_rate(q: Lanes, belief: Block, model: Block) -> Lanes:
 
 
 def _product(a: Lanes, b: Lanes) -> Lanes:
-    return vector(a[0] * b[0] - a[1:] @ b[1:], b[1:] * a[0] + a[1:] * b[0] + cross(a[1:], b[1:]))
+    w, x, y, z = a
+    return np.array([[w, -x, -y, -z], [x, w, -z, y], [y, z, w, -x], [z, -y, x, w]]) @ b
 
 
 @formula
@@ -87,14 +87,22 @@ def looking_along(direction: Lanes) -> Lanes:
     return _product(vector(cos_yaw, 0.0, 0.0, sin_yaw), vector(cos_pitch, 0.0, sin_pitch, 0.0))
 
 
-def _runge_kutta(
-    q: Lanes, spin: Lanes, acceleration: Callable[[Lanes], Lanes], h: Lanes, frame: Lanes
+def _normalised(q: Lanes) -> Lanes:
+    """|q| is within 1e-8 of one, where this equals q/|q| to rounding."""
+    return q * (1.5 - 0.5 * (q @ q))
+
+
+@formula
+def _step_any_body(
+    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes]:
+    """The classical Runge–Kutta step."""
+    frame = vector(0.0, frame_spin(belief, model) * 0.5)
+
     def slope(y: Lanes) -> Lanes:
-        turning = _product(y[:4], vector(0.0, y[4:] * 0.5)) - _product(
-            vector(0.0, frame * 0.5), y[:4]
-        )
-        return vector(turning, acceleration(y[4:]))
+        q, w = y[:4], y[4:]
+        turning = _product(q, vector(0.0, w * 0.5)) - _product(frame, q)
+        return vector(turning, model.inverse_inertia @ (torque - cross(w, model.inertia @ w)))
 
     y = vector(q, spin)
     k1 = slope(y)
@@ -102,27 +110,35 @@ def _runge_kutta(
     k3 = slope(y + k2 * (h / 2))
     k4 = slope(y + k3 * h)
     y = y + (k1 + k4 + (k2 + k3) * 2.0) * (h / 6)
-    # |q| is within 1e-8 of one, where this equals q/|q| to rounding.
-    return y[:4] * (1.5 - 0.5 * (y[:4] @ y[:4])), y[4:]
+    return _normalised(y[:4]), y[4:]
 
 
-@formula
-def _step_any_body(
-    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
-) -> tuple[Lanes, Lanes]:
-    def acceleration(w: Lanes) -> Lanes:
-        return model.inverse_inertia @ (torque - cross(w, model.inertia @ w))
-
-    return _runge_kutta(q, spin, acceleration, h, frame_spin(belief, model))
+def _turn(u: Lanes, d: Lanes) -> Lanes:
+    """That step's four stages multiplied out, for h·dq/dt = q ⊗ (u − d to u + d) from q = 1."""
+    m = u @ u
+    return vector(
+        1.0 + m * ((m - d @ d) * (1 / 24) - 0.5),
+        u * (1.0 - m * (1 / 6)) + cross(u, d) * (1 / 3 - m * (1 / 12)),
+    )
 
 
 @formula
 def _step_sphere(
     q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes]:
-    """With J a multiple of the identity, spin × J·spin vanishes."""
-    return _runge_kutta(
-        q, spin, lambda _: torque * model.inverse_inertia[0, 0], h, frame_spin(belief, model)
+    """With J a multiple of the identity, the spin is linear in time. Its turn multiplies q on the
+    right, and the frame's on the left.
+    """
+    gained = torque * (model.inverse_inertia[0, 0] * h)
+    d = gained * (0.25 * h)
+    frame = _turn(frame_spin(belief, model) * (-0.5 * h), np.zeros(3))
+    return _normalised(_product(_product(frame, q), _turn(spin * (0.5 * h) + d, d))), spin + gained
+
+
+@formula
+def _acceleration(torque: Lanes, model: Block) -> Lanes:
+    return (
+        torque * model.inverse_inertia[0, 0] if model.spherical else model.inverse_inertia @ torque
     )
 
 
@@ -131,7 +147,7 @@ def turned(
     q: Lanes, spin: Lanes, torque: Lanes, period: float, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes, bool]:
     """Hold `torque` for `period` [s]. Return q, spin, and whether both are accurate."""
-    gained = model.inverse_inertia @ torque * period
+    gained = _acceleration(torque, model) * period
     turn = MAX_TURN if model.spherical else MAX_TUMBLE
     # A bound on (angle turned / turn)² with no root in it, since one substep nearly always does.
     swept = (spin @ spin + gained @ gained) * (2.0 * (period / turn) ** 2)
@@ -146,6 +162,11 @@ def turned(
             new_q, new_spin = _step_sphere(q, spin, torque, h, belief, model)
         else:
             new_q, new_spin = _step_any_body(q, spin, torque, h, belief, model)
-        q, spin = where(substeps > done, new_q, q), where(substeps > done, new_spin, spin)
+        if done:
+            new_q, new_spin = (
+                where(substeps > done, new_q, q),
+                where(substeps > done, new_spin, spin),
+            )
+        q, spin = new_q, new_spin
         done += 1
     return q, spin, accurate

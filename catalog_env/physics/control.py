@@ -116,7 +116,7 @@ def turn(truth: Block, belief: Block, model: Block, i: int) -> bool:
         truth.attitude[i], q = q, misaligned(q, truth.attitude_error[i])
     belief.attitude[i] = q
     truth.step_fuel[i] += norm(torque) * model.period
-    belief.torque[i] += torque / model.n_periods
+    belief.torque[i] += torque * (1.0 / model.n_periods)
     return accurate
 
 

@@ -36,13 +36,10 @@ def _insert(belief: Block, count: int, dot: Lanes, smear: float) -> None:
 @routine
 def expose(truth: Block, belief: Block, model: Block, i: int) -> int:
     """Put agent i's frame of one world in `belief.dot`, sorted by direction. Return its length."""
-    count = 0
-    for j in range(model.n_bodies):
-        if truth.seen[i, j]:
-            _insert(
-                belief, count, truth.measurement[i, j], truth.smear[i, j] if model.blurs else 0.0
-            )
-            count += 1
+    count = truth.n_detections[i]
+    for n in range(count):
+        smear = truth.smear[i, truth.detection[i, n]] if model.blurs else 0.0
+        _insert(belief, n, truth.measurement[i, n], smear)
     # The Poisson count, by walking its distribution.
     left = noise.uniform(noise.key(truth.seed, noise.CLUTTER, belief.step, i, 0), 0)
     chance = math.exp(-model.clutter_rate)

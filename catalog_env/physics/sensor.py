@@ -5,7 +5,7 @@ from typing import Any
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
-from catalog_env.compiler.functions import maximum, minimum, sqrt, where
+from catalog_env.compiler.functions import absolute, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import boresight, frame_rate, to_body, to_hill
@@ -41,8 +41,9 @@ def constants(s: Scenario) -> dict[str, Any]:
 @formula
 def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
     """Whether `offset` lies in the cone about the unit vector `axis`."""
-    distance = norm(offset)
-    return (axis @ offset >= cos_angle * distance) & (distance >= MIN_RANGE)
+    along, square = axis @ offset, offset @ offset
+    inside = along * absolute(along) >= cos_angle * absolute(cos_angle) * square
+    return inside & (square >= MIN_RANGE**2)
 
 
 @formula
@@ -86,35 +87,49 @@ def smear_variance(rate: Lanes, model: Block) -> Lanes:
 
 
 @routine
-def sense(truth: Block, belief: Block, model: Block) -> None:
-    """Measure every body that is truly in an agent's cone: its unit line of sight plus N(0, R)."""
-    for i in range(model.n_agents):
-        own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
-        axis = boresight(q) if model.drifts else belief.boresight[i]
-        for j in range(model.n_bodies):
-            offset, sigma = position(truth.body[j] - own), model.measurement_sigma
-            seen = within(axis, offset, model.cos_half_fov)
-            if model.has_blind_spots and anywhere(seen):
+def _detect(truth: Block, belief: Block, model: Block, i: int) -> None:
+    """List the bodies that agent i detects."""
+    own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+    axis, count = boresight(q) if model.drifts else belief.boresight[i], 0 * belief.step
+    for j in range(model.n_bodies):
+        seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
+        if anywhere(seen):
+            if model.has_blind_spots:
                 seen &= visible(own, truth.body[j], belief.sky, model)
-            if model.blurs and anywhere(seen):
-                rate = image_rate(
-                    truth.body[j] - own, to_hill(q, belief.spin[i] - frame_rate(q, belief, model))
-                )
+            if model.blurs:
+                turning = to_hill(q, belief.spin[i] - frame_rate(q, belief, model))
+                rate = image_rate(truth.body[j] - own, turning)
                 seen &= rate <= model.max_image_rate
                 truth.smear[i, j] = smear_variance(rate, model)
-                sigma = (
-                    sqrt(model.measurement_variance + truth.smear[i, j]) * model.measurement_noise
-                )
-            if model.detection_probability < 1.0 and anywhere(seen):
+            if model.detection_probability < 1.0:
                 chance = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
                 seen &= chance < model.detection_probability
-            if model.unlabelled:
-                truth.seen[i, j] = seen
-            else:
-                belief.detected[i, j] = seen
-            if anywhere(seen):
-                line = unit(offset)
-                if model.drifts:  # The camera measures in body axes, which the agent misplaces.
-                    line = to_hill(belief.attitude[i], to_body(q, line))
-                key = noise.key(truth.seed, noise.MEASUREMENT, belief.step, i, j)
-                truth.measurement[i, j] = line + noise.normal3(key, 0) * sigma
+            truth.detection[i, count] = j
+            count += seen
+        if not model.unlabelled:
+            belief.detected[i, j] = seen
+    truth.n_detections[i] = count
+
+
+@routine
+def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
+    """Body j's unit line of sight plus N(0, R)."""
+    line = unit(position(truth.body[j] - true_state(truth, belief, model, i)))
+    sigma = model.measurement_sigma
+    if model.blurs:
+        sigma = sqrt(model.measurement_variance + truth.smear[i, j]) * model.measurement_noise
+    if model.drifts:  # The camera measures in body axes, which the agent misplaces.
+        line = to_hill(belief.attitude[i], to_body(truth.attitude[i], line))
+    key = noise.key(truth.seed, noise.MEASUREMENT, belief.step, i, j)
+    return line + noise.normal3(key, 0) * sigma
+
+
+@routine
+def sense(truth: Block, belief: Block, model: Block) -> None:
+    """Measure every body that is detected. Each world works through its own list of them."""
+    for i in range(model.n_agents):
+        _detect(truth, belief, model, i)
+        n = 0
+        while anywhere(truth.n_detections[i] > n):
+            truth.measurement[i, n] = _measure(truth, belief, model, i, truth.detection[i, n])
+            n += 1

@@ -2,8 +2,8 @@
 
 from catalog_env.compiler import Array, Block, block, kernel, routine, write
 from catalog_env.compiler.vectors import vector
+from catalog_env.estimation.exchange import fuse_catalogs
 from catalog_env.estimation.filter import update_catalogs
-from catalog_env.estimation.fusion import fuse_catalogs
 from catalog_env.observation.features import observe
 from catalog_env.physics import noise
 from catalog_env.physics.control import note_attitudes
@@ -73,7 +73,7 @@ def step_blocks(
         else:
             update_catalogs(truth, belief, model)
         if model.fuses:
-            fuse_catalogs(truth, belief, model)
+            fuse_catalogs(truths, beliefs, model, b, len(actions))
         if model.has_blind_spots or model.unlabelled:
             predict_visibility(belief, model)
         note_misses(belief, model)

@@ -38,6 +38,7 @@ BELIEF = Schema(
     detected=Field("agents tracks", kind=bool),
     visible=Field("agents tracks", kind=bool),
     blank_looks=Field("agents tracks", kind=int),
+    sight=Field("agents tracks", (2,)),  # Its observation's angle and gain.
     since_miss=Field("agents tracks"),
     steady=Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
     last_look=Field("agents tracks", when="drifts"),  # [s] When it last measured the track.

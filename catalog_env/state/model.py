@@ -10,6 +10,7 @@ from catalog_env.scenario.subjects.tracking import shares_one_catalog
 TARGET, POINTING, TORQUE = range(3)  # model.action_mode
 UNLIMITED = 1e100
 PARTICLES = 256  # that stand for the objects not yet seen
+TILE = 32  # tracks whose messages are in flight at once, so that they stay in the cache
 
 
 def sizes(scenario: Scenario) -> dict[str, int]:
@@ -23,12 +24,14 @@ def sizes(scenario: Scenario) -> dict[str, int]:
     false_dots = math.ceil(clutter + 9 * math.sqrt(clutter) + 12) * (clutter > 0)
     axes |= {"bodies": bodies, "false_dots": false_dots, "dots": bodies + false_dots}
     axes["particles"] = 1 if scenario.labelled else PARTICLES
+    axes |= {"tile": min(TILE, scenario.n_tracks), "two": 2, "four": 4}
     return axes | optional_stages(scenario)
 
 
 def optional_stages(s: Scenario) -> dict[str, bool]:
     """The switches of stages that have fields of their own, which name them as their `when`."""
     return {
+        "fuses": s.share != "measurements" and not shares_one_catalog(s),
         "blurs": bool(s.max_image_rate_deg or s.exposure),
         "real_orbits": s.dynamics != "cwh",
         "has_drag": s.dynamics != "cwh" and s.ballistic_coefficient is not None,

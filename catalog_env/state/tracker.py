@@ -39,7 +39,6 @@ BELIEVED = SOLVER | {
     "promise": _field("tracks"),
 }
 TRUE = SOLVER | {
-    "seen": _field("agents bodies", kind=bool),
     "false_dot": _field("agents false_dots", (3,)),  # Zero where there is none.
     "match": _field("bodies", kind=int),  # The confirmed track that is the object's, or −1.
     "holder": _field("bodies", kind=int),  # The serial of the last one that was.

@@ -16,11 +16,20 @@ TRUTH = Schema(
     position_error=Field("agents", (3,), when="drifts"),
     attitude_error=Field("agents", (3,), when="drifts"),
     # Messages in flight.
-    measurement=Field("agents bodies", (3,)),
+    n_detections=Field("agents", kind=int),
+    detection=Field("agents bodies", kind=int),  # A list of the bodies that a camera detected,
+    measurement=Field("agents bodies", (3,)),  # and what it measured of each.
     smear=Field("agents bodies", when="blurs"),  # The variance that it adds [rad²].
-    sent_mean=Field("catalogs", (6,)),
-    sent_covariance=Field("catalogs", (6, 6), symmetric=True),
-    sent_age=Field("catalogs"),
+    sent_mean=Field("catalogs tile", (6,), when="fuses"),
+    sent_covariance=Field("catalogs tile", (6, 6), symmetric=True, when="fuses"),
+    sent_age=Field("catalogs tile", when="fuses"),
+    sent_digest=Field("catalogs tile", kind=int, when="fuses"),
+    held_digest=Field("catalogs tile", kind=int, when="fuses"),
+    # Two queues of estimates that wait to be fused.
+    pair=Field("two four", kind=int, when="fuses"),
+    pair_mean=Field("two", (6,), when="fuses"),
+    pair_covariance=Field("two two", (6, 6), symmetric=True, when="fuses"),
+    pair_digest=Field(kind=int, when="fuses"),
     # The score: of the last step, then sums over the episode.
     step_fuel=Field("agents"),
     step_costs=Field("agents", (3,)),

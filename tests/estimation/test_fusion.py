@@ -4,7 +4,8 @@ from numpy.linalg import inv, slogdet
 from scipy.stats import chi2
 
 from catalog_env.compiler import Field, Schema, Store, block, kernel
-from catalog_env.estimation.fusion import fused
+from catalog_env.compiler.vectors import vector
+from catalog_env.estimation.fusion import fused, outright
 from tests.reference import estimation
 
 PAIR = Schema("pair", mean=Field("two", (6,)), covariance=Field("two", (6, 6), symmetric=True))
@@ -92,3 +93,28 @@ def test_ici_is_consistent_under_common_information_where_naive_fusion_is_not():
     assert mean_nees(ci[0], ci[1][0]) < bound
     assert mean_nees((a @ inv(A) + b @ inv(B)) @ naive, naive) > 1.3 * bound
     assert slogdet(ici[1][0])[1] < slogdet(ci[1][0])[1]
+
+
+@kernel
+def try_pairs(memory, n_blocks, inverse):
+    for b in range(n_blocks):
+        pair = block(PAIR, memory, b)
+        keep, take, equal = outright(pair.covariance[0], pair.covariance[1], inverse)
+        pair.mean[0] = vector(keep, take, equal, 0.0, 0.0, 0.0)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_pair_is_settled_outright_only_where_the_slope_says_so(rule):
+    covariances = random_pairs(2000, 0.4)[1]
+    covariances[:, 1] *= np.geomspace(0.1, 10, 2000)[:, None, None]
+    covariances[:20, 1] = covariances[:20, 0] * (1 + np.repeat([1e-12, 1e-7], 10))[:, None, None]
+    store = Store(PAIR, 2000, {"two": 2})
+    store["covariance"] = covariances
+    try_pairs(store.memory, store.n_blocks, rule == "ici")
+    keep, take, equal = store["mean"][:, 0, :3].T == 1
+    ratios = np.linalg.eigvals(inv(covariances[:, 0]) @ covariances[:, 1]).real
+    power = 2 if rule == "ici" else 1
+    assert np.flatnonzero(equal).tolist() == list(range(10))
+    np.testing.assert_array_equal(keep, (((1 - ratios) / ratios**power).sum(axis=1) <= 0) & ~equal)
+    np.testing.assert_array_equal(take, ((1 - ratios) * ratios ** (power - 1)).sum(axis=1) >= 0)
+    assert min(keep.sum(), take.sum(), (~keep & ~take).sum()) > 100

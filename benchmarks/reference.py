@@ -1,0 +1,39 @@
+"""A world's step in a batch of 128, against the plain reference, which makes no observation."""
+
+from typing import Any
+
+import numpy as np
+
+import catalog_env
+from benchmarks.timing import REAL, RING, Workload, batch, best_of, report, rota
+from catalog_env.physics.network import fixed_links
+from tests.reference.tracker import UnlabelledWorld
+from tests.reference.world import World
+
+STEPS = 200
+
+
+def plain(scenario: Any = "paper", **options: Any) -> Workload:
+    s = catalog_env.load_scenario(scenario, **options)
+
+    def labelled() -> int:
+        world = World(s, 0, fixed_links(s))
+        for targets in rota(s, 1)[:STEPS]:
+            world.step(targets[0])
+        return STEPS
+
+    def unlabelled() -> int:
+        world = UnlabelledWorld(s.replace(action_mode="pointing"), 0)
+        for targets in rota(s, 1)[:STEPS]:
+            lines = (world.objects[targets[0]] - world.agents)[:, :3]
+            world.step(lines / np.linalg.norm(lines, axis=1, keepdims=True))
+        return STEPS
+
+    return labelled if s.labelled else unlabelled
+
+
+def main() -> None:
+    for name, options in ({"6 × 24 on a ring": RING} | {n: {"scenario": n} for n in REAL}).items():
+        us = best_of(2, ours=batch(128, **options), plain=plain(**options))
+        measured = f"{us['ours']:.1f} / {us['plain']:,.0f} µs"
+        report(name, measured, us["plain"] / us["ours"], "at least 200")

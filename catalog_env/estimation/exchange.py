@@ -1,0 +1,172 @@
+"""Which pairs of estimates are fused, and in what order. `fusion` has the equations.
+
+Each agent fuses, in index order, what those it hears held after their own update. Most pairs are
+equal, and most of the rest end in a copy. So the pairs that differ are gathered from all worlds,
+receivers and tracks into full vectors, and those that need eigenvalues are gathered again.
+"""
+
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Lanes,
+    anywhere,
+    block,
+    formula,
+    routine,
+    world,
+)
+from catalog_env.compiler.batches import lanes_of
+from catalog_env.compiler.functions import digest, minimum, where
+from catalog_env.compiler.matrices import upper
+from catalog_env.compiler.vectors import vector
+from catalog_env.estimation.fusion import fused, outright
+from catalog_env.state import BELIEF, TRUTH
+from catalog_env.state.model import TILE
+
+UNTRIED, HARD = range(2)  # The two queues. Lane n of a queue holds its pair n, of whichever world.
+
+
+@formula
+def _digest(mean: Lanes, covariance: Lanes) -> Lanes:
+    return digest(vector(mean, upper(covariance)))
+
+
+@routine
+def _broadcast(truth: Block, belief: Block, model: Block, tracks: range) -> None:
+    for k in range(model.n_catalogs):
+        for j in tracks:
+            t, x, P = j % TILE, belief.mean[k, j], belief.covariance[k, j]
+            truth.sent_mean[k, t], truth.sent_covariance[k, t] = x, P
+            truth.sent_age[k, t] = belief.since_seen[k, j]
+            truth.sent_digest[k, t] = truth.held_digest[k, t] = _digest(x, P)
+
+
+@routine
+def _enqueue(at: tuple[Array, Array, int], queue: int, n: int, pair: tuple[int, ...]) -> None:
+    (truths, beliefs, b), (w, i, k, j) = at, pair
+    lane, truth, belief = (
+        world(TRUTH, truths, WIDTH * b + n),
+        world(TRUTH, truths, w),
+        world(BELIEF, beliefs, w),
+    )
+    lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3] = pair
+    lane.pair_covariance[queue, 0] = belief.covariance[i, j]
+    lane.pair_covariance[queue, 1] = truth.sent_covariance[k, j % TILE]
+    if queue == HARD:
+        lane.pair_mean[0], lane.pair_mean[1] = belief.mean[i, j], truth.sent_mean[k, j % TILE]
+
+
+@routine
+def _pair(lane: Block, queue: int) -> tuple[int, int, int, int]:
+    """The world, the receiver, the sender and the track."""
+    return lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3]
+
+
+@routine
+def _fuse_hard(at: tuple[Array, Array, int], model: Block, count: int) -> None:
+    truths, beliefs, b = at
+    for n in range(count, WIDTH):  # Idle lanes repeat a pair, and so ask for no work of their own.
+        _enqueue(at, HARD, n, _pair(world(TRUTH, truths, WIDTH * b), HARD))
+    q = block(TRUTH, truths, b)
+    x, P = fused(
+        q.pair_mean[0],
+        q.pair_covariance[HARD, 0],
+        q.pair_mean[1],
+        q.pair_covariance[HARD, 1],
+        model.uses_ici,
+    )
+    q.pair_mean[0], q.pair_covariance[HARD, 0], q.pair_digest = x, P, _digest(x, P)
+    for n in range(count):
+        lane = world(TRUTH, truths, WIDTH * b + n)
+        w, i, _, j = _pair(lane, HARD)
+        belief = world(BELIEF, beliefs, w)
+        belief.mean[i, j], belief.covariance[i, j] = (
+            lane.pair_mean[0],
+            lane.pair_covariance[HARD, 0],
+        )
+        world(TRUTH, truths, w).held_digest[i, j % TILE] = lane.pair_digest
+
+
+@routine
+def _try(at: tuple[Array, Array, int], model: Block, count: int, hard: int) -> int:
+    """Settle pairs that end in a copy or a mean. Queue the rest; return that queue's length."""
+    truths, beliefs, b = at
+    q = block(TRUTH, truths, b)
+    keep, take, equal = outright(
+        q.pair_covariance[UNTRIED, 0], q.pair_covariance[UNTRIED, 1], model.uses_ici
+    )
+    for n in lanes_of(take, count):
+        w, i, k, j = _pair(world(TRUTH, truths, WIDTH * b + n), UNTRIED)
+        truth, belief, t = world(TRUTH, truths, w), world(BELIEF, beliefs, w), j % TILE
+        belief.mean[i, j], belief.covariance[i, j] = (
+            truth.sent_mean[k, t],
+            truth.sent_covariance[k, t],
+        )
+        truth.held_digest[i, t] = truth.sent_digest[k, t]
+    for n in lanes_of(equal, count):
+        w, i, k, j = _pair(world(TRUTH, truths, WIDTH * b + n), UNTRIED)
+        truth, belief, t = world(TRUTH, truths, w), world(BELIEF, beliefs, w), j % TILE
+        x = belief.mean[i, j] = (belief.mean[i, j] + truth.sent_mean[k, t]) * 0.5
+        P = belief.covariance[i, j] = (belief.covariance[i, j] + truth.sent_covariance[k, t]) * 0.5
+        truth.held_digest[i, t] = _digest(x, P)
+    for n in lanes_of(~(keep | take | equal), count):
+        _enqueue(at, HARD, hard, _pair(world(TRUTH, truths, WIDTH * b + n), UNTRIED))
+        hard = (hard + 1) % WIDTH
+        if hard == 0:
+            _fuse_hard(at, model, WIDTH)
+    return hard
+
+
+@routine
+def _sender(belief: Block, model: Block, i: int, turn: int) -> int:
+    """Of those whom agent i hears in any of these worlds, the one whose turn it is; or −1."""
+    for k in range(model.n_catalogs):
+        turn -= anywhere(belief.hears[i, k])
+        if turn < 0:
+            return k
+    return -1
+
+
+@routine
+def _take_turn(
+    at: tuple[Array, Array, int], model: Block, tracks: range, turn: int, lanes: int
+) -> bool:
+    """Let each agent fuse one sender's tracks: independent pairs. Return whether any heard."""
+    truths, beliefs, b = at
+    truth, belief, untried, hard, heard = (
+        block(TRUTH, truths, b),
+        block(BELIEF, beliefs, b),
+        0,
+        0,
+        False,
+    )
+    for i in range(model.n_catalogs):
+        k = _sender(belief, model, i, turn)
+        if k < 0:
+            continue
+        hears, heard = belief.hears[i, k], True
+        for j in tracks:
+            t, age = j % TILE, belief.since_seen[i, j]
+            belief.since_seen[i, j] = where(hears, minimum(age, truth.sent_age[k, t]), age)
+            for n in lanes_of(hears & (truth.held_digest[i, t] != truth.sent_digest[k, t]), lanes):
+                _enqueue(at, UNTRIED, untried, (WIDTH * b + n, i, k, j))
+                untried = (untried + 1) % WIDTH
+                if untried == 0:
+                    hard = _try(at, model, WIDTH, hard)
+    if untried:
+        hard = _try(at, model, untried, hard)
+    if hard:
+        _fuse_hard(at, model, hard)
+    return heard
+
+
+@routine
+def fuse_catalogs(truths: Array, beliefs: Array, model: Block, b: int, n_worlds: int) -> None:
+    for first in range(0, model.n_tracks, TILE):
+        tracks, turn = range(first, min(first + TILE, model.n_tracks)), 0
+        _broadcast(block(TRUTH, truths, b), block(BELIEF, beliefs, b), model, tracks)
+        while _take_turn(
+            (truths, beliefs, b), model, tracks, turn, min(WIDTH, n_worlds - WIDTH * b)
+        ):
+            turn += 1
