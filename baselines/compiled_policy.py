@@ -26,6 +26,7 @@ class CompiledPolicy(Policy):
     """Its kernel takes (beliefs, model, memory, actions, *rest). Memory starts at zero."""
 
     MEMORY: ClassVar[Schema]
+    _takes_threads = True
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
         return sizes(beliefs.scenario)

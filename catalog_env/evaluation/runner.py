@@ -1,7 +1,7 @@
 """Sharing out episodes in batches, and gathering their metrics."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from catalog_env.compiler import WIDTH, Array
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
-from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.statistics import estimates
+from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
 from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.resources import bytes_needed, require_memory
@@ -22,18 +23,11 @@ MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
 
 
 def _batches(trial: Trial, seeds: range, shares: int) -> list[range]:
-    """Split seeds into at least `shares`, so that memory stays small however many there are."""
+    """Split seeds into whole blocks for `shares` players, so small that memory stays small."""
     fitting = WIDTH * max(1, BATCH_BYTES // bytes_needed(trial.scenario, WIDTH))
-    size = min(MAX_BATCH, fitting, -(-len(seeds) // shares))
+    count = shares * -(-len(seeds) // (shares * min(MAX_BATCH, fitting)))
+    size = WIDTH * -(-len(seeds) // (WIDTH * count))
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
-
-
-def _in_this_process(
-    trials: Sequence[Trial], jobs: Sequence[tuple[int, range]], advance: Callable[[float], None]
-) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    for k, seeds in jobs:
-        share = len(seeds) / (trials[k].scenario.n_steps + 1)
-        yield k, seeds, play(trials[k], seeds, lambda _, share=share: advance(share))  # type: ignore[misc]
 
 
 def _result(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
@@ -56,6 +50,7 @@ def run(
 ) -> tuple[PolicyResult, ...]:
     """Play every trial on the same episodes."""
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
@@ -65,17 +60,19 @@ def run(
     values: list[dict[str, Array]] = [{} for _ in trials]
     hidden = not (progress and sys.stderr.isatty())
     bar = Progress(console=Console(stderr=True), transient=True, disable=hidden)
-    task = bar.add_task("Playing episodes", total=episodes * len(trials))
+    task = bar.add_task(f"Playing {escape(trials[0].scenario.name)}", total=episodes * len(trials))
     with cluster(workers, ray) as cpus, bar:
         # A few batches for each CPU keep all of them busy to the end.
         shares, seeds = max(1, -(-4 * cpus // len(trials))), range(seed, seed + episodes)
         jobs = [
-            (k, part) for k, trial in enumerate(trials) for part in _batches(trial, seeds, shares)
+            (k, part)
+            for k, trial in enumerate(trials)
+            for part in _batches(trial, seeds, shares if cpus else threads_for(trial))
         ]
         if cpus:
             finished = on_ray(trials, jobs)
         else:
-            finished = _in_this_process(trials, jobs, lambda amount: bar.advance(task, amount))
+            finished = in_this_process(trials, jobs, lambda amount: bar.advance(task, amount))
         for k, part, metrics in finished:
             bar.advance(task, len(part) if cpus else 0)
             for name, column in metrics.items():

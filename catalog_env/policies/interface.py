@@ -35,6 +35,7 @@ class Policy:
     action_mode: str | None = None  # The mode that it acts in; None for the scenario's.
     parameters: Any = None
     _last: _Decision | None = None
+    _takes_threads = False  # Its copies share nothing that they change, and release the GIL.
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.Parameters(**parameters)
