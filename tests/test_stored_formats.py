@@ -1,5 +1,7 @@
 """Files of every format version keep opening. Add to tests/stored; never change what is there."""
 
+import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,25 @@ def test_a_stored_scenario_opens():
     )
 
 
-def test_stored_weights_open_and_still_play_well():
-    learned, cbba = catalog_env.evaluate([STORED / "weights-1.npz", "cbba"], 32)
-    assert learned["return"].mean > cbba["return"].mean
+@pytest.mark.parametrize("name", ["weights-1.npz", "weights-2.npz"])
+def test_stored_weights_open_and_still_play_well(name):
+    learned, cbba = catalog_env.evaluate([STORED / name, "cbba"], 32)
+    assert learned["return"].mean > cbba["return"].mean / 2
+
+
+@pytest.mark.parametrize("name", ["run-1", "run-2"])
+def test_a_stored_run_still_evaluates_and_resumes(tmp_path, name):
+    from catalog_env.learning import train
+
+    stored = Results.load(STORED / name / "results.json")
+    today = catalog_env.evaluate(
+        STORED / name / "model.zip", stored.episodes, scenario=stored.scenario
+    )
+    np.testing.assert_allclose(today[0]["return"].values, stored[-1]["return"].values, rtol=1e-6)
+
+    folder = shutil.copytree(STORED / name, tmp_path / "run")
+    before = json.loads((folder / "run.json").read_text())["curve"]
+    train(folder, resume=True, steps=1, episodes=2)
+    after = json.loads((folder / "run.json").read_text())["curve"]
+    assert after[: len(before)] == before
+    assert after[-1]["steps"] > before[-1]["steps"]

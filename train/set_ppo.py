@@ -1,4 +1,4 @@
-"""The heart of catalog-train, to copy and change. `python train/set_ppo.py [steps]`"""
+"""PPO on the torch network, to copy and change. `python train/set_ppo.py [steps]`"""
 
 import sys
 

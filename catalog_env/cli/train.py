@@ -24,6 +24,9 @@ def train(
     assignments: Assignments = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that run.")] = False,
+    start_from: Annotated[
+        str | None, typer.Option(metavar="CHECKPOINT", help="Fine-tune a .zip, a .npz, or learned.")
+    ] = None,
     episodes: Annotated[int, typer.Option(help="Episodes in the final table.")] = 1000,
     everything: Everything = False,
 ) -> None:
@@ -39,6 +42,7 @@ def train(
         else None,
         resume=resume,
         overwrite=overwrite,
+        start_from=start_from,
         episodes=episodes,
         say=say,
     )

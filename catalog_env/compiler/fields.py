@@ -249,6 +249,26 @@ def _transpose(builder: Any, vectors: list[Any]) -> list[Any]:
 
 
 @intrinsic
+def read_into(typing_context: Any, like: Any, array: Any, number: Any, column: Any) -> Any:
+    """Return successive columns of a float32 array, as many as the vector `like` has."""
+
+    def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        pointers, vectors = _rows(context, builder, array, arguments[1:]), []
+        for first in range(0, like.shape[0], WIDTH):
+            count = min(WIDTH, like.shape[0] - first)
+            part = ir.VectorType(ir.FloatType(), count).as_pointer()
+            starts = [builder.bitcast(builder.gep(p, [_INT(first)]), part) for p in pointers]
+            padding = ir.VectorType(_LANE, WIDTH)([k % count for k in range(WIDTH)])
+            rows = [builder.load(start, align=4) for start in starts]
+            rows = [builder.shuffle_vector(row, row, padding) for row in rows]
+            vectors += _transpose(builder, rows)[:count]
+        doubles = [builder.fpext(vector, llvm_type(float, WIDTH)) for vector in vectors]
+        return pack(context, builder, like, doubles)
+
+    return like(like, array, types.int64, types.int64), generate
+
+
+@intrinsic
 def write(typing_context: Any, array: Any, number: Any, column: Any, values: Any) -> Any:
     """The inverse of `read`. A vector's elements go to successive columns."""
 

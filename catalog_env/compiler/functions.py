@@ -14,7 +14,7 @@ from catalog_env.compiler.tracing import Symbol, convert, kind_of
 
 TINY = 1e-150  # Keeps a division finite, and its square is still a normal double.
 # 2·atan(t)/t as a polynomial in t², interpolated at Chebyshev's nodes. It is good to 1e-8.
-_HALF_ANGLE = (
+_HALF_ANGLE: Any = (
     np.polynomial.Chebyshev.interpolate(lambda u: 2 * np.arctan(u**0.5) / u**0.5, 9, (0, 1))
     .convert(kind=np.polynomial.Polynomial, domain=(-1, 1))
     .coef.round(12)

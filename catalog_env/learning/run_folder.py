@@ -11,7 +11,6 @@ from stable_baselines3 import PPO
 from catalog_env.errors import InputError
 from catalog_env.files.outputs import atomic, write_text
 from catalog_env.policies.checkpoints import check_made_for, reading
-from catalog_env.policies.set_network import FORMAT_VERSION
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable
 
@@ -20,10 +19,13 @@ RESULTS, CURVE, LOGS = "results.json", "curve.png", "tensorboard"
 _FILES = (BEST, LAST, RECORD, RESULTS, CURVE, LOGS)
 
 
-def new_record(scenario: Scenario, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
+def new_record(
+    format_version: int, scenario: Scenario, seed: int, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """A run has the format version of its network."""
     packages = ("catalog-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version,
         "scenario": jsonable(dict(scenario)),
         "seed": seed,
         "settings": settings,

@@ -1,4 +1,4 @@
-"""PPO on the set network, with checkpoints and a running comparison against CBBA."""
+"""PPO, with checkpoints and a running comparison against CBBA."""
 
 import time
 from collections.abc import Callable
@@ -6,21 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.utils import ConstantSchedule
-from stable_baselines3.common.vec_env import VecMonitor
 
-from catalog_env.envs.sb3 import CatalogVecEnv
 from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate
 from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.results import Results
 from catalog_env.files.outputs import PathLike, check_folder
-from catalog_env.learning import run_folder
-from catalog_env.learning.sb3_policy import SetPolicy
-from catalog_env.policies.checkpoints import network_of
+from catalog_env.learning import recipes, run_folder
+from catalog_env.policies.checkpoints import NetworkPolicy, network_of, relabelled
 from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 from catalog_env.settings import Settings, parameter
@@ -28,19 +24,11 @@ from catalog_env.simulation.cautions import cautions, warn
 
 # Three sets of seeds that cannot meet: the final table's start at 0.
 VALIDATION_SEED, TRAINING_SEED = 2**61, 2**62
-VALIDATION_EPISODES, VALIDATIONS = 256, 15
+# The shares of a run after which it is validated.
+VALIDATIONS = (1 / 120, 1 / 60, 1 / 30, *(k / 15 for k in range(1, 16)))
 SAVE_EVERY = 15.0  # [s]
 BASELINES = ("cbba", "hysteresis:dwell=5,exclusive=true")
 CURVE_METRICS = ("return", "fuel", "clipped_integral")
-ROWS_PER_STEP = 2048  # Worlds × agents × tracks. It makes 128 worlds of the paper scenario.
-PPO_SETTINGS = {
-    "n_steps": 100,
-    "n_epochs": 3,
-    "gamma": 0.97,
-    "gae_lambda": 0.9,
-    "learning_rate": 2e-3,
-    "ent_coef": 0.0,
-}
 
 
 class _Request(Settings):
@@ -50,20 +38,20 @@ class _Request(Settings):
     episodes: int = parameter(1000, "Episodes in the final table.", ge=1, le=10**8)
 
 
-def _envs(scenario: Scenario) -> Any:
-    n_worlds = max(1, ROWS_PER_STEP // (scenario.n_agents * scenario.n_tracks))
-    return VecMonitor(CatalogVecEnv(n_worlds, scenario))
-
-
-def _new_model(scenario: Scenario, seed: int) -> Any:
-    envs = _envs(scenario)
-    settings: dict[str, Any] = PPO_SETTINGS | {"batch_size": 5 * envs.num_envs}
-    options = SetPolicy.options(scenario)
-    model: Any = PPO(
-        SetPolicy, envs, policy_kwargs=options, seed=seed % 2**32, device="cpu", **settings
-    )
-    model.run_record = run_folder.new_record(scenario, seed, settings | {"slots": envs.num_envs})
-    return model
+def _starting_point(start_from: Any, scenario: Scenario) -> tuple[NetworkPolicy, Scenario]:
+    """Return the network to fine-tune, and the scenario in its action mode."""
+    policy = load_policy(start_from)
+    if hasattr(policy, "_network_for"):
+        policy = policy._network_for(scenario)
+    if not isinstance(policy, NetworkPolicy):
+        raise InputError(
+            f"{policy} is not one of catalog-train's networks, so it cannot be fine-tuned."
+        )
+    if policy._compiled:
+        policy = relabelled(policy, scenario.labelled)
+    NetworkPolicy.check(policy, scenario)
+    same = scenario.action_mode == policy.action_mode
+    return policy, scenario if same else scenario.replace(action_mode=policy.action_mode)
 
 
 def _resumed_model(
@@ -76,7 +64,7 @@ def _resumed_model(
     for name, value in (record["scenario"] | {"seed": record["seed"]}).items():
         if asked[name] != value:
             raise InputError(f"{folder} was trained with {name}={value}, not {asked[name]}.")
-    model.set_env(_envs(problem))
+    recipes.reconnect(model, problem)
     return model, problem
 
 
@@ -84,11 +72,17 @@ def _means(result: PolicyResult) -> dict[str, float]:
     return {name: result[name].mean for name in CURVE_METRICS}
 
 
+def _validation_episodes(s: Scenario) -> int:
+    """Fewer where they are long or large, so that validation takes a small share of a run."""
+    return min(max(2**22 // (s.n_steps * s.n_agents * s.n_tracks), 16), 256)
+
+
 def _validate(model: Any, scenario: Scenario) -> bool:
     """Add a point to the learning curve, and return whether it is the best so far."""
     policy = network_of(model.policy.state_dict(), model.policy.made_for)
-    means = _means(evaluate(policy, VALIDATION_EPISODES, VALIDATION_SEED, scenario)[0])
     record = model.run_record
+    episodes = record.get("validation_episodes", 256)
+    means = _means(evaluate(policy, episodes, VALIDATION_SEED, scenario)[0])
     best = all(means["return"] > point["return"] for point in record["curve"])
     record["curve"].append({"steps": model.num_timesteps, "seconds": record["seconds"], **means})
     for name, mean in means.items():
@@ -111,12 +105,11 @@ def _learn(model: Any, scenario: Scenario, folder: Path, say: Callable[[str], No
     began, saved = time.monotonic() - record["seconds"], time.monotonic()
     progress = _progress(record, model.num_timesteps)
     while progress < 1:
-        rate = record["settings"]["learning_rate"] * (1.02 - progress)
-        model.lr_schedule = ConstantSchedule(rate)
+        recipes.anneal(model, progress)
         model.learn(model.n_steps * model.n_envs, reset_num_timesteps=False)
         record["seconds"] = time.monotonic() - began
         before, progress = progress, _progress(record, model.num_timesteps)
-        due = int(progress * VALIDATIONS) > int(before * VALIDATIONS)
+        due = any(before < share <= progress for share in VALIDATIONS)
         best = due and _validate(model, scenario)
         if due or time.monotonic() - saved > SAVE_EVERY:
             run_folder.save(model, folder, best)
@@ -126,10 +119,8 @@ def _learn(model: Any, scenario: Scenario, folder: Path, say: Callable[[str], No
             now, cbba = record["curve"][-1], record["baselines"]["cbba"]
             say(
                 f"{min(progress, 1):4.0%} {model.num_timesteps:>12,} steps {now['seconds']:5.0f} s"
-                f"   fuel {now['fuel']:.3g} (cbba {cbba['fuel']:.3g})   clipped integral "
-                f"{now['clipped_integral']:,.0f} (cbba {cbba['clipped_integral']:,.0f})"
-                + "   best"
-                * best
+                f"   return {now['return']:.3g} (cbba {cbba['return']:.3g})"
+                f"   fuel {now['fuel']:.3g} (cbba {cbba['fuel']:.3g})" + "   best" * best
             )
 
 
@@ -143,6 +134,7 @@ def train(
     scenario: ScenarioLike | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    start_from: PathLike | None = None,
     episodes: int = 1000,
     say: Callable[[str], None] = lambda message: None,
     **overrides: Any,
@@ -150,6 +142,7 @@ def train(
     """Train for `minutes` (10 by default) or `steps`, and compare the best policy with baselines.
 
     Resumed with neither, a run finishes the length that it was given; with one, it adds that much.
+    `start_from` is a checkpoint, "learned" or "ppo", to fine-tune as a new run.
     """
     from catalog_env.learning.curve import draw_curve
 
@@ -158,17 +151,23 @@ def train(
         raise InputError("Give minutes or steps, not both.")
     if resume and overwrite:
         raise InputError("Give resume or overwrite, not both.")
+    if resume and start_from is not None:
+        raise InputError("Give resume or start_from, not both.")
     folder = check_folder(out)
     if resume:
         model, problem = _resumed_model(folder, scenario, request.seed, overrides)
     else:
         problem = load_scenario(scenario or "paper", **overrides)
+        start = None
+        if start_from is not None:
+            start, problem = _starting_point(start_from, problem)
         if not overwrite:
             run_folder.require_vacant(folder)
         warn(cautions(problem))
         problem = problem._as_preset()  # What the baselines make of it is no concern of the user's.
-        model = _new_model(problem, request.seed or 0)
-        baselines = evaluate(BASELINES, VALIDATION_EPISODES, VALIDATION_SEED, problem)
+        model = recipes.new_model(problem, request.seed or 0, start)
+        count = model.run_record["validation_episodes"] = _validation_episodes(problem)
+        baselines = evaluate(BASELINES, count, VALIDATION_SEED, problem)
         model.run_record["baselines"] = {entry.policy: _means(entry) for entry in baselines}
         run_folder.vacate(folder)
     record = model.run_record

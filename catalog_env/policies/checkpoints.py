@@ -15,12 +15,15 @@ from catalog_env.files.assignments import value_text
 from catalog_env.files.outputs import PathLike, atomic, check_output
 from catalog_env.files.text import check_format_version
 from catalog_env.observation.layout import ObservationLayout
-from catalog_env.policies import set_network
+from catalog_env.policies import cue_network, set_network
+from catalog_env.policies.cues import n_track_cues
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 
 SET_POLICY_HOME = "catalog_env.learning.sb3_policy"
+CUE_POLICY_HOME = "catalog_env.learning.cue_policy"
+OUR_HOMES = (SET_POLICY_HOME, CUE_POLICY_HOME)
 
 
 @contextlib.contextmanager
@@ -38,25 +41,39 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def check_made_for(made_for: Mapping[str, Any]) -> None:
-    check_format_version(made_for["format_version"], set_network.FORMAT_VERSION)
+    check_format_version(made_for["format_version"], cue_network.FORMAT_VERSION)
     if made_for["layout"] not in set_network.LAYOUTS.values():
         raise InputError("it was made for another observation layout than this environment's.")
     if made_for["action_mode"] not in ("target", "pointing", "torque"):
         raise InputError(f"it names an unknown action_mode, {made_for['action_mode']!r}.")
 
 
+def _shapes(made_for: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    if made_for["format_version"] == set_network.FORMAT_VERSION:
+        layers = set_network.layer_shapes(made_for).items()
+        return {f"{k}_weight": s for k, s in layers} | {f"{k}_bias": s[:1] for k, s in layers}
+    width = made_for["width"]
+    if type(width) is not int or width <= 0 or width % 16 or made_for["action_mode"] != "target":
+        raise InputError("its network must choose targets, and have a multiple of 16 as its width.")
+    layers = cue_network.layer_shapes(width, set_network.is_labelled(made_for)).items()
+    return {"layers": (sum(inputs * outputs for _, (inputs, outputs) in layers),)}
+
+
 class NetworkPolicy(Policy):
-    """The set network's most likely action, for any number of agents and tracks."""
+    """A trained network's most likely action, for any number of agents and tracks."""
+
+    _takes_threads = True
 
     def __init__(self, weights: Mapping[str, Array], made_for: Mapping[str, Any]) -> None:
         check_made_for(made_for)
         self.made_for, self.action_mode = dict(made_for), made_for["action_mode"]
-        # In double precision, so that how episodes are batched does not tip a choice.
-        self.weights = {name: np.array(values, float) for name, values in weights.items()}
-        for name, shape in set_network.layer_shapes(made_for).items():
-            weight, bias = self.weights[f"{name}_weight"], self.weights[f"{name}_bias"]
-            if (weight.shape, bias.shape) != (shape, shape[:1]):
-                raise InputError(f"its layer {name} has the wrong shape.")
+        self._compiled = made_for["format_version"] == cue_network.FORMAT_VERSION
+        # NumPy runs in double precision, so that how episodes are batched does not tip a choice.
+        kind = np.float32 if self._compiled else float
+        self.weights = {name: np.array(values, kind) for name, values in weights.items()}
+        for name, shape in _shapes(made_for).items():
+            if self.weights[name].shape != shape:
+                raise InputError(f"its {name} has the wrong shape.")
         for name, values in self.weights.items():
             if not np.isfinite(values).all():
                 raise InputError(f"its {name} holds NaN or infinity.")
@@ -70,6 +87,10 @@ class NetworkPolicy(Policy):
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         self._check_labels(beliefs.scenario)
+        if self._compiled and worlds.all():
+            layout = ObservationLayout.of(beliefs.scenario)
+            count = beliefs.n_worlds * layout.n_agents
+            self._pass = cue_network.Pass(layout, self.made_for["width"], count, keeps=False)
 
     def check(self, scenario: Scenario) -> None:
         self._check_labels(scenario)
@@ -80,17 +101,31 @@ class NetworkPolicy(Policy):
             )
 
     def act(self, beliefs: Beliefs) -> Array:
-        observations, scenario = beliefs.observations, beliefs.scenario
-        flat = observations.reshape(-1, observations.shape[-1]).astype(float)
-        output, _ = set_network.forward(
-            set_network.NUMPY,
-            self.weights,
-            flat,
-            ObservationLayout.of(scenario),
-            scenario.action_mode,
-        )
+        observations, layout = beliefs.observations, ObservationLayout.of(beliefs.scenario)
+        flat = observations.reshape(-1, layout.size)
+        if self._compiled:
+            output = self._pass.forwards(self.weights["layers"], flat)[:, :-1]
+        else:
+            output, _ = set_network.forward(
+                set_network.NUMPY,
+                self.weights,
+                flat.astype(float),
+                layout,
+                self.made_for["action_mode"],
+            )
         output = output.reshape(*observations.shape[:2], -1)
         return output.argmax(axis=-1) if self.action_mode == "target" else output
+
+
+def relabelled(policy: NetworkPolicy, labelled: bool) -> NetworkPolicy:
+    """A compiled network for the other layout: its first layer gains, or loses, the slots' cues."""
+    width, layers = policy.made_for["width"], policy.weights["layers"]
+    had = width * n_track_cues(set_network.is_labelled(policy.made_for))
+    embed = np.pad(layers[:had], (0, width * n_track_cues(False)))[: width * n_track_cues(labelled)]
+    made_for = policy.made_for | {"layout": set_network.LAYOUTS[labelled]}
+    changed = NetworkPolicy({"layers": np.append(embed, layers[had:])}, made_for)
+    changed.name = policy.name
+    return changed
 
 
 def network_of(state: Mapping[str, Any], made_for: Mapping[str, Any]) -> NetworkPolicy:
@@ -111,9 +146,9 @@ def _read_model(path: Path) -> Policy:
         require_training_extra("Reading it")
         import torch
 
-        # Our own class, and no subclass of it, is known without unpickling anything.
+        # Our own classes, and no subclass of them, are known without unpickling anything.
         home, made_for = data["policy_class"]["__module__"], data["policy_kwargs"].get("made_for")
-        if home == SET_POLICY_HOME and isinstance(made_for, dict):
+        if home in OUR_HOMES and isinstance(made_for, dict):
             state = torch.load(archive.open("policy.pth"), "cpu", weights_only=True)
             return network_of(state, made_for)
     from catalog_env.policies.sb3_model import read_model
@@ -122,7 +157,7 @@ def _read_model(path: Path) -> Policy:
     if made_for := getattr(model.network, "made_for", None):
         check_made_for(made_for)
         model.action_mode = made_for["action_mode"]
-        if home == SET_POLICY_HOME:
+        if home in OUR_HOMES:
             return network_of(model.network.state_dict(), made_for)
     return model
 

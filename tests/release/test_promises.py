@@ -2,19 +2,16 @@
 
 import importlib
 import json
-import shutil
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 import pytest
 
-import catalog_env
 from tests.release import offer
 
 PINNED = Path(__file__).with_name("0.1.0")
 INTERFACE = json.loads((PINNED / "interface.json").read_text())
-RUN = Path(__file__).parents[1] / "stored/run-1"
 
 
 def test_every_public_name_still_takes_the_same_calls():
@@ -70,18 +67,3 @@ def test_a_seed_gives_the_released_episode(preset, mode):
 @pytest.mark.parametrize("policy", offer.POLICIES)
 def test_a_baseline_keeps_its_figures(policy):
     assert_as_released(policy, offer.policy_figures(policy))
-
-
-def test_a_released_run_folder_still_evaluates_and_resumes(tmp_path):
-    from catalog_env.learning import train
-
-    stored = catalog_env.Results.load(RUN / "results.json")
-    today = catalog_env.evaluate(RUN / "model.zip", stored.episodes, scenario=stored.scenario)
-    np.testing.assert_allclose(today[0]["return"].values, stored[-1]["return"].values, rtol=1e-6)
-
-    folder = shutil.copytree(RUN, tmp_path / "run")
-    before = json.loads((folder / "run.json").read_text())["curve"]
-    train(folder, resume=True, steps=1, episodes=2)
-    after = json.loads((folder / "run.json").read_text())["curve"]
-    assert after[: len(before)] == before
-    assert after[-1]["steps"] > before[-1]["steps"]

@@ -1,0 +1,100 @@
+"""The compiled network as a Stable-Baselines3 actor-critic policy."""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.distributions import Distribution
+
+from catalog_env.learning.sb3_policy import SetPolicy
+from catalog_env.policies import cue_network
+from catalog_env.scenario import Scenario
+
+
+class _Network(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, weights: Any, observations: Any, memory: Any, unused: Any) -> Any:
+        context.memory, context.unused = memory, unused
+        context.save_for_backward(weights)
+        return torch.from_numpy(memory.forwards(weights.detach().numpy(), observations))
+
+    @staticmethod
+    def backward(context: Any, slopes: Any) -> Any:
+        memory, context.memory = context.memory, None
+        if memory is None:
+            raise RuntimeError("A pass through CuePolicy can be followed backwards only once.")
+        gradient = memory.backwards(context.saved_tensors[0].detach().numpy(), slopes.numpy())
+        context.unused[len(slopes), True] = memory
+        return torch.from_numpy(gradient), None, None, None
+
+
+class CuePolicy(SetPolicy):
+    """For target mode. It runs on the CPU, on `threads` threads of its own."""
+
+    threads = 1
+
+    @staticmethod
+    def options(scenario: Scenario, width: int = 48) -> dict[str, Any]:
+        made_for = SetPolicy.options(scenario, width)["made_for"]
+        return {
+            "made_for": made_for | {"format_version": cue_network.FORMAT_VERSION},
+            "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+        }
+
+    def _apply(self, *arguments: Any, **keywords: Any) -> Any:
+        """It stays where it is, even if its model is loaded to a GPU."""
+        return self
+
+    def _build(self, lr_schedule: Any) -> None:
+        shapes = cue_network.layer_shapes(self.made_for["width"], self.layout.labelled)
+        layers = [
+            torch.nn.init.orthogonal_(torch.empty(shape), 0.01 if name in ("head", "top") else 1.0)
+            for name, shape in shapes.items()
+        ]
+        self.weights = torch.nn.ParameterDict({"layers": torch.cat([w.ravel() for w in layers])})
+        optimizer: Any = self.optimizer_class
+        self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+        self._unused: dict[tuple[int, bool], cue_network.Pass] = {}
+
+    def _outputs(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return each action's log-probability, and the value."""
+        weights, seen = self.weights["layers"], observations.detach().cpu().numpy()
+        key = len(seen), torch.is_grad_enabled()
+        memory = self._unused.pop(key, None)
+        memory = memory or cue_network.Pass(self.layout, self.made_for["width"], *key, self.threads)
+        if key[1]:
+            out = _Network.apply(weights, seen, memory, self._unused)
+        else:
+            out = torch.from_numpy(memory.forwards(weights.detach().numpy(), seen))
+            self._unused[key] = memory
+        logits, value = out.split(self.layout.n_tracks + 1, dim=1)
+        # Along the first axis, torch works on many observations at once.
+        return logits.T.contiguous().log_softmax(0), value
+
+    def _think(self, observations: Any) -> tuple[Distribution, torch.Tensor]:
+        logs, value = self._outputs(observations)
+        distribution: Any = self.action_dist
+        return distribution.proba_distribution(logs.T), value
+
+    # A torch distribution takes longer to set up than the network does to run, so these use none.
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
+        logs, value = self._outputs(obs)
+        if deterministic:
+            actions = logs.argmax(0, keepdim=True)
+        else:
+            totals = _probabilities(logs).cumsum(0)
+            actions = (totals < (1 - torch.rand(len(value))) * totals[-1]).sum(0, keepdim=True)
+        return actions[0], value, logs.gather(0, actions)[0]
+
+    def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
+        logs, value = self._outputs(obs)
+        chosen = logs.gather(0, actions.long().reshape(1, -1))[0]
+        return value, chosen, -(_probabilities(logs) * logs).sum(0)
+
+    def predict_values(self, obs: Any) -> torch.Tensor:
+        return self._outputs(obs)[1]
+
+
+def _probabilities(logs: torch.Tensor) -> torch.Tensor:
+    """Kept clear of subnormal numbers, which are very slow."""
+    return logs.clamp(min=-30).exp()

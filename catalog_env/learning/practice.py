@@ -1,0 +1,107 @@
+"""The episodes that catalog-train learns from."""
+
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
+from catalog_env.compiler.batches import blocks_of
+from catalog_env.compiler.functions import minimum, sqrt, where
+from catalog_env.envs.cohort import CLIPPED, FUEL, REWARD
+from catalog_env.envs.sb3 import CatalogVecEnv
+from catalog_env.scenario import Scenario
+from catalog_env.state import BELIEF
+
+PHASES = 8  # Groups of worlds that are at different points of their episodes.
+MEMORY = 1000  # [steps] of the running mean cost
+LASTING = 0.4  # The share of the horizon for which a change in error is taken to last.
+
+
+@formula
+def _expected_error(P: Lanes, model: Block) -> Lanes:
+    """A normal error's mean length is 0.80 to 0.92 of its root mean square."""
+    return minimum(0.85 * sqrt(np.trace(P[:3, :3])), model.error_cutoff)
+
+
+@kernel
+def _expected_gospa(beliefs: Array, model: Block, out: Array) -> None:
+    """Write to `out` (W, 1) the GOSPA that the covariances predict, averaged over catalogs."""
+    for b in blocks_of(len(out)):
+        belief, total = block(BELIEF, beliefs, b), 0.0
+        for c in range(model.n_catalogs):
+            for j in range(model.n_tracks):
+                error = _expected_error(belief.covariance[c, j], model)
+                total += where(belief.confirmed[j], error, 0.0) if model.unlabelled else error
+        if model.unlabelled:
+            total += belief.missing * (model.error_cutoff / 2)
+        write(out, b, 0, total / (model.n_catalogs * model.n_bodies))
+
+
+class Practice(CatalogVecEnv):
+    """`CatalogVecEnv` with the changes that let one set of settings serve every scenario.
+
+    - An agent pays for the whole team's catalogs, as the score does, and for its own fuel.
+    - It pays for the error that the covariances predict, since the true one is mostly luck. A look
+      is credited at once with what it will save, by a potential that changes no optimal policy.
+    - Rewards are divided by the running mean cost over a horizon, so that values are near −1.
+    - First episodes are cut to different lengths, so that every update sees all their parts.
+
+    The observation has the time that is left, so an episode's end is not bootstrapped.
+    """
+
+    def __init__(
+        self,
+        n_worlds: int,
+        scenario: Scenario,
+        gamma: float,
+        memory: dict[str, float],
+        threads: int = 1,
+    ) -> None:
+        """`memory` keeps the running mean from one run to the next."""
+        super().__init__(n_worlds, scenario, threads=threads)
+        self._gamma, self._memory, self._steps = gamma, memory, 0
+        self._cut_at = np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES
+        self._returns = np.zeros(n_worlds)
+
+    def reset(self) -> Array:
+        observations = super().reset()
+        self._ahead = self._errors()[1]
+        return observations
+
+    def _errors(self) -> tuple[Array, Array]:
+        """The price (W, 1) of the team's expected error for this step, and for those ahead."""
+        s, beliefs, price = self.scenario, self.beliefs, np.zeros((self._batch.n_worlds, 1))
+        if not s.error_weight:
+            return price, price
+        _expected_gospa(beliefs._store.memory, beliefs._model, price)
+        price *= s.error_weight * s.time_step * s.n_agents
+        steps = np.minimum(s.n_steps - beliefs.step, LASTING / (1 - self._gamma))
+        return price, price * steps[:, None]
+
+    def _rewards(self, costs: Array) -> Array:
+        s, memory, before = self.scenario, self._memory, self._ahead
+        error, self._ahead = self._errors()
+        clipped = costs[..., CLIPPED].sum(axis=1, keepdims=True)
+        cost = s.entropy_weight * clipped + s.fuel_weight * costs[..., FUEL] + error
+        memory["steps"] = min(memory.get("steps", 0) + 1, MEMORY)
+        mean = memory.get("cost", 0.0)
+        memory["cost"] = mean = mean + (float(cost.mean()) - mean) / memory["steps"]
+        rewards = before - self._gamma * self._ahead - cost
+        return (rewards * ((1 - self._gamma) / max(mean, 1e-30))).astype(np.float32).ravel()
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        batch = self._batch
+        infos: list[dict[str, Any]] = []  # SB3 reads only those of slots that have ended.
+        observations, costs = batch.step(batch.by_agent(self._actions))
+        self._steps += 1
+        self._returns += costs[..., REWARD].sum(axis=1)
+        rewards, ended = self._rewards(costs), batch.ended | (self._cut_at == self._steps)
+        if ended.any():
+            infos = [{}] * self.num_envs
+            if batch.any_ended:
+                mean = self._returns[batch.ended].mean()
+                infos[0] = {"episode": {"r": mean, "l": self.scenario.n_steps}}
+            self._returns[ended] = 0.0
+            batch.restart(ended)
+            observations, self._ahead = batch.observe(), self._errors()[1]
+        return observations.reshape(self.num_envs, -1), rewards, ended.repeat(self._n_agents), infos
