@@ -8,17 +8,16 @@ and `evaluate` compares policies on common episodes.
 import importlib
 from typing import Any
 
-import gymnasium
-import pettingzoo
-
 from catalog_env._version import __version__
 from catalog_env.envs.aec import CatalogAECEnv as env
+from catalog_env.envs.ids import register_ids
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
 from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
+from catalog_env.evaluation.scoring import score
 from catalog_env.missions import import_mission
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
@@ -48,20 +47,12 @@ __all__ = [
     "parallel_env",
     "point_nmt",
     "record",
+    "score",
     "spiral_nmt",
     "sweep",
 ]
 
-gymnasium.register(
-    "CatalogMaintenance-v0",
-    entry_point="catalog_env.envs.single:CatalogEnv",
-    vector_entry_point="catalog_env.envs.vector:CatalogVectorEnv",
-)
-if hasattr(pettingzoo, "register"):  # Older releases have no registry.
-    pettingzoo.register(
-        "parallel", "catalog_env/catalog_maintenance-v0", "catalog_env:parallel_env"
-    )
-    pettingzoo.register("aec", "catalog_env/catalog_maintenance-v0", "catalog_env:env")
+register_ids()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,34 +2,36 @@
 
 import contextlib
 import inspect
-import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from catalog_env._version import __version__
+from catalog_env.cli import benchmark
 from catalog_env.cli.options import (
+    POLICY_HELP,
+    AsJson,
     Assignments,
     Episodes,
     Everything,
     RayAddress,
+    ResultsFile,
     ScenarioName,
     Seed,
     Workers,
+    deliver,
     new_app,
     say,
     scenario_from,
-    show,
 )
-from catalog_env.evaluation import api, storage
+from catalog_env.evaluation import api
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
-from catalog_env.files.outputs import PICTURE_SUFFIXES, check_folder, check_output, staged
+from catalog_env.files.outputs import check_folder, check_output, staged
 from catalog_env.missions import WITHIN, import_mission
 from catalog_env.policies.loading import describe_failure, installed_policies, load_policy
 from catalog_env.scenario.files import scenario_text
@@ -37,11 +39,6 @@ from catalog_env.scenario.presets import PRESETS
 
 app = new_app("Compare policies for satellite catalog maintenance.")
 
-POLICY_HELP = (
-    "A name such as hysteresis:dwell=5, a file's function such as mine.py:act, or model.zip."
-)
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
-ResultsFile = Annotated[Path | None, typer.Option(help="Save the results, as .json or .csv.")]
 PlotFile = Annotated[Path | None, typer.Option(help="Draw the frontier, as .png, .pdf or .svg.")]
 
 
@@ -58,33 +55,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def _deliver(
-    work: Callable[[], Results],
-    as_json: bool,
-    everything: bool,
-    out: Path | None,
-    plot: Path | None,
-) -> None:
-    """Check the outputs, do the work, and print and save its results."""
-    if out:
-        check_output(out, storage.SUFFIXES)
-    if plot:
-        check_output(plot, PICTURE_SUFFIXES)
-    with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
-        results = work()
-    # Files first, since a closed pipe ends the program; and the results are printed come what may.
-    try:
-        for path, save in ((out, results.save), (plot, results.plot)):
-            if path:
-                save(path)
-                say(f"Saved {path}")
-    finally:
-        if as_json:
-            print(json.dumps(results.to_dict()))
-        else:
-            show(results, everything)
 
 
 @app.command()
@@ -104,7 +74,7 @@ def evaluate(
     """Compare policies on common episodes. With none named: the paper's comparison."""
     chosen = policies or api.PAPER_COMPARISON
     problem = scenario_from(scenario, assignments, chosen)
-    _deliver(
+    deliver(
         lambda: api.evaluate(
             chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray
         ),
@@ -113,6 +83,10 @@ def evaluate(
         out,
         plot,
     )
+
+
+app.command()(benchmark.score)
+app.command()(benchmark.tasks)
 
 
 @app.command()
@@ -135,7 +109,7 @@ def sweep(
     """Evaluate policies over a grid of their own or the scenario's parameters."""
     problem, axes = scenario_from(scenario, assignments, policies), split_assignments(over)
     grid = {name: [parse_value(part) for part in split_commas(text)] for name, text in axes.items()}
-    _deliver(
+    deliver(
         lambda: api.sweep(
             policies, grid, episodes, seed, problem, progress=True, workers=workers, ray=ray
         ),
@@ -157,7 +131,7 @@ def rerun(
     ray: RayAddress = None,
 ) -> None:
     """Run a saved evaluation again. This runs any policy files that it names."""
-    _deliver(
+    deliver(
         lambda: api.rerun(Results.load(results), progress=True, workers=workers, ray=ray),
         as_json,
         everything,

@@ -1,7 +1,11 @@
 """Options that several commands take, and how every command starts and ends."""
 
+import contextlib
+import json
 import sys
 import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,9 +15,17 @@ from catalog_env.errors import InputError
 from catalog_env.evaluation import table
 from catalog_env.evaluation.episodes import scenario_for
 from catalog_env.evaluation.results import Results
+from catalog_env.evaluation.scores import Scores
 from catalog_env.files.assignments import parse_assignments
+from catalog_env.files.outputs import PICTURE_SUFFIXES, check_output
+from catalog_env.files.results import SUFFIXES
 from catalog_env.scenario import Scenario
 
+POLICY_HELP = (
+    "A name such as hysteresis:dwell=5, a file's function such as mine.py:act, or model.zip."
+)
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+ResultsFile = Annotated[Path | None, typer.Option(help="Save the results, as .json or .csv.")]
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]
 Assignments = Annotated[
     list[str] | None,
@@ -47,6 +59,35 @@ def say(message: str) -> None:
 
 def show(results: Results, everything: bool) -> None:
     table.show(results, Console(width=None if sys.stdout.isatty() else 100), everything)
+
+
+def deliver(
+    work: Callable[[], Results | Scores],
+    as_json: bool,
+    everything: bool,
+    out: Path | None,
+    plot: Path | None,
+) -> None:
+    """Check the outputs, do the work, and print and save its results."""
+    if out:
+        check_output(out, SUFFIXES)
+    if plot:
+        check_output(plot, PICTURE_SUFFIXES)
+    with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
+        results = work()
+    # Files first, since a closed pipe ends the program; and the results are printed come what may.
+    try:
+        for path, save in ((out, results.save), (plot, results.plot)):
+            if path:
+                save(path)
+                say(f"Saved {path}")
+    finally:
+        if as_json:
+            print(json.dumps(results.to_dict()))
+        elif isinstance(results, Scores):
+            print(results)
+        else:
+            show(results, everything)
 
 
 def run(app: typer.Typer, program: str) -> None:

@@ -19,6 +19,10 @@ from catalog_env.scenario.subjects.attitude import UnstableLoop
 from catalog_env.simulation.cautions import cautions, no_effect
 
 
+class PolicyFailure(InputError):
+    """A policy raised an error, or gave an action that is none."""
+
+
 class _Failure(Exception):
     """The policy failed at the step given."""
 
@@ -139,6 +143,6 @@ def play(
         step, cause = failure.args[0], failure.__cause__ or failure
     found = _culprit(trial, seeds, step + 1)
     which = f"seed {found[0]}" if len(found) == 1 else f"seeds {found[0]} to {found[-1]}"
-    raise InputError(
+    raise PolicyFailure(
         f"{trial.policy} failed on {which} at step {step}. {describe_failure(cause)}"
     ) from cause

@@ -76,10 +76,10 @@ def as_text(results: Records, everything: bool = False) -> str:
     text = io.StringIO()
     console = Console(file=text, width=100, force_jupyter=False, force_terminal=False)
     show(results, console, everything)
-    return _printable("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
+    return printable("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Put plainer signs for any that standard output cannot encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for sign, plain in (("±", "+-"), ("·", "."), ("–", "-")):

@@ -1,0 +1,26 @@
+"""The environments' ids, in Gymnasium's and PettingZoo's registries."""
+
+from typing import Any
+
+import gymnasium
+import pettingzoo
+
+from catalog_env.scenario.tasks import TASKS
+
+
+def _register(gymnasium_id: str, pettingzoo_id: str, **options: Any) -> None:
+    gymnasium.register(
+        gymnasium_id,
+        entry_point="catalog_env.envs.single:CatalogEnv",
+        vector_entry_point="catalog_env.envs.vector:CatalogVectorEnv",
+        kwargs=options,
+    )
+    if hasattr(pettingzoo, "register"):  # Older releases have no registry.
+        pettingzoo.register("parallel", pettingzoo_id, "catalog_env:parallel_env", kwargs=options)
+        pettingzoo.register("aec", pettingzoo_id, "catalog_env:env", kwargs=options)
+
+
+def register_ids() -> None:
+    _register("CatalogMaintenance-v0", "catalog_env/catalog_maintenance-v0")
+    for task in TASKS.values():
+        _register(task.gymnasium_id, task.pettingzoo_id, scenario=task.name, info="flat")
