@@ -33,7 +33,7 @@ def run_command(line, capsys):
     # These take minutes or start Ray, and have tests of their own. Here they only have to parse.
     if program == "catalog-train":
         command.make_context(program, arguments)
-    elif {"reproduce", "--workers", "--ray"} & set(arguments) or ".zip" in line:
+    elif {"reproduce", "score", "--workers", "--ray"} & set(arguments) or ".zip" in line:
         command.commands[arguments[0]].make_context(program, arguments[1:])
     else:
         capsys.readouterr()
@@ -80,9 +80,9 @@ def test_every_table_of_results_is_generated(page):
     assert not re.findall(r"^\|.*\d ± \d.*", text, re.MULTILINE)
 
 
-def test_the_parameter_and_observation_tables_are_those_of_the_code():
-    made = {block.kind: block for block in blocks(ROOT / "docs/environment.md")}
-    for kind in ("parameters", "observation"):
+def test_the_parameter_observation_and_task_tables_are_those_of_the_code():
+    made = {block.kind: block for page in PAGES for block in blocks(page)}
+    for kind in ("parameters", "observation", "tasks"):
         assert made[kind].text == made[kind].made()
 
 
@@ -90,7 +90,7 @@ def test_the_parameter_and_observation_tables_are_those_of_the_code():
 @pytest.mark.parametrize(
     ("page", "number", "policy"),
     [
-        ("README.md", 0, "lookahead"),
+        ("docs/policies.md", 0, "lookahead"),
         ("docs/policies.md", 0, "cbba"),
         ("docs/scenarios.md", 1, "hysteresis"),
     ],
@@ -104,10 +104,24 @@ def test_a_row_of_results_is_what_todays_code_gives(page, number, policy):
     row = next(line for line in block.text.splitlines() if f"| `{policy}` |" in line)
     # Another processor rounds otherwise, and a long episode can then take another course.
     for printed, today in zip(row.split("|")[-1 - len(cells) : -1], cells, strict=True):
+        if " to " in today:  # A median
+            continue
         (mean, width), (expected, _) = (
             map(float, cell.replace(",", "").split("±")) for cell in (printed, today)
         )
         assert mean == pytest.approx(expected, abs=width / 2)
+
+
+@pytest.mark.slow
+def test_a_score_on_the_leaderboard_is_what_todays_code_gives():
+    today = catalog_env.score("learned", "paper")[0].total
+    for page in ("README.md", "docs/benchmark.md"):
+        printed = re.search(r"\| `learned` \| target \| ([\d.]+)", (ROOT / page).read_text("utf-8"))
+        assert today.low < float(printed[1]) < today.high
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {catalog_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_every_policy_and_public_name_is_documented():

@@ -48,10 +48,8 @@ def _fly(scenario: Scenario, steady: float) -> Slews:
     blurred = np.zeros(len(angle), bool)
     for step in range(MAX_STEPS):
         worlds.step(aims, observe=False)
-        before, angle = (
-            angle,
-            np.arccos((worlds.beliefs.boresights * aims).sum(axis=(1, 2)).clip(-1, 1)),
-        )
+        before = angle
+        angle = np.arccos((worlds.beliefs.boresights * aims).sum(axis=(1, 2)).clip(-1, 1))
         crossing = ((before - inside) / np.maximum(before - angle, 1e-9)).clip(0, 1)
         # A look is taken at a step's end, on average half a step after the crossing.
         rate = np.linalg.norm(worlds.beliefs.rates[:, 0, 1:], axis=-1)

@@ -14,6 +14,7 @@ from catalog_env.baselines.cbba import CBBA
 from catalog_env.baselines.glide import Glide
 from catalog_env.baselines.hysteresis import Hysteresis
 from catalog_env.baselines.idle import Idle
+from catalog_env.baselines.learned import Learned
 from catalog_env.baselines.lookahead import Lookahead
 from catalog_env.baselines.ppo import PPO
 from catalog_env.baselines.random_actions import Random
@@ -27,6 +28,7 @@ __all__ = [
     "Glide",
     "Hysteresis",
     "Idle",
+    "Learned",
     "Lookahead",
     "Random",
     "RoundRobin",

@@ -5,6 +5,7 @@ from baselines.cbba import CBBA
 from baselines.glide import Glide
 from baselines.hysteresis import Hysteresis
 from baselines.idle import Idle
+from baselines.learned import Learned
 from baselines.lookahead import Lookahead
 from baselines.ppo import PPO
 from baselines.random_actions import Random
@@ -18,6 +19,7 @@ __all__ = [
     "Glide",
     "Hysteresis",
     "Idle",
+    "Learned",
     "Lookahead",
     "Random",
     "RoundRobin",

@@ -86,10 +86,8 @@ class CatalogVecEnv(Face, VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         batch = self._batch
         observations, costs = batch.step(batch.by_agent(self._actions))
-        observations, costs = (
-            observations.reshape(self.num_envs, -1),
-            costs.reshape(self.num_envs, -1),
-        )
+        observations = observations.reshape(self.num_envs, -1)
+        costs = costs.reshape(self.num_envs, -1)
         dones = batch.ended.repeat(self._n_agents)
         if self._infos.plain and not batch.any_ended:
             infos = [

@@ -45,11 +45,8 @@ def _broadcast(truth: Block, belief: Block, model: Block, tracks: range) -> None
 @routine
 def _enqueue(at: tuple[Array, Array, int], queue: int, n: int, pair: tuple[int, ...]) -> None:
     (truths, beliefs, b), (w, i, k, j) = at, pair
-    lane, truth, belief = (
-        world(TRUTH, truths, WIDTH * b + n),
-        world(TRUTH, truths, w),
-        world(BELIEF, beliefs, w),
-    )
+    lane = world(TRUTH, truths, WIDTH * b + n)
+    truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
     lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3] = pair
     lane.pair_covariance[queue, 0] = belief.covariance[i, j]
     lane.pair_covariance[queue, 1] = truth.sent_covariance[k, j % TILE]
@@ -69,22 +66,14 @@ def _fuse_hard(at: tuple[Array, Array, int], model: Block, count: int) -> None:
     for n in range(count, WIDTH):  # Idle lanes repeat a pair, and so ask for no work of their own.
         _enqueue(at, HARD, n, _pair(world(TRUTH, truths, WIDTH * b), HARD))
     q = block(TRUTH, truths, b)
-    x, P = fused(
-        q.pair_mean[0],
-        q.pair_covariance[HARD, 0],
-        q.pair_mean[1],
-        q.pair_covariance[HARD, 1],
-        model.uses_ici,
-    )
+    A, B = q.pair_covariance[HARD, 0], q.pair_covariance[HARD, 1]
+    x, P = fused(q.pair_mean[0], A, q.pair_mean[1], B, model.uses_ici)
     q.pair_mean[0], q.pair_covariance[HARD, 0], q.pair_digest = x, P, _digest(x, P)
     for n in range(count):
         lane = world(TRUTH, truths, WIDTH * b + n)
         w, i, _, j = _pair(lane, HARD)
-        belief = world(BELIEF, beliefs, w)
-        belief.mean[i, j], belief.covariance[i, j] = (
-            lane.pair_mean[0],
-            lane.pair_covariance[HARD, 0],
-        )
+        world(BELIEF, beliefs, w).mean[i, j] = lane.pair_mean[0]
+        world(BELIEF, beliefs, w).covariance[i, j] = lane.pair_covariance[HARD, 0]
         world(TRUTH, truths, w).held_digest[i, j % TILE] = lane.pair_digest
 
 
@@ -93,16 +82,13 @@ def _try(at: tuple[Array, Array, int], model: Block, count: int, hard: int) -> i
     """Settle pairs that end in a copy or a mean. Queue the rest; return that queue's length."""
     truths, beliefs, b = at
     q = block(TRUTH, truths, b)
-    keep, take, equal = outright(
-        q.pair_covariance[UNTRIED, 0], q.pair_covariance[UNTRIED, 1], model.uses_ici
-    )
+    A, B = q.pair_covariance[UNTRIED, 0], q.pair_covariance[UNTRIED, 1]
+    keep, take, equal = outright(A, B, model.uses_ici)
     for n in lanes_of(take, count):
         w, i, k, j = _pair(world(TRUTH, truths, WIDTH * b + n), UNTRIED)
         truth, belief, t = world(TRUTH, truths, w), world(BELIEF, beliefs, w), j % TILE
-        belief.mean[i, j], belief.covariance[i, j] = (
-            truth.sent_mean[k, t],
-            truth.sent_covariance[k, t],
-        )
+        belief.mean[i, j] = truth.sent_mean[k, t]
+        belief.covariance[i, j] = truth.sent_covariance[k, t]
         truth.held_digest[i, t] = truth.sent_digest[k, t]
     for n in lanes_of(equal, count):
         w, i, k, j = _pair(world(TRUTH, truths, WIDTH * b + n), UNTRIED)
@@ -134,13 +120,8 @@ def _take_turn(
 ) -> bool:
     """Let each agent fuse one sender's tracks: independent pairs. Return whether any heard."""
     truths, beliefs, b = at
-    truth, belief, untried, hard, heard = (
-        block(TRUTH, truths, b),
-        block(BELIEF, beliefs, b),
-        0,
-        0,
-        False,
-    )
+    truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+    untried, hard, heard = 0, 0, False
     for i in range(model.n_catalogs):
         k = _sender(belief, model, i, turn)
         if k < 0:
@@ -163,10 +144,9 @@ def _take_turn(
 
 @routine
 def fuse_catalogs(truths: Array, beliefs: Array, model: Block, b: int, n_worlds: int) -> None:
+    at, lanes = (truths, beliefs, b), min(WIDTH, n_worlds - WIDTH * b)
     for first in range(0, model.n_tracks, TILE):
         tracks, turn = range(first, min(first + TILE, model.n_tracks)), 0
         _broadcast(block(TRUTH, truths, b), block(BELIEF, beliefs, b), model, tracks)
-        while _take_turn(
-            (truths, beliefs, b), model, tracks, turn, min(WIDTH, n_worlds - WIDTH * b)
-        ):
+        while _take_turn(at, model, tracks, turn, lanes):
             turn += 1

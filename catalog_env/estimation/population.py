@@ -27,10 +27,8 @@ def _spread(s: Scenario) -> Array:
 
 
 def constants(s: Scenario) -> dict[str, Any]:
-    spread, prior = (
-        _spread(s),
-        np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3),
-    )
+    spread = _spread(s)
+    prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
     # Multiples of irrational numbers fill the cube more evenly than chance would.
     steps = np.outer(np.arange(sizes(s)["particles"]) + 1, np.sqrt([2, 3, 5, 7, 11, 13]))
     return {

@@ -79,9 +79,8 @@ def _threads() -> int:
 def new_model(scenario: Scenario, seed: int, start: NetworkPolicy | None) -> Any:
     """A model with fresh weights, or with the network and weights of `start`."""
     compiled = start._compiled if start else scenario.action_mode == "target"
-    kind, settings = (
-        (CuePolicy, _cue_settings(scenario)) if compiled else (SetPolicy, _set_settings(scenario))
-    )
+    kind: Any = CuePolicy if compiled else SetPolicy
+    settings = _cue_settings(scenario) if compiled else _set_settings(scenario)
     options = kind.options(scenario, start.made_for["width"]) if start else kind.options(scenario)
     if start:
         settings |= {name: GENTLER * settings[name] for name in ("learning_rate", "ent_coef")}

@@ -98,10 +98,8 @@ def _two_line_set(file: str, name: str, lines: list[tuple[int, str]]) -> Record:
     except InputError as error:
         record.fault = str(error)
         return record
-    elements, record.designator = (
-        Satrec.twoline2rv(first.ljust(68), second.ljust(68)),
-        designator(first[9:17]),
-    )
+    elements = Satrec.twoline2rv(first.ljust(68), second.ljust(68))
+    record.designator = designator(first[9:17])
     _attach(
         record,
         elements,

@@ -48,10 +48,8 @@ def _from_xml(file: str, text: str) -> Iterator[Record]:
 
 
 def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
-    above, separator = (
-        text.count("\n", 0, start),
-        max(",;\t|", key=text[start:].partition("\n")[0].count),
-    )
+    above = text.count("\n", 0, start)
+    separator = max(",;\t|", key=text[start:].partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text[start:]), delimiter=separator, skipinitialspace=True)
     header = [name.strip().upper() for name in next(reader)]
     if repeated := [name for name in header if name and header.count(name) > 1]:

@@ -163,10 +163,8 @@ def turned(
         else:
             new_q, new_spin = _step_any_body(q, spin, torque, h, belief, model)
         if done:
-            new_q, new_spin = (
-                where(substeps > done, new_q, q),
-                where(substeps > done, new_spin, spin),
-            )
+            new_q = where(substeps > done, new_q, q)
+            new_spin = where(substeps > done, new_spin, spin)
         q, spin = new_q, new_spin
         done += 1
     return q, spin, accurate

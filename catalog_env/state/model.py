@@ -16,10 +16,8 @@ TILE = 32  # tracks whose messages are in flight at once, so that they stay in t
 def sizes(scenario: Scenario) -> dict[str, int]:
     catalogs = 1 if shares_one_catalog(scenario) else scenario.n_agents
     axes = {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
-    bodies, clutter = (
-        scenario.n_objects + scenario.n_agents * scenario.track_teammates,
-        scenario.clutter_rate,
-    )
+    bodies = scenario.n_objects + scenario.n_agents * scenario.track_teammates
+    clutter = scenario.clutter_rate
     # A frame holds every object, and so many false dots that more come once in 10¹⁵ frames.
     false_dots = math.ceil(clutter + 9 * math.sqrt(clutter) + 12) * (clutter > 0)
     axes |= {"bodies": bodies, "false_dots": false_dots, "dots": bodies + false_dots}

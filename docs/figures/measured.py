@@ -3,6 +3,7 @@
 import csv
 import functools
 import itertools
+import json
 import shutil
 import subprocess
 import sys
@@ -20,7 +21,7 @@ Commands = list[list[str]]
 _MODULES = {"catalog-env": "catalog_env", "catalog-train": "catalog_env.cli.train"}
 
 
-def _run(program: str, *arguments: object) -> str:
+def run_program(program: str, *arguments: object) -> str:
     command = [sys.executable, "-m", _MODULES.get(program, program), *map(str, arguments)]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
@@ -28,7 +29,7 @@ def _run(program: str, *arguments: object) -> str:
 @functools.cache
 def _results(*command: str) -> Results:
     with tempfile.TemporaryDirectory() as folder:
-        _run(*command, "--out", path := Path(folder, "results.json"))
+        run_program(*command, "--out", path := Path(folder, "results.json"))
         return Results.load(path)
 
 
@@ -42,7 +43,7 @@ def _options(command: list[str], among: Commands | None = None) -> str:
     given = (
         [value for value in given if not all(value in other for other in among)] if among else given
     )
-    return " ".join(f"`{value}`" for value in given) or ("" if among else "`paper`")
+    return " ".join(f"`{value}`" for value in given) or ("–" if among else "`paper`")
 
 
 def _played(commands: Commands) -> Commands:
@@ -94,7 +95,7 @@ def coverage(words: list[str], commands: Commands) -> str:
 @functools.cache
 def _verdicts(*command: str) -> list[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
-        _run(*command, "--out", folder)
+        run_program(*command, "--out", folder)
         with open(Path(folder, "verdicts.csv"), encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))
 
@@ -116,28 +117,46 @@ def sensitivity(words: list[str], commands: Commands) -> str:
 
 def picture(words: list[str], commands: Commands) -> str:
     """The command draws the picture that its last word names, and `words` describe it."""
-    _run(*commands[0])
+    run_program(*commands[0])
     return f"![{' '.join(words)}]({commands[0][-1]})"
 
 
 def benchmark(names: list[str], commands: Commands) -> str:
-    printed = _run("benchmarks", *names).splitlines()
+    printed = run_program("benchmarks", *names).splitlines()
     return "\n".join(["```text", *(line[2:] for line in printed if line.startswith("  ")), "```"])
 
 
 def training(metrics: list[str], commands: Commands) -> str:
-    """Each run's policy, and its paired difference from CBBA. A finished run is not repeated."""
-    rows = []
+    """Each run's policy, and its paired lead over `lookahead`. A finished run is not repeated."""
+    rows, lookahead = [], _results("catalog-env", "evaluate", "lookahead", "--episodes", "1000")[0]
     for command in commands:
         folder = Path(command[command.index("--out") + 1])
         if not (folder / "results.json").exists():
-            _run(*command, "--overwrite")
-        cbba, *_, learned = Results.load(folder / "results.json")
-        cells = (f"{learned[name]} ({(learned - cbba)[name]:+})" for name in metrics)
-        rows.append([f"`{folder.name}`", *cells])
+            run_program(*command, "--overwrite")
+        learned, run = (
+            Results.load(folder / "results.json")[-1],
+            json.loads((folder / "run.json").read_text()),
+        )
+        passed = [p for p in run["curve"] if p["return"] > run["baselines"]["cbba"]["return"]]
+        rows.append(
+            [
+                f"`{folder.name}`",
+                f"{run['curve'][-1]['steps'] / 1e6:.1f} million",
+                f"{passed[0]['seconds']:.0f} s" if passed else "never",
+                *(learned[name] for name in metrics),
+                f"{(learned - lookahead)['return']:+}",
+            ]
+        )
         if len(rows) == 1:
             shutil.copy(folder / "curve.png", "docs/curve.png")
-    return table(["Run", *(f"{_heading(name)} (from CBBA's)" for name in metrics)], rows)
+    header = [
+        "Run",
+        "Agent-steps",
+        "Past CBBA by",
+        *map(_heading, metrics),
+        "Return less `lookahead`'s",
+    ]
+    return table(header, rows)
 
 
 MAKERS = {

@@ -9,11 +9,11 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from docs.figures import measured, reference
+from docs.figures import leaderboard, measured, reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MAKERS = measured.MAKERS | reference.MAKERS
+MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS
 SLOW = ("benchmark", "training")
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 

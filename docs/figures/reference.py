@@ -1,8 +1,9 @@
 """Tables that are read off the code."""
 
-from catalog_env import ObservationLayout, Scenario
+from catalog_env import ObservationLayout, Scenario, load_scenario
 from catalog_env.files.assignments import value_text
 from catalog_env.scenario.parameters import SECTIONS
+from catalog_env.scenario.tasks import TASKS, Task
 from docs.figures.markdown import table
 
 
@@ -13,6 +14,28 @@ def parameters(words: list[str], commands: list[list[str]]) -> str:
             row = [f"`{name}`", value_text(field.default), field.description or ""]
             sections.setdefault(section.capitalize() or "General", []).append(row)
     return "\n\n".join(table([k, "Default", "Meaning"], rows) for k, rows in sections.items())
+
+
+def tasks(words: list[str], commands: list[list[str]]) -> str:
+    def row(task: Task) -> list[object]:
+        s = load_scenario(task.name)
+        size = f"{s.n_agents}, {s.n_objects}, {s.n_steps:,}"
+        return [
+            f"`{task.name}`",
+            f"`{task.gymnasium_id}`",
+            size,
+            f"{task.episodes:,}",
+            task.difficulty,
+        ]
+
+    header = [
+        "Task",
+        "Gymnasium id",
+        "Agents, objects, steps",
+        "Episodes scored",
+        "What makes it hard",
+    ]
+    return table(header, map(row, TASKS.values()))
 
 
 def observation(words: list[str], commands: list[list[str]]) -> str:
@@ -28,4 +51,4 @@ def observation(words: list[str], commands: list[list[str]]) -> str:
     )
 
 
-MAKERS = {"parameters": parameters, "observation": observation}
+MAKERS = {"parameters": parameters, "tasks": tasks, "observation": observation}

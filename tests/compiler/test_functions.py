@@ -1,8 +1,16 @@
 import numpy as np
 import pytest
 
-from catalog_env.compiler import Field, Schema, Store, block, kernel, write
-from catalog_env.compiler.functions import atan2, cos_sin, exp, log
+from catalog_env.compiler import Field, Schema, Store, block, formula, kernel, write
+from catalog_env.compiler.functions import (
+    absolute,
+    atan2,
+    cos_sin,
+    exp,
+    log,
+    short_angle,
+    short_log,
+)
 from catalog_env.compiler.matrices import eigenpairs
 from catalog_env.compiler.vectors import tangents, unit, vector
 from catalog_env.physics import noise
@@ -23,6 +31,11 @@ CASE = Schema(
 COUNT = 2003
 
 
+@formula
+def shortened(y, cos, sin):
+    return vector(short_log(y), short_angle(absolute(sin), cos))
+
+
 @kernel
 def compute(memory, out, n_blocks):
     for b in range(n_blocks):
@@ -31,6 +44,7 @@ def compute(memory, out, n_blocks):
         first, second = tangents(unit(vector(cos, sin, case.x)))
         write(out, b, 0, vector(log(case.y), exp(case.x), atan2(case.y, case.x), cos, sin))
         write(out, b, 5, vector(first, second, noise.normal3(noise.key(case.seed, 3, 7, 1, 2), 0)))
+        write(out, b, 14, shortened(case.y, cos, sin))
         case.values, case.axes = eigenpairs(case.matrix)
         case.table[case.row] += 10.0
         case.flag = case.x > 0
@@ -44,7 +58,7 @@ def computed():
     roots = random.normal(size=(COUNT, 6, 6)) * 10 ** random.uniform(-3, 3, (COUNT, 6, 1))
     roots[:5] = np.eye(6)
     store["matrix"] = roots @ roots.transpose(0, 2, 1)
-    out = np.empty((COUNT, 14))
+    out = np.empty((COUNT, 16))
     compute(store.memory, out, store.n_blocks)
     return store, out
 
@@ -81,10 +95,16 @@ def test_an_index_that_differs_by_world_reaches_that_worlds_row(computed):
 def test_noise_is_splitmix64_and_standard_normal(computed):
     from scipy.stats import kstest
 
-    normals = computed[1][:, 11:]
+    normals = computed[1][:, 11:14]
     assert draws.splitmix(0, 0) == 0xE220A8397B1DCDAF  # The generator's published first output.
     expected = [draws.normals(3, seed, 3, 7, 1, 2) for seed in range(COUNT)]
     np.testing.assert_allclose(normals, expected, atol=1e-13)
     assert kstest(normals.ravel(), "norm").pvalue > 0.01
     neighbours = np.corrcoef(np.hstack([normals[1:], normals[:-1]]).T)
     assert np.abs(neighbours - np.eye(6)).max() < 4 / np.sqrt(COUNT)
+
+
+def test_the_short_functions_are_good_to_single_precision(computed):
+    store, out = computed
+    np.testing.assert_allclose(out[:, 14], np.log(store["y"]), rtol=1e-8)
+    np.testing.assert_allclose(out[:, 15], np.abs(np.angle(np.exp(1j * store["x"]))), rtol=1e-8)

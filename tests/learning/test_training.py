@@ -78,3 +78,29 @@ def test_learned_control_trains_and_a_run_is_never_overwritten_unasked(tmp_path,
 
 def test_there_must_be_a_run_to_resume(python):
     assert "no run to resume" in python(*TRAIN, "--out", "run", "--resume", status=2).stderr
+
+
+@pytest.mark.parametrize("start", ["learned", "ppo"])
+def test_fine_tuning_starts_from_the_checkpoints_weights(tmp_path, start):
+    train(tmp_path, start_from=start, steps=1, episodes=2, n_objects=5, duration=40)
+    run, options = record(tmp_path), {"n_objects": 5, "duration": 40}
+    (before,) = catalog_env.evaluate(start, 256, training.VALIDATION_SEED, **options)
+    assert run["curve"][0]["return"] == before["return"].mean != run["curve"][1]["return"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start_from": "cbba"}, "cannot be fine-tuned"),
+        ({"start_from": "absent.npz"}, "no such checkpoint"),
+        ({"start_from": "ppo", "scenario": "breakup"}, "cannot play this scenario"),
+        ({"start_from": "learned", "action_mode": "torque"}, "made for action_mode=target"),
+        ({"start_from": "ppo", "resume": True}, "not both"),
+    ],
+)
+def test_a_start_that_does_not_fit_is_refused_before_anything_is_written(
+    tmp_path, options, message
+):
+    with pytest.raises(InputError, match=message):
+        train(tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()

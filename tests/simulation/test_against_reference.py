@@ -50,6 +50,7 @@ CASES = {
         "ci": {"fusion": "ci", "packet_loss": 0.3},
         "measurements": {"share": "measurements"},
         "estimates": {"share": "estimates"},
+        "more tracks than a tile": {"n_objects": 37, "fov_deg": 90, "duration": 8},
     }.items()
 }
 

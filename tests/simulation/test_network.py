@@ -179,3 +179,22 @@ def test_too_few_rounds_save_messages_and_leave_conflicts():
     few, many = asked(1), asked(100)
     assert few["auction_messages"].values.max() <= 10 * 200
     assert few["conflicts"].mean > many["conflicts"].mean
+
+
+def test_pairs_gathered_from_many_worlds_fuse_as_each_worlds_do_alone():
+    options = {
+        "scenario": "swarm",
+        "n_agents": 5,
+        "n_objects": 40,
+        "fov_deg": 60,
+        "packet_loss": 0.4,
+    }
+    targets = np.random.default_rng(0).integers(40, size=(4, 11, 5)).repeat(8, axis=0)
+    envs = started_batch(11, **options)
+    for step in targets:
+        envs.step(step)
+    for world in (0, 7, 10):
+        env = started(world, **options)
+        for step in targets:
+            env.step(step[world])
+        assert_identical(env.snapshot(), envs.snapshot()[world])

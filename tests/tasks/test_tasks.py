@@ -1,0 +1,67 @@
+"""A task is frozen. If a change here is meant, it takes a new id; never pin an id again."""
+
+import json
+
+import gymnasium
+import numpy as np
+import pettingzoo
+import pytest
+
+import catalog_env
+from catalog_env import InputError, baselines
+from catalog_env.evaluation.scoring import SEED
+from tests.tasks import frozen
+
+NAMES = ("paper", "swarm", "inspector", "formation", "breakup")
+tasks = pytest.mark.parametrize("task", NAMES)
+
+
+@tasks
+def test_a_tasks_parameters_and_episodes_are_those_pinned(task):
+    pinned, today = json.loads(frozen.path_of(task).read_text()), frozen.definition(task)
+    assert {name: today[name] for name in pinned["definition"]} == pinned["definition"]
+    for name, values in frozen.episodes(task).items():
+        np.testing.assert_allclose(values, pinned["episodes"][name], 1e-5, 1e-5, err_msg=name)
+
+
+@tasks
+def test_every_face_has_the_task_with_flat_infos(task):
+    name = f"catalog_env:Catalog{task.capitalize()}-v0"
+    single, batch = gymnasium.make(name), gymnasium.make_vec(name, 2)
+    parallel, turns = (
+        pettingzoo.make(kind, f"catalog_env/{task}-v0") for kind in ("parallel", "aec")
+    )
+    observation, info = single.reset(seed=3)
+    observations, infos = parallel.reset(seed=3)
+    turns.reset(seed=3)
+    np.testing.assert_array_equal(observation, np.concatenate(list(observations.values())))
+    np.testing.assert_array_equal(observation, batch.reset(seed=3)[0][0])
+    np.testing.assert_array_equal(turns.observe("agent_1"), observations["agent_1"])
+    stepped = single.step(single.action_space.sample())[4]
+    assert info.keys() == stepped.keys() == infos["agent_0"].keys() == turns.infos["agent_0"].keys()
+    assert dict(single.unwrapped.scenario) == dict(catalog_env.load_scenario(task))
+
+
+def test_the_command_lists_them(cli):
+    lines = cli("tasks").stdout.splitlines()
+    assert [line.partition(":")[0] for line in lines if line[0] != " "] == list(NAMES)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("task", "episodes"), list(zip(NAMES, (200, 4, 24, 24, 24), strict=True)))
+def test_learned_beats_cbba(task, episodes):
+    learned, cbba = catalog_env.evaluate(["learned", "cbba"], episodes, SEED, task)
+    gain = (learned - cbba)["return"]
+    assert gain.mean > gain.ci95
+
+
+def test_learned_takes_the_weights_that_fit_and_plays_alike_in_any_batch():
+    by_default, named = catalog_env.evaluate(["learned", "learned:task=paper"], 20, name="breakup")
+    np.testing.assert_array_equal(by_default["return"].values, named["return"].values)
+    env, policy = catalog_env.parallel_env(), baselines.Learned()
+    env.reset(seed=13)
+    while env.agents:
+        infos = env.step(policy(env))[4]
+    assert infos["agent_0"]["metrics"]["return"] == named["return"].values[13]
+    with pytest.raises(InputError, match="learned:task=breakup cannot play"):
+        catalog_env.evaluate("learned:task=breakup")
