@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests import little of their libraries, so those are compiled on first use, and that is kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test quick lowest libraries lint figures benchmark
 
@@ -17,7 +19,7 @@ lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > .venv-lowest/floors.txt
-	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable ".[dev,mpc,ray,train]"
+	.venv-lowest/bin/pip install --quiet --no-compile --constraint .venv-lowest/floors.txt --editable ".[dev,mpc,ray,train]"
 	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal --quiet $(TESTS)
 
 # Libraries whose pins conflict with the others', each in an environment of its own.
@@ -53,5 +55,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.dev-installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev,mpc,ray,train]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpc,ray,train]"
 	@touch $@ .venv/.installed
