@@ -14,12 +14,14 @@ test: .venv/.dev-installed
 quick: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --quiet -m "not slow"
 
-# Every dependency at the lowest version that pyproject.toml admits.
+# Every dependency at the lowest version that pyproject.toml admits. They go in last, since some of
+# the libraries that only the tests use ask for newer ones.
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > .venv-lowest/floors.txt
-	.venv-lowest/bin/pip install --quiet --no-compile --constraint .venv-lowest/floors.txt --editable ".[dev,mpc,ray,train]"
+	.venv-lowest/bin/pip install --quiet --no-compile --editable ".[dev,mpc,ray,train]"
+	.venv-lowest/bin/pip install --quiet --no-compile --requirement .venv-lowest/floors.txt
 	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal --quiet $(TESTS)
 
 # Libraries whose pins conflict with the others', each in an environment of its own.
