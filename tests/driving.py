@@ -4,9 +4,13 @@ import dataclasses
 
 import gymnasium
 import numpy as np
+import pettingzoo
+import pytest
 
 ID = "catalog_env:CatalogMaintenance-v0"
 MODES = ("target", "pointing", "torque")
+HAS_REGISTRY = hasattr(pettingzoo, "make")
+needs_registry = pytest.mark.skipif(not HAS_REGISTRY, reason="PettingZoo has ids from 1.27 on")
 
 
 def started(seed=0, start=None, **options):

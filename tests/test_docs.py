@@ -15,6 +15,7 @@ from catalog_env.cli import commands, train
 from catalog_env.files.assignments import value_text
 from catalog_env.policies.loading import installed_policies
 from docs.figures.pages import MAKERS, PAGES, ROOT, blocks
+from tests.driving import HAS_REGISTRY
 
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORTER = {
@@ -45,6 +46,8 @@ def run_command(line, capsys):
 @pytest.mark.slow
 @pages
 def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
+    if "pettingzoo.make" in page.read_text("utf-8") and not HAS_REGISTRY:
+        pytest.skip("PettingZoo has ids from 1.27 on")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names, ran = {}, 0

@@ -14,7 +14,7 @@ from pettingzoo.test import (
 )
 
 import catalog_env
-from tests.driving import ID, MODES
+from tests.driving import ID, MODES, needs_registry
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -35,6 +35,7 @@ def test_gymnasiums_checker_passes(mode):
     check_env(gymnasium.make(ID, action_mode=mode).unwrapped)
 
 
+@needs_registry
 def test_max_cycles_sets_the_length_of_an_episode():
     max_cycles_test(catalog_env)
     for kind, cycles in (("parallel", 7), ("aec", 300)):

@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 import pytest
 
+from tests.driving import needs_registry
 from tests.release import offer
 
 PINNED = Path(__file__).with_name("0.1.0")
@@ -33,6 +34,7 @@ def test_every_flag_and_parameter_keeps_its_default(part):
     assert {name: today.get(name) for name in before} == before
 
 
+@needs_registry
 def test_infos_keep_their_keys():
     for moment, keys in offer.info_keys().items():
         assert set(keys) >= set(INTERFACE["info_keys"][moment]), moment

@@ -10,6 +10,7 @@ import pytest
 import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.evaluation.scoring import SEED
+from tests.driving import needs_registry
 from tests.tasks import frozen
 
 NAMES = ("paper", "swarm", "inspector", "formation", "breakup")
@@ -25,6 +26,7 @@ def test_a_tasks_parameters_and_episodes_are_those_pinned(task):
 
 
 @tasks
+@needs_registry
 def test_every_face_has_the_task_with_flat_infos(task):
     name = f"catalog_env:Catalog{task.capitalize()}-v0"
     single, batch = gymnasium.make(name), gymnasium.make_vec(name, 2)
