@@ -1,5 +1,6 @@
 """Sharing out episodes in batches, and gathering their metrics."""
 
+import contextlib
 import sys
 from collections.abc import Sequence
 
@@ -61,7 +62,8 @@ def run(
     hidden = not (progress and sys.stderr.isatty())
     bar = Progress(console=Console(stderr=True), transient=True, disable=hidden)
     task = bar.add_task(f"Playing {escape(trials[0].scenario.name)}", total=episodes * len(trials))
-    with cluster(workers, ray) as cpus, bar:
+    # Older releases of Rich print an empty line even for a bar that is hidden.
+    with cluster(workers, ray) as cpus, contextlib.nullcontext() if hidden else bar:
         # A few batches for each CPU keep all of them busy to the end.
         shares, seeds = max(1, -(-4 * cpus // len(trials))), range(seed, seed + episodes)
         jobs = [
