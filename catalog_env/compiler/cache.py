@@ -56,7 +56,11 @@ class KernelCache(NullCache):
             return None
         if data[:32] != _seal(path.name, data[32:]):
             return None
-        return CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        try:
+            parts = pickle.loads(data[32:])
+        except Exception:  # Its module cannot be imported by name, as after `exec`.
+            return None
+        return CompileResult._rebuild(context, *parts)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # It holds addresses in this process.

@@ -121,3 +121,9 @@ print(*sorted(f"{f.__name__}-{fingerprints.fingerprint(f).digest}" for f in foun
     first, second = (python("-c", program, PYTHONHASHSEED=n).stdout.split() for n in (1, 2))
     assert any(name.startswith("step_blocks") for name in first)
     assert first == second
+
+
+def test_a_kernel_from_no_module_runs_again_in_the_next_process(python, tmp_path):
+    source = "from catalog_env.compiler import kernel\nprint(kernel(lambda x: 2 * x)(21))"
+    for _ in range(2):
+        assert python("-c", f"exec({source!r}, {{}})", NUMBA_CACHE_DIR=tmp_path).stdout == "42\n"
