@@ -1,6 +1,9 @@
 """`@routine` and `@kernel`. Each is compiled for each setting of the switches that it reads."""
 
+import contextlib
+import gc
 import sys
+from collections.abc import Iterator
 from types import FunctionType
 from typing import Any
 
@@ -105,6 +108,18 @@ def routine(function: Function) -> Function:
     return function
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Compiling makes millions of objects. Beside torch, scanning them is a fifth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class _Kernel(CPUDispatcher):
     def __init__(self, function: Any) -> None:
         super().__init__(function, targetoptions=_OPTIONS | {"nogil": True})
@@ -127,7 +142,7 @@ class _Kernel(CPUDispatcher):
                 "NUMBA_DISABLE_JIT is set, but catalog-env's kernels run only compiled. Unset it. "
                 "To step through the model in Python, use tests/reference."
             )
-        with global_compiler_lock:
+        with global_compiler_lock, _uncollected():
             forget()
             narrowed = _narrowed(self.py_func, arguments)
             entry = super().compile(narrowed)
