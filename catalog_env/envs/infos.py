@@ -36,9 +36,7 @@ class Infos:
         return not (self.flat or self.masked or self._batch.scenario.error_weight)
 
     def of_world(self, world: int, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        """One info: at reset with no `costs`, and at an episode's end with the batch's
-        `metrics`.
-        """
+        """One info. At reset there are no `costs`, and at the end the batch's `metrics` too."""
         seed = self._batch.seeds.playing[world]
         number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
         own = metrics and {name: number(values[world]) for name, values in metrics.items()}
@@ -46,7 +44,7 @@ class Infos:
         return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own)
 
     def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        zeros = {name: np.zeros(self._batch.n_worlds) for name in _ZEROS if self.flat}
+        zeros = {name: np.zeros(self._batch.n_worlds) for name in _ZEROS} if self.flat else {}
         return self._laid_out(zeros, self._batch.seeds.playing.copy(), costs, metrics)
 
     def _laid_out(self, zeros: Any, seed: Any, costs: Any, metrics: Any) -> dict[str, Any]:

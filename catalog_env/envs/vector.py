@@ -20,7 +20,7 @@ def _masked(values: Mapping[str, Any], worlds: Array, everywhere: bool = False) 
     """Gymnasium's form of an info: zeros where a world has none, and a mask `_key` for each key."""
     info, everywhere = {}, everywhere or bool(worlds.all())
     for name, value in values.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             value = _masked(value, worlds)
         elif not everywhere:
             value = np.where(worlds, value.T, 0).T
@@ -30,9 +30,9 @@ def _masked(values: Mapping[str, Any], worlds: Array, everywhere: bool = False) 
 
 def _team_totals(costs: Array) -> Array:
     """Sum (W, N, 4) over agents, in their order, to (4, W)."""
-    totals, *others = costs.reshape(len(costs), -1).T.copy().reshape(-1, 4, len(costs))
-    for own in others:
-        totals += own
+    totals = costs[:, 0].T.copy()
+    for agent in range(1, costs.shape[1]):
+        totals += costs[:, agent].T
     return totals
 
 
@@ -101,7 +101,9 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
             observations, costs = batch.step(batch.by_agent(actions))
             observations, totals = observations.reshape(self.num_envs, -1), _team_totals(costs)
             if not batch.any_ended:
-                info = _masked(self._info(totals[1:]), ~nobody, everywhere=True)
+                info = _masked(
+                    self._info((totals[1], totals[2], totals[3])), ~nobody, everywhere=True
+                )
                 return observations, totals[0], nobody, nobody.copy(), info
         truncated, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:

@@ -142,6 +142,13 @@ def _acceleration(torque: Lanes, model: Block) -> Lanes:
     )
 
 
+@formula
+def _stepped(
+    q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
+) -> tuple[Lanes, Lanes]:
+    return (_step_sphere if model.spherical else _step_any_body)(q, spin, torque, h, belief, model)
+
+
 @routine
 def turned(
     q: Lanes, spin: Lanes, torque: Lanes, period: float, belief: Block, model: Block
@@ -149,22 +156,16 @@ def turned(
     """Hold `torque` for `period` [s]. Return q, spin, and whether both are accurate."""
     gained = _acceleration(torque, model) * period
     turn = MAX_TURN if model.spherical else MAX_TUMBLE
+    whole_q, whole_spin = _stepped(q, spin, torque, period, belief, model)
     # A bound on (angle turned / turn)² with no root in it, since one substep nearly always does.
-    swept = (spin @ spin + gained @ gained) * (2.0 * (period / turn) ** 2)
-    substeps, h, accurate = 1.0, period, True
-    if anywhere(swept >= 1.0):
-        needed = floor((norm(spin) + norm(gained)) * (period / turn)) + 1.0
-        substeps = where(swept < 1.0, 1.0, minimum(needed, MAX_SUBSTEPS))
-        h, accurate = period / substeps, not anywhere(needed > MAX_SUBSTEPS)
-    done = 0
+    fast = (spin @ spin + gained @ gained) * (2.0 * (period / turn) ** 2) >= 1.0
+    if not anywhere(fast):
+        return whole_q, whole_spin, True
+    needed = where(fast, floor((norm(spin) + norm(gained)) * (period / turn)) + 1.0, 1.0)
+    substeps, done = minimum(needed, MAX_SUBSTEPS), 0
     while anywhere(substeps > done):
-        if model.spherical:
-            new_q, new_spin = _step_sphere(q, spin, torque, h, belief, model)
-        else:
-            new_q, new_spin = _step_any_body(q, spin, torque, h, belief, model)
-        if done:
-            new_q = where(substeps > done, new_q, q)
-            new_spin = where(substeps > done, new_spin, spin)
-        q, spin = new_q, new_spin
+        new_q, new_spin = _stepped(q, spin, torque, period / substeps, belief, model)
+        q, spin = where(substeps > done, new_q, q), where(substeps > done, new_spin, spin)
         done += 1
-    return q, spin, accurate
+    accurate = not anywhere(needed > MAX_SUBSTEPS)
+    return where(fast, q, whole_q), where(fast, spin, whole_spin), accurate

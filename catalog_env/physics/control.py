@@ -10,7 +10,7 @@ from catalog_env.physics.attitude import boresight, frame_rate, misaligned, to_b
 from catalog_env.physics.motion import frame_spin
 from catalog_env.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.scenario import Scenario
-from catalog_env.state import POINTING, TARGET, catalog_of, true_attitude
+from catalog_env.state import MPC, POINTING, TARGET, TORQUE, catalog_of, true_attitude
 
 RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
 
@@ -84,7 +84,6 @@ def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) ->
     if model.action_mode == POINTING:
         belief.aim[i] = vector(unit(action), 0.0, 0.0, 0.0)
     else:
-        belief.holds_torque[i] = True
         belief.held_torque[i] = action * model.torque_scale
 
 
@@ -99,9 +98,11 @@ def take_actions(truth: Block, belief: Block, model: Block, actions: Array, b: i
 @routine
 def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> None:
     """Set the torque that agent i holds for this period of the control loop."""
-    q, spin = belief.attitude[i], belief.spin[i]
-    torque = pd_torque(q, spin, belief.aim[i], period * model.period, belief, model)
-    torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
+    q, spin, torque = belief.attitude[i], belief.spin[i], belief.held_torque[i]
+    if model.action_mode != TORQUE:
+        torque = pd_torque(q, spin, belief.aim[i], period * model.period, belief, model)
+        if model.controller == MPC:  # Where it found no torque, the PD law acts.
+            torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
     if model.has_limits:
         torque = governed(q, spin, torque, belief, model)
     truth.torque[i] = torque

@@ -134,7 +134,6 @@ class Simulation:
             raise
 
     def _plan_torques(self, actions: Array) -> None:
-        """Where MPC finds no torque, the limited PD law acts."""
         b = self.beliefs
         planned = self._mpc.command(actions, b.means, b.agent_states, b.attitudes, b.rates)
         b._store["holds_torque"], b._store["held_torque"] = planned

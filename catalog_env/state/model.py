@@ -8,6 +8,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 
 TARGET, POINTING, TORQUE = range(3)  # model.action_mode
+PD, MPC = range(2)  # model.controller
 UNLIMITED = 1e100
 PARTICLES = 256  # that stand for the objects not yet seen
 TILE = 32  # tracks whose messages are in flight at once, so that they stay in the cache
