@@ -19,8 +19,7 @@ class RoundRobin(Policy):
 
     def act(self, beliefs: Beliefs) -> Array:
         scenario, visible = beliefs.scenario, beliefs.visible
-        # A dwell under a step would pass tracks over, and could come round to the same one each
-        # time.
+        # A dwell under a step would skip tracks, and could come round to the same one each time.
         dwell = max(self.parameters.dwell, scenario.time_step)
         turn = (beliefs.step * scenario.time_step / dwell + 1e-9).astype(int)
         actions = np.empty((beliefs.n_worlds, scenario.n_agents), int)

@@ -1,6 +1,4 @@
-"""MAPPO with BenchMARL, in an environment of its own. `python examples/benchmarl_mappo.py
-[rounds]`
-"""
+"""MAPPO with BenchMARL, in an environment of its own: `python benchmarl_mappo.py [rounds]`"""
 
 import sys
 import tempfile

@@ -42,7 +42,7 @@ SLOW_DECAY = 8.0  # [paces] About as far as the nodes reach.
 SOFTNESS = 2.0  # How far in entropy the forecast may be off.
 LATE_FADE = 0.2  # per spacing, of a look after the last one that is priced.
 SAFELY_UNDER = 0.7  # of the limit on an image's rate
-MOST_SMEAR = 4.0  # times the camera's own varianceSIZES = {"looks": LOOKS, "nodes": NODES}
+MOST_SMEAR = 4.0  # times the camera's own variance
 
 OUTLOOK = Schema(
     "outlook",
@@ -127,8 +127,7 @@ def outlook_of(
     # Where tracks decay far more slowly than the body turns, most of a saving lies past the nodes.
     leisure = max(1, _steps_to_threshold(s) / (SLOW_DECAY * pace)) ** 2
     outlook["price"] = price / leisure
-    # With its own errors drifting, an agent gains little from one more frame, but has time for
-    # many.
+    # With its own errors drifting, an agent gains little from one frame, but has time for many.
     outlook["frames"] = leisure if stays and optional_stages(s)["drifts"] else 1
     outlook["error_price"] = s.error_weight / max(s.entropy_weight, 1e-12) / s.n_tracks
     outlook["look_rate"], outlook["smear"] = look_rate(s), (look_rate(s) * s.exposure) ** 2 / 24

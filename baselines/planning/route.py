@@ -48,10 +48,10 @@ def direction_at(aim: Lanes, steps: Lanes, model: Block) -> Lanes:
 def leg(
     start: Lanes, rate: Lanes, end: Lanes, steps: Lanes, model: Block, outlook: Block
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Turn `start` into `end` in `steps`. Return the changes of rate at both ends, and whether they
-    are in limits. The second is the braking that a look needs, if the camera blurs.
+    """Turn `start` into `end` in `steps`.
 
-    With θ the turn, T the time and t₁, t₂ the changes' lengths, θ = ω·T + Δ₁·(T − t₁/2) + Δ₂·t₂/2.
+    Return the changes of rate at both ends, and whether they are in limits. The second is the
+    braking that a look needs, if the camera blurs.
     """
     normal, dt, time = cross(start, end), model.time_step, steps * model.time_step
     missing = (

@@ -115,9 +115,7 @@ class Scene:
             self._fuel.set_ylim(0, 1.05 * most)
 
     def update(self, now: Snapshot, entropies: Array, fuel: Array) -> None:
-        """Show `now`, with confirmed tracks' entropies (steps, N, T) and fuel (steps, N) up to
-        then.
-        """
+        """Show `now`, with confirmed tracks' entropies (steps, N, T) and fuel (steps, N) so far."""
         scenario = self.scenario
         steps = np.unique(np.linspace(0, len(fuel) - 1, MAX_POINTS).round().astype(int))
         worst, times = entropies[steps].max(axis=1), steps * scenario.time_step

@@ -59,9 +59,7 @@ class Face:
 
     @property
     def np_random(self) -> np.random.Generator:
-        """A generator, seeded by `reset`. Set one, and unseeded resets draw their episodes from
-        it.
-        """
+        """A generator, seeded by `reset`. Once one is set, unseeded resets draw from it."""
         if self._np_random is None:
             self._np_random, self._np_random_seed = seeding.np_random(self._np_random_seed)
         return self._np_random

@@ -51,9 +51,7 @@ class Seeds:
         return self._sequels is not None or any(self.generators)
 
     def choose(self, seed: Any, worlds: Array) -> Array:
-        """Return seeds (W,), valid in these worlds. World i gets `seed` + i, or its own of a
-        list.
-        """
+        """Return seeds (W,), valid in these worlds: `seed` + i, or each one's own of a list."""
         count = len(self.playing)
         if seed is not None and not is_several(seed):
             if (first := checked_seed(seed)) + count <= MAX_SEED:

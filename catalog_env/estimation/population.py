@@ -1,6 +1,4 @@
-"""The distribution that unknown objects came from, and a first estimate of one from a single
-dot.
-"""
+"""The distribution that unknown objects came from, and a first estimate from a single dot."""
 
 from typing import Any
 

@@ -82,8 +82,7 @@ def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
         except (AttributeError, ImportError):
             raise InputError(
                 f"Ray {ray.__version__} has no {name}, which keeps it off the network, so it was "
-                f"not "
-                f'started. Run: pip install "ray=={TESTED_RAY}.*"'
+                f'not started. Run: pip install "ray=={TESTED_RAY}.*"'
             ) from None
 
     with contextlib.ExitStack() as stack:

@@ -84,8 +84,7 @@ def run(
     entries = tuple(map(_result, trials, values))
     warn(
         f"Under {entry.label}, {share:.1%} of tracks are further off than their covariances "
-        f"allow, so "
-        'the clipped integral means little. Read gospa, or try estimator="robust".'
+        'allow, so the clipped integral means little. Read gospa, or try estimator="robust".'
         for entry in entries
         if (share := entry["inconsistent"].mean) > MOST_INCONSISTENT
     )

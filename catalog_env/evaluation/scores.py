@@ -166,20 +166,10 @@ class Scores:
             label = spreadsheet_text(card.policy)
             for task in self.cbba:
                 if result := card.results.get(task):
-                    writer.writerow(
-                        [
-                            label,
-                            task,
-                            *card.scores[task],
-                            -result["return"].mean,
-                            result.action_mode,
-                            "",
-                        ]
-                    )
+                    cells = [*card.scores[task], -result["return"].mean, result.action_mode, ""]
                 else:
-                    writer.writerow(
-                        [label, task, *[""] * 5, spreadsheet_text(card.cannot_play[task])]
-                    )
+                    cells = [*[""] * 5, spreadsheet_text(card.cannot_play[task])]
+                writer.writerow([label, task, *cells])
             writer.writerow([label, self.total_name, *(card.total or [""] * 3), *[""] * 3])
         return text.getvalue()
 

@@ -20,11 +20,16 @@ def title(metric: str) -> str:
     return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
 
 
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def heading(results: Records) -> str:
     scenario, last = results.scenario, results.seed + results.episodes - 1
     return (
-        f"{scenario.name}: {scenario.n_agents} agents, {scenario.n_objects} objects, "
-        f"{results.episodes:,} episodes (seeds {results.seed} to {last}). Mean ± 95% interval."
+        f"{scenario.name}: {_count(scenario.n_agents, 'agent')}, "
+        f"{_count(scenario.n_objects, 'object')}, {_count(results.episodes, 'episode')} "
+        f"(seeds {results.seed} to {last}). Mean ± 95% interval."
     )
 
 

@@ -33,8 +33,8 @@ _LAYOUTS = {
         re.ASCII,
     ),
     "2": re.compile(
-        rf"2 [ \dA-Z][ \d]{{3}}\d {_ANGLE} {_ANGLE} \d{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ "
-        rf"\d]{{5}}\d?",
+        rf"2 [ \dA-Z][ \d]{{3}}\d {_ANGLE} {_ANGLE} \d{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}"
+        r"[ \d]{5}\d?",
         re.ASCII,
     ),
 }
@@ -47,8 +47,7 @@ def _check(line: str, number: int) -> None:
     if not _LAYOUTS[line[0]].fullmatch(line.ljust(68)):
         raise InputError(
             f"line {number} does not have the format's columns: it has {len(line)} characters, "
-            f"where "
-            "69 are usual. Were its spaces collapsed, or a character changed?"
+            "where 69 are usual. Were its spaces collapsed, or a character changed?"
         )
     total = sum(digit * line.count(str(digit), 0, 68) for digit in range(1, 10))
     if len(line) == 69 and int(line[68]) != (expected := (total + line.count("-")) % 10):

@@ -60,8 +60,8 @@ def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
             continue
         if any("\n" in cell and separator in cell for cell in cells):
             raise InputError(
-                f"line {above + reader.line_num} ends a cell of several lines. Is a quote left "
-                f"open?"
+                f"line {above + reader.line_num} ends a cell of several lines. "
+                "Is a quote left open?"
             )
         fields = {
             key: cell if key == "OBJECT_NAME" or "," not in cell else cell.replace(",", ".")
@@ -87,8 +87,8 @@ def _from_kvn(file: str, text: str) -> Iterator[Record]:
             kind = key[6:-5]
             if kind not in ("OMM", "OEM", "OPM"):
                 raise InputError(
-                    f"line {number} begins a CCSDS {brief(kind)}, but only OMM, OEM and OPM are "
-                    f"read."
+                    f"line {number} begins a CCSDS {brief(kind)}, "
+                    "but only OMM, OEM and OPM are read."
                 )
             blocks.append(("" if kind == "OEM" else kind, number, {}, []))
         elif key == "META_START" and kind == "OEM":

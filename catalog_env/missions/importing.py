@@ -63,8 +63,8 @@ def _groups(bodies: Sequence[Located], within: float) -> list[list[int]]:
     tree = KDTree(_places(bodies))
     if tree.count_neighbors(tree, within) > 2 * MAX_PAIRS:
         raise InputError(
-            f"Over {MAX_PAIRS:,} pairs of bodies are within {within:,.0f} m. Give a shorter "
-            f"distance."
+            f"Over {MAX_PAIRS:,} pairs of bodies are within {within:,.0f} m. "
+            "Give a shorter distance."
         )
     pairs = tree.query_pairs(within, output_type="ndarray")
     graph = coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), shape=(len(bodies),) * 2)

@@ -18,9 +18,7 @@ _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 @dataclass
 class Record:
-    """Either `fault` says why it cannot be used, or `state_at` gives its state in TEME of that
-    time.
-    """
+    """Either `fault` says why it cannot be used, or `state_at` gives its state in TEME of date."""
 
     place: str  # The file, and the line or record in it.
     name: str = ""

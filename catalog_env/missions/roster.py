@@ -20,9 +20,7 @@ def complaint(record: Record, cause: object) -> str:
 
 
 class Roster:
-    """Records are of one body if they share a catalog number, or else a designator, or else a
-    name.
-    """
+    """Records are of one body if they share a catalog number, else a designator, else a name."""
 
     def __init__(self, files: Iterable[Any]) -> None:
         records = []

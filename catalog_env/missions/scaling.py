@@ -20,9 +20,7 @@ ALONE = 5.0  # Added to ε for a single agent, which has no baseline for range.
 
 
 def scaled(agents: Array, objects: Array, orbit: Conic) -> dict[str, Any]:
-    """k is the median distance from an agent to an object over 300 m, and τ the ratio of
-    periods.
-    """
+    """k is the median distance from an agent to an object over 300 m; τ is the periods' ratio."""
     base = load_scenario("inspector")
     distances = np.linalg.norm(agents[:, None, :3] - objects[:, :3], axis=-1).clip(SHORTEST)
     apart = distances[distances > SHORTEST] if distances.max() > SHORTEST else distances

@@ -32,9 +32,7 @@ def constants(s: Scenario) -> dict[str, Any]:
 
 
 def drag_noise(s: Scenario) -> float:
-    """The white noise [m²/s³] that spreads an along-track velocity in an episode as unknown drag
-    does.
-    """
+    """The white noise [m²/s³] that spreads along-track speed in an episode as unknown drag does."""
     if s.dynamics == "cwh" or s.ballistic_coefficient is None:
         return 0.0
     perigee, e = conic(s)
@@ -120,9 +118,7 @@ def _potential(r: Lanes, model: Block) -> Lanes:
 
 @formula
 def kept_together(state: Lanes, chief: Lanes, model: Block) -> Lanes:
-    """Put for the linear model's vy = −2η·x the one that gives the chief's energy, and so its
-    period.
-    """
+    """Put for the linear model's vy = −2η·x the one that gives the chief's energy and period."""
     body = inertial(state, chief)
     radial, along, normal = hill_axes(chief) @ body[3:]
     squared = chief[3:] @ chief[3:] + 2.0 * (

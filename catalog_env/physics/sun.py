@@ -1,6 +1,4 @@
-"""Where the Sun is. With an epoch it moves along the ecliptic; without, it is fixed among the
-stars.
-"""
+"""Where the Sun is: on the ecliptic if there is an epoch, and else fixed among the stars."""
 
 import math
 import warnings

@@ -43,9 +43,7 @@ def is_labelled(made_for: Mapping[str, Any]) -> bool:
 
 @functools.cache
 def _scalars(labelled: bool) -> tuple[list[int], Array]:
-    """The places and scales of what the layers see: all that does not depend on the frame's
-    turn.
-    """
+    """The places and scales of what the layers see: all that the frame's turn leaves alone."""
     places = columns(TRACK if labelled else TRACK + SLOT)
     names = [name for name, place in places.items() if isinstance(place, int)]
     return [places[name] for name in names], np.array([_SCALES.get(name, 1.0) for name in names])

@@ -120,7 +120,7 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
     parts = [
         "<h1>The paper's claims, tested</h1>",
         "<p>Perone and Hays, <i>Consensus Based Task Allocation for Angles-Only Local Catalog "
-        f"Maintenance of Satellite Systems</i>, AAS 26-047. "
+        "Maintenance of Satellite Systems</i>, AAS 26-047. "
         f"Made by catalog-env {frontier.version}.</p>",
         f"<p>{escape(heading(frontier))} F is fuel [N·m·s] and C the clipped integral; "
         "less is better. "
@@ -135,7 +135,7 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         parts += [f"<h2>{CAPTIONS[name]}</h2>", picture, _numbers(entries)]
     parts.append(
         f"<p>The planners, ppo and all studies below have {findings.beyond.episodes:,} "
-        f"episodes.</p>"
+        "episodes.</p>"
     )
 
     columns = {"as given": claims} | repeated

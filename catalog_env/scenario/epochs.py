@@ -61,8 +61,8 @@ def read_epoch(text: str, system: str = "UTC", name: str = "The epoch") -> Epoch
         date = date.replace(hour=int(hour), minute=int(minute))
     except (ValueError, OverflowError):
         raise InputError(
-            f"{name} is {brief(text)}, but must be a time like 2026-03-29T12:00:00, from 1950 to "
-            f"2199."
+            f"{name} is {brief(text)}, but must be a time like 2026-03-29T12:00:00, "
+            "from 1950 to 2199."
         ) from None
     east = (int(zone[0]) * 3600 + int(zone[1]) * 60) * (-1 if sign == "-" else 1)
     minute_began = (date - _START).total_seconds() - east

@@ -62,9 +62,7 @@ def predict_visibility(belief: Block, model: Block) -> None:
 
 @routine
 def note_misses(belief: Block, model: Block) -> None:
-    """A miss: a track should be visible, steady and in the cone's inner half, and is not
-    detected.
-    """
+    """A miss: a track is not detected, though visible, steady and in the cone's inner half."""
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             relative = belief.mean[catalog_of(i, model), j] - belief.state[i]

@@ -80,9 +80,7 @@ def _priced(costs: Lanes, model: Block) -> Lanes:
 
 @routine
 def add_costs(truth: Block, belief: Block, model: Block, costs: Array, b: int) -> bool:
-    """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are
-    numbers.
-    """
+    """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are finite."""
     team = 0.0
     for i in range(model.n_agents):
         clipped, error = _agents_costs(truth, belief, model, i)

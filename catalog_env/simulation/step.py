@@ -89,9 +89,7 @@ def step_blocks(
 
 @kernel
 def foresee_agents(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
-    """Write to `out` (worlds, agents, 3) where agents will be after a step. No action moves
-    them.
-    """
+    """Write to `out` (worlds, agents, 3) where agents will be after a step, whatever they do."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         for i in range(model.n_agents):

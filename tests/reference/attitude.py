@@ -1,6 +1,4 @@
-"""The rigid body, the PD law and the governor. `frame` is the Hill frame's rate, in its own
-axes.
-"""
+"""The rigid body, the PD law and the governor. `frame` is the Hill frame's rate, in its axes."""
 
 import numpy as np
 from numpy.linalg import norm, solve

@@ -46,9 +46,7 @@ def conic(s: "Chief") -> Conic:
 
 
 def chief_start(s: "Chief") -> Any:
-    """Return its inertial state (6,). From elements, it starts at perigee and the ascending
-    node.
-    """
+    """Return its inertial state (6,). From elements, that is at perigee and ascending node."""
     if s.chief_state is not None:
         return np.array(s.chief_state)
     orbit, tilt = conic(s), math.radians(s.inclination_deg)
@@ -103,7 +101,7 @@ class Chief(Orbit):
         if orbit.eccentricity > 0.999:
             raise InputError(
                 f"chief_state gives an eccentricity of {orbit.eccentricity:.3g}, but the orbit "
-                f"must be closed."
+                "must be closed."
             )
         if self.dynamics != "cwh" and self.time_step * orbit.fastest > 1:
             raise InputError(
