@@ -1,5 +1,6 @@
 """Files of every format version keep opening. Add to tests/stored; never change what is there."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -14,6 +15,24 @@ from catalog_env.evaluation.api import rerun
 STORED = Path(__file__).with_name("stored")
 
 
+def assert_holds(today, stored):
+    """Keys may be added. Those that were there keep their values, to rounding."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(today[key], value)
+    elif isinstance(stored, list):
+        for pair in zip(today, stored, strict=True):
+            assert_holds(*pair)
+    else:
+        assert today == (pytest.approx(stored, rel=1e-6) if isinstance(stored, float) else stored)
+
+
+def cells(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        rows = csv.DictReader(file)
+        return [{k: float(v) if v[:1].isdigit() else v for k, v in row.items()} for row in rows]
+
+
 @pytest.mark.parametrize("name", ["results-1.json", "results-1.csv"])
 def test_stored_results_open_and_the_environment_still_gives_them(name):
     stored = Results.load(STORED / name)
@@ -21,6 +40,21 @@ def test_stored_results_open_and_the_environment_still_gives_them(name):
     for before, now in zip(stored, rerun(stored), strict=True):
         for metric, estimate in before.metrics.items():
             np.testing.assert_allclose(now[metric].values, estimate.values, rtol=1e-6)
+
+
+def test_scores_are_still_written_as_they_were_stored(tmp_path):
+    scores = catalog_env.score("hysteresis", "paper")
+    scores.save(tmp_path / "s.csv")
+    stored, today = json.loads((STORED / "scores-1.json").read_text()), scores.to_dict()
+    assert_holds(today | {"version": stored["version"]}, stored)
+    assert_holds(cells(tmp_path / "s.csv"), cells(STORED / "scores-1.csv"))
+
+
+@pytest.mark.parametrize("name", ["scores-1.json", "scores-1.csv"])
+@pytest.mark.parametrize("read", [Results.load, catalog_env.load_scenario])
+def test_scores_are_not_taken_for_results(read, name):
+    with pytest.raises(catalog_env.InputError, match="holds scores"):
+        read(STORED / name)
 
 
 def test_a_stored_scenario_opens():

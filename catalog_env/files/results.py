@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 SUFFIXES = (".json", ".csv")
 MAX_BYTES = 2 * 10**9
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_SCORES = "it holds scores, which cannot be read back. Give a file from evaluate or sweep."
 
 
 def spreadsheet_text(text: str) -> str:
@@ -49,6 +50,8 @@ def _from_csv(text: str) -> dict[str, Any]:
     text = text.lstrip()
     separator = max(",;\t", key=text.partition("\n")[0].count)
     header, *rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    if list(map(_folded, header[:3])) == ["policy", "task", "score"]:
+        raise InputError(_SCORES)
     rows = [row + [""] * (len(header) - len(row)) for row in rows if "".join(row).strip()]
     setups = [
         row[k] for row in rows[:1] for k, name in enumerate(header) if _folded(name) == "setup"
@@ -84,6 +87,8 @@ def reading_results(path: Path) -> Iterator[dict[str, Any]]:
     try:
         document = _from_csv(text) if path.suffix.lower() == ".csv" else json.loads(text)
         check_format_version(document["format_version"], FORMAT_VERSION)
+        if "scores" in document and "results" not in document:
+            raise InputError(_SCORES)
         yield document
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
