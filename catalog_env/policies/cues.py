@@ -38,6 +38,7 @@ from catalog_env.observation.layout import (
 OWN_CUES, TRACK_CUES = 8, 32
 REACHES = np.radians([9, 30, 80])  # A neighbour this far from a track counts for nothing.
 NEAR = 0.15  # [rad]
+STILL = 1e-10  # [rad per step] A body at rest has a rate of rounding errors, with any sign.
 
 _SEEN = Schema(
     "seen",
@@ -101,7 +102,7 @@ def _track_cues(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
         2.0 * _squashed(speed, NEAR) - 1.0,
         3.0 * absolute(drift @ cross(axis, onward)) / maximum(norm(cross(axis, onward)), 0.1),
         2.0 * NEAR / (NEAR + norm(unit(axis + drift) - direction)),
-        where(track.turn_rate > 0.0, NEAR / (NEAR + aside), 0.0),
+        where(track.turn_rate > STILL, NEAR / (NEAR + aside), 0.0),
         2.0 * track.turn_rate / (2.0 * absolute(track.turn_rate) + angle + 0.01),
         track.in_view,
         2.0 * _squashed(track.spread, 0.1),

@@ -79,6 +79,17 @@ def test_an_output_depends_on_its_own_observation_alone_and_not_on_the_frames_tu
     np.testing.assert_allclose(outputs(turned), whole[:, [*order, 8, 9]], atol=1e-4)
 
 
+@pytest.mark.parametrize("scenario", ["paper", "breakup"])
+def test_rounding_errors_in_an_observation_at_rest_change_no_output(scenario):
+    envs = started_batch(32, scenario=scenario)
+    still, layout = envs.beliefs.observations[:, 0], ObservationLayout.of(envs.scenario)
+    noisy = still + np.random.default_rng(0).normal(0, 1e-15, still.shape)
+    weights, memory = random_weights(32, layout)[0], cue_network.Pass(layout, 32, 32, keeps=False)
+    np.testing.assert_allclose(
+        memory.forwards(weights, noisy), memory.forwards(weights, still), atol=1e-5
+    )
+
+
 def test_a_tracks_cues_count_the_need_around_it():
     layout = ObservationLayout(1, 3)
     view = layout.view(seen := np.zeros((1, layout.size), np.float32))
