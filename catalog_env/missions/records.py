@@ -43,10 +43,10 @@ def tidy(name: str) -> str:
 
 
 def catalog_number(text: str) -> int | None:
-    """Read 25544, or Alpha-5's E8493."""
+    """Read 25544, a spreadsheet's 25544.0, or Alpha-5's E8493."""
     text = text.strip().upper()
-    if re.fullmatch(r"[0-9]{1,18}", text):
-        return int(text)
+    if whole := re.fullmatch(r"([0-9]{1,18})([.,]00?)?", text):  # 25.000 may mean thousands.
+        return int(whole[1])
     if re.fullmatch(f"[{_ALPHA_5}][0-9]{{4}}", text):
         return (10 + _ALPHA_5.index(text[0])) * 10_000 + int(text[1:])
     return None

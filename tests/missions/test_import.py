@@ -49,6 +49,9 @@ SAME = {
     + writing.omm_csv(each(EPOCH="2026-03-29 12:00"), delimiter=";").replace(".", ","),
     "json": writing.omm_json(each(EPOCH="2026-088T12:00:00")),
     "json of texts": writing.omm_json([{k: str(v) for k, v in own.items()} for own in FIELDS]),
+    "numbers with a point": writing.omm_csv(
+        [own | {"NORAD_CAT_ID": float(own["NORAD_CAT_ID"])} for own in FIELDS]
+    ),
     "xml": writing.omm_xml(),
     "kvn": writing.omm_kvn(each(TIME_SYSTEM="GPS", EPOCH="2026-03-29T12:00:18")),
 }
