@@ -85,6 +85,8 @@ def reading_results(path: Path) -> Iterator[dict[str, Any]]:
     """Yield the document. Whatever the block finds wrong with it becomes one clear error."""
     text = read_text(path, MAX_BYTES)
     try:
+        if not text.strip():
+            raise ValueError("it is empty")
         document = _from_csv(text) if path.suffix.lower() == ".csv" else json.loads(text)
         check_format_version(document["format_version"], FORMAT_VERSION)
         if "scores" in document and "results" not in document:

@@ -52,6 +52,9 @@ def test_a_cut_or_newer_results_file_is_refused(results, tmp_path, name):
     path.write_text(text.replace('": 1, "', '": 2, "', 1))
     with pytest.raises(InputError, match="format_version is 2"):
         Results.load(path)
+    path.write_text("\n")
+    with pytest.raises(InputError, match="it is empty"):
+        Results.load(path)
 
 
 def test_a_results_table_that_a_spreadsheet_saved_again_loads_whole(results, tmp_path):
