@@ -1,4 +1,4 @@
-"""What a release offers, as data. Only public names are used, so any release can run this.
+"""What a release offers, as data. It uses only public names, so the newest release can run it.
 
 `python tests/release/offer.py FOLDER` writes the installed release's `interface.json` and
 `episodes.npz`, which the tests beside this file hold every later release to.
@@ -20,8 +20,10 @@ import catalog_env
 from catalog_env.cli import commands, train
 
 MODULES = ("catalog_env", "catalog_env.learning", "catalog_env.compiler", "baselines")
-PRESETS, MODES = ("paper", "smallsat", "swarm"), ("target", "pointing", "torque")
-POLICIES = ("cbba", "acbba", "hysteresis", "round_robin", "random", "idle", "ppo")
+TASKS = ("paper", "swarm", "inspector", "formation", "breakup")
+PRESETS, MODES = ("smallsat", *TASKS), ("target", "pointing", "torque")
+POLICIES = ("cbba", "acbba", "hysteresis", "round_robin", "random", "idle", "ppo", "learned")
+PLANNERS = ("lookahead", "glide")  # They may get better, so only their parameters are pinned.
 ID, STEPS = "catalog_env:CatalogMaintenance-v0", 24
 
 
@@ -65,7 +67,7 @@ def _members(label, kind):
 
 def names():
     results = catalog_env.evaluate("idle", 2, duration=1)
-    found = {}
+    scores, found = catalog_env.score("idle", "paper"), {}
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             found |= _members(f"{module.__name__}.{name}", getattr(module, name))
@@ -74,6 +76,9 @@ def names():
         "gymnasium.make_vec()": gymnasium.make_vec(ID, 1),
         "results[policy]": results[0],
         "results[policy][metric]": results[0]["fuel"],
+        "scores": scores,
+        "scores[policy]": scores[0],
+        "scores[policy].total": scores[0].total,
     }
     for label, thing in reached.items():
         found |= _members(label, type(thing))
@@ -94,7 +99,7 @@ def flags():
 
 def defaults():
     found = {name: dict(catalog_env.load_scenario(name)) for name in PRESETS}
-    found |= {name: dict(catalog_env.load_policy(name).parameters) for name in POLICIES}
+    found |= {name: dict(catalog_env.load_policy(name).parameters) for name in POLICIES + PLANNERS}
     return {f"{of}.{k}": repr(v) for of, values in found.items() for k, v in values.items()}
 
 
@@ -105,7 +110,14 @@ def info_keys():
     team, agents = gymnasium.make(ID, max_cycles=1), "catalog_env/catalog_maintenance-v0"
     parallel, turns = (pettingzoo.make(kind, agents, max_cycles=1) for kind in ("parallel", "aec"))
     turns.reset(seed=0)
-    return {
+    tasks = {}
+    for task in TASKS:
+        flat = gymnasium.make(f"catalog_env:Catalog{task.capitalize()}-v0")
+        nested = pettingzoo.make("parallel", f"catalog_env/{task}-v0", info="nested", max_cycles=1)
+        nested.reset(seed=0)
+        tasks[f"{task} flat"] = keys(flat.reset(seed=0)[1])
+        tasks[f"{task} end"] = keys(nested.step(dict.fromkeys(nested.agents, 0))[4]["agent_0"])
+    return tasks | {
         "gymnasium reset": keys(team.reset(seed=0)[1]),
         "gymnasium end": keys(team.step(np.zeros(2, int))[4]),
         "parallel reset": keys(parallel.reset(seed=0)[1]["agent_0"]),
@@ -144,6 +156,14 @@ def policy_figures(policy):
     return {name: result[name].values for name in ("fuel", "clipped_integral", "position_error")}
 
 
+def task_figures(task):
+    """Each policy's returns over the start of a task's episodes. `ppo` needs labels."""
+    scenario = catalog_env.load_scenario(task)
+    policies = [name for name in POLICIES if scenario.labelled or name != "ppo"]
+    results = catalog_env.evaluate(policies, 2, 7, scenario, duration=60 * scenario.time_step)
+    return {result.policy: result["return"].values for result in results}
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     parts = {part.__name__: part() for part in (names, flags, defaults, info_keys)}
@@ -154,5 +174,6 @@ if __name__ == "__main__":
     (folder / "interface.json").write_text("{" + "},\n".join(lines) + "}}\n")
     played = {f"{p}/{mode}": scripted_episode(p, mode) for p in PRESETS for mode in MODES}
     played |= {policy: policy_figures(policy) for policy in POLICIES}
+    played |= {f"task {task}": task_figures(task) for task in TASKS}
     arrays = {f"{case}/{k}": v for case, found in played.items() for k, v in found.items()}
     np.savez_compressed(folder / "episodes.npz", **arrays)

@@ -1,4 +1,4 @@
-"""Programs written for release 0.1.0 keep working. What is pinned here is never edited."""
+"""Programs written for any release keep working. What is pinned here is never edited."""
 
 import importlib
 import json
@@ -11,13 +11,18 @@ import pytest
 from tests.driving import needs_registry
 from tests.release import offer
 
-PINNED = Path(__file__).with_name("0.1.0")
-INTERFACE = json.loads((PINNED / "interface.json").read_text())
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
+
+
+def pinned(part):
+    """Yield each entry of one part of the interface, from every release."""
+    for release in RELEASES:
+        yield from json.loads((release / "interface.json").read_text())[part].items()
 
 
 def test_every_public_name_still_takes_the_same_calls():
     today = offer.names()
-    for name, before in INTERFACE["names"].items():
+    for name, before in pinned("names"):
         assert name in today
         by_position = [p for p in before if p[1].startswith("POSITIONAL")]
         assert today[name][: len(by_position)] == by_position, name
@@ -28,16 +33,16 @@ def test_every_public_name_still_takes_the_same_calls():
 
 @pytest.mark.parametrize("part", [offer.flags, offer.defaults])
 def test_every_flag_and_parameter_keeps_its_default(part):
-    today, before = part(), dict(INTERFACE[part.__name__])
-    if part is offer.flags:  # A corrected result: on 100 episodes the verdicts were luck.
-        before["catalog-env reproduce --episodes"] = "None"
-    assert {name: today.get(name) for name in before} == before
+    today = part()
+    corrected = ("catalog-env reproduce --episodes", "100")  # On so few, the verdicts were luck.
+    assert [p for p in pinned(part.__name__) if today.get(p[0]) != p[1] and p != corrected] == []
 
 
 @needs_registry
 def test_infos_keep_their_keys():
-    for moment, keys in offer.info_keys().items():
-        assert set(keys) >= set(INTERFACE["info_keys"][moment]), moment
+    today = offer.info_keys()
+    for moment, keys in pinned("info_keys"):
+        assert set(today[moment]) >= set(keys), moment
 
 
 def test_the_paths_that_stored_files_name_still_import():
@@ -48,13 +53,17 @@ def test_the_paths_that_stored_files_name_still_import():
     )
     stored = importlib.import_module("catalog_env.learning.sb3_policy").SetPolicy
     assert stored is importlib.import_module("catalog_env.learning").SetPolicy
+    assert issubclass(importlib.import_module("catalog_env.learning.cue_policy").CuePolicy, stored)
 
 
 def assert_as_released(case, today):
-    with np.load(PINNED / "episodes.npz") as pinned:
-        before = {k.rpartition("/")[2]: v for k, v in pinned.items() if k.startswith(f"{case}/")}
+    before = []
+    for release in RELEASES:
+        with np.load(release / "episodes.npz") as arrays:
+            before += [(k, v) for k, v in arrays.items() if k.startswith(f"{case}/")]
     assert before
-    for name, values in before.items():
+    for key, values in before:
+        name = key.rpartition("/")[2]
         single = values.dtype == np.float32
         tolerance = {"rtol": 1e-5, "atol": 1e-5} if single else {"rtol": 1e-6, "atol": 1e-7}
         np.testing.assert_allclose(today[name], values, err_msg=name, **tolerance)
@@ -69,3 +78,9 @@ def test_a_seed_gives_the_released_episode(preset, mode):
 @pytest.mark.parametrize("policy", offer.POLICIES)
 def test_a_baseline_keeps_its_figures(policy):
     assert_as_released(policy, offer.policy_figures(policy))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", offer.TASKS)
+def test_the_baselines_keep_their_figures_on_a_task(task):
+    assert_as_released(f"task {task}", offer.task_figures(task))
