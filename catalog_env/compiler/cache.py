@@ -9,16 +9,30 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import secrets
 import tempfile
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from catalog_env.compiler.fingerprints import fingerprint
+
+# Those of Numba's settings that leave the machine code as it is. Any other may change it.
+_HARMLESS = re.compile("^_|THREAD|CACHE|CUDA|DUMP|COLOR|HELP|TRACEBACK|WARN|GDB|DEVELOPER")
+
+
+def _settings() -> list[tuple[str, str]]:
+    """Numba's settings, such as NUMBA_OPT."""
+    return sorted(
+        (name, repr(value))
+        for name, value in vars(numba.config).items()
+        if name.isupper() and not _HARMLESS.search(name)
+    )
 
 
 @functools.cache
@@ -44,7 +58,7 @@ class KernelCache(NullCache):
         self._function, self._label = function, function.__name__
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = fingerprint(self._function).digest, str(signature), codegen.magic_tuple()
+        key = fingerprint(self._function).digest, str(signature), codegen.magic_tuple(), _settings()
         return _folder() / f"{self._label}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -127,3 +127,10 @@ def test_a_kernel_from_no_module_runs_again_in_the_next_process(python, tmp_path
     source = "from catalog_env.compiler import kernel\nprint(kernel(lambda x: 2 * x)(21))"
     for _ in range(2):
         assert python("-c", f"exec({source!r}, {{}})", NUMBA_CACHE_DIR=tmp_path).stdout == "42\n"
+
+
+@pytest.mark.parametrize("setting", ["NUMBA_OPT", "NUMBA_LOOP_VECTORIZE"])
+def test_code_compiled_under_other_settings_is_not_served(start, setting):
+    assert start(0, **{setting: 0}) == (["2"], True)
+    assert start(0) == (["2"], True)
+    assert start(0, NUMBA_NUM_THREADS=1) == (["2"], False)
