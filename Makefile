@@ -20,7 +20,7 @@ lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > .venv-lowest/floors.txt
-	.venv-lowest/bin/pip install --quiet --no-compile --editable ".[dev,mpc,ray,train]"
+	.venv-lowest/bin/pip install --quiet --no-compile --editable ".[dev,mpc,onnx,ray,train]"
 	.venv-lowest/bin/pip install --quiet --no-compile --requirement .venv-lowest/floors.txt
 	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal --quiet $(TESTS)
 
@@ -57,5 +57,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.dev-installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpc,ray,train]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpc,onnx,ray,train]"
 	@touch $@ .venv/.installed
