@@ -9,6 +9,7 @@ import importlib
 from typing import Any
 
 from catalog_env._version import __version__
+from catalog_env.benchmark.api import score
 from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.ids import register_ids
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
@@ -17,7 +18,6 @@ from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.evaluation.results import Results
-from catalog_env.evaluation.scoring import score
 from catalog_env.missions import import_mission
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from catalog_env.benchmark import api
 from catalog_env.cli.options import POLICY_HELP, AsJson, RayAddress, ResultsFile, Workers, deliver
-from catalog_env.evaluation import scoring
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import TASKS
 
@@ -29,7 +29,7 @@ def score(
 ) -> None:
     """Score policies on the five tasks. CBBA has 1, and more is better."""
     deliver(
-        lambda: scoring.score(
+        lambda: api.score(
             policies, task or None, action_mode=action_mode, progress=True, workers=workers, ray=ray
         ),
         as_json,

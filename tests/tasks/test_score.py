@@ -7,16 +7,16 @@ from scipy import stats
 
 import catalog_env
 from catalog_env import InputError
-from catalog_env.evaluation import scoring
+from catalog_env.benchmark import api
+from catalog_env.benchmark.scores import card_of
 from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.scores import card_of
 from catalog_env.evaluation.statistics import estimates
 
 
 @pytest.fixture
 def few_episodes(monkeypatch):
-    for name, task in scoring.TASKS.items():
-        monkeypatch.setitem(scoring.TASKS, name, task._replace(episodes=8))
+    for name, task in api.TASKS.items():
+        monkeypatch.setitem(api.TASKS, name, task._replace(episodes=8))
 
 
 def costing(costs):

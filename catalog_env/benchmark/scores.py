@@ -181,8 +181,8 @@ class Scores:
 
     def plot(self, path: PathLike) -> None:
         """Draw each policy's scores, as .png, .pdf or .svg."""
+        from catalog_env.benchmark.plot import score_figure
         from catalog_env.drawing.style import save_figure
-        from catalog_env.evaluation.score_plot import score_figure
 
         rows = [(c.policy, [*map(c.scores.get, self.cbba), c.total]) for c in self]
         figure = score_figure([*self.cbba, self.total_name], rows)

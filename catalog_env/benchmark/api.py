@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+from catalog_env.benchmark.scores import Scores, card_of
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import PolicyFailure, Trial
 from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.runner import run
-from catalog_env.evaluation.scores import Scores, card_of
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import load_scenario
