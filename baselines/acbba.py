@@ -17,4 +17,5 @@ class ACBBA(CBBA):
         duplication: float = parameter(0.1, "Chance that a message is sent twice.", ge=0, le=1)
 
     name = "acbba"
+    _asynchronous = True
     _kernel = staticmethod(tasking(by_post(*BIDDER), informed))

@@ -23,7 +23,6 @@ from catalog_env.compiler.vectors import angle_between, norm
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.state import BELIEF, catalog_of
 
 from .auction.bundles import bidder
@@ -219,7 +218,7 @@ class CBBA(AuctionPolicy):
     MEMORY = MEMORY
     _kernel = staticmethod(tasking(in_rounds(*BIDDER), agreed))
 
-    def act(self, beliefs: Beliefs) -> Array:
+    def _call(self) -> tuple[Any, ...]:
         given = self.parameters
         settings = given.alpha, min(given.discount, NEAREST_FIRST), given.rounds or UNTIL_SETTLED
-        return self._run(self._kernel, beliefs, self._market.memory, settings)
+        return self._kernel, self._market.memory, settings

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from catalog_env.compiler import Array, Block, Schema, Store, routine
-from catalog_env.policies.interface import Policy
+from catalog_env.errors import InputError, whole_number
+from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.effects import no_one_hears
@@ -22,45 +23,67 @@ def _new_store(schema: Schema, beliefs: Beliefs, sizes: dict[str, int]) -> Store
     return Store(schema, beliefs.n_worlds, sizes)
 
 
-class CompiledPolicy(Policy):
+class CompiledPolicy(SelfResetting):
     """Its kernel takes (beliefs, model, memory, actions, *rest). Memory starts at zero."""
 
     MEMORY: ClassVar[Schema]
+    _kernel_mode: ClassVar[str | None] = "target"  # The actions that it writes; None for any.
     _takes_threads = True
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
         return sizes(beliefs.scenario)
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        if self._kernel_mode not in (None, mode := beliefs.scenario.action_mode):
+            raise InputError(
+                f"{self} acts with action_mode={self._kernel_mode!r}, but these beliefs are of "
+                f"{mode!r}. A policy that wraps it must state action_mode = {self._kernel_mode!r}."
+            )
         if worlds.all():
             self._memory = _new_store(self.MEMORY, beliefs, self.sizes(beliefs))
         else:
             self._memory.clear(worlds)
 
-    def _run(self, kernel: Any, beliefs: Beliefs, *rest: Any) -> Array:
+    def act(self, beliefs: Beliefs) -> Array:
+        self._follow(beliefs)
+        if beliefs._overflowed and not all(
+            np.isfinite(part).all()
+            for part in (beliefs.means, beliefs.entropies, beliefs.attitudes)
+        ):
+            raise FloatingPointError("These beliefs have overflowed. Reset the environment.")
+        kernel, *rest = self._call()
         scenario = beliefs.scenario
         shape = (beliefs.n_worlds, scenario.n_agents, *action_shape(scenario))
         actions = np.empty(shape, np.int64 if scenario.action_mode == "target" else float)
         kernel(beliefs._store.memory, beliefs._model, self._memory.memory, actions, *rest)
         return actions
 
+    def _call(self) -> tuple[Any, ...]:
+        """Its kernel, and then the rest of that kernel's arguments."""
+        raise NotImplementedError
+
 
 class AuctionPolicy(CompiledPolicy):
     """A compiled policy with a market too. Its parameters may name the market's own settings."""
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
-        super().reset(beliefs, worlds)
+    _asynchronous: ClassVar[bool] = False
+
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        super()._start(beliefs, worlds)
         scenario, given = beliefs.scenario, dict(self.parameters)
-        depth = min(given.get("depth", 1), scenario.n_tracks)
-        if worlds.all():
-            sizes = market_sizes(scenario.n_agents, scenario.n_tracks, depth, given.get("delay"))
+        if worlds.all():  # These size the market, so they hold for as long as it does.
+            depth = whole_number("depth", min(given.get("depth", 1), scenario.n_tracks), 1, 10**9)
+            delay = whole_number("delay", given.get("delay", 0), 0, 10**9)
+            self._shape = depth, delay
+            pages = delay if self._asynchronous else None
+            sizes = market_sizes(scenario.n_agents, scenario.n_tracks, depth, pages)
             self._market = _new_store(MARKET, beliefs, sizes)
-        market = self._market
+        market, (depth, delay) = self._market, self._shape
         market.clear(worlds)
         market["n_agents"], market["n_tasks"] = scenario.n_agents, scenario.n_tracks
         market["depth"] = depth
-        market["release"] = depth if given.get("release") is None else given["release"]
-        market["delay"], market["duplication"] = given.get("delay", 0), given.get("duplication", 0)
+        market["release"] = depth if given.get("release") is None else max(given["release"], 0)
+        market["delay"], market["duplication"] = delay, given.get("duplication", 0)
         market["luck"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["luck"])
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:

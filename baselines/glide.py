@@ -1,6 +1,7 @@
 """Sweep the camera through targets without stopping, on timed routes that cost little torque."""
 
 import math
+from typing import Any
 
 from catalog_env.compiler import (
     Array,
@@ -174,7 +175,7 @@ class Glide(CompiledPolicy):
         )
 
     name = "glide"
-    action_mode = "torque"
+    action_mode = _kernel_mode = "torque"
     MEMORY = MEMORY
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
@@ -187,14 +188,14 @@ class Glide(CompiledPolicy):
                 "tell an object from a false dot."
             )
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         self.check(beliefs.scenario)
-        super().reset(beliefs, worlds)
+        super()._start(beliefs, worlds)
         s, price = beliefs.scenario, PRICE * self.parameters.fuel_weight
         self._outlook = outlook_of(s, _pace(s), SPACING, price)
 
-    def act(self, beliefs: Beliefs) -> Array:
-        return self._run(_choose, beliefs, self._outlook.memory, self.parameters.effort)
+    def _call(self) -> tuple[Any, ...]:
+        return _choose, self._outlook.memory, self.parameters.effort
 
     def statistics(self) -> dict[str, Array]:
         return {"route_messages": self._memory["messages"]}

@@ -1,6 +1,7 @@
 """The scheduler that the paper compares against (Hays et al. 2024)."""
 
 import math
+from typing import Any
 
 from catalog_env.compiler import (
     Array,
@@ -19,7 +20,6 @@ from catalog_env.compiler.functions import where
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.effects import no_one_hears
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.state import BELIEF, catalog_of
 
 from .compiled_policy import CompiledPolicy
@@ -90,5 +90,5 @@ class Hysteresis(CompiledPolicy):
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         return {"exclusive": "no agent hears another"} if no_one_hears(scenario) else {}
 
-    def act(self, beliefs: Beliefs) -> Array:
-        return self._run(_choose, beliefs, self.parameters.dwell, self.parameters.exclusive)
+    def _call(self) -> tuple[Any, ...]:
+        return _choose, self.parameters.dwell, self.parameters.exclusive

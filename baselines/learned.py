@@ -5,7 +5,7 @@ from typing import Literal
 
 from catalog_env.compiler import Array
 from catalog_env.policies.checkpoints import NetworkPolicy, read_weights
-from catalog_env.policies.interface import Policy
+from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 from catalog_env.settings import Settings, parameter
@@ -23,7 +23,7 @@ def _nearest_task(s: Scenario) -> str:
     return "paper" if shares_one_catalog(s) or s.n_tracks <= 16 else "swarm"
 
 
-class Learned(Policy):
+class Learned(SelfResetting):
     """A network trained with PPO for each of the benchmark's tasks. It needs no torch."""
 
     class Parameters(Settings):
@@ -44,10 +44,11 @@ class Learned(Policy):
     def check(self, scenario: Scenario) -> None:
         self._network_for(scenario)._check_labels(scenario)
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
             self._network = self._network_for(beliefs.scenario)
             self._network.reset(beliefs, worlds)
 
     def act(self, beliefs: Beliefs) -> Array:
+        self._follow(beliefs)
         return self._network.act(beliefs)

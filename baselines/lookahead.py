@@ -151,15 +151,13 @@ class Lookahead(AuctionPolicy):
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
         return super().sizes(beliefs) | SIZES
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
-        super().reset(beliefs, worlds)
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        super()._start(beliefs, worlds)
         self._slews = slews_of(beliefs.scenario)
         price = PRICE * self.parameters.fuel_weight
         self._outlook = outlook_of(beliefs.scenario, self._slews.pace, SPACING, price, stays=True)
         self._outlook["top_rate"] = self._slews.top_rate
 
-    def act(self, beliefs: Beliefs) -> Array:
+    def _call(self) -> tuple[Any, ...]:
         rounds = self.parameters.rounds or UNTIL_SETTLED
-        return self._run(
-            _choose, beliefs, self._market.memory, self._outlook.memory, self._slews.table, rounds
-        )
+        return _choose, self._market.memory, self._outlook.memory, self._slews.table, rounds

@@ -1,10 +1,11 @@
 """Acting by chance."""
 
+from typing import Any
+
 from catalog_env.compiler import Array, Block, Schema, block, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import floor
 from catalog_env.physics import noise
-from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.state import BELIEF, TARGET
 
 from .compiled_policy import CompiledPolicy
@@ -27,6 +28,7 @@ class Random(CompiledPolicy):
 
     name = "random"
     MEMORY = Schema("random")
+    _kernel_mode = None
 
-    def act(self, beliefs: Beliefs) -> Array:
-        return self._run(_choose, beliefs)
+    def _call(self) -> tuple[Any, ...]:
+        return (_choose,)

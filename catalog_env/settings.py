@@ -96,3 +96,12 @@ class Settings(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some parameters changed."""
         return type(self)(**self.given | changes)
+
+    # Pydantic's own two skip the checks, on which the kernels rely to stay within their arrays.
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return self.replace(**update) if update else super().model_copy(deep=deep)
+
+    @classmethod
+    def model_construct(cls, _fields_set: Any = None, **values: Any) -> Self:
+        return cls(**values)

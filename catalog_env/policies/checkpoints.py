@@ -18,6 +18,7 @@ from catalog_env.observation.layout import ObservationLayout
 from catalog_env.policies import cue_network, set_network
 from catalog_env.policies.cues import n_track_cues
 from catalog_env.policies.interface import Policy
+from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 
@@ -59,7 +60,7 @@ def _shapes(made_for: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
     return {"layers": (sum(inputs * outputs for _, (inputs, outputs) in layers),)}
 
 
-class NetworkPolicy(Policy):
+class NetworkPolicy(SelfResetting):
     """A trained network's most likely action, for any number of agents and tracks."""
 
     _takes_threads = True
@@ -85,9 +86,10 @@ class NetworkPolicy(Policy):
                 f"labelled={value_text(labelled)}."
             )
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         self._check_labels(beliefs.scenario)
         if self._compiled and worlds.all():
+            _shapes(self.made_for)  # Its width is checked again, since anyone may change it.
             layout = ObservationLayout.of(beliefs.scenario)
             count = beliefs.n_worlds * layout.n_agents
             self._pass = cue_network.Pass(layout, self.made_for["width"], count, keeps=False)
@@ -101,10 +103,12 @@ class NetworkPolicy(Policy):
             )
 
     def act(self, beliefs: Beliefs) -> Array:
+        self._follow(beliefs)
         observations, layout = beliefs.observations, ObservationLayout.of(beliefs.scenario)
         flat = observations.reshape(-1, layout.size)
         if self._compiled:
-            output = self._pass.forwards(self.weights["layers"], flat)[:, :-1]
+            layers = np.ascontiguousarray(self.weights["layers"], np.float32)
+            output = self._pass.forwards(layers, flat)[:, :-1]
         else:
             output, _ = set_network.forward(
                 set_network.NUMPY,

@@ -1,9 +1,13 @@
 """What a policy may see."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from catalog_env.compiler import Array, Store
 from catalog_env.compiler.constants import Constants
+from catalog_env.errors import InputError, whole_number
 from catalog_env.observation.features import observe_blocks
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
@@ -29,9 +33,24 @@ class Beliefs:
     """
 
     def __init__(self, scenario: Scenario, n_worlds: int, model: Constants) -> None:
-        self.scenario, self.n_worlds = scenario, n_worlds
+        if getattr(model, "scenario", None) is not scenario:
+            raise InputError("Beliefs are made by an environment. Use env.unwrapped.beliefs.")
+        self._scenario, self._n_worlds = scenario, whole_number("n_worlds", n_worlds, 1, 10**9)
         self._store, self._model = Store(BELIEF, n_worlds, sizes(scenario)), model
         self._revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
+        self._episodes = np.zeros(n_worlds, np.int64)  # A new number at each world's every reset.
+        self._overflowed = False  # A step has failed, and may have left NaN.
+        self._observation_fn: Callable[[Beliefs], Any] | None = None  # The environment's.
+
+    # Kernels take their sizes from these two, so neither can be assigned to.
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._scenario
+
+    @property
+    def n_worlds(self) -> int:
+        return self._n_worlds
 
     step = _field("step", "(W,) Steps taken in the episode.")
     seed = _field("policy_seed", "(W,) A seed for the policy's own chance, fixed by the episode's.")

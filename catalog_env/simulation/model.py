@@ -29,11 +29,17 @@ STAGES = (
 INDEXED = {"own_track": Field("agents", kind=int), "particle": Field("particles", (6,))}
 
 
-def model_of(scenario: Scenario) -> Constants:
+class Model(Constants):
+    scenario: Scenario  # The one that it was made from.
+
+
+def model_of(scenario: Scenario) -> Model:
     values = parameters(scenario)
     for stage in STAGES:
         values |= stage.constants(scenario)
     # An agent's entry in the catalog, or −1.
     entries = scenario.n_objects + np.arange(scenario.n_agents)
     values["own_track"] = entries if scenario.track_teammates else -1
-    return Constants("model", values, INDEXED, sizes(scenario))
+    model = Model("model", values, INDEXED, sizes(scenario))
+    model.scenario = scenario
+    return model

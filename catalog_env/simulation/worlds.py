@@ -1,6 +1,7 @@
 """A batch of worlds. A single environment is a batch of one."""
 
 import contextlib
+import secrets
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -91,7 +92,9 @@ class Simulation:
             self.next_seeds[worlds] = sequels
         if self._mpc is not None:
             self._mpc.reset(slice(None) if worlds is None else worlds)
-        self.beliefs._revision += 1
+        beliefs, starting = self.beliefs, True if worlds is None else worlds
+        beliefs._episodes = np.where(starting, secrets.randbits(63), beliefs._episodes)
+        beliefs._revision += 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take float64 C-ordered actions, (W, N) or (W, N, 3).
@@ -112,6 +115,7 @@ class Simulation:
             sound = resources.on_threads(step_blocks, arguments, truth.n_blocks, self._threads)
         beliefs._revision += 1
         if not sound:
+            beliefs._overflowed = True
             raise FloatingPointError(
                 "The simulation has left the range in which it is accurate: an agent spins too "
                 "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
