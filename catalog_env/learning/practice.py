@@ -37,10 +37,24 @@ def _expected_gospa(beliefs: Array, model: Block, out: Array) -> None:
         write(out, b, 0, total / (model.n_catalogs * model.n_bodies))
 
 
+class FiniteHorizon(CatalogVecEnv):
+    """`CatalogVecEnv` whose episodes terminate, so that SB3 adds no value after their last step.
+
+    The observation has the time that is left, and the score counts nothing beyond it.
+    """
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        observations, rewards, dones, infos = super().step_wait()
+        for slot in np.flatnonzero(dones):
+            infos[slot]["TimeLimit.truncated"] = False
+        return observations, rewards, dones, infos
+
+
 class Practice(CatalogVecEnv):
     """`CatalogVecEnv` with the changes that let one set of settings serve every scenario.
 
     - An agent pays for the whole team's catalogs, as the score does, and for its own fuel.
+      With `team_reward` it pays for the whole team's fuel too, so all get the same.
     - It pays for the error that the covariances predict, since the true one is mostly luck. A look
       is credited at once with what it will save, by a potential that changes no optimal policy.
     - Rewards are divided by the running mean cost over a horizon, so that values are near −1.
@@ -82,7 +96,10 @@ class Practice(CatalogVecEnv):
         s, memory, before = self.scenario, self._memory, self._ahead
         error, self._ahead = self._errors()
         clipped = costs[..., CLIPPED].sum(axis=1, keepdims=True)
-        cost = s.entropy_weight * clipped + s.fuel_weight * costs[..., FUEL] + error
+        fuel = costs[..., FUEL]
+        if s.team_reward:
+            fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
+        cost = s.entropy_weight * clipped + s.fuel_weight * fuel + error
         memory["steps"] = min(memory.get("steps", 0) + 1, MEMORY)
         mean = memory.get("cost", 0.0)
         memory["cost"] = mean = mean + (float(cost.mean()) - mean) / memory["steps"]

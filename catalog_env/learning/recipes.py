@@ -10,10 +10,9 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecMonitor
 
 from catalog_env.compiler import WIDTH, Array
-from catalog_env.envs.sb3 import CatalogVecEnv
 from catalog_env.learning import run_folder
 from catalog_env.learning.cue_policy import CuePolicy
-from catalog_env.learning.practice import Practice
+from catalog_env.learning.practice import FiniteHorizon, Practice
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.cue_network import PARTS
@@ -67,7 +66,7 @@ def _set_settings(s: Scenario) -> dict[str, Any]:
 def _envs(scenario: Scenario, record: dict[str, Any]) -> Any:
     n_worlds = record["settings"]["slots"] // scenario.n_agents
     if record["format_version"] == 1:
-        return VecMonitor(CatalogVecEnv(n_worlds, scenario))
+        return VecMonitor(FiniteHorizon(n_worlds, scenario))
     gamma, memory = record["settings"]["gamma"], record.setdefault("running", {})
     return Practice(n_worlds, scenario, gamma, memory, _threads())
 

@@ -1,5 +1,6 @@
 """A training run's folder, and the record of the run that its checkpoints carry."""
 
+import io
 import json
 import shutil
 from importlib.metadata import version
@@ -16,7 +17,7 @@ from catalog_env.scenario.stored import jsonable
 
 BEST, LAST, RECORD = "model.zip", "last.zip", "run.json"
 RESULTS, CURVE, LOGS = "results.json", "curve.png", "tensorboard"
-_FILES = (BEST, LAST, RECORD, RESULTS, CURVE, LOGS)
+_FILES = (CURVE, RESULTS, RECORD, LAST, BEST)  # In the order in which they are removed.
 
 
 def new_record(
@@ -36,35 +37,44 @@ def new_record(
 
 
 def require_vacant(folder: Path) -> None:
-    if found := [name for name in _FILES if (folder / name).exists()]:
+    """Logs alone are no run: they hold nothing to resume, and a new run only adds to them."""
+    if found := [name for name in reversed(_FILES) if (folder / name).exists()]:
+        resumable = "--resume to go on with it, " * (found[0] in (BEST, LAST))
         raise InputError(
-            f"{folder} already holds a run ({found[0]}). Pass --resume to go on with it, "
+            f"{folder} already holds a run ({found[0]}). Pass {resumable}"
             "--overwrite to replace it, or another --out."
         )
 
 
 def vacate(folder: Path) -> None:
-    """Remove a run's own files, and no others."""
+    """Remove a run's own files, and no others. Until the last has gone, it can be resumed."""
     shutil.rmtree(folder / LOGS, ignore_errors=True)
     for name in _FILES:
         (folder / name).unlink(missing_ok=True)
 
 
 def save(model: Any, folder: Path, best: bool) -> None:
-    """The record travels inside each checkpoint, so a kill between two files loses nothing."""
+    """The record travels inside each checkpoint, so a failure between two files loses nothing."""
+    checkpoint = io.BytesIO()  # Written by torch itself, a full disk would be no OSError.
+    model.save(checkpoint)
     for name in (BEST, LAST) if best else (LAST,):
         with atomic(folder / name) as draft:
-            model.save(draft)
+            draft.write_bytes(checkpoint.getvalue())
     write_text(folder / RECORD, json.dumps(model.run_record, indent=1) + "\n")
 
 
-def resume(folder: Path) -> Any:
-    path = folder / LAST if (folder / LAST).exists() else folder / BEST
-    if not path.exists():
-        raise InputError(f"{folder} holds no run to resume.")
+def _load(path: Path) -> Any:
     with reading(path):
         model: Any = PPO.load(path, device="cpu")
         if not hasattr(model, "run_record"):
             raise InputError("it was not made by catalog-train.")
         check_made_for(model.policy_kwargs["made_for"])
     return model
+
+
+def resume(folder: Path) -> Any:
+    """Return the newer checkpoint. That is the best one, if a save stopped between the two."""
+    models = [_load(folder / name) for name in (LAST, BEST) if (folder / name).exists()]
+    if not models:
+        raise InputError(f"{folder} holds no run to resume. Start one without --resume.")
+    return max(models, key=lambda model: model.num_timesteps)

@@ -169,7 +169,8 @@ def train(
         count = model.run_record["validation_episodes"] = _validation_episodes(problem)
         baselines = evaluate(BASELINES, count, VALIDATION_SEED, problem)
         model.run_record["baselines"] = {entry.policy: _means(entry) for entry in baselines}
-        run_folder.vacate(folder)
+        if overwrite:
+            run_folder.vacate(folder)
     record = model.run_record
     if request.steps:
         record["budget"] = {"steps": model.num_timesteps + request.steps}
@@ -180,8 +181,7 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        if not resume:
-            run_folder.save(model, folder, _validate(model, problem))
+        run_folder.save(model, folder, best=not resume and _validate(model, problem))
         say(f"Training in {folder}. Ctrl-C is safe: --resume goes on from the last checkpoint.")
         _learn(model, problem, folder, say)
     finally:

@@ -1,16 +1,20 @@
+import errno
 import functools
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import catalog_env
 from catalog_env import InputError, Results
-from catalog_env.learning import train, training
+from catalog_env.learning import CatalogVecEnv, recipes, train, training
 
 pytestmark = pytest.mark.slow
 TRAIN = ["-m", "catalog_env.cli.train"]
@@ -104,3 +108,85 @@ def test_a_start_that_does_not_fit_is_refused_before_anything_is_written(
     with pytest.raises(InputError, match=message):
         train(tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()
+
+
+def test_with_team_reward_every_agent_learns_from_the_teams_whole_cost():
+    scenario = catalog_env.load_scenario(n_agents=3, team_reward=True)
+    learned_from = recipes.new_model(scenario, 0, None).get_env()
+    plain = CatalogVecEnv(learned_from.num_envs // 3, scenario)
+    for envs in (learned_from, plain):
+        envs.seed(5)
+        envs.reset()
+    actions = np.arange(plain.num_envs) % 9
+    ours, theirs = learned_from.step(actions)[1], plain.step(actions)[1]
+    np.testing.assert_allclose(ours / ours.mean(), theirs / theirs.mean(), rtol=1e-5)
+
+
+@pytest.mark.parametrize("mode", ["target", "pointing", "torque"])
+def test_no_value_is_added_after_an_episodes_last_step(mode):
+    scenario = catalog_env.load_scenario(action_mode=mode, duration=10, fuel_weight=1e-9)
+    model = recipes.new_model(scenario, 0, None)
+    model.n_epochs = 1
+    model.policy.predict_values = lambda seen: torch.full((len(seen), 1), 1e6)
+    model.learn(1)
+    assert model.rollout_buffer.episode_starts[10].any()
+    assert model.rollout_buffer.rewards.max() <= 0
+
+
+SMALL = {"episodes": 2, "duration": 10}
+
+
+def stop_at(monkeypatch, owner, function, name, after=0):
+    """Make `function` fail as on a full disk, once it has met the file `name` so many times."""
+    real, met = getattr(owner, function), []
+
+    def failing(*paths, **keywords):
+        if os.path.basename(paths[-1]) == name:
+            met.append(name)
+            if len(met) > after:
+                raise OSError(errno.ENOSPC, "No space left on device")
+        return real(*paths, **keywords)
+
+    monkeypatch.setattr(owner, function, failing)
+
+
+@pytest.mark.parametrize(
+    ("function", "name", "resumable"),
+    [
+        ("replace", "model.zip", False),
+        ("replace", "last.zip", True),
+        ("unlink", "run.json", True),
+        ("unlink", "model.zip", True),
+    ],
+)
+def test_a_run_stopped_as_it_starts_can_be_run_again_or_resumed(
+    tmp_path, monkeypatch, function, name, resumable
+):
+    if function == "unlink":
+        train(tmp_path, steps=1, **SMALL)
+    with monkeypatch.context() as patch:
+        stop_at(patch, os, function, name)
+        with pytest.raises(OSError, match="No space"):
+            train(tmp_path, steps=1, overwrite=True, **SMALL)
+    train(tmp_path, resume=resumable, steps=1, **SMALL)
+    assert record(tmp_path)["curve"][-1]["steps"] > 0
+
+
+def test_a_full_disk_between_the_checkpoints_keeps_the_record_of_the_best(tmp_path, monkeypatch):
+    returns = iter([-9.0, -1.0, -5.0])
+
+    def validate(model, scenario):
+        curve, now = model.run_record["curve"], next(returns)
+        curve.append({"steps": model.num_timesteps, "seconds": 0, "return": now})
+        curve[-1] |= {"fuel": 1, "clipped_integral": 1}
+        return now == max(point["return"] for point in curve)
+
+    monkeypatch.setattr(training, "_validate", validate)
+    with monkeypatch.context() as patch:
+        stop_at(patch, os, "replace", "last.zip", after=1)
+        with pytest.raises(OSError, match="No space"):
+            train(tmp_path, steps=1, **SMALL)
+    best = (tmp_path / "model.zip").read_bytes()
+    train(tmp_path, resume=True, steps=1, **SMALL)
+    assert [point["return"] for point in record(tmp_path)["curve"]] == [-9, -1, -5]
+    assert (tmp_path / "model.zip").read_bytes() == best
