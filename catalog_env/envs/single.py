@@ -7,7 +7,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.envs.face import METADATA, PARAMETERS, Face
-from catalog_env.scenario import Scenario, ScenarioLike
+from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
 
 
@@ -48,13 +48,13 @@ class CatalogEnv(Face, gymnasium.Env[Array, Array]):
         return info
 
     def has_wrapper_attr(self, name: str) -> bool:
-        return name in Scenario.model_fields or hasattr(self, name)
+        return name in type(self.scenario).model_fields or hasattr(self, name)
 
     def get_wrapper_attr(self, name: str) -> Any:
         return self._get(name)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """Setting a parameter, as vector environments' `set_attr` does, is `set_scenario`."""
-        if known := force or name in PARAMETERS or hasattr(self, name):
+        if known := force or name in PARAMETERS or self.has_wrapper_attr(name):
             self._set(name, value)
         return known

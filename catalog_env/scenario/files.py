@@ -89,6 +89,10 @@ def _toml(value: Any) -> str:
 def scenario_text(scenario: Scenario) -> str:
     if callable(scenario.network):
         raise InputError("The network is a Python function, which a scenario file cannot hold.")
+    if added := [name for name, _ in scenario if name not in SECTIONS]:
+        raise InputError(
+            f"{type(scenario).__name__} adds {', '.join(added)}, which a scenario file cannot hold."
+        )
     lines = [
         "# A catalog-env scenario, in SI units and the Hill frame. A key that is left out",
         '# has its value in the preset that `extends` names. "none" means not set.',

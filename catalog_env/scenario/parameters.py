@@ -87,7 +87,7 @@ class Scenario(
         return isinstance(other, Scenario) and dict(self) == dict(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(self))
+        return hash(tuple(getattr(self, name) for name in Scenario.model_fields))
 
 
 # The table of a scenario file that each key belongs in. The episode's stand above the tables.

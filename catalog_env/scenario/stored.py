@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError
+from catalog_env.errors import InputError, brief
 from catalog_env.files.results import reading_results
 from catalog_env.scenario.parameters import Scenario
 
@@ -35,11 +35,26 @@ def jsonable(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
+def _class_with(names: set[str]) -> type[Scenario]:
+    """Return `Scenario` or, if some names are not its own, the newest subclass that adds those."""
+    added, kinds = names - Scenario.model_fields.keys(), [Scenario]
+    for kind in kinds:
+        if kind.model_fields.keys() - Scenario.model_fields.keys() == added:
+            return kind
+        kinds += reversed(kind.__subclasses__())
+    raise InputError(
+        f"Unknown parameter {', '.join(map(brief, sorted(added)))}. If a subclass of Scenario "
+        "added it, define or import that class first."
+    )
+
+
 def stored_scenario(values: dict[str, Any]) -> Scenario:
     if isinstance(values.get("network"), dict):
         values = {**values, "network": UnsavedFunction(values["network"]["function"])}
+    kind = _class_with(set(values))
     # The default mode is left unset, so that a checkpoint may still bring its own.
-    return Scenario(**{k: v for k, v in values.items() if (k, v) != ("action_mode", "target")})
+    unset = "action_mode", kind.model_fields["action_mode"].default
+    return kind(**{k: v for k, v in values.items() if (k, v) != unset})
 
 
 def scenario_of_results(path: Path) -> Scenario:

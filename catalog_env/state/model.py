@@ -43,10 +43,11 @@ def parameters(scenario: Scenario) -> dict[str, Any]:
     """Return every parameter that is a number, a flag or a choice, and the counts that follow.
 
     A choice is its index. `name_deg` is `name`, in radians. A limit that is not set is UNLIMITED.
+    The fields that a subclass adds are left out: no kernel reads them.
     """
     values: dict[str, Any] = {}
-    for name, value in scenario:
-        kind = Scenario.model_fields[name].annotation
+    for name, field in Scenario.model_fields.items():
+        kind, value = field.annotation, getattr(scenario, name)
         if get_origin(kind) is Literal:
             values[name] = get_args(kind).index(value)
         elif kind in (int, bool):
