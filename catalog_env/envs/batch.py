@@ -181,7 +181,7 @@ class Batch:
 
     @property
     def simulation(self) -> Simulation:
-        if len(self._cohorts) > 1:
+        if self.mixed:
             raise InputError(
                 "Some worlds are still finishing episodes from before set_scenario(), and Beliefs "
                 "are of one scenario. Reset all worlds together after a change."
@@ -193,6 +193,21 @@ class Batch:
         if len(self._cohorts) == 1:
             return ask(self._cohorts[0])
         return _merged([(cohort.worlds, ask(cohort)) for cohort in self._cohorts])
+
+    def worlds_where(self, holds: Callable[[Cohort], Any]) -> Array:
+        """Return the mask of the worlds for whose cohort something holds."""
+        return np.asarray(self.gather(lambda cohort: np.full(self.n_worlds, bool(holds(cohort)))))
+
+    def cohort_of(self, world: int) -> Cohort:
+        for cohort in self._cohorts[:-1]:
+            if cohort.worlds[world]:
+                return cohort
+        return self._cohorts[-1]
+
+    @property
+    def mixed(self) -> bool:
+        """Whether some worlds are still finishing episodes of an earlier scenario."""
+        return len(self._cohorts) > 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""

@@ -1,5 +1,6 @@
 """The worlds that play one scenario, with users' own functions and their viewer."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -98,3 +99,7 @@ class Cohort:
         if self._reward_fn is not None:
             metrics["return"] = self._returns.copy()
         return metrics
+
+    @functools.cached_property
+    def metric_names(self) -> tuple[str, ...]:
+        return tuple(self.metrics())

@@ -33,24 +33,33 @@ class Infos:
     @property
     def plain(self) -> bool:
         """Whether a step's info is just its clipped integral and fuel."""
-        return not (self.flat or self.masked or self._batch.scenario.error_weight)
+        return not (self.flat or self.masked or self._may_price_error)
+
+    @property
+    def _may_price_error(self) -> bool:
+        return bool(self._batch.scenario.error_weight) or self._batch.mixed
 
     def of_world(self, world: int, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
         """One info. At reset there are no `costs`, and at the end the batch's `metrics` too."""
         seed = self._batch.seeds.playing[world]
         number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
-        own = metrics and {name: number(values[world]) for name, values in metrics.items()}
+        cohort = self._batch.cohort_of(world)
+        own = metrics and {name: number(metrics[name][world]) for name in cohort.metric_names}
         costs = costs and [number(cost) for cost in costs]
-        return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own)
+        priced = bool(cohort.scenario.error_weight)
+        return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own, priced)
 
     def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
         zeros = {name: np.zeros(self._batch.n_worlds) for name in _ZEROS} if self.flat else {}
-        return self._laid_out(zeros, self._batch.seeds.playing.copy(), costs, metrics)
+        seeds = self._batch.seeds.playing.copy()
+        return self._laid_out(zeros, seeds, costs, metrics, self._may_price_error)
 
-    def _laid_out(self, zeros: Any, seed: Any, costs: Any, metrics: Any) -> dict[str, Any]:
+    def _laid_out(
+        self, zeros: Any, seed: Any, costs: Any, metrics: Any, priced: bool
+    ) -> dict[str, Any]:
         info = {"seed": seed} if costs is None else dict(zip(COSTS, costs, strict=True))
         if not self.flat:
-            if not self._batch.scenario.error_weight:
+            if not priced:
                 info.pop("gospa", None)
             return info | {"metrics": metrics} if metrics else info
         ended = {FLAT_METRICS[name]: value for name, value in (metrics or {}).items()}

@@ -28,6 +28,13 @@ def _masked(values: Mapping[str, Any], worlds: Array, everywhere: bool = False) 
     return info
 
 
+def _keep_for(info: dict[str, Any], name: str, worlds: Array) -> None:
+    """Leave a key of a masked info to these worlds alone, and drop it if none of them has it."""
+    mask, values = info.pop(f"_{name}") & worlds, info.pop(name)
+    if mask.any():
+        info |= _masked({name: values}, mask)
+
+
 def _team_totals(costs: Array) -> Array:
     """Sum (W, N, 4) over agents, in their order, to (4, W)."""
     totals = costs[:, 0].T.copy()
@@ -101,9 +108,11 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
             observations, costs = batch.step(batch.by_agent(actions))
             observations, totals = observations.reshape(self.num_envs, -1), _team_totals(costs)
             if not batch.any_ended:
-                info = _masked(
-                    self._info((totals[1], totals[2], totals[3])), ~nobody, everywhere=True
-                )
+                parts = totals[1], totals[2], totals[3]
+                if batch.mixed:
+                    info = self._stepped(totals, ~nobody)
+                else:
+                    info = _masked(self._info(parts), ~nobody, everywhere=True)
                 return observations, totals[0], nobody, nobody.copy(), info
         truncated, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -137,9 +146,17 @@ class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
         batch = self._batch
         whole = worlds & batch.gather(lambda c: c.simulation.beliefs.step == c.scenario.n_steps)
         metrics = {k: v * whole + 0.0 for k, v in batch.metrics().items()} if whole.any() else {}
-        if self._infos.flat or not metrics:
+        if self._infos.flat:
             return _masked(self._info(totals[1:], metrics), worlds)
-        return _masked(self._info(totals[1:]), worlds) | _masked({"metrics": metrics}, whole)
+        info = _masked(self._info(totals[1:]), worlds)
+        if metrics:
+            info |= _masked({"metrics": metrics}, whole)
+        if batch.mixed:  # Each world has the keys of its own scenario.
+            _keep_for(info, "gospa", batch.worlds_where(lambda c: c.scenario.error_weight))
+            for name in metrics:
+                having = batch.worlds_where(lambda c, name=name: name in c.metric_names)  # type: ignore[misc]
+                _keep_for(info["metrics"], name, having)
+        return info
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """Return what each single environment would: a method's result, or an attribute."""

@@ -156,3 +156,44 @@ def test_an_unknown_keyword_is_a_type_error_too_and_a_tensor_is_told_to_detach()
         with pytest.raises(InputError, match="detach"):
             env.step(given)
     assert env.step(action.detach())[4]["fuel"] == 0
+
+
+def comparable(info, world):
+    """One world's share of a vector environment's info."""
+    return {
+        name: comparable(value, world) if isinstance(value, dict) else value[world]
+        for name, value in info.items()
+        if not name.startswith("_") and info[f"_{name}"][world]
+    }
+
+
+@pytest.mark.parametrize("face", ["vector", "sb3"])
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.parametrize(
+    "change",
+    [({"error_weight": 0.0}, {"error_weight": 0.1}), ({"controller": "pd"}, {"controller": "mpc"})],
+)
+def test_each_world_has_the_info_of_its_own_scenario(face, backwards, change):
+    before, after = change[::-1] if backwards else change
+    sizes = {"n_agents": 1, "duration": 3}
+    envs = (
+        CatalogVecEnv(2, **sizes, **before)
+        if face == "sb3"
+        else started_batch(2, **sizes, **before)
+    )
+    if face == "sb3":
+        envs.seed(0)
+        envs.reset()
+    envs.set_scenario(**after)
+    if face == "sb3":
+        envs.env_method("reset", seed=1, indices=[1])
+    else:
+        envs.reset(seed=0, options={"reset_mask": np.array([False, True])})
+    alone = started(0, **sizes, **before), started(1, **sizes, **after)
+    for _ in range(3):
+        infos = envs.step(np.zeros(2 if face == "sb3" else (2, 1), int))[-1]
+        for world, env in enumerate(alone):
+            own = infos[world] if face == "sb3" else comparable(infos, world)
+            for theirs in ("TimeLimit.truncated", "terminal_observation"):
+                own.pop(theirs, None)
+            assert own == env.step([0])[-1]
