@@ -1,8 +1,10 @@
 """The command line: `commands` for catalog-env, with the `options` that it shares."""
 
 from catalog_env.cli.commands import app
+from catalog_env.cli.memory import out_of_memory_explained
 from catalog_env.cli.options import run
 
 
+@out_of_memory_explained()
 def main() -> None:
     run(app, "catalog-env")

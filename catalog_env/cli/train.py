@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from catalog_env import learning
+from catalog_env.cli.memory import out_of_memory_explained
 from catalog_env.cli.options import Assignments, Everything, new_app, run, say, scenario_from, show
 from catalog_env.errors import require_training_extra
 
@@ -50,6 +51,7 @@ def train(
     say(f"The best policy is {out / 'model.zip'}, and its learning curve {out / 'curve.png'}.")
 
 
+@out_of_memory_explained()
 def main() -> None:
     run(app, "catalog-train")
 

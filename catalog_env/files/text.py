@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from catalog_env.errors import InputError, brief
+from catalog_env.files.numbers import exact, rounded_up
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,8 +54,8 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
             raise InputError(f"{path} is not a file.")
         if status.st_size > max_bytes:
             raise InputError(
-                f"{path} has {status.st_size / 1e6:,.0f} MB, but the limit is "
-                f"{max_bytes / 1e6:,.0f} MB."
+                f"{path} has {rounded_up(status.st_size / 1e6)} MB, but the limit is "
+                f"{exact(max_bytes / 1e6)} MB."
             )
         data = path.read_bytes()
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

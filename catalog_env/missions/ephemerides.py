@@ -14,6 +14,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
+from catalog_env.files.numbers import rounded_up
 from catalog_env.missions.records import Fields, Record, described, number_of, text_of
 from catalog_env.physics.frames import frame_named, to_teme
 from catalog_env.physics.gravity import J2, slope
@@ -33,7 +34,7 @@ def _flown(state: Array, time: float) -> Array:
         raise InputError("its orbit is inside the Earth. Has it decayed, or are its units not km?")
     if abs(time) > LONGEST_FLIGHT:
         raise InputError(
-            f"its state is {abs(time) / DAY:,.1f} days from the epoch, but the limit is "
+            f"its state is {rounded_up(abs(time) / DAY)} days from the epoch, but the limit is "
             f"{LONGEST_FLIGHT // DAY}."
         )
     options = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-9}

@@ -9,6 +9,7 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from catalog_env.errors import InputError
+from catalog_env.files.numbers import exact, rounded_up
 from catalog_env.missions.roster import Located, Roster, complaint
 from catalog_env.missions.scaling import scaled
 from catalog_env.physics.gravity import relative
@@ -63,7 +64,7 @@ def _groups(bodies: Sequence[Located], within: float) -> list[list[int]]:
     tree = KDTree(_places(bodies))
     if tree.count_neighbors(tree, within) > 2 * MAX_PAIRS:
         raise InputError(
-            f"Over {MAX_PAIRS:,} pairs of bodies are within {within:,.0f} m. "
+            f"Over {MAX_PAIRS:,} pairs of bodies are within {exact(within)} m. "
             "Give a shorter distance."
         )
     pairs = tree.query_pairs(within, output_type="ndarray")
@@ -84,7 +85,7 @@ def close_clusters(files: Any, within: float, epoch: Any) -> str:
         raise InputError(roster.left_out[-1])
     groups = sorted(_groups(bodies, within), key=len, reverse=True)
     lines = [
-        f"{len(groups):,} cluster(s) within {within:,.0f} m, among {len(bodies):,} bodies at "
+        f"{len(groups):,} cluster(s) within {exact(within)} m, among {len(bodies):,} bodies at "
         f"{when}:"
     ]
     for group in groups:
@@ -94,7 +95,7 @@ def close_clusters(files: Any, within: float, epoch: Any) -> str:
             r.label + (f" ({r.numbers[0]})" if r.name and r.numbers else "") for r, _ in members
         ]
         lines.append(
-            f"{len(group):4} over {reach:9,.0f} m: "
+            f"{len(group):4} over {rounded_up(reach):>9} m: "
             f"{', '.join(names[:12])}{', ...' * (len(group) > 12)}"
         )
     warn(roster.omissions())
@@ -122,12 +123,13 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
     warn(roster.omissions())
     if not objects:
         nearest = (
-            f" The nearest is {others[distances.argmin()][0].label}, at {distances.min():,.0f} m."
+            f" The nearest is {others[distances.argmin()][0].label}, at "
+            f"{rounded_up(distances.min())} m."
             if others
             else ""
         )
         raise InputError(
-            f"No other body is within {within:,.0f} m of {leader.label}, and a mission needs "
+            f"No other body is within {exact(within)} m of {leader.label}, and a mission needs "
             f"one.{nearest}"
         )
     given: dict[str, Any] = {}
@@ -147,9 +149,9 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
         **scaled(given["agent_states"], given["object_states"], orbit),
     )
     far = [
-        f"{record.label} is an agent, but is {distance:,.0f} m from {leader.label}."
+        f"{record.label} is an agent, but is {rounded_up(distance)} m from {leader.label}."
         for record, state in team
-        if (distance := np.linalg.norm(state[:3] - chief[:3])) > 10 * within
+        if (distance := float(np.linalg.norm(state[:3] - chief[:3]))) > 10 * within
     ]
     warn([*_doubts(team + objects, when, mission.duration), *far])
     return mission._as_preset()

@@ -4,12 +4,14 @@ import contextlib
 import functools
 import itertools
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from catalog_env.errors import InputError
+from catalog_env.files.numbers import rounded_down, rounded_up
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
 from catalog_env.state import BELIEF, TRUTH, sizes
@@ -49,11 +51,27 @@ def bytes_needed(scenario: Scenario, n_worlds: int) -> int:
     return 2 * state + 5 * observations
 
 
+def _left_by_ulimits() -> Iterator[tuple[int, str]]:
+    """Yield the bytes that each limit on this process still leaves it, and the limit's name."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    for kind, flag, column in ((resource.RLIMIT_AS, "-v", 0), (resource.RLIMIT_DATA, "-d", 5)):
+        limit, used = resource.getrlimit(kind)[0], 0
+        if limit != resource.RLIM_INFINITY:
+            with contextlib.suppress(OSError):
+                pages = Path("/proc/self/statm").read_text().split()[column]
+                used = int(pages) * resource.getpagesize()
+            yield max(limit - used, 0), f"what `ulimit {flag}` leaves"
+
+
 def require_memory(needed: int, what: str) -> None:
-    if needed > memory_limit():
+    limit, name = min([(memory_limit(), "this machine's memory"), *_left_by_ulimits()])
+    if needed > limit:
         raise InputError(
-            f"{what} would need {needed / 1e9:,.1f} GB, but the limit is this machine's memory, "
-            f"{memory_limit() / 1e9:,.1f} GB."
+            f"{what} would need {rounded_up(needed / 1e9)} GB, but the limit is {name}, "
+            f"{rounded_down(limit / 1e9)} GB."
         )
 
 

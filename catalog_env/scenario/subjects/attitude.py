@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from catalog_env.errors import InputError, brief, finite_array
+from catalog_env.files.numbers import exact, rounded_down, rounded_up
 from catalog_env.scenario.subjects.chief import Chief
 from catalog_env.scenario.subjects.orbit import Rows
 from catalog_env.settings import parameter
@@ -58,8 +59,9 @@ class Attitude(Chief):
             )
         if high > (low + middle) * (1 + 1e-9):
             raise InputError(
-                f"inertia has principal moments {low:g}, {middle:g} and {high:g}, which no body "
-                "can have: the largest must not exceed the sum of the other two."
+                f"inertia has principal moments {rounded_down(low, 6)}, {rounded_down(middle, 6)} "
+                f"and {rounded_up(high, 6)}, which no body can have: the largest must not exceed "
+                "the sum of the other two."
             )
         return tuple(map(tuple, matrix.tolist()))
 
@@ -67,16 +69,17 @@ class Attitude(Chief):
     def _check_control(self) -> Self:
         if self.control_periods > MAX_PERIODS:
             raise InputError(
-                f"control_rate is {self.control_rate:g}, which makes {self.control_periods:,} runs "
-                f"of the loop a step, but the limit is {MAX_PERIODS:,}."
+                f"control_rate is {exact(self.control_rate)}, which makes {self.control_periods:,} "
+                f"runs of the loop a step, but the limit is {MAX_PERIODS:,}."
             )
         low, _, high = np.linalg.eigvalsh(self.inertia)
         period = self.time_step / self.control_periods
         unstable = self.kd * period >= 2 * low or self.kp * period >= 2 * self.kd
         if unstable and self.action_mode != "torque":
             raise UnstableLoop(
-                f"kd is {self.kd:g}, but the PD loop is stable only between kp·h/2 = "
-                f"{self.kp * period / 2:g} and 2·J/h = {2 * low / period:g}, for h = {period:g} s. "
+                f"kd is {exact(self.kd)}, but the PD loop is stable only between kp·h/2 = "
+                f"{rounded_up(self.kp * period / 2, 6)} and 2·J/h = "
+                f"{rounded_down(2 * low / period, 6)}, for h = {period:g} s. "
                 "Change the gains, or raise control_rate."
             )
         if self.max_torque is not None and self.max_rate_deg is not None:
@@ -85,7 +88,8 @@ class Attitude(Chief):
             needed = gyroscopic + high * rate * self.mean_motion
             if needed > self.max_torque:
                 raise InputError(
-                    f"max_torque is {self.max_torque:g}, but this body needs up to {needed:.3g} "
-                    "N·m just to hold max_rate_deg. Lower the rate, or raise the torque."
+                    f"max_torque is {exact(self.max_torque)}, but this body needs up to "
+                    f"{rounded_up(needed)} N·m just to hold max_rate_deg. "
+                    "Lower the rate, or raise the torque."
                 )
         return self

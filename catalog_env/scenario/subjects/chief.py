@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from catalog_env.errors import InputError
+from catalog_env.files.numbers import exact, rounded_down, rounded_up
 from catalog_env.scenario.epochs import read_epoch
 from catalog_env.scenario.subjects.orbit import Orbit, state_rows
 from catalog_env.settings import parameter
@@ -95,18 +96,19 @@ class Chief(Orbit):
         source = "chief_state" if self.chief_state else "altitude" if placed else "mean_motion"
         if (placed or self.dynamics != "cwh") and orbit.perigee < EARTH_RADIUS:
             raise InputError(
-                f"{source} gives an orbit that passes {orbit.perigee / 1e3:,.0f} km from the "
-                "Earth's centre, which is inside it. The units are m, m/s and rad/s."
+                f"{source} gives an orbit that passes {rounded_down(orbit.perigee / 1e3)} km from "
+                f"the Earth's centre, which is inside its radius of {exact(EARTH_RADIUS / 1e3)} "
+                "km. The units are m, m/s and rad/s."
             )
         if orbit.eccentricity > 0.999:
             raise InputError(
-                f"chief_state gives an eccentricity of {orbit.eccentricity:.3g}, but the orbit "
-                "must be closed."
+                f"chief_state gives an eccentricity of {rounded_up(orbit.eccentricity, 4)}, but "
+                "the orbit must be closed, with at most 0.999."
             )
         if self.dynamics != "cwh" and self.time_step * orbit.fastest > 1:
             raise InputError(
-                f"time_step is {self.time_step:g}, but must be at most {1 / orbit.fastest:,.0f} s, "
-                "in which this orbit turns by a radian."
+                f"time_step is {exact(self.time_step)}, but must be at most "
+                f"{rounded_down(1 / orbit.fastest)} s, in which this orbit turns by a radian."
             )
         if placed:
             self.__dict__["mean_motion"] = orbit.mean_motion

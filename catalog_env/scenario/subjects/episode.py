@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from catalog_env.errors import InputError
+from catalog_env.files.numbers import exact
 from catalog_env.settings import Settings, parameter
 
 MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
@@ -29,7 +30,7 @@ class Episode(Settings):
         steps = self.duration / self.time_step
         if not 0.5 < steps <= MAX_STEPS or abs(steps - round(steps)) > 1e-6:
             raise InputError(
-                f"duration is {self.duration:g}, but must be a whole number of "
-                f"{self.time_step:g} s steps, from 1 to {MAX_STEPS:,}."
+                f"duration is {exact(self.duration)}, but must be a whole number of "
+                f"{exact(self.time_step)} s steps, from 1 to {MAX_STEPS:,}."
             )
         return self

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from catalog_env.errors import InputError, finite_array
+from catalog_env.files.numbers import exact
 from catalog_env.scenario.subjects.episode import Episode
 from catalog_env.settings import parameter
 
@@ -16,7 +17,9 @@ Rows = tuple[tuple[float, ...], ...]
 def state_rows(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
     states = finite_array(name, value, *shapes).astype(float)
     if np.abs(states).max() > MAX_STATE:
-        raise InputError(f"{name} holds {np.abs(states).max():g}, but the limit is {MAX_STATE:g}.")
+        raise InputError(
+            f"{name} holds {exact(np.abs(states).max())}, but the limit is {exact(MAX_STATE)}."
+        )
     return states
 
 

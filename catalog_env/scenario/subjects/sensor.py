@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from catalog_env.errors import InputError
+from catalog_env.files.numbers import exact
 from catalog_env.scenario.subjects.episode import Episode
 from catalog_env.settings import parameter
 
@@ -49,7 +50,7 @@ class Sensor(Episode):
     def _check_exposure(self) -> Self:
         if self.exposure > self.time_step:
             raise InputError(
-                f"exposure is {self.exposure:g}, but must be at most the {self.time_step:g} s of a "
-                "step, which is one frame."
+                f"exposure is {exact(self.exposure)}, but must be at most the "
+                f"{exact(self.time_step)} s of a step, which is one frame."
             )
         return self

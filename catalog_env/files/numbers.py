@@ -1,0 +1,28 @@
+"""Numbers as messages give them, so that rounding never makes a value look within its limit.
+
+A user's own value is written exactly. One that was worked out is rounded away from the number that
+it is compared with, so a bound that a message offers is one that will be accepted.
+"""
+
+import decimal
+
+
+def exact(value: float) -> str:
+    """Return every digit that tells `value` from its neighbours, and no ".0"."""
+    return f"{float(value):,}".removesuffix(".0")
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    number = decimal.Decimal(repr(float(value)))
+    context = decimal.Context(max(digits, min(number.adjusted() + 1, 15)), rounding)
+    return exact(float(context.plus(number)))
+
+
+def rounded_up(value: float, digits: int = 3) -> str:
+    """Keep so many significant digits, and all those before the point."""
+    return _rounded(value, digits, decimal.ROUND_CEILING)
+
+
+def rounded_down(value: float, digits: int = 3) -> str:
+    """Keep so many significant digits, and all those before the point."""
+    return _rounded(value, digits, decimal.ROUND_FLOOR)
