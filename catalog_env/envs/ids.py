@@ -20,7 +20,18 @@ def _register(gymnasium_id: str, pettingzoo_id: str, **options: Any) -> None:
         pettingzoo.register("aec", pettingzoo_id, "catalog_env:env", kwargs=options)
 
 
+def _register_tuples(gymnasium_id: str, **options: Any) -> None:
+    gymnasium.register(
+        gymnasium_id,
+        entry_point="catalog_env.envs.tuples:CatalogTupleEnv",
+        kwargs={"info": "flat", **options},
+        disable_env_checker=True,  # It objects to a list of rewards.
+    )
+
+
 def register_ids() -> None:
     _register("CatalogMaintenance-v0", "catalog_env/catalog_maintenance-v0")
+    _register_tuples("CatalogTuple-v0")
     for task in TASKS.values():
         _register(task.gymnasium_id, task.pettingzoo_id, scenario=task.name, info="flat")
+        _register_tuples(task.gymnasium_id.replace("-v", "Tuple-v"), scenario=task.name)

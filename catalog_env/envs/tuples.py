@@ -1,0 +1,80 @@
+"""The Gymnasium environment with `Tuple` spaces, which EPyMARL's `gymma` wrapper takes."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Tuple
+
+from catalog_env.compiler import Array
+from catalog_env.envs.cohort import REWARD
+from catalog_env.envs.seeds import checked_seed
+from catalog_env.envs.single import CatalogEnv
+from catalog_env.errors import InputError
+from catalog_env.scenario import ScenarioLike
+from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.simulation.cautions import warn
+
+
+class CatalogTupleEnv(CatalogEnv):
+    """Observation, action and reward each hold one entry for each agent. The info is the team's.
+
+    A wrapper's time limit cannot be seen from here, but the early resets that it causes can.
+    """
+
+    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
+        batch = self._open(1, 1, scenario, options)
+        self.n_agents = batch.scenario.n_agents
+        spaces = zip(*(batch.agent_spaces() for _ in range(self.n_agents)), strict=True)
+        both: list[gymnasium.Space[Any]] = [Tuple(kind) for kind in spaces]
+        self.observation_space, self.action_space = both
+        self._next_seed: int | None = None
+        self._steps = self._last_cut = 0
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """Play the episode `seed` at the next reset, unless that is given a seed of its own."""
+        self._next_seed = None if seed is None else checked_seed(seed)
+        return [self._next_seed]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        cut = self._checked_cut(seeded=seed is not None)
+        seen, info = super().reset(seed=self._next_seed if seed is None else seed, options=options)
+        self._next_seed, self._steps, self._last_cut = None, 0, cut
+        return tuple(seen.reshape(self.n_agents, -1)), info
+
+    def _checked_cut(self, seeded: bool) -> int:
+        """Return the step at which this reset cuts an episode short, or 0 if it does not."""
+        steps, whole = self._steps, self.scenario.n_steps
+        if not 1 < steps < whole:  # Libraries' checkers reset after one step.
+            return 0
+        advice = (
+            f"after {steps:,} of its {whole:,} steps, so its return is not the scenario's. In "
+            f"EPyMARL, set env_args.time_limit={whole}. For shorter episodes, set max_cycles."
+        )
+        if steps == self._last_cut and not seeded:
+            raise InputError(f"A time limit ends each episode {advice}")
+        warn([f"An episode was reset {advice}"])
+        return steps
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        batch.require_running()
+        shape = (self.n_agents, *action_shape(batch.scenario))
+        seen, costs = batch.step(
+            batch.by_agent(checked_actions("action", action, shape, batch.scenario))
+        )
+        self._steps += 1
+        parts = costs[0, :, 1:].sum(axis=0).tolist()
+        info = self._info(parts, batch.metrics() if batch.any_ended else None)
+        return tuple(seen[0]), costs[0, :, REWARD].tolist(), False, batch.any_ended, info
+
+    def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        info = super()._info(costs, metrics)
+        if isinstance(info.get("seed"), np.integer):
+            info["seed"] = int(info["seed"])  # EPyMARL adds infos up, which overflows 64 bits.
+        return info
+
+    def _from_policy(self, actions: Array) -> tuple[Any, ...]:
+        return tuple(actions[0])
