@@ -1,4 +1,7 @@
-"""The plainest route: one flat network for the team. `python examples/sb3_mlp.py [steps]`"""
+"""One flat network for the whole team, on one world. `python examples/sb3_mlp.py [steps]`
+
+This shows the interface, but learns very slowly. Start from sb3_shared_policy.py instead.
+"""
 
 import sys
 

@@ -12,7 +12,13 @@ from catalog_env.learning import CatalogVecEnv
 def main(steps: int) -> None:
     envs = CatalogVecEnv(n_worlds=8, action_mode="torque")
     model = SAC(
-        "MlpPolicy", VecMonitor(envs), gamma=0.97, buffer_size=200_000, seed=10**6, verbose=1
+        "MlpPolicy",
+        VecMonitor(envs),
+        gamma=0.97,
+        buffer_size=200_000,
+        replay_buffer_kwargs={"handle_timeout_termination": False},  # No cost follows the end.
+        seed=10**6,  # For further runs, 2 * 10**6 and so on: world w starts on episode seed + w.
+        verbose=1,
     )
     model.learn(steps)
     model.save("control_sac.zip")

@@ -21,7 +21,7 @@ def main(steps: int) -> None:
         gamma=0.97,
         gae_lambda=0.9,
         learning_rate=lambda left: 2e-3 * max(left, 0.02),
-        seed=10**6,  # Far from the seeds that `evaluate` plays.
+        seed=10**6,  # Far from the seeds that `evaluate` plays. Space runs as far apart.
         device="cpu",
         verbose=1,
     )

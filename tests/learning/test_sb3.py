@@ -134,3 +134,9 @@ def test_a_damaged_or_unsuitable_checkpoint_is_named(tmp_path, monkeypatch):
 )
 def test_each_script_trains_and_its_model_is_evaluated(python, script, steps, saved):
     assert f"\n{saved} " in python(ROOT / script, steps, OMP_NUM_THREADS=1).stdout
+
+
+def test_the_leading_recipe_trains_and_is_scored(python, tmp_path):
+    done = python(ROOT / "examples/sb3_shared_policy.py", 8192, OMP_NUM_THREADS=1)
+    assert "shared_policy.zip" in done.stdout
+    assert (tmp_path / "vecnormalize.pkl").exists()
