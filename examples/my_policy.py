@@ -1,15 +1,31 @@
-"""Two policies of your own. `catalog-env evaluate cbba examples/my_policy.py:act`"""
+"""Three policies of your own. `catalog-env score examples/my_policy.py:act`"""
 
 import catalog_env
 
-layout = catalog_env.ObservationLayout(n_agents=2, n_tracks=8)
+# A function is given only an observation, whose size tells which task's it is.
+TASKS = map(catalog_env.load_scenario, ("paper", "swarm", "inspector", "formation", "breakup"))
+LAYOUTS = {layout.size: layout for layout in map(catalog_env.ObservationLayout.of, TASKS)}
 
 
 def act(observation):
     """Finish the look in hand, then take an uncertain track that is near and no one else's."""
-    tracks = layout.view(observation)["tracks"]
+    tracks = LAYOUTS[len(observation)].view(observation)["tracks"]
     slewing = tracks["my_target"] * (1 - tracks["in_view"])
-    return (tracks["margin"] - tracks["angle"] - tracks["teammate_target"] + 9 * slewing).argmax()
+    worth = tracks["margin"] - tracks["angle"] - tracks["teammate_target"] + 9 * slewing
+    return (worth + 99 * tracks["visible"]).argmax()
+
+
+class Persistent:
+    """It keeps each choice for four steps. It has `reset`, so each agent gets a copy of its own."""
+
+    def reset(self):
+        self.steps = 0
+
+    def __call__(self, observation):
+        if self.steps % 4 == 0:
+            self.target = act(observation)
+        self.steps += 1
+        return self.target
 
 
 class MostUncertain(catalog_env.Policy):

@@ -65,8 +65,3 @@ class CatalogAECEnv(Face, AECEnv[str, Array, Any]):
         self._chosen, self.agent_selection = chosen, self.agents[len(chosen)]
         self._cumulative_rewards[agent] = 0.0
         self._accumulate_rewards()
-
-    def _from_policy(self, actions: Array) -> Any:
-        agent = self.agent_selection
-        ended = self.truncations.get(agent, True)
-        return None if ended else self._parallel._from_policy(actions)[agent]

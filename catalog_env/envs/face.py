@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils import seeding
+from pettingzoo import AECEnv, ParallelEnv
 
 from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES
@@ -13,6 +14,7 @@ from catalog_env.envs.batch import Batch
 from catalog_env.envs.global_state import global_state, state_space
 from catalog_env.envs.infos import Infos, masks_of
 from catalog_env.envs.seeds import checked_seed, is_several
+from catalog_env.envs.wrappers import layers_of, observation_wrapper
 from catalog_env.errors import InputError, UnknownKeyword, brief
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
@@ -34,6 +36,7 @@ class Face:
 
     _batch: Batch
     _batched = False
+    _wrapped_as: tuple[Any, str] = (None, "")  # The last answer of `_observation_wrapper`.
     _np_random: Any = None
     _np_random_seed: Any = None
 
@@ -110,7 +113,9 @@ class Face:
     def beliefs(self) -> Beliefs:
         """What the agents know, for a `Policy`."""
         self._batch.require_start("asking for beliefs")
-        return self._batch.simulation.beliefs
+        beliefs = self._batch.simulation.beliefs
+        beliefs._observation_fn = self._batch.coming._observation_fn
+        return beliefs
 
     @functools.cached_property
     def state_space(self) -> Box:
@@ -136,6 +141,24 @@ class Face:
     def close(self, **ignored: Any) -> None:
         if hasattr(self, "_batch"):
             self._batch.close()
+
+    def _observation_wrapper(self, env: Any, normalised: bool) -> str:
+        """Name the wrapper between `env` and this that changes observations, or return ""."""
+        key = [(id(layer), type(layer).__name__) for layer in layers_of(env)], normalised
+        if self._wrapped_as[0] != key:
+            self._wrapped_as = key, observation_wrapper(env, normalised)
+        return self._wrapped_as[1]
+
+    def _action_for(self, env: Any, actions: Array) -> Any:
+        """A policy's actions as `env` takes them. PettingZoo's converters change that form."""
+        if not isinstance(env, AECEnv | ParallelEnv):
+            return self._from_policy(actions)
+        by_agent = dict(zip(env.possible_agents, actions[0], strict=True))
+        if isinstance(env, ParallelEnv):
+            return by_agent
+        agent = env.agent_selection
+        ended = env.truncations.get(agent, True) or env.terminations[agent]
+        return None if ended else by_agent[agent]
 
     def _from_policy(self, actions: Array) -> Any:
         """Turn a policy's actions, (W, N) or (W, N, 3), into what this adapter's `step` takes."""

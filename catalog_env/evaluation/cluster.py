@@ -7,6 +7,7 @@ import pickle
 import socket
 import sys
 import sysconfig
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import urlsplit
@@ -16,6 +17,7 @@ from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.policies.global_chance import global_chance_kept
 from catalog_env.policies.loading import describe_failure
+from catalog_env.simulation.cautions import warn
 
 MAX_WORKERS = 1024
 TESTED_RAY = "2.61"
@@ -133,13 +135,15 @@ def _users_code_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _play_or_explain(pickled: bytes, seeds: range) -> dict[str, Array] | Exception:
+def _play_or_explain(pickled: bytes, seeds: range) -> Any:
+    """Return the metrics and the warnings for the caller to give, or else an error."""
     try:
         trial = pickle.loads(pickled)
     except Exception as error:
         return InputError(f"A worker cannot load the policy. {describe_failure(error)}")
     try:
-        return play(trial, seeds)
+        with warnings.catch_warnings(record=True) as caught:
+            return play(trial, seeds), [str(warning.message) for warning in caught]
     except (InputError, FloatingPointError) as error:
         return type(error)(str(error))
 
@@ -180,12 +184,13 @@ def on_ray(
             (done,), _ = ray.wait(list(pending))
             k, seeds = pending.pop(done)
             try:
-                metrics = ray.get(done)
+                outcome = ray.get(done)
             except ray.exceptions.RayError as error:
                 raise _explained(error, trials[k], seeds) from None
-            if isinstance(metrics, Exception):
-                raise metrics
-            yield k, seeds, metrics
+            if isinstance(outcome, Exception):
+                raise outcome
+            warn(outcome[1])
+            yield k, seeds, outcome[0]
     finally:
         for unfinished in pending:
             with contextlib.suppress(ray.exceptions.RayError):

@@ -1,5 +1,6 @@
 """One policy playing a batch of episodes."""
 
+import contextlib
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -27,6 +28,17 @@ class _Failure(Exception):
     """The policy failed at the step given."""
 
 
+@contextlib.contextmanager
+def _blamed(policy: Policy, method: str) -> Iterator[None]:
+    """Whatever goes wrong in the block is this policy's failure, and no other's."""
+    try:
+        yield
+    except InputError as error:
+        raise PolicyFailure(str(error)) from error
+    except (Exception, SystemExit) as error:
+        raise PolicyFailure(f"{policy} failed in {method}. {describe_failure(error)}") from error
+
+
 @dataclass(frozen=True)
 class Trial:
     """A policy, and the scenario that it plays."""
@@ -46,9 +58,9 @@ class Trial:
         functions: Mapping[str, Any] = {},
     ) -> "Trial":
         """Change `base` by a sweep's `overrides`, and put it in the policy's own action mode."""
-        if isinstance(policy, ObservingPolicy):
+        if isinstance(policy, ObservingPolicy) and "observation_fn" in functions:
             policy = copy.copy(policy)
-            policy.observation_fn = functions.get("observation_fn")
+            policy.observation_fn = functions["observation_fn"]
         mode = policy.action_mode
         if mode and overrides.get("action_mode", mode) != mode:
             raise InputError(
@@ -56,7 +68,8 @@ class Trial:
                 f"action_mode={overrides['action_mode']}."
             )
         asked = scenario_for([policy], base, overrides)
-        policy.check(asked)
+        with _blamed(policy, "check"):
+            policy.check(asked)
         played = asked if mode in (None, asked.action_mode) else asked.replace(action_mode=mode)
         anyway, whose = cautions(asked), f" has no effect on {policy}:"
         notes = [
@@ -99,6 +112,7 @@ def _play(
     batch.reset(seeds.start)
     # A copy, so that a policy in use in the caller's own loop keeps its memory.
     policy, beliefs = copy.copy(trial.policy), batch.simulation.beliefs
+    beliefs._observation_fn = trial.functions.get("observation_fn")
     shape = (len(seeds), trial.scenario.n_agents, *action_shape(trial.scenario))
     for step in range(steps):
         if watch:
@@ -107,18 +121,19 @@ def _play(
             if step == 0:
                 policy.reset(beliefs, np.ones(len(seeds), bool))
             actions = checked_actions("Its action", policy.act(beliefs), shape, trial.scenario)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise _Failure(step) from error
         batch.step(actions, observe=False)
     if watch:
         watch(batch)
     metrics = batch.metrics()
-    for name, values in policy.statistics().items():
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")
-        if name in metrics or name in RESERVED:
-            raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
-        metrics[name] = finite_array(f"{policy}'s {name}", values, shape[:1]).astype(float)
+    with _blamed(policy, "statistics"):
+        for name, values in policy.statistics().items():
+            if not isinstance(name, str) or not name.strip():
+                raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")
+            if name in metrics or name in RESERVED:
+                raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
+            metrics[name] = finite_array(f"{policy}'s {name}", values, shape[:1]).astype(float)
     return metrics
 
 

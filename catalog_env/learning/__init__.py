@@ -13,7 +13,7 @@ __all__ = ["CatalogVecEnv", "SetPolicy", "export_weights", "train"]
 _HOMES = {
     "CatalogVecEnv": "catalog_env.envs.sb3",
     "SetPolicy": "catalog_env.learning.sb3_policy",
-    "export_weights": "catalog_env.policies.checkpoints",
+    "export_weights": "catalog_env.policies.network_files",
     "train": "catalog_env.learning.training",
 }
 

@@ -1,8 +1,7 @@
-"""Trained networks as policies: plain weights (.npz), and Stable-Baselines3's model.zip."""
+"""Our own trained networks as policies, and their plain weights (.npz)."""
 
 import contextlib
 import json
-import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.errors import InputError, require_training_extra
+from catalog_env.errors import InputError
 from catalog_env.files.assignments import value_text
-from catalog_env.files.outputs import PathLike, atomic, check_output
 from catalog_env.files.text import check_format_version
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.policies import cue_network, set_network
 from catalog_env.policies.cues import n_track_cues
-from catalog_env.policies.interface import Policy
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
@@ -142,45 +139,3 @@ def read_weights(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
     with np.load(path, allow_pickle=False) as stored:
         weights = dict(stored)
     return weights, json.loads(str(weights.pop("made_for")))
-
-
-def _read_model(path: Path) -> Policy:
-    with zipfile.ZipFile(path) as archive:
-        data = json.loads(archive.read("data"))
-        require_training_extra("Reading it")
-        import torch
-
-        # Our own classes, and no subclass of them, are known without unpickling anything.
-        home, made_for = data["policy_class"]["__module__"], data["policy_kwargs"].get("made_for")
-        if home in OUR_HOMES and isinstance(made_for, dict):
-            state = torch.load(archive.open("policy.pth"), "cpu", weights_only=True)
-            return network_of(state, made_for)
-    from catalog_env.policies.sb3_model import read_model
-
-    model = read_model(path, home)
-    if made_for := getattr(model.network, "made_for", None):
-        check_made_for(made_for)
-        model.action_mode = made_for["action_mode"]
-        if home in OUR_HOMES:
-            return network_of(model.network.state_dict(), made_for)
-    return model
-
-
-def load_checkpoint(path: PathLike) -> Policy:
-    path = Path(path)
-    with reading(path):
-        return (
-            NetworkPolicy(*read_weights(path))
-            if path.suffix.lower() == ".npz"
-            else _read_model(path)
-        )
-
-
-def export_weights(model: PathLike, out: PathLike) -> None:
-    """Save a `SetPolicy` checkpoint as plain weights (.npz), which need no torch and no pickle."""
-    out, policy = check_output(out, (".npz",)), load_checkpoint(model)
-    if not isinstance(policy, NetworkPolicy):
-        raise InputError(f"{model} does not hold a SetPolicy.")
-    arrays: dict[str, Any] = {k: values.astype(np.float32) for k, values in policy.weights.items()}
-    with atomic(out) as draft, open(draft, "wb") as file:
-        np.savez_compressed(file, made_for=json.dumps(policy.made_for), **arrays)

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.errors import InputError, finite_array
+from catalog_env.errors import InputError
 from catalog_env.files.assignments import value_text
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape
 from catalog_env.settings import Settings
 from catalog_env.simulation.beliefs import Beliefs
 
@@ -18,7 +17,7 @@ class _Decision(NamedTuple):
     beliefs: Beliefs
     revision: int
     step: Array
-    seed: Array
+    episodes: Array
     actions: Array
 
 
@@ -58,6 +57,9 @@ class Policy:
         """Return why each of its parameters that can have no effect here has none."""
         return {}
 
+    def _check_wrappers(self, env: Any) -> None:
+        """Raise `InputError` if the wrappers around this environment would mislead it."""
+
     def __call__(self, env: Any) -> Any:
         """Return the next action for any adapter: `env.step(policy(env))`."""
         face: Any = getattr(env, "unwrapped", None)
@@ -72,18 +74,19 @@ class Policy:
                 f"{self} needs an environment made with action_mode={self.action_mode!r}, "
                 f"not {beliefs.scenario.action_mode!r}."
             )
+        self._check_wrappers(env)
         last = self._last if self._last and self._last.beliefs is beliefs else None
         # Asked again before the next step, as each AEC agent does, it must not think again.
         if last is None or last.revision != beliefs._revision:
-            step, seed = beliefs.step, beliefs.seed
+            step, episodes = beliefs.step, beliefs._episodes
             starting = np.ones(beliefs.n_worlds, bool)
             if last is not None:
-                starting = (step == 0) | (step < last.step) | (seed != last.seed)
+                starting = (step == 0) | (step < last.step) | (episodes != last.episodes)
             if starting.any():
                 self.reset(beliefs, starting)
             actions = np.asarray(self.act(beliefs))
-            self._last = last = _Decision(beliefs, beliefs._revision, step, seed, actions)
-        return face._from_policy(last.actions.copy())
+            self._last = last = _Decision(beliefs, beliefs._revision, step, episodes, actions)
+        return face._action_for(env, last.actions.copy())
 
     def __str__(self) -> str:
         """The form that `load_policy` reads, such as "cbba:depth=2"."""
@@ -106,34 +109,22 @@ def given_parameters(policy: Policy) -> dict[str, Any]:
 
 
 class ObservingPolicy(Policy):
-    """A policy that acts on observations: an evaluation's own, if it has an `observation_fn`."""
+    """A policy that acts on observations: the environment's own, if it has an `observation_fn`."""
 
     observation_fn: Callable[[Beliefs], Any] | None = None
+    _normalises = False  # It applies VecNormalize's statistics itself.
 
     def _observations(self, beliefs: Beliefs) -> Array:
-        custom = self.observation_fn
+        custom = self.observation_fn or beliefs._observation_fn
         return np.asarray(custom(beliefs), np.float32) if custom else beliefs.observations
 
-
-class FunctionPolicy(ObservingPolicy):
-    """A plain function from one agent's observation to its action."""
-
-    def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
-        self.function, self.parameters = function, keywords
-        self.name = getattr(function, "__name__", type(function).__name__)
-        self.action_mode = getattr(function, "action_mode", None)
-
-    def act(self, beliefs: Beliefs) -> Array:
-        worlds, shape = self._observations(beliefs), action_shape(beliefs.scenario)
-        return np.array(
-            [
-                [
-                    finite_array("Its action", self.function(seen, **self.parameters), shape)
-                    for seen in world
-                ]
-                for world in worlds
-            ]
-        )
+    def _check_wrappers(self, env: Any) -> None:
+        if wrapper := env.unwrapped._observation_wrapper(env, self._normalises):
+            raise InputError(
+                f"{self} acts on observations, but {wrapper} changes them, and policy(env) cannot "
+                "see what it returned. Call your policy on the observations that step() returns, "
+                "or make the change in an observation_fn."
+            )
 
 
 class ForeignPolicy(Policy):

@@ -15,16 +15,15 @@ from typing import Any
 
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.files.assignments import parse_assignments, split_commas
-from catalog_env.policies.checkpoints import load_checkpoint
-from catalog_env.policies.interface import (
-    ForeignPolicy,
-    FunctionPolicy,
-    Policy,
-    all_parameters,
-    given_parameters,
-)
+from catalog_env.policies.functions import FunctionPolicy, takes
+from catalog_env.policies.interface import ForeignPolicy, Policy, all_parameters, given_parameters
+from catalog_env.policies.network_files import SUFFIXES, is_network, live_network, load_checkpoint
+from catalog_env.policies.normalisation import FIND
+from catalog_env.scenario import Scenario
 
 _FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<name>\w*)(?::(?P<settings>.*))?)?", re.IGNORECASE)
+_SETTINGS = re.compile(r"(?P<path>.+?)(?::(?P<settings>\w+=.*))?", re.DOTALL)
+NETWORK_PARAMETERS = ("action_mode", "vecnormalize")
 
 
 def installed_policies() -> dict[str, EntryPoint]:
@@ -68,28 +67,54 @@ def _find(text: str) -> tuple[Any, str, str]:
                 f"{match['path']} defines no {name!r}.{did_you_mean(name, dir(module))}"
             )
         return getattr(module, name), f"{match['path']}:{name}", match["settings"] or ""
-    if text.lower().endswith((".zip", ".npz")):
-        return load_checkpoint(text), text, ""
     name, _, settings = text.partition(":")
-    installed = installed_policies()
-    if name not in installed:
-        raise InputError(
-            f"Unknown policy {name!r}.{did_you_mean(name, installed)} "
-            "`catalog-env policies` lists them."
-        )
-    return installed[name].load(), name, settings
+    installed, file = installed_policies(), _SETTINGS.fullmatch(text)
+    if name in installed:
+        return installed[name].load(), name, settings
+    if file and (file["path"].lower().endswith(SUFFIXES) or os.path.isfile(file["path"])):
+        return Path(file["path"]), file["path"], file["settings"] or ""
+    raise InputError(
+        f"Unknown policy {name!r}.{did_you_mean(name, installed)} "
+        "`catalog-env policies` lists them."
+    )
 
 
 def parameter_names(policy: Any) -> list[str]:
-    """Return the keywords that `load_policy(policy, ...)` takes."""
+    """Return the keywords that `load_policy(policy, ...)` takes, for a sweep to vary."""
     source = _find(policy)[0] if isinstance(policy, str) else policy
     if isinstance(source, Policy):
         return list(all_parameters(source))
     if getattr(source, "__init__", None) is Policy.__init__:
         return list(source.Parameters.model_fields)
-    if not callable(source):
+    if not callable(source) or is_network(source):
         return []
     return list(inspect.signature(source).parameters)[0 if inspect.isclass(source) else 1 :]
+
+
+def _network(source: Any, parameters: dict[str, Any]) -> Policy:
+    for name in parameters.keys() - set(NETWORK_PARAMETERS):
+        raise InputError(
+            f"Unknown parameter {name!r}. A network takes {' and '.join(NETWORK_PARAMETERS)}."
+        )
+    make: Any = load_checkpoint if isinstance(source, Path) else live_network
+    policy: Policy = make(source, parameters.get("vecnormalize", FIND))
+    if mode := parameters.get("action_mode"):
+        Scenario(action_mode=mode)
+        if policy.action_mode not in (None, mode):
+            raise InputError(f"it was made for action_mode={policy.action_mode}, not {mode}.")
+        policy.action_mode = mode
+    plain = (str, os.PathLike, type(None))
+    policy.parameters = {
+        name: value if isinstance(value, plain) else type(value).__name__
+        for name, value in parameters.items()
+    }
+    return policy
+
+
+def _is_for_batches(source: Any) -> bool:
+    """Whether its `act` takes beliefs. With a `reset()` of no arguments it is one agent's."""
+    reset = getattr(source, "reset", None)
+    return hasattr(source, "act") and (reset is None or takes(reset, 2))
 
 
 def _build(source: Any, parameters: dict[str, Any]) -> Policy:
@@ -100,8 +125,14 @@ def _build(source: Any, parameters: dict[str, Any]) -> Policy:
         source, parameters = source(**parameters), {}
     if isinstance(source, Policy):
         return source
-    if hasattr(source, "act") and not parameters:
+    if _is_for_batches(source) and not parameters:
         return ForeignPolicy(source)
+    # A module with no `forward` of its own can be called, but only to raise an error.
+    hollow = "unimplemented" in getattr(getattr(source, "forward", None), "__name__", "")
+    if hasattr(source, "act") and (hollow or not callable(source)):
+        source = source.act
+    if is_network(source) and (not parameters or parameters.keys() <= set(NETWORK_PARAMETERS)):
+        return _network(source, parameters)
     if not callable(source):
         raise InputError(f"{brief(source)} is not a policy: it is no function, and has no act().")
     inspect.signature(source).bind(None, **parameters)
@@ -109,16 +140,31 @@ def _build(source: Any, parameters: dict[str, Any]) -> Policy:
 
 
 def load_policy(policy: Any, /, **parameters: Any) -> Policy:
-    """Make a `Policy` of "name:key=value", "file.py:name", a checkpoint, class or function."""
+    """Make a `Policy` of anything that `evaluate` takes.
+
+    Args:
+        policy: A baseline's name, as "cbba:depth=2"; a function or class in a file, as
+            "mine.py:act"; a function of one agent's observation, or an object that has `reset()`
+            and is called so; a `Policy` or its class; or a trained network, live or as a file.
+        **parameters: The policy's own. A network takes `action_mode`, and `vecnormalize`: the
+            file or the `VecNormalize` whose statistics scale its observations, or None.
+
+    Example:
+        policy = load_policy("model.zip", vecnormalize="statistics.pkl")
+        env.step(policy(env))
+    """
     source, label = policy, getattr(policy, "__name__", "")
     if isinstance(policy, str | os.PathLike):
         source, label, settings = _find(os.fspath(policy).strip())
         if settings:
             parameters = parse_assignments(split_commas(settings)) | parameters
     try:
-        built = _build(source, parameters)
+        built = (_network if isinstance(source, Path) else _build)(source, parameters)
     except Exception as error:
-        raise InputError(f"{label or brief(policy)}: {describe_failure(error)}") from error
+        label = label or (type(policy).__name__ if is_network(policy) else brief(policy))
+        cause = describe_failure(error)
+        named = isinstance(source, Path) and cause.startswith(str(source))
+        raise InputError(cause if named else f"{label}: {cause}") from error
     if isinstance(policy, str | os.PathLike):
         built.name = label
     if parameters and built.parameters is None:  # A class with a constructor of its own.

@@ -1,43 +1,57 @@
 """Any Stable-Baselines3 or sb3-contrib model, played as its own `predict` plays it."""
 
 import inspect
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.save_util import load_from_zip_file
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
-from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.observation.layout import ObservationLayout
 from catalog_env.policies.interface import ObservingPolicy
+from catalog_env.policies.normalisation import Statistics
+from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs, action_masks
+from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.worlds import first_beliefs
 
+OTHER_OBSERVATIONS = (
+    "was trained on other observations than the standard ones: their bounds differ. Give the same "
+    "observation_fn, or do what its wrappers did in one. Until then its results are wrong."
+)
 
-class ModelPolicy(ObservingPolicy):
+
+class ModelPolicy(ObservingPolicy, SelfResetting):
     """A model trained for one agent or for the team, on this scenario's sizes.
 
     A recurrent one keeps its hidden state through an episode, and a maskable one gets the masks.
     """
 
-    def __init__(self, network: Any) -> None:
-        self.network = network
+    def __init__(self, network: Any, statistics: Statistics | None = None) -> None:
+        kind, seen = type(network).__name__, network.observation_space
+        if not isinstance(seen, spaces.Box):
+            raise InputError(f"its {kind} takes a {type(seen).__name__}, not one vector.")
+        for name, tensor in network.state_dict().items():
+            if not tensor.isfinite().all():
+                raise InputError(f"its {name} holds NaN or infinity.")
+        self.network, self._statistics, self.name = network, statistics, kind
+        self._normalises = statistics is not None
         self.action_mode = None if isinstance(network.action_space, spaces.Box) else "target"
         self._masked = "action_masks" in inspect.signature(network.predict).parameters
 
     def check(self, scenario: Scenario) -> None:
-        takes_targets = self.action_mode == "target"
-        if takes_targets != (scenario.action_mode == "target") and self.action_mode in (
-            None,
-            "target",
-        ):
+        self._check(first_beliefs(scenario))
+
+    def _check(self, beliefs: Beliefs) -> None:
+        scenario, takes_targets = beliefs.scenario, self.action_mode == "target"
+        other_kind = takes_targets != (scenario.action_mode == "target")
+        if other_kind and self.action_mode in (None, "target"):
             wanted = self.action_mode or "pointing or action_mode=torque"
             raise InputError(f"{self} was made for action_mode={wanted}. Set the scenario's so.")
-        seen = self._observations(first_beliefs(scenario)).shape[-1]
+        seen = self._observations(beliefs).shape[-1]
         trained, actions = self.network.observation_space.shape, self.network.action_space
         if trained not in ((seen,), (seen * scenario.n_agents,)):
             raise InputError(
@@ -47,16 +61,27 @@ class ModelPolicy(ObservingPolicy):
         each = scenario.n_tracks + 1 if takes_targets else 3
         if spaces.flatdim(actions) != each * trained[0] // seen:
             raise InputError(f"{self} was made for other actions than this scenario's: {actions}.")
+        if self._statistics:
+            self._statistics.normalised(np.zeros((1, *trained)))
+        if not takes_targets and (np.any(actions.low != -1) or np.any(actions.high != 1)):
+            warn([f"{self} was trained on rescaled actions, {actions}. Here their bounds are ±1."])
+        if not (self.observation_fn or beliefs._observation_fn):
+            low = np.tile(ObservationLayout.of(scenario).space().low, trained[0] // seen)
+            if not np.array_equal(self.network.observation_space.low, low):
+                warn([f"{self} {OTHER_OBSERVATIONS}"])
 
-    def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
-            self.check(beliefs.scenario)
-            self._hidden = None
-        self._starting = worlds
+            self._check(beliefs)
+            self._hidden, self._starting = None, worlds
+        self._starting = self._starting | worlds
 
     def act(self, beliefs: Beliefs) -> Array:
+        self._follow(beliefs)
         observations = self._observations(beliefs)
         flat = observations.reshape(-1, *self.network.observation_space.shape)
+        if self._statistics:
+            flat = self._statistics.normalised(flat)
         masks = (
             {"action_masks": action_masks(beliefs).reshape(len(flat), -1)} if self._masked else {}
         )
@@ -66,34 +91,3 @@ class ModelPolicy(ObservingPolicy):
         )
         self._starting = np.zeros(beliefs.n_worlds, bool)
         return np.reshape(actions, (*observations.shape[:2], *action_shape(beliefs.scenario)))
-
-
-def read_model(path: Path, home: str) -> ModelPolicy:
-    """Build the policy alone, as every algorithm does. `home` is the module of its class."""
-    with global_chance_kept():
-        try:
-            data, states, _ = load_from_zip_file(path, device="cpu")
-        except ImportError as error:
-            raise InputError(
-                f"it needs the module {error.name or home}, which cannot be imported."
-            ) from None
-        if not data or "policy_class" not in data or "policy_kwargs" not in data:
-            raise InputError(f"its policy's class, from {home}, cannot be found.")
-        kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
-        seen, actions = data["observation_space"], data["action_space"]
-        if not isinstance(seen, spaces.Box):
-            raise InputError(f"its {kind.__name__} takes a {type(seen).__name__}, not one vector.")
-        if data.get("use_sde"):
-            keywords["use_sde"] = True
-        # ARS alone has no optimiser, and so no learning rate.
-        rate = [] if any(base.__name__ == "ARSPolicy" for base in kind.__mro__) else [lambda _: 0.0]
-        try:
-            network = kind(seen, actions, *rate, **keywords)
-            network.load_state_dict(states["policy"])
-        except (TypeError, RuntimeError, KeyError) as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(f"its {kind.__name__} cannot be built from it ({cause}).") from error
-    for name, tensor in network.state_dict().items():
-        if not tensor.isfinite().all():
-            raise InputError(f"its {name} holds NaN or infinity.")
-    return ModelPolicy(network)

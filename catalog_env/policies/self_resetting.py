@@ -1,4 +1,4 @@
-"""A base for policies whose memory is read by compiled code, which checks no index."""
+"""A base for policies whose memory must fit their batch. Compiled code checks no index."""
 
 import numpy as np
 

@@ -208,8 +208,8 @@ class Simulation:
         )
 
 
-def first_beliefs(scenario: Scenario) -> Beliefs:
-    """Those of one world at its start, to try a user's function on."""
-    trial = Simulation(scenario, 1)
-    trial.reset(np.zeros(1, np.int64), {})
+def first_beliefs(scenario: Scenario, n_worlds: int = 1) -> Beliefs:
+    """Those of some worlds at their start, to try a user's function on."""
+    trial = Simulation(scenario, n_worlds)
+    trial.reset(np.arange(n_worlds), {})
     return trial.beliefs

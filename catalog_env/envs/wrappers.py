@@ -1,0 +1,78 @@
+"""What `policy(env)` must know of the wrappers between it and our environment."""
+
+import copy
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pettingzoo import AECEnv
+
+from catalog_env.compiler import Array
+from catalog_env.scenario.actions import action_shape
+from catalog_env.simulation.cautions import warn
+
+# Libraries' wrappers, by their own names or their bases'.
+_CHANGING = re.compile("Observation|FrameStack|VecNormalize$")
+_HARMLESS = re.compile(
+    "OrderEnforc|PassiveEnvChecker|TimeLimit|Record|Monitor|Reward|Action|Autoreset|Render|CheckNan"
+    "|OutOfBounds|DummyVecEnv|_to_(aec|parallel)_wrapper|DictInfoToList|CaptureStdout"
+)
+_LIBRARIES = ("gymnasium", "pettingzoo", "stable_baselines3")
+TRIAL_STEPS = 4
+
+
+def layers_of(env: Any) -> Iterator[Any]:
+    """The wrappers, from the outermost in."""
+    while env is not None and env is not env.unwrapped:
+        yield env
+        own = vars(env)
+        env = next((own[k] for k in ("env", "venv", "aec_env", "par_env") if k in own), None)
+
+
+def _numbers(returned: Any) -> Array:
+    """The observations that a reset or a step returned, end to end."""
+    seen = returned[0] if isinstance(returned, tuple) else returned
+    parts = seen.values() if isinstance(seen, Mapping) else [seen]
+    return np.concatenate([np.ravel(np.asarray(part, np.float32)) for part in parts])
+
+
+def _passes_observations_on(env: Any) -> bool:
+    """Play a copy for a few steps, and compare what it returns with what is inside it."""
+    env = copy.deepcopy(env)
+    inside, returned = env.unwrapped, env.reset()
+    s, in_turns = inside.scenario, isinstance(env, AECEnv)
+    actions = np.zeros((inside._batch.n_worlds, s.n_agents, *action_shape(s)), np.int64)
+    for _ in range(min(TRIAL_STEPS, s.n_steps)):
+        if in_turns:
+            returned = {agent: env.observe(agent) for agent in env.agents}
+        if not np.array_equal(_numbers(returned), inside._batch.observe().ravel()):
+            return False
+        for _ in range(s.n_agents if in_turns else 1):
+            returned = env.step(inside._action_for(env, actions))
+    return True
+
+
+def observation_wrapper(env: Any, normalised: bool) -> str:
+    """Name the wrapper that changes observations, or return "".
+
+    With `normalised`, the policy does the work of a `VecNormalize` itself.
+    """
+    unknown = []
+    for layer in layers_of(env):
+        name = type(layer).__name__
+        if hasattr(type(layer), "normalize_obs") and (normalised or not layer.norm_obs):
+            continue
+        bases = [b.__name__ for b in type(layer).__mro__ if b.__module__.startswith(_LIBRARIES)]
+        if any(map(_CHANGING.search, bases)):
+            return name
+        if not (type(layer).__module__.startswith(_LIBRARIES) and _HARMLESS.search(name)):
+            unknown.append(name)
+    names = " or ".join(unknown)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return "" if not unknown or _passes_observations_on(env) else names
+    except Exception:
+        warn([f"policy(env) acts on the observations inside {names}, whatever that makes of them."])
+        return ""

@@ -1,0 +1,109 @@
+"""The statistics with which Stable-Baselines3's `VecNormalize` scaled a model's observations."""
+
+import os
+import pickle
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array
+from catalog_env.errors import InputError, brief, require_training_extra
+from catalog_env.policies.memory import is_a
+from catalog_env.simulation.cautions import warn
+
+FIND = "find"  # The default of `vecnormalize`.
+
+
+class Statistics:
+    """Those of a live `VecNormalize` go on changing with it, as a live model's weights do."""
+
+    def __init__(self, wrapper: Any) -> None:
+        self._moments, self._clip, self._epsilon = (
+            wrapper.obs_rms,
+            wrapper.clip_obs,
+            wrapper.epsilon,
+        )
+        moments: Any = [getattr(self._moments, name, np.nan) for name in ("mean", "var")]
+        if not np.isfinite(moments).all():
+            raise InputError("its VecNormalize has no finite mean and variance for each number.")
+
+    def normalised(self, rows: Array) -> Array:
+        mean, variance = self._moments.mean, self._moments.var
+        if rows.shape[1:] != mean.shape:
+            raise InputError(
+                f"Its VecNormalize statistics are of {mean.size} numbers, but an observation has "
+                f"{rows.shape[1]}."
+            )
+        scaled = (rows - mean) / np.sqrt(variance + self._epsilon)
+        return np.asarray(scaled.clip(-self._clip, self._clip), np.float32)
+
+
+def _read(path: Path) -> Any:
+    require_training_extra(f"Reading {path}")
+    try:
+        wrapper = pickle.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except Exception as error:
+        raise InputError(f"{path} is damaged, or not a saved VecNormalize ({error}).") from None
+    if not is_a(wrapper, "stable_baselines3", "VecNormalize"):
+        raise InputError(f"{path} holds a {type(wrapper).__name__}, not a VecNormalize.")
+    return wrapper
+
+
+def file_beside(model: Path) -> Path | None:
+    """By the names that CheckpointCallback, the RL Zoo and SB3's manual use, the closest first."""
+    steps = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", model.stem)
+    names = [f"{steps}.pkl"] * (steps != model.stem)
+    names += [f"{model.stem}_vecnormalize.pkl", f"{model.stem}/vecnormalize.pkl"]
+    paths = [model.parent / name for name in (*names, "vecnormalize.pkl", "vec_normalize.pkl")]
+    return next((path for path in paths if path.is_file()), None)
+
+
+def given_statistics(given: Any) -> Statistics | None:
+    """Those of a `vecnormalize` that a user gave: a file, a `VecNormalize`, or none."""
+    if given in (None, "none", FIND):
+        return None
+    if isinstance(given, str | os.PathLike):
+        given = _read(Path(given))
+    if not is_a(given, "stable_baselines3", "VecNormalize"):
+        raise InputError(f"vecnormalize is {brief(given)}, but must be a file or a VecNormalize.")
+    return Statistics(given) if given.norm_obs else None
+
+
+def saw_raw_observations(model: Any) -> bool | None:
+    """Whether a model's last observations were the environment's own; None if it cannot be told.
+
+    `model` maps the names of its attributes to their values. Scaled observations leave the
+    space's bounds. `_last_original_obs` alone says less: it is set where only rewards were
+    scaled, and by every off-policy algorithm.
+    """
+    last, space = model.get("_last_obs"), model.get("observation_space")
+    if not isinstance(last, np.ndarray) or not hasattr(space, "low"):
+        return None
+    if ((last < space.low - 1e-4) | (last > space.high + 1e-4)).any():
+        return False
+    return True if space.is_bounded() or model.get("_last_original_obs") is None else None
+
+
+def found_statistics(model: Any, path: Path | None, label: str) -> Statistics | None:
+    """Those of a live model's environment, or beside its file. Warn if they are lost."""
+    raw, source = saw_raw_observations(model), model.get("_vec_normalize_env")
+    if source is None and path is not None:
+        source = file_beside(path)
+        if source and raw and given_statistics(source):
+            warn([f"{label} was trained on raw observations, so {source} is not applied to it."])
+            return None
+    if source is not None:
+        return given_statistics(source)
+    if raw is False or (raw is None and model.get("_last_original_obs") is not None):
+        warn(
+            [
+                f"{label} seems to have been trained under VecNormalize, but its statistics were "
+                "not found, so it gets raw observations and its results may be wrong. Put "
+                "vecnormalize.pkl beside it, or give vecnormalize=FILE, or vecnormalize=none."
+            ]
+        )
+    return None

@@ -1,0 +1,149 @@
+"""A user's own network as a policy: how to call it, found by trying it on first observations."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from catalog_env.compiler import Array
+from catalog_env.errors import InputError
+from catalog_env.policies.functions import owner_of
+from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.interface import ObservingPolicy
+from catalog_env.policies.memory import MemoryWatch
+from catalog_env.policies.normalisation import Statistics
+from catalog_env.policies.outputs import actions_from
+from catalog_env.policies.runtimes import Runtime, TorchModule
+from catalog_env.policies.self_resetting import SelfResetting
+from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import action_shape
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.worlds import first_beliefs
+
+TRIAL_WORLDS = 7
+# How rows reach a network, from the fastest: all at once, as batches of one, or each by itself
+# as a tensor or as an array.
+TOGETHER, SINGLY, FLAT, AS_NUMPY = range(4)
+
+
+class _Call(NamedTuple):
+    agents: int  # whose observations make one row: one, or the whole team
+    way: int
+
+    def outputs(self, runtime: Runtime, rows: Array) -> list[Array]:
+        """The network's outputs, each with a first axis of rows."""
+        if isinstance(runtime, TorchModule):
+            runtime.as_numpy = self.way == AS_NUMPY
+        if self.way >= FLAT:
+            return [np.stack(parts) for parts in zip(*map(runtime, rows), strict=True)]
+        size = 1 if self.way == SINGLY else runtime.batch or len(rows)
+        padded = np.resize(rows, (-(-len(rows) // size) * size, rows.shape[1]))
+        batches = [runtime(padded[start : start + size]) for start in range(0, len(padded), size)]
+        if any(output.shape[:1] != (size,) for output in batches[0]):
+            raise ValueError("its outputs have no row for each observation")
+        return [np.concatenate(parts)[: len(rows)] for parts in zip(*batches, strict=True)]
+
+
+def _alike(first: list[Array], second: list[Array]) -> bool:
+    return all(np.allclose(a, b, 1e-3, 1e-4, True) for a, b in zip(first, second, strict=True))
+
+
+def _mixes_rows(call: _Call, runtime: Runtime, rows: Array) -> bool:
+    """Whether an observation's outputs depend on the others, as with a mean over every axis."""
+    first, again = (call.outputs(runtime.fresh(), rows) for _ in range(2))
+    if not _alike(first, again):  # It draws random numbers, so this cannot tell.
+        return False
+    alone = call.outputs(runtime.fresh(), rows[[0] * len(rows)])
+    return not _alike([output[:1] for output in first], [output[:1] for output in alone])
+
+
+class TrainedPolicy(ObservingPolicy, SelfResetting):
+    """A network for one agent or for the team, called once a step on all the observations.
+
+    One that has `reset()` has a memory, so each agent of each world calls a copy of its own.
+    """
+
+    _found: tuple[Scenario, Any, _Call] | None = None  # With the observation_fn it was found for.
+
+    def __init__(self, runtime: Runtime, statistics: Statistics | None = None) -> None:
+        self._runtime, self._statistics = runtime, statistics
+        self._remembers = owner_of(runtime.network) is not None
+        self._normalises, self.name = statistics is not None, type(runtime.network).__name__
+        self.action_mode = getattr(runtime.network, "action_mode", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        playing = ("_copies", "_watch", "_playing", "_found")
+        return {name: value for name, value in vars(self).items() if name not in playing}
+
+    def _rows(self, observations: Array, agents: int) -> Array:
+        rows = observations.reshape(-1, agents * observations.shape[-1])
+        return self._statistics.normalised(rows) if self._statistics else rows
+
+    def _actions(self, outputs: list[Array], agents: int, scenario: Scenario) -> Array:
+        given = bool(self.action_mode) or "action_mode" in scenario.model_fields_set
+        return actions_from(outputs, agents, scenario, given)
+
+    def _started(self) -> Runtime:
+        runtime = self._runtime.fresh()
+        if self._remembers:
+            runtime.network.reset()
+        return runtime
+
+    @global_chance_kept()
+    def _find_call(self, scenario: Scenario, observation_fn: Any) -> _Call:
+        beliefs = first_beliefs(scenario, TRIAL_WORLDS)
+        beliefs._observation_fn, failures = observation_fn, []
+        observations = self._observations(beliefs)
+        ways = range(self._remembers, AS_NUMPY + (type(self._runtime) is TorchModule))
+        for call in itertools.starmap(_Call, itertools.product((1, scenario.n_agents), ways)):
+            try:
+                rows = self._rows(observations, call.agents)
+                outputs = call.outputs(self._started(), rows)
+                if call.way == TOGETHER and _mixes_rows(call, self._runtime, rows):
+                    raise ValueError("its outputs for one observation depend on the others")
+            except Exception as error:
+                failures.append(error)
+                continue
+            try:
+                self._actions(outputs, call.agents, scenario)
+            except InputError as error:
+                failures.insert(0, error)
+                continue
+            return call
+        if isinstance(failures[0], InputError):
+            raise InputError(f"{self}: {failures[0]}")
+        cause = [line for line in str(failures[0]).splitlines() if line.strip()] or [""]
+        raise InputError(
+            f"{self} takes neither one agent's observation of {observations.shape[-1]} numbers, "
+            f"nor the team's. {type(failures[0]).__name__}: {' '.join(cause[-3:])}"
+        ) from failures[0]
+
+    def check(self, scenario: Scenario) -> None:
+        if self.action_mode not in (None, scenario.action_mode):
+            scenario = scenario.replace(action_mode=self.action_mode)
+        self._find_call(scenario, None)
+
+    def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        if worlds.all():
+            s, custom = beliefs.scenario, beliefs._observation_fn
+            if self._found is None or self._found[:2] != (s, custom):
+                self._found = s, custom, self._find_call(s, custom)
+            self._call = self._found[2]
+            rows = beliefs.n_worlds * s.n_agents // self._call.agents
+            self._copies = [self._runtime.fresh() for _ in range(rows if self._remembers else 1)]
+            shared = self._runtime if self._remembers else self._copies[0]
+            self._watch = MemoryWatch(str(self), shared.network)
+        if self._remembers:
+            for row in np.flatnonzero(worlds.repeat(len(self._copies) // len(worlds))):
+                self._copies[row].network.reset()
+
+    def act(self, beliefs: Beliefs) -> Array:
+        self._follow(beliefs)
+        call, s = self._call, beliefs.scenario
+        rows = self._rows(self._observations(beliefs), call.agents)
+        shares = zip(self._copies, np.split(rows, len(self._copies)), strict=True)
+        outputs = [call.outputs(runtime, own) for runtime, own in shares]
+        self._watch.called()
+        joined = [np.concatenate(parts) for parts in zip(*outputs, strict=True)]
+        shape = (beliefs.n_worlds, s.n_agents, *action_shape(s))
+        return self._actions(joined, call.agents, s).reshape(shape)

@@ -1,0 +1,28 @@
+"""The loop that a user would write, which `evaluate` must agree with."""
+
+import numpy as np
+
+import catalog_env
+
+SEED, EPISODES = 40, 3
+
+
+def plain_returns(make_agent, **options):
+    """Each agent of each episode is a new `make_agent()`, from its observation to its action."""
+    env, returns = catalog_env.parallel_env(**options), []
+    for seed in range(SEED, SEED + EPISODES):
+        observations, _ = env.reset(seed=seed)
+        agents, total = {name: make_agent() for name in env.agents}, 0.0
+        while env.agents:
+            actions = {name: agents[name](observations[name]) for name in env.agents}
+            observations, rewards, *_ = env.step(actions)
+            total += sum(rewards.values())
+        returns.append(total)
+    return returns
+
+
+def assert_plays_as(policy, make_agent, **options):
+    options = {"duration": 40} | options
+    result = catalog_env.evaluate(policy, EPISODES, SEED, **options)[0]
+    # In single precision, a batch rounds otherwise than one row does.
+    np.testing.assert_allclose(result["return"].values, plain_returns(make_agent, **options), 1e-3)
