@@ -10,6 +10,7 @@ from typing import Any
 
 from catalog_env._version import __version__
 from catalog_env.benchmark.api import score
+from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.ids import register_ids
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
@@ -34,6 +35,7 @@ __all__ = [
     "Policy",
     "Results",
     "Scenario",
+    "Scores",
     "Snapshot",
     "__version__",
     "cluster",

@@ -1,48 +1,130 @@
-"""`score`: policies on the benchmark's tasks, against CBBA."""
+"""`score`: policies on the benchmark's tasks, against the reference policy."""
 
-from collections.abc import Iterable
+import contextlib
+import itertools
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from catalog_env.benchmark.scores import Scores, card_of
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over
+from catalog_env.benchmark.entrants import Run, check_task, digest_of, entrants, is_baseline
+from catalog_env.benchmark.reference import REFERENCE, kept
+from catalog_env.benchmark.scores import Scores
+from catalog_env.envs.cohort import ObservationFunction
+from catalog_env.envs.seeds import checked_seed
+from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.cluster import cluster
-from catalog_env.evaluation.episodes import PolicyFailure, Trial
+from catalog_env.evaluation.episodes import Trial
+from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.runner import run
-from catalog_env.policies.interface import Policy
-from catalog_env.policies.loading import load_policy
+from catalog_env.policies.loading import describe_failure, load_policy
 from catalog_env.scenario import load_scenario
-from catalog_env.scenario.tasks import TASKS, Task
-
-# Far from `evaluate`'s seeds, catalog-train's, and any that a trainer draws as 32 bits.
-SEED = 10**12
+from catalog_env.scenario.tasks import TASKS
+from catalog_env.simulation.cautions import warn
 
 
-def _chosen(tasks: str | Iterable[str] | None) -> list[Task]:
+def _chosen(tasks: str | Iterable[str] | None) -> list[str]:
     names: Any = list(TASKS) if tasks is None else tasks
     names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if not names:
         raise InputError("tasks is empty, but must name at least one.")
     for name in names:
-        if not isinstance(name, str) or name not in TASKS:
-            raise InputError(
-                f"Unknown task {brief(name)}.{did_you_mean(str(name), TASKS)} "
-                f"The tasks are {', '.join(TASKS)}."
-            )
-    return [task for name, task in TASKS.items() if name in names]
+        check_task(name)
+    return [name for name in TASKS if name in names]
 
 
-def _played(policy: Policy, task: Task, mode: str | None, **options: Any) -> PolicyResult | str:
-    """Return its result, or why it cannot play."""
-    changes = {"action_mode": mode} if mode and not policy.action_mode else {}
+@contextlib.contextmanager
+def _warnings_naming(task: str) -> Iterator[None]:
+    caught: list[warnings.WarningMessage] = []
     try:
-        trial = Trial.of(policy, load_scenario(task.name, **changes)._as_preset())
-    except InputError as error:
-        return str(error)
-    try:
-        return run([trial], task.episodes, SEED, **options)[0]
-    except (PolicyFailure, FloatingPointError) as error:
-        return str(error)
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    finally:
+        for text, kind, file, line in dict.fromkeys(
+            (str(w.message), w.category, w.filename, w.lineno) for w in caught
+        ):
+            message = kind.__new__(kind)  # A library's own kind may take other arguments.
+            message.args = (f"On task {task}: {text}",)
+            warnings.warn_explicit(message, kind, file, line)
+
+
+@dataclass
+class _Contest:
+    """What all runs share: the episodes, how to play them, and the reference's results."""
+
+    episodes: dict[str, int]
+    seed: int
+    action_mode: str | None
+    observation_fn: ObservationFunction | None
+    progress: bool
+    workers: int
+    ray: str | None
+    references: dict[str, PolicyResult] = field(default_factory=dict)
+
+    def _play(self, trial: Trial, task: str, who: str) -> PolicyResult:
+        title, episodes = f"Playing {task}: {who}", self.episodes[task]
+        if self.progress and not sys.stderr.isatty():
+            log(f"{title}, {episodes:,} episodes")
+        return run([trial], episodes, self.seed, self.progress, self.workers, self.ray, title)[0]
+
+    def _reference(self, task: str) -> PolicyResult:
+        trial = Trial.of(load_policy(REFERENCE), load_scenario(task))
+
+        def play() -> PolicyResult:
+            return self._play(trial, task, f"{REFERENCE}, the reference")
+
+        # A cluster's processors, which may round otherwise, are not those that a file is named for.
+        return play() if self.ray else kept(trial, self.episodes[task], self.seed, play)
+
+    def play_references(self) -> None:
+        for task in self.episodes:
+            with _warnings_naming(task):
+                self.references[task] = self._reference(task)
+
+    def card(self, entrant: Run, who: str) -> Card:
+        """Play one run. Whatever goes wrong in it costs it that task, and no more."""
+        outcomes: dict[str, PolicyResult | str] = {}
+        digests, seen, reference = {}, None, load_policy(REFERENCE)
+        for task, source in entrant.sources.items():
+            with _warnings_naming(task):
+                try:
+                    policy = load_policy(source) if entrant.loaded is None else entrant.loaded
+                    digests[task] = digest_of(source, policy)
+                    if type(policy) is type(reference) and str(policy) == str(reference):
+                        outcomes[task] = self.references[task]
+                        continue
+                    mode, functions = self.action_mode, {}
+                    if (observe := self.observation_fn) is not None and not is_baseline(policy):
+                        functions["observation_fn"] = observe
+                        seen = getattr(observe, "__name__", type(observe).__name__)
+                    changes = {"action_mode": mode} if mode and not policy.action_mode else {}
+                    scenario = load_scenario(task, **changes)._as_preset()
+                    trial = Trial.of(policy, scenario, {}, functions)
+                    outcomes[task] = self._play(trial, task, who)
+                except (Exception, SystemExit) as error:
+                    plain = isinstance(error, FloatingPointError)
+                    outcomes[task] = str(error) if plain else describe_failure(error)
+        card = card_of(entrant.name, outcomes, self.references)
+        return replace(card, observation_fn=seen, _digests=digests)
+
+
+def _doubts(card: Card) -> Iterator[str]:
+    for task, result in card.results.items():
+        runs = [run for run in card.runs if task in run.scores]
+        if len(runs) < len(card.runs):
+            yield f"On task {task}: {card.policy} has {len(runs)} of its {len(card.runs)} runs."
+        if " and " in result.action_mode:
+            yield f"On task {task}: the runs of {card.policy} mix {result.action_mode} modes."
+        for one, other in itertools.combinations(runs, 2):
+            if one.scores[task] == other.scores[task]:
+                yield (
+                    f"On task {task}: {one.policy} and {other.policy} play exactly alike. If they "
+                    f"are one run, the interval of {card.policy} is too narrow."
+                )
+                break
 
 
 def score(
@@ -50,32 +132,47 @@ def score(
     tasks: str | Iterable[str] | None = None,
     *,
     action_mode: str | None = None,
+    observation_fn: ObservationFunction | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
     progress: bool = False,
     workers: int = 1,
     ray: str | None = None,
 ) -> Scores:
-    """Play one policy or a list on all five tasks, or on those named, on the benchmark's seeds.
+    """Score policies on the benchmark. A task's score is CBBA's cost over the policy's.
 
-    A task's score is CBBA's cost over the policy's. `action_mode` is for policies that name none.
+        scores = score({"mine": "runs/{task}/seed*/model.zip", "rival": "lookahead"})
+        print(scores, scores["mine"].total)
+
+    Args:
+        policies: What `load_policy` takes, a list of such, or a dict from labels. A label's value
+            is a policy, a list of its training runs, or a dict from tasks to either. In a path,
+            `{task}` is each task's name, and each match of `*` is a run.
+        tasks: One name or several. The default is all.
+        action_mode: For the policies that name none.
+        observation_fn: What your policies observe, as in `evaluate`. The baselines ignore it.
+        episodes: So many for each task, for a quick look. It is not the official score.
+        seed: The first of a fresh block of episodes, for an audit. Nor is that official.
+        progress: Whether to show it on standard error.
+        workers: Processes on this machine, as for `cluster`.
+        ray: The address of a Ray cluster to play on.
     """
     chosen = _chosen(tasks)
     load_scenario(action_mode=action_mode or "target")
-    loaded = [
-        load_policy(p) for p in (policies if isinstance(policies, list | tuple) else [policies])
-    ]
-    if not loaded:
-        raise InputError("policies is empty, but must name at least one.")
-    cbba, options = load_policy("cbba"), {"progress": progress, "workers": workers, "ray": ray}
-    references: dict[str, PolicyResult] = {}
-    outcomes: list[dict[str, PolicyResult | str]] = [{} for _ in loaded]
+    if observation_fn is not None and not callable(observation_fn):
+        raise InputError(f"observation_fn is {brief(observation_fn)}, but must be a function.")
+    count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
+    counts = {task: count or TASKS[task].episodes for task in chosen}
+    first = SEED if seed is None else checked_seed(seed)
+    entered, cards = entrants(policies, chosen), []
+    contest = _Contest(counts, first, action_mode, observation_fn, progress, workers, ray)
     with cluster(workers, ray):
-        for task in chosen:
-            trial = Trial.of(cbba, load_scenario(task.name))
-            (references[task.name],) = run([trial], task.episodes, SEED, progress, workers, ray)
-            for policy, own in zip(loaded, outcomes, strict=True):
-                same = type(policy) is type(cbba) and str(policy) == str(cbba)
-                own[task.name] = (
-                    references[task.name] if same else _played(policy, task, action_mode, **options)
-                )
-    cards = (card_of(str(p), own, references) for p, own in zip(loaded, outcomes, strict=True))
-    return Scores(SEED, references, tuple(cards))
+        contest.play_references()
+        for label, runs in entered.items():
+            played = [
+                contest.card(one, label + f", run {k} of {len(runs)}" * (len(runs) > 1))
+                for k, one in enumerate(runs, start=1)
+            ]
+            cards.append(card_over(label, played, chosen))
+    warn(doubt for card in cards for doubt in _doubts(card))
+    return Scores(first, contest.references, tuple(cards))

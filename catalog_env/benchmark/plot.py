@@ -1,24 +1,29 @@
-"""Scores as a picture: a column for each task, and a mark for each policy."""
-
-from collections.abc import Sequence
+"""Scores as a picture: a column for each task, a mark for each policy, a dot for each run."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from catalog_env.benchmark.cards import Card, Sheet
+from catalog_env.benchmark.table import caveat
+from catalog_env.compiler import Array
 from catalog_env.drawing.style import COLOURS, MARKERS, literal, new_figure
 
-Interval = tuple[float, float, float]  # value, low, high
+
+def _row(card: Card, sheet: Sheet) -> Array:
+    """Value, low and high (3, columns), with NaN where there is no score."""
+    scores = [*map(card.scores.get, sheet.cbba), card.total]
+    return np.array([score or [np.nan] * 3 for score in scores]).T
 
 
-def score_figure(
-    columns: Sequence[str], rows: Sequence[tuple[str, Sequence[Interval | None]]]
-) -> Figure:
-    figure = new_figure(9, 4.2)
+def score_figure(sheet: Sheet) -> Figure:
+    figure, columns = new_figure(9, 4.2), [*sheet.cbba, sheet.total_name]
     axes = figure.subplots()
-    for k, (policy, scores) in enumerate(rows):
-        places = np.arange(len(columns)) + 0.7 * ((k + 0.5) / len(rows) - 0.5)
-        value, low, high = np.array([score or [np.nan] * 3 for score in scores]).T
+    axes.set_title(caveat(sheet), size=10)
+    for k, card in enumerate(sheet):
+        runs = card.runs if len(card.runs) > 1 else ()
+        places = np.arange(len(columns)) + 0.7 * ((k + 0.5) / len(sheet) - 0.5)
+        value, low, high = _row(card, sheet)
         colour, errors = COLOURS[k % len(COLOURS)], np.abs([value - low, high - value])
         axes.errorbar(
             places,
@@ -26,8 +31,11 @@ def score_figure(
             errors,
             fmt=MARKERS[k % len(MARKERS)],
             color=colour,
-            label=literal(policy),
+            label=literal(card.policy) + (f" ({len(runs)} runs, a dot each)" if runs else ""),
         )
+        for n, run in enumerate(runs):
+            beside = min(0.2, 0.45 / len(sheet)) * (0.35 + 0.65 * n / len(runs))
+            axes.plot(places + beside, _row(run, sheet)[0], ".", color=colour, alpha=0.55, ms=5)
         for place in places[np.isnan(value)]:
             note = "no total" if round(place) == len(columns) - 1 else "cannot play"
             axes.text(
@@ -47,7 +55,7 @@ def score_figure(
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0.45), max(high, 2.2))
     axes.set_xticks(range(len(columns)), columns)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e4 * low else (1,)))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(axis="y", alpha=0.25)

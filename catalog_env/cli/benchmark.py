@@ -1,24 +1,60 @@
 """The commands of the standard benchmark."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from catalog_env.benchmark import api
+from catalog_env.benchmark.entrants import Labelled
+from catalog_env.benchmark.patterns import matching
+from catalog_env.benchmark.scores import Scores
 from catalog_env.cli.options import POLICY_HELP, AsJson, RayAddress, ResultsFile, Workers, deliver
+from catalog_env.errors import InputError
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import TASKS
 
+_LABELLED = re.compile(r"([^:=/\\]+)=(.+)")
+_RUNS_HELP = (
+    " A quoted path may hold {task}, and * for several training runs. LABEL=POLICY gives a label,"
+    " and policies of one label are its runs."
+)
+
+
+def _entries(arguments: list[str]) -> list[str | Labelled]:
+    """Gather each label's arguments. A path that exists, such as lr=0.1/model.zip, has no label."""
+    entries: list[str | Labelled] = []
+    runs: dict[str, list[str]] = {}
+    for text in arguments:
+        match = _LABELLED.fullmatch(text)
+        start = text.partition(":")[0].replace("{task}", "*")
+        if not match or matching(start):
+            entries.append(text)
+            continue
+        if match[1] not in runs:
+            entries.append(Labelled(match[1], runs.setdefault(match[1], [])))
+        runs[match[1]].append(match[2])
+    return entries
+
 
 def score(
-    policies: Annotated[list[str], typer.Argument(help=POLICY_HELP)],
+    policies: Annotated[list[str], typer.Argument(help=POLICY_HELP + _RUNS_HELP)],
     task: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Play only this task. Repeatable.")
     ] = None,
     action_mode: Annotated[
         str | None, typer.Option(help="For policies that name none. [default: target]")
     ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(help="Episodes a task, for a quick look. Not the official score.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The first of fresh episodes. Not the official score.")
+    ] = None,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="Play nothing: the arguments are score files to join.")
+    ] = False,
     as_json: AsJson = False,
     out: ResultsFile = None,
     plot: Annotated[
@@ -28,15 +64,24 @@ def score(
     ray: RayAddress = None,
 ) -> None:
     """Score policies on the five tasks. CBBA has 1, and more is better."""
-    deliver(
-        lambda: api.score(
-            policies, task or None, action_mode=action_mode, progress=True, workers=workers, ray=ray
-        ),
-        as_json,
-        False,
-        out,
-        plot,
-    )
+    if merge and (task or action_mode or ray or workers != 1 or (episodes, seed) != (None, None)):
+        raise InputError("--merge plays nothing, so it takes only --json, --out and --plot.")
+
+    def work() -> Scores:
+        if merge:
+            return Scores.load(*_entries(policies))
+        return api.score(
+            _entries(policies),
+            task or None,
+            action_mode=action_mode,
+            episodes=episodes,
+            seed=seed,
+            progress=True,
+            workers=workers,
+            ray=ray,
+        )
+
+    deliver(work, as_json, False, out, plot)
 
 
 def tasks() -> None:

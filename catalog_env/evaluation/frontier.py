@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from catalog_env.drawing.style import COLOURS, MARKERS, literal, new_figure
-from catalog_env.evaluation.records import PolicyResult
+from catalog_env.evaluation.records import PolicyResult, numbered
 from catalog_env.evaluation.table import title
 from catalog_env.files.assignments import value_text
 
@@ -20,7 +20,8 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
     """Group entries into lines, along each of which one number changes. Each point gets a note."""
     families: dict[str, list[PolicyResult]] = {}
     for entry in entries:
-        families.setdefault(re.sub(r":\w+=.*", "", entry.policy), []).append(entry)
+        family = numbered(re.sub(r":\w+=.*", "", entry.policy), entry._number)
+        families.setdefault(family, []).append(entry)
     series: Series = {}
     for family, members in families.items():
         settings = [

@@ -1,7 +1,5 @@
 """Sharing out episodes in batches, and gathering their metrics."""
 
-import contextlib
-import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +9,8 @@ from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial
-from catalog_env.evaluation.records import PolicyResult
+from catalog_env.evaluation.progress import progress_shown
+from catalog_env.evaluation.records import PolicyResult, told_apart
 from catalog_env.evaluation.statistics import estimates
 from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
@@ -31,7 +30,7 @@ def _batches(trial: Trial, seeds: range, shares: int) -> list[range]:
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
-def _result(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
+def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
     return PolicyResult(
         str(trial.policy),
         all_parameters(trial.policy),
@@ -48,22 +47,16 @@ def run(
     progress: bool = False,
     workers: int = 1,
     ray: str | None = None,
+    title: str = "",
 ) -> tuple[PolicyResult, ...]:
-    """Play every trial on the same episodes."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
+    """Play every trial on the same episodes. `title` names the work in its progress."""
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
     warn(caution for trial in trials for caution in trial.cautions)
     values: list[dict[str, Array]] = [{} for _ in trials]
-    hidden = not (progress and sys.stderr.isatty())
-    bar = Progress(console=Console(stderr=True), transient=True, disable=hidden)
-    task = bar.add_task(f"Playing {escape(trials[0].scenario.name)}", total=episodes * len(trials))
-    # Older releases of Rich print an empty line even for a bar that is hidden.
-    with cluster(workers, ray) as cpus, contextlib.nullcontext() if hidden else bar:
+    title, total = title or f"Playing {trials[0].scenario.name}", episodes * len(trials)
+    with cluster(workers, ray) as cpus, progress_shown(title, total, progress) as advance:
         # A few batches for each CPU keep all of them busy to the end.
         shares, seeds = max(1, -(-4 * cpus // len(trials))), range(seed, seed + episodes)
         jobs = [
@@ -71,17 +64,14 @@ def run(
             for k, trial in enumerate(trials)
             for part in _batches(trial, seeds, shares if cpus else threads_for(trial))
         ]
-        if cpus:
-            finished = on_ray(trials, jobs)
-        else:
-            finished = in_this_process(trials, jobs, lambda amount: bar.advance(task, amount))
+        finished = on_ray(trials, jobs) if cpus else in_this_process(trials, jobs, advance)
         for k, part, metrics in finished:
-            bar.advance(task, len(part) if cpus else 0)
+            advance(len(part) if cpus else 0)
             for name, column in metrics.items():
                 if name not in values[k]:
                     values[k][name] = np.zeros(episodes)
                 values[k][name][part.start - seed : part.stop - seed] = column
-    entries = tuple(map(_result, trials, values))
+    entries = told_apart(list(map(result_of, trials, values)))
     warn(
         f"Under {entry.label}, {share:.1%} of tracks are further off than their covariances "
         'allow, so the clipped integral means little. Read gospa, or try estimator="robust".'

@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 SUFFIXES = (".json", ".csv")
 MAX_BYTES = 2 * 10**9
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
-_SCORES = "it holds scores, which cannot be read back. Give a file from evaluate or sweep."
+_SCORES = "it holds scores, which Scores.load reads. Give a file from evaluate or sweep."
 
 
 def spreadsheet_text(text: str) -> str:

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 import catalog_env
-from catalog_env.benchmark.api import SEED
+from catalog_env.benchmark.cards import SEED
 from catalog_env.scenario.stored import jsonable
 from catalog_env.scenario.tasks import TASKS
 

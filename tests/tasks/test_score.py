@@ -8,7 +8,7 @@ from scipy import stats
 import catalog_env
 from catalog_env import InputError
 from catalog_env.benchmark import api
-from catalog_env.benchmark.scores import card_of
+from catalog_env.benchmark.cards import card_of
 from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.statistics import estimates
 

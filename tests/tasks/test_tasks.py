@@ -9,7 +9,7 @@ import pytest
 
 import catalog_env
 from catalog_env import InputError, baselines
-from catalog_env.benchmark.api import SEED
+from catalog_env.benchmark.cards import SEED
 from tests.driving import needs_registry
 from tests.tasks import frozen
 

@@ -1,0 +1,149 @@
+"""Scores as data: a card for each training run, one for each policy, and the sheet of them all."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from catalog_env.benchmark.intervals import (
+    OverRuns,
+    Ratio,
+    over_episodes,
+    over_runs,
+    over_tasks,
+    resampled,
+)
+from catalog_env.evaluation.records import PolicyResult, place_of
+from catalog_env.evaluation.statistics import Estimate
+from catalog_env.scenario.tasks import TASKS
+
+# Far from `evaluate`'s seeds, catalog-train's, and any that a trainer draws as 32 bits.
+SEED = 10**12
+MAX_EPISODES = 100_000
+ABSENT = "no policy was given or found for this task."
+
+
+@dataclass(frozen=True)
+class Card:
+    """One policy's `scores` and `results` by task, why it `cannot_play` others, and its `total`.
+
+    `runs` has a card of the same kind for each of its training runs.
+    """
+
+    policy: str
+    scores: dict[str, Ratio]
+    results: dict[str, PolicyResult]
+    cannot_play: dict[str, str]
+    total: Ratio | None
+    runs: tuple["Card", ...] = field(default=(), repr=False)
+    observation_fn: str | None = None  # Its name
+    official: bool = True
+    # By task, what tells a run from any other on any machine, where that is known.
+    _digests: dict[str, str] = field(default_factory=dict, repr=False)
+
+
+def card_of(
+    policy: str, outcomes: Mapping[str, PolicyResult | str], references: Mapping[str, PolicyResult]
+) -> Card:
+    """One run's card. An outcome that is text says why it cannot play that task."""
+    results = {task: found for task, found in outcomes.items() if not isinstance(found, str)}
+    refusals = {task: found for task, found in outcomes.items() if isinstance(found, str)}
+    ratios = {
+        task: resampled(
+            references[task]["return"].values, found["return"].values, list(TASKS).index(task)
+        )
+        for task, found in results.items()
+    }
+    total = None
+    if len(results) == len(references):
+        total = over_episodes(np.exp(np.log(list(ratios.values())).mean(axis=0)))
+    scores = {task: over_episodes(found) for task, found in ratios.items()}
+    return Card(policy, scores, results, refusals, total)
+
+
+def _pooled(label: str, results: Sequence[PolicyResult]) -> PolicyResult:
+    if len(results) == 1:
+        return results[0]
+    metrics: dict[str, Estimate] = {
+        name: OverRuns.of([result[name] for result in results])
+        for name in results[0].metrics
+        if all(name in result.metrics for result in results)
+    }
+    modes = " and ".join(dict.fromkeys(result.action_mode for result in results))
+    return PolicyResult(label, {}, modes, {}, metrics)
+
+
+def card_over(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:
+    """One policy's card. A run that fails a task fails it for all: the rest would flatter it."""
+    ratios, results, refusals = {}, {}, {}
+    for task in tasks:
+        if failed := next((run for run in runs if task in run.cannot_play), None):
+            refusals[task] = f"{failed.policy}: " * (len(runs) > 1) + failed.cannot_play[task]
+        elif played := [run for run in runs if task in run.scores]:
+            ratios[task] = [run.scores[task] for run in played]
+            results[task] = _pooled(label, [run.results[task] for run in played])
+        else:
+            refusals[task] = ABSENT
+    totals, total = [run.total for run in runs if run.total], None
+    if not refusals:
+        total = over_runs(totals) if len(totals) == len(runs) else over_tasks([*ratios.values()])
+    scores = {task: over_runs(found) for task, found in ratios.items()}
+    seen = next((run.observation_fn for run in runs if run.observation_fn), None)
+    return Card(label, scores, results, refusals, total, tuple(runs), seen)
+
+
+def runs_on(card: Card, task: str) -> list[Card]:
+    return [run for run in card.runs if task in run.scores]
+
+
+def cost_of(card: Card, task: str) -> float:
+    """Over several runs it is their geometric mean, as the score is."""
+    costs = [-run.results[task]["return"].mean for run in runs_on(card, task) or [card]]
+    return costs[0] if len(costs) == 1 else float(np.exp(np.log(costs).mean()))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What `Scores` holds, and what tables, plots and files are made from."""
+
+    seed: int
+    cbba: dict[str, PolicyResult]
+    cards: tuple[Card, ...]
+    episodes: dict[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        played = {task: len(result["return"].values) for task, result in self.cbba.items()}
+        object.__setattr__(self, "episodes", played | self.episodes)
+
+        def marked(card: Card) -> Card:
+            return replace(card, official=self.official, runs=tuple(map(marked, card.runs)))
+
+        object.__setattr__(self, "cards", tuple(map(marked, self.cards)))
+
+    def __getitem__(self, key: int | str) -> Card:
+        if not isinstance(key, str):
+            return self.cards[key]
+        labels = [card.policy for card in self]
+        return self.cards[place_of(key, labels, lambda k: self.cards[k].scores)]
+
+    def __iter__(self) -> Iterator[Card]:
+        return iter(self.cards)
+
+    def __len__(self) -> int:
+        return len(self.cards)
+
+    @property
+    def official(self) -> bool:
+        """Whether these are the benchmark's own episodes."""
+        return self.seed == SEED and all(TASKS[t].episodes == n for t, n in self.episodes.items())
+
+    @property
+    def total_name(self) -> str:
+        """A total over some tasks must not pass for the benchmark's."""
+        whole = len(self.cbba) == len(TASKS)
+        return "total" if whole else f"total of {len(self.cbba)} of {len(TASKS)}"
+
+
+def episodes_played(sheet: Sheet) -> str:
+    counts = ", ".join(f"{count:,}" for count in dict.fromkeys(sheet.episodes.values()))
+    return f"{counts} episodes from seed {sheet.seed}"

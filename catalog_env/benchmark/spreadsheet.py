@@ -1,0 +1,106 @@
+"""A CSV file of scores, also after a spreadsheet has saved it again, as the document of JSON."""
+
+import csv
+import io
+import re
+from typing import Any
+
+from catalog_env.benchmark.cards import SEED
+from catalog_env.benchmark.writing import COLUMNS, FIRST_COLUMNS, FORMAT_VERSION
+from catalog_env.scenario.tasks import TASKS
+
+
+def _rows(text: str) -> list[dict[str, str]]:
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    header = re.search(r"^(?=.*policy)(?=.*cannot.play).*", text, re.IGNORECASE | re.MULTILINE)
+    if not header:
+        raise ValueError(f"no row has the headings {', '.join(FIRST_COLUMNS)}")
+    separator = max(",;\t|", key=header[0].count)
+    lines = io.StringIO(text[header.start() :])
+    headings, *rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    names = [re.sub(r"[ -]", "_", heading.strip().lower()) for heading in headings]
+    # Release 0.2.0 wrote the first columns alone. With any of the rest, all must be there.
+    for name in COLUMNS if set(names) & set(COLUMNS[len(FIRST_COLUMNS) :]) else FIRST_COLUMNS:
+        if names.count(name) != 1:
+            raise ValueError(f"it has {names.count(name)} columns called {name}")
+    cells = ([cell.strip().removeprefix("'") for cell in row] for row in rows)
+    blank = dict.fromkeys(COLUMNS, "")
+    found = [blank | dict(zip(names, row, strict=False)) for row in cells]
+    return [row for row in found if row["task"] or row["score"]]
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", "."))
+
+
+def _ratio(row: dict[str, str]) -> dict[str, Any]:
+    return {"score": _number(row["score"]), "ci95": [_number(row["low"]), _number(row["high"])]}
+
+
+def _runs(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
+    """Release 0.2.0 could give two policies one label, so a repeated task begins another."""
+    runs: list[dict[str, Any]] = []
+    latest: dict[tuple[str, str], dict[str, Any]] = {}
+    for row in rows:
+        task, key = row["task"].lower(), (row["policy"], row["run"])
+        part = "total" if task.startswith("total") else task
+        if key not in latest or part in latest[key]["parts"]:
+            if key in latest and (row["seeds"] or "total" not in latest[key]["parts"]):
+                raise ValueError(f"{row['policy']} has two rows for {task}")
+            latest[key] = {"policy": key[0], "run": key[1], "parts": {}, "tasks": {}}
+            latest[key] |= {"source": row["source"] or key[0]}
+            latest[key] |= {"observation_fn": row["observation_fn"] or None}
+            runs.append(latest[key])
+        run = latest[key]
+        run["parts"][part] = row
+        if part == "total":
+            run["total"] = _ratio(row) if row["score"] else None
+        elif row["cannot_play"]:
+            run["tasks"][task] = {"cannot_play": row["cannot_play"], "digest": row["digest"]}
+        else:
+            about = {"cost": _number(row["cost"]), "action_mode": row["action_mode"].lower()}
+            run["tasks"][task] = _ratio(row) | about | {"digest": row["digest"]}
+    return runs
+
+
+def document_of(text: str) -> dict[str, Any]:
+    rows = _rows(text)
+    setups = {(row["seeds"].lower(), row["official"].lower()) for row in rows}
+    if len(setups) != 1:
+        raise ValueError("its rows are of different episodes" if rows else "it holds no scores")
+    ((seeds, official),) = setups
+    tasks: dict[str, Any] = {}
+    for row in (row for row in rows if not row["task"].lower().startswith("total")):
+        if (name := row["task"].lower()) not in TASKS:
+            raise ValueError(f"it has an unknown task, {row['task']!r}")
+        count = int(re.sub(r"[.,]0{1,2}$|[., ]", "", row["episodes"])) if seeds else None
+        about = {"id": TASKS[name].gymnasium_id, "episodes": count or TASKS[name].episodes}
+        task = tasks.setdefault(name, about | {"cbba_cost": None})
+        if count not in (None, task["episodes"]):
+            raise ValueError("its rows are of different episodes")
+        if row["cbba_cost"]:
+            task["cbba_cost"] = _number(row["cbba_cost"])
+        elif row["score"] and not task["cbba_cost"]:
+            task["cbba_cost"] = _number(row["score"]) * _number(row["cost"])
+    runs = _runs(rows)
+    cards = [run for run in runs if not run["run"]]
+    for card in cards:
+        card["runs"] = [run for run in runs if run["run"] and run["policy"] == card["policy"]]
+    if not all(card["tasks"].keys() == tasks.keys() for card in cards) or any(
+        "total" not in run for run in runs
+    ):
+        raise ValueError("rows were removed")
+    for card in cards:
+        for part, row in card["parts"].items():
+            held = sum(part in run["parts"] for run in card["runs"]) or 1
+            if row["runs"] and _number(row["runs"]) != held:
+                raise ValueError(f"rows of {card['policy']}'s runs were added or removed")
+    if {run["policy"] for run in runs} != {card["policy"] for card in cards}:
+        raise ValueError("rows were removed")
+    return {
+        "format_version": FORMAT_VERSION,
+        "seed": int(seeds.removeprefix("from")) if seeds else SEED,
+        "official": official != "no",
+        "tasks": tasks,
+        "scores": cards,
+    }

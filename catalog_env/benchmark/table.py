@@ -1,0 +1,48 @@
+"""Scores as a table for people."""
+
+from collections.abc import Iterator
+
+from catalog_env.benchmark.cards import Card, Sheet, cost_of, episodes_played, runs_on
+from catalog_env.evaluation.table import printable
+
+
+def caveat(sheet: Sheet) -> str:
+    return "" if sheet.official else f"Not the official score: {episodes_played(sheet)}."
+
+
+def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
+    several = len(card.runs) > 1
+    notes = [
+        f"{len(card.runs)} runs" * several,
+        card.observation_fn and f"observation_fn={card.observation_fn}",
+        "not the official score" * (not sheet.official),
+    ]
+    yield card.policy + (f" ({', '.join(filter(None, notes))})" if any(notes) else "")
+
+    def row(task: str, score: object, cost: object, mode: str, runs: str) -> str:
+        last = f"{mode:12} {runs}" if several else mode
+        return f"  {task:17}{score!s:28} {cost!s:19} {last}".rstrip()
+
+    yield row("task", "score", "cost", "action mode", "each run")
+    for task in sheet.cbba:
+        if task in card.cannot_play:
+            yield f"  {task:17}cannot play: {card.cannot_play[task]}"
+            continue
+        result, runs = card.results[task], runs_on(card, task)
+        cost = f"{cost_of(card, task):,.4g}" if len(runs) > 1 else result["return"] * -1
+        each = " ".join(f"{run.scores[task].value:#.3g}" for run in runs)
+        yield row(task, card.scores[task], cost, result.action_mode, each)
+    each = " ".join(f"{run.total.value:#.3g}" for run in card.runs if run.total and card.total)
+    yield row(sheet.total_name, card.total or "none, as it cannot play every task", "", "", each)
+
+
+def as_text(sheet: Sheet) -> str:
+    lines = ["A score is CBBA's cost over the policy's, with a 95% interval. More is better."]
+    if any(len(card.runs) > 1 for card in sheet):
+        lines.append(
+            "Over several runs it is their geometric mean, with their spread in the interval."
+        )
+    lines += filter(None, [caveat(sheet)])
+    for card in sheet:
+        lines += ["", *_lines(card, sheet)]
+    return printable("\n".join(lines))

@@ -1,0 +1,115 @@
+"""Writing score files. JSON holds every episode; CSV holds the scores, which is enough to merge."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from catalog_env._version import __version__
+from catalog_env.benchmark.cards import Card, Sheet, cost_of, runs_on
+from catalog_env.benchmark.intervals import Ratio
+from catalog_env.evaluation.records import PolicyResult
+from catalog_env.files.results import spreadsheet_text
+from catalog_env.scenario.stored import jsonable
+from catalog_env.scenario.tasks import TASKS
+
+FORMAT_VERSION = 1
+FIRST_COLUMNS = ("policy", "task", "score", "low", "high", "cost", "action_mode", "cannot_play")
+COLUMNS = (
+    *FIRST_COLUMNS,
+    *("official", "seeds", "episodes", "cbba_cost", "runs", "run", "source"),
+    *("observation_fn", "digest"),
+)
+
+
+def _numbers(ratio: Ratio) -> dict[str, Any]:
+    return {"score": ratio.value, "ci95": [ratio.low, ratio.high]}
+
+
+def _metrics(result: PolicyResult) -> dict[str, Any]:
+    values = {name: found.values.tolist() for name, found in result.metrics.items()}
+    return {
+        "parameters": jsonable(result.parameters),
+        "means": {name: found.mean for name, found in result.metrics.items()},
+        "returns": values.pop("return"),
+        "values": values,
+    }
+
+
+def _reference_cost(sheet: Sheet, task: str) -> float | None:
+    cost = -sheet.cbba[task]["return"].mean
+    return None if math.isnan(cost) else cost
+
+
+def _only_run(card: Card) -> Card:
+    return card.runs[0] if len(card.runs) == 1 else card
+
+
+def _card(card: Card, sheet: Sheet) -> dict[str, Any]:
+    tasks: dict[str, Any] = {}
+    for task in sheet.cbba:
+        if task in card.cannot_play:
+            tasks[task] = {"score": None, "cannot_play": card.cannot_play[task]}
+        elif result := card.results.get(task):
+            about = {"action_mode": result.action_mode, "cost": cost_of(card, task)}
+            tasks[task] = _numbers(card.scores[task]) | about | _metrics(result)
+        if digest := _only_run(card)._digests.get(task):
+            tasks[task]["digest"] = digest
+    written = {
+        "policy": card.policy,
+        "source": _only_run(card).policy,
+        "observation_fn": card.observation_fn,
+        "total": card.total and _numbers(card.total),
+        "tasks": tasks,
+    }
+    return written | ({"runs": [_card(r, sheet) for r in card.runs]} if len(card.runs) > 1 else {})
+
+
+def to_dict(sheet: Sheet) -> dict[str, Any]:
+    tasks = {
+        task: {
+            "id": TASKS[task].gymnasium_id,
+            "episodes": sheet.episodes[task],
+            "cbba_cost": _reference_cost(sheet, task),
+            "cbba": _reference_cost(sheet, task) and _metrics(result),
+        }
+        for task, result in sheet.cbba.items()
+    }
+    header = {"format_version": FORMAT_VERSION, "version": __version__, "seed": sheet.seed}
+    cards = [_card(card, sheet) for card in sheet]
+    return header | {"official": sheet.official, "tasks": tasks, "scores": cards}
+
+
+def _rows(card: Card, sheet: Sheet) -> Iterator[dict[str, Any]]:
+    def ends(ratio: Ratio | None) -> dict[str, float]:
+        return dict(zip(("score", "low", "high"), ratio or (), strict=False))
+
+    run = _only_run(card)
+    # The seed is in words, since a spreadsheet would round so long a number.
+    shared = {"official": "yes" if sheet.official else "no", "seeds": f"from {sheet.seed}"}
+    shared |= {"source": run.policy, "observation_fn": card.observation_fn or ""}
+    for task in sheet.cbba:
+        row = {"task": task, "episodes": sheet.episodes[task], "digest": run._digests.get(task)}
+        row |= shared | {"cbba_cost": _reference_cost(sheet, task)}
+        if task in card.cannot_play:
+            yield row | {"cannot_play": card.cannot_play[task]}
+        elif result := card.results.get(task):
+            about = {"cost": cost_of(card, task), "action_mode": result.action_mode}
+            yield row | ends(card.scores[task]) | about | {"runs": len(runs_on(card, task)) or 1}
+    yield shared | {"task": sheet.total_name, "runs": len(card.runs) or 1} | ends(card.total)
+
+
+def to_csv(sheet: Sheet) -> str:
+    """A row for each policy and task. Those of several runs are followed by each run's own."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, COLUMNS)
+    writer.writeheader()
+    for card in sheet:
+        for number, part in enumerate([card, *card.runs] if len(card.runs) > 1 else [card]):
+            for row in _rows(part, sheet):
+                row |= {"policy": card.policy, "run": number or None}
+                writer.writerow(
+                    {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in row.items()}
+                )
+    return text.getvalue()
