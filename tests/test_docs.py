@@ -135,3 +135,14 @@ def test_every_policy_and_public_name_is_documented():
             assert f"`{key}={value_text(field.default)}`" in text
     for name in catalog_env.__all__:
         assert re.search(rf"[`.]{name}\b", text), name
+
+
+@pytest.mark.slow
+def test_a_researchers_own_algorithm_learns_and_ends_in_a_table_and_a_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = (ROOT / "docs/my-policy.md").read_text("utf-8"), {}
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    mine, rival = catalog_env.Scores.load("scores.csv")
+    assert len(mine.runs) == 3
+    assert min(run.total.value for run in mine.runs) > rival.total.high
+    assert Path("scores.pdf").read_bytes().startswith(b"%PDF")

@@ -50,8 +50,9 @@ def _around(centre: float, reach: Array) -> Ratio:
     return Ratio(*np.exp([centre, centre - reach[0], centre + reach[1]]).tolist())
 
 
-def _between_runs(values: Array) -> float:
-    return Estimate(values).ci95 if len(values) > 1 else 0.0
+def _between_runs(values: Array, comparisons: int = 1) -> float:
+    """Student's half-width at 97.5%. Runs are often skewed, and at 95% it then holds under 90%."""
+    return Estimate(values).half_width(2 * comparisons) if len(values) > 1 else 0.0
 
 
 def over_runs(runs: Sequence[Ratio]) -> Ratio:
@@ -96,7 +97,7 @@ class OverRuns(Estimate):
         return float(np.mean([run.mean for run in self.runs]))
 
     def half_width(self, comparisons: int) -> float:
-        between = Estimate(np.array([run.mean for run in self.runs])).half_width(comparisons)
+        between = _between_runs(np.array([run.mean for run in self.runs]), comparisons)
         return float(np.hypot(between, super().half_width(comparisons)))
 
     @property

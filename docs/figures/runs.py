@@ -11,7 +11,7 @@ from docs.figures.markdown import table
 from docs.figures.measured import Commands
 
 RUNS = (3, 5, 10)
-TRAINED, STEPS, EPISODES = 16, 100_000, 1000
+TRAINED, STEPS, EPISODES = 10, 500_000, 1000
 
 
 def coverage(reference, pool, episodes=128, blocks=100, draws=40):
@@ -53,9 +53,7 @@ def over_training_runs(_: list[str], __: Commands) -> str:
             [f"hysteresis:dwell={dwell}" for dwell in range(1, 11)]
         ),
         "Runs that are all alike": trained[:1],
-        "The trained runs, and two that failed and play as `random`": np.vstack(
-            [trained, failed, failed]
-        ),
+        "The trained runs, and one that failed and plays as `random`": np.vstack([trained, failed]),
     }
     rows = []
     for name, pool in pools.items():

@@ -29,7 +29,7 @@ class Stare(catalog_env.Policy):
 
 def test_with_exact_runs_the_interval_is_students_on_logarithms():
     logs = np.log([0.066, 0.106, 0.063])
-    expected = stats.ttest_1samp(logs, 0).confidence_interval()
+    expected = stats.ttest_1samp(logs, 0).confidence_interval(0.975)
     runs = [Ratio(value, value, value) for value in np.exp(logs)]
     assert np.log(over_runs(runs)) == pytest.approx([logs.mean(), *expected])
     assert over_tasks([runs, runs]) == pytest.approx(over_runs(runs))
