@@ -53,8 +53,4 @@ def clone(rounds):
 
 if __name__ == "__main__":
     student = clone(int(sys.argv[1]) if sys.argv[1:] else 4)
-
-    def act(observation):
-        return int(student(torch.tensor(observation)).argmax())
-
-    print(catalog_env.evaluate(["cbba", act], episodes=100))
+    print(catalog_env.evaluate(["cbba", student], episodes=100))

@@ -107,7 +107,5 @@ print(*np.concatenate(played).sum(axis=0, dtype=float))
 def test_a_clone_of_cbba_costs_under_twice_as_much():
     with torch.random.fork_rng():
         student = runpy.run_path(str(EXAMPLES / "clone_cbba.py"))["clone"](2)
-    clone, cbba = catalog_env.evaluate(
-        [lambda seen: int(student(torch.tensor(seen)).argmax()), "cbba"], 16
-    )
+    clone, cbba = catalog_env.evaluate([student, "cbba"], 16)
     assert clone["return"].mean > 2 * cbba["return"].mean
