@@ -1,10 +1,9 @@
 """Reading score files, as far as they hold the data."""
 
-import csv
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -18,12 +17,14 @@ from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import InputError, brief, finite_array, whole_number
 from catalog_env.evaluation.records import PolicyResult, distinct
 from catalog_env.evaluation.statistics import Estimate, estimates
-from catalog_env.files.results import MAX_BYTES
-from catalog_env.files.text import check_format_version, read_text
+from catalog_env.files.results import reading
+from catalog_env.files.text import check_format_version
+from catalog_env.scenario import Scenario
 from catalog_env.scenario.tasks import TASKS
 
 # Another processor rounds otherwise, and some long episodes then take another course.
 REFERENCE_TOLERANCE = 0.01
+MODES = get_args(Scenario.model_fields["action_mode"].annotation)
 
 
 def _positive(name: str, value: Any) -> float:
@@ -54,7 +55,8 @@ def _result(name: str, found: dict[str, Any], cost: float, episodes: int) -> Pol
     )
     if found.get("returns") and not math.isclose(-metrics["return"].mean, cost, rel_tol=1e-4):
         raise ValueError(f"the cost of {name} is not that of its returns")
-    mode = _text("mode", found["action_mode"])
+    if (mode := found["action_mode"]) not in MODES:
+        raise ValueError(f"an action mode is {brief(mode)}")
     return PolicyResult(name, dict(found.get("parameters", {})), mode, {}, metrics)
 
 
@@ -81,9 +83,11 @@ def _sheet(document: dict[str, Any]) -> Sheet:
     check_format_version(document["format_version"], FORMAT_VERSION)
     if "results" in document:
         raise InputError("it holds an evaluation, which Results.load reads, and no scores.")
-    tasks, references, episodes = document["tasks"], {}, {}
-    for task, about in tasks.items():
+    for task in document["tasks"]:
         check_task(task)
+    tasks = {task: document["tasks"][task] for task in TASKS if task in document["tasks"]}
+    references, episodes = {}, {}
+    for task, about in tasks.items():
         if about["id"] != TASKS[task].gymnasium_id:
             raise InputError(f"its {task} is {brief(about['id'])}, not {TASKS[task].gymnasium_id}.")
         episodes[task] = whole_number("episodes", about["episodes"], 1, MAX_EPISODES)
@@ -104,15 +108,5 @@ def _sheet(document: dict[str, Any]) -> Sheet:
 
 
 def load(path: Path) -> Sheet:
-    text = read_text(path, MAX_BYTES)
-    try:
-        if not text.strip():
-            raise ValueError("it is empty")
+    with reading(path, "score") as text:
         return _sheet(json.loads(text) if text.lstrip()[0] in "{[" else document_of(text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path} is not a score file: it is nested too deeply.") from None
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, csv.Error) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is not a score file as catalog-env wrote it: {cause}.") from None

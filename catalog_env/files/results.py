@@ -81,23 +81,28 @@ def _from_csv(text: str) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def reading_results(path: Path) -> Iterator[dict[str, Any]]:
-    """Yield the document. Whatever the block finds wrong with it becomes one clear error."""
+def reading(path: Path, kind: str) -> Iterator[str]:
+    """Yield the text. Whatever the block finds wrong with it becomes one clear error."""
     text = read_text(path, MAX_BYTES)
     try:
         if not text.strip():
             raise ValueError("it is empty")
+        yield text
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is not a {kind} file: it is nested too deeply.") from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, csv.Error) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not a {kind} file as catalog-env wrote it: {cause}.") from None
+
+
+@contextlib.contextmanager
+def reading_results(path: Path) -> Iterator[dict[str, Any]]:
+    """Yield the document, as `reading` yields the text."""
+    with reading(path, "results") as text:
         document = _from_csv(text) if path.suffix.lower() == ".csv" else json.loads(text)
         check_format_version(document["format_version"], FORMAT_VERSION)
         if "scores" in document and "results" not in document:
             raise InputError(_SCORES)
         yield document
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path} is not a results file: it is nested too deeply.") from None
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, csv.Error) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"{path} is not a results file as catalog-env wrote it: {cause}."
-        ) from None

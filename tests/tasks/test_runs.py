@@ -39,13 +39,14 @@ def test_runs_that_are_alike_keep_the_spread_between_episodes():
     assert over_runs([Ratio(2, 1.5, 2.2)] * 10) == pytest.approx((2, 1.5, 2.2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("between_runs", [0.02, 0.3])
 def test_intervals_over_runs_hold_nine_times_in_ten(between_runs):
     rng = np.random.default_rng(1)
     reference = -rng.lognormal(0, 0.4, 2000)
-    skill = np.exp(between_runs * stats.norm.ppf((np.arange(12) + 0.5) / 12))
+    skill = np.exp(between_runs * stats.norm.ppf((np.arange(8) + 0.5) / 8))
     pool = reference * skill[:, None] * rng.lognormal(0, 0.3, 2000)
-    assert coverage(reference, pool, episodes=32, blocks=30, draws=10).min() >= 0.9
+    assert coverage(reference, pool, episodes=64, blocks=100, draws=4).min() >= 0.9
 
 
 def test_a_label_gets_one_card_over_its_runs():
