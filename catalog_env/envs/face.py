@@ -92,10 +92,11 @@ class Face:
 
     def _get(self, name: str) -> Any:
         """An attribute, or a parameter as the next episode will have it."""
-        return getattr(self._batch.coming.scenario if name in Scenario.model_fields else self, name)
+        scenario = self._batch.coming.scenario
+        return getattr(scenario if name in type(scenario).model_fields else self, name)
 
     def _set(self, name: str, value: Any) -> None:
-        if name in PARAMETERS:
+        if name in PARAMETERS or name in type(self.scenario).model_fields:
             self.set_scenario(**{name: value})
         else:
             setattr(self, name, value)

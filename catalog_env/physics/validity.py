@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
+from catalog_env.files.numbers import rounded_down, rounded_up
 from catalog_env.physics.orbits import elliptical_nmt, fixed_start, orbit_radius, transition_matrix
 from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.physics.sun import sun_angles
@@ -49,7 +50,7 @@ def doubts(s: Scenario) -> Iterator[str]:
     if orbit_radius(s) < EARTH_RADIUS:
         yield (
             f"mean_motion={s.mean_motion:g} rad/s is an orbit of radius "
-            f"{orbit_radius(s) / 1e3:,.0f} km, "
+            f"{rounded_down(orbit_radius(s) / 1e3)} km, "
             "inside the Earth. Is it in degrees a second? A low orbit has about 0.0011 rad/s."
         )
         return
@@ -60,8 +61,9 @@ def doubts(s: Scenario) -> Iterator[str]:
     error, reach = linear_model_error(s)
     if error > min(FAR_OFF, FAR_OFF_SHARE * reach):
         yield (
-            f"The linear orbit model is about {error:,.0f} m wrong by the end of an episode, since "
-            f'bodies stray {reach / 1e3:,.1f} km from the chief. Set dynamics="j2".'
+            f"The linear orbit model is about {rounded_up(error)} m wrong by the end of an "
+            f"episode, since bodies stray {rounded_up(reach / 1e3)} km from the chief. "
+            'Set dynamics="j2".'
         )
 
 
