@@ -15,6 +15,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 import scipy
+from numpy._core._multiarray_umath import __cpu_features__
 
 from catalog_env.compiler import cache
 from catalog_env.evaluation.episodes import Trial
@@ -48,7 +49,7 @@ def _path(trial: Trial, episodes: int, seed: int) -> Path:
         for name, member in vars(kind).items()
         if hasattr(member, "__code__")
     ]
-    processor = llvmlite.binding.get_host_cpu_name(), np._core._multiarray_umath.__cpu_features__
+    processor = llvmlite.binding.get_host_cpu_name(), __cpu_features__
     key = (
         (_IMPORTED, methods, str(trial.policy), jsonable(all_parameters(trial.policy))),
         (jsonable(dict(trial.scenario)), episodes, seed),
