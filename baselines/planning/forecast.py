@@ -19,9 +19,9 @@ from catalog_env.compiler import Block, Field, Lanes, Schema, Store, anywhere, f
 from catalog_env.compiler.functions import clip, floor, integer, log, maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
 from catalog_env.compiler.vectors import tangents, unit, vector
-from catalog_env.estimation.allowance import assumed_variance, fresh_variance
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import process_noise
+from catalog_env.estimation.inflation import assumed_variance, fresh_variance
 from catalog_env.physics.gravity import flown
 from catalog_env.physics.motion import transition
 from catalog_env.physics.orbits import position, sparse, transition_matrix
@@ -220,6 +220,7 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
     # A track that has long gone without a look will likely go long without the next one too.
     age = minimum(belief.since_seen[c, j] / model.time_step, belief.step)
     weight = maximum(age / (NEGLECT * outlook.pace), 1.0) * (j != model.own_track[i])
+    camera = model.measurement_variance + outlook.smear
     for m in range(NODES):
         F = memory.transition[m] if model.real_filter else outlook.transition[m]
         x, own = _carried(F, x, model), _carried(F, own, model)
@@ -228,7 +229,7 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             memory.cross[n] = _carried(F, memory.cross[n], model)
         if m < LOOKS:
             ahead = outlook.steps[m] * model.time_step
-            R = assumed_variance(belief, model, i, j, belief.mean[c, j], outlook.smear, ahead)
+            R = assumed_variance(belief, model, i, j, belief.mean[c, j], camera, ahead)
             _, memory.cross[m], memory.innovation[m] = _look(
                 P, position(x - own), R / outlook.frames
             )
@@ -237,7 +238,7 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
                 memory.weight[m] *= visible(own, x, memory.sky[m], model)
         if anywhere(memory.mate_node[j] == m):
             theirs = position(x) - memory.mate_place[j]
-            Ht, C, S = _look(P, theirs, fresh_variance(theirs, model) + outlook.smear)
+            Ht, C, S = _look(P, theirs, fresh_variance(theirs, camera, model))
             P, inverse = _told(P, C, S, memory.mate_node[j] == m)
             for n in range(min(m + 1, LOOKS)):
                 memory.cross[n], memory.innovation[n] = _conditioned(

@@ -20,7 +20,7 @@ from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_
 from catalog_env.compiler.cache import KernelCache
 from catalog_env.compiler.fingerprints import fingerprint, forget
 from catalog_env.compiler.lanes import Function
-from catalog_env.compiler.numba_types import BlockType
+from catalog_env.compiler.numba_types import BlockType, require_access
 from catalog_env.errors import InputError
 
 # Compiled code allocates nothing, so it needs no reference counts, which threads would fight over.
@@ -78,6 +78,7 @@ def routine(function: Function) -> Function:
     results: dict[Any, Any] = {}
 
     def compiled(arguments: Any) -> Any:
+        require_access(function, arguments)
         key = fingerprint(function).digest, _narrowed(function, arguments)
         if key not in results:
             results[key] = _compile(function, key[1], _RoutineLibrary, no_cpython_wrapper=True)

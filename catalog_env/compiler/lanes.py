@@ -20,6 +20,7 @@ from catalog_env.compiler.numba_types import (
     LanesType,
     describe,
     pack,
+    require_access,
     unpack,
     value_type,
 )
@@ -48,6 +49,7 @@ def _argument(position: int, numba_type: Any) -> Any:
 
 def _trace(function: Any, argument_types: tuple[Any, ...]) -> tuple[Any, list[list[Any]], int]:
     """Run `function` on stand-ins. Return its Numba type, its results' elements and its width."""
+    require_access(function, argument_types)
     return _traced(function, argument_types, fingerprint(function).digest)
 
 

@@ -85,6 +85,21 @@ typeof_impl.register(Schema)(lambda schema, context: SchemaType(schema))
 lower_constant(SchemaType)(lambda context, *_: context.get_dummy_value())
 
 
+def require_access(function: Any, arguments: Any) -> None:
+    """Raise if a block among these argument types is hidden from the function's package."""
+    for argument in arguments:
+        if isinstance(argument, types.BaseTuple):
+            require_access(function, argument)
+        owner = getattr(argument, "block", argument)
+        if isinstance(owner, BlockType) and str(function.__module__).startswith(
+            owner.schema._hidden_from
+        ):
+            raise PermissionError(
+                f"{function.__module__}.{function.__name__} is handed the {owner.schema.name}, "
+                "which is hidden from it."
+            )
+
+
 def value_type(shape: tuple[int, ...], kind: type, width: int) -> Any:
     """One world's single number is a plain Numba scalar; anything else is `LanesType`."""
     return SCALARS[kind] if (shape, width) == ((), 1) else LanesType(shape, kind, width)

@@ -42,6 +42,8 @@ class Field:
 class Schema:
     """The fields of a store. Kernels are compiled against it."""
 
+    _hidden_from: tuple[str, ...] = ()  # Packages whose compiled code may not be handed its blocks.
+
     def __init__(self, name: str, /, **fields: Field) -> None:
         self.name, self.fields = name, fields
         # Compiled code tells schemas apart by this, so two of one name do not share a layout.

@@ -1,5 +1,5 @@
 """What the agents work out: each track's Kalman `filter`, `fusion` over links, and `entropy`.
 
-The filter's `updates` make an `allowance` for the agents' own errors. With no labels, the `tracker`
-takes dots by `association`, starts tracks from the `population`, and keeps up a `search`.
+The filter's `updates` take a variance with an `inflation` for the agents' own errors. All of it
+reads signals and beliefs, and is never handed the truth.
 """

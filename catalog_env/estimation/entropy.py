@@ -8,7 +8,7 @@ from catalog_env.compiler import Block, Lanes, formula
 from catalog_env.compiler.functions import log, maximum
 from catalog_env.compiler.matrices import ldl, solve_lower
 from catalog_env.compiler.vectors import cross
-from catalog_env.estimation.allowance import fresh_variance
+from catalog_env.estimation.inflation import fresh_variance
 from catalog_env.physics.sensor import MIN_RANGE
 
 NEES_LIMIT = 22.46  # A consistent filter passes it one time in a thousand: χ² with 6 degrees.
@@ -42,7 +42,7 @@ def sky_variance(P: Lanes, r: Lanes) -> tuple[Lanes, Lanes]:
 def look_shrinkage(P: Lanes, r: Lanes, model: Block) -> Lanes:
     """The factor by which one measurement along r would divide |P|: |I + H·P·Hᵀ/R|."""
     trace, determinant = sky_variance(P, r)
-    precision = 1.0 / fresh_variance(r, model)
+    precision = 1.0 / fresh_variance(r, model.measurement_variance, model)
     return 1.0 + precision * (trace + precision * determinant)
 
 

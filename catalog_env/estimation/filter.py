@@ -8,7 +8,7 @@ from catalog_env.compiler import Array, Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.matrices import symmetric
-from catalog_env.estimation.allowance import assumed_variance, note_looks
+from catalog_env.estimation.inflation import assumed_variance
 from catalog_env.estimation.updates import robustly_updated, updated
 from catalog_env.physics.gravity import drag_noise
 from catalog_env.physics.motion import expected, step_transition
@@ -49,33 +49,28 @@ def update(
 
 
 @routine
-def predict_catalog(belief: Block, model: Block, c: int) -> None:
-    for j in range(model.n_tracks):
-        belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
-        belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
-        belief.since_seen[c, j] += model.time_step
+def predict_catalogs(belief: Block, model: Block) -> None:
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
+            belief.since_seen[c, j] += model.time_step
 
 
 @routine
-def update_catalogs(truth: Block, belief: Block, model: Block) -> None:
-    """Predict every track, then apply own and heard measurements in the order of their agents."""
+def update_catalogs(signals: Block, belief: Block, model: Block) -> None:
+    """Apply each agent's own measurements and those that it hears, in the order of their agents."""
     for c in range(model.n_catalogs):
-        predict_catalog(belief, model, c)
         for k in range(model.n_agents):
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
             n = 0
-            while anywhere(received & (truth.n_detections[k] > n)):
-                j = truth.detection[k, n]
+            while anywhere(received & (signals.n_detections[k] > n)):
+                j, z = signals.label[k, n], signals.measurement[k, n]
                 x, P = belief.mean[c, j], belief.covariance[c, j]
-                smear = truth.smear[k, j] if model.blurs else 0.0
-                R = assumed_variance(belief, model, k, j, x, smear)
-                new_x, new_P, usable = update(
-                    x, P, belief.state[k], truth.measurement[k, n], R, model
-                )
-                has = usable & received & (truth.n_detections[k] > n)
+                R = assumed_variance(belief, model, k, j, x, signals.variance[k, n])
+                new_x, new_P, usable = update(x, P, belief.state[k], z, R, model)
+                has = usable & received & (signals.n_detections[k] > n)
                 belief.mean[c, j] = where(has, new_x, x)
                 belief.covariance[c, j] = where(has, new_P, P)
                 belief.since_seen[c, j] = where(has, 0.0, belief.since_seen[c, j])
                 n += 1
-    if model.drifts:
-        note_looks(belief, model)

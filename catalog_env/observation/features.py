@@ -26,7 +26,6 @@ from catalog_env.compiler.functions import (
 from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.estimation.entropy import look_shrinkage, sky_variance
-from catalog_env.estimation.tracker import MOST
 from catalog_env.observation.layout import (
     OWN,
     OWN_SIZE,
@@ -42,6 +41,7 @@ from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
 from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
+from catalog_env.tracking.tracks import MOST
 
 # The others keep within their bounds by their form, once they are rounded to single precision.
 CLIPPED = (

@@ -10,7 +10,8 @@ from catalog_env.physics.attitude import boresight, frame_rate, misaligned, to_b
 from catalog_env.physics.motion import frame_spin
 from catalog_env.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.scenario import Scenario
-from catalog_env.state import MPC, POINTING, TARGET, TORQUE, catalog_of, true_attitude
+from catalog_env.state import MPC, POINTING, TARGET, TORQUE, catalog_of
+from catalog_env.state.truth import true_attitude
 
 RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
 
@@ -88,16 +89,16 @@ def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) ->
 
 
 @routine
-def take_actions(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> None:
+def take_actions(belief: Block, score: Block, model: Block, actions: Array, b: int) -> None:
     for i in range(model.n_agents):
         _take_action(belief, model, actions, b, i)
-        truth.step_fuel[i] = 0.0
+        score.step_fuel[i] = 0.0
         belief.torque[i] = 0.0
 
 
 @routine
-def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> None:
-    """Set the torque that agent i holds for this period of the control loop."""
+def command(belief: Block, model: Block, i: int, period: int) -> Lanes:
+    """Return the torque that agent i holds for this period of the control loop."""
     q, spin, torque = belief.attitude[i], belief.spin[i], belief.held_torque[i]
     if model.action_mode != TORQUE:
         torque = pd_torque(q, spin, belief.aim[i], period * model.period, belief, model)
@@ -105,18 +106,18 @@ def command(truth: Block, belief: Block, model: Block, i: int, period: int) -> N
             torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
     if model.has_limits:
         torque = governed(q, spin, torque, belief, model)
-    truth.torque[i] = torque
+    return torque
 
 
 @routine
-def turn(truth: Block, belief: Block, model: Block, i: int) -> bool:
+def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque: Lanes) -> bool:
     """Apply that torque, and pay for it. Return whether the attitude is accurate."""
-    q, torque = true_attitude(truth, belief, model, i), truth.torque[i]
+    q = true_attitude(truth, belief, model, i)
     q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, belief, model)
     if model.drifts:
         truth.attitude[i], q = q, misaligned(q, truth.attitude_error[i])
     belief.attitude[i] = q
-    truth.step_fuel[i] += norm(torque) * model.period
+    score.step_fuel[i] += norm(torque) * model.period
     belief.torque[i] += torque * (1.0 / model.n_periods)
     return accurate
 

@@ -12,7 +12,7 @@ from catalog_env.physics.attitude import boresight, frame_rate, to_body, to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS
-from catalog_env.state import true_attitude, true_state
+from catalog_env.state.truth import true_attitude, true_state
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
 STEADY = 0.8  # of the limit on the image's rate, under which an estimate counts as steady.
@@ -87,49 +87,48 @@ def smear_variance(rate: Lanes, model: Block) -> Lanes:
 
 
 @routine
-def _detect(truth: Block, belief: Block, model: Block, i: int) -> None:
+def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -> None:
     """List the bodies that agent i detects."""
     own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
     axis, count = boresight(q) if model.drifts else belief.boresight[i], 0 * belief.step
     for j in range(model.n_bodies):
         seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
         if anywhere(seen):
+            variance = model.measurement_variance + 0.0 * belief.step
             if model.has_blind_spots:
                 seen &= visible(own, truth.body[j], belief.sky, model)
             if model.blurs:
                 turning = to_hill(q, belief.spin[i] - frame_rate(q, belief, model))
                 rate = image_rate(truth.body[j] - own, turning)
                 seen &= rate <= model.max_image_rate
-                truth.smear[i, j] = smear_variance(rate, model)
+                variance += smear_variance(rate, model)
             if model.detection_probability < 1.0:
                 chance = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
                 seen &= chance < model.detection_probability
-            truth.detection[i, count] = j
+            signals.label[i, count], signals.variance[i, count] = j, variance
             count += seen
         if not model.unlabelled:
             belief.detected[i, j] = seen
-    truth.n_detections[i] = count
+    signals.n_detections[i] = count
 
 
 @routine
-def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
+def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes, R: Lanes) -> Lanes:
     """Body j's unit line of sight plus N(0, R)."""
     line = unit(position(truth.body[j] - true_state(truth, belief, model, i)))
-    sigma = model.measurement_sigma
-    if model.blurs:
-        sigma = sqrt(model.measurement_variance + truth.smear[i, j]) * model.measurement_noise
     if model.drifts:  # The camera measures in body axes, which the agent misplaces.
         line = to_hill(belief.attitude[i], to_body(truth.attitude[i], line))
     key = noise.key(truth.seed, noise.MEASUREMENT, belief.step, i, j)
-    return line + noise.normal3(key, 0) * sigma
+    return line + noise.normal3(key, 0) * (sqrt(R) * model.measurement_noise)
 
 
 @routine
-def sense(truth: Block, belief: Block, model: Block) -> None:
+def sense(truth: Block, signals: Block, belief: Block, model: Block) -> None:
     """Measure every body that is detected. Each world works through its own list of them."""
     for i in range(model.n_agents):
-        _detect(truth, belief, model, i)
+        _detect(truth, signals, belief, model, i)
         n = 0
-        while anywhere(truth.n_detections[i] > n):
-            truth.measurement[i, n] = _measure(truth, belief, model, i, truth.detection[i, n])
+        while anywhere(signals.n_detections[i] > n):
+            j, R = maximum(signals.label[i, n], 0), signals.variance[i, n]
+            signals.measurement[i, n] = _measure(truth, belief, model, i, j, R)
             n += 1

@@ -15,7 +15,9 @@ from catalog_env.compiler.functions import maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import angle_between, norm, vector
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
-from catalog_env.state import BELIEF, TRUTH, catalog_of, true_state
+from catalog_env.state import BELIEF, catalog_of
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH, true_state
 
 METRICS = (
     "fuel",
@@ -42,7 +44,7 @@ def _holders(c: int, j: int, model: Block) -> int:
 
 
 @routine
-def assess_catalogs(truth: Block, belief: Block, model: Block) -> None:
+def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> None:
     """Work out each track's entropy, and add its errors to the episode's sums."""
     stale = belief.step < 0
     for c in range(model.n_catalogs):
@@ -51,24 +53,24 @@ def assess_catalogs(truth: Block, belief: Block, model: Block) -> None:
             now, normalised, holders = entropy(P), nees(error, P), _holders(c, j, model)
             belief.entropy_change[c, j] = now - belief.entropy[c, j]
             belief.entropy[c, j] = now
-            truth.squared_error += position(error) @ position(error) * holders
-            truth.nees += normalised * holders
-            truth.inconsistent += (normalised > NEES_LIMIT) * holders
-            truth.step_gospa[c, j] = minimum(norm(position(error)), model.error_cutoff)
+            score.squared_error += position(error) @ position(error) * holders
+            score.nees += normalised * holders
+            score.inconsistent += (normalised > NEES_LIMIT) * holders
+            score.step_gospa[c, j] = minimum(norm(position(error)), model.error_cutoff)
             stale |= (belief.since_seen[c, j] >= model.omniscience_window) & (holders > 0)
-    truth.omniscient_steps += ~stale
+    score.omniscient_steps += ~stale
 
 
 @routine
-def _agents_costs(truth: Block, belief: Block, model: Block, i: int) -> tuple[Lanes, Lanes]:
+def _agents_costs(belief: Block, score: Block, model: Block, i: int) -> tuple[Lanes, Lanes]:
     """Cᵢ = Σ max(0, E − ε)·Δt over agent i's catalog, and Gᵢ = its mean min(error, cutoff)·Δt."""
     if model.unlabelled:
-        return truth.step_excess * model.time_step, truth.step_error * model.time_step
+        return score.step_excess * model.time_step, score.step_error * model.time_step
     c, excess, error = catalog_of(i, model), 0.0, 0.0
     for j in range(model.n_tracks):
         if j != model.own_track[i]:
             excess += maximum(belief.entropy[c, j] - model.entropy_threshold, 0.0)
-            error += truth.step_gospa[c, j]
+            error += score.step_gospa[c, j]
     counted = model.n_tracks - model.track_teammates
     return excess * model.time_step, error * (model.time_step / counted)
 
@@ -79,36 +81,38 @@ def _priced(costs: Lanes, model: Block) -> Lanes:
 
 
 @routine
-def add_costs(truth: Block, belief: Block, model: Block, costs: Array, b: int) -> bool:
+def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -> bool:
     """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are finite."""
     team = 0.0
     for i in range(model.n_agents):
-        clipped, error = _agents_costs(truth, belief, model, i)
-        truth.step_costs[i] = vector(clipped, truth.step_fuel[i], error)
-        truth.clipped[i] += clipped
-        truth.fuel[i] += truth.step_fuel[i]
-        truth.gospa += error
-        team += _priced(truth.step_costs[i], model)
+        clipped, error = _agents_costs(belief, score, model, i)
+        score.step_costs[i] = vector(clipped, score.step_fuel[i], error)
+        score.clipped[i] += clipped
+        score.fuel[i] += score.step_fuel[i]
+        score.gospa += error
+        team += _priced(score.step_costs[i], model)
         doubled = False
         for k in range(i):
             doubled |= belief.target[k] == belief.target[i]
-        truth.conflicts += doubled & (belief.target[i] < model.n_tracks)
+        score.conflicts += doubled & (belief.target[i] < model.n_tracks)
     for i in range(model.n_agents):
-        own = _priced(truth.step_costs[i], model)
+        own = _priced(score.step_costs[i], model)
         reward = 0.0 - where(model.team_reward, team / model.n_agents, own)
-        write(costs, b, 4 * i, vector(reward, truth.step_costs[i]))
-    return not anywhere(~(team + truth.nees < 1e300))
+        write(costs, b, 4 * i, vector(reward, score.step_costs[i]))
+    return not anywhere(~(team + score.nees < 1e300))
 
 
 @kernel
-def summarise(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
+def summarise(
+    truths: Array, beliefs: Array, scores: Array, model: Block, out: Array, n_blocks: int
+) -> None:
     """Write the METRICS of each world's episode so far to `out` (worlds, metrics)."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
-        fuel, clipped, lost, count = 0.0, 0.0, 0.0, 0
+        score, fuel, clipped, lost, count = block(SCORE, scores, b), 0.0, 0.0, 0.0, 0
         for i in range(model.n_agents):
-            fuel += truth.fuel[i]
-            clipped += truth.clipped[i]
+            fuel += score.fuel[i]
+            clipped += score.clipped[i]
             for j in range(0 if model.unlabelled else model.n_tracks):
                 if j != model.own_track[i]:
                     estimated = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
@@ -116,18 +120,18 @@ def summarise(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks:
                     lost += angle_between(estimated, real) > model.half_fov
                     count += 1
         steps = maximum(belief.step, 1)
-        pairs = maximum(truth.pairs, 1.0) if model.unlabelled else steps * count * 1.0
+        pairs = maximum(score.pairs, 1.0) if model.unlabelled else steps * count * 1.0
         metrics = vector(
             fuel,
             clipped,
-            sqrt(truth.squared_error / pairs),
-            truth.nees / pairs,
+            sqrt(score.squared_error / pairs),
+            score.nees / pairs,
             lost,
-            0.0 - _priced(vector(clipped, fuel, truth.gospa), model),
-            truth.omniscient_steps / steps,
-            truth.messages,
-            truth.conflicts,
-            truth.inconsistent / pairs,
-            truth.gospa / (steps * model.n_agents * model.time_step),
+            0.0 - _priced(vector(clipped, fuel, score.gospa), model),
+            score.omniscient_steps / steps,
+            score.messages,
+            score.conflicts,
+            score.inconsistent / pairs,
+            score.gospa / (steps * model.n_agents * model.time_step),
         )
         write(out, b, 0, metrics)

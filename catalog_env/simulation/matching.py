@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array, Block, Store, block, routine, world
+from catalog_env.compiler.assignment import NONE, assigner
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.vectors import norm
-from catalog_env.estimation.assignment import NONE, assigner
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
-from catalog_env.state import BELIEF, TRUTH
+from catalog_env.state import BELIEF
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH
 
 LACKING = 10.0  # [nat] more than the excess of an object that was never looked at
 
@@ -40,21 +42,21 @@ _assign_objects = assigner(_saved)
 
 
 @routine
-def match_objects(truth: Block, belief: Block, model: Block) -> None:
-    """Set `truth.match` in one world, and count the objects that have changed tracks."""
-    _assign_objects(truth, (truth, belief, model), model.n_objects, model.n_tracks)
+def match_objects(truth: Block, belief: Block, score: Block, model: Block) -> None:
+    """Set `score.match` in one world, and count the objects that have changed tracks."""
+    _assign_objects(score, (truth, belief, model), model.n_objects, model.n_tracks)
     for body in range(model.n_objects):
-        truth.match[body] = NONE
+        score.match[body] = NONE
     for j in range(model.n_tracks):
-        owner, serial = truth.owner[j], belief.serial[j]
+        owner, serial = score.owner[j], belief.serial[j]
         if owner != NONE:
-            truth.swaps += (truth.holder[owner] != 0) & (truth.holder[owner] != serial)
-            truth.match[owner], truth.holder[owner] = j, serial
+            score.swaps += (score.holder[owner] != 0) & (score.holder[owner] != serial)
+            score.match[owner], score.holder[owner] = j, serial
 
 
 @routine
-def _assess(truth: Block, belief: Block, model: Block) -> None:
-    match_objects(truth, belief, model)
+def _assess(truth: Block, belief: Block, score: Block, model: Block) -> None:
+    match_objects(truth, belief, score, model)
     worst = max(entropy(belief.population) - model.entropy_threshold, 0.0)
     excess, stale = belief.missing * (worst + model.lacking_excess), belief.missing > 0
     error = model.n_objects * model.error_cutoff / 2
@@ -63,31 +65,35 @@ def _assess(truth: Block, belief: Block, model: Block) -> None:
             excess += min(max(belief.entropy[0, j] - model.entropy_threshold, 0.0), worst)
             stale |= belief.since_seen[0, j] >= model.omniscience_window
             error += model.error_cutoff / 2
-        if truth.owner[j] != NONE:
-            gap = belief.mean[0, j] - truth.body[truth.owner[j]]
+        if score.owner[j] != NONE:
+            gap = belief.mean[0, j] - truth.body[score.owner[j]]
             normalised = nees(gap, belief.covariance[0, j])
             error += norm(position(gap)) - model.error_cutoff
-            truth.squared_error += position(gap) @ position(gap)
-            truth.nees += normalised
-            truth.inconsistent += normalised > NEES_LIMIT
-            truth.pairs += 1
-    truth.step_excess, truth.step_error = excess, max(error, 0.0) / model.n_objects
-    truth.omniscient_steps += not stale
+            score.squared_error += position(gap) @ position(gap)
+            score.nees += normalised
+            score.inconsistent += normalised > NEES_LIMIT
+            score.pairs += 1
+    score.step_excess, score.step_error = excess, max(error, 0.0) / model.n_objects
+    score.omniscient_steps += not stale
 
 
 @routine
-def assess_matches(truths: Array, beliefs: Array, model: Block, b: int, n_worlds: int) -> None:
+def assess_matches(
+    truths: Array, beliefs: Array, scores: Array, model: Block, b: int, n_worlds: int
+) -> None:
     lanes = block(BELIEF, beliefs, b)
     for j in range(model.n_tracks):
         now = entropy(lanes.covariance[0, j])
         lanes.entropy_change[0, j], lanes.entropy[0, j] = now - lanes.entropy[0, j], now
     for w in worlds_of(b, n_worlds):
-        _assess(world(TRUTH, truths, w), world(BELIEF, beliefs, w), model)
+        _assess(world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w), model)
 
 
-def tracking_metrics(s: Scenario, truth: Store, belief: Store, agents: Array) -> dict[str, Array]:
+def tracking_metrics(
+    s: Scenario, truth: Store, belief: Store, score: Store, agents: Array
+) -> dict[str, Array]:
     """Return those (W,) that are read off the present matches. `agents` are their true states."""
-    match, worlds = truth["match"], np.arange(truth.n_worlds)[:, None]
+    match, worlds = score["match"], np.arange(truth.n_worlds)[:, None]
     held, unknown = match != NONE, slice(s.n_objects - s.n_unknown, None)
     real = (truth["body"][:, None] - agents[:, :, None])[..., :3]
     estimated = (belief["mean"][worlds, 0, match][:, None] - belief["state"][:, :, None])[..., :3]
@@ -102,7 +108,7 @@ def tracking_metrics(s: Scenario, truth: Store, belief: Store, agents: Array) ->
         ),
         "found": held[:, unknown].mean(axis=1) if s.n_unknown else np.ones(truth.n_worlds),
         "false_tracks": belief["confirmed"].sum(axis=1, dtype=float) - held.sum(axis=1),
-        "track_swaps": truth["swaps"],
+        "track_swaps": score["swaps"],
         "overflows": belief["overflows"],
         "relative_uncertainty": shares.sum(axis=1) / held.sum(axis=1).clip(1),
     }

@@ -4,11 +4,12 @@ import numpy as np
 
 from catalog_env.compiler import Field
 from catalog_env.compiler.constants import Constants
-from catalog_env.estimation import association, filter, fusion, population
+from catalog_env.estimation import filter, fusion
 from catalog_env.physics import attitude, control, gravity, motion, navigation, orbits, sensor, sun
 from catalog_env.scenario import Scenario
-from catalog_env.simulation import awareness, matching
+from catalog_env.simulation import matching, visibility
 from catalog_env.state.model import parameters, sizes
+from catalog_env.tracking import association, population
 
 STAGES = (
     orbits,
@@ -24,7 +25,7 @@ STAGES = (
     association,
     population,
     matching,
-    awareness,
+    visibility,
 )
 INDEXED = {"own_track": Field("agents", kind=int), "particle": Field("particles", (6,))}
 

@@ -14,7 +14,9 @@ from catalog_env.errors import InputError
 from catalog_env.files.numbers import rounded_down, rounded_up
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
-from catalog_env.state import BELIEF, TRUTH, sizes
+from catalog_env.state import BELIEF, SCRATCH, SIGNALS, sizes
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH
 
 MAX_THREADS = 256
 
@@ -45,7 +47,8 @@ def memory_limit() -> int:
 
 
 def bytes_needed(scenario: Scenario, n_worlds: int) -> int:
-    state = sum(schema.bytes_needed(n_worlds, sizes(scenario)) for schema in (TRUTH, BELIEF))
+    schemas, axes = (TRUTH, SIGNALS, BELIEF, SCORE, SCRATCH), sizes(scenario)
+    state = sum(schema.bytes_needed(n_worlds, axes) for schema in schemas)
     observations = 4 * n_worlds * scenario.n_agents * ObservationLayout.of(scenario).size
     # A reset builds new state beside the old. Then two steps' observations, and their bounds.
     return 2 * state + 5 * observations

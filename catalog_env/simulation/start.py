@@ -2,7 +2,7 @@
 
 import math
 
-from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
+from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, kernel, world, write
 from catalog_env.compiler.functions import cos_sin, exp, sqrt, where
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.entropy import entropy
@@ -14,9 +14,13 @@ from catalog_env.physics.motion import settle_frame
 from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import elliptical_nmt
 from catalog_env.physics.sun import sky_now
-from catalog_env.simulation.awareness import exchange_news, predict_visibility
-from catalog_env.simulation.unlabelled import open_catalog
-from catalog_env.state import BELIEF, NEVER, TRUTH
+from catalog_env.simulation.matching import match_objects
+from catalog_env.simulation.messages import exchange_messages
+from catalog_env.simulation.visibility import predict_visibility
+from catalog_env.state import BELIEF, NEVER
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH
+from catalog_env.tracking.tracker import open_catalog
 
 
 @formula
@@ -66,7 +70,7 @@ def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> N
 
 
 @kernel
-def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
+def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: int) -> None:
     """Fill in all that follows from the bodies' states and boresights."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
@@ -98,6 +102,9 @@ def begin(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
                 belief.entropy[c, j] = entropy(belief.covariance[c, j])
                 belief.since_seen[c, j] = NEVER
         if model.unlabelled:
-            open_catalog(truths, beliefs, model, b)
-        exchange_news(truth, belief, model)
+            open_catalog(beliefs, model, b)
+            for w in range(WIDTH * b, WIDTH * (b + 1)):
+                one = world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w)
+                match_objects(one[0], one[1], one[2], model)
+        exchange_messages(truth, belief, block(SCORE, scores, b), model)
         predict_visibility(belief, model)

@@ -6,9 +6,18 @@ from catalog_env.physics.control import command, take_actions, turn
 
 
 @routine
-def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> bool:
+def steer(
+    truth: Block,
+    signals: Block,
+    belief: Block,
+    score: Block,
+    scratch: Block,
+    model: Block,
+    actions: Array,
+    b: int,
+) -> bool:
     """Run the controller and the attitude through one step. Return whether that was accurate."""
-    take_actions(truth, belief, model, actions, b)
+    take_actions(belief, score, model, actions, b)
     accurate, more = True, len(actions) > WIDTH * (b + 1)
     # Short loops over agents let the processor overlap their independent chains of arithmetic.
     # They touch little memory, so this is also the time to fetch the next block.
@@ -17,9 +26,11 @@ def steer(truth: Block, belief: Block, model: Block, actions: Array, b: int) -> 
         for i in range(model.n_agents):
             if more:
                 prefetch_next(belief, done + i, parts)
-            command(truth, belief, model, i, period)
+            scratch.torque[i] = command(belief, model, i, period)
         for i in range(model.n_agents):
             if more:
                 prefetch_next(truth, done + i, parts)
-            accurate &= turn(truth, belief, model, i)
+                prefetch_next(signals, done + i, parts)
+                prefetch_next(score, done + i, parts)
+            accurate &= turn(truth, belief, score, model, i, scratch.torque[i])
     return accurate

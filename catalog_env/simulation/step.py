@@ -1,23 +1,33 @@
-"""One step of the model."""
+"""One step of the model. Each stage is handed only the stores that it may read."""
 
-from catalog_env.compiler import Array, Block, block, kernel, routine, write
+from catalog_env.compiler import Array, Block, block, kernel, routine, world, write
+from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.exchange import fuse_catalogs
-from catalog_env.estimation.filter import update_catalogs
+from catalog_env.estimation.filter import predict_catalogs, update_catalogs
+from catalog_env.estimation.inflation import note_looks
 from catalog_env.observation.features import observe
 from catalog_env.physics import noise
+from catalog_env.physics.clutter import add_clutter
 from catalog_env.physics.control import note_attitudes
 from catalog_env.physics.motion import advance_chief, advanced, one_step_on, settle_frame
 from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import sense
 from catalog_env.physics.sun import sky_now
-from catalog_env.simulation.awareness import exchange_news, note_misses, predict_visibility
 from catalog_env.simulation.costs import add_costs, assess_catalogs
 from catalog_env.simulation.matching import assess_matches
+from catalog_env.simulation.messages import exchange_messages
 from catalog_env.simulation.steering import steer
-from catalog_env.simulation.unlabelled import track_dots
-from catalog_env.state import BELIEF, TRUTH, true_state
+from catalog_env.simulation.visibility import note_misses, predict_visibility
+from catalog_env.state import BELIEF, SCRATCH, SIGNALS
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH, true_state
+from catalog_env.tracking.tracker import update_tracks
+
+# The stages, as bits. Estimating is three: predicting, updating and fusing.
+ACT, MOVE, SENSE, COMMUNICATE, PREDICT, UPDATE, FUSE, ASSESS, OBSERVE = (1 << k for k in range(9))
+WHOLE_STEP = 2 * OBSERVE - 1
 
 
 @routine
@@ -39,50 +49,79 @@ def move(truth: Block, belief: Block, model: Block) -> None:
         settle_frame(belief)
     if model.has_blind_spots:
         belief.sky = sky_now(belief, model)
+    if model.drifts:
+        drift(truth, belief, model)
+    note_attitudes(belief, model)
+
+
+@routine
+def _clutter_frames(
+    truths: Array, signals: Array, beliefs: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    for w in worlds_of(b, n_worlds):
+        truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
+        for i in range(model.n_agents):
+            add_clutter(truth, world(SIGNALS, signals, w), belief, model, i)
 
 
 @kernel
 def step_blocks(
     truths: Array,
+    signals: Array,
     beliefs: Array,
+    scores: Array,
+    scratches: Array,
     model: Block,
     actions: Array,
     costs: Array,
     observations: Array,
+    stages: int,
     first: int,
     last: int,
 ) -> bool:
-    """Step blocks `first` to `last`, each to the end while it is in the processor's cache.
+    """Run `stages` on blocks `first` to `last`, each to the end while it is in the cache.
 
-    Return whether the numbers are sound. An empty `observations` asks for none.
+    Return whether the numbers are sound.
     """
-    sound = True
+    sound, n_worlds = True, len(actions)
     for b in range(first, last):
-        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
-        if model.real_orbits:
-            advance_chief(belief, model)
-        sound &= steer(truth, belief, model, actions, b)
-        move(truth, belief, model)
-        if model.drifts:
-            drift(truth, belief, model)
-        note_attitudes(belief, model)
-        sense(truth, belief, model)
-        exchange_news(truth, belief, model)
-        if model.unlabelled:
-            track_dots(truths, beliefs, model, b, len(actions))
-        else:
-            update_catalogs(truth, belief, model)
-        if model.fuses:
-            fuse_catalogs(truths, beliefs, model, b, len(actions))
-        if model.has_blind_spots or model.unlabelled:
-            predict_visibility(belief, model)
-        note_misses(belief, model)
-        if model.unlabelled:
-            assess_matches(truths, beliefs, model, b, len(actions))
-        else:
-            assess_catalogs(truth, belief, model)
-        sound &= add_costs(truth, belief, model, costs, b)
-        if observations.size:
+        truth, signal = block(TRUTH, truths, b), block(SIGNALS, signals, b)
+        belief, score = block(BELIEF, beliefs, b), block(SCORE, scores, b)
+        if stages & ACT:
+            if model.real_orbits:
+                advance_chief(belief, model)
+            scratch = block(SCRATCH, scratches, b)
+            sound &= steer(truth, signal, belief, score, scratch, model, actions, b)
+        if stages & MOVE:
+            move(truth, belief, model)
+        if stages & SENSE:
+            sense(truth, signal, belief, model)
+            if model.unlabelled:
+                _clutter_frames(truths, signals, beliefs, model, b, n_worlds)
+        if stages & COMMUNICATE:
+            exchange_messages(truth, belief, score, model)
+        if stages & PREDICT:
+            predict_catalogs(belief, model)
+        if stages & UPDATE:
+            if model.unlabelled:
+                update_tracks(signals, beliefs, scratches, model, b, n_worlds)
+            else:
+                update_catalogs(signal, belief, model)
+        if stages & FUSE:
+            if model.drifts:
+                note_looks(belief, model)
+            if model.fuses:
+                fuse_catalogs(signals, beliefs, scratches, model, b, n_worlds)
+        if stages & ASSESS:
+            if model.has_blind_spots or model.unlabelled:
+                predict_visibility(belief, model)
+            note_misses(belief, model)
+            if model.unlabelled:
+                assess_matches(truths, beliefs, scores, model, b, n_worlds)
+            else:
+                assess_catalogs(truth, belief, score, model)
+            sound &= add_costs(belief, score, model, costs, b)
+        if stages & OBSERVE:
             observe(belief, model, observations, b)
     return sound
 

@@ -21,8 +21,10 @@ from catalog_env.simulation.matching import tracking_metrics
 from catalog_env.simulation.model import model_of
 from catalog_env.simulation.snapshot import Snapshot
 from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
-from catalog_env.simulation.step import foresee_agents, step_blocks
-from catalog_env.state import TRUTH, sizes
+from catalog_env.simulation.step import OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
+from catalog_env.state import SCRATCH, SIGNALS, sizes
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH
 
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
 
@@ -39,7 +41,9 @@ class Simulation:
         )
         self.scenario, self.n_worlds = scenario, n_worlds
         self._model = model_of(scenario)
-        self._truth = Store(TRUTH, n_worlds, sizes(scenario))
+        self._truth, self._signals, self._score, self._scratch = (
+            Store(schema, n_worlds, sizes(scenario)) for schema in (TRUTH, SIGNALS, SCORE, SCRATCH)
+        )
         self.beliefs = Beliefs(scenario, n_worlds, self._model)
         self.next_seeds = np.zeros(n_worlds, np.int64)
         self._threads = min(threads, self._truth.n_blocks)
@@ -82,14 +86,18 @@ class Simulation:
             truth["links"] = network.moving_links(self.scenario, np.zeros(len(seeds)), positions)
         else:
             truth["links"] = self._fixed_links
-        begin(*memory, truth.n_blocks)
+        score = self._score.blank(len(seeds))
+        begin(truth.memory, belief.memory, score.memory, self._model, truth.n_blocks)
 
         if worlds is None or worlds.all():
-            self._truth, self.beliefs._store, self.next_seeds = truth, belief, sequels
+            self._truth, self.beliefs._store, self._score = truth, belief, score
+            self.next_seeds = sequels
         else:
             self._truth.replace(worlds, truth)
             self.beliefs._store.replace(worlds, belief)
+            self._score.replace(worlds, score)
             self.next_seeds[worlds] = sequels
+        self._signals.clear(worlds)
         if self._mpc is not None:
             self._mpc.reset(slice(None) if worlds is None else worlds)
         beliefs, starting = self.beliefs, True if worlds is None else worlds
@@ -107,25 +115,35 @@ class Simulation:
             self._plan_torques(actions)
         costs = np.empty(self._cost_shape)
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
+        self._run(WHOLE_STEP if observe else WHOLE_STEP - OBSERVE, actions, costs, seen)
+        self.beliefs._revision += 1
+        return seen, costs
+
+    def _memories(self) -> tuple[Array, ...]:
+        """All that a step changes."""
+        belief = self.beliefs._store
+        return self._truth.memory, self._signals.memory, belief.memory, self._score.memory
+
+    def _run(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
         truth, beliefs = self._truth, self.beliefs
-        arguments = truth.memory, beliefs._store.memory, self._model, actions, costs, seen
+        stores = *self._memories(), self._scratch.memory
+        arguments: Any = *stores, self._model, actions, costs, seen, stages
         if self._threads == 1:
             sound = step_blocks(*arguments, 0, truth.n_blocks)
         else:
             sound = resources.on_threads(step_blocks, arguments, truth.n_blocks, self._threads)
-        beliefs._revision += 1
         if not sound:
+            beliefs._revision += 1
             beliefs._overflowed = True
             raise FloatingPointError(
                 "The simulation has left the range in which it is accurate: an agent spins too "
                 "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
             )
-        return seen, costs
 
     @contextlib.contextmanager
     def undone_on_error(self) -> Iterator[None]:
         """Put the worlds back as they were if the block raises."""
-        memories = [self._truth.memory, self.beliefs._store.memory]
+        memories = list(self._memories())
         if self._mpc is not None:
             memories += [self._mpc.warm, self._mpc.failures]
         saved, revision = [memory.copy() for memory in memories], self.beliefs._revision
@@ -154,12 +172,11 @@ class Simulation:
     def metrics(self) -> dict[str, Array]:
         """Return each metric (W,) of the episodes so far."""
         out, truth = np.empty((self.n_worlds, len(METRICS))), self._truth
-        summarise(truth.memory, self.beliefs._store.memory, self._model, out, truth.n_blocks)
+        belief, score = self.beliefs._store, self._score
+        summarise(truth.memory, belief.memory, score.memory, self._model, out, truth.n_blocks)
         metrics = dict(zip(METRICS, out.T.copy(), strict=True))
         if not self.scenario.labelled:
-            metrics |= tracking_metrics(
-                self.scenario, truth, self.beliefs._store, self.agent_states()
-            )
+            metrics |= tracking_metrics(self.scenario, truth, belief, score, self.agent_states())
         if self.scenario.action_mode != "target":
             del metrics["conflicts"]
         if self._mpc is not None:
@@ -167,7 +184,7 @@ class Simulation:
         return metrics
 
     def fuel(self) -> Array:
-        return self._truth["fuel"]
+        return self._score["fuel"]
 
     def agent_states(self) -> Array:
         return self._truth["agent"] if self._model.switches["drifts"] else self.beliefs.agent_states
@@ -196,13 +213,13 @@ class Simulation:
             covariances=beliefs.covariances.copy(),
             entropies=beliefs.entropies.copy(),
             fuel=self.fuel(),
-            clipped_integral=self._truth["clipped"],
+            clipped_integral=self._score["clipped"],
             confirmed=beliefs.confirmed.copy(),
             tentative=beliefs.tentative.copy(),
             found=np.ones((self.n_worlds, s.n_objects), bool)
             if s.labelled
-            else self._truth["match"] >= 0,
-            clutter=self._truth["false_dot"]
+            else self._score["match"] >= 0,
+            clutter=self._truth["false_alarm"]
             if s.clutter_rate
             else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
         )

@@ -20,8 +20,8 @@ def sizes(scenario: Scenario) -> dict[str, int]:
     bodies = scenario.n_objects + scenario.n_agents * scenario.track_teammates
     clutter = scenario.clutter_rate
     # A frame holds every object, and so many false dots that more come once in 10¹⁵ frames.
-    false_dots = math.ceil(clutter + 9 * math.sqrt(clutter) + 12) * (clutter > 0)
-    axes |= {"bodies": bodies, "false_dots": false_dots, "dots": bodies + false_dots}
+    false_alarms = math.ceil(clutter + 9 * math.sqrt(clutter) + 12) * (clutter > 0)
+    axes |= {"bodies": bodies, "false_alarms": false_alarms, "detections": bodies + false_alarms}
     axes["particles"] = 1 if scenario.labelled else PARTICLES
     axes |= {"tile": min(TILE, scenario.n_tracks), "two": 2, "four": 4}
     return axes | optional_stages(scenario)
@@ -58,7 +58,7 @@ def parameters(scenario: Scenario) -> dict[str, Any]:
             values[name.removesuffix("_deg")] = math.radians(number) if angle else number
     counts = {
         f"n_{axis}": sizes(scenario)[axis]
-        for axis in ("tracks", "catalogs", "bodies", "false_dots")
+        for axis in ("tracks", "catalogs", "bodies", "false_alarms")
     }
     switches = {name: Switch(on) for name, on in optional_stages(scenario).items()}
     return values | counts | switches | {"n_steps": scenario.n_steps}

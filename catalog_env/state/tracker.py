@@ -1,4 +1,4 @@
-"""The fields that belief and truth gain when detections have no labels."""
+"""The fields that the stores gain when detections have no labels."""
 
 import functools
 
@@ -6,7 +6,7 @@ from catalog_env.compiler import Field
 
 _field = functools.partial(Field, when="unlabelled")
 
-# Scratch for `assignment`, whose columns are always the slots.
+# Working space for `assignment`, whose columns are always the slots.
 SOLVER = {
     "owner": _field("tracks", kind=int),  # The row that has the column, or −1.
     "price": _field("tracks"),
@@ -14,12 +14,11 @@ SOLVER = {
     "via": _field("tracks", kind=int),
     "settled": _field("tracks", kind=bool),
 }
-BELIEVED = SOLVER | {
-    # The frame in hand.
-    "dot": _field("dots", (3,)),
-    "dot_smear": _field("dots"),
-    "explained": _field("dots", kind=bool),
+ASSOCIATION = SOLVER | {
+    "explained": _field("detections", kind=bool),  # A track has taken it.
     "in_frame": _field("tracks", kind=bool),
+}
+BELIEVED = {
     # Each slot.
     "live": _field("tracks", kind=bool),  # It holds a track, tentative or confirmed.
     "confirmed": _field("tracks", kind=bool),
@@ -38,8 +37,8 @@ BELIEVED = SOLVER | {
     "place": _field("tracks", kind=int),  # The particle that an empty slot points at, or −1.
     "promise": _field("tracks"),
 }
-TRUE = SOLVER | {
-    "false_dot": _field("agents false_dots", (3,)),  # Zero where there is none.
+# The score has a solver of its own, since what it assigns is the truth.
+MATCHES = SOLVER | {
     "match": _field("bodies", kind=int),  # The confirmed track that is the object's, or −1.
     "holder": _field("bodies", kind=int),  # The serial of the last one that was.
     "step_excess": _field(),

@@ -35,7 +35,7 @@ def test_the_steps_arithmetic_is_vector_instructions():
     model = started().beliefs._model
     catalog_env.evaluate("idle", 1, duration=1)
     arguments = next(
-        s for s in step_blocks.signatures if s[2].switches.items() <= model.switches.items()
+        s for s in step_blocks.signatures if s[5].switches.items() <= model.switches.items()
     )
     packed, scalar = arithmetic(assembly(step_blocks, arguments))
     assert packed > 1000

@@ -42,7 +42,7 @@ def test_the_paper_scenario_turns_no_optional_stage_on():
     env = started()
     env.step([0, 1])
     assert [name for name, on in env.beliefs._model.switches.items() if on] == ["spherical"]
-    assert any(not signature[2].switches["fuses"] for signature in step_blocks.signatures)
+    assert any(not signature[5].switches["fuses"] for signature in step_blocks.signatures)
 
 
 def test_two_schemas_of_one_name_keep_their_own_layouts():

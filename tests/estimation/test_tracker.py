@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.compiler import Field, Schema, Store, kernel, routine, world
-from catalog_env.estimation.assignment import assigner
+from catalog_env.compiler.assignment import assigner
 from catalog_env.state.tracker import SOLVER
 from tests.driving import assert_identical, at_rest, snapshots, started, started_batch
 from tests.reference.estimation import entropy

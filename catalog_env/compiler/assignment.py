@@ -8,7 +8,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler.fields import Block
+from catalog_env.compiler.kernels import routine
 
 NONE = -1
 

@@ -3,17 +3,13 @@
 import numpy as np
 
 from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, routine, world
+from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.batches import worlds_of
-from catalog_env.estimation.allowance import note_looks
-from catalog_env.estimation.assignment import NONE
 from catalog_env.estimation.entropy import entropy
-from catalog_env.estimation.filter import predict_catalog
-from catalog_env.estimation.search import carry_population, offer_places, thin
-from catalog_env.estimation.tracker import MOST, review_tracks, start_track, take_frame
-from catalog_env.physics.dots import expose
-from catalog_env.simulation.matching import match_objects
-from catalog_env.state import BELIEF, TRUTH
+from catalog_env.state import BELIEF, SCRATCH, SIGNALS
 from catalog_env.state.model import PARTICLES
+from catalog_env.tracking.search import carry_population, offer_places, thin
+from catalog_env.tracking.tracks import MOST, review_tracks, start_track, take_frame
 
 
 @formula
@@ -22,7 +18,7 @@ def _identity(matrix: Lanes) -> Lanes:
 
 
 @routine
-def open_catalog(truths: Array, beliefs: Array, model: Block, b: int) -> None:
+def open_catalog(beliefs: Array, model: Block, b: int) -> None:
     """The known objects are confirmed tracks in the first slots, and the rest are empty."""
     for w in range(WIDTH * b, WIDTH * (b + 1)):
         belief = world(BELIEF, beliefs, w)
@@ -38,20 +34,19 @@ def open_catalog(truths: Array, beliefs: Array, model: Block, b: int) -> None:
         offer_places(belief, model)
         for j in range(model.n_tracks):
             belief.entropy[0, j] = entropy(belief.covariance[0, j])
-        match_objects(world(TRUTH, truths, w), belief, model)
 
 
 @routine
-def track_dots(truths: Array, beliefs: Array, model: Block, b: int, n_worlds: int) -> None:
+def update_tracks(
+    frames: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    """Take each agent's frame into the predicted catalog."""
     lanes = block(BELIEF, beliefs, b)
-    predict_catalog(lanes, model, 0)
     carry_population(lanes, model)
     thin(lanes, model)
     for w in worlds_of(b, n_worlds):
         belief = world(BELIEF, beliefs, w)
         for k in range(model.n_agents):
-            take_frame(belief, model, k, expose(world(TRUTH, truths, w), belief, model, k))
+            take_frame(world(SIGNALS, frames, w), belief, world(SCRATCH, scratches, w), model, k)
         review_tracks(belief, model)
         offer_places(belief, model)
-    if model.drifts:
-        note_looks(lanes, model)

@@ -9,12 +9,11 @@ promise. So a policy that looks at uncertain tracks searches too.
 import math
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.vectors import cross, norm
-from catalog_env.estimation.assignment import NONE
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import predicted_covariance
-from catalog_env.estimation.tracker import forget_looks, is_targeted
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.motion import step_transition
@@ -22,6 +21,7 @@ from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import visible, within
 from catalog_env.state import NEVER
 from catalog_env.state.model import PARTICLES
+from catalog_env.tracking.tracks import forget_looks, is_targeted
 
 THINNING = 0.6  # of the chance of detection, since it takes more than one dot to hold an object
 RECOVERY = 10.0  # times `miss_memory`

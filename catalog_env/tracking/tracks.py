@@ -6,22 +6,23 @@ range from a second camera counts only once that camera has agreed for several f
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.vectors import angle_between, cross, norm
-from catalog_env.estimation.allowance import assumed_variance, fresh_variance
-from catalog_env.estimation.assignment import NONE
-from catalog_env.estimation.association import assign_dots, is_wide, pair_cost
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees, sky_variance
 from catalog_env.estimation.filter import update
-from catalog_env.estimation.population import born
+from catalog_env.estimation.inflation import assumed_variance, fresh_variance
 from catalog_env.estimation.updates import crossed
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, image_rate, visible
 from catalog_env.state import NEVER
+from catalog_env.tracking.association import assign_dots, is_wide, pair_cost
+from catalog_env.tracking.population import born
 
 # Evidence: a new track has 0.
 MOST_FROM_A_DOT, CONFIRMING, MOST, DELETING = 5.0, 12.0, 16.0, -4.0
@@ -85,10 +86,12 @@ def _view(belief: Block, model: Block, k: int, j: int) -> tuple[bool, bool]:
 
 
 @routine
-def _take_dot(belief: Block, model: Block, k: int, j: int, dot: int) -> None:
-    gained = min(-pair_cost((belief, model, k), dot, j), MOST_FROM_A_DOT)
-    x, P, own, z = belief.mean[0, j], belief.covariance[0, j], belief.state[k], belief.dot[dot]
-    R = assumed_variance(belief, model, k, j, x, belief.dot_smear[dot])
+def _take_dot(context: Any, j: int, dot: int) -> None:
+    signals, belief, scratch, model, k = context
+    gained = min(-pair_cost(context, dot, j), MOST_FROM_A_DOT)
+    x, P, own = belief.mean[0, j], belief.covariance[0, j], belief.state[k]
+    z = signals.measurement[k, dot]
+    R = assumed_variance(belief, model, k, j, x, signals.variance[k, dot])
     if is_wide(belief, k, j):
         x, P = crossed(x, P, own, z, R)
     else:
@@ -96,7 +99,7 @@ def _take_dot(belief: Block, model: Block, k: int, j: int, dot: int) -> None:
     belief.mean[0, j], belief.covariance[0, j], belief.since_seen[0, j] = x, P, 0.0
     belief.evidence[j] = min(belief.evidence[j] + gained, MOST)
     belief.crossings[j] += k != belief.founder[j]
-    belief.detected[k, j] = belief.explained[dot] = True
+    belief.detected[k, j] = scratch.explained[dot] = True
 
 
 @routine
@@ -115,26 +118,27 @@ def _free_slot(belief: Block, model: Block) -> int:
 
 
 @routine
-def take_frame(belief: Block, model: Block, k: int, n_dots: int) -> None:
+def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> None:
     """Update the catalog with agent k's frame."""
+    context, n_dots = (signals, belief, scratch, model, k), signals.n_detections[k]
     for j in range(model.n_tracks):
         belief.detected[k, j] = False
-        belief.in_frame[j] = belief.live[j] and n_dots > 0 and _view(belief, model, k, j)[0]
+        scratch.in_frame[j] = belief.live[j] and n_dots > 0 and _view(belief, model, k, j)[0]
     for dot in range(n_dots):
-        belief.explained[dot] = False
-    assign_dots(belief, (belief, model, k), n_dots, model.n_tracks)
+        scratch.explained[dot] = False
+    assign_dots(scratch, context, n_dots, model.n_tracks)
     for j in range(model.n_tracks):
-        if belief.owner[j] != NONE:
-            _take_dot(belief, model, k, j, belief.owner[j])
+        if scratch.owner[j] != NONE:
+            _take_dot(context, j, scratch.owner[j])
         elif belief.live[j] and _view(belief, model, k, j)[1]:
             belief.evidence[j] += math.log(max(1.0 - model.detection_probability, 0.05))
     turning = norm(cross(to_hill(belief.attitude[k], belief.rate[k]), belief.boresight[k]))
     for dot in range(n_dots if turning <= BLURRED * model.max_image_rate else 0):
-        j = NONE if belief.explained[dot] else _free_slot(belief, model)
+        j = NONE if scratch.explained[dot] else _free_slot(belief, model)
         if j != NONE:
-            own, z = belief.state[k], belief.dot[dot]
+            own, z = belief.state[k], signals.measurement[k, dot]
             near = position(born(belief.population, own, z, 0.0)[0] - own)
-            R = fresh_variance(near, model) + belief.dot_smear[dot]
+            R = fresh_variance(near, signals.variance[k, dot], model)
             belief.mean[0, j], belief.covariance[0, j] = born(belief.population, own, z, R)
             start_track(belief, model, j, k)
             belief.since_seen[0, j], belief.detected[k, j] = 0.0, True

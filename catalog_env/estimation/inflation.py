@@ -21,9 +21,9 @@ def _own_variance(r: Lanes, model: Block) -> Lanes:
 
 
 @formula
-def fresh_variance(r: Lanes, model: Block) -> Lanes:
-    """That of a first, steady look along r."""
-    return model.measurement_variance + (_own_variance(r, model) if model.drifts else 0.0)
+def fresh_variance(r: Lanes, R: Lanes, model: Block) -> Lanes:
+    """The camera's variance R, inflated for a first look along r."""
+    return R + (_own_variance(r, model) if model.drifts else 0.0)
 
 
 @routine
@@ -36,12 +36,13 @@ def repetition(belief: Block, model: Block, k: int, j: int, ahead: Lanes) -> Lan
 
 @routine
 def assumed_variance(
-    belief: Block, model: Block, k: int, j: int, x: Lanes, smear: Lanes, ahead: Lanes = 0.0
+    belief: Block, model: Block, k: int, j: int, x: Lanes, R: Lanes, ahead: Lanes = 0.0
 ) -> Lanes:
+    """The camera's variance R, smear included, inflated for agent k's look at track j, now at x."""
     if model.drifts:
         own = _own_variance(position(x - belief.state[k]), model)
-        return model.measurement_variance + smear + own * repetition(belief, model, k, j, ahead)
-    return model.measurement_variance + smear
+        return R + own * repetition(belief, model, k, j, ahead)
+    return R
 
 
 @routine

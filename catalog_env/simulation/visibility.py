@@ -1,18 +1,16 @@
-"""What each agent learns in a step besides its catalog: its teammates' news, and its own misses."""
+"""Which tracks each agent expects to be able to see, and which it looked for and did not detect."""
 
 import math
 from typing import Any
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
-from catalog_env.estimation.search import is_offered
-from catalog_env.physics import noise
 from catalog_env.physics.attitude import to_hill
-from catalog_env.physics.motion import advanced
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, cone_cosine, image_rate, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
+from catalog_env.tracking.search import is_offered
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -22,29 +20,6 @@ def constants(s: Scenario) -> dict[str, Any]:
         # So many blank looks in a row happen by chance at most one time in a hundred.
         "miss_patience": math.ceil(math.log(0.01) / min(math.log(blank), -1e-15)) if blank else 1,
     }
-
-
-@routine
-def exchange_news(truth: Block, belief: Block, model: Block) -> None:
-    """Draw which links work in this step, and pass each agent's target and boresight along them."""
-    for i in range(model.n_agents):
-        for k in range(model.n_agents):
-            if k == i:
-                continue
-            hears = truth.links[i, k]
-            truth.messages += hears & (belief.step > 0)
-            if model.packet_loss > 0.0:
-                chance = noise.uniform(noise.key(truth.seed, noise.LINK, belief.step, i, k), 0)
-                hears &= chance >= model.packet_loss
-            belief.hears[i, k] = hears
-            belief.heard_age[i, k] = where(hears, 0.0, belief.heard_age[i, k] + model.time_step)
-            belief.heard_target[i, k] = where(hears, belief.target[k], belief.heard_target[i, k])
-            belief.heard_boresight[i, k] = where(
-                hears, belief.boresight[k], belief.heard_boresight[i, k]
-            )
-            if model.drifts:
-                carried = advanced(belief.heard_state[i, k], 1.0, belief, model)
-                belief.heard_state[i, k] = where(hears, belief.state[k], carried)
 
 
 @routine

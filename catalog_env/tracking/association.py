@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.assignment import assigner
 from catalog_env.compiler.functions import log, maximum, where
 from catalog_env.compiler.vectors import tangents, unit
-from catalog_env.estimation.allowance import assumed_variance
-from catalog_env.estimation.assignment import assigner
 from catalog_env.estimation.entropy import sky_variance
+from catalog_env.estimation.inflation import assumed_variance
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
@@ -52,13 +52,13 @@ def is_wide(belief: Block, k: int, j: int) -> bool:
 @routine
 def pair_cost(context: Any, dot: int, j: int) -> float:
     """Of a dot in agent k's frame and track j. It is 0 outside the gate."""
-    belief, model, k = context
-    if not belief.in_frame[j]:
+    signals, belief, scratch, model, k = context
+    if not scratch.in_frame[j]:
         return 0.0
-    x, z = belief.mean[0, j], belief.dot[dot]
+    x, z = belief.mean[0, j], signals.measurement[k, dot]
     r, R = (
         position(x - belief.state[k]),
-        assumed_variance(belief, model, k, j, x, belief.dot_smear[dot]),
+        assumed_variance(belief, model, k, j, x, signals.variance[k, dot]),
     )
     misfit, spread = _misfit(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
     if misfit > GATE or r @ z <= 0.0:

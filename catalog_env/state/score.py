@@ -1,0 +1,23 @@
+"""The score: the last step's parts, and sums over the episode. It is worked out from the truth."""
+
+from catalog_env.compiler import Field, Schema
+from catalog_env.state.tracker import MATCHES
+from catalog_env.state.truth import AGENTS_CODE
+
+SCORE = Schema(
+    "score",
+    step_fuel=Field("agents"),
+    step_costs=Field("agents", (3,)),
+    step_gospa=Field("catalogs tracks"),  # Each track's part [m].
+    fuel=Field("agents"),
+    clipped=Field("agents"),
+    squared_error=Field(),
+    nees=Field(),
+    inconsistent=Field(),
+    gospa=Field(),
+    omniscient_steps=Field(),
+    messages=Field(),
+    conflicts=Field(),
+    **MATCHES,
+)
+SCORE._hidden_from = AGENTS_CODE

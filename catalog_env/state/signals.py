@@ -1,0 +1,19 @@
+"""What reaches the agents in a step: their cameras' frames, and each other's estimates."""
+
+from catalog_env.compiler import Field, Schema
+
+NO_LABEL = -1
+
+SIGNALS = Schema(
+    "signals",
+    # A frame is a list of detections.
+    n_detections=Field("agents", kind=int),
+    label=Field("agents bodies", kind=int),  # The body that each is of, or NO_LABEL.
+    measurement=Field("agents detections", (3,)),  # Its line of sight in the Hill frame,
+    variance=Field("agents detections"),  # and the camera's variance, with any smear [rad²].
+    # The estimates that each agent sends, a tile of tracks at a time.
+    sent_mean=Field("catalogs tile", (6,), when="fuses"),
+    sent_covariance=Field("catalogs tile", (6, 6), symmetric=True, when="fuses"),
+    sent_age=Field("catalogs tile", when="fuses"),
+    sent_digest=Field("catalogs tile", kind=int, when="fuses"),
+)
