@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Literal
 
 from catalog_env.compiler import Array
-from catalog_env.policies.checkpoints import NetworkPolicy, read_weights
+from catalog_env.networks.formats import read_weights
+from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog

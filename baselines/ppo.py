@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from catalog_env.policies.checkpoints import NetworkPolicy, read_weights
+from catalog_env.networks.formats import read_weights
+from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 

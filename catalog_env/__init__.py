@@ -18,12 +18,12 @@ from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
-from catalog_env.evaluation.results import Results
 from catalog_env.missions import import_mission
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
+from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.snapshot import Snapshot

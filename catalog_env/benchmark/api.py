@@ -18,9 +18,9 @@ from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
-from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.runner import run
 from catalog_env.policies.loading import describe_failure, load_policy
+from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import TASKS
 from catalog_env.simulation.cautions import warn

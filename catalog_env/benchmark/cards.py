@@ -13,8 +13,8 @@ from catalog_env.benchmark.intervals import (
     over_tasks,
     resampled,
 )
-from catalog_env.evaluation.records import PolicyResult, place_of
-from catalog_env.evaluation.statistics import Estimate
+from catalog_env.results.records import PolicyResult, place_of
+from catalog_env.results.statistics import Estimate
 from catalog_env.scenario.tasks import TASKS
 
 # Far from `evaluate`'s seeds, catalog-train's, and any that a trainer draws as 32 bits.

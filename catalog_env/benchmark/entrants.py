@@ -9,9 +9,9 @@ from typing import Any
 from catalog_env._version import __version__
 from catalog_env.benchmark.patterns import filled, is_pattern, matching, natural, split_settings
 from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.evaluation.records import distinct
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
+from catalog_env.results.records import distinct
 from catalog_env.scenario.tasks import TASKS
 
 

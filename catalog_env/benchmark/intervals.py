@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.evaluation.statistics import Estimate
+from catalog_env.results.statistics import Estimate
 
 RESAMPLES, DRAWS_AT_ONCE = 4000, 4_000_000
 

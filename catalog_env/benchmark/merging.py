@@ -9,7 +9,7 @@ from catalog_env.benchmark.cards import Card, Sheet, card_of, card_over, episode
 from catalog_env.benchmark.intervals import Ratio, over_tasks
 from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
 from catalog_env.errors import InputError
-from catalog_env.evaluation.records import PolicyResult, distinct
+from catalog_env.results.records import PolicyResult, distinct
 from catalog_env.scenario.tasks import TASKS
 from catalog_env.simulation.cautions import warn
 

@@ -15,10 +15,10 @@ from catalog_env.benchmark.spreadsheet import document_of
 from catalog_env.benchmark.writing import FORMAT_VERSION
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import InputError, brief, finite_array, whole_number
-from catalog_env.evaluation.records import PolicyResult, distinct
-from catalog_env.evaluation.statistics import Estimate, estimates
 from catalog_env.files.results import reading
 from catalog_env.files.text import check_format_version
+from catalog_env.results.records import PolicyResult, distinct
+from catalog_env.results.statistics import Estimate, estimates
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.tasks import TASKS
 

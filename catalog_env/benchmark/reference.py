@@ -15,14 +15,13 @@ import llvmlite.binding
 import numba
 import numpy as np
 import scipy
-from numpy._core._multiarray_umath import __cpu_features__
 
 from catalog_env.compiler import cache
 from catalog_env.evaluation.episodes import Trial
-from catalog_env.evaluation.records import PolicyResult
 from catalog_env.evaluation.runner import result_of
 from catalog_env.files.outputs import write_text
 from catalog_env.policies.interface import all_parameters
+from catalog_env.results.records import PolicyResult
 from catalog_env.scenario.stored import jsonable
 
 REFERENCE = "cbba"
@@ -49,7 +48,10 @@ def _path(trial: Trial, episodes: int, seed: int) -> Path:
         for name, member in vars(kind).items()
         if hasattr(member, "__code__")
     ]
-    processor = llvmlite.binding.get_host_cpu_name(), __cpu_features__
+    processor = (
+        llvmlite.binding.get_host_cpu_name(),
+        llvmlite.binding.get_host_cpu_features().flatten(),
+    )
     key = (
         (_IMPORTED, methods, str(trial.policy), jsonable(all_parameters(trial.policy))),
         (jsonable(dict(trial.scenario)), episodes, seed),

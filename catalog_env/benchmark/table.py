@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from catalog_env.benchmark.cards import Card, Sheet, cost_of, episodes_played, runs_on
-from catalog_env.evaluation.table import printable
+from catalog_env.results.table import printable
 
 
 def caveat(sheet: Sheet) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 from catalog_env._version import __version__
 from catalog_env.benchmark.cards import Card, Sheet, cost_of, runs_on
 from catalog_env.benchmark.intervals import Ratio
-from catalog_env.evaluation.records import PolicyResult
 from catalog_env.files.results import spreadsheet_text
+from catalog_env.results.records import PolicyResult
 from catalog_env.scenario.stored import jsonable
 from catalog_env.scenario.tasks import TASKS
 

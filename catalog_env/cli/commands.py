@@ -29,11 +29,11 @@ from catalog_env.cli.options import (
 from catalog_env.evaluation import api
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
-from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
 from catalog_env.files.outputs import check_folder, check_output, staged
 from catalog_env.missions import WITHIN, import_mission
 from catalog_env.policies.loading import describe_failure, installed_policies, load_policy
+from catalog_env.results.api import Results
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
 

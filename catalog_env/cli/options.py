@@ -13,12 +13,12 @@ from rich.console import Console
 
 from catalog_env.benchmark.scores import Scores
 from catalog_env.errors import InputError
-from catalog_env.evaluation import table
 from catalog_env.evaluation.episodes import scenario_for
-from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import parse_assignments
 from catalog_env.files.outputs import PICTURE_SUFFIXES, check_output
 from catalog_env.files.results import SUFFIXES
+from catalog_env.results import table
+from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario
 
 POLICY_HELP = (

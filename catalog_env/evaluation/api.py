@@ -8,10 +8,10 @@ from typing import Any
 from catalog_env.envs.cohort import ObservationFunction, RewardFunction
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.evaluation.episodes import Trial, scenario_for
-from catalog_env.evaluation.results import Results
 from catalog_env.evaluation.runner import run
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
+from catalog_env.results.api import Results
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.scenario.stored import jsonable

@@ -11,9 +11,9 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
 from catalog_env.errors import InputError, finite_array
-from catalog_env.evaluation.storage import RESERVED
 from catalog_env.policies.interface import ObservingPolicy, Policy, given_parameters
 from catalog_env.policies.loading import describe_failure, load_policy
+from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions
 from catalog_env.scenario.subjects.attitude import UnstableLoop

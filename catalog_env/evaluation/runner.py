@@ -10,10 +10,10 @@ from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import progress_shown
-from catalog_env.evaluation.records import PolicyResult, told_apart
-from catalog_env.evaluation.statistics import estimates
 from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
+from catalog_env.results.records import PolicyResult, told_apart
+from catalog_env.results.statistics import estimates
 from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.resources import bytes_needed, require_memory
 

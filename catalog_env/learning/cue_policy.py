@@ -6,7 +6,7 @@ import torch
 from stable_baselines3.common.distributions import Distribution
 
 from catalog_env.learning.sb3_policy import SetPolicy
-from catalog_env.policies import cue_network
+from catalog_env.networks import compiled
 from catalog_env.scenario import Scenario
 
 
@@ -36,7 +36,7 @@ class CuePolicy(SetPolicy):
     def options(scenario: Scenario, width: int = 48) -> dict[str, Any]:
         made_for = SetPolicy.options(scenario, width)["made_for"]
         return {
-            "made_for": made_for | {"format_version": cue_network.FORMAT_VERSION},
+            "made_for": made_for | {"format_version": compiled.FORMAT_VERSION},
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
 
@@ -45,7 +45,7 @@ class CuePolicy(SetPolicy):
         return self
 
     def _build(self, lr_schedule: Any) -> None:
-        shapes = cue_network.layer_shapes(self.made_for["width"], self.layout.labelled)
+        shapes = compiled.layer_shapes(self.made_for["width"], self.layout.labelled)
         layers = [
             torch.nn.init.orthogonal_(torch.empty(shape), 0.01 if name in ("head", "top") else 1.0)
             for name, shape in shapes.items()
@@ -53,14 +53,14 @@ class CuePolicy(SetPolicy):
         self.weights = torch.nn.ParameterDict({"layers": torch.cat([w.ravel() for w in layers])})
         optimizer: Any = self.optimizer_class
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
-        self._unused: dict[tuple[int, bool], cue_network.Pass] = {}
+        self._unused: dict[tuple[int, bool], compiled.Pass] = {}
 
     def _outputs(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
         """Return each action's log-probability, and the value."""
         weights, seen = self.weights["layers"], observations.detach().cpu().numpy()
         key = len(seen), torch.is_grad_enabled()
         memory = self._unused.pop(key, None)
-        memory = memory or cue_network.Pass(self.layout, self.made_for["width"], *key, self.threads)
+        memory = memory or compiled.Pass(self.layout, self.made_for["width"], *key, self.threads)
         if key[1]:
             out = _Network.apply(weights, seen, memory, self._unused)
         else:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from catalog_env.drawing.style import COLOURS, literal, new_figure, save_figure
-from catalog_env.evaluation.table import title
+from catalog_env.results.table import title
 
 
 def draw_curve(record: dict[str, Any], path: Path) -> None:

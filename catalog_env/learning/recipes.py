@@ -14,8 +14,8 @@ from catalog_env.learning import run_folder
 from catalog_env.learning.cue_policy import CuePolicy
 from catalog_env.learning.practice import FiniteHorizon, Practice
 from catalog_env.learning.sb3_policy import SetPolicy
+from catalog_env.networks.compiled import PARTS
 from catalog_env.policies.checkpoints import NetworkPolicy
-from catalog_env.policies.cue_network import PARTS
 from catalog_env.scenario import Scenario
 
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 
 from catalog_env.errors import InputError
 from catalog_env.files.outputs import atomic, write_text
-from catalog_env.policies.checkpoints import check_made_for, reading
+from catalog_env.networks.formats import check_made_for, reading
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable
 

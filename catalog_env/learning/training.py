@@ -10,13 +10,13 @@ from stable_baselines3.common.logger import configure
 
 from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate
-from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.results import Results
 from catalog_env.files.outputs import PathLike, check_folder
 from catalog_env.learning import recipes, run_folder
 from catalog_env.policies.checkpoints import NetworkPolicy, network_of, relabelled
 from catalog_env.policies.global_chance import global_chance_kept
 from catalog_env.policies.loading import load_policy
+from catalog_env.results.api import Results
+from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 from catalog_env.settings import Settings, parameter

@@ -10,6 +10,7 @@ import numpy as np
 
 from catalog_env.errors import InputError, require_training_extra
 from catalog_env.files.outputs import PathLike, atomic, check_output
+from catalog_env.networks import formats
 from catalog_env.policies import checkpoints, runtimes
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.interface import Policy
@@ -40,7 +41,7 @@ def _read_zip(path: Path, archive: zipfile.ZipFile, vecnormalize: Any) -> Policy
 
     # Our own classes, and no subclass of them, are known without unpickling anything.
     home, made_for = data["policy_class"]["__module__"], data["policy_kwargs"].get("made_for")
-    ours = home in checkpoints.OUR_HOMES and isinstance(made_for, dict)
+    ours = home in formats.OUR_HOMES and isinstance(made_for, dict)
     raw = data.get("_last_original_obs") is None and not given_statistics(vecnormalize)
     if ours and raw and "inf" not in data["observation_space"]["low"]:
         state = torch.load(archive.open("policy.pth"), "cpu", weights_only=True)
@@ -76,7 +77,7 @@ def _read(path: Path, vecnormalize: Any) -> Policy:
     if path.suffix.lower() == ".npz":
         if vecnormalize != FIND and given_statistics(vecnormalize):
             raise InputError("plain weights take the standard observations, not normalised ones.")
-        return NetworkPolicy(*checkpoints.read_weights(path))
+        return NetworkPolicy(*formats.read_weights(path))
     with zipfile.ZipFile(path) as archive:
         names = {name.partition("/")[2] for name in archive.namelist()}
         if not names & {"archive_format", "constants.pkl", "data.pkl"}:
@@ -89,7 +90,7 @@ def _read(path: Path, vecnormalize: Any) -> Policy:
 
 
 def load_checkpoint(path: PathLike, vecnormalize: Any = FIND) -> Policy:
-    with checkpoints.reading(Path(path)):
+    with formats.reading(Path(path)):
         return _read(Path(path), vecnormalize)
 
 

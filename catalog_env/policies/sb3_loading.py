@@ -11,7 +11,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from catalog_env.errors import InputError
-from catalog_env.policies.checkpoints import OUR_HOMES, check_made_for, network_of
+from catalog_env.networks.formats import OUR_HOMES, check_made_for
+from catalog_env.policies.checkpoints import network_of
 from catalog_env.policies.global_chance import global_chance_kept
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.normalisation import FIND, found_statistics, given_statistics

@@ -10,12 +10,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from catalog_env.drawing.style import literal, new_figure, save_figure
-from catalog_env.evaluation.frontier import draw_frontier, frontier_figure
-from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.results import Results
-from catalog_env.evaluation.table import heading, title
 from catalog_env.report.studies import Findings
 from catalog_env.report.verdicts import NEGLIGIBLE, Verdict, best_value_moves, judge
+from catalog_env.results.api import Results
+from catalog_env.results.frontier import draw_frontier, frontier_figure
+from catalog_env.results.records import PolicyResult
+from catalog_env.results.table import heading, title
 
 CAPTIONS = {
     "depth": "Planning depth",

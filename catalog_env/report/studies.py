@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from catalog_env.evaluation.api import evaluate, sweep
-from catalog_env.evaluation.results import Results
 from catalog_env.files.assignments import value_text
+from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.attitude import UnstableLoop
 from catalog_env.simulation.cautions import cautions, warn

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.results import Results
-from catalog_env.evaluation.statistics import Estimate
 from catalog_env.report.studies import Studies, Tuning
+from catalog_env.results.api import Results
+from catalog_env.results.records import PolicyResult
+from catalog_env.results.statistics import Estimate
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "does not hold", "inconclusive"
 NEGLIGIBLE, SHARP = 0.15, 0.25  # As shares of the mean. The paper gives no numbers for either word.

@@ -119,19 +119,20 @@ class Simulation:
         self.beliefs._revision += 1
         return seen, costs
 
-    def _memories(self) -> tuple[Array, ...]:
+    def _memories(self) -> tuple[Array, Array, Array, Array]:
         """All that a step changes."""
         belief = self.beliefs._store
         return self._truth.memory, self._signals.memory, belief.memory, self._score.memory
 
     def _run(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
         truth, beliefs = self._truth, self.beliefs
-        stores = *self._memories(), self._scratch.memory
-        arguments: Any = *stores, self._model, actions, costs, seen, stages
+        arguments = *self._memories(), self._scratch.memory, self._model, actions, costs, seen
         if self._threads == 1:
-            sound = step_blocks(*arguments, 0, truth.n_blocks)
+            sound = step_blocks(*arguments, stages, 0, truth.n_blocks)
         else:
-            sound = resources.on_threads(step_blocks, arguments, truth.n_blocks, self._threads)
+            sound = resources.on_threads(
+                step_blocks, (*arguments, stages), truth.n_blocks, self._threads
+            )
         if not sound:
             beliefs._revision += 1
             beliefs._overflowed = True

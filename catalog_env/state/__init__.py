@@ -1,12 +1,7 @@
 """The simulation's memory: the constant `model`, and five stores that differ in who may read them.
 
-| Store | Holds | Handed to |
-|---|---|---|
-| `truth` | Bodies, links and errors as they really are | Physics and the score |
-| `signals` | Measurements and messages in flight | Estimation too |
-| `belief` | What the agents know | Policies and observations too |
-| `score` | The costs and errors so far | The score |
-| `scratch` | Working space, which holds nothing from one stage to the next | Any stage |
+Only physics and the score see the `truth` and the `score`. Estimation turns `signals` into the
+agents' `belief`, which is all that policies see. `scratch` is working space.
 
 `truth` and `score` are imported from their own files, so that the lint can see who does.
 """

@@ -10,7 +10,7 @@ import numpy as np
 
 import catalog_env
 from catalog_env.benchmark.intervals import Ratio
-from catalog_env.evaluation.statistics import Estimate
+from catalog_env.results.statistics import Estimate
 from docs.figures.markdown import table
 from docs.figures.measured import Commands, run_program
 

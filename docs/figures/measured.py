@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from catalog_env import Results
-from catalog_env.evaluation.statistics import Estimate
-from catalog_env.evaluation.table import title
+from catalog_env.results.statistics import Estimate
+from catalog_env.results.table import title
 from docs.figures.markdown import table
 
 Commands = list[list[str]]

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from catalog_env import Results, Scenario
-from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.statistics import Estimate
 from catalog_env.files.outputs import staged
 from catalog_env.report import verdicts
 from catalog_env.report.studies import Tuning
 from catalog_env.report.verdicts import FAILS, HOLDS, INCONCLUSIVE
+from catalog_env.results.records import PolicyResult
+from catalog_env.results.statistics import Estimate
 
 SIGNS = np.resize([1.0, -1.0], 100)
 

@@ -9,8 +9,8 @@ import catalog_env
 from catalog_env import InputError
 from catalog_env.benchmark import api
 from catalog_env.benchmark.cards import card_of
-from catalog_env.evaluation.records import PolicyResult
-from catalog_env.evaluation.statistics import estimates
+from catalog_env.results.records import PolicyResult
+from catalog_env.results.statistics import estimates
 
 
 @pytest.fixture

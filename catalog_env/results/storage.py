@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from catalog_env.errors import brief
-from catalog_env.evaluation.records import PolicyResult, Records
-from catalog_env.evaluation.statistics import Estimate, estimates
 from catalog_env.files.outputs import PathLike, check_output, write_text
 from catalog_env.files.results import FORMAT_VERSION, SUFFIXES, reading_results, spreadsheet_text
+from catalog_env.results.records import PolicyResult, Records
+from catalog_env.results.statistics import Estimate, estimates
 from catalog_env.scenario.stored import jsonable, stored_scenario
 
 _ENTRY_KEYS = ("policy", "parameters", "action_mode", "overrides")

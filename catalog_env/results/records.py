@@ -8,8 +8,8 @@ from typing import Any
 
 from catalog_env._version import __version__
 from catalog_env.errors import did_you_mean
-from catalog_env.evaluation.statistics import Estimate
 from catalog_env.files.assignments import value_text
+from catalog_env.results.statistics import Estimate
 from catalog_env.scenario import Scenario
 
 

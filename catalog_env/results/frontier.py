@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from catalog_env.drawing.style import COLOURS, MARKERS, literal, new_figure
-from catalog_env.evaluation.records import PolicyResult, numbered
-from catalog_env.evaluation.table import title
 from catalog_env.files.assignments import value_text
+from catalog_env.results.records import PolicyResult, numbered
+from catalog_env.results.table import title
 
 Series = dict[str, list[tuple[str, PolicyResult]]]
 

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from catalog_env.evaluation.records import Records
-from catalog_env.evaluation.statistics import Estimate
+from catalog_env.results.records import Records
+from catalog_env.results.statistics import Estimate
 
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
 UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}

@@ -19,8 +19,8 @@ import numpy as np
 
 from catalog_env.compiler import Array, kernel, routine
 from catalog_env.compiler.products import COLUMNS, multiply
+from catalog_env.networks.features import OWN_CUES, n_track_cues, scratch, write_cues
 from catalog_env.observation.layout import ObservationLayout
-from catalog_env.policies.cues import OWN_CUES, n_track_cues, scratch, write_cues
 from catalog_env.simulation.resources import on_threads
 
 FORMAT_VERSION = 2

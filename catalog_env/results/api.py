@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from catalog_env.evaluation import storage
-from catalog_env.evaluation.records import Records
 from catalog_env.files.outputs import PICTURE_SUFFIXES, PathLike, check_output
+from catalog_env.results import storage
+from catalog_env.results.records import Records
 
 
 @dataclass(frozen=True, repr=False)
@@ -14,7 +14,7 @@ class Results(Records):
 
     def __format__(self, which: str = "") -> str:
         """The table of the four headline metrics or, as f"{results:all}", of every one."""
-        from catalog_env.evaluation.table import as_text
+        from catalog_env.results.table import as_text
 
         return as_text(self, which == "all")
 
@@ -31,7 +31,7 @@ class Results(Records):
     def plot(self, path: PathLike) -> None:
         """Draw clipped integral against fuel, as .png, .pdf or .svg."""
         from catalog_env.drawing.style import save_figure
-        from catalog_env.evaluation.frontier import frontier_figure
+        from catalog_env.results.frontier import frontier_figure
 
         caption = f"{self.scenario.name}: {self.episodes:,} episodes, 95% intervals"
         save_figure(frontier_figure(self.entries, caption), check_output(path, PICTURE_SUFFIXES))
