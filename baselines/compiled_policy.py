@@ -84,7 +84,7 @@ class AuctionPolicy(CompiledPolicy):
         market["depth"] = depth
         market["release"] = depth if given.get("release") is None else max(given["release"], 0)
         market["delay"], market["duplication"] = delay, given.get("duplication", 0)
-        market["luck"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["luck"])
+        market["seed"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["seed"])
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         given, found = dict(self.parameters), {}

@@ -39,14 +39,14 @@ THRIFT = 0.13  # The share of its torque that sets its pace.
 REHEARSALS = 2
 SEARCH_CELLS = 5  # The estimate, then one and two cells to either side.
 CELL = 1.6  # half-angles of the cone
-DESPAIR = 0.5  # After n blank looks, the next is worth 1/(1 + n·this) of a sure one.
+DESPAIR = 0.5  # After n missed detections, the next is worth 1/(1 + n·this) of a sure one.
 
 MEMORY = Schema(
     "glide",
     **forecast.FIELDS,
     **route.FIELDS,
     **aiming.FIELDS,
-    blanks=Field("agents tracks"),  # Looks that found nothing, since the track's last news.
+    misses=Field("agents tracks"),  # Looks that found nothing, since the track's last measurement.
     # The route that agent i last heard from agent k, with each waypoint's step of the episode.
     heard_stop=Field("agents agents waypoints", kind=int),
     heard_step=Field("agents agents waypoints"),
@@ -104,16 +104,16 @@ def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) 
     """Price every look. For a track that was not found, aim at the next cell of its long axis."""
     c, expected = catalog_of(i, model), (memory.length[i] > 0) & (memory.gap[i, 0] <= 1.0)
     for j in range(model.n_tracks):
-        blank = expected & (memory.stop[i, 0] == j) & belief.visible[i, j]
-        blanks = memory.blanks[i, j] + blank
-        memory.blanks[i, j] = where(belief.since_seen[c, j] == 0.0, 0.0, blanks)
-        cell = integer(floor(memory.blanks[i, j] / model.miss_patience)) % SEARCH_CELLS
+        undetected = expected & (memory.stop[i, 0] == j) & belief.visible[i, j]
+        misses = memory.misses[i, j] + undetected
+        memory.misses[i, j] = where(belief.since_seen[c, j] == 0.0, 0.0, misses)
+        cell = integer(floor(memory.misses[i, j] / model.miss_patience)) % SEARCH_CELLS
         widths = floor(0.5 * (cell + 1)) * where(cell % 2 == 0, -1.0, 1.0)
         aim = belief.mean[c, j] - belief.state[i]
         aside = _long_axis(belief.covariance[c, j], position(aim)) * norm(position(aim))
         memory.aim[j] = aim + vector(aside * (widths * CELL * model.half_fov), 0.0, 0.0, 0.0)
         forecast.forecast(memory, belief, model, outlook, i, j)
-        hope = 1.0 / (1.0 + DESPAIR * floor(memory.blanks[i, j] / model.miss_patience))
+        hope = 1.0 / (1.0 + DESPAIR * floor(memory.misses[i, j] / model.miss_patience))
         for n in range(LOOKS):
             memory.worth[i, j, n] *= hope
 
@@ -185,7 +185,7 @@ class Glide(CompiledPolicy):
         if not scenario.labelled:
             raise InputError(
                 f"{self} cannot play labelled=false: it takes one frame in passing, which cannot "
-                "tell an object from a false dot."
+                "tell an object from a false alarm."
             )
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:

@@ -1,4 +1,4 @@
-"""Acting by chance."""
+"""Acting at random."""
 
 from typing import Any
 

@@ -6,7 +6,7 @@ wins. Late, doubled and reordered messages are therefore harmless, and a lost on
 the next. Winners follow from the ledger, where the published algorithm has a table of rules.
 
 Time passes in ticks, only to order events. At each, an agent may or may not wake to bid and send.
-A step has a fixed number of ticks, and every chance is keyed by its tick and its agents, so agents
+A step has a fixed number of ticks, and every draw is keyed by its tick and its agents, so agents
 that never hear each other do not affect each other. Ticks that could change nothing are skipped.
 """
 
@@ -21,9 +21,9 @@ MODULUS = 2**31 - 1
 
 
 @routine
-def _chance(market: Block, sender: int, draw: int) -> float:
+def _uniform(market: Block, sender: int, draw: int) -> float:
     """A uniform number for this tick, sender and draw. The hash runs in plain Python too."""
-    x = market.luck
+    x = market.seed
     for part in (market.clock, sender, draw):
         x = (x + part) % MODULUS
         x = (x ^ x >> 15) * 1583458089 % MODULUS
@@ -91,9 +91,9 @@ def _post(market: Block, k: int) -> None:
     for i in range(market.n_agents):
         if market.hears[i, k]:
             market.messages += 1
-            for copy in range(1 + (_chance(market, k, 5 * i + 1) < market.duplication)):
-                if market.loss == 0.0 or _chance(market, k, 5 * i + 2 + copy) >= market.loss:
-                    late = int(_chance(market, k, 5 * i + 4 + copy) * (market.delay + 1))
+            for copy in range(1 + (_uniform(market, k, 5 * i + 1) < market.duplication)):
+                if market.loss == 0.0 or _uniform(market, k, 5 * i + 2 + copy) >= market.loss:
+                    late = int(_uniform(market, k, 5 * i + 4 + copy) * (market.delay + 1))
                     market.arrival[i, page, copy] = market.clock + late
 
 
@@ -139,7 +139,7 @@ def by_post(join: Step, revise: Step) -> Step:
     def tick(market: Block, context: Any) -> None:
         market.clock += 1
         for k in range(market.n_agents):
-            if _chance(market, k, 0) < WAKE_CHANCE:
+            if _uniform(market, k, 0) < WAKE_CHANCE:
                 think(market, context, k)
                 _post(market, k)
         for i in range(market.n_agents):

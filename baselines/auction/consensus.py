@@ -1,4 +1,4 @@
-"""The consensus phase in shared rounds: winners z, bids y and news times s go along every link."""
+"""The consensus phase in shared rounds: winners z, bids y and timestamps s go along every link."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ LEAVE, UPDATE, RESET = range(3)
 
 @routine
 def _fresher(market: Block, i: int, k: int, m: int) -> bool:
-    """Whether sender k has later news of agent m than receiver i has."""
-    return market.sent_news[k, m] > market.news[i, m]
+    """Whether sender k has a later timestamp of agent m than receiver i has."""
+    return market.sent_timestamp[k, m] > market.timestamp[i, m]
 
 
 @routine
@@ -35,7 +35,7 @@ def rule(market: Block, i: int, k: int, task: int) -> int:
         return UPDATE if fresher else LEAVE
     if fresher and (higher or fresher_on_ours):
         return UPDATE
-    staler = market.sent_news[k, theirs] < market.news[i, theirs]
+    staler = market.sent_timestamp[k, theirs] < market.timestamp[i, theirs]
     return RESET if fresher_on_ours and staler else LEAVE
 
 
@@ -51,17 +51,17 @@ def _listen(market: Block, i: int, k: int) -> None:
         if action != LEAVE:
             market.winner[i, task], market.bid[i, task], market.stale[i] = winner, bid, True
     for m in range(market.n_agents):
-        market.news[i, m] = max(market.news[i, m], market.sent_news[k, m])
+        market.timestamp[i, m] = max(market.timestamp[i, m], market.sent_timestamp[k, m])
 
 
 @routine
 def _speak(market: Block, k: int) -> None:
-    market.news[k, k], market.sent_epoch[k] = market.clock, market.epoch[k]
+    market.timestamp[k, k], market.sent_epoch[k] = market.clock, market.epoch[k]
     for task in range(market.n_tasks):
         market.sent_winner[k, task] = market.winner[k, task]
         market.sent_bid[k, task] = market.bid[k, task]
     for m in range(market.n_agents):
-        market.sent_news[k, m] = market.news[k, m]
+        market.sent_timestamp[k, m] = market.timestamp[k, m]
 
 
 @routine
@@ -111,7 +111,7 @@ def in_rounds(join: Step, revise: Step) -> Step:
             for i in range(market.n_agents):
                 if market.stale[i]:
                     revise(market, context, i)
-            # One-way links may never agree. By N quiet rounds, all news has gone where it can.
+            # One-way links may never agree. By N quiet rounds, every bid has gone where it can.
             if left == 0 or quiet == market.n_agents or agreed(market):
                 break
             changed = exchange(market, context)

@@ -27,22 +27,22 @@ MARKET = Schema(
     length=Field("agents", kind=int),
     kept=Field("agents", kind=int),  # The head of its bundle that was carried over.
     trial=Field("depth", kind=int),
-    stale=Field("agents", kind=bool),  # It has news that its bundle does not reflect.
+    stale=Field("agents", kind=bool),  # It has bids that its bundle does not reflect.
     revised=Field("agents", kind=bool),
     winner=Field("agents tasks", kind=int),  # z
     bid=Field("agents tasks"),  # y
     clock=Field(kind=int),
     # In shared rounds.
-    news=Field("agents agents", kind=int),  # s
+    timestamp=Field("agents agents", kind=int),  # s
     sent_epoch=Field("agents", kind=int),
     sent_winner=Field("agents tasks", kind=int),
     sent_bid=Field("agents tasks"),
-    sent_news=Field("agents agents", kind=int),
+    sent_timestamp=Field("agents agents", kind=int),
     # Without them. Page 0 of a ledger is what its agent knows; the rest are copies in the post.
     delay=Field(kind=int),
     duplication=Field(),
     loss=Field(),
-    luck=Field(kind=int),
+    seed=Field(kind=int),
     page_epoch=Field("pages", kind=int),
     stamp=Field("pages agents", kind=int),
     claim=Field("pages agents depth", kind=int),

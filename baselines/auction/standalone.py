@@ -45,13 +45,13 @@ class _Shape(Settings):
     delay: int = parameter(0, "Most ticks that a message is late.", ge=0, le=1000)
     duplication: float = parameter(0.0, "Chance that a message is sent twice.", ge=0, le=1)
     loss: float = parameter(0.0, "Chance that a message never comes.", ge=0, lt=1)
-    seed: int = parameter(0, "Fixes those chances.", ge=0)
+    seed: int = parameter(0, "Seeds those draws.", ge=0)
 
 
 @dataclass(frozen=True)
 class Allocation:
     paths: tuple[tuple[int, ...], ...]  # Each agent's tasks, in the order to be done.
-    rounds: int  # Rounds in which news moved or, with no shared rounds, ticks.
+    rounds: int  # Rounds in which a bid changed or, with no shared rounds, ticks.
     messages: int
 
     @property
@@ -84,7 +84,7 @@ class Auction:
         market.hears[:] = True if hears is None else link_matrix("hears", hears, n_agents)
         np.fill_diagonal(market.hears, False)
         market.asks[:] = True
-        market.luck = int(np.random.default_rng(shape.seed).integers(1, MODULUS))
+        market.seed = int(np.random.default_rng(shape.seed).integers(1, MODULUS))
 
     def run(
         self, score: Score, rounds: int | None = None, release: int | None = None

@@ -12,8 +12,8 @@ from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_
 from catalog_env.benchmark.entrants import Run, check_task, digest_of, entrants, is_baseline
 from catalog_env.benchmark.reference import REFERENCE, kept
 from catalog_env.benchmark.scores import Scores
-from catalog_env.envs.cohort import ObservationFunction
 from catalog_env.envs.seeds import checked_seed
+from catalog_env.envs.world_group import ObservationFunction
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
@@ -23,7 +23,7 @@ from catalog_env.policies.loading import describe_failure, load_policy
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import TASKS
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 
 def _chosen(tasks: str | Iterable[str] | None) -> list[str]:

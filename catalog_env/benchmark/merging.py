@@ -11,7 +11,7 @@ from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
 from catalog_env.errors import InputError
 from catalog_env.results.records import PolicyResult, distinct
 from catalog_env.scenario.tasks import TASKS
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 
 def _check_comparable(name: str, sheet: Sheet, other_name: str, other: Sheet) -> None:

@@ -47,7 +47,7 @@ def _legend(labelled: bool) -> list[Any]:
         mark("not found", "o", UNFOUND, "black"),
         Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ"),
         Patch(fc="#00000014", ec=TENTATIVE, label="tentative"),
-        mark("false dot", "x", CLUTTER, CLUTTER),
+        mark("false alarm", "x", CLUTTER, CLUTTER),
     ]
 
 

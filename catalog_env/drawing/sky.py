@@ -78,9 +78,9 @@ class Sky:
         self.gazes.set_segments(list(np.stack([places, aims], axis=1)[..., plane]))
         reaches = np.maximum(1.15 * np.linalg.norm(aims - places, axis=1), 0.1 * span)
         reaches[now.targets == scenario.n_tracks] = 0.45 * span
-        # A dot has no range, so it is drawn at its cone's end.
-        dots = places[:, None] + now.clutter * reaches[:, None, None]
-        self.clutter.set_offsets(dots[now.clutter.any(axis=-1)][:, plane])
+        # A detection has no range, so it is drawn at its cone's end.
+        detections = places[:, None] + now.clutter * reaches[:, None, None]
+        self.clutter.set_offsets(detections[now.clutter.any(axis=-1)][:, plane])
         self.cones.set_verts(list(map(self._cone, places, now.boresights, reaches)))
 
         receivers, senders = np.nonzero(now.hears)

@@ -6,13 +6,13 @@ from gymnasium.spaces import Space
 from pettingzoo import AECEnv
 
 from catalog_env.compiler import Array
-from catalog_env.envs.face import METADATA, Face
+from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.parallel import CatalogParallelEnv
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario import ScenarioLike
 
 
-class CatalogAECEnv(Face, AECEnv[str, Array, Any]):
+class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
     """The parallel environment, with agents choosing in turn. The last choice runs the step.
 
     PettingZoo's own converter would find a bad action only at the last turn, too late to redo it.

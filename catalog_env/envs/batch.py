@@ -11,15 +11,15 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import RENDER_MODES
-from catalog_env.envs.cohort import Cohort, ObservationFunction, RewardFunction
 from catalog_env.envs.global_state import state_space
 from catalog_env.envs.inputs import checked_start
 from catalog_env.envs.seeds import Seeds
+from catalog_env.envs.world_group import ObservationFunction, RewardFunction, WorldGroup
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.subjects.episode import MAX_STEPS
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import Simulation
 
 COPY_WARNING = (
@@ -60,7 +60,7 @@ def _merged(parts: list[tuple[Array, Any]]) -> Any:
 class Batch:
     """The episodes of `n_worlds` worlds. The other arguments are those of every constructor.
 
-    There is one cohort, but for a while after a change of scenario if worlds end at different
+    There is one group, but for a while after a change of scenario if worlds end at different
     times.
     """
 
@@ -85,8 +85,8 @@ class Batch:
         self.n_worlds = whole_number("num_envs", n_worlds, 1, 10**9)
         self.render_mode, self.step_limit = render_mode, MAX_STEPS
         self._settings = self.n_worlds, threads, render_mode, reward_fn, observation_fn
-        self._cohorts = [Cohort(self.scenario, *self._settings)]
-        self.coming = self._cohorts[0]  # The one that a world joins when it is next reset.
+        self._groups = [WorldGroup(self.scenario, *self._settings)]
+        self.coming = self._groups[0]  # The one that a world joins when it is next reset.
         self.seeds = Seeds(self.n_worlds)
         # One clock, and when each world's episode ends on it: the common step touches no array.
         self._clock, self._ends, self._next_end = 0, np.zeros(self.n_worlds, int), 0
@@ -113,12 +113,12 @@ class Batch:
     def change(self, scenario: ScenarioLike | None = None, **changes: Any) -> None:
         """Change parameters for each world's next episode, and from then on."""
         old = self.coming
-        new = Cohort(_scenario(scenario or old.scenario, **changes), *self._settings)
+        new = WorldGroup(_scenario(scenario or old.scenario, **changes), *self._settings)
         for what, of in (
-            ("agents", lambda cohort: cohort.scenario.n_agents),
-            ("actions", lambda cohort: (cohort.scenario.action_mode, cohort.scenario.n_tracks)),
-            ("observation space", lambda cohort: cohort.observation_space),
-            ("state space", lambda cohort: state_space(cohort.scenario)),
+            ("agents", lambda group: group.scenario.n_agents),
+            ("actions", lambda group: (group.scenario.action_mode, group.scenario.n_tracks)),
+            ("observation space", lambda group: group.observation_space),
+            ("state space", lambda group: state_space(group.scenario)),
         ):
             if of(new) != of(old):
                 changed = [k for k, value in new.scenario if value != getattr(old.scenario, k)]
@@ -128,7 +128,7 @@ class Batch:
                 )
         self.coming = new
         if not self._started:
-            self._cohorts, self.scenario = [new], new.scenario
+            self._groups, self.scenario = [new], new.scenario
 
     def reset(self, seed: Any = None, options: Any = None, worlds: Array | None = None) -> None:
         """Start all worlds, or those of a mask, as `Seeds` says."""
@@ -143,12 +143,12 @@ class Batch:
         seeds = self.seeds.choose(seed, worlds)
         new.reset(seeds, start, worlds)
         self.seeds.note(seed, worlds, seeds, new.simulation.next_seeds)
-        older = [cohort for cohort in self._cohorts if cohort is not new]
-        for cohort in older:
-            cohort.worlds = cohort.worlds & ~worlds
-            if cohort.viewer and not cohort.worlds.any():
-                cohort.viewer.close()
-        self._cohorts = [*(cohort for cohort in older if cohort.worlds.any()), new]
+        older = [group for group in self._groups if group is not new]
+        for group in older:
+            group.worlds = group.worlds & ~worlds
+            if group.viewer and not group.worlds.any():
+                group.viewer.close()
+        self._groups = [*(group for group in older if group.worlds.any()), new]
         self.scenario, self._started, self._copied_at = new.scenario, True, -1
         self._ends[worlds] = self._clock + min(self.scenario.n_steps, self.step_limit)
         self._next_end = int(self._ends.min())
@@ -186,33 +186,33 @@ class Batch:
                 "Some worlds are still finishing episodes from before set_scenario(), and Beliefs "
                 "are of one scenario. Reset all worlds together after a change."
             )
-        return self._cohorts[0].simulation
+        return self._groups[0].simulation
 
-    def gather(self, ask: Callable[[Cohort], Any]) -> Any:
-        """Return arrays (W, …), or tuples or dictionaries of them, each world's from its cohort."""
-        if len(self._cohorts) == 1:
-            return ask(self._cohorts[0])
-        return _merged([(cohort.worlds, ask(cohort)) for cohort in self._cohorts])
+    def gather(self, ask: Callable[[WorldGroup], Any]) -> Any:
+        """Return arrays (W, …), or tuples or dictionaries of them, each world's from its group."""
+        if len(self._groups) == 1:
+            return ask(self._groups[0])
+        return _merged([(group.worlds, ask(group)) for group in self._groups])
 
-    def worlds_where(self, holds: Callable[[Cohort], Any]) -> Array:
-        """Return the mask of the worlds for whose cohort something holds."""
-        return np.asarray(self.gather(lambda cohort: np.full(self.n_worlds, bool(holds(cohort)))))
+    def worlds_where(self, holds: Callable[[WorldGroup], Any]) -> Array:
+        """Return the mask of the worlds for whose group something holds."""
+        return np.asarray(self.gather(lambda group: np.full(self.n_worlds, bool(holds(group)))))
 
-    def cohort_of(self, world: int) -> Cohort:
-        for cohort in self._cohorts[:-1]:
-            if cohort.worlds[world]:
-                return cohort
-        return self._cohorts[-1]
+    def group_of(self, world: int) -> WorldGroup:
+        for group in self._groups[:-1]:
+            if group.worlds[world]:
+                return group
+        return self._groups[-1]
 
     @property
     def mixed(self) -> bool:
         """Whether some worlds are still finishing episodes of an earlier scenario."""
-        return len(self._cohorts) > 1
+        return len(self._groups) > 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""
-        if len(self._cohorts) == 1:
-            stepped = self._cohorts[0].step(actions, observe)
+        if len(self._groups) == 1:
+            stepped = self._groups[0].step(actions, observe)
         else:
             coast = self.scenario.n_tracks * (self.scenario.action_mode == "target")
             stepped = self.gather(lambda c: c.step(np.where(c.worlds, actions.T, coast).T.copy()))
@@ -220,10 +220,10 @@ class Batch:
         return stepped
 
     def observe(self) -> Array:
-        return np.asarray(self.gather(Cohort.observe))
+        return np.asarray(self.gather(WorldGroup.observe))
 
     def metrics(self) -> dict[str, Array]:
-        return dict(self.gather(Cohort.metrics))
+        return dict(self.gather(WorldGroup.metrics))
 
     def render(self) -> list[Array] | None:
         """Return each world's frame for "rgb_array". For "human", refresh the window."""
@@ -232,10 +232,10 @@ class Batch:
             return None
         self.require_start("render()")
         if self.render_mode == "human":
-            return self._cohorts[-1].viewer.render()  # type: ignore[union-attr]
-        return list(self.gather(lambda cohort: cohort.viewer.render()))  # type: ignore[union-attr]
+            return self._groups[-1].viewer.render()  # type: ignore[union-attr]
+        return list(self.gather(lambda group: group.viewer.render()))  # type: ignore[union-attr]
 
     def close(self) -> None:
-        for cohort in self._cohorts:
-            if cohort.viewer:
-                cohort.viewer.close()
+        for group in self._groups:
+            if group.viewer:
+                group.viewer.close()

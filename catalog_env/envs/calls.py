@@ -3,7 +3,7 @@
 from typing import Any
 
 from catalog_env.compiler import Array
-from catalog_env.envs.face import Face
+from catalog_env.envs.adapter import Adapter
 from catalog_env.errors import InputError
 
 _BY_WORLD = ("snapshot", "state")
@@ -15,19 +15,21 @@ def require_all(what: str, everyone: bool) -> None:
         raise InputError(f"The worlds share one simulation, so {what} is for all of them at once.")
 
 
-def reset_alike(face: Face, worlds: Array, *, seed: Any = None, options: Any = None) -> None:
+def reset_alike(adapter: Adapter, worlds: Array, *, seed: Any = None, options: Any = None) -> None:
     """Reset these worlds, each with the same seed if there is one."""
-    face._reset([seed if own else None for own in worlds], options, worlds)
+    adapter._reset([seed if own else None for own in worlds], options, worlds)
 
 
-def called(face: Face, name: str, everyone: bool, *arguments: Any, **keywords: Any) -> list[Any]:
+def called(
+    adapter: Adapter, name: str, everyone: bool, *arguments: Any, **keywords: Any
+) -> list[Any]:
     """Call a method once, and return each world's share of its result."""
-    count = face._batch.n_worlds
+    count = adapter._batch.n_worlds
     if name.startswith("step"):
         raise InputError(f"Worlds cannot be stepped through {name!r}. Call step() on the batch.")
     if name == "render":
-        return face._batch.render() or [None] * count
+        return adapter._batch.render() or [None] * count
     if name in _FOR_ALL:
         require_all(name, everyone)
-    result = getattr(face, name)(*arguments, **keywords)
+    result = getattr(adapter, name)(*arguments, **keywords)
     return [result[world] if name in _BY_WORLD else result for world in range(count)]

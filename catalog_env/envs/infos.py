@@ -43,10 +43,10 @@ class Infos:
         """One info. At reset there are no `costs`, and at the end the batch's `metrics` too."""
         seed = self._batch.seeds.playing[world]
         number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
-        cohort = self._batch.cohort_of(world)
-        own = metrics and {name: number(metrics[name][world]) for name in cohort.metric_names}
+        group = self._batch.group_of(world)
+        own = metrics and {name: number(metrics[name][world]) for name in group.metric_names}
         costs = costs and [number(cost) for cost in costs]
-        priced = bool(cohort.scenario.error_weight)
+        priced = bool(group.scenario.error_weight)
         return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own, priced)
 
     def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
@@ -75,4 +75,4 @@ def masks_of(batch: Batch) -> Array:
     """(W, N, T + 1) Whether each action is worth choosing."""
     _require_targets(batch)
     batch.require_start("action_masks()")
-    return np.asarray(batch.gather(lambda cohort: action_masks(cohort.simulation.beliefs)))
+    return np.asarray(batch.gather(lambda group: action_masks(group.simulation.beliefs)))

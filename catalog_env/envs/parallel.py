@@ -8,7 +8,7 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from catalog_env.compiler import Array
-from catalog_env.envs.face import METADATA, Face
+from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.infos import masks_of
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario import ScenarioLike
@@ -17,7 +17,7 @@ from catalog_env.scenario.actions import action_shape, checked_actions
 _INTEGERS = frozenset({int, np.int64, np.int32})
 
 
-class CatalogParallelEnv(Face, ParallelEnv[str, Array, Any]):
+class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
     """Agents `agent_0`, `agent_1`, … act at once. Keywords override the scenario's parameters.
 
     Observation: float32 (size,), as `ObservationLayout` describes.

@@ -36,19 +36,19 @@ def is_several(seed: Any) -> bool:
 
 
 class Seeds:
-    """A given seed comes first, then a generator that the user has set, then the last episode's
-    sequel. With none of these, an episode is a fresh draw.
+    """A given seed comes first, then a generator that the user has set, then the one that the
+    last episode's leads to. With none of these, an episode is a fresh draw.
     """
 
     def __init__(self, n_worlds: int) -> None:
         self.playing = np.zeros(n_worlds, np.int64)
         self.generators: list[Any] = []  # Once any is set: one for each world, or None.
-        self._sequels: Array | None = None
+        self._next_seeds: Array | None = None
 
     @property
     def determined(self) -> bool:
         """Whether a copy would go on to the same episodes."""
-        return self._sequels is not None or any(self.generators)
+        return self._next_seeds is not None or any(self.generators)
 
     def choose(self, seed: Any, worlds: Array) -> Array:
         """Return seeds (W,), valid in these worlds: `seed` + i, or each one's own of a list."""
@@ -64,21 +64,21 @@ class Seeds:
             )
         listed = enumerate(() if seed is None else seed)
         given = {world: _folded(checked_seed(own)) for world, own in listed if own is not None}
-        if self._sequels is None:
+        if self._next_seeds is None:
             seeds = secrets.randbits(62) + np.arange(count, dtype=np.int64)
         else:
-            seeds = self._sequels.copy()
+            seeds = self._next_seeds.copy()
         for world, generator in enumerate(self.generators):
             if generator and worlds[world] and world not in given:
                 seeds[world] = generator.integers(MAX_SEED)
         seeds[list(given)] = list(given.values())
         return seeds
 
-    def note(self, seed: Any, worlds: Array, seeds: Array, sequels: Array) -> None:
+    def note(self, seed: Any, worlds: Array, seeds: Array, next_seeds: Array) -> None:
         """These worlds have started on `seeds`, for which `choose` was given `seed`."""
         self.playing = np.where(worlds, seeds, self.playing)
-        self._sequels = np.where(
-            worlds, sequels, sequels if self._sequels is None else self._sequels
+        self._next_seeds = np.where(
+            worlds, next_seeds, next_seeds if self._next_seeds is None else self._next_seeds
         )
         for world in range(len(self.generators)):
             if worlds[world] and (seed[world] if is_several(seed) else seed) is not None:

@@ -6,12 +6,12 @@ import gymnasium
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.envs.face import METADATA, PARAMETERS, Face
+from catalog_env.envs.adapter import METADATA, PARAMETERS, Adapter
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
 
 
-class CatalogEnv(Face, gymnasium.Env[Array, Array]):
+class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
     """One controller for the team.
 
     Observation: the N agents' observations end to end, float32 (N·size,).

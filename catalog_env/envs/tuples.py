@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.spaces import Tuple
 
 from catalog_env.compiler import Array
-from catalog_env.envs.cohort import REWARD
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.single import CatalogEnv
+from catalog_env.envs.world_group import REWARD
 from catalog_env.errors import InputError
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 
 class CatalogTupleEnv(CatalogEnv):

@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from catalog_env.compiler import Array
+from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
-from catalog_env.envs.face import METADATA, Face
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
@@ -51,7 +51,7 @@ def _autoreset_mode(given: Any) -> AutoresetMode:
     raise InputError(f"autoreset_mode is {brief(given)}, but must be one of {names}.")
 
 
-class CatalogVectorEnv(Face, VectorEnv[Array, Array, Array]):
+class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of the Gymnasium environment, stepped by one call on `threads` threads.
 
     It returns what `SyncVectorEnv` over single environments would, in each autoreset mode.

@@ -11,7 +11,7 @@ from pettingzoo import AECEnv
 
 from catalog_env.compiler import Array
 from catalog_env.scenario.actions import action_shape
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 # Libraries' wrappers, by their own names or their bases'.
 _CHANGING = re.compile("Observation|FrameStack|VecNormalize$")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from catalog_env.envs.cohort import ObservationFunction, RewardFunction
+from catalog_env.envs.world_group import ObservationFunction, RewardFunction
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.runner import run

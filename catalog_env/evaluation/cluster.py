@@ -15,9 +15,9 @@ from urllib.parse import urlsplit
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.episodes import Trial, play
-from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.loading import describe_failure
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 MAX_WORKERS = 1024
 TESTED_RAY = "2.61"
@@ -99,7 +99,7 @@ def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
             patched("ray._private.node.Node.start_api_server")
         stack.callback(ray.shutdown)
         try:
-            with global_chance_kept():
+            with global_rng_kept():
                 ray.init(logging_level=logging.ERROR, **options)
         except ConnectionError as error:
             raise InputError(f"Cannot join Ray at {address}: {error}") from None

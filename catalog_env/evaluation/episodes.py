@@ -17,7 +17,7 @@ from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions
 from catalog_env.scenario.subjects.attitude import UnstableLoop
-from catalog_env.simulation.cautions import cautions, no_effect
+from catalog_env.simulation.warnings import no_effect, warnings_about
 
 
 class PolicyFailure(InputError):
@@ -47,7 +47,7 @@ class Trial:
     scenario: Scenario
     overrides: dict[str, Any] = field(default_factory=dict)
     functions: dict[str, Any] = field(default_factory=dict)  # reward_fn and observation_fn
-    cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -71,9 +71,10 @@ class Trial:
         with _blamed(policy, "check"):
             policy.check(asked)
         played = asked if mode in (None, asked.action_mode) else asked.replace(action_mode=mode)
-        anyway, whose = cautions(asked), f" has no effect on {policy}:"
+        anyway, whose = warnings_about(asked), f" has no effect on {policy}:"
         notes = [
-            n if n in anyway else n.replace(" has no effect:", whose) for n in cautions(played)
+            n if n in anyway else n.replace(" has no effect:", whose)
+            for n in warnings_about(played)
         ]
         notes += _without_effect_on(policy, asked, played, overrides)
         return cls(policy, played, dict(overrides), dict(functions), notes)

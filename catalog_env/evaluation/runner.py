@@ -14,8 +14,8 @@ from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
 from catalog_env.results.records import PolicyResult, told_apart
 from catalog_env.results.statistics import estimates
-from catalog_env.simulation.cautions import warn
 from catalog_env.simulation.resources import bytes_needed, require_memory
+from catalog_env.simulation.warnings import warn
 
 MAX_EPISODES = 100_000_000
 MOST_INCONSISTENT = 0.05
@@ -53,7 +53,7 @@ def run(
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
-    warn(caution for trial in trials for caution in trial.cautions)
+    warn(message for trial in trials for message in trial.warnings)
     values: list[dict[str, Array]] = [{} for _ in trials]
     title, total = title or f"Playing {trials[0].scenario.name}", episodes * len(trials)
     with cluster(workers, ray) as cpus, progress_shown(title, total, progress) as advance:

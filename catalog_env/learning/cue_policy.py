@@ -1,4 +1,7 @@
-"""The compiled network as a Stable-Baselines3 actor-critic policy."""
+"""The compiled network as a Stable-Baselines3 actor-critic policy.
+
+Stored checkpoints name this module and its class, so neither can be renamed.
+"""
 
 from typing import Any
 

@@ -12,8 +12,8 @@ from stable_baselines3.common.vec_env import VecMonitor
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.learning import run_folder
 from catalog_env.learning.cue_policy import CuePolicy
-from catalog_env.learning.practice import FiniteHorizon, Practice
 from catalog_env.learning.sb3_policy import SetPolicy
+from catalog_env.learning.training_env import FiniteHorizon, TrainingEnv
 from catalog_env.networks.compiled import PARTS
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.scenario import Scenario
@@ -32,7 +32,7 @@ class Rollouts(RolloutBuffer):
         return torch.from_numpy(array)
 
 
-def _cue_settings(s: Scenario) -> dict[str, Any]:
+def _compiled_settings(s: Scenario) -> dict[str, Any]:
     """For choosing targets. The horizon is a quarter of an episode, from 50 to 200 steps."""
     horizon = min(max(s.n_steps / 4, 50), 200)
     slots = s.n_agents * WIDTH * max(1, min(512, 16_000 // s.n_tracks) // (s.n_agents * WIDTH))
@@ -68,7 +68,7 @@ def _envs(scenario: Scenario, record: dict[str, Any]) -> Any:
     if record["format_version"] == 1:
         return VecMonitor(FiniteHorizon(n_worlds, scenario))
     gamma, memory = record["settings"]["gamma"], record.setdefault("running", {})
-    return Practice(n_worlds, scenario, gamma, memory, _threads())
+    return TrainingEnv(n_worlds, scenario, gamma, memory, _threads())
 
 
 def _threads() -> int:
@@ -79,7 +79,7 @@ def new_model(scenario: Scenario, seed: int, start: NetworkPolicy | None) -> Any
     """A model with fresh weights, or with the network and weights of `start`."""
     compiled = start._compiled if start else scenario.action_mode == "target"
     kind: Any = CuePolicy if compiled else SetPolicy
-    settings = _cue_settings(scenario) if compiled else _set_settings(scenario)
+    settings = _compiled_settings(scenario) if compiled else _set_settings(scenario)
     options = kind.options(scenario, start.made_for["width"]) if start else kind.options(scenario)
     if start:
         settings |= {name: GENTLER * settings[name] for name in ("learning_rate", "ent_coef")}

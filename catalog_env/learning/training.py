@@ -13,14 +13,14 @@ from catalog_env.evaluation.api import evaluate
 from catalog_env.files.outputs import PathLike, check_folder
 from catalog_env.learning import recipes, run_folder
 from catalog_env.policies.checkpoints import NetworkPolicy, network_of, relabelled
-from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.api import Results
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.cautions import cautions, warn
+from catalog_env.simulation.warnings import warn, warnings_about
 
 # Three sets of seeds that cannot meet: the final table's start at 0.
 VALIDATION_SEED, TRAINING_SEED = 2**61, 2**62
@@ -124,7 +124,7 @@ def _learn(model: Any, scenario: Scenario, folder: Path, say: Callable[[str], No
             )
 
 
-@global_chance_kept()
+@global_rng_kept()
 def train(
     out: PathLike,
     *,
@@ -163,7 +163,7 @@ def train(
             start, problem = _starting_point(start_from, problem)
         if not overwrite:
             run_folder.require_vacant(folder)
-        warn(cautions(problem))
+        warn(warnings_about(problem))
         problem = problem._as_preset()  # What the baselines make of it is no concern of the user's.
         model = recipes.new_model(problem, request.seed or 0, start)
         count = model.run_record["validation_episodes"] = _validation_episodes(problem)

@@ -17,7 +17,7 @@ from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.epochs import Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic_through
 from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 DOCKED = 1.0  # [m]
 MAX_PAIRS = 5_000_000

@@ -1,13 +1,13 @@
 """The network that catalog-train trains to choose targets, compiled forwards and backwards.
 
-With x a track's cues, o the agent's, and ⁺ the positive part:
+With x a track's features, o the agent's, and ⁺ the positive part:
 
     h = (x·embed)⁺                  for each track
     s = (mean(h)·pool + o·own)⁺     a summary of all
     y = (h·mix + s·context)⁺·head   for each track: steer to it, coast towards it, its worth
     z = (s·deep)⁺·top               coast, and the value
 
-A track's logit is its leaning plus y₀. Coasting's is z₀ + max(y₁) − 1, and the value is
+A track's logit is its prior logit plus y₀. Coasting's is z₀ + max(y₁) − 1, and the value is
 z₁ + mean(y₂). No weight depends on the number of tracks or agents. Tiles of observations go through
 all layers while they are in the cache, which is several times as fast as a layer at a time.
 """
@@ -19,7 +19,7 @@ import numpy as np
 
 from catalog_env.compiler import Array, kernel, routine
 from catalog_env.compiler.products import COLUMNS, multiply
-from catalog_env.networks.features import OWN_CUES, n_track_cues, scratch, write_cues
+from catalog_env.networks.features import OWN_FEATURES, n_track_features, scratch, write_features
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.simulation.resources import on_threads
 
@@ -32,9 +32,9 @@ Arrays = tuple[Array, ...]
 def layer_shapes(width: int, labelled: bool) -> dict[str, tuple[int, int]]:
     """Each layer's (inputs, outputs). The last two have spare outputs, to fill a vector."""
     return {
-        "embed": (n_track_cues(labelled), width),
+        "embed": (n_track_features(labelled), width),
         "pool": (width, 2 * width),
-        "own": (OWN_CUES, 2 * width),
+        "own": (OWN_FEATURES, 2 * width),
         "context": (2 * width, width),
         "mix": (width, width),
         "deep": (2 * width, 2 * width),
@@ -138,11 +138,11 @@ def _forwards(
 ) -> bool:
     n_tracks = out.shape[1] - 2
     for part in range(first, last):
-        memory, leanings = spare[0][part], spare[1][part]
+        memory, priors = spare[0][part], spare[1][part]
         for tile in _tiles(len(out), part):
             t = tile if keeps else part
             x, y, o, z = rows[0][t], rows[3][t], wholes[0][t], wholes[4][t]
-            write_cues(memory, observations, tile, o, x, leanings)
+            write_features(memory, observations, tile, o, x, priors)
             between = wholes[1][t], wholes[2][t], wholes[3][t]
             _tile_forwards(
                 weights, (x, rows[1][t], rows[2][t], y), (o, *between, z), spare[2][part]
@@ -150,7 +150,7 @@ def _forwards(
             for n in range(min(TILE, len(out) - TILE * tile)):
                 row, coast, worth = out[TILE * tile + n], y[0, n, 1], 0.0
                 for j in range(n_tracks):
-                    row[j] = leanings[j, n] + y[j, n, 0]
+                    row[j] = priors[j, n] + y[j, n, 0]
                     coast, worth = max(coast, y[j, n, 1]), worth + y[j, n, 2]
                 row[n_tracks], row[n_tracks + 1] = z[n, 0] + coast - 1, z[n, 1] + worth / n_tracks
     return True
@@ -212,10 +212,10 @@ class Pass:
         self._shapes = list(layer_shapes(width, layout.labelled).values())
         self._layout, self._count, self._keeps, self._threads = layout, count, keeps, threads
         tiles, tracks = -(-count // TILE) if keeps else PARTS, layout.n_tracks
-        per_track = n_track_cues(layout.labelled), width, width, COLUMNS
+        per_track = n_track_features(layout.labelled), width, width, COLUMNS
         self._rows = tuple(_aligned(tiles, tracks, TILE, n) for n in per_track)
         self._wholes = tuple(
-            _aligned(tiles, TILE, n) for n in (OWN_CUES, width, 2 * width, 2 * width, COLUMNS)
+            _aligned(tiles, TILE, n) for n in (OWN_FEATURES, width, 2 * width, 2 * width, COLUMNS)
         )
         self._spare = tuple(_aligned(PARTS, TILE, n * width) for n in (1, 1, 2, 2))
         self._seen = (

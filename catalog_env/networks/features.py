@@ -35,7 +35,7 @@ from catalog_env.observation.layout import (
     columns,
 )
 
-OWN_CUES, TRACK_CUES = 8, 32
+OWN_FEATURES, TRACK_FEATURES = 8, 32
 REACHES = np.radians([9, 30, 80])  # A neighbour this far from a track counts for nothing.
 NEAR = 0.15  # [rad]
 STILL = 1e-10  # [rad per step] A body at rest has a rate of rounding errors, with any sign.
@@ -79,7 +79,7 @@ def _attention(here: Lanes, there: Lanes) -> Lanes:
 
 
 @formula
-def _track_cues(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
+def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
     own, track = _named(OWN, own_values), _named(TRACK, values)
     axis, direction = own.boresight, track.direction
     drift = cross(own.rate, axis)  # of the boresight in a step
@@ -130,7 +130,7 @@ def _tally(values: Lanes) -> Lanes:
 
 
 @formula
-def _own_cues(values: Lanes, tally: Lanes) -> Lanes:
+def _own_features(values: Lanes, tally: Lanes) -> Lanes:
     own, (has_target, in_view, excess) = _named(OWN, values), tally
     speed = norm(own.rate)
     return vector(
@@ -156,44 +156,47 @@ def _read_tracks(seen: Lanes, observations: Array, b: int, n_tracks: int, row_si
 
 
 @formula
-def _leaning(values: Lanes, keep: Lanes) -> Lanes:
+def _prior_logit(values: Lanes, keep: Lanes) -> Lanes:
     track = _named(TRACK, values)
     return keep * track.my_target - 3.0 * track.angle - 1000.0 * (1.0 - track.visible)
 
 
 @routine
-def write_cues(
-    memory: Array, observations: Array, tile: int, own: Array, rows: Array, leanings: Array
+def write_features(
+    memory: Array, observations: Array, tile: int, own: Array, rows: Array, priors: Array
 ) -> None:
-    """For a tile of observations: `own` (tile, 8), `rows` (T, tile, cues) and `leanings` (T, tile).
+    """For one tile: `own` (tile, 8), `rows` (T, tile, features) and `priors` (T, tile).
 
-    A leaning is the logit that a track starts training with. It favours the present target, since
+    A prior is the logit that a track starts training with. It favours the present target, since
     a look takes several steps. Past the last observation, that one is repeated.
     """
     seen, n_tracks, blocks = block(_SEEN, memory, 0), len(rows), len(own) // WIDTH
-    row_size = TRACK_SIZE + SLOT_SIZE * (rows.shape[2] > TRACK_CUES)
+    row_size = TRACK_SIZE + SLOT_SIZE * (rows.shape[2] > TRACK_FEATURES)
     for n in range(blocks):
         b = tile * blocks + n
         seen.own = read_into(seen.own, observations, b, 0)
         write(
-            own, n, 0, _own_cues(seen.own, _read_tracks(seen, observations, b, n_tracks, row_size))
+            own,
+            n,
+            0,
+            _own_features(seen.own, _read_tracks(seen, observations, b, n_tracks, row_size)),
         )
         for j in range(n_tracks):
             around = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             for k in range(n_tracks):
                 if k != j:
                     around += _attention(seen.need[j], seen.need[k])
-            write(rows[j], n, 0, _track_cues(seen.own, seen.track[j], around))
-            write(leanings[j], n, 0, _leaning(seen.track[j], 1.0 + math.log(n_tracks)))
+            write(rows[j], n, 0, _track_features(seen.own, seen.track[j], around))
+            write(priors[j], n, 0, _prior_logit(seen.track[j], 1.0 + math.log(n_tracks)))
             if row_size > TRACK_SIZE:
                 slot = read_into(seen.slot, observations, b, OWN_SIZE + j * row_size + TRACK_SIZE)
-                write(rows[j], n, TRACK_CUES, vector(slot, 0.0, 0.0, 0.0))
+                write(rows[j], n, TRACK_FEATURES, vector(slot, 0.0, 0.0, 0.0))
 
 
-def n_track_cues(labelled: bool) -> int:
-    return TRACK_CUES + 8 * (not labelled)
+def n_track_features(labelled: bool) -> int:
+    return TRACK_FEATURES + 8 * (not labelled)
 
 
 def scratch(n_tracks: int) -> Array:
-    """The `memory` of `write_cues`."""
+    """The `memory` of `write_features`."""
     return Store(_SEEN, 1, {"tracks": n_tracks}).memory

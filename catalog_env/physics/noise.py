@@ -10,7 +10,9 @@ from catalog_env.compiler import Lanes, formula
 from catalog_env.compiler.functions import cos_sin, log, sqrt
 from catalog_env.compiler.vectors import vector
 
-AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY, SEQUEL = range(9)
+AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY, NEXT_SEED = range(
+    9
+)
 DRIFT, DRAG, CLUTTER, SEARCH = range(9, 13)
 MAX_SEED = 2**63 - 1
 

@@ -103,8 +103,8 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
                 seen &= rate <= model.max_image_rate
                 variance += smear_variance(rate, model)
             if model.detection_probability < 1.0:
-                chance = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
-                seen &= chance < model.detection_probability
+                draw = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
+                seen &= draw < model.detection_probability
             signals.label[i, count], signals.variance[i, count] = j, variance
             count += seen
         if not model.unlabelled:

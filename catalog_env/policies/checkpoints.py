@@ -9,7 +9,7 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.files.assignments import value_text
 from catalog_env.networks import compiled, set_network
-from catalog_env.networks.features import n_track_cues
+from catalog_env.networks.features import n_track_features
 from catalog_env.networks.formats import check_made_for, weight_shapes
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.policies.self_resetting import SelfResetting
@@ -79,10 +79,12 @@ class NetworkPolicy(SelfResetting):
 
 
 def relabelled(policy: NetworkPolicy, labelled: bool) -> NetworkPolicy:
-    """A compiled network for the other layout: its first layer gains, or loses, the slots' cues."""
+    """A compiled network for the other layout: its first layer gains or loses the slots' inputs."""
     width, layers = policy.made_for["width"], policy.weights["layers"]
-    had = width * n_track_cues(set_network.is_labelled(policy.made_for))
-    embed = np.pad(layers[:had], (0, width * n_track_cues(False)))[: width * n_track_cues(labelled)]
+    had = width * n_track_features(set_network.is_labelled(policy.made_for))
+    embed = np.pad(layers[:had], (0, width * n_track_features(False)))[
+        : width * n_track_features(labelled)
+    ]
     made_for = policy.made_for | {"layout": set_network.LAYOUTS[labelled]}
     changed = NetworkPolicy({"layers": np.append(embed, layers[had:])}, made_for)
     changed.name = policy.name

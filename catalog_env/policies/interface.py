@@ -62,13 +62,13 @@ class Policy:
 
     def __call__(self, env: Any) -> Any:
         """Return the next action for any adapter: `env.step(policy(env))`."""
-        face: Any = getattr(env, "unwrapped", None)
-        if not hasattr(face, "_from_policy"):
+        adapter: Any = getattr(env, "unwrapped", None)
+        if not hasattr(adapter, "_from_policy"):
             raise InputError(
                 f"A policy is called with the environment, not a {type(env).__name__}: "
                 "env.step(policy(env))."
             )
-        beliefs = face.beliefs
+        beliefs = adapter.beliefs
         if self.action_mode not in (None, beliefs.scenario.action_mode):
             raise InputError(
                 f"{self} needs an environment made with action_mode={self.action_mode!r}, "
@@ -86,7 +86,7 @@ class Policy:
                 self.reset(beliefs, starting)
             actions = np.asarray(self.act(beliefs))
             self._last = last = _Decision(beliefs, beliefs._revision, step, episodes, actions)
-        return face._action_for(env, last.actions.copy())
+        return adapter._action_for(env, last.actions.copy())
 
     def __str__(self) -> str:
         """The form that `load_policy` reads, such as "cbba:depth=2"."""

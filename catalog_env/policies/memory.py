@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env.errors import InputError
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 
 MOST_PARTS, MOST_ITEMS, MOST_ELEMENTS = 5000, 200, 2**16  # that are looked at
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))

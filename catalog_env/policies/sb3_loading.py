@@ -13,7 +13,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from catalog_env.errors import InputError
 from catalog_env.networks.formats import OUR_HOMES, check_made_for
 from catalog_env.policies.checkpoints import network_of
-from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.normalisation import FIND, found_statistics, given_statistics
 from catalog_env.policies.sb3_model import ModelPolicy
@@ -59,7 +59,7 @@ def live_model(source: Any, vecnormalize: Any = FIND) -> Policy:
     return policy
 
 
-@global_chance_kept()
+@global_rng_kept()
 def read_model(path: Path, home: str, vecnormalize: Any) -> Policy:
     """Build a zip's policy alone, as every algorithm does. `home` is the module of its class."""
     try:
@@ -106,7 +106,7 @@ def _lstm_keywords(state: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-@global_chance_kept()
+@global_rng_kept()
 def saved_policy(saved: Mapping[str, Any], path: Path, vecnormalize: Any) -> Policy:
     """What `policy.save()` wrote names no class, so take the one that would write the same."""
     keywords, state = saved["data"], saved["state_dict"]

@@ -15,7 +15,7 @@ from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs, action_masks
-from catalog_env.simulation.cautions import warn
+from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import first_beliefs
 
 OTHER_OBSERVATIONS = (

@@ -8,7 +8,7 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.policies.functions import owner_of
-from catalog_env.policies.global_chance import global_chance_kept
+from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.memory import MemoryWatch
 from catalog_env.policies.normalisation import Statistics
@@ -89,7 +89,7 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
             runtime.network.reset()
         return runtime
 
-    @global_chance_kept()
+    @global_rng_kept()
     def _find_call(self, scenario: Scenario, observation_fn: Any) -> _Call:
         beliefs = first_beliefs(scenario, TRIAL_WORLDS)
         beliefs._observation_fn, failures = observation_fn, []

@@ -11,7 +11,7 @@ from catalog_env.files.assignments import value_text
 from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.attitude import UnstableLoop
-from catalog_env.simulation.cautions import cautions, warn
+from catalog_env.simulation.warnings import warn, warnings_about
 
 GRIDS: dict[str, list[Any]] = {
     "depth": [1, 2, 3, 5, 8],
@@ -80,7 +80,7 @@ def investigate(
     base: Scenario, say: Callable[[str], None], episodes: int | None, **common: Any
 ) -> Findings:
     """`common` holds `seed` and whatever else `sweep` takes."""
-    warn(cautions(base))
+    warn(warnings_about(base))
     main = common | {"episodes": MAIN_EPISODES if episodes is None else episodes}
     common["episodes"] = OTHER_EPISODES if episodes is None else episodes
     unfixed = dict.fromkeys(("agent_states", "object_states", "agent_names", "object_names"))

@@ -26,6 +26,6 @@ TASKS = {
             "inspector", 200, "Slow slews, blur, blind spots, own errors, and a cost on the truth."
         ),
         Task("formation", 200, "The same over kilometres, with J2, unknown drag and lost packets."),
-        Task("breakup", 200, "Unlabelled dots among clutter, and ten fragments to find."),
+        Task("breakup", 200, "Unlabelled detections among clutter, and ten fragments to find."),
     )
 }

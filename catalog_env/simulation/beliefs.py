@@ -53,7 +53,9 @@ class Beliefs:
         return self._n_worlds
 
     step = _field("step", "(W,) Steps taken in the episode.")
-    seed = _field("policy_seed", "(W,) A seed for the policy's own chance, fixed by the episode's.")
+    seed = _field(
+        "policy_seed", "(W,) A seed for the policy's own random numbers, fixed by the episode's."
+    )
     agent_states = _field("state", "(W, N, 6) Own position and velocity [m, m/s].")
     attitudes = _field("attitude", "(W, N, 4) Quaternion (w, x, y, z), body to Hill frame.")
     boresights = _field("boresight", "(W, N, 3) Unit vector in the Hill frame.")

@@ -31,11 +31,13 @@ def _on_sphere(key: Lanes, index: Lanes) -> Lanes:
 
 
 @kernel
-def draw_bodies(truths: Array, beliefs: Array, model: Block, sequels: Array, n_blocks: int) -> None:
+def draw_bodies(
+    truths: Array, beliefs: Array, model: Block, next_seeds: Array, n_blocks: int
+) -> None:
     """Draw every body's state and boresight, and write the seed of each world's next episode."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
-        write(sequels, b, 0, noise.derived_seed(truth.seed, noise.SEQUEL))
+        write(next_seeds, b, 0, noise.derived_seed(truth.seed, noise.NEXT_SEED))
         belief.policy_seed = noise.derived_seed(truth.seed, noise.POLICY)
         for i in range(model.n_agents):
             key = noise.key(truth.seed, noise.AGENT_START, 0, i, 0)

@@ -14,11 +14,13 @@ from catalog_env.tracking.search import is_offered
 
 
 def constants(s: Scenario) -> dict[str, Any]:
-    blank = 1 - s.detection_probability
+    undetected = 1 - s.detection_probability
     return {
         "cos_quarter_fov": cone_cosine(s.fov_deg / 4),
-        # So many blank looks in a row happen by chance at most one time in a hundred.
-        "miss_patience": math.ceil(math.log(0.01) / min(math.log(blank), -1e-15)) if blank else 1,
+        # So many missed detections in a row happen by chance at most one time in a hundred.
+        "miss_patience": math.ceil(math.log(0.01) / min(math.log(undetected), -1e-15))
+        if undetected
+        else 1,
     }
 
 
@@ -46,7 +48,9 @@ def note_misses(belief: Block, model: Block) -> None:
                 rate = image_rate(relative, to_hill(belief.attitude[i], belief.rate[i]))
                 belief.steady[i, j] = rate <= STEADY * model.max_image_rate
                 centred &= belief.steady[i, j]
-            blank = centred & belief.visible[i, j] & ~belief.detected[i, j]
-            belief.blank_looks[i, j] = where(blank, belief.blank_looks[i, j] + 1, 0)
-            missed = belief.blank_looks[i, j] >= model.miss_patience
+            undetected = centred & belief.visible[i, j] & ~belief.detected[i, j]
+            belief.missed_detections[i, j] = where(
+                undetected, belief.missed_detections[i, j] + 1, 0
+            )
+            missed = belief.missed_detections[i, j] >= model.miss_patience
             belief.since_miss[i, j] = where(missed, 0.0, belief.since_miss[i, j] + model.time_step)

@@ -64,9 +64,9 @@ class Simulation:
         """
         # Built aside, so that a network function that raises leaves the episodes as they were.
         truth, belief = self._truth.blank(len(seeds)), self.beliefs._store.blank(len(seeds))
-        memory, sequels = (truth.memory, belief.memory, self._model), np.empty_like(seeds)
+        memory, next_seeds = (truth.memory, belief.memory, self._model), np.empty_like(seeds)
         truth["seed"] = seeds
-        draw_bodies(*memory, sequels, truth.n_blocks)
+        draw_bodies(*memory, next_seeds, truth.n_blocks)
         fixed = dict(self._fixed_start)
         if self.scenario.agent_nmt != "random":
             belief["state"] = fixed.pop("agent_states")
@@ -91,12 +91,12 @@ class Simulation:
 
         if worlds is None or worlds.all():
             self._truth, self.beliefs._store, self._score = truth, belief, score
-            self.next_seeds = sequels
+            self.next_seeds = next_seeds
         else:
             self._truth.replace(worlds, truth)
             self.beliefs._store.replace(worlds, belief)
             self._score.replace(worlds, score)
-            self.next_seeds[worlds] = sequels
+            self.next_seeds[worlds] = next_seeds
         self._signals.clear(worlds)
         if self._mpc is not None:
             self._mpc.reset(slice(None) if worlds is None else worlds)

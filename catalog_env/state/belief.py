@@ -37,7 +37,7 @@ BELIEF = Schema(
     # Each agent's own camera.
     detected=Field("agents tracks", kind=bool),
     visible=Field("agents tracks", kind=bool),
-    blank_looks=Field("agents tracks", kind=int),
+    missed_detections=Field("agents tracks", kind=int),
     sight=Field("agents tracks", (2,)),  # Its observation's angle and gain.
     since_miss=Field("agents tracks"),
     steady=Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.

@@ -19,7 +19,7 @@ def sizes(scenario: Scenario) -> dict[str, int]:
     axes = {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
     bodies = scenario.n_objects + scenario.n_agents * scenario.track_teammates
     clutter = scenario.clutter_rate
-    # A frame holds every object, and so many false dots that more come once in 10¹⁵ frames.
+    # A frame holds every object, and so many false alarms that more come once in 10¹⁵ frames.
     false_alarms = math.ceil(clutter + 9 * math.sqrt(clutter) + 12) * (clutter > 0)
     axes |= {"bodies": bodies, "false_alarms": false_alarms, "detections": bodies + false_alarms}
     axes["particles"] = 1 if scenario.labelled else PARTICLES

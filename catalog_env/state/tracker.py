@@ -25,7 +25,7 @@ BELIEVED = {
     "evidence": _field("tracks"),
     "serial": _field("tracks", kind=int),  # The track's identity, from 1.
     "founder": _field("tracks", kind=int),  # The camera that first saw it,
-    "crossings": _field("tracks", kind=int),  # and the dots that it has had from others.
+    "crossings": _field("tracks", kind=int),  # and the detections that it has had from others.
     "last_serial": _field(kind=int),
     "overflows": _field(),
     # What has not been found.

@@ -1,6 +1,6 @@
-"""Which dot is which track's: a gate, and then the global nearest neighbour.
+"""Which detection is which track's: a gate, and then the global nearest neighbour.
 
-A pair costs −ln(pd·N(ν; S)/λ), with λ the density on the sky of dots that are false or new.
+A pair costs −ln(pd·N(ν; S)/λ), with λ the density on the sky of detections that are false or new.
 """
 
 import math
@@ -18,24 +18,24 @@ from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
 
-GATE = 23.0  # χ² with two degrees, which a track's own dot passes one time in 100,000.
-NEW_DOTS = 0.05  # in a frame, expected from objects that have no track
+GATE = 23.0  # χ² with two degrees, which a track's own detection passes one time in 100,000.
+NEW_DETECTIONS = 0.05  # in a frame, expected from objects that have no track
 UNPROVEN = 2.0  # Added to a tentative track's cost, so that a confirmed one has the first claim.
 WIDE = 0.03  # [rad] A tentative track with more σ on the sky is crossed, not linearised about.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
     cone = 4 * math.pi * math.sin(math.radians(s.fov_deg / 4)) ** 2
-    others = (s.clutter_rate + NEW_DOTS * (s.n_unknown > 0) + 1e-12) / max(cone, 1e-300)
+    others = (s.clutter_rate + NEW_DETECTIONS * (s.n_unknown > 0) + 1e-12) / max(cone, 1e-300)
     return {"stray_cost": math.log(math.tau * others / s.detection_probability)}
 
 
 @formula
-def _misfit(r: Lanes, P: Lanes, dot: Lanes, R: Lanes, wide: Lanes) -> tuple[Lanes, Lanes]:
+def _misfit(r: Lanes, P: Lanes, detection: Lanes, R: Lanes, wide: Lanes) -> tuple[Lanes, Lanes]:
     """Return νᵀ·S⁻¹·ν, and ½·ln|S| in angles."""
-    axis = unit(where(wide, dot, r))
+    axis = unit(where(wide, detection, r))
     across, distance = np.array(tangents(axis)), maximum(axis @ r, MIN_RANGE)
-    a, b = across @ (dot - r * (1.0 / distance))
+    a, b = across @ (detection - r * (1.0 / distance))
     S = across @ P[:3, :3] @ across.T * (1.0 / (distance * distance)) + np.eye(2) * R
     determinant = maximum(S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1], R * R)
     return (a * a * S[1, 1] - 2.0 * a * b * S[0, 1] + b * b * S[0, 0]) / determinant, 0.5 * log(
@@ -50,15 +50,15 @@ def is_wide(belief: Block, k: int, j: int) -> bool:
 
 
 @routine
-def pair_cost(context: Any, dot: int, j: int) -> float:
-    """Of a dot in agent k's frame and track j. It is 0 outside the gate."""
+def pair_cost(context: Any, detection: int, j: int) -> float:
+    """Of a detection in agent k's frame and track j. It is 0 outside the gate."""
     signals, belief, scratch, model, k = context
     if not scratch.in_frame[j]:
         return 0.0
-    x, z = belief.mean[0, j], signals.measurement[k, dot]
+    x, z = belief.mean[0, j], signals.measurement[k, detection]
     r, R = (
         position(x - belief.state[k]),
-        assumed_variance(belief, model, k, j, x, signals.variance[k, dot]),
+        assumed_variance(belief, model, k, j, x, signals.variance[k, detection]),
     )
     misfit, spread = _misfit(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
     if misfit > GATE or r @ z <= 0.0:
@@ -66,4 +66,4 @@ def pair_cost(context: Any, dot: int, j: int) -> float:
     return 0.5 * misfit + spread + model.stray_cost + UNPROVEN * (not belief.confirmed[j])
 
 
-assign_dots = assigner(pair_cost)
+assign_detections = assigner(pair_cost)

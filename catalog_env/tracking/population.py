@@ -1,4 +1,4 @@
-"""The distribution that unknown objects came from, and a first estimate from a single dot."""
+"""The distribution that unknown objects came from, and a first estimate from a single detection."""
 
 from typing import Any
 
@@ -39,13 +39,13 @@ def constants(s: Scenario) -> dict[str, Any]:
 
 
 @formula
-def born(population: Lanes, observer: Lanes, dot: Lanes, R: Lanes) -> tuple[Lanes, Lanes]:
-    """The mean and covariance of an object of N(0, population) that lies along a dot.
+def born(population: Lanes, observer: Lanes, detection: Lanes, R: Lanes) -> tuple[Lanes, Lanes]:
+    """The mean and covariance of an object of N(0, population) that lies along a detection.
 
     Along the ray the density is ρ²·N(ρ; m, s²), which is taken as normal about its mode. The
     velocity is the population's, given the position.
     """
-    u, (lower, pivots) = unit(dot), ldl(population)
+    u, (lower, pivots) = unit(detection), ldl(population)
     whiten = solve_lower(lower[:3, :3], np.eye(3).astype(object))
     ray, start = whiten @ u, whiten @ observer[:3]
     precision = (ray / pivots[:3]) @ ray

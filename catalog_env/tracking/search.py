@@ -23,7 +23,9 @@ from catalog_env.state import NEVER
 from catalog_env.state.model import PARTICLES
 from catalog_env.tracking.tracks import forget_looks, is_targeted
 
-THINNING = 0.6  # of the chance of detection, since it takes more than one dot to hold an object
+THINNING = (
+    0.6  # of the chance of detection, since it takes more than one detection to hold an object
+)
 RECOVERY = 10.0  # times `miss_memory`
 CANDIDATES = 4  # particles, of which a slot takes the heaviest
 URGENCY = 4.0  # An empty slot's entropy over ε, at full promise.
@@ -94,6 +96,6 @@ def offer_places(belief: Block, model: Block) -> None:
 
 @routine
 def is_offered(belief: Block, model: Block, j: int) -> Lanes:
-    """Whether slot j is worth a look: not a first dot among clutter, nor a search for nothing."""
+    """Whether slot j is worth a look: not a first detection among clutter, nor a vain search."""
     repeated = (belief.evidence[j] > 0.0) | belief.confirmed[j] | (model.clutter_rate == 0.0)
     return where(belief.live[j], repeated, belief.missing > 0.0)

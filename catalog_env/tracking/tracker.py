@@ -1,4 +1,4 @@
-"""The estimation stage when dots have no labels. It branches, so it runs one world at a time."""
+"""Estimation when detections have no labels. It branches, so it runs one world at a time."""
 
 import numpy as np
 

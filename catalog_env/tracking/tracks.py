@@ -1,8 +1,9 @@
-"""A track's life, in one world's shared catalog, when dots have no labels.
+"""A track's life, in one world's shared catalog, when detections have no labels.
 
-A dot that no track explains starts a tentative one. Its evidence is a log-likelihood ratio, which
-each dot raises and each blank look lowers. Two lines of sight to different objects can cross, so a
-range from a second camera counts only once that camera has agreed for several frames.
+A detection that no track explains starts a tentative one. Its evidence is a log-likelihood ratio,
+which each detection raises and each missed detection lowers. Two lines of sight to different
+objects can cross, so a range from a second camera counts only once that camera has agreed for
+several frames.
 """
 
 import math
@@ -21,17 +22,17 @@ from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, image_rate, visible
 from catalog_env.state import NEVER
-from catalog_env.tracking.association import assign_dots, is_wide, pair_cost
+from catalog_env.tracking.association import assign_detections, is_wide, pair_cost
 from catalog_env.tracking.population import born
 
 # Evidence: a new track has 0.
-MOST_FROM_A_DOT, CONFIRMING, MOST, DELETING = 5.0, 12.0, 16.0, -4.0
-CROSSINGS = 3  # dots from other cameras, before a range from them is believed
+MOST_FROM_A_DETECTION, CONFIRMING, MOST, DELETING = 5.0, 12.0, 16.0, -4.0
+CROSSINGS = 3  # detections from other cameras, before a range from them is believed
 RESOLVED = 1 / 3  # of `error_cutoff`: the most σ in position at confirmation
-UNREPEATED = 3  # steps in which a first dot among clutter must be seen again
+UNREPEATED = 3  # steps in which a first detection among clutter must be seen again
 ABANDONED = 4  # times `miss_memory`, after which a tentative track is given up
 DOUBTED = 25.0  # multiplies the covariance of a confirmed track that is not where it should be
-BLURRED = 1.5  # times the limit on an image's rate, past which a dot cannot be an object's
+BLURRED = 1.5  # times the limit on an image's rate, past which a detection cannot be an object's
 
 
 @formula
@@ -50,7 +51,11 @@ def start_track(belief: Block, model: Block, j: int, founder: int) -> None:
 @routine
 def forget_looks(belief: Block, model: Block, j: int) -> None:
     for i in range(model.n_agents):
-        belief.detected[i, j], belief.blank_looks[i, j], belief.since_miss[i, j] = False, 0, NEVER
+        belief.detected[i, j], belief.missed_detections[i, j], belief.since_miss[i, j] = (
+            False,
+            0,
+            NEVER,
+        )
         if model.drifts:
             belief.last_look[i, j] = -NEVER
 
@@ -86,12 +91,12 @@ def _view(belief: Block, model: Block, k: int, j: int) -> tuple[bool, bool]:
 
 
 @routine
-def _take_dot(context: Any, j: int, dot: int) -> None:
+def _take_detection(context: Any, j: int, detection: int) -> None:
     signals, belief, scratch, model, k = context
-    gained = min(-pair_cost(context, dot, j), MOST_FROM_A_DOT)
+    gained = min(-pair_cost(context, detection, j), MOST_FROM_A_DETECTION)
     x, P, own = belief.mean[0, j], belief.covariance[0, j], belief.state[k]
-    z = signals.measurement[k, dot]
-    R = assumed_variance(belief, model, k, j, x, signals.variance[k, dot])
+    z = signals.measurement[k, detection]
+    R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
     if is_wide(belief, k, j):
         x, P = crossed(x, P, own, z, R)
     else:
@@ -99,7 +104,7 @@ def _take_dot(context: Any, j: int, dot: int) -> None:
     belief.mean[0, j], belief.covariance[0, j], belief.since_seen[0, j] = x, P, 0.0
     belief.evidence[j] = min(belief.evidence[j] + gained, MOST)
     belief.crossings[j] += k != belief.founder[j]
-    belief.detected[k, j] = scratch.explained[dot] = True
+    belief.detected[k, j] = scratch.explained[detection] = True
 
 
 @routine
@@ -120,25 +125,25 @@ def _free_slot(belief: Block, model: Block) -> int:
 @routine
 def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> None:
     """Update the catalog with agent k's frame."""
-    context, n_dots = (signals, belief, scratch, model, k), signals.n_detections[k]
+    context, n_detections = (signals, belief, scratch, model, k), signals.n_detections[k]
     for j in range(model.n_tracks):
         belief.detected[k, j] = False
-        scratch.in_frame[j] = belief.live[j] and n_dots > 0 and _view(belief, model, k, j)[0]
-    for dot in range(n_dots):
-        scratch.explained[dot] = False
-    assign_dots(scratch, context, n_dots, model.n_tracks)
+        scratch.in_frame[j] = belief.live[j] and n_detections > 0 and _view(belief, model, k, j)[0]
+    for detection in range(n_detections):
+        scratch.explained[detection] = False
+    assign_detections(scratch, context, n_detections, model.n_tracks)
     for j in range(model.n_tracks):
         if scratch.owner[j] != NONE:
-            _take_dot(context, j, scratch.owner[j])
+            _take_detection(context, j, scratch.owner[j])
         elif belief.live[j] and _view(belief, model, k, j)[1]:
             belief.evidence[j] += math.log(max(1.0 - model.detection_probability, 0.05))
     turning = norm(cross(to_hill(belief.attitude[k], belief.rate[k]), belief.boresight[k]))
-    for dot in range(n_dots if turning <= BLURRED * model.max_image_rate else 0):
-        j = NONE if scratch.explained[dot] else _free_slot(belief, model)
+    for detection in range(n_detections if turning <= BLURRED * model.max_image_rate else 0):
+        j = NONE if scratch.explained[detection] else _free_slot(belief, model)
         if j != NONE:
-            own, z = belief.state[k], signals.measurement[k, dot]
+            own, z = belief.state[k], signals.measurement[k, detection]
             near = position(born(belief.population, own, z, 0.0)[0] - own)
-            R = fresh_variance(near, signals.variance[k, dot], model)
+            R = fresh_variance(near, signals.variance[k, detection], model)
             belief.mean[0, j], belief.covariance[0, j] = born(belief.population, own, z, R)
             start_track(belief, model, j, k)
             belief.since_seen[0, j], belief.detected[k, j] = 0.0, True
@@ -163,7 +168,7 @@ def _merge_into_one(belief: Block, a: int, b: int) -> None:
 
 @routine
 def _merge(belief: Block, model: Block, a: int) -> None:
-    """Track a is well founded and was just seen. Two that both had dots are two objects."""
+    """Track a is well founded and was just seen. Two that both had detections are two objects."""
     for b in range(model.n_tracks):
         if belief.live[b] and belief.since_seen[0, b] > 0.0:
             gap = belief.mean[0, a] - belief.mean[0, b]

@@ -40,7 +40,7 @@ def test_record_video_writes_a_frame_for_each_step(tmp_path):
     assert imageio_ffmpeg.count_frames_and_secs(next((tmp_path / "v").glob("*.mp4")))[0] in (5, 6)
 
 
-def test_rendering_changes_nothing_and_every_face_draws_the_same_frame():
+def test_rendering_changes_nothing_and_every_adapter_draws_the_same_frame():
     drawn, plain = started(3, render_mode="rgb_array"), started(3)
     batch = started_batch(2, seed=2, render_mode="rgb_array")
     parallel = catalog_env.parallel_env(render_mode="rgb_array")

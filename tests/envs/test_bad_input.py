@@ -34,7 +34,7 @@ def test_a_bad_action_is_refused_and_leaves_the_episode_as_it_was(mode, action, 
 
 
 @pytest.mark.parametrize("action", [[0, 9], [0, np.nan], [0], [[0, 1]], 0, None, [0.5, 1]])
-def test_the_gymnasium_faces_refuse_bad_actions_too(action):
+def test_the_gymnasium_adapters_refuse_bad_actions_too(action):
     for env, given in ((started(), action), (started_batch(2), [action, action])):
         before = env.snapshot()
         with pytest.raises(InputError, match="action"):

@@ -1,4 +1,4 @@
-"""Flat infos, masks, changes of scenario and seeds, on every face."""
+"""Flat infos, masks, changes of scenario and seeds, on every adapter."""
 
 import gymnasium
 import numpy as np
@@ -10,39 +10,39 @@ from catalog_env import InputError, baselines
 from catalog_env.learning import CatalogVecEnv
 from tests.driving import ID, assert_identical, started, started_batch
 
-FACES = {
+ADAPTERS = {
     "parallel": catalog_env.parallel_env,
     "aec": catalog_env.env,
     "single": lambda **options: gymnasium.make(ID, **options),
     "vector": lambda **options: gymnasium.make_vec(ID, 1, **options),
     "sb3": lambda **options: CatalogVecEnv(1, **options),
 }
-faces = pytest.mark.parametrize("face", FACES)
+adapters = pytest.mark.parametrize("adapter", ADAPTERS)
 
 
-def episode(face, env, seed=None, midway=lambda: None):
+def episode(adapter, env, seed=None, midway=lambda: None):
     """Play round robin to the end. Return the first agent's or world's info at each moment."""
 
     def first(info):
-        if face == "vector":
+        if adapter == "vector":
             return {k: v[0] for k, v in info.items() if k[0] != "_" and k != "metrics"}
-        return info if face == "single" else info[0 if face == "sb3" else "agent_0"]
+        return info if adapter == "single" else info[0 if adapter == "sb3" else "agent_0"]
 
-    if face == "sb3":
+    if adapter == "sb3":
         if seed is not None:
             env.seed(seed)
         env.reset()
         infos = [env.reset_infos[0]]
     else:
         outcome = env.reset(seed=seed)
-        infos = [first(env.infos if face == "aec" else outcome[1])]
+        infos = [first(env.infos if adapter == "aec" else outcome[1])]
     policy = baselines.RoundRobin()
     for step in range(env.unwrapped.scenario.n_steps):
         if step == 2:
             midway()
-        for _ in range(1 + (face == "aec")):
+        for _ in range(1 + (adapter == "aec")):
             outcome = env.step(policy(env))
-        infos.append(first(env.infos if face == "aec" else outcome[-1]))
+        infos.append(first(env.infos if adapter == "aec" else outcome[-1]))
     sb3s_own = ("TimeLimit.truncated", "terminal_observation")
     return [{k: v for k, v in info.items() if k not in sb3s_own} for info in infos]
 
@@ -51,9 +51,9 @@ def expected(seed, **options):
     return catalog_env.evaluate("round_robin", 1, seed, duration=6, **options)[0]
 
 
-@faces
-def test_flat_infos_have_the_same_numeric_keys_and_metrics_only_at_the_end(face):
-    *earlier, last = episode(face, FACES[face](info="flat", duration=6), 3)
+@adapters
+def test_flat_infos_have_the_same_numeric_keys_and_metrics_only_at_the_end(adapter):
+    *earlier, last = episode(adapter, ADAPTERS[adapter](info="flat", duration=6), 3)
     for info in earlier:
         assert {k: type(v) for k, v in info.items()} == {k: type(v) for k, v in last.items()}
         assert info["seed"] == 3
@@ -63,43 +63,43 @@ def test_flat_infos_have_the_same_numeric_keys_and_metrics_only_at_the_end(face)
         assert last[f"episode_{name}"] == estimate.mean
 
 
-@faces
-def test_masks_hide_what_is_predicted_invisible_and_ones_own_entry(face):
-    env = FACES[face](action_mask=True, track_teammates=True, max_range=130, duration=6)
-    mask = episode(face, env, 3)[0]["action_mask"][:11]
+@adapters
+def test_masks_hide_what_is_predicted_invisible_and_ones_own_entry(adapter):
+    env = ADAPTERS[adapter](action_mask=True, track_teammates=True, max_range=130, duration=6)
+    mask = episode(adapter, env, 3)[0]["action_mask"][:11]
     now = started(3, track_teammates=True).snapshot()
     ranges = np.linalg.norm(now.means[0, :, :3] - now.agent_states[0, :3], axis=1)
     np.testing.assert_array_equal(mask, [*(ranges > 0) & (ranges <= 130), True])
     assert 1 < mask.sum() < 10
     assert env.unwrapped.action_masks().size == 22
     with pytest.raises(InputError, match="need action_mode='target'"):
-        FACES[face](action_mask=True, action_mode="torque")
+        ADAPTERS[adapter](action_mask=True, action_mode="torque")
 
 
-@faces
-def test_a_change_of_scenario_holds_from_the_next_episode_on(face):
-    env = FACES[face](info="flat", duration=6)
+@adapters
+def test_a_change_of_scenario_holds_from_the_next_episode_on(adapter):
+    env = ADAPTERS[adapter](info="flat", duration=6)
     changes = {"fuel_weight": 100, "network": "none"}
-    during = episode(face, env, 3, lambda: env.unwrapped.set_scenario(**changes))
+    during = episode(adapter, env, 3, lambda: env.unwrapped.set_scenario(**changes))
     assert during[-1]["episode_return"] == expected(3)["return"].mean
     for refused in ({"n_objects": 9}, {"action_mode": "torque"}, {"n_agents": 3}, {"fov_deg": -1}):
         with pytest.raises(InputError, match=next(iter(refused))):
             env.unwrapped.set_scenario(kp=0.5, **refused)
-    assert episode(face, env, 4)[-1]["episode_return"] == expected(4, **changes)["return"].mean
+    assert episode(adapter, env, 4)[-1]["episode_return"] == expected(4, **changes)["return"].mean
 
 
-@faces
-def test_any_seed_plays_and_a_generator_that_is_set_chooses_the_episodes(face):
-    env = FACES[face](duration=1)
+@adapters
+def test_any_seed_plays_and_a_generator_that_is_set_chooses_the_episodes(adapter):
+    env = ADAPTERS[adapter](duration=1)
     seeds = [
-        episode(face, env, seed)[0]["seed"] for seed in (2**63 - 1, 2**63, 2**64, 10**40, 2**64)
+        episode(adapter, env, seed)[0]["seed"] for seed in (2**63 - 1, 2**63, 2**64, 10**40, 2**64)
     ]
     assert (seeds[0], len(set(seeds)), seeds[2]) == (2**63 - 1, 4, seeds[4])
     assert env.unwrapped.np_random.random() == np.random.default_rng(2**64).random()
     drawn = []
     for number in (1, 2, 1):
         env.unwrapped.np_random = np.random.default_rng(number)
-        drawn.append([episode(face, env)[0]["seed"] for _ in range(2)])
+        drawn.append([episode(adapter, env)[0]["seed"] for _ in range(2)])
     assert drawn[0] == drawn[2]
     assert len({*drawn[0], *drawn[1]}) == 4
 
@@ -167,33 +167,33 @@ def comparable(info, world):
     }
 
 
-@pytest.mark.parametrize("face", ["vector", "sb3"])
+@pytest.mark.parametrize("adapter", ["vector", "sb3"])
 @pytest.mark.parametrize("backwards", [False, True])
 @pytest.mark.parametrize(
     "change",
     [({"error_weight": 0.0}, {"error_weight": 0.1}), ({"controller": "pd"}, {"controller": "mpc"})],
 )
-def test_each_world_has_the_info_of_its_own_scenario(face, backwards, change):
+def test_each_world_has_the_info_of_its_own_scenario(adapter, backwards, change):
     before, after = change[::-1] if backwards else change
     sizes = {"n_agents": 1, "duration": 3}
     envs = (
         CatalogVecEnv(2, **sizes, **before)
-        if face == "sb3"
+        if adapter == "sb3"
         else started_batch(2, **sizes, **before)
     )
-    if face == "sb3":
+    if adapter == "sb3":
         envs.seed(0)
         envs.reset()
     envs.set_scenario(**after)
-    if face == "sb3":
+    if adapter == "sb3":
         envs.env_method("reset", seed=1, indices=[1])
     else:
         envs.reset(seed=0, options={"reset_mask": np.array([False, True])})
     alone = started(0, **sizes, **before), started(1, **sizes, **after)
     for _ in range(3):
-        infos = envs.step(np.zeros(2 if face == "sb3" else (2, 1), int))[-1]
+        infos = envs.step(np.zeros(2 if adapter == "sb3" else (2, 1), int))[-1]
         for world, env in enumerate(alone):
-            own = infos[world] if face == "sb3" else comparable(infos, world)
+            own = infos[world] if adapter == "sb3" else comparable(infos, world)
             for theirs in ("TimeLimit.truncated", "terminal_observation"):
                 own.pop(theirs, None)
             assert own == env.step([0])[-1]

@@ -11,7 +11,7 @@ import catalog_env
 from catalog_env import baselines
 from tests.driving import ID, MODES, assert_identical, snapshots, started, started_batch
 
-FACES = {
+ADAPTERS = {
     "parallel": catalog_env.parallel_env,
     "aec": catalog_env.env,
     "single": lambda **options: gymnasium.make(ID, **options),
@@ -46,9 +46,9 @@ def test_a_seed_is_the_same_episode_alone_in_a_batch_and_in_evaluate(name, optio
     assert {metric: result[metric].values[3] for metric in info["metrics"]} == info["metrics"]
 
 
-def test_every_face_plays_the_same_episode_with_the_same_one_line():
+def test_every_adapter_plays_the_same_episode_with_the_same_one_line():
     ends = []
-    for name, make in FACES.items():
+    for name, make in ADAPTERS.items():
         env, policy = make(), baselines.CBBA()
         for seed in (1, 7):  # The policy starts afresh by itself.
             env.reset(seed=seed)
@@ -60,10 +60,10 @@ def test_every_face_plays_the_same_episode_with_the_same_one_line():
     assert ends[0].fuel.sum() == catalog_env.evaluate("cbba", 1, seed=7)[0]["fuel"].mean
 
 
-@pytest.mark.parametrize("face", FACES)
+@pytest.mark.parametrize("adapter", ADAPTERS)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))])
-def test_a_copy_made_mid_episode_goes_on_identically(face, clone):
-    env, policy = FACES[face](packet_loss=0.2), baselines.CBBA()
+def test_a_copy_made_mid_episode_goes_on_identically(adapter, clone):
+    env, policy = ADAPTERS[adapter](packet_loss=0.2), baselines.CBBA()
     env.reset(seed=3)
     for _ in range(75):
         env.step(policy(env))
@@ -146,9 +146,9 @@ def test_the_seed_in_info_replays_an_unseeded_episode():
     np.testing.assert_array_equal(started().reset(seed=info["seed"])[0], observation)
 
 
-@pytest.mark.parametrize("face", ["parallel", "single", "vector"])
-def test_returned_arrays_are_never_overwritten(face):
-    env, policy = FACES[face](), baselines.Hysteresis()
+@pytest.mark.parametrize("adapter", ["parallel", "single", "vector"])
+def test_returned_arrays_are_never_overwritten(adapter):
+    env, policy = ADAPTERS[adapter](), baselines.Hysteresis()
     kept = [env.reset(seed=0), env.step(policy(env)), env.unwrapped.state()]
     snapshot = env.unwrapped.snapshot()
     copies = copy.deepcopy((kept, snapshot))

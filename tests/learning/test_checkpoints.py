@@ -56,7 +56,9 @@ def generators():
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_model_scores_what_its_own_predict_does_and_loading_draws_no_chance(name, tmp_path):
+def test_a_model_scores_what_its_own_predict_does_and_loading_draws_no_random_numbers(
+    name, tmp_path
+):
     mode, algorithm, policy, keywords = MODELS[name]
     options = {"action_mode": mode, "duration": 25, "sun_exclusion_deg": 70}
     envs = CatalogVecEnv(1, **options)
@@ -75,7 +77,7 @@ def test_a_model_scores_what_its_own_predict_does_and_loading_draws_no_chance(na
     np.testing.assert_equal(generators(), before)
 
 
-def test_training_and_an_unseeded_vector_env_draw_no_global_chance(tmp_path):
+def test_training_and_an_unseeded_vector_env_draw_no_global_random_numbers(tmp_path):
     before = generators()
     CatalogVecEnv(1).seed()
     train(tmp_path, steps=1, episodes=2, duration=5, n_objects=64)

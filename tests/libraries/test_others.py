@@ -36,14 +36,16 @@ def test_minari_records_and_reloads_cbbas_play(tmp_path, monkeypatch):
         np.testing.assert_array_equal(first, episode.observations[0])
 
 
-@pytest.mark.parametrize("face", ["team", "agents"])
-def test_maskable_ppo_trains_and_never_takes_its_own_entry(face, tmp_path):
+@pytest.mark.parametrize("adapter", ["team", "agents"])
+def test_maskable_ppo_trains_and_never_takes_its_own_entry(adapter, tmp_path):
     options = {"duration": 16, "track_teammates": True, "n_objects": 1}
     env = (
-        gymnasium.make(ID, **options) if face == "team" else VecMonitor(CatalogVecEnv(2, **options))
+        gymnasium.make(ID, **options)
+        if adapter == "team"
+        else VecMonitor(CatalogVecEnv(2, **options))
     )
     model = MaskablePPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64)
-    actions = model.rollout_buffer.actions.reshape(-1, 2) if face == "team" else None
+    actions = model.rollout_buffer.actions.reshape(-1, 2) if adapter == "team" else None
     if actions is None:
         actions = model.rollout_buffer.actions.reshape(2, 2, 64).transpose(0, 2, 1).reshape(-1, 2)
     assert (set(actions[:, 0]), set(actions[:, 1])) == ({0, 2, 3}, {0, 1, 3})

@@ -1,4 +1,4 @@
-"""One world whose dots have no labels. Its empty slots do not search, so aim it by directions."""
+"""One world with no labels. Its empty slots do not search, so aim it by directions."""
 
 from dataclasses import dataclass
 
@@ -64,7 +64,7 @@ class UnlabelledWorld(World):
             )
             body += noise * np.sqrt(s.measurement_variance) * s.measurement_noise
             frame.append((self.believed_attitude(k) @ body, s.measurement_variance))
-        return sorted(frame, key=lambda dot: dot[0] @ [0.3, 0.5, 0.8])
+        return sorted(frame, key=lambda detection: detection[0] @ [0.3, 0.5, 0.8])
 
     def _sky_sigma(self, k, j):
         r = self.x[0, j, :3] - self.believed_state(k)[:3]
@@ -139,7 +139,7 @@ class UnlabelledWorld(World):
     def _take(self, k, frame):
         s, costs = self.s, np.zeros((len(frame), self.s.n_tracks))
         for j in self.lives:
-            costs[:, j] = [self._cost(k, j, *dot) for dot in frame]
+            costs[:, j] = [self._cost(k, j, *detection) for detection in frame]
         pairs = best_pairs(costs)
         for j, life in self.lives.items():
             if j in pairs:

@@ -27,7 +27,7 @@ def test_a_tasks_parameters_and_episodes_are_those_pinned(task):
 
 @tasks
 @needs_registry
-def test_every_face_has_the_task_with_flat_infos(task):
+def test_every_adapter_has_the_task_with_flat_infos(task):
     name = f"catalog_env:Catalog{task.capitalize()}-v0"
     single, batch = gymnasium.make(name), gymnasium.make_vec(name, 2)
     parallel, turns = (

@@ -41,7 +41,7 @@ class Links(Episode):
         "ici", 'Inverse ("ici") or plain ("ci") Covariance Intersection.'
     )
     omniscience_window: float = parameter(
-        60.0, "Window within which every object's news must reach every agent [s].", gt=0
+        60.0, "Window within which a measurement of every object must reach every agent [s].", gt=0
     )
 
     @field_validator("network")

@@ -43,7 +43,9 @@ class Sensor(Episode):
     )
     exposure: float = parameter(0.0, "Of a frame [s]. Its smear adds to the noise.", ge=0)
     miss_memory: float = parameter(
-        20.0, "How long a missed track is set aside, and news stays fresh [s].", gt=0
+        20.0,
+        "How long a missed track is set aside, and a teammate's message stays fresh [s].",
+        gt=0,
     )
 
     @model_validator(mode="after")

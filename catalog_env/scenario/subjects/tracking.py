@@ -1,4 +1,4 @@
-"""Dots with no names, false ones among them, and objects that no catalog holds."""
+"""Detections with no names, false ones among them, and objects that no catalog holds."""
 
 from typing import Self
 
@@ -21,7 +21,7 @@ def shares_one_catalog(s: Links) -> bool:
 
 class Tracking(Links, Filter):
     labelled: bool = parameter(True, "Whether each detection comes with its object's name.")
-    clutter_rate: float = parameter(0.0, "Mean number of false dots in a frame.", ge=0, le=100)
+    clutter_rate: float = parameter(0.0, "Mean number of false alarms in a frame.", ge=0, le=100)
     n_unknown: int = parameter(0, "The last so many objects start in no catalog.", ge=0)
     max_tracks: int | None = parameter(
         None,
@@ -68,6 +68,6 @@ class Tracking(Links, Filter):
             )
         if self.track_teammates:
             raise InputError(
-                "track_teammates needs labelled=true. Without labels only objects make dots."
+                "track_teammates needs labelled=true. Without labels only objects make detections."
             )
         return self

@@ -19,8 +19,8 @@ from catalog_env.errors import InputError, UnknownKeyword, brief
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.cautions import cautions, warn
 from catalog_env.simulation.snapshot import Snapshot
+from catalog_env.simulation.warnings import warn, warnings_about
 
 METADATA: dict[str, Any] = {
     "name": "catalog_maintenance_v0",
@@ -31,7 +31,7 @@ METADATA: dict[str, Any] = {
 PARAMETERS = frozenset({*SECTIONS, "scenario", "max_cycles"})  # What `set_scenario` takes.
 
 
-class Face:
+class Adapter:
     """The methods that every adapter adds to its library's interface."""
 
     _batch: Batch
@@ -50,7 +50,7 @@ class Face:
             usual = f"{type(self).__name__}.__init__() got an unexpected keyword argument {name!r}"
             raise UnknownKeyword(f"{usual}. {error}") from None
         self._infos, self.render_mode = Infos(self._batch, layout, masked), self._batch.render_mode
-        warn(cautions(self.scenario))
+        warn(warnings_about(self.scenario))
         return self._batch
 
     def _reset(self, seed: Any, options: Any, worlds: Array | None = None) -> None:
@@ -86,9 +86,9 @@ class Face:
 
     def set_scenario(self, **changes: Any) -> None:
         """Change parameters, or the whole `scenario`, from each world's next episode on."""
-        before = cautions(self._batch.coming.scenario)
+        before = warnings_about(self._batch.coming.scenario)
         self._batch.change(**changes)
-        warn(note for note in cautions(self._batch.coming.scenario) if note not in before)
+        warn(note for note in warnings_about(self._batch.coming.scenario) if note not in before)
 
     def _get(self, name: str) -> Any:
         """An attribute, or a parameter as the next episode will have it."""
@@ -131,7 +131,7 @@ class Face:
     def state(self) -> Array:
         """Return the global view, for a central critic."""
         self._batch.require_start("state()")
-        state: Array = self._batch.gather(lambda cohort: global_state(cohort.simulation))
+        state: Array = self._batch.gather(lambda group: global_state(group.simulation))
         return state if self._batched else state[0]
 
     def render(self) -> Any:

@@ -20,7 +20,7 @@ RewardFunction = Callable[[Array, Array, Beliefs], Any]
 ObservationFunction = Callable[[Beliefs], Any]
 
 
-class Cohort:
+class WorldGroup:
     """It simulates every world of the batch. Those of the mask `worlds` are the ones that count."""
 
     def __init__(

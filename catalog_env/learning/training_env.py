@@ -7,8 +7,8 @@ import numpy as np
 from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import minimum, sqrt, where
-from catalog_env.envs.cohort import CLIPPED, FUEL, REWARD
 from catalog_env.envs.sb3 import CatalogVecEnv
+from catalog_env.envs.world_group import CLIPPED, FUEL, REWARD
 from catalog_env.scenario import Scenario
 from catalog_env.state import BELIEF
 
@@ -50,7 +50,7 @@ class FiniteHorizon(CatalogVecEnv):
         return observations, rewards, dones, infos
 
 
-class Practice(CatalogVecEnv):
+class TrainingEnv(CatalogVecEnv):
     """`CatalogVecEnv` with the changes that let one set of settings serve every scenario.
 
     - An agent pays for the whole team's catalogs, as the score does, and for its own fuel.

@@ -15,7 +15,7 @@ def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
     return f"{name}={value_text(value)[:60]} has no effect{f' on {on}' if on else ''}: {reason}."
 
 
-def cautions(scenario: Scenario) -> list[str]:
+def warnings_about(scenario: Scenario) -> list[str]:
     idle = without_effect(scenario).items()
     return [
         *(no_effect(name, getattr(scenario, name), why) for name, why in idle),

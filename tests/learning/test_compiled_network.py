@@ -7,7 +7,7 @@ import catalog_env
 from catalog_env import ObservationLayout, baselines
 from catalog_env.learning import CatalogVecEnv, export_weights
 from catalog_env.learning.cue_policy import CuePolicy
-from catalog_env.learning.practice import Practice
+from catalog_env.learning.training_env import TrainingEnv
 from catalog_env.networks import compiled
 from catalog_env.policies.checkpoints import NetworkPolicy, relabelled
 from tests.driving import started, started_batch
@@ -27,7 +27,7 @@ def random_weights(width, layout):
 
 
 def cues_of(memory, count):
-    """The agent's (count, 8) and each track's (count, T, cues), as a pass left them."""
+    """The agent's (count, 8) and each track's (count, T, features), as a pass left them."""
     own, rows = memory._wholes[0], memory._rows[0].swapaxes(1, 2)
     return own.reshape(-1, 8)[:count].copy(), rows.reshape(-1, *rows.shape[2:])[:count].copy()
 
@@ -51,8 +51,8 @@ def test_both_passes_match_torchs_automatic_differentiation(count, width, option
     y = (h @ w["mix"] + (s @ w["context"])[:, None]).relu() @ w["head"]
     z = (s @ w["deep"]).relu() @ w["top"]
     track = layout.view(observations)["tracks"]
-    leaning = (1 + np.log(layout.n_tracks)) * track["my_target"] - 3 * track["angle"]
-    logits = y[..., 0] + torch.tensor(leaning - 1000 * (1 - track["visible"]))
+    prior_logit = (1 + np.log(layout.n_tracks)) * track["my_target"] - 3 * track["angle"]
+    logits = y[..., 0] + torch.tensor(prior_logit - 1000 * (1 - track["visible"]))
     rest = [z[:, 0] + y[..., 1].max(1).values - 1, z[:, 1] + y[..., 2].mean(1)]
     expected = torch.cat([logits, torch.stack(rest, 1)], 1)
     np.testing.assert_allclose(out, expected.detach(), rtol=1e-5, atol=1e-4)
@@ -135,7 +135,7 @@ def test_sb3_draws_from_the_distribution_and_the_exported_weights_choose_as_it_d
 
 def test_practice_charges_the_teams_catalogs_and_an_agents_own_fuel_and_staggers_episodes():
     scenario = catalog_env.load_scenario(n_agents=3, duration=16)
-    practice, plain = Practice(8, scenario, 0.9, {}), CatalogVecEnv(8, scenario)
+    practice, plain = TrainingEnv(8, scenario, 0.9, {}), CatalogVecEnv(8, scenario)
     for envs in (practice, plain):
         envs.seed(5)
         envs.reset()
@@ -165,7 +165,7 @@ def test_a_network_made_with_labels_starts_without_them_by_ignoring_the_slots():
 
 def test_practices_credit_for_expected_error_adds_up_to_what_the_covariances_predict():
     options = {"duration": 100, "entropy_weight": 0, "fuel_weight": 0, "error_weight": 1}
-    practice = Practice(1, catalog_env.load_scenario("inspector", **options), 0.9, memory := {})
+    practice = TrainingEnv(1, catalog_env.load_scenario("inspector", **options), 0.9, memory := {})
     practice.seed(0)
     practice.reset()
 

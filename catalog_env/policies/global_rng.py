@@ -9,7 +9,7 @@ import numpy as np
 
 
 @contextlib.contextmanager
-def global_chance_kept() -> Iterator[None]:
+def global_rng_kept() -> Iterator[None]:
     """Put Python's, NumPy's and torch's generators back as they were."""
     python, numpy, torch = random.getstate(), np.random.get_state(), sys.modules.get("torch")
     try:
