@@ -27,6 +27,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.state import BELIEF, catalog_of, teammate_state
+from catalog_env.state.belief import miss_patience
 
 from .compiled_policy import CompiledPolicy
 from .planning import aiming, forecast, route
@@ -107,13 +108,14 @@ def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) 
         undetected = expected & (memory.stop[i, 0] == j) & belief.visible[i, j]
         misses = memory.misses[i, j] + undetected
         memory.misses[i, j] = where(belief.since_seen[c, j] == 0.0, 0.0, misses)
-        cell = integer(floor(memory.misses[i, j] / model.miss_patience)) % SEARCH_CELLS
+        searched = floor(memory.misses[i, j] / miss_patience(belief, model, i, j))
+        cell = integer(searched) % SEARCH_CELLS
         widths = floor(0.5 * (cell + 1)) * where(cell % 2 == 0, -1.0, 1.0)
         aim = belief.mean[c, j] - belief.state[i]
         aside = _long_axis(belief.covariance[c, j], position(aim)) * norm(position(aim))
         memory.aim[j] = aim + vector(aside * (widths * CELL * model.half_fov), 0.0, 0.0, 0.0)
         forecast.forecast(memory, belief, model, outlook, i, j)
-        hope = 1.0 / (1.0 + DESPAIR * floor(memory.misses[i, j] / model.miss_patience))
+        hope = 1.0 / (1.0 + DESPAIR * searched)
         for n in range(LOOKS):
             memory.worth[i, j, n] *= hope
 

@@ -2,8 +2,12 @@
 
 import difflib
 import importlib.util
+import inspect
 import reprlib
+import sys
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +38,28 @@ def brief(value: Any, length: int = 60) -> str:
     except ValueError:  # Python will not write a number of thousands of digits.
         text = "a huge number"
     return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def describe_failure(error: BaseException) -> str:
+    """One line on an exception in a user's code: its type, its text and where it was raised."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = str(Path(__file__).parent)
+    theirs = [f for f in frames if not f.filename.startswith((ours, sys.prefix, "<"))]
+    place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def takes(function: Any, count: int) -> bool:
+    """Whether it can be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # Compiled code may have no signature.
+        pass
+    return True
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

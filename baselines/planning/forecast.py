@@ -29,6 +29,7 @@ from catalog_env.physics.sensor import MIN_RANGE, visible
 from catalog_env.physics.sun import sky_at
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
+from catalog_env.state.belief import camera_variance, detection_probability
 from catalog_env.state.model import UNLIMITED, optional_stages
 
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
@@ -220,7 +221,8 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
     # A track that has long gone without a look will likely go long without the next one too.
     age = minimum(belief.since_seen[c, j] / model.time_step, belief.step)
     weight = maximum(age / (NEGLECT * outlook.pace), 1.0) * (j != model.own_track[i])
-    camera = model.measurement_variance + outlook.smear
+    camera = camera_variance(belief, model, i, j) + outlook.smear
+    weight *= detection_probability(belief, model, i, j)
     for m in range(NODES):
         F = memory.transition[m] if model.real_filter else outlook.transition[m]
         x, own = _carried(F, x, model), _carried(F, own, model)
@@ -233,7 +235,7 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             _, memory.cross[m], memory.innovation[m] = _look(
                 P, position(x - own), R / outlook.frames
             )
-            memory.weight[m], memory.worth[i, j, m] = weight * model.detection_probability, 0.0
+            memory.weight[m], memory.worth[i, j, m] = weight, 0.0
             if model.has_blind_spots:
                 memory.weight[m] *= visible(own, x, memory.sky[m], model)
         if anywhere(memory.mate_node[j] == m):

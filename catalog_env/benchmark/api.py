@@ -14,12 +14,12 @@ from catalog_env.benchmark.reference import REFERENCE, kept
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.world_group import ObservationFunction
-from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.errors import InputError, brief, describe_failure, whole_number
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.runner import run
-from catalog_env.policies.loading import describe_failure, load_policy
+from catalog_env.policies.loading import load_policy
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import TASKS

@@ -10,7 +10,15 @@ from catalog_env.benchmark import api
 from catalog_env.benchmark.entrants import Labelled
 from catalog_env.benchmark.patterns import matching
 from catalog_env.benchmark.scores import Scores
-from catalog_env.cli.options import POLICY_HELP, AsJson, RayAddress, ResultsFile, Workers, deliver
+from catalog_env.cli.options import (
+    POLICY_HELP,
+    AsJson,
+    RayAddress,
+    ResultsFile,
+    Workers,
+    deliver,
+    hooks_from,
+)
 from catalog_env.errors import InputError
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import TASKS
@@ -62,10 +70,21 @@ def score(
     ] = None,
     workers: Workers = 1,
     ray: RayAddress = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A Python file with your observation_fn.")
+    ] = None,
 ) -> None:
     """Score policies on the five tasks. CBBA has 1, and more is better."""
-    if merge and (task or action_mode or ray or workers != 1 or (episodes, seed) != (None, None)):
+    if merge and (
+        task or action_mode or model or ray or workers != 1 or (episodes, seed) != (None, None)
+    ):
         raise InputError("--merge plays nothing, so it takes only --json, --out and --plot.")
+
+    hooks = hooks_from(model)
+    if others := [name for name in hooks if name != "observation_fn"]:
+        raise InputError(
+            f"{model} defines {others[0]}, but the benchmark's tasks are fixed. Use evaluate."
+        )
 
     def work() -> Scores:
         if merge:
@@ -79,6 +98,7 @@ def score(
             progress=True,
             workers=workers,
             ray=ray,
+            **hooks,
         )
 
     deliver(work, as_json, False, out, plot)

@@ -16,23 +16,26 @@ from catalog_env.cli.options import (
     Assignments,
     Episodes,
     Everything,
+    ModelFile,
     RayAddress,
     ResultsFile,
     ScenarioName,
     Seed,
     Workers,
     deliver,
+    hooks_from,
     new_app,
     say,
     scenario_from,
 )
+from catalog_env.errors import describe_failure
 from catalog_env.evaluation import api
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
 from catalog_env.files.outputs import check_folder, check_output, staged
 from catalog_env.missions import WITHIN, import_mission
-from catalog_env.policies.loading import describe_failure, installed_policies, load_policy
+from catalog_env.policies.loading import installed_policies, load_policy
 from catalog_env.results.api import Results
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
@@ -70,13 +73,14 @@ def evaluate(
     plot: PlotFile = None,
     workers: Workers = 1,
     ray: RayAddress = None,
+    model: ModelFile = None,
 ) -> None:
     """Compare policies on common episodes. With none named: the paper's comparison."""
     chosen = policies or api.PAPER_COMPARISON
-    problem = scenario_from(scenario, assignments, chosen)
+    problem, hooks = scenario_from(scenario, assignments, chosen), hooks_from(model, assignments)
     deliver(
         lambda: api.evaluate(
-            chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray
+            chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray, **hooks
         ),
         as_json,
         everything,
@@ -105,13 +109,23 @@ def sweep(
     plot: PlotFile = None,
     workers: Workers = 1,
     ray: RayAddress = None,
+    model: ModelFile = None,
 ) -> None:
     """Evaluate policies over a grid of their own or the scenario's parameters."""
     problem, axes = scenario_from(scenario, assignments, policies), split_assignments(over)
     grid = {name: [parse_value(part) for part in split_commas(text)] for name, text in axes.items()}
+    hooks = hooks_from(model, assignments)
     deliver(
         lambda: api.sweep(
-            policies, grid, episodes, seed, problem, progress=True, workers=workers, ray=ray
+            policies,
+            grid,
+            episodes,
+            seed,
+            problem,
+            progress=True,
+            workers=workers,
+            ray=ray,
+            **hooks,
         ),
         as_json,
         everything,
@@ -129,10 +143,13 @@ def rerun(
     plot: PlotFile = None,
     workers: Workers = 1,
     ray: RayAddress = None,
+    model: ModelFile = None,
 ) -> None:
     """Run a saved evaluation again. This runs any policy files that it names."""
     deliver(
-        lambda: api.rerun(Results.load(results), progress=True, workers=workers, ray=ray),
+        lambda: api.rerun(
+            Results.load(results), hooks_from(model), progress=True, workers=workers, ray=ray
+        ),
         as_json,
         everything,
         out,
@@ -175,6 +192,7 @@ def render(
     scenario: ScenarioName = "paper",
     assignments: Assignments = None,
     every: Annotated[int | None, typer.Option(min=1, help="Steps from frame to frame.")] = None,
+    model: ModelFile = None,
 ) -> None:
     """Show one episode."""
     from catalog_env.drawing import film
@@ -182,9 +200,8 @@ def render(
     if check_output(out, film.SUFFIXES).suffix.lower() == ".mp4":
         film.find_encoder()
     problem, loaded = scenario_from(scenario, assignments, [policy]), load_policy(policy)
-    film.save_episode(
-        record(loaded, seed, problem), problem, f"{loaded} on {problem.name}", out, every
-    )
+    history = record(loaded, seed, problem, **hooks_from(model, assignments))
+    film.save_episode(history, problem, f"{loaded} on {problem.name}", out, every)
     say(f"Saved {out}")
 
 

@@ -17,6 +17,7 @@ from catalog_env.evaluation.episodes import scenario_for
 from catalog_env.files.assignments import parse_assignments
 from catalog_env.files.outputs import PICTURE_SUFFIXES, check_output
 from catalog_env.files.results import SUFFIXES
+from catalog_env.hooks.identity import read_model
 from catalog_env.results import table
 from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario
@@ -30,6 +31,12 @@ ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, 
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a scenario parameter. Repeatable."),
+]
+ModelFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--model", metavar="FILE", help="A Python file of your own hooks, such as detection_fn."
+    ),
 ]
 Episodes = Annotated[int, typer.Option(help="How many common episodes to play.")]
 Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
@@ -50,6 +57,18 @@ def new_app(description: str) -> typer.Typer:
 
 def scenario_from(name: Any, assignments: list[str] | None, policies: Any = ("cbba",)) -> Scenario:
     return scenario_for(policies, name, parse_assignments(assignments or []))
+
+
+def hooks_from(model: Path | None, assignments: list[str] | None = None) -> dict[str, Any]:
+    """The keywords that a `--model` file gives."""
+    if model is None:
+        return {}
+    with contextlib.redirect_stdout(sys.stderr):  # It may print.
+        hooks = read_model(model)
+    changed = {name.rpartition(".")[2] for name in parse_assignments(assignments or [])}
+    if "network" in hooks and "network" in changed:
+        raise InputError(f"network is given twice: by --set, and by {model}.")
+    return hooks
 
 
 def say(message: str) -> None:

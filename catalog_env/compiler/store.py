@@ -124,6 +124,12 @@ class Store:
             return values.take(field.slots, axis=-1)
         return values.reshape(self.n_worlds, *dimensions[:-1], *field.shape)
 
+    def of_world(self, name: str, world: int) -> Array:
+        """Return a copy of one world's share of a field."""
+        field, dimensions = self.schema.fields[name], self._places[name][1]
+        values = self._view(name)[divmod(world, WIDTH)].astype(field.kind).reshape(dimensions)
+        return np.asarray(values.take(field.slots, axis=-1))
+
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         field, dimensions = self.schema.fields[name], self._places[name][1]
         full: Array = np.empty((self.n_blocks * WIDTH, *dimensions[:-1], *field.shape), field.kind)

@@ -20,7 +20,7 @@ class Viewer:
 
     def __init__(self, simulation: Simulation, mode: str) -> None:
         self._simulation, self._mode = simulation, mode
-        self._trace: list[tuple[Array, Array]] = []
+        self.trace: list[tuple[Array, Array]] = []
         self._scene: Any = None
         self._window: Any = None  # False once it is known that there can be none.
 
@@ -30,11 +30,11 @@ class Viewer:
     def note(self, stepped: bool) -> None:
         """Remember entropies and fuel. After a reset they replace those of the same instant."""
         simulation = self._simulation
-        if self._trace and not stepped:
-            self._trace.pop()
+        if self.trace and not stepped:
+            self.trace.pop()
         entropies = np.where(simulation.beliefs.confirmed, simulation.beliefs.entropies, np.nan)
-        self._trace.append((entropies.astype(np.float32), simulation.fuel()))
-        del self._trace[: -1 - simulation.beliefs.step.max()]
+        self.trace.append((entropies.astype(np.float32), simulation.fuel()))
+        del self.trace[: -1 - simulation.beliefs.step.max()]
         if self._mode == "human":
             self._show()
 
@@ -50,7 +50,7 @@ class Viewer:
         self._scene = self._scene or Scene(self._simulation.scenario)
         snapshot, frames = self._simulation.snapshot(), []
         for world, step in enumerate(self._simulation.beliefs.step[:count]):
-            own = [(entropies[world], fuel[world]) for entropies, fuel in self._trace[-1 - step :]]
+            own = [(entropies[world], fuel[world]) for entropies, fuel in self.trace[-1 - step :]]
             frames.append(
                 self._scene.frame(snapshot[world], *map(np.array, zip(*own, strict=True)))
             )

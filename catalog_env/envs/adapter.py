@@ -1,6 +1,9 @@
 """What every adapter adds to its library's interface."""
 
+import copy
 import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +13,13 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES
-from catalog_env.envs.batch import Batch
+from catalog_env.envs.batch import Batch, BatchState
 from catalog_env.envs.global_state import global_state, state_space
 from catalog_env.envs.infos import Infos, masks_of
 from catalog_env.envs.seeds import checked_seed, is_several
 from catalog_env.envs.wrappers import layers_of, observation_wrapper
 from catalog_env.errors import InputError, UnknownKeyword, brief
+from catalog_env.hooks.calls import NAMES, Hook
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.simulation.beliefs import Beliefs
@@ -31,6 +35,14 @@ METADATA: dict[str, Any] = {
 PARAMETERS = frozenset({*SECTIONS, "scenario", "max_cycles"})  # What `set_scenario` takes.
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class State:
+    """What `clone_state` returns. It can be pickled, and restored any number of times."""
+
+    batch: BatchState
+    adapter: dict[str, Any]
+
+
 class Adapter:
     """The methods that every adapter adds to its library's interface."""
 
@@ -40,17 +52,64 @@ class Adapter:
     _np_random: Any = None
     _np_random_seed: Any = None
 
-    def _open(self, n_worlds: int, threads: int, scenario: ScenarioLike, options: Any) -> Batch:
-        options = dict(options)
-        layout, masked = options.pop("info", "nested"), options.pop("action_mask", False)
+    _progress: tuple[str, ...] = ()  # Its own attributes that are part of an episode's state.
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        render_mode: str | None = None,
+        info: str = "nested",
+        action_mask: bool = False,
+        max_cycles: int | None = None,
+        reward_fn: Hook | None = None,
+        observation_fn: Hook | None = None,
+        acceleration_fn: Hook | None = None,
+        detection_fn: Hook | None = None,
+        variance_fn: Hook | None = None,
+        filter_fn: Hook | None = None,
+        **options: Any,
+    ) -> None:
+        """Make an environment.
+
+        Args:
+            scenario: A preset's name, a scenario file, or a `Scenario`.
+            render_mode: "rgb_array" for frames from `render()`, or "human" for a window.
+            info: "nested", or "flat" for the same numeric keys in every info.
+            action_mask: Whether infos say which targets are worth choosing.
+            max_cycles: The episode's length in steps, in place of `duration`.
+            reward_fn: (clipped_integral, fuel, beliefs) to rewards (W, N), for W worlds.
+            observation_fn: (beliefs) to observations (W, N, size).
+            acceleration_fn: (bodies) to the objects' accelerations (W, O, 3) [m/s²].
+            detection_fn: (sight) to factors (W, N, O) on the probability of detection.
+            variance_fn: (sight) to the measurements' variances (W, N, O) [rad²].
+            filter_fn: (prior, frames) to the updated means and covariances.
+            **options: Changes to the scenario's parameters, which `Scenario` lists.
+
+        Example:
+            env = catalog_env.parallel_env("smallsat", n_objects=16, info="flat")
+            observations, infos = env.reset(seed=0)
+        """
+        self._open(1, 1, locals())
+        self._set_up()
+
+    def _set_up(self) -> None:
+        """Make the spaces, and whatever else the library expects of a new environment."""
+
+    def _open(self, n_worlds: int, threads: int, arguments: Mapping[str, Any]) -> Batch:
+        """`arguments` are the constructor's, by name."""
+        layout, masked = arguments["info"], arguments["action_mask"]
+        named = {
+            name: arguments[name] for name in ("scenario", "render_mode", "max_cycles", *NAMES)
+        }
         try:
-            self._batch = Batch(n_worlds, threads, scenario, **options)
+            self._batch = Batch(n_worlds, threads, **named, **arguments["options"])
         except UnknownKeyword as error:
             name = str(error).split("'")[1]
             usual = f"{type(self).__name__}.__init__() got an unexpected keyword argument {name!r}"
             raise UnknownKeyword(f"{usual}. {error}") from None
         self._infos, self.render_mode = Infos(self._batch, layout, masked), self._batch.render_mode
-        warn(warnings_about(self.scenario))
+        warn(warnings_about(self.scenario, self._batch.functions))
         return self._batch
 
     def _reset(self, seed: Any, options: Any, worlds: Array | None = None) -> None:
@@ -86,9 +145,14 @@ class Adapter:
 
     def set_scenario(self, **changes: Any) -> None:
         """Change parameters, or the whole `scenario`, from each world's next episode on."""
-        before = warnings_about(self._batch.coming.scenario)
+        hooks = self._batch.functions
+        before = warnings_about(self._batch.coming.scenario, hooks)
         self._batch.change(**changes)
-        warn(note for note in warnings_about(self._batch.coming.scenario) if note not in before)
+        warn(
+            note
+            for note in warnings_about(self._batch.coming.scenario, hooks)
+            if note not in before
+        )
 
     def _get(self, name: str) -> Any:
         """An attribute, or a parameter as the next episode will have it."""
@@ -96,7 +160,7 @@ class Adapter:
         return getattr(scenario if name in type(scenario).model_fields else self, name)
 
     def _set(self, name: str, value: Any) -> None:
-        if name in PARAMETERS or name in type(self.scenario).model_fields:
+        if name in PARAMETERS or name in NAMES or name in type(self.scenario).model_fields:
             self.set_scenario(**{name: value})
         else:
             setattr(self, name, value)
@@ -114,9 +178,27 @@ class Adapter:
     def beliefs(self) -> Beliefs:
         """What the agents know, for a `Policy`."""
         self._batch.require_start("asking for beliefs")
-        beliefs = self._batch.simulation.beliefs
-        beliefs._observation_fn = self._batch.coming._observation_fn
-        return beliefs
+        return self._batch.simulation.beliefs
+
+    def clone_state(self) -> "State":
+        """Return a copy of the episodes as they stand, for `restore_state`.
+
+        It holds the truth and fixes the noise to come, so a policy that plans on it cheats. Plan on
+        `beliefs.rollouts` instead.
+        """
+        return State(
+            self._batch.save(), {name: copy.copy(getattr(self, name)) for name in self._progress}
+        )
+
+    def restore_state(self, state: "State") -> None:
+        """Go back to a `state` from `clone_state`, of this environment or of one made like it."""
+        if not isinstance(state, State) or tuple(state.adapter) != self._progress:
+            raise InputError(
+                f"state is {brief(state)}, but must come from this adapter's clone_state()."
+            )
+        self._batch.load(state.batch)
+        for name, value in state.adapter.items():
+            setattr(self, name, copy.copy(value))
 
     @functools.cached_property
     def state_space(self) -> Box:

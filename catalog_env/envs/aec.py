@@ -9,7 +9,6 @@ from catalog_env.compiler import Array
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.parallel import CatalogParallelEnv
 from catalog_env.errors import InputError, brief
-from catalog_env.scenario import ScenarioLike
 
 
 class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
@@ -19,10 +18,16 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
     """
 
     metadata = METADATA
+    _progress = (
+        *("agents", "agent_selection", "_chosen", "_observations", "infos", "rewards"),
+        *("_cumulative_rewards", "terminations", "truncations", "_skip_agent_selection"),
+    )
+    _skip_agent_selection: Any = None
 
-    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        self._parallel = parallel = CatalogParallelEnv(scenario, **options)
-        self._batch, self.render_mode = parallel._batch, parallel.render_mode
+    def _set_up(self) -> None:
+        self._parallel = parallel = object.__new__(CatalogParallelEnv)  # On this one's batch.
+        parallel._batch, parallel._infos = self._batch, self._infos
+        parallel._set_up()
         self.possible_agents = parallel.possible_agents
         self.agents: list[str] = []
 

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -14,8 +14,9 @@ from catalog_env.drawing.viewer import RENDER_MODES
 from catalog_env.envs.global_state import state_space
 from catalog_env.envs.inputs import checked_start
 from catalog_env.envs.seeds import Seeds
-from catalog_env.envs.world_group import ObservationFunction, RewardFunction, WorldGroup
-from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.envs.world_group import WorldGroup
+from catalog_env.errors import InputError, whole_number
+from catalog_env.hooks.calls import NAMES, given_hooks
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.subjects.episode import MAX_STEPS
@@ -57,6 +58,13 @@ def _merged(parts: list[tuple[Array, Any]]) -> Any:
     return merged
 
 
+class BatchState(NamedTuple):
+    kind: tuple[Any, ...]  # The number of worlds, and the hooks' keywords.
+    groups: list[tuple[Scenario, Any]]
+    seeds: Seeds
+    clock: tuple[int, Array, int]
+
+
 class Batch:
     """The episodes of `n_worlds` worlds. The other arguments are those of every constructor.
 
@@ -72,19 +80,16 @@ class Batch:
         scenario: ScenarioLike = "paper",
         *,
         render_mode: str | None = None,
-        reward_fn: RewardFunction | None = None,
-        observation_fn: ObservationFunction | None = None,
-        **overrides: Any,
+        **options: Any,
     ) -> None:
+        self.functions = given_hooks(options)
+        overrides = {name: value for name, value in options.items() if name not in NAMES}
         self.scenario = _scenario(scenario, **overrides)
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode is {render_mode!r}, but must be 'human' or 'rgb_array'.")
-        for name, function in (("reward_fn", reward_fn), ("observation_fn", observation_fn)):
-            if function is not None and not callable(function):
-                raise InputError(f"{name} is {brief(function)}, but must be a function.")
         self.n_worlds = whole_number("num_envs", n_worlds, 1, 10**9)
         self.render_mode, self.step_limit = render_mode, MAX_STEPS
-        self._settings = self.n_worlds, threads, render_mode, reward_fn, observation_fn
+        self._settings = self.n_worlds, threads, render_mode, self.functions
         self._groups = [WorldGroup(self.scenario, *self._settings)]
         self.coming = self._groups[0]  # The one that a world joins when it is next reset.
         self.seeds = Seeds(self.n_worlds)
@@ -112,8 +117,16 @@ class Batch:
 
     def change(self, scenario: ScenarioLike | None = None, **changes: Any) -> None:
         """Change parameters for each world's next episode, and from then on."""
-        old = self.coming
-        new = WorldGroup(_scenario(scenario or old.scenario, **changes), *self._settings)
+        for name in changes.keys() & set(NAMES):
+            raise InputError(f"{name} is fixed when an environment is made. Make a new one.")
+        if self.coming.simulation.origin:
+            raise InputError("Rollouts go on with their episode's scenario, which cannot change.")
+        self.coming = self._new_group(_scenario(scenario or self.coming.scenario, **changes))
+        if not self._started:
+            self._groups, self.scenario = [self.coming], self.coming.scenario
+
+    def _new_group(self, scenario: Scenario) -> WorldGroup:
+        old, new = self.coming, WorldGroup(scenario, *self._settings)
         for what, of in (
             ("agents", lambda group: group.scenario.n_agents),
             ("actions", lambda group: (group.scenario.action_mode, group.scenario.n_tracks)),
@@ -126,9 +139,33 @@ class Batch:
                     f"Changing {', '.join(changed)} would change the {what}, and an environment's "
                     "spaces are fixed. Make a new environment."
                 )
-        self.coming = new
-        if not self._started:
-            self._groups, self.scenario = [new], new.scenario
+        return new
+
+    def save(self) -> "BatchState":
+        self.require_start("clone_state()")
+        groups = [(group.scenario, group.save()) for group in self._groups]
+        clock = self._clock, self._ends.copy(), self._next_end
+        return BatchState((self.n_worlds, *self.functions), groups, copy.copy(self.seeds), clock)
+
+    def load(self, state: "BatchState") -> None:
+        if state.kind != (kind := (self.n_worlds, *self.functions)):
+            theirs, ours = (f"{n} world(s) and hooks {names}" for n, *names in (state.kind, kind))
+            raise InputError(f"The state is of {theirs}, but this environment has {ours}.")
+        spare, groups = list(dict.fromkeys([*self._groups, self.coming])), []
+        for scenario, _ in state.groups:
+            alike = [g for g in spare if g.scenario is scenario or g.scenario == scenario]
+            groups.append(spare.pop(spare.index(alike[0])) if alike else self._new_group(scenario))
+        for group, (_, saved) in zip(groups, state.groups, strict=True):
+            group.load(saved)
+        for group in spare:
+            group.worlds = np.zeros(self.n_worlds, bool)
+        self._groups, self.scenario, self.seeds = (
+            groups,
+            groups[-1].scenario,
+            copy.copy(state.seeds),
+        )
+        self._clock, self._ends[:], self._next_end = state.clock
+        self._started, self._copied_at = True, -1
 
     def reset(self, seed: Any = None, options: Any = None, worlds: Array | None = None) -> None:
         """Start all worlds, or those of a mask, as `Seeds` says."""
@@ -146,11 +183,13 @@ class Batch:
         older = [group for group in self._groups if group is not new]
         for group in older:
             group.worlds = group.worlds & ~worlds
-            if group.viewer and not group.worlds.any():
-                group.viewer.close()
+            if not group.worlds.any():
+                group.close()
         self._groups = [*(group for group in older if group.worlds.any()), new]
         self.scenario, self._started, self._copied_at = new.scenario, True, -1
-        self._ends[worlds] = self._clock + min(self.scenario.n_steps, self.step_limit)
+        origin = new.simulation.origin
+        left = self.scenario.n_steps - (origin.step if origin else 0)
+        self._ends[worlds] = self._clock + min(left, self.step_limit)
         self._next_end = int(self._ends.min())
 
     def restart(self, worlds: Array) -> None:
@@ -237,5 +276,4 @@ class Batch:
 
     def close(self) -> None:
         for group in self._groups:
-            if group.viewer:
-                group.viewer.close()
+            group.close()

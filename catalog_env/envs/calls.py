@@ -7,7 +7,7 @@ from catalog_env.envs.adapter import Adapter
 from catalog_env.errors import InputError
 
 _BY_WORLD = ("snapshot", "state")
-_FOR_ALL = ("set_scenario", "close", "seed", "set_options")
+_FOR_ALL = ("set_scenario", "close", "seed", "set_options", "restore_state")
 
 
 def require_all(what: str, everyone: bool) -> None:

@@ -11,7 +11,6 @@ from catalog_env.compiler import Array
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.infos import masks_of
 from catalog_env.errors import InputError, brief
-from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
 
 _INTEGERS = frozenset({int, np.int64, np.int32})
@@ -26,9 +25,9 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
     """
 
     metadata = METADATA
+    _progress = ("agents",)
 
-    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        self._open(1, 1, scenario, options)
+    def _set_up(self) -> None:
         self.possible_agents = [f"agent_{i}" for i in range(self.scenario.n_agents)]
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = {}, {}

@@ -13,6 +13,7 @@ from catalog_env.envs.infos import masks_of
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.world_group import REWARD
 from catalog_env.errors import InputError, whole_number
+from catalog_env.hooks.calls import Hook
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
 
@@ -25,6 +26,7 @@ class CatalogVecEnv(Adapter, VecEnv):
 
     metadata = METADATA
     _batched = True
+    _progress = ("reset_infos",)
 
     def __init__(
         self,
@@ -32,12 +34,35 @@ class CatalogVecEnv(Adapter, VecEnv):
         scenario: ScenarioLike = "paper",
         *,
         threads: int = 1,
+        render_mode: str | None = None,
+        info: str = "nested",
+        action_mask: bool = False,
+        max_cycles: int | None = None,
+        reward_fn: Hook | None = None,
+        observation_fn: Hook | None = None,
+        acceleration_fn: Hook | None = None,
+        detection_fn: Hook | None = None,
+        variance_fn: Hook | None = None,
+        filter_fn: Hook | None = None,
         **options: Any,
     ) -> None:
-        batch = self._open(n_worlds, threads, scenario, options)
+        """Make a batch of worlds.
+
+        Args:
+            n_worlds: How many. `num_envs` is this times the number of agents.
+            threads: How many threads step them.
+            scenario, render_mode, info, action_mask, max_cycles: As for `catalog_env.parallel_env`.
+            reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: The
+                same. Each is called once a step, on all the worlds.
+            **options: Changes to the scenario's parameters, which `Scenario` lists.
+
+        Example:
+            model = PPO("MlpPolicy", CatalogVecEnv(64, "paper"), n_steps=64, seed=10**6)
+        """
+        batch = self._open(n_worlds, threads, locals())
         self._n_agents = batch.scenario.n_agents
         self.num_envs = batch.n_worlds * self._n_agents
-        super().__init__(self.num_envs, *batch.agent_spaces())
+        VecEnv.__init__(self, self.num_envs, *batch.agent_spaces())
         self.metadata = dict(METADATA)
 
     def seed(self, seed: int | None = None) -> list[int | None]:

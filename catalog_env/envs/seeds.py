@@ -1,5 +1,6 @@
 """Which episode each world plays next."""
 
+import copy
 import hashlib
 import operator
 import secrets
@@ -44,6 +45,13 @@ class Seeds:
         self.playing = np.zeros(n_worlds, np.int64)
         self.generators: list[Any] = []  # Once any is set: one for each world, or None.
         self._next_seeds: Array | None = None
+
+    def __copy__(self) -> "Seeds":
+        """The arrays are replaced and never changed, so a copy can share them."""
+        other = object.__new__(Seeds)
+        other.playing, other._next_seeds = self.playing, self._next_seeds
+        other.generators = copy.deepcopy(self.generators) if self.generators else []
+        return other
 
     @property
     def determined(self) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.envs.adapter import METADATA, PARAMETERS, Adapter
-from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
 
 
@@ -21,8 +20,7 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
 
     metadata = METADATA
 
-    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        self._open(1, 1, scenario, options)
+    def _set_up(self) -> None:
         self.observation_space, self.action_space = self._batch.team_spaces()
 
     def reset(

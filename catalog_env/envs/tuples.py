@@ -11,7 +11,6 @@ from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.single import CatalogEnv
 from catalog_env.envs.world_group import REWARD
 from catalog_env.errors import InputError
-from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
 from catalog_env.simulation.warnings import warn
 
@@ -22,8 +21,10 @@ class CatalogTupleEnv(CatalogEnv):
     A wrapper's time limit cannot be seen from here, but the early resets that it causes can.
     """
 
-    def __init__(self, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        batch = self._open(1, 1, scenario, options)
+    _progress = ("_next_seed", "_steps", "_last_cut")
+
+    def _set_up(self) -> None:
+        batch = self._batch
         self.n_agents = batch.scenario.n_agents
         spaces = zip(*(batch.agent_spaces() for _ in range(self.n_agents)), strict=True)
         both: list[gymnasium.Space[Any]] = [Tuple(kind) for kind in spaces]

@@ -12,6 +12,7 @@ from catalog_env.compiler import Array
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
 from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.hooks.calls import Hook
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import checked_actions
 
@@ -68,11 +69,36 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         threads: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        info: str = "nested",
+        action_mask: bool = False,
+        max_cycles: int | None = None,
+        reward_fn: Hook | None = None,
+        observation_fn: Hook | None = None,
+        acceleration_fn: Hook | None = None,
+        detection_fn: Hook | None = None,
+        variance_fn: Hook | None = None,
+        filter_fn: Hook | None = None,
         **options: Any,
     ) -> None:
+        """Make a batch of worlds.
+
+        Args:
+            num_envs: How many.
+            threads: How many threads step them.
+            autoreset_mode: One of Gymnasium's "NextStep", "SameStep" and "Disabled".
+            max_episode_steps: Cuts episodes short, as `TimeLimit` does. They then have no metrics.
+            scenario, render_mode, info, action_mask, max_cycles: As for `catalog_env.parallel_env`.
+            reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: The
+                same. Each is called once a step, on all the worlds.
+            **options: Changes to the scenario's parameters, which `Scenario` lists.
+
+        Example:
+            envs = gymnasium.make_vec("catalog_env:CatalogPaper-v0", num_envs=1024, threads=2)
+        """
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        batch = self._open(num_envs, threads, scenario, options)
+        batch = self._open(num_envs, threads, locals())
         if max_episode_steps not in (None, -1):
             batch.step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         self.num_envs = batch.n_worlds

@@ -10,13 +10,14 @@ from gymnasium.spaces import Box
 from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import Viewer
 from catalog_env.errors import InputError, finite_array
+from catalog_env.hooks.calls import Functions, Hooks
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.worlds import Simulation, first_beliefs
+from catalog_env.simulation.hooked import simulation_of
+from catalog_env.simulation.worlds import first_beliefs
 
 REWARD, CLIPPED, FUEL = range(3)  # The last axis of `costs`.
-RewardFunction = Callable[[Array, Array, Beliefs], Any]
 ObservationFunction = Callable[[Beliefs], Any]
 
 
@@ -29,20 +30,23 @@ class WorldGroup:
         n_worlds: int,
         threads: int,
         render_mode: str | None,
-        reward_fn: RewardFunction | None,
-        observation_fn: ObservationFunction | None,
+        functions: Functions,
     ) -> None:
         self.scenario, self.n_worlds, self.worlds = scenario, n_worlds, np.zeros(n_worlds, bool)
-        self.simulation = Simulation(scenario, n_worlds, threads)
+        self.simulation = simulation_of(scenario, n_worlds, threads, Hooks(functions))
         self.viewer = None if render_mode is None else Viewer(self.simulation, render_mode)
-        self._reward_fn, self._observation_fn = reward_fn, observation_fn
+        self._own_reward, self._own_observation = (
+            "reward_fn" in functions,
+            "observation_fn" in functions,
+        )
         self._returns = np.zeros(n_worlds)
         self.observation_space = self._find_observation_space()
 
     def _find_observation_space(self) -> Box:
-        if self._observation_fn is None:
+        if not self._own_observation:
             return ObservationLayout.of(self.scenario).space()
-        shape = np.shape(self._observation_fn(first_beliefs(self.scenario)))
+        custom = self.simulation.hooks.functions["observation_fn"]
+        shape = np.shape(first_beliefs(self.scenario, 1, custom)._own_observations())
         if len(shape) != 3 or shape[:2] != (1, self.scenario.n_agents) or not shape[2]:
             raise InputError(
                 f"observation_fn gave shape {shape} for one world, but must give "
@@ -63,7 +67,7 @@ class WorldGroup:
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""
-        if self._reward_fn is None and self._observation_fn is None:
+        if not (self._own_reward or self._own_observation):
             stepped = self.simulation.step(actions, observe)
         else:
             stepped = self._step_with_functions(actions, observe)
@@ -72,14 +76,16 @@ class WorldGroup:
         return stepped
 
     def _step_with_functions(self, actions: Array, observe: bool) -> tuple[Array, Array]:
-        custom = self._observation_fn is not None
+        custom = self._own_observation
         with self.simulation.undone_on_error():
             observations, costs = self.simulation.step(actions, observe and not custom)
             if observe and custom:
                 observations = self.observe()
-            if self._reward_fn is not None:
+            if self._own_reward:
                 parts = costs[..., CLIPPED].copy(), costs[..., FUEL].copy()
-                rewards = self._reward_fn(*parts, self.simulation.beliefs)
+                rewards = self.simulation.hooks.functions["reward_fn"](
+                    *parts, self.simulation.beliefs
+                )
                 rewards = finite_array("reward_fn's result", rewards, costs.shape[:2])
                 team = self.scenario.team_reward
                 costs[..., REWARD] = rewards.mean(axis=1, keepdims=True) if team else rewards
@@ -88,15 +94,38 @@ class WorldGroup:
 
     def observe(self) -> Array:
         beliefs = self.simulation.beliefs
-        if self._observation_fn is None:
+        if not self._own_observation:
             return beliefs.observations
         shape = (self.n_worlds, self.scenario.n_agents, *self.observation_space.shape)
-        observed = finite_array("observation_fn's result", self._observation_fn(beliefs), shape)
+        observed = finite_array("observation_fn's result", beliefs._own_observations(), shape)
         return observed.astype(np.float32)
+
+    def save(self) -> tuple[Any, ...]:
+        simulation, trace = self.simulation, self.viewer and self.viewer.trace.copy()
+        return (
+            simulation.save(),
+            simulation.hooks.memory(),
+            self.worlds,
+            self._returns.copy(),
+            trace,
+        )
+
+    def load(self, saved: tuple[Any, ...]) -> None:
+        arrays, memory, self.worlds, self._returns[:], trace = saved
+        self.simulation.load(arrays)
+        self.simulation.hooks.recall(memory)
+        if self.viewer:
+            self.viewer.trace = list(trace or ())
+            self.viewer.note(stepped=False)
+
+    def close(self) -> None:
+        self.simulation.hooks.release()
+        if self.viewer:
+            self.viewer.close()
 
     def metrics(self) -> dict[str, Array]:
         metrics = self.simulation.metrics()
-        if self._reward_fn is not None:
+        if self._own_reward:
             metrics["return"] = self._returns.copy()
         return metrics
 

@@ -39,14 +39,8 @@ def sky_variance(P: Lanes, r: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @formula
-def look_shrinkage(P: Lanes, r: Lanes, model: Block) -> Lanes:
+def look_shrinkage(P: Lanes, r: Lanes, R: Lanes, model: Block) -> Lanes:
     """The factor by which one measurement along r would divide |P|: |I + H·P·Hᵀ/R|."""
     trace, determinant = sky_variance(P, r)
-    precision = 1.0 / fresh_variance(r, model.measurement_variance, model)
+    precision = 1.0 / fresh_variance(r, R, model)
     return 1.0 + precision * (trace + precision * determinant)
-
-
-@formula
-def look_gain(P: Lanes, r: Lanes, model: Block) -> Lanes:
-    """The entropy that one measurement along r would remove."""
-    return log(look_shrinkage(P, r, model))

@@ -5,14 +5,15 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from catalog_env.envs.world_group import ObservationFunction, RewardFunction
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.runner import run
+from catalog_env.hooks.calls import Hook, given_hooks
+from catalog_env.hooks.identity import identities, require_same
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
 from catalog_env.results.api import Results
-from catalog_env.scenario import ScenarioLike
+from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.scenario.stored import jsonable
 
@@ -29,22 +30,51 @@ def evaluate(
     episodes: int = 100,
     seed: int = 0,
     scenario: ScenarioLike = "paper",
+    *,
+    progress: bool = False,
+    workers: int = 1,
+    ray: str | None = None,
+    reward_fn: Hook | None = None,
+    observation_fn: Hook | None = None,
+    acceleration_fn: Hook | None = None,
+    detection_fn: Hook | None = None,
+    variance_fn: Hook | None = None,
+    filter_fn: Hook | None = None,
     **options: Any,
 ) -> Results:
-    """Play each policy on the episodes of seeds `seed` to `seed + episodes − 1`.
+    """Play each policy on the same episodes, and return their metrics.
 
-    `policies` is one or a list of what `load_policy` takes. `options` are as for `sweep`.
+    Args:
+        policies: One, or a list, of what `load_policy` takes. By default, the paper's comparison.
+        episodes: How many each plays.
+        seed: That of the first episode. The others' follow it.
+        scenario: A preset's name, a scenario file, or a `Scenario`.
+        progress: Whether to show how far it has come.
+        workers: Processes on this machine. More than one needs Ray.
+        ray: The address of a Ray cluster to play on.
+        reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
+            parts of the model, as for `parallel_env`.
+        **options: Changes to the scenario's parameters, which `Scenario` lists.
+
+    Example:
+        results = evaluate(["cbba", "hysteresis:dwell=2"], episodes=100, n_objects=16)
+        print(results, results["cbba"]["fuel"].mean)
     """
-    return sweep(policies, {}, episodes, seed, scenario, **options)
+    running: dict[str, Any] = {"progress": progress, "workers": workers, "ray": ray}
+    return sweep(
+        policies, {}, episodes, seed, scenario, **running, **given_hooks(locals()), **options
+    )
 
 
-def _split_point(policy: Any, point: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _split_point(
+    policy: Any, point: Mapping[str, Any], base: Scenario
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Sort a grid point into the policy's parameters and the scenario's."""
     own, parameters, overrides = parameter_names(policy) if point else [], {}, {}
     for name, value in point.items():
         if name in own:
             parameters[name] = value
-        elif name.rpartition(".")[2] in SECTIONS:
+        elif name.rpartition(".")[2] in {*SECTIONS, *type(base).model_fields}:
             bare = name.rpartition(".")[2]
             overrides[bare if bare == "action_mode" else name.removeprefix("scenario.")] = value
         else:
@@ -79,40 +109,55 @@ def sweep(
     progress: bool = False,
     workers: int = 1,
     ray: str | None = None,
-    reward_fn: RewardFunction | None = None,
-    observation_fn: ObservationFunction | None = None,
+    reward_fn: Hook | None = None,
+    observation_fn: Hook | None = None,
+    acceleration_fn: Hook | None = None,
+    detection_fn: Hook | None = None,
+    variance_fn: Hook | None = None,
+    filter_fn: Hook | None = None,
     **overrides: Any,
 ) -> Results:
     """Evaluate each policy at every point of a grid of its own or the scenario's parameters.
 
-    A name that both have means the policy's; "scenario.name" means the scenario's. Other keywords
-    override the scenario's parameters. `workers` and `ray` are as for `cluster`.
+    Args:
+        policies: One, or a list, of what `load_policy` takes.
+        grid: Each parameter's values. A name that both the policy and the scenario have means the
+            policy's, and "scenario.name" means the scenario's.
+        episodes, seed, scenario, progress, workers, ray: As for `evaluate`.
+        reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
+            parts of the model, as for `parallel_env`.
+        **overrides: Changes to the scenario's parameters, at every point.
+
+    Example:
+        sweep("hysteresis", {"dwell": [1, 5, 10], "n_objects": [8, 16]}).plot("sweep.png")
     """
-    given = {"reward_fn": reward_fn, "observation_fn": observation_fn}
-    functions = {name: function for name, function in given.items() if function is not None}
+    functions = given_hooks(locals())
     policies = policies if isinstance(policies, list | tuple) else [policies]
     if not policies:
         raise InputError("policies is empty, but must name at least one.")
     base, trials = scenario_for(policies, scenario, overrides), []
     for policy, point in itertools.product(policies, grid_points(grid)):
-        parameters, changes = _split_point(policy, point)
+        parameters, changes = _split_point(policy, point, base)
         trials.append(Trial.of(load_policy(policy, **parameters), base, changes, functions))
+    hooks = identities(functions | {"network": base.network})  # Before playing changes a memory.
     entries = run(trials, episodes, seed, progress, workers, ray)
-    return Results(base, int(seed), int(episodes), entries, tuple(functions))
+    return Results(base, int(seed), int(episodes), entries, tuple(functions), hooks=hooks)
 
 
-def rerun(results: Results, **options: Any) -> Results:
-    """Run a saved evaluation again, loading each policy by its label."""
-    if results.functions:
-        raise InputError(
-            f"These results used a Python {' and '.join(results.functions)}, which a file cannot "
-            "hold. Call evaluate() with it again."
-        )
+def rerun(results: Results, model: Mapping[str, Any] = {}, **options: Any) -> Results:
+    """Run a saved evaluation again, loading each policy by its label. `model` has its hooks."""
+    scenario, functions = results.scenario, given_hooks(model)
+    used = [*results.functions, *["network"] * callable(scenario.network)]
+    hooks = require_same(used, results.hooks, model)
+    if "network" in hooks:
+        scenario = scenario.replace(network=model["network"])._as_preset()
     trials = []
     for entry in results:
         policy = load_policy(entry.policy)
         if entry.parameters != jsonable(all_parameters(policy)):
             policy = load_policy(entry.policy, **entry.parameters)
-        trials.append(Trial.of(policy, results.scenario, entry.overrides))
+        trials.append(Trial.of(policy, scenario, entry.overrides, functions))
     entries = run(trials, results.episodes, results.seed, **options)
-    return Results(results.scenario, results.seed, results.episodes, entries)
+    return Results(
+        scenario, results.seed, results.episodes, entries, results.functions, hooks=hooks
+    )

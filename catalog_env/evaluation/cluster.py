@@ -13,10 +13,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.errors import InputError, brief, describe_failure, whole_number
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.policies.global_rng import global_rng_kept
-from catalog_env.policies.loading import describe_failure
 from catalog_env.simulation.warnings import warn
 
 MAX_WORKERS = 1024
@@ -140,7 +139,9 @@ def _play_or_explain(pickled: bytes, seeds: range) -> Any:
     try:
         trial = pickle.loads(pickled)
     except Exception as error:
-        return InputError(f"A worker cannot load the policy. {describe_failure(error)}")
+        return InputError(
+            f"A worker cannot load the policy or its hooks. {describe_failure(error)}"
+        )
     try:
         with warnings.catch_warnings(record=True) as caught:
             return play(trial, seeds), [str(warning.message) for warning in caught]
@@ -176,7 +177,7 @@ def on_ray(
             stored = [ray.put(cloudpickle.dumps(trial, protocol=4)) for trial in trials]
         except (TypeError, ValueError, pickle.PicklingError) as error:
             cause = str(error.__cause__ or error).partition("\n")[0]
-            raise InputError(f"A policy cannot be sent to the workers: {cause}") from None
+            raise InputError(f"A policy or a hook cannot be sent to the workers: {cause}") from None
     task = ray.remote(max_retries=RETRIES)(_play_or_explain)
     pending = {task.remote(stored[k], seeds): (k, seeds) for k, seeds in jobs}
     try:

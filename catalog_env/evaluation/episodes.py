@@ -10,14 +10,17 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
-from catalog_env.errors import InputError, finite_array
+from catalog_env.errors import InputError, describe_failure, finite_array
+from catalog_env.hooks.calls import Hooks
 from catalog_env.policies.interface import ObservingPolicy, Policy, given_parameters
-from catalog_env.policies.loading import describe_failure, load_policy
+from catalog_env.policies.loading import load_policy
 from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions
 from catalog_env.scenario.subjects.attitude import UnstableLoop
+from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.warnings import no_effect, warnings_about
+from catalog_env.simulation.worlds import first_beliefs
 
 
 class PolicyFailure(InputError):
@@ -46,7 +49,7 @@ class Trial:
     policy: Policy
     scenario: Scenario
     overrides: dict[str, Any] = field(default_factory=dict)
-    functions: dict[str, Any] = field(default_factory=dict)  # reward_fn and observation_fn
+    functions: dict[str, Any] = field(default_factory=dict)  # The hooks, by keyword.
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
@@ -58,9 +61,14 @@ class Trial:
         functions: Mapping[str, Any] = {},
     ) -> "Trial":
         """Change `base` by a sweep's `overrides`, and put it in the policy's own action mode."""
+        Hooks(functions)
+        checked = policy
         if isinstance(policy, ObservingPolicy) and "observation_fn" in functions:
-            policy = copy.copy(policy)
-            policy.observation_fn = functions["observation_fn"]
+            policy, checked = copy.copy(policy), copy.copy(policy)
+            policy.observation_fn = None  # It plays on its batch's.
+            checked.observation_fn = lambda b: first_beliefs(
+                b.scenario, b.n_worlds, functions["observation_fn"]
+            )._own_observations()
         mode = policy.action_mode
         if mode and overrides.get("action_mode", mode) != mode:
             raise InputError(
@@ -68,13 +76,14 @@ class Trial:
                 f"action_mode={overrides['action_mode']}."
             )
         asked = scenario_for([policy], base, overrides)
+        require_hooks_fit(asked, functions)
         with _blamed(policy, "check"):
-            policy.check(asked)
+            checked.check(asked)
         played = asked if mode in (None, asked.action_mode) else asked.replace(action_mode=mode)
-        anyway, whose = warnings_about(asked), f" has no effect on {policy}:"
+        anyway, whose = warnings_about(asked, functions), f" has no effect on {policy}:"
         notes = [
             n if n in anyway else n.replace(" has no effect:", whose)
-            for n in warnings_about(played)
+            for n in warnings_about(played, functions)
         ]
         notes += _without_effect_on(policy, asked, played, overrides)
         return cls(policy, played, dict(overrides), dict(functions), notes)
@@ -109,18 +118,23 @@ def _without_effect_on(
 def _play(
     trial: Trial, seeds: range, steps: int, watch: Callable[[Batch], None] | None = None
 ) -> dict[str, Array]:
-    batch = Batch(len(seeds), 1, trial.scenario, **trial.functions)
-    batch.reset(seeds.start)
+    with contextlib.closing(Batch(len(seeds), 1, trial.scenario, **trial.functions)) as batch:
+        batch.reset(seeds.start)
+        return _played(trial, batch, steps, watch)
+
+
+def _played(
+    trial: Trial, batch: Batch, steps: int, watch: Callable[[Batch], None] | None
+) -> dict[str, Array]:
     # A copy, so that a policy in use in the caller's own loop keeps its memory.
     policy, beliefs = copy.copy(trial.policy), batch.simulation.beliefs
-    beliefs._observation_fn = trial.functions.get("observation_fn")
-    shape = (len(seeds), trial.scenario.n_agents, *action_shape(trial.scenario))
+    shape = (batch.n_worlds, trial.scenario.n_agents, *action_shape(trial.scenario))
     for step in range(steps):
         if watch:
             watch(batch)
         try:
             if step == 0:
-                policy.reset(beliefs, np.ones(len(seeds), bool))
+                policy.reset(beliefs, np.ones(batch.n_worlds, bool))
             actions = checked_actions("Its action", policy.act(beliefs), shape, trial.scenario)
         except (Exception, SystemExit) as error:
             raise _Failure(step) from error

@@ -4,6 +4,7 @@ from typing import Any
 
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.episodes import Trial, play, scenario_for
+from catalog_env.hooks.calls import Hook, given_hooks
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import ScenarioLike
 from catalog_env.simulation.resources import require_memory
@@ -12,14 +13,38 @@ from catalog_env.simulation.warnings import warn
 
 
 def record(
-    policy: Any, seed: int = 0, scenario: ScenarioLike = "paper", **overrides: Any
+    policy: Any,
+    seed: int = 0,
+    scenario: ScenarioLike = "paper",
+    *,
+    reward_fn: Hook | None = None,
+    observation_fn: Hook | None = None,
+    acceleration_fn: Hook | None = None,
+    detection_fn: Hook | None = None,
+    variance_fn: Hook | None = None,
+    filter_fn: Hook | None = None,
+    **overrides: Any,
 ) -> Snapshot:
-    """Play one episode. Every array of the result has a first axis of steps + 1 moments."""
+    """Play one episode. Every array of the result has a first axis of steps + 1 moments.
+
+    Args:
+        policy: Anything that `load_policy` takes.
+        seed: The episode's.
+        scenario: A preset's name, a scenario file, or a `Scenario`.
+        reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
+            parts of the model, as for `parallel_env`.
+        **overrides: Changes to the scenario's parameters, which `Scenario` lists.
+
+    Example:
+        history = record("cbba", seed=0, n_objects=4)
+        print(history.time[-1], history.entropies.shape, history.measurements.shape)
+    """
+    functions = given_hooks(locals())
     policy, seed = load_policy(policy), checked_seed(seed)
-    trial = Trial.of(policy, scenario_for([policy], scenario, overrides))
+    trial = Trial.of(policy, scenario_for([policy], scenario, overrides), {}, functions)
     warn(trial.warnings)
     s = trial.scenario
-    require_memory(2 * (s.n_steps + 1) * (2000 + 350 * s.n_agents * s.n_tracks), "This history")
+    require_memory(2 * (s.n_steps + 1) * (2000 + 400 * s.n_agents * s.n_tracks), "This history")
     moments: list[Snapshot] = []
     play(trial, range(seed, seed + 1), lambda batch: moments.append(batch.simulation.snapshot()[0]))
     return Snapshot.stack(moments)

@@ -41,6 +41,7 @@ from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
 from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
+from catalog_env.state.belief import camera_variance
 from catalog_env.tracking.tracks import MOST
 
 # The others keep within their bounds by their form, once they are rounded to single precision.
@@ -70,6 +71,7 @@ def _track_row(
     hill_rate: Lanes,
     history: Lanes,
     flags: Lanes,
+    R: Lanes,
     model: Block,
 ) -> tuple[Lanes, Lanes]:
     """All but a row's last two features, and what a teammate would put there: angle and gain.
@@ -79,7 +81,7 @@ def _track_row(
     entropy, change, since_seen, since_miss = history
     visible, my_target, teammate_target = flags
     normal, variance = cross(boresight, r), sky_variance(P, r)[0]
-    angle, gain = sight = _sight(P, r, boresight, model)
+    angle, gain = sight = _sight(P, r, boresight, R, model)
     row = _row(
         TRACK[:-2],
         margin=(entropy - model.entropy_threshold) / 10,
@@ -101,10 +103,10 @@ def _track_row(
 
 
 @formula
-def _sight(P: Lanes, r: Lanes, boresight: Lanes, model: Block) -> Lanes:
+def _sight(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block) -> Lanes:
     scale = 1.0 / maximum(norm(r), TINY)
     angle = short_angle(norm(cross(boresight, r)) * scale, boresight @ r * scale) / math.pi
-    gain = short_log(look_shrinkage(P, r, model)) / 10
+    gain = short_log(look_shrinkage(P, r, R, model)) / 10
     return _row(TRACK[-2:], teammate_angle=angle, teammate_gain=gain)
 
 
@@ -133,7 +135,8 @@ def _teammates_sight(belief: Block, model: Block, i: int, j: int) -> Lanes:
             nearer = fresh & (closeness > closest)
             closest, r = where(nearer, closeness, closest), where(nearer, theirs, r)
             boresight = where(nearer, belief.heard_boresight[i, k], boresight)
-    return where(closest > -2.0, _sight(belief.covariance[i, j], r, boresight, model), nobody)
+    P, R = belief.covariance[i, j], camera_variance(belief, model, i, j)
+    return where(closest > -2.0, _sight(P, r, boresight, R, model), nobody)
 
 
 @formula
@@ -187,7 +190,8 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             )
             flags = vector(belief.visible[i, j], belief.target[i] == j, taken)
             P, boresight = belief.covariance[c, j], belief.boresight[i]
-            row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, model)
+            R = camera_variance(belief, model, i, j)
+            row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, R, model)
             if model.n_catalogs == 1:
                 belief.sight[i, j] = sight
             write(out, b, column, row)

@@ -15,6 +15,7 @@ from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, atan2, cos_sin, floor, minimum, where
 from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.physics.gravity import runge_kutta
 from catalog_env.physics.motion import frame_spin
 from catalog_env.scenario import Scenario
 
@@ -104,12 +105,7 @@ def _step_any_body(
         turning = _product(q, vector(0.0, w * 0.5)) - _product(frame, q)
         return vector(turning, model.inverse_inertia @ (torque - cross(w, model.inertia @ w)))
 
-    y = vector(q, spin)
-    k1 = slope(y)
-    k2 = slope(y + k1 * (h / 2))
-    k3 = slope(y + k2 * (h / 2))
-    k4 = slope(y + k3 * h)
-    y = y + (k1 + k4 + (k2 + k3) * 2.0) * (h / 6)
+    y = runge_kutta(slope, vector(q, spin), h)
     return _normalised(y[:4]), y[4:]
 
 

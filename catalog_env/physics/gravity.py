@@ -8,6 +8,7 @@ A relative velocity is the inertial difference, rotated, less (0, 0, h/r²) × p
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -92,13 +93,18 @@ def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
     return vector(v, acceleration)
 
 
+def runge_kutta(rate: Callable[[Lanes], Lanes], y: Lanes, h: Lanes) -> Lanes:
+    """In a formula: the classical step of dy/dt = rate(y)."""
+    k1 = rate(y)
+    k2 = rate(y + k1 * (h / 2))
+    k3 = rate(y + k2 * (h / 2))
+    k4 = rate(y + k3 * h)
+    return y + (k1 + k4 + (k2 + k3) * 2.0) * (h / 6)
+
+
 @formula
-def _runge_kutta(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
-    k1 = slope(body, drag, model)
-    k2 = slope(body + k1 * (h / 2), drag, model)
-    k3 = slope(body + k2 * (h / 2), drag, model)
-    k4 = slope(body + k3 * h, drag, model)
-    return body + (k1 + k4 + (k2 + k3) * 2.0) * (h / 6)
+def _stepped(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
+    return runge_kutta(lambda y: slope(y, drag, model), body, h)
 
 
 @routine
@@ -106,7 +112,7 @@ def flown(body: Lanes, time: float, drag: Lanes, model: Block) -> Lanes:
     """The inertial state `time` [s] later."""
     pieces = math.ceil(time / model.longest_flight)
     for _ in range(pieces):
-        body = _runge_kutta(body, time / pieces, drag, model)
+        body = _stepped(body, time / pieces, drag, model)
     return body
 
 

@@ -6,7 +6,9 @@ same noise wherever they look. The hash is SplitMix64 (Steele, Lea and Flood 201
 
 import math
 
-from catalog_env.compiler import Lanes, formula
+import numpy as np
+
+from catalog_env.compiler import Array, Lanes, formula
 from catalog_env.compiler.functions import cos_sin, log, sqrt
 from catalog_env.compiler.vectors import vector
 
@@ -14,6 +16,7 @@ AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY,
     9
 )
 DRIFT, DRAG, CLUTTER, SEARCH = range(9, 13)
+ACCELERATION_FN, DETECTION_FN, VARIANCE_FN, FILTER_FN, ROLLOUT = range(13, 18)
 MAX_SEED = 2**63 - 1
 
 
@@ -67,3 +70,18 @@ def normal3(key: Lanes, index: Lanes) -> Lanes:
 @formula
 def normal(key: Lanes) -> Lanes:
     return normal3(key, 0)[0]
+
+
+def outputs(states: Array, positions: Array | int) -> Array:
+    """`_output` for NumPy arrays, as unsigned integers."""
+    strides = (np.atleast_1d(positions).astype(np.uint64) + 1) * 0x9E3779B97F4A7C15
+    z = states.astype(np.uint64) + strides
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return np.asarray(z ^ (z >> 31))
+
+
+def uniforms(seeds: Array, stream: int, steps: Array | int, first: int, count: int) -> Array:
+    """For Python: each seed's first `count` draws (W, count), of `key(…, first, 0)`."""
+    keys = outputs(outputs(outputs(seeds, stream), steps), first << 32)
+    return ((outputs(keys[:, None], np.arange(count)) >> 12) + 0.5) * 2.0**-52

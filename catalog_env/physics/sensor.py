@@ -56,12 +56,18 @@ def _against_earth(down: Lanes, offset: Lanes, model: Block) -> Lanes:
 
 
 @formula
+def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
+    """Whether a body is in the cylinder of the Earth's shadow."""
+    from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
+    sunward = from_earth @ sky[:3]
+    return (sunward < 0.0) & (from_earth @ from_earth - sunward * sunward < EARTH_RADIUS**2)
+
+
+@formula
 def visible(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> Lanes:
     """Whether a body is in range, clear of the Sun and the Earth, and out of the Earth's shadow."""
     offset, sun = body[:3] - observer[:3], sky[:3]
-    from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
-    sunward = from_earth @ sun
-    shaded = (sunward < 0.0) & (from_earth @ from_earth - sunward * sunward < EARTH_RADIUS**2)
+    from_earth, shaded = body[:3] + vector(sky[3], 0.0, 0.0), in_shadow(body, sky)
     glare = within(sun, offset, model.cos_sun_exclusion)
     glare = glare | (_against_earth(offset - from_earth, offset, model) & model.avoids_earth)
     return (norm(offset) <= model.max_range) & ~glare & ~(shaded & model.earth_shadow)
@@ -94,7 +100,7 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
     for j in range(model.n_bodies):
         seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
         if anywhere(seen):
-            variance = model.measurement_variance + 0.0 * belief.step
+            variance = truth.variance[i, j] if model.has_variance_fn else model.measurement_variance
             if model.has_blind_spots:
                 seen &= visible(own, truth.body[j], belief.sky, model)
             if model.blurs:
@@ -102,9 +108,10 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
                 rate = image_rate(truth.body[j] - own, turning)
                 seen &= rate <= model.max_image_rate
                 variance += smear_variance(rate, model)
-            if model.detection_probability < 1.0:
+            if model.detection_probability < 1.0 or model.has_detection_fn:
                 draw = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
-                seen &= draw < model.detection_probability
+                factor = truth.detectability[i, j] if model.has_detection_fn else 1.0
+                seen &= draw < model.detection_probability * factor
             signals.label[i, count], signals.variance[i, count] = j, variance
             count += seen
         if not model.unlabelled:

@@ -8,23 +8,12 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.errors import InputError, finite_array
+from catalog_env.errors import InputError, finite_array, takes
 from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.memory import MemoryWatch, copier
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs
-
-
-def takes(function: Any, count: int) -> bool:
-    """Whether it can be called with so many arguments."""
-    try:
-        inspect.signature(function).bind(*[None] * count)
-    except TypeError:
-        return False
-    except ValueError:  # Compiled code may have no signature.
-        pass
-    return True
 
 
 def owner_of(function: Any) -> Any:

@@ -115,8 +115,8 @@ class ObservingPolicy(Policy):
     _normalises = False  # It applies VecNormalize's statistics itself.
 
     def _observations(self, beliefs: Beliefs) -> Array:
-        custom = self.observation_fn or beliefs._observation_fn
-        return np.asarray(custom(beliefs), np.float32) if custom else beliefs.observations
+        own = self.observation_fn
+        return np.array(own(beliefs) if own else beliefs._own_observations(), np.float32)
 
     def _check_wrappers(self, env: Any) -> None:
         if wrapper := env.unwrapped._observation_wrapper(env, self._normalises):

@@ -1,21 +1,16 @@
 """From a name, a file, a class or a function to a `Policy`."""
 
-import hashlib
-import importlib.util
 import inspect
 import os
 import re
-import sys
-import traceback
-from importlib.machinery import SourceFileLoader
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.errors import InputError, brief, describe_failure, did_you_mean, takes
 from catalog_env.files.assignments import parse_assignments, split_commas
-from catalog_env.policies.functions import FunctionPolicy, takes
+from catalog_env.files.python import import_file
+from catalog_env.policies.functions import FunctionPolicy
 from catalog_env.policies.interface import ForeignPolicy, Policy, all_parameters, given_parameters
 from catalog_env.policies.network_files import SUFFIXES, is_network, live_network, load_checkpoint
 from catalog_env.policies.normalisation import FIND
@@ -30,38 +25,10 @@ def installed_policies() -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group="catalog_env.policies")}
 
 
-def describe_failure(error: BaseException) -> str:
-    """One line on an exception in a user's code: its type, its text and where it was raised."""
-    if isinstance(error, InputError):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = str(Path(__file__).parents[1])
-    theirs = [f for f in frames if not f.filename.startswith((ours, sys.prefix, "<"))]
-    place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{place}"
-
-
-def _import_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise InputError(f"{path}: no such policy file.")
-    # The name is made unique, so that a user's random.py or train.py hides nothing.
-    name = f"_policy_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-    loader = SourceFileLoader(name, str(path))
-    specification: Any = importlib.util.spec_from_file_location(name, path, loader=loader)
-    module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    if str(path.resolve().parent) not in sys.path:
-        sys.path.append(str(path.resolve().parent))
-    try:
-        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path} could not be imported. {describe_failure(error)}") from error
-    return module
-
-
 def _find(text: str) -> tuple[Any, str, str]:
     """Return what `text` names, the part of it that does, and its settings."""
     if match := _FILE.fullmatch(text):
-        module, name = _import_file(Path(match["path"])), match["name"] or "act"
+        module, name = import_file(Path(match["path"]), "policy"), match["name"] or "act"
         if not hasattr(module, name):
             raise InputError(
                 f"{match['path']} defines no {name!r}.{did_you_mean(name, dir(module))}"

@@ -11,6 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from catalog_env.errors import InputError
+from catalog_env.hooks.calls import has_memory
 from catalog_env.networks.formats import OUR_HOMES, check_made_for
 from catalog_env.policies.checkpoints import network_of
 from catalog_env.policies.global_rng import global_rng_kept
@@ -55,7 +56,8 @@ def live_model(source: Any, vecnormalize: Any = FIND) -> Policy:
     if isinstance(policy, ModelPolicy) and hasattr(type(env), "_from_policy"):
         trained_in: Any = env
         policy.action_mode = trained_in.scenario.action_mode
-        policy.observation_fn = trained_in._batch.coming._observation_fn
+        custom = trained_in._batch.functions.get("observation_fn")
+        policy.observation_fn = None if custom is None or has_memory(custom) else custom
     return policy
 
 

@@ -91,9 +91,8 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
 
     @global_rng_kept()
     def _find_call(self, scenario: Scenario, observation_fn: Any) -> _Call:
-        beliefs = first_beliefs(scenario, TRIAL_WORLDS)
-        beliefs._observation_fn, failures = observation_fn, []
-        observations = self._observations(beliefs)
+        observations = self._observations(first_beliefs(scenario, TRIAL_WORLDS, observation_fn))
+        failures: list[Exception] = []
         ways = range(self._remembers, AS_NUMPY + (type(self._runtime) is TorchModule))
         for call in itertools.starmap(_Call, itertools.product((1, scenario.n_agents), ways)):
             try:
@@ -125,7 +124,7 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
-            s, custom = beliefs.scenario, beliefs._observation_fn
+            s, custom = beliefs.scenario, beliefs._hooks.functions.get("observation_fn")
             if self._found is None or self._found[:2] != (s, custom):
                 self._found = s, custom, self._find_call(s, custom)
             self._call = self._found[2]

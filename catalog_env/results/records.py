@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from catalog_env._version import __version__
@@ -85,8 +85,9 @@ class Records:
     seed: int
     episodes: int
     entries: tuple[PolicyResult, ...]
-    functions: tuple[str, ...] = ()  # Which of reward_fn and observation_fn were given.
+    functions: tuple[str, ...] = ()  # The keywords of the hooks that were given.
     version: str = __version__
+    hooks: dict[str, dict[str, str]] = field(default_factory=dict)  # Each one's name and digest.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "entries", told_apart(self.entries))

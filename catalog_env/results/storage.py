@@ -42,6 +42,7 @@ def _setup(results: Records) -> dict[str, Any]:
         "seed": results.seed,
         "episodes": results.episodes,
         "functions": list(results.functions),
+        **({"hooks": results.hooks} if results.hooks else {}),
         "results": [{key: jsonable(getattr(e, key)) for key in _ENTRY_KEYS} for e in results],
     }
 
@@ -90,7 +91,7 @@ def load(path: PathLike) -> Records:
         _require(document, seed=int, episodes=int, version=str, functions=list, results=list)
         if not (document["results"] and document["episodes"] > 0):
             raise ValueError("it holds no results")
-        entries = []
+        entries, hooks = [], document.get("hooks", {})
         for entry in document["results"]:
             _require(entry, policy=str, parameters=dict, action_mode=str, overrides=dict)
             values = {
@@ -110,4 +111,5 @@ def load(path: PathLike) -> Records:
             tuple(entries),
             tuple(document["functions"]),
             document["version"],
+            {key: {k: str(own[k]) for k in ("name", "digest")} for key, own in hooks.items()},
         )

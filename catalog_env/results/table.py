@@ -30,7 +30,7 @@ def heading(results: Records) -> str:
         f"{scenario.name}: {_count(scenario.n_agents, 'agent')}, "
         f"{_count(scenario.n_objects, 'object')}, {_count(results.episodes, 'episode')} "
         f"(seeds {results.seed} to {last}). Mean ± 95% interval."
-    )
+    ) + (f"\nWith your own {', '.join(results.hooks)}." if results.hooks else "")
 
 
 def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table]:

@@ -1,7 +1,7 @@
 """Settings that the others leave with no effect. A result must not be taken to depend on them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -76,8 +76,13 @@ def _of_attitude(s: Scenario) -> Reasons:
         yield "mpc_horizon mpc_fuel_weight", 'controller is not "mpc"'
 
 
-def _of_sensor(s: Scenario) -> Reasons:
-    if not (s.sun_exclusion_deg or s.earth_shadow):
+def _of_sensor(s: Scenario, hooks: Container[str]) -> Reasons:
+    if "variance_fn" in hooks and s.labelled:
+        yield "measurement_variance", "variance_fn takes its place"
+    if "filter_fn" in hooks:
+        yield "estimator", "filter_fn takes its place"
+    told_of_sun = any(name in hooks for name in ("acceleration_fn", "detection_fn", "variance_fn"))
+    if not (s.sun_exclusion_deg or s.earth_shadow or told_of_sun):
         yield (
             "sun_phase_deg sun_beta_deg epoch",
             "neither sun_exclusion_deg nor earth_shadow is set",
@@ -95,7 +100,7 @@ def _of_tracking(s: Scenario) -> Reasons:
         yield "breakup_age", "breakup_speed is not set"
 
 
-def _of_links(s: Scenario) -> Reasons:
+def _of_links(s: Scenario, hooks: Container[str]) -> Reasons:
     if s.n_agents == 1:
         yield "network link_range packet_loss team_reward", "there is only one agent"
     if s.network == "none" or not any(_links(s)):
@@ -106,14 +111,15 @@ def _of_links(s: Scenario) -> Reasons:
         yield "link_range", 'network is not "range"'
     if s.share == "measurements":
         yield "fusion", "no estimates are shared"
-    if _all_hear_all(s) and s.share != "estimates":
+    if _all_hear_all(s) and s.share != "estimates" and "filter_fn" not in hooks:
         yield "share fusion", "every agent hears every measurement, so all catalogs are equal"
 
 
-def without_effect(s: Scenario) -> dict[str, str]:
+def without_effect(s: Scenario, hooks: Container[str] = ()) -> dict[str, str]:
     """Return why each parameter that a user chose can have no effect."""
     found: dict[str, str] = {}
-    for subject in (_of_orbits, _of_chief, _of_attitude, _of_sensor, _of_tracking, _of_links):
-        for names, reason in subject(s):
+    physics = _of_orbits(s), _of_chief(s), _of_attitude(s), _of_sensor(s, hooks)
+    for reasons in (*physics, _of_tracking(s), _of_links(s, hooks)):
+        for names, reason in reasons:
             found = dict.fromkeys(s._chosen.intersection(names.split()), reason) | found
     return dict(sorted(found.items()))

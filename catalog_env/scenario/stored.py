@@ -1,5 +1,6 @@
 """Scenarios as results files and checkpoints hold them: as plain JSON values."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -59,4 +60,10 @@ def stored_scenario(values: dict[str, Any]) -> Scenario:
 
 def scenario_of_results(path: Path) -> Scenario:
     with reading_results(path) as document:
+        if used := document.get("functions"):
+            warnings.warn(
+                f"{path}'s results also used a Python {' and '.join(used)}, which is no part of "
+                "its scenario. Give it again to play the same model.",
+                stacklevel=1,
+            )
         return stored_scenario(document["scenario"])

@@ -1,17 +1,19 @@
 """What a policy may see."""
 
-from collections.abc import Callable
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 from catalog_env.compiler import Array, Store
 from catalog_env.compiler.constants import Constants
 from catalog_env.errors import InputError, whole_number
+from catalog_env.hooks.calls import Hooks, copied
 from catalog_env.observation.features import observe_blocks
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
-from catalog_env.state import BELIEF, sizes
+from catalog_env.simulation.origin import Origin
+from catalog_env.state import BELIEF, SIGNALS
 
 
 def _field(name: str, meaning: str) -> property:
@@ -30,17 +32,29 @@ class Beliefs:
 
     Index i of the agent axis N is agent i's knowledge. A decentralised policy lets that reach
     another agent k only where `hears[w, k, i]`. T is the number of tracks.
+
+    An environment makes them from its `scenario`, `n_worlds` and compiled `model`.
+
+    Example:
+        most_uncertain = env.unwrapped.beliefs.entropies.argmax(axis=-1)
     """
 
     def __init__(self, scenario: Scenario, n_worlds: int, model: Constants) -> None:
         if getattr(model, "scenario", None) is not scenario:
             raise InputError("Beliefs are made by an environment. Use env.unwrapped.beliefs.")
         self._scenario, self._n_worlds = scenario, whole_number("n_worlds", n_worlds, 1, 10**9)
-        self._store, self._model = Store(BELIEF, n_worlds, sizes(scenario)), model
+        self._model: Any = model
+        self._store, self._signals = (
+            Store(s, n_worlds, self._model.sizes) for s in (BELIEF, SIGNALS)
+        )
         self._revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
         self._episodes = np.zeros(n_worlds, np.int64)  # A new number at each world's every reset.
         self._overflowed = False  # A step has failed, and may have left NaN.
-        self._observation_fn: Callable[[Beliefs], Any] | None = None  # The environment's.
+        self._hooks = Hooks()  # The environment's.
+        self._observed: tuple[int, Any] = (
+            -1,
+            None,
+        )  # A revision, and what observation_fn gave at it.
 
     # Kernels take their sizes from these two, so neither can be assigned to.
 
@@ -94,6 +108,68 @@ class Beliefs:
         out = np.empty((self.n_worlds, self.scenario.n_agents, size), np.float32)
         observe_blocks(self._store.memory, self._model, out, self._store.n_blocks)
         return out
+
+    def _own_observations(self) -> Any:
+        """The environment's. An `observation_fn` may have a memory, so it is called once a step."""
+        if "observation_fn" not in self._hooks:
+            return self.observations
+        if self._observed[0] != self._revision:
+            self._observed = self._revision, self._hooks.functions["observation_fn"](self)
+        return self._observed[1]
+
+    @property
+    def measurements(self) -> Array:
+        """(W, N, T, 3) Each agent's own lines of sight in the last step; NaN where it had none.
+
+        With no labels it is (W, N, K, 3): the frame's detections, in an order that tells nothing.
+        """
+        if self.scenario.labelled:
+            return by_label(self._signals, "measurement", np.nan)
+        frames = self._signals["measurement"]
+        frames[np.arange(frames.shape[2]) >= self._signals["n_detections"][..., None]] = np.nan
+        return frames
+
+    def rollouts(self, n: int, seed: int, world: int = 0, agent: int = 0) -> Any:
+        """Return a Gymnasium vector environment of worlds that go on from now, ready to step.
+
+        Their truths are drawn from one agent's catalog and their noise is fresh, so a planner
+        learns nothing from them that the agent does not know. `reset` draws them again.
+
+        Args:
+            n: How many worlds.
+            seed: World i's draws come from `seed` + i.
+            world: The world of these beliefs to go on from.
+            agent: The agent whose knowledge they start from.
+
+        Example:
+            futures = beliefs.rollouts(64, seed=0)
+            observations, rewards, *_ = futures.step(futures.action_space.sample())
+        """
+        s = self.scenario
+        world = whole_number("world", world, 0, self.n_worlds - 1)
+        agent = whole_number("agent", agent, 0, s.n_agents - 1)
+        if seed is None:
+            raise InputError("seed is None, but must be a whole number from 0 up.")
+        origin = Origin(self._store, self._signals, self._model, world, agent)
+        # By its id, since the adapters stand above this layer.
+        envs: Any = gymnasium.make_vec(
+            "CatalogMaintenance-v0",
+            whole_number("n", n, 1, 10**9),
+            scenario=s._as_preset(),
+            **copied(self._hooks.known_to_agents()),
+        )
+        envs._batch.simulation.origin = origin
+        envs.reset(seed=seed)
+        return envs
+
+
+def by_label(signals: Store, name: str, filler: float) -> Array:
+    """Lay a field of the frames' lists out by the bodies that they are of: (W, N, bodies, …)."""
+    listed, labels = signals[name], signals["label"]
+    world, agent, n = np.nonzero(np.arange(labels.shape[2]) < signals["n_detections"][..., None])
+    values = np.full(listed.shape, filler)
+    values[world, agent, labels[world, agent, n]] = listed[world, agent, n]
+    return values
 
 
 def action_masks(beliefs: Beliefs) -> Array:

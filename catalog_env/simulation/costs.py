@@ -119,7 +119,7 @@ def summarise(
                     real = position(truth.body[j] - true_state(truth, belief, model, i))
                     lost += angle_between(estimated, real) > model.half_fov
                     count += 1
-        steps = maximum(belief.step, 1)
+        steps = maximum(belief.step - score.first_step, 1)
         pairs = maximum(score.pairs, 1.0) if model.unlabelled else steps * count * 1.0
         metrics = vector(
             fuel,

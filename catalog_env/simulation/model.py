@@ -1,5 +1,7 @@
 """The `model` that kernels take: the scenario's parameters, and each stage's own constants."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from catalog_env.compiler import Field
@@ -32,15 +34,16 @@ INDEXED = {"own_track": Field("agents", kind=int), "particle": Field("particles"
 
 class Model(Constants):
     scenario: Scenario  # The one that it was made from.
+    sizes: dict[str, int]  # Of the stores that go with it.
 
 
-def model_of(scenario: Scenario) -> Model:
-    values = parameters(scenario)
+def model_of(scenario: Scenario, hooks: Container[str] = ()) -> Model:
+    values = parameters(scenario, hooks)
     for stage in STAGES:
         values |= stage.constants(scenario)
     # An agent's entry in the catalog, or −1.
     entries = scenario.n_objects + np.arange(scenario.n_agents)
     values["own_track"] = entries if scenario.track_teammates else -1
-    model = Model("model", values, INDEXED, sizes(scenario))
-    model.scenario = scenario
+    model = Model("model", values, INDEXED, axes := sizes(scenario, hooks))
+    model.scenario, model.sizes = scenario, axes
     return model

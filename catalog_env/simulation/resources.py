@@ -5,7 +5,7 @@ import functools
 import itertools
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -46,10 +46,12 @@ def memory_limit() -> int:
     return min([limit, *cgroup_limits()])
 
 
-def bytes_needed(scenario: Scenario, n_worlds: int) -> int:
-    schemas, axes = (TRUTH, SIGNALS, BELIEF, SCORE, SCRATCH), sizes(scenario)
+def bytes_needed(scenario: Scenario, n_worlds: int, hooks: Container[str] = ()) -> int:
+    schemas, axes = (TRUTH, SIGNALS, BELIEF, SCORE, SCRATCH), sizes(scenario, hooks)
     state = sum(schema.bytes_needed(n_worlds, axes) for schema in schemas)
     observations = 4 * n_worlds * scenario.n_agents * ObservationLayout.of(scenario).size
+    if "filter_fn" in hooks:  # Its covariances are whole matrices, and are checked in copies.
+        state *= 4
     # A reset builds new state beside the old. Then two steps' observations, and their bounds.
     return 2 * state + 5 * observations
 

@@ -32,6 +32,7 @@ class Snapshot:
     tentative: Any = None  # (N, T) A slot that is neither is empty.
     found: Any = None  # (O,) A confirmed track is the object's.
     clutter: Any = None  # (N, K, 3) The last frames' false directions, padded with zeros.
+    measurements: Any = None  # (N, O, 3) Lines of sight as measured, or NaN; as in `Beliefs`.
 
     def __getitem__(self, index: Any) -> Self:
         """Pick along the first axis: one world of a batch, or one moment of a history."""

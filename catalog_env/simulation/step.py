@@ -42,6 +42,8 @@ def move(truth: Block, belief: Block, model: Block) -> None:
     for j in range(model.n_objects):
         drag = truth.drag[j] if model.has_drag else 1.0
         truth.body[j] = advanced(truth.body[j], drag, belief, model)
+        if model.has_acceleration_fn:
+            truth.body[j] += truth.push[j]
         if model.kick_sigma > 0.0:
             kick = noise.normal3(noise.key(truth.seed, noise.KICK, belief.step, 0, j), 0)
             truth.body[j] += vector(0.0, 0.0, 0.0, kick * model.kick_sigma)
@@ -113,7 +115,7 @@ def step_blocks(
             if model.fuses:
                 fuse_catalogs(signals, beliefs, scratches, model, b, n_worlds)
         if stages & ASSESS:
-            if model.has_blind_spots or model.unlabelled:
+            if model.has_blind_spots or model.unlabelled or model.has_detection_fn:
                 predict_visibility(belief, model)
             note_misses(belief, model)
             if model.unlabelled:

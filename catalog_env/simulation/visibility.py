@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
 from catalog_env.physics.attitude import to_hill
@@ -10,17 +12,22 @@ from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, cone_cosine, image_rate, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
+from catalog_env.state.belief import miss_patience
 from catalog_env.tracking.search import is_offered
+
+LEAST_DETECTABLE = 0.05  # Where a detection_fn gives less, a track counts as invisible.
+
+
+def patience(probability: Any) -> Any:
+    """So many missed detections in a row happen by chance at most one time in a hundred."""
+    undetected = np.maximum(1 - probability, 1e-300)
+    return np.ceil(math.log(0.01) / np.minimum(np.log(undetected), -1e-15))
 
 
 def constants(s: Scenario) -> dict[str, Any]:
-    undetected = 1 - s.detection_probability
     return {
         "cos_quarter_fov": cone_cosine(s.fov_deg / 4),
-        # So many missed detections in a row happen by chance at most one time in a hundred.
-        "miss_patience": math.ceil(math.log(0.01) / min(math.log(undetected), -1e-15))
-        if undetected
-        else 1,
+        "miss_patience": patience(s.detection_probability),
     }
 
 
@@ -32,6 +39,8 @@ def predict_visibility(belief: Block, model: Block) -> None:
             clear = belief.step >= 0
             if model.has_blind_spots:
                 clear = visible(belief.state[i], estimate, belief.sky, model)
+            if model.has_detection_fn:
+                clear &= belief.detectability[i, j] >= LEAST_DETECTABLE
             if model.unlabelled:
                 clear &= is_offered(belief, model, j)
             belief.visible[i, j] = clear & (j != model.own_track[i])
@@ -52,5 +61,5 @@ def note_misses(belief: Block, model: Block) -> None:
             belief.missed_detections[i, j] = where(
                 undetected, belief.missed_detections[i, j] + 1, 0
             )
-            missed = belief.missed_detections[i, j] >= model.miss_patience
+            missed = belief.missed_detections[i, j] >= miss_patience(belief, model, i, j)
             belief.since_miss[i, j] = where(missed, 0.0, belief.since_miss[i, j] + model.time_step)

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 from catalog_env.files.assignments import value_text
@@ -15,8 +15,8 @@ def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
     return f"{name}={value_text(value)[:60]} has no effect{f' on {on}' if on else ''}: {reason}."
 
 
-def warnings_about(scenario: Scenario) -> list[str]:
-    idle = without_effect(scenario).items()
+def warnings_about(scenario: Scenario, hooks: Container[str] = ()) -> list[str]:
+    idle = without_effect(scenario, hooks).items()
     return [
         *(no_effect(name, getattr(scenario, name), why) for name, why in idle),
         *doubts(scenario),

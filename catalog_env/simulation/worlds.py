@@ -3,12 +3,13 @@
 import contextlib
 import secrets
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from catalog_env.compiler import Array, Store
-from catalog_env.errors import whole_number
+from catalog_env.errors import InputError, whole_number
+from catalog_env.hooks.calls import Hook, Hooks, copied
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.physics import network
 from catalog_env.physics.attitude import boresight
@@ -19,32 +20,49 @@ from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.costs import METRICS, summarise
 from catalog_env.simulation.matching import tracking_metrics
 from catalog_env.simulation.model import model_of
+from catalog_env.simulation.origin import Origin
 from catalog_env.simulation.snapshot import Snapshot
 from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
 from catalog_env.simulation.step import OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
-from catalog_env.state import SCRATCH, SIGNALS, sizes
+from catalog_env.simulation.views import refresh_visibility
+from catalog_env.state import SCRATCH
 from catalog_env.state.score import SCORE
 from catalog_env.state.truth import TRUTH
 
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
 
 
+class Saved(NamedTuple):
+    """A copy of all that a step or a reset changes, but for the hooks' own memory."""
+
+    arrays: list[Array]
+    episodes: Array
+    observed: Any  # What `observation_fn` gave at this moment, if it has been called.
+    overflowed: bool
+
+
 class Simulation:
     """Steps `n_worlds` episodes of one scenario. It trusts its input, which the adapters check."""
 
-    def __init__(self, scenario: Scenario, n_worlds: int, threads: int = 1) -> None:
+    origin: Origin | None = None  # Where every episode starts, if these are rollouts.
+
+    def __init__(
+        self, scenario: Scenario, n_worlds: int, threads: int = 1, hooks: Hooks | None = None
+    ) -> None:
+        self.hooks = hooks = hooks or Hooks()
         threads = whole_number("threads", threads, 1, resources.MAX_THREADS)
         resources.require_memory(
-            resources.bytes_needed(scenario, n_worlds),
+            resources.bytes_needed(scenario, n_worlds, hooks),
             f"{n_worlds:,} world(s) of {scenario.n_agents:,} agents and "
             f"{scenario.n_objects:,} objects",
         )
         self.scenario, self.n_worlds = scenario, n_worlds
-        self._model = model_of(scenario)
-        self._truth, self._signals, self._score, self._scratch = (
-            Store(schema, n_worlds, sizes(scenario)) for schema in (TRUTH, SIGNALS, SCORE, SCRATCH)
+        self._model = model_of(scenario, hooks)
+        self._truth, self._score, self._scratch = (
+            Store(schema, n_worlds, self._model.sizes) for schema in (TRUTH, SCORE, SCRATCH)
         )
         self.beliefs = Beliefs(scenario, n_worlds, self._model)
+        self.beliefs._hooks = hooks
         self.next_seeds = np.zeros(n_worlds, np.int64)
         self._threads = min(threads, self._truth.n_blocks)
         self._fixed_links = None if network.moves(scenario) else network.fixed_links(scenario)
@@ -65,14 +83,16 @@ class Simulation:
         # Built aside, so that a network function that raises leaves the episodes as they were.
         truth, belief = self._truth.blank(len(seeds)), self.beliefs._store.blank(len(seeds))
         memory, next_seeds = (truth.memory, belief.memory, self._model), np.empty_like(seeds)
-        truth["seed"] = seeds
+        if self.origin and start:
+            raise InputError("Rollouts start from an agent's beliefs, so reset takes no states.")
+        truth["seed"] = seeds = self.origin.own_seeds(seeds) if self.origin else seeds
         draw_bodies(*memory, next_seeds, truth.n_blocks)
         fixed = dict(self._fixed_start)
         if self.scenario.agent_nmt != "random":
             belief["state"] = fixed.pop("agent_states")
         if self.scenario.dynamics != "cwh":
             bind_orbits(*memory, truth.n_blocks)
-        start = {**fixed, **start}
+        start = self.origin.start(seeds, belief) if self.origin else {**fixed, **start}
         if "agent_states" in start:
             belief["state"] = start["agent_states"]
         if "boresights" in start:
@@ -86,18 +106,22 @@ class Simulation:
             truth["links"] = network.moving_links(self.scenario, np.zeros(len(seeds)), positions)
         else:
             truth["links"] = self._fixed_links
-        score = self._score.blank(len(seeds))
+        score, signals = self._score.blank(len(seeds)), self.beliefs._signals.blank(len(seeds))
         begin(truth.memory, belief.memory, score.memory, self._model, truth.n_blocks)
+        if self.origin:
+            self.origin.impose(truth, signals, belief, score)
+            refresh_visibility(belief.memory, self._model, belief.n_blocks)
+        self.hooks.start(np.ones(self.n_worlds, bool) if worlds is None else worlds)
 
         if worlds is None or worlds.all():
             self._truth, self.beliefs._store, self._score = truth, belief, score
-            self.next_seeds = next_seeds
+            self.beliefs._signals, self.next_seeds = signals, next_seeds
         else:
             self._truth.replace(worlds, truth)
             self.beliefs._store.replace(worlds, belief)
             self._score.replace(worlds, score)
             self.next_seeds[worlds] = next_seeds
-        self._signals.clear(worlds)
+            self.beliefs._signals.replace(worlds, signals)
         if self._mpc is not None:
             self._mpc.reset(slice(None) if worlds is None else worlds)
         beliefs, starting = self.beliefs, True if worlds is None else worlds
@@ -115,14 +139,17 @@ class Simulation:
             self._plan_torques(actions)
         costs = np.empty(self._cost_shape)
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
-        self._run(WHOLE_STEP if observe else WHOLE_STEP - OBSERVE, actions, costs, seen)
+        self._advance(WHOLE_STEP if observe else WHOLE_STEP - OBSERVE, actions, costs, seen)
         self.beliefs._revision += 1
         return seen, costs
 
     def _memories(self) -> tuple[Array, Array, Array, Array]:
         """All that a step changes."""
-        belief = self.beliefs._store
-        return self._truth.memory, self._signals.memory, belief.memory, self._score.memory
+        signals, belief = self.beliefs._signals, self.beliefs._store
+        return self._truth.memory, signals.memory, belief.memory, self._score.memory
+
+    def _advance(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
+        self._run(stages, actions, costs, seen)
 
     def _run(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
         truth, beliefs = self._truth, self.beliefs
@@ -141,19 +168,32 @@ class Simulation:
                 "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
             )
 
+    def _changing(self) -> list[Array]:
+        arrays = [*self._memories(), self.next_seeds]
+        return arrays if self._mpc is None else [*arrays, self._mpc.warm, self._mpc.failures]
+
+    def save(self) -> Saved:
+        b = self.beliefs
+        observed = b._observed[1] if b._observed[0] == b._revision else None
+        return Saved([a.copy() for a in self._changing()], b._episodes, observed, b._overflowed)
+
+    def load(self, saved: Saved, revision: int | None = None) -> None:
+        """Go back to what was saved. Unless its `revision` is given, policies see a new moment."""
+        for array, before in zip(self._changing(), saved.arrays, strict=True):
+            array[:] = before
+        b = self.beliefs
+        b._revision = b._revision + 1 if revision is None else revision
+        b._episodes, b._overflowed = saved.episodes, saved.overflowed
+        b._observed = (-1, None) if saved.observed is None else (b._revision, saved.observed)
+
     @contextlib.contextmanager
     def undone_on_error(self) -> Iterator[None]:
         """Put the worlds back as they were if the block raises."""
-        memories = list(self._memories())
-        if self._mpc is not None:
-            memories += [self._mpc.warm, self._mpc.failures]
-        saved, revision = [memory.copy() for memory in memories], self.beliefs._revision
+        saved, revision = self.save(), self.beliefs._revision
         try:
             yield
         except BaseException:
-            for memory, before in zip(memories, saved, strict=True):
-                memory[:] = before
-            self.beliefs._revision = revision
+            self.load(saved, revision)
             raise
 
     def _plan_torques(self, actions: Array) -> None:
@@ -193,12 +233,16 @@ class Simulation:
     def object_states(self) -> Array:
         return self._truth["body"][:, : self.scenario.n_objects]
 
+    def true_pointing(self) -> tuple[Array, Array]:
+        """Return the attitudes and the boresights."""
+        if not self._model.switches["drifts"]:
+            return self.beliefs.attitudes, self.beliefs.boresights
+        attitudes = self._truth["attitude"]
+        return attitudes, np.moveaxis(boresight(np.moveaxis(attitudes, -1, 0)), 0, -1)
+
     def snapshot(self) -> Snapshot:
         s, beliefs = self.scenario, self.beliefs
-        attitudes, boresights = beliefs.attitudes, beliefs.boresights
-        if self._model.switches["drifts"]:
-            attitudes = self._truth["attitude"]
-            boresights = np.moveaxis(boresight(np.moveaxis(attitudes, -1, 0)), 0, -1)
+        attitudes, boresights = self.true_pointing()
         return Snapshot(
             time=beliefs.step * self.scenario.time_step,
             agent_states=self.agent_states(),
@@ -223,11 +267,15 @@ class Simulation:
             clutter=self._truth["false_alarm"]
             if s.clutter_rate
             else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
+            measurements=beliefs.measurements,
         )
 
 
-def first_beliefs(scenario: Scenario, n_worlds: int = 1) -> Beliefs:
+def first_beliefs(
+    scenario: Scenario, n_worlds: int = 1, observation_fn: Hook | None = None
+) -> Beliefs:
     """Those of some worlds at their start, to try a user's function on."""
-    trial = Simulation(scenario, n_worlds)
+    functions = copied({"observation_fn": observation_fn} if observation_fn else {})
+    trial = Simulation(scenario, n_worlds, 1, Hooks(functions))
     trial.reset(np.arange(n_worlds), {})
     return trial.beliefs

@@ -42,6 +42,10 @@ BELIEF = Schema(
     since_miss=Field("agents tracks"),
     steady=Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
     last_look=Field("agents tracks", when="drifts"),  # [s] When it last measured the track.
+    # What it predicts of a user's hooks, and so how many missed detections make a miss.
+    detectability=Field("agents tracks", when="has_detection_fn"),
+    miss_patience=Field("agents tracks", when="has_detection_fn"),
+    variance=Field("agents tracks", when="has_variance_fn"),
     # What agent i last heard from agent k.
     hears=Field("agents agents", kind=bool),
     heard_age=Field("agents agents"),
@@ -55,6 +59,25 @@ BELIEF = Schema(
 @routine
 def catalog_of(agent: int, model: Block) -> int:
     return agent if model.n_catalogs > 1 else 0
+
+
+@routine
+def detection_probability(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
+    """What agent i expects of a look at track j, if nothing hides it."""
+    if model.has_detection_fn:
+        return model.detection_probability * belief.detectability[i, j]
+    return model.detection_probability
+
+
+@routine
+def miss_patience(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
+    return belief.miss_patience[i, j] if model.has_detection_fn else model.miss_patience
+
+
+@routine
+def camera_variance(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
+    """The variance that it expects of that look, without smear."""
+    return belief.variance[i, j] if model.has_variance_fn else model.measurement_variance
 
 
 @routine

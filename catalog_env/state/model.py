@@ -1,6 +1,7 @@
 """The scenario as kernels read it. A new parameter is here without a line of its own."""
 
 import math
+from collections.abc import Container
 from typing import Any, Literal, get_args, get_origin
 
 from catalog_env.compiler.constants import Switch
@@ -10,12 +11,23 @@ from catalog_env.scenario.subjects.tracking import shares_one_catalog
 TARGET, POINTING, TORQUE = range(3)  # model.action_mode
 PD, MPC = range(2)  # model.controller
 UNLIMITED = 1e100
+MODEL_HOOKS = ("acceleration_fn", "detection_fn", "variance_fn", "filter_fn")
 PARTICLES = 256  # that stand for the objects not yet seen
 TILE = 32  # tracks whose messages are in flight at once, so that they stay in the cache
 
 
-def sizes(scenario: Scenario) -> dict[str, int]:
-    catalogs = 1 if shares_one_catalog(scenario) else scenario.n_agents
+def _one_catalog(s: Scenario, hooks: Container[str]) -> bool:
+    """A user's filter need not treat all agents alike."""
+    return shares_one_catalog(s) and (s.n_agents == 1 or "filter_fn" not in hooks)
+
+
+def hook_flags(hooks: Container[str]) -> dict[str, bool]:
+    """These are read at run time, so that giving a hook compiles no second step."""
+    return {f"has_{name}": name in hooks for name in MODEL_HOOKS}
+
+
+def sizes(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, int]:
+    catalogs = 1 if _one_catalog(scenario, hooks) else scenario.n_agents
     axes = {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
     bodies = scenario.n_objects + scenario.n_agents * scenario.track_teammates
     clutter = scenario.clutter_rate
@@ -24,13 +36,14 @@ def sizes(scenario: Scenario) -> dict[str, int]:
     axes |= {"bodies": bodies, "false_alarms": false_alarms, "detections": bodies + false_alarms}
     axes["particles"] = 1 if scenario.labelled else PARTICLES
     axes |= {"tile": min(TILE, scenario.n_tracks), "two": 2, "four": 4}
-    return axes | optional_stages(scenario)
+    axes["objects"] = scenario.n_objects
+    return axes | optional_stages(scenario, hooks) | hook_flags(hooks)
 
 
-def optional_stages(s: Scenario) -> dict[str, bool]:
+def optional_stages(s: Scenario, hooks: Container[str] = ()) -> dict[str, bool]:
     """The switches of stages that have fields of their own, which name them as their `when`."""
     return {
-        "fuses": s.share != "measurements" and not shares_one_catalog(s),
+        "fuses": s.share != "measurements" and not _one_catalog(s, hooks),
         "blurs": bool(s.max_image_rate_deg or s.exposure),
         "real_orbits": s.dynamics != "cwh",
         "has_drag": s.dynamics != "cwh" and s.ballistic_coefficient is not None,
@@ -39,7 +52,7 @@ def optional_stages(s: Scenario) -> dict[str, bool]:
     }
 
 
-def parameters(scenario: Scenario) -> dict[str, Any]:
+def parameters(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, Any]:
     """Return every parameter that is a number, a flag or a choice, and the counts that follow.
 
     A choice is its index. `name_deg` is `name`, in radians. A limit that is not set is UNLIMITED.
@@ -57,8 +70,8 @@ def parameters(scenario: Scenario) -> dict[str, Any]:
             angle = name.endswith("_deg")
             values[name.removesuffix("_deg")] = math.radians(number) if angle else number
     counts = {
-        f"n_{axis}": sizes(scenario)[axis]
+        f"n_{axis}": sizes(scenario, hooks)[axis]
         for axis in ("tracks", "catalogs", "bodies", "false_alarms")
     }
-    switches = {name: Switch(on) for name, on in optional_stages(scenario).items()}
-    return values | counts | switches | {"n_steps": scenario.n_steps}
+    switches = {name: Switch(on) for name, on in optional_stages(scenario, hooks).items()}
+    return values | counts | switches | hook_flags(hooks) | {"n_steps": scenario.n_steps}

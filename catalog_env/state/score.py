@@ -6,6 +6,7 @@ from catalog_env.state.truth import AGENTS_CODE
 
 SCORE = Schema(
     "score",
+    first_step=Field(kind=int),  # A rollout starts part of the way through an episode.
     step_fuel=Field("agents"),
     step_costs=Field("agents", (3,)),
     step_gospa=Field("catalogs tracks"),  # Each track's part [m].

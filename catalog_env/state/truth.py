@@ -18,6 +18,10 @@ TRUTH = Schema(
     attitude=Field("agents", (4,), when="drifts"),
     position_error=Field("agents", (3,), when="drifts"),
     attitude_error=Field("agents", (3,), when="drifts"),
+    # What a user's hooks gave for this step. A push is the change of state that a force makes.
+    push=Field("objects", (6,), when="has_acceleration_fn"),
+    detectability=Field("agents bodies", when="has_detection_fn"),
+    variance=Field("agents bodies", when="has_variance_fn"),
     # Which of a frame's detections were false. Zero where there is none.
     false_alarm=Field("agents false_alarms", (3,), when="unlabelled"),
 )

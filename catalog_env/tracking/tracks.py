@@ -22,6 +22,7 @@ from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, image_rate, visible
 from catalog_env.state import NEVER
+from catalog_env.state.belief import detection_probability
 from catalog_env.tracking.association import assign_detections, is_wide, pair_cost
 from catalog_env.tracking.population import born
 
@@ -136,7 +137,8 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
         if scratch.owner[j] != NONE:
             _take_detection(context, j, scratch.owner[j])
         elif belief.live[j] and _view(belief, model, k, j)[1]:
-            belief.evidence[j] += math.log(max(1.0 - model.detection_probability, 0.05))
+            undetected = 1.0 - detection_probability(belief, model, k, j)
+            belief.evidence[j] += math.log(max(undetected, 0.05))
     turning = norm(cross(to_hill(belief.attitude[k], belief.rate[k]), belief.boresight[k]))
     for detection in range(n_detections if turning <= BLURRED * model.max_image_rate else 0):
         j = NONE if scratch.explained[detection] else _free_slot(belief, model)

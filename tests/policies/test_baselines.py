@@ -66,4 +66,4 @@ def test_beliefs_hold_no_reference_to_the_truth():
             stores.add(thing.schema.name)
         elif isinstance(thing, dict) or type(thing).__module__.startswith("catalog_env"):
             pending.extend(gc.get_referents(thing))
-    assert stores == {"belief", "model"}
+    assert stores == {"belief", "signals", "model"}

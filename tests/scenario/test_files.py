@@ -198,7 +198,7 @@ def test_results_that_used_python_functions_say_so_when_run_again(refused, tmp_p
         tmp_path / "a.json"
     )
     catalog_env.evaluate("idle", 1, reward_fn=lambda c, f, _: -f).save(tmp_path / "b.json")
-    assert "Pass it again as network=" in refused("rerun", "a.json")
+    assert "a Python network" in refused("rerun", "a.json")
     assert "reward_fn" in refused("rerun", "b.json")
 
 

@@ -1,0 +1,114 @@
+"""The moment that rollouts go on from: what one agent knew, and truths that agree with it."""
+
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array, Store
+from catalog_env.errors import InputError
+from catalog_env.hooks.records import KeyedNoise
+from catalog_env.physics import noise
+from catalog_env.state import BELIEF
+
+# What an agent learns of a teammate that it hears now. The rest of that one's rows start afresh.
+HEARD = ("state", "attitude", "spin", "rate", "boresight", "target", "torque")
+FRAME = ("n_detections", "label", "measurement", "variance")
+
+
+class Origin:
+    """A copy of one world's beliefs, of which only what `agent` knows is used."""
+
+    def __init__(self, belief: Store, signals: Store, model: Any, world: int, agent: int) -> None:
+        self._scenario, self._agent, self._shared = (
+            model.scenario,
+            agent,
+            model.sizes["catalogs"] == 1,
+        )
+        fields = (k for k, f in BELIEF.fields.items() if model.sizes.get(f.when, True))
+        self._belief = {name: belief.of_world(name, world) for name in fields}
+        self._frames = {name: signals.of_world(name, world) for name in FRAME}
+        self._particles = model["particle"][0]
+        self.step = int(self._belief["step"])
+        if self.step >= self._scenario.n_steps:
+            raise InputError("The episode has ended, so there is nothing to roll out.")
+        self._own = (np.arange(self._scenario.n_agents) == agent) | self._shared
+
+    @staticmethod
+    def own_seeds(seeds: Array) -> Array:
+        """A rollout given the episode's own seed must not meet the episode's own noise."""
+        return (noise.outputs(seeds, noise.ROLLOUT) >> 1).astype(np.int64)
+
+    def _bodies(self, seeds: Array) -> Array:
+        """Draw each track from its estimate. With no labels, draw the rest from the search."""
+        known, draws = self._belief, KeyedNoise(seeds, np.zeros(1, int), noise.ROLLOUT)
+        catalog, count = 0 if self._shared else self._agent, self._scenario.n_objects
+        means, P = known["mean"][catalog], known["covariance"][catalog]
+        sigmas = np.sqrt(np.einsum("jaa->ja", P))[..., None]
+        variances, axes = np.linalg.eigh(P / sigmas / sigmas.swapaxes(1, 2))
+        roots = sigmas * axes * np.sqrt(variances.clip(0))[:, None]
+        bodies = means + np.einsum("jab,wjb->wja", roots, draws.normal((len(seeds), *means.shape)))
+        if self._scenario.labelled:
+            return np.asarray(bodies)
+        weights = known["unseen"].cumsum() / known["unseen"].sum()
+        picks = np.searchsorted(weights[:-1], draws.uniform((len(seeds), count)))
+        unseen = self._particles[picks] @ known["carried"].T
+        return np.concatenate([bodies[:, known["confirmed"]], unseen], axis=1)[:, :count]
+
+    def start(self, seeds: Array, drawn: Store) -> dict[str, Array]:
+        """Return the start states. A teammate that was never heard keeps the one in `drawn`."""
+        known, i, s = self._belief, self._agent, self._scenario
+        bodies, states, boresights = self._bodies(seeds), drawn["state"], drawn["boresight"]
+        if s.track_teammates:
+            states[:] = bodies[:, s.n_objects :]
+        ever = np.isfinite(known["heard_age"][i])
+        states[:, ever] = (known["heard_state"][i] if "heard_state" in known else known["state"])[
+            ever
+        ]
+        boresights[:, ever] = known["heard_boresight"][i, ever]
+        states[:, i] = known["state"][i]
+        objects = bodies[:, : s.n_objects]
+        return {"agent_states": states, "boresights": boresights, "object_states": objects}
+
+    def impose(self, truth: Store, signals: Store, belief: Store, score: Store) -> None:
+        """Turn episodes that have begun from `start` into continuations of this moment."""
+        known, i, s = self._belief, self._agent, self._scenario
+        drifts, heard = "heard_state" in known, self._own | known["hears"][i]
+        if drifts:  # `start` gave the believed states, and the errors were drawn on top of them.
+            belief["state"] = truth["agent"]
+        belief["target"] = np.where(
+            np.isfinite(known["heard_age"][i]), known["heard_target"][i], s.n_tracks
+        )
+        for name, values in known.items():
+            axes = BELIEF.fields[name].axes
+            if axes.startswith("agents"):
+                _set_rows(belief, name, heard if name in HEARD else self._own, values)
+            elif name != "policy_seed":
+                belief[name] = (
+                    values[i] if axes.startswith("catalogs") and not self._shared else values
+                )
+        for name, values in self._frames.items():
+            _set_rows(signals, name, self._own, values)
+        score["first_step"] = self.step
+        if not s.labelled:
+            score["holder"] = 0
+        states = belief["state"]
+        if drifts:
+            states[..., :3] -= truth["position_error"]
+            truth["agent"] = states
+            truth["attitude"] = _turned_back(belief["attitude"], truth["attitude_error"])
+        if s.track_teammates:
+            truth["body"] = np.concatenate([truth["body"][:, : s.n_objects], states], axis=1)
+
+
+def _set_rows(store: Store, name: str, agents: Array, values: Array) -> None:
+    whole = store[name]
+    whole[:, agents] = values[agents]
+    store[name] = whole
+
+
+def _turned_back(q: Array, error: Array) -> Array:
+    """The inverse of `attitude.misaligned`."""
+    w, v, back = q[..., :1], q[..., 1:], error * -0.5
+    turned = [w - (v * back).sum(axis=-1, keepdims=True), v + w * back + np.cross(v, back)]
+    product = np.concatenate(turned, axis=-1)
+    return np.asarray(product / np.linalg.norm(product, axis=-1, keepdims=True))
