@@ -34,6 +34,8 @@ class CompiledPolicy(SelfResetting):
         return sizes(beliefs.scenario)
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        if self.parameters is None and self.Parameters.model_fields:
+            raise InputError(f"{type(self).__name__}.__init__ must call super().__init__().")
         if self._kernel_mode not in (None, mode := beliefs.scenario.action_mode):
             raise InputError(
                 f"{self} acts with action_mode={self._kernel_mode!r}, but these beliefs are of "

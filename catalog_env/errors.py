@@ -46,7 +46,9 @@ def describe_failure(error: BaseException) -> str:
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
     ours = str(Path(__file__).parent)
-    theirs = [f for f in frames if not f.filename.startswith((ours, sys.prefix, "<"))]
+    theirs = [
+        f for f in frames if not f.filename.startswith((ours, sys.prefix, sys.base_prefix, "<"))
+    ]
     place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
     return f"{type(error).__name__}: {error}{place}"
 

@@ -21,7 +21,7 @@ class Ratio(NamedTuple):
 
     def __str__(self) -> str:
         digits = 2 if self.value >= 0.1 else 4
-        value, low, high = (f"{number:.{digits}f}" for number in self)
+        value, low, high = (f"{n:.{digits}f}" if n < 1e4 else f"{n:.0e}" for n in self)
         return value if self.low == self.high else f"{value} ({low} to {high})"
 
 

@@ -139,6 +139,8 @@ def _card(label: str, runs: list[Card], references: dict[str, PolicyResult]) -> 
                 f"The runs of {label} cannot be merged: they have {' and '.join(sorted(found))}. "
                 "Give them different labels."
             )
+    if label.startswith("<lambda>") and len(runs) > 1:
+        warn([f"{len(runs)} functions with no name count as runs of one policy. Give them labels."])
     names = distinct([run.policy for run in runs])
     runs = [replace(_totalled(r, references), policy=n) for r, n in zip(runs, names, strict=True)]
     return card_over(label, runs, list(references))

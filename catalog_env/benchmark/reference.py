@@ -56,10 +56,10 @@ def _path(trial: Trial, episodes: int, seed: int) -> Path:
         (_IMPORTED, methods, str(trial.policy), jsonable(all_parameters(trial.policy))),
         (jsonable(dict(trial.scenario)), episodes, seed),
         [library.__version__ for library in (np, scipy, numba, llvmlite)],
-        (platform.python_version(), platform.libc_ver(), processor, cache._settings()),
+        (platform.python_version(), platform.libc_ver(), processor, cache.settings()),
     )
     name = f"reference-{trial.scenario.name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
-    return cache._folder() / name
+    return cache.folder() / name
 
 
 def _seal(path: Path, text: str) -> str:

@@ -26,7 +26,7 @@ from catalog_env.compiler.fingerprints import fingerprint
 _HARMLESS = re.compile("^_|THREAD|CACHE|CUDA|DUMP|COLOR|HELP|TRACEBACK|WARN|GDB|DEVELOPER")
 
 
-def _settings() -> list[tuple[str, str]]:
+def settings() -> list[tuple[str, str]]:
     """Numba's settings, such as NUMBA_OPT."""
     return sorted(
         (name, repr(value))
@@ -36,16 +36,16 @@ def _settings() -> list[tuple[str, str]]:
 
 
 @functools.cache
-def _folder() -> Path:
+def folder() -> Path:
     """The first that can be written in. With no home folder, `~` stays as it is, and is skipped."""
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     roots = [os.environ.get("NUMBA_CACHE_DIR"), user if os.path.isabs(user) else None]
     for root in filter(None, roots):
-        folder = Path(root, "catalog-env").absolute()
+        place = Path(root, "catalog-env").absolute()
         with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            place.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place).close()
+            return place
     return Path(__file__).parent / "__pycache__"
 
 
@@ -58,8 +58,8 @@ class KernelCache(NullCache):
         self._function, self._label = function, function.__name__
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = fingerprint(self._function).digest, str(signature), codegen.magic_tuple(), _settings()
-        return _folder() / f"{self._label}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
+        key = fingerprint(self._function).digest, str(signature), codegen.magic_tuple(), settings()
+        return folder() / f"{self._label}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

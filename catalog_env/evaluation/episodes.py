@@ -86,6 +86,10 @@ class Trial:
             for n in warnings_about(played, functions)
         ]
         notes += _without_effect_on(policy, asked, played, overrides)
+        if type(policy).__call__ is not Policy.__call__:
+            notes.append(
+                f"{policy} is played by its act(beliefs), so its own __call__ is not used."
+            )
         return cls(policy, played, dict(overrides), dict(functions), notes)
 
 

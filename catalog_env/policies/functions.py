@@ -11,6 +11,7 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array, takes
 from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.memory import MemoryWatch, copier
+from catalog_env.policies.normalisation import warn_of_raw_inputs
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs
@@ -41,6 +42,7 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
         self.function, self.parameters = function, keywords
         self._owner = owner = owner_of(function)
+        warn_of_raw_inputs(function)
         named = owner if owner is not None and inspect.ismethod(function) else function
         self.name = getattr(named, "__name__", type(named).__name__)
         self.action_mode = getattr(function, "action_mode", getattr(owner, "action_mode", None))
@@ -54,12 +56,12 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
         if self._owner is None:
             return
         if worlds.all():
-            if inspect.isfunction(self._owner) and len(worlds) * beliefs.scenario.n_agents > 1:
-                raise InputError(
-                    "It is a function with a reset attribute, and a function cannot be copied for "
-                    "each agent. Make it an object with __call__ and reset."
-                )
             make = copier(self.function)
+            if make() is self.function and len(worlds) * beliefs.scenario.n_agents > 1:
+                raise InputError(
+                    "It has reset(), but it is a function that cannot be copied for each agent. "
+                    "Make it an object with __call__ and reset."
+                )
             self._copies = [[make() for _ in range(beliefs.scenario.n_agents)] for _ in worlds]
         for world in np.flatnonzero(worlds):
             for function in self._copies[world]:

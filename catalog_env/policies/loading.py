@@ -5,6 +5,7 @@ import os
 import re
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import MethodType
 from typing import Any
 
 from catalog_env.errors import InputError, brief, describe_failure, did_you_mean, takes
@@ -40,10 +41,9 @@ def _find(text: str) -> tuple[Any, str, str]:
         return installed[name].load(), name, settings
     if file and (file["path"].lower().endswith(SUFFIXES) or os.path.isfile(file["path"])):
         return Path(file["path"]), file["path"], file["settings"] or ""
-    raise InputError(
-        f"Unknown policy {name!r}.{did_you_mean(name, installed)} "
-        "`catalog-env policies` lists them."
-    )
+    files = filter(os.path.isfile, (f"{name}.zip", os.path.join(name, "model.zip")))
+    hint = next((f" Did you mean {file!r}?" for file in files), did_you_mean(name, installed))
+    raise InputError(f"Unknown policy {name!r}.{hint} `catalog-env policies` lists them.")
 
 
 def parameter_names(policy: Any) -> list[str]:
@@ -81,7 +81,12 @@ def _network(source: Any, parameters: dict[str, Any]) -> Policy:
 def _is_for_batches(source: Any) -> bool:
     """Whether its `act` takes beliefs. With a `reset()` of no arguments it is one agent's."""
     reset = getattr(source, "reset", None)
-    return hasattr(source, "act") and (reset is None or takes(reset, 2))
+    builtin = inspect.isbuiltin(reset)  # Such as a list's `clear`, which shows no signature.
+    return hasattr(source, "act") and (reset is None or (takes(reset, 2) and not builtin))
+
+
+def _acting(agent: Any, observation: Any) -> Any:
+    return agent.act(observation)
 
 
 def _build(source: Any, parameters: dict[str, Any]) -> Policy:
@@ -97,12 +102,16 @@ def _build(source: Any, parameters: dict[str, Any]) -> Policy:
     # A module with no `forward` of its own can be called, but only to raise an error.
     hollow = "unimplemented" in getattr(getattr(source, "forward", None), "__name__", "")
     if hasattr(source, "act") and (hollow or not callable(source)):
-        source = source.act
+        source = source.act if inspect.ismethod(source.act) else MethodType(_acting, source)
     if is_network(source) and (not parameters or parameters.keys() <= set(NETWORK_PARAMETERS)):
         return _network(source, parameters)
     if not callable(source):
         raise InputError(f"{brief(source)} is not a policy: it is no function, and has no act().")
-    inspect.signature(source).bind(None, **parameters)
+    try:
+        inspect.signature(source).bind(None, **parameters)
+    except TypeError as error:
+        wanted = ", ".join(["one observation", *parameters])
+        raise InputError(f"it is called with {wanted}, but cannot take that: {error}.") from None
     return FunctionPolicy(source, **parameters)
 
 

@@ -11,7 +11,7 @@ import warnings
 import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
-from types import FunctionType, GeneratorType, MethodType, ModuleType
+from types import BuiltinMethodType, CellType, FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,6 @@ _RANDOM = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, r
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 # Classes, by name, that hold no memory of an episode and may be large or impossible to copy.
 _SHARED = {
-    ("torch", "Parameter"),
     ("torch", "Generator"),
     ("stable_baselines3", "BaseAlgorithm"),
     ("stable_baselines3", "BaseModel"),
@@ -46,6 +45,8 @@ def _ancestry(kind: type) -> set[tuple[str, str]]:
 
 def _is_shared(thing: Any) -> bool:
     """Copies of one random generator would make every agent's and episode's draws the same."""
+    if is_a(thing, "torch", "Parameter"):  # A small one that is not learned may be a hidden state.
+        return bool(thing.requires_grad or thing.numel() > MOST_ELEMENTS)
     return isinstance(thing, _RANDOM) or any(is_a(thing, *kind) for kind in _SHARED)
 
 
@@ -102,6 +103,8 @@ def _held_by(label: str, thing: Any) -> Iterator[tuple[str, Any]]:
         )
     elif not isinstance(thing, ModuleType) and not type(thing).__module__.startswith(_OPAQUE):
         yield "", type(thing)
+        if is_a(thing, "torch", "ScriptModule"):
+            yield from thing.named_buffers()
         yield from getattr(thing, "__dict__", {}).items()
         slots = getattr(type(thing), "__slots__", ())
         yield from ((name, getattr(thing, name, None)) for name in slots)
@@ -111,7 +114,7 @@ def _held_by(label: str, thing: Any) -> Iterator[tuple[str, Any]]:
 _OPAQUE = ("logging", "numba", "jax", "torch.distributions", "scipy", "tqdm", "threading")
 
 
-def _parts(thing: Any) -> Iterator[tuple[str, Any]]:
+def parts_of(thing: Any) -> Iterator[tuple[str, Any]]:
     """Yield all that can be reached from `thing`, nearest first, each with its name."""
     waiting, seen = deque([("itself", thing)]), {}
     for _ in range(MOST_PARTS):
@@ -127,16 +130,55 @@ def _parts(thing: Any) -> Iterator[tuple[str, Any]]:
                 waiting.extend(_held_by(label, part))
 
 
+class _Memo(dict[int, Any]):
+    """Makes `deepcopy` keep three kinds of link that it would cut or leave on the original."""
+
+    def __init__(self, shared: dict[int, Any], linked: dict[int, Any]) -> None:
+        super().__init__(shared)
+        self._linked = linked
+
+    def get(self, key: int, default: Any = None) -> Any:
+        if key in self or key not in self._linked:
+            return super().get(key, default)
+        part = self._linked[key]
+        if isinstance(part, BuiltinMethodType):
+            self[key] = getattr(copy.deepcopy(part.__self__, self), part.__name__)
+        elif isinstance(part, np.ndarray):
+            whole = copy.deepcopy(part.base, self)
+            offset = part.ctypes.data - np.asarray(part.base).ctypes.data
+            self[key] = np.ndarray(part.shape, part.dtype, whole, offset, part.strides)
+        else:
+            cells = tuple(self.setdefault(id(cell), CellType()) for cell in part.__closure__)
+            twin = FunctionType(part.__code__, part.__globals__, None, part.__defaults__, cells)
+            twin.__kwdefaults__, self[key] = part.__kwdefaults__, twin
+            for old, new in zip(part.__closure__, cells, strict=True):
+                new.cell_contents = copy.deepcopy(old.cell_contents, self)
+            twin.__dict__.update(copy.deepcopy(vars(part), self))
+        return self[key]
+
+
+def _is_linked(part: Any) -> bool:
+    """A view of an array, a container's own method, or a user's closure."""
+    if isinstance(part, BuiltinMethodType):
+        return isinstance(part.__self__, list | deque | set | dict | np.ndarray)
+    if isinstance(part, np.ndarray):
+        return (
+            type(part) is np.ndarray and isinstance(part.base, np.ndarray) and part.base.flags.forc
+        )
+    return isinstance(part, FunctionType) and bool(part.__closure__) and _is_users(part.__module__)
+
+
 def copier(policy: Any) -> Any:
     """Return a function that makes deep copies, which share only weights and random generators."""
-    shared = {id(part): part for _, part in _parts(policy) if _is_shared(part)}
-    for _, part in _parts(policy):
-        if is_a(part, "torch", "Module"):
-            shared |= {id(weight): weight for weight in part.parameters()}
+    parts = [part for _, part in parts_of(policy)]
+    linked = {id(part): part for part in parts if _is_linked(part)}
+    for module in [part for part in parts if is_a(part, "torch", "Module")]:
+        parts += module.parameters()
+    shared = {id(part): part for part in parts if isinstance(part, ModuleType) or _is_shared(part)}
 
     def make() -> Any:
         try:
-            return copy.deepcopy(policy, dict(shared))
+            return copy.deepcopy(policy, _Memo(shared, linked))
         except Exception as error:
             cause = str(error).partition("\n")[0]
             raise InputError(
@@ -176,7 +218,7 @@ class MemoryWatch:
         if self._calls < self._next:
             return
         self._next = self._calls + 1 + self._calls // 2
-        now = [(label, _value(part)) for label, part in _parts(self._shared)]
+        now = [(label, _value(part)) for label, part in parts_of(self._shared)]
         pairs = zip(self._before or now, now, strict=False)
         changed = next((old[0] for old, new in pairs if old != new), None)
         self._before = now

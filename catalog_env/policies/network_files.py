@@ -15,7 +15,7 @@ from catalog_env.policies import checkpoints, runtimes
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.memory import is_a
-from catalog_env.policies.normalisation import FIND, given_statistics
+from catalog_env.policies.normalisation import FIND, exported_statistics, given_statistics
 from catalog_env.policies.trained import TrainedPolicy
 
 SUFFIXES = (".zip", ".npz", ".pt", ".pth", ".pt2", ".pkl", ".ts", ".jit", ".onnx")
@@ -60,6 +60,7 @@ def _read_pickled(path: Path, vecnormalize: Any) -> Policy:
     except (ImportError, AttributeError) as error:
         raise InputError(f"it needs a class that cannot be imported here ({error}).") from None
     if is_network(saved):
+        exported_statistics(path, vecnormalize)
         return live_network(saved, vecnormalize)
     if isinstance(saved, Mapping) and saved.keys() == {"state_dict", "data"}:
         from catalog_env.policies.sb3_loading import saved_policy
@@ -72,8 +73,10 @@ def _read_pickled(path: Path, vecnormalize: Any) -> Policy:
 
 
 def _read(path: Path, vecnormalize: Any) -> Policy:
+    if path.suffix.lower() in (".json", ".csv"):
+        raise InputError("it is no policy. To join score files, use catalog-env score --merge.")
     if path.suffix.lower() == ".onnx":
-        return TrainedPolicy(runtimes.Onnx.read(str(path)), given_statistics(vecnormalize))
+        return TrainedPolicy(runtimes.Onnx.read(str(path)), exported_statistics(path, vecnormalize))
     if path.suffix.lower() == ".npz":
         if vecnormalize != FIND and given_statistics(vecnormalize):
             raise InputError("plain weights take the standard observations, not normalised ones.")
@@ -86,7 +89,7 @@ def _read(path: Path, vecnormalize: Any) -> Policy:
     if not names & {"archive_format", "constants.pkl"}:
         return _read_pickled(path, vecnormalize)
     kind = runtimes.Exported if "archive_format" in names else runtimes.TorchScript
-    return TrainedPolicy(kind.read(path.read_bytes()), given_statistics(vecnormalize))
+    return TrainedPolicy(kind.read(path.read_bytes()), exported_statistics(path, vecnormalize))
 
 
 def load_checkpoint(path: PathLike, vecnormalize: Any = FIND) -> Policy:

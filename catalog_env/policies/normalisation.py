@@ -1,5 +1,6 @@
 """The statistics with which Stable-Baselines3's `VecNormalize` scaled a model's observations."""
 
+import gc
 import os
 import pickle
 import re
@@ -10,10 +11,11 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, require_training_extra
-from catalog_env.policies.memory import is_a
+from catalog_env.policies.memory import is_a, parts_of
 from catalog_env.simulation.warnings import warn
 
 FIND = "find"  # The default of `vecnormalize`.
+_SAY = "give vecnormalize=FILE, or vecnormalize=none."
 
 
 class Statistics:
@@ -28,6 +30,17 @@ class Statistics:
         moments: Any = [getattr(self._moments, name, np.nan) for name in ("mean", "var")]
         if not np.isfinite(moments).all():
             raise InputError("its VecNormalize has no finite mean and variance for each number.")
+
+    def doubt(self, model: Any) -> str:
+        """Say why these cannot be the statistics that a model was trained with, or return ""."""
+        last, space = model.get("_last_obs"), model.get("observation_space")
+        if self._moments.count < model.get("num_timesteps", 0) / 100:
+            return f"they are of only {self._moments.count:,.0f} observations"
+        if not isinstance(last, np.ndarray) or last.shape[1:] != self._moments.mean.shape:
+            return ""
+        raw = last * np.sqrt(self._moments.var + self._epsilon) + self._moments.mean
+        outside = ((raw < space.low - 0.05) | (raw > space.high + 0.05)).any()
+        return "its last observations do not fit them" if outside else ""
 
     def normalised(self, rows: Array) -> Array:
         mean, variance = self._moments.mean, self._moments.var
@@ -88,22 +101,71 @@ def saw_raw_observations(model: Any) -> bool | None:
     return True if space.is_bounded() or model.get("_last_original_obs") is None else None
 
 
+def _had_statistics(model: Any) -> bool:
+    return model.get("_last_original_obs") is not None and not saw_raw_observations(model)
+
+
 def found_statistics(model: Any, path: Path | None, label: str) -> Statistics | None:
-    """Those of a live model's environment, or beside its file. Warn if they are lost."""
+    """Those of a live model's environment, or beside its file. Warn if they are lost or amiss."""
     raw, source = saw_raw_observations(model), model.get("_vec_normalize_env")
     if source is None and path is not None:
         source = file_beside(path)
-        if source and raw and given_statistics(source):
-            warn([f"{label} was trained on raw observations, so {source} is not applied to it."])
-            return None
-    if source is not None:
-        return given_statistics(source)
-    if raw is False or (raw is None and model.get("_last_original_obs") is not None):
+    statistics, named = given_statistics(source), source if path else "its environment"
+    if statistics and raw and path:
+        warn([f"{label} was trained on raw observations, so {source} is not applied to it."])
+        return None
+    if statistics and not model:
+        warn(
+            [f"{label} is played with the statistics in {source}. If they are not its own, {_SAY}"]
+        )
+    elif statistics and (doubt := statistics.doubt(model)):
+        warn([f"{label} is played with the statistics in {named}, but {doubt}. To choose, {_SAY}"])
+    elif source is None and _had_statistics(model):
         warn(
             [
                 f"{label} seems to have been trained under VecNormalize, but its statistics were "
                 "not found, so it gets raw observations and its results may be wrong. Put "
-                "vecnormalize.pkl beside it, or give vecnormalize=FILE, or vecnormalize=none."
+                f"vecnormalize.pkl beside it, or {_SAY}"
             ]
         )
-    return None
+    elif source is None and raw is False:
+        warn(
+            [
+                f"{label} was trained under a wrapper that changed its observations, such as a "
+                "frame stack. Do the same in an observation_fn, or its results are wrong."
+            ]
+        )
+    return statistics
+
+
+def exported_statistics(path: Path, vecnormalize: Any) -> Statistics | None:
+    """An exported network may hold its own scaling, so a file beside it is only pointed out."""
+    if vecnormalize == FIND and (beside := file_beside(path)):
+        why = "which may scale its inputs itself"
+        warn([f"{beside} is not applied to {path}, {why}. To choose, {_SAY}"])
+    return given_statistics(vecnormalize)
+
+
+def model_of(network: Any) -> Any:
+    """The live model whose policy this is, or None. A policy has no link to its VecNormalize."""
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
+    models = (thing for thing in gc.get_objects() if issubclass(type(thing), BaseAlgorithm))
+    return next((model for model in models if vars(model).get("policy") is network), None)
+
+
+def warn_of_raw_inputs(policy: Any) -> None:
+    """Warn if a user's callable holds a model that needs statistics, and holds none."""
+    parts = [part for _, part in parts_of(policy)]
+
+    def held(*names: str) -> list[Any]:
+        return [p for p in parts if any(is_a(p, "stable_baselines3", name) for name in names)]
+
+    models = [*held("BaseAlgorithm"), *filter(None, map(model_of, held("BasePolicy")))]
+    if any(_had_statistics(vars(m)) for m in models) and not held("VecNormalize", "RunningMeanStd"):
+        warn(
+            [
+                "A policy holds a model that was trained under VecNormalize, and is given raw "
+                "observations. Normalise them in it, or give the model itself as the policy."
+            ]
+        )

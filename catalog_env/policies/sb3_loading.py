@@ -1,6 +1,5 @@
 """From Stable-Baselines3's models and policies, live or saved, to ours."""
 
-import gc
 import importlib
 import importlib.util
 from collections.abc import Iterator, Mapping
@@ -16,7 +15,7 @@ from catalog_env.networks.formats import OUR_HOMES, check_made_for
 from catalog_env.policies.checkpoints import network_of
 from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.interface import Policy
-from catalog_env.policies.normalisation import FIND, found_statistics, given_statistics
+from catalog_env.policies.normalisation import FIND, found_statistics, given_statistics, model_of
 from catalog_env.policies.sb3_model import ModelPolicy
 
 
@@ -37,24 +36,24 @@ def _policy(network: Any, model: Mapping[str, Any], path: Path | None, vecnormal
     return policy
 
 
-def _owner(network: Any) -> Any:
-    """The live model whose policy this is, or None. A policy has no link to its VecNormalize."""
-    models = (thing for thing in gc.get_objects() if issubclass(type(thing), BaseAlgorithm))
-    return next((model for model in models if vars(model).get("policy") is network), None)
-
-
 def live_model(source: Any, vecnormalize: Any = FIND) -> Policy:
     """A model or its policy, with the action mode and `observation_fn` of its environment."""
-    model = source if isinstance(source, BaseAlgorithm) else _owner(source)
+    model = source if isinstance(source, BaseAlgorithm) else model_of(source)
     network = model.policy if model is source else source
     if not hasattr(network, "predict"):
         raise InputError("it is only a part of a policy. Give the model, or model.policy.")
-    policy = _policy(network, vars(model) if model else {}, None, vecnormalize)
-    policy.name = type(source).__name__
     inside = getattr(getattr(model, "env", None), "unwrapped", None)
     env = vars(inside)["envs"][0].unwrapped if inside and "envs" in vars(inside) else inside
-    if isinstance(policy, ModelPolicy) and hasattr(type(env), "_from_policy"):
-        trained_in: Any = env
+    trained_in: Any = env if hasattr(type(env), "_from_policy") else None
+    outside = model and (model.env if env is inside else vars(inside)["envs"][0])
+    if trained_in and (wrapper := trained_in._observation_wrapper(outside, True)):
+        raise InputError(
+            f"it was trained under {wrapper}, which changes observations. Do that work in a "
+            "function of your own, or in an object with reset() if it needs a memory."
+        )
+    policy = _policy(network, vars(model) if model else {}, None, vecnormalize)
+    policy.name = type(source).__name__
+    if trained_in and isinstance(policy, ModelPolicy):
         policy.action_mode = trained_in.scenario.action_mode
         custom = trained_in._batch.functions.get("observation_fn")
         policy.observation_fn = None if custom is None or has_memory(custom) else custom

@@ -18,6 +18,7 @@ from catalog_env.simulation.beliefs import Beliefs, action_masks
 from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import first_beliefs
 
+HOW_TO_SAY = "Set the scenario's so, or the policy's, as in model.zip:action_mode=torque."
 OTHER_OBSERVATIONS = (
     "was trained on other observations than the standard ones: their bounds differ. Give the same "
     "observation_fn, or do what its wrappers did in one. Until then its results are wrong."
@@ -50,7 +51,7 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
         other_kind = takes_targets != (scenario.action_mode == "target")
         if other_kind and self.action_mode in (None, "target"):
             wanted = self.action_mode or "pointing or action_mode=torque"
-            raise InputError(f"{self} was made for action_mode={wanted}. Set the scenario's so.")
+            raise InputError(f"{self} was made for action_mode={wanted}. {HOW_TO_SAY}")
         seen = self._observations(beliefs).shape[-1]
         trained, actions = self.network.observation_space.shape, self.network.action_space
         if trained not in ((seen,), (seen * scenario.n_agents,)):
@@ -60,7 +61,11 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
             )
         each = scenario.n_tracks + 1 if takes_targets else 3
         if spaces.flatdim(actions) != each * trained[0] // seen:
-            raise InputError(f"{self} was made for other actions than this scenario's: {actions}.")
+            raise InputError(
+                f"{self} was made for other actions than this scenario's: {actions} for "
+                f"{trained[0] // seen} observation(s). If those are stacked frames, stack them in "
+                "an object with reset()."
+            )
         if self._statistics:
             self._statistics.normalised(np.zeros((1, *trained)))
         if not takes_targets and (np.any(actions.low != -1) or np.any(actions.high != 1)):

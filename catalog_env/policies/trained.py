@@ -11,7 +11,7 @@ from catalog_env.policies.functions import owner_of
 from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.memory import MemoryWatch
-from catalog_env.policies.normalisation import Statistics
+from catalog_env.policies.normalisation import Statistics, warn_of_raw_inputs
 from catalog_env.policies.outputs import actions_from
 from catalog_env.policies.runtimes import Runtime, TorchModule
 from catalog_env.policies.self_resetting import SelfResetting
@@ -67,6 +67,8 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
 
     def __init__(self, runtime: Runtime, statistics: Statistics | None = None) -> None:
         self._runtime, self._statistics = runtime, statistics
+        if statistics is None:
+            warn_of_raw_inputs(runtime.network)
         self._remembers = owner_of(runtime.network) is not None
         self._normalises, self.name = statistics is not None, type(runtime.network).__name__
         self.action_mode = getattr(runtime.network, "action_mode", None)

@@ -43,10 +43,8 @@ class Beliefs:
         if getattr(model, "scenario", None) is not scenario:
             raise InputError("Beliefs are made by an environment. Use env.unwrapped.beliefs.")
         self._scenario, self._n_worlds = scenario, whole_number("n_worlds", n_worlds, 1, 10**9)
-        self._model: Any = model
-        self._store, self._signals = (
-            Store(s, n_worlds, self._model.sizes) for s in (BELIEF, SIGNALS)
-        )
+        self._model, sizes = model, vars(model)["sizes"]
+        self._store, self._signals = (Store(s, n_worlds, sizes) for s in (BELIEF, SIGNALS))
         self._revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
         self._episodes = np.zeros(n_worlds, np.int64)  # A new number at each world's every reset.
         self._overflowed = False  # A step has failed, and may have left NaN.

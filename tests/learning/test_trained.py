@@ -306,3 +306,56 @@ def test_record_and_a_wrapping_policy_take_a_network():
     history = catalog_env.record(network(), duration=9)
     envs = started_batch(1)
     np.testing.assert_array_equal(load_policy(network()).act(envs.beliefs)[0], history.targets[1])
+
+
+class Buffered(nn.Module):
+    def __init__(self, register):
+        super().__init__()
+        self.layers = network()
+        register(self, torch.zeros(9))
+
+    def forward(self, seen):
+        self.hidden.copy_(0.9 * self.hidden + self.layers(seen).reshape(-1, 9)[0].detach())
+        return self.hidden.clone()
+
+
+def test_a_hidden_state_in_a_buffer_or_a_frozen_parameter_is_not_taken_for_weights():
+    scripted = torch.jit.script(Buffered(lambda m, h: m.register_buffer("hidden", h)))
+    with pytest.warns(UserWarning, match="carries state .* in 'hidden'"):
+        catalog_env.evaluate(scripted, 2, duration=9)
+
+    class Frozen(Buffered):
+        def __init__(self):
+            super().__init__(lambda m, h: m.register_parameter("hidden", nn.Parameter(h, False)))
+
+        def reset(self):
+            self.hidden.zero_()
+
+    assert_plays_as(Frozen(), lambda: greedy(Frozen())())
+
+
+def test_statistics_that_are_missing_or_another_runs_draw_a_warning(tmp_path):
+    envs = VecNormalize(CatalogVecEnv(2))
+    model = trained(envs)
+    model.save(tmp_path / "m.zip")
+    model.policy.save(tmp_path / "p.pt")
+    trained(other := VecNormalize(CatalogVecEnv(2, n_agents=2, fov_deg=200, max_range=120)))
+    other.save(tmp_path / "vecnormalize.pkl")
+    for given, cause in (
+        (tmp_path / "m.zip", "do not fit them"),
+        (tmp_path / "p.pt", "If they are not its own"),
+        (sb3.PPO.load(tmp_path / "m.zip", VecNormalize(CatalogVecEnv(2))), "of only 0"),
+        (traced(network().eval(), tmp_path), "is not applied"),
+        (lambda seen: model.predict(seen)[0], "holds a model"),
+    ):
+        with pytest.warns(UserWarning, match=cause):
+            load_policy(given)
+    load_policy(lambda seen: model.predict(envs.normalize_obs(seen))[0])
+
+
+def test_a_live_model_that_was_trained_under_an_observation_wrapper_is_refused():
+    env = gymnasium.make(ID)
+    scaled = gymnasium.wrappers.TransformObservation(env, lambda o: o / 9, env.observation_space)
+    for envs in (scaled, sb3.common.vec_env.VecFrameStack(CatalogVecEnv(1), 2)):
+        with pytest.raises(InputError, match="which changes observations"):
+            load_policy(sb3.PPO("MlpPolicy", envs))

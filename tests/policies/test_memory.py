@@ -52,6 +52,50 @@ def test_an_object_with_reset_plays_as_in_a_plain_loop(policy, options):
     assert_plays_as(policy, Called, **options)
 
 
+class Linked(Called):
+    """It reaches its memory through a view, a bound method and a closure."""
+
+    def __init__(self):
+        super().__init__()
+        self.rows, self.push = np.zeros((2, 159)), self.frames.append
+        self.last, self.oldest = self.rows[-1], lambda: self.frames[0]
+
+    def __call__(self, observation):
+        self.last[:] = observation
+        self.push(self.rows[1].copy())
+        return int(1e3 * np.sum(self.oldest()[1:4]) ** 2) % 8
+
+
+def closure_with_reset():
+    inner = Called()
+
+    def act(observation):
+        return inner(observation)
+
+    act.reset = inner.reset
+    return act
+
+
+@pytest.mark.parametrize("make", [Linked, closure_with_reset])
+def test_links_within_an_object_lead_to_its_own_copy(make):
+    assert_plays_as(make(), make)
+
+
+def test_policy_files_in_two_folders_each_import_their_own_neighbours(tmp_path):
+    for target in (1, 2):
+        (folder := tmp_path / str(target)).mkdir()
+        (folder / "neighbour_of_p.py").write_text(f"TARGET = {target}")
+        (folder / "p.py").write_text("from neighbour_of_p import TARGET\nact = lambda _: TARGET")
+    for target in (1, 2, 1):
+        history = catalog_env.record(f"{tmp_path}/{target}/p.py:act", duration=1)
+        assert history.targets[1].tolist() == [target] * 2
+
+
+def test_a_policy_that_overrides_call_is_warned_that_evaluate_does_not_use_it():
+    with pytest.warns(UserWarning, match="__call__ is not used"):
+        catalog_env.evaluate(type("Mine", (baselines.Idle,), {"__call__": lambda *_: 0}), 1)
+
+
 def test_the_object_given_is_left_alone_and_copies_restart_with_their_worlds():
     given = Called()
     envs, policy = started_batch(3, SEED, duration=40), load_policy(given)
@@ -149,7 +193,7 @@ def test_random_generators_and_a_first_calls_cache_draw_no_warning():
 
 
 def test_what_cannot_be_copied_or_reset_is_refused():
-    locked, act = Called(), by_closure()
+    locked, act = Called(), lambda observation: 0
     locked.lock, act.reset = threading.Lock(), lambda: None
 
     class Seeded(Called):
