@@ -1,4 +1,4 @@
-"""Today's code against release 0.1.0, which is installed beside it from the git history."""
+"""Today's code against release 0.2.0, which is installed beside it from the git history."""
 
 import contextlib
 import os
@@ -12,14 +12,14 @@ from pathlib import Path
 
 from benchmarks.timing import report
 
-RELEASE, ROOT = "bd0d369", Path(__file__).parents[1]
+RELEASE, ROOT = "a7a6e11", Path(__file__).parents[1]
 # Each is a workload of `timing`, the rounds to take the best of, and its target.
 WORKLOADS = {
-    "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1.5"),
+    "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1"),
     "paper, a batch of one": ("batch(1)", 200, ""),
     "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15, ""),
-    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, "at least 3"),
-    "swarm": ("batch(16, scenario='swarm')", 3, "at least 3"),
+    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
+    "swarm": ("batch(16, scenario='swarm')", 3, ""),
 }
 # Runs under either version, and times a workload whenever it is told one.
 SERVER = """
@@ -75,7 +75,7 @@ def first_start(environments: list[dict[str, str]]) -> None:
             )
             seconds.append(time.perf_counter() - start)
     ours, theirs = seconds
-    report("the first ever start", f"{ours:.1f} / {theirs:.1f} s", theirs / ours, "at least 1")
+    report("the first ever start", f"{ours:.1f} / {theirs:.1f} s", theirs / ours)
 
 
 def main() -> None:

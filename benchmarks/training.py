@@ -1,4 +1,4 @@
-"""catalog-train against release 0.1.0's, for the same number of agent-steps on the same seed."""
+"""catalog-train against release 0.2.0's, for the same number of agent-steps on the same seed."""
 
 import json
 import subprocess
@@ -28,10 +28,9 @@ def main() -> None:
         for environment in environments:
             _run(environment, 1)  # To compile.
         (ours, learned), (theirs, before) = (_run(e, STEPS) for e in environments)
-    report("agent-steps a second", f"{ours:,.0f} / {theirs:,.0f}", ours / theirs, "at least 2.5")
+    report("agent-steps a second", f"{ours:,.0f} / {theirs:,.0f}", ours / theirs)
     report(
         f"return after {STEPS:,} of them",
         f"{learned:.2f} / {before:.2f}",
         before / learned,
-        "at least 1",
     )

@@ -88,6 +88,12 @@ class Settings(BaseModel):
             hint = did_you_mean(error["input"], error["ctx"]["expected"].split("'")[1::2])
         return InputError(f"{name} is {brief(values[name])}, but {wanted}.{hint}")
 
+    @classmethod
+    def _arguments(cls) -> str:
+        """A docstring's section on the parameters."""
+        lines = [f"    {k}={f.default!r}: {f.description}" for k, f in cls.model_fields.items()]
+        return "\n".join(["Args:", *lines, "", ""]) if lines else ""
+
     @property
     def given(self) -> dict[str, Any]:
         """The parameters that were given, and not left to their defaults."""

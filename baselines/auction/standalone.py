@@ -62,15 +62,42 @@ class Allocation:
 
 
 class Auction:
-    """Shares `n_tasks` among `n_agents`, at most `depth` each, along the links `hears[i][k]`.
+    """The consensus-based bundle auction, on any score.
 
-    With `asynchronous=True` it takes `delay`, `duplication`, `loss` and `seed`.
+    Args:
+        n_agents: How many bid.
+        n_tasks: How many tasks there are.
+        depth: The most that an agent may win.
+        hears: Booleans, true where agent i hears agent k. By default all hear all.
+        asynchronous: Whether to do without shared rounds. The rest apply only then.
+        delay: The most ticks that a message is late.
+        duplication: The probability that a message is sent twice.
+        loss: The probability that it never comes.
+        seed: Seeds those draws.
+
+    Example:
+        worth = [[9, 8, 1], [7, 2, 6]]
+        Auction(2, 3).run(lambda agent, path: sum(worth[agent][task] for task in path)).paths
     """
 
     def __init__(
-        self, n_agents: int, n_tasks: int, depth: int = 1, hears: Any = None, **post: Any
+        self,
+        n_agents: int,
+        n_tasks: int,
+        depth: int = 1,
+        hears: Any = None,
+        *,
+        asynchronous: bool = False,
+        delay: int = 0,
+        duplication: float = 0.0,
+        loss: float = 0.0,
+        seed: int = 0,
+        **post: Any,
     ) -> None:
-        shape = _Shape(n_agents=n_agents, n_tasks=n_tasks, depth=depth, **post)
+        post |= {"delay": delay, "duplication": duplication, "loss": loss, "seed": seed}
+        shape = _Shape(
+            n_agents=n_agents, n_tasks=n_tasks, depth=depth, asynchronous=asynchronous, **post
+        )
         if not shape.asynchronous and (shape.delay or shape.duplication or shape.loss):
             raise InputError("delay, duplication and loss need asynchronous=True.")
         depth = min(depth, n_tasks)

@@ -141,9 +141,6 @@ def score(
 ) -> Scores:
     """Score policies on the benchmark. A task's score is CBBA's cost over the policy's.
 
-        scores = score({"mine": "runs/{task}/seed*/model.zip", "rival": "lookahead"})
-        print(scores, scores["mine"].total)
-
     Args:
         policies: What `load_policy` takes, a list of such, or a dict from labels. A label's value
             is a policy, a list of its training runs, or a dict from tasks to either. In a path,
@@ -156,6 +153,10 @@ def score(
         progress: Whether to show it on standard error.
         workers: Processes on this machine, as for `cluster`.
         ray: The address of a Ray cluster to play on.
+
+    Example:
+        scores = score({"mine": "runs/{task}/seed*/model.zip", "rival": "lookahead"})
+        print(scores, scores["mine"].total)
     """
     chosen = _chosen(tasks)
     load_scenario(action_mode=action_mode or "target")

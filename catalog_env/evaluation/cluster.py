@@ -51,6 +51,14 @@ def cluster(workers: int = 1, address: str | None = None) -> Iterator[int]:
     """Start or join Ray if it is asked for, and yield its CPUs; else yield 0.
 
     A Ray that is already running in this process is used, and left running.
+
+    Args:
+        workers: Processes to start on this machine. One needs no Ray.
+        address: In their place, a running cluster's HOST:PORT, or "auto".
+
+    Example:
+        with cluster(workers=4):  # Both calls share one Ray.
+            first, second = (evaluate(mine, seed=seed, workers=4) for seed in (0, 100))
     """
     if whole_number("workers", workers, 1, MAX_WORKERS) == 1 and address is None:
         yield 0

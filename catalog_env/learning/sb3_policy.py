@@ -19,7 +19,13 @@ _TORCH = set_network.Operations(
 
 
 class SetPolicy(ActorCriticPolicy):
-    """For PPO or A2C: `PPO(SetPolicy, envs, policy_kwargs=SetPolicy.options(envs.scenario))`."""
+    """A network that treats all tracks alike, for PPO or A2C.
+
+    `made_for` comes from `options`. The other arguments are `ActorCriticPolicy`'s.
+
+    Example:
+        PPO(SetPolicy, envs, policy_kwargs=SetPolicy.options(envs.scenario))
+    """
 
     @staticmethod
     def options(scenario: Scenario, width: int = 32) -> dict[str, Any]:

@@ -139,10 +139,23 @@ def train(
     say: Callable[[str], None] = lambda message: None,
     **overrides: Any,
 ) -> Results:
-    """Train for `minutes` (10 by default) or `steps`, and compare the best policy with baselines.
+    """Train a policy with PPO, as `catalog-train` does, and compare the best with the baselines.
 
-    Resumed with neither, a run finishes the length that it was given; with one, it adds that much.
-    `start_from` is a checkpoint, "learned" or "ppo", to fine-tune as a new run.
+    Args:
+        out: The run's folder. The best policy is its model.zip.
+        minutes: How long to train; 10 by default.
+        steps: Or for how many agent-steps.
+        seed: Of the network and its episodes; 0 by default.
+        scenario: A preset's name, a scenario file, or a `Scenario`; "paper" by default.
+        resume: Go on with the run in `out`, to its end, or for `minutes` or `steps` more.
+        overwrite: Replace that run.
+        start_from: A checkpoint, "learned" or "ppo", to fine-tune as a new run.
+        episodes: How many the final comparison plays.
+        say: Is called with each line of progress, as `print` could be.
+        **overrides: Changes to the scenario's parameters, which `Scenario` lists.
+
+    Example:
+        print(train("runs/a", minutes=1, n_objects=12, say=print))
     """
     from catalog_env.learning.curve import draw_curve
 

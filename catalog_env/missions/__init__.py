@@ -16,6 +16,9 @@ def import_mission(files: Any, agents: Any, within: float = WITHIN, epoch: Any =
 
     `files` is one or a list of paths, and `agents` of names or catalog numbers. `epoch`, in UTC, is
     by default the first agent's own.
+
+    Example:
+        evaluate("cbba", scenario=import_mission("cluster.tle", "WATCHER A", within=5000))
     """
     from catalog_env.missions.importing import mission_of  # It loads SciPy, SGP4 and ERFA.
 

@@ -65,7 +65,16 @@ OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE, SLOT_SIZE = (
 
 @dataclass(frozen=True)
 class ObservationLayout:
-    """A flat float32 vector: the agent's own block, a row for each track, one for each teammate."""
+    """A flat float32 vector: the agent's own block, a row for each track, one for each teammate.
+
+    Args:
+        n_agents: The size of the team.
+        n_tracks: The entries in a catalog, which is the scenario's `n_tracks`.
+        labelled: As the scenario's. Without labels a track's row is longer.
+
+    Example:
+        ObservationLayout.of(env.scenario).view(observation)["tracks"]["margin"]
+    """
 
     n_agents: int = 2
     n_tracks: int = 8

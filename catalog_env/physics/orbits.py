@@ -69,12 +69,22 @@ def velocity(state: Lanes) -> Lanes:
 
 
 def point_nmt(y: float) -> Array:
-    """Return the state (6,) that stays `y` [m] ahead of the chief."""
+    """Return the state (6,) that stays `y` [m] ahead of the chief.
+
+    Example:
+        env.reset(options={"agent_states": [point_nmt(80), point_nmt(-80)]})
+    """
     return np.array([0.0, y, 0.0, 0.0, 0.0, 0.0])
 
 
 def line_nmt(y: float, amplitude: float, phase: float, mean_motion: float) -> Array:
-    """Return the state (6,) that swings across the orbit's plane: z = amplitude·sin(phase + ηt)."""
+    """Return the state (6,) that swings across the orbit's plane: z = amplitude·sin(phase + ηt).
+
+    It stays `y` [m] ahead of the chief. η is the orbit's `mean_motion` [rad/s].
+
+    Example:
+        line_nmt(y=80, amplitude=30, phase=0, mean_motion=scenario.mean_motion)
+    """
     z, vz = amplitude * math.sin(phase), mean_motion * amplitude * math.cos(phase)
     return np.array([0.0, y, z, 0.0, 0.0, vz])
 
@@ -83,14 +93,24 @@ def line_nmt(y: float, amplitude: float, phase: float, mean_motion: float) -> Ar
 def elliptical_nmt(position: Any, mean_motion: float, vz: float = 0.0) -> Array:
     """Return the state (6,) that circles the chief through `position` [m], with no thrust.
 
-    vx = η·y/2 centres the ellipse on the chief; vy = −2η·x cancels along-track drift.
+    vx = η·y/2 centres the ellipse on the chief; vy = −2η·x cancels along-track drift. η is the
+    orbit's `mean_motion` [rad/s], and `vz` [m/s] the speed across its plane.
+
+    Example:
+        elliptical_nmt([40, 0, 10], scenario.mean_motion)
     """
     x, y, z = position
     return np.array([x, y, z, mean_motion * y / 2, -2 * mean_motion * x, vz])
 
 
 def spiral_nmt(position: Any, mean_motion: float, drift: float, vz: float = 0.0) -> Array:
-    """Return an ellipse's state (6,) with vy off by `drift` [m/s]; it slides at −3·drift in y."""
+    """Return an ellipse's state (6,) with vy off by `drift` [m/s]; it slides at −3·drift in y.
+
+    `position`, `mean_motion` and `vz` are as for `elliptical_nmt`.
+
+    Example:
+        spiral_nmt([40, 0, 10], scenario.mean_motion, drift=0.01)
+    """
     state = elliptical_nmt(position, mean_motion, vz)
     state[4] += drift
     return state

@@ -1,5 +1,6 @@
 """What a policy is."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -25,6 +26,13 @@ class Policy:
     """Chooses actions for a batch of worlds from their beliefs. A subclass defines `act`.
 
     Keywords are checked against the nested class `Parameters`, and kept as `parameters`.
+
+    Example:
+        class MostUncertain(Policy):
+            action_mode = "target"
+
+            def act(self, beliefs):
+                return beliefs.entropies.argmax(axis=-1)
     """
 
     class Parameters(Settings):
@@ -35,6 +43,20 @@ class Policy:
     parameters: Any = None
     _last: _Decision | None = None
     _takes_threads = False  # Its copies share nothing that they change, and release the GIL.
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Show its `Parameters` in its signature and, for a baseline, in its docstring."""
+        super().__init_subclass__(**keywords)
+        fields, kind = getattr(cls.Parameters, "model_fields", {}), inspect.Parameter
+        named = [kind(k, kind.KEYWORD_ONLY, default=field.default) for k, field in fields.items()]
+        plain = cls.__init__ is Policy.__init__ and "parameters" not in fields
+        signature = (
+            inspect.Signature([*named, kind("parameters", kind.VAR_KEYWORD)]) if plain else None
+        )
+        cls.__signature__ = signature  # type: ignore[attr-defined]
+        if cls.__module__.startswith("catalog_env.baselines") and vars(cls).get("name"):
+            example = f"Example:\n    catalog_env.evaluate({cls.__name__}())"
+            cls.__doc__ = f"{cls.__doc__}\n\n{cls.Parameters._arguments()}{example}"
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.Parameters(**parameters)

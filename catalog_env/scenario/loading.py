@@ -41,7 +41,15 @@ def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
-    """Return a preset, a TOML file's scenario or a results file's, with some parameters changed."""
+    """Return a preset, a TOML file's scenario or a results file's, with some parameters changed.
+
+    Args:
+        scenario: A preset's name, a path, or a `Scenario`.
+        **overrides: The parameters to change, which `Scenario` lists.
+
+    Example:
+        load_scenario("smallsat", n_objects=20)
+    """
     bare = {full_key(name): name for name in SECTIONS}
     overrides = {bare.get(name, name): value for name, value in overrides.items()}
     if not isinstance(scenario, Scenario):

@@ -90,6 +90,12 @@ class Scenario(
         return hash(tuple(getattr(self, name) for name in Scenario.model_fields))
 
 
+Scenario.__doc__ = f"""{Scenario.__doc__}
+
+{Scenario._arguments()}Example:
+    Scenario(n_agents=3, n_objects=12).replace(network="ring")
+"""
+
 # The table of a scenario file that each key belongs in. The episode's stand above the tables.
 SECTIONS = {
     name: "" if subject is Episode else subject.__name__.lower()
