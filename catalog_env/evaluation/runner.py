@@ -15,7 +15,7 @@ from catalog_env.policies.interface import all_parameters
 from catalog_env.results.records import PolicyResult, told_apart
 from catalog_env.results.statistics import estimates
 from catalog_env.simulation.resources import bytes_needed, require_memory
-from catalog_env.simulation.warnings import warn
+from catalog_env.simulation.warnings import filter_advice, warn
 
 MAX_EPISODES = 100_000_000
 MOST_INCONSISTENT = 0.05
@@ -74,8 +74,9 @@ def run(
     entries = told_apart(list(map(result_of, trials, values)))
     warn(
         f"Under {entry.label}, {share:.1%} of tracks are further off than their covariances "
-        'allow, so the clipped integral means little. Read gospa, or try estimator="robust".'
-        for entry in entries
+        "allow, so the clipped integral means little. Read gospa. "
+        + filter_advice(trial.scenario, trial.functions)
+        for trial, entry in zip(trials, entries, strict=True)
         if (share := entry["inconsistent"].mean) > MOST_INCONSISTENT
     )
     return entries

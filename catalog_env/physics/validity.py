@@ -9,6 +9,7 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.files.numbers import rounded_down, rounded_up
 from catalog_env.physics.orbits import elliptical_nmt, fixed_start, orbit_radius, transition_matrix
+from catalog_env.physics.reentry import REENTRY_HEIGHT
 from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.physics.sun import sun_angles
 from catalog_env.scenario import Scenario
@@ -54,6 +55,11 @@ def doubts(s: Scenario) -> Iterator[str]:
             "inside the Earth. Is it in degrees a second? A low orbit has about 0.0011 rad/s."
         )
         return
+    if 0 < (height := conic(s).perigee - EARTH_RADIUS) <= REENTRY_HEIGHT:
+        yield (
+            f"The chief comes down to {rounded_down(height / 1e3)} km, and a real body re-enters "
+            f"below {REENTRY_HEIGHT / 1e3:g} km. Is altitude in kilometres? Its unit is the metre."
+        )
     if s.dynamics != "cwh":
         return
     if (eccentricity := conic(s).eccentricity) > FAR_OFF_SHARE and (s.chief_state or s.altitude):

@@ -24,6 +24,25 @@ def warnings_about(scenario: Scenario, hooks: Container[str] = ()) -> list[str]:
     ]
 
 
+def filter_advice(s: Scenario, hooks: Container[str] = ()) -> str:
+    """What may keep this scenario's estimates near the truth. Nothing that is so already."""
+    own, real = "filter_fn" in hooks, s.dynamics != "cwh"
+    unknown_force = "acceleration_fn" in hooks or s.object_acceleration**2 > (
+        1.01 * s.velocity_process_noise
+    )
+    remedies = {
+        "checking the means and covariances that filter_fn returns": own,
+        'estimator="robust"': s.estimator != "robust" and not own,
+        'filter_dynamics="matched"': real and s.filter_dynamics != "matched",
+        "a velocity_process_noise that covers the forces on objects": unknown_force,
+        "less clutter_rate": not s.labelled and s.clutter_rate > 0,
+        "smaller initial variances": s.initial_error and not own,
+        "a shorter duration, in which unseen tracks drift less": True,
+    }
+    *first, last = (remedy for remedy, fits in remedies.items() if fits)
+    return f"Try {''.join(f'{remedy}, ' for remedy in first)}{'or ' if first else ''}{last}."
+
+
 def warn(messages: Iterable[str]) -> None:
     """Say each once, as from the caller's own line."""
     level, frame, ours = 1, sys._getframe(), str(Path(__file__).parents[1])

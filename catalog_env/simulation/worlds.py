@@ -18,6 +18,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.costs import METRICS, summarise
+from catalog_env.simulation.guard import Guard
 from catalog_env.simulation.matching import tracking_metrics
 from catalog_env.simulation.model import model_of
 from catalog_env.simulation.origin import Origin
@@ -69,6 +70,7 @@ class Simulation:
         self._fixed_start = fixed_start(scenario)
         self._cost_shape = (n_worlds, scenario.n_agents, 4)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
+        self.guard = Guard(scenario, hooks)
         self._mpc: Any = None
         if scenario.controller == "mpc" and scenario.action_mode != "torque":
             from catalog_env.physics.mpc import PredictiveController
@@ -111,6 +113,7 @@ class Simulation:
         if self.origin:
             self.origin.impose(truth, signals, belief, score)
             refresh_visibility(belief.memory, self._model, belief.n_blocks)
+        self.guard.start(truth, belief, whole=len(seeds) == self.n_worlds)
         self.hooks.start(np.ones(self.n_worlds, bool) if worlds is None else worlds)
 
         if worlds is None or worlds.all():
@@ -141,6 +144,9 @@ class Simulation:
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
         self._advance(WHOLE_STEP if observe else WHOLE_STEP - OBSERVE, actions, costs, seen)
         self.beliefs._revision += 1
+        self.guard.due -= 1
+        if self.guard.due <= 0:
+            self.guard.check(self._truth, self.beliefs._store, self._score)
         return seen, costs
 
     def _memories(self) -> tuple[Array, Array, Array, Array]:
@@ -163,10 +169,7 @@ class Simulation:
         if not sound:
             beliefs._revision += 1
             beliefs._overflowed = True
-            raise FloatingPointError(
-                "The simulation has left the range in which it is accurate: an agent spins too "
-                "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
-            )
+            self.guard.check(truth, beliefs._store, self._score, sound=False)
 
     def _changing(self) -> list[Array]:
         arrays = [*self._memories(), self.next_seeds]
@@ -183,7 +186,7 @@ class Simulation:
             array[:] = before
         b = self.beliefs
         b._revision = b._revision + 1 if revision is None else revision
-        b._episodes, b._overflowed = saved.episodes, saved.overflowed
+        b._episodes, b._overflowed, self.guard.due = saved.episodes, saved.overflowed, 1
         b._observed = (-1, None) if saved.observed is None else (b._revision, saved.observed)
 
     @contextlib.contextmanager

@@ -1,0 +1,175 @@
+"""Stopping an episode that has left the model's range: a body re-enters, or a filter diverges.
+
+The step itself checks only for overflow. This looks at the worlds at their start and end and once
+a radian of the orbit, and at every step while a body is pushed or is on its way down.
+"""
+
+import math
+from collections.abc import Container
+
+import numpy as np
+
+from catalog_env.compiler import Array, Store
+from catalog_env.errors import InputError
+from catalog_env.files.numbers import exact, rounded_up
+from catalog_env.physics import reentry
+from catalog_env.physics.orbits import orbit_radius
+from catalog_env.physics.validity import doubts
+from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
+from catalog_env.simulation.warnings import filter_advice, warn
+
+MOST_STEPS = 256  # between two checks
+MARGIN = 30e3  # [m] J2 and drag can lower a perigee by this much between two.
+FLUNG = 1e5  # [m/s] Only drag that is too strong to integrate gives a body this speed.
+STRAYED = 0.02  # of the orbit's radius, at which the linear model is 1% off
+OVERFLOW = (
+    "The simulation has left the range in which it is accurate: an agent spins too "
+    "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
+)
+
+
+class Guard:
+    """Checks one batch of worlds. It changes none of their numbers."""
+
+    def __init__(self, scenario: Scenario, hooks: Container[str]) -> None:
+        s = self._scenario = scenario
+        self._pushed, self._advice = "acceleration_fn" in hooks, filter_advice(s, hooks)
+        self._real, self._floor = s.dynamics != "cwh", reentry.floor_radius(s)
+        self._has_drag = self._real and s.ballistic_coefficient is not None
+        self._reach = max(orbit_radius(s), EARTH_RADIUS)
+        self._may_warn = not self._real
+        radian = math.ceil(1 / (conic(s).fastest * s.time_step))
+        self._period = 1 if self._pushed else min(radian, MOST_STEPS)
+        self.due = 0  # Steps until the next check.
+
+    def start(self, truth: Store, belief: Store, whole: bool) -> None:
+        """Refuse episodes that are out of range from their start. They may be the `whole` batch."""
+        due = self.due
+        fault = self._fault(truth, belief, None)
+        self.due = self.due if whole and not fault else min(due, self.due)
+        if fault:
+            raise InputError(fault)
+
+    def check(self, truth: Store, belief: Store, score: Store, sound: bool = True) -> None:
+        """Raise if an episode cannot go on, as none can that the step did not find `sound`."""
+        fault = self._fault(truth, belief, score)
+        if fault or not sound:
+            self.due = 0
+            raise FloatingPointError(fault or OVERFLOW)
+
+    def _fault(self, truth: Store, belief: Store, score: Store | None) -> str:
+        left = self._scenario.n_steps - belief["step"]
+        playing = left >= 0  # A world may be stepped past its end while others finish.
+        self.due = int(left.min(initial=self._period, where=left > 0))
+        with np.errstate(all="ignore"):
+            bodies, chief = truth["body"], belief["chief"] if self._real else None
+            found = self._fallen(truth, belief, bodies, chief, playing, left > 0)
+            found = found or self._diverged(belief, score, bodies, chief, playing)
+        if not found:
+            return ""
+        world, what, why = found
+        time = int(belief["step"][world]) * self._scenario.time_step
+        when = f"by {exact(round(time, 3))} s into" if time else "at the start of"
+        return f"{what} {when} the episode of seed {truth['seed'][world]}: {why}"
+
+    def _name(self, body: int) -> str:
+        s = self._scenario
+        kind, names, k = "object", s.object_names, body
+        if body >= s.n_objects:
+            kind, names, k = "agent", s.agent_names, body - s.n_objects
+        if body == s.n_objects + s.n_agents:
+            return "the chief"
+        return f"{kind} {k} ({names[k]})" if names else f"{kind} {k}"
+
+    def _fallen(
+        self,
+        truth: Store,
+        belief: Store,
+        bodies: Array,
+        chief: Array | None,
+        playing: Array,
+        going_on: Array,
+    ) -> tuple[int, str, str] | None:
+        s, count = self._scenario, self._scenario.n_objects
+        origin = np.zeros((len(bodies), 1, 6))
+        states = np.concatenate([bodies[:, :count], belief["state"], origin], axis=1)
+        now, lowest = reentry.radii(s, states, chief)
+        stopped = np.zeros(now.shape, bool)
+        if self._has_drag:
+            drag = np.ones(now.shape)
+            drag[:, :count] = truth["drag"][:, :count]
+            stopped = ~(np.abs(states[..., 3:]).max(axis=-1) < FLUNG)
+            stopped |= reentry.drag_share(s, now, drag) > reentry.MOST_DRAG
+            if (reentry.drag_share(s, lowest, drag) > reentry.MOST_DRAG / 1000).any():
+                self.due = 1
+        if (lowest < self._floor + MARGIN).any():
+            self.due = 1
+            if (falling := going_on & (lowest < self._floor).any(axis=1)).any():
+                theirs = None if chief is None else chief[falling]
+                now[falling] = reentry.least_radii(s, states[falling], theirs)
+        low = now < self._floor
+        if (fallen := (low | stopped) & playing[:, None]).any():
+            world, body = np.argwhere(fallen)[0]
+            body = fallen.shape[1] - 1 if fallen[world, -1] else body
+            height = (self._floor - EARTH_RADIUS) / 1e3
+            how = f"comes below {height:g} km" if height else "hits the ground"
+            how = how if low[world, body] else "meets air too dense to orbit in"
+            causes = self._causes(body, started=belief["step"][world] > 0)
+            return world, "A body re-enters", f"{self._name(body)} {how}. Check {causes}."
+        if self._may_warn:
+            self._warn_of_strays(states[playing])
+        return None
+
+    def _causes(self, body: int, started: bool) -> str:
+        s = self._scenario
+        is_object, is_chief = body < s.n_objects, body == s.n_objects + s.n_agents
+        kicked = s.object_acceleration * math.sqrt(s.duration)  # [m/s]
+        causes = {
+            "acceleration_fn": self._pushed and is_object and started,
+            "object_acceleration": kicked > 1 and is_object and started,
+            "its start state (given, or drawn from the spreads)": not is_chief,
+            "ballistic_coefficient, air_density": self._has_drag,
+            "the duration": started,
+        }
+        given = ", ".join(cause for cause, applies in causes.items() if applies)
+        return f"{given}{' and ' if given else ''}the chief's altitude"
+
+    def _warn_of_strays(self, states: Array) -> None:
+        """The scenario's own warning knows nothing of forces, or of states given to `reset`."""
+        far = np.abs(states[..., :3]).max(initial=0)
+        if far > STRAYED * orbit_radius(self._scenario):
+            self._may_warn = False
+            if not any(doubts(self._scenario)):
+                limit = rounded_up(STRAYED * orbit_radius(self._scenario) / 1e3)
+                warn([
+                    f"A body has strayed over {limit} km from the chief, where the linear orbit "
+                    'model is far off. Set dynamics="j2".'
+                ])  # fmt: skip
+
+    def _diverged(
+        self, belief: Store, score: Store | None, bodies: Array, chief: Array | None, playing: Array
+    ) -> tuple[int, str, str] | None:
+        s = self._scenario
+        if not s.labelled:  # The tracker drops such tracks, and the score counts them as false.
+            return None
+        means, what = belief["mean"], "The filter leaves its range"
+        started = score is not None
+        advice = self._advice if started else "Lower initial_position_variance."
+        gaps = means[..., :3] - bodies[:, None, :, :3]
+        wrong = {"is off by more than the orbit's radius": reentry.dot(gaps, gaps) > self._reach**2}
+        if chief is not None and s.filter_dynamics == "matched":
+            places = means[..., :3].copy()
+            places[..., 0] += np.sqrt(reentry.dot(chief[:, :3], chief[:, :3]))[:, None, None]
+            wrong["is inside the Earth"] = reentry.dot(places, places) < EARTH_RADIUS**2
+        wrong["has overflowed"] = ~np.isfinite(gaps[..., 0]) & np.isfinite(belief["attitude"]).all()
+        for how, tracks in wrong.items():
+            if tracks.any() and (tracks := tracks & playing[:, None, None]).any():
+                world, _, track = np.argwhere(tracks)[0]
+                return world, what, f"the estimate of {self._name(track)} {how}. {advice}"
+        if score is not None:  # An estimate may have been far off, and back, since the last check.
+            counted = belief["step"] * s.n_agents * s.n_tracks
+            if (worlds := playing & (score["squared_error"] > counted * self._reach**2)).any():
+                how = "estimates have been off by more than the orbit's radius"
+                return int(worlds.argmax()), what, f"{how}. {advice}"
+        return None
