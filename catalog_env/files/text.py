@@ -1,9 +1,12 @@
 """The one place where users' text files are opened and decoded."""
 
 import codecs
+import gzip
+import io
 import re
 import stat
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP = b"\x1f\x8b"
+# The marks of gzip, bzip2, xz, Zstandard, compress and tar.
+_PACKED = re.compile(
+    rb"\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x9d|.{257}ustar[\0 ][0 ]", re.DOTALL
+)
+
+
+def _unpacked(data: bytes, path: Path, max_bytes: int) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            data = file.read(max_bytes + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a gzip file that is damaged or cut short: {error}.") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path} unpacks to more than the limit of {exact(max_bytes / 1e6)} MB.")
+    return data
 
 
 def _decode(data: bytes, path: Path, encoding: str | None) -> str:
@@ -45,7 +64,7 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
 
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
-    """Return a file's text, with every line ended by a plain newline."""
+    """Return a file's text, unpacked if it is gzip, with every line ended by a plain newline."""
     if "\0" in f"{path}{encoding}":
         raise InputError(f"Cannot read {str(path)!r}: a name holds a zero byte.")
     try:
@@ -58,6 +77,10 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
                 f"{exact(max_bytes / 1e6)} MB."
             )
         data = path.read_bytes()
+        if data.startswith(_GZIP):
+            data = _unpacked(data, path, max_bytes)
+        if _PACKED.match(data):
+            raise InputError(f"{path} is an archive, but not one text under gzip. Unpack it first.")
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
         text = _decode(data, path, encoding)
