@@ -10,7 +10,9 @@ from catalog_env.errors import InputError, brief
 
 DAY, JULIAN_2000 = 86_400, 2_451_544.5  # The Julian date at the start of the year 2000.
 _START = datetime.datetime(2000, 1, 1)
-_AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}
+_AHEAD_OF_UTC = {"UTC": 0, "UT1": 0, "GLONASS": 3 * 3600}  # UT1 is within 0.9 s of UTC.
+_AHEAD_OF_TAI = {"TAI": 0.0, "GPS": -19.0, "GALILEO": -19.0, "NAVIC": -19.0, "BEIDOU": -33.0}
+_AHEAD_OF_TAI |= dict.fromkeys(("TT", "TDT", "TDB", "TCB", "TCG"), 32.184)  # once turned into TT
 _FORM = re.compile(
     r"(\d{4})[-/](?:(\d{3})|(\d\d?)[-/](\d\d?))"
     r"(?:[T ]\s*(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))?)?\s*(?:Z|UTC|([+-])(\d\d):?(\d\d))?",
@@ -38,14 +40,32 @@ class Epoch(NamedTuple):
     def of_utc(cls, utc: float) -> "Epoch":
         return cls(utc + _leap_seconds(int(utc // DAY)), utc)
 
+    @classmethod
+    def of_tai(cls, tai: float) -> "Epoch":
+        nearly = tai - _leap_seconds(int(tai // DAY))
+        return cls(tai, tai - _leap_seconds(int(nearly // DAY)))
+
     def __str__(self) -> str:
         return f"{(_START + datetime.timedelta(seconds=self.utc)).isoformat()}Z"
 
 
+def _ahead_of_tt(system: str, seconds: float) -> float:
+    """How far a relativistic clock is ahead of TT [s] when it shows `seconds`."""
+    import erfa
+
+    if system not in ("TDB", "TCB", "TCG"):
+        return 0.0
+    day, rest = divmod(seconds, DAY)
+    shown = JULIAN_2000 + day, rest / DAY
+    date = {"TCG": erfa.tcgtt, "TCB": erfa.tcbtdb}.get(system, lambda *same: same)(*shown)
+    periodic = 0.0 if system == "TCG" else erfa.dtdb(*date, 0.0, 0.0, 0.0, 0.0)
+    return float((shown[0] - date[0] + (shown[1] - date[1])) * DAY + periodic)
+
+
 def read_epoch(text: str, system: str = "UTC", name: str = "The epoch") -> Epoch:
     """Read 2026-03-29T12:00:00.5 or 2026-088T12:00:00, with or without a zone or a time of day."""
-    if system != "UTC" and system not in _AHEAD_OF_TAI:
-        raise InputError(f"TIME_SYSTEM is {brief(system)}, but must be UTC, TAI, TT or GPS.")
+    if system not in (known := [*_AHEAD_OF_UTC, *_AHEAD_OF_TAI]):
+        raise InputError(f"TIME_SYSTEM is {brief(system)}, but must be one of {', '.join(known)}.")
     try:
         if not (match := _FORM.fullmatch(text.strip())):
             raise ValueError
@@ -66,8 +86,8 @@ def read_epoch(text: str, system: str = "UTC", name: str = "The epoch") -> Epoch
         ) from None
     east = (int(zone[0]) * 3600 + int(zone[1]) * 60) * (-1 if sign == "-" else 1)
     minute_began = (date - _START).total_seconds() - east
-    if system == "UTC":
+    if system in _AHEAD_OF_UTC:
+        minute_began -= _AHEAD_OF_UTC[system]
         return Epoch(Epoch.of_utc(minute_began).tai + seconds, minute_began + seconds)
-    tai = minute_began + seconds - _AHEAD_OF_TAI[system]
-    nearly = tai - _leap_seconds(int(tai // DAY))
-    return Epoch(tai, tai - _leap_seconds(int(nearly // DAY)))
+    shown = minute_began + seconds
+    return Epoch.of_tai(shown - _ahead_of_tt(system, shown) - _AHEAD_OF_TAI[system])
