@@ -16,6 +16,7 @@ from catalog_env.missions.records import (
     Fields,
     Record,
     catalog_number,
+    clock_doubts,
     described,
     designator,
     number_of,
@@ -25,30 +26,75 @@ from catalog_env.missions.records import (
 from catalog_env.scenario.epochs import DAY, JULIAN_2000, Epoch, read_epoch
 
 STALE = 3 * DAY  # A set drifts by a kilometre or more a day.
-_ANGLE, _POWER = r"(?=.{3}\.) *\d*\.\d{4}", r"[ +-][ \d]{4}\d[ +0-]\d"
-_LAYOUTS = {
-    "1": re.compile(
-        rf"1 [ \dA-Z][ \d]{{3}}\d[A-Z ] .{{8}} \d\d(?=.{{3}}\.) *\d+\.\d{{8}} [ +0-]\.\d{{8}} "
-        rf"{_POWER} {_POWER} [ \d] [ \d]{{4}}\d?",
-        re.ASCII,
-    ),
-    "2": re.compile(
-        rf"2 [ \dA-Z][ \d]{{3}}\d {_ANGLE} {_ANGLE} \d{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}"
-        r"[ \d]{5}\d?",
-        re.ASCII,
-    ),
+_ANGLE = r"(?=.{3}\.) *\d*\.\d{4}"
+_TINY = r"[ +\d-]\d{4}-[1-9]\d"  # An exponent of two digits pushes the rest a column left.
+_POWER = rf"(?:[ +-][ \d]{{4}}\d[ +0-]\d|{_TINY})"
+_NUMBER = r"[ \dA-Z][ \d]{3}\d"
+_COLUMNS = {
+    "1": {
+        "catalog number": rf"1 {_NUMBER}[A-Z ] ",
+        "designator": ".{8} ",
+        "epoch": r"\d\d(?=.{3}\.) *\d+\.\d{8} ",
+        "mean motion's first derivative": r"[ +0-]\.\d{8} ",
+        "mean motion's second derivative": f"{_POWER} ",
+        "B*": f"{_POWER} ",
+        "ephemeris type": r"[ \d] ",
+        "set's number and checksum": r"[ \d]{4}\d?$",
+    },
+    "2": {
+        "catalog number": f"2 {_NUMBER} ",
+        "inclination": f"{_ANGLE} ",
+        "ascending node": f"{_ANGLE} ",
+        "eccentricity": r"\d{7} ",
+        "argument of perigee": f"{_ANGLE} ",
+        "mean anomaly": f"{_ANGLE} ",
+        "mean motion": r"[ \d]\d\.\d{8}",
+        "revolution number and checksum": r"[ \d]{5}\d?$",
+    },
 }
+_LAYOUTS = {key: re.compile("".join(own.values()), re.ASCII) for key, own in _COLUMNS.items()}
+_OTHER_THEORIES = {1: "SGP", 3: "PPT3", 4: "SGP4-XP", 5: "SDP8", 6: "special perturbations"}
 ELEMENT_LINE = re.compile(r"([12])\s+([\dA-Z]\d{0,4})[A-Z]?\s.{30}")
 _ON_THE_WAY = np.geomspace(0.002, 1, 25).tolist()
 _DEGREES = {"deg": math.pi / 180, "rad": 1.0}
 
 
-def _check(line: str, number: int) -> None:
-    if not _LAYOUTS[line[0]].fullmatch(line.ljust(68)):
+def _check_type(text: str) -> None:
+    kind = catalog_number(text or "0")
+    if kind not in (0, 2) and text.upper() not in ("SGP4", "SGP/SGP4", "SDP4"):
+        theory = _OTHER_THEORIES.get(kind or 0, "an unknown theory")
         raise InputError(
-            f"line {number} does not have the format's columns: it has {len(line)} characters, "
-            "where 69 are usual. Were its spaces collapsed, or a character changed?"
+            f"its EPHEMERIS_TYPE is {brief(text)}, so its elements are for {theory}, "
+            "not for plain SGP4 (0 or 2), which would misread them."
         )
+
+
+def _without_extras(line: str) -> str:
+    """Some programs add columns after a space, such as the times to fly a set for."""
+    end = next((k for k in (68, 69) if line[k : k + 1].isspace()), len(line))
+    return line[:end] if _LAYOUTS[line[0]].fullmatch(line[:end]) else line
+
+
+def _with_short_exponent(power: str) -> str:
+    """`sgp4` reads 87000-10 as 0.87, so give it the same number as 08700-9."""
+    if not re.fullmatch(_TINY, power):
+        return power
+    value = float(f"0.{power[:5].lstrip(' +-')}e{power[5:]}")
+    return f"{'-' if power[0] == '-' else ' '}{round(value * 1e14):05}-9"
+
+
+def _check(line: str, number: int) -> None:
+    if not _LAYOUTS[line[0]].fullmatch(padded := line.ljust(68)):
+        column = 0
+        for name, pattern in _COLUMNS[line[0]].items():
+            if not (match := re.match(pattern, padded[column:], re.ASCII)):
+                length = f", and it has {len(line)} characters where 69 are usual"
+                raise InputError(
+                    f"line {number} does not have the format's columns: the {name} cannot be read "
+                    f"from column {column + 1}{length * (len(line) != 69)}. "
+                    "Were its spaces collapsed, or a character changed?"
+                )
+            column += match.end()
     total = sum(digit * line.count(str(digit), 0, 68) for digit in range(1, 10))
     if len(line) == 69 and int(line[68]) != (expected := (total + line.count("-")) % 10):
         raise InputError(
@@ -56,7 +102,7 @@ def _check(line: str, number: int) -> None:
         )
 
 
-def _attach(record: Record, elements: Satrec, epoch: Epoch) -> None:
+def _attach(record: Record, elements: Satrec, epoch: Epoch, fields: Fields) -> None:
     def state_at(when: Epoch) -> Array:
         minutes = (when.utc - epoch.utc) / 60
         # Long after a decay SGP4 gives states again, so look on the way there too.
@@ -72,6 +118,7 @@ def _attach(record: Record, elements: Satrec, epoch: Epoch) -> None:
         return np.array(r + v) * 1e3
 
     def doubts_at(when: Epoch, duration: float) -> Iterator[str]:
+        yield from clock_doubts(fields)
         if (age := record.seconds_from(when)) > STALE:
             yield f"its element set is stale: {age / DAY:.1f} days from the epoch."
 
@@ -92,17 +139,19 @@ def _two_line_set(file: str, name: str, lines: list[tuple[int, str]]) -> Record:
                 f"its lines are of two different satellites, {' and '.join(map(str, numbers))}."
             )
         (_, first), (_, second) = lines
-        if first[62] == "4":
-            raise InputError("it is for SGP4-XP, which SGP4 would misread.")
+        _check_type(first[62].strip())
     except InputError as error:
         record.fault = str(error)
         return record
+    powers = (_with_short_exponent(first[k : k + 8]) for k in (44, 53))
+    first = first[:44] + " ".join(powers) + first[61:]
     elements = Satrec.twoline2rv(first.ljust(68), second.ljust(68))
     record.designator = designator(first[9:17])
     _attach(
         record,
         elements,
         Epoch.of_utc((elements.jdsatepoch - JULIAN_2000) * DAY + elements.jdsatepochF * DAY),
+        {},
     )
     return record
 
@@ -120,7 +169,7 @@ def two_line_sets(file: str, text: str) -> Iterator[Record]:
         if not match:
             name = line
             continue
-        held.append((number, line))
+        held.append((number, _without_extras(line)))
         if match[1] == "2":
             yield _two_line_set(file, name, held)
             name, held = "", []
@@ -131,10 +180,11 @@ def two_line_sets(file: str, text: str) -> Iterator[Record]:
 def mean_elements(fields: Fields, place: str) -> Record:
     def fill(record: Record) -> None:
         theory = (fields.get("MEAN_ELEMENT_THEORY") or "SGP4").upper()
-        if theory not in ("SGP4", "SGP/SGP4", "SDP4", "TLE") or fields.get("EPHEMERIS_TYPE") == "4":
+        if theory not in ("SGP4", "SGP/SGP4", "SDP4", "TLE"):
             raise InputError(
                 f"its elements are not for plain SGP4 (MEAN_ELEMENT_THEORY {brief(theory)})."
             )
+        _check_type(fields.get("EPHEMERIS_TYPE", ""))
         if (frame := fields.get("REF_FRAME") or "TEME").upper() != "TEME":
             raise InputError(f"REF_FRAME is {brief(frame)}, but SGP4's elements are in TEME.")
         epoch = read_epoch(
@@ -149,6 +199,6 @@ def mean_elements(fields: Fields, place: str) -> Record:
         drag, elements = number_of(fields, "BSTAR", {"1/er": 1}), Satrec()
         days = epoch.utc / DAY + 18_263  # from 31 December 1949
         elements.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, eccentricity, *angles, rate, node)
-        _attach(record, elements, epoch)
+        _attach(record, elements, epoch, fields)
 
     return described(fields, place, fill)

@@ -11,40 +11,80 @@ from xml.etree import ElementTree
 
 from catalog_env.errors import InputError, brief
 from catalog_env.files.text import read_text
+from catalog_env.missions.cut_digits import warn_of_cut_digits
 from catalog_env.missions.element_sets import ELEMENT_LINE, mean_elements, two_line_sets
-from catalog_env.missions.ephemerides import ephemeris, orbit_parameters
-from catalog_env.missions.records import Record
+from catalog_env.missions.ephemerides import ephemeris, kvn_lines, orbit_parameters, xml_lines
+from catalog_env.missions.records import Fields, Record
+from catalog_env.missions.stk import STK_OPENING, stk_ephemeris
 
 MAX_BYTES = 100 * 10**6
 _VERSION = re.compile(r"^[ \t]*CCSDS_(\w{3})_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
 _HEADER = re.compile(r"^(?!#).*\bMEAN_MOTION\b.*$", re.MULTILINE | re.IGNORECASE)
+_CONJUNCTION = re.compile(r"\b(CCSDS_CDM_VERS|CDM_ID|MISS_DISTANCE|TCA)\b", re.IGNORECASE)
+
+
+def _not_read(kind: str) -> str:
+    what = "conjunction message (CDM)" if kind == "CDM" else f"CCSDS {brief(kind)}"
+    return f"a {what}, which is not read. Give the bodies' orbits as TLE, OMM, OEM or OPM."
 
 
 def _from_json(file: str, text: str) -> Iterator[Record]:
     document = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    rows = []
     for number, entry in enumerate(document if isinstance(document, list) else [document], start=1):
         pairs = entry.items() if isinstance(entry, dict) else ()
         fields = {
             key.strip().upper(): value.strip() for key, value in pairs if isinstance(value, str)
         }
-        yield mean_elements(fields, f"{file}, record {number}")
+        if "MEAN_MOTION" not in fields and any(map(_CONJUNCTION.fullmatch, fields)):
+            raise InputError(f"it is {_not_read('CDM')}")
+        rows.append((mean_elements(fields, f"{file}, record {number}"), fields))
+    warn_of_cut_digits(file, rows)
+    return (record for record, _ in rows)
+
+
+def _tag(element: ElementTree.Element) -> str:
+    return element.tag.rpartition("}")[2].upper()
+
+
+def _within(parent: ElementTree.Element, *tags: str) -> list[ElementTree.Element]:
+    """The outermost elements with one of these tags, in the file's order."""
+    if _tag(parent) in tags:
+        return [parent]
+    return [element for child in parent for element in _within(child, *tags)]
+
+
+def _fields(*parents: ElementTree.Element) -> Fields:
+    fields: dict[str, str] = {}
+    for element in (element for parent in parents for element in parent.iter()):
+        key, value, unit = _tag(element), (element.text or "").strip(), element.get("units")
+        value = f"{value} [{unit}]" if unit else value
+        if fields.setdefault(key, value) != value and not key.startswith(("COMMENT", "USER_")):
+            raise InputError(f"<{_tag(parents[0]).lower()}> gives {key} a second value.")
+    return fields
 
 
 def _from_xml(file: str, text: str) -> Iterator[Record]:
     if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
         raise InputError("it declares a DOCTYPE or an XML entity, which no orbit file needs.")
     root = ElementTree.fromstring(re.sub(r"^<\?xml.*?\?>", "", text.lstrip()))
-    messages = [
-        element for element in root.iter() if element.tag.rpartition("}")[2].lower() == "omm"
-    ]
-    if not messages:
-        raise InputError("it holds no OMM. An OEM or an OPM must be KVN text, not XML.")
+    if not (messages := _within(root, "OMM", "OEM", "OPM")):
+        for other in _within(root, "CDM", "OCM", "AEM", "APM", "ACM", "TDM", "RDM"):
+            raise InputError(f"it is {_not_read(_tag(other))}")
+        raise InputError("it is XML, but holds no OMM, OEM or OPM.")
     for number, message in enumerate(messages, start=1):
-        fields = {}
-        for element in message.iter():
-            value, unit = (element.text or "").strip(), element.get("units")
-            fields[element.tag.rpartition("}")[2].upper()] = f"{value} [{unit}]" if unit else value
-        yield mean_elements(fields, f"{file}, record {number}")
+        place = f"{file}, record {number}"
+        if _tag(message) == "OMM":
+            yield mean_elements(_fields(message), place)
+        elif _tag(message) == "OPM":
+            fields = _fields(*_within(message, "METADATA", "STATEVECTOR"))
+            manoeuvres = [_fields(each) for each in _within(message, "MANEUVERPARAMETERS")]
+            yield orbit_parameters(fields, place, manoeuvres)
+        else:
+            for count, segment in enumerate(_within(message, "SEGMENT"), start=1):
+                fields = _fields(*_within(segment, "METADATA"))
+                lines = xml_lines(fields, map(_fields, _within(segment, "STATEVECTOR")))
+                yield from ephemeris(fields, f"{place}, segment {count}", lines)
 
 
 def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
@@ -54,6 +94,7 @@ def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
     header = [name.strip().upper() for name in next(reader)]
     if repeated := [name for name in header if name and header.count(name) > 1]:
         raise InputError(f"column {repeated[0]} is repeated.")
+    rows = []
     for row in reader:
         cells = [cell.strip() for cell in row]
         if not any(cells) or cells[0].startswith("#") or [cell.upper() for cell in cells] == header:
@@ -70,7 +111,9 @@ def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
         record = mean_elements(fields, f"{file}, line {above + reader.line_num}")
         if any(cells[len(header) :]) or any(header[len(cells) :]):
             record.fault = f"it has {len(cells)} cells, but the header has {len(header)}."
-        yield record
+        rows.append((record, fields))
+    warn_of_cut_digits(file, rows)
+    return (record for record, _ in rows)
 
 
 def _from_kvn(file: str, text: str) -> Iterator[Record]:
@@ -86,17 +129,17 @@ def _from_kvn(file: str, text: str) -> Iterator[Record]:
         elif key.startswith("CCSDS_") and key.endswith("_VERS"):
             kind = key[6:-5]
             if kind not in ("OMM", "OEM", "OPM"):
-                raise InputError(
-                    f"line {number} begins a CCSDS {brief(kind)}, "
-                    "but only OMM, OEM and OPM are read."
-                )
+                raise InputError(f"line {number} begins {_not_read(kind)}")
             blocks.append(("" if kind == "OEM" else kind, number, {}, []))
         elif key == "META_START" and kind == "OEM":
             blocks.append((kind, number, {}, []))
         elif skipping or not (line and blocks) or key.startswith(("COMMENT", "#", "META_ST")):
             continue
-        elif key == "MAN_EPOCH_IGNITION":
-            blocks[-1][3].append(value.strip())
+        elif key.startswith("MAN_") and kind == "OPM":
+            manoeuvres = blocks[-1][3]
+            if not manoeuvres or key in manoeuvres[-1]:
+                manoeuvres.append({})
+            manoeuvres[-1][key] = value.strip()
         elif not equals:
             blocks[-1][3].extend([(number, line)] * (kind == "OEM"))
         elif blocks[-1][2].setdefault(key, value.strip()) != value.strip() and not key.startswith(
@@ -106,18 +149,21 @@ def _from_kvn(file: str, text: str) -> Iterator[Record]:
                 f"line {number} gives {key} a second value. Is a CCSDS_{kind}_VERS line missing?"
             )
     for kind, number, fields, lines in blocks:
+        place = f"{file}, line {number}"
         if kind == "OMM":
-            yield mean_elements(fields, f"{file}, line {number}")
+            yield mean_elements(fields, place)
+        elif kind == "OPM":
+            yield orbit_parameters(fields, place, lines)
         elif kind:
-            yield (ephemeris if kind == "OEM" else orbit_parameters)(
-                fields, f"{file}, line {number}", lines
-            )
+            yield from ephemeris(fields, place, kvn_lines(fields, lines))
 
 
 def _records(file: str, text: str) -> Iterator[Record]:
     opening = text.lstrip()[:1]
     if opening == "<":
         return _from_xml(file, text)
+    if STK_OPENING.search(text[:20_000]):
+        return stk_ephemeris(file, text)
     if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
         return _from_json(file, text)
     if _VERSION.search(text):
@@ -127,7 +173,12 @@ def _records(file: str, text: str) -> Iterator[Record]:
     for line in _HEADER.finditer(text[:20_000]):
         if "ECCENTRICITY" in line[0].upper():
             return _from_csv(file, text, line.start())
-    raise InputError("it is not a TLE, an OMM as CSV, JSON, XML or KVN, or an OEM or OPM as KVN.")
+    if _CONJUNCTION.search(text[:20_000]):
+        raise InputError(f"it is {_not_read('CDM')}")
+    raise InputError(
+        "it is not a TLE, an OMM as CSV, JSON, XML or KVN, an OEM or OPM as XML or KVN, "
+        "or an STK ephemeris."
+    )
 
 
 def read_orbits(path: Path) -> list[Record]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief
@@ -14,6 +15,14 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)\s*(?:\[(.*)\])?", re.I | re.ASCII
 )
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+
+
+class Burn(NamedTuple):
+    """A manoeuvre that an OPM declares."""
+
+    ignition: Epoch
+    duration: float  # [s]
+    delta_v: Array  # (3,) [m/s] in TEME of date; NaN where the message does not determine it
 
 
 @dataclass
@@ -29,6 +38,7 @@ class Record:
     state_at: Callable[[Epoch], Array] = field(init=False)
     doubts_at: Callable[[Epoch, float], Iterator[str]] = lambda epoch, duration: iter(())
     frame: str = "TEME"
+    burns: tuple[Burn, ...] = ()  # In order of ignition.
 
     @property
     def label(self) -> str:
@@ -76,6 +86,11 @@ def described(fields: Fields, place: str, fill: Callable[[Record], None]) -> Rec
     except InputError as error:
         record.fault = str(error)
     return record
+
+
+def clock_doubts(fields: Fields) -> Iterator[str]:
+    if fields.get("TIME_SYSTEM", "").upper() == "UT1":
+        yield "its clock is UT1, which is taken for UTC. It may be 0.9 s of flight from its place."
 
 
 def text_of(fields: Fields, key: str) -> str:

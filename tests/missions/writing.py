@@ -97,3 +97,38 @@ def opm(name, **changes):
         k: f"{v / 1e3} [km{'/s' * ('_' in k)}]" for k, v in zip(keys, state(name), strict=True)
     }
     return kvn("OPM", about(name) | {"EPOCH": f"{EPOCH:%Y-%m-%dT%H:%M:%S}Z"} | values | changes)
+
+
+def _elements(fields):
+    return "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
+
+
+def _state_vector(name, seconds):
+    keys = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+    values = dict(zip(keys, state(name, seconds) / 1e3, strict=True))
+    time = (EPOCH + datetime.timedelta(seconds=seconds)).isoformat()
+    return f"<stateVector>{_elements({'EPOCH': time} | values)}</stateVector>\n"
+
+
+def states_xml(kind, name, segments, burns=()):
+    """An OEM or an OPM. Each of `segments` lists its states' times [s]."""
+    rest = "<covarianceMatrix><EPOCH>2020-01-01</EPOCH><CX_X>1</CX_X></covarianceMatrix>"
+    rest += "".join(f"<maneuverParameters>{_elements(own)}</maneuverParameters>" for own in burns)
+    body = "".join(
+        f"<segment><metadata>{_elements(about(name))}</metadata><data>\n"
+        f"{''.join(_state_vector(name, t) for t in seconds)}{rest}</data></segment>"
+        for seconds in segments
+    )
+    return f'<?xml version="1.0"?>\n<{kind} xmlns="urn:x"><body>{body}</body></{kind}>\n'
+
+
+def stk(name, seconds, metres=1.0, time=str, **changes):
+    """`metres` is its unit of length, and `time` writes a line's time."""
+    usual = {"ScenarioEpoch": "29 Mar 2026 12:00:00.000", "CoordinateSystem": "TEMEOfDate"}
+    header = "".join(f"  {key}\t{value}\n" for key, value in (usual | changes).items())
+    lines = "".join(f"{time(t)} {' '.join(map(str, state(name, t) / metres))}\n" for t in seconds)
+    return (
+        f"stk.v.11.0\n# A note\nBEGIN Ephemeris\n{header}"
+        "BEGIN SegmentBoundaryTimes\n0\n60\nEND SegmentBoundaryTimes\n"
+        f"EphemerisTimePosVel\n\n{lines}CovarianceTimePos\n0 1 0 1 0 0 1\nEND Ephemeris\n"
+    )

@@ -1,0 +1,81 @@
+"""Signs that a spreadsheet has cut digits from a table of element sets.
+
+A spreadsheet saves what it shows. In low orbit a second of the epoch is 7.6 km, and a hundredth of
+a degree is 1.2 km.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+
+from catalog_env.errors import brief
+from catalog_env.missions.records import Fields, Record
+
+Rows = Sequence[tuple[Record, Fields]]
+_TICK = 864e-6  # [s] Published epochs are whole numbers of 1e-8 days.
+_ANGLES = "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"
+# The decimals that are published, and the fewest that keep a body within some tens of metres.
+_DECIMALS = {"MEAN_MOTION": (8, 6), "ECCENTRICITY": (7, 6)} | dict.fromkeys(_ANGLES, (4, 4))
+_SECONDS = re.compile(r":\d\d:(\d\d)(?:[.,](\d*))?")
+# 3/4/2026 12:10, the bare minutes and seconds 10:07.3, or a count of days.
+_AS_SHOWN = re.compile(r"\d\d?[-/.]\w{1,3}[-/.]\d{2,4}\b.*|[\d:]+:\d\d(\.\d+)?|\d{5}(\.\d+)?")
+_ADVICE = "Use the file as it was downloaded, or have the spreadsheet import its columns as text."
+
+
+def _decimals(text: str) -> int:
+    """A float's own noise does not count: 97.60000000000001 has one."""
+    match = re.match(r"[+-]?\d*\.?(\d*)(?:[ed]([+-]?\d{1,3}))?", text, re.IGNORECASE)
+    if not match:
+        return 0
+    digits = re.sub(r"(0{6,}|9{6,})\d{1,2}$", "", match[1]) if len(match[1]) > 11 else match[1]
+    return len(digits) - int(match[2] or 0)
+
+
+def _lost_from_epoch(record: Record, text: str) -> str:
+    if not (match := _SECONDS.search(text)):
+        return "seconds" if ":" in text else "time of day"
+    ticks = record.span[0].utc % 86_400 / _TICK
+    chosen = "T" in text.upper().removesuffix("UTC") and not int(match[1]) and not match[2]
+    if len(match[2] or "") >= 3 or chosen or abs(ticks - round(ticks)) < 1e-3:
+        return ""
+    return "fraction of a second"
+
+
+def _short_columns(table: Sequence[Fields]) -> Iterator[str]:
+    """Made-up elements are round too, so a short column needs one more sign of having been cut.
+
+    That is zeros which pad it to a fixed width, or too many round values beside full ones.
+    """
+    columns = {key: {fields[key] for fields in table} for key in _DECIMALS}
+    widths = {key: {_decimals(cell) for cell in cells} for key, cells in columns.items()}
+    measured = any(re.search(r":\d\d[.,]0*[1-9]", fields["EPOCH"]) for fields in table) or any(
+        _decimals(cell.rstrip("0")) >= usual
+        for key, (usual, _) in _DECIMALS.items()
+        for cell in columns[key]
+    )
+    for key, (usual, enough) in _DECIMALS.items():
+        if (most := max(widths[key])) >= enough:
+            continue
+        padded = len(widths[key]) == 1 and any(re.search(r"\.\d+0(E|$)", c) for c in columns[key])
+        if padded or (measured and (usual - most) * len(columns[key]) >= 4):
+            yield f"{key} has at most {most} decimals where {usual} are usual"
+
+
+def warn_of_cut_digits(file: str, rows: Rows) -> None:
+    """Warn once for the file. A record whose epoch is past reading gets the cause in its fault."""
+    for record, fields in rows:
+        if record.fault.startswith("EPOCH") and _AS_SHOWN.fullmatch(fields["EPOCH"]):
+            record.fault += f" A spreadsheet may have rewritten it, and cut its seconds. {_ADVICE}"
+    if not (sound := [(record, fields) for record, fields in rows if not record.fault]):
+        return
+    signs = list(_short_columns([fields for _, fields in sound]))
+    losses = ((fields["EPOCH"], _lost_from_epoch(r, fields["EPOCH"])) for r, fields in sound)
+    if cut := [(text, lost) for text, lost in losses if lost]:
+        text, lost = cut[0]
+        signs.insert(0, f"{len(cut):,} of its epochs are short ({brief(text)} has lost its {lost})")
+    if signs:
+        warnings.warn(
+            f"{file}: {'; '.join(signs)}. A spreadsheet may have cut the digits, which can move "
+            f"bodies by kilometres. {_ADVICE}",
+            stacklevel=1,
+        )
