@@ -18,7 +18,7 @@ _ANGLES = "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"
 _DECIMALS = {"MEAN_MOTION": (8, 6), "ECCENTRICITY": (7, 6)} | dict.fromkeys(_ANGLES, (4, 4))
 _SECONDS = re.compile(r":\d\d:(\d\d)(?:[.,](\d*))?")
 # 3/4/2026 12:10, the bare minutes and seconds 10:07.3, or a count of days.
-_AS_SHOWN = re.compile(r"\d\d?[-/.]\w{1,3}[-/.]\d{2,4}\b.*|[\d:]+:\d\d(\.\d+)?|\d{5}(\.\d+)?")
+_AS_SHOWN = re.compile(r"\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4}\b.*|[\d:]+:\d\d(\.\d+)?|\d{5}(\.\d+)?")
 _ADVICE = "Use the file as it was downloaded, or have the spreadsheet import its columns as text."
 
 
@@ -31,14 +31,25 @@ def _decimals(text: str) -> int:
     return len(digits) - int(match[2] or 0)
 
 
-def _lost_from_epoch(record: Record, text: str) -> str:
-    if not (match := _SECONDS.search(text)):
+def _is_measured(fields: Fields) -> bool:
+    """Whether a value has all its digits, which in a made-up set of round numbers none has."""
+    return bool(re.search(r":\d\d[.,]0*[1-9]", fields["EPOCH"])) or any(
+        _decimals(fields[key].rstrip("0")) >= usual for key, (usual, _) in _DECIMALS.items()
+    )
+
+
+def _lost_from_epoch(record: Record, fields: Fields) -> str:
+    if not (match := _SECONDS.search(text := fields["EPOCH"])):
         return "seconds" if ":" in text else "time of day"
-    ticks = record.span[0].utc % 86_400 / _TICK
-    chosen = "T" in text.upper().removesuffix("UTC") and not int(match[1]) and not match[2]
-    if len(match[2] or "") >= 3 or chosen or abs(ticks - round(ticks)) < 1e-3:
+    if len(match[2] or "") >= 3:
         return ""
-    return "fraction of a second"
+    ticks = record.span[0].utc % 86_400 / _TICK
+    exact = abs(ticks - round(ticks)) < 1e-3
+    if re.search(r"\dT", text, re.IGNORECASE):  # A spreadsheet writes a space there.
+        whole = exact or not (int(match[1]) or match[2])
+    else:
+        whole = exact and not _is_measured(fields)
+    return "" if whole else "fraction of a second"
 
 
 def _short_columns(table: Sequence[Fields]) -> Iterator[str]:
@@ -48,11 +59,7 @@ def _short_columns(table: Sequence[Fields]) -> Iterator[str]:
     """
     columns = {key: {fields[key] for fields in table} for key in _DECIMALS}
     widths = {key: {_decimals(cell) for cell in cells} for key, cells in columns.items()}
-    measured = any(re.search(r":\d\d[.,]0*[1-9]", fields["EPOCH"]) for fields in table) or any(
-        _decimals(cell.rstrip("0")) >= usual
-        for key, (usual, _) in _DECIMALS.items()
-        for cell in columns[key]
-    )
+    measured = any(map(_is_measured, table))
     for key, (usual, enough) in _DECIMALS.items():
         if (most := max(widths[key])) >= enough:
             continue
@@ -69,7 +76,7 @@ def warn_of_cut_digits(file: str, rows: Rows) -> None:
     if not (sound := [(record, fields) for record, fields in rows if not record.fault]):
         return
     signs = list(_short_columns([fields for _, fields in sound]))
-    losses = ((fields["EPOCH"], _lost_from_epoch(r, fields["EPOCH"])) for r, fields in sound)
+    losses = ((fields["EPOCH"], _lost_from_epoch(r, fields)) for r, fields in sound)
     if cut := [(text, lost) for text, lost in losses if lost]:
         text, lost = cut[0]
         signs.insert(0, f"{len(cut):,} of its epochs are short ({brief(text)} has lost its {lost})")

@@ -214,6 +214,7 @@ def measured(seed):
         ("EPOCH", lambda text: text[:16].replace("T", " "), "lost its seconds"),
         ("EPOCH", lambda text: text[:10], "lost its time of day"),
         ("EPOCH", lambda text: text[:19].replace("T", " "), "lost its fraction"),
+        ("EPOCH", lambda text: "2026-03-29 12:09:00", "lost its fraction"),
         ("EPOCH", lambda text: text[:21], "lost its fraction"),
         ("MEAN_ANOMALY", "{:.2f}".format, "MEAN_ANOMALY has at most 2"),
         ("MEAN_MOTION", "{:.2E}".format, "MEAN_MOTION has at most 1"),
