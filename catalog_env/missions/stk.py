@@ -1,6 +1,7 @@
 """STK's ephemeris files (.e), read as an OEM's segment. The body takes the file's name."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 
 from catalog_env.errors import InputError, brief
@@ -42,7 +43,7 @@ def _split(text: str) -> tuple[dict[str, str], str, list[tuple[int, list[str]]]]
     rows = []
     table, section, ended = "", "", False
     for number, line in enumerate(text.split("\n"), start=1):
-        if not (cells := line.partition("#")[0].split()):
+        if not (cells := line.partition("#")[0].replace('"', " ").split()):
             continue
         key, value = cells[0].lower(), " ".join(cells[1:])
         if key in ("begin", "end") and value.lower() == "ephemeris":
@@ -95,6 +96,8 @@ def _lines(header: Mapping[str, str], rows: list[tuple[int, list[str]]]) -> Iter
 def stk_ephemeris(file: str, text: str) -> Iterator[Record]:
     header, table, rows = _split(text)
     frame = header.get("coordinatesystem") or ("J2000" if "eci" in table else "Fixed")
+    if not header.get("coordinatesystem") and "ec" not in table:
+        warnings.warn(f"{file} has no CoordinateSystem, so it is read as Fixed.", stacklevel=1)
     frame = "ICRF" if frame.lower() == "inertial" else frame
     dated = header.get("coordinatesystemepoch", "") if frame.lower().endswith("ofepoch") else ""
     fields = {

@@ -57,8 +57,9 @@ def test_every_form_of_an_ephemeris_gives_the_same_states(read, form, packed):
 
 
 def test_stk_counts_a_leap_second_and_is_earth_fixed_unless_told(read):
-    text = stk("PANEL", [0, 120], ScenarioEpoch="31 Dec 2016 23:59:00")
-    (record,) = read(text.replace("CoordinateSystem", "#"))
+    text = stk("PANEL", [0, 120], ScenarioEpoch='"31 Dec 2016 23:59:00"')
+    with pytest.warns(UserWarning, match="no CoordinateSystem"):
+        (record,) = read(text.replace("CoordinateSystem", "#"))
     assert (str(record.span[1]), record.frame) == ("2017-01-01T00:00:59Z", "ITRF")
 
 
