@@ -18,7 +18,8 @@ from catalog_env.simulation.resources import bytes_needed, require_memory
 from catalog_env.simulation.warnings import filter_advice, warn
 
 MAX_EPISODES = 100_000_000
-MOST_INCONSISTENT = 0.05
+MOST_INCONSISTENT, MOST_NEES = 0.05, 600.0  # The second is of errors ten times their σ.
+OUTLYING = 100  # times the usual error
 MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
 
 
@@ -38,6 +39,24 @@ def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
         trial.overrides,
         estimates(metrics),
     )
+
+
+def _inconsistency(trial: Trial, entry: PolicyResult) -> str:
+    """The warning, if errors are far above what the filter believes."""
+    errors = entry["position_error"].values
+    if (share := entry["inconsistent"].mean) > MOST_INCONSISTENT:
+        found = (
+            f"{share:.1%} of tracks are further off than their covariances allow, so the clipped "
+            "integral means little"
+        )
+    elif (nees := np.median(entry["nees"].values)) > MOST_NEES:
+        found = f"a few tracks have diverged: the median NEES is {nees:.2g}, where 6 is consistent"
+    elif errors.max() > OUTLYING * max(np.median(errors), trial.scenario.error_cutoff):
+        found = f"a few tracks have diverged: one episode's position_error is {errors.max():.2g} m"
+    else:
+        return ""
+    advice = filter_advice(trial.scenario, trial.functions)
+    return f"Under {entry.label}, {found}. Read gospa. {advice}"
 
 
 def run(
@@ -72,11 +91,5 @@ def run(
                     values[k][name] = np.zeros(episodes)
                 values[k][name][part.start - seed : part.stop - seed] = column
     entries = told_apart(list(map(result_of, trials, values)))
-    warn(
-        f"Under {entry.label}, {share:.1%} of tracks are further off than their covariances "
-        "allow, so the clipped integral means little. Read gospa. "
-        + filter_advice(trial.scenario, trial.functions)
-        for trial, entry in zip(trials, entries, strict=True)
-        if (share := entry["inconsistent"].mean) > MOST_INCONSISTENT
-    )
+    warn(filter(None, map(_inconsistency, trials, entries)))
     return entries

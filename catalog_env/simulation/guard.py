@@ -4,8 +4,10 @@ The step itself checks only for overflow. This looks at the worlds at their star
 a radian of the orbit, and at every step while a body is pushed or is on its way down.
 """
 
+import functools
 import math
 from collections.abc import Container
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +17,43 @@ from catalog_env.files.numbers import exact, rounded_up
 from catalog_env.physics import reentry
 from catalog_env.physics.orbits import orbit_radius
 from catalog_env.physics.validity import doubts
-from catalog_env.scenario import Scenario
+from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
+from catalog_env.scenario.tasks import TASKS
+from catalog_env.simulation.screening import UNPROVEN, steps_left
 from catalog_env.simulation.warnings import filter_advice, warn
+from catalog_env.state.model import MODEL_HOOKS, sizes
 
 MOST_STEPS = 256  # between two checks
 MARGIN = 30e3  # [m] J2 and drag can lower a perigee by this much between two.
 FLUNG = 1e5  # [m/s] Only drag that is too strong to integrate gives a body this speed.
 STRAYED = 0.02  # of the orbit's radius, at which the linear model is 1% off
+# What a task's user may change, and still be playing its episodes.
+FREE = {"name", "action_mode", "controller", "duration", "team_reward"}
+FREE |= {"entropy_weight", "fuel_weight", "error_weight"}
+PLAYS_ON = (
+    "The filter has left its range on a track, as it can when one is seen again after a long time. "
+    "A benchmark task is played on, but that episode's position_error and nees mean nothing. "
+    "Read gospa."
+)
 OVERFLOW = (
     "The simulation has left the range in which it is accurate: an agent spins too "
     "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
 )
+
+
+def _is_a_task(s: Scenario, hooks: Container[str]) -> bool:
+    """Whether its episodes are those of one of the benchmark's tasks, or the start of them."""
+    mine = dict(s)
+    return not any(name in hooks for name in MODEL_HOOKS) and any(
+        s.duration <= task.duration and all(k in FREE or mine[k] == value for k, value in task)
+        for task in _tasks()
+    )
+
+
+@functools.cache
+def _tasks() -> list[Scenario]:
+    return [load_scenario(name) for name in TASKS]
 
 
 class Guard:
@@ -38,15 +65,29 @@ class Guard:
         self._real, self._floor = s.dynamics != "cwh", reentry.floor_radius(s)
         self._has_drag = self._real and s.ballistic_coefficient is not None
         self._reach = max(orbit_radius(s), EARTH_RADIUS)
-        self._may_warn = not self._real
+        # A task is frozen, and every policy must have a score on it.
+        self._plays_on, self._may_warn = _is_a_task(s, hooks), not self._real
         radian = math.ceil(1 / (conic(s).fastest * s.time_step))
         self._period = 1 if self._pushed else min(radian, MOST_STEPS)
+        self._screen = self._screening(sizes(s, hooks)["catalogs"] * s.labelled)
         self.due = 0  # Steps until the next check.
 
-    def start(self, truth: Store, belief: Store, whole: bool) -> None:
+    def _screening(self, catalogs: int) -> tuple[Any, ...]:
+        s, radius, lowest = self._scenario, orbit_radius(self._scenario), self._floor + MARGIN
+        room = radius / 10 if self._real else min(radius - lowest, STRAYED * radius)
+        most_drag = math.inf
+        if self._has_drag:
+            with np.errstate(all="ignore"):
+                share = reentry.drag_share(s, np.array(lowest), np.array(1.0))
+                most_drag = float(reentry.MOST_DRAG / share)
+        counts = s.n_objects, s.n_agents, catalogs, s.n_tracks, s.n_steps
+        limits = s.mean_motion, room * (most_drag > 1), lowest, most_drag
+        return counts, limits, self._real, self._has_drag
+
+    def start(self, truth: Store, belief: Store, score: Store, whole: bool) -> None:
         """Refuse episodes that are out of range from their start. They may be the `whole` batch."""
         due = self.due
-        fault = self._fault(truth, belief, None)
+        fault = self._fault(truth, belief, score)
         self.due = self.due if whole and not fault else min(due, self.due)
         if fault:
             raise InputError(fault)
@@ -58,15 +99,22 @@ class Guard:
             self.due = 0
             raise FloatingPointError(fault or OVERFLOW)
 
-    def _fault(self, truth: Store, belief: Store, score: Store | None) -> str:
+    def _fault(self, truth: Store, belief: Store, score: Store) -> str:
+        memories = truth.memory, belief.memory, score.memory
+        if (steps := steps_left(*memories, truth.n_worlds, *self._screen)) != UNPROVEN:
+            self.due = min(steps, self._period)
+            return ""
         left = self._scenario.n_steps - belief["step"]
         playing = left >= 0  # A world may be stepped past its end while others finish.
         self.due = int(left.min(initial=self._period, where=left > 0))
         with np.errstate(all="ignore"):
             bodies, chief = truth["body"], belief["chief"] if self._real else None
-            found = self._fallen(truth, belief, bodies, chief, playing, left > 0)
-            found = found or self._diverged(belief, score, bodies, chief, playing)
+            fallen = self._fallen(truth, belief, bodies, chief, playing, left > 0)
+            found = fallen or self._diverged(belief, score, bodies, chief, playing)
         if not found:
+            return ""
+        if self._plays_on and not fallen:
+            warn([PLAYS_ON])
             return ""
         world, what, why = found
         time = int(belief["step"][world]) * self._scenario.time_step
@@ -148,13 +196,13 @@ class Guard:
                 ])  # fmt: skip
 
     def _diverged(
-        self, belief: Store, score: Store | None, bodies: Array, chief: Array | None, playing: Array
+        self, belief: Store, score: Store, bodies: Array, chief: Array | None, playing: Array
     ) -> tuple[int, str, str] | None:
         s = self._scenario
-        if not s.labelled:  # The tracker drops such tracks, and the score counts them as false.
+        if not s.labelled:  # The score counts such a track as false, and its error as the cutoff.
             return None
         means, what = belief["mean"], "The filter leaves its range"
-        started = score is not None
+        started = belief["step"].any()
         advice = self._advice if started else "Lower initial_position_variance."
         gaps = means[..., :3] - bodies[:, None, :, :3]
         wrong = {"is off by more than the orbit's radius": reentry.dot(gaps, gaps) > self._reach**2}
@@ -167,9 +215,9 @@ class Guard:
             if tracks.any() and (tracks := tracks & playing[:, None, None]).any():
                 world, _, track = np.argwhere(tracks)[0]
                 return world, what, f"the estimate of {self._name(track)} {how}. {advice}"
-        if score is not None:  # An estimate may have been far off, and back, since the last check.
-            counted = belief["step"] * s.n_agents * s.n_tracks
-            if (worlds := playing & (score["squared_error"] > counted * self._reach**2)).any():
-                how = "estimates have been off by more than the orbit's radius"
-                return int(worlds.argmax()), what, f"{how}. {advice}"
+        # An estimate may have been far off, and back, since the last check.
+        counted = belief["step"] * s.n_agents * s.n_tracks
+        if (worlds := playing & (score["squared_error"] > counted * self._reach**2)).any():
+            how = "estimates have been off by more than the orbit's radius"
+            return int(worlds.argmax()), what, f"{how}. {advice}"
         return None

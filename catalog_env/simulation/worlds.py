@@ -113,7 +113,8 @@ class Simulation:
         if self.origin:
             self.origin.impose(truth, signals, belief, score)
             refresh_visibility(belief.memory, self._model, belief.n_blocks)
-        self.guard.start(truth, belief, whole=len(seeds) == self.n_worlds)
+        else:  # A rollout's truth is only a guess, which may be a wild one.
+            self.guard.start(truth, belief, score, whole=len(seeds) == self.n_worlds)
         self.hooks.start(np.ones(self.n_worlds, bool) if worlds is None else worlds)
 
         if worlds is None or worlds.all():
@@ -145,7 +146,7 @@ class Simulation:
         self._advance(WHOLE_STEP if observe else WHOLE_STEP - OBSERVE, actions, costs, seen)
         self.beliefs._revision += 1
         self.guard.due -= 1
-        if self.guard.due <= 0:
+        if self.guard.due <= 0 and not self.origin:
             self.guard.check(self._truth, self.beliefs._store, self._score)
         return seen, costs
 

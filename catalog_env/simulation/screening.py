@@ -1,0 +1,73 @@
+"""A quick proof that every world is well within the model's range, which spares the full check."""
+
+from catalog_env.compiler import Array, Lanes, formula, kernel, world
+from catalog_env.compiler.functions import sqrt
+from catalog_env.compiler.vectors import cross, norm
+from catalog_env.scenario.subjects.chief import EARTH_MU
+from catalog_env.state import BELIEF
+from catalog_env.state.score import SCORE
+from catalog_env.state.truth import TRUTH
+
+UNPROVEN = -1
+ROUND = 0.02  # The most eccentricity at which the linear model's swing is a guide.
+
+
+@formula
+def _swing(state: Lanes, rate: Lanes) -> Lanes:
+    """More than a body's distance from the chief now, and than it can ever sink below it [m]."""
+    return 8.0 * sqrt(state[0] * state[0]) + norm(state[:3]) + 6.0 * norm(state[3:]) / rate
+
+
+@formula
+def _distance(state: Lanes) -> Lanes:
+    return norm(state[:3])
+
+
+@formula
+def _eccentricity(chief: Lanes) -> Lanes:
+    r, v = chief[:3], chief[3:]
+    return norm(cross(v, cross(r, v)) * (1.0 / EARTH_MU) - r * (1.0 / norm(r)))
+
+
+@kernel
+def steps_left(
+    truths: Array,
+    beliefs: Array,
+    scores: Array,
+    n_worlds: int,
+    counts: tuple[int, int, int, int, int],
+    limits: tuple[float, float, float, float],
+    real: bool,
+    has_drag: bool,
+) -> int:
+    """Return the steps until the next episode ends, or UNPROVEN.
+
+    Bodies must swing less than `room`, and on real orbits stay above the radius `lowest` with no
+    more than `most_drag`. Estimates must be as near.
+    """
+    n_objects, n_agents, n_catalogs, n_tracks, n_steps = counts
+    rate, most_room, lowest, most_drag = limits
+    left = n_steps
+    for w in range(n_worlds):
+        truth, belief, room = world(TRUTH, truths, w), world(BELIEF, beliefs, w), most_room
+        if real:
+            e = _eccentricity(belief.chief)
+            room = min(room, _distance(belief.chief) * (1.0 - 2.0 * e) - lowest)
+            if not e < ROUND:
+                return UNPROVEN
+        near = room > 0.0
+        near &= world(SCORE, scores, w).squared_error <= belief.step * n_agents * room * room
+        for j in range(n_objects):
+            near &= _swing(truth.body[j], rate) < room
+            if has_drag:
+                near &= truth.drag[j] < most_drag
+        for i in range(n_agents):
+            near &= _swing(belief.state[i], rate) < room
+        for c in range(n_catalogs):
+            for j in range(n_tracks):
+                near &= _distance(belief.mean[c, j]) < room
+        if not near:
+            return UNPROVEN
+        if belief.step < n_steps:
+            left = min(left, n_steps - belief.step)
+    return left
