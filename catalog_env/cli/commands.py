@@ -229,7 +229,7 @@ def import_orbits(
     ] = None,
 ) -> None:
     """Print a scenario file made from orbit files. With no --agent, list their close clusters."""
-    from catalog_env.missions.importing import close_clusters
+    from catalog_env.missions.listing import close_clusters
 
     if agent:
         sys.stdout.buffer.write(scenario_text(import_mission(files, agent, within, epoch)).encode())

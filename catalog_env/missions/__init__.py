@@ -1,7 +1,9 @@
 """Missions from real orbit files.
 
 `formats` tells files apart, and `element_sets` and `ephemerides` read them as `records`. A `roster`
-groups those by body, and `importing` makes a scenario of the bodies near an agent.
+groups those by body, as `identity` tells. `nearness` finds the bodies that stay together, which
+`listing` prints. `importing` makes a scenario of those near an agent, with constants from
+`scaling`, and `flight` compares it with the files.
 """
 
 from typing import Any

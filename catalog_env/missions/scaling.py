@@ -43,5 +43,5 @@ def scaled(agents: Array, objects: Array, orbit: Conic) -> dict[str, Any]:
     }
     rounded = {name: float(f"{value:.3g}") for name, value in values.items()}
     duration = step * math.ceil(math.tau / orbit.mean_motion / step)
-    # The truth is the files' own orbits, with no noise added.
+    # The truth coasts from the files' states, with no noise added.
     return rounded | {"time_step": step, "duration": duration, "object_acceleration": 0}

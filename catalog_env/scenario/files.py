@@ -21,6 +21,14 @@ def full_key(name: str) -> str:
     return f"{SECTIONS[name]}.{name}" if SECTIONS.get(name) else name
 
 
+def legible(text: str) -> str:
+    """Return text that UTF-8 can hold. Stray bytes, as in a file's name, are read as Latin-1."""
+    if text.isascii():
+        return text
+    text = re.sub("[\udca0-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+    return re.sub("[\ud800-\udfff]", "\ufffd", text)
+
+
 def _folded(key: str) -> str:
     return re.sub(r"[\s-]+", "_", key.strip().lower())
 
@@ -75,7 +83,7 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
                 table.strip().replace("\\", "/")
             )
             values.pop(f"n_{body}s", None)  # The rows set the count.
-    return _folded(extends), {"name": path.stem} | values
+    return _folded(extends), {"name": legible(path.stem)} | values
 
 
 def _toml(value: Any) -> str:
@@ -117,4 +125,4 @@ def scenario_text(scenario: Scenario) -> str:
             field.description or "", 100, initial_indent="# ", subsequent_indent="# "
         )
         lines += ["", *comment, f"{name} = {_toml(getattr(scenario, name))}"]
-    return "\n".join(lines) + "\n"
+    return legible("\n".join(lines) + "\n")

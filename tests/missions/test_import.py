@@ -46,7 +46,7 @@ SAME = {
     "no checksums": "# note\n" + "\n\n".join(line[:68] for line in LINES),
     "csv": writing.omm_csv(each(EPOCH="2026-03-29T12:00:00Z")),
     "spreadsheet": "Title\n"
-    + writing.omm_csv(each(EPOCH="2026-03-29 12:00"), delimiter=";").replace(".", ","),
+    + writing.omm_csv(each(EPOCH="2026-03-29 12:00:00"), delimiter=";").replace(".", ","),
     "json": writing.omm_json(each(EPOCH="2026-088T12:00:00")),
     "json of texts": writing.omm_json([{k: str(v) for k, v in own.items()} for own in FIELDS]),
     "numbers with a point": writing.omm_csv(
@@ -132,7 +132,7 @@ BAD = {
     "cut": (writing.omm_xml()[:-9], "0.txt: "),
     "prose": ("hello", "not a TLE"),
     "unknown": (tle().replace("WATCHER A", "WATCHER AA"), "Did you mean 'WATCHER AA'"),
-    "ambiguous": (tle().replace("PANEL", "WATCHER A"), "ambiguous.*90001, 90003"),
+    "ambiguous": (tle().replace("PANEL", "WATCHER A"), "ambiguous.*90001.*90003"),
     "alone": (
         tle({n: SATELLITES[n] for n in ("WATCHER A", "STRANGER")}),
         "The nearest is STRANGER",

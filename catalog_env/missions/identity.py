@@ -1,0 +1,126 @@
+"""Which records are of one body.
+
+No one key tells. Craft share a placeholder for a number before their launch, a craft is renumbered
+or renamed after it, and fragments share a name. So a key joins records only if nothing else in the
+files shows that several craft bear it.
+"""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from scipy.cluster.hierarchy import DisjointSet
+
+from catalog_env.errors import InputError
+from catalog_env.missions.records import Record
+
+PLACEHOLDERS = (0, 99_999)
+PROVISIONAL = range(70_000, 100_000)  # Numbers that are lent, and used again.
+ONE_PLACE = 1.0  # [m]
+ROUNDING = 3e-6  # [rad] by which a two-line set may differ from the same set as an OMM
+
+
+class Identity(NamedTuple):
+    """Each is None where the record does not give it."""
+
+    name: str | None
+    number: int | None
+    designator: str | None
+
+
+def identity(record: Record) -> Identity:
+    number = record.numbers[0] if record.numbers else None
+    return Identity(record.name.casefold() or None, number, record.designator or None)
+
+
+def _given(records: Iterable[Record]) -> list[set[Any]]:
+    """Their different names, numbers and designators."""
+    return [set(column) - {None} for column in zip(*map(identity, records), strict=True)]
+
+
+def _in_two_places(records: Iterable[Record]) -> bool:
+    """Whether records of one time, with different names, are apart."""
+    firsts: dict[int, Record] = {}
+    for record in records:
+        first = firsts.setdefault(round(record.span[0].tai), record)
+        if identity(first).name != identity(record).name and first.name and record.name:
+            when = max(first.span[0], record.span[0])
+            with contextlib.suppress(InputError):
+                here, there = first.state_at(when)[:3], record.state_at(when)[:3]
+                if math.dist(here, there) > ROUNDING * math.hypot(*here):
+                    return True
+    return False
+
+
+def _is_one_crafts(kind: str, key: Any, records: Sequence[Record]) -> bool:
+    """Whether all the `records` that bear this name, number or designator are of one craft."""
+    names, numbers, designators = _given(records)
+    if kind == "name":
+        return len(numbers) < 2 and len(designators) < 2
+    if kind == "designator" and len(numbers) > 1:
+        return len(numbers) == 2 and len(names) == 1  # It was renumbered.
+    if len(designators) > 1 and len(names) != 1:
+        return False
+    if len(names) < 2:
+        return True
+    if numbers & set(PLACEHOLDERS):
+        return False
+    if kind == "number" and key in PROVISIONAL and not all(r.designator for r in records):
+        return False
+    return not _in_two_places(records)
+
+
+def bodies_of(records: Sequence[Record]) -> list[list[Record]]:
+    """Group the records by body, in the files' order."""
+    bearers: dict[tuple[str, Any], list[int]] = defaultdict(list)
+    for k, record in enumerate(records):
+        own = identity(record)
+        for kind, key in zip(Identity._fields, own, strict=True):
+            if key is not None:
+                bearers[kind, key].append(k)
+        bearers["all", own].append(k)
+        if own.name and own.number is not None:
+            bearers["name and number", own[:2]].append(k)
+    joined = DisjointSet(range(len(records)))
+    for (kind, key), group in bearers.items():
+        if len(group) > 1 and (
+            kind not in Identity._fields or _is_one_crafts(kind, key, [records[k] for k in group])
+        ):
+            for k in group[1:]:
+                joined.merge(group[0], k)
+    bodies = defaultdict(list)
+    for k, record in enumerate(records):
+        bodies[joined[k]].append(record)
+    return list(bodies.values())
+
+
+def in_full(record: Record) -> str:
+    keys = ", ".join(map(str, filter(None, (record.name, *record.numbers, record.designator))))
+    return f"{keys} ({record.place})"
+
+
+def may_be_another(used: Record, other: Record) -> bool:
+    """Whether a record that was taken for the same body as `used` may be of another craft."""
+    return (
+        any(len(given) > 1 for given in _given([used, other]))
+        or all(abs(a.tai - b.tai) < 1 for a, b in zip(used.span, other.span, strict=True))
+        or (identity(used).number in PLACEHOLDERS and not used.name)
+    )
+
+
+def doubles(records: Iterable[Record]) -> Iterator[str]:
+    """Warn of records that were taken for different bodies, but may be of one craft."""
+    firsts: dict[tuple[str, Any], Record] = {}
+    for record in records:
+        for kind, key in zip(Identity._fields, identity(record), strict=True):
+            first = firsts.setdefault((kind, key), record)
+            if key is None or first is record or (kind == "number" and key in PLACEHOLDERS):
+                continue
+            if kind != "name" or len(_given([first, record])[2]) < 2:
+                yield (
+                    f"{in_full(first)} and {in_full(record)} share a {kind}, but are taken for "
+                    "two bodies. If they are one craft, take one out of the files."
+                )
+                break
