@@ -28,7 +28,7 @@ LEAST_BURN, OTHER_FORCES = 0.002, 3e-5  # [m/s], and what J2 leaves out [m/s²]
 SEAM = 10.0  # [m] by which two segments of one path may fail to meet
 
 
-class Burn(NamedTuple):
+class Impulse(NamedTuple):
     time: float  # [s] from the mission's start, at the burn's middle
     body: int  # among the agents and then the objects
     delta_v: Array  # (3,) [m/s] in the chief's Hill frame at that time
@@ -68,6 +68,14 @@ def _jump(before: Record, after: Record) -> tuple[float, Array] | None:
     return (end.tai + pause / 2, jump[3:]) if is_burn else None
 
 
+def _declared(record: Record, first: float, last: float) -> Iterator[tuple[float, Array]]:
+    """The middle in TAI, and the Δv, of that part of each burn that is from `first` to `last`."""
+    for ignition, duration, delta_v in record.burns:
+        lit, out = max(ignition.tai, first), min(ignition.tai + duration, last)
+        if (lit < out if duration else lit == out) and np.isfinite(delta_v).all():
+            yield (lit + out) / 2, delta_v * ((out - lit) / duration if duration else 1)
+
+
 class Flight:
     """`bodies` are the mission's agents and then its objects, as they are at `start`."""
 
@@ -78,8 +86,8 @@ class Flight:
         self.labels = [body.record.label for body in bodies]
         count = min(max(READINGS // len(bodies), FEWEST_SAMPLES), SAMPLES)
         # An ephemeris may end before the first of the even times.
-        ends = {max(r.span[1].tai for r in roster.bodies[b.key]) - start.tai for b in bodies
-                if b.record.span[1] > b.record.span[0]}  # fmt: skip
+        spanning = [roster.bodies[b.key] for b in bodies if b.record.span[1] > b.record.span[0]]
+        ends = {max(record.span[1].tai for record in own) - start.tai for own in spanning}
         early = sorted(end for end in ends if 0 < end < mission.duration)[:FEWEST_SAMPLES]
         self.times = np.union1d(np.linspace(0, mission.duration, count + 1)[1:], early)
         self.path = _flown(states_of(bodies), self.times)
@@ -103,12 +111,10 @@ class Flight:
                 gaps = np.linalg.norm(ours - theirs, axis=1)[1:]
                 yield Gap(float(gaps.max()), float(time), known[1 + gaps.argmax()], known[0])
 
-    def _burns(self) -> Iterator[Burn]:
+    def _burns(self) -> Iterator[Impulse]:
         first, last = self.start.tai, self.start.tai + self.mission.duration
         for k, body in enumerate(self.bodies):
-            found = [
-                (lit.tai + length / 2, dv) for lit, length, dv in getattr(body.record, "burns", ())
-            ]
+            found = list(_declared(body.record, first, last))
             segments = [r for r in self.roster.bodies[body.key] if r.span[1] > r.span[0]]
             for before, after in itertools.pairwise(sorted(segments, key=lambda r: r.span)):
                 if first < after.span[0].tai and before.span[1].tai < last:
@@ -117,7 +123,7 @@ class Flight:
             for tai, delta_v in found:
                 if first <= tai < last:
                     chief = _flown(self.bodies[0].state[None], np.array([tai - first]))[0, 0]
-                    yield Burn(tai - first, k, np.array(hill_axes(chief), float) @ delta_v)
+                    yield Impulse(tai - first, k, np.array(hill_axes(chief), float) @ delta_v)
 
     def _gap_text(self, gap: Gap) -> str:
         return (
@@ -135,7 +141,8 @@ class Flight:
     def notes(self) -> list[str]:
         """What the scenario file says of the comparison."""
         if not self.gap:
-            return ["Largest gap from the files: not known, since they end at the start."]
+            unknown = "Largest gap from the files: not known, since they give no later states."
+            return [unknown, *self._burn_texts()]
         partly = int((~self.compared.all(axis=0)).sum())
         return [
             f"Largest gap from the files: {self._gap_text(self.gap)}."

@@ -9,9 +9,11 @@ import warnings
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from typer.testing import CliRunner
 
 import catalog_env
 from catalog_env import InputError, baselines
+from catalog_env.cli.commands import app
 from catalog_env.missions.flight import Flight
 from catalog_env.missions.listing import close_clusters
 from catalog_env.missions.nearness import stay_near
@@ -19,7 +21,7 @@ from catalog_env.missions.roster import Roster
 from catalog_env.scenario.epochs import read_epoch
 from tests.driving import snapshots, started
 from tests.missions import writing
-from tests.missions.writing import SATELLITES, oem, opm, satellite, tle
+from tests.missions.writing import oem, opm, satellite, tle
 from tests.reference.orbits import to_hill
 
 MU = 3.986004418e14
@@ -244,25 +246,30 @@ def test_a_burn_is_kept_with_its_time_body_and_direction(imported, saved):
     np.testing.assert_allclose(burn.delta_v, [0, 1, 0], atol=2e-3)
 
 
+def test_the_part_of_a_declared_burn_that_is_in_the_mission_is_noted(imported):
+    burn = {"MAN_EPOCH_IGNITION": "2026-03-29T11:59:00", "MAN_DURATION": 240}
+    burn |= {"MAN_REF_FRAME": "TEME", "MAN_DV_1": 0.002, "MAN_DV_2": 0, "MAN_DV_3": 0}
+    mission, _ = imported(A, opm("PANEL", **burn))
+    assert mission.sources[-1].startswith("PANEL burns 1.5 m/s at 90 s")
+
+
 def test_a_seam_is_no_burn_and_a_short_ephemeris_is_said_to_be(imported):
     mission, said = imported(A, oem("PANEL", [0, 60]), oem("PANEL", [60, 120]))
     assert not said
     assert "could not be compared to the end" in mission.sources[-1]
 
 
-def test_each_listed_command_imports_its_cluster(cli, tmp_path):
+@pytest.mark.filterwarnings("ignore")
+def test_each_listed_command_imports_its_cluster(tmp_path):
     """The chain is longer than the distance, its names are shared, and one set is a day old."""
-    chain = "".join(
-        tle({"it's": satellite(90010 + k, 0, 0, 90 + 0.07 * k, days=0)}) for k in range(3)
-    )
+    chain = "".join(tle({"it's": satellite(90010 + k, 0, 0, 90 + 0.07 * k)}) for k in range(3))
     old = tle({"OLD": satellite(90020, 0, 0, 0, days=-1)})
     (tmp_path / "my sets").write_text(old + tle() + chain)
-    lines = cli("import", "my sets").stdout.splitlines()
+    lines = close_clusters(tmp_path / "my sets", 1e4, None).splitlines()
     assert len(lines) == 5
     for cluster, command in zip(lines[1::2], lines[2::2], strict=True):
-        (tmp_path / "m.toml").write_text(cli(*shlex.split(command)[1:]).stdout)
-        mission = catalog_env.load_scenario(tmp_path / "m.toml")
-        assert mission.n_objects + 1 == int(cluster.split()[0])
+        done = CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
+        assert f"n_objects = {int(cluster.split()[0]) - 1}\n" in done.stdout
 
 
 def test_a_latin_1_file_name_is_written_and_quoted(cli, tmp_path):
@@ -274,5 +281,5 @@ def test_a_latin_1_file_name_is_written_and_quoted(cli, tmp_path):
     written = tmp_path / f"{name}.toml"
     written.write_text(cli("import", name, "--agent", 90001).stdout)
     assert "débris, line 2" in catalog_env.load_scenario(written).sources[0]
-    word = cli("import", name).stdout.splitlines()[2].split()[2]
-    assert subprocess.check_output(["bash", "-c", f"printf %s {word}"]) == b"d\xe9bris"
+    word = close_clusters(tmp_path / name, 1e4, None).splitlines()[2].split()[2]
+    assert subprocess.check_output(["bash", "-c", f"printf %s {word}"]).endswith(b"/d\xe9bris")

@@ -123,7 +123,7 @@ BAD = {
     "half a set": (with_line(3, ""), "line 2 is missing"),
     "mars": (oem("WATCHER A", [0, 60], CENTER_NAME="MARS"), "CENTER_NAME is 'MARS'"),
     "frame": (opm("WATCHER A", REF_FRAME="RTN"), "REF_FRAME is 'RTN'"),
-    "clock": (opm("WATCHER A", TIME_SYSTEM="TDB"), "TIME_SYSTEM is 'TDB'"),
+    "clock": (opm("WATCHER A", TIME_SYSTEM="MET"), "TIME_SYSTEM is 'MET'"),
     "unit": (opm("WATCHER A", X="1 [furlong]"), "X is in 'furlong'"),
     "theory": (writing.omm_kvn(each(MEAN_ELEMENT_THEORY="DSST")), "not for plain SGP4"),
     "nan": (writing.omm_json(each(BSTAR=float("nan"))), "BSTAR is 'NaN'"),
