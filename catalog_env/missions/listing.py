@@ -48,7 +48,7 @@ def close_clusters(files: Any, within: float, epoch: Any) -> str:
         raise InputError(roster.left_out[-1])
     states = states_of(bodies)
     pairs, orbiting = pairs_within(states, within), in_orbit(states)
-    staying = orbiting[pairs].all(axis=1)
+    staying = orbiting[pairs[:, 0]] & orbiting[pairs[:, 1]]
     renumbered = orbiting.cumsum()[pairs[staying]] - 1
     staying[staying.copy()] = stay_near(states[orbiting], renumbered, within)
     clusters = sorted(groups(pairs[staying], len(bodies)), key=len, reverse=True)
