@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable
 from pathlib import Path
 
 from catalog_env.files.assignments import value_text
+from catalog_env.physics.gravity import drag_noise
 from catalog_env.physics.validity import blindness, doubts
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.effects import without_effect
@@ -35,6 +36,7 @@ def filter_advice(s: Scenario, hooks: Container[str] = ()) -> str:
         'estimator="robust"': s.estimator != "robust" and not own,
         'filter_dynamics="matched"': real and s.filter_dynamics != "matched",
         "a velocity_process_noise that covers the forces on objects": unknown_force,
+        "less ballistic_spread or thinner air": drag_noise(s) > 0,
         "less clutter_rate": not s.labelled and s.clutter_rate > 0,
         "smaller initial variances": s.initial_error and not own,
         "a shorter duration, in which unseen tracks drift less": True,
