@@ -153,7 +153,7 @@ def test_the_advice_on_inconsistent_tracks_offers_nothing_that_is_on_already():
     assert "robust" not in filter_advice(load_scenario(), {"filter_fn"})
 
 
-@pytest.mark.parametrize("first", range(0, 48, 8))
+@pytest.mark.parametrize("first", [0, 48, 64, 104, 136])  # The last four hold stops and refusals.
 def test_a_scenario_far_from_the_presets_is_plausible_or_names_its_cause(first):
     verdicts = {seed: verdict(seed) for seed in range(first, first + 8)}
     assert not {seed: why for seed, (kind, why) in verdicts.items() if kind == "ABSURD"}
