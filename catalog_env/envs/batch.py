@@ -1,6 +1,7 @@
 """The episodes behind every adapter: the order of calls, spaces, and changes of scenario."""
 
 import copy
+import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from catalog_env.envs.inputs import checked_start
 from catalog_env.envs.seeds import Seeds
 from catalog_env.envs.world_group import WorldGroup
 from catalog_env.errors import InputError, whole_number
-from catalog_env.hooks.calls import NAMES, given_hooks
+from catalog_env.hooks.calls import NAMES, given_hooks, has_memory
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape
 from catalog_env.scenario.subjects.episode import MAX_STEPS
@@ -141,14 +142,19 @@ class Batch:
                 )
         return new
 
+    @functools.cached_property
+    def _kind(self) -> tuple[Any, ...]:
+        hooks = self.functions.items()
+        return self.n_worlds, *(name + " with a memory" * has_memory(hook) for name, hook in hooks)
+
     def save(self) -> "BatchState":
         self.require_start("clone_state()")
         groups = [(group.scenario, group.save()) for group in self._groups]
         clock = self._clock, self._ends.copy(), self._next_end
-        return BatchState((self.n_worlds, *self.functions), groups, copy.copy(self.seeds), clock)
+        return BatchState(self._kind, groups, copy.copy(self.seeds), clock)
 
     def load(self, state: "BatchState") -> None:
-        if state.kind != (kind := (self.n_worlds, *self.functions)):
+        if state.kind != (kind := self._kind):
             theirs, ours = (f"{n} world(s) and hooks {names}" for n, *names in (state.kind, kind))
             raise InputError(f"The state is of {theirs}, but this environment has {ours}.")
         spare, groups = list(dict.fromkeys([*self._groups, self.coming])), []

@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import warnings
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,10 +12,16 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, describe_failure, takes
+from catalog_env.hooks.memory import MemoryWatch
 from catalog_env.state.model import MODEL_HOOKS
 
 NAMES = (*MODEL_HOOKS, "reward_fn", "observation_fn")
 PREDICTED = ("detection_fn", "variance_fn")  # Agents call these on their estimates too.
+UNDECLARED = (
+    "If its results depend on that, a seed is no longer one episode. Keep a memory in an object "
+    "that has reset(worlds), and draw noise from the record's normal() or uniform()."
+)
+Check = Callable[[Any], Any]
 Hook = Callable[..., Any]
 Functions = dict[str, Any]  # Hooks, by keyword.
 
@@ -41,6 +48,19 @@ def _memories(functions: Functions) -> list[Any]:
     """The distinct objects among these that have `reset(worlds)`."""
     owners = {id(owner): owner for owner in map(_owner, functions.values())}.values()
     return [o for o in owners if callable(reset := getattr(o, "reset", None)) and takes(reset, 1)]
+
+
+def _global_draws() -> tuple[Any, ...]:
+    _, words, *rest = np.random.get_state()
+    return np.asarray(words)[0], *rest
+
+
+def as_new(function: Hook) -> Hook:
+    """A copy as it would be at the start of an episode, whatever it remembers now."""
+    fresh = copied({"A hook": function})
+    for memory in _memories(fresh):
+        memory.reset(np.ones(1, bool))
+    return fresh["A hook"]
 
 
 def has_memory(function: Hook) -> bool:
@@ -76,6 +96,10 @@ class Hooks:
         self.functions, self._predicting = dict(functions), self._of_agents(functions)
         self._remembers = bool(_memories(self.functions))
         self._holding = False
+        plain = (
+            name for name in MODEL_HOOKS if name in functions and not has_memory(functions[name])
+        )
+        self._watches = {name: MemoryWatch(functions[name], draws=True) for name in plain}
 
     @staticmethod
     def _of_agents(functions: Mapping[str, Hook]) -> Functions:
@@ -115,6 +139,24 @@ class Hooks:
                     cause = describe_failure(error)
                     raise HookError(f"{names[0]} failed in reset. {cause}") from error
 
+    def call(
+        self, name: str, steps: Array, check: Check, *records: Any, among: Functions | None = None
+    ) -> Any:
+        """Return `check` of a hook's result. Any failure names the hook and the step."""
+        first = not steps[0]  # Only then, since reading the global generator is slow.
+        before = first and _global_draws()
+        try:
+            result = check((among or self.functions)[name](*records))
+        except Exception as error:
+            low, high = np.min(steps), np.max(steps)
+            when = f"step {low}" if low == high else f"steps {low} to {high} of its worlds"
+            whose = ", on the agents' estimates" if getattr(records[0], "predicted", False) else ""
+            raise HookError(f"{name} failed at {when}{whose}. {describe_failure(error)}") from error
+        changed = self._watches[name].changed() if name in self._watches else None
+        if changed is not None or (first and before != _global_draws()):
+            warnings.warn(f"{name} changes {changed or 'np.random'!r}. {UNDECLARED}", stacklevel=1)
+        return result
+
     def known_to_agents(self) -> Functions:
         """All but the forces, which no agent knows."""
         known = {k: function for k, function in self.functions.items() if k != "acceleration_fn"}
@@ -139,16 +181,3 @@ class Hooks:
         else:
             self.release()
             self.functions = functions
-
-
-def called(
-    name: str, function: Hook, steps: Array, check: Callable[[Any], Any], *records: Any
-) -> Any:
-    """Return `check` of a hook's result. Any failure names the hook and the step."""
-    try:
-        return check(function(*records))
-    except Exception as error:
-        first, last = np.min(steps), np.max(steps)
-        when = f"step {first}" if first == last else f"steps {first} to {last} of its worlds"
-        whose = ", on the agents' estimates" if getattr(records[0], "predicted", False) else ""
-        raise HookError(f"{name} failed at {when}{whose}. {describe_failure(error)}") from error

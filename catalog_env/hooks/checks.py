@@ -8,11 +8,13 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array
 
 ASYMMETRY = 1e-6  # of a correlation, which is far above rounding
-MAX_ACCELERATION = 1e6  # [m/s²]
+MAX_ACCELERATION, MAX_MEAN = 1e6, 1e12  # [m/s²], and [m] or [m/s]
 LEAST_VARIANCE, MOST_VARIANCE = 1e-16, 1e3  # As for `measurement_variance`.
 
 
 def _numbers(what: str, result: Any, shape: tuple[int, ...]) -> Array:
+    if np.ma.is_masked(result):
+        raise InputError(f"{what} has masked values. Fill them in.")
     return np.asarray(finite_array(what, result, shape), float)
 
 
@@ -29,7 +31,7 @@ def accelerations(result: Any, shape: tuple[int, ...]) -> Array:
 
 
 def probabilities(result: Any, shape: tuple[int, ...]) -> Array:
-    if "bool" in str(getattr(result, "dtype", "")):
+    if "bool" in str(getattr(result, "dtype", "")) and not np.ma.is_masked(result):
         result = np.asarray(result) * 1.0
     return _within(_numbers("Its result", result, shape), 0, 1, "a probability must be from 0 to 1")
 
@@ -44,6 +46,7 @@ def estimates(result: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise InputError(f"It returned a {type(result).__name__}, not (means, covariances).")
     means = _numbers("Its means", result[0], shape)
+    _within(means, -MAX_MEAN, MAX_MEAN, f"the limit of a mean is {MAX_MEAN:g}")
     P = _numbers("Its covariances", result[1], (*shape, 6))
     diagonal = np.einsum("...aa->...a", P)
     _require((diagonal > 0).all(axis=-1), "positive definite")

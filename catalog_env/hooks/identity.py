@@ -13,7 +13,7 @@ import numpy as np
 
 from catalog_env.errors import InputError, describe_failure, did_you_mean
 from catalog_env.files.python import import_file
-from catalog_env.hooks.calls import NAMES
+from catalog_env.hooks.calls import NAMES, as_new
 
 MODEL_NAMES = (*NAMES, "network")
 Identities = dict[str, dict[str, str]]  # By keyword: a name and a digest.
@@ -47,22 +47,27 @@ def _code(thing: Any) -> str:
     return repr((own.co_code, own.co_names, [c for c in own.co_consts if not inspect.iscode(c)]))
 
 
-def _contents(thing: Any, depth: int = 4) -> Any:
+def _contents(thing: Any, depth: int = 6) -> Any:
     """Its code, and the numbers and text that it was made with."""
     if hasattr(thing, "__array__") and not inspect.isclass(thing):
         array = np.asarray(thing.detach().cpu() if hasattr(thing, "detach") else thing)
-        return array.shape, hashlib.sha256(array.tobytes()).hexdigest()
+        if array.dtype != object:  # Those hold addresses.
+            return array.shape, hashlib.sha256(array.tobytes()).hexdigest()
     if isinstance(thing, str | int | float | None):
         return thing
-    held: Any = getattr(thing, "__dict__", {})
+    slots = [name for base in type(thing).__mro__ for name in vars(base).get("__slots__", ())]
+    held: Any = {k: getattr(thing, k, None) for k in slots if k[:2] != "__"} | dict(
+        getattr(thing, "__dict__", {})
+    )
     if isinstance(thing, functools.partial):
         held = thing.func, thing.args, thing.keywords
     elif inspect.ismethod(thing):
         held = thing.__self__, thing.__func__
     elif inspect.isfunction(thing):
         closure = inspect.getclosurevars(thing)
-        numbers = {k: v for k, v in closure.globals.items() if isinstance(v, int | float)}
-        held = closure.nonlocals, thing.__defaults__, thing.__kwdefaults__, numbers
+        named = {name: closure.globals[name] for name in sorted(closure.globals)}
+        data = {k: v for k, v in named.items() if not inspect.isfunction(v)}
+        held = closure.nonlocals, thing.__defaults__, thing.__kwdefaults__, data
     elif isinstance(thing, Mapping | list | tuple):
         held = thing
     elif inspect.ismodule(thing) or inspect.isclass(thing):
@@ -76,7 +81,7 @@ def _identity(function: Any) -> dict[str, str]:
     named = function.func if isinstance(function, functools.partial) else function
     name = getattr(named, "__qualname__", type(named).__qualname__).rpartition("<locals>.")[2]
     try:
-        contents = _contents(function)
+        contents = _contents(as_new(function))
     except Exception:  # It holds something that cannot be looked into.
         contents = _code(function)
     return {"name": name, "digest": hashlib.sha256(repr(contents).encode()).hexdigest()[:16]}

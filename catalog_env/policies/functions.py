@@ -9,12 +9,13 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array, takes
+from catalog_env.hooks.memory import MemoryWatch, copier
 from catalog_env.policies.interface import ObservingPolicy
-from catalog_env.policies.memory import MemoryWatch, copier
 from catalog_env.policies.normalisation import warn_of_raw_inputs
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.warnings import warn
 
 
 def owner_of(function: Any) -> Any:
@@ -29,6 +30,18 @@ def owner_of(function: Any) -> Any:
             "arguments, and a policy for a batch has reset(beliefs, worlds) and act(beliefs)."
         )
     return owner if callable(reset) else None
+
+
+def warn_of_state(policy: Any, watch: MemoryWatch) -> None:
+    if (name := watch.changed()) is not None:
+        warn(
+            [
+                f"{policy} carries state from one call to the next, in {name!r}, and all agents "
+                "and episodes share that. If its actions depend on it, these results are wrong. "
+                "Keep it in the attributes of an object that has reset(): each agent then gets a "
+                "copy."
+            ]
+        )
 
 
 class FunctionPolicy(ObservingPolicy, SelfResetting):
@@ -71,14 +84,12 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
         self._follow(beliefs)
         shape = action_shape(beliefs.scenario)
         # Where there are copies, this sees what they still share: globals and class attributes.
-        self._watch = watch = self._watch or MemoryWatch(
-            str(self), (self.function, self.parameters)
-        )
+        self._watch = watch = self._watch or MemoryWatch((self.function, self.parameters))
         observations = self._observations(beliefs)
         actions = []
         for w, world in enumerate(observations):
             for i, seen in enumerate(world):
                 function = self.function if self._owner is None else self._copies[w][i]
                 actions.append(finite_array("Its action", function(seen, **self.parameters), shape))
-                watch.called()
+                warn_of_state(self, watch)
         return np.reshape(actions, (*observations.shape[:2], *shape))

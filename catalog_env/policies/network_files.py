@@ -10,11 +10,11 @@ import numpy as np
 
 from catalog_env.errors import InputError, require_training_extra
 from catalog_env.files.outputs import PathLike, atomic, check_output
+from catalog_env.hooks.memory import is_a
 from catalog_env.networks import formats
 from catalog_env.policies import checkpoints, runtimes
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.interface import Policy
-from catalog_env.policies.memory import is_a
 from catalog_env.policies.normalisation import FIND, exported_statistics, given_statistics
 from catalog_env.policies.trained import TrainedPolicy
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, require_training_extra
-from catalog_env.policies.memory import is_a, parts_of
+from catalog_env.hooks.memory import is_a, parts_of
 from catalog_env.simulation.warnings import warn
 
 FIND = "find"  # The default of `vecnormalize`.

@@ -13,7 +13,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
-from catalog_env.policies.memory import copier, is_a
+from catalog_env.hooks.memory import copier, is_a
 from catalog_env.policies.outputs import as_arrays
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
-from catalog_env.policies.functions import owner_of
+from catalog_env.hooks.memory import MemoryWatch
+from catalog_env.policies.functions import owner_of, warn_of_state
 from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.interface import ObservingPolicy
-from catalog_env.policies.memory import MemoryWatch
 from catalog_env.policies.normalisation import Statistics, warn_of_raw_inputs
 from catalog_env.policies.outputs import actions_from
 from catalog_env.policies.runtimes import Runtime, TorchModule
@@ -133,7 +133,7 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
             rows = beliefs.n_worlds * s.n_agents // self._call.agents
             self._copies = [self._runtime.fresh() for _ in range(rows if self._remembers else 1)]
             shared = self._runtime if self._remembers else self._copies[0]
-            self._watch = MemoryWatch(str(self), shared.network)
+            self._watch = MemoryWatch(shared.network)
         if self._remembers:
             for row in np.flatnonzero(worlds.repeat(len(self._copies) // len(worlds))):
                 self._copies[row].network.reset()
@@ -144,7 +144,7 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
         rows = self._rows(self._observations(beliefs), call.agents)
         shares = zip(self._copies, np.split(rows, len(self._copies)), strict=True)
         outputs = [call.outputs(runtime, own) for runtime, own in shares]
-        self._watch.called()
+        warn_of_state(self, self._watch)
         joined = [np.concatenate(parts) for parts in zip(*outputs, strict=True)]
         shape = (beliefs.n_worlds, s.n_agents, *action_shape(s))
         return self._actions(joined, call.agents, s).reshape(shape)

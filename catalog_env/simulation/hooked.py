@@ -8,7 +8,7 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.hooks import checks
-from catalog_env.hooks.calls import PREDICTED, Functions, Hooks, called
+from catalog_env.hooks.calls import PREDICTED, Functions, Hooks
 from catalog_env.hooks.records import Bodies, Frames, KeyedNoise, Prior, Sight
 from catalog_env.physics import noise
 from catalog_env.physics.forces import linear_response
@@ -99,8 +99,7 @@ class HookedSimulation(Simulation):
             _noise=self._noise(steps, noise.ACCELERATION_FN),
         )
         check = functools.partial(checks.accelerations, shape=(self.n_worlds, s.n_objects, 3))
-        name = "acceleration_fn"
-        given = called(name, self.hooks.functions[name], steps, check, bodies)
+        given = self.hooks.call("acceleration_fn", steps, check, bodies)
         if s.dynamics == "cwh":
             truth["push"] = np.einsum("wja,ba->wjb", given, self._response)
         else:
@@ -113,18 +112,22 @@ class HookedSimulation(Simulation):
     def _camera(self, functions: Functions, sights: Array, known: bool, taken: int) -> Fields:
         """Return each field's values. `taken` is 1 within a step, once the clock has moved on."""
         steps, results = self.beliefs.step, {}
-        distance, off_axis, phase, rate = np.moveaxis(sights[..., :4], -1, 0)
         for name, (check, field, stream) in _CAMERA.items():
             if name in functions:
+                # torch can write to a read-only array, so no two hooks share one.
+                own = sights.copy() if len(functions.keys() & _CAMERA) > 1 else sights
+                distance, off_axis, phase, rate = np.moveaxis(own[..., :4], -1, 0)
                 sight = Sight(
                     steps * self.scenario.time_step,
                     *(distance, off_axis, phase, rate),
-                    sights[..., 4:],
+                    own[..., 4:],
                     known,
                     _noise=self._noise(steps, stream, known),
                 )
                 shaped = functools.partial(check, shape=sights.shape[:3])
-                results[field] = called(name, functions[name], steps - taken, shaped, sight)
+                results[field] = self.hooks.call(
+                    name, steps - taken, shaped, sight, among=functions
+                )
         return results
 
     def _set_camera(self) -> None:
@@ -158,8 +161,9 @@ class HookedSimulation(Simulation):
         directions = by_label(beliefs._signals, "measurement", 0.0)
         observers = beliefs.agent_states[..., :3]
         frames = Frames(time, directions, detected, variances, observers, received, _noise=own)
+        measured = received @ detected
         check = functools.partial(checks.estimates, shape=prior.means.shape)
-        belief["mean"], belief["covariance"] = called(
-            "filter_fn", self.hooks.functions["filter_fn"], steps - 1, check, prior, frames
+        belief["mean"], belief["covariance"] = self.hooks.call(
+            "filter_fn", steps - 1, check, prior, frames
         )
-        belief["since_seen"] = np.where(received @ detected, 0.0, belief["since_seen"])
+        belief["since_seen"] = np.where(measured, 0.0, belief["since_seen"])

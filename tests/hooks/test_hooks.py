@@ -255,6 +255,7 @@ GOOD = {
         ("detection_fn", constant(1.5), "from 0 to 1"),
         ("detection_fn", lambda sight: sight.range * 0 - sight.predicted, "estimates.*from 0 to 1"),
         ("detection_fn", lambda sight: 1 / 0, "ZeroDivisionError.*test_hooks.py, line"),
+        ("detection_fn", lambda sight: np.ma.masked_greater(0 * sight.range, -1), "masked"),
         ("variance_fn", constant(0.0), "must be positive"),
         ("filter_fn", lambda prior, frames: prior.means, r"not \(means, covariances\)"),
         ("filter_fn", lopsided, "not symmetric"),
@@ -354,3 +355,46 @@ def test_a_digest_tells_apart_hooks_that_differ_only_in_their_numbers():
         for limit in (100, 100, 101)
     ]
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_digest_sees_a_splines_table_and_not_what_a_hook_remembers():
+    from scipy.interpolate import CubicSpline
+
+    def digest(hook):
+        results = catalog_env.evaluate("idle", 2, duration=3, acceleration_fn=hook)
+        return results.hooks["acceleration_fn"]["digest"]
+
+    def tabled(value):
+        table = CubicSpline([0, 1, 2], [value] * 3)
+        return lambda bodies: table(bodies.time)[:, None, None] + 0 * bodies.states[..., :3]
+
+    assert digest(tabled(1e-3)) == digest(tabled(1e-3)) != digest(tabled(2e-3))
+    used_twice = Gusty().push
+    assert digest(used_twice) == digest(used_twice)
+
+
+def test_a_memory_or_noise_that_a_seed_does_not_fix_draws_a_warning():
+    hidden, rng = Gusty(), np.random.default_rng(0)
+    hidden.reset(np.ones(1, bool))
+    for hook, name in (
+        (lambda bodies: hidden.push(bodies), "gust"),
+        (lambda bodies: rng.normal(size=(1, 8, 3)), "rng"),
+        (lambda bodies: np.random.normal(size=(1, 8, 3)), "np.random"),
+    ):
+        with pytest.warns(UserWarning, match=f"acceleration_fn changes '{name}'"):
+            catalog_env.evaluate("idle", 1, duration=4, acceleration_fn=hook)
+
+
+def test_one_hook_cannot_change_what_another_is_given():
+    def overwriting(sight):
+        sight.range.base[...] = 0
+        return np.ones(sight.range.shape)
+
+    def by_range(sight):
+        return 1e-8 * sight.range**2 + 1e-9
+
+    first, second = (
+        catalog_env.record("cbba", duration=40, detection_fn=hook, variance_fn=by_range)
+        for hook in (overwriting, constant(1))
+    )
+    assert_identical(first, second)

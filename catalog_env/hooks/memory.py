@@ -1,4 +1,4 @@
-"""The memory of a user's callable: copying it for each agent, and noticing it if it is shared."""
+"""The memory of a user's callable: copying it, and noticing it where it is not declared."""
 
 import copy
 import functools
@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from catalog_env.errors import InputError
-from catalog_env.simulation.warnings import warn
 
 MOST_PARTS, MOST_ITEMS, MOST_ELEMENTS = 5000, 200, 2**16  # that are looked at
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -189,8 +188,10 @@ def copier(policy: Any) -> Any:
     return make
 
 
-def _value(part: Any) -> Any:
+def _value(part: Any, draws: bool) -> Any:
     """What stands for a part's own contents, apart from the parts that it holds."""
+    if draws and isinstance(part, np.random.Generator):
+        return repr(part.bit_generator.state)
     if _is_shared(part):
         return None
     if is_a(part, "torch", "Tensor"):
@@ -206,29 +207,24 @@ def _value(part: Any) -> Any:
 
 
 class MemoryWatch:
-    """Warns, once, if calls change anything that a callable shared by all agents can reach."""
+    """Sees whether calls change anything that a callable can reach.
 
-    def __init__(self, label: str, shared: Any) -> None:
-        self._label, self._shared, self._calls = label, shared, 0
+    With `draws`, drawing from a NumPy generator counts as a change.
+    """
+
+    def __init__(self, watched: Any, draws: bool = False) -> None:
+        self._watched, self._draws, self._calls = watched, draws, 0
         self._before: list[tuple[str, Any]] | None = None
         self._next = 1  # The first call may load a model or fill a cache, so it is the baseline.
 
-    def called(self, times: int = 1) -> None:
-        self._calls += times
+    def changed(self) -> str | None:
+        """To follow each call. Return, once, the name of what has changed."""
+        self._calls += 1
         if self._calls < self._next:
-            return
+            return None
         self._next = self._calls + 1 + self._calls // 2
-        now = [(label, _value(part)) for label, part in parts_of(self._shared)]
+        now = [(label, _value(part, self._draws)) for label, part in parts_of(self._watched)]
         pairs = zip(self._before or now, now, strict=False)
         changed = next((old[0] for old, new in pairs if old != new), None)
-        self._before = now
-        if changed is not None:
-            self._next = sys.maxsize
-            warn(
-                [
-                    f"{self._label} carries state from one call to the next, in {changed!r}, and "
-                    "all agents and episodes share that. If its actions depend on it, these "
-                    "results are wrong. Keep it in the attributes of an object that has reset(): "
-                    "each agent then gets a copy."
-                ]
-            )
+        self._before, self._next = now, self._next if changed is None else sys.maxsize
+        return changed
