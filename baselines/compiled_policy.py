@@ -8,7 +8,7 @@ from catalog_env.compiler import Array, Block, Schema, Store, routine
 from catalog_env.errors import InputError, whole_number
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape
+from catalog_env.scenario.actions import aim_shape
 from catalog_env.scenario.effects import no_one_hears
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
@@ -55,7 +55,7 @@ class CompiledPolicy(SelfResetting):
             raise FloatingPointError("These beliefs have overflowed. Reset the environment.")
         kernel, *rest = self._call()
         scenario = beliefs.scenario
-        shape = (beliefs.n_worlds, scenario.n_agents, *action_shape(scenario))
+        shape = (beliefs.n_worlds, scenario.n_agents, *aim_shape(scenario))
         actions = np.empty(shape, np.int64 if scenario.action_mode == "target" else float)
         kernel(beliefs._store.memory, beliefs._model, self._memory.memory, actions, *rest)
         return actions

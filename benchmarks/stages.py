@@ -13,7 +13,7 @@ from catalog_env.simulation import step
 from catalog_env.simulation.worlds import Simulation
 
 STAGES = {
-    "control and attitude": step.ACT,
+    "control and attitude": step.BURN | step.ACT,
     "orbits": step.MOVE,
     "sensing and messages": step.SENSE | step.COMMUNICATE,
     "filter or tracker": step.PREDICT | step.UPDATE,

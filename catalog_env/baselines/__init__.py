@@ -11,6 +11,7 @@ __path__ = [str(Path(__file__).parents[2] / "baselines")]
 from catalog_env.baselines.acbba import ACBBA
 from catalog_env.baselines.auction.standalone import Auction
 from catalog_env.baselines.cbba import CBBA
+from catalog_env.baselines.dodge import Dodge
 from catalog_env.baselines.glide import Glide
 from catalog_env.baselines.hysteresis import Hysteresis
 from catalog_env.baselines.idle import Idle
@@ -25,6 +26,7 @@ __all__ = [
     "CBBA",
     "PPO",
     "Auction",
+    "Dodge",
     "Glide",
     "Hysteresis",
     "Idle",

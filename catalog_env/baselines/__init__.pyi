@@ -2,6 +2,7 @@
 from baselines.acbba import ACBBA
 from baselines.auction.standalone import Auction
 from baselines.cbba import CBBA
+from baselines.dodge import Dodge
 from baselines.glide import Glide
 from baselines.hysteresis import Hysteresis
 from baselines.idle import Idle
@@ -16,6 +17,7 @@ __all__ = [
     "CBBA",
     "PPO",
     "Auction",
+    "Dodge",
     "Glide",
     "Hysteresis",
     "Idle",

@@ -19,7 +19,7 @@ from catalog_env.envs.world_group import WorldGroup
 from catalog_env.errors import InputError, whole_number
 from catalog_env.hooks.calls import NAMES, given_hooks, has_memory
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
-from catalog_env.scenario.actions import action_shape
+from catalog_env.scenario.actions import action_shape, choices
 from catalog_env.scenario.subjects.episode import MAX_STEPS
 from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import Simulation
@@ -101,20 +101,21 @@ class Batch:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _copied_at=state["_clock"])
 
+    def _action_space(self, agents: int) -> Space[Any]:
+        if self.scenario.action_mode == "target":
+            return MultiDiscrete(choices(self.scenario) * agents)
+        return Box(-1, 1, (agents * action_shape(self.scenario)[0],), np.float32)
+
     def agent_spaces(self) -> tuple[Box, Space[Any]]:
         """Return new observation and action spaces for one agent."""
-        actions: Space[Any] = Box(-1, 1, (3,), np.float32)
-        if self.scenario.action_mode == "target":
-            actions = Discrete(self.scenario.n_tracks + 1)
-        return copy.deepcopy(self.coming.observation_space), actions
+        s, seen = self.scenario, copy.deepcopy(self.coming.observation_space)
+        return seen, self._action_space(1) if action_shape(s) else Discrete(s.n_tracks + 1)
 
     def team_spaces(self) -> tuple[Box, Space[Any]]:
         """Return the agents' spaces laid end to end."""
         count, one = self.scenario.n_agents, self.coming.observation_space
-        actions: Space[Any] = Box(-1, 1, (3 * count,), np.float32)
-        if self.scenario.action_mode == "target":
-            actions = MultiDiscrete([self.scenario.n_tracks + 1] * count)
-        return Box(np.tile(one.low, count), np.tile(one.high, count), dtype=np.float32), actions
+        seen = Box(np.tile(one.low, count), np.tile(one.high, count), dtype=np.float32)
+        return seen, self._action_space(count)
 
     def change(self, scenario: ScenarioLike | None = None, **changes: Any) -> None:
         """Change parameters for each world's next episode, and from then on."""
@@ -130,7 +131,7 @@ class Batch:
         old, new = self.coming, WorldGroup(scenario, *self._settings)
         for what, of in (
             ("agents", lambda group: group.scenario.n_agents),
-            ("actions", lambda group: (group.scenario.action_mode, group.scenario.n_tracks)),
+            ("actions", lambda group: (group.scenario.action_mode, choices(group.scenario))),
             ("observation space", lambda group: group.observation_space),
             ("state space", lambda group: state_space(group.scenario)),
         ):
@@ -221,7 +222,7 @@ class Batch:
         return self._ends <= self._clock
 
     def by_agent(self, actions: Array) -> Array:
-        """Reshape actions to (W, N) or (W, N, 3)."""
+        """Reshape actions to (W, N), and then one agent's shape."""
         return actions.reshape(self.n_worlds, self.scenario.n_agents, *action_shape(self.scenario))
 
     @property

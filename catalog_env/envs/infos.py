@@ -8,12 +8,13 @@ from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
 from catalog_env.errors import InputError, brief
 from catalog_env.simulation.beliefs import action_masks
-from catalog_env.simulation.costs import METRICS, TRACKING_METRICS
+from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS
 
 COSTS = ("clipped_integral", "fuel", "gospa")  # A step's, as they follow the reward in `costs`.
 # Every metric that any scenario has, so that no change of scenario changes the keys.
 FLAT_METRICS = {
-    name: f"episode_{name}" for name in (*METRICS, *TRACKING_METRICS, "solver_failures")
+    name: f"episode_{name}"
+    for name in (*METRICS, *TRACKING_METRICS, "solver_failures", *MANOEUVRE_METRICS)
 }
 _ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
 

@@ -84,7 +84,11 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         infos = [self._infos.of_world(0, own, metrics) for own in costs]
         if self._infos.masked:
             for info, mask in zip(infos, masks_of(self._batch)[0], strict=True):
-                info["action_mask"] = mask.astype(np.int8)
+                # A MultiDiscrete space samples with a mask for each of its numbers.
+                flat, count = mask.astype(np.int8), self.scenario.n_tracks + 1
+                info["action_mask"] = (
+                    (flat[:count], flat[count:]) if self.scenario.burn_size else flat
+                )
         return dict(zip(self.possible_agents, infos, strict=True))
 
     def _check_agents(self, actions: Any) -> None:

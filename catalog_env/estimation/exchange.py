@@ -40,6 +40,8 @@ def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, trac
             t, x, P = j % TILE, belief.mean[k, j], belief.covariance[k, j]
             signals.sent_mean[k, t], signals.sent_covariance[k, t] = x, P
             signals.sent_age[k, t] = belief.since_seen[k, j]
+            if model.adaptive:
+                signals.sent_noticed[k, t] = belief.noticed[k, j]
             signals.sent_digest[k, t] = scratch.held_digest[k, t] = _digest(x, P)
 
 
@@ -118,6 +120,25 @@ def _sender(belief: Block, model: Block, i: int, turn: int) -> int:
 
 
 @routine
+def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int, j: int) -> Lanes:
+    """An estimate that knows of a later burn replaces the other. Return whether they can fuse."""
+    t = j % TILE
+    newer = belief.hears[i, k] & (signals.sent_noticed[k, t] > belief.noticed[i, j])
+    if anywhere(newer):
+        belief.mean[i, j] = where(newer, signals.sent_mean[k, t], belief.mean[i, j])
+        belief.covariance[i, j] = where(
+            newer, signals.sent_covariance[k, t], belief.covariance[i, j]
+        )
+        belief.noticed[i, j] = where(newer, signals.sent_noticed[k, t], belief.noticed[i, j])
+        belief.suspicion[i, j] = where(newer, 0.0, belief.suspicion[i, j])
+        belief.lost[i, j] &= ~newer
+        scratch.held_digest[i, t] = where(
+            newer, signals.sent_digest[k, t], scratch.held_digest[i, t]
+        )
+    return signals.sent_noticed[k, t] == belief.noticed[i, j]
+
+
+@routine
 def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) -> bool:
     """Let each agent fuse one sender's tracks: independent pairs. Return whether any heard."""
     sent, beliefs, scratches, b = at
@@ -128,8 +149,11 @@ def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) ->
         k = _sender(belief, model, i, turn)
         if k < 0:
             continue
-        hears, heard = belief.hears[i, k], True
+        heard = True
         for j in tracks:
+            hears = belief.hears[i, k]
+            if model.adaptive:
+                hears &= _settle_burns(signals, belief, scratch, i, k, j)
             t, age = j % TILE, belief.since_seen[i, j]
             belief.since_seen[i, j] = where(hears, minimum(age, signals.sent_age[k, t]), age)
             for n in lanes_of(

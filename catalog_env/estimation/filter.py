@@ -27,7 +27,7 @@ def constants(s: Scenario) -> dict[str, Any]:
         "initial_covariance": np.diag(prior),
         "initial_sigma": np.sqrt(prior),
         "process_noise": process_noise(s),
-        "robust": Switch(s.estimator == "robust"),
+        "robust": Switch(s.estimator != "ekf"),
         "shares_measurements": s.share != "estimates",
     }
 

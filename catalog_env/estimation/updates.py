@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from catalog_env.compiler import Lanes, formula
-from catalog_env.compiler.functions import maximum
+from catalog_env.compiler.functions import log, maximum, where
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
 from catalog_env.compiler.vectors import norm, tangents, unit, vector
 from catalog_env.physics.sensor import MIN_RANGE
@@ -54,6 +54,20 @@ def updated(
     u, distance, variance = _sighted(x, P, observer, R)
     shift, P = _measured_across(P, tangents(u), (variance, variance), measurement * distance)
     return x + shift, P, norm(x[:3] - observer[:3]) >= MIN_RANGE
+
+
+@formula
+def innovation(
+    r: Lanes, P: Lanes, measurement: Lanes, R: Lanes, wide: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return νᵀ·S⁻¹·ν, and ½·ln|S| in angles. A `wide` track is taken about the measured line."""
+    axis = unit(where(wide, measurement, r))
+    across, distance = np.array(tangents(axis)), maximum(axis @ r, MIN_RANGE)
+    a, b = across @ (measurement - r * (1.0 / distance))
+    S = across @ P[:3, :3] @ across.T * (1.0 / (distance * distance)) + np.eye(2) * R
+    determinant = maximum(S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1], R * R)
+    misfit = (a * a * S[1, 1] - 2.0 * a * b * S[0, 1] + b * b * S[0, 0]) / determinant
+    return misfit, 0.5 * log(determinant)
 
 
 @formula

@@ -16,7 +16,7 @@ from catalog_env.policies.interface import ObservingPolicy, Policy, given_parame
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
-from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
 from catalog_env.scenario.subjects.attitude import UnstableLoop
 from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.warnings import no_effect, warnings_about
@@ -139,7 +139,8 @@ def _played(
         try:
             if step == 0:
                 policy.reset(beliefs, np.ones(batch.n_worlds, bool))
-            actions = checked_actions("Its action", policy.act(beliefs), shape, trial.scenario)
+            actions = with_burns(policy.act(beliefs), shape[:2], trial.scenario)
+            actions = checked_actions("Its action", actions, shape, trial.scenario)
         except (Exception, SystemExit) as error:
             raise _Failure(step) from error
         batch.step(actions, observe=False)

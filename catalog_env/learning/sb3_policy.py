@@ -6,6 +6,7 @@ import torch
 from stable_baselines3.common.distributions import CategoricalDistribution, Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 
+from catalog_env.errors import InputError
 from catalog_env.networks import set_network
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
@@ -30,6 +31,11 @@ class SetPolicy(ActorCriticPolicy):
     @staticmethod
     def options(scenario: Scenario, width: int = 32) -> dict[str, Any]:
         """Return the `policy_kwargs`. A checkpoint keeps them, and so says what it was made for."""
+        if scenario.burn_size or scenario.keep_out:
+            raise InputError(
+                "Our networks can neither burn nor see a keep-out zone, so they cannot be trained "
+                "with burn_size or keep_out. Train a network of your own on CatalogVecEnv."
+            )
         made_for = {
             "format_version": set_network.FORMAT_VERSION,
             "layout": set_network.LAYOUTS[scenario.labelled],

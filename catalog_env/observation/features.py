@@ -27,6 +27,8 @@ from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.estimation.entropy import look_shrinkage, sky_variance
 from catalog_env.observation.layout import (
+    APPROACH,
+    APPROACH_SIZE,
     OWN,
     OWN_SIZE,
     SLOT,
@@ -35,6 +37,8 @@ from catalog_env.observation.layout import (
     TEAMMATE_SIZE,
     TRACK,
     TRACK_SIZE,
+    ZONE,
+    ZONE_SIZE,
     Feature,
 )
 from catalog_env.physics.attitude import to_body, to_hill
@@ -42,12 +46,13 @@ from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import within
 from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
 from catalog_env.state.belief import camera_variance
+from catalog_env.state.model import NODES
 from catalog_env.tracking.tracks import MOST
 
 # The others keep within their bounds by their form, once they are rounded to single precision.
 CLIPPED = (
     *("time_left", "rate", "margin", "margin_rate", "turn_rate", "since_seen", "missed"),
-    *("teammate_gain", "freshness", "evidence", "promise", "missing"),
+    *("teammate_gain", "freshness", "evidence", "promise", "missing", "delta_v_left"),
 )
 
 
@@ -164,6 +169,37 @@ def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> 
     )
 
 
+@formula
+def _zone_row(state: Lanes, left: Lanes, model: Block) -> Lanes:
+    x, v, scale = state[:3], state[3:], model.position_spread
+    velocity = v * (1.0 / (norm(v) + model.mean_motion * scale))
+    return _row(ZONE, position=x * (1.0 / (norm(x) + scale)), velocity=velocity, delta_v_left=left)
+
+
+@formula
+def _approach_row(approach: Lanes, model: Block) -> Lanes:
+    distance, (sigma, time) = norm(approach[:3]), approach[3:]
+    return _row(
+        APPROACH,
+        miss_distance=distance / (distance + model.keep_out),
+        miss_sigma=sigma / (sigma + model.keep_out),
+        miss_time=time / (model.node_spacing * (NODES - 1)),
+        miss_direction=unit(approach[:3]),
+    )
+
+
+@routine
+def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, column: int) -> None:
+    spent = belief.delta_v[i] if model.has_burns else model.delta_v_budget
+    left = (model.delta_v_budget - spent) / max(model.delta_v_budget, TINY)
+    write(out, b, column, _zone_row(belief.state[i], left, model))
+    column += ZONE_SIZE
+    for n in range(model.n_tracks + model.n_agents):
+        if n != model.n_tracks + i:
+            write(out, b, column, _approach_row(belief.approach[i, n], model))
+            column += APPROACH_SIZE
+
+
 @routine
 def observe(belief: Block, model: Block, out: Array, b: int) -> None:
     """Write block b's observations to `out` (worlds, agents, size)."""
@@ -210,6 +246,8 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                     out, b, column, _teammate_row(age, offset, belief.heard_boresight[i, k], model)
                 )
                 column += TEAMMATE_SIZE
+        if model.manoeuvres and model.has_zone:
+            _observe_zone(belief, model, out, b, i, column)
     row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
     for i in range(model.n_agents):
         for j in range(model.n_tracks):

@@ -58,6 +58,26 @@ SLOT = (
     Feature("promise", 1, 0, 1, "For an empty slot, how little its place has been searched"),
     Feature("missing", 1, 0, 1, "The share of the objects that lack a confirmed track"),
 )
+# With a keep-out zone, these follow all the rest: the agent's, then a row for each track and
+# teammate.
+ZONE = (
+    Feature("position", 3, -1, 1, "x / (distance from the chief + `position_spread`)"),
+    Feature("velocity", 3, -1, 1, "v / (speed + η·`position_spread`)"),
+    Feature("delta_v_left", 1, 0, 1, "Share of its budget: 1 with none, and 0 if it cannot burn"),
+)
+APPROACH = (
+    Feature(
+        "miss_distance",
+        1,
+        0,
+        1,
+        "d / (d + `keep_out`), at the closest point in a quarter of an orbit",
+    ),
+    Feature("miss_sigma", 1, 0, 1, "σ / (σ + `keep_out`), for that distance"),
+    Feature("miss_time", 1, 0, 1, "Time until then, as a share of that quarter"),
+    Feature("miss_direction", 3, -1, 1, "Unit vector to that point, in the Hill frame"),
+)
+ZONE_SIZE, APPROACH_SIZE = (sum(feature.size for feature in part) for part in (ZONE, APPROACH))
 OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE, SLOT_SIZE = (
     sum(feature.size for feature in part) for part in (OWN, TRACK, TEAMMATE, SLOT)
 )
@@ -71,6 +91,7 @@ class ObservationLayout:
         n_agents: The size of the team.
         n_tracks: The entries in a catalog, which is the scenario's `n_tracks`.
         labelled: As the scenario's. Without labels a track's row is longer.
+        keep_out: Whether the scenario has a keep-out zone, whose features come last.
 
     Example:
         ObservationLayout.of(env.scenario).view(observation)["tracks"]["margin"]
@@ -79,12 +100,14 @@ class ObservationLayout:
     n_agents: int = 2
     n_tracks: int = 8
     labelled: bool = True
+    keep_out: bool = False
 
     OWN, TRACK, TEAMMATE, SLOT = OWN, TRACK, TEAMMATE, SLOT
+    ZONE, APPROACH = ZONE, APPROACH
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ObservationLayout":
-        return cls(scenario.n_agents, scenario.n_tracks, scenario.labelled)
+        return cls(scenario.n_agents, scenario.n_tracks, scenario.labelled, bool(scenario.keep_out))
 
     @property
     def _row(self) -> tuple[Feature, ...]:
@@ -96,10 +119,16 @@ class ObservationLayout:
 
     @property
     def size(self) -> int:
+        zone = ZONE_SIZE + (self.n_tracks + self.n_agents - 1) * APPROACH_SIZE
+        return self._size_without_zone + zone * self.keep_out
+
+    @property
+    def _size_without_zone(self) -> int:
         return OWN_SIZE + self.n_tracks * self._row_size + (self.n_agents - 1) * TEAMMATE_SIZE
 
     def space(self) -> Box:
         features = OWN + self._row * self.n_tracks + TEAMMATE * (self.n_agents - 1)
+        features += (ZONE + APPROACH * (self.n_tracks + self.n_agents - 1)) * self.keep_out
         bounds = np.array([(feature.low, feature.high) for feature in features], np.float32)
         low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
         return Box(low, high, dtype=np.float32)
@@ -115,21 +144,25 @@ class ObservationLayout:
         return (
             observation[..., :OWN_SIZE],
             observation[..., OWN_SIZE:end].reshape(*lead, self.n_tracks, self._row_size),
-            observation[..., end:].reshape(*lead, self.n_agents - 1, TEAMMATE_SIZE),
+            observation[..., end : self._size_without_zone].reshape(
+                *lead, self.n_agents - 1, TEAMMATE_SIZE
+            ),
         )
 
     def view(self, observation: Array) -> dict[str, dict[str, Array]]:
         """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
-        parts = zip(
-            ("own", "tracks", "teammates"),
-            (OWN, self._row, TEAMMATE),
-            self.split(observation),
-            strict=True,
-        )
-        return {
-            part: {name: values[..., place] for name, place in columns(features).items()}
-            for part, features, values in parts
-        }
+        parts = list(map(_named, (OWN, self._row, TEAMMATE), self.split(observation)))
+        if self.keep_out:
+            zone, count = observation[..., self._size_without_zone :], self.n_tracks
+            rows = zone[..., ZONE_SIZE:].reshape(*zone.shape[:-1], -1, APPROACH_SIZE)
+            parts[0] |= _named(ZONE, zone)
+            parts[1] |= _named(APPROACH, rows[..., :count, :])
+            parts[2] |= _named(APPROACH, rows[..., count:, :])
+        return dict(zip(("own", "tracks", "teammates"), parts, strict=True))
+
+
+def _named(features: tuple[Feature, ...], values: Array) -> dict[str, Array]:
+    return {name: values[..., place] for name, place in columns(features).items()}
 
 
 def columns(features: tuple[Feature, ...]) -> dict[str, Any]:

@@ -73,14 +73,15 @@ def governed(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) 
 @routine
 def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) -> None:
     """Set agent i's aim for the PD law, or a torque to hold, from what it believes now."""
+    first = i * model.action_size
     if model.action_mode == TARGET:
-        target = integer(read(actions, b, i))
+        target = integer(read(actions, b, first))
         target = where(target == model.own_track[i], model.n_tracks, target)
         estimate = belief.mean[catalog_of(i, model), minimum(target, model.n_tracks - 1)]
         belief.target[i] = target
         belief.aim[i] = where(target < model.n_tracks, estimate - belief.state[i], 0.0)
         return
-    x, y, z = read(actions, b, 3 * i), read(actions, b, 3 * i + 1), read(actions, b, 3 * i + 2)
+    x, y, z = read(actions, b, first), read(actions, b, first + 1), read(actions, b, first + 2)
     action = clip(vector(x, y, z), -1.0, 1.0)
     if model.action_mode == POINTING:
         belief.aim[i] = vector(unit(action), 0.0, 0.0, 0.0)

@@ -108,9 +108,9 @@ def _stepped(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
 
 
 @routine
-def flown(body: Lanes, time: float, drag: Lanes, model: Block) -> Lanes:
-    """The inertial state `time` [s] later."""
-    pieces = math.ceil(time / model.longest_flight)
+def flown(body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float = 1.0) -> Lanes:
+    """The inertial state `time` [s] later. A forecast can take steps several times as long."""
+    pieces = math.ceil(time / (model.longest_flight * coarseness))
     for _ in range(pieces):
         body = _stepped(body, time / pieces, drag, model)
     return body

@@ -9,10 +9,11 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, maximum, where
 from catalog_env.compiler.vectors import norm, vector
 from catalog_env.physics.gravity import flown, hill_axes, inertial, orbit_rate, relative
-from catalog_env.physics.orbits import coasted, sparse
+from catalog_env.physics.orbits import coasted, position, sparse
 from catalog_env.scenario import Scenario
 
 NUDGES = np.repeat([10.0, 0.01], 3)  # [m, m/s] Far above rounding, and far below the orbit's size.
+COARSE = 9.0  # Steps of about 0.1 rad keep a forecast within 10⁻⁵ of its distances.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -37,6 +38,19 @@ def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
         body = flown(inertial(_nudge(k), chief), time, 1.0, model)
         F += _column(_nudge(k), relative(body, later))
     return F
+
+
+@routine
+def carry_ahead(belief: Block, model: Block, n_nodes: int, spacing: float) -> None:
+    """Set `belief.foresight`, the position's rows of F to each node, by flying each column."""
+    for m in range(1, n_nodes):
+        belief.foresight[m] = 0.0
+    for k in range(6):
+        chief, body = belief.chief, inertial(_nudge(k), belief.chief)
+        for m in range(1, n_nodes):
+            chief = flown(chief, spacing, 1.0, model, COARSE)
+            body = flown(body, spacing, 1.0, model, COARSE)
+            belief.foresight[m] += _column(_nudge(k), position(relative(body, chief)))
 
 
 @formula

@@ -17,6 +17,7 @@ AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY,
 )
 DRIFT, DRAG, CLUTTER, SEARCH = range(9, 13)
 ACCELERATION_FN, DETECTION_FN, VARIANCE_FN, FILTER_FN, ROLLOUT = range(13, 18)
+BURN, OBJECT_BURN = range(18, 20)
 MAX_SEED = 2**63 - 1
 
 
@@ -54,6 +55,13 @@ def uniform(key: Lanes, index: Lanes) -> Lanes:
 def uniform3(key: Lanes, index: Lanes) -> Lanes:
     """Three draws in (−1, 1), from `index` on."""
     return vector(*(2.0 * uniform(key, index + k) - 1.0 for k in range(3)))
+
+
+@formula
+def on_sphere(key: Lanes, index: Lanes) -> Lanes:
+    z = 2.0 * uniform(key, index) - 1.0
+    cos, sin = cos_sin(math.tau * uniform(key, index + 1))
+    return vector(cos * sqrt(1.0 - z * z), sin * sqrt(1.0 - z * z), z)
 
 
 @formula

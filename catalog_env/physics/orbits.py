@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array, Block, Lanes, formula
+from catalog_env.compiler.functions import TINY, clip, maximum
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_MU
 
@@ -66,6 +67,14 @@ def position(state: Lanes) -> Lanes:
 @formula
 def velocity(state: Lanes) -> Lanes:
     return state[3:]
+
+
+@formula
+def nearest_on_chord(start: Lanes, end: Lanes) -> tuple[Lanes, Lanes]:
+    """The point of a straight path that is nearest the origin, and its share of the way."""
+    chord = end - start
+    share = clip(-(start @ chord) / maximum(chord @ chord, TINY), 0.0, 1.0)
+    return start + chord * share, share
 
 
 def point_nmt(y: float) -> Array:

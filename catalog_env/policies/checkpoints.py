@@ -17,6 +17,11 @@ from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 
 
+def _layout(s: Scenario) -> ObservationLayout:
+    """Our networks make no burns, so they leave out the keep-out zone's features."""
+    return ObservationLayout(s.n_agents, s.n_tracks, s.labelled)
+
+
 class NetworkPolicy(SelfResetting):
     """A trained network's most likely action, for any number of agents and tracks."""
 
@@ -47,7 +52,7 @@ class NetworkPolicy(SelfResetting):
         self._check_labels(beliefs.scenario)
         if self._compiled and worlds.all():
             weight_shapes(self.made_for)  # Its width is checked again, since anyone may change it.
-            layout = ObservationLayout.of(beliefs.scenario)
+            layout = _layout(beliefs.scenario)
             count = beliefs.n_worlds * layout.n_agents
             self._pass = compiled.Pass(layout, self.made_for["width"], count, keeps=False)
 
@@ -61,8 +66,8 @@ class NetworkPolicy(SelfResetting):
 
     def act(self, beliefs: Beliefs) -> Array:
         self._follow(beliefs)
-        observations, layout = beliefs.observations, ObservationLayout.of(beliefs.scenario)
-        flat = observations.reshape(-1, layout.size)
+        observations, layout = beliefs.observations, _layout(beliefs.scenario)
+        flat = observations[..., : layout.size].reshape(-1, layout.size)
         if self._compiled:
             layers = np.ascontiguousarray(self.weights["layers"], np.float32)
             output = self._pass.forwards(layers, flat)[:, :-1]

@@ -13,7 +13,7 @@ from catalog_env.hooks.memory import MemoryWatch, copier
 from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.normalisation import warn_of_raw_inputs
 from catalog_env.policies.self_resetting import SelfResetting
-from catalog_env.scenario.actions import action_shape
+from catalog_env.scenario.actions import action_shape, with_burns
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 
@@ -90,6 +90,7 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
         for w, world in enumerate(observations):
             for i, seen in enumerate(world):
                 function = self.function if self._owner is None else self._copies[w][i]
-                actions.append(finite_array("Its action", function(seen, **self.parameters), shape))
+                action = with_burns(function(seen, **self.parameters), (), beliefs.scenario)
+                actions.append(finite_array("Its action", action, shape))
                 warn_of_state(self, watch)
         return np.reshape(actions, (*observations.shape[:2], *shape))

@@ -10,6 +10,7 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.files.assignments import value_text
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import with_burns
 from catalog_env.settings import Settings
 from catalog_env.simulation.beliefs import Beliefs
 
@@ -68,7 +69,10 @@ class Policy:
         """Start anew in the worlds of this boolean mask. For a new batch it is all true."""
 
     def act(self, beliefs: Beliefs) -> Array:
-        """Return targets (W, N) or, in the other action modes, vectors (W, N, 3)."""
+        """Return targets (W, N) or, in the other action modes, vectors (W, N, 3).
+
+        Where agents can burn, it may return (W, N, 2) or (W, N, 6), with each one's burn last.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define act(self, beliefs).")
 
     def statistics(self) -> dict[str, Array]:
@@ -106,7 +110,11 @@ class Policy:
                 starting = (step == 0) | (step < last.step) | (episodes != last.episodes)
             if starting.any():
                 self.reset(beliefs, starting)
-            actions = np.asarray(self.act(beliefs))
+            actions = np.asarray(
+                with_burns(
+                    self.act(beliefs), (len(step), beliefs.scenario.n_agents), beliefs.scenario
+                )
+            )
             self._last = last = _Decision(beliefs, beliefs._revision, step, episodes, actions)
         return adapter._action_for(env, last.actions.copy())
 

@@ -9,6 +9,7 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.hooks.memory import is_a
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import BURNS
 
 
 def as_arrays(returned: Any) -> list[Array]:
@@ -43,10 +44,20 @@ def actions_from(outputs: list[Array], agents: int, scenario: Scenario, mode_giv
     """
     found: list[Array] = []
     choices, targets = scenario.n_tracks + 1, scenario.action_mode == "target"
+    burns = bool(scenario.burn_size)
     for output in outputs:
         shape, whole = output.shape[1:], output.dtype.kind in "iu"
         if not targets and shape in _shapes(agents, 3):
             found.append(output.reshape(-1, agents, 3))
+        elif (
+            burns
+            and shape in _shapes(agents, 2 if targets else 6)
+            and (whole or choices != 2 or not targets)
+        ):
+            found.append(output.reshape(len(output), agents, -1))
+        elif burns and targets and shape in _shapes(agents, choices + len(BURNS)):
+            parts = np.split(output.reshape(len(output), agents, -1), [choices], axis=-1)
+            found.append(np.stack([_likeliest(part) for part in parts], axis=-1))
         elif targets and shape in _shapes(agents, choices):
             if choices == 3 and not mode_given:
                 raise InputError(
@@ -63,6 +74,8 @@ def actions_from(outputs: list[Array], agents: int, scenario: Scenario, mode_giv
         return found[0]
     gave = " and ".join(str(output.shape[1:]) for output in outputs) or "nothing"
     wanted = f"{choices} logits or one target" if targets else "three numbers"
+    if burns:
+        wanted += f", or {choices + len(BURNS) if targets else 6} with its burn,"
     hint = " Return only that." if len(outputs) > 1 else ""
     if targets and any(output.shape[1:] in _shapes(agents, 3) for output in outputs):
         hint = " If it points or applies torque, give action_mode."

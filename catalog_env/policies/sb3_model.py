@@ -13,7 +13,7 @@ from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.normalisation import Statistics
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape
+from catalog_env.scenario.actions import action_shape, choices
 from catalog_env.simulation.beliefs import Beliefs, action_masks
 from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import first_beliefs
@@ -59,8 +59,9 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
                 f"{self} was made for another observation layout: it takes shape {trained}, but "
                 f"this scenario gives {seen} numbers for each of {scenario.n_agents} agents."
             )
-        each = scenario.n_tracks + 1 if takes_targets else 3
-        if spaces.flatdim(actions) != each * trained[0] // seen:
+        aims = scenario.n_tracks + 1 if takes_targets else 3
+        whole = sum(choices(scenario)) if takes_targets else action_shape(scenario)[0]
+        if spaces.flatdim(actions) not in (n * trained[0] // seen for n in (aims, whole)):
             raise InputError(
                 f"{self} was made for other actions than this scenario's: {actions} for "
                 f"{trained[0] // seen} observation(s). If those are stacked frames, stack them in "
@@ -87,12 +88,16 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
         flat = observations.reshape(-1, *self.network.observation_space.shape)
         if self._statistics:
             flat = self._statistics.normalised(flat)
-        masks = (
-            {"action_masks": action_masks(beliefs).reshape(len(flat), -1)} if self._masked else {}
-        )
+        masks = {}
+        if self._masked:  # One that was trained with no burns takes the targets' masks alone.
+            each = (
+                spaces.flatdim(self.network.action_space) * len(flat) // observations[..., 0].size
+            )
+            masks["action_masks"] = action_masks(beliefs)[..., :each].reshape(len(flat), -1)
         starting = self._starting.repeat(len(flat) // beliefs.n_worlds)
         actions, self._hidden = self.network.predict(
             flat, state=self._hidden, episode_start=starting, deterministic=True, **masks
         )
         self._starting = np.zeros(beliefs.n_worlds, bool)
-        return np.reshape(actions, (*observations.shape[:2], *action_shape(beliefs.scenario)))
+        by_agent = np.reshape(actions, (*observations.shape[:2], -1))
+        return by_agent[..., 0] if by_agent.shape[2] == 1 else by_agent

@@ -16,7 +16,6 @@ from catalog_env.policies.outputs import actions_from
 from catalog_env.policies.runtimes import Runtime, TorchModule
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.worlds import first_beliefs
 
@@ -146,5 +145,5 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
         outputs = [call.outputs(runtime, own) for runtime, own in shares]
         warn_of_state(self, self._watch)
         joined = [np.concatenate(parts) for parts in zip(*outputs, strict=True)]
-        shape = (beliefs.n_worlds, s.n_agents, *action_shape(s))
-        return self._actions(joined, call.agents, s).reshape(shape)
+        actions = self._actions(joined, call.agents, s)
+        return actions.reshape(beliefs.n_worlds, s.n_agents, *actions.shape[2:])

@@ -8,21 +8,75 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array
 from catalog_env.scenario.parameters import Scenario
 
+BURNS = ("none", "+x", "-x", "+y", "-y", "+z", "-z")  # In target mode, an action's second number.
+
+
+def aim_shape(scenario: Scenario) -> tuple[int, ...]:
+    """The shape of the part of one agent's action that turns it."""
+    return () if scenario.action_mode == "target" else (3,)
+
 
 def action_shape(scenario: Scenario) -> tuple[int, ...]:
-    """The shape of one agent's action."""
-    return () if scenario.action_mode == "target" else (3,)
+    """The shape of one agent's action: its aim, and then its burn if it can make one."""
+    if scenario.burn_size:
+        return (2,) if scenario.action_mode == "target" else (6,)
+    return aim_shape(scenario)
+
+
+def choices(scenario: Scenario) -> list[int]:
+    """In target mode, how many values each number of one agent's action can take."""
+    return [scenario.n_tracks + 1, *([len(BURNS)] if scenario.burn_size else [])]
+
+
+def with_burns(actions: Any, lead: tuple[int, ...], scenario: Scenario) -> Any:
+    """A policy that returns no burns makes none. `lead` is the shape before one agent's action."""
+    if not scenario.burn_size:
+        return actions
+    array = finite_array(
+        "Its action", actions, lead + action_shape(scenario), lead + aim_shape(scenario)
+    )
+    if array.shape == lead + action_shape(scenario):
+        return array
+    aims = array.reshape(*lead, -1)
+    return np.concatenate([aims, np.zeros_like(aims)], axis=-1)
+
+
+def aims_of(actions: Array, scenario: Scenario) -> Array:
+    """The inverse of `with_burns`."""
+    if not scenario.burn_size:
+        return actions
+    return actions[..., 0] if scenario.action_mode == "target" else actions[..., :3]
+
+
+def _wrong_choice(array: Array, last: int) -> Any:
+    """The first number that is not a whole one from 0 to `last`, or None."""
+    fractional = array.dtype.kind == "f" and (array % 1).any()
+    # These take a third of the time of min and max, which counts in a fast step.
+    if fractional or array.item(array.argmin()) < 0 or array.item(array.argmax()) > last:
+        return array[(array < 0) | (array > last) | (array % 1 != 0)][0]
+    return None
 
 
 def checked_actions(name: str, actions: Any, shape: tuple[int, ...], scenario: Scenario) -> Array:
     """Return a float64 copy of `actions`. The kernel clips continuous ones to their bounds."""
-    array = finite_array(name, actions, shape)
+    try:
+        array = finite_array(name, actions, shape)
+    except InputError as error:
+        if scenario.burn_size and "shape" in str(error):
+            raise InputError(
+                f"{error} With burn_size, each agent's burn follows its aim."
+            ) from None
+        raise
     if scenario.action_mode == "target":
-        last = scenario.n_tracks
-        fractional = array.dtype.kind == "f" and (array % 1).any()
-        # These take a third of the time of min and max, which counts in a fast step.
-        if fractional or array.item(array.argmin()) < 0 or array.item(array.argmax()) > last:
-            wrong = array[(array < 0) | (array > last) | (array % 1 != 0)][0]
+        targets, last = array, scenario.n_tracks
+        if scenario.burn_size:
+            targets, burns = array.reshape(-1, 2).T
+            if (wrong := _wrong_choice(burns, len(BURNS) - 1)) is not None:
+                raise InputError(
+                    f"{name} holds the burn {wrong}, but a burn is a whole number from 0 to 6: "
+                    f"{', '.join(BURNS)}."
+                )
+        if (wrong := _wrong_choice(targets, last)) is not None:
             raise InputError(
                 f"{name} holds {wrong}, but a target must be a whole number from 0 to {last - 1}, "
                 f"or {last} to coast."

@@ -100,6 +100,22 @@ def _of_tracking(s: Scenario) -> Reasons:
         yield "breakup_age", "breakup_speed is not set"
 
 
+def _of_manoeuvres(s: Scenario) -> Reasons:
+    adaptive = s.estimator == "adaptive"
+    if not s.burn_size:
+        yield "burn_error delta_v_budget delta_v_weight", "with no burn_size, agents cannot burn"
+    if not s.keep_out:
+        yield "keep_out_weight", "keep_out is not set"
+    if not s.object_burn_size:
+        yield "object_burn_rate expected_burn_rate", "object_burn_size is 0"
+    if not (s.object_burn_rate or adaptive):
+        yield "object_burn_size", 'object_burn_rate is 0, and estimator is not "adaptive"'
+    if not adaptive:
+        yield "expected_burn_rate", 'estimator is not "adaptive"'
+    elif not (s.object_burn_size and s._assumed_burn_rate()):
+        yield "estimator", 'it is "robust" until object_burn_size and expected_burn_rate are set'
+
+
 def _of_links(s: Scenario, hooks: Container[str]) -> Reasons:
     if s.n_agents == 1:
         yield "network link_range packet_loss team_reward", "there is only one agent"
@@ -119,7 +135,7 @@ def without_effect(s: Scenario, hooks: Container[str] = ()) -> dict[str, str]:
     """Return why each parameter that a user chose can have no effect."""
     found: dict[str, str] = {}
     physics = _of_orbits(s), _of_chief(s), _of_attitude(s), _of_sensor(s, hooks)
-    for reasons in (*physics, _of_tracking(s), _of_links(s, hooks)):
+    for reasons in (*physics, _of_tracking(s), _of_manoeuvres(s), _of_links(s, hooks)):
         for names, reason in reasons:
             found = dict.fromkeys(s._chosen.intersection(names.split()), reason) | found
     return dict(sorted(found.items()))

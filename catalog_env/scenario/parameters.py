@@ -13,6 +13,7 @@ from catalog_env.scenario.subjects.chief import ELEMENTS, Chief
 from catalog_env.scenario.subjects.episode import MAX_AGENTS, MAX_OBJECTS, Episode
 from catalog_env.scenario.subjects.filter import Filter
 from catalog_env.scenario.subjects.links import Links
+from catalog_env.scenario.subjects.manoeuvres import Manoeuvres
 from catalog_env.scenario.subjects.navigation import Navigation
 from catalog_env.scenario.subjects.orbit import Orbit
 from catalog_env.scenario.subjects.reward import Reward
@@ -52,7 +53,7 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 
 class Scenario(
-    Reward, Tracking, Links, Filter, Navigation, Sensor, Attitude, Chief, Orbit, Episode
+    Reward, Manoeuvres, Tracking, Links, Filter, Navigation, Sensor, Attitude, Chief, Orbit, Episode
 ):
     """A problem to solve. SI units and the Hill frame, but for names that end in `_deg`."""
 

@@ -97,3 +97,23 @@ PRESETS["breakup"] = PRESETS["inspector"] | {
     "fov_deg": 15.0,
     "entropy_weight": 1e-5,
 }
+PRESETS["custody"] = PRESETS["formation"] | {
+    "name": "custody",
+    "estimator": "adaptive",
+    "object_burn_rate": 4e-5,
+    "object_burn_size": 0.5,
+}
+PRESETS["proximity"] = PRESETS["inspector"] | {
+    "name": "proximity",
+    "n_objects": 24,
+    "objects_circle": True,
+    "velocity_spread": 0.005,
+    "agent_nmt_size": 150.0,
+    "max_range": 500.0,
+    "burn_size": 0.01,
+    "burn_error": 0.05,
+    "delta_v_budget": 3.0,
+    "delta_v_weight": 2.0,
+    "keep_out": 20.0,
+    "keep_out_weight": 0.05,
+}

@@ -11,6 +11,7 @@ from catalog_env.errors import InputError, whole_number
 from catalog_env.hooks.calls import Hooks, copied
 from catalog_env.observation.features import observe_blocks
 from catalog_env.observation.layout import ObservationLayout
+from catalog_env.physics.burns import SLACK
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.origin import Origin
 from catalog_env.state import BELIEF, SIGNALS
@@ -100,6 +101,11 @@ class Beliefs:
         return self._of_slots("live") & ~self.confirmed
 
     @property
+    def delta_v(self) -> Array:
+        """(W, N) What each agent has spent on burns [m/s]."""
+        return or_zeros(self._store, "delta_v")
+
+    @property
     def observations(self) -> Array:
         """(W, N, size) The standard observations."""
         size = ObservationLayout.of(self.scenario).size
@@ -161,6 +167,13 @@ class Beliefs:
         return envs
 
 
+def or_zeros(store: Store, name: str) -> Array:
+    """A field, or zeros of its shape where the scenario has no use for it."""
+    *axes, slots = store._places[name][1]
+    shape = (store.n_worlds, *axes, *store.schema.fields[name].shape)
+    return store[name] if slots else np.zeros(shape)
+
+
 def by_label(signals: Store, name: str, filler: float) -> Array:
     """Lay a field of the frames' lists out by the bodies that they are of: (W, N, bodies, …)."""
     listed, labels = signals[name], signals["label"]
@@ -171,6 +184,13 @@ def by_label(signals: Store, name: str, filler: float) -> Array:
 
 
 def action_masks(beliefs: Beliefs) -> Array:
-    """(W, N, T + 1) The targets worth choosing: tracks predicted to be visible, and coasting."""
-    visible = beliefs.visible
-    return np.concatenate([visible, np.ones_like(visible[..., :1])], axis=-1)
+    """(W, N, T + 1) The targets worth choosing: tracks predicted to be visible, and coasting.
+
+    Where agents can burn, seven more follow: no burn, and the six that its budget may not allow.
+    """
+    s, visible = beliefs.scenario, beliefs.visible
+    parts = [visible, always := np.ones_like(visible[..., :1])]
+    if s.burn_size:
+        budget = np.inf if s.delta_v_budget is None else s.delta_v_budget * SLACK
+        parts += [always, *[beliefs.delta_v[..., None] + s.burn_size <= budget] * 6]
+    return np.concatenate(parts, axis=-1)

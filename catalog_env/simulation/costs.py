@@ -31,7 +31,9 @@ METRICS = (
     "conflicts",
     "inconsistent",
     "gospa",
+    "custody",
 )
+MANOEUVRE_METRICS = ("delta_v", "intrusions", "closest_approach", "keep_out_depth")
 TRACKING_METRICS = ("found", "false_tracks", "track_swaps", "overflows", "relative_uncertainty")
 
 
@@ -57,6 +59,7 @@ def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> 
             score.nees += normalised * holders
             score.inconsistent += (normalised > NEES_LIMIT) * holders
             score.step_gospa[c, j] = minimum(norm(position(error)), model.error_cutoff)
+            score.held += (score.step_gospa[c, j] < model.error_cutoff) * holders
             stale |= (belief.since_seen[c, j] >= model.omniscience_window) & (holders > 0)
     score.omniscient_steps += ~stale
 
@@ -81,6 +84,19 @@ def _priced(costs: Lanes, model: Block) -> Lanes:
 
 
 @routine
+def _cost(score: Block, model: Block, i: int) -> Lanes:
+    cost = _priced(score.step_costs[i], model)
+    if model.manoeuvres:
+        return cost + _price_of_safety(score.step_delta_v[i], score.step_depth[i], model)
+    return cost
+
+
+@formula
+def _price_of_safety(delta_v: Lanes, depth: Lanes, model: Block) -> Lanes:
+    return delta_v * model.delta_v_weight + depth * model.keep_out_weight
+
+
+@routine
 def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -> bool:
     """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are finite."""
     team = 0.0
@@ -90,13 +106,16 @@ def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -
         score.clipped[i] += clipped
         score.fuel[i] += score.step_fuel[i]
         score.gospa += error
-        team += _priced(score.step_costs[i], model)
+        if model.manoeuvres:
+            score.delta_v += score.step_delta_v[i]
+            score.depth += score.step_depth[i]
+        team += _cost(score, model, i)
         doubled = False
         for k in range(i):
             doubled |= belief.target[k] == belief.target[i]
         score.conflicts += doubled & (belief.target[i] < model.n_tracks)
     for i in range(model.n_agents):
-        own = _priced(score.step_costs[i], model)
+        own = _cost(score, model, i)
         reward = 0.0 - where(model.team_reward, team / model.n_agents, own)
         write(costs, b, 4 * i, vector(reward, score.step_costs[i]))
     return not anywhere(~(team + score.nees < 1e300))
@@ -121,17 +140,21 @@ def summarise(
                     count += 1
         steps = maximum(belief.step - score.first_step, 1)
         pairs = maximum(score.pairs, 1.0) if model.unlabelled else steps * count * 1.0
+        cost = _priced(vector(clipped, fuel, score.gospa), model)
+        if model.manoeuvres:
+            cost += _price_of_safety(score.delta_v, score.depth, model)
         metrics = vector(
             fuel,
             clipped,
             sqrt(score.squared_error / pairs),
             score.nees / pairs,
             lost,
-            0.0 - _priced(vector(clipped, fuel, score.gospa), model),
+            0.0 - cost,
             score.omniscient_steps / steps,
             score.messages,
             score.conflicts,
             score.inconsistent / pairs,
             score.gospa / (steps * model.n_agents * model.time_step),
+            score.pairs / (steps * model.n_objects) if model.unlabelled else score.held / pairs,
         )
         write(out, b, 0, metrics)

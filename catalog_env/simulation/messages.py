@@ -24,6 +24,6 @@ def exchange_messages(truth: Block, belief: Block, score: Block, model: Block) -
             belief.heard_boresight[i, k] = where(
                 hears, belief.boresight[k], belief.heard_boresight[i, k]
             )
-            if model.drifts:
+            if model.carries_teammates:
                 carried = advanced(belief.heard_state[i, k], 1.0, belief, model)
                 belief.heard_state[i, k] = where(hears, belief.state[k], carried)

@@ -6,10 +6,20 @@ import numpy as np
 
 from catalog_env.compiler import Field
 from catalog_env.compiler.constants import Constants
-from catalog_env.estimation import filter, fusion
-from catalog_env.physics import attitude, control, gravity, motion, navigation, orbits, sensor, sun
+from catalog_env.estimation import adaptive, approaches, filter, fusion, lost_tracks
+from catalog_env.physics import (
+    attitude,
+    burns,
+    control,
+    gravity,
+    motion,
+    navigation,
+    orbits,
+    sensor,
+    sun,
+)
 from catalog_env.scenario import Scenario
-from catalog_env.simulation import matching, visibility
+from catalog_env.simulation import keep_out, matching, visibility
 from catalog_env.state.model import parameters, sizes
 from catalog_env.tracking import association, population
 
@@ -28,8 +38,23 @@ STAGES = (
     population,
     matching,
     visibility,
+    burns,
+    keep_out,
+    approaches,
+    adaptive,
+    lost_tracks,
 )
-INDEXED = {"own_track": Field("agents", kind=int), "particle": Field("particles", (6,))}
+INDEXED = {
+    "own_track": Field("agents", kind=int),
+    "particle": Field("particles", (6,)),
+    "script_step": Field("scripted", kind=int),
+    "script_object": Field("scripted", kind=int),
+    "script_delay": Field("scripted"),
+    "script_burn": Field("scripted", (3,)),
+    "script_effect": Field("scripted", (6,)),
+    "foresight": Field("nodes", (3, 6)),
+    "cell_offset": Field("cells", (3,)),
+}
 
 
 class Model(Constants):

@@ -11,7 +11,7 @@ from catalog_env.physics import noise
 from catalog_env.state import BELIEF
 
 # What an agent learns of a teammate that it hears now. The rest of that one's rows start afresh.
-HEARD = ("state", "attitude", "spin", "rate", "boresight", "target", "torque")
+HEARD = ("state", "attitude", "spin", "rate", "boresight", "target", "torque", "delta_v")
 FRAME = ("n_detections", "label", "measurement", "variance")
 
 
@@ -72,7 +72,7 @@ class Origin:
     def impose(self, truth: Store, signals: Store, belief: Store, score: Store) -> None:
         """Turn episodes that have begun from `start` into continuations of this moment."""
         known, i, s = self._belief, self._agent, self._scenario
-        drifts, heard = "heard_state" in known, self._own | known["hears"][i]
+        drifts, heard = "last_look" in known, self._own | known["hears"][i]
         if drifts:  # `start` gave the believed states, and the errors were drawn on top of them.
             belief["state"] = truth["agent"]
         belief["target"] = np.where(
@@ -89,6 +89,8 @@ class Origin:
         for name, values in self._frames.items():
             _set_rows(signals, name, self._own, values)
         score["first_step"] = self.step
+        if "heard_effect" in known:  # Each teammate has made the burns that were heard of it.
+            belief["burn_effect"] = known["heard_effect"][0 if self._shared else i]
         if not s.labelled:
             score["holder"] = 0
         states = belief["state"]

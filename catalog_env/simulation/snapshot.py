@@ -33,6 +33,9 @@ class Snapshot:
     found: Any = None  # (O,) A confirmed track is the object's.
     clutter: Any = None  # (N, K, 3) The last frames' false directions, padded with zeros.
     measurements: Any = None  # (N, O, 3) Lines of sight as measured, or NaN; as in `Beliefs`.
+    burns: Any = None  # (N, 3) The last step's, as executed, in the Hill frame [m/s].
+    delta_v: Any = None  # (N,) commanded so far [m/s]
+    object_burns: Any = None  # (O, 3) The last step's [m/s].
 
     def __getitem__(self, index: Any) -> Self:
         """Pick along the first axis: one world of a batch, or one moment of a history."""

@@ -2,9 +2,10 @@
 
 import math
 
-from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, kernel, world, write
-from catalog_env.compiler.functions import cos_sin, exp, sqrt, where
+from catalog_env.compiler import WIDTH, Array, Block, block, kernel, world, write
+from catalog_env.compiler.functions import exp, where
 from catalog_env.compiler.vectors import vector
+from catalog_env.estimation.adaptive import open_watch
 from catalog_env.estimation.entropy import entropy
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import frame_rate, looking_along
@@ -16,18 +17,11 @@ from catalog_env.physics.orbits import elliptical_nmt
 from catalog_env.physics.sun import sky_now
 from catalog_env.simulation.matching import match_objects
 from catalog_env.simulation.messages import exchange_messages
-from catalog_env.simulation.visibility import predict_visibility
+from catalog_env.simulation.visibility import predict_view
 from catalog_env.state import BELIEF, NEVER
 from catalog_env.state.score import SCORE
 from catalog_env.state.truth import TRUTH
 from catalog_env.tracking.tracker import open_catalog
-
-
-@formula
-def _on_sphere(key: Lanes, index: Lanes) -> Lanes:
-    z = 2.0 * noise.uniform(key, index) - 1.0
-    cos, sin = cos_sin(math.tau * noise.uniform(key, index + 1))
-    return vector(cos * sqrt(1.0 - z * z), sin * sqrt(1.0 - z * z), z)
 
 
 @kernel
@@ -44,7 +38,7 @@ def draw_bodies(
             place = noise.uniform3(key, 0) * model.position_spread
             vz = (2.0 * noise.uniform(key, 3) - 1.0) * model.velocity_spread
             belief.state[i] = elliptical_nmt(place, model.mean_motion, vz)
-            belief.boresight[i] = _on_sphere(key, 4)
+            belief.boresight[i] = noise.on_sphere(key, 4)
         for j in range(model.n_objects):
             key = noise.key(truth.seed, noise.OBJECT_START, 0, 0, j)
             place = noise.uniform3(key, 0) * model.position_spread
@@ -103,10 +97,14 @@ def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: 
                 belief.covariance[c, j] = model.initial_covariance
                 belief.entropy[c, j] = entropy(belief.covariance[c, j])
                 belief.since_seen[c, j] = NEVER
+                if model.adaptive:
+                    open_watch(belief, c, j)
         if model.unlabelled:
             open_catalog(beliefs, model, b)
             for w in range(WIDTH * b, WIDTH * (b + 1)):
                 one = world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w)
                 match_objects(one[0], one[1], one[2], model)
         exchange_messages(truth, belief, block(SCORE, scores, b), model)
-        predict_visibility(belief, model)
+        if model.manoeuvres and model.has_zone:
+            block(SCORE, scores, b).closest = math.inf
+        predict_view(belief, model)

@@ -3,11 +3,11 @@
 from catalog_env.compiler import Array, Block, block, kernel, routine, world, write
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.vectors import vector
-from catalog_env.estimation.exchange import fuse_catalogs
-from catalog_env.estimation.filter import predict_catalogs, update_catalogs
-from catalog_env.estimation.inflation import note_looks
+from catalog_env.estimation.approaches import predict_approaches
+from catalog_env.estimation.stages import fuse, predict, update
 from catalog_env.observation.features import observe
 from catalog_env.physics import noise
+from catalog_env.physics.burns import burn_at_random, fire, scripted_push
 from catalog_env.physics.clutter import add_clutter
 from catalog_env.physics.control import note_attitudes
 from catalog_env.physics.motion import advance_chief, advanced, one_step_on, settle_frame
@@ -16,6 +16,7 @@ from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import sense
 from catalog_env.physics.sun import sky_now
 from catalog_env.simulation.costs import add_costs, assess_catalogs
+from catalog_env.simulation.keep_out import assess_zones, note_starts
 from catalog_env.simulation.matching import assess_matches
 from catalog_env.simulation.messages import exchange_messages
 from catalog_env.simulation.steering import steer
@@ -25,14 +26,20 @@ from catalog_env.state.score import SCORE
 from catalog_env.state.truth import TRUTH, true_state
 from catalog_env.tracking.tracker import update_tracks
 
-# The stages, as bits. Estimating is three: predicting, updating and fusing.
-ACT, MOVE, SENSE, COMMUNICATE, PREDICT, UPDATE, FUSE, ASSESS, OBSERVE = (1 << k for k in range(9))
+# The stages, as bits. Acting is two of them, and estimating three.
+BURN, ACT, MOVE, SENSE, COMMUNICATE, PREDICT, UPDATE, FUSE, ASSESS, OBSERVE = (
+    1 << k for k in range(10)
+)
 WHOLE_STEP = 2 * OBSERVE - 1
 
 
 @routine
 def move(truth: Block, belief: Block, model: Block) -> None:
-    belief.step += 1
+    if model.manoeuvres:
+        if model.objects_burn:
+            burn_at_random(truth, belief, model)
+        if model.has_zone:
+            note_starts(truth, belief, model)
     for i in range(model.n_agents):
         belief.state[i] = advanced(true_state(truth, belief, model, i), 1.0, belief, model)
         if model.drifts:
@@ -41,12 +48,16 @@ def move(truth: Block, belief: Block, model: Block) -> None:
             truth.body[model.own_track[i]] = belief.state[i]
     for j in range(model.n_objects):
         drag = truth.drag[j] if model.has_drag else 1.0
-        truth.body[j] = advanced(truth.body[j], drag, belief, model)
+        state = advanced(truth.body[j], drag, belief, model)
+        if model.manoeuvres and model.objects_burn:
+            state += scripted_push(truth, belief, model, j)
+        truth.body[j] = state
         if model.has_acceleration_fn:
             truth.body[j] += truth.push[j]
         if model.kick_sigma > 0.0:
-            kick = noise.normal3(noise.key(truth.seed, noise.KICK, belief.step, 0, j), 0)
+            kick = noise.normal3(noise.key(truth.seed, noise.KICK, belief.step + 1, 0, j), 0)
             truth.body[j] += vector(0.0, 0.0, 0.0, kick * model.kick_sigma)
+    belief.step += 1
     if model.real_orbits:
         settle_frame(belief)
     if model.has_blind_spots:
@@ -89,6 +100,8 @@ def step_blocks(
     for b in range(first, last):
         truth, signal = block(TRUTH, truths, b), block(SIGNALS, signals, b)
         belief, score = block(BELIEF, beliefs, b), block(SCORE, scores, b)
+        if model.manoeuvres and model.has_burns and stages & BURN:
+            fire(truth, belief, score, model, actions, b)
         if stages & ACT:
             if model.real_orbits:
                 advance_chief(belief, model)
@@ -103,17 +116,14 @@ def step_blocks(
         if stages & COMMUNICATE:
             exchange_messages(truth, belief, score, model)
         if stages & PREDICT:
-            predict_catalogs(belief, model)
+            predict(belief, model)
         if stages & UPDATE:
             if model.unlabelled:
                 update_tracks(signals, beliefs, scratches, model, b, n_worlds)
             else:
-                update_catalogs(signal, belief, model)
+                update(signal, belief, model)
         if stages & FUSE:
-            if model.drifts:
-                note_looks(belief, model)
-            if model.fuses:
-                fuse_catalogs(signals, beliefs, scratches, model, b, n_worlds)
+            fuse(signals, beliefs, scratches, model, b, n_worlds)
         if stages & ASSESS:
             if model.has_blind_spots or model.unlabelled or model.has_detection_fn:
                 predict_visibility(belief, model)
@@ -122,6 +132,9 @@ def step_blocks(
                 assess_matches(truths, beliefs, scores, model, b, n_worlds)
             else:
                 assess_catalogs(truth, belief, score, model)
+            if model.manoeuvres and model.has_zone:
+                predict_approaches(belief, model)
+                assess_zones(truth, belief, score, model)
             sound &= add_costs(belief, score, model, costs, b)
         if stages & OBSERVE:
             observe(belief, model, observations, b)
@@ -130,7 +143,7 @@ def step_blocks(
 
 @kernel
 def foresee_agents(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
-    """Write to `out` (worlds, agents, 3) where agents will be after a step, whatever they do."""
+    """Write to `out` (worlds, agents, 3) where agents will be a step after their burns."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         for i in range(model.n_agents):

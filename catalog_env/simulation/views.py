@@ -8,7 +8,7 @@ from catalog_env.physics.attitude import boresight, frame_rate, to_hill
 from catalog_env.physics.forces import accelerated
 from catalog_env.physics.sensor import image_rate, in_shadow
 from catalog_env.physics.sun import sky_now
-from catalog_env.simulation.visibility import predict_visibility
+from catalog_env.simulation.visibility import predict_view
 from catalog_env.state import BELIEF, catalog_of
 from catalog_env.state.truth import TRUTH, true_attitude, true_state
 
@@ -90,4 +90,4 @@ def inflations(beliefs: Array, model: Block, out: Array) -> None:
 @kernel
 def refresh_visibility(beliefs: Array, model: Block, n_blocks: int) -> None:
     for b in range(n_blocks):
-        predict_visibility(block(BELIEF, beliefs, b), model)
+        predict_view(block(BELIEF, beliefs, b), model)

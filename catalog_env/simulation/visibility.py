@@ -7,6 +7,7 @@ import numpy as np
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import where
+from catalog_env.estimation.approaches import predict_approaches
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, cone_cosine, image_rate, visible, within
@@ -44,6 +45,14 @@ def predict_visibility(belief: Block, model: Block) -> None:
             if model.unlabelled:
                 clear &= is_offered(belief, model, j)
             belief.visible[i, j] = clear & (j != model.own_track[i])
+
+
+@routine
+def predict_view(belief: Block, model: Block) -> None:
+    """All that agents work out afresh from their estimates, outside a step."""
+    predict_visibility(belief, model)
+    if model.manoeuvres and model.has_zone:
+        predict_approaches(belief, model)
 
 
 @routine

@@ -15,8 +15,9 @@ from catalog_env.physics import network
 from catalog_env.physics.attitude import boresight
 from catalog_env.physics.orbits import fixed_start
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import aims_of
 from catalog_env.simulation import resources
-from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.beliefs import Beliefs, or_zeros
 from catalog_env.simulation.costs import METRICS, summarise
 from catalog_env.simulation.guard import Guard
 from catalog_env.simulation.matching import tracking_metrics
@@ -24,7 +25,7 @@ from catalog_env.simulation.model import model_of
 from catalog_env.simulation.origin import Origin
 from catalog_env.simulation.snapshot import Snapshot
 from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
-from catalog_env.simulation.step import OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
+from catalog_env.simulation.step import BURN, OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
 from catalog_env.simulation.views import refresh_visibility
 from catalog_env.state import SCRATCH
 from catalog_env.state.score import SCORE
@@ -137,13 +138,19 @@ class Simulation:
 
         Return new arrays: observations (W, N, size) and (reward, C, F, G) as (W, N, 4).
         """
-        if self._fixed_links is None:
-            self._move_links()
-        if self._mpc is not None:
-            self._plan_torques(actions)
         costs = np.empty(self._cost_shape)
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
-        self._advance(WHOLE_STEP if observe else WHOLE_STEP - OBSERVE, actions, costs, seen)
+        stages = WHOLE_STEP if observe else WHOLE_STEP - OBSERVE
+        if self._fixed_links is None or self._mpc is not None:
+            stages -= BURN  # The links and the torques depend on the burns.
+            with self.undone_on_error() if self.scenario.burn_size else contextlib.nullcontext():
+                if self.scenario.burn_size:
+                    self._run(BURN, actions, costs, seen)
+                if self._fixed_links is None:
+                    self._move_links()
+                if self._mpc is not None:
+                    self._plan_torques(aims_of(actions, self.scenario))
+        self._advance(stages, actions, costs, seen)
         self.beliefs._revision += 1
         self.guard.due -= 1
         if self.guard.due <= 0 and not self.origin:
@@ -222,6 +229,14 @@ class Simulation:
         metrics = dict(zip(METRICS, out.T.copy(), strict=True))
         if not self.scenario.labelled:
             metrics |= tracking_metrics(self.scenario, truth, belief, score, self.agent_states())
+        if self.scenario.burn_size:
+            metrics["delta_v"] = score["delta_v"]
+        if self.scenario.keep_out:
+            metrics["intrusions"], metrics["closest_approach"] = (
+                score["intrusions"],
+                score["closest"],
+            )
+            metrics["keep_out_depth"] = score["depth"]
         if self.scenario.action_mode != "target":
             del metrics["conflicts"]
         if self._mpc is not None:
@@ -272,6 +287,9 @@ class Simulation:
             if s.clutter_rate
             else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
             measurements=beliefs.measurements,
+            burns=or_zeros(beliefs._store, "burn"),
+            delta_v=beliefs.delta_v,
+            object_burns=or_zeros(self._truth, "object_burn"),
         )
 
 

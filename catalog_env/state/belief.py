@@ -3,7 +3,8 @@
 import math
 
 from catalog_env.compiler import Block, Field, Lanes, Schema, routine
-from catalog_env.state.tracker import BELIEVED
+from catalog_env.state.manoeuvres import BELIEVED as OF_MANOEUVRES
+from catalog_env.state.tracker import BELIEVED as OF_TRACKER
 
 NEVER = math.inf  # The age of something that has not happened.
 
@@ -51,8 +52,9 @@ BELIEF = Schema(
     heard_age=Field("agents agents"),
     heard_target=Field("agents agents", kind=int),
     heard_boresight=Field("agents agents", (3,)),
-    heard_state=Field("agents agents", (6,), when="drifts"),  # and has carried on since.
-    **BELIEVED,
+    heard_state=Field("agents agents", (6,), when="carries_teammates"),  # and has carried on.
+    **OF_TRACKER,
+    **OF_MANOEUVRES,
 )
 
 
@@ -82,5 +84,5 @@ def camera_variance(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
 
 @routine
 def teammate_state(belief: Block, model: Block, i: int, k: int) -> Lanes:
-    """Agent k's state as i knows it. Agents never thrust, so an exact one holds for ever after."""
-    return belief.heard_state[i, k] if model.drifts else belief.state[k]
+    """Agent k's state as i knows it. Where none can burn, an exact one holds for ever after."""
+    return belief.heard_state[i, k] if model.carries_teammates else belief.state[k]

@@ -13,6 +13,8 @@ PD, MPC = range(2)  # model.controller
 UNLIMITED = 1e100
 MODEL_HOOKS = ("acceleration_fn", "detection_fn", "variance_fn", "filter_fn")
 PARTICLES = 256  # that stand for the objects not yet seen
+NODES = 17  # times at which close approaches are predicted, from now on
+CELLS = 64  # places that stand for where a lost track may have gone
 TILE = 32  # tracks whose messages are in flight at once, so that they stay in the cache
 
 
@@ -26,6 +28,16 @@ def hook_flags(hooks: Container[str]) -> dict[str, bool]:
     return {f"has_{name}": name in hooks for name in MODEL_HOOKS}
 
 
+def manoeuvre_flags(s: Scenario) -> dict[str, bool]:
+    """These too are read at run time, within the one switch `manoeuvres`."""
+    return {
+        "has_burns": bool(s.burn_size),
+        "has_zone": bool(s.keep_out),
+        "objects_burn": bool(s.object_burns or (s.object_burn_rate and s.object_burn_size)),
+        "tracks_burns": bool(s.burn_size) and s.track_teammates,
+    }
+
+
 def sizes(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, int]:
     catalogs = 1 if _one_catalog(scenario, hooks) else scenario.n_agents
     axes = {"agents": scenario.n_agents, "tracks": scenario.n_tracks, "catalogs": catalogs}
@@ -36,19 +48,27 @@ def sizes(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, int]:
     axes |= {"bodies": bodies, "false_alarms": false_alarms, "detections": bodies + false_alarms}
     axes["particles"] = 1 if scenario.labelled else PARTICLES
     axes |= {"tile": min(TILE, scenario.n_tracks), "two": 2, "four": 4}
-    axes["objects"] = scenario.n_objects
+    axes |= {"objects": scenario.n_objects, "scripted": max(len(scenario.object_burns or ()), 1)}
+    axes |= {"nodes": NODES, "cells": CELLS, "neighbours": scenario.n_tracks + scenario.n_agents}
+    axes |= manoeuvre_flags(scenario)
     return axes | optional_stages(scenario, hooks) | hook_flags(hooks)
 
 
 def optional_stages(s: Scenario, hooks: Container[str] = ()) -> dict[str, bool]:
     """The switches of stages that have fields of their own, which name them as their `when`."""
+    drifts = bool(s.attitude_error_deg or s.navigation_error)
+    manoeuvres = any(manoeuvre_flags(s).values())
+    watches = s.estimator == "adaptive" and "filter_fn" not in hooks
     return {
+        "manoeuvres": manoeuvres,
+        "adaptive": watches and bool(s.object_burn_size and s._assumed_burn_rate()),
+        "carries_teammates": drifts or manoeuvres,
         "fuses": s.share != "measurements" and not _one_catalog(s, hooks),
         "blurs": bool(s.max_image_rate_deg or s.exposure),
         "real_orbits": s.dynamics != "cwh",
         "has_drag": s.dynamics != "cwh" and s.ballistic_coefficient is not None,
         "unlabelled": not s.labelled,
-        "drifts": bool(s.attitude_error_deg or s.navigation_error),
+        "drifts": drifts,
     }
 
 
@@ -74,4 +94,5 @@ def parameters(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, Any]
         for axis in ("tracks", "catalogs", "bodies", "false_alarms")
     }
     switches = {name: Switch(on) for name, on in optional_stages(scenario, hooks).items()}
-    return values | counts | switches | hook_flags(hooks) | {"n_steps": scenario.n_steps}
+    flags = hook_flags(hooks) | manoeuvre_flags(scenario)
+    return values | counts | switches | flags | {"n_steps": scenario.n_steps}

@@ -1,6 +1,7 @@
 """The score: the last step's parts, and sums over the episode. It is worked out from the truth."""
 
 from catalog_env.compiler import Field, Schema
+from catalog_env.state.manoeuvres import SCORED
 from catalog_env.state.tracker import MATCHES
 from catalog_env.state.truth import AGENTS_CODE
 
@@ -16,9 +17,11 @@ SCORE = Schema(
     nees=Field(),
     inconsistent=Field(),
     gospa=Field(),
+    held=Field(),  # Track-steps within the cutoff of the truth.
     omniscient_steps=Field(),
     messages=Field(),
     conflicts=Field(),
     **MATCHES,
+    **SCORED,
 )
 SCORE._hidden_from = AGENTS_CODE

@@ -12,5 +12,6 @@ SCRATCH = Schema(
     pair_mean=Field("two", (6,), when="fuses"),
     pair_covariance=Field("two two", (6, 6), symmetric=True, when="fuses"),
     pair_digest=Field(kind=int, when="fuses"),
+    cell_line=Field("cells", (3,), when="adaptive"),  # From one camera to each cell of a search.
     **ASSOCIATION,
 )

@@ -15,5 +15,6 @@ SIGNALS = Schema(
     sent_mean=Field("catalogs tile", (6,), when="fuses"),
     sent_covariance=Field("catalogs tile", (6, 6), symmetric=True, when="fuses"),
     sent_age=Field("catalogs tile", when="fuses"),
+    sent_noticed=Field("catalogs tile", kind=int, when="adaptive"),
     sent_digest=Field("catalogs tile", kind=int, when="fuses"),
 )

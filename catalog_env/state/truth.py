@@ -1,6 +1,7 @@
 """What no agent knows."""
 
 from catalog_env.compiler import Block, Field, Lanes, Schema, routine
+from catalog_env.state.manoeuvres import TRUE
 
 # The code that stands for the agents. The compiler refuses to hand it the truth or the score.
 AGENTS_CODE = tuple(
@@ -24,6 +25,7 @@ TRUTH = Schema(
     variance=Field("agents bodies", when="has_variance_fn"),
     # Which of a frame's detections were false. Zero where there is none.
     false_alarm=Field("agents false_alarms", (3,), when="unlabelled"),
+    **TRUE,
 )
 TRUTH._hidden_from = AGENTS_CODE
 

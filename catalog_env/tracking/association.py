@@ -6,16 +6,12 @@ A pair costs −ln(pd·N(ν; S)/λ), with λ the density on the sky of detection
 import math
 from typing import Any
 
-import numpy as np
-
-from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import assigner
-from catalog_env.compiler.functions import log, maximum, where
-from catalog_env.compiler.vectors import tangents, unit
 from catalog_env.estimation.entropy import sky_variance
 from catalog_env.estimation.inflation import assumed_variance
+from catalog_env.estimation.updates import innovation
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
 
 GATE = 23.0  # χ² with two degrees, which a track's own detection passes one time in 100,000.
@@ -28,19 +24,6 @@ def constants(s: Scenario) -> dict[str, Any]:
     cone = 4 * math.pi * math.sin(math.radians(s.fov_deg / 4)) ** 2
     others = (s.clutter_rate + NEW_DETECTIONS * (s.n_unknown > 0) + 1e-12) / max(cone, 1e-300)
     return {"stray_cost": math.log(math.tau * others / s.detection_probability)}
-
-
-@formula
-def _misfit(r: Lanes, P: Lanes, detection: Lanes, R: Lanes, wide: Lanes) -> tuple[Lanes, Lanes]:
-    """Return νᵀ·S⁻¹·ν, and ½·ln|S| in angles."""
-    axis = unit(where(wide, detection, r))
-    across, distance = np.array(tangents(axis)), maximum(axis @ r, MIN_RANGE)
-    a, b = across @ (detection - r * (1.0 / distance))
-    S = across @ P[:3, :3] @ across.T * (1.0 / (distance * distance)) + np.eye(2) * R
-    determinant = maximum(S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1], R * R)
-    return (a * a * S[1, 1] - 2.0 * a * b * S[0, 1] + b * b * S[0, 0]) / determinant, 0.5 * log(
-        determinant
-    )
 
 
 @routine
@@ -60,7 +43,7 @@ def pair_cost(context: Any, detection: int, j: int) -> float:
         position(x - belief.state[k]),
         assumed_variance(belief, model, k, j, x, signals.variance[k, detection]),
     )
-    misfit, spread = _misfit(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
+    misfit, spread = innovation(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
     if misfit > GATE or r @ z <= 0.0:
         return 0.0
     return 0.5 * misfit + spread + model.stray_cost + UNPROVEN * (not belief.confirmed[j])

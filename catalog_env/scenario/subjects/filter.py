@@ -8,8 +8,10 @@ from catalog_env.settings import parameter
 
 class Filter(Episode):
     entropy_threshold: float = parameter(5.0, "ε: entropy above this is a cost.", ge=-1e3, le=1e3)
-    estimator: Literal["ekf", "robust"] = parameter(
-        "ekf", 'The paper\'s "ekf", or a "robust" update that allows for an unknown range.'
+    estimator: Literal["ekf", "robust", "adaptive"] = parameter(
+        "ekf",
+        'The paper\'s "ekf"; a "robust" update that allows for an unknown range; or that and an '
+        '"adaptive" watch for manoeuvres.',
     )
     filter_dynamics: Literal["matched", "cwh"] = parameter(
         "matched", 'Whether tracks are predicted by the "matched" dynamics, or by "cwh".'
