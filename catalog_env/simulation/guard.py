@@ -26,6 +26,7 @@ from catalog_env.state.model import MODEL_HOOKS, sizes
 
 MOST_STEPS = 256  # between two checks
 MARGIN = 30e3  # [m] J2 and drag can lower a perigee by this much between two.
+GENTLE = 5.0  # [m/s] Burns of less than this lower it by less.
 FLUNG = 1e5  # [m/s] Only drag that is too strong to integrate gives a body this speed.
 STRAYED = 0.02  # of the orbit's radius, at which the linear model is 1% off
 # What a task's user may change, and still be playing its episodes.
@@ -68,9 +69,17 @@ class Guard:
         # A task is frozen, and every policy must have a score on it.
         self._plays_on, self._may_warn = _is_a_task(s, hooks), not self._real
         radian = math.ceil(1 / (conic(s).fastest * s.time_step))
-        self._period = 1 if self._pushed else min(radian, MOST_STEPS)
+        self._period = 1 if self._pushed or max(self._burns()) > GENTLE else min(radian, MOST_STEPS)
         self._screen = self._screening(sizes(s, hooks)["catalogs"] * s.labelled)
         self.due = 0  # Steps until the next check.
+
+    def _burns(self) -> tuple[float, float]:
+        """The most that an agent burns between two checks, and an object at once [m/s]."""
+        s = self._scenario
+        budget = math.inf if s.delta_v_budget is None else s.delta_v_budget
+        scripted = [math.hypot(*row[2:]) for row in s.object_burns or ()]
+        random = s.object_burn_size if s.object_burn_rate else 0.0
+        return min((s.burn_size or 0) * MOST_STEPS, budget), max([random, *scripted])
 
     def _screening(self, catalogs: int) -> tuple[Any, ...]:
         s, radius, lowest = self._scenario, orbit_radius(self._scenario), self._floor + MARGIN
@@ -176,6 +185,8 @@ class Guard:
         causes = {
             "acceleration_fn": self._pushed and is_object and started,
             "object_acceleration": kicked > 1 and is_object and started,
+            "burn_size, delta_v_budget": bool(s.burn_size) and started and not is_object,
+            "object_burn_size, object_burns": self._burns()[1] > 0 and started and is_object,
             "its start state (given, or drawn from the spreads)": not is_chief,
             "ballistic_coefficient, air_density": self._has_drag,
             "the duration": started,

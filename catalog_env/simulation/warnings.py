@@ -31,9 +31,11 @@ def filter_advice(s: Scenario, hooks: Container[str] = ()) -> str:
     unknown_force = "acceleration_fn" in hooks or s.object_acceleration**2 > (
         1.01 * s.velocity_process_noise
     )
+    objects_burn = bool(s.object_burn_rate * s.object_burn_size or s.object_burns)
     remedies = {
         "checking the means and covariances that filter_fn returns": own,
-        'estimator="robust"': s.estimator != "robust" and not own,
+        'estimator="robust"': s.estimator == "paper" and not own,
+        'estimator="adaptive"': objects_burn and s.estimator != "adaptive" and s.labelled > own,
         'filter_dynamics="matched"': real and s.filter_dynamics != "matched",
         "a velocity_process_noise that covers the forces on objects": unknown_force,
         "less ballistic_spread or thinner air": drag_noise(s) > 0,
