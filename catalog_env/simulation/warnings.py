@@ -34,7 +34,7 @@ def filter_advice(s: Scenario, hooks: Container[str] = ()) -> str:
     objects_burn = bool(s.object_burn_rate * s.object_burn_size or s.object_burns)
     remedies = {
         "checking the means and covariances that filter_fn returns": own,
-        'estimator="robust"': s.estimator == "paper" and not own,
+        'estimator="robust"': s.estimator == "ekf" and not own,
         'estimator="adaptive"': objects_burn and s.estimator != "adaptive" and s.labelled > own,
         'filter_dynamics="matched"': real and s.filter_dynamics != "matched",
         "a velocity_process_noise that covers the forces on objects": unknown_force,
