@@ -3,7 +3,7 @@
 `formats` tells files apart, and `element_sets` and `ephemerides` read them as `records`. A `roster`
 groups those by body, as `identity` tells. `nearness` finds the bodies that stay together, which
 `listing` prints. `importing` makes a scenario of those near an agent, with constants from
-`scaling`, and `flight` compares it with the files.
+`scaling`. Its `script` flies the `burns` that the files hold, and `flight` compares it with them.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ def import_mission(files: Any, agents: Any, within: float = WITHIN, epoch: Any =
     """Return the mission of `agents` among all other bodies `within` [m] of the first of them.
 
     `files` is one or a list of paths, and `agents` of names or catalog numbers. `epoch`, in UTC, is
-    by default the first agent's own.
+    by default the first agent's own. The objects' burns that the files hold become `object_burns`.
 
     Example:
         evaluate("cbba", scenario=import_mission("cluster.tle", "WATCHER A", within=5000))

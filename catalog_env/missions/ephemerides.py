@@ -7,7 +7,7 @@ line after is spread back by a cubic. A polynomial alone would be far off for wi
 import bisect
 import contextlib
 import copy
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,6 +23,7 @@ from catalog_env.missions.records import (
     Record,
     clock_doubts,
     described,
+    is_burn,
     number_of,
     text_of,
 )
@@ -93,10 +94,21 @@ def _local_axes(frame: str, state: Array) -> Array:
     return np.array(axes.get(frame, [radial, along, normal]))
 
 
+def _components(declared: Fields) -> Array:
+    return np.array([number_of(declared, f"MAN_DV_{k}", _KEYS["X_DOT"]) for k in (1, 2, 3)])
+
+
+def _steering(declared: Fields) -> Callable[[Array], Array] | None:
+    """A local frame turns with the orbit during the burn, unless its name ends in _INERTIAL."""
+    given, name = _components(declared), text_of(declared, "MAN_REF_FRAME").upper()
+    if (local := name.removesuffix("_ROTATING")) in _LOCAL_FRAMES:
+        return lambda state: given @ _local_axes(local, state)
+    return None
+
+
 def _delta_v(fields: Fields, declared: Fields, ignition: Epoch, state: Array) -> Array:
     """In TEME of ignition, as is the body's `state` then."""
-    given = np.array([number_of(declared, f"MAN_DV_{k}", _KEYS["X_DOT"]) for k in (1, 2, 3)])
-    name = text_of(declared, "MAN_REF_FRAME").upper()
+    given, name = _components(declared), text_of(declared, "MAN_REF_FRAME").upper()
     if (local := name.removesuffix("_ROTATING").removesuffix("_INERTIAL")) in _LOCAL_FRAMES:
         return np.asarray(given @ _local_axes(local, state))
     frame, dated = frame_named(name, bool(fields.get("REF_FRAME_EPOCH"))), ignition
@@ -130,11 +142,12 @@ def _burns(fields: Fields, manoeuvres: Sequence[Fields], own: Epoch) -> tuple[Bu
         return unknown
 
     for ignition, duration, declared in sorted(timed, key=lambda burn: burn[0]):
-        end, delta_v = ignition.tai + duration, unknown[:3]
+        end, delta_v, steering = ignition.tai + duration, unknown[:3], None
         lit = flown(state, now, ignition.tai) if end >= own.tai else unknown
         with contextlib.suppress(InputError):  # Its time alone is enough to refuse or warn.
+            steering = _steering(declared)
             delta_v = _delta_v(fields, declared, ignition, to_teme(lit, "TEME", own, ignition))
-        burns.append(Burn(ignition, duration, delta_v))
+        burns.append(Burn(ignition, duration, delta_v, steering))
         if end >= own.tai:
             left = end - max(ignition.tai, own.tai)
             impulse = np.r_[0, 0, 0, delta_v] * (left / duration if duration else 1)
@@ -150,7 +163,7 @@ def orbit_parameters(fields: Fields, place: str, manoeuvres: Sequence[Fields]) -
         record.burns = _burns(fields, manoeuvres, own) if manoeuvres else ()
 
         def burning(start: float, end: float) -> Iterator[str]:
-            for ignition, duration, _ in record.burns:
+            for ignition, duration, *_ in record.burns:
                 lit = ignition.tai
                 if max(start, lit) < end and (lit >= start or lit + duration > start):
                     yield f"at {ignition}" + f" for {duration:,g} s" * (duration > 0)
@@ -164,8 +177,6 @@ def orbit_parameters(fields: Fields, place: str, manoeuvres: Sequence[Fields]) -
             yield from clock_doubts(fields)
             if (age := record.seconds_from(epoch)) > LONG_FLIGHT:
                 yield f"its state is stale, and was flown {age / 3600:.1f} h under J2 alone."
-            if burn := next(burning(epoch.tai, epoch.tai + duration), ""):
-                yield f"it manoeuvres during the mission, which is left out: {burn}."
 
         record.span, record.state_at, record.doubts_at = (own, own), state_at, doubts_at
 
@@ -212,7 +223,7 @@ def ephemeris(fields: Fields, place: str, lines: Iterable[Line]) -> list[Record]
             record = copy.copy(whole)
             record.span = max(first, stretch[0][1]), min(last, stretch[-1][1])
             if record.span[0] <= record.span[1]:
-                _interpolate(record, fields, stretch, following[:1])
+                _interpolate(record, fields, stretch, following[:2])
                 records.append(record)
         if not records:
             raise InputError("it has no states from its USEABLE_START_TIME to USEABLE_STOP_TIME.")
@@ -222,7 +233,7 @@ def ephemeris(fields: Fields, place: str, lines: Iterable[Line]) -> list[Record]
 
 
 def _interpolate(record: Record, fields: Fields, lines: list[Line], after: list[Line]) -> None:
-    """`after` holds the line that repeats the last one's time, if there is one."""
+    """`after` begins with the line that repeats the last one's time, if there is one."""
     _, times, states = zip(*lines, strict=True)
 
     def interpolated(epoch: Epoch) -> tuple[Array, float]:
@@ -251,8 +262,9 @@ def _interpolate(record: Record, fields: Fields, lines: list[Line], after: list[
         yield from clock_doubts(fields)
         if (error := interpolated(epoch)[1]) > 10:
             yield f"its lines are far apart, so its state may be {error:,.0f} m off."
-        for place, time, state in after:
-            if time.tai < epoch.tai + duration:
+        for place, time, state in after[:1]:
+            found = len(after) > 1 and is_burn(state - states[-1])  # `burns` then tells of it.
+            if time.tai < epoch.tai + duration and not found:
                 metres, speed = np.linalg.norm((state - states[-1]).reshape(2, 3), axis=1)
                 yield (
                     f"{place} repeats the time {time} with a jump of {speed:.3g} m/s and "

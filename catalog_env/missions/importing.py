@@ -15,6 +15,7 @@ from catalog_env.missions.identity import ONE_PLACE, doubles
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
 from catalog_env.missions.roster import Located, Roster, complaint, first_few, states_of
 from catalog_env.missions.scaling import scaled
+from catalog_env.missions.script import Script
 from catalog_env.physics.gravity import relative
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.epochs import Epoch, read_epoch
@@ -129,12 +130,14 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
         for _, record, state in team
         if (distance := float(np.linalg.norm(state[:3] - chief[:3]))) > 10 * within
     ]
-    flight = Flight(mission, roster, everyone, when)
+    script = Script(mission, roster, everyone, when)
+    flight = Flight(script, roster)
     mixed = [
         *(doubt for body in objects for doubt in roster.rivals(body, when)),
         *doubles(body.record for body in everyone),
     ]
     warn(first_few(mixed, "{} more bodies may be mistaken for one another."))
-    warn([*_doubts(everyone, when, mission.duration), *far, *flight.doubts()])
+    warn([*_doubts(everyone, when, mission.duration), *far, *script.doubts(), *flight.doubts()])
     sources = [f"{r.label}: {r.place}, of {r.span[0]}" for _, r, _ in everyone]
-    return mission.replace(sources=sources + flight.notes())._as_preset()
+    sources += [*script.notes, flight.note()]
+    return mission.replace(sources=sources, **script.parameters())._as_preset()

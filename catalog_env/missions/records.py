@@ -15,14 +15,24 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)\s*(?:\[(.*)\])?", re.I | re.ASCII
 )
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+LEAST_BURN, OTHER_FORCES = 0.002, 3e-5  # [m/s], and what J2 leaves out [m/s²]
+SEAM = 10.0  # [m] by which two segments of one path may fail to meet
 
 
 class Burn(NamedTuple):
-    """A manoeuvre that an OPM declares."""
+    """A manoeuvre that an OPM declares, or that lies between two segments of an ephemeris."""
 
     ignition: Epoch
     duration: float  # [s]
     delta_v: Array  # (3,) [m/s] in TEME of date; NaN where the message does not determine it
+    # If it is held in a frame that follows the orbit: its Δv as aimed from a state (6,).
+    steering: Callable[[Array], Array] | None = None
+
+
+def is_burn(jump: Array, pause: float = 0.0) -> bool:
+    """Whether a burn explains this `jump` (6,) from a coasting state, after a `pause` [s]."""
+    moved, sped = math.hypot(*jump[:3]), math.hypot(*jump[3:])
+    return sped > LEAST_BURN + OTHER_FORCES * pause and moved < SEAM + 2 * sped * pause
 
 
 @dataclass

@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import subprocess
-import warnings
 
 import numpy as np
 import pytest
@@ -14,11 +13,8 @@ from typer.testing import CliRunner
 import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.cli.commands import app
-from catalog_env.missions.flight import Flight
 from catalog_env.missions.listing import close_clusters
 from catalog_env.missions.nearness import stay_near
-from catalog_env.missions.roster import Roster
-from catalog_env.scenario.epochs import read_epoch
 from tests.driving import snapshots, started
 from tests.missions import writing
 from tests.missions.writing import oem, opm, satellite, tle
@@ -46,29 +42,6 @@ def opm_of(name, state, **changes):
 
 
 A, PANEL = craft("A", 90001, "26001A", "WATCHER A"), craft("PANEL", 90003, "26003A", "PANEL")
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(*texts):
-        paths = [tmp_path / f"{k}.txt" for k in range(len(texts))]
-        for path, text in zip(paths, texts, strict=True):
-            path.write_text(text)
-        return paths
-
-    return save
-
-
-@pytest.fixture
-def imported(saved):
-    """The mission, and its warnings as one text."""
-
-    def read(*texts, agents="A", **options):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            mission = catalog_env.import_mission(saved(*texts), agents, **options)
-        return mission, "\n".join(str(warning.message) for warning in caught)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -227,9 +200,8 @@ def burning(segments):
     return before + "".join([head[head.index("META_START") :], *lines] if segments else lines[1:])
 
 
-@pytest.mark.parametrize("segments", [True, False])
-@pytest.mark.parametrize("agent", ["A", "PANEL"])
-def test_a_burn_in_an_ephemeris_draws_a_warning_with_the_gap(imported, segments, agent):
+@pytest.mark.parametrize(("segments", "agent"), [(True, "PANEL"), (False, "PANEL"), (False, "A")])
+def test_an_agents_burn_or_an_unmarked_one_draws_a_warning_with_the_gap(imported, segments, agent):
     mission, said = imported(A, burning(segments), agents=agent)
     n, t = mission.mean_motion, mission.duration - 600
     expected = np.hypot(2 * (1 - np.cos(n * t)) / n, 4 * np.sin(n * t) / n - 3 * t)
@@ -238,19 +210,17 @@ def test_a_burn_in_an_ephemeris_draws_a_warning_with_the_gap(imported, segments,
     assert ("PANEL burns 1 m/s at 600 s" in said) == segments
 
 
-def test_a_burn_is_kept_with_its_time_body_and_direction(imported, saved):
-    mission, _ = imported(A, burning(True))
-    roster, start = Roster(saved(A, burning(True))), read_epoch(mission.epoch)
-    (burn,) = Flight(mission, roster, roster.locate_all(roster.bodies, start), start).burns
-    assert burn[:2] == (pytest.approx(600), 1)
-    np.testing.assert_allclose(burn.delta_v, [0, 1, 0], atol=2e-3)
+def test_an_objects_burn_is_kept_with_its_time_and_direction(imported):
+    mission, said = imported(A, burning(True))
+    np.testing.assert_allclose(mission.object_burns, [[600, 0, 0, 1, 0]], atol=2e-3)
+    assert "burns 1 m/s" not in said
 
 
 def test_the_part_of_a_declared_burn_that_is_in_the_mission_is_noted(imported):
     burn = {"MAN_EPOCH_IGNITION": "2026-03-29T11:59:00", "MAN_DURATION": 240}
     burn |= {"MAN_REF_FRAME": "TEME", "MAN_DV_1": 0.002, "MAN_DV_2": 0, "MAN_DV_3": 0}
     mission, _ = imported(A, opm("PANEL", **burn))
-    assert mission.sources[-1].startswith("PANEL burns 1.5 m/s at 90 s")
+    assert mission.sources[-2] == "PANEL burns 1.5 m/s from 0 to 180 s, as in the files."
 
 
 def test_a_seam_is_no_burn_and_a_short_ephemeris_is_said_to_be(imported):

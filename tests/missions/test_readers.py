@@ -8,6 +8,7 @@ from sgp4.io import fix_checksum
 
 from catalog_env import InputError
 from catalog_env.files.text import read_text
+from catalog_env.missions.burns import burns_of
 from catalog_env.missions.formats import read_orbits
 from catalog_env.physics.frames import frame_named, to_teme
 from catalog_env.scenario.epochs import Epoch, read_epoch
@@ -122,14 +123,14 @@ def opm_kvn(*burns):
 @pytest.mark.parametrize(
     ("ignition", "duration", "epoch", "outcome"),
     [
-        (-60, 1200, 0, "warned"),
+        (-60, 1200, 0, "found"),
         (-60, 1200, 30, "refused"),
         (-60, 1200, -30, "refused"),
         (-60, 50, -30, "refused"),
         (-60, 60, 30, "quiet"),
-        (0, 0, 0, "warned"),
+        (0, 0, 0, "found"),
         (0, 0, 30, "refused"),
-        (30, 10, 30, "warned"),
+        (30, 10, 30, "found"),
         (700, 10, 30, "quiet"),
     ],
 )
@@ -140,7 +141,8 @@ def test_no_part_of_a_burn_is_coasted_through_in_silence(read, ignition, duratio
             record.state_at(after(epoch))
     else:
         record.state_at(after(epoch))
-        assert len(list(record.doubts_at(after(epoch), 600))) == (outcome == "warned")
+        due = [b for b, _ in burns_of(record, [record], after(epoch)) if b.ignition < after(600)]
+        assert len(due) == (outcome == "found")
 
 
 @pytest.mark.parametrize("write", [opm_kvn, lambda *b: states_xml("opm", "PANEL", [[0]], b)])
