@@ -130,7 +130,8 @@ def _review(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None
         belief.lost[c, j], belief.searched[c, j] = False, 0
         return
     for k in range(model.n_agents):
-        if k == c or (belief.hears[c, k] and model.shares_measurements):
+        received = k == c or (belief.hears[c, k] and model.shares_measurements)
+        if received and j != model.own_track[k]:  # No camera could detect its own spacecraft.
             _weigh_miss(belief, scratch, model, c, k, j)
     if belief.lost[c, j]:
         belief.quiet_mean[c, j], belief.quiet_covariance[c, j] = (

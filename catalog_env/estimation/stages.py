@@ -11,12 +11,12 @@ from catalog_env.state import BELIEF
 
 
 @routine
-def predict(belief: Block, model: Block) -> None:
+def predict(signals: Block, belief: Block, model: Block) -> None:
     if model.adaptive:
         predict_burned(belief, model)
     predict_catalogs(belief, model)
     if model.manoeuvres and model.has_burns:
-        hear_of_burns(belief, model)
+        hear_of_burns(signals, belief, model)
 
 
 @routine

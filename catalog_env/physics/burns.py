@@ -23,7 +23,7 @@ SLACK = 1 + 1e-9  # Ten burns of 0.1 fit a budget of 1.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
-    script = np.array(s.object_burns or [[0.0] * 5])
+    script = np.array(sorted(s.object_burns or [(0.0,) * 5]))
     steps = np.minimum(np.floor(script[:, 0] / s.time_step + 1e-9), s.n_steps - 1)
     delays = (script[:, 0] - steps * s.time_step).clip(0)
     rest = [transition_matrix(s.mean_motion, s.time_step - delay)[:, 3:] for delay in delays]

@@ -116,7 +116,7 @@ def step_blocks(
         if stages & COMMUNICATE:
             exchange_messages(truth, belief, score, model)
         if stages & PREDICT:
-            predict(belief, model)
+            predict(signal, belief, model)
         if stages & UPDATE:
             if model.unlabelled:
                 update_tracks(signals, beliefs, scratches, model, b, n_worlds)

@@ -8,6 +8,7 @@ BELIEVED = {
     # How far all its burns have moved an agent's state, and how much of that a catalog has heard.
     "burn_effect": Field("agents", (6,), when="has_burns"),
     "heard_effect": Field("catalogs agents", (6,), when="tracks_burns"),
+    "heard_step": Field("catalogs agents", kind=int, when="tracks_burns"),  # As of this step.
     # The position's rows of F from now to each node, and each track's and then each teammate's
     # closest approach: where it will be from the agent, σ of that distance, and in how long.
     "foresight": Field("nodes", (3, 6), when="has_zone"),

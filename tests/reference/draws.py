@@ -4,6 +4,7 @@ import numpy as np
 
 AGENT, OBJECT, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK = range(7)
 DRIFT, DRAG, CLUTTER = 9, 10, 11
+BURN, OBJECT_BURN = 18, 19
 
 
 def splitmix(state, position):

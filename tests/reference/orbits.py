@@ -38,6 +38,11 @@ class Linear:
     def carried(self, states, drag=1.0):
         return states @ self.F.T
 
+    def paths(self, states, start, times, drag=1.0):
+        """States (K, 6) at `start` [s] into the step just taken, at each of the later `times`."""
+        F = expm(cwh_matrix(self.s.mean_motion) * (times - start)[:, None, None])
+        return states @ F.swapaxes(1, 2)
+
 
 def axes(chief):
     normal = np.cross(chief[:3], chief[3:])
@@ -57,8 +62,11 @@ def potential(s, r):
     return -MU / distance * (1 - oblate)
 
 
-def fly(s, bodies, time, drag=1.0):
-    """Inertial states (K, 6) after `time`, by DOP853. Gravity is the potential's complex step."""
+def fly(s, bodies, time, drag=1.0, samples=None):
+    """Inertial states (K, 6) after `time`, by DOP853. Gravity is the potential's complex step.
+
+    With `samples`, they are (samples, K, 6), at each of those times.
+    """
 
     def slope(_, y):
         r, v = y.reshape(-1, 6)[:, :3], y.reshape(-1, 6)[:, 3:]
@@ -73,7 +81,8 @@ def fly(s, bodies, time, drag=1.0):
         return np.hstack([v, a]).ravel()
 
     options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-10, "first_step": min(time, 20)}
-    return solve_ivp(slope, (0, time), bodies.ravel(), **options).y[:, -1].reshape(-1, 6)
+    y = solve_ivp(slope, (0, time), bodies.ravel(), t_eval=samples, **options).y
+    return y[:, -1].reshape(-1, 6) if samples is None else y.T.reshape(len(samples), -1, 6)
 
 
 class Real:
@@ -113,6 +122,13 @@ class Real:
         drags = np.append(1, np.broadcast_to(drag, len(gaps) - 1))
         chief, *bodies = fly(self.s, self.before + gaps, self.time, drags)
         return ((bodies - chief) @ to_hill(chief).T).reshape(states.shape)
+
+    def paths(self, states, start, times, drag=1.0):
+        chief = fly(self.s, self.before, start)[0] if start else self.before
+        gaps = np.vstack([np.zeros(6), states]) @ np.linalg.inv(to_hill(chief)).T
+        drags = np.append(1, np.broadcast_to(drag, len(states)))
+        flown = fly(self.s, chief + gaps, times[-1] - start, drags, times - start)
+        return np.array([(now[1:] - now[0]) @ to_hill(now[0]).T for now in flown])
 
     def kept_together(self, state):
         """Find the vy that gives the chief's energy. Any offset from the linear model's stays."""

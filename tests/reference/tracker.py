@@ -239,6 +239,7 @@ class UnlabelledWorld(World):
             "position_error": np.sqrt(np.mean(self.squared_errors)),
             "nees": np.mean(self.nees),
             "gospa": self.gospa.mean() / (self.t * s.time_step),
+            "custody": len(self.squared_errors) / (self.t * s.n_objects),
             "found": found / s.n_unknown,
             "false_tracks": len(self.confirmed) - len(self.pairs),
             "track_swaps": self.swaps,

@@ -161,37 +161,54 @@ class World:
         F = self.assumed.F
         self.x, self.P = self.assumed.carried(self.x), F @ self.P @ F.T + self.Q
 
-    def assumed_variance(self, i, k, j, variance):
-        s, r = self.s, self.x[i, j, :3] - self.believed_state(k)[:3]
+    def assumed_variance(self, i, k, j, variance, means=None):
+        s, means = self.s, self.x if means is None else means
+        r = means[i, j, :3] - self.believed_state(k)[:3]
         own = np.radians(s.attitude_error_deg) ** 2 + s.navigation_error**2 / max(r @ r, 1e-6)
         since = self.t * s.time_step - self.last_look[k, j]
         return variance + own / np.tanh(since / (2 * s.error_correlation_time))
 
     def _update(self, i, k, j, z, variance):
-        rule = robust_update if self.s.estimator == "robust" else update
+        rule = update if self.s.estimator == "ekf" else robust_update
         variance = self.assumed_variance(i, k, j, variance)
         self.x[i, j], self.P[i, j] = rule(
             self.x[i, j], self.P[i, j], self.believed_state(k), z, variance
         )
 
-    def _estimate(self, measurements):
-        s, N = self.s, self.s.n_agents
-        hears = self.links & ~np.eye(N, dtype=bool)
-        for i, k in np.argwhere(hears) if s.packet_loss else []:
+    def _listen(self):
+        self.hears = self.links & ~np.eye(self.s.n_agents, dtype=bool)
+        for i, k in np.argwhere(self.hears) if self.s.packet_loss else []:
             chance = draws.uniforms(1, self.seed, draws.LINK, self.t, int(i), int(k))[0]
-            hears[i, k] = chance >= s.packet_loss
+            self.hears[i, k] = chance >= self.s.packet_loss
+
+    def has_frame(self, i, k):
+        return k == i or (self.hears[i, k] and self.s.share != "estimates")
+
+    def _estimate(self, measurements):
+        self._listen()
         self._predict()
-        for i in range(N):
+        self._correct(measurements)
+        self.last_look[self.detected] = self.t * self.s.time_step
+        if self.s.share != "measurements":
+            self._fuse()
+
+    def _correct(self, measurements):
+        for i in range(self.s.n_agents):
             for (k, j), measured in measurements.items():
-                if k == i or (hears[i, k] and s.share != "estimates"):
+                if self.has_frame(i, k):
                     self._update(i, k, j, *measured)
-        self.last_look[self.detected] = self.t * s.time_step
-        x, P = self.x.copy(), self.P.copy()
-        for i, k in np.argwhere(hears) if s.share != "measurements" else []:
-            for j in range(s.n_tracks):
-                self.x[i, j], self.P[i, j] = fuse(
-                    self.x[i, j], self.P[i, j], x[k, j], P[k, j], s.fusion
-                )
+
+    def _fuse(self):
+        sent = self._sent()
+        for i, k in np.argwhere(self.hears):
+            for j in range(self.s.n_tracks):
+                self._receive(i, j, *(part[k, j] for part in sent))
+
+    def _sent(self):
+        return self.x.copy(), self.P.copy()
+
+    def _receive(self, i, j, x, P):
+        self.x[i, j], self.P[i, j] = fuse(self.x[i, j], self.P[i, j], x, P, self.s.fusion)
 
     def _score(self):
         s = self.s
@@ -223,4 +240,5 @@ class World:
             "return": -(s.entropy_weight * clipped + s.fuel_weight * fuel + s.error_weight * error),
             "inconsistent": np.mean(np.hstack(self.nees) > 22.46),
             "gospa": error / (s.n_agents * self.t * s.time_step),
+            "custody": np.mean(np.sqrt(self.squared_errors) < s.error_cutoff),
         }

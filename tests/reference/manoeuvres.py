@@ -1,0 +1,137 @@
+"""A world in which agents and objects burn, and each agent has a zone to keep clear."""
+
+import numpy as np
+from numpy.linalg import norm
+
+from tests.reference import draws, keep_out
+from tests.reference.world import World
+
+AXES = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]])
+
+
+class ManoeuvringWorld(World):
+    samples = 101  # of the truth, in each step
+
+    def __init__(self, scenario, seed, links=None):
+        super().__init__(scenario, seed, links)
+        N = scenario.n_agents
+        self.delta_v, self.burns, self.depth = np.zeros(N), np.zeros((N, 3)), np.zeros(N)
+        self.intrusions, self.closest = 0, np.inf
+        # What k's burns have done to its state. Agent i has heard of those up to a step.
+        self.effect, self.heard_effect = np.zeros((N, 6)), np.zeros((N, N, 6))
+        self.heard_step, self.heard_states = np.zeros((N, N)), {}
+        self._listen()
+
+    def step(self, actions):
+        s = self.s
+        if s.burn_size and s.action_mode == "target":
+            self._fire(AXES[actions[:, 1]] * s.burn_size)
+            actions = actions[:, 0]
+        elif s.burn_size:
+            self._fire(np.clip(actions[:, 3:], -1, 1) * s.burn_size)
+            actions = actions[:, :3]
+        super().step(actions)
+
+    def _fire(self, commands):
+        s = self.s
+        for i, burn in enumerate(commands):
+            if s.delta_v_budget is not None:
+                burn = burn * (self.delta_v[i] + norm(burn) <= s.delta_v_budget * (1 + 1e-9))
+            error = draws.normals(3, self.seed, draws.BURN, self.t, i, 0)
+            self.burns[i] = burn + s.burn_error * norm(burn) * error
+            self.delta_v[i] += norm(burn)
+        self.agents[:, 3:] += self.burns
+        self.effect[:, 3:] += self.burns
+
+    def _random_burn(self, j):
+        chance, height, turn = draws.uniforms(3, self.seed, draws.OBJECT_BURN, self.t - 1, 0, j)
+        z, turn = 2 * height - 1, 2 * np.pi * turn
+        direction = np.array([*np.sqrt(1 - z * z) * np.array([np.cos(turn), np.sin(turn)]), z])
+        burns = chance < self.s.object_burn_rate * self.s.time_step
+        return burns * self.s.object_burn_size * direction
+
+    def _move(self):
+        """Fly every body through the step, and again from each scripted burn on."""
+        s, start = self.s, (self.t - 1) * self.s.time_step
+        self.object_burns = np.array([self._random_burn(j) for j in range(s.n_objects)])
+        self.objects[:, 3:] += self.object_burns
+        script = [(time - start, int(j), burn) for time, j, *burn in sorted(s.object_burns or [])]
+        script = [row for row in script if 0 <= row[0] < s.time_step]
+        times = np.union1d(np.linspace(0, s.time_step, self.samples), [row[0] for row in script])
+        drag = np.append(self.drag, np.ones(s.n_agents))
+        paths = self.orbits.paths(np.vstack([self.objects, self.agents]), 0, times, drag)
+        coasted = paths[-1, : s.n_objects].copy()
+        for delay, j, burn in script:
+            n = np.searchsorted(times, delay)
+            state = paths[n, [j]] + [0, 0, 0, *burn]
+            paths[n:, [j]] = self.orbits.paths(state, delay, times[n:], drag[j])
+            self.object_burns[j] += burn
+        super()._move()
+        self.objects += paths[-1, : s.n_objects] - coasted
+        for i in range(s.n_agents if s.keep_out else 0):
+            others = np.delete(paths, s.n_objects + i, axis=1) - paths[:, [s.n_objects + i]]
+            depth, entries, least = keep_out.zone_score(
+                times, norm(others[..., :3], axis=-1), s.keep_out
+            )
+            self.depth[i] += depth
+            self.intrusions, self.closest = self.intrusions + entries, min(self.closest, least)
+
+    def _listen(self):
+        """An agent carries on the state that it last heard of a teammate, as if that coasted."""
+        super()._listen()
+        for pair, state in self.heard_states.items():
+            self.heard_states[pair] = self.orbits.carried(state)
+        self.heard_states |= {(i, k): self.believed_state(k) for i, k in np.argwhere(self.hears)}
+
+    def _predict(self):
+        """Agents tell of their own burns, and then pass on what they have heard of others'."""
+        super()._predict()
+        F, N = self.assumed.F, self.s.n_agents
+        self.effect, self.heard_effect = self.effect @ F.T, self.heard_effect @ F.T
+        before, direct = self.heard_effect.copy(), self.hears | np.eye(N, dtype=bool)
+        effects = np.where(direct[..., None], self.effect, before)
+        steps = np.where(direct, self.t, self.heard_step)
+        for i, k in np.ndindex(N, N):
+            newest = max(np.flatnonzero(direct[i]), key=steps[:, k].__getitem__)
+            self.heard_effect[i, k], self.heard_step[i, k] = effects[newest, k], steps[newest, k]
+        self._learn(self.heard_effect - before)
+
+    def _learn(self, effects):
+        self._shift(self.x, effects)
+
+    def _shift(self, means, effects):
+        if self.s.track_teammates:
+            means[:, self.s.n_objects :] += effects
+
+    def _fuse(self):
+        """Agents may have heard of different burns, so they fuse tracks that have none."""
+        self._shift(self.x, -self.heard_effect)
+        super()._fuse()
+        self._shift(self.x, self.heard_effect)
+
+    def approaches(self):
+        """{(agent, neighbour): (point, σ, time)}. Teammates are numbered after the tracks."""
+        s, found, own = self.s, {}, self.s.navigation_error**2
+        nodes = keep_out.foresight(s, self.assumed)
+        for i, j in np.argwhere(self.counted):
+            relative = self.x[i, j] - self.believed_state(i)
+            point, variance, time = keep_out.approach(
+                *nodes, relative, self.P[i, j], s.velocity_process_noise
+            )
+            found[i, j] = point, np.sqrt(variance + own), time
+        for (i, k), state in self.heard_states.items():
+            relative = state - self.believed_state(i)
+            point, _, time = keep_out.approach(*nodes, relative, np.zeros((6, 6)), 0)
+            found[i, s.n_tracks + k] = point, np.sqrt(2 * own), time
+        return found
+
+    def metrics(self):
+        s, metrics = self.s, super().metrics()
+        metrics["return"] -= s.delta_v_weight * self.delta_v.sum()
+        metrics["return"] -= s.keep_out_weight * self.depth.sum()
+        if s.burn_size:
+            metrics["delta_v"] = self.delta_v.sum()
+        if s.keep_out:
+            metrics["intrusions"], metrics["closest_approach"] = self.intrusions, self.closest
+            metrics["keep_out_depth"] = self.depth.sum()
+        return metrics
