@@ -16,9 +16,19 @@ import math
 import numpy as np
 
 from catalog_env.compiler import Block, Field, Lanes, Schema, Store, anywhere, formula, routine
-from catalog_env.compiler.functions import clip, floor, integer, log, maximum, minimum, sqrt, where
+from catalog_env.compiler.functions import (
+    clip,
+    exp,
+    floor,
+    integer,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
-from catalog_env.compiler.vectors import tangents, unit, vector
+from catalog_env.compiler.vectors import norm, tangents, unit, vector
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import process_noise
 from catalog_env.estimation.inflation import assumed_variance, fresh_variance
@@ -43,6 +53,7 @@ SLOW_DECAY = 8.0  # [paces] About as far as the nodes reach.
 SOFTNESS = 2.0  # How far in entropy the forecast may be off.
 LATE_FADE = 0.2  # per spacing, of a look after the last one that is priced.
 SAFELY_UNDER = 0.7  # of the limit on an image's rate
+INSIDE = 0.1  # The share of the forecast's time that an intruder spends in the zone.
 MOST_SMEAR = 4.0  # times the camera's own variance
 
 OUTLOOK = Schema(
@@ -51,6 +62,7 @@ OUTLOOK = Schema(
     spacing=Field(),  # [steps]
     price=Field(),  # of fuel, in one catalog's clipped integral
     error_price=Field(),  # of a metre of one track's error, in the same
+    threat_price=Field(),  # and of a metre more, if it is sure to enter the keep-out zone
     frames=Field(),  # that a look lasts
     look_rate=Field(),  # [rad/s] The fastest that an image should move in a look,
     smear=Field(),  # and the variance to expect from that.
@@ -131,6 +143,10 @@ def outlook_of(
     # With its own errors drifting, an agent gains little from one frame, but has time for many.
     outlook["frames"] = leisure if stays and optional_stages(s)["drifts"] else 1
     outlook["error_price"] = s.error_weight / max(s.entropy_weight, 1e-12) / s.n_tracks
+    if s.keep_out:
+        outlook["threat_price"] = (
+            INSIDE * s.keep_out_weight / max(s.entropy_weight, 1e-12) / s.keep_out
+        )
     outlook["look_rate"], outlook["smear"] = look_rate(s), (look_rate(s) * s.exposure) ** 2 / 24
     outlook["inertia"] = (s.inertia[1][1] + s.inertia[2][2]) / 2
     outlook["acceleration"] = top_acceleration(s)
@@ -194,6 +210,13 @@ def _error_saved(P: Lanes, C: Lanes, S: Lanes, model: Block) -> Lanes:
 
 
 @formula
+def _threat(approach: Lanes, model: Block) -> Lanes:
+    """From 0 to 1: the likelihood of the zone's nearest point, against the predicted miss's."""
+    gap = maximum(norm(approach[:3]) - model.keep_out, 0.0) / (approach[3] + 0.1 * model.keep_out)
+    return exp(-0.5 * minimum(gap * gap, 100.0))
+
+
+@formula
 def _excess(margin: Lanes) -> Lanes:
     """max(0, E − ε), with its corner rounded since the forecast of E is not exact."""
     return 0.5 * (margin + sqrt(margin * margin + SOFTNESS**2))
@@ -223,6 +246,10 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
     weight = maximum(age / (NEGLECT * outlook.pace), 1.0) * (j != model.own_track[i])
     camera = camera_variance(belief, model, i, j) + outlook.smear
     weight *= detection_probability(belief, model, i, j)
+    error_price, prices_error = outlook.error_price + 0.0 * weight, model.error_weight > 0.0
+    if model.manoeuvres and model.has_zone:
+        error_price += outlook.threat_price * _threat(belief.approach[i, j], model)
+        prices_error = True
     for m in range(NODES):
         F = memory.transition[m] if model.real_filter else outlook.transition[m]
         x, own = _carried(F, x, model), _carried(F, own, model)
@@ -252,10 +279,8 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             lowered = margin - _reduction(lower, pivots, memory.cross[n], memory.innovation[n])
             time = outlook.after[m] + (outlook.before[m] if n < m else 0.0)
             saved = _excess(margin) - _excess(lowered)
-            if model.error_weight > 0.0:
-                saved += outlook.error_price * _error_saved(
-                    P, memory.cross[n], memory.innovation[n], model
-                )
+            if prices_error:
+                saved += error_price * _error_saved(P, memory.cross[n], memory.innovation[n], model)
             memory.worth[i, j, n] += saved * time * memory.weight[n]
 
 

@@ -9,14 +9,17 @@ from rich.text import Text
 
 from catalog_env.results.records import Records
 from catalog_env.results.statistics import Estimate
+from catalog_env.scenario import Scenario
 
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
 UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}
+UNITS |= {"delta_v": "m/s", "closest_approach": "m", "keep_out_depth": "s"}
 Rows = list[tuple[str, dict[str, Estimate]]]
 
 
 def title(metric: str) -> str:
-    name = {"nees": "median NEES", "gospa": "GOSPA"}.get(metric, metric.replace("_", " "))
+    special = {"nees": "median NEES", "gospa": "GOSPA", "delta_v": "Δv"}
+    name = special.get(metric, metric.replace("_", " "))
     return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
 
 
@@ -62,6 +65,12 @@ def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table
     return tables
 
 
+def _headline(s: Scenario) -> set[str]:
+    """The metrics that a table shows by default. One that a scenario lacks is passed over."""
+    objects_burn = s.object_burn_rate or s.object_burns or s.estimator == "adaptive"
+    return {*HEADLINE, "delta_v", "intrusions", *(["custody"] if objects_burn else [])}
+
+
 def show(results: Records, console: Console, everything: bool = False) -> None:
     first, *others = results
     parts = [(heading(results), "", [(entry.label, entry.metrics) for entry in results])]
@@ -71,7 +80,7 @@ def show(results: Records, console: Console, everything: bool = False) -> None:
     for caption, sign, rows in parts:
         console.print(Text(caption, style="bold"))
         found = dict.fromkeys(name for _, metrics in rows for name in metrics)
-        shown = [name for name in found if everything or name in HEADLINE]
+        shown = [name for name in found if everything or name in _headline(results.scenario)]
         for table in _tables(rows, shown, sign, console.width):
             console.print()
             console.print(table)
@@ -87,7 +96,7 @@ def as_text(results: Records, everything: bool = False) -> str:
 def printable(text: str) -> str:
     """Put plainer signs for any that standard output cannot encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    for sign, plain in (("±", "+-"), ("·", "."), ("–", "-")):
+    for sign, plain in (("±", "+-"), ("·", "."), ("–", "-"), ("Δ", "d")):
         if not sign.encode(encoding, "ignore"):
             text = text.replace(sign, plain)
     return text.encode(encoding, "replace").decode(encoding)

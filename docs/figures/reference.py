@@ -42,6 +42,8 @@ def observation(words: list[str], commands: list[list[str]]) -> str:
     layout = ObservationLayout
     parts = {"Own": layout.OWN, "Each track": layout.TRACK, "Each teammate": layout.TEAMMATE}
     parts["With no labels, after each track's"] = layout.SLOT
+    parts["With `keep_out`, after all the rest"] = layout.ZONE
+    parts["And then for each track and teammate"] = layout.APPROACH
     return "\n\n".join(
         table(
             [part, "Size", "Bounds", "Meaning"],

@@ -1,0 +1,42 @@
+"""How often a track is kept through its object's burn."""
+
+import gymnasium
+import numpy as np
+
+import catalog_env
+from docs.figures.markdown import table
+from docs.figures.measured import Commands
+
+BURN_AT, LATER, WITHIN = 2000.0, 900.0, 30.0  # [s], [s] and [m]
+BATCH = 8  # worlds that share one scripted burn
+
+
+def regained(policy, size, estimator="adaptive", episodes=400, seed=0):
+    """How often in `inspector` an object is within 30 m 900 s after it burns."""
+    rng, errors = np.random.default_rng(seed), []
+    options = {"scenario": "inspector", "duration": BURN_AT + LATER, "estimator": estimator}
+    if estimator == "adaptive":
+        options |= {"object_burn_size": size, "expected_burn_rate": 1 / 6000}
+    for first in range(seed, seed + episodes, BATCH):
+        direction, j = rng.normal(size=3), int(rng.integers(12))
+        burn = [BURN_AT, j, *direction * size / np.linalg.norm(direction)]
+        envs = gymnasium.make_vec("CatalogMaintenance-v0", BATCH, object_burns=[burn], **options)
+        player = catalog_env.load_policy(policy)
+        envs.reset(seed=first)
+        for _ in range(envs.scenario.n_steps):
+            envs.step(player(envs))
+        end = envs.snapshot()
+        errors.append(end.means[:, 0, j, :3] - end.object_states[:, j, :3])
+    return float(np.mean(np.linalg.norm(errors, axis=-1) < WITHIN))
+
+
+def custody(policies: list[str], _: Commands) -> str:
+    cases = [(policies[0], "robust"), *((policy, "adaptive") for policy in policies)]
+    rows = (
+        [f"`{policy}`", estimator, *(f"{regained(policy, v, estimator):.0%}" for v in (0.1, 0.3))]
+        for policy, estimator in cases
+    )
+    return table(["Policy", "Estimator", "0.1 m/s", "0.3 m/s"], rows)
+
+
+MAKERS = {"custody": custody}
