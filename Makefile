@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+UNSHARE := unshare --map-root-user --net
 # The tests import little of their libraries, so those are compiled on first use, and that is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test quick lowest libraries lint figures benchmark
+.PHONY: run test quick lowest libraries basilisk lint figures benchmark
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
@@ -27,9 +28,20 @@ lowest:
 # Libraries whose pins conflict with the others', each in an environment of its own.
 libraries: export WANDB_MODE = disabled
 libraries: export HF_HUB_DISABLE_TELEMETRY = 1
-libraries: .venv-benchmarl/.installed .venv-agilerl/.installed
+libraries: basilisk .venv-benchmarl/.installed .venv-agilerl/.installed
 	.venv-benchmarl/bin/python examples/benchmarl_mappo.py 2
 	.venv-agilerl/bin/python examples/agilerl_ippo.py 2000
+
+# Parts of Basilisk contact GitHub on import, so it runs where there is only loopback, or not at all.
+basilisk: .venv-bsk/.installed
+	@$(UNSHARE) true || { echo "The Basilisk check needs a network namespace, and unshare cannot make one here." >&2; exit 1; }
+	$(UNSHARE) .venv-bsk/bin/python tests/evaluation/isolated.py tests/libraries/against_basilisk.py
+
+# One known release, since the check relies on which of its modules stay offline.
+.venv-bsk/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bsk
+	.venv-bsk/bin/pip install --quiet --no-compile bsk==2.12.1 --editable .
+	@touch $@
 
 .venv-%/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
