@@ -70,15 +70,17 @@ def test_a_policy_that_returns_no_burns_plays_the_episode_that_it_did(policy):
     np.testing.assert_allclose(burning["return"].values, plain["return"].values)
 
 
-def test_lookahead_turns_to_the_track_that_threatens():
-    """Of two objects one is on its way in. The harmless one is the nearer turn."""
-    objects = np.array([[0, 100, 0, 0, 0, 0.5], [0, 0, 100, 0, 0, -0.5]])
+@pytest.mark.parametrize("threat", [0, 1])
+def test_lookahead_turns_to_the_track_that_threatens(threat):
+    """Of two objects one is on its way in, and the other on its way out."""
+    objects = np.array([[0, 100, 0, 0, 0.5, 0], [0, 0, 100, 0, 0, 0.5]])
+    objects[threat, 3:] *= -1
     start = {"agent_states": at_rest([0, 0, 0]), "object_states": objects}
     start["boresights"] = [[0, 1, 0.6]]
-    chosen = [
+    free, priced = (
         Lookahead()(
             started(start=start, n_agents=1, n_objects=2, keep_out=20, keep_out_weight=price)
         )[0]
         for price in (0, 10)
-    ]
-    assert chosen == [0, 1]
+    )
+    assert priced == threat != free
