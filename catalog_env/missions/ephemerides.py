@@ -45,7 +45,10 @@ _LOCAL_FRAMES = ("RTN", "RSW", "RIC", "QSW", "UVW", "TNW", "VNC", "VNB", "NTW", 
 def _flown(state: Array, time: float) -> Array:
     orbit = conic_through(state)
     if not np.linalg.norm(state[:3]) > EARTH_RADIUS or (time and orbit.perigee < EARTH_RADIUS):
-        raise InputError("its orbit is inside the Earth. Has it decayed, or are its units not km?")
+        raise InputError(
+            "its orbit is inside the Earth. Has it decayed, or are its frame or units not as the "
+            "file says? Unless told, CCSDS files are in km, and STK's in metres."
+        )
     if abs(time) > LONGEST_FLIGHT:
         raise InputError(
             f"its state is {rounded_up(abs(time) / DAY)} days from the epoch, but the limit is "

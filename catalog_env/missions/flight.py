@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.files.numbers import rounded_down, rounded_up
 from catalog_env.missions.nearness import close_limit
@@ -15,6 +16,7 @@ from catalog_env.physics.gravity import hill_axes
 from catalog_env.scenario.epochs import Epoch
 
 LARGE_GAP = 0.05  # of the cluster's scale
+UNSEEN = 0.25  # of the mission
 SAMPLES, FEWEST_SAMPLES, READINGS = 48, 4, 300  # Many bodies are compared at fewer times.
 
 
@@ -62,12 +64,20 @@ class Flight:
             f"{self.labels[gap.reference]} at {gap.time:,.0f} s"
         )
 
+    def _named(self, bodies: Array) -> str:
+        return self.labels[bodies[0]] + f" and {len(bodies) - 1:,} more" * (len(bodies) > 1)
+
+    def _misses_burns(self) -> bool:
+        """An OPM gives no state past its burn, so the gap cannot show one that is not flown."""
+        return bool(self.script.doubts()) and not self.compared.all()
+
     def note(self) -> str:
         """What the scenario file says of the comparison."""
         if not self.gap:
             return "Largest gap from the files: not known, since they give no later states."
-        partly = int((~self.compared.all(axis=0)).sum())
-        rest = f" {partly:,} of the bodies could not be compared to the end." * bool(partly)
+        rest = " That does not count the burns that are left out." * self._misses_burns()
+        if len(partly := np.flatnonzero(~self.compared.all(axis=0))):
+            rest += f" {self._named(partly)} could not be compared to the end."
         return f"Largest gap from the files: {self._gap_text(self.gap)}.{rest}"
 
     def doubts(self) -> Iterator[str]:
@@ -77,7 +87,8 @@ class Flight:
                 f"The mission parts from the files by {self._gap_text(self.gap)}, in a cluster of "
                 f"about {rounded_down(mission.position_spread)} m. It flies under J2 alone, "
                 f"without {'other ' * bool(self.script.impulses)}burns, drag, sunlight, or the "
-                "pull of the Moon and the Sun."
+                "pull of the Moon and the Sun. Rounded states, a jump between segments, or a burn "
+                "inside a segment would part them too."
             )
         places = self.path[..., :3]
         reach = np.linalg.norm(places - places[:, :1], axis=-1).max(axis=0)
@@ -92,8 +103,8 @@ class Flight:
         for k in range(mission.n_agents):
             distances = np.linalg.norm(places - places[:, k : k + 1], axis=-1)
             unseen &= distances > (mission.max_range or np.inf)
-        if len(lost := np.flatnonzero(unseen.mean(axis=0) > 0.5)):
+        if len(lost := np.flatnonzero(unseen.mean(axis=0) > UNSEEN)):
             yield (
-                f"{labels[lost[0]]}{f' and {len(lost) - 1:,} more' * (len(lost) > 1)} will be "
-                "beyond every camera's max_range for most of the mission."
+                f"{self._named(lost)} will be beyond every camera's max_range for over "
+                f"{UNSEEN:.0%} of the mission, so errors will be large under any policy."
             )

@@ -7,6 +7,7 @@ files shows that several craft bear it.
 
 import contextlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -14,11 +15,12 @@ from typing import Any, NamedTuple
 from scipy.cluster.hierarchy import DisjointSet
 
 from catalog_env.errors import InputError
-from catalog_env.missions.records import Record
+from catalog_env.missions.records import Record, catalog_number, designator
 
 PLACEHOLDERS = (0, 99_999)
 PROVISIONAL = range(70_000, 100_000)  # Numbers that are lent, and used again.
 ONE_PLACE = 1.0  # [m]
+TOGETHER = 600.0  # [s] Records this near in time are of one moment, not a history.
 ROUNDING = 3e-6  # [rad] by which a two-line set may differ from the same set as an OMM
 
 
@@ -105,8 +107,18 @@ def may_be_another(used: Record, other: Record) -> bool:
     """Whether a record that was taken for the same body as `used` may be of another craft."""
     return (
         any(len(given) > 1 for given in _given([used, other]))
-        or all(abs(a.tai - b.tai) < 1 for a, b in zip(used.span, other.span, strict=True))
+        or min(used.seconds_from(other.span[0]), other.seconds_from(used.span[0])) < TOGETHER
         or (identity(used).number in PLACEHOLDERS and not used.name)
+    )
+
+
+def _loosely(record: Record) -> Identity:
+    """With no punctuation in its name, which may itself be a number or a designator."""
+    name, number, designated = identity(record)
+    return Identity(
+        re.sub(r"[\W_]+(?!\d)|(?<!\d)[\W_]+", "", name or "") or None,
+        catalog_number(record.name) if number is None else number,
+        designated or designator(record.name) or None,
     )
 
 
@@ -114,7 +126,7 @@ def doubles(records: Iterable[Record]) -> Iterator[str]:
     """Warn of records that were taken for different bodies, but may be of one craft."""
     firsts: dict[tuple[str, Any], Record] = {}
     for record in records:
-        for kind, key in zip(Identity._fields, identity(record), strict=True):
+        for kind, key in zip(Identity._fields, _loosely(record), strict=True):
             first = firsts.setdefault((kind, key), record)
             if key is None or first is record or (kind == "number" and key in PLACEHOLDERS):
                 continue

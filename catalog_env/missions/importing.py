@@ -14,7 +14,7 @@ from catalog_env.missions.flight import Flight
 from catalog_env.missions.identity import ONE_PLACE, doubles
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
 from catalog_env.missions.roster import Located, Roster, complaint, first_few, states_of
-from catalog_env.missions.scaling import scaled
+from catalog_env.missions.scaling import SHORTEST, scaled
 from catalog_env.missions.script import Script
 from catalog_env.physics.gravity import relative
 from catalog_env.scenario import Scenario, load_scenario
@@ -24,7 +24,7 @@ from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.warnings import warn
 
 FARTHEST = 1e7  # [m]
-NO_ORBIT = "it is on no closed orbit above the Earth, so it may have decayed."
+NO_ORBIT = "it is on no closed orbit above the Earth. It may have decayed, or have the wrong frame."
 
 
 class _Request(Settings):
@@ -130,6 +130,14 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
         for _, record, state in team
         if (distance := float(np.linalg.norm(state[:3] - chief[:3]))) > 10 * within
     ]
+    close = [
+        f"{body.record.label} starts {rounded_up(distance)} m from {agent.record.label}. Under "
+        f"{SHORTEST:g} m an object is no point to a camera, and its track is likely to diverge."
+        for agent in team
+        for body in objects
+        if ONE_PLACE < (distance := math.dist(agent.state[:3], body.state[:3])) < SHORTEST
+    ]
+    warn(first_few(close, "{} more objects start that close."))
     script = Script(mission, roster, everyone, when)
     flight = Flight(script, roster)
     mixed = [

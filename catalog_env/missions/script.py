@@ -68,7 +68,7 @@ class Script:
             if later := burns[len(due) :]:
                 self.notes.append(
                     f"{body.record.label} burns at {later[0][0].ignition.tai - start.tai:,.0f} s "
-                    "in the files, after the mission's end. A longer duration would leave that out."
+                    "in the files. That is past the mission's end, and is not in object_burns."
                 )
 
     def _window(self, burn: Burn) -> tuple[float, float]:

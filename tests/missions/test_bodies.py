@@ -253,3 +253,29 @@ def test_a_latin_1_file_name_is_written_and_quoted(cli, tmp_path):
     assert "débris, line 2" in catalog_env.load_scenario(written).sources[0]
     word = close_clusters(tmp_path / name, 1e4, None).splitlines()[2].split()[2]
     assert subprocess.check_output(["bash", "-c", f"printf %s {word}"]).endswith(b"/d\xe9bris")
+
+
+def test_a_set_and_an_ephemeris_that_disagree_are_named_in_either_order(imported):
+    texts = [A + PANEL, oem("FAIRING", [0, 60], OBJECT_NAME="PANEL", OBJECT_ID="2026-003A")]
+    apart = np.linalg.norm(place("FAIRING") - place("PANEL"))
+    for order in (texts, texts[::-1]):
+        said = re.search(r"one body, but are ([\d,.]+) m apart", imported(*order)[1])
+        assert float(said[1].replace(",", "")) == pytest.approx(apart, rel=0.02)
+
+
+def test_fragments_of_one_name_and_seconds_apart_draw_a_warning(imported):
+    same = {"OBJECT_NAME": "DEBRIS", "OBJECT_ID": "TBD"}
+    later = opm_of("PANEL", writing.state("PANEL", 10), EPOCH="2026-03-29T12:00:10", **same)
+    assert "are taken for one body" in imported(A, opm("FAIRING", **same), later)[1]
+
+
+@pytest.mark.parametrize("name", ["90003", "pan_el", "2026-003A"])
+def test_a_craft_under_another_form_of_its_name_draws_a_warning(imported, name):
+    other = opm("FAIRING", OBJECT_NAME=name, OBJECT_ID="UNKNOWN")
+    assert "are taken for two bodies" in imported(A + PANEL, other)[1]
+
+
+@pytest.mark.parametrize(("metres", "warns"), [(3, True), (15, False)])
+def test_an_object_at_arms_length_draws_a_warning(imported, metres, warns):
+    close = opm_of("FAIRING", writing.state("WATCHER A") + np.eye(6)[0] * metres)
+    assert ("is no point to a camera" in imported(A + PANEL, close)[1]) == warns

@@ -121,7 +121,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_an_objects_impulses_are_flown_once_however_the_files_give_them(mission_of, form):
     mission, said = mission_of(*FORMS[form])
-    assert not said
+    assert re.fullmatch("PANEL will be beyond every camera's max_range[^.]*.", said)
     assert [row[:2] for row in mission.object_burns] == [
         (pytest.approx(time, abs=0.01), 0) for time in (603.5, 3000)
     ]
@@ -155,7 +155,8 @@ def test_a_burn_before_the_start_is_in_the_first_state_and_not_flown_again(missi
     for start in (603.5, 900):
         mission, _ = mission_of(SEGMENTS, epoch=when(start))
         assert [row[0] for row in mission.object_burns] == [pytest.approx(3000 - start)]
-        assert played_gap(mission, {"PANEL": KICKED}, start, duration=4000) < 0.05
+        # The start is between the lines of the agent's file, which are four minutes apart.
+        assert played_gap(mission, {"PANEL": KICKED}, start, duration=4000) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -183,7 +184,9 @@ def test_an_agents_burn_is_warned_of_while_an_objects_is_flown(mission_of):
 def test_a_burn_after_the_end_or_of_nothing_leaves_the_mission_as_it_was(mission_of):
     mission, said = mission_of(declared("PANEL", (9, 0, (0, 0, 0), "RTN"), (9000, *KICK[1:])))
     assert (said, mission.object_burns, mission.estimator) == ("", None, "robust")
-    assert "PANEL burns at 9,000 s in the files, after the mission's end" in mission.sources[-2]
+    assert (
+        "PANEL burns at 9,000 s in the files. That is past the mission's end" in mission.sources[-2]
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -197,5 +200,5 @@ def test_the_scenario_file_keeps_the_burns_and_a_user_may_change_it(
     for changes in ({"time_step": 7, "duration": 3500}, {"duration": END}, {"estimator": "robust"}):
         assert played_gap(mission, {"PANEL": KICKED}, **changes) < 0.05
     assert played_gap(mission, {"PANEL": flown("PANEL")}, object_burns=None) < 0.05
-    with pytest.raises(InputError, match="object_burns row 1 is at 3000 s, outside"):
+    with pytest.raises(InputError, match="object_burns row 1 is at 3,000 s, outside"):
         catalog_env.load_scenario(file, duration=1000, object_burns=mission.object_burns)
