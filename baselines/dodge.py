@@ -23,8 +23,9 @@ from catalog_env.compiler import (
     world,
 )
 from catalog_env.compiler.vectors import norm
-from catalog_env.estimation.approaches import FAR, closest_point
+from catalog_env.estimation.approaches import FAR, NODES, closest_point
 from catalog_env.physics.burns import along_axis, can_afford, impulse
+from catalog_env.physics.orbits import position
 from catalog_env.scenario import Scenario
 from catalog_env.settings import parameter
 from catalog_env.simulation.beliefs import Beliefs
@@ -35,6 +36,7 @@ from .cbba import CBBA
 MOST_PULSES = 24  # in one plan
 HYSTERESIS = 0.1  # of the zone's radius, by which a burn clears more than it must
 
+GRACE = NODES // 8  # nodes of the prediction, in which to leave what is inside the zone
 RULE = Schema(
     "dodge", sigmas=Field(), lead=Field(), cost_to_go=Field(shape=(6, 6)), least_gain=Field()
 )
@@ -58,20 +60,32 @@ def _parts(approach: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @routine
+def _relative(belief: Block, model: Block, i: int, n: int) -> Lanes:
+    if n < model.n_tracks:
+        return belief.mean[catalog_of(i, model), n] - belief.state[i]
+    return teammate_state(belief, model, i, n - model.n_tracks) - belief.state[i]
+
+
+@routine
+def _is_inside(belief: Block, model: Block, i: int, n: int) -> bool:
+    near = _parts(belief.approach[i, n])[0] < model.keep_out
+    return near and norm(position(_relative(belief, model, i, n))) < model.keep_out
+
+
+@routine
 def _clearance(belief: Block, model: Block, rule: Block, i: int, n: int, burn: Lanes) -> float:
     """Neighbour n's miss distance after `burn`, less its σs and the zone's radius."""
     distance, sigma, _ = _parts(belief.approach[i, n])
     if distance >= FAR:
         return FAR
-    if n < model.n_tracks:
-        relative = belief.mean[catalog_of(i, model), n] - belief.state[i]
+    relative = _relative(belief, model, i, n) - impulse(burn)
+    if _is_inside(belief, model, i, n):  # No burn undoes that, so it has a while to get out.
+        distance = FAR
+        for m in range(GRACE, NODES):
+            distance = min(distance, norm(belief.foresight[m] @ relative))
     else:
-        relative = teammate_state(belief, model, i, n - model.n_tracks) - belief.state[i]
-    return (
-        norm(closest_point(belief, relative - impulse(burn))[0])
-        - rule.sigmas * sigma
-        - model.keep_out
-    )
+        distance = norm(closest_point(belief, relative)[0])
+    return distance - rule.sigmas * sigma - model.keep_out
 
 
 @routine
@@ -80,7 +94,10 @@ def _worst_threat(belief: Block, model: Block, rule: Block, i: int) -> int:
     worst, soonest = -1, rule.lead
     for n in range(model.n_tracks + model.n_agents):
         distance, sigma, time = _parts(belief.approach[i, n])
-        if 0.0 < time < soonest and distance - rule.sigmas * sigma < model.keep_out:
+        if _is_inside(belief, model, i, n):
+            if _clearance(belief, model, rule, i, n, along_axis(0)) < 0.0:
+                return n
+        elif 0.0 < time < soonest and distance - rule.sigmas * sigma < model.keep_out:
             worst, soonest = n, time
     return worst
 
@@ -89,11 +106,9 @@ def _worst_threat(belief: Block, model: Block, rule: Block, i: int) -> int:
 def _harms(belief: Block, model: Block, rule: Block, i: int, burn: Lanes) -> bool:
     """Whether a burn leaves anything too close, and closer than it was."""
     for n in range(model.n_tracks + model.n_agents):
-        distance, sigma, _ = _parts(belief.approach[i, n])
-        before = distance - rule.sigmas * sigma - model.keep_out
-        if _clearance(belief, model, rule, i, n, burn) < min(
-            before - 1e-6, HYSTERESIS * model.keep_out
-        ):
+        after = _clearance(belief, model, rule, i, n, burn)
+        close = after < HYSTERESIS * model.keep_out
+        if close and after < _clearance(belief, model, rule, i, n, along_axis(0)) - 1e-6:
             return True
     return False
 

@@ -132,6 +132,8 @@ def sweep(
         sweep("hysteresis", {"dwell": [1, 5, 10], "n_objects": [8, 16]}).plot("sweep.png")
     """
     functions = given_hooks(locals())
+    if isinstance(policies, Mapping):
+        raise InputError("policies must be a policy or a list of them. Only score takes a dict.")
     policies = policies if isinstance(policies, list | tuple) else [policies]
     if not policies:
         raise InputError("policies is empty, but must name at least one.")

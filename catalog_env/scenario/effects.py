@@ -104,8 +104,14 @@ def _of_manoeuvres(s: Scenario) -> Reasons:
     adaptive = s.estimator == "adaptive"
     if not s.burn_size:
         yield "burn_error delta_v_budget delta_v_weight", "with no burn_size, agents cannot burn"
+    elif (
+        s.action_mode == "target"
+        and s.delta_v_budget is not None
+        and s.delta_v_budget < s.burn_size
+    ):
+        yield "burn_size", "delta_v_budget is less than one burn"
     if not s.keep_out:
-        yield "keep_out_weight", "keep_out is not set"
+        yield "keep_out keep_out_weight", "there is no zone without a keep_out above 0"
     if not s.object_burn_size:
         yield "object_burn_rate expected_burn_rate", "object_burn_size is 0"
     if not (s.object_burn_rate or adaptive):

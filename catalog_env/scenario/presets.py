@@ -102,6 +102,7 @@ PRESETS["custody"] = PRESETS["formation"] | {
     "estimator": "adaptive",
     "object_burn_rate": 4e-5,
     "object_burn_size": 0.5,
+    "error_weight": 2e-5,
 }
 PRESETS["proximity"] = PRESETS["inspector"] | {
     "name": "proximity",

@@ -1,8 +1,8 @@
 """Burns of agents and of objects, and the zone that agents should keep clear."""
 
-from typing import Self
+from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from catalog_env.errors import InputError
 from catalog_env.files.numbers import exact, rounded_down
@@ -42,6 +42,15 @@ class Manoeuvres(Tracking, Chief):
     expected_burn_rate: float | None = parameter(
         None, 'The rate that the "adaptive" estimator assumes; by default the true one [1/s].', ge=0
     )
+
+    @field_validator("object_burns", mode="before")
+    @classmethod
+    def _check_nesting(cls, rows: Any) -> Any:
+        if isinstance(rows, list | tuple) and any(isinstance(row, int | float) for row in rows):
+            raise InputError(
+                "object_burns must be a list of rows: [[time, object, dvx, dvy, dvz]]."
+            )
+        return rows
 
     def _assumed_burn_rate(self) -> float:
         scripted = len(self.object_burns or ()) / (self.n_objects * self.duration)
