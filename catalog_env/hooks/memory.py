@@ -102,7 +102,7 @@ def _held_by(label: str, thing: Any) -> Iterator[tuple[str, Any]]:
         )
     elif not isinstance(thing, ModuleType) and not type(thing).__module__.startswith(_OPAQUE):
         yield "", type(thing)
-        if is_a(thing, "torch", "ScriptModule"):
+        if is_a(thing, "torch", "ScriptModule") and is_a(thing, "torch", "Module"):
             yield from thing.named_buffers()
         yield from getattr(thing, "__dict__", {}).items()
         slots = getattr(type(thing), "__slots__", ())

@@ -13,7 +13,7 @@ from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.normalisation import Statistics
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape, choices
+from catalog_env.scenario.actions import choices
 from catalog_env.simulation.beliefs import Beliefs, action_masks
 from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import first_beliefs
@@ -60,7 +60,7 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
                 f"this scenario gives {seen} numbers for each of {scenario.n_agents} agents."
             )
         aims = scenario.n_tracks + 1 if takes_targets else 3
-        whole = sum(choices(scenario)) if takes_targets else action_shape(scenario)[0]
+        whole = sum(choices(scenario)) if takes_targets else 3 + 3 * bool(scenario.burn_size)
         if spaces.flatdim(actions) not in (n * trained[0] // seen for n in (aims, whole)):
             raise InputError(
                 f"{self} was made for other actions than this scenario's: {actions} for "

@@ -104,12 +104,15 @@ def test_logits_and_actions_are_told_apart(finish):
     assert_plays_as(Then(finish), greedy(network()))
 
 
+BATCHES = []  # A list in a closure would be copied with the network.
+
+
 def test_a_network_is_called_once_a_step_and_left_in_its_mode():
-    shapes, module = [], network().train()
-    module.register_forward_hook(lambda _, given, __: shapes.append(len(given[0])))
+    module = network().train()
+    module.register_forward_hook(lambda _, given, __: BATCHES.append(len(given[0])))
     with pytest.warns(UserWarning, match="carries state"):  # That list.
         catalog_env.evaluate(module, 50, duration=30)
-    assert (shapes.count(100), module.training) == (30, True)
+    assert (BATCHES.count(100), module.training) == (30, True)
 
 
 def test_a_network_that_mixes_its_rows_is_called_on_one_at_a_time():
