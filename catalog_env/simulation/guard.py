@@ -28,13 +28,14 @@ MOST_STEPS = 256  # between two checks
 MARGIN = 30e3  # [m] J2 and drag can lower a perigee by this much between two.
 GENTLE = 5.0  # [m/s] Burns of less than this lower it by less.
 FLUNG = 1e5  # [m/s] Only drag that is too strong to integrate gives a body this speed.
+HOPELESS = 1000.0  # radii of a linear orbit. Short of this error, other tracks still mean much.
 STRAYED = 0.02  # of the orbit's radius, at which the linear model is 1% off
 # What a task's user may change, and still be playing its episodes.
 FREE = {"name", "action_mode", "controller", "duration", "team_reward"}
 FREE |= {"entropy_weight", "fuel_weight", "error_weight"}
 PLAYS_ON = (
     "The filter has left its range on a track, as it can when one is seen again after a long time. "
-    "A benchmark task is played on, but that episode's position_error and nees mean nothing. "
+    "The episode is played on, but its position_error and nees mean nothing. "
     "Read gospa."
 )
 OVERFLOW = (
@@ -119,10 +120,12 @@ class Guard:
         with np.errstate(all="ignore"):
             bodies, chief = truth["body"], belief["chief"] if self._real else None
             fallen = self._fallen(truth, belief, bodies, chief, playing, left > 0)
-            found = fallen or self._diverged(belief, score, bodies, chief, playing)
+            diverged = functools.partial(self._diverged, belief, score, bodies, chief, playing)
+            found = fallen or diverged(self._reach)
+            hopeless = found and (self._real or diverged(HOPELESS * self._reach))
         if not found:
             return ""
-        if self._plays_on and not fallen:
+        if not fallen and (self._plays_on or not hopeless):
             warn([PLAYS_ON])
             return ""
         world, what, why = found
@@ -207,7 +210,13 @@ class Guard:
                 ])  # fmt: skip
 
     def _diverged(
-        self, belief: Store, score: Store, bodies: Array, chief: Array | None, playing: Array
+        self,
+        belief: Store,
+        score: Store,
+        bodies: Array,
+        chief: Array | None,
+        playing: Array,
+        reach: float,
     ) -> tuple[int, str, str] | None:
         s = self._scenario
         if not s.labelled:  # The score counts such a track as false, and its error as the cutoff.
@@ -216,7 +225,7 @@ class Guard:
         started = belief["step"].any()
         advice = self._advice if started else "Lower initial_position_variance."
         gaps = means[..., :3] - bodies[:, None, :, :3]
-        wrong = {"is off by more than the orbit's radius": reentry.dot(gaps, gaps) > self._reach**2}
+        wrong = {"is off by more than the orbit's radius": reentry.dot(gaps, gaps) > reach**2}
         if chief is not None and s.filter_dynamics == "matched":
             places = means[..., :3].copy()
             places[..., 0] += np.sqrt(reentry.dot(chief[:, :3], chief[:, :3]))[:, None, None]
@@ -228,7 +237,7 @@ class Guard:
                 return world, what, f"the estimate of {self._name(track)} {how}. {advice}"
         # An estimate may have been far off, and back, since the last check.
         counted = belief["step"] * s.n_agents * s.n_tracks
-        if (worlds := playing & (score["squared_error"] > counted * self._reach**2)).any():
+        if (worlds := playing & (score["squared_error"] > counted * reach**2)).any():
             how = "estimates have been off by more than the orbit's radius"
             return int(worlds.argmax()), what, f"{how}. {advice}"
         return None

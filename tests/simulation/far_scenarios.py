@@ -23,6 +23,7 @@ CAUSES = {
     "spins too fast": "spin",
     "further off than their covariances": "inconsistent tracks",
     "a few tracks": "a few diverged tracks",
+    "filter has left its range": "a few diverged tracks",
     "linear orbit model": "linear model",
 }
 

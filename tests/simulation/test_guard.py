@@ -110,11 +110,11 @@ def test_the_lowest_point_of_a_real_orbit_is_that_of_an_integration():
 
 
 def test_a_filter_that_runs_away_is_stopped_and_named():
-    def doubling(prior, frames):
-        return prior.means * 2, prior.covariances
+    def runaway(prior, frames):
+        return prior.means + np.array([0, 1e9, 0, 0, 0, 0]), prior.covariances
 
     with pytest.raises(FloatingPointError, match=r"filter leaves its range.*filter_fn") as error:
-        coast(started(filter_fn=doubling))
+        coast(started(filter_fn=runaway))
     assert "robust" not in str(error.value)
 
 
@@ -122,13 +122,20 @@ def test_a_filter_that_runs_away_is_stopped_and_named():
 def test_a_task_whose_filter_diverges_is_warned_of_and_any_other_scenario_is_stopped(task):
     def diverged(**changes):
         env = started(scenario=task, duration=20, **changes)
-        env.beliefs._store["mean"] = env.beliefs._store["mean"] + [0, 0, 1e8, 0, 0, 0]
+        env.beliefs._store["mean"] = env.beliefs._store["mean"] + [0, 0, 1e11, 0, 0, 0]
         coast(env)
 
-    with pytest.warns(UserWarning, match="task is played on"):
+    with pytest.warns(UserWarning, match="episode is played on"):
         diverged()
     with pytest.raises(FloatingPointError, match="filter leaves its range"):
         diverged(n_objects=3)
+
+
+def test_on_linear_orbits_a_track_that_is_lost_by_a_few_radii_is_warned_of():
+    env = started(n_objects=3, duration=20)
+    env.beliefs._store["mean"] = env.beliefs._store["mean"] + [0, 0, 1e8, 0, 0, 0]
+    with pytest.warns(UserWarning, match="position_error and nees mean nothing"):
+        coast(env)
 
 
 def test_a_body_given_to_reset_that_strays_from_the_linear_model_is_warned_of():
