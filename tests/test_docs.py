@@ -53,7 +53,8 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     names, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         if language == "python":
-            exec(compile(code, str(page), "exec"), names)
+            (script := tmp_path / f"block_{ran}.py").write_text(code, "utf-8")  # Numba reads it.
+            exec(compile(code, str(script), "exec"), names)
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 if line.startswith("catalog-"):

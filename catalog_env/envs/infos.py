@@ -45,7 +45,9 @@ class Infos:
         seed = self._batch.seeds.playing[world]
         number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
         group = self._batch.group_of(world)
-        own = metrics and {name: number(metrics[name][world]) for name in group.metric_names}
+        own = metrics and {
+            name: number(metrics[name][world]) for name in group.simulation.metric_names
+        }
         costs = costs and [number(cost) for cost in costs]
         priced = bool(group.scenario.error_weight)
         return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own, priced)

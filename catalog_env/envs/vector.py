@@ -180,7 +180,7 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         if batch.mixed:  # Each world has the keys of its own scenario.
             _keep_for(info, "gospa", batch.worlds_where(lambda c: c.scenario.error_weight))
             for name in metrics:
-                having = batch.worlds_where(lambda c, name=name: name in c.metric_names)  # type: ignore[misc]
+                having = batch.worlds_where(lambda c, name=name: name in c.simulation.metric_names)  # type: ignore[misc]
                 _keep_for(info["metrics"], name, having)
         return info
 

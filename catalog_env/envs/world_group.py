@@ -1,6 +1,5 @@
 """The worlds that play one scenario, with users' own functions and their viewer."""
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -128,7 +127,3 @@ class WorldGroup:
         if self._own_reward:
             metrics["return"] = self._returns.copy()
         return metrics
-
-    @functools.cached_property
-    def metric_names(self) -> tuple[str, ...]:
-        return tuple(self.metrics())

@@ -18,7 +18,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
-from catalog_env.simulation.costs import METRICS, summarise
+from catalog_env.simulation.costs import METRICS, TRACKING_METRICS, summarise
 from catalog_env.simulation.guard import Guard
 from catalog_env.simulation.matching import tracking_metrics
 from catalog_env.simulation.model import model_of
@@ -31,6 +31,7 @@ from catalog_env.state import SCRATCH
 from catalog_env.state.score import SCORE
 from catalog_env.state.truth import TRUTH
 
+_SCORED = {"closest_approach": "closest", "keep_out_depth": "depth"}  # Fields, by their metrics.
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
 
 
@@ -221,6 +222,17 @@ class Simulation:
         times = (self.beliefs.step + 1) * self.scenario.time_step
         self._truth["links"] = network.moving_links(self.scenario, times, positions)
 
+    @property
+    def metric_names(self) -> tuple[str, ...]:
+        s = self.scenario
+        return (
+            *(name for name in METRICS if name != "conflicts" or s.action_mode == "target"),
+            *TRACKING_METRICS * (not s.labelled),
+            *("delta_v",) * bool(s.burn_size),
+            *("intrusions", "closest_approach", "keep_out_depth") * bool(s.keep_out),
+            *("solver_failures",) * (self._mpc is not None),
+        )
+
     def metrics(self) -> dict[str, Array]:
         """Return each metric (W,) of the episodes so far."""
         out, truth = np.empty((self.n_worlds, len(METRICS))), self._truth
@@ -229,19 +241,12 @@ class Simulation:
         metrics = dict(zip(METRICS, out.T.copy(), strict=True))
         if not self.scenario.labelled:
             metrics |= tracking_metrics(self.scenario, truth, belief, score, self.agent_states())
-        if self.scenario.burn_size:
-            metrics["delta_v"] = score["delta_v"]
-        if self.scenario.keep_out:
-            metrics["intrusions"], metrics["closest_approach"] = (
-                score["intrusions"],
-                score["closest"],
-            )
-            metrics["keep_out_depth"] = score["depth"]
-        if self.scenario.action_mode != "target":
-            del metrics["conflicts"]
         if self._mpc is not None:
             metrics["solver_failures"] = self._mpc.failures.copy()
-        return metrics
+        return {
+            name: metrics[name] if name in metrics else score[_SCORED.get(name, name)]
+            for name in self.metric_names
+        }
 
     def fuel(self) -> Array:
         return self._score["fuel"]

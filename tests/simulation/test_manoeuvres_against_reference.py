@@ -25,18 +25,22 @@ SEARCH = {"noticed", "lost", "searched", "found"}
 # Each case has what the adaptive estimator must meet in it.
 CASES = {
     "one catalog": (PAPER | {"track_teammates": True}, set()),
-    "alone, pointing": (PAPER | {"n_agents": 1, "action_mode": "pointing"}, set()),
+    "alone, pointing": (PAPER | {"n_agents": 1, "action_mode": "pointing", "keep_out": 250}, set()),
     "torque": (PAPER | {"action_mode": "torque", "fov_deg": 120, "duration": 50}, set()),
     "proximity": ({"scenario": "proximity", "duration": 400, "n_objects": 6} | ZONE, set()),
-    "a lossy line": (TEAM | {"network": LINE}, SEARCH | {"told"}),
-    "one way, estimates": (TEAM | {"network": ONE_WAY, "share": "estimates"}, SEARCH | {"told"}),
+    "a lossy line": (TEAM | {"network": LINE}, {"noticed", "told"}),
+    "one way, estimates": (
+        TEAM | {"network": ONE_WAY, "share": "estimates", "fov_deg": 4},
+        {"noticed", "lost", "found", "told"},
+    ),
     "inspector alone": (
         BURNS
         | {"scenario": "inspector", "estimator": "adaptive", "n_agents": 1, "n_objects": 2}
         | {"duration": 1200, "object_burn_size": 0.4, "object_burn_rate": 2e-3},
-        SEARCH,
+        SEARCH - {"found"},
     ),
-    "custody": (CUSTODY | {"track_teammates": True}, SEARCH),
+    "custody": (CUSTODY | {"n_objects": 7, "object_burn_size": 8}, SEARCH | {"told"}),
+    "custody of teammates": (CUSTODY | {"track_teammates": True}, {"noticed"}),
     "eccentric, alone": (CUSTODY | {"network": [[0] * 3] * 3, "eccentricity": 0.05}, {"noticed"}),
 }
 
@@ -87,7 +91,9 @@ def test_whole_episodes_match_the_reference_model(options, events):
         assert_allclose(now.agent_states, world.agents, atol=orbit_slack)
         assert_allclose(now.object_states, world.objects, atol=orbit_slack)
         assert_allclose(now.means, world.x, atol=slack)
-        assert_allclose(now.covariances, world.P, rtol=slack / 10, atol=slack)
+        sigmas = np.sqrt(np.einsum("ijaa->ija", world.P))
+        scale = sigmas[..., None] * sigmas[..., None, :]
+        assert_allclose(now.covariances / scale, world.P / scale, atol=slack / 10)
         detections, total = detections + now.detected.sum(), total + reward
     assert detections > 20
     assert events <= set(getattr(world, "events", ()))

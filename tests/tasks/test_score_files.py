@@ -122,7 +122,7 @@ def test_the_reference_is_played_once_and_again_if_its_file_is_in_doubt(
         return "the reference" in capsys.readouterr().err
 
     score("idle")  # So that no kernel is compiled into the folder below.
-    monkeypatch.setattr(reference.cache, "_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(reference.cache, "folder", lambda: tmp_path / "cache")
     assert [plays(), plays()] == [True, False]
     (path,) = tmp_path.glob("cache/reference-*")
     path.write_text(path.read_text().replace("1", "2"))
@@ -131,5 +131,5 @@ def test_the_reference_is_played_once_and_again_if_its_file_is_in_doubt(
     assert [plays(), plays()] == [True, True]
     monkeypatch.setattr(reference, "_IMPORTED", "edited")
     assert [plays(), plays()] == [True, False]
-    monkeypatch.setattr(reference.cache, "_folder", lambda: path / "not a folder")
+    monkeypatch.setattr(reference.cache, "folder", lambda: path / "not a folder")
     assert [plays(), plays()] == [True, True]
