@@ -10,6 +10,7 @@ from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import aim_shape
 from catalog_env.scenario.effects import no_one_hears
+from catalog_env.scenario.subjects.tracking import shares_one_catalog
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
 from catalog_env.state import sizes
@@ -73,17 +74,18 @@ class AuctionPolicy(CompiledPolicy):
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         super()._start(beliefs, worlds)
         scenario, given = beliefs.scenario, dict(self.parameters)
+        translates = not scenario.labelled and not shares_one_catalog(scenario)
         if worlds.all():  # These size the market, so they hold for as long as it does.
             depth = whole_number("depth", min(given.get("depth", 1), scenario.n_tracks), 1, 10**9)
             delay = whole_number("delay", given.get("delay", 0), 0, 10**9)
             self._shape = depth, delay
             pages = delay if self._asynchronous else None
-            sizes = market_sizes(scenario.n_agents, scenario.n_tracks, depth, pages)
+            sizes = market_sizes(scenario.n_agents, scenario.n_tracks, depth, pages, translates)
             self._market = _new_store(MARKET, beliefs, sizes)
         market, (depth, delay) = self._market, self._shape
         market.clear(worlds)
         market["n_agents"], market["n_tasks"] = scenario.n_agents, scenario.n_tracks
-        market["depth"] = depth
+        market["depth"], market["translates"] = depth, translates
         market["release"] = depth if given.get("release") is None else max(given["release"], 0)
         market["delay"], market["duplication"] = delay, given.get("duplication", 0)
         market["seed"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["seed"])
@@ -111,6 +113,9 @@ def open_market(market: Block, belief: Block, model: Block) -> None:
         market.revised[i] = False
         for k in range(model.n_agents):
             market.hears[i, k] = belief.hears[i, k]
+            if model.pmb and model.n_catalogs > 1:
+                for j in range(model.n_tracks):
+                    market.counterpart[i, k, j] = belief.counterpart[i, k, j]
 
 
 @routine

@@ -38,8 +38,11 @@ def _taken(memory: Block, belief: Block, model: Block, i: int, j: int) -> Lanes:
     """Whether agent i has heard that j is another's target. Those before it have just chosen."""
     taken = belief.step < 0
     for k in range(model.n_agents):
-        theirs = where(belief.hears[i, k] & (k < i), memory.choice[k], belief.heard_target[i, k])
-        taken |= (theirs == j) & (belief.heard_age[i, k] < model.miss_memory)
+        chosen = memory.choice[k] == j
+        if model.pmb and model.n_catalogs > 1:
+            chosen = memory.choice[k] == belief.counterpart[i, k, j]
+        theirs = where(belief.hears[i, k] & (k < i), chosen, belief.heard_target[i, k] == j)
+        taken |= theirs & (belief.heard_age[i, k] < model.miss_memory)
     return taken
 
 

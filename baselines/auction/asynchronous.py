@@ -14,7 +14,7 @@ from typing import Any
 
 from catalog_env.compiler import Block, routine
 
-from .market import NOBODY, Step, outbids
+from .market import NOBODY, Step, outbids, own_task
 
 WAKE_CHANCE = 0.5
 MODULUS = 2**31 - 1
@@ -125,7 +125,7 @@ def by_post(join: Step, revise: Step) -> Step:
             _publish(market, i)
 
     @routine
-    def receive(market: Block, context: Any, i: int, page: int) -> None:
+    def receive(market: Block, context: Any, i: int, k: int, page: int) -> None:
         if market.page_epoch[page] > market.epoch[i]:
             join(market, context, i, market.page_epoch[page])
             _open_ledger(market, i)
@@ -133,6 +133,9 @@ def by_post(join: Step, revise: Step) -> Step:
             for bidder in range(market.n_agents):
                 if market.stamp[page, bidder] > market.stamp[_ledger(market, i), bidder]:
                     _copy_entry(market, page, _ledger(market, i), bidder)
+                    for n in range(market.depth if market.translates else 0):
+                        task = own_task(market, i, k, market.claim[page, bidder, n])
+                        market.claim[_ledger(market, i), bidder, n] = task
                     market.stale[i] = True
 
     @routine
@@ -149,7 +152,7 @@ def by_post(join: Step, revise: Step) -> Step:
                 for page in range(_ledger(market, k) + 1, _ledger(market, k + 1)):
                     for copy in range(2):
                         if market.arrival[i, page, copy] == market.clock:
-                            receive(market, context, i, page)
+                            receive(market, context, i, k, page)
 
     @routine
     def run(market: Block, context: Any, epoch: int, ticks: int) -> None:

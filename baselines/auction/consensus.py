@@ -4,7 +4,7 @@ from typing import Any
 
 from catalog_env.compiler import Block, routine
 
-from .market import NOBODY, Step, outbids
+from .market import NOBODY, Step, outbids, their_task
 
 LEAVE, UPDATE, RESET = range(3)
 
@@ -18,8 +18,9 @@ def _fresher(market: Block, i: int, k: int, m: int) -> bool:
 @routine
 def rule(market: Block, i: int, k: int, task: int) -> int:
     """What receiver i does with sender k's word on a task: Choi, Brunet and How's table."""
-    theirs, ours = market.sent_winner[k, task], market.winner[i, task]
-    higher = outbids(market.sent_bid[k, task], theirs, market.bid[i, task], ours)
+    same = their_task(market, i, k, task)
+    theirs, ours = market.sent_winner[k, same], market.winner[i, task]
+    higher = outbids(market.sent_bid[k, same], theirs, market.bid[i, task], ours)
     third_party = ours != NOBODY and ours != i and ours != k
     fresher_on_ours = third_party and _fresher(market, i, k, ours)
     if theirs == k:
@@ -42,7 +43,10 @@ def rule(market: Block, i: int, k: int, task: int) -> int:
 @routine
 def _listen(market: Block, i: int, k: int) -> None:
     for task in range(market.n_tasks):
-        winner, bid = market.sent_winner[k, task], market.sent_bid[k, task]
+        same = their_task(market, i, k, task)
+        if same == NOBODY:
+            continue
+        winner, bid = market.sent_winner[k, same], market.sent_bid[k, same]
         if winner == market.winner[i, task] and bid == market.bid[i, task]:
             continue
         action = rule(market, i, k, task)
@@ -74,8 +78,11 @@ def agreed(market: Block) -> bool:
             if market.epoch[k] > market.epoch[i]:
                 return False
             for task in range(market.n_tasks):
-                same_winner = market.winner[i, task] == market.winner[k, task]
-                if not same_winner or market.bid[i, task] != market.bid[k, task]:
+                same = their_task(market, i, k, task)
+                if same == NOBODY:
+                    continue
+                same_winner = market.winner[i, task] == market.winner[k, same]
+                if not same_winner or market.bid[i, task] != market.bid[k, same]:
                     return False
     return True
 
@@ -106,6 +113,8 @@ def in_rounds(join: Step, revise: Step) -> Step:
         for i in range(market.n_agents):
             if market.asks[i]:
                 join(market, context, i, epoch)
+        if market.translates:  # Tasks that only some know of void the proof that it settles.
+            rounds = min(rounds, 2 * market.n_agents * market.n_agents * market.depth)
         quiet = 0
         for left in range(rounds, -1, -1):
             for i in range(market.n_agents):

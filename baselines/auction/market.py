@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from catalog_env.compiler import Field, Schema, routine
+from catalog_env.compiler import Block, Field, Schema, routine
 
 NOBODY = -1
 UNBEATABLE = 1e300
@@ -17,6 +17,9 @@ MARKET = Schema(
     depth=Field(kind=int),
     release=Field(kind=int),  # How many tasks a new auction frees from a bundle's tail.
     hears=Field("agents agents", kind=bool),
+    # Where agents number the tasks differently: [i, k, task] is k's number for i's, or NOBODY.
+    translates=Field(kind=bool),
+    counterpart=Field("agents agents tasks", kind=int, when="translates"),
     # Auctions are numbered. An agent that hears of a later one than its own joins it.
     asks=Field("agents", kind=bool),
     epoch=Field("agents", kind=int),
@@ -55,10 +58,30 @@ MARKET = Schema(
 )
 
 
-def market_sizes(n_agents: int, n_tasks: int, depth: int, delay: int | None) -> dict[str, int]:
+def market_sizes(
+    n_agents: int, n_tasks: int, depth: int, delay: int | None, translates: bool = False
+) -> dict[str, int]:
     """`delay` is None for shared rounds, which need no ledgers."""
     pages = 0 if delay is None else n_agents * (delay + 2)
-    return {"agents": n_agents, "tasks": n_tasks, "depth": depth, "pages": pages, "copies": 2}
+    sizes = {"agents": n_agents, "tasks": n_tasks, "depth": depth, "pages": pages, "copies": 2}
+    return sizes | {"translates": translates}
+
+
+@routine
+def their_task(market: Block, i: int, k: int, task: int) -> int:
+    """Agent k's number for agent i's task, or NOBODY if it has no such task."""
+    return market.counterpart[i, k, task] if market.translates else task
+
+
+@routine
+def own_task(market: Block, i: int, k: int, theirs: int) -> int:
+    """The other way round."""
+    if not market.translates or theirs == NOBODY:
+        return theirs
+    for task in range(market.n_tasks):
+        if market.counterpart[i, k, task] == theirs:
+            return task
+    return NOBODY
 
 
 @routine

@@ -43,7 +43,7 @@ def _entropies(history: Snapshot) -> Array:
 
 def _fit(scene: Scene, history: Snapshot) -> None:
     bodies = np.concatenate([history.object_states, history.agent_states], axis=1)
-    scene.least_reach = 1.05 * float(np.abs(bodies[..., :3]).max())
+    scene.least_reach = 1.05 * float(np.nanmax(np.abs(bodies[..., :3])))
 
 
 def _frames(scene: Scene, history: Snapshot, every: int | None) -> Iterator[Array]:

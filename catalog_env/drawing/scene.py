@@ -95,7 +95,10 @@ class Scene:
 
     def _set_limits(self, now: Snapshot, entropies: Array, fuel: Array) -> None:
         """Choose round limits, which seldom change: each change redraws the axes."""
-        scenario, bodies = self.scenario, np.vstack([now.agent_states, now.object_states])
+        scenario, bodies = (
+            self.scenario,
+            np.vstack([now.agent_states, now.object_states[now.exists]]),
+        )
         if scenario.dynamics == "cwh":  # Then the whole episode's paths are a product away.
             times = np.linspace(0, scenario.duration, 9) - now.time
             paths = [bodies @ transition_matrix(scenario.mean_motion, t)[:3].T for t in times]

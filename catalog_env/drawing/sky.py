@@ -62,6 +62,8 @@ class Sky:
         scenario, plane, span = self.scenario, self.plane, np.ptp(self.axes.get_xlim())
         places, tracks = now.agent_states[:, :3], np.arange(scenario.n_tracks)
         doubter = now.entropies.argmax(axis=0)  # The agent that is least certain of each track.
+        if not scenario.labelled:  # Slots may differ between agents, so the first one's are drawn.
+            doubter[:] = 0
         covariances = now.covariances[doubter, tracks][:, plane][:, :, plane]
         variances, axes = np.linalg.eigh(covariances)
         outlines = _CIRCLE * SIGMAS * np.sqrt(variances.clip(0))[:, None] @ axes.transpose(0, 2, 1)
@@ -89,15 +91,11 @@ class Sky:
         self.links.set_segments(list(ends[one_way | (receivers < senders)]))
         self.arrows.set_segments([_chevron(a, b, 0.015 * span) for a, b in ends[one_way]])
 
-        own = tracks[: scenario.n_objects]
-        if not scenario.labelled:  # The nearest confirmed track stands for the object's own.
-            gaps = np.linalg.norm(now.means[0, :, :3] - now.object_states[:, None, :3], axis=-1)
-            own = np.where(now.confirmed[0], gaps, np.inf).argmin(axis=1)
-        uncertain = now.entropies.max(axis=0)[own] >= scenario.entropy_threshold
-        self.objects.set_offsets(now.object_states[:, plane])
-        self.objects.set_facecolor(
-            np.where(now.found, np.where(uncertain, "black", "white"), UNFOUND)
-        )
+        entropies = np.take_along_axis(now.entropies, now.matches, axis=1)
+        uncertain = entropies.max(axis=0) >= scenario.entropy_threshold
+        self.objects.set_offsets(now.object_states[now.exists][:, plane])
+        fills = np.where(now.found, np.where(uncertain, "black", "white"), UNFOUND)
+        self.objects.set_facecolor(fills[now.exists])
         self.agents.set_offsets(places[:, plane])
         self.labels.set_offsets(np.vstack([now.object_states, now.agent_states])[:, plane])
 

@@ -24,7 +24,7 @@ def global_state(simulation: Simulation) -> Array:
         simulation.agent_states() * scale,
         beliefs.boresights,
         beliefs.rates * scenario.time_step,
-        simulation.object_states() * scale,
+        simulation.object_states() * scale * simulation.existing()[..., None],
         (beliefs.entropies - scenario.entropy_threshold) / 10,
     ]
     flat = np.concatenate([part.reshape(simulation.n_worlds, -1) for part in parts], axis=1)

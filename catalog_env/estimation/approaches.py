@@ -66,7 +66,7 @@ def predict_approaches(belief: Block, model: Block) -> None:
             sigma = sqrt(_variance(rows, belief.covariance[c, j], point, time, model) + own)
             known = (belief.step >= 0) & (j != model.own_track[i])
             if model.unlabelled:
-                known &= belief.live[j]
+                known &= belief.live[c, j]
             belief.approach[i, j] = where(known, vector(point, sigma, time), _nowhere(model))
         for k in range(model.n_agents):
             point, when = closest_point(

@@ -26,12 +26,22 @@ def fresh_variance(r: Lanes, R: Lanes, model: Block) -> Lanes:
     return R + (_own_variance(r, model) if model.drifts else 0.0)
 
 
+@formula
+def _repetition(since: Lanes, model: Block) -> Lanes:
+    correlation = exp(-since / model.error_correlation_time)
+    return (1.0 + correlation) / maximum(1.0 - correlation, 1e-16)
+
+
+@formula
+def repeated_variance(r: Lanes, R: Lanes, since: Lanes, model: Block) -> Lanes:
+    """The same for a look that comes `since` seconds after this camera's last one."""
+    return R + (_own_variance(r, model) * _repetition(since, model) if model.drifts else 0.0)
+
+
 @routine
 def repetition(belief: Block, model: Block, k: int, j: int, ahead: Lanes) -> Lanes:
     """coth(Δ/2τ), for agent k's look at track j in `ahead` seconds."""
-    since = belief.step * model.time_step + ahead - belief.last_look[k, j]
-    correlation = exp(-since / model.error_correlation_time)
-    return (1.0 + correlation) / maximum(1.0 - correlation, 1e-16)
+    return _repetition(belief.step * model.time_step + ahead - belief.last_look[k, j], model)
 
 
 @routine

@@ -14,11 +14,13 @@ from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
 from catalog_env.results.records import PolicyResult, told_apart
 from catalog_env.results.statistics import estimates
+from catalog_env.scenario.effects import no_one_hears
 from catalog_env.simulation.resources import bytes_needed, require_memory
 from catalog_env.simulation.warnings import filter_advice, warn
 
 MAX_EPISODES = 100_000_000
 MOST_INCONSISTENT, MOST_NEES = 0.05, 600.0  # The second is of errors ten times their σ.
+MOST_MISSED = 0.25  # of the objects to expect
 OUTLYING = 100  # times the usual error
 MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
 
@@ -59,6 +61,29 @@ def _inconsistency(trial: Trial, entry: PolicyResult) -> str:
     return f"Under {entry.label}, {found}. Read gospa. {advice}"
 
 
+def _incompleteness(trial: Trial, entry: PolicyResult) -> str:
+    """The warning, if catalogs with no labels end far from whole, or run out of slots."""
+    s = trial.scenario
+    if s.labelled:
+        return ""
+    expected = s.n_objects - s.n_unknown * (1 - s.unknown_probability)
+    if (missed := entry["missed_objects"].mean) > MOST_MISSED * expected:
+        alone = " One camera gives no range, so its tracks stay wider than that." * no_one_hears(s)
+        return (
+            f"Under {entry.label}, {missed:.3g} of {expected:.3g} objects end with no track within "
+            f"error_cutoff, and position_error leaves them out. Read missed_objects.{alone}"
+        )
+    # `gnn` counts each false alarm that finds no slot, which does no harm.
+    most = 0.5 if s.tracker == "pmb" else 0.05 * s.n_agents * s.n_steps
+    if (overflows := entry["overflows"].mean) > most:
+        other = ', or set tracker="pmb"' * (s.tracker == "gnn")
+        return (
+            f"Under {entry.label}, a catalog's {s.n_tracks} slots overflow {overflows:,.1f} times "
+            f"in an episode. Raise max_tracks{other}."
+        )
+    return ""
+
+
 def run(
     trials: Sequence[Trial],
     episodes: int,
@@ -91,5 +116,6 @@ def run(
                     values[k][name] = np.zeros(episodes)
                 values[k][name][part.start - seed : part.stop - seed] = column
     entries = told_apart(list(map(result_of, trials, values)))
-    warn(filter(None, map(_inconsistency, trials, entries)))
+    for doubt in (_inconsistency, _incompleteness):
+        warn(filter(None, map(doubt, trials, entries)))
     return entries

@@ -31,9 +31,9 @@ def _expected_gospa(beliefs: Array, model: Block, out: Array) -> None:
         for c in range(model.n_catalogs):
             for j in range(model.n_tracks):
                 error = _expected_error(belief.covariance[c, j], model)
-                total += where(belief.confirmed[j], error, 0.0) if model.unlabelled else error
-        if model.unlabelled:
-            total += belief.missing * (model.error_cutoff / 2)
+                total += where(belief.confirmed[c, j], error, 0.0) if model.unlabelled else error
+            if model.unlabelled:
+                total += belief.missing[c] * (model.error_cutoff / 2)
         write(out, b, 0, total / (model.n_catalogs * model.n_bodies))
 
 

@@ -47,7 +47,7 @@ from catalog_env.physics.sensor import within
 from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
 from catalog_env.state.belief import camera_variance
 from catalog_env.state.model import NODES
-from catalog_env.tracking.tracks import MOST
+from catalog_env.tracking.slots import MOST
 
 # The others keep within their bounds by their form, once they are rounded to single precision.
 CLIPPED = (
@@ -145,7 +145,7 @@ def _teammates_sight(belief: Block, model: Block, i: int, j: int) -> Lanes:
 
 
 @formula
-def _slot_row(slot: Lanes, belief: Block, model: Block) -> Lanes:
+def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
     live, confirmed, evidence, promise = slot
     return _row(
         SLOT,
@@ -153,7 +153,7 @@ def _slot_row(slot: Lanes, belief: Block, model: Block) -> Lanes:
         tentative=live - confirmed,
         evidence=live * evidence / MOST,
         promise=promise,
-        missing=belief.missing / model.n_objects,
+        missing=missing / model.n_objects,
     )
 
 
@@ -234,9 +234,12 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             column += TRACK_SIZE
             if model.unlabelled:
                 slot = vector(
-                    belief.live[j], belief.confirmed[j], belief.evidence[j], belief.promise[j]
+                    belief.live[c, j],
+                    belief.confirmed[c, j],
+                    belief.evidence[c, j],
+                    belief.promise[c, j],
                 )
-                write(out, b, column, _slot_row(slot, belief, model))
+                write(out, b, column, _slot_row(slot, belief.missing[c], model))
                 column += SLOT_SIZE
         for k in range(model.n_agents):
             if k != i:

@@ -99,6 +99,8 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
     axis, count = boresight(q) if model.drifts else belief.boresight[i], 0 * belief.step
     for j in range(model.n_bodies):
         seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
+        if model.pmb:
+            seen &= truth.exists[j]
         if anywhere(seen):
             variance = truth.variance[i, j] if model.has_variance_fn else model.measurement_variance
             if model.has_blind_spots:

@@ -13,7 +13,7 @@ from catalog_env.scenario import Scenario
 
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
 UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}
-UNITS |= {"delta_v": "m/s", "closest_approach": "m", "keep_out_depth": "s"}
+UNITS |= {"delta_v": "m/s", "closest_approach": "m", "keep_out_depth": "s", "time_to_find": "s"}
 Rows = list[tuple[str, dict[str, Estimate]]]
 
 
@@ -68,7 +68,8 @@ def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table
 def _headline(s: Scenario) -> set[str]:
     """The metrics that a table shows by default. One that a scenario lacks is passed over."""
     objects_burn = s.object_burn_rate or s.object_burns or s.estimator == "adaptive"
-    return {*HEADLINE, "delta_v", "intrusions", *(["custody"] if objects_burn else [])}
+    discovery = ["found"] * bool(s.n_unknown) + ["missed_objects", "false_tracks"]
+    return {*HEADLINE, *discovery, "delta_v", "intrusions", *(["custody"] if objects_burn else [])}
 
 
 def show(results: Records, console: Console, everything: bool = False) -> None:

@@ -94,8 +94,9 @@ def _of_sensor(s: Scenario, hooks: Container[str]) -> Reasons:
 def _of_tracking(s: Scenario) -> Reasons:
     if s.labelled:
         yield "max_tracks", "with labels, a catalog has a track for each object"
+        yield "tracker", "with labels, no tracker is needed"
     if not s.n_unknown:
-        yield "breakup_speed breakup_age", "no object is unknown"
+        yield "breakup_speed breakup_age unknown_probability", "no object is unknown"
     if s.breakup_speed is None:
         yield "breakup_age", "breakup_speed is not set"
 
@@ -127,14 +128,16 @@ def _of_links(s: Scenario, hooks: Container[str]) -> Reasons:
         yield "network link_range packet_loss team_reward", "there is only one agent"
     if s.network == "none" or not any(_links(s)):
         yield "packet_loss", "there are no links"
+    # `pmb` merges a catalog's own tracks by fusion too.
+    names = "share" if not s.labelled and s.tracker == "pmb" else "share fusion"
     if no_one_hears(s):
-        yield "share fusion", "no agent hears another"
+        yield names, "no agent hears another"
     if s.network != "range":
         yield "link_range", 'network is not "range"'
-    if s.share == "measurements":
+    if s.share == "measurements" and names != "share":
         yield "fusion", "no estimates are shared"
     if _all_hear_all(s) and s.share != "estimates" and "filter_fn" not in hooks:
-        yield "share fusion", "every agent hears every measurement, so all catalogs are equal"
+        yield names, "every agent hears every measurement, so all catalogs are equal"
 
 
 def without_effect(s: Scenario, hooks: Container[str] = ()) -> dict[str, str]:

@@ -19,11 +19,8 @@ from catalog_env.state import BELIEF, SIGNALS
 
 def _field(name: str, meaning: str) -> property:
     def get(beliefs: "Beliefs") -> Array:
-        values = beliefs._store[name]
-        if BELIEF.fields[name].axes.startswith("catalogs"):
-            shape = (beliefs.n_worlds, beliefs.scenario.n_agents, *values.shape[2:])
-            return np.broadcast_to(values, shape)
-        return values
+        is_catalogs = BELIEF.fields[name].axes.startswith("catalogs")
+        return beliefs._of_slots(name) if is_catalogs else beliefs._store[name]
 
     return property(get, doc=meaning)
 
@@ -83,12 +80,16 @@ class Beliefs:
     since_miss = _field("since_miss", "(W, N, T) Time since the agent missed it [s], or inf.")
     hears = _field("hears", "(W, N, N) Agent i receives from agent k now.")
     heard_ages = _field("heard_age", "(W, N, N) Time since i heard k [s], or inf.")
-    heard_targets = _field("heard_target", "(W, N, N) k's target as i last heard it.")
+    heard_targets = _field("heard_target", "(W, N, N) k's target as i last heard it, in i's slots.")
     heard_boresights = _field("heard_boresight", "(W, N, N, 3) k's boresight as i last heard it.")
 
     def _of_slots(self, name: str) -> Array:
-        shape = (self.n_worlds, self.scenario.n_agents, self.scenario.n_tracks)
-        return np.broadcast_to(self.scenario.labelled or self._store[name][:, None], shape)
+        """A field of the catalogs, as each agent has it. A labelled track is always there."""
+        s = self.scenario
+        if s.labelled and name in ("live", "confirmed"):
+            return np.broadcast_to(True, (self.n_worlds, s.n_agents, s.n_tracks))
+        values = self._store[name][:, :, : s.n_tracks]
+        return np.broadcast_to(values, (self.n_worlds, s.n_agents, *values.shape[2:]))
 
     @property
     def confirmed(self) -> Array:
@@ -99,6 +100,21 @@ class Beliefs:
     def tentative(self) -> Array:
         """(W, N, T) It holds a track that is not yet. One that is neither is a place to search."""
         return self._of_slots("live") & ~self.confirmed
+
+    @property
+    def existence(self) -> Array:
+        """(W, N, T) The probability that its object exists. Without `pmb`, 1 if it is confirmed."""
+        if not self._model.switches["pmb"]:
+            return self.confirmed.astype(float)
+        return np.asarray(self._of_slots("live") / (1 + np.exp(-self._of_slots("evidence"))))
+
+    @property
+    def labels(self) -> Array:
+        """(W, N, T) A track's name from 1, which agents share though their slots differ; else 0."""
+        if self.scenario.labelled:
+            return self.confirmed.cumsum(axis=-1)
+        name = "label" if self._model.switches["pmb"] else "serial"
+        return np.asarray(self._of_slots(name) * self._of_slots("live"))
 
     @property
     def delta_v(self) -> Array:

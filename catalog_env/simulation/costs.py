@@ -17,7 +17,7 @@ from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
 from catalog_env.state import BELIEF, catalog_of
 from catalog_env.state.score import SCORE
-from catalog_env.state.truth import TRUTH, true_state
+from catalog_env.state.truth import TRUTH, exists, true_state
 
 METRICS = (
     "fuel",
@@ -34,7 +34,15 @@ METRICS = (
     "custody",
 )
 MANOEUVRE_METRICS = ("delta_v", "intrusions", "closest_approach", "keep_out_depth")
-TRACKING_METRICS = ("found", "false_tracks", "track_swaps", "overflows", "relative_uncertainty")
+TRACKING_METRICS = (
+    "found",
+    "false_tracks",
+    "track_swaps",
+    "overflows",
+    "relative_uncertainty",
+    "missed_objects",
+    "time_to_find",
+)
 
 
 @routine
@@ -67,9 +75,9 @@ def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> 
 @routine
 def _agents_costs(belief: Block, score: Block, model: Block, i: int) -> tuple[Lanes, Lanes]:
     """Cᵢ = Σ max(0, E − ε)·Δt over agent i's catalog, and Gᵢ = its mean min(error, cutoff)·Δt."""
-    if model.unlabelled:
-        return score.step_excess * model.time_step, score.step_error * model.time_step
     c, excess, error = catalog_of(i, model), 0.0, 0.0
+    if model.unlabelled:
+        return score.step_excess[c] * model.time_step, score.step_error[c] * model.time_step
     for j in range(model.n_tracks):
         if j != model.own_track[i]:
             excess += maximum(belief.entropy[c, j] - model.entropy_threshold, 0.0)
@@ -97,6 +105,16 @@ def _price_of_safety(delta_v: Lanes, depth: Lanes, model: Block) -> Lanes:
 
 
 @routine
+def _same_target(belief: Block, model: Block, i: int, k: int) -> Lanes:
+    same = belief.target[i] == belief.target[k]
+    if model.pmb and model.n_catalogs > 1:
+        mine = belief.label[i, minimum(belief.target[i], model.n_tracks - 1)]
+        theirs = belief.label[k, minimum(belief.target[k], model.n_tracks - 1)]
+        same = (mine == theirs) & (mine != 0) & (belief.target[k] < model.n_tracks)
+    return same
+
+
+@routine
 def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -> bool:
     """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are finite."""
     team = 0.0
@@ -112,13 +130,22 @@ def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -
         team += _cost(score, model, i)
         doubled = False
         for k in range(i):
-            doubled |= belief.target[k] == belief.target[i]
+            doubled |= _same_target(belief, model, i, k)
         score.conflicts += doubled & (belief.target[i] < model.n_tracks)
     for i in range(model.n_agents):
         own = _cost(score, model, i)
         reward = 0.0 - where(model.team_reward, team / model.n_agents, own)
         write(costs, b, 4 * i, vector(reward, score.step_costs[i]))
     return not anywhere(~(team + score.nees < 1e300))
+
+
+@routine
+def _tracks_due(truth: Block, model: Block) -> Lanes:
+    """One in each catalog for each object that exists."""
+    count = 0.0
+    for j in range(model.n_objects):
+        count += exists(truth, model, j) * model.n_catalogs
+    return maximum(count, 1.0)
 
 
 @kernel
@@ -155,6 +182,8 @@ def summarise(
             score.conflicts,
             score.inconsistent / pairs,
             score.gospa / (steps * model.n_agents * model.time_step),
-            score.pairs / (steps * model.n_objects) if model.unlabelled else score.held / pairs,
+            score.pairs / (steps * _tracks_due(truth, model))
+            if model.unlabelled
+            else score.held / pairs,
         )
         write(out, b, 0, metrics)

@@ -119,6 +119,8 @@ class Guard:
         self.due = int(left.min(initial=self._period, where=left > 0))
         with np.errstate(all="ignore"):
             bodies, chief = truth["body"], belief["chief"] if self._real else None
+            if self._scenario.unknown_probability < 1 and self._scenario.n_unknown:
+                bodies[~truth["exists"]] = 0
             fallen = self._fallen(truth, belief, bodies, chief, playing, left > 0)
             diverged = functools.partial(self._diverged, belief, score, bodies, chief, playing)
             found = fallen or diverged(self._reach)

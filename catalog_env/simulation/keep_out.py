@@ -16,7 +16,7 @@ from catalog_env.physics.burns import impulse
 from catalog_env.physics.orbits import nearest_on_chord, position
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import conic
-from catalog_env.state.truth import true_state
+from catalog_env.state.truth import exists, true_state
 
 MAX_ARC = 0.006  # [rad] of the orbit in one chord, which is then off by 10⁻⁵ of its distances
 
@@ -127,13 +127,13 @@ def assess_zones(truth: Block, belief: Block, score: Block, model: Block) -> Non
     for i in range(model.n_agents):
         score.step_depth[i] = 0.0
     for j in range(model.n_objects):
-        bent = ~everywhere
+        bent, real = ~everywhere, everywhere & exists(truth, model, j)
         for n in range(model.n_scripted):
-            bent |= _was_due(belief, model, j, n)
+            bent |= _was_due(belief, model, j, n) & real
         for i in range(model.n_agents):
             first = truth.last_object[j] - truth.last_agent[i]
             last = truth.body[j] - true_state(truth, belief, model, i)
-            _assess_path(score, model, i, first, last, ~bent)
+            _assess_path(score, model, i, first, last, real & ~bent)
             if anywhere(bent):
                 _assess_bent_path(belief, score, model, i, j, (first, last, bent))
     for i in range(model.n_agents):

@@ -1,27 +1,32 @@
 """The score with no labels, by the best assignment of confirmed tracks to objects.
 
 With c the cutoff, GOSPA is the matched pairs' distances, and c/2 for each object or track left
-over. C counts confirmed tracks, and for each that is lacking, more than any track could cost.
+over. C counts confirmed tracks, and for each that is lacking, more than any track could cost. With
+`pmb` that is charged for each object left over, and a false track pays as much: so a guess pays
+only if it is right more often than not. With `gnn` it is charged for too few confirmed tracks.
+
+One camera gives no range, so a true track may be far off and say so. With `pmb` a second assignment
+pairs such wide tracks with the objects left over, wherever their NEES allows. A wide track is not
+false, and it stands for its object if it was once its match. It must be far sharper than the
+population, or have been so as that match, since a vague guess would agree with any object.
 """
 
 import math
 from typing import Any
 
-import numpy as np
-
-from catalog_env.compiler import Array, Block, Store, block, routine, world
+from catalog_env.compiler import Array, Block, block, routine, world
 from catalog_env.compiler.assignment import NONE, assigner
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.vectors import norm
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
 from catalog_env.state import BELIEF
 from catalog_env.state.score import SCORE
-from catalog_env.state.truth import TRUTH
+from catalog_env.state.truth import TRUTH, exists
 
 LACKING = 10.0  # [nat] more than the excess of an object that was never looked at
+SHARPER = 20.0  # [nat] A guess with so much less entropy agrees with one object in 500.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -32,49 +37,101 @@ def constants(s: Scenario) -> dict[str, Any]:
 
 @routine
 def _saved(context: Any, body: int, j: int) -> float:
-    truth, belief, model = context
-    if not belief.confirmed[j]:
+    truth, belief, model, c = context
+    if not (belief.confirmed[c, j] and exists(truth, model, body)):
         return 0.0
-    return norm(position(belief.mean[0, j] - truth.body[body])) - model.error_cutoff
-
-
-_assign_objects = assigner(_saved)
+    return norm(position(belief.mean[c, j] - truth.body[body])) - model.error_cutoff
 
 
 @routine
-def match_objects(truth: Block, belief: Block, score: Block, model: Block) -> None:
-    """Set `score.match` in one world, and count the objects that have changed tracks."""
-    _assign_objects(score, (truth, belief, model), model.n_objects, model.n_tracks)
-    for body in range(model.n_objects):
-        score.match[body] = NONE
-    for j in range(model.n_tracks):
-        owner, serial = score.owner[j], belief.serial[j]
-        if owner != NONE:
-            score.swaps += (score.holder[owner] != 0) & (score.holder[owner] != serial)
-            score.match[owner], score.holder[owner] = j, serial
+def _excess(belief: Block, model: Block, c: int, j: int, worst: float) -> float:
+    return min(max(belief.entropy[c, j] - model.entropy_threshold, 0.0), worst)
 
 
 @routine
-def _assess(truth: Block, belief: Block, score: Block, model: Block) -> None:
-    match_objects(truth, belief, score, model)
-    worst = max(entropy(belief.population) - model.entropy_threshold, 0.0)
-    excess, stale = belief.missing * (worst + model.lacking_excess), belief.missing > 0
-    error = model.n_objects * model.error_cutoff / 2
+def _is_sharp(belief: Block, c: int, j: int) -> bool:
+    return belief.entropy[c, j] < entropy(belief.population) - SHARPER
+
+
+@routine
+def _excused(context: Any, body: int, j: int) -> float:
+    """What C loses if track j is taken as a wide one of this object."""
+    truth, belief, score, model, c, worst = context
+    if not score.left_over[j] or score.match[c, body] != NONE or not exists(truth, model, body):
+        return 0.0
+    lacking, was_its_own = (
+        worst + model.lacking_excess,
+        score.vouched[c, body] == belief.serial[c, j],
+    )
+    if not (was_its_own or _is_sharp(belief, c, j)):
+        return 0.0
+    if nees(belief.mean[c, j] - truth.body[body], belief.covariance[c, j]) > NEES_LIMIT:
+        return 0.0
+    return -lacking - (lacking if was_its_own else _excess(belief, model, c, j, worst))
+
+
+_assign_objects, _assign_wide = assigner(_saved), assigner(_excused)
+
+
+@routine
+def _excuse_wide(context: Any) -> float:
+    _, _, score, model, c, _ = context
+    _assign_wide(score, context, model.n_objects, model.n_tracks)
+    change = 0.0
     for j in range(model.n_tracks):
-        if belief.confirmed[j]:
-            excess += min(max(belief.entropy[0, j] - model.entropy_threshold, 0.0), worst)
-            stale |= belief.since_seen[0, j] >= model.omniscience_window
-            error += model.error_cutoff / 2
         if score.owner[j] != NONE:
-            gap = belief.mean[0, j] - truth.body[score.owner[j]]
-            normalised = nees(gap, belief.covariance[0, j])
-            error += norm(position(gap)) - model.error_cutoff
+            change += _excused(context, score.owner[j], j)
+            score.wide_tracks[c] += 1
+    return change
+
+
+@routine
+def match_objects(truth: Block, belief: Block, score: Block, model: Block, c: int) -> None:
+    """Set `score.match` for one catalog, and count the objects that have changed tracks."""
+    _assign_objects(score, (truth, belief, model, c), model.n_objects, model.n_tracks)
+    for body in range(model.n_objects):
+        score.match[c, body] = NONE
+    for j in range(model.n_tracks):
+        owner, serial = score.owner[j], belief.serial[c, j]
+        if owner != NONE:
+            score.swaps += (score.holder[c, owner] != 0) & (score.holder[c, owner] != serial)
+            score.match[c, owner], score.holder[c, owner] = j, serial
+            if model.pmb and score.vouched[c, owner] != serial:
+                score.vouched[c, owner] = serial * (belief.step == 0 or _is_sharp(belief, c, j))
+
+
+@routine
+def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> bool:
+    """Score one catalog. Return whether it has every object, and has lately measured each."""
+    missed, false = 0, 0
+    for body in range(model.n_objects):
+        score.steps_to_find[c, body] += score.holder[c, body] == 0
+        missed += exists(truth, model, body)
+    match_objects(truth, belief, score, model, c)
+    worst = max(entropy(belief.population) - model.entropy_threshold, 0.0)
+    excess, error, stale = 0.0, 0.0, False
+    for j in range(model.n_tracks):
+        score.left_over[j] = belief.confirmed[c, j] and score.owner[j] == NONE
+        false += score.left_over[j]
+        if belief.confirmed[c, j]:
+            excess += _excess(belief, model, c, j, worst)
+            stale |= belief.since_seen[c, j] >= model.omniscience_window
+        if score.owner[j] != NONE:
+            gap = belief.mean[c, j] - truth.body[score.owner[j]]
+            normalised = nees(gap, belief.covariance[c, j])
+            error += norm(position(gap))
+            missed -= 1
             score.squared_error += position(gap) @ position(gap)
             score.nees += normalised
             score.inconsistent += normalised > NEES_LIMIT
             score.pairs += 1
-    score.step_excess, score.step_error = excess, max(error, 0.0) / model.n_objects
-    score.omniscient_steps += not stale
+    score.wide_tracks[c] = 0
+    if model.pmb and missed > 0 and false > 0:
+        excess += _excuse_wide((truth, belief, score, model, c, worst))
+    lacking = missed if model.pmb else belief.missing[c]
+    score.step_excess[c] = excess + (lacking + false * model.pmb) * (worst + model.lacking_excess)
+    score.step_error[c] = (error + (missed + false) * model.error_cutoff / 2) / model.n_objects
+    return not stale and lacking == 0
 
 
 @routine
@@ -82,33 +139,13 @@ def assess_matches(
     truths: Array, beliefs: Array, scores: Array, model: Block, b: int, n_worlds: int
 ) -> None:
     lanes = block(BELIEF, beliefs, b)
-    for j in range(model.n_tracks):
-        now = entropy(lanes.covariance[0, j])
-        lanes.entropy_change[0, j], lanes.entropy[0, j] = now - lanes.entropy[0, j], now
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            now = entropy(lanes.covariance[c, j])
+            lanes.entropy_change[c, j], lanes.entropy[c, j] = now - lanes.entropy[c, j], now
     for w in worlds_of(b, n_worlds):
-        _assess(world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w), model)
-
-
-def tracking_metrics(
-    s: Scenario, truth: Store, belief: Store, score: Store, agents: Array
-) -> dict[str, Array]:
-    """Return those (W,) that are read off the present matches. `agents` are their true states."""
-    match, worlds = score["match"], np.arange(truth.n_worlds)[:, None]
-    held, unknown = match != NONE, slice(s.n_objects - s.n_unknown, None)
-    real = (truth["body"][:, None] - agents[:, :, None])[..., :3]
-    estimated = (belief["mean"][worlds, 0, match][:, None] - belief["state"][:, :, None])[..., :3]
-    angles = np.arctan2(
-        np.linalg.norm(np.cross(real, estimated), axis=-1), (real * estimated).sum(axis=-1)
-    )
-    sigmas = np.sqrt(np.einsum("wjaa->wj", belief["covariance"][worlds, 0, match][..., :3, :3]))
-    shares = held * sigmas / np.linalg.norm(real, axis=-1).mean(axis=1).clip(MIN_RANGE)
-    return {
-        "lost_tracks": (~held[:, None] | (angles > math.radians(s.fov_deg / 2))).sum(
-            axis=(1, 2), dtype=float
-        ),
-        "found": held[:, unknown].mean(axis=1) if s.n_unknown else np.ones(truth.n_worlds),
-        "false_tracks": belief["confirmed"].sum(axis=1, dtype=float) - held.sum(axis=1),
-        "track_swaps": score["swaps"],
-        "overflows": belief["overflows"],
-        "relative_uncertainty": shares.sum(axis=1) / held.sum(axis=1).clip(1),
-    }
+        truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
+        score, omniscient = world(SCORE, scores, w), True
+        for c in range(model.n_catalogs):
+            omniscient &= _assess(truth, belief, score, model, c)
+        score.omniscient_steps += omniscient

@@ -21,7 +21,9 @@ from catalog_env.physics import (
 from catalog_env.scenario import Scenario
 from catalog_env.simulation import keep_out, matching, visibility
 from catalog_env.state.model import parameters, sizes
-from catalog_env.tracking import association, population
+from catalog_env.tracking import population, search
+from catalog_env.tracking.gnn import association
+from catalog_env.tracking.pmb import detection, update
 
 STAGES = (
     orbits,
@@ -36,6 +38,9 @@ STAGES = (
     fusion,
     association,
     population,
+    search,
+    detection,
+    update,
     matching,
     visibility,
     burns,
@@ -47,6 +52,9 @@ STAGES = (
 INDEXED = {
     "own_track": Field("agents", kind=int),
     "particle": Field("particles", (6,)),
+    "particle_weight": Field("particles"),
+    "probe": Field("probes", (3,)),
+    "probe_weight": Field("probes"),
     "script_step": Field("scripted", kind=int),
     "script_object": Field("scripted", kind=int),
     "script_delay": Field("scripted"),

@@ -27,7 +27,8 @@ class Origin:
         fields = (k for k, f in BELIEF.fields.items() if model.sizes.get(f.when, True))
         self._belief = {name: belief.of_world(name, world) for name in fields}
         self._frames = {name: signals.of_world(name, world) for name in FRAME}
-        self._particles = model["particle"][0]
+        self._particles, self._weights = model["particle"][0], model["particle_weight"][0]
+        self._catalog = 0 if self._shared else agent
         self.step = int(self._belief["step"])
         if self.step >= self._scenario.n_steps:
             raise InputError("The episode has ended, so there is nothing to roll out.")
@@ -41,18 +42,30 @@ class Origin:
     def _bodies(self, seeds: Array) -> Array:
         """Draw each track from its estimate. With no labels, draw the rest from the search."""
         known, draws = self._belief, KeyedNoise(seeds, np.zeros(1, int), noise.ROLLOUT)
-        catalog, count = 0 if self._shared else self._agent, self._scenario.n_objects
-        means, P = known["mean"][catalog], known["covariance"][catalog]
+        catalog, count, slots = self._catalog, self._scenario.n_objects, self._scenario.n_tracks
+        means, P = known["mean"][catalog, :slots], known["covariance"][catalog, :slots]
         sigmas = np.sqrt(np.einsum("jaa->ja", P))[..., None]
         variances, axes = np.linalg.eigh(P / sigmas / sigmas.swapaxes(1, 2))
         roots = sigmas * axes * np.sqrt(variances.clip(0))[:, None]
         bodies = means + np.einsum("jab,wjb->wja", roots, draws.normal((len(seeds), *means.shape)))
         if self._scenario.labelled:
             return np.asarray(bodies)
-        weights = known["unseen"].cumsum() / known["unseen"].sum()
+        weights = (known["unseen"][catalog] * self._weights).cumsum()
+        weights /= weights[-1]
         picks = np.searchsorted(weights[:-1], draws.uniform((len(seeds), count)))
         unseen = self._particles[picks] @ known["carried"].T
-        return np.concatenate([bodies[:, known["confirmed"]], unseen], axis=1)[:, :count]
+        return np.concatenate([bodies[:, self._confirmed()], unseen], axis=1)[:, :count]
+
+    def _confirmed(self) -> Array:
+        return np.asarray(self._belief["confirmed"][self._catalog, : self._scenario.n_tracks])
+
+    def _existing(self, seeds: Array) -> Array:
+        """Those of the confirmed tracks do, and of the rest as many as the agent expects."""
+        count, held = self._scenario.n_objects, self._confirmed().sum()
+        each = self._belief["missing"][self._catalog] / max(count - held, 1)
+        return (np.arange(count) < held) | (
+            noise.uniforms(seeds, noise.EXISTENCE, 1, 0, count) < each
+        )
 
     def start(self, seeds: Array, drawn: Store) -> dict[str, Array]:
         """Return the start states. A teammate that was never heard keeps the one in `drawn`."""
@@ -90,9 +103,14 @@ class Origin:
             _set_rows(signals, name, self._own, values)
         score["first_step"] = self.step
         if "heard_effect" in known:  # Each teammate has made the burns that were heard of it.
-            belief["burn_effect"] = known["heard_effect"][0 if self._shared else i]
+            belief["burn_effect"] = known["heard_effect"][self._catalog]
         if not s.labelled:
             score["holder"] = 0
+        if "label" in known:  # Every catalog is now a copy of this agent's.
+            score["vouched"] = 0
+            truth["exists"] = self._existing(truth["seed"])
+            labels = known["label"][self._catalog, : s.n_tracks]
+            belief["counterpart"] = np.where(labels > 0, np.arange(s.n_tracks), -1)
         states = belief["state"]
         if drifts:
             states[..., :3] -= truth["position_error"]

@@ -15,7 +15,7 @@ class Snapshot:
 
     time: Any  # [s]
     agent_states: Array  # (N, 6) [m, m/s]
-    object_states: Array  # (O, 6) [m, m/s]
+    object_states: Array  # (O, 6) [m, m/s]; NaN for one that does not exist
     attitudes: Array  # (N, 4) quaternion (w, x, y, z), body to Hill frame
     boresights: Array  # (N, 3)
     rates: Array  # (N, 3) relative to the Hill frame, in body axes [rad/s]
@@ -30,12 +30,15 @@ class Snapshot:
     clipped_integral: Array  # (N,) so far
     confirmed: Any = None  # (N, T) With labels, every track is.
     tentative: Any = None  # (N, T) A slot that is neither is empty.
-    found: Any = None  # (O,) A confirmed track is the object's.
+    found: Any = None  # (O,) In every catalog, a confirmed track is the object's.
     clutter: Any = None  # (N, K, 3) The last frames' false directions, padded with zeros.
     measurements: Any = None  # (N, O, 3) Lines of sight as measured, or NaN; as in `Beliefs`.
     burns: Any = None  # (N, 3) The last step's, as executed, in the Hill frame [m/s].
     delta_v: Any = None  # (N,) commanded so far [m/s]
     object_burns: Any = None  # (O, 3) The last step's [m/s].
+    exists: Any = None  # (O,) All do, unless `unknown_probability` is under 1.
+    existence: Any = None  # (N, T) As in `Beliefs`.
+    matches: Any = None  # (N, O) The slot that the score takes for each object, or −1.
 
     def __getitem__(self, index: Any) -> Self:
         """Pick along the first axis: one world of a batch, or one moment of a history."""

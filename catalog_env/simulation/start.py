@@ -21,7 +21,7 @@ from catalog_env.simulation.visibility import predict_view
 from catalog_env.state import BELIEF, NEVER
 from catalog_env.state.score import SCORE
 from catalog_env.state.truth import TRUTH
-from catalog_env.tracking.tracker import open_catalog
+from catalog_env.tracking.tracker import open_catalogs
 
 
 @kernel
@@ -47,6 +47,9 @@ def draw_bodies(
             truth.body[j] = elliptical_nmt(place, rate, 0.0) + drawn
             if model.unlabelled and j >= model.n_objects - model.n_fragments:
                 truth.body[j] = model.unknown_spread @ vector(place, noise.uniform3(key, 3))
+            if model.pmb:
+                draw = noise.uniform(noise.key(truth.seed, noise.EXISTENCE, 0, 0, j), 0)
+                truth.exists[j] = (j < model.n_known) | (draw < model.unknown_probability)
             if model.has_drag:
                 normal = noise.normal(noise.key(truth.seed, noise.DRAG, 0, 0, j))
                 truth.drag[j] = exp(normal * model.ballistic_spread)
@@ -99,12 +102,13 @@ def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: 
                 belief.since_seen[c, j] = NEVER
                 if model.adaptive:
                     open_watch(belief, c, j)
+        exchange_messages(truth, belief, block(SCORE, scores, b), model)
         if model.unlabelled:
-            open_catalog(beliefs, model, b)
+            open_catalogs(beliefs, model, b)
             for w in range(WIDTH * b, WIDTH * (b + 1)):
                 one = world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w)
-                match_objects(one[0], one[1], one[2], model)
-        exchange_messages(truth, belief, block(SCORE, scores, b), model)
+                for c in range(model.n_catalogs):
+                    match_objects(one[0], one[1], one[2], model, c)
         if model.manoeuvres and model.has_zone:
             block(SCORE, scores, b).closest = math.inf
         predict_view(belief, model)

@@ -14,7 +14,7 @@ from catalog_env.physics.sensor import STEADY, cone_cosine, image_rate, visible,
 from catalog_env.scenario import Scenario
 from catalog_env.state import catalog_of
 from catalog_env.state.belief import miss_patience
-from catalog_env.tracking.search import is_offered
+from catalog_env.tracking.slots import is_offered
 
 LEAST_DETECTABLE = 0.05  # Where a detection_fn gives less, a track counts as invisible.
 
@@ -43,7 +43,7 @@ def predict_visibility(belief: Block, model: Block) -> None:
             if model.has_detection_fn:
                 clear &= belief.detectability[i, j] >= LEAST_DETECTABLE
             if model.unlabelled:
-                clear &= is_offered(belief, model, j)
+                clear &= is_offered(belief, model, catalog_of(i, model), j)
             belief.visible[i, j] = clear & (j != model.own_track[i])
 
 

@@ -19,8 +19,8 @@ from catalog_env.scenario.actions import aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
 from catalog_env.simulation.costs import METRICS, TRACKING_METRICS, summarise
+from catalog_env.simulation.discovery import existing, tracking_metrics
 from catalog_env.simulation.guard import Guard
-from catalog_env.simulation.matching import tracking_metrics
 from catalog_env.simulation.model import model_of
 from catalog_env.simulation.origin import Origin
 from catalog_env.simulation.snapshot import Snapshot
@@ -257,6 +257,14 @@ class Simulation:
     def object_states(self) -> Array:
         return self._truth["body"][:, : self.scenario.n_objects]
 
+    def existing(self) -> Array:
+        return existing(self.scenario, self._truth)
+
+    def _matches(self) -> Array:
+        s = self.scenario
+        slots = np.arange(s.n_objects) if s.labelled else self._score["match"]
+        return np.broadcast_to(slots, (self.n_worlds, s.n_agents, s.n_objects)).copy()
+
     def true_pointing(self) -> tuple[Array, Array]:
         """Return the attitudes and the boresights."""
         if not self._model.switches["drifts"]:
@@ -267,10 +275,11 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         s, beliefs = self.scenario, self.beliefs
         attitudes, boresights = self.true_pointing()
+        exists, matches = self.existing(), self._matches()
         return Snapshot(
             time=beliefs.step * self.scenario.time_step,
             agent_states=self.agent_states(),
-            object_states=self.object_states(),
+            object_states=np.where(exists[..., None], self.object_states(), np.nan),
             attitudes=attitudes,
             boresights=boresights,
             rates=beliefs.rates,
@@ -285,16 +294,17 @@ class Simulation:
             clipped_integral=self._score["clipped"],
             confirmed=beliefs.confirmed.copy(),
             tentative=beliefs.tentative.copy(),
-            found=np.ones((self.n_worlds, s.n_objects), bool)
-            if s.labelled
-            else self._score["match"] >= 0,
+            found=(matches >= 0).all(axis=1),
             clutter=self._truth["false_alarm"]
             if s.clutter_rate
             else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
             measurements=beliefs.measurements,
             burns=or_zeros(beliefs._store, "burn"),
             delta_v=beliefs.delta_v,
-            object_burns=or_zeros(self._truth, "object_burn"),
+            object_burns=or_zeros(self._truth, "object_burn") * exists[..., None],
+            exists=exists,
+            existence=beliefs.existence,
+            matches=matches,
         )
 
 

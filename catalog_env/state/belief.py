@@ -29,12 +29,13 @@ BELIEF = Schema(
     holds_torque=Field("agents", kind=bool),
     held_torque=Field("agents", (3,)),
     torque=Field("agents", (3,)),
-    # One catalog an agent, or one for all where they must stay equal.
-    mean=Field("catalogs tracks", (6,)),
-    covariance=Field("catalogs tracks", (6, 6), symmetric=True),
+    # One catalog an agent, or one for all where they must stay equal. Its entries are its
+    # tracks, and then any candidates of the tracker's.
+    mean=Field("catalogs entries", (6,)),
+    covariance=Field("catalogs entries", (6, 6), symmetric=True),
     entropy=Field("catalogs tracks"),
     entropy_change=Field("catalogs tracks"),
-    since_seen=Field("catalogs tracks"),
+    since_seen=Field("catalogs entries"),
     # Each agent's own camera.
     detected=Field("agents tracks", kind=bool),
     visible=Field("agents tracks", kind=bool),

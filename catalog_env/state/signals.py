@@ -1,6 +1,7 @@
 """What reaches the agents in a step: their cameras' frames, and each other's estimates."""
 
 from catalog_env.compiler import Field, Schema
+from catalog_env.state.tracker import TOLD
 
 NO_LABEL = -1
 
@@ -20,4 +21,5 @@ SIGNALS = Schema(
     # What each has heard of one teammate's burns, and as of which step.
     sent_effect=Field("catalogs", (6,), when="tracks_burns"),
     sent_effect_step=Field("catalogs", kind=int, when="tracks_burns"),
+    **TOLD,
 )

@@ -1,10 +1,14 @@
-"""The fields that the stores gain when detections have no labels."""
+"""The fields that the stores gain when detections have no labels.
+
+A catalog's entries are its slots and then, for `pmb`, the candidates that policies do not see.
+"""
 
 import functools
 
 from catalog_env.compiler import Field
 
-_field = functools.partial(Field, when="unlabelled")
+_field, _gnn, _pmb = (functools.partial(Field, when=when) for when in ("unlabelled", "gnn", "pmb"))
+_told = functools.partial(Field, when="shares_tracks")
 
 # Working space for `assignment`, whose columns are always the slots.
 SOLVER = {
@@ -15,34 +19,77 @@ SOLVER = {
     "settled": _field("tracks", kind=bool),
 }
 ASSOCIATION = SOLVER | {
-    "explained": _field("detections", kind=bool),  # A track has taken it.
-    "in_frame": _field("tracks", kind=bool),
+    "explained": _gnn("detections", kind=bool),  # A track has taken it.
+    "in_frame": _gnn("tracks", kind=bool),
+    # The particles' mass in each camera's cone, and the tail's part of it, as shares of the whole.
+    "in_cone": _pmb("catalogs agents"),
+    "tail_in_cone": _pmb("catalogs agents"),
+    # A row for each entry that may be in the frame, with the detections in its gate.
+    "listed": _pmb("entries", kind=int),
+    "undetected": _pmb("entries"),
+    "centred": _pmb("entries", kind=bool),
+    "n_gated": _pmb("entries", kind=int),
+    "gated": _pmb("entries gated", kind=int),
+    "weight": _pmb("entries gated"),
+    "gain": _pmb("entries gated"),
+    "claim": _pmb("entries gated"),
+    "claimed": _pmb("detections"),
+    "contested": _pmb("detections", kind=int),
+    "unexplained": _pmb("detections"),
+    "taken": _pmb("subsets"),
 }
 BELIEVED = {
-    # Each slot.
-    "live": _field("tracks", kind=bool),  # It holds a track, tentative or confirmed.
-    "confirmed": _field("tracks", kind=bool),
-    "evidence": _field("tracks"),
-    "serial": _field("tracks", kind=int),  # The track's identity, from 1.
-    "founder": _field("tracks", kind=int),  # The camera that first saw it,
-    "crossings": _field("tracks", kind=int),  # and the detections that it has had from others.
-    "last_serial": _field(kind=int),
-    "overflows": _field(),
+    "live": _field("catalogs entries", kind=bool),  # It holds a track, tentative or confirmed.
+    "confirmed": _field("catalogs entries", kind=bool),
+    "evidence": _field("catalogs entries"),
+    "serial": _field("catalogs entries", kind=int),  # The track's identity in its catalog, from 1.
+    "last_serial": _field("catalogs", kind=int),
+    "overflows": _field("catalogs"),
+    "founder": _gnn("tracks", kind=int),  # The camera that first saw it,
+    "crossings": _gnn("tracks", kind=int),  # and the detections that it has had from others.
+    "label": _pmb("catalogs entries", kind=int),  # Its identity between catalogs, or 0.
+    "unsearched": _pmb("catalogs entries"),  # The probability of its misses since a detection.
+    "since_judged": _pmb("catalogs entries"),  # [s] since it was detected or doubted
+    "seen_at": _pmb("catalogs agents entries"),  # [s] When each camera last detected it.
+    "crowded_out": _pmb("catalogs entries", kind=bool),  # It has been counted as an overflow.
+    "n_deleted": _pmb("catalogs", kind=int),
+    "deleted_label": _pmb("catalogs remembered", kind=int),
+    "deleted_at": _pmb("catalogs remembered"),
+    "counterpart": _pmb("catalogs catalogs tracks", kind=int),  # [i, k, j] k's slot for i's j.
     # What has not been found.
-    "missing": _field(),  # The objects less the confirmed tracks.
-    "population": _field(shape=(6, 6), symmetric=True),  # The covariance of an unseen object.
+    "missing": _field("catalogs"),  # The objects to expect that have no confirmed track.
+    "population": _field(shape=(6, 6), symmetric=True),  # The covariance of an unseen object,
+    "tail": _pmb(shape=(6, 6), symmetric=True),  # and of one that is not as the agents were told.
     "carried": _field(shape=(6, 6)),  # F from the start to now.
-    "unseen": _field("particles"),
-    "mean_unseen": _field(),
-    "place": _field("tracks", kind=int),  # The particle that an empty slot points at, or −1.
-    "promise": _field("tracks"),
+    "unseen": _field("catalogs particles"),
+    "mean_unseen": _field("catalogs"),
+    "place": _field("catalogs tracks", kind=int),  # The particle of an empty slot, or −1.
+    "promise": _field("catalogs tracks"),
+}
+# What each catalog sends of the fields above.
+TOLD = {
+    "told_label": _told("catalogs tracks", kind=int),
+    "told_mean": _told("catalogs tracks", (6,)),
+    "told_covariance": _told("catalogs tracks", (6, 6), symmetric=True),
+    "told_confirmed": _told("catalogs tracks", kind=bool),
+    "told_evidence": _told("catalogs tracks"),
+    "told_unsearched": _told("catalogs tracks"),
+    "told_since_seen": _told("catalogs tracks"),
+    "told_since_judged": _told("catalogs tracks"),
+    "told_n_deleted": _told("catalogs", kind=int),
+    "told_deleted_label": _told("catalogs remembered", kind=int),
+    "told_deleted_at": _told("catalogs remembered"),
 }
 # The score has a solver of its own, since what it assigns is the truth.
 MATCHES = SOLVER | {
-    "match": _field("bodies", kind=int),  # The confirmed track that is the object's, or −1.
-    "holder": _field("bodies", kind=int),  # The serial of the last one that was.
-    "step_excess": _field(),
-    "step_error": _field(),
+    "match": _field("catalogs bodies", kind=int),  # The object's confirmed track, or −1.
+    "holder": _field("catalogs bodies", kind=int),  # The serial of the last one that was.
+    "vouched": _pmb("catalogs bodies", kind=int),  # The same, if it was sharp as that.
+    "left_over": _field("tracks", kind=bool),  # It is confirmed, and no object's match.
+    "wide_tracks": _field("catalogs", kind=int),
+    "steps_to_find": _field("catalogs bodies"),
+    "step_excess": _field("catalogs"),
+    "step_error": _field("catalogs"),
     "pairs": _field(),
     "swaps": _field(),
 }

@@ -25,6 +25,7 @@ TRUTH = Schema(
     variance=Field("agents bodies", when="has_variance_fn"),
     # Which of a frame's detections were false. Zero where there is none.
     false_alarm=Field("agents false_alarms", (3,), when="unlabelled"),
+    exists=Field("bodies", kind=bool, when="pmb"),
     **TRUE,
 )
 TRUTH._hidden_from = AGENTS_CODE
@@ -33,6 +34,11 @@ TRUTH._hidden_from = AGENTS_CODE
 @routine
 def true_state(truth: Block, belief: Block, model: Block, i: int) -> Lanes:
     return truth.agent[i] if model.drifts else belief.state[i]
+
+
+@routine
+def exists(truth: Block, model: Block, j: int) -> Lanes:
+    return truth.exists[j] if model.pmb else True
 
 
 @routine

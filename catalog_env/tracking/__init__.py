@@ -1,5 +1,6 @@
 """Estimation when detections have no labels. `tracker` is the stage, and the place to start.
 
-It pairs detections with `tracks` by `association`. New tracks start from the unknown objects'
-`population`, and empty slots keep up a `search`. It is never handed the truth.
+There are two trackers, `pmb` and `gnn`. Both keep tracks in a catalog's `slots`, start new ones
+from the unknown objects' `population`, and keep up a `search` in the empty slots. Neither is ever
+handed the truth.
 """

@@ -1,34 +1,47 @@
 """Where to look for what has not been found.
 
-Particles of the unknown objects' distribution each have a weight, the chance that an object there
-is still unseen. A look thins those in its cone, and all slowly recover, since objects stray and
-tracks get lost. An empty slot points at a heavy particle, and has an entropy above ε by its
-promise. So a policy that looks at uncertain tracks searches too.
+Particles of the unknown objects' distribution each have the probability that an object there is
+still unseen. A look thins those in its cone, and all slowly recover, since objects stray and tracks
+get lost. An empty slot points at a heavy particle, and has an entropy above ε by its promise. So a
+policy that looks at uncertain tracks searches too.
 """
 
 import math
+from typing import Any
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.functions import where
-from catalog_env.compiler.vectors import cross, norm
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import predicted_covariance
 from catalog_env.physics import noise
-from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.motion import step_transition
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import visible, within
+from catalog_env.scenario import Scenario
 from catalog_env.state import NEVER
 from catalog_env.state.model import PARTICLES
-from catalog_env.tracking.tracks import forget_looks, is_targeted
-
-THINNING = (
-    0.6  # of the chance of detection, since it takes more than one detection to hold an object
+from catalog_env.tracking.slots import (
+    forget_looks,
+    has_frame,
+    holders,
+    is_targeted,
+    turning_rate,
 )
+
+THINNING = 0.6  # of the probability of detection, since one detection does not hold an object
+HALVING = 10.0  # false alarms in a frame, at which it takes twice as many
 RECOVERY = 10.0  # times `miss_memory`
 CANDIDATES = 4  # particles, of which a slot takes the heaviest
 URGENCY = 4.0  # An empty slot's entropy over ε, at full promise.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    crowding = 1 + s.clutter_rate / HALVING * (s.tracker == "pmb")
+    return {
+        "thinning": THINNING * s.detection_probability / crowding,
+        "recovery": -math.expm1(-s.time_step / (RECOVERY * s.miss_memory)),
+    }
 
 
 @formula
@@ -40,62 +53,86 @@ def _carried_on(belief: Block, model: Block) -> Lanes:
 def carry_population(belief: Block, model: Block) -> None:
     belief.population = predicted_covariance(belief.population, belief, model)
     belief.carried = _carried_on(belief, model)
+    if model.pmb:
+        belief.tail = predicted_covariance(belief.tail, belief, model)
 
 
 @routine
-def thin(belief: Block, model: Block) -> None:
-    recovered, total = -math.expm1(-model.time_step / (RECOVERY * model.miss_memory)), 0.0
-    for i in range(model.n_agents):
-        turning = norm(cross(to_hill(belief.attitude[i], belief.rate[i]), belief.boresight[i]))
-        for p in range(PARTICLES):
+def _mass(belief: Block, model: Block, c: int, p: int) -> Lanes:
+    return belief.unseen[c, p] * model.particle_weight[p]
+
+
+@routine
+def thin(belief: Block, scratch: Block, model: Block) -> None:
+    """Take every frame into the particles. `scratch.in_cone` gets the share that each one held."""
+    for k in range(model.n_agents):
+        steady = turning_rate(belief, k) <= model.max_image_rate
+        if model.pmb:
+            for c in range(model.n_catalogs):
+                scratch.in_cone[c, k], scratch.tail_in_cone[c, k] = 0.0, 0.0
+        for p in range(model.n_particles if anywhere(steady) else 0):
             x = belief.carried @ model.particle[p]
-            looked = within(belief.boresight[i], position(x - belief.state[i]), model.cos_half_fov)
-            looked &= turning <= model.max_image_rate
-            if anywhere(looked):
-                looked &= visible(belief.state[i], x, belief.sky, model)
-                belief.unseen[p] *= where(looked, 1.0 - THINNING * model.detection_probability, 1.0)
-    for p in range(PARTICLES):
-        belief.unseen[p] += (1.0 - belief.unseen[p]) * recovered
-        total += belief.unseen[p]
-    belief.mean_unseen = total / PARTICLES
+            looked = within(belief.boresight[k], position(x - belief.state[k]), model.cos_half_fov)
+            if anywhere(looked & steady):
+                looked &= steady & visible(belief.state[k], x, belief.sky, model)
+                for c in range(model.n_catalogs):
+                    taken = looked & has_frame(belief, model, c, k)
+                    if model.pmb:
+                        share = (
+                            where(taken, _mass(belief, model, c, p), 0.0) / belief.mean_unseen[c]
+                        )
+                        scratch.in_cone[c, k] += share
+                        scratch.tail_in_cone[c, k] += share * (p >= PARTICLES)
+                    belief.unseen[c, p] *= where(taken, 1.0 - model.thinning, 1.0)
+    for c in range(model.n_catalogs):
+        total = 0.0
+        for p in range(model.n_particles):
+            belief.unseen[c, p] += (1.0 - belief.unseen[c, p]) * model.recovery
+            total += _mass(belief, model, c, p)
+        belief.mean_unseen[c] = total
 
 
 @routine
-def _is_spent(belief: Block, model: Block, j: int) -> bool:
+def _worth(belief: Block, model: Block, c: int, p: int) -> float:
+    """A particle's mass over the mean. For `pmb` it is 0 while no holder could see it."""
+    clear = True
+    if model.pmb and model.has_blind_spots:
+        clear, x = False, belief.carried @ model.particle[p]
+        for i in holders(model, c):
+            clear = clear or visible(belief.state[i], x, belief.sky, model)
+    return clear * _mass(belief, model, c, p) * model.n_particles / belief.mean_unseen[c]
+
+
+@routine
+def _is_spent(belief: Block, model: Block, c: int, j: int) -> bool:
     """Whether an empty slot needs a new place: it has been searched, or thinned in passing."""
-    if belief.place[j] == NONE:
+    if belief.place[c, j] == NONE:
         return True
-    for i in range(model.n_agents):
+    for i in holders(model, c):
         if belief.since_miss[i, j] == 0.0:
             return True
-    thinned = belief.unseen[belief.place[j]] < 0.5 * belief.mean_unseen
-    return thinned and not is_targeted(belief, model, j)
+    thinned = _worth(belief, model, c, belief.place[c, j]) < 0.5
+    return thinned and not is_targeted(belief, model, c, j)
 
 
 @routine
-def offer_places(belief: Block, model: Block) -> None:
-    """Point one world's empty slots at parts of the sky that are worth a look."""
+def offer_places(belief: Block, model: Block, c: int) -> None:
+    """Point one catalog's empty slots at parts of the sky that are worth a look."""
     for j in range(model.n_tracks):
-        if belief.live[j]:
-            belief.promise[j] = 0.0
+        if belief.live[c, j]:
+            belief.promise[c, j] = 0.0
             continue
-        if _is_spent(belief, model, j):
-            key, heaviest = noise.key(belief.policy_seed, noise.SEARCH, belief.step, 0, j), -1.0
+        if _is_spent(belief, model, c, j):
+            key, heaviest = noise.key(belief.policy_seed, noise.SEARCH, belief.step, c, j), -1.0
             for n in range(CANDIDATES):
-                p = int(noise.uniform(key, n) * PARTICLES)
-                if belief.unseen[p] > heaviest:
-                    belief.place[j], heaviest = p, belief.unseen[p]
-            forget_looks(belief, model, j)
-        share = min(belief.unseen[belief.place[j]] / belief.mean_unseen, 1.0)
-        belief.promise[j] = share * (belief.missing > 0)
-        wanted = model.entropy_threshold + URGENCY * belief.promise[j]
+                p = int(noise.uniform(key, n) * model.n_particles)
+                worth = _worth(belief, model, c, p)
+                if worth > heaviest:
+                    belief.place[c, j], heaviest = p, worth
+            forget_looks(belief, model, c, j)
+        share = min(_worth(belief, model, c, belief.place[c, j]), 1.0)
+        belief.promise[c, j] = share * min(belief.missing[c], 1.0)
+        wanted = model.entropy_threshold + URGENCY * belief.promise[c, j]
         scale = math.exp(min(max((wanted - entropy(model.initial_covariance)) / 6, -40.0), 40.0))
-        belief.mean[0, j] = belief.carried @ model.particle[belief.place[j]]
-        belief.covariance[0, j], belief.since_seen[0, j] = model.initial_covariance * scale, NEVER
-
-
-@routine
-def is_offered(belief: Block, model: Block, j: int) -> Lanes:
-    """Whether slot j is worth a look: not a first detection among clutter, nor a vain search."""
-    repeated = (belief.evidence[j] > 0.0) | belief.confirmed[j] | (model.clutter_rate == 0.0)
-    return where(belief.live[j], repeated, belief.missing > 0.0)
+        belief.mean[c, j] = belief.carried @ model.particle[belief.place[c, j]]
+        belief.covariance[c, j], belief.since_seen[c, j] = model.initial_covariance * scale, NEVER

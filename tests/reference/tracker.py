@@ -1,4 +1,4 @@
-"""One world with no labels. Its empty slots do not search, so aim it by directions."""
+"""One world with the `gnn` tracker. Its empty slots do not search, so aim it by directions."""
 
 from dataclasses import dataclass
 
@@ -30,23 +30,8 @@ def best_pairs(costs):
     return {j: row for row, j in zip(rows, columns, strict=True) if costs[row, j] < 0}
 
 
-class UnlabelledWorld(World):
-    """The one catalog is `x[0]` and `P[0]`, and `lives` has an entry for each slot in use."""
-
-    def __init__(self, scenario, seed):
-        super().__init__(scenario, seed)
-        s, known = scenario, scenario.n_objects - scenario.n_unknown
-        self.x = np.vstack([self.x[0, :known], np.zeros((s.n_tracks - known, 6))])[None]
-        self.P, self.serials = self.P[:1], known
-        self.lives = {j: Life(j + 1, -1, True, 16, age=np.inf) for j in range(known)}
-        variances = np.repeat([s.position_spread, s.velocity_spread], 3) ** 2 / 3
-        F = np.eye(6)
-        if s.breakup_speed:
-            variances = np.repeat([0, s.breakup_speed**2 / 3], 3)
-            F = expm(orbits.cwh_matrix(s.mean_motion) * s.breakup_age)
-        self.population = F @ np.diag(variances) @ F.T + self.P[0, 0]
-        self.holders, self.swaps, self.overflows = {}, 0, 0
-        self._match()
+class Frames(World):
+    """A camera's detections with no labels, and false ones among them."""
 
     def _frame(self, k, measurements):
         s, frame = self.s, [measured for (i, _), measured in measurements.items() if i == k]
@@ -66,6 +51,29 @@ class UnlabelledWorld(World):
             frame.append((self.believed_attitude(k) @ body, s.measurement_variance))
         return sorted(frame, key=lambda detection: detection[0] @ [0.3, 0.5, 0.8])
 
+    def _rate(self, k):
+        """In body axes, as the agent believes it."""
+        return self.w[k] + (self.R[k] - self.believed_attitude(k)).T @ self.orbits.rate
+
+
+class UnlabelledWorld(Frames):
+    """The one catalog is `x[0]` and `P[0]`, and `lives` has an entry for each slot in use."""
+
+    def __init__(self, scenario, seed):
+        super().__init__(scenario, seed)
+        s, known = scenario, scenario.n_objects - scenario.n_unknown
+        self.x = np.vstack([self.x[0, :known], np.zeros((s.n_tracks - known, 6))])[None]
+        self.P, self.serials = self.P[:1], known
+        self.lives = {j: Life(j + 1, -1, True, 16, age=np.inf) for j in range(known)}
+        variances = np.repeat([s.position_spread, s.velocity_spread], 3) ** 2 / 3
+        F = np.eye(6)
+        if s.breakup_speed:
+            variances = np.repeat([0, s.breakup_speed**2 / 3], 3)
+            F = expm(orbits.cwh_matrix(s.mean_motion) * s.breakup_age)
+        self.population = F @ np.diag(variances) @ F.T + self.P[0, 0]
+        self.holders, self.swaps, self.overflows = {}, 0, 0
+        self._match()
+
     def _sky_sigma(self, k, j):
         r = self.x[0, j, :3] - self.believed_state(k)[:3]
         across = null_space(r[None])
@@ -73,10 +81,6 @@ class UnlabelledWorld(World):
 
     def _is_wide(self, k, j):
         return not self.lives[j].confirmed and self._sky_sigma(k, j) > 0.03
-
-    def _rate(self, k):
-        """In body axes, as the agent believes it."""
-        return self.w[k] + (self.R[k] - self.believed_attitude(k)).T @ self.orbits.rate
 
     def _blur(self, k, j):
         relative = self.x[0, j] - self.believed_state(k)

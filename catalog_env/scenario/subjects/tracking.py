@@ -1,6 +1,6 @@
 """Detections with no names, false ones among them, and objects that no catalog holds."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
@@ -21,8 +21,14 @@ def shares_one_catalog(s: Links) -> bool:
 
 class Tracking(Links, Filter):
     labelled: bool = parameter(True, "Whether each detection comes with its object's name.")
+    tracker: Literal["gnn", "pmb"] = parameter(
+        "gnn", 'With no labels: Poisson multi-Bernoulli ("pmb"), or nearest neighbour ("gnn").'
+    )
     clutter_rate: float = parameter(0.0, "Mean number of false alarms in a frame.", ge=0, le=100)
     n_unknown: int = parameter(0, "The last so many objects start in no catalog.", ge=0)
+    unknown_probability: float = parameter(
+        1.0, 'The probability that each of those exists. Under 1 it needs "pmb".', ge=0, le=1
+    )
     max_tracks: int | None = parameter(
         None,
         "Slots in a catalog with no labels. By default the objects, and some to spare.",
@@ -42,7 +48,8 @@ class Tracking(Links, Filter):
         """A catalog's entries: the objects and any tracked agents or, with no labels, its slots."""
         if self.labelled:
             return self.n_objects + self.n_agents * self.track_teammates
-        spare = max(LEAST_SPARE, self.n_unknown) if self.n_unknown or self.clutter_rate else 0
+        grows = self.n_unknown or self.clutter_rate or self.tracker == "pmb"
+        spare = max(LEAST_SPARE, self.n_unknown) if grows else 0
         return self.max_tracks or self.n_objects + spare
 
     @model_validator(mode="after")
@@ -61,10 +68,14 @@ class Tracking(Links, Filter):
             raise InputError(
                 f"max_tracks is {self.max_tracks}, but {known} objects are known at the start."
             )
-        if not shares_one_catalog(self):
+        if self.tracker == "gnn" and not shares_one_catalog(self):
             raise InputError(
-                "labelled=false needs one shared catalog, since slots would differ between agents. "
-                'Use network="complete" and no packet_loss, and share measurements.'
+                'labelled=false needs one shared catalog with tracker="gnn". Set tracker="pmb", or '
+                'use network="complete" and no packet_loss, and share measurements.'
+            )
+        if self.tracker == "gnn" and self.n_unknown and self.unknown_probability < 1:
+            raise InputError(
+                f'unknown_probability={self.unknown_probability:g} needs tracker="pmb".'
             )
         if self.track_teammates:
             raise InputError(

@@ -9,11 +9,9 @@ several frames.
 import math
 from typing import Any
 
-import numpy as np
-
-from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
-from catalog_env.compiler.vectors import angle_between, cross, norm
+from catalog_env.compiler.vectors import angle_between
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees, sky_variance
 from catalog_env.estimation.filter import update
 from catalog_env.estimation.inflation import assumed_variance, fresh_variance
@@ -21,57 +19,42 @@ from catalog_env.estimation.updates import crossed
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
 from catalog_env.physics.sensor import STEADY, image_rate, visible
-from catalog_env.state import NEVER
 from catalog_env.state.belief import detection_probability
-from catalog_env.tracking.association import assign_detections, is_wide, pair_cost
+from catalog_env.tracking.gnn.association import assign_detections, is_wide, pair_cost
 from catalog_env.tracking.population import born
+from catalog_env.tracking.slots import (
+    BLURRED,
+    MOST,
+    forget_looks,
+    is_targeted,
+    position_variance,
+    turning_rate,
+)
 
 # Evidence: a new track has 0.
-MOST_FROM_A_DETECTION, CONFIRMING, MOST, DELETING = 5.0, 12.0, 16.0, -4.0
+MOST_FROM_A_DETECTION, CONFIRMING, DELETING = 5.0, 12.0, -4.0
 CROSSINGS = 3  # detections from other cameras, before a range from them is believed
 RESOLVED = 1 / 3  # of `error_cutoff`: the most σ in position at confirmation
 UNREPEATED = 3  # steps in which a first detection among clutter must be seen again
 ABANDONED = 4  # times `miss_memory`, after which a tentative track is given up
 DOUBTED = 25.0  # multiplies the covariance of a confirmed track that is not where it should be
-BLURRED = 1.5  # times the limit on an image's rate, past which a detection cannot be an object's
-
-
-@formula
-def _position_variance(P: Lanes) -> Lanes:
-    return np.trace(P[:3, :3])
 
 
 @routine
 def start_track(belief: Block, model: Block, j: int, founder: int) -> None:
-    belief.last_serial += 1
-    belief.live[j], belief.confirmed[j], belief.serial[j] = True, False, belief.last_serial
-    belief.evidence[j], belief.founder[j], belief.crossings[j] = 0.0, founder, 0
-    forget_looks(belief, model, j)
-
-
-@routine
-def forget_looks(belief: Block, model: Block, j: int) -> None:
-    for i in range(model.n_agents):
-        belief.detected[i, j], belief.missed_detections[i, j], belief.since_miss[i, j] = (
-            False,
-            0,
-            NEVER,
-        )
-        if model.drifts:
-            belief.last_look[i, j] = -NEVER
+    belief.last_serial[0] += 1
+    belief.live[0, j], belief.confirmed[0, j], belief.serial[0, j] = (
+        True,
+        False,
+        belief.last_serial[0],
+    )
+    belief.evidence[0, j], belief.founder[j], belief.crossings[j] = 0.0, founder, 0
+    forget_looks(belief, model, 0, j)
 
 
 @routine
 def _delete(belief: Block, j: int) -> None:
-    belief.live[j], belief.confirmed[j], belief.place[j] = False, False, NONE
-
-
-@routine
-def is_targeted(belief: Block, model: Block, j: int) -> bool:
-    targeted = False
-    for i in range(model.n_agents):
-        targeted |= belief.target[i] == j
-    return targeted
+    belief.live[0, j], belief.confirmed[0, j], belief.place[0, j] = False, False, NONE
 
 
 @routine
@@ -103,7 +86,7 @@ def _take_detection(context: Any, j: int, detection: int) -> None:
     else:
         x, P, _ = update(x, P, own, z, R, model)
     belief.mean[0, j], belief.covariance[0, j], belief.since_seen[0, j] = x, P, 0.0
-    belief.evidence[j] = min(belief.evidence[j] + gained, MOST)
+    belief.evidence[0, j] = min(belief.evidence[0, j] + gained, MOST)
     belief.crossings[j] += k != belief.founder[j]
     belief.detected[k, j] = scratch.explained[detection] = True
 
@@ -116,10 +99,14 @@ def _free_slot(belief: Block, model: Block) -> int:
     """
     best, lowest = NONE, 0.0
     for j in range(model.n_tracks):
-        rank = belief.evidence[j] if belief.live[j] else -2e9 + 1e9 * is_targeted(belief, model, j)
-        if not belief.confirmed[j] and rank < 0.0 and rank <= lowest:
+        rank = (
+            belief.evidence[0, j]
+            if belief.live[0, j]
+            else -2e9 + 1e9 * is_targeted(belief, model, 0, j)
+        )
+        if not belief.confirmed[0, j] and rank < 0.0 and rank <= lowest:
             best, lowest = j, rank
-    belief.overflows += best == NONE or belief.live[best]
+    belief.overflows[0] += best == NONE or belief.live[0, best]
     return best
 
 
@@ -129,17 +116,19 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
     context, n_detections = (signals, belief, scratch, model, k), signals.n_detections[k]
     for j in range(model.n_tracks):
         belief.detected[k, j] = False
-        scratch.in_frame[j] = belief.live[j] and n_detections > 0 and _view(belief, model, k, j)[0]
+        scratch.in_frame[j] = (
+            belief.live[0, j] and n_detections > 0 and _view(belief, model, k, j)[0]
+        )
     for detection in range(n_detections):
         scratch.explained[detection] = False
     assign_detections(scratch, context, n_detections, model.n_tracks)
     for j in range(model.n_tracks):
         if scratch.owner[j] != NONE:
             _take_detection(context, j, scratch.owner[j])
-        elif belief.live[j] and _view(belief, model, k, j)[1]:
+        elif belief.live[0, j] and _view(belief, model, k, j)[1]:
             undetected = 1.0 - detection_probability(belief, model, k, j)
-            belief.evidence[j] += math.log(max(undetected, 0.05))
-    turning = norm(cross(to_hill(belief.attitude[k], belief.rate[k]), belief.boresight[k]))
+            belief.evidence[0, j] += math.log(max(undetected, 0.05))
+    turning = turning_rate(belief, k)
     for detection in range(n_detections if turning <= BLURRED * model.max_image_rate else 0):
         j = NONE if scratch.explained[detection] else _free_slot(belief, model)
         if j != NONE:
@@ -155,16 +144,18 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
 def _merge_into_one(belief: Block, a: int, b: int) -> None:
     """Keep the surer estimate, in the slot of the track that is confirmed, or else the older."""
     surer = a if entropy(belief.covariance[0, a]) <= entropy(belief.covariance[0, b]) else b
-    first = belief.serial[a] < belief.serial[b]
+    first = belief.serial[0, a] < belief.serial[0, b]
     kept = (
-        a if (belief.confirmed[a] if belief.confirmed[a] != belief.confirmed[b] else first) else b
+        a
+        if (belief.confirmed[0, a] if belief.confirmed[0, a] != belief.confirmed[0, b] else first)
+        else b
     )
     belief.mean[0, kept], belief.covariance[0, kept] = (
         belief.mean[0, surer],
         belief.covariance[0, surer],
     )
     belief.founder[kept], belief.crossings[kept] = belief.founder[surer], belief.crossings[surer]
-    belief.evidence[kept], belief.since_seen[0, kept] = belief.evidence[a], 0.0
+    belief.evidence[0, kept], belief.since_seen[0, kept] = belief.evidence[0, a], 0.0
     _delete(belief, a + b - kept)
 
 
@@ -172,11 +163,11 @@ def _merge_into_one(belief: Block, a: int, b: int) -> None:
 def _merge(belief: Block, model: Block, a: int) -> None:
     """Track a is well founded and was just seen. Two that both had detections are two objects."""
     for b in range(model.n_tracks):
-        if belief.live[b] and belief.since_seen[0, b] > 0.0:
+        if belief.live[0, b] and belief.since_seen[0, b] > 0.0:
             gap = belief.mean[0, a] - belief.mean[0, b]
             P = belief.covariance[0, a] + belief.covariance[0, b]
             if (
-                position(gap) @ position(gap) < NEES_LIMIT * _position_variance(P)
+                position(gap) @ position(gap) < NEES_LIMIT * position_variance(P)
                 and nees(gap, P) < NEES_LIMIT
             ):
                 _merge_into_one(belief, a, b)
@@ -187,25 +178,33 @@ def _merge(belief: Block, model: Block, a: int) -> None:
 def review_tracks(belief: Block, model: Block) -> None:
     """After all of a step's frames: merge, confirm, doubt and delete."""
     for j in range(model.n_tracks):
-        if belief.live[j] and belief.since_seen[0, j] == 0.0 and belief.evidence[j] >= CONFIRMING:
+        if (
+            belief.live[0, j]
+            and belief.since_seen[0, j] == 0.0
+            and belief.evidence[0, j] >= CONFIRMING
+        ):
             _merge(belief, model, j)
     count = 0
     for j in range(model.n_tracks):
-        evidence, age = belief.evidence[j], belief.since_seen[0, j]
-        if belief.confirmed[j] and evidence < 0.0:
+        evidence, age = belief.evidence[0, j], belief.since_seen[0, j]
+        if belief.confirmed[0, j] and evidence < 0.0:
             belief.covariance[0, j] *= DOUBTED
-            belief.confirmed[j], belief.evidence[j], belief.since_seen[0, j] = False, MOST / 2, 0.0
+            belief.confirmed[0, j], belief.evidence[0, j], belief.since_seen[0, j] = (
+                False,
+                MOST / 2,
+                0.0,
+            )
             belief.founder[j], belief.crossings[j] = NONE, 0
-        elif belief.live[j] and not belief.confirmed[j]:
+        elif belief.live[0, j] and not belief.confirmed[0, j]:
             stray = (
                 model.clutter_rate > 0.0 and evidence <= 0.0 and age >= UNREPEATED * model.time_step
             )
             resolved = (
-                _position_variance(belief.covariance[0, j]) <= (RESOLVED * model.error_cutoff) ** 2
+                position_variance(belief.covariance[0, j]) <= (RESOLVED * model.error_cutoff) ** 2
             )
             if evidence < DELETING or stray or age > ABANDONED * model.miss_memory:
                 _delete(belief, j)
             elif evidence >= CONFIRMING and resolved and not 0 < belief.crossings[j] < CROSSINGS:
-                belief.confirmed[j] = True
-        count += belief.confirmed[j]
-    belief.missing = max(model.n_objects - count, 0)
+                belief.confirmed[0, j] = True
+        count += belief.confirmed[0, j]
+    belief.missing[0] = max(model.n_objects - count, 0)

@@ -29,7 +29,7 @@ def constants(s: Scenario) -> dict[str, Any]:
 @routine
 def is_wide(belief: Block, k: int, j: int) -> bool:
     r = position(belief.mean[0, j] - belief.state[k])
-    return not belief.confirmed[j] and sky_variance(belief.covariance[0, j], r)[0] > WIDE**2
+    return not belief.confirmed[0, j] and sky_variance(belief.covariance[0, j], r)[0] > WIDE**2
 
 
 @routine
@@ -46,7 +46,7 @@ def pair_cost(context: Any, detection: int, j: int) -> float:
     misfit, spread = innovation(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
     if misfit > GATE or r @ z <= 0.0:
         return 0.0
-    return 0.5 * misfit + spread + model.stray_cost + UNPROVEN * (not belief.confirmed[j])
+    return 0.5 * misfit + spread + model.stray_cost + UNPROVEN * (not belief.confirmed[0, j])
 
 
 assign_detections = assigner(pair_cost)

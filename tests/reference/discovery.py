@@ -1,0 +1,273 @@
+"""One world with the `pmb` tracker and its search, on linear orbits."""
+
+import math
+
+import numpy as np
+from numpy.linalg import inv, norm
+from scipy.linalg import expm
+from scipy.special import logit
+
+from tests.reference import camera, draws, orbits
+from tests.reference.bernoullis import Catalog, Track, spread
+from tests.reference.estimation import entropy
+from tests.reference.geometry import angle
+from tests.reference.tracker import Frames, best_pairs
+
+AXES = np.vstack([np.eye(3), -np.eye(3)])
+PROBES = [(0.28, np.zeros(3)), *((0.1, 1.5 * a) for a in AXES), *((0.02, 4 * a) for a in AXES)]
+
+
+class Camera:
+    """Agent k's, as it believes it to be."""
+
+    def __init__(self, world, k):
+        self.s, self.k, self.orbits = world.s, k, world.orbits
+        self.state, self.R = world.believed_state(k), world.believed_attitude(k)
+        self.rate, self.limit = world._rate(k), np.radians(self.s.max_image_rate_deg or np.inf)
+        self.turning = norm(self.rate[1:]) / self.limit
+
+    def off_axis(self, x):
+        """In half cones."""
+        return np.degrees(angle(self.R[:, 0], x[:3] - self.state[:3])) / (self.s.fov_deg / 2)
+
+    def is_clear(self, x):
+        return camera.visible(self.s, self.state, x, self.orbits.sun, self.orbits.radius)
+
+    def holds(self, x):
+        return self.off_axis(x) <= 1 and self.is_clear(x)
+
+    def blur(self, x):
+        return camera.image_rate(x - self.state, self.R, self.rate) / self.limit
+
+    def fresh(self, x, variance, since=np.inf):
+        s, distance = self.s, norm(x[:3] - self.state[:3])
+        own = np.radians(s.attitude_error_deg) ** 2 + (s.navigation_error / distance) ** 2
+        return variance + own / max(np.tanh(since / (2 * s.error_correlation_time)), 5e-17)
+
+    def visible_share(self, track):
+        """None if the frame says nothing of it."""
+        x, distance = track.x, norm(track.x[:3] - self.state[:3])
+        outside = distance * np.sin((self.off_axis(x) - 1) * np.radians(self.s.fov_deg / 2))
+        variance = spread(track.P) + self.fresh(x, self.s.measurement_variance) * distance**2
+        if outside >= 5 * np.sqrt(variance) or self.blur(x) > 1.5:
+            return None
+        root = np.linalg.cholesky(track.P[:3, :3] + np.eye(3) * self.fresh(x, 0) * distance**2)
+        share = sum(weight * self.holds(x[:3] + root @ probe) for weight, probe in PROBES)
+        return share * (self.blur(x) <= 0.8)
+
+    def born(self, population, z, variance):
+        own, u, information = self.state[:3], z / norm(z), inv(population[:3, :3])
+        precision = u @ information @ u
+        distance = np.roots([precision, u @ information @ own, -2]).max()
+        A = np.outer(u, u) / (precision / 4 + 2 / distance**2)
+        A += (np.eye(3) - np.outer(u, u)) * self.fresh(own + distance * u, variance) * distance**2
+        G = population[:, :3] @ information
+        return G @ (own + distance * u), G @ (A - inv(information)) @ G.T + population
+
+
+class DiscoveringWorld(Frames):
+    """`x` and `P` are each agent's slots, the places to search among them."""
+
+    def __init__(self, scenario, seed, links=None):
+        super().__init__(scenario, seed, links)
+        s, N, T = scenario, scenario.n_agents, scenario.n_tracks
+        self.known, self.prior = s.n_objects - s.n_unknown, self.P[0, 0].copy()
+        chances = [draws.uniforms(1, seed, draws.EXISTENCE, 0, 0, j)[0] for j in range(s.n_objects)]
+        self.exists = (np.arange(s.n_objects) < self.known) | np.less(
+            chances, s.unknown_probability
+        )
+        shared = links is None and not s.packet_loss and s.share != "estimates"
+        self.holders = [list(range(N))] if shared else [[i] for i in range(N)]
+        size = 2 * T + math.ceil(3 * N * s.clutter_rate)
+        self.catalogs = [Catalog(s, c, size) for c in range(len(self.holders))]
+        self._scatter()
+        self.counted[:] = True
+        self.unseen, self.places = np.ones((len(self.catalogs), 512)), {}
+        self.misses, self.just_missed = np.zeros((N, T), int), np.zeros((N, T), bool)
+        self.patience = math.ceil(np.log(0.01) / np.log(max(1 - s.detection_probability, 1e-9)))
+        self.cameras, starts = [Camera(self, k) for k in range(N)], self.x[0]
+        self.x, self.missing = np.zeros((N, T, 6)), np.zeros(len(self.catalogs))
+        self.last_match, self.vouched, self.swaps, self.pairs = {}, {}, 0, {}
+        self.unfound = np.zeros((len(self.catalogs), s.n_objects))
+        for c, catalog in enumerate(self.catalogs):
+            for j in range(self.known):
+                catalog.put(j, Track(starts[j], self.prior, j + 1, 11, confirmed=True))
+                catalog.entries[j].age = catalog.entries[j].judged = np.inf
+            self._offer(c)
+            self._match(c)
+
+    def _scatter(self):
+        s = self.s
+        anywhere = told = np.diag(np.repeat([s.position_spread, s.velocity_spread], 3))
+        if s.breakup_speed:
+            F = expm(orbits.cwh_matrix(s.mean_motion) * s.breakup_age)
+            told = F * np.repeat([0, s.breakup_speed], 3)
+        cube = 2 * (np.outer(np.arange(1, 513), np.sqrt([2, 3, 5, 7, 11, 13])) % 1) - 1
+        farther = np.linspace(1, 2, 128)[:, None] * cube[384:] @ anywhere.T
+        self.particles = np.vstack([cube[:256] @ told.T, 2 * cube[256:384] @ told.T, farther])
+        self.weights = np.repeat([0.85, 0.15], 256) / 256
+        straying = np.diag(np.repeat([0, 0.3 * s.mean_motion * s.position_spread], 3) ** 2)
+        self.population = told @ told.T / 3 + self.prior
+        self.tail = (told @ told.T + anywhere @ anywhere.T) * 2 / 3 + straying + self.prior
+
+    def _sense(self):
+        return {pair: found for pair, found in super()._sense().items() if self.exists[pair[1]]}
+
+    def _cones(self):
+        """Thin the particles. Return, by (catalog, camera), what each held of the mass before."""
+        s, held, before = self.s, {}, self.unseen @ self.weights
+        thinning = 0.6 * s.detection_probability / (1 + s.clutter_rate / 10)
+        for k, eye in enumerate(self.cameras):
+            lines = self.particles[:, :3] - eye.state[:3]
+            looked = lines @ eye.R[:, 0] >= np.cos(np.radians(s.fov_deg / 2)) * norm(lines, axis=1)
+            looked[looked] = [eye.turning <= 1 and eye.is_clear(x) for x in self.particles[looked]]
+            for c in range(len(self.catalogs)):
+                if self.has_frame(c, k):
+                    held[c, k] = looked * self.unseen[c] * self.weights / before[c]
+                    self.unseen[c, looked] *= 1 - thinning
+        self.unseen = 1 - (1 - self.unseen) * np.exp(-s.time_step / (10 * s.miss_memory))
+        return held
+
+    def _take(self, c, k, frame, held):
+        s, catalog, eye = self.s, self.catalogs[c], self.cameras[k]
+        newcomers = self.missing[c] * held.sum() * s.detection_probability
+        newcomers += 0.02 if eye.turning <= 1.5 else 0.0002
+        unforeseen = self.unseen[c] @ self.weights / 512
+        tail = (held[256:].sum() + unforeseen) / (held.sum() + unforeseen)
+        population = (1 - tail) * self.population + tail * self.tail
+        rate = s.clutter_rate
+        room = s.n_objects + math.ceil(rate + 9 * rate**0.5 + 12) * (rate > 0)
+        for d, r in enumerate(catalog.take(eye, frame, newcomers)):
+            if r > 0 and logit(r) >= catalog.least:
+                label = s.n_objects + 1 + (self.t * s.n_agents + k) * room + d
+                track = Track(*eye.born(population, *frame[d]), label, min(logit(r), 11))
+                track.seen_at[k] = catalog.time
+                catalog.add_candidate(track)
+
+    def _estimate(self, measurements):
+        s, F = self.s, self.assumed.F
+        self._listen()
+        self.cameras = [Camera(self, k) for k in range(s.n_agents)]
+        self.population, self.tail = (F @ P @ F.T + self.Q for P in (self.population, self.tail))
+        self.particles = self.particles @ F.T
+        frames, held = [self._frame(k, measurements) for k in range(s.n_agents)], self._cones()
+        for c, catalog in enumerate(self.catalogs):
+            catalog.predict(self.assumed.carried, F, self.Q)
+            for k in range(s.n_agents):
+                if (c, k) in held:
+                    self._take(c, k, frames[k], held[c, k])
+        messages = [catalog.message() for catalog in self.catalogs]
+        for c, catalog in enumerate(self.catalogs):
+            for k, message in enumerate(messages):
+                if self.hears[c, k] and s.share != "measurements":
+                    catalog.receive(k, *message)
+            for j in catalog.review(self.tail, self.patience, self.targets[self.holders[c]]):
+                self._forget(c, j)
+            self._offer(c)
+            self._note_misses(c)
+
+    def _forget(self, c, j):
+        self.misses[self.holders[c], j], self.just_missed[self.holders[c], j] = 0, False
+        self.places.pop((c, j), None)
+
+    def _worth(self, c, p):
+        clear = any(self.cameras[i].is_clear(self.particles[p]) for i in self.holders[c])
+        return clear * self.unseen[c, p] * self.weights[p] * 512 / (self.unseen[c] @ self.weights)
+
+    def _offer(self, c):
+        s, slots, holders = self.s, self.catalogs[c].slots, self.holders[c]
+        found = sum(track.confirmed for track in slots if track) - self.known
+        unseen = s.unknown_probability * self.unseen[c] @ self.weights
+        each = unseen / (1 - s.unknown_probability + unseen)
+        missing = max(s.n_unknown - max(found, 0), 0) * each + max(-found, 0)
+        self.missing[c] = missing * (missing >= 0.05)
+        seed = draws.splitmix(self.seed, draws.POLICY) >> 1
+        for j, track in enumerate(slots):
+            if track:
+                self.x[holders, j], self.P[holders, j] = track.x, track.P
+                continue
+            p = self.places.get((c, j))
+            if (
+                p is None
+                or self.just_missed[holders, j].any()
+                or (self._worth(c, p) < 0.5 and j not in self.targets[holders])
+            ):
+                self._forget(c, j)
+                picks = (draws.uniforms(4, seed, draws.SEARCH, self.t, c, j) * 512).astype(int)
+                p = self.places[c, j] = max(picks, key=lambda p: self._worth(c, p))
+            wanted = s.entropy_threshold + 4 * min(self._worth(c, p), 1) * min(self.missing[c], 1)
+            self.x[holders, j] = self.particles[p]
+            self.P[holders, j] = self.prior * np.exp((wanted - entropy(self.prior)) / 6)
+
+    def _note_misses(self, c):
+        for i in self.holders[c]:
+            for j, track in enumerate(self.catalogs[c].slots):
+                eye, x = self.cameras[i], self.x[i, j]
+                missed = not track and self.missing[c] > 0 and eye.off_axis(x) <= 0.5
+                missed = missed and eye.is_clear(x) and eye.blur(x) <= 0.8
+                self.misses[i, j] = (self.misses[i, j] + 1) * missed
+                self.just_missed[i, j] = self.misses[i, j] >= self.patience
+
+    def _is_sharp(self, track):
+        return entropy(track.P) < entropy(self.population) - 20
+
+    def _match(self, c):
+        tracks = [track for track in self.catalogs[c].slots if track and track.confirmed]
+        costs = [
+            [norm((x - track.x)[:3]) - self.s.error_cutoff for track in tracks]
+            for x in self.objects
+        ]
+        pairs = best_pairs(np.array(costs) * self.exists[:, None])
+        self.pairs[c] = {body: tracks[n] for n, body in pairs.items()}
+        for body, track in self.pairs[c].items():
+            self.swaps += self.last_match.get((c, body), track) is not track
+            self.last_match[c, body] = track
+            if self.vouched.get((c, body)) is not track:
+                self.vouched[c, body] = track if self.t == 0 or self._is_sharp(track) else None
+        return tracks
+
+    def _score(self):
+        s, self.false, self.missed = self.s, [], []
+        worst = max(entropy(self.population) - s.entropy_threshold, 0)
+        lacking = (
+            worst + 10 + s.error_weight * s.error_cutoff / (2 * s.n_objects * s.entropy_weight)
+        )
+        for c, holders in enumerate(self.holders):
+            self.unfound[c] += [(c, body) not in self.last_match for body in range(s.n_objects)]
+            tracks, pairs = self._match(c), self.pairs[c]
+            excess = {t: np.clip(entropy(t.P) - s.entropy_threshold, 0, worst) for t in tracks}
+            missed = [body for body in np.flatnonzero(self.exists) if body not in pairs]
+            spare = [track for track in tracks if track not in pairs.values()]
+            savings = np.zeros((len(missed), len(spare)))
+            for m, n in np.ndindex(savings.shape):
+                track, error = spare[n], spare[n].x - self.objects[missed[m]]
+                own = self.vouched.get((c, missed[m])) is track
+                if (own or self._is_sharp(track)) and error @ inv(track.P) @ error <= 22.46:
+                    savings[m, n] = lacking + (lacking if own else excess[track])
+            wide = [savings[m, n] for n, m in best_pairs(-savings).items()]
+            left = len(missed) + len(spare)
+            distance = sum(
+                norm((track.x - self.objects[body])[:3]) for body, track in pairs.items()
+            )
+            self.gospa[holders] += (
+                (distance + left * s.error_cutoff / 2) / s.n_objects * s.time_step
+            )
+            self.clipped[holders] += (
+                sum(excess.values()) + left * lacking - sum(wide)
+            ) * s.time_step
+            self.false.append(len(spare) - len(wide))
+            self.missed.append(len(missed))
+
+    def metrics(self):
+        s, unknown = self.s, self.known + np.flatnonzero(self.exists[self.known :])
+        return {
+            "fuel": self.fuel.sum(),
+            "clipped_integral": self.clipped.sum(),
+            "gospa": self.gospa.mean() / (self.t * s.time_step),
+            "found": np.mean([body in pairs for pairs in self.pairs.values() for body in unknown]),
+            "false_tracks": np.mean(self.false),
+            "missed_objects": np.mean(self.missed),
+            "time_to_find": self.unfound[:, unknown].mean() * s.time_step,
+            "track_swaps": self.swaps / len(self.catalogs),
+            "overflows": np.mean([catalog.overflows for catalog in self.catalogs]),
+        }
