@@ -1,6 +1,6 @@
 """Sharing out episodes in batches, and gathering their metrics."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from catalog_env.simulation.warnings import filter_advice, warn
 
 MAX_EPISODES = 100_000_000
 MOST_INCONSISTENT, MOST_NEES = 0.05, 600.0  # The second is of errors ten times their σ.
-MOST_MISSED = 0.25  # of the objects to expect
+MOST_MISSED, MOST_EMPTY = 0.25, 0.02  # of the objects to expect, and of the episodes
 OUTLYING = 100  # times the usual error
 MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
 
@@ -61,27 +61,34 @@ def _inconsistency(trial: Trial, entry: PolicyResult) -> str:
     return f"Under {entry.label}, {found}. Read gospa. {advice}"
 
 
-def _incompleteness(trial: Trial, entry: PolicyResult) -> str:
-    """The warning, if catalogs with no labels end far from whole, or run out of slots."""
+def _incompleteness(trial: Trial, entry: PolicyResult) -> Iterator[str]:
+    """Warn if catalogs with no labels end far from whole, or run out of slots."""
     s = trial.scenario
-    if s.labelled:
-        return ""
     expected = s.n_objects - s.n_unknown * (1 - s.unknown_probability)
     if (missed := entry["missed_objects"].mean) > MOST_MISSED * expected:
-        alone = " One camera gives no range, so its tracks stay wider than that." * no_one_hears(s)
-        return (
+        why = " Some may have drifted past max_range." * bool(s.max_range)
+        why = (
+            " One camera gives no range, so tracks stay wider than that."
+            if no_one_hears(s)
+            else why
+        )
+        yield (
             f"Under {entry.label}, {missed:.3g} of {expected:.3g} objects end with no track within "
-            f"error_cutoff, and position_error leaves them out. Read missed_objects.{alone}"
+            f"error_cutoff, and position_error leaves them out. Read missed_objects.{why}"
         )
     # `gnn` counts each false alarm that finds no slot, which does no harm.
     most = 0.5 if s.tracker == "pmb" else 0.05 * s.n_agents * s.n_steps
     if (overflows := entry["overflows"].mean) > most:
         other = ', or set tracker="pmb"' * (s.tracker == "gnn")
-        return (
+        yield (
             f"Under {entry.label}, a catalog's {s.n_tracks} slots overflow {overflows:,.1f} times "
             f"in an episode. Raise max_tracks{other}."
         )
-    return ""
+    if s.n_unknown and (empty := (1 - s.unknown_probability) ** s.n_unknown) > MOST_EMPTY:
+        yield (
+            f"About {empty:.0%} of episodes have no unknown object. There found is of the known "
+            "ones and time_to_find is 0, which flatters both means. Read missed_objects."
+        )
 
 
 def run(
@@ -116,6 +123,9 @@ def run(
                     values[k][name] = np.zeros(episodes)
                 values[k][name][part.start - seed : part.stop - seed] = column
     entries = told_apart(list(map(result_of, trials, values)))
-    for doubt in (_inconsistency, _incompleteness):
-        warn(filter(None, map(doubt, trials, entries)))
+    warn(filter(None, map(_inconsistency, trials, entries)))
+    unlabelled = (
+        pair for pair in zip(trials, entries, strict=True) if not pair[0].scenario.labelled
+    )
+    warn(doubt for pair in unlabelled for doubt in _incompleteness(*pair))
     return entries

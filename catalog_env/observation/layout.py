@@ -56,7 +56,7 @@ SLOT = (
     Feature("tentative", 1, 0, 1, "It holds a tentative one"),
     Feature("evidence", 1, -1, 1, "For that track, as a share of the most that is kept"),
     Feature("promise", 1, 0, 1, "For an empty slot, how little its place has been searched"),
-    Feature("missing", 1, 0, 1, "The share of the objects that lack a confirmed track"),
+    Feature("missing", 1, 0, 1, "Objects expected to lack a confirmed track, over n_objects"),
 )
 # With a keep-out zone, these follow all the rest: the agent's, then a row for each track and
 # teammate.

@@ -64,13 +64,21 @@ def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
 
 
 @formula
+def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple[Lanes, ...]:
+    """Whether a body is out of range, near the Sun, against the Earth, and in its shadow."""
+    offset, from_earth = body[:3] - observer[:3], body[:3] + vector(sky[3], 0.0, 0.0)
+    return (
+        ~(norm(offset) <= model.max_range),
+        within(sky[:3], offset, model.cos_sun_exclusion),
+        _against_earth(offset - from_earth, offset, model) & model.avoids_earth,
+        in_shadow(body, sky) & model.earth_shadow,
+    )
+
+
+@formula
 def visible(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> Lanes:
-    """Whether a body is in range, clear of the Sun and the Earth, and out of the Earth's shadow."""
-    offset, sun = body[:3] - observer[:3], sky[:3]
-    from_earth, shaded = body[:3] + vector(sky[3], 0.0, 0.0), in_shadow(body, sky)
-    glare = within(sun, offset, model.cos_sun_exclusion)
-    glare = glare | (_against_earth(offset - from_earth, offset, model) & model.avoids_earth)
-    return (norm(offset) <= model.max_range) & ~glare & ~(shaded & model.earth_shadow)
+    far, sun, earth, shadow = blind_spots(observer, body, sky, model)
+    return ~(far | sun | earth | shadow)
 
 
 @formula

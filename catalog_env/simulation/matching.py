@@ -14,9 +14,13 @@ population, or have been so as that match, since a vague guess would agree with 
 import math
 from typing import Any
 
-from catalog_env.compiler import Array, Block, block, routine, world
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, block, formula, routine, world
 from catalog_env.compiler.assignment import NONE, assigner
 from catalog_env.compiler.batches import worlds_of
+from catalog_env.compiler.functions import sqrt
+from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import norm
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
@@ -26,7 +30,7 @@ from catalog_env.state.score import SCORE
 from catalog_env.state.truth import TRUTH, exists
 
 LACKING = 10.0  # [nat] more than the excess of an object that was never looked at
-SHARPER = 20.0  # [nat] A guess with so much less entropy agrees with one object in 500.
+SHARP = 1e-3  # of the population's volume. So sharp a guess agrees with one object in fifty.
 
 
 def constants(s: Scenario) -> dict[str, Any]:
@@ -48,9 +52,14 @@ def _excess(belief: Block, model: Block, c: int, j: int, worst: float) -> float:
     return min(max(belief.entropy[c, j] - model.entropy_threshold, 0.0), worst)
 
 
+@formula
+def _volume(P: Lanes) -> Lanes:
+    return sqrt(np.prod(ldl(P[:3, :3])[1]))
+
+
 @routine
 def _is_sharp(belief: Block, c: int, j: int) -> bool:
-    return belief.entropy[c, j] < entropy(belief.population) - SHARPER
+    return _volume(belief.covariance[c, j]) < SHARP * _volume(belief.population)
 
 
 @routine

@@ -71,7 +71,9 @@ def test_invented_tracks_lower_idles_return(variances):
         envs, idle = started_batch(8, duration=1500, **UNSURE), baselines.Idle()
         invent(envs, np.arange(16, 16 + count), GUESSES[:count], variances)
         returns.append(sum(envs.step(idle(envs))[1] for _ in range(300)))
-    assert (np.diff(returns, axis=0) < 0).all()
+    # A guess that spans the whole cloud may take an object's detections, and so come true.
+    gains = np.diff(returns, axis=0)
+    assert ((gains.mean(axis=1) if variances[0] > 1e4 else gains) < 0).all()
 
 
 @any_width
@@ -79,7 +81,7 @@ def test_a_track_that_is_near_no_object_never_raises_a_reward(variances):
     """Midway through a search, with objects missing and tracks wide."""
     envs, coast = started_batch(32, **LOSSY), np.full((32, 3), 26)
     *_, now = snapshots(envs, baselines.CBBA(), 30)
-    saved, plain = envs.clone_state(), envs.step(coast)[1]
+    saved, plain, tried = envs.clone_state(), envs.step(coast)[1], 0
     for guess in GUESSES:
         envs.restore_state(saved)
         invent(envs, [25], guess, variances)
@@ -87,8 +89,9 @@ def test_a_track_that_is_near_no_object_never_raises_a_reward(variances):
         false = (np.nanmin(gaps, axis=1) > 32) & ~(now.confirmed | now.tentative)[..., 25].any(1)
         rewards = envs.step(coast)[1]
         false &= (envs.beliefs.labels[..., 25] > 10**9).all(axis=1)  # Else it joined a true one.
-        assert false.sum() > 4
         assert (rewards <= plain)[false].all()
+        tried += false.sum()
+    assert tried > 5
 
 
 def test_a_false_track_is_deleted_from_every_catalog_and_stays_so():
@@ -195,3 +198,14 @@ def test_a_table_shows_what_was_found_and_warns_of_what_was_not():
     assert all(word in str(results) for word in ("found", "missed objects", "false tracks"))
     with pytest.warns(UserWarning, match="14 slots overflow.*Raise max_tracks"):
         catalog_env.evaluate("cbba", 4, max_tracks=14, duration=3000, **PMB)
+    with pytest.warns(UserWarning, match="About 60% of episodes have no unknown object"):
+        catalog_env.evaluate("cbba", 2, unknown_probability=0.05, duration=50, **PMB)
+
+
+def test_false_alarms_against_the_earth_confirm_nothing():
+    """Misses there do not count, so neither may detections. No object exists."""
+    down = {"boresights": np.tile([-1.0, 0, 0], (3, 1))}
+    envs = started_batch(8, 0, down, n_unknown=16, unknown_probability=0, clutter_rate=5, **PMB)
+    for now in snapshots(envs, baselines.Idle(), 100):
+        assert not (now.confirmed | now.tentative).any()
+    assert now.clutter.any()

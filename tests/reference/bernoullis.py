@@ -137,9 +137,12 @@ class Catalog:
             row = {
                 d: r * pd * likelihood(track, camera.state, z, camera.fresh(track.x, variance))
                 for d, (z, variance) in enumerate(frame)
+                if not camera.is_in_glare(z)
             }
             best = sorted(filter(row.get, row), key=row.get)[-6:]
-            weights.append({d: row[d] / (1 - r + r * q) / others for d in best})
+            weights.append(
+                {d: row[d] * camera.lit_share(track.x) / (1 - r + r * q) / others for d in best}
+            )
             rows.append((track, q, share * pd > 0.2))
         free = np.ones(len(frame))
         for (track, q, centred), chances in zip(rows, marginals(weights), strict=True):

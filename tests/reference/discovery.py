@@ -33,6 +33,15 @@ class Camera:
     def is_clear(self, x):
         return camera.visible(self.s, self.state, x, self.orbits.sun, self.orbits.radius)
 
+    def is_in_glare(self, z):
+        directions = self.s.model_copy(update={"max_range": None, "earth_shadow": False})
+        x = self.state[:3] + z
+        return not camera.visible(directions, self.state, x, self.orbits.sun, self.orbits.radius)
+
+    def lit_share(self, x):
+        places = self.s.model_copy(update={"sun_exclusion_deg": 0, "earth_exclusion_deg": None})
+        return camera.visible(places, self.state, x, self.orbits.sun, self.orbits.radius) or 0.02
+
     def holds(self, x):
         return self.off_axis(x) <= 1 and self.is_clear(x)
 
@@ -138,7 +147,7 @@ class DiscoveringWorld(Frames):
         rate = s.clutter_rate
         room = s.n_objects + math.ceil(rate + 9 * rate**0.5 + 12) * (rate > 0)
         for d, r in enumerate(catalog.take(eye, frame, newcomers)):
-            if r > 0 and logit(r) >= catalog.least:
+            if r > 0 and logit(r) >= catalog.least and not eye.is_in_glare(frame[d][0]):
                 label = s.n_objects + 1 + (self.t * s.n_agents + k) * room + d
                 track = Track(*eye.born(population, *frame[d]), label, min(logit(r), 11))
                 track.seen_at[k] = catalog.time
@@ -209,7 +218,7 @@ class DiscoveringWorld(Frames):
                 self.just_missed[i, j] = self.misses[i, j] >= self.patience
 
     def _is_sharp(self, track):
-        return entropy(track.P) < entropy(self.population) - 20
+        return np.linalg.det(track.P[:3, :3]) < 1e-6 * np.linalg.det(self.population[:3, :3])
 
     def _match(self, c):
         tracks = [track for track in self.catalogs[c].slots if track and track.confirmed]

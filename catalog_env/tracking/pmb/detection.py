@@ -18,7 +18,7 @@ from catalog_env.compiler.vectors import cross, norm
 from catalog_env.estimation.inflation import fresh_variance
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import image_rate, visible, within
+from catalog_env.physics.sensor import blind_spots, image_rate, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state.belief import detection_probability
 from catalog_env.state.model import PROBES
@@ -27,6 +27,9 @@ from catalog_env.tracking.slots import position_variance
 
 REACH = 5.0  # σ from the cone, past which a track cannot be in a frame
 MOST_DETECTABLE = 0.99  # No model is so sure that one miss should end a track.
+UNLIT = (
+    0.02  # The share of pd that is left for a track whose estimate is in shadow or out of range.
+)
 UNTOLD = 0.05  # With a detection_fn, for a track that the camera's own agent does not hold.
 
 
@@ -86,6 +89,25 @@ def detectability(belief: Block, model: Block, c: int, k: int, j: int) -> float:
         slot = j if model.n_catalogs == 1 else find(belief, k, belief.label[c, j], model.n_tracks)
         pd = pd * UNTOLD if slot == NONE else detection_probability(belief, model, k, slot)
     return min(pd, MOST_DETECTABLE)
+
+
+@routine
+def is_in_glare(belief: Block, model: Block, k: int, direction: Lanes) -> bool:
+    """Whether a detection is near the Sun or against the Earth, and so is surely false."""
+    if model.has_blind_spots:
+        own = position(belief.state[k])
+        _, sun, earth, _ = blind_spots(own, own + direction, belief.sky, model)
+        return sun or earth
+    return False
+
+
+@routine
+def lit_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
+    """Where a miss does not count against a track, a detection must count less for it."""
+    if model.has_blind_spots:
+        far, _, _, shadow = blind_spots(belief.state[k], belief.mean[c, j], belief.sky, model)
+        return UNLIT if far or shadow else 1.0
+    return 1.0
 
 
 @routine

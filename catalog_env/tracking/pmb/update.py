@@ -31,7 +31,9 @@ from catalog_env.tracking.pmb.bernoulli import SUREST, existence, open_entry, ro
 from catalog_env.tracking.pmb.detection import (
     blur,
     detectability,
+    is_in_glare,
     is_near_cone,
+    lit_share,
     searched,
     visible_share,
 )
@@ -92,7 +94,7 @@ def _gate(context: Any, row: int, j: int, scale: float) -> None:
         z, R = signals.measurement[k, d], fresh_variance(r, signals.variance[k, d], model)
         if r @ z > 0.0 and (wide or cross(u, z) @ cross(u, z) <= GATE * (across + R)):
             misfit, spread = innovation(r, P, z, R, wide)
-            if misfit <= GATE:
+            if misfit <= GATE and not is_in_glare(belief, model, k, z):
                 _list(scratch, row, d, scale * math.exp(-0.5 * misfit - spread) / math.tau)
 
 
@@ -186,7 +188,8 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: i
             q = searched(belief, c, j, share, pd)
             scratch.listed[n_rows], scratch.undetected[n_rows], scratch.n_gated[n_rows] = j, q, 0
             scratch.centred[n_rows] = share * pd > 0.2
-            _gate(context, n_rows, j, r * max(pd, 0.05) / ((1.0 - r + r * q) * density))
+            pd = max(pd, 0.05) * lit_share(belief, model, c, k, j)
+            _gate(context, n_rows, j, r * pd / ((1.0 - r + r * q) * density))
             n_rows += 1
     associate(scratch, n_rows, n_detections)
     for d in range(n_detections):
@@ -196,7 +199,9 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: i
     for d in range(n_detections):
         r = scratch.unexplained[d] * newcomers / (newcomers + model.clutter_rate)
         evidence = math.log(max(r, 1e-300) / max(1.0 - r, 1e-300))
-        if evidence >= model.least_evidence:
+        if evidence >= model.least_evidence and not is_in_glare(
+            belief, model, k, signals.measurement[k, d]
+        ):
             _start_candidate(context, d, min(evidence, SUREST))
 
 
