@@ -19,6 +19,7 @@ from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.runner import run
+from catalog_env.notebooks import in_notebook
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import load_scenario
@@ -66,7 +67,7 @@ class _Contest:
 
     def _play(self, trial: Trial, task: str, who: str) -> PolicyResult:
         title, episodes = f"Playing {task}: {who}", self.episodes[task]
-        if self.progress and not sys.stderr.isatty():
+        if self.progress and not (sys.stderr.isatty() or in_notebook()):
             log(f"{title}, {episodes:,} episodes")
         return run([trial], episodes, self.seed, self.progress, self.workers, self.ray, title)[0]
 

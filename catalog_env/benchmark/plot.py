@@ -7,7 +7,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from catalog_env.benchmark.cards import Card, Sheet
 from catalog_env.benchmark.table import caveat
 from catalog_env.compiler import Array
-from catalog_env.drawing.style import COLOURS, MARKERS, literal, new_figure
+from catalog_env.drawing.naming import COLOURS
+from catalog_env.drawing.style import MARKERS, literal, new_figure
 
 
 def _row(card: Card, sheet: Sheet) -> Array:

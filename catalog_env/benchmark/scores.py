@@ -5,15 +5,19 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from catalog_env.benchmark import merging, reading, table, writing
 from catalog_env.benchmark.cards import Sheet
 from catalog_env.benchmark.entrants import Labelled, check_label
 from catalog_env.benchmark.patterns import matching
 from catalog_env.errors import InputError, brief
-from catalog_env.files.outputs import PICTURE_SUFFIXES, PathLike, check_output, write_text
+from catalog_env.files.outputs import PathLike, check_output, write_text
 from catalog_env.files.results import SUFFIXES
+from catalog_env.notebooks import pandas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _sheets(given: Any) -> Iterator[tuple[str, Sheet]]:
@@ -57,12 +61,19 @@ class Scores(Sheet):
         is_csv = path.suffix.lower() == ".csv"
         write_text(path, writing.to_csv(self) if is_csv else json.dumps(self.to_dict()) + "\n")
 
-    def plot(self, path: PathLike) -> None:
-        """Draw each policy's scores and each of its runs at `path`, as .png, .pdf or .svg."""
-        from catalog_env.benchmark.plot import score_figure
-        from catalog_env.drawing.style import save_figure
+    def to_pandas(self) -> Any:
+        """Return the rows of the .csv file: one for each policy, training run and task."""
+        return pandas().DataFrame(writing.all_rows(self), columns=writing.COLUMNS)
 
-        save_figure(score_figure(self), check_output(path, PICTURE_SUFFIXES))
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Return each policy's and run's scores. Write it if `path` is a .png, .pdf or .svg."""
+        from catalog_env.benchmark.plot import score_figure
+        from catalog_env.drawing.style import saved_if_asked
+
+        return saved_if_asked(score_figure(self), path)
+
+    def _repr_html_(self) -> str:
+        return table.as_html(self)
 
     @staticmethod
     def load(*files: Any) -> "Scores":

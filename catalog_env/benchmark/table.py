@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 
 from catalog_env.benchmark.cards import Card, Sheet, cost_of, episodes_played, runs_on
+from catalog_env.notebooks import html_table
 from catalog_env.results.table import printable
+
+MEANING = "A score is CBBA's cost over the policy's, with a 95% interval. More is better."
 
 
 def caveat(sheet: Sheet) -> str:
@@ -36,8 +39,20 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
     yield row(sheet.total_name, card.total or "none, as it cannot play every task", "", "", each)
 
 
+def as_html(sheet: Sheet) -> str:
+    rows = (
+        [
+            card.policy + f" ({len(card.runs)} runs)" * (len(card.runs) > 1),
+            *(str(card.scores.get(task, "cannot play")) for task in sheet.cbba),
+            str(card.total or "none"),
+        ]
+        for card in sheet
+    )
+    return html_table(f"{MEANING} {caveat(sheet)}", ["policy", *sheet.cbba, sheet.total_name], rows)
+
+
 def as_text(sheet: Sheet) -> str:
-    lines = ["A score is CBBA's cost over the policy's, with a 95% interval. More is better."]
+    lines = [MEANING]
     if any(len(card.runs) > 1 for card in sheet):
         lines.append(
             "Over several runs it is their geometric mean, with their spread in the interval."

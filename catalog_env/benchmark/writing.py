@@ -100,16 +100,20 @@ def _rows(card: Card, sheet: Sheet) -> Iterator[dict[str, Any]]:
     yield shared | {"task": sheet.total_name, "runs": len(card.runs) or 1} | ends(card.total)
 
 
-def to_csv(sheet: Sheet) -> str:
+def all_rows(sheet: Sheet) -> Iterator[dict[str, Any]]:
     """A row for each policy and task. Those of several runs are followed by each run's own."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS)
-    writer.writeheader()
     for card in sheet:
         for number, part in enumerate([card, *card.runs] if len(card.runs) > 1 else [card]):
             for row in _rows(part, sheet):
-                row |= {"policy": card.policy, "run": number or None}
-                writer.writerow(
-                    {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in row.items()}
-                )
+                yield row | {"policy": card.policy, "run": number or None}
+
+
+def to_csv(sheet: Sheet) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, COLUMNS)
+    writer.writeheader()
+    for row in all_rows(sheet):
+        writer.writerow(
+            {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in row.items()}
+        )
     return text.getvalue()

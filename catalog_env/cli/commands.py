@@ -28,6 +28,7 @@ from catalog_env.cli.options import (
     say,
     scenario_from,
 )
+from catalog_env.drawing.recording import check_episode_file
 from catalog_env.errors import describe_failure
 from catalog_env.evaluation import api
 from catalog_env.evaluation.cluster import cluster
@@ -186,8 +187,12 @@ def reproduce(
 
 @app.command()
 def render(
-    policy: Annotated[str, typer.Argument(help=POLICY_HELP)],
-    out: Annotated[Path, typer.Option(help="A .gif or .mp4; or a .png or .pdf summary.")],
+    policies: Annotated[
+        list[str], typer.Argument(help=f"One, or two to play side by side. {POLICY_HELP}")
+    ],
+    out: Annotated[
+        Path, typer.Option(help="An .html replay; a .gif or .mp4; or a .png, .pdf or .svg summary.")
+    ],
     seed: Annotated[int, typer.Option(help="The episode's seed.")] = 0,
     scenario: ScenarioName = "paper",
     assignments: Assignments = None,
@@ -195,13 +200,13 @@ def render(
     model: ModelFile = None,
 ) -> None:
     """Show one episode."""
-    from catalog_env.drawing import film
-
-    if check_output(out, film.SUFFIXES).suffix.lower() == ".mp4":
-        film.find_encoder()
-    problem, loaded = scenario_from(scenario, assignments, [policy]), load_policy(policy)
-    history = record(loaded, seed, problem, **hooks_from(model, assignments))
-    film.save_episode(history, problem, f"{loaded} on {problem.name}", out, every)
+    check_episode_file(out, len(policies))
+    problem, loaded = (
+        scenario_from(scenario, assignments, policies),
+        list(map(load_policy, policies)),
+    )
+    first, *others = (record(p, seed, problem, **hooks_from(model, assignments)) for p in loaded)
+    first.save(out, others[0] if others else None, every)
     say(f"Saved {out}")
 
 

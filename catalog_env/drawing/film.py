@@ -1,4 +1,4 @@
-"""A whole episode as a file: an animation, or a one-page summary."""
+"""A whole episode as an animation."""
 
 import contextlib
 import shutil
@@ -7,21 +7,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
 from PIL import Image
 
 from catalog_env.compiler import Array
+from catalog_env.drawing.episode import Curves, Episode
+from catalog_env.drawing.naming import agent_colours
 from catalog_env.drawing.scene import DPI, HEIGHT, WIDTH, Scene
-from catalog_env.drawing.sky import track_names
-from catalog_env.drawing.style import agent_colours, literal, save_figure
+from catalog_env.drawing.sky import UNFOUND
 from catalog_env.drawing.viewer import FRAMES_PER_SECOND as FPS
 from catalog_env.errors import InputError
-from catalog_env.files.outputs import PICTURE_SUFFIXES, atomic
-from catalog_env.scenario import Scenario
-from catalog_env.simulation.snapshot import Snapshot
+from catalog_env.files.outputs import atomic
 
-SUFFIXES = (".gif", ".mp4", *PICTURE_SUFFIXES)
 MAX_FRAMES = 300  # unless the user chooses the steps between frames
 
 
@@ -37,28 +33,20 @@ def find_encoder() -> str:
     )
 
 
-def _entropies(history: Snapshot) -> Array:
-    return np.where(history.confirmed, history.entropies, np.nan)
-
-
-def _fit(scene: Scene, history: Snapshot) -> None:
-    bodies = np.concatenate([history.object_states, history.agent_states], axis=1)
-    scene.least_reach = 1.05 * float(np.nanmax(np.abs(bodies[..., :3])))
-
-
-def _frames(scene: Scene, history: Snapshot, every: int | None) -> Iterator[Array]:
-    last = len(history.time) - 1
-    _fit(scene, history)
-    entropies = _entropies(history)
+def _frames(episode: Episode, every: int | None) -> Iterator[Array]:
+    history, scene = episode.history, Scene(episode.scenario, episode.title)
+    scene.hold(history)
+    curves, last = Curves.of(history, episode.scenario), len(history.time) - 1
     for step in [*range(0, last, every or -(-last // MAX_FRAMES)), last]:
-        yield scene.frame(history[step], entropies[: step + 1], history.fuel[: step + 1])
+        yield scene.frame(history[step], curves.upto(step))
 
 
-def _write_gif(frames: Iterator[Array], path: Path) -> None:
+def _write_gif(frames: Iterator[Array], path: Path, n_agents: int) -> None:
     # One palette for all frames lets each store only what changed.
     first = Image.fromarray(next(frames))
-    shades = np.linspace(0, 1, 12)[:, None, None]
-    inks = np.array([list(bytes.fromhex(c[1:])) for c in (*agent_colours(6), "#000000")])
+    names = [*agent_colours(min(max(n_agents, 6), 100)), UNFOUND, "#000000"]
+    shades = np.linspace(0, 1, min(12, 224 // len(names)))[:, None, None]
+    inks = np.array([list(bytes.fromhex(name[1:])) for name in names])
     colours = np.vstack([(255 + shades * (inks - 255)).reshape(-1, 3), np.mgrid[0:256:9, :3][0]])
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.unique(colours.round().astype(np.uint8), axis=0).tobytes())
@@ -82,48 +70,9 @@ def _write_mp4(frames: Iterator[Array], path: Path) -> None:
         raise InputError("ffmpeg could not encode the film. Write a .gif instead.")
 
 
-def _summary(history: Snapshot, scenario: Scenario, title: str) -> Scene:
-    """The last frame with each body's path, above a timeline of who looked at what."""
-    height = float(np.clip(0.16 * scenario.n_tracks, 2.4, 9))
-    scene = Scene(scenario, title, extra=height + 0.9)
-    _fit(scene, history)
-    scene.update(history[-1], _entropies(history), history.fuel)
-    paths = np.concatenate([history.object_states, history.agent_states], axis=1).swapaxes(0, 1)
-    for sky in scene.skies:
-        trails = LineCollection(list(paths[..., sky.plane]), colors="0.3", linewidths=0.6)
-        sky.axes.add_collection(trails, autolim=False)
-    axes = scene.add_axes(1.3, -height - 0.35, 11.3, height)
-    for i, colour in enumerate(agent_colours(scenario.n_agents)):
-        lane = 0.7 * ((i + 0.5) / scenario.n_agents - 0.5)
-        targeted = history.targets[:, i, None] == np.arange(scenario.n_tracks)
-        thick = max(1.5, 45 * height / scenario.n_tracks / scenario.n_agents)
-        for marks, width in ((targeted, 0.8), (history.detected[:, i], min(thick, 7))):
-            steps, tracks = np.nonzero(marks)
-            ends = history.time[steps]
-            axes.hlines(tracks + lane, ends - scenario.time_step, ends, colour, linewidth=width)
-    names, stride = track_names(scenario)[: scenario.n_tracks], -(-scenario.n_tracks // 60)
-    if not scenario.labelled:
-        names = [str(slot) for slot in range(scenario.n_tracks)]
-    labels = [literal(name[:14]) for name in names[::stride]]
-    axes.set_yticks(range(0, scenario.n_tracks, stride), labels, fontsize=8)
-    axes.set(xlim=(0, scenario.duration), ylim=(scenario.n_tracks - 0.5, -0.5))
-    axes.set(xlabel="time [s]", ylabel="track" if scenario.labelled else "slot")
-    axes.hlines(np.arange(scenario.n_tracks) + 0.5, 0, scenario.duration, "0.85", linewidth=0.5)
-    keys = [
-        Line2D([], [], color="0.3", lw=w, label=n) for w, n in ((0.8, "target"), (5, "detected"))
-    ]
-    agents = zip(agent_colours(6), track_names(scenario)[scenario.n_objects :], strict=False)
-    keys += [Line2D([], [], color=c, lw=5, label=literal(name[:14])) for c, name in agents]
-    axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 0.99), ncols=8, frameon=False)
-    return scene
-
-
-def save_episode(
-    history: Snapshot, scenario: Scenario, title: str, path: Path, every: int | None = None
-) -> None:
-    if path.suffix.lower() in PICTURE_SUFFIXES:
-        save_figure(_summary(history, scenario, title).figure, path)
-        return
+def save_film(episode: Episode, path: Path, every: int | None = None) -> None:
     with atomic(path) as draft:
-        write = _write_gif if path.suffix.lower() == ".gif" else _write_mp4
-        write(_frames(Scene(scenario, title), history, every), draft)
+        if path.suffix.lower() == ".gif":
+            _write_gif(_frames(episode, every), draft, episode.scenario.n_agents)
+        else:
+            _write_mp4(_frames(episode, every), draft)

@@ -1,4 +1,4 @@
-"""One moment of an episode: the formation from two sides, and entropy and fuel so far."""
+"""One moment of an episode: the formation from two sides, and its curves so far."""
 
 import math
 from typing import Any
@@ -7,16 +7,20 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from catalog_env.compiler import Array
+from catalog_env.drawing.episode import Curves, bodies_of
+from catalog_env.drawing.naming import COLOURS, agent_colours
 from catalog_env.drawing.sky import CLUTTER, SIGMAS, TENTATIVE, UNFOUND, Sky
-from catalog_env.drawing.style import COLOURS, agent_colours, literal, new_figure
+from catalog_env.drawing.style import literal, new_figure
 from catalog_env.physics.orbits import transition_matrix
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.snapshot import Snapshot
 
 WIDTH, HEIGHT, DPI = 12.8, 4.8, 100  # [in], which makes frames of 1280 × 480.
 MAX_POINTS = 600  # in a curve
+CHARTS = {"entropies": "entropy", "errors": "GOSPA [m]", "found": "found", "fuel": "fuel [N·m·s]"}
 
 
 def _rounded_up(value: float) -> float:
@@ -62,16 +66,20 @@ class Scene:
             Sky(self.add_axes(0.8, 0.55, 3.5, 3.5), scenario, up=0),
             Sky(self.add_axes(5.1, 0.55, 3.5, 3.5), scenario, up=2),
         ]
-        self._entropy = self.add_axes(9.4, 2.05, 3.2, 2.0)
-        self._fuel = self.add_axes(9.4, 0.55, 3.2, 1.3)
-        span = (0, scenario.duration)
-        self._entropy.set(xlim=span, ylabel="entropy of each track", xticklabels=[])
-        self._fuel.set(xlim=span, xlabel="time [s]", ylabel="fuel [N·m·s]")
-        threshold = self._entropy.axhline(scenario.entropy_threshold, color="black", ls="--", lw=1)
-        self._entropy.legend([threshold], ["threshold ε"], loc="upper right", frameon=False)
-        self._tracks = self._entropy.add_collection(LineCollection([]), autolim=False)
-        spent = LineCollection([], colors=agent_colours(scenario.n_agents))
-        self._spent = self._fuel.add_collection(spent, autolim=False)
+        names = ["entropies", *["errors"] * (scenario.error_weight > 0)]
+        names += [*["found"] * (scenario.n_unknown > 0), "fuel"]
+        self._charts, self._lines, pitch = {}, {}, 3.65 / len(names)
+        for k, name in enumerate(reversed(names)):
+            chart = self._charts[name] = self.add_axes(9.5, 0.55 + k * pitch, 3.1, pitch - 0.15)
+            chart.set(xlim=(0, scenario.duration), xlabel="" if k else "time [s]")
+            chart.set_ylabel(CHARTS[name], size=9 if len(names) < 4 else 8)
+            chart.tick_params(labelbottom=k == 0, labelsize=8)
+            chart.yaxis.set_major_locator(MaxNLocator(4, integer=name == "found"))
+            lines = LineCollection([], colors=agent_colours(scenario.n_agents), linewidths=1.1)
+            self._lines[name] = chart.add_collection(lines, autolim=False)
+        threshold = scenario.entropy_threshold
+        self._charts["entropies"].axhline(threshold, color="black", ls="--", lw=1)
+        self._charts["entropies"].text(1.01 * scenario.duration, threshold, "ε", va="center")
         total = HEIGHT + extra
         figure.legend(
             handles=_legend(scenario.labelled),
@@ -82,10 +90,10 @@ class Scene:
         )
         self._caption = figure.text(0.5, 1 - 0.2 / total, "", ha="center", va="center", size=12)
         self._moving = [a for sky in self.skies for a in sky.artists]
-        self._moving += [self._tracks, self._spent, self._caption]
-        self._limits: tuple[float, ...] = ()
+        self._moving += [*self._lines.values(), self._caption]
+        self._limits: tuple[Any, ...] = ()
         self._background: Any = None
-        self.least_reach = 0.0  # [m] that the skies show. A film sets it, to hold them still.
+        self._paths: Array | None = None
 
     def add_axes(self, left: float, bottom: float, width: float, height: float) -> Any:
         """Place axes in inches from the frame's lower left. Fixed places keep a film steady."""
@@ -93,52 +101,72 @@ class Scene:
         box = (left / WIDTH, (bottom + self._extra) / total, width / WIDTH, height / total)
         return self.figure.add_axes(box)
 
-    def _set_limits(self, now: Snapshot, entropies: Array, fuel: Array) -> None:
-        """Choose round limits, which seldom change: each change redraws the axes."""
-        scenario, bodies = (
-            self.scenario,
-            np.vstack([now.agent_states, now.object_states[now.exists]]),
-        )
-        if scenario.dynamics == "cwh":  # Then the whole episode's paths are a product away.
-            times = np.linspace(0, scenario.duration, 9) - now.time
-            paths = [bodies @ transition_matrix(scenario.mean_motion, t)[:3].T for t in times]
-            reach = _rounded_up(1.1 * max(np.abs(paths).max(), 1e-3))
-        else:
-            reach = 2.0 ** math.ceil(math.log2(1.1 * max(np.abs(bodies[:, :3]).max(), 1e-3)))
-        reach = max(reach, self.least_reach)
-        threshold = scenario.entropy_threshold
-        low = 10 * math.floor(np.nanmin(entropies, initial=threshold - 15) / 10)
-        high = 10 * math.ceil(np.nanmax(entropies + 3, initial=threshold + 10) / 10)
-        most = 4.0 ** math.ceil(math.log(max(fuel.max(), scenario.torque_scale), 4))
-        if (reach, low, high, most) != self._limits:
-            self._limits, self._background = (reach, low, high, most), None
-            for sky in self.skies:
-                sky.axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-            self._entropy.set_ylim(low, high)
-            self._fuel.set_ylim(0, 1.05 * most)
+    def hold(self, history: Snapshot) -> None:
+        """Fit the skies to a whole episode."""
+        paths = np.abs(bodies_of(history))
+        self._paths = np.fmax.reduce(paths, axis=0)[None]
 
-    def update(self, now: Snapshot, entropies: Array, fuel: Array) -> None:
-        """Show `now`, with confirmed tracks' entropies (steps, N, T) and fuel (steps, N) so far."""
+    def _reach(self, now: Snapshot) -> tuple[float, ...]:
+        """How far the agents and the objects' start reach, and then all bodies on each axis."""
+        s, paths = self.scenario, self._paths
+        if paths is None and s.dynamics == "cwh":  # The whole episode's paths are a product away.
+            states = np.vstack([now.object_states, now.agent_states])
+            times = np.linspace(0, s.duration, 9) - now.time
+            paths = np.abs([states @ transition_matrix(s.mean_motion, t)[:3].T for t in times])
+        elif paths is None:
+            paths = 2 ** np.ceil(np.log2(np.abs(bodies_of(now)[None]).clip(1e-3)))
+        near = max(paths[:, s.n_objects :].max(), s.position_spread)
+        reach = np.nanmax(paths, axis=(0, 1)).clip(1e-3)
+        return tuple(_rounded_up(1.1 * size) for size in (near, *reach))
+
+    def _set_limits(self, now: Snapshot, curves: Curves) -> None:
+        """Choose round limits, which seldom change: each change redraws the axes."""
+        s, threshold = self.scenario, self.scenario.entropy_threshold
+        spans = {
+            "entropies": (
+                10 * math.floor(np.nanmin(curves.entropies, initial=threshold - 15) / 10),
+                10 * math.ceil(np.nanmax(curves.entropies + 3, initial=threshold + 10) / 10),
+            ),
+            "errors": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.errors.max(), 1e-3)))),
+            "found": (0, 1.08 * max(s.n_unknown, 1)),
+            "fuel": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.fuel.max(), s.torque_scale)))),
+        }
+        near, *reach = self._reach(now)
+        if (limits := (near, reach, [spans[name] for name in self._charts])) != self._limits:
+            self._limits, self._background = limits, None
+            for sky in self.skies:
+                sky.fit(np.array(reach), near)
+            for name, chart in self._charts.items():
+                chart.set_ylim(spans[name])
+
+    def update(self, now: Snapshot, curves: Curves) -> None:
+        """Show `now`, and the curves of every moment up to it."""
         scenario = self.scenario
-        steps = np.unique(np.linspace(0, len(fuel) - 1, MAX_POINTS).round().astype(int))
-        worst, times = entropies[steps].max(axis=1), steps * scenario.time_step
-        self._set_limits(now, worst, fuel[-1])
+        steps = np.unique(np.linspace(0, len(curves.fuel) - 1, MAX_POINTS).round().astype(int))
+        curves, times = Curves(*(curve[steps] for curve in curves)), steps * scenario.time_step
+        self._set_limits(now, curves)
         for sky in self.skies:
             sky.update(now)
         looked_at = dict(zip(now.targets, agent_colours(scenario.n_agents), strict=True))
         order = sorted(range(scenario.n_tracks), key=looked_at.__contains__)
-        self._tracks.set_segments([np.column_stack([times, worst[:, j]]) for j in order])
-        self._tracks.set_color([looked_at.get(j, "0.65") for j in order])
-        self._tracks.set_linewidth([1.4 if j in looked_at else 0.6 for j in order])
-        self._spent.set_segments([np.column_stack([times, own]) for own in fuel[steps].T])
+        curves = curves._replace(entropies=curves.entropies[:, order])
+        for name, lines in self._lines.items():
+            lines.set_segments([np.column_stack([times, own]) for own in getattr(curves, name).T])
+        self._lines["entropies"].set_color([looked_at.get(j, "0.65") for j in order])
+        self._lines["entropies"].set_linewidth([1.2 if j in looked_at else 0.5 for j in order])
+        unknown = slice(scenario.n_objects - scenario.n_unknown, None)
+        found = f"      found {now.found[unknown].sum()} of {now.exists[unknown].sum()}"
         self._caption.set_text(
-            f"{literal(self.title)}      t = {now.time:g} s      fuel {now.fuel.sum():#.3g} N·m·s"
+            f"{literal(self.title[:70])}      t = {now.time:g} s"
+            f"      fuel {now.fuel.sum():#.3g} N·m·s"
             f"      clipped integral {now.clipped_integral.sum():,.0f}"
+            + found
+            * bool(scenario.n_unknown)
         )
 
-    def frame(self, now: Snapshot, entropies: Array, fuel: Array) -> Array:
+    def frame(self, now: Snapshot, curves: Curves) -> Array:
         """Return uint8 (height, width, 3), redrawing only what moves."""
-        self.update(now, entropies, fuel)
+        self.update(now, curves)
         canvas: Any = self.figure.canvas
         if self._background is None:
             for artist in self._moving:

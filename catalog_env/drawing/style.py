@@ -1,25 +1,33 @@
-"""What all pictures share."""
+"""What all Matplotlib pictures share."""
 
+import io
 from pathlib import Path
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from catalog_env.files.outputs import atomic
+from catalog_env.drawing.naming import legible
+from catalog_env.files.outputs import PICTURE_SUFFIXES, PathLike, atomic, check_output
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes differ as well.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "osD^vPX*"
+MARKERS = "osD^vPX*"  # Series differ in shape as well as in colour.
+
+
+class InlineFigure(Figure):
+    """A notebook shows it, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(data := io.BytesIO(), format="png", dpi=110)
+        return data.getvalue()
 
 
 def literal(text: str) -> str:
     """Keep a user's text from being read as mathematics, or dropped from a legend."""
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+    return ("\u200b" if text.startswith("_") else "") + legible(text).replace("$", r"\$")
 
 
 def new_figure(width: float, height: float, dpi: int = 150) -> Figure:
-    figure = Figure((width, height), dpi, layout="constrained")
+    figure = InlineFigure((width, height), dpi, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
@@ -31,5 +39,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(draft, metadata=undated)
 
 
-def agent_colours(count: int) -> list[str]:
-    return [COLOURS[i % 6] for i in range(count)]  # Black is for objects.
+def saved_if_asked(figure: Figure, path: PathLike | None) -> Figure:
+    if path is not None:
+        save_figure(figure, check_output(path, PICTURE_SUFFIXES))
+    return figure

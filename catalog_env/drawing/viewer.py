@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
+from catalog_env.drawing.episode import Curves
+from catalog_env.notebooks import in_notebook
 from catalog_env.simulation.worlds import Simulation
 
 RENDER_MODES, FRAMES_PER_SECOND = ("human", "rgb_array"), 15
@@ -20,20 +22,20 @@ class Viewer:
 
     def __init__(self, simulation: Simulation, mode: str) -> None:
         self._simulation, self._mode = simulation, mode
-        self.trace: list[tuple[Array, Array]] = []
+        self.trace: list[Curves] = []
         self._scene: Any = None
         self._window: Any = None  # False once it is known that there can be none.
+        self._output: Any = None  # In a notebook, in its place.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_scene": None, "_window": None}
+        return {**self.__dict__, "_scene": None, "_window": None, "_output": None}
 
     def note(self, stepped: bool) -> None:
-        """Remember entropies and fuel. After a reset they replace those of the same instant."""
+        """Remember the curves. After a reset they replace those of the same instant."""
         simulation = self._simulation
         if self.trace and not stepped:
             self.trace.pop()
-        entropies = np.where(simulation.beliefs.confirmed, simulation.beliefs.entropies, np.nan)
-        self.trace.append((entropies.astype(np.float32), simulation.fuel()))
+        self.trace.append(Curves.of(simulation.snapshot(), simulation.scenario))
         del self.trace[: -1 - simulation.beliefs.step.max()]
         if self._mode == "human":
             self._show()
@@ -50,14 +52,27 @@ class Viewer:
         self._scene = self._scene or Scene(self._simulation.scenario)
         snapshot, frames = self._simulation.snapshot(), []
         for world, step in enumerate(self._simulation.beliefs.step[:count]):
-            own = [(entropies[world], fuel[world]) for entropies, fuel in self.trace[-1 - step :]]
-            frames.append(
-                self._scene.frame(snapshot[world], *map(np.array, zip(*own, strict=True)))
-            )
+            curves = zip(*self.trace[-1 - step :], strict=True)
+            own = Curves(*(np.array([moment[world] for moment in curve]) for curve in curves))
+            frames.append(self._scene.frame(snapshot[world], own))
         return frames
+
+    def _show_inline(self) -> None:
+        """One picture in the cell's output, which each step replaces."""
+        from IPython.display import display
+        from PIL import Image
+
+        picture = Image.fromarray(self._frames(1)[0])
+        if self._output is None:
+            self._output = display(picture, display_id=True)
+        else:
+            self._output.update(picture)
 
     def _show(self) -> None:
         if self._window is False:
+            return
+        if in_notebook():
+            self._show_inline()
             return
         from matplotlib import pyplot
 
@@ -84,4 +99,4 @@ class Viewer:
             from matplotlib import pyplot
 
             pyplot.close(self._window.figure)
-        self._scene = self._window = None
+        self._scene = self._window = self._output = None

@@ -2,6 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
+from catalog_env.drawing.episode import Episode
+from catalog_env.drawing.recording import Recording
+from catalog_env.envs.batch import Batch
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.episodes import Trial, play, scenario_for
 from catalog_env.hooks.calls import Hook, given_hooks
@@ -24,8 +29,10 @@ def record(
     variance_fn: Hook | None = None,
     filter_fn: Hook | None = None,
     **overrides: Any,
-) -> Snapshot:
+) -> Recording:
     """Play one episode. Every array of the result has a first axis of steps + 1 moments.
+
+    It is a `Snapshot` that can also `save` a replay, a film or a summary, and `plot` the last.
 
     Args:
         policy: Anything that `load_policy` takes.
@@ -45,6 +52,14 @@ def record(
     warn(trial.warnings)
     s = trial.scenario
     require_memory(2 * (s.n_steps + 1) * (2000 + 400 * s.n_agents * s.n_tracks), "This history")
-    moments: list[Snapshot] = []
-    play(trial, range(seed, seed + 1), lambda batch: moments.append(batch.simulation.snapshot()[0]))
-    return Snapshot.stack(moments)
+    moments, extras = [], []
+
+    def watch(batch: Batch) -> None:
+        moments.append(batch.simulation.snapshot()[0])
+        extras.append(
+            [part[0] for part in (batch.metrics()["return"], *batch.simulation.obstacles())]
+        )
+
+    play(trial, range(seed, seed + 1), watch)
+    columns = map(np.array, zip(*extras, strict=True))
+    return Recording._of(Episode(Snapshot.stack(moments), s, str(trial.policy), seed, *columns))

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from catalog_env.drawing.style import COLOURS, literal, new_figure, save_figure
+from catalog_env.drawing.naming import COLOURS
+from catalog_env.drawing.style import literal, new_figure, save_figure
 from catalog_env.results.table import title
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from catalog_env.drawing.style import literal, new_figure, save_figure
-from catalog_env.report.studies import Findings
-from catalog_env.report.verdicts import NEGLIGIBLE, Verdict, best_value_moves, judge
+from catalog_env.report.studies import MAIN_EPISODES, OTHER_EPISODES, Findings
+from catalog_env.report.verdicts import NEGLIGIBLE, Verdict, best_value_moves, hedged, judge
 from catalog_env.results.api import Results
-from catalog_env.results.frontier import draw_frontier, frontier_figure
+from catalog_env.results.frontier import annotate, draw_frontier, frontier_figure
 from catalog_env.results.records import PolicyResult
 from catalog_env.results.table import heading, title
 
@@ -79,11 +79,12 @@ def _panels(panels: dict[str, Results]) -> Figure:
     for k, caption in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, 3, k)
         axes.set_title(literal(caption), size=10)
-    for axes, results in zip(figure.axes, panels.values(), strict=True):
-        draw_frontier(axes, results.entries)
+    notes = list(map(draw_frontier, figure.axes, (results.entries for results in panels.values())))
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
+    for axes, own in zip(figure.axes, notes, strict=True):
+        annotate(axes, own)
     return figure
 
 
@@ -116,7 +117,9 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
     frontier, varied = findings.studies["frontier"], findings.variations
     claims, repeated = judge(findings.studies), {k: judge(studies) for k, studies in varied.items()}
     remarks = [best_value_moves(name, tuning) for name, tuning in findings.tunings.items()]
-    _write_data(findings, {"as given": claims + remarks} | repeated, folder)
+    given = hedged(claims, frontier.episodes, MAIN_EPISODES)
+    given += hedged(remarks, findings.beyond.episodes, OTHER_EPISODES)
+    _write_data(findings, {"as given": given} | repeated, folder)
     parts = [
         "<h1>The paper's claims, tested</h1>",
         "<p>Perone and Hays, <i>Consensus Based Task Allocation for Angles-Only Local Catalog "
@@ -127,7 +130,7 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         "Differences are paired by episode. A claim holds when every inequality that it needs is "
         "significant, and does not hold when one is significantly the other way. “No effect” needs "
         f"every interval within {NEGLIGIBLE:.0%} of the mean, and nothing more.</p>",
-        _verdict_table(claims + remarks),
+        _verdict_table(given),
     ]
     for name, results in findings.studies.items():
         entries = results.entries + findings.beyond.entries * (name == "frontier")
@@ -145,7 +148,8 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         "<h2>How far the verdicts rest on our constants</h2>",
         "<p>The paper gives neither its threshold nor its gains. Here all four studies are "
         "repeated with other values, and with measurement noise switched. The last constants were "
-        "picked to bring out the paper's L-shaped curves, so they are no independent test.</p>",
+        "picked to bring out the paper's L-shaped curves, so they are no independent test. "
+        f"With {findings.beyond.episodes:,} episodes each, one differing verdict says little.</p>",
         _table(["claim", *(label.replace("_", " ") for label in columns)], outcomes),
         _picture(_panels(panels), folder, "constants", "The frontier under other constants"),
         *(_folded(f"Evidence with {label}", _verdict_table(v)) for label, v in repeated.items()),
@@ -163,4 +167,4 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         f"<style>{STYLE}</style>\n" + "\n".join(parts) + "</html>\n",
         encoding="utf-8",
     )
-    return claims + remarks
+    return given

@@ -7,7 +7,7 @@ comparisons would be enough to decide.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from catalog_env.report.studies import Studies, Tuning
@@ -31,6 +31,15 @@ def all_positive(differences: Sequence[Estimate]) -> str:
     if any(d.mean < -d.half_width(len(differences)) for d in differences):
         return FAILS
     return HOLDS if all(d.mean > d.ci95 for d in differences) else INCONCLUSIVE
+
+
+def hedged(verdicts: list[Verdict], episodes: int, enough: int) -> list[Verdict]:
+    """Rare episodes decide C, and a small sample that lacks them has intervals far too narrow."""
+    doubt = f" (too few episodes to trust: {episodes:,}, where {enough:,} are needed)"
+    return [
+        replace(v, claim=v.claim + doubt) if episodes < enough and v.outcome != INCONCLUSIVE else v
+        for v in verdicts
+    ]
 
 
 def _by(results: Results, name: str) -> dict[Any, PolicyResult]:

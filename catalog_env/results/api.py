@@ -1,11 +1,15 @@
 """The outcome of an evaluation, as users get it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from catalog_env.files.outputs import PICTURE_SUFFIXES, PathLike, check_output
+from catalog_env.files.outputs import PathLike
+from catalog_env.notebooks import pandas
 from catalog_env.results import storage
-from catalog_env.results.records import Records
+from catalog_env.results.records import PolicyResult, Records
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,13 +32,40 @@ class Results(Records):
         """Write a .json or .csv file."""
         storage.save(self, path)
 
-    def plot(self, path: PathLike) -> None:
-        """Draw clipped integral against fuel, as .png, .pdf or .svg."""
-        from catalog_env.drawing.style import save_figure
+    def to_pandas(self) -> Any:
+        """Return a row for each policy and episode: its seed, swept values and metrics."""
+        seeds = range(self.seed, self.seed + self.episodes)
+        frames = [
+            pandas().DataFrame(
+                {"policy": entry.label, "seed": seeds}
+                | {name: [value] * self.episodes for name, value in self._varied(entry).items()}
+                | {name: found.values for name, found in entry.metrics.items()}
+            )
+            for entry in self
+        ]
+        return pandas().concat(frames, ignore_index=True)
+
+    def _varied(self, entry: PolicyResult) -> dict[str, Any]:
+        """A policy's parameters that differ between its entries, and a sweep's overrides."""
+        own = {
+            name: value
+            for name, value in entry.parameters.items()
+            if any(other.parameters.get(name, value) != value for other in self)
+        }
+        return own | {f"scenario.{k}" if k in own else k: v for k, v in entry.overrides.items()}
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Return clipped integral against fuel. Write it if `path` is a .png, .pdf or .svg."""
+        from catalog_env.drawing.style import saved_if_asked
         from catalog_env.results.frontier import frontier_figure
 
         caption = f"{self.scenario.name}: {self.episodes:,} episodes, 95% intervals"
-        save_figure(frontier_figure(self.entries, caption), check_output(path, PICTURE_SUFFIXES))
+        return saved_if_asked(frontier_figure(self.entries, caption), path)
+
+    def _repr_html_(self) -> str:
+        from catalog_env.results.table import as_html
+
+        return as_html(self)
 
     @staticmethod
     def load(path: PathLike) -> "Results":

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from catalog_env.drawing.style import COLOURS, MARKERS, literal, new_figure
+from catalog_env.drawing.labels import placed
+from catalog_env.drawing.naming import COLOURS
+from catalog_env.drawing.style import MARKERS, literal, new_figure
 from catalog_env.files.assignments import value_text
 from catalog_env.results.records import PolicyResult, numbered
 from catalog_env.results.table import title
@@ -44,31 +47,32 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
     return series
 
 
-def _annotate(axes: Any, notes: list[Any]) -> None:
-    """Put each note at the first corner of its point where it meets no other."""
-    axes.figure.canvas.draw()
-    boxes: list[Any] = []
-    for text, x, y, colour in notes:
-        for dx, dy in ((4, 4), (4, -4), (-4, 4), (-4, -4), (4, 14), (4, -14), (-4, 14), (-4, -14)):
-            sides = {"ha": "left" if dx > 0 else "right", "va": "bottom" if dy > 0 else "top"}
-            note = axes.annotate(
-                literal(text),
-                (x, y),
-                (dx, dy),
-                textcoords="offset points",
-                size=8,
-                color=colour,
-                **sides,
-            )
-            note.set_in_layout(False)
-            box = note.get_window_extent().padded(1)
-            if not any(box.overlaps(other) for other in boxes):
-                boxes.append(box)
-                break
-            note.remove()
+def annotate(axes: Any, notes: list[Any]) -> None:
+    """Put each note beside its point, if there is room. The figure's layout is then frozen."""
+    figure = axes.figure
+    figure.canvas.draw()
+    figure.set_layout_engine("none")
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    texts = [
+        axes.text(x, y, literal(text), size=8, color=ink, va="bottom", path_effects=halo)
+        for text, x, y, ink in notes
+    ]
+    points = axes.transData.transform([note[1:3] for note in notes])
+    sizes = np.array([text.get_window_extent().size for text in texts])
+    # The ends of a line say most, so they choose first.
+    inks = [None, *(note[3] for note in notes), None]
+    order = [k for k, note in enumerate(notes) if note[0]]
+    order.sort(key=lambda k: inks[k] == inks[k + 1] == inks[k + 2])
+    corners = placed(points, sizes, order, axes.bbox.get_points(), 4.5 * figure.dpi / 72)
+    for text, corner in zip(texts, corners, strict=True):
+        if np.isnan(corner[0]):
+            text.remove()
+        else:
+            text.set_position(axes.transData.inverted().transform(corner))
 
 
-def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> None:
+def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> list[Any]:
+    """Return the notes, which `annotate` places once the figure is whole."""
     notes = []
     for k, (name, points) in enumerate(_series(entries).items()):
         colour, marker = COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]
@@ -83,10 +87,10 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> None:
             "ms": 5,
             "lw": 1,
             "elinewidth": 0.7,
-            "capsize": 1.5,
+            "ecolor": f"{colour}66",
         }
         axes.errorbar(x, y, np.nan_to_num(dy), np.nan_to_num(dx), label=literal(name), **style)
-        notes += [(note, *at, colour) for (note, _), *at in zip(points, x, y, strict=True) if note]
+        notes += [(note, *at, colour) for (note, _), *at in zip(points, x, y, strict=True)]
     heights = [entry["clipped_integral"].mean for entry in entries]
     if max(heights) > 5 * max(min(heights), 1):
         axes.set_yscale("symlog", linthresh=1)
@@ -98,7 +102,7 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> None:
     axes.set(xlabel=title("fuel"), ylabel="clipped integral [nat·s]")
     axes.margins(x=0.08)
     axes.grid(alpha=0.25)
-    _annotate(axes, notes)
+    return notes
 
 
 def frontier_figure(entries: Sequence[PolicyResult], caption: str = "") -> Figure:
@@ -106,6 +110,7 @@ def frontier_figure(entries: Sequence[PolicyResult], caption: str = "") -> Figur
     figure = new_figure(6.5, 4.2 + 0.2 * rows, dpi=200)
     axes = figure.subplots()
     axes.set_title(literal(caption), size=10)
-    draw_frontier(axes, entries)
+    notes = draw_frontier(axes, entries)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    annotate(axes, notes)
     return figure

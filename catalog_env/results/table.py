@@ -2,11 +2,13 @@
 
 import io
 import sys
+from collections.abc import Iterator
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from catalog_env.notebooks import html_table
 from catalog_env.results.records import Records
 from catalog_env.results.statistics import Estimate
 from catalog_env.scenario import Scenario
@@ -36,6 +38,10 @@ def heading(results: Records) -> str:
     ) + (f"\nWith your own {', '.join(results.hooks)}." if results.hooks else "")
 
 
+def _cell(found: dict[str, Estimate], metric: str, sign: str) -> str:
+    return format(found[metric], sign) if metric in found else "–"
+
+
 def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table]:
     """Lay out a row for each policy, in as many tables as it takes to cut no number short."""
     labels = [Text(label) for label, _ in rows]
@@ -44,7 +50,7 @@ def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table
     room = 0
     for metric in metrics:
         header = title(metric).replace(" [", "\n[")
-        cells = [format(found[metric], sign) if metric in found else "–" for _, found in rows]
+        cells = [_cell(found, metric, sign) for _, found in rows]
         needed = max(map(len, header.splitlines() + cells)) + 2
         if needed > room:
             groups.append({})
@@ -68,23 +74,37 @@ def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table
 def _headline(s: Scenario) -> set[str]:
     """The metrics that a table shows by default. One that a scenario lacks is passed over."""
     objects_burn = s.object_burn_rate or s.object_burns or s.estimator == "adaptive"
-    discovery = ["found"] * bool(s.n_unknown) + ["missed_objects", "false_tracks"]
+    discovery = ["found", "time_to_find"] * bool(s.n_unknown) + ["missed_objects", "false_tracks"]
     return {*HEADLINE, *discovery, "delta_v", "intrusions", *(["custody"] if objects_burn else [])}
 
 
-def show(results: Records, console: Console, everything: bool = False) -> None:
+def _parts(results: Records, everything: bool) -> Iterator[tuple[str, str, Rows, list[str]]]:
+    """Yield each table's caption, its numbers' sign, its rows and its metrics."""
     first, *others = results
     parts = [(heading(results), "", [(entry.label, entry.metrics) for entry in results])]
     if others:
         differences = [(entry.label, entry - first) for entry in others]
         parts.append((f"\nPaired difference from {first.label}:", "+", differences))
     for caption, sign, rows in parts:
-        console.print(Text(caption, style="bold"))
         found = dict.fromkeys(name for _, metrics in rows for name in metrics)
         shown = [name for name in found if everything or name in _headline(results.scenario)]
+        yield caption, sign, rows, shown
+
+
+def show(results: Records, console: Console, everything: bool = False) -> None:
+    for caption, sign, rows, shown in _parts(results, everything):
+        console.print(Text(caption, style="bold"))
         for table in _tables(rows, shown, sign, console.width):
             console.print()
             console.print(table)
+
+
+def as_html(results: Records) -> str:
+    tables = []
+    for caption, sign, rows, shown in _parts(results, everything=False):
+        cells = ([label, *(_cell(found, m, sign) for m in shown)] for label, found in rows)
+        tables.append(html_table(caption, ["policy", *map(title, shown)], cells))
+    return "".join(tables)
 
 
 def as_text(results: Records, everything: bool = False) -> str:

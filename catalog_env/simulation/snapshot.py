@@ -9,7 +9,7 @@ import numpy as np
 from catalog_env.compiler import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Snapshot:
     """One world of N agents, O objects and T tracks. A batch or a history adds a first axis."""
 
@@ -40,10 +40,16 @@ class Snapshot:
     existence: Any = None  # (N, T) As in `Beliefs`.
     matches: Any = None  # (N, O) The slot that the score takes for each object, or −1.
 
-    def __getitem__(self, index: Any) -> Self:
+    def __repr__(self) -> str:
+        shapes = (
+            f"{name} {np.shape(part)}" for name, part in vars(self).items() if part is not None
+        )
+        return f"<{type(self).__name__}: {', '.join(shapes)}>"
+
+    def __getitem__(self, index: Any) -> "Snapshot":
         """Pick along the first axis: one world of a batch, or one moment of a history."""
         parts: list[Any] = [part if part is None else part[index] for part in vars(self).values()]
-        return type(self)(*parts)
+        return Snapshot(*parts)
 
     @classmethod
     def stack(cls, moments: Sequence[Self]) -> Self:

@@ -22,6 +22,7 @@ from catalog_env.simulation.costs import METRICS, TRACKING_METRICS, summarise
 from catalog_env.simulation.discovery import existing, tracking_metrics
 from catalog_env.simulation.guard import Guard
 from catalog_env.simulation.model import model_of
+from catalog_env.simulation.obstacles import find_obstacles
 from catalog_env.simulation.origin import Origin
 from catalog_env.simulation.snapshot import Snapshot
 from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
@@ -271,6 +272,12 @@ class Simulation:
             return self.beliefs.attitudes, self.beliefs.boresights
         attitudes = self._truth["attitude"]
         return attitudes, np.moveaxis(boresight(np.moveaxis(attitudes, -1, 0)), 0, -1)
+
+    def obstacles(self) -> tuple[Array, Array]:
+        """Return the sky (W, 4), and each (W, N, bodies)'s `OBSTACLES` as bits."""
+        out = np.empty((self.n_worlds, 4 + self.scenario.n_agents * self._model.sizes["bodies"]))
+        find_obstacles(self._truth.memory, self.beliefs._store.memory, self._model, out)
+        return out[:, :4], out[:, 4:].reshape(len(out), self.scenario.n_agents, -1).astype(np.uint8)
 
     def snapshot(self) -> Snapshot:
         s, beliefs = self.scenario, self.beliefs

@@ -1,6 +1,8 @@
 import copy
-import functools
+import itertools
+import pickle
 import sys
+from xml.etree import ElementTree
 
 import gymnasium
 import numpy as np
@@ -11,6 +13,9 @@ from PIL import Image
 import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.drawing import film
+from catalog_env.drawing.episode import Curves
+from catalog_env.drawing.labels import placed
+from catalog_env.drawing.naming import agent_colours
 from catalog_env.drawing.scene import Scene
 from tests.driving import ID, assert_identical, snapshots, started, started_batch
 
@@ -58,7 +63,7 @@ def test_rendering_changes_nothing_and_every_adapter_draws_the_same_frame():
 def test_an_agent_is_drawn_in_its_colour_where_it_is():
     history = catalog_env.record("idle", duration=1)
     scene = Scene(catalog_env.Scenario(duration=1))
-    frame = scene.frame(history[1], history.entropies, history.fuel)
+    frame = scene.frame(history[1], Curves.of(history, scene.scenario))
     for sky, up in zip(scene.skies, (0, 2), strict=True):
         x, y = sky.axes.transData.transform(history.agent_states[1, 1, [1, up]])
         assert bytes(frame[480 - round(y), round(x)]).hex() == "d55e00"
@@ -101,7 +106,58 @@ def test_ctrl_c_in_a_film_leaves_the_earlier_file_and_no_other(tmp_path, monkeyp
 
     monkeypatch.setattr(Scene, "frame", interrupted)
     (tmp_path / name).write_text("earlier")
-    save = functools.partial(film.save_episode, catalog_env.record("idle"), catalog_env.Scenario())
+    history = catalog_env.record("idle")
     with pytest.raises(KeyboardInterrupt):
-        save("", tmp_path / name)
+        history.save(tmp_path / name)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "earlier")]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"track_teammates": True, "network": "none", "initial_error": True, "error_cutoff": 3},
+        {"scenario": "breakup", "tracker": "pmb", "unknown_probability": 0.6, "packet_loss": 0.3},
+    ],
+)
+def test_the_curve_of_errors_has_the_mean_that_is_scored(options):
+    history = catalog_env.record("cbba", 2, duration=200, **options)
+    results = catalog_env.evaluate("cbba", 1, 2, duration=200, **options)
+    curves = Curves.of(history, results.scenario)
+    assert curves.errors[1:].mean() == pytest.approx(results[0]["gospa"].mean)
+    assert history._episode.returns[-1] == pytest.approx(results[0]["return"].mean)
+    assert len(history.plot().axes) == (5 if results.scenario.labelled else 7)
+
+
+@pytest.mark.parametrize("name", [" ", "\u2800", "a\x01b\x1b", "\u200b", "</text><b>&"])
+def test_any_name_makes_a_well_formed_picture(name, tmp_path):
+    names = {"name": name, "object_names": [name, "b"], "agent_names": ["a", name * 2]}
+    catalog_env.record("idle", n_objects=2, duration=3, **names).save(tmp_path / "e.svg")
+    catalog_env.evaluate("idle", 2, n_objects=2, duration=3, **names).plot(tmp_path / "f.svg")
+    for path in tmp_path.iterdir():
+        assert ElementTree.parse(path).getroot().tag.endswith("svg")
+
+
+def test_labels_never_meet_and_the_first_always_has_room():
+    random = np.random.default_rng(0)
+    points, sizes = random.uniform(50, 200, (40, 2)), random.uniform([8, 8], [40, 12], (40, 2))
+    points[7] = 240
+    corners = placed(
+        points, sizes, [7, *range(7), *range(8, 40)], np.array([[0, 0], [250, 250]]), 5
+    )
+    shown = np.flatnonzero(np.isfinite(corners[:, 0]))
+    assert 7 in shown
+    assert 10 < len(shown) < 40
+    assert (corners + sizes)[shown].max() <= 250
+    for a, b in itertools.combinations(shown, 2):
+        assert ((corners[a] + sizes[a] <= corners[b]) | (corners[b] + sizes[b] <= corners[a])).any()
+
+
+def test_every_agent_has_a_colour_of_its_own():
+    assert len(set(agent_colours(100))) == 100
+
+
+def test_a_recording_prints_briefly_and_survives_pickling():
+    history = pickle.loads(pickle.dumps(catalog_env.record("idle", duration=9)))
+    assert len(repr(history)) < 1000
+    assert all(isinstance(part, np.ndarray) for part in vars(history).values())
+    assert "idle on paper" in history._repr_html_()

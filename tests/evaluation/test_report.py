@@ -90,6 +90,9 @@ def test_reproduce_writes_a_self_contained_report_with_the_same_data_each_time(c
     printed = [cli("reproduce", "--out", folder, *options).stdout for folder in ("a", "b")]
     assert printed[0] == printed[1]
     assert len(printed[0].splitlines()) == 11
+    for line in printed[0].splitlines():
+        assert line.startswith(INCONCLUSIVE) != ("too few episodes to trust: 6," in line)
+    assert "too few" in printed[0]
     tables = [path.relative_to(tmp_path / "a") for path in (tmp_path / "a").rglob("*.csv")]
     assert len(tables) == 50
     for name in tables:

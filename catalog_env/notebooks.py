@@ -1,0 +1,32 @@
+"""What notebooks need. Neither IPython nor pandas is a dependency."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+
+def in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The classes keep MathJax from reading a label's dollar signs."""
+
+    def row(cells: Sequence[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(row(cells, "td") for cells in rows)
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(caption)}</p>'
+        f"<table><thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table></div>"
+    )
+
+
+def pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_pandas needs pandas. Run `pip install pandas`.") from None
+    return pandas

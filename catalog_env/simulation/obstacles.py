@@ -1,0 +1,48 @@
+"""What keeps each body out of each frame, by the camera's own tests. For replays."""
+
+from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
+from catalog_env.compiler.batches import blocks_of
+from catalog_env.compiler.functions import where
+from catalog_env.physics.attitude import boresight, frame_rate, to_hill
+from catalog_env.physics.sensor import blind_spots, image_rate, within
+from catalog_env.physics.sun import sky_now
+from catalog_env.simulation.visibility import LEAST_DETECTABLE
+from catalog_env.state import BELIEF
+from catalog_env.state.truth import TRUTH, true_attitude, true_state
+
+# By their bits, from the lowest.
+OBSTACLES = (
+    "out of range",
+    "too near the Sun",
+    "against the Earth",
+    "in the Earth's shadow",
+    "outside the cone",
+    "crossing the image too fast",
+    "too faint, by detection_fn",
+)
+
+
+@formula
+def _bits(
+    own: Lanes, body: Lanes, q: Lanes, rate: Lanes, sky: Lanes, factor: Lanes, model: Block
+) -> Lanes:
+    inside = within(boresight(q), (body - own)[:3], model.cos_half_fov)
+    fast = inside & (image_rate(body - own, to_hill(q, rate)) > model.max_image_rate)
+    found = *blind_spots(own, body, sky, model), ~inside, fast, inside & (factor < LEAST_DETECTABLE)
+    return sum(where(there, 2.0**bit, 0.0) for bit, there in enumerate(found))
+
+
+@kernel
+def find_obstacles(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
+    """Write `out` (W, 4 + N·bodies): the Sun's direction, the orbit's radius, and the bits."""
+    for b in blocks_of(len(out)):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        sky = sky_now(belief, model)
+        write(out, b, 0, sky)
+        for i in range(model.n_agents):
+            own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+            rate = belief.spin[i] - frame_rate(q, belief, model)
+            for j in range(model.n_bodies):
+                factor = truth.detectability[i, j] if model.has_detection_fn else 1.0
+                bits = _bits(own, truth.body[j], q, rate, sky, factor, model)
+                write(out, b, 4 + i * model.n_bodies + j, bits)
