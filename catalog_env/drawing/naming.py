@@ -21,6 +21,11 @@ def legible(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
 
 
+def shortened(name: str, most: int) -> str:
+    """Long names differ at their ends, so the middle is what goes."""
+    return name if len(name) <= most else f"{name[: most - most // 2 - 1]}…{name[-(most // 2) :]}"
+
+
 def body_names(scenario: Scenario) -> list[str]:
     """The objects' labels, then the agents'."""
     objects = scenario.object_names or [""] * scenario.n_objects

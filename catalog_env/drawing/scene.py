@@ -158,7 +158,7 @@ class Scene:
         found = f"      found {now.found[unknown].sum()} of {now.exists[unknown].sum()}"
         self._caption.set_text(
             f"{literal(self.title[:70])}      t = {now.time:g} s"
-            f"      fuel {now.fuel.sum():#.3g} N·m·s"
+            f"      fuel {float(f'{now.fuel.sum():.3g}'):g} N·m·s"
             f"      clipped integral {now.clipped_integral.sum():,.0f}"
             + found
             * bool(scenario.n_unknown)

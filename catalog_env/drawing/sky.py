@@ -14,7 +14,7 @@ from scipy.spatial import ConvexHull
 from catalog_env.compiler import Array
 from catalog_env.drawing.episode import bodies_of
 from catalog_env.drawing.labels import placed
-from catalog_env.drawing.naming import agent_colours, body_names
+from catalog_env.drawing.naming import agent_colours, body_names, shortened
 from catalog_env.drawing.style import literal
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.snapshot import Snapshot
@@ -29,7 +29,7 @@ _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
 def _shape(name: str) -> Path:
     """A label in points, from its lower left corner. Blank glyphs alone would make no path."""
-    text = literal(name[:24])
+    text = literal(shortened(name, 16))
     inked = len(text_to_path.get_text_path(FontProperties(), text)[0])
     path = TextPath((0, 0), text if inked else "?", 8)
     return path.transformed(Affine2D().translate(*-np.array(path.get_extents().min)))
@@ -51,7 +51,8 @@ class Sky:
             [], facecolors=colours, edgecolors="none", alpha=0.35 * faint**1.5
         )
         self.zones = LineCollection([], colors=colours, linewidths=0.8)
-        self.ellipses = PolyCollection([], facecolors=(0, 0, 0, 0.06 * faint**2), lw=0.6 * faint)
+        self.ellipses = PolyCollection([], lw=0.6 * faint)
+        self._shade = 0.06 * faint**2
         self.links = LineCollection([], colors="0.45", lw=0.9 * faint, linestyles=[(0, (1, 2))])
         self.arrows = LineCollection([], colors="0.45", linewidths=0.9 * faint)
         self.gazes = LineCollection([], colors=colours, linewidths=1.2, linestyles=[(0, (4, 2))])
@@ -84,7 +85,7 @@ class Sky:
         far = bool(reach.max() > 4 * near)
         self._near = near if far else reach[self.plane].max()
         for axis, name, k in zip((self.axes.xaxis, self.axes.yaxis), "xy", self.plane, strict=True):
-            limit = max(reach[k], near) if far else self._near
+            limit = max(reach[k], near if far else self._near / 2)
             compressed = far and bool(limit > 2 * near)
             scale = (
                 {"value": "asinh", "linear_width": near / 2} if compressed else {"value": "linear"}
@@ -101,7 +102,10 @@ class Sky:
     def update(self, now: Snapshot) -> None:
         scenario, plane, span = self.scenario, self.plane, 2 * self._near
         places, tracks = now.agent_states[:, :3], np.arange(scenario.n_tracks)
-        doubter = now.entropies.argmax(axis=0)  # The agent that is least certain of each track.
+        own = (
+            tracks == scenario.n_objects + np.arange(scenario.n_agents)[:, None]
+        ) & scenario.labelled
+        doubter = np.where(own, -np.inf, now.entropies).argmax(axis=0)  # The least certain of each.
         if not scenario.labelled:  # Slots may differ between agents, so the first one's are drawn.
             doubter[:] = 0
         covariances = now.covariances[doubter, tracks][:, plane][:, :, plane]
@@ -109,6 +113,9 @@ class Sky:
         outlines = _CIRCLE * SIGMAS * np.sqrt(variances.clip(0))[:, None] @ axes.transpose(0, 2, 1)
         live = now.confirmed[0] | now.tentative[0]
         self.ellipses.set_verts(list((outlines + now.means[doubter, tracks][:, None, plane])[live]))
+        # Filled, those that cover the picture would add up to black.
+        small = SIGMAS * np.sqrt(variances[live, -1].clip(0)) < 0.25 * span
+        self.ellipses.set_facecolor([(0, 0, 0, self._shade * fits) for fits in small])
         self.ellipses.set_edgecolor(
             [TENTATIVE if t else "#00000060" for t in now.tentative[0, live]]
         )

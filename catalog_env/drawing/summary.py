@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from catalog_env.drawing.episode import Curves, Episode, bodies_of
-from catalog_env.drawing.naming import agent_colours, body_names
+from catalog_env.drawing.naming import agent_colours, body_names, shortened
 from catalog_env.drawing.scene import Scene
 from catalog_env.drawing.style import literal
 
@@ -15,7 +15,7 @@ KEYS_IN_A_ROW = 12
 
 def summary_figure(episode: Episode) -> Figure:
     history, scenario = episode.history, episode.scenario
-    agents = [name[:14] for name in body_names(scenario)[scenario.n_objects :]]
+    agents = [shortened(name, 14) for name in body_names(scenario)[scenario.n_objects :]]
     columns = max(1, min(KEYS_IN_A_ROW, 150 // (8 + max(map(len, agents)))))
     gap = 0.1 + 0.22 * -(-(2 + len(agents)) // columns)
     height = float(np.clip(0.16 * scenario.n_tracks, 2.4, 9))
@@ -39,7 +39,7 @@ def summary_figure(episode: Episode) -> Figure:
     names, stride = body_names(scenario)[: scenario.n_tracks], -(-scenario.n_tracks // 60)
     if not scenario.labelled:
         names = [str(slot) for slot in range(scenario.n_tracks)]
-    labels = [literal(name[:14]) for name in names[::stride]]
+    labels = [literal(shortened(name, 12)) for name in names[::stride]]
     axes.set_yticks(range(0, scenario.n_tracks, stride), labels, fontsize=8)
     axes.set(xlim=(0, scenario.duration), ylim=(scenario.n_tracks - 0.5, -0.5))
     axes.set(xlabel="time [s]", ylabel="track" if scenario.labelled else "slot")

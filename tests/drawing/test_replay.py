@@ -104,6 +104,16 @@ def test_the_mouse_turns_pans_zooms_picks_and_seeks(opened, tmp_path):
     assert 90 < int(page.input_value("#slider")) < 100
 
 
+def test_in_the_teams_view_a_teammates_track_is_anothers(opened, tmp_path):
+    """An agent's entry for itself is never measured, and so would be the least certain."""
+    options = {"n_agents": 3, "n_objects": 1, "track_teammates": True, "network": "none"}
+    history = catalog_env.record("cbba", 1, **options)
+    history.save(tmp_path / "e.html")
+    assert history.entropies[-1, :, 1].argmax() == 0
+    expected = 1 + history.entropies[-1, 1:, 1].argmax()
+    assert opened(tmp_path / "e.html").evaluate("first.holder(last, -1, 1)") == expected
+
+
 def test_names_stay_text(opened, tmp_path):
     evil = "</script><img src=//x onerror=alert(1)><!--<script>$title"
     names = {

@@ -45,7 +45,7 @@ function curvesOf(e) {
   return [
     { title: "Entropies, and ε", lines: entropies, level: e.entropy_threshold },
     { title: "GOSPA [m]", lines: byAgent(e.errors), now: own(e.errors), least: 0 },
-    ...(e.n_unknown ? [{ title: `Found, of ${unknown}`, lines: byAgent(e.found), now: own(e.found), level: unknown, least: 0 }] : []),
+    ...(e.n_unknown ? [{ title: "Found", lines: byAgent(e.found), now: own(e.found), after: ` of ${unknown}`, level: unknown, least: 0 }] : []),
     { title: "Cost so far", lines: () => [{ value: e.costs, stroke: INK, width: 1.5 }], now: (f) => e.costs(f), least: 0 },
   ];
 }
@@ -73,16 +73,15 @@ function paintCurves(curve, rivals, frames) {
 function paintTimeline(e) {
   return (pen, x, { agent, track }) => {
     const row = (pen.height - 14) / e.n_tracks, agents = agent < 0 ? e.agents : [agent];
-    const lanes = row / agents.length >= 2.5 ? agents.length : 1;
     for (let j = 0; j < e.n_tracks; j++) {
       pen.box(x(0), j * row, x(e.frames - 1) - x(0), row, { fill: j === track ? "#ffe0e0" : j % 2 ? "white" : "#f5f6f8" });
-      if (j % Math.ceil(11 / row) === 0) pen.text(e.trackName(j).slice(0, 10), [x(0) - 4, Math.max((j + 0.5) * row, 5)], "#555", "right");
+      if (j % Math.ceil(11 / row) === 0) pen.text(shortened(e.trackName(j), 11), [x(0) - 4, Math.max((j + 0.5) * row, 5)], "#555", "right");
       agents.forEach((i, lane) => {
         const bars = (holds, alpha) => {
           for (let f = 1, start = 0; f < e.frames; f++) {
             if (!holds(f)) start = f;
             else if (f + 1 === e.frames || !holds(f + 1)) {
-              pen.box(x(start), (j + (lane % lanes) / lanes) * row, Math.max(x(f) - x(start), 0.8), row / lanes, { fill: e.colours[i], alpha });
+              pen.box(x(start), (j + lane / agents.length) * row, Math.max(x(f) - x(start), 0.8), Math.max(row / agents.length, 1.5), { fill: e.colours[i], alpha });
             }
           }
         };

@@ -15,7 +15,7 @@ function trackDetails(e, f, i, j) {
   if (e.labelled && j === e.n_objects + i) return [["Track", "the agent itself"]];
   const mean = e.means(f, i, j), b = e.bodyOf(f, i, j), own = e.place(f, i);
   if (!e.isLive(f, i, j)) return [["Track", `${e.trackName(j)} is empty`], ["Place to search", coordinates(mean)]];
-  const rows = [["Track", e.trackName(j)]];
+  const rows = [["Track", `${e.trackName(j)}, in ${e.agentName(i)}'s catalog`]];
   if (!e.labelled) {
     rows[0][1] += b < 0 ? ", which matches no object" : `, which matches object ${e.names[b]}`;
     rows.push(["Existence", `${number(e.existence(f, i, j), 2)}, ${e.flags(f, i, j) & CONFIRMED ? "confirmed" : "tentative"}`]);
@@ -37,7 +37,7 @@ function detailsOf(e, { frame: f, agent, track }) {
   const i = Math.max(agent, 0), target = e.targets(f, i), j = track < 0 ? target : track;
   const heard = e.agents.filter((k) => e.hears(f, i, k)).map((k) => e.agentName(k));
   return [
-    ["Agent", `${e.agentName(i)}, ${target < e.n_tracks ? `aiming at ${e.trackName(target)}` : "with no target"}`],
+    ["Agent", `${e.agentName(i)}, ${target < e.n_tracks ? `aiming at ${e.trackName(target)}` : "steering or coasting with no named target"}`],
     ["Position", coordinates(e.place(f, i))],
     ["Spent", `${number(e.fuel(f, i))} N·m·s${e.burn_size ? `, and ${number(e.deltaV(f, i))} m/s` : ""}`],
     ["Hears", heard.join(", ") || "no one"],

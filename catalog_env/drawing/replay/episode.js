@@ -44,7 +44,8 @@ class Episode {
   /** Whose catalog stands for track j. For the team it is the least certain, or with no labels the first. */
   holder(f, agent, j) {
     if (agent >= 0 || !this.labelled) return Math.max(agent, 0);
-    return this.agents.reduce((worst, i) => (this.entropies(f, i, j) > this.entropies(f, worst, j) ? i : worst));
+    const others = this.agents.filter((i) => this.n_objects + i !== j);
+    return others.reduce((worst, i) => (this.entropies(f, i, j) > this.entropies(f, worst, j) ? i : worst), others[0] ?? 0);
   }
 
   /** How a track's position along `axis` depends on three unit normals. */

@@ -9,7 +9,7 @@ const state = { frame: 0, agent: -1, track: -1, framing: "near", speed: 1, playi
 const curves = episodes.map(curvesOf);
 
 function keyOf(e) {
-  const marks = [["◆ agent, with its cone", e.colours[0]], ["○ object under ε"], ["● over ε"], ["⊂⊃ 2σ of a track"], ["┄ link"], ["▷ out of view"]];
+  const marks = [["◆ agent, with its cone", e.colours[0]], ["○ object under ε"], ["● over ε"], ["⊂⊃ 2σ of a track"], ["┈ link"], ["╌ to its target", e.colours[0]], ["▷ out of view"]];
   if (!e.labelled) marks.push(["● no track", "#b5a800"], ["⊂⊃ tentative", TENTATIVE_INK]);
   if (e.keep_out) marks.push(["◯ keep-out zone", e.colours[0]]);
   if (e.burns) marks.push(["→ burn", RED]);
@@ -22,18 +22,17 @@ function sectionOf(e, n) {
   part("h1").textContent = `${e.policy} on ${e.scenario}, seed ${e.seed}`;
   part(".key").append(...keyOf(e));
   part(".looks figcaption").append("Who looked at what. Pale is a target, and solid a detection.", ...e.agents.map((i) => element("b", `■ ${e.agentName(i)}`, e.colours[i])));
-  part(".timeline").style.height = `${clamp(12 * e.n_tracks, 60, 260) + 14}px`;
+  part(".timeline").style.height = `${clamp(Math.max(12, 1.5 * e.n_agents) * e.n_tracks, 60, 400) + 14}px`;
   const space = new Space(part(".space"), e, episodes), captions = [];
   const charts = curves[n].map((curve) => {
     const figure = element("figure"), canvas = element("canvas"), value = element("b", "", INK), caption = element("figcaption", curve.title);
     caption.append(value);
     figure.append(caption, canvas);
     part(".charts").append(figure);
-    if (curve.now) captions.push(() => (value.textContent = number(curve.now(state.frame, state.agent))));
-    const kind = (other) => other.title.split(",")[0];
-    return new Chart(canvas, e, 38, paintCurves(curve, curves.flat().filter((other) => kind(other) === kind(curve)), e.frames));
+    if (curve.now) captions.push(() => (value.textContent = number(curve.now(state.frame, state.agent)) + (curve.after ?? "")));
+    return new Chart(canvas, e, 38, paintCurves(curve, curves.flat().filter((other) => other.title === curve.title), e.frames));
   });
-  charts.push(new Chart(part(".timeline"), e, 70, paintTimeline(e)));
+  charts.push(new Chart(part(".timeline"), e, 98, paintTimeline(e)));
   for (const chart of charts) {
     const seek = (event) => event.buttons && change({ frame: chart.frameAt(event.offsetX) });
     chart.canvas.onpointerdown = chart.canvas.onpointermove = seek;
@@ -42,6 +41,8 @@ function sectionOf(e, n) {
   return () => {
     space.draw(state);
     drawCamera(part(".camera"), e, state);
+    const whose = state.agent >= 0 ? `${e.agentName(state.agent)}'s` : e.labelled ? "the least certain" : `${e.agentName(0)}'s`;
+    part(".whose").textContent = `Tracks are drawn as in ${whose} catalog. x is radial, y along the track and z across it.`;
     const marks = `× detection${e.labelled ? "" : " (ringed if false)"}, + estimate`;
     part(".side figcaption").textContent = `${e.agentName(Math.max(state.agent, 0))}'s ${number(e.fov_deg)}° camera: ${marks}`;
     part("dl").replaceChildren(...detailsOf(e, state).flatMap(([term, text]) => [element("dt", term), element("dd", text)]));

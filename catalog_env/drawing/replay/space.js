@@ -61,9 +61,8 @@ class Space {
     const pen = this.pen, origin = [72, pen.height - 62];
     const arrows = [
       ["Sun", this.episode.skies(frame), "#b07800", 42], ["Earth", [-1, 0, 0], "#1f6fb2", 42],
-      ["x radial", [1, 0, 0], GREY, 32], ["y along", [0, 1, 0], GREY, 32], ["z cross", [0, 0, 1], GREY, 32],
+      ["x", [1, 0, 0], GREY, 32], ["y", [0, 1, 0], GREY, 32], ["z", [0, 0, 1], GREY, 32],
     ];
-    pen.box(0, pen.height - 124, 160, 124, { fill: "white", alpha: 0.75 });
     for (const [name, direction, stroke, size] of arrows) {
       pen.arrow(origin, this.along(origin, direction, size), { stroke, width: size > 40 ? 2 : 1 });
       pen.label(name, this.along(origin, direction, size), stroke);
@@ -115,9 +114,9 @@ class Space {
       const stroke = e.flags(frame, i, j) & TENTATIVE ? TENTATIVE_INK : agent < 0 ? "#555" : e.colours[i];
       const [across, down] = [this.right, this.down].map((axis) => e.spread(frame, i, j, axis, 2 * this.scale));
       const style = j === track ? { width: 2 } : { alpha: e.n_tracks > 30 ? 0.3 : 0.6 };
-      pen.ellipse(centre, across, down, { stroke, fill: "#0000000d", ...style });
+      pen.ellipse(centre, across, down, { stroke, fill: length(across) < 0.25 * pen.width && "#0000000d", ...style });
       if (agent >= 0 || b < 0 || j === track) pen.cross(centre, 3, { stroke });
-      if (b >= 0 && (agent >= 0 || j === track)) pen.line([centre, this.at(e.bodies(frame, b))], { stroke: RED });
+      if (b >= 0) pen.line([centre, this.at(e.bodies(frame, b))], { stroke: RED });
     }
   }
 
@@ -140,7 +139,7 @@ class Space {
       return { b, x, y, rank, far: past > 1 ? ` (${number(length(e.bodies(frame, b)), 2)} m)` : "" };
     });
     for (const { b, x, y, rank, far } of [...this.marks].sort((p, q) => q.rank - p.rank)) {
-      if (rank || e.n_objects <= 30) pen.label(e.names[b].slice(0, 14) + far, [x, y], e.colours[b - e.n_objects] ?? INK);
+      if (rank || e.n_objects <= 30) pen.label(shortened(e.names[b], 16) + far, [x, y], e.colours[b - e.n_objects] ?? INK);
     }
   }
 

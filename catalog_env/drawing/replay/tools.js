@@ -34,6 +34,12 @@ function roundDown(size) {
   return power * [5, 2, 1, 0.5].find((step) => step * power <= size);
 }
 
+/** Long names differ at their ends, so the middle is what goes. */
+function shortened(name, most) {
+  const letters = [...name], tail = Math.floor(most / 2);
+  return letters.length <= most ? name : `${letters.slice(0, most - tail - 1).join("")}…${letters.slice(-tail).join("")}`;
+}
+
 function element(tag, text = "", colour = "") {
   const made = Object.assign(document.createElement(tag), { textContent: text });
   made.style.color = colour;
@@ -116,7 +122,7 @@ class Pen {
 
   /** Beside a point, at the first corner where it meets nothing `taken`; or else not at all. */
   label(words, [x, y], colour = INK) {
-    const text = words.slice(0, 24), width = this.context.measureText(text).width;
+    const text = shortened(words, 30), width = this.context.measureText(text).width;
     for (const [left, top] of [[x + 7, y - 14], [x + 7, y + 2], [x - 7 - width, y - 14], [x - 7 - width, y + 2]]) {
       const inside = left >= 0 && top >= 0 && left + width <= this.width && top + 12 <= this.height;
       if (inside && !this.taken.some(([l, t, w, h]) => left < l + w && l < left + width && top < t + h && t < top + 12)) {
