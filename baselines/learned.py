@@ -1,18 +1,21 @@
-"""The shipped policy for the benchmark's tasks. docs/training.md says how it was trained."""
+"""The shipped policies that choose targets. docs/training.md says how they were trained."""
 
 from pathlib import Path
 from typing import Literal
 
 from catalog_env.compiler import Array
+from catalog_env.networks.constants import traits_of
 from catalog_env.networks.formats import read_weights
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.self_resetting import SelfResetting
-from catalog_env.scenario import Scenario
+from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.warnings import warn
 
 WEIGHTS = Path(__file__).with_name("weights")
+FAR = 0.45  # A trait differs by this if the agents or the cone do by about half as much again.
 
 
 def _nearest_task(s: Scenario) -> str:
@@ -24,12 +27,20 @@ def _nearest_task(s: Scenario) -> str:
     return "paper" if shares_one_catalog(s) or s.n_tracks <= 16 else "swarm"
 
 
+def far_from(s: Scenario, task: str) -> str:
+    """The parameters in which a scenario is far from a task, as a network sees them."""
+    here, there = traits_of(s), traits_of(load_scenario(task, action_mode=s.action_mode))
+    del here["duration"]
+    return ", ".join(name for name in here if abs(here[name] - there[name]) > FAR)
+
+
 class Learned(SelfResetting):
     """A network trained with PPO for each of the benchmark's tasks. It needs no torch."""
 
     class Parameters(Settings):
         task: Literal["paper", "swarm", "inspector", "formation", "breakup"] | None = parameter(
-            None, "Whose weights to use; none for the task most like the scenario."
+            None,
+            "Whose weights to use; none for the task most like the scenario.",
         )
 
     name = "learned"
@@ -44,6 +55,15 @@ class Learned(SelfResetting):
 
     def check(self, scenario: Scenario) -> None:
         self._network_for(scenario)._check_labels(scenario)
+        self._warn_about(scenario)
+
+    def _warn_about(self, scenario: Scenario) -> None:
+        task = self.parameters.task or _nearest_task(scenario)
+        if far := far_from(scenario, task):
+            warn([
+                f"{self} was trained on {task}, and this scenario is far from that in {far}. It "
+                f"may lose to CBBA. Fine-tune it with catalog-train --start-from learned."
+            ])  # fmt: skip
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():

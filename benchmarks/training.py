@@ -12,10 +12,11 @@ from benchmarks.timing import report
 STEPS = 1_500_000
 
 
-def _run(environment: dict[str, str], steps: int) -> tuple[float, float]:
+def _run(environment: dict[str, str], steps: int, mode: str) -> tuple[float, float]:
     """Return agent-steps a second, validation and checkpoints included, and the last return."""
     with tempfile.TemporaryDirectory() as folder:
-        command = f"-Pm catalog_env.cli.train --steps {steps} --episodes 2 --out".split()
+        command = f"-Pm catalog_env.cli.train --steps {steps} --episodes 2".split()
+        command += ["--set", f"action_mode={mode}", "--out"]
         subprocess.run(
             [sys.executable, *command, folder], env=environment, check=True, capture_output=True
         )
@@ -25,12 +26,16 @@ def _run(environment: dict[str, str], steps: int) -> tuple[float, float]:
 
 def main() -> None:
     with versions() as environments:
-        for environment in environments:
-            _run(environment, 1)  # To compile.
-        (ours, learned), (theirs, before) = (_run(e, STEPS) for e in environments)
-    report("agent-steps a second", f"{ours:,.0f} / {theirs:,.0f}", ours / theirs)
-    report(
-        f"return after {STEPS:,} of them",
-        f"{learned:.2f} / {before:.2f}",
-        before / learned,
-    )
+        for mode, target in (("target", ""), ("torque", "at least 2.5")):
+            for environment in environments:
+                _run(environment, 1, mode)  # To compile.
+            (ours, learned), (theirs, before) = (_run(e, STEPS, mode) for e in environments)
+            report(
+                f"agent-steps a second, {mode} mode",
+                f"{ours:,.0f} / {theirs:,.0f}",
+                ours / theirs,
+                target,
+            )
+            report(
+                f"return after {STEPS:,} of them", f"{learned:.2f} / {before:.2f}", before / learned
+            )

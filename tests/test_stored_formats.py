@@ -66,13 +66,13 @@ def test_a_stored_scenario_opens():
     )
 
 
-@pytest.mark.parametrize("name", ["weights-1.npz", "weights-2.npz"])
+@pytest.mark.parametrize("name", ["weights-1.npz", "weights-2.npz", "weights-3.npz"])
 def test_stored_weights_open_and_still_play_well(name):
     learned, cbba = catalog_env.evaluate([STORED / name, "cbba"], 32)
     assert learned["return"].mean > cbba["return"].mean / 2
 
 
-@pytest.mark.parametrize("name", ["run-1", "run-2"])
+@pytest.mark.parametrize("name", ["run-1", "run-2", "run-3"])
 def test_a_stored_run_still_evaluates_and_resumes(tmp_path, name):
     from catalog_env.learning import train
 

@@ -17,6 +17,7 @@ from catalog_env.baselines.hysteresis import Hysteresis
 from catalog_env.baselines.idle import Idle
 from catalog_env.baselines.learned import Learned
 from catalog_env.baselines.lookahead import Lookahead
+from catalog_env.baselines.pilot import Pilot
 from catalog_env.baselines.ppo import PPO
 from catalog_env.baselines.random_actions import Random
 from catalog_env.baselines.round_robin import RoundRobin
@@ -32,6 +33,7 @@ __all__ = [
     "Idle",
     "Learned",
     "Lookahead",
+    "Pilot",
     "Random",
     "RoundRobin",
 ]

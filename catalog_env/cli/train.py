@@ -9,6 +9,7 @@ from catalog_env import learning
 from catalog_env.cli.memory import out_of_memory_explained
 from catalog_env.cli.options import Assignments, Everything, new_app, run, say, scenario_from, show
 from catalog_env.errors import require_training_extra
+from catalog_env.files.assignments import split_assignments
 
 app = new_app("Train a policy with PPO.")
 
@@ -21,8 +22,19 @@ def train(
     ] = None,
     steps: Annotated[int | None, typer.Option(help="Or for this many agent-steps.")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. [default: 0]")] = None,
-    scenario: Annotated[str | None, typer.Option(help="A preset's name, or a file.")] = None,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(help="A preset's name, or a file. Repeat it to train on several."),
+    ] = None,
     assignments: Assignments = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=RANGE",
+            help="Draw a parameter for each episode: 1..5, or a,b,c; "
+            "*0.5..2 for factors; +-3..3 for offsets. Repeatable.",
+        ),
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that run.")] = False,
     start_from: Annotated[
@@ -38,9 +50,10 @@ def train(
         minutes=minutes,
         steps=steps,
         seed=seed,
-        scenario=scenario_from(scenario or "paper", assignments)
+        scenario=[scenario_from(name, assignments) for name in scenario or ["paper"]]
         if scenario or assignments
         else None,
+        vary=split_assignments(vary or []),
         resume=resume,
         overwrite=overwrite,
         start_from=start_from,

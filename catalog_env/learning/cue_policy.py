@@ -10,6 +10,7 @@ from stable_baselines3.common.distributions import Distribution
 
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.networks import compiled
+from catalog_env.networks.design import PLAIN_VERSION, Design
 from catalog_env.scenario import Scenario
 
 
@@ -39,7 +40,7 @@ class CuePolicy(SetPolicy):
     def options(scenario: Scenario, width: int = 48) -> dict[str, Any]:
         made_for = SetPolicy.options(scenario, width)["made_for"]
         return {
-            "made_for": made_for | {"format_version": compiled.FORMAT_VERSION},
+            "made_for": made_for | {"format_version": PLAIN_VERSION},
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
 
@@ -48,7 +49,8 @@ class CuePolicy(SetPolicy):
         return self
 
     def _build(self, lr_schedule: Any) -> None:
-        shapes = compiled.layer_shapes(self.made_for["width"], self.layout.labelled)
+        self.design = Design.of(self.made_for, self.layout.n_tracks)
+        shapes = self.design.layer_shapes(self.made_for["width"])
         layers = [
             torch.nn.init.orthogonal_(torch.empty(shape), 0.01 if name in ("head", "top") else 1.0)
             for name, shape in shapes.items()
@@ -58,18 +60,21 @@ class CuePolicy(SetPolicy):
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
         self._unused: dict[tuple[int, bool], compiled.Pass] = {}
 
-    def _outputs(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
-        """Return each action's log-probability, and the value."""
+    def _run(self, observations: Any) -> Any:
         weights, seen = self.weights["layers"], observations.detach().cpu().numpy()
         key = len(seen), torch.is_grad_enabled()
         memory = self._unused.pop(key, None)
-        memory = memory or compiled.Pass(self.layout, self.made_for["width"], *key, self.threads)
+        memory = memory or compiled.Pass(self.design, self.made_for["width"], *key, self.threads)
         if key[1]:
             out = _Network.apply(weights, seen, memory, self._unused)
         else:
             out = torch.from_numpy(memory.forwards(weights.detach().numpy(), seen))
             self._unused[key] = memory
-        logits, value = out.split(self.layout.n_tracks + 1, dim=1)
+        return out
+
+    def _outputs(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return each action's log-probability, and the value."""
+        logits, value = self._run(observations).split(self.layout.n_tracks + 1, dim=1)
         # Along the first axis, torch works on many observations at once.
         return logits.T.contiguous().log_softmax(0), value
 
@@ -82,17 +87,13 @@ class CuePolicy(SetPolicy):
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
         logs, value = self._outputs(obs)
-        if deterministic:
-            actions = logs.argmax(0, keepdim=True)
-        else:
-            totals = _probabilities(logs).cumsum(0)
-            actions = (totals < (1 - torch.rand(len(value))) * totals[-1]).sum(0, keepdim=True)
+        actions = drawn(logs, deterministic)
         return actions[0], value, logs.gather(0, actions)[0]
 
     def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
         logs, value = self._outputs(obs)
         chosen = logs.gather(0, actions.long().reshape(1, -1))[0]
-        return value, chosen, -(_probabilities(logs) * logs).sum(0)
+        return value, chosen, entropy_of(logs)
 
     def predict_values(self, obs: Any) -> torch.Tensor:
         return self._outputs(obs)[1]
@@ -101,3 +102,15 @@ class CuePolicy(SetPolicy):
 def _probabilities(logs: torch.Tensor) -> torch.Tensor:
     """Kept clear of subnormal numbers, which are very slow."""
     return logs.clamp(min=-30).exp()
+
+
+def entropy_of(logs: torch.Tensor) -> torch.Tensor:
+    return -(_probabilities(logs) * logs).sum(0)
+
+
+def drawn(logs: torch.Tensor, deterministic: bool) -> torch.Tensor:
+    """A choice (1, count) from log-probabilities (choices, count)."""
+    if deterministic:
+        return logs.argmax(0, keepdim=True)
+    totals = _probabilities(logs).cumsum(0)
+    return (totals < (1 - torch.rand(logs.shape[1])) * totals[-1]).sum(0, keepdim=True)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numba
+import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
@@ -10,14 +11,20 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecMonitor
 
 from catalog_env.compiler import WIDTH, Array
+from catalog_env.errors import InputError
 from catalog_env.learning import run_folder
+from catalog_env.learning.control_policy import ControlPolicy
 from catalog_env.learning.cue_policy import CuePolicy
+from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.learning.training_env import FiniteHorizon, TrainingEnv
+from catalog_env.learning.wired_env import WiredEnv, horizon_of
 from catalog_env.networks.compiled import PARTS
-from catalog_env.policies.checkpoints import NetworkPolicy
+from catalog_env.networks.design import FORMAT_VERSION, Design
+from catalog_env.policies.checkpoints import NetworkPolicy, adapted
 from catalog_env.scenario import Scenario
 
+CREDIT = 10  # An advantage looks ahead by the horizon over this.
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.
 
 
@@ -28,13 +35,24 @@ class Rollouts(RolloutBuffer):
     def swap_and_flatten(arr: Array) -> Array:
         return arr.reshape(arr.shape[0] * arr.shape[1], -1)
 
+    # With several scenarios: each slot's horizon, and where each scenario's slots end.
+    horizons: Array | None = None
+    ends: Any = ()
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
+        if self.horizons is not None:
+            vars(self).update(gamma=1 - 1 / self.horizons, gae_lambda=1 - CREDIT / self.horizons)
+        super().compute_returns_and_advantage(last_values, dones)
+        # Else one scenario with large advantages, or a value that is off, would steer an update.
+        for own in np.split(self.advantages, self.ends, axis=1) if len(self.ends) else ():
+            own[:] = (own - own.mean()) / (own.std() + 1e-12)
+
     def to_torch(self, array: Array, copy: bool = True) -> torch.Tensor:
         return torch.from_numpy(array)
 
 
 def _compiled_settings(s: Scenario) -> dict[str, Any]:
-    """For choosing targets. The horizon is a quarter of an episode, from 50 to 200 steps."""
-    horizon = min(max(s.n_steps / 4, 50), 200)
+    horizon = horizon_of(s)
     slots = s.n_agents * WIDTH * max(1, min(512, 16_000 // s.n_tracks) // (s.n_agents * WIDTH))
     return {
         "slots": slots,
@@ -42,14 +60,15 @@ def _compiled_settings(s: Scenario) -> dict[str, Any]:
         "batch_size": min(1024, 2 * slots),
         "n_epochs": 2,
         "gamma": 1 - 1 / horizon,
-        "gae_lambda": 1 - 10 / horizon,
-        "learning_rate": 6e-3,
-        "ent_coef": 0.06,
+        "gae_lambda": 1 - CREDIT / horizon,
+        # A turn has many near twins, among which an entropy bonus only adds noise.
+        "learning_rate": 6e-3 if s.action_mode == "target" else 3e-3,
+        "ent_coef": 0.06 if s.action_mode == "target" else 0.01,
     }
 
 
 def _set_settings(s: Scenario) -> dict[str, Any]:
-    """For the set network, which has the vector actions."""
+    """For fine-tuning a set network."""
     slots = s.n_agents * max(1, 2048 // (s.n_agents * s.n_tracks))
     return {
         "slots": slots,
@@ -63,48 +82,80 @@ def _set_settings(s: Scenario) -> dict[str, Any]:
     }
 
 
-def _envs(scenario: Scenario, record: dict[str, Any]) -> Any:
-    n_worlds = record["settings"]["slots"] // scenario.n_agents
+def _envs(mixture: Mixture, record: dict[str, Any], made_for: dict[str, Any]) -> Any:
+    scenario, settings = mixture.bases[0], record["settings"]
+    n_worlds = settings["slots"] // scenario.n_agents
     if record["format_version"] == 1:
         return VecMonitor(FiniteHorizon(n_worlds, scenario))
-    gamma, memory = record["settings"]["gamma"], record.setdefault("running", {})
-    return TrainingEnv(n_worlds, scenario, gamma, memory, _threads())
+    memory = record.setdefault("running", {})
+    if record["format_version"] == FORMAT_VERSION:
+        design = Design.of(made_for, made_for["n_tracks"])
+        return WiredEnv(mixture, design, settings["slots"], memory, _threads())
+    return TrainingEnv(n_worlds, scenario, settings["gamma"], memory, _threads())
 
 
 def _threads() -> int:
     return min(PARTS, numba.config.NUMBA_NUM_THREADS)
 
 
-def new_model(scenario: Scenario, seed: int, start: NetworkPolicy | None) -> Any:
+def _network(mixture: Mixture, start: NetworkPolicy | None) -> tuple[Any, dict[str, Any]]:
+    """The plainest policy class that serves, and its options."""
+    first, width = mixture.bases[0], {"width": start.made_for["width"]} if start else {}
+    version = start.made_for["format_version"] if start else 0
+    beyond = mixture.varies or bool(first.burn_size or first.keep_out)
+    if version == 1 and beyond:
+        raise InputError(
+            f"{start} is of format 1, which trains on one scenario with no burns or zone."
+        )
+    if version == 1:
+        return SetPolicy, SetPolicy.options(first, **width)
+    if beyond or version == FORMAT_VERSION or first.action_mode != "target":
+        return ControlPolicy, ControlPolicy.options_for(
+            mixture.bases + mixture.samples, mixture.n_tracks, **width
+        )
+    return CuePolicy, CuePolicy.options(first, **width)
+
+
+def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
     """A model with fresh weights, or with the network and weights of `start`."""
-    compiled = start._compiled if start else scenario.action_mode == "target"
-    kind: Any = CuePolicy if compiled else SetPolicy
+    scenario, (kind, options) = mixture.bases[0], _network(mixture, start)
+    made_for, compiled = options["made_for"], kind is not SetPolicy
     settings = _compiled_settings(scenario) if compiled else _set_settings(scenario)
-    options = kind.options(scenario, start.made_for["width"]) if start else kind.options(scenario)
     if start:
         settings |= {name: GENTLER * settings[name] for name in ("learning_rate", "ent_coef")}
-    record = run_folder.new_record(options["made_for"]["format_version"], scenario, seed, settings)
+    record = run_folder.new_record(made_for["format_version"], mixture, seed, settings)
+    envs = _envs(mixture, record, made_for)
+    if mixture.varies:
+        settings |= {"slots": envs.num_envs, "batch_size": 2 * envs.num_envs, "n_epochs": 1}
     model: Any = PPO(
         kind,
-        _envs(scenario, record),
+        envs,
         policy_kwargs=options,
         rollout_buffer_class=Rollouts if compiled else None,
         seed=seed % 2**32,
         device="cpu",
         **{name: value for name, value in settings.items() if name != "slots"},
     )
-    model.run_record, model.policy.threads = record, _threads()
+    model.run_record = record
+    _fit(model, envs)
     if start:
         record["started_from"] = str(start)
+        weights = adapted(start, made_for).weights if compiled else start.weights
         for name, tensor in model.policy.state_dict().items():
-            tensor.copy_(torch.as_tensor(start.weights.get(name.removeprefix("weights."), tensor)))
+            tensor.copy_(torch.as_tensor(weights.get(name.removeprefix("weights."), tensor)))
     return model
 
 
-def reconnect(model: Any, scenario: Scenario) -> None:
-    """Give a loaded model its episodes again."""
-    model.set_env(_envs(scenario, model.run_record))
+def _fit(model: Any, envs: Any) -> None:
     model.policy.threads = _threads()
+    if isinstance(envs, WiredEnv):
+        model.rollout_buffer.horizons, model.rollout_buffer.ends = envs.horizons, envs.ends
+
+
+def reconnect(model: Any, mixture: Mixture) -> None:
+    """Give a loaded model its episodes again."""
+    model.set_env(envs := _envs(mixture, model.run_record, model.policy.made_for))
+    _fit(model, envs)
 
 
 def anneal(model: Any, progress: float) -> None:

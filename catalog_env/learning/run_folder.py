@@ -11,8 +11,8 @@ from stable_baselines3 import PPO
 
 from catalog_env.errors import InputError
 from catalog_env.files.outputs import atomic, write_text
+from catalog_env.learning.mixture import Mixture
 from catalog_env.networks.formats import check_made_for, reading
-from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable
 
 BEST, LAST, RECORD = "model.zip", "last.zip", "run.json"
@@ -21,13 +21,15 @@ _FILES = (CURVE, RESULTS, RECORD, LAST, BEST)  # In the order in which they are 
 
 
 def new_record(
-    format_version: int, scenario: Scenario, seed: int, settings: dict[str, Any]
+    format_version: int, mixture: Mixture, seed: int, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """A run has the format version of its network."""
     packages = ("catalog-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+    first, *others = (jsonable(dict(base)) for base in mixture.bases)
     return {
         "format_version": format_version,
-        "scenario": jsonable(dict(scenario)),
+        "scenario": first,
+        **({"other_scenarios": others, "vary": jsonable(mixture.vary)} if mixture.varies else {}),
         "seed": seed,
         "settings": settings,
         "versions": {name: version(name) for name in packages},

@@ -33,8 +33,8 @@ class SetPolicy(ActorCriticPolicy):
         """Return the `policy_kwargs`. A checkpoint keeps them, and so says what it was made for."""
         if scenario.burn_size or scenario.keep_out:
             raise InputError(
-                "Our networks can neither burn nor see a keep-out zone, so they cannot be trained "
-                "with burn_size or keep_out. Train a network of your own on CatalogVecEnv."
+                "SetPolicy can neither burn nor see a keep-out zone, so it cannot be trained with "
+                "burn_size or keep_out. catalog-train's network can."
             )
         made_for = {
             "format_version": set_network.FORMAT_VERSION,

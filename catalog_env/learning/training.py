@@ -1,7 +1,7 @@
 """PPO, with checkpoints and a running comparison against CBBA."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +12,22 @@ from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate
 from catalog_env.files.outputs import PathLike, check_folder
 from catalog_env.learning import recipes, run_folder
-from catalog_env.policies.checkpoints import NetworkPolicy, network_of, relabelled
+from catalog_env.learning.mixture import Mixture
+from catalog_env.learning.validation import TRAINING_SEED, episodes_for, means_of
+from catalog_env.networks.set_network import LAYOUTS
+from catalog_env.policies.checkpoints import NetworkPolicy, adapted, network_of
 from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.api import Results
-from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.warnings import warn, warnings_about
 
-# Three sets of seeds that cannot meet: the final table's start at 0.
-VALIDATION_SEED, TRAINING_SEED = 2**61, 2**62
 # The shares of a run after which it is validated.
 VALIDATIONS = (1 / 120, 1 / 60, 1 / 30, *(k / 15 for k in range(1, 16)))
 SAVE_EVERY = 15.0  # [s]
 BASELINES = ("cbba", "hysteresis:dwell=5,exclusive=true")
-CURVE_METRICS = ("return", "fuel", "clipped_integral")
 
 
 class _Request(Settings):
@@ -38,51 +37,63 @@ class _Request(Settings):
     episodes: int = parameter(1000, "Episodes in the final table.", ge=1, le=10**8)
 
 
-def _starting_point(start_from: Any, scenario: Scenario) -> tuple[NetworkPolicy, Scenario]:
-    """Return the network to fine-tune, and the scenario in its action mode."""
+def _starting_point(start_from: Any, bases: list[Scenario]) -> tuple[NetworkPolicy, list[Scenario]]:
+    """Return the network to fine-tune, and the scenarios in its action mode."""
     policy = load_policy(start_from)
     if hasattr(policy, "_network_for"):
-        policy = policy._network_for(scenario)
+        policy = policy._network_for(bases[0])
     if not isinstance(policy, NetworkPolicy):
         raise InputError(
             f"{policy} is not one of catalog-train's networks, so it cannot be fine-tuned."
         )
     if policy._compiled:
-        policy = relabelled(policy, scenario.labelled)
-    NetworkPolicy.check(policy, scenario)
-    same = scenario.action_mode == policy.action_mode
-    return policy, scenario if same else scenario.replace(action_mode=policy.action_mode)
+        policy = adapted(policy, policy.made_for | {"layout": LAYOUTS[bases[0].labelled]})
+    for scenario in bases:
+        NetworkPolicy.check(policy, scenario)
+    mode = policy.action_mode
+    return policy, [s if s.action_mode == mode else s.replace(action_mode=mode) for s in bases]
+
+
+def _bases(given: Any, overrides: dict[str, Any]) -> list[Scenario]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    if not listed:
+        raise InputError("scenario is empty, but must name at least one.")
+    return [load_scenario(one, **overrides) for one in listed]
 
 
 def _resumed_model(
-    folder: Path, scenario: Any, seed: int | None, overrides: dict[str, Any]
-) -> tuple[Any, Scenario]:
+    folder: Path,
+    scenario: Any,
+    vary: Mapping[str, Any] | None,
+    seed: int | None,
+    overrides: dict[str, Any],
+) -> tuple[Any, Mixture]:
     model = run_folder.resume(folder)
     record = model.run_record
-    problem = load_scenario(scenario or stored_scenario(record["scenario"]), **overrides)
-    asked = jsonable(dict(problem)) | {"seed": record["seed"] if seed is None else seed}
-    for name, value in (record["scenario"] | {"seed": record["seed"]}).items():
-        if asked[name] != value:
-            raise InputError(f"{folder} was trained with {name}={value}, not {asked[name]}.")
-    recipes.reconnect(model, problem)
-    return model, problem
+    stored, ranges = (
+        [record["scenario"], *record.get("other_scenarios", ())],
+        record.get("vary", {}),
+    )
+    bases = _bases(scenario or list(map(stored_scenario, stored)), overrides)
+    pairs = [
+        ("seed", record["seed"], record["seed"] if seed is None else seed),
+        ("vary", ranges, jsonable(dict(vary)) if vary else ranges),
+        ("scenarios", len(stored), len(bases)),
+    ]
+    for before, base in zip(stored, bases, strict=False):
+        pairs += [(name, value, jsonable(getattr(base, name))) for name, value in before.items()]
+    for name, value, asked in pairs:
+        if asked != value:
+            raise InputError(f"{folder} was trained with {name}={value}, not {asked}.")
+    recipes.reconnect(model, mixture := Mixture(bases, ranges))
+    return model, mixture
 
 
-def _means(result: PolicyResult) -> dict[str, float]:
-    return {name: result[name].mean for name in CURVE_METRICS}
-
-
-def _validation_episodes(s: Scenario) -> int:
-    """Fewer where they are long or large, so that validation takes a small share of a run."""
-    return min(max(2**22 // (s.n_steps * s.n_agents * s.n_tracks), 16), 256)
-
-
-def _validate(model: Any, scenario: Scenario) -> bool:
+def _validate(model: Any, mixture: Mixture) -> bool:
     """Add a point to the learning curve, and return whether it is the best so far."""
     policy = network_of(model.policy.state_dict(), model.policy.made_for)
     record = model.run_record
-    episodes = record.get("validation_episodes", 256)
-    means = _means(evaluate(policy, episodes, VALIDATION_SEED, scenario)[0])
+    means = means_of(policy, mixture, record.get("validation_episodes", 256))
     best = all(means["return"] > point["return"] for point in record["curve"])
     record["curve"].append({"steps": model.num_timesteps, "seconds": record["seconds"], **means})
     for name, mean in means.items():
@@ -100,7 +111,7 @@ def _progress(record: dict[str, Any], steps: int) -> float:
     )
 
 
-def _learn(model: Any, scenario: Scenario, folder: Path, say: Callable[[str], None]) -> None:
+def _learn(model: Any, mixture: Mixture, folder: Path, say: Callable[[str], None]) -> None:
     record = model.run_record
     began, saved = time.monotonic() - record["seconds"], time.monotonic()
     progress = _progress(record, model.num_timesteps)
@@ -110,7 +121,7 @@ def _learn(model: Any, scenario: Scenario, folder: Path, say: Callable[[str], No
         record["seconds"] = time.monotonic() - began
         before, progress = progress, _progress(record, model.num_timesteps)
         due = any(before < share <= progress for share in VALIDATIONS)
-        best = due and _validate(model, scenario)
+        best = due and _validate(model, mixture)
         if due or time.monotonic() - saved > SAVE_EVERY:
             run_folder.save(model, folder, best)
             saved = time.monotonic()
@@ -131,7 +142,8 @@ def train(
     minutes: float | None = None,
     steps: int | None = None,
     seed: int | None = None,
-    scenario: ScenarioLike | None = None,
+    scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    vary: Mapping[str, Any] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     start_from: PathLike | None = None,
@@ -146,7 +158,10 @@ def train(
         minutes: How long to train; 10 by default.
         steps: Or for how many agent-steps.
         seed: Of the network and its episodes; 0 by default.
-        scenario: A preset's name, a scenario file, or a `Scenario`; "paper" by default.
+        scenario: A preset's name, a scenario file, or a `Scenario`; "paper" by default. With a
+            list, worlds of each train together, and the final comparison is on the first.
+        vary: For each parameter's name, a list of choices or a range as text, such as "1..5", or
+            "*0.5..2" for factors on the scenario's own value. Each episode draws from them.
         resume: Go on with the run in `out`, to its end, or for `minutes` or `steps` more.
         overwrite: Replace that run.
         start_from: A checkpoint, "learned" or "ppo", to fine-tune as a new run.
@@ -168,20 +183,19 @@ def train(
         raise InputError("Give resume or start_from, not both.")
     folder = check_folder(out)
     if resume:
-        model, problem = _resumed_model(folder, scenario, request.seed, overrides)
+        model, mixture = _resumed_model(folder, scenario, vary, request.seed, overrides)
     else:
-        problem = load_scenario(scenario or "paper", **overrides)
-        start = None
+        bases, start = _bases("paper" if scenario is None else scenario, overrides), None
         if start_from is not None:
-            start, problem = _starting_point(start_from, problem)
+            start, bases = _starting_point(start_from, bases)
         if not overwrite:
             run_folder.require_vacant(folder)
-        warn(warnings_about(problem))
-        problem = problem._as_preset()  # What the baselines make of it is no concern of the user's.
-        model = recipes.new_model(problem, request.seed or 0, start)
-        count = model.run_record["validation_episodes"] = _validation_episodes(problem)
-        baselines = evaluate(BASELINES, count, VALIDATION_SEED, problem)
-        model.run_record["baselines"] = {entry.policy: _means(entry) for entry in baselines}
+        warn(message for base in bases for message in warnings_about(base))
+        # What the baselines make of them is no concern of the user's.
+        mixture = Mixture([base._as_preset() for base in bases], vary or {})
+        model = recipes.new_model(mixture, request.seed or 0, start)
+        count = model.run_record["validation_episodes"] = episodes_for(mixture)
+        model.run_record["baselines"] = {name: means_of(name, mixture, count) for name in BASELINES}
         if overwrite:
             run_folder.vacate(folder)
     record = model.run_record
@@ -194,14 +208,15 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        run_folder.save(model, folder, best=not resume and _validate(model, problem))
+        run_folder.save(model, folder, best=not resume and _validate(model, mixture))
         say(f"Training in {folder}. Ctrl-C is safe: --resume goes on from the last checkpoint.")
-        _learn(model, problem, folder, say)
+        _learn(model, mixture, folder, say)
     finally:
         torch.set_num_threads(threads)
         model.logger.close()
-    first, *others = BASELINES
-    results = evaluate([first, *others, folder / run_folder.BEST], request.episodes, 0, problem)
+    results = evaluate(
+        [*BASELINES, folder / run_folder.BEST], request.episodes, 0, mixture.bases[0]
+    )
     results.save(folder / run_folder.RESULTS)
     draw_curve(record, folder / run_folder.CURVE)
     return results

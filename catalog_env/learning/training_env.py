@@ -53,7 +53,7 @@ class FiniteHorizon(CatalogVecEnv):
 class TrainingEnv(CatalogVecEnv):
     """`CatalogVecEnv` with the changes that let one set of settings serve every scenario.
 
-    - An agent pays for the whole team's catalogs, as the score does, and for its own fuel.
+    - An agent pays for the whole team's catalogs, as the score does, and for its own fuel and zone.
       With `team_reward` it pays for the whole team's fuel too, so all get the same.
     - It pays for the error that the covariances predict, since the true one is mostly luck. A look
       is credited at once with what it will save, by a potential that changes no optimal policy.
@@ -63,6 +63,8 @@ class TrainingEnv(CatalogVecEnv):
     The observation has the time that is left, so an episode's end is not bootstrapped.
     """
 
+    fixed_cost = 0.0  # of a step. If set, it takes the running mean's place.
+
     def __init__(
         self,
         n_worlds: int,
@@ -70,11 +72,14 @@ class TrainingEnv(CatalogVecEnv):
         gamma: float,
         memory: dict[str, float],
         threads: int = 1,
+        staggers: bool = True,
     ) -> None:
         """`memory` keeps the running mean from one run to the next."""
         super().__init__(n_worlds, scenario, threads=threads)
         self._gamma, self._memory, self._steps = gamma, memory, 0
-        self._cut_at = np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES
+        self._cut_at = (
+            np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES * staggers
+        )
         self._returns = np.zeros(n_worlds)
 
     def reset(self) -> Array:
@@ -100,11 +105,21 @@ class TrainingEnv(CatalogVecEnv):
         if s.team_reward:
             fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
         cost = s.entropy_weight * clipped + s.fuel_weight * fuel + error
+        if s.burn_size or s.keep_out:
+            score = self._batch.simulation._score
+            safety = (
+                s.delta_v_weight * score["step_delta_v"] + s.keep_out_weight * score["step_depth"]
+            )
+            cost += safety.sum(axis=1, keepdims=True) if s.team_reward else safety
         memory["steps"] = min(memory.get("steps", 0) + 1, MEMORY)
         mean = memory.get("cost", 0.0)
         memory["cost"] = mean = mean + (float(cost.mean()) - mean) / memory["steps"]
         rewards = before - self._gamma * self._ahead - cost
-        return (rewards * ((1 - self._gamma) / max(mean, 1e-30))).astype(np.float32).ravel()
+        return (
+            (rewards * ((1 - self._gamma) / max(self.fixed_cost or mean, 1e-30)))
+            .astype(np.float32)
+            .ravel()
+        )
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         batch = self._batch

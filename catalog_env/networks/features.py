@@ -25,14 +25,13 @@ from catalog_env.compiler import (
 from catalog_env.compiler.fields import read_into
 from catalog_env.compiler.functions import TINY, absolute, maximum, short_log, where
 from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.networks.turns import named
 from catalog_env.observation.layout import (
     OWN,
     OWN_SIZE,
     SLOT_SIZE,
     TRACK,
     TRACK_SIZE,
-    Feature,
-    columns,
 )
 
 OWN_FEATURES, TRACK_FEATURES = 8, 32
@@ -49,11 +48,7 @@ _SEEN = Schema(
 )
 
 
-def _named(features: tuple[Feature, ...], values: Lanes) -> SimpleNamespace:
-    return SimpleNamespace(**{name: values[place] for name, place in columns(features).items()})
-
-
-def _squashed(x: Lanes, unit: float) -> Lanes:
+def squashed(x: Lanes, unit: float) -> Lanes:
     return x / (absolute(x) + unit)
 
 
@@ -65,7 +60,7 @@ def _soon(track: SimpleNamespace) -> Lanes:
 
 @formula
 def _need(values: Lanes) -> Lanes:
-    track = _named(TRACK, values)
+    track = named(TRACK, values)
     wanted = (_soon(track) + 2.0 * maximum(track.margin, 0.0)) * track.visible
     return vector(track.direction, wanted * (1.0 - 0.7 * track.teammate_target))
 
@@ -80,7 +75,7 @@ def _attention(here: Lanes, there: Lanes) -> Lanes:
 
 @formula
 def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
-    own, track = _named(OWN, own_values), _named(TRACK, values)
+    own, track = named(OWN, own_values), named(TRACK, values)
     axis, direction = own.boresight, track.direction
     drift = cross(own.rate, axis)  # of the boresight in a step
     speed, angle = norm(drift), track.angle * math.pi
@@ -91,21 +86,21 @@ def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
     onward = unit(direction * (direction @ axis) - axis)
     return vector(
         2.0 * track.margin,
-        _squashed(track.margin, 0.1),
-        _squashed(track.margin_rate, 0.1),
+        squashed(track.margin, 0.1),
+        squashed(track.margin_rate, 0.1),
         2.0 * _soon(track) - 1.0,
         4.0 * track.range - 2.0,
         angle - 1.0,
         2.0 * NEAR / (NEAR + angle),
         3.0 * track.turn_rate,
-        _squashed(track.turn_rate, 0.03),
-        2.0 * _squashed(speed, NEAR) - 1.0,
+        squashed(track.turn_rate, 0.03),
+        2.0 * squashed(speed, NEAR) - 1.0,
         3.0 * absolute(drift @ cross(axis, onward)) / maximum(norm(cross(axis, onward)), 0.1),
         2.0 * NEAR / (NEAR + norm(unit(axis + drift) - direction)),
         where(track.turn_rate > STILL, NEAR / (NEAR + aside), 0.0),
         2.0 * track.turn_rate / (2.0 * absolute(track.turn_rate) + angle + 0.01),
         track.in_view,
-        2.0 * _squashed(track.spread, 0.1),
+        2.0 * squashed(track.spread, 0.1),
         2.0 * track.gain - 1.0,
         track.since_seen - 0.5,
         track.missed,
@@ -113,11 +108,11 @@ def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
         track.my_target,
         track.teammate_target,
         2.0 * NEAR / (NEAR + math.pi * track.teammate_angle),
-        _squashed(track.teammate_angle - track.angle, 0.15),
+        squashed(track.teammate_angle - track.angle, 0.15),
         3.0 * (track.teammate_gain - track.gain),
-        2.0 * _squashed(around[:3], 1.5),
-        2.0 * _squashed(around[3:] @ onward, 0.5),
-        2.0 * _squashed(absolute(around[3:] @ cross(direction, onward)), 0.5),
+        2.0 * squashed(around[:3], 1.5),
+        2.0 * squashed(around[3:] @ onward, 0.5),
+        2.0 * squashed(absolute(around[3:] @ cross(direction, onward)), 0.5),
         0.5 * short_log(across + 1e-4) + 1.0,
         1.0,
     )
@@ -125,21 +120,21 @@ def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
 
 @formula
 def _tally(values: Lanes) -> Lanes:
-    track = _named(TRACK, values)
+    track = named(TRACK, values)
     return vector(track.my_target, track.in_view, maximum(track.margin, 0.0))
 
 
 @formula
 def _own_features(values: Lanes, tally: Lanes) -> Lanes:
-    own, (has_target, in_view, excess) = _named(OWN, values), tally
+    own, (has_target, in_view, excess) = named(OWN, values), tally
     speed = norm(own.rate)
     return vector(
         2.0 * own.time_left - 1.0,
         3.0 * speed,
-        _squashed(speed, 0.03),
+        squashed(speed, 0.03),
         1.0 - has_target,
-        _squashed(in_view, 2.0),
-        2.0 * _squashed(excess, 1.0),
+        squashed(in_view, 2.0),
+        2.0 * squashed(excess, 1.0),
         0.05 / (0.05 + own.time_left),
         1.0,
     )
@@ -156,22 +151,27 @@ def _read_tracks(seen: Lanes, observations: Array, b: int, n_tracks: int, row_si
 
 
 @formula
-def _prior_logit(values: Lanes, keep: Lanes) -> Lanes:
-    track = _named(TRACK, values)
+def prior_logit(values: Lanes, keep: Lanes) -> Lanes:
+    track = named(TRACK, values)
     return keep * track.my_target - 3.0 * track.angle - 1000.0 * (1.0 - track.visible)
 
 
 @routine
 def write_features(
-    memory: Array, observations: Array, tile: int, own: Array, rows: Array, priors: Array
+    memory: Array,
+    observations: Array,
+    tile: int,
+    own: Array,
+    rows: Array,
+    priors: Array,
+    row_size: int,
 ) -> None:
-    """For one tile: `own` (tile, 8), `rows` (T, tile, features) and `priors` (T, tile).
+    """For one tile, the first of `own` (tile, …), and of `rows` and `priors` (T, tile, …).
 
     A prior is the logit that a track starts training with. It favours the present target, since
     a look takes several steps. Past the last observation, that one is repeated.
     """
     seen, n_tracks, blocks = block(_SEEN, memory, 0), len(rows), len(own) // WIDTH
-    row_size = TRACK_SIZE + SLOT_SIZE * (rows.shape[2] > TRACK_FEATURES)
     for n in range(blocks):
         b = tile * blocks + n
         seen.own = read_into(seen.own, observations, b, 0)
@@ -187,14 +187,10 @@ def write_features(
                 if k != j:
                     around += _attention(seen.need[j], seen.need[k])
             write(rows[j], n, 0, _track_features(seen.own, seen.track[j], around))
-            write(priors[j], n, 0, _prior_logit(seen.track[j], 1.0 + math.log(n_tracks)))
+            write(priors[j], n, 0, prior_logit(seen.track[j], 1.0 + math.log(n_tracks)))
             if row_size > TRACK_SIZE:
                 slot = read_into(seen.slot, observations, b, OWN_SIZE + j * row_size + TRACK_SIZE)
                 write(rows[j], n, TRACK_FEATURES, vector(slot, 0.0, 0.0, 0.0))
-
-
-def n_track_features(labelled: bool) -> int:
-    return TRACK_FEATURES + 8 * (not labelled)
 
 
 def scratch(n_tracks: int) -> Array:

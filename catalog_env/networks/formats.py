@@ -11,10 +11,10 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.files.text import check_format_version
-from catalog_env.networks import compiled, set_network
+from catalog_env.networks import design, set_network
 
 # The modules that stored checkpoints name in their pickles.
-OUR_HOMES = ("catalog_env.learning.sb3_policy", "catalog_env.learning.cue_policy")
+OUR_HOMES = tuple(f"catalog_env.learning.{kind}_policy" for kind in ("sb3", "cue", "control"))
 
 
 @contextlib.contextmanager
@@ -32,7 +32,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def check_made_for(made_for: Mapping[str, Any]) -> None:
-    check_format_version(made_for["format_version"], compiled.FORMAT_VERSION)
+    check_format_version(made_for["format_version"], design.FORMAT_VERSION)
     if made_for["layout"] not in set_network.LAYOUTS.values():
         raise InputError("it was made for another observation layout than this environment's.")
     if made_for["action_mode"] not in ("target", "pointing", "torque"):
@@ -43,10 +43,12 @@ def weight_shapes(made_for: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
     if made_for["format_version"] == set_network.FORMAT_VERSION:
         layers = set_network.layer_shapes(made_for).items()
         return {f"{k}_weight": s for k, s in layers} | {f"{k}_bias": s[:1] for k, s in layers}
-    width = made_for["width"]
-    if type(width) is not int or width <= 0 or width % 16 or made_for["action_mode"] != "target":
-        raise InputError("its network must choose targets, and have a multiple of 16 as its width.")
-    layers = compiled.layer_shapes(width, set_network.is_labelled(made_for)).items()
+    width, shape = made_for["width"], design.Design.of(made_for, 1)
+    if type(width) is not int or width <= 0 or width % 16:
+        raise InputError("its network must have a multiple of 16 as its width.")
+    if shape.plain and shape.action_mode != "target":
+        raise InputError("a network of format 2 must choose targets.")
+    layers = shape.layer_shapes(width).items()
     return {"layers": (sum(inputs * outputs for _, (inputs, outputs) in layers),)}
 
 

@@ -9,8 +9,9 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.files.assignments import value_text
 from catalog_env.networks import compiled, set_network
-from catalog_env.networks.features import n_track_features
+from catalog_env.networks.design import Design
 from catalog_env.networks.formats import check_made_for, weight_shapes
+from catalog_env.networks.wiring import Wiring
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
@@ -18,7 +19,7 @@ from catalog_env.simulation.beliefs import Beliefs
 
 
 def _layout(s: Scenario) -> ObservationLayout:
-    """Our networks make no burns, so they leave out the keep-out zone's features."""
+    """Formats 1 and 2 make no burns, so they leave out the keep-out zone's features."""
     return ObservationLayout(s.n_agents, s.n_tracks, s.labelled)
 
 
@@ -30,7 +31,7 @@ class NetworkPolicy(SelfResetting):
     def __init__(self, weights: Mapping[str, Array], made_for: Mapping[str, Any]) -> None:
         check_made_for(made_for)
         self.made_for, self.action_mode = dict(made_for), made_for["action_mode"]
-        self._compiled = made_for["format_version"] == compiled.FORMAT_VERSION
+        self._compiled = made_for["format_version"] != set_network.FORMAT_VERSION
         # NumPy runs in double precision, so that how episodes are batched does not tip a choice.
         kind = np.float32 if self._compiled else float
         self.weights = {name: np.array(values, kind) for name, values in weights.items()}
@@ -52,9 +53,10 @@ class NetworkPolicy(SelfResetting):
         self._check_labels(beliefs.scenario)
         if self._compiled and worlds.all():
             weight_shapes(self.made_for)  # Its width is checked again, since anyone may change it.
-            layout = _layout(beliefs.scenario)
-            count = beliefs.n_worlds * layout.n_agents
-            self._pass = compiled.Pass(layout, self.made_for["width"], count, keeps=False)
+            s = beliefs.scenario
+            design, count = Design.of(self.made_for, s.n_tracks), beliefs.n_worlds * s.n_agents
+            self._pass = compiled.Pass(design, self.made_for["width"], count, keeps=False)
+            self._wiring = None if design.plain else Wiring(design, s)
 
     def check(self, scenario: Scenario) -> None:
         self._check_labels(scenario)
@@ -70,6 +72,12 @@ class NetworkPolicy(SelfResetting):
         flat = observations[..., : layout.size].reshape(-1, layout.size)
         if self._compiled:
             layers = np.ascontiguousarray(self.weights["layers"], np.float32)
+            if wiring := self._wiring:
+                inputs = wiring.inputs(observations)
+                actions = wiring.actions(
+                    inputs, wiring.likeliest(self._pass.forwards(layers, inputs))
+                )
+                return actions.reshape(*observations.shape[:2], *actions.shape[1:])
             output = self._pass.forwards(layers, flat)[:, :-1]
         else:
             output, _ = set_network.forward(
@@ -83,15 +91,11 @@ class NetworkPolicy(SelfResetting):
         return output.argmax(axis=-1) if self.action_mode == "target" else output
 
 
-def relabelled(policy: NetworkPolicy, labelled: bool) -> NetworkPolicy:
-    """A compiled network for the other layout: its first layer gains or loses the slots' inputs."""
-    width, layers = policy.made_for["width"], policy.weights["layers"]
-    had = width * n_track_features(set_network.is_labelled(policy.made_for))
-    embed = np.pad(layers[:had], (0, width * n_track_features(False)))[
-        : width * n_track_features(labelled)
-    ]
-    made_for = policy.made_for | {"layout": set_network.LAYOUTS[labelled]}
-    changed = NetworkPolicy({"layers": np.append(embed, layers[had:])}, made_for)
+def adapted(policy: NetworkPolicy, made_for: Mapping[str, Any]) -> NetworkPolicy:
+    """A compiled network with other features or choices than it was made for."""
+    before, after = (Design.of(one, 1) for one in (policy.made_for, made_for))
+    layers = after.adopted(policy.weights["layers"], made_for["width"], before)
+    changed = NetworkPolicy({"layers": layers}, made_for)
     changed.name = policy.name
     return changed
 

@@ -102,6 +102,8 @@ class Policy:
             )
         self._check_wrappers(env)
         last = self._last if self._last and self._last.beliefs is beliefs else None
+        if last is None:
+            self._warn_about(beliefs.scenario)
         # Asked again before the next step, as each AEC agent does, it must not think again.
         if last is None or last.revision != beliefs._revision:
             step, episodes = beliefs.step, beliefs._episodes
@@ -117,6 +119,9 @@ class Policy:
             )
             self._last = last = _Decision(beliefs, beliefs._revision, step, episodes, actions)
         return adapter._action_for(env, last.actions.copy())
+
+    def _warn_about(self, scenario: Scenario) -> None:
+        """Warn if it can play this scenario, but was not made for it."""
 
     def __str__(self) -> str:
         """The form that `load_policy` reads, such as "cbba:depth=2"."""

@@ -147,7 +147,7 @@ def training(metrics: list[str], commands: Commands) -> str:
                 f"{(learned - lookahead)['return']:+}",
             ]
         )
-        if len(rows) == 1:
+        if len(rows) == 1 and learned.action_mode == "target":
             shutil.copy(folder / "curve.png", "docs/curve.png")
     header = [
         "Run",

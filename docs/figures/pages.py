@@ -9,12 +9,12 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from docs.figures import discovery, leaderboard, manoeuvres, measured, reference, runs
+from docs.figures import discovery, leaderboard, manoeuvres, measured, reference, runs, unseen
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
-MAKERS |= manoeuvres.MAKERS | discovery.MAKERS
+MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | unseen.MAKERS
 SLOW = ("benchmark", "training", "runs")
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 

@@ -9,7 +9,9 @@ from catalog_env.learning import CatalogVecEnv, export_weights
 from catalog_env.learning.cue_policy import CuePolicy
 from catalog_env.learning.training_env import TrainingEnv
 from catalog_env.networks import compiled
-from catalog_env.policies.checkpoints import NetworkPolicy, relabelled
+from catalog_env.networks.design import Design
+from catalog_env.networks.set_network import LAYOUTS
+from catalog_env.policies.checkpoints import NetworkPolicy, adapted
 from tests.driving import started, started_batch
 
 
@@ -20,8 +22,12 @@ def observed(count, **options):
     return envs.beliefs.observations[:, 0], ObservationLayout.of(envs.scenario)
 
 
+def design_of(layout):
+    return Design(layout.n_tracks, layout.labelled)
+
+
 def random_weights(width, layout):
-    shapes = compiled.layer_shapes(width, layout.labelled)
+    shapes = design_of(layout).layer_shapes(width)
     size = sum(inputs * outputs for inputs, outputs in shapes.values())
     return np.random.default_rng(0).normal(0, 0.2, size).astype(np.float32), shapes
 
@@ -39,7 +45,7 @@ def cues_of(memory, count):
 def test_both_passes_match_torchs_automatic_differentiation(count, width, options):
     observations, layout = observed(count, **options)
     weights, shapes = random_weights(width, layout)
-    memory = compiled.Pass(layout, width, count, keeps=True, threads=2)
+    memory = compiled.Pass(design_of(layout), width, count, keeps=True, threads=2)
     out = memory.forwards(weights, observations)
     o, x = (torch.tensor(part, dtype=torch.float64) for part in cues_of(memory, count))
 
@@ -67,7 +73,7 @@ def test_an_output_depends_on_its_own_observation_alone_and_not_on_the_frames_tu
     weights = random_weights(32, layout)[0]
 
     def outputs(rows):
-        return compiled.Pass(layout, 32, len(rows), keeps=False).forwards(weights, rows)
+        return compiled.Pass(design_of(layout), 32, len(rows), keeps=False).forwards(weights, rows)
 
     whole = outputs(observations)
     np.testing.assert_array_equal(outputs(observations[41:42]), whole[41:42])
@@ -84,7 +90,10 @@ def test_rounding_errors_in_an_observation_at_rest_change_no_output(scenario):
     envs = started_batch(32, scenario=scenario)
     still, layout = envs.beliefs.observations[:, 0], ObservationLayout.of(envs.scenario)
     noisy = still + np.random.default_rng(0).normal(0, 1e-15, still.shape)
-    weights, memory = random_weights(32, layout)[0], compiled.Pass(layout, 32, 32, keeps=False)
+    weights, memory = (
+        random_weights(32, layout)[0],
+        compiled.Pass(design_of(layout), 32, 32, keeps=False),
+    )
     np.testing.assert_allclose(
         memory.forwards(weights, noisy), memory.forwards(weights, still), atol=1e-5
     )
@@ -97,7 +106,7 @@ def test_a_tracks_cues_count_the_need_around_it():
     view["own"]["boresight"][:] = [0, 0, 1]
     view["tracks"]["direction"][:] = np.transpose([np.cos(angles), np.sin(angles), 0 * angles])
     view["tracks"]["visible"][:], view["tracks"]["margin"][:] = 1, 0.5
-    memory = compiled.Pass(layout, 16, 1, keeps=True)
+    memory = compiled.Pass(design_of(layout), 16, 1, keeps=True)
     memory.forwards(random_weights(16, layout)[0], seen)
     near = 2 * (1 - (1 - np.cos(angles[1])) / (1 - np.cos(np.radians([30, 80])))) ** 2
     around = cues_of(memory, 1)[1][0, :, 25:28]
@@ -155,12 +164,14 @@ def test_a_network_made_with_labels_starts_without_them_by_ignoring_the_slots():
     shorter = np.hstack([own, tracks[..., :18].reshape(5, -1), teammates.reshape(5, -1)])
     made_for = CuePolicy.options(catalog_env.Scenario(), 16)["made_for"]
     before = NetworkPolicy({"layers": random_weights(16, plain)[0]}, made_for)
-    after = relabelled(before, False)
+    after = adapted(before, made_for | {"layout": LAYOUTS[False]})
     np.testing.assert_array_equal(
-        compiled.Pass(layout, 16, 5, False).forwards(after.weights["layers"], observations),
-        compiled.Pass(plain, 16, 5, False).forwards(before.weights["layers"], shorter),
+        compiled.Pass(design_of(layout), 16, 5, False).forwards(
+            after.weights["layers"], observations
+        ),
+        compiled.Pass(design_of(plain), 16, 5, False).forwards(before.weights["layers"], shorter),
     )
-    np.testing.assert_equal(relabelled(after, True).weights, before.weights)
+    np.testing.assert_equal(adapted(after, made_for).weights, before.weights)
 
 
 def test_practices_credit_for_expected_error_adds_up_to_what_the_covariances_predict():

@@ -10,11 +10,14 @@ import time
 import numpy as np
 import pytest
 import torch
+from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import catalog_env
 from catalog_env import InputError, Results
 from catalog_env.learning import CatalogVecEnv, recipes, train, training
+from catalog_env.learning.mixture import Mixture
+from catalog_env.learning.validation import VALIDATION_SEED
 
 pytestmark = pytest.mark.slow
 TRAIN = ["-m", "catalog_env.cli.train"]
@@ -32,7 +35,7 @@ def test_a_short_seeded_run_raises_the_return_and_leaves_a_whole_folder(python, 
     returns = [point["return"] for point in run["curve"]]
     assert returns[-1] > returns[0] / 3
     assert (run["seed"], run["versions"]["catalog-env"]) == (3, catalog_env.__version__)
-    (best,) = catalog_env.evaluate(tmp_path / "run/model.zip", 256, training.VALIDATION_SEED)
+    (best,) = catalog_env.evaluate(tmp_path / "run/model.zip", 256, VALIDATION_SEED)
     assert best["return"].mean == max(returns)
     assert f"{Results.load(tmp_path / 'run/results.json')[-1]['fuel']}" in done.stdout
     assert (tmp_path / "run/curve.png").read_bytes().startswith(b"\x89PNG")
@@ -80,6 +83,77 @@ def test_learned_control_trains_and_a_run_is_never_overwritten_unasked(tmp_path,
     assert train(tmp_path, overwrite=True, **options)[-1].action_mode == "target"
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"action_mode": "torque"},
+        {"burn_size": 0.1, "keep_out": 50, "keep_out_weight": 0.1, "delta_v_weight": 1},
+        {"action_mode": "pointing", "labelled": False, "tracker": "pmb", "n_unknown": 2},
+    ],
+)
+def test_sb3s_own_predict_gives_the_actions_that_the_checkpoint_plays(tmp_path, options):
+    train(tmp_path, steps=1, episodes=2, duration=20, **options)
+    model, policy = PPO.load(tmp_path / "last.zip"), catalog_env.load_policy(tmp_path / "last.zip")
+    envs = CatalogVecEnv(3, duration=20, **options)
+    seen = envs.reset()
+    for _ in range(10):
+        actions = model.predict(seen, deterministic=True)[0]
+        np.testing.assert_array_equal(actions, policy(envs))
+        seen = envs.step(model.predict(seen)[0])[0]
+    live, saved = catalog_env.evaluate([model, policy], 2, duration=20, **options)
+    np.testing.assert_array_equal(live["return"].values, saved["return"].values)
+
+
+def test_one_run_trains_on_scenarios_of_many_sizes_and_resumes_with_its_ranges(python, tmp_path):
+    (tmp_path / "wide.toml").write_text("fov_deg = 30")
+    scenarios = ["--scenario", "paper", "--scenario", "wide.toml", "--set", "duration=20"]
+    ranges = ["--vary", "n_agents=1..3", "--vary", "n_objects=2,5", "--vary", "fuel_weight=*0.5..2"]
+    python(*TRAIN, "--out", "run", "--steps", 1, "--episodes", 2, *scenarios, *ranges)
+    with pytest.raises(InputError, match="was trained with vary="):
+        train(tmp_path / "run", resume=True, vary={"n_agents": "1..4"})
+    train(tmp_path / "run", resume=True, steps=1, episodes=2)
+    run = record(tmp_path / "run")
+    assert (run["format_version"], len(run["curve"]), run["vary"]["n_objects"]) == (3, 3, "2,5")
+
+
+def test_worlds_differ_within_a_batch_and_from_episode_to_episode():
+    vary = {"n_agents": "1..3", "n_objects": "2..5", "fov_deg": "*0.5..2"}
+    mixture = Mixture([catalog_env.load_scenario(duration=5)], vary)
+    envs = recipes.new_model(mixture, 0, None).get_env()
+    envs.seed(0)
+    first = envs.reset()
+    for _ in range(5):
+        later = envs.step(np.zeros((envs.num_envs, 1), int))[0]
+    cones, counts = np.degrees(2 * first[:, -20]), first[:, -17]
+    assert set(counts) == {2, 3, 4, 5}
+    assert 5 <= cones.min() < 7 < 15 < cones.max() <= 20
+    assert (later[:, -20] != first[:, -20]).all()
+    assert {group.env.scenario.n_agents for group in envs._groups} == {1, 2, 3}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"vary": {"n_agent": "1..3"}}, "Unknown parameter 'n_agent' to vary. Did you mean"),
+        ({"vary": {"fov_deg": "9..3"}}, "must be LOW..HIGH"),
+        ({"vary": {"fov_deg": "nan..3"}}, "must be LOW..HIGH"),
+        ({"vary": {"fov_deg": "7"}}, "must be LOW..HIGH"),
+        ({"vary": {"network": "*1..2"}}, "network is no number"),
+        ({"vary": {"packet_loss": "2..3"}}, "no valid scenario from paper: packet_loss"),
+        ({"vary": {"action_mode": "target,torque"}}, "cannot vary"),
+        ({"scenario": ["paper", "breakup"]}, "same labelled"),
+        ({"scenario": []}, "scenario is empty"),
+        ({"vary": {"fov_deg": [5, 9]}, "start_from": "ppo"}, "format 1"),
+    ],
+)
+def test_a_mixture_that_cannot_be_trained_is_refused_before_anything_is_written(
+    tmp_path, options, message
+):
+    with pytest.raises(InputError, match=message):
+        train(tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()
+
+
 def test_there_must_be_a_run_to_resume(python):
     assert "no run to resume" in python(*TRAIN, "--out", "run", "--resume", status=2).stderr
 
@@ -88,7 +162,7 @@ def test_there_must_be_a_run_to_resume(python):
 def test_fine_tuning_starts_from_the_checkpoints_weights(tmp_path, start):
     train(tmp_path, start_from=start, steps=1, episodes=2, n_objects=5, duration=40)
     run, options = record(tmp_path), {"n_objects": 5, "duration": 40}
-    (before,) = catalog_env.evaluate(start, 256, training.VALIDATION_SEED, **options)
+    (before,) = catalog_env.evaluate(start, 256, VALIDATION_SEED, **options)
     assert run["curve"][0]["return"] == before["return"].mean != run["curve"][1]["return"]
 
 
@@ -112,7 +186,7 @@ def test_a_start_that_does_not_fit_is_refused_before_anything_is_written(
 
 def test_with_team_reward_every_agent_learns_from_the_teams_whole_cost():
     scenario = catalog_env.load_scenario(n_agents=3, team_reward=True)
-    learned_from = recipes.new_model(scenario, 0, None).get_env()
+    learned_from = recipes.new_model(Mixture([scenario], {}), 0, None).get_env()
     plain = CatalogVecEnv(learned_from.num_envs // 3, scenario)
     for envs in (learned_from, plain):
         envs.seed(5)
@@ -125,7 +199,7 @@ def test_with_team_reward_every_agent_learns_from_the_teams_whole_cost():
 @pytest.mark.parametrize("mode", ["target", "pointing", "torque"])
 def test_no_value_is_added_after_an_episodes_last_step(mode):
     scenario = catalog_env.load_scenario(action_mode=mode, duration=10, fuel_weight=1e-9)
-    model = recipes.new_model(scenario, 0, None)
+    model = recipes.new_model(Mixture([scenario], {}), 0, None)
     model.n_epochs = 1
     model.policy.predict_values = lambda seen: torch.full((len(seen), 1), 1e6)
     model.learn(1)

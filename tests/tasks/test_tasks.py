@@ -57,6 +57,24 @@ def test_learned_beats_cbba(task, episodes):
     assert gain.mean > gain.ci95
 
 
+def test_far_from_its_training_learned_warns():
+    with pytest.warns(UserWarning, match="trained on paper.*far from that in max_image_rate_deg"):
+        catalog_env.evaluate("learned", 2, max_image_rate_deg=2, duration=5)
+    env = catalog_env.parallel_env(n_agents=5, fov_deg=30)
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="far from that in n_agents, fov_deg"):
+        baselines.Learned()(env)
+
+
+@pytest.mark.filterwarnings("error")
+def test_on_its_own_tasks_learned_says_nothing_and_pilot_spends_less():
+    for task in ("paper", "swarm", "inspector", "formation", "breakup"):
+        baselines.Learned().check(catalog_env.load_scenario(task))
+    learned, pilot = catalog_env.evaluate(["learned", "pilot"], 256, SEED)
+    assert pilot.action_mode == "torque"
+    assert pilot["return"].mean > learned["return"].mean
+
+
 def test_learned_takes_the_weights_that_fit_and_plays_alike_in_any_batch():
     by_default, named = catalog_env.evaluate(["learned", "learned:task=paper"], 20, name="breakup")
     np.testing.assert_array_equal(by_default["return"].values, named["return"].values)

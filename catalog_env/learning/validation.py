@@ -1,0 +1,42 @@
+"""How good a run's policy is so far, on episodes that it does not train on."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from catalog_env.evaluation.api import evaluate
+from catalog_env.learning.mixture import Mixture
+from catalog_env.scenario import Scenario
+
+# Three sets of seeds that cannot meet: the final table's start at 0.
+VALIDATION_SEED, TRAINING_SEED = 2**61, 2**62
+CURVE_METRICS = ("return", "fuel", "clipped_integral")
+SCENARIOS = 16  # that are drawn from a run's ranges
+
+
+def episodes_for(mixture: Mixture) -> int:
+    """Fewer where they are long or large, so that validation takes a small share of a run."""
+    s = mixture.bases[0]
+    return (
+        8
+        if mixture.vary
+        else min(max(2**22 // (len(mixture.bases) * s.n_steps * s.n_agents * s.n_tracks), 16), 256)
+    )
+
+
+def _scenarios(mixture: Mixture) -> list[Scenario]:
+    rng, each = np.random.default_rng(VALIDATION_SEED), -(-SCENARIOS // len(mixture.bases))
+    if not mixture.vary:
+        return mixture.bases
+    return [mixture.drawn(base, rng) for base in mixture.bases for _ in range(each)]
+
+
+def means_of(policy: Any, mixture: Mixture, episodes: int) -> dict[str, float]:
+    """Over several scenarios they are geometric means, as a score is."""
+    with warnings.catch_warnings(action="ignore" if mixture.varies else None):
+        results = [evaluate(policy, episodes, VALIDATION_SEED, s)[0] for s in _scenarios(mixture)]
+    means = np.array([[result[name].mean for name in CURVE_METRICS] for result in results])
+    if len(means) > 1:
+        means = np.exp(np.log(np.abs(means).clip(1e-6)).mean(axis=0, keepdims=True)) * [-1, 1, 1]
+    return dict(zip(CURVE_METRICS, means[0].tolist(), strict=True))

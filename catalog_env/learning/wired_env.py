@@ -1,0 +1,132 @@
+"""Episodes of a mixture's scenarios, as a network of format 3 takes them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv
+
+from catalog_env.compiler import WIDTH, Array
+from catalog_env.evaluation.api import evaluate
+from catalog_env.learning.mixture import Mixture
+from catalog_env.learning.training_env import TrainingEnv
+from catalog_env.networks.design import Design
+from catalog_env.networks.wiring import Wiring
+from catalog_env.scenario import Scenario
+
+GROUPS, TEAMS = 20, 5  # At least so many groups of worlds, and of them so many on each base.
+GROUP_SLOTS = 24
+
+
+def horizon_of(s: Scenario) -> float:
+    """A quarter of an episode, from 50 to 200 steps."""
+    return min(max(s.n_steps / 4, 50), 200)
+
+
+class _Group:
+    """Worlds that share a scenario."""
+
+    def __init__(self, design: Design, env: TrainingEnv) -> None:
+        self.env, self._wiring = env, Wiring(design, env.scenario)
+
+    def reset(self, seed: int) -> None:
+        self.env.seed(seed)
+        self.inputs = self._wiring.inputs(self.env.reset())
+
+    def step(self, choices: Array) -> tuple[Array, Array]:
+        actions = self._wiring.actions(self.inputs, choices)
+        self.env._actions = np.ascontiguousarray(actions, float)
+        observations, rewards, dones, _ = self.env.step_wait()
+        self.inputs = self._wiring.inputs(observations)
+        return rewards, dones
+
+
+class WiredEnv(VecEnv):
+    """With ranges, each group of worlds draws a new scenario after each episode.
+
+    It keeps its base and its number of agents, and so its slots and its horizon.
+    """
+
+    render_mode = None
+
+    def __init__(
+        self, mixture: Mixture, design: Design, slots: int, memory: dict[str, float], threads: int
+    ) -> None:
+        self._mixture, self._design, self._rng = mixture, design, np.random.default_rng(0)
+        first, teams = mixture.bases[0], max(TEAMS, -(-GROUPS // len(mixture.bases)))
+        self._plans = [(base, (k + 0.5) / teams) for k in range(teams) for base in mixture.bases]
+        if mixture.varies:
+            self._groups = [self._new_group(k) for k in range(len(self._plans))]
+        else:
+            env = TrainingEnv(
+                slots // first.n_agents, first, 1 - 1 / horizon_of(first), memory, threads
+            )
+            self._groups = [_Group(design, env)]
+        sizes = [group.env.num_envs for group in self._groups]
+        self.ends, self._left = np.cumsum(sizes)[:-1], np.full(len(sizes), np.inf)
+        self.horizons = np.repeat([1 / (1 - group.env._gamma) for group in self._groups], sizes)
+        inputs = spaces.Box(-1e9, 1e9, (design.n_inputs,), np.float32)
+        super().__init__(sum(sizes), inputs, spaces.MultiDiscrete(design.choices))
+
+    def _new_group(self, k: int) -> _Group:
+        base, share = self._plans[k]
+        s = self._mixture.drawn(base, self._rng, {"n_agents": share}, self._design.n_tracks)
+        worlds = WIDTH * max(1, round(GROUP_SLOTS / (WIDTH * s.n_agents)))
+        return _Group(
+            self._design, TrainingEnv(worlds, s, 1 - 1 / horizon_of(base), {}, staggers=False)
+        )
+
+    def _start(self, k: int) -> None:
+        """Its rewards are in units of CBBA's cost, so that every scenario counts alike."""
+        group, seed = self._groups[k], self._seed + int(self._rng.integers(2**39))
+        if self._mixture.varies:
+            s = group.env.scenario
+            with warnings.catch_warnings(action="ignore"):
+                (cbba,) = evaluate("cbba", WIDTH, seed, s)
+            group.env.fixed_cost, self._left[k] = -cbba["return"].mean / s.n_steps, s.n_steps
+        group.reset(seed)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        self._seed, self._rng = seed or 0, np.random.default_rng(seed)
+        return [seed] * self.num_envs
+
+    def reset(self) -> Array:
+        for k in range(len(self._groups)):
+            self._start(k)
+        self._left = np.ceil(self._left * self._rng.uniform(0.05, 1, len(self._left)))
+        return np.concatenate([group.inputs for group in self._groups])
+
+    def step_async(self, actions: Array) -> None:
+        self._choices = np.split(actions, self.ends)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        outcomes = [group.step(own) for group, own in zip(self._groups, self._choices, strict=True)]
+        self._left -= 1
+        for k in np.flatnonzero(self._left == 0).tolist():
+            outcomes[k][1][:] = True
+            self._groups[k] = self._new_group(k)
+            self._start(k)
+        rewards, dones = map(np.concatenate, zip(*outcomes, strict=True))
+        infos: list[dict[str, Any]] = [{}] * (self.num_envs * dones.any())
+        return np.concatenate([group.inputs for group in self._groups]), rewards, dones, infos
+
+    def close(self) -> None:
+        for group in self._groups:
+            group.env.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
+    ) -> list[Any]:
+        return [getattr(self, method_name)(*arguments, **keywords)] * len(
+            [*self._get_indices(indices)]
+        )
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
