@@ -187,7 +187,7 @@ def reproduce(
 
 @app.command()
 def render(
-    policies: Annotated[
+    policy: Annotated[
         list[str], typer.Argument(help=f"One, or two to play side by side. {POLICY_HELP}")
     ],
     out: Annotated[
@@ -200,10 +200,10 @@ def render(
     model: ModelFile = None,
 ) -> None:
     """Show one episode."""
-    check_episode_file(out, len(policies))
+    check_episode_file(out, len(policy))
     problem, loaded = (
-        scenario_from(scenario, assignments, policies),
-        list(map(load_policy, policies)),
+        scenario_from(scenario, assignments, policy),
+        list(map(load_policy, policy)),
     )
     first, *others = (record(p, seed, problem, **hooks_from(model, assignments)) for p in loaded)
     first.save(out, others[0] if others else None, every)

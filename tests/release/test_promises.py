@@ -24,10 +24,13 @@ def test_every_public_name_still_takes_the_same_calls():
     today = offer.names()
     for name, before in pinned("names"):
         assert name in today
+        # An argument that was required may have gained a default.
+        required = {p[0] for p in before if p[2] is None}
+        now = [[*p[:2], None] if p[0] in required else p for p in today[name]]
         by_position = [p for p in before if p[1].startswith("POSITIONAL")]
-        assert today[name][: len(by_position)] == by_position, name
-        assert [p for p in before if p not in today[name]] == [], name
-        added = [p for p in today[name] if p not in before and not p[1].startswith("VAR")]
+        assert now[: len(by_position)] == by_position, name
+        assert [p for p in before if p not in now] == [], name
+        added = [p for p in now if p not in before and not p[1].startswith("VAR")]
         assert [p for p in added if p[2] is None] == [], name
 
 
