@@ -4,16 +4,19 @@ UNSHARE := unshare --map-root-user --net
 # The tests import little of their libraries, so those are compiled on first use, and that is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test quick lowest libraries basilisk lint figures benchmark
+.PHONY: run test thorough quick lowest libraries basilisk lint figures benchmark
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
 
 test: .venv/.dev-installed
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not thorough"
+
+thorough: .venv/.dev-installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 quick: lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --quiet -m "not slow"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --quiet -m "not slow and not thorough"
 
 # Every dependency at the lowest version that pyproject.toml admits. They go in last, since some of
 # the libraries that only the tests use ask for newer ones.

@@ -140,7 +140,15 @@ def test_a_long_episode_is_thinned_and_says_so(opened, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", [*PRESETS, "pmb"])
+@pytest.mark.parametrize(
+    "preset",
+    [
+        pytest.param(
+            name, marks=[pytest.mark.thorough] * (name not in ("swarm", "proximity", "pmb"))
+        )
+        for name in (*PRESETS, "pmb")
+    ],
+)
 def test_every_preset_is_whole_small_and_free_of_errors(opened, tmp_path, preset):
     options = {"scenario": preset}
     if preset == "pmb":

@@ -64,6 +64,7 @@ def test_with_noise_matched_to_the_truth_nees_lies_within_its_chi_square_bounds(
     "options", [{}, {"scenario": "smallsat", "n_objects": 4, "packet_loss": 0.3}]
 )
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_100000_steps_keep_covariances_definite_and_attitudes_valid_in_constant_memory(options):
     env, policy, held = started(max_cycles=100_000, **options), baselines.Hysteresis(), []
     for chunk in range(100):

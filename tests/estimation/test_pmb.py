@@ -147,6 +147,7 @@ def test_a_detection_fn_that_hides_objects_costs_no_tracks():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_it_plays_with_burns_of_agents_and_of_objects():
     options = {"burn_size": 0.01, "keep_out": 60, "object_burns": [[500, 0, 0.1, 0.1, 0.1]]}
     cbba, dodge = catalog_env.evaluate(["cbba", "dodge"], 8, duration=3000, **options, **LOSSY)
@@ -182,7 +183,7 @@ def test_tracks_behind_the_limb_are_kept_so_labels_are_worth_little():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tracker", ["gnn", "pmb"])
+@pytest.mark.parametrize("tracker", ["gnn", pytest.param("pmb", marks=pytest.mark.thorough)])
 def test_on_an_eccentric_orbit_the_search_stays_where_the_objects_are(tracker):
     options = {"labelled": False, "packet_loss": 0, "n_unknown": 6, "eccentricity": 0.3}
     envs = started_batch(32, scenario="formation", tracker=tracker, time_step=20, **options)

@@ -106,6 +106,7 @@ def test_workers_and_clusters_give_one_processs_results_and_survive_a_death(isol
     isolated("script.py")
 
 
+@pytest.mark.thorough
 def test_the_rllib_example_trains_a_shared_policy(isolated):
     printed = isolated(ROOT / "examples/rllib_shared_policy.py", "--iterations", "3")
     found = re.findall(r"return (-[\d.]+), policy entropy ([\d.]+)", printed)

@@ -46,7 +46,9 @@ def test_a_short_seeded_run_raises_the_return_and_leaves_a_whole_folder(python, 
     assert "run/model.zip" in python("-m", "catalog_env", "evaluate", "ppo", "run/model.zip").stdout
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.thorough)]
+)
 def test_ctrl_c_or_a_kill_leaves_a_checkpoint_that_resumes(python, tmp_path, stop):
     command = [sys.executable, *TRAIN, "--out", "run", "--steps", "200000", *QUICK]
     # A test run in the background ignores Ctrl-C, and its children would too.
