@@ -1,4 +1,4 @@
-"""The shipped policies that choose targets. docs/training.md says how they were trained."""
+"""The shipped policy for the benchmark's tasks. docs/training.md says how it was trained."""
 
 from pathlib import Path
 from typing import Literal

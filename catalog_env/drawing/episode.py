@@ -39,7 +39,7 @@ class Curves(NamedTuple):
         # With no labels the slots may differ between agents, so the first one's are taken.
         worst = entropies[..., 0, :]
         if s.labelled:
-            worst = np.fmax.reduce(np.where(_of_others(s), entropies, np.nan), axis=-2)
+            worst = np.fmax.reduce(np.where(of_others(s), entropies, np.nan), axis=-2)
         found = (now.matches[..., s.n_objects - s.n_unknown :] >= 0).sum(axis=-1)
         return cls(worst.astype(np.float32), now.fuel, _gospa(now, s), found)
 
@@ -52,7 +52,7 @@ def bodies_of(now: Snapshot) -> Array:
     return np.concatenate([now.object_states, now.agent_states], axis=-2)[..., :3]
 
 
-def _of_others(s: Scenario) -> Array:
+def of_others(s: Scenario) -> Array:
     """(N, T) False for an agent's own entry in its catalog."""
     return np.asarray(np.arange(s.n_tracks) != s.n_objects + np.arange(s.n_agents)[:, None])
 
@@ -61,7 +61,7 @@ def _gospa(now: Snapshot, s: Scenario) -> Array:
     bodies = bodies_of(now)[..., None, :, :]
     if s.labelled:
         gaps = np.linalg.norm(now.means[..., :3] - bodies[..., : s.n_tracks, :], axis=-1)
-        return np.mean(gaps.clip(max=s.error_cutoff), axis=-1, where=_of_others(s))
+        return np.mean(gaps.clip(max=s.error_cutoff), axis=-1, where=of_others(s))
     places, held = np.take_along_axis(now.means, now.matches[..., None], -2), now.matches >= 0
     gaps = np.linalg.norm(places[..., :3] - bodies[..., : s.n_objects, :], axis=-1)
     left_over = now.exists.sum(-1)[..., None] + now.confirmed.sum(-1) - 2 * held.sum(-1)

@@ -12,7 +12,7 @@ from matplotlib.transforms import Affine2D
 from scipy.spatial import ConvexHull
 
 from catalog_env.compiler import Array
-from catalog_env.drawing.episode import bodies_of
+from catalog_env.drawing.episode import bodies_of, of_others
 from catalog_env.drawing.labels import placed
 from catalog_env.drawing.naming import agent_colours, body_names, shortened
 from catalog_env.drawing.style import literal
@@ -102,10 +102,8 @@ class Sky:
     def update(self, now: Snapshot) -> None:
         scenario, plane, span = self.scenario, self.plane, 2 * self._near
         places, tracks = now.agent_states[:, :3], np.arange(scenario.n_tracks)
-        own = (
-            tracks == scenario.n_objects + np.arange(scenario.n_agents)[:, None]
-        ) & scenario.labelled
-        doubter = np.where(own, -np.inf, now.entropies).argmax(axis=0)  # The least certain of each.
+        # The agent that is least certain of each track.
+        doubter = np.where(of_others(scenario), now.entropies, -np.inf).argmax(axis=0)
         if not scenario.labelled:  # Slots may differ between agents, so the first one's are drawn.
             doubter[:] = 0
         covariances = now.covariances[doubter, tracks][:, plane][:, :, plane]

@@ -18,10 +18,12 @@ from catalog_env.observation.layout import (
     ObservationLayout,
     columns,
 )
+from catalog_env.physics.burns import along_axis
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import BURNS
 
 _OWN = columns(OWN)
-_BURNS = np.vstack([np.zeros(3), np.kron(np.eye(3), [[1], [-1]])])
+_BURNS = np.array([along_axis(choice) for choice in range(len(BURNS))], float)
 
 
 @kernel

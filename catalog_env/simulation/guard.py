@@ -20,6 +20,7 @@ from catalog_env.physics.validity import doubts
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
 from catalog_env.scenario.tasks import TASKS
+from catalog_env.simulation.discovery import existing
 from catalog_env.simulation.screening import UNPROVEN, steps_left
 from catalog_env.simulation.warnings import filter_advice, warn
 from catalog_env.state.model import MODEL_HOOKS, sizes
@@ -119,8 +120,7 @@ class Guard:
         self.due = int(left.min(initial=self._period, where=left > 0))
         with np.errstate(all="ignore"):
             bodies, chief = truth["body"], belief["chief"] if self._real else None
-            if self._scenario.unknown_probability < 1 and self._scenario.n_unknown:
-                bodies[~truth["exists"]] = 0
+            bodies[:, : self._scenario.n_objects][~existing(self._scenario, truth)] = 0
             fallen = self._fallen(truth, belief, bodies, chief, playing, left > 0)
             diverged = functools.partial(self._diverged, belief, score, bodies, chief, playing)
             found = fallen or diverged(self._reach)

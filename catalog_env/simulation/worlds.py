@@ -18,7 +18,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
-from catalog_env.simulation.costs import METRICS, TRACKING_METRICS, summarise
+from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS, summarise
 from catalog_env.simulation.discovery import existing, tracking_metrics
 from catalog_env.simulation.guard import Guard
 from catalog_env.simulation.model import model_of
@@ -79,6 +79,7 @@ class Simulation:
             from catalog_env.physics.mpc import PredictiveController
 
             self._mpc = PredictiveController(scenario, n_worlds)
+        self.metric_names = self._name_metrics()
 
     def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
         """Start an episode in every world, or in those of a mask, with one seed for each.
@@ -223,14 +224,13 @@ class Simulation:
         times = (self.beliefs.step + 1) * self.scenario.time_step
         self._truth["links"] = network.moving_links(self.scenario, times, positions)
 
-    @property
-    def metric_names(self) -> tuple[str, ...]:
+    def _name_metrics(self) -> tuple[str, ...]:
         s = self.scenario
         return (
             *(name for name in METRICS if name != "conflicts" or s.action_mode == "target"),
             *TRACKING_METRICS * (not s.labelled),
-            *("delta_v",) * bool(s.burn_size),
-            *("intrusions", "closest_approach", "keep_out_depth") * bool(s.keep_out),
+            *MANOEUVRE_METRICS[:1] * bool(s.burn_size),
+            *MANOEUVRE_METRICS[1:] * bool(s.keep_out),
             *("solver_failures",) * (self._mpc is not None),
         )
 

@@ -12,7 +12,7 @@ from catalog_env.scenario.subjects.chief import EARTH_RADIUS
 from catalog_env.simulation.obstacles import OBSTACLES
 
 SETTINGS = "n_agents n_objects n_tracks n_unknown labelled fov_deg keep_out entropy_threshold"
-SETTINGS += " error_cutoff sun_exclusion_deg earth_exclusion_deg position_spread burn_size"
+SETTINGS += " sun_exclusion_deg earth_exclusion_deg position_spread burn_size"
 CONFIRMED, TENTATIVE, DETECTED, DETECTED_LATELY = 1, 2, 4, 8
 
 
