@@ -1,4 +1,7 @@
-"""A network of format 3 as an SB3 policy. It learns on `WiredEnv`'s inputs and choices.
+"""A network of format 3 as an SB3 policy.
+
+catalog-train gives it `WiredEnv`'s inputs and choices. A checkpoint has the spaces of the run's
+first scenario instead, so that SB3 can attach it to an ordinary environment.
 
 Stored checkpoints name this module and its class, so neither can be renamed.
 """
@@ -9,14 +12,18 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.distributions import MultiCategoricalDistribution
 
+from catalog_env.compiler import Array
 from catalog_env.learning.cue_policy import CuePolicy, drawn, entropy_of
+from catalog_env.learning.wired_env import wired_spaces
 from catalog_env.networks import set_network
-from catalog_env.networks.design import FORMAT_VERSION
+from catalog_env.networks.design import FORMAT_VERSION, Design
 from catalog_env.networks.wiring import Wiring
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
+
+IMPOSSIBLE = -1e4  # a log-probability
 
 
 class ControlPolicy(CuePolicy):
@@ -40,31 +47,56 @@ class ControlPolicy(CuePolicy):
         }
         return {"made_for": made_for, "optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 
-    def _heads(self, inputs: Any) -> tuple[list[torch.Tensor], torch.Tensor]:
-        *logits, value = self._run(inputs).split([*self.design.choices, 1], dim=1)
-        return [head.T.contiguous().log_softmax(0) for head in logits], value
+    def _build(self, lr_schedule: Any) -> None:
+        super()._build(lr_schedule)
+        self._wired = self.observation_space == wired_spaces(self.design)[0]
+        if not self._wired:
+            self.design = Design.of(self.made_for, self._scenario.n_tracks)
+        self.action_dist = MultiCategoricalDistribution(self.design.choices)
 
-    def _think(self, observations: Any) -> tuple[Distribution, torch.Tensor]:
-        heads, value = self._heads(observations)
-        distribution: Any = self.action_dist
-        return distribution.proba_distribution(torch.cat(heads).T), value
-
-    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
-        heads, value = self._heads(obs)
-        choices = torch.cat([drawn(logs, deterministic) for logs in heads]).T
-        return choices, value, _log_probability(heads, choices)
-
-    def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
-        heads, value = self._heads(obs)
-        # Random burns would carry an agent away, so they earn no entropy bonus.
-        return value, _log_probability(heads, actions.long()), entropy_of(heads[0])
-
-    def predict_values(self, obs: Any) -> torch.Tensor:
-        return self._run(obs)[:, -1:]
+    @property
+    def _scenario(self) -> Scenario:
+        return stored_scenario(self.made_for["scenario"])
 
     @functools.cached_property
     def _wiring(self) -> Wiring:
-        return Wiring(self.design, stored_scenario(self.made_for["scenario"]))
+        return Wiring(self.design, self._scenario)
+
+    def _inputs(self, observations: Any) -> Array:
+        seen = np.asarray(observations)
+        self._wiring.layout.split(seen)  # It refuses another size.
+        return self._wiring.inputs(seen)
+
+    def _run(self, observations: Any) -> Any:
+        given = observations if self._wired else torch.from_numpy(self._inputs(observations))
+        return super()._run(given)
+
+    def _act(self, inputs: Array, deterministic: bool) -> Array:
+        with torch.no_grad():
+            outputs = super()._run(torch.from_numpy(inputs))
+        if deterministic:
+            return self._wiring.actions(inputs, self._wiring.likeliest(outputs.numpy()))
+        logits = outputs[:, :-1].split(self.design.choices, dim=1)
+        choices = torch.cat([drawn(head.T.log_softmax(0), False) for head in logits])
+        return self._wiring.actions(inputs, choices.T.numpy())
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
+        if self._wired:
+            return super().forward(obs, deterministic)
+        actions = torch.from_numpy(self._act(self._inputs(obs), deterministic))
+        return actions, *self.evaluate_actions(obs, actions)[:2]
+
+    def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
+        """An action is as likely as all the choices that give it."""
+        if self._wired:
+            return super().evaluate_actions(obs, actions)
+        heads, value = self._heads(obs)
+        masks = self._wiring.choices_giving(self._inputs(obs), actions.numpy())
+        logs = (
+            head.masked_fill(~torch.from_numpy(mask), IMPOSSIBLE).logsumexp(0)
+            for head, mask in zip(heads, masks, strict=True)
+        )
+        return value, sum(logs), entropy_of(heads[0])
 
     def predict(
         self,
@@ -74,19 +106,5 @@ class ControlPolicy(CuePolicy):
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
         """Actions for observations of the run's first scenario."""
-        seen, wiring = np.asarray(observation), self._wiring
-        wiring.layout.split(seen)  # It refuses another size.
-        inputs = wiring.inputs(seen)
-        with torch.no_grad():
-            given = torch.from_numpy(inputs)
-            choices = (
-                wiring.likeliest(self._run(given).numpy())
-                if deterministic
-                else self(given)[0].numpy()
-            )
-        actions = wiring.actions(inputs, choices)
-        return actions.reshape((*seen.shape[:-1], *actions.shape[1:])), state
-
-
-def _log_probability(heads: list[torch.Tensor], choices: torch.Tensor) -> Any:
-    return sum(logs.gather(0, own[None])[0] for logs, own in zip(heads, choices.T, strict=True))
+        actions = self._act(self._inputs(observation), deterministic)
+        return actions.reshape((*np.shape(observation)[:-1], *actions.shape[1:])), state

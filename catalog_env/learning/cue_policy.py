@@ -72,31 +72,40 @@ class CuePolicy(SetPolicy):
             self._unused[key] = memory
         return out
 
-    def _outputs(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
-        """Return each action's log-probability, and the value."""
-        logits, value = self._run(observations).split(self.layout.n_tracks + 1, dim=1)
+    def _heads(self, inputs: Any) -> tuple[list[torch.Tensor], torch.Tensor]:
+        """Return each head's log-probabilities (choices, count), and the value."""
+        *logits, value = self._run(inputs).split([*self.design.choices, 1], dim=1)
         # Along the first axis, torch works on many observations at once.
-        return logits.T.contiguous().log_softmax(0), value
+        return [head.T.contiguous().log_softmax(0) for head in logits], value
 
     def _think(self, observations: Any) -> tuple[Distribution, torch.Tensor]:
-        logs, value = self._outputs(observations)
+        heads, value = self._heads(observations)
         distribution: Any = self.action_dist
-        return distribution.proba_distribution(logs.T), value
+        return distribution.proba_distribution(torch.cat(heads).T), value
 
     # A torch distribution takes longer to set up than the network does to run, so these use none.
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
-        logs, value = self._outputs(obs)
-        actions = drawn(logs, deterministic)
-        return actions[0], value, logs.gather(0, actions)[0]
+        heads, value = self._heads(obs)
+        choices = torch.cat([drawn(logs, deterministic) for logs in heads]).T
+        actions = choices[:, 0] if self.design.plain else choices
+        return actions, value, _log_probability(heads, choices)
 
     def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
-        logs, value = self._outputs(obs)
-        chosen = logs.gather(0, actions.long().reshape(1, -1))[0]
-        return value, chosen, entropy_of(logs)
+        heads, value = self._heads(obs)
+        choices = actions.long().reshape(len(obs), -1)
+        # Random burns would carry an agent away, so they earn no entropy bonus.
+        return value, _log_probability(heads, choices), entropy_of(heads[0])
 
     def predict_values(self, obs: Any) -> torch.Tensor:
-        return self._outputs(obs)[1]
+        return self._heads(obs)[1]
+
+
+def _log_probability(heads: list[torch.Tensor], choices: torch.Tensor) -> Any:
+    first, *rest = (
+        logs.gather(0, own[None])[0] for logs, own in zip(heads, choices.T, strict=True)
+    )
+    return sum(rest, first)
 
 
 def _probabilities(logs: torch.Tensor) -> torch.Tensor:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numba
-import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
@@ -24,7 +23,8 @@ from catalog_env.networks.design import FORMAT_VERSION, Design
 from catalog_env.policies.checkpoints import NetworkPolicy, adapted
 from catalog_env.scenario import Scenario
 
-CREDIT = 10  # An advantage looks ahead by the horizon over this.
+CREDIT, MIXED_CREDIT = 10, 6  # An advantage looks ahead by the horizon over this.
+SHARPENING = 0.6  # On several scenarios, the entropy bonus ends at minus this share of itself.
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.
 
 
@@ -35,17 +35,15 @@ class Rollouts(RolloutBuffer):
     def swap_and_flatten(arr: Array) -> Array:
         return arr.reshape(arr.shape[0] * arr.shape[1], -1)
 
-    # With several scenarios: each slot's horizon, and where each scenario's slots end.
-    horizons: Array | None = None
-    ends: Any = ()
+    mixed: WiredEnv | None = None  # The environment, if it has several scenarios.
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
-        if self.horizons is not None:
-            vars(self).update(gamma=1 - 1 / self.horizons, gae_lambda=1 - CREDIT / self.horizons)
+        if self.mixed:
+            horizons = self.mixed.horizons
+            vars(self).update(gamma=1 - 1 / horizons, gae_lambda=1 - MIXED_CREDIT / horizons)
         super().compute_returns_and_advantage(last_values, dones)
-        # Else one scenario with large advantages, or a value that is off, would steer an update.
-        for own in np.split(self.advantages, self.ends, axis=1) if len(self.ends) else ():
-            own[:] = (own - own.mean()) / (own.std() + 1e-12)
+        if self.mixed:
+            self.mixed.even_out(self.advantages)
 
     def to_torch(self, array: Array, copy: bool = True) -> torch.Tensor:
         return torch.from_numpy(array)
@@ -148,8 +146,8 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
 
 def _fit(model: Any, envs: Any) -> None:
     model.policy.threads = _threads()
-    if isinstance(envs, WiredEnv):
-        model.rollout_buffer.horizons, model.rollout_buffer.ends = envs.horizons, envs.ends
+    if "vary" in model.run_record:
+        model.rollout_buffer.mixed = envs
 
 
 def reconnect(model: Any, mixture: Mixture) -> None:
@@ -159,7 +157,7 @@ def reconnect(model: Any, mixture: Mixture) -> None:
 
 
 def anneal(model: Any, progress: float) -> None:
-    """The entropy bonus ends at zero, so that the likeliest action is the one trained."""
-    settings = model.run_record["settings"]
+    """The entropy bonus ends at zero or less, so that the likeliest action is the one trained."""
+    settings, beyond = model.run_record["settings"], SHARPENING * ("vary" in model.run_record)
     model.lr_schedule = ConstantSchedule(settings["learning_rate"] * (1.02 - progress))
-    model.ent_coef = settings["ent_coef"] * (1 - progress)
+    model.ent_coef = settings["ent_coef"] * (1 - (1 + beyond) * progress)

@@ -1,5 +1,6 @@
 """A training run's folder, and the record of the run that its checkpoints carry."""
 
+import copy
 import io
 import json
 import shutil
@@ -12,6 +13,8 @@ from stable_baselines3 import PPO
 from catalog_env.errors import InputError
 from catalog_env.files.outputs import atomic, write_text
 from catalog_env.learning.mixture import Mixture
+from catalog_env.learning.wired_env import WiredEnv, wired_spaces
+from catalog_env.networks.design import FORMAT_VERSION, Design
 from catalog_env.networks.formats import check_made_for, reading
 from catalog_env.scenario.stored import jsonable
 
@@ -58,6 +61,9 @@ def vacate(folder: Path) -> None:
 def save(model: Any, folder: Path, best: bool) -> None:
     """The record travels inside each checkpoint, so a failure between two files loses nothing."""
     checkpoint = io.BytesIO()  # Written by torch itself, a full disk would be no OSError.
+    if isinstance(model.env, WiredEnv):
+        model = copy.copy(model)
+        model.observation_space, model.action_space = model.env.ordinary_spaces
     model.save(checkpoint)
     for name in (BEST, LAST) if best else (LAST,):
         with atomic(folder / name) as draft:
@@ -70,7 +76,12 @@ def _load(path: Path) -> Any:
         model: Any = PPO.load(path, device="cpu")
         if not hasattr(model, "run_record"):
             raise InputError("it was not made by catalog-train.")
-        check_made_for(model.policy_kwargs["made_for"])
+        check_made_for(made_for := model.policy_kwargs["made_for"])
+        if made_for["format_version"] == FORMAT_VERSION:
+            design = Design.of(made_for, made_for["n_tracks"])
+            names = "observation_space", "action_space"
+            wired = dict(zip(names, wired_spaces(design), strict=True))
+            model = PPO.load(path, device="cpu", custom_objects=wired)
     return model
 
 

@@ -63,7 +63,7 @@ class TrainingEnv(CatalogVecEnv):
     The observation has the time that is left, so an episode's end is not bootstrapped.
     """
 
-    fixed_cost = 0.0  # of a step. If set, it takes the running mean's place.
+    fuel_share = 1.0  # of its price, that an agent pays
 
     def __init__(
         self,
@@ -72,14 +72,11 @@ class TrainingEnv(CatalogVecEnv):
         gamma: float,
         memory: dict[str, float],
         threads: int = 1,
-        staggers: bool = True,
     ) -> None:
         """`memory` keeps the running mean from one run to the next."""
         super().__init__(n_worlds, scenario, threads=threads)
         self._gamma, self._memory, self._steps = gamma, memory, 0
-        self._cut_at = (
-            np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES * staggers
-        )
+        self._cut_at = np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES
         self._returns = np.zeros(n_worlds)
 
     def reset(self) -> Array:
@@ -94,32 +91,37 @@ class TrainingEnv(CatalogVecEnv):
             return price, price
         _expected_gospa(beliefs._store.memory, beliefs._model, price)
         price *= s.error_weight * s.time_step * s.n_agents
-        steps = np.minimum(s.n_steps - beliefs.step, LASTING / (1 - self._gamma))
-        return price, price * steps[:, None]
+        return price, price * self._lasting()
+
+    def _lasting(self) -> Array:
+        left = self.scenario.n_steps - self.beliefs.step
+        return np.minimum(left, LASTING / (1 - self._gamma))[:, None]
+
+    def _usual(self, cost: Array) -> float:
+        """The cost of a step that is the rewards' unit."""
+        memory = self._memory
+        memory["steps"] = min(memory.get("steps", 0) + 1, MEMORY)
+        mean = memory.get("cost", 0.0)
+        memory["cost"] = mean + (float(cost.mean()) - mean) / memory["steps"]
+        return memory["cost"]
 
     def _rewards(self, costs: Array) -> Array:
-        s, memory, before = self.scenario, self._memory, self._ahead
+        s, before = self.scenario, self._ahead
         error, self._ahead = self._errors()
         clipped = costs[..., CLIPPED].sum(axis=1, keepdims=True)
         fuel = costs[..., FUEL]
         if s.team_reward:
             fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
-        cost = s.entropy_weight * clipped + s.fuel_weight * fuel + error
+        cost = s.entropy_weight * clipped + self.fuel_share * s.fuel_weight * fuel + error
         if s.burn_size or s.keep_out:
             score = self._batch.simulation._score
             safety = (
                 s.delta_v_weight * score["step_delta_v"] + s.keep_out_weight * score["step_depth"]
             )
             cost += safety.sum(axis=1, keepdims=True) if s.team_reward else safety
-        memory["steps"] = min(memory.get("steps", 0) + 1, MEMORY)
-        mean = memory.get("cost", 0.0)
-        memory["cost"] = mean = mean + (float(cost.mean()) - mean) / memory["steps"]
         rewards = before - self._gamma * self._ahead - cost
-        return (
-            (rewards * ((1 - self._gamma) / max(self.fixed_cost or mean, 1e-30)))
-            .astype(np.float32)
-            .ravel()
-        )
+        rewards = rewards * ((1 - self._gamma) / max(self._usual(cost), 1e-30))
+        return np.asarray(rewards, np.float32).ravel()
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         batch = self._batch

@@ -1,6 +1,5 @@
 """Episodes of a mixture's scenarios, as a network of format 3 takes them."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv
 
 from catalog_env.compiler import WIDTH, Array
-from catalog_env.evaluation.api import evaluate
+from catalog_env.envs.batch import Batch
+from catalog_env.learning.episode_env import TWINS, EpisodeEnv
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.training_env import TrainingEnv
 from catalog_env.networks.design import Design
@@ -22,6 +22,11 @@ GROUP_SLOTS = 24
 def horizon_of(s: Scenario) -> float:
     """A quarter of an episode, from 50 to 200 steps."""
     return min(max(s.n_steps / 4, 50), 200)
+
+
+def wired_spaces(design: Design) -> tuple[spaces.Box, spaces.MultiDiscrete]:
+    inputs = spaces.Box(-1e9, 1e9, (design.n_inputs,), np.float32)
+    return inputs, spaces.MultiDiscrete(design.choices)
 
 
 class _Group:
@@ -64,27 +69,28 @@ class WiredEnv(VecEnv):
             )
             self._groups = [_Group(design, env)]
         sizes = [group.env.num_envs for group in self._groups]
-        self.ends, self._left = np.cumsum(sizes)[:-1], np.full(len(sizes), np.inf)
+        self._ends, self._left = np.cumsum(sizes)[:-1], np.full(len(sizes), np.inf)
         self.horizons = np.repeat([1 / (1 - group.env._gamma) for group in self._groups], sizes)
-        inputs = spaces.Box(-1e9, 1e9, (design.n_inputs,), np.float32)
-        super().__init__(sum(sizes), inputs, spaces.MultiDiscrete(design.choices))
+        super().__init__(sum(sizes), *wired_spaces(design))
+        self.ordinary_spaces = Batch(1, 1, first).agent_spaces()
 
     def _new_group(self, k: int) -> _Group:
         base, share = self._plans[k]
         s = self._mixture.drawn(base, self._rng, {"n_agents": share}, self._design.n_tracks)
         worlds = WIDTH * max(1, round(GROUP_SLOTS / (WIDTH * s.n_agents)))
-        return _Group(
-            self._design, TrainingEnv(worlds, s, 1 - 1 / horizon_of(base), {}, staggers=False)
-        )
+        return _Group(self._design, EpisodeEnv(worlds, s, 1 - 1 / horizon_of(base)))
+
+    def even_out(self, advantages: Array) -> None:
+        """Take the twins' mean from advantages (steps, slots), and scale each scenario's to 1."""
+        for group, own in zip(self._groups, np.split(advantages, self._ends, axis=1), strict=True):
+            twins = own.reshape(len(own), -1, TWINS, group.env.scenario.n_agents)
+            apart = (twins - twins.mean(axis=2, keepdims=True)).reshape(own.shape)
+            own[:] = apart / (apart.std() + 1e-12)
 
     def _start(self, k: int) -> None:
-        """Its rewards are in units of CBBA's cost, so that every scenario counts alike."""
         group, seed = self._groups[k], self._seed + int(self._rng.integers(2**39))
         if self._mixture.varies:
-            s = group.env.scenario
-            with warnings.catch_warnings(action="ignore"):
-                (cbba,) = evaluate("cbba", WIDTH, seed, s)
-            group.env.fixed_cost, self._left[k] = -cbba["return"].mean / s.n_steps, s.n_steps
+            self._left[k] = group.env.scenario.n_steps
         group.reset(seed)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
@@ -98,7 +104,7 @@ class WiredEnv(VecEnv):
         return np.concatenate([group.inputs for group in self._groups])
 
     def step_async(self, actions: Array) -> None:
-        self._choices = np.split(actions, self.ends)
+        self._choices = np.split(actions, self._ends)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         outcomes = [group.step(own) for group, own in zip(self._groups, self._choices, strict=True)]

@@ -98,6 +98,22 @@ class Wiring:
         )
         return vectors if burns is None else np.hstack([vectors, _BURNS[burns]])
 
+    def choices_giving(self, inputs: Array, actions: Array) -> list[Array]:
+        """For each head, which of its choices (choices, agents) give its part of these actions."""
+        masks, n_aims = [], 1 if self.design.action_mode == "target" else 3
+        given = actions.reshape(len(inputs), -1)
+        for head, count in enumerate(self.design.choices):
+            part, choices = (
+                slice(n_aims, None) if head else slice(n_aims),
+                np.zeros((len(given), 2)),
+            )
+            masks.append(mask := np.empty((count, len(given)), bool))
+            for choice in range(count):
+                choices[:, head] = choice
+                gaps = self.actions(inputs, choices).reshape(given.shape) - given
+                mask[choice] = (np.abs(gaps[:, part]) < 1e-6).all(axis=1)
+        return masks
+
     def _aims(self, inputs: Array, change: Array) -> Array:
         """Where to point, for the PD law to hold the new rate: ahead by kd/kp of it."""
         s, axis = self._scenario, inputs[:, _OWN["boresight"]].astype(float)

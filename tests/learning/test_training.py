@@ -93,10 +93,10 @@ def test_learned_control_trains_and_a_run_is_never_overwritten_unasked(tmp_path,
         {"action_mode": "pointing", "labelled": False, "tracker": "pmb", "n_unknown": 2},
     ],
 )
-def test_sb3s_own_predict_gives_the_actions_that_the_checkpoint_plays(tmp_path, options):
+def test_sb3_attaches_a_checkpoint_and_predicts_the_actions_that_it_plays(tmp_path, options):
     train(tmp_path, steps=1, episodes=2, duration=20, **options)
-    model, policy = PPO.load(tmp_path / "last.zip"), catalog_env.load_policy(tmp_path / "last.zip")
-    envs = CatalogVecEnv(3, duration=20, **options)
+    envs, path = CatalogVecEnv(3, duration=20, **options), tmp_path / "last.zip"
+    model, policy = PPO.load(path, envs, tensorboard_log=None), catalog_env.load_policy(path)
     seen = envs.reset()
     for _ in range(10):
         actions = model.predict(seen, deterministic=True)[0]
@@ -104,6 +104,13 @@ def test_sb3s_own_predict_gives_the_actions_that_the_checkpoint_plays(tmp_path, 
         seen = envs.step(model.predict(seen)[0])[0]
     live, saved = catalog_env.evaluate([model, policy], 2, duration=20, **options)
     np.testing.assert_array_equal(live["return"].values, saved["return"].values)
+    # Each action is drawn as often as the policy says that it is.
+    with torch.no_grad():
+        actions, _, logs = model.policy(torch.tensor(seen[:1].repeat(2000, axis=0)))
+    _, first, counts = np.unique(actions, axis=0, return_index=True, return_counts=True)
+    np.testing.assert_allclose(counts / 2000, logs[first].exp(), atol=0.035)
+    before = model.policy.parameters_to_vector()
+    assert 0 < np.abs(model.learn(1).policy.parameters_to_vector() - before).max() < 0.1
 
 
 def test_one_run_trains_on_scenarios_of_many_sizes_and_resumes_with_its_ranges(python, tmp_path):
@@ -116,6 +123,8 @@ def test_one_run_trains_on_scenarios_of_many_sizes_and_resumes_with_its_ranges(p
     train(tmp_path / "run", resume=True, steps=1, episodes=2)
     run = record(tmp_path / "run")
     assert (run["format_version"], len(run["curve"]), run["vary"]["n_objects"]) == (3, 3, "2,5")
+    envs = CatalogVecEnv(1, duration=20)  # It has more tracks than any that the run drew.
+    assert PPO.load(tmp_path / "run/last.zip", envs).predict(envs.reset())[0].shape == (2,)
 
 
 def test_worlds_differ_within_a_batch_and_from_episode_to_episode():
@@ -131,6 +140,19 @@ def test_worlds_differ_within_a_batch_and_from_episode_to_episode():
     assert 5 <= cones.min() < 7 < 15 < cones.max() <= 20
     assert (later[:, -20] != first[:, -20]).all()
     assert {group.env.scenario.n_agents for group in envs._groups} == {1, 2, 3}
+
+
+def test_twins_share_an_episode_and_their_luck_leaves_the_advantages():
+    envs = recipes.new_model(Mixture([catalog_env.Scenario()], {"n_agents": "1..3"}), 0, None).env
+    envs.seed(0)
+    luck = envs.reset()[:, 9]  # A part of the direction to the first track.
+    assert len(set(luck)) == envs.num_envs // 4
+    own = np.random.default_rng(0).normal(size=(5, envs.num_envs))
+    lucky = own + 100 * luck
+    envs.even_out(own)
+    envs.even_out(lucky)
+    np.testing.assert_allclose(lucky, own, atol=1e-4)
+    assert own.std() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
