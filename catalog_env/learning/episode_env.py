@@ -9,6 +9,7 @@ from catalog_env.learning.training_env import TrainingEnv
 from catalog_env.scenario import Scenario
 
 TWINS = 4  # worlds that play the same episode
+FARSIGHTED = 500  # [steps] In a longer episode, a look pays off past the discount's horizon.
 SOFTNESS = 3.0  # [nat] A track this far under ε is already worth a little.
 
 
@@ -16,14 +17,13 @@ class EpisodeEnv(TrainingEnv):
     """A value that serves many scenarios is rough, and undervalues a look. So it is relied on less.
 
     - Twins have the same luck, so their mean advantage is a baseline.
-    - The potential holds the tracks' excess entropy too, and fuel is a little cheaper.
+    - The potential holds the tracks' excess entropy too, and in long episodes fuel is cheaper.
     - The rewards' unit follows from the prices, since the network sees those and no mean cost.
     """
 
-    fuel_share = 0.7
-
     def __init__(self, n_worlds: int, scenario: Scenario, gamma: float) -> None:
         super().__init__(n_worlds, s := scenario, gamma, {})
+        self.fuel_share = min(max(FARSIGHTED / s.n_steps, 0.2), 1.0)
         catalog = 0.5 * s.entropy_weight * s.n_tracks + 0.01 * s.error_weight * s.position_spread
         fuel = 0.01 * s.fuel_weight * float(np.max(s.inertia)) / s.time_step
         self._unit = s.n_agents * s.time_step * catalog + fuel

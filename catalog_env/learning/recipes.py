@@ -24,7 +24,8 @@ from catalog_env.policies.checkpoints import NetworkPolicy, adapted
 from catalog_env.scenario import Scenario
 
 CREDIT, MIXED_CREDIT = 10, 6  # An advantage looks ahead by the horizon over this.
-SHARPENING = 0.6  # On several scenarios, the entropy bonus ends at minus this share of itself.
+# The gradient over several scenarios is noisier.
+MIXED = {"learning_rate": 3e-3, "ent_coef": 0.01, "vf_coef": 2.0, "n_epochs": 1}
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.
 
 
@@ -119,12 +120,14 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
     scenario, (kind, options) = mixture.bases[0], _network(mixture, start)
     made_for, compiled = options["made_for"], kind is not SetPolicy
     settings = _compiled_settings(scenario) if compiled else _set_settings(scenario)
+    if mixture.varies:
+        settings |= MIXED
     if start:
         settings |= {name: GENTLER * settings[name] for name in ("learning_rate", "ent_coef")}
     record = run_folder.new_record(made_for["format_version"], mixture, seed, settings)
     envs = _envs(mixture, record, made_for)
     if mixture.varies:
-        settings |= {"slots": envs.num_envs, "batch_size": 2 * envs.num_envs, "n_epochs": 1}
+        settings |= {"slots": envs.num_envs, "batch_size": 2 * envs.num_envs}
     model: Any = PPO(
         kind,
         envs,
@@ -157,7 +160,7 @@ def reconnect(model: Any, mixture: Mixture) -> None:
 
 
 def anneal(model: Any, progress: float) -> None:
-    """The entropy bonus ends at zero or less, so that the likeliest action is the one trained."""
-    settings, beyond = model.run_record["settings"], SHARPENING * ("vary" in model.run_record)
+    """The entropy bonus ends at zero, so that the likeliest action is the one trained."""
+    settings = model.run_record["settings"]
     model.lr_schedule = ConstantSchedule(settings["learning_rate"] * (1.02 - progress))
-    model.ent_coef = settings["ent_coef"] * (1 - (1 + beyond) * progress)
+    model.ent_coef = settings["ent_coef"] * (1 - progress)

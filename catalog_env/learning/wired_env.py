@@ -17,6 +17,7 @@ from catalog_env.scenario import Scenario
 
 GROUPS, TEAMS = 20, 5  # At least so many groups of worlds, and of them so many on each base.
 GROUP_SLOTS = 24
+UPDATES = 60  # that the scale of a group's advantages is a mean over
 
 
 def horizon_of(s: Scenario) -> float:
@@ -70,6 +71,7 @@ class WiredEnv(VecEnv):
             self._groups = [_Group(design, env)]
         sizes = [group.env.num_envs for group in self._groups]
         self._ends, self._left = np.cumsum(sizes)[:-1], np.full(len(sizes), np.inf)
+        self._scales, self._updates = np.zeros(len(sizes)), 0
         self.horizons = np.repeat([1 / (1 - group.env._gamma) for group in self._groups], sizes)
         super().__init__(sum(sizes), *wired_spaces(design))
         self.ordinary_spaces = Batch(1, 1, first).agent_spaces()
@@ -81,11 +83,16 @@ class WiredEnv(VecEnv):
         return _Group(self._design, EpisodeEnv(worlds, s, 1 - 1 / horizon_of(base)))
 
     def even_out(self, advantages: Array) -> None:
-        """Take the twins' mean from advantages (steps, slots), and scale each scenario's to 1."""
-        for group, own in zip(self._groups, np.split(advantages, self._ends, axis=1), strict=True):
-            twins = own.reshape(len(own), -1, TWINS, group.env.scenario.n_agents)
+        """Take the twins' mean from advantages (steps, slots), and scale each group's to about 1.
+
+        The scale is a running mean. Else an eclipse, where only fuel counts, would teach as much.
+        """
+        self._updates = min(self._updates + 1, UPDATES)
+        for k, own in enumerate(np.split(advantages, self._ends, axis=1)):
+            twins = own.reshape(len(own), -1, TWINS, self._groups[k].env.scenario.n_agents)
             apart = (twins - twins.mean(axis=2, keepdims=True)).reshape(own.shape)
-            own[:] = apart / (apart.std() + 1e-12)
+            self._scales[k] += (apart.std() - self._scales[k]) / self._updates
+            own[:] = apart / max(self._scales[k], apart.std() / 2, 1e-12)
 
     def _start(self, k: int) -> None:
         group, seed = self._groups[k], self._seed + int(self._rng.integers(2**39))
