@@ -9,6 +9,9 @@ import numpy as np
 
 import catalog_env
 from benchmarks.timing import REAL, RING, rota
+from catalog_env.compiler.cache import Entry
+from catalog_env.compiler.linking import stages_called
+from catalog_env.compiler.pipeline import compile_whole, narrowed
 from catalog_env.simulation import step
 from catalog_env.simulation.worlds import Simulation
 
@@ -24,8 +27,14 @@ STAGES = {
 
 
 def assembly(compiled: Any, arguments: Any) -> str:
-    """Compile a kernel anew, since code from the cache cannot be listed."""
-    return str(compiled._build(arguments, None).library.get_asm_str())
+    """Compile a kernel and its stages anew, since code from the cache cannot be listed."""
+    pending, listed = [Entry(compiled.py_func, narrowed(compiled.py_func, arguments))], {}
+    while pending:
+        if (entry := pending.pop()).name not in listed:
+            library = compile_whole(entry.function, entry.arguments, for_python=False).library
+            listed[entry.name] = library.get_asm_str()
+            pending += [one.entry for one in stages_called(library)]
+    return "".join(listed.values())
 
 
 def arithmetic(assembly: str) -> tuple[int, int]:

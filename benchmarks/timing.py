@@ -69,6 +69,23 @@ def batch(n_worlds: int, **options: Any) -> Workload:
     return work
 
 
+def task(vector: bool) -> Workload:
+    """Episodes of one `paper` world by its id, as most trainers make it."""
+    name = "catalog_env:CatalogPaper-v0"
+    env: Any = gymnasium.make_vec(name, 1) if vector else gymnasium.make(name)
+    actions = rota(env.unwrapped.scenario, 1)
+    steps = list(actions if vector else actions[:, 0])
+
+    def work() -> int:
+        for seed in range(5):
+            env.reset(seed=seed)
+            for targets in steps:
+                env.step(targets)
+        return 5 * len(steps)
+
+    return work
+
+
 def evaluation(policy: str, episodes: int, **options: Any) -> Workload:
     def work() -> int:
         return episodes * catalog_env.evaluate(policy, episodes, **options).scenario.n_steps

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Tests open ONNX files themselves, too.
+os.environ["CATALOG_ENV_COMPILERS"] = "1"  # The tests' own workers fill the cores.
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over
-from catalog_env.benchmark.entrants import Run, check_task, digest_of, entrants, is_baseline
+from catalog_env.benchmark.entrants import Run, check_task, digest_of, entrants
 from catalog_env.benchmark.reference import REFERENCE, kept
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
@@ -19,6 +19,7 @@ from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.runner import run
+from catalog_env.evaluation.warming import ahead, is_baseline
 from catalog_env.notebooks import in_notebook
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.records import PolicyResult
@@ -168,7 +169,8 @@ def score(
     first = SEED if seed is None else checked_seed(seed)
     entered, cards = entrants(policies, chosen), []
     contest = _Contest(counts, first, action_mode, observation_fn, progress, workers, ray)
-    with cluster(workers, ray):
+    playing = [*(runs[0].loaded for runs in entered.values()), load_policy(REFERENCE)]
+    with cluster(workers, ray), ahead(map(load_scenario, chosen), playing):
         contest.play_references()
         for label, runs in entered.items():
             played = [

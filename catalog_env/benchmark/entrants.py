@@ -9,6 +9,7 @@ from typing import Any
 from catalog_env._version import __version__
 from catalog_env.benchmark.patterns import filled, is_pattern, matching, natural, split_settings
 from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env.evaluation.warming import is_baseline
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.records import distinct
@@ -44,10 +45,6 @@ def check_label(label: Any) -> str:
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"A label is {brief(label)}, but must be text.")
     return label
-
-
-def is_baseline(policy: Policy) -> bool:
-    return type(policy).__module__.startswith("catalog_env.baselines.")
 
 
 def digest_of(source: Any, policy: Policy) -> str:

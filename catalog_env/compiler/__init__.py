@@ -8,6 +8,7 @@ Nothing here knows about satellites. Compiled code comes in three kinds:
   `fields`), and calls formulas.
 - A `@kernel` is a routine that Python calls. It is compiled once and cached on disk (`kernels`,
   `cache`). Its `constants` may hold switches, and what an `if` on one skips is never compiled.
+  Large routines are stages, compiled and cached apart (`linking`), on all cores (`helpers`).
 
 Where worlds differ, use `where(mask, a, b)`; to skip work that no lane needs, `anywhere(mask)`.
 No lane may affect another: that is what makes an episode independent of its batch.

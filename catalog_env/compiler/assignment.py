@@ -11,12 +11,22 @@ from typing import Any
 from catalog_env.compiler.fields import Block
 from catalog_env.compiler.kernels import routine
 
-NONE = -1
+NONE, UNKNOWN = -1, -2
 
 
-def assigner(cost: Callable[..., float]) -> Callable[..., None]:
+@routine
+def _no_hint(context: Any, row: int) -> int:
+    return UNKNOWN
+
+
+def assigner(
+    cost: Callable[..., float], hint: Callable[..., int] = _no_hint
+) -> Callable[..., None]:
     """Return the routine for `cost(context, row, column)`. Going without costs 0, so only a pair
     of negative cost can be made. The result is in the scratch's `owner`.
+
+    `hint(context, row)` is the row's cheapest column, NONE if it can have none, or UNKNOWN. A row
+    whose cheapest column is free needs no search.
     """
 
     @routine
@@ -49,6 +59,12 @@ def assigner(cost: Callable[..., float]) -> Callable[..., None]:
         for j in range(n_columns):
             scratch.price[j], scratch.owner[j] = 0.0, NONE
         for row in range(n_rows):
+            cheapest = hint(context, row)
+            if cheapest == NONE:
+                continue
+            if cheapest != UNKNOWN and scratch.owner[cheapest] == NONE:
+                scratch.owner[cheapest] = row
+                continue
             column, total = cheapest_chain(scratch, context, row, n_columns)
             for j in range(n_columns):
                 if scratch.settled[j]:

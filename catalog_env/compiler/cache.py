@@ -1,23 +1,25 @@
-"""Compiled kernels on disk, one file each, named for all that the code depends on.
+"""Compiled code on disk, a file for each piece, named for all that the code depends on.
 
-There is no index for processes to race over. A file that is missing, damaged or cannot be written
-costs a compilation, and nothing else.
+There is no index. A file that is missing, damaged or cannot be written costs a compilation, and
+nothing else. Processes claim what they compile, so that they share the work and do not repeat it.
 """
 
 import contextlib
 import functools
 import hashlib
+import itertools
 import os
 import pickle
 import re
 import secrets
+import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 from catalog_env.compiler.fingerprints import fingerprint
@@ -36,12 +38,17 @@ def settings() -> list[tuple[str, str]]:
 
 
 @functools.cache
-def folder() -> Path:
-    """The first that can be written in. With no home folder, `~` stays as it is, and is skipped."""
+def _places() -> list[Path]:
+    """With no home folder, `~` stays as it is, and is skipped."""
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     roots = [os.environ.get("NUMBA_CACHE_DIR"), user if os.path.isabs(user) else None]
-    for root in filter(None, roots):
-        place = Path(root, "catalog-env").absolute()
+    return [Path(root, "catalog-env").absolute() for root in filter(None, roots)]
+
+
+@functools.cache
+def folder() -> Path:
+    """The first that can be written in."""
+    for place in _places():
         with contextlib.suppress(OSError):
             place.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=place).close()
@@ -49,42 +56,56 @@ def folder() -> Path:
     return Path(__file__).parent / "__pycache__"
 
 
-def _seal(name: str, payload: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + payload).digest()
+def readable_folders() -> list[Path]:
+    """That one, and the read-only ones that came before it."""
+    return [*itertools.takewhile(folder().__ne__, _places()), folder()]
 
 
-class KernelCache(NullCache):
-    def __init__(self, function: Any) -> None:
-        self._function, self._label = function, function.__name__
+class Entry:
+    """The place of one function's code, for one set of argument types."""
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        key = fingerprint(self._function).digest, str(signature), codegen.magic_tuple(), settings()
-        return folder() / f"{self._label}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
+    def __init__(self, function: Any, arguments: tuple[Any, ...]) -> None:
+        processor = cpu_target.target_context.codegen().magic_tuple()
+        key = fingerprint(function).digest, str(arguments), processor, settings()
+        self.function, self.arguments = function, arguments
+        self.name = f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        path = self._path(signature, context.codegen())
-        try:
-            data = path.read_bytes()
-        except OSError:
-            return None
-        if data[:32] != _seal(path.name, data[32:]):
-            return None
-        try:
-            parts = pickle.loads(data[32:])
-        except Exception:  # Its module cannot be imported by name, as after `exec`.
-            return None
-        return CompileResult._rebuild(context, *parts)
+    def _seal(self, payload: bytes) -> bytes:
+        return hashlib.sha256(self.name.encode() + payload).digest()
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # It holds addresses in this process.
-            return
-        path, payload = self._path(signature, result.codegen), dumps(result._reduce())
-        draft = path.with_name(f".draft-{secrets.token_hex(8)}")
+    def read(self) -> Any:
+        for place in readable_folders():
+            # Unpickling fails if its module cannot be imported by name, as after `exec`.
+            with contextlib.suppress(Exception):
+                data = (place / self.name).read_bytes()
+                if data[:32] == self._seal(data[32:]):
+                    return pickle.loads(data[32:])
+        return None
+
+    def write(self, parts: Any) -> None:
+        draft, payload = folder() / f".draft-{secrets.token_hex(8)}", dumps(parts)
         with contextlib.suppress(OSError):
             try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(_seal(path.name, payload) + payload)
-                os.replace(draft, path)
+                folder().mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(self._seal(payload) + payload)
+                os.replace(draft, folder() / self.name)
             finally:
                 draft.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def claim(self) -> Iterator[bool]:
+        """Yield whether no other process is compiling it. A claim ends with its process."""
+        free = True
+        with contextlib.ExitStack() as stack:
+            if sys.platform != "win32":
+                import fcntl
+
+                with contextlib.suppress(OSError):  # There may be no locks here.
+                    claims = stack.enter_context(open(folder() / ".claims", "ab"))
+                    try:  # Each name has a byte of the empty file.
+                        fcntl.lockf(
+                            claims, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, int(self.name[-7:], 16)
+                        )
+                    except (BlockingIOError, PermissionError):
+                        free = False
+            yield free

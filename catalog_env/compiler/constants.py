@@ -25,6 +25,8 @@ class Constants(Store):
     Those in `indexed` have axes, whose lengths are in `sizes`.
     """
 
+    purpose = ""  # What a user would call them, for the notice while compiling.
+
     def __init__(
         self,
         name: str,
@@ -36,6 +38,7 @@ class Constants(Store):
         numbers = {k: np.asarray(v) for k, v in values.items() if k not in self.switches}
         fields = {k: Field(shape=v.shape, kind=type(v.flat[0].item())) for k, v in numbers.items()}
         super().__init__(Schema(name, **fields | dict(indexed)), 1, sizes)
+        self.schema._constant = True
         for key, value in numbers.items():
             self[key] = value
         self._locate()

@@ -65,6 +65,13 @@ block = _opener(WIDTH)  # block(SCHEMA, store.memory, b): worlds 8b to 8b + 7, a
 world = _opener(1)  # world(SCHEMA, store.memory, w): world w alone, as plain numbers.
 
 
+def _alias_tag(module: Any, owner: BlockType, name: str) -> Any:
+    """It tells LLVM that a store to one field leaves the others as they were."""
+    root = module.add_metadata(["fields"])
+    kind = module.add_metadata([f"{owner.schema.name}.{name}", root, _INT(0)])
+    return module.add_metadata([kind, kind, _INT(0)])
+
+
 class Place:
     """Emits the loads and stores of one field at given indices."""
 
@@ -72,6 +79,7 @@ class Place:
         self, builder: Any, owner: BlockType, value: Any, name: str, indices: list[Any]
     ) -> None:
         self.builder, self.width, self.field = builder, owner.width, owner.schema.fields[name]
+        self.constant, self.tag = owner.schema._constant, _alias_tag(builder.module, owner, name)
         self.stored = float if self.field.kind is float else int
         data, header = builder.extract_value(value, 0), builder.extract_value(value, 1)
         entry = HEADER_STRIDE * (1 + list(owner.schema.fields).index(name))
@@ -95,6 +103,10 @@ class Place:
 
     def load(self, slot: int) -> Any:
         parts = [self.builder.load(pointer, align=8) for pointer in self._pointers(slot)]
+        for part in parts:
+            part.set_metadata("tbaa", self.tag)
+            if self.constant:
+                part.set_metadata("invariant.load", self.builder.module.add_metadata([]))
         value = _join(self.builder, parts) if self.scattered else parts[0]
         return cast(self.builder, value, self.stored, self.field.kind, self.width)
 
@@ -112,7 +124,7 @@ class Place:
                 part = element
                 if self.scattered:
                     part = self.builder.extract_element(element, _LANE(lane))
-                self.builder.store(part, pointer, align=8)
+                self.builder.store(part, pointer, align=8).set_metadata("tbaa", self.tag)
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:

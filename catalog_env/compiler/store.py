@@ -43,6 +43,7 @@ class Schema:
     """The fields of a store. Kernels are compiled against it."""
 
     _hidden_from: tuple[str, ...] = ()  # Packages whose compiled code may not be handed its blocks.
+    _constant = False  # Whether kernels only read it.
 
     def __init__(self, name: str, /, **fields: Field) -> None:
         self.name, self.fields = name, fields

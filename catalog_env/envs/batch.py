@@ -19,11 +19,13 @@ from catalog_env.envs.world_group import WorldGroup
 from catalog_env.errors import InputError, whole_number
 from catalog_env.hooks.calls import NAMES, given_hooks, has_memory
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
-from catalog_env.scenario.actions import action_shape, choices
+from catalog_env.scenario.actions import action_shape, checked_actions, choices
 from catalog_env.scenario.subjects.episode import MAX_STEPS
 from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import Simulation
 
+_WHOLE = np.dtype(np.int64)
+FEW = 64  # targets, which Python checks faster than NumPy does
 COPY_WARNING = (
     "This environment is a copy of one that was already seeded or reset, so it plays the same "
     "episodes as every other such copy. Reset each with a seed of its own, or copy before the "
@@ -97,6 +99,11 @@ class Batch:
         # One clock, and when each world's episode ends on it: the common step touches no array.
         self._clock, self._ends, self._next_end = 0, np.zeros(self.n_worlds, int), 0
         self._started, self._copied_at = False, -1
+        s = self.scenario  # A change of scenario keeps the spaces, and so these.
+        self._by_agent = (self.n_worlds, s.n_agents, *action_shape(s))
+        few = self.n_worlds * s.n_agents <= FEW and not action_shape(s)
+        self._targets = frozenset(range(s.n_tracks + 1) if few else ())
+        self._actions = np.empty(self._by_agent if few else 0)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _copied_at=state["_clock"])
@@ -223,7 +230,15 @@ class Batch:
 
     def by_agent(self, actions: Array) -> Array:
         """Reshape actions to (W, N), and then one agent's shape."""
-        return actions.reshape(self.n_worlds, self.scenario.n_agents, *action_shape(self.scenario))
+        return actions.reshape(self._by_agent)
+
+    def checked(self, name: str, actions: Any, shape: Any) -> Array:
+        """Return a user's actions, which must have `shape`, as `step` takes them."""
+        plain = self._targets and type(actions) is np.ndarray and actions.dtype is _WHOLE
+        if plain and actions.shape == shape and self._targets.issuperset(actions.ravel().tolist()):
+            self._actions[:] = actions
+            return self._actions
+        return checked_actions(name, actions, shape, self.scenario).reshape(self._by_agent)
 
     @property
     def simulation(self) -> Simulation:

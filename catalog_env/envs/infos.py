@@ -17,6 +17,9 @@ FLAT_METRICS = {
     for name in (*METRICS, *TRACKING_METRICS, "solver_failures", *MANOEUVRE_METRICS)
 }
 _ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
+_FLAT: dict[str, Any] = {"seed": 0, **_ZEROS}
+_KEYS = tuple((name, f"_{name}") for name in _FLAT)
+_MASKED_FLAT: dict[str, Any] = dict.fromkeys(key for pair in _KEYS for key in pair)
 
 
 class Infos:
@@ -30,6 +33,8 @@ class Infos:
         if action_mask:
             _require_targets(batch)
         self._batch, self.flat, self.masked = batch, layout == "flat", action_mask
+        self.n_rows = len(_FLAT) if self.flat else 1 + len(COSTS)  # that `of_steps` takes
+        self._masks = np.ones((self.n_rows, batch.n_worlds), bool)
 
     @property
     def plain(self) -> bool:
@@ -51,6 +56,32 @@ class Infos:
         costs = costs and [number(cost) for cost in costs]
         priced = bool(group.scenario.error_weight)
         return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own, priced)
+
+    def of_step(self, clipped: float, fuel: float, error: float) -> dict[str, Any]:
+        """The same for a batch of one world within its episode, but quickly."""
+        if not self.flat:
+            info = {"clipped_integral": clipped, "fuel": fuel}
+            return info | {"gospa": error} if self._batch.scenario.error_weight else info
+        info, number = _FLAT.copy(), np.float64
+        info["seed"], info["clipped_integral"] = self._batch.seeds.playing[0], number(clipped)
+        info["fuel"], info["gospa"] = number(fuel), number(error)
+        return info
+
+    def of_steps(self, totals: Array) -> dict[str, Any]:
+        """Gymnasium's masked info for worlds of one scenario, all within their episodes.
+
+        `totals` has rows for the reward, the costs and, if flat, zeros for the metrics.
+        """
+        if not self.flat:
+            info, everyone = {}, np.ones(totals.shape[1], bool)
+            for row, name in enumerate(COSTS[: 2 + bool(self._batch.scenario.error_weight)], 1):
+                info[name], info[f"_{name}"] = totals[row], everyone.copy()
+            return info
+        info = _MASKED_FLAT.copy()
+        for (name, mask), values, worlds in zip(_KEYS, totals, self._masks.copy(), strict=False):
+            info[name], info[mask] = values, worlds
+        info["seed"] = self._batch.seeds.playing.copy()
+        return info
 
     def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
         zeros = {name: np.zeros(self._batch.n_worlds) for name in _ZEROS} if self.flat else {}

@@ -7,7 +7,6 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.envs.adapter import METADATA, PARAMETERS, Adapter
-from catalog_env.scenario.actions import checked_actions
 
 
 class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
@@ -22,6 +21,7 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
 
     def _set_up(self) -> None:
         self.observation_space, self.action_space = self._batch.team_spaces()
+        self._action_shape = self.action_space.shape
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -33,11 +33,16 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         batch = self._batch
         batch.require_running()
-        action = checked_actions("action", action, self.action_space.shape or (), batch.scenario)
-        observations, costs = batch.step(batch.by_agent(action))
-        reward, *parts = map(sum, zip(*costs.tolist()[0], strict=True))
-        info = self._info(parts, batch.metrics() if batch.any_ended else None)
-        return observations.reshape(-1), reward, False, batch.any_ended, info
+        observations, costs = batch.step(batch.checked("action", action, self._action_shape))
+        reward = clipped = fuel = error = 0.0
+        for own in costs.tolist()[0]:
+            reward, clipped, fuel = reward + own[0], clipped + own[1], fuel + own[2]
+            error += own[3]
+        if (ended := batch.any_ended) or self._infos.masked:
+            info = self._info([clipped, fuel, error], batch.metrics() if ended else None)
+        else:
+            info = self._infos.of_step(clipped, fuel, error)
+        return observations.ravel(), reward, False, ended, info
 
     def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
         info = self._infos.of_world(0, costs, metrics)

@@ -8,18 +8,17 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from catalog_env.compiler import Array
+from catalog_env.compiler import Array, kernel
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.hooks.calls import Hook
 from catalog_env.scenario import ScenarioLike
-from catalog_env.scenario.actions import checked_actions
 
 
-def _masked(values: Mapping[str, Any], worlds: Array, everywhere: bool = False) -> dict[str, Any]:
+def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
     """Gymnasium's form of an info: zeros where a world has none, and a mask `_key` for each key."""
-    info, everywhere = {}, everywhere or bool(worlds.all())
+    info, everywhere = {}, bool(worlds.all())
     for name, value in values.items():
         if isinstance(value, dict):
             value = _masked(value, worlds)
@@ -36,12 +35,13 @@ def _keep_for(info: dict[str, Any], name: str, worlds: Array) -> None:
         info |= _masked({name: values}, mask)
 
 
-def _team_totals(costs: Array) -> Array:
-    """Sum (W, N, 4) over agents, in their order, to (4, W)."""
-    totals = costs[:, 0].T.copy()
-    for agent in range(1, costs.shape[1]):
-        totals += costs[:, agent].T
-    return totals
+@kernel
+def _add_agents(costs: Array, totals: Array) -> None:
+    """Add (W, N, 4) over agents, in their order, to the first rows of (…, W)."""
+    for world in range(len(costs)):
+        for agent in range(costs.shape[1]):
+            for part in range(4):
+                totals[part, world] += costs[world, agent, part]
 
 
 def _autoreset_mode(given: Any) -> AutoresetMode:
@@ -105,6 +105,7 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         self.single_observation_space, self.single_action_space = batch.team_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._action_shape = self.action_space.shape
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -122,23 +123,22 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         return self._observe(), _masked(self._info(), worlds)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        batch, nobody = self._batch, np.zeros(self.num_envs, bool)
-        batch.require_start("step()")
-        if self.autoreset_mode is not AutoresetMode.NEXT_STEP:
-            batch.require_running()
-        actions = checked_actions("actions", actions, self.action_space.shape or (), self.scenario)
-        restarting, info = batch.ended if batch.any_ended else nobody, {}
-        if restarting is not nobody and restarting.all():
-            totals = np.zeros((4, self.num_envs))
-        else:
-            observations, costs = batch.step(batch.by_agent(actions))
-            observations, totals = observations.reshape(self.num_envs, -1), _team_totals(costs)
+        batch, info = self._batch, {}
+        restarting = nobody = np.zeros(self.num_envs, bool)
+        if batch.any_ended:
+            batch.require_start("step()")
+            if self.autoreset_mode is not AutoresetMode.NEXT_STEP:
+                batch.require_running()
+            restarting = batch.ended
+        actions = batch.checked("actions", actions, self._action_shape)
+        totals = np.zeros((self._infos.n_rows, self.num_envs))
+        if restarting is nobody or not restarting.all():
+            observations, costs = batch.step(actions)
+            observations = observations.reshape(self.num_envs, -1)
+            _add_agents(costs, totals)
             if not batch.any_ended:
-                parts = totals[1], totals[2], totals[3]
-                if batch.mixed:
-                    info = self._stepped(totals, ~nobody)
-                else:
-                    info = _masked(self._info(parts), ~nobody, everywhere=True)
+                special = batch.mixed or self._infos.masked
+                info = self._stepped(totals, ~nobody) if special else self._infos.of_steps(totals)
                 return observations, totals[0], nobody, nobody.copy(), info
         truncated, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -173,8 +173,8 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         whole = worlds & batch.gather(lambda c: c.simulation.beliefs.step == c.scenario.n_steps)
         metrics = {k: v * whole + 0.0 for k, v in batch.metrics().items()} if whole.any() else {}
         if self._infos.flat:
-            return _masked(self._info(totals[1:], metrics), worlds)
-        info = _masked(self._info(totals[1:]), worlds)
+            return _masked(self._info(totals[1:4], metrics), worlds)
+        info = _masked(self._info(totals[1:4]), worlds)
         if metrics:
             info |= _masked({"metrics": metrics}, whole)
         if batch.mixed:  # Each world has the keys of its own scenario.

@@ -11,6 +11,7 @@ import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.functions import floor, integer, sqrt, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import unit, vector
 from catalog_env.physics.motion import carry_ahead
 from catalog_env.physics.orbits import nearest_on_chord, position, transition_matrix
@@ -51,7 +52,7 @@ def _nowhere(model: Block) -> Lanes:
     return vector(FAR, 0.0, 0.0, 0.0, model.node_spacing * (NODES - 1))
 
 
-@routine
+@stage
 def predict_approaches(belief: Block, model: Block) -> None:
     for m in range(NODES):
         belief.foresight[m] = model.foresight[m]

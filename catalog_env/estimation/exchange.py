@@ -18,6 +18,7 @@ from catalog_env.compiler import (
 )
 from catalog_env.compiler.batches import lanes_of
 from catalog_env.compiler.functions import digest, minimum, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import upper
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.fusion import fused, outright
@@ -170,7 +171,7 @@ def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) ->
     return heard
 
 
-@routine
+@stage
 def fuse_catalogs(
     sent: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
 ) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from catalog_env.compiler import Array, Block, Lanes, formula, routine, world
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.functions import sqrt
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import angle_between, unit, vector
 from catalog_env.estimation.adaptive import ALARM, reweighed
@@ -143,7 +144,7 @@ def _review(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None
         belief.mean[c, j] = _at_cell(belief.burned_mean[c, j], _root(Q), offset)
 
 
-@routine
+@stage
 def search_for_lost(beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int) -> None:
     """The last part of estimation. It branches, so it runs one world at a time."""
     for w in worlds_of(b, n_worlds):

@@ -1,6 +1,7 @@
 """Estimation's three stages, with the parts that only some scenarios have."""
 
 from catalog_env.compiler import Array, Block, block, routine
+from catalog_env.compiler.linking import stage
 from catalog_env.estimation.adaptive import notice_burns, predict_burned, update_burned
 from catalog_env.estimation.exchange import fuse_catalogs
 from catalog_env.estimation.filter import predict_catalogs, update_catalogs
@@ -10,7 +11,7 @@ from catalog_env.estimation.teammates import add_heard_burns, hear_of_burns
 from catalog_env.state import BELIEF
 
 
-@routine
+@stage
 def predict(signals: Block, belief: Block, model: Block) -> None:
     if model.adaptive:
         predict_burned(belief, model)
@@ -19,7 +20,7 @@ def predict(signals: Block, belief: Block, model: Block) -> None:
         hear_of_burns(signals, belief, model)
 
 
-@routine
+@stage
 def update(signals: Block, belief: Block, model: Block) -> None:
     if model.adaptive:
         update_burned(signals, belief, model)

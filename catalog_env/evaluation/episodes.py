@@ -169,11 +169,11 @@ def _culprit(trial: Trial, seeds: range, steps: int) -> range:
 
 
 def play(
-    trial: Trial, seeds: range, watch: Callable[[Batch], None] | None = None
+    trial: Trial, seeds: range, watch: Callable[[Batch], None] | None = None, steps: int = 0
 ) -> dict[str, Array]:
     """Return each metric for these seeds. `watch` sees the batch before and after each step."""
     try:
-        return _play(trial, seeds, trial.scenario.n_steps, watch)
+        return _play(trial, seeds, steps or trial.scenario.n_steps, watch)
     except _Failure as failure:
         step, cause = failure.args[0], failure.__cause__ or failure
     found = _culprit(trial, seeds, step + 1)

@@ -23,6 +23,7 @@ from catalog_env.compiler.functions import (
     short_log,
     where,
 )
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.estimation.entropy import look_shrinkage, sky_variance
@@ -200,7 +201,7 @@ def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, colum
             column += APPROACH_SIZE
 
 
-@routine
+@stage
 def observe(belief: Block, model: Block, out: Array, b: int) -> None:
     """Write block b's observations to `out` (worlds, agents, size)."""
     for i in range(model.n_agents):

@@ -11,6 +11,7 @@ import numpy as np
 
 from catalog_env.compiler import Array, Block, Lanes, anywhere, formula, read, routine
 from catalog_env.compiler.functions import clip, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm, vector
 from catalog_env.physics import noise
 from catalog_env.physics.gravity import flown, hill_axes, inertial, relative
@@ -62,7 +63,7 @@ def _commanded(model: Block, actions: Array, b: int, i: int) -> Lanes:
     return clip(vector(x, y, z), -1.0, 1.0) * model.burn_size
 
 
-@routine
+@stage
 def fire(truth: Block, belief: Block, score: Block, model: Block, actions: Array, b: int) -> None:
     for i in range(model.n_agents):
         burn = _commanded(model, actions, b, i)

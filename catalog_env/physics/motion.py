@@ -7,6 +7,7 @@ import numpy as np
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, maximum, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm, vector
 from catalog_env.physics.gravity import flown, hill_axes, inertial, orbit_rate, relative
 from catalog_env.physics.orbits import coasted, position, sparse
@@ -61,7 +62,7 @@ def _mean_rate(chief: Lanes, later: Lanes, time: Lanes) -> Lanes:
     return sines * (atan2(norm(sines), np.trace(turn) - 1.0) / (maximum(norm(sines), TINY) * time))
 
 
-@routine
+@stage
 def advance_chief(belief: Block, model: Block) -> None:
     """Begin a step. While attitudes are integrated, the frame turns at its mean rate."""
     chief = belief.last_chief = belief.chief

@@ -8,8 +8,9 @@ An error holds for a step. Velocities and body rates are known exactly.
 import math
 from typing import Any
 
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler import Block
 from catalog_env.compiler.functions import where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import misaligned
@@ -21,7 +22,7 @@ def constants(s: Scenario) -> dict[str, Any]:
     return {"error_memory": math.exp(-steps), "error_renewal": math.sqrt(-math.expm1(-2 * steps))}
 
 
-@routine
+@stage
 def drift(truth: Block, belief: Block, model: Block) -> None:
     """Draw this step's errors, and set what each agent believes of itself."""
     fresh = where(belief.step == 0, 1.0, model.error_renewal)

@@ -6,6 +6,7 @@ from typing import Any
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, maximum, minimum, sqrt, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import boresight, frame_rate, to_body, to_hill
@@ -139,7 +140,7 @@ def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes, R: Lan
     return line + noise.normal3(key, 0) * (sqrt(R) * model.measurement_noise)
 
 
-@routine
+@stage
 def sense(truth: Block, signals: Block, belief: Block, model: Block) -> None:
     """Measure every body that is detected. Each world works through its own list of them."""
     for i in range(model.n_agents):

@@ -12,6 +12,7 @@ from catalog_env.compiler import (
     write,
 )
 from catalog_env.compiler.functions import maximum, minimum, sqrt, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import angle_between, norm, vector
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
@@ -53,7 +54,7 @@ def _holders(c: int, j: int, model: Block) -> int:
     return int(j != model.own_track[c])
 
 
-@routine
+@stage
 def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> None:
     """Work out each track's entropy, and add its errors to the episode's sums."""
     stale = belief.step < 0
@@ -114,7 +115,7 @@ def _same_target(belief: Block, model: Block, i: int, k: int) -> Lanes:
     return same
 
 
-@routine
+@stage
 def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -> bool:
     """Write (reward, Cᵢ, Fᵢ, Gᵢ) to `costs` (worlds, agents, 4). Return whether they are finite."""
     team = 0.0

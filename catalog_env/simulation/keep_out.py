@@ -11,6 +11,7 @@ from typing import Any
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, absolute, clip, log, maximum, minimum, sqrt, where
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import cross, norm
 from catalog_env.physics.burns import impulse
 from catalog_env.physics.orbits import nearest_on_chord, position
@@ -121,7 +122,7 @@ def note_starts(truth: Block, belief: Block, model: Block) -> None:
         truth.last_object[j] = truth.body[j]
 
 
-@routine
+@stage
 def assess_zones(truth: Block, belief: Block, score: Block, model: Block) -> None:
     everywhere = belief.step >= 0
     for i in range(model.n_agents):

@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array, Block, Lanes, block, formula, routine, world
-from catalog_env.compiler.assignment import NONE, assigner
+from catalog_env.compiler import Array, Block, Lanes, anywhere, block, formula, routine, world
+from catalog_env.compiler.assignment import NONE, UNKNOWN, assigner
 from catalog_env.compiler.batches import worlds_of
-from catalog_env.compiler.functions import sqrt
-from catalog_env.compiler.matrices import ldl
+from catalog_env.compiler.functions import minimum, sqrt, where
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.matrices import ldl, solve_lower
 from catalog_env.compiler.vectors import norm
 from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees
 from catalog_env.physics.orbits import position
@@ -39,12 +40,33 @@ def constants(s: Scenario) -> dict[str, Any]:
     return {"lacking_excess": LACKING + min(refund, 1e100)}
 
 
+@stage
+def note_nearest(truth: Block, belief: Block, score: Block, model: Block) -> None:
+    """Nearly every track is matched with its nearest object, and eight worlds find it at once."""
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            place, nearest = position(belief.mean[c, j]), NONE
+            least = where(belief.confirmed[c, j], model.error_cutoff * model.error_cutoff, 0.0)
+            for body in range(model.n_objects if anywhere(belief.confirmed[c, j]) else 0):
+                gap = place - position(truth.body[body])
+                square = where(exists(truth, model, body), gap @ gap, math.inf)
+                nearest, least = where(square < least, body, nearest), minimum(square, least)
+            score.nearest[c, j] = nearest
+
+
 @routine
-def _saved(context: Any, body: int, j: int) -> float:
-    truth, belief, model, c = context
-    if not (belief.confirmed[c, j] and exists(truth, model, body)):
+def _nearest(context: Any, j: int) -> int:
+    _, _, score, _, c = context
+    return int(score.nearest[c, j])
+
+
+@routine
+def _saved(context: Any, j: int, body: int) -> float:
+    truth, belief, _, model, c = context
+    gap = position(belief.mean[c, j] - truth.body[body])
+    if gap @ gap >= model.error_cutoff * model.error_cutoff or not exists(truth, model, body):
         return 0.0
-    return norm(position(belief.mean[c, j] - truth.body[body])) - model.error_cutoff
+    return norm(gap) - model.error_cutoff
 
 
 @routine
@@ -62,51 +84,70 @@ def _is_sharp(belief: Block, c: int, j: int) -> bool:
     return _volume(belief.covariance[c, j]) < SHARP * _volume(belief.population)
 
 
+@formula
+def _whitening(P: Lanes) -> Lanes:
+    lower, pivots = ldl(P[:3, :3])
+    return solve_lower(lower, np.eye(3).astype(object)) * (1.0 / sqrt(pivots))[:, None]
+
+
 @routine
-def _excused(context: Any, body: int, j: int) -> float:
-    """What C loses if track j is taken as a wide one of this object."""
+def _left_over(context: Any, j: int) -> int:
+    _, belief, score, _, c, _ = context
+    return UNKNOWN if belief.confirmed[c, j] and score.object[j] == NONE else NONE
+
+
+@routine
+def _excused(context: Any, j: int, n: int) -> float:
+    """What C loses if track j is taken as a wide one of the n-th missed object."""
     truth, belief, score, model, c, worst = context
-    if not score.left_over[j] or score.match[c, body] != NONE or not exists(truth, model, body):
+    body = score.missed[n]
+    was_its_own = score.vouched[c, body] == belief.serial[c, j]
+    if not (was_its_own or score.sharp[j]):
         return 0.0
-    lacking, was_its_own = (
-        worst + model.lacking_excess,
-        score.vouched[c, body] == belief.serial[c, j],
-    )
-    if not (was_its_own or _is_sharp(belief, c, j)):
+    gap = belief.mean[c, j] - truth.body[body]
+    part = score.whitening[j] @ position(gap)  # The position alone rules out nearly all.
+    if part @ part > 1.01 * NEES_LIMIT or nees(gap, belief.covariance[c, j]) > NEES_LIMIT:
         return 0.0
-    if nees(belief.mean[c, j] - truth.body[body], belief.covariance[c, j]) > NEES_LIMIT:
-        return 0.0
+    lacking = worst + model.lacking_excess
     return -lacking - (lacking if was_its_own else _excess(belief, model, c, j, worst))
 
 
-_assign_objects, _assign_wide = assigner(_saved), assigner(_excused)
+_assign_objects, _assign_wide = assigner(_saved, _nearest), assigner(_excused, _left_over)
 
 
 @routine
 def _excuse_wide(context: Any) -> float:
-    _, _, score, model, c, _ = context
-    _assign_wide(score, context, model.n_objects, model.n_tracks)
-    change = 0.0
+    truth, belief, score, model, c, _ = context
+    n_missed, change = 0, 0.0
+    for body in range(model.n_objects):
+        score.missed[n_missed] = body
+        n_missed += score.match[c, body] == NONE and exists(truth, model, body)
     for j in range(model.n_tracks):
-        if score.owner[j] != NONE:
-            change += _excused(context, score.owner[j], j)
+        if _left_over(context, j) != NONE:
+            score.sharp[j] = _is_sharp(belief, c, j)
+            score.whitening[j] = _whitening(belief.covariance[c, j])
+    _assign_wide(score, context, model.n_tracks, n_missed)
+    for n in range(n_missed):
+        if score.owner[n] != NONE:
+            change += _excused(context, score.owner[n], n)
             score.wide_tracks[c] += 1
     return change
 
 
-@routine
+@stage
 def match_objects(truth: Block, belief: Block, score: Block, model: Block, c: int) -> None:
-    """Set `score.match` for one catalog, and count the objects that have changed tracks."""
-    _assign_objects(score, (truth, belief, model, c), model.n_objects, model.n_tracks)
-    for body in range(model.n_objects):
-        score.match[c, body] = NONE
+    """After `note_nearest`: set one catalog's matches, and count objects that change tracks."""
+    _assign_objects(score, (truth, belief, score, model, c), model.n_tracks, model.n_objects)
     for j in range(model.n_tracks):
-        owner, serial = score.owner[j], belief.serial[c, j]
-        if owner != NONE:
-            score.swaps += (score.holder[c, owner] != 0) & (score.holder[c, owner] != serial)
-            score.match[c, owner], score.holder[c, owner] = j, serial
-            if model.pmb and score.vouched[c, owner] != serial:
-                score.vouched[c, owner] = serial * (belief.step == 0 or _is_sharp(belief, c, j))
+        score.object[j] = NONE
+    for body in range(model.n_objects):
+        j = score.match[c, body] = score.owner[body]
+        if j != NONE:
+            serial = belief.serial[c, j]
+            score.swaps += (score.holder[c, body] != 0) & (score.holder[c, body] != serial)
+            score.object[j], score.holder[c, body] = body, serial
+            if model.pmb and score.vouched[c, body] != serial:
+                score.vouched[c, body] = serial * (belief.step == 0 or _is_sharp(belief, c, j))
 
 
 @routine
@@ -120,13 +161,12 @@ def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> 
     worst = max(entropy(belief.population) - model.entropy_threshold, 0.0)
     excess, error, stale = 0.0, 0.0, False
     for j in range(model.n_tracks):
-        score.left_over[j] = belief.confirmed[c, j] and score.owner[j] == NONE
-        false += score.left_over[j]
         if belief.confirmed[c, j]:
+            false += score.object[j] == NONE
             excess += _excess(belief, model, c, j, worst)
             stale |= belief.since_seen[c, j] >= model.omniscience_window
-        if score.owner[j] != NONE:
-            gap = belief.mean[c, j] - truth.body[score.owner[j]]
+        if score.object[j] != NONE:
+            gap = belief.mean[c, j] - truth.body[score.object[j]]
             normalised = nees(gap, belief.covariance[c, j])
             error += norm(position(gap))
             missed -= 1
@@ -143,7 +183,7 @@ def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> 
     return not stale and lacking == 0
 
 
-@routine
+@stage
 def assess_matches(
     truths: Array, beliefs: Array, scores: Array, model: Block, b: int, n_worlds: int
 ) -> None:
@@ -152,6 +192,7 @@ def assess_matches(
         for j in range(model.n_tracks):
             now = entropy(lanes.covariance[c, j])
             lanes.entropy_change[c, j], lanes.entropy[c, j] = now - lanes.entropy[c, j], now
+    note_nearest(block(TRUTH, truths, b), lanes, block(SCORE, scores, b), model)
     for w in worlds_of(b, n_worlds):
         truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
         score, omniscient = world(SCORE, scores, w), True

@@ -1,12 +1,13 @@
 """What each agent hears of its teammates in a step, beside their measurements and estimates."""
 
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler import Block
 from catalog_env.compiler.functions import where
+from catalog_env.compiler.linking import stage
 from catalog_env.physics import noise
 from catalog_env.physics.motion import advanced
 
 
-@routine
+@stage
 def exchange_messages(truth: Block, belief: Block, score: Block, model: Block) -> None:
     """Draw which links work in this step, and pass each agent's target and boresight along them."""
     for i in range(model.n_agents):

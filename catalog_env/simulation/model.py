@@ -78,5 +78,5 @@ def model_of(scenario: Scenario, hooks: Container[str] = ()) -> Model:
     entries = scenario.n_objects + np.arange(scenario.n_agents)
     values["own_track"] = entries if scenario.track_teammates else -1
     model = Model("model", values, INDEXED, axes := sizes(scenario, hooks))
-    model.scenario, model.sizes = scenario, axes
+    model.scenario, model.sizes, model.purpose = scenario, axes, scenario.name
     return model

@@ -15,7 +15,7 @@ from catalog_env.physics.motion import settle_frame
 from catalog_env.physics.navigation import drift
 from catalog_env.physics.orbits import elliptical_nmt
 from catalog_env.physics.sun import sky_now
-from catalog_env.simulation.matching import match_objects
+from catalog_env.simulation.matching import match_objects, note_nearest
 from catalog_env.simulation.messages import exchange_messages
 from catalog_env.simulation.visibility import predict_view
 from catalog_env.state import BELIEF, NEVER
@@ -105,6 +105,7 @@ def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: 
         exchange_messages(truth, belief, block(SCORE, scores, b), model)
         if model.unlabelled:
             open_catalogs(beliefs, model, b)
+            note_nearest(truth, belief, block(SCORE, scores, b), model)
             for w in range(WIDTH * b, WIDTH * (b + 1)):
                 one = world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w)
                 for c in range(model.n_catalogs):

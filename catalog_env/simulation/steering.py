@@ -1,11 +1,12 @@
 """The control loop's order of work, tuned for the processor. `physics.control` is the law."""
 
-from catalog_env.compiler import WIDTH, Array, Block, routine
+from catalog_env.compiler import WIDTH, Array, Block
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.prefetching import prefetch_next
 from catalog_env.physics.control import command, take_actions, turn
 
 
-@routine
+@stage
 def steer(
     truth: Block,
     signals: Block,

@@ -1,7 +1,8 @@
 """One step of the model. Each stage is handed only the stores that it may read."""
 
-from catalog_env.compiler import Array, Block, block, kernel, routine, world, write
+from catalog_env.compiler import Array, Block, block, kernel, world, write
 from catalog_env.compiler.batches import worlds_of
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
 from catalog_env.estimation.approaches import predict_approaches
 from catalog_env.estimation.stages import fuse, predict, update
@@ -33,7 +34,7 @@ BURN, ACT, MOVE, SENSE, COMMUNICATE, PREDICT, UPDATE, FUSE, ASSESS, OBSERVE = (
 WHOLE_STEP = 2 * OBSERVE - 1
 
 
-@routine
+@stage
 def move(truth: Block, belief: Block, model: Block) -> None:
     if model.manoeuvres:
         if model.objects_burn:
@@ -67,7 +68,7 @@ def move(truth: Block, belief: Block, model: Block) -> None:
     note_attitudes(belief, model)
 
 
-@routine
+@stage
 def _clutter_frames(
     truths: Array, signals: Array, beliefs: Array, model: Block, b: int, n_worlds: int
 ) -> None:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler import Block
 from catalog_env.compiler.functions import where
+from catalog_env.compiler.linking import stage
 from catalog_env.estimation.approaches import predict_approaches
 from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
@@ -32,7 +33,7 @@ def constants(s: Scenario) -> dict[str, Any]:
     }
 
 
-@routine
+@stage
 def predict_visibility(belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
@@ -47,7 +48,7 @@ def predict_visibility(belief: Block, model: Block) -> None:
             belief.visible[i, j] = clear & (j != model.own_track[i])
 
 
-@routine
+@stage
 def predict_view(belief: Block, model: Block) -> None:
     """All that agents work out afresh from their estimates, outside a step."""
     predict_visibility(belief, model)
@@ -55,7 +56,7 @@ def predict_view(belief: Block, model: Block) -> None:
         predict_approaches(belief, model)
 
 
-@routine
+@stage
 def note_misses(belief: Block, model: Block) -> None:
     """A miss: a track is not detected, though visible, steady and in the cone's inner half."""
     for i in range(model.n_agents):

@@ -1,13 +1,14 @@
 """A batch of worlds. A single environment is a batch of one."""
 
 import contextlib
+import functools
 import secrets
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array, Store
+from catalog_env.compiler import Array, Store, helpers
 from catalog_env.errors import InputError, whole_number
 from catalog_env.hooks.calls import Hook, Hooks, copied
 from catalog_env.observation.layout import ObservationLayout
@@ -15,7 +16,7 @@ from catalog_env.physics import network
 from catalog_env.physics.attitude import boresight
 from catalog_env.physics.orbits import fixed_start
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import aims_of
+from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
 from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS, summarise
@@ -80,6 +81,18 @@ class Simulation:
 
             self._mpc = PredictiveController(scenario, n_worlds)
         self.metric_names = self._name_metrics()
+        helpers.expect(step_blocks, *self._like_arguments())
+
+    def _like_arguments(self) -> tuple[Any, ...]:
+        actions, costs = np.empty((0, 0, *action_shape(self.scenario))), np.empty((0, 0, 0))
+        return *[np.empty(0)] * 5, self._model, actions, costs, _NO_OBSERVATIONS, 0, 0, 0
+
+    @functools.cached_property
+    def _step_blocks(self) -> Any:
+        return step_blocks.entry_for(*self._like_arguments())  # type: ignore[attr-defined]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step_blocks"}
 
     def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
         """Start an episode in every world, or in those of a mask, with one seed for each.
@@ -160,30 +173,34 @@ class Simulation:
             self.guard.check(self._truth, self.beliefs._store, self._score)
         return seen, costs
 
-    def _memories(self) -> tuple[Array, Array, Array, Array]:
-        """All that a step changes."""
-        signals, belief = self.beliefs._signals, self.beliefs._store
-        return self._truth.memory, signals.memory, belief.memory, self._score.memory
-
-    def _advance(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
-        self._run(stages, actions, costs, seen)
-
     def _run(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
-        truth, beliefs = self._truth, self.beliefs
-        arguments = *self._memories(), self._scratch.memory, self._model, actions, costs, seen
+        truth, beliefs, code = self._truth, self.beliefs, self._step_blocks
+        arguments = (
+            truth.memory,
+            beliefs._signals.memory,
+            beliefs._store.memory,
+            self._score.memory,
+            self._scratch.memory,
+            self._model,
+            actions,
+            costs,
+            seen,
+            stages,
+        )
         if self._threads == 1:
-            sound = step_blocks(*arguments, stages, 0, truth.n_blocks)
+            sound = code(*arguments, 0, truth.n_blocks)
         else:
-            sound = resources.on_threads(
-                step_blocks, (*arguments, stages), truth.n_blocks, self._threads
-            )
+            sound = resources.on_threads(code, arguments, truth.n_blocks, self._threads)
         if not sound:
             beliefs._revision += 1
             beliefs._overflowed = True
             self.guard.check(truth, beliefs._store, self._score, sound=False)
 
+    _advance = _run  # With hooks, it stops between stages.
+
     def _changing(self) -> list[Array]:
-        arrays = [*self._memories(), self.next_seeds]
+        stores = self._truth, self.beliefs._signals, self.beliefs._store, self._score
+        arrays = [*(store.memory for store in stores), self.next_seeds]
         return arrays if self._mpc is None else [*arrays, self._mpc.warm, self._mpc.failures]
 
     def save(self) -> Saved:

@@ -10,17 +10,22 @@ from catalog_env.compiler import Field
 _field, _gnn, _pmb = (functools.partial(Field, when=when) for when in ("unlabelled", "gnn", "pmb"))
 _told = functools.partial(Field, when="shares_tracks")
 
-# Working space for `assignment`, whose columns are always the slots.
-SOLVER = {
-    "owner": _field("tracks", kind=int),  # The row that has the column, or −1.
-    "price": _field("tracks"),
-    "reach": _field("tracks"),
-    "via": _field("tracks", kind=int),
-    "settled": _field("tracks", kind=bool),
-}
-ASSOCIATION = SOLVER | {
+
+def solver(columns: str) -> dict[str, Field]:
+    """Working space for `assignment`."""
+    return {
+        "owner": _field(columns, kind=int),  # The row that has the column, or −1.
+        "price": _field(columns),
+        "reach": _field(columns),
+        "via": _field(columns, kind=int),
+        "settled": _field(columns, kind=bool),
+    }
+
+
+ASSOCIATION = solver("tracks") | {
     "explained": _gnn("detections", kind=bool),  # A track has taken it.
-    "in_frame": _gnn("tracks", kind=bool),
+    "in_frame": _gnn("tracks", kind=int),  # A list of those that may have a detection,
+    "gate": _gnn("tracks", (4,)),  # each with its direction, and its variance on the sky.
     # The particles' mass in each camera's cone, and the tail's part of it, as shares of the whole.
     "in_cone": _pmb("catalogs agents"),
     "tail_in_cone": _pmb("catalogs agents"),
@@ -81,11 +86,15 @@ TOLD = {
     "told_deleted_at": _told("catalogs remembered"),
 }
 # The score has a solver of its own, since what it assigns is the truth.
-MATCHES = SOLVER | {
+MATCHES = solver("bodies") | {
+    "nearest": _field("catalogs tracks", kind=int),  # The object within the cutoff, or −1.
+    "object": _field("tracks", kind=int),  # The one that it is matched with, or −1.
+    "missed": _pmb("bodies", kind=int),  # A list of the objects that have no match.
+    "whitening": _pmb("tracks", (3, 3)),  # Of its position's error.
+    "sharp": _pmb("tracks", kind=bool),
     "match": _field("catalogs bodies", kind=int),  # The object's confirmed track, or −1.
     "holder": _field("catalogs bodies", kind=int),  # The serial of the last one that was.
     "vouched": _pmb("catalogs bodies", kind=int),  # The same, if it was sharp as that.
-    "left_over": _field("tracks", kind=bool),  # It is confirmed, and no object's match.
     "wide_tracks": _field("catalogs", kind=int),
     "steps_to_find": _field("catalogs bodies"),
     "step_excess": _field("catalogs"),

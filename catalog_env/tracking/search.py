@@ -12,6 +12,7 @@ from typing import Any
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.functions import where
+from catalog_env.compiler.linking import stage
 from catalog_env.estimation.entropy import entropy
 from catalog_env.estimation.filter import predicted_covariance
 from catalog_env.physics import noise
@@ -62,7 +63,7 @@ def _mass(belief: Block, model: Block, c: int, p: int) -> Lanes:
     return belief.unseen[c, p] * model.particle_weight[p]
 
 
-@routine
+@stage
 def thin(belief: Block, scratch: Block, model: Block) -> None:
     """Take every frame into the particles. `scratch.in_cone` gets the share that each one held."""
     for k in range(model.n_agents):
@@ -115,7 +116,7 @@ def _is_spent(belief: Block, model: Block, c: int, j: int) -> bool:
     return thinned and not is_targeted(belief, model, c, j)
 
 
-@routine
+@stage
 def offer_places(belief: Block, model: Block, c: int) -> None:
     """Point one catalog's empty slots at parts of the sky that are worth a look."""
     for j in range(model.n_tracks):

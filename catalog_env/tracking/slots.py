@@ -5,7 +5,10 @@ import numpy as np
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.vectors import cross, norm
+from catalog_env.estimation.entropy import nees
 from catalog_env.physics.attitude import to_hill
+from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import image_rate
 from catalog_env.state import NEVER
 
 MOST = 16.0  # evidence, as a log-odds
@@ -15,6 +18,30 @@ BLURRED = 1.5  # times the limit on an image's rate, past which a detection cann
 @formula
 def position_variance(P: Lanes) -> Lanes:
     return np.trace(P[:3, :3])
+
+
+@formula
+def _apart(gap: Lanes, P: Lanes, Q: Lanes) -> Lanes:
+    """The position's part of χ²."""
+    return nees(gap[:3], (P + Q)[:3, :3])
+
+
+@routine
+def distance(x: Lanes, P: Lanes, y: Lanes, Q: Lanes, limit: float) -> float:
+    """χ² between two estimates, or NEVER if their positions alone put it over `limit`."""
+    gap = position(x - y)
+    if gap @ gap > limit * (position_variance(P) + position_variance(Q)):
+        return NEVER
+    return NEVER if _apart(x - y, P, Q) > limit else nees(x - y, P + Q)
+
+
+@routine
+def blur(belief: Block, model: Block, c: int, k: int, j: int) -> float:
+    """The rate of the track's image in agent k's camera, as a share of the limit."""
+    if model.blurs:
+        turning = to_hill(belief.attitude[k], belief.rate[k])
+        return image_rate(belief.mean[c, j] - belief.state[k], turning) / model.max_image_rate
+    return 0.0
 
 
 @routine

@@ -5,6 +5,7 @@ import numpy as np
 from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, routine, world
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.batches import worlds_of
+from catalog_env.compiler.linking import stage
 from catalog_env.estimation.entropy import entropy
 from catalog_env.state import BELIEF, SCRATCH, SIGNALS
 from catalog_env.tracking.gnn import tracks as gnn
@@ -41,7 +42,7 @@ def _open_catalog(belief: Block, model: Block, c: int) -> None:
         belief.entropy[c, j] = entropy(belief.covariance[c, j])
 
 
-@routine
+@stage
 def open_catalogs(beliefs: Array, model: Block, b: int) -> None:
     """The known objects are confirmed tracks in the first slots, and the rest are empty."""
     for w in range(WIDTH * b, WIDTH * (b + 1)):
@@ -81,7 +82,7 @@ def _step_gnn(signals: Block, belief: Block, scratch: Block, model: Block) -> No
     offer_places(belief, model, 0)
 
 
-@routine
+@stage
 def update_tracks(
     frames: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
 ) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-NOTICE = "compiling kernels"
+NOTICE = "catalog-env: compiling"
 # Small kernels, since what matters here is the cache and not the code. They differ in one each of
 # argument type, switch and closure.
 PROGRAM = """
@@ -67,7 +67,7 @@ def test_first_starts_at_once_each_keep_their_own_code(start, tmp_path):
 
 def test_an_empty_cut_or_misplaced_file_is_compiled_again(start, tmp_path):
     start(0, 1, 2, 3)
-    empty, cut, misplaced, sound = (tmp_path / "cache/catalog-env").iterdir()
+    empty, cut, misplaced, sound = (tmp_path / "cache/catalog-env").glob("compute-*")
     empty.write_bytes(b"")
     cut.write_bytes(cut.read_bytes()[:-100])
     shutil.copy(sound, misplaced)
@@ -91,7 +91,7 @@ def test_a_full_disk_costs_only_the_cache(start, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     (tmp_path / "program.py").write_text(limit + PROGRAM)
     assert start(0) == (["2"], True)
-    assert not list((tmp_path / "cache/catalog-env").iterdir())
+    assert [path.name for path in (tmp_path / "cache/catalog-env").iterdir()] == [".claims"]
 
 
 def test_with_no_home_and_a_read_only_install_it_runs_and_makes_nothing(start, tmp_path):

@@ -6,13 +6,17 @@ A pair costs −ln(pd·N(ν; S)/λ), with λ the density on the sky of detection
 import math
 from typing import Any
 
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.assignment import assigner
+from catalog_env.compiler.functions import maximum
+from catalog_env.compiler.vectors import cross, unit, vector
 from catalog_env.estimation.entropy import sky_variance
 from catalog_env.estimation.inflation import assumed_variance
 from catalog_env.estimation.updates import innovation
 from catalog_env.physics.orbits import position
+from catalog_env.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
+from catalog_env.tracking.slots import position_variance
 
 GATE = 23.0  # χ² with two degrees, which a track's own detection passes one time in 100,000.
 NEW_DETECTIONS = 0.05  # in a frame, expected from objects that have no track
@@ -33,11 +37,32 @@ def is_wide(belief: Block, k: int, j: int) -> bool:
 
 
 @routine
-def pair_cost(context: Any, detection: int, j: int) -> float:
-    """Of a detection in agent k's frame and track j. It is 0 outside the gate."""
+def rough_gate(belief: Block, model: Block, k: int, j: int) -> Lanes:
+    """A track's direction from agent k, and the most variance that it adds to a detection's."""
+    x, P = belief.mean[0, j], belief.covariance[0, j]
+    r = position(x - belief.state[k])
+    spread = sky_variance(P, r)[0]
+    if not belief.confirmed[0, j] and spread > WIDE**2:
+        spread = position_variance(P) / max(r @ r, MIN_RANGE**2)
+    return vector(unit(r), spread + assumed_variance(belief, model, k, j, x, 0.0))
+
+
+@formula
+def may_pass(gate: Lanes, z: Lanes, R: Lanes) -> Lanes:
+    """The misfit is at least the squared angle over the whole variance, which is quick to test."""
+    across = cross(gate[:3], z)
+    return across @ across <= 1.01 * GATE * (gate[3] + R) * maximum(z @ z, 1.0)
+
+
+@routine
+def pair_cost(context: Any, detection: int, n: int) -> float:
+    """Of a detection in agent k's frame and the n-th track that may be in it; 0 past the gate."""
     signals, belief, scratch, model, k = context
-    if not scratch.in_frame[j]:
+    if not may_pass(
+        scratch.gate[n], signals.measurement[k, detection], signals.variance[k, detection]
+    ):
         return 0.0
+    j = scratch.in_frame[n]
     x, z = belief.mean[0, j], signals.measurement[k, detection]
     r, R = (
         position(x - belief.state[k]),

@@ -11,20 +11,28 @@ from typing import Any
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
-from catalog_env.compiler.vectors import angle_between
-from catalog_env.estimation.entropy import NEES_LIMIT, entropy, nees, sky_variance
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.vectors import angle_between, norm
+from catalog_env.estimation.entropy import NEES_LIMIT, entropy, sky_variance
 from catalog_env.estimation.filter import update
 from catalog_env.estimation.inflation import assumed_variance, fresh_variance
 from catalog_env.estimation.updates import crossed
-from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import STEADY, image_rate, visible
+from catalog_env.physics.sensor import STEADY, visible
 from catalog_env.state.belief import detection_probability
-from catalog_env.tracking.gnn.association import assign_detections, is_wide, pair_cost
+from catalog_env.tracking.gnn.association import (
+    assign_detections,
+    is_wide,
+    may_pass,
+    pair_cost,
+    rough_gate,
+)
 from catalog_env.tracking.population import born
 from catalog_env.tracking.slots import (
     BLURRED,
     MOST,
+    blur,
+    distance,
     forget_looks,
     is_targeted,
     position_variance,
@@ -58,26 +66,38 @@ def _delete(belief: Block, j: int) -> None:
 
 
 @routine
-def _view(belief: Block, model: Block, k: int, j: int) -> tuple[bool, bool]:
-    """Whether track j might be in agent k's frame, and whether it surely should be."""
+def _is_due(belief: Block, model: Block, k: int, j: int) -> bool:
+    """Whether track j should surely be in agent k's frame."""
     x, own = belief.mean[0, j], belief.state[k]
-    off = angle_between(belief.boresight[k], position(x - own))
-    sigma = math.sqrt(sky_variance(belief.covariance[0, j], position(x - own))[0])
-    might, should = True, off + 2.0 * sigma < model.half_fov
-    if model.blurs:
-        rate = (
-            image_rate(x - own, to_hill(belief.attitude[k], belief.rate[k])) / model.max_image_rate
-        )
-        might, should = rate <= BLURRED, should and rate <= STEADY
+    r = position(x - own)
+    if r @ belief.boresight[k] < model.cos_half_fov * norm(r):
+        return False
+    sigma = math.sqrt(sky_variance(belief.covariance[0, j], r)[0])
+    due = angle_between(belief.boresight[k], r) + 2.0 * sigma < model.half_fov
     if model.has_blind_spots:
-        should = should and visible(own, x, belief.sky, model)
-    return might, should
+        due = due and visible(own, x, belief.sky, model)
+    return due and blur(belief, model, 0, k, j) <= STEADY
 
 
 @routine
-def _take_detection(context: Any, j: int, detection: int) -> None:
+def _list_in_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> int:
+    """List the tracks that are roughly at a detection, and return how many there are."""
+    count = 0
+    for j in range(model.n_tracks if signals.n_detections[k] else 0):
+        if belief.live[0, j]:
+            gate, near = rough_gate(belief, model, k, j), False
+            for d in range(signals.n_detections[k]):
+                near |= may_pass(gate, signals.measurement[k, d], signals.variance[k, d])
+            if near and blur(belief, model, 0, k, j) <= BLURRED:
+                scratch.in_frame[count], scratch.gate[count] = j, gate
+                count += 1
+    return count
+
+
+@routine
+def _take_detection(context: Any, n: int, detection: int) -> None:
     signals, belief, scratch, model, k = context
-    gained = min(-pair_cost(context, detection, j), MOST_FROM_A_DETECTION)
+    j, gained = scratch.in_frame[n], min(-pair_cost(context, detection, n), MOST_FROM_A_DETECTION)
     x, P, own = belief.mean[0, j], belief.covariance[0, j], belief.state[k]
     z = signals.measurement[k, detection]
     R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
@@ -110,22 +130,21 @@ def _free_slot(belief: Block, model: Block) -> int:
     return best
 
 
-@routine
+@stage
 def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> None:
     """Update the catalog with agent k's frame."""
     context, n_detections = (signals, belief, scratch, model, k), signals.n_detections[k]
     for j in range(model.n_tracks):
         belief.detected[k, j] = False
-        scratch.in_frame[j] = (
-            belief.live[0, j] and n_detections > 0 and _view(belief, model, k, j)[0]
-        )
     for detection in range(n_detections):
         scratch.explained[detection] = False
-    assign_detections(scratch, context, n_detections, model.n_tracks)
+    n_listed = _list_in_frame(signals, belief, scratch, model, k)
+    assign_detections(scratch, context, n_detections, n_listed)
+    for n in range(n_listed):
+        if scratch.owner[n] != NONE:
+            _take_detection(context, n, scratch.owner[n])
     for j in range(model.n_tracks):
-        if scratch.owner[j] != NONE:
-            _take_detection(context, j, scratch.owner[j])
-        elif belief.live[0, j] and _view(belief, model, k, j)[1]:
+        if belief.live[0, j] and not belief.detected[k, j] and _is_due(belief, model, k, j):
             undetected = 1.0 - detection_probability(belief, model, k, j)
             belief.evidence[0, j] += math.log(max(undetected, 0.05))
     turning = turning_rate(belief, k)
@@ -164,17 +183,13 @@ def _merge(belief: Block, model: Block, a: int) -> None:
     """Track a is well founded and was just seen. Two that both had detections are two objects."""
     for b in range(model.n_tracks):
         if belief.live[0, b] and belief.since_seen[0, b] > 0.0:
-            gap = belief.mean[0, a] - belief.mean[0, b]
-            P = belief.covariance[0, a] + belief.covariance[0, b]
-            if (
-                position(gap) @ position(gap) < NEES_LIMIT * position_variance(P)
-                and nees(gap, P) < NEES_LIMIT
-            ):
+            x, P = belief.mean[0, a], belief.covariance[0, a]
+            if distance(x, P, belief.mean[0, b], belief.covariance[0, b], NEES_LIMIT) < NEES_LIMIT:
                 _merge_into_one(belief, a, b)
                 return
 
 
-@routine
+@stage
 def review_tracks(belief: Block, model: Block) -> None:
     """After all of a step's frames: merge, confirm, doubt and delete."""
     for j in range(model.n_tracks):

@@ -16,9 +16,8 @@ from catalog_env.compiler.functions import sqrt
 from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import cross, norm
 from catalog_env.estimation.inflation import fresh_variance
-from catalog_env.physics.attitude import to_hill
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import blind_spots, image_rate, visible, within
+from catalog_env.physics.sensor import blind_spots, visible, within
 from catalog_env.scenario import Scenario
 from catalog_env.state.belief import detection_probability
 from catalog_env.state.model import PROBES
@@ -50,15 +49,6 @@ def is_near_cone(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
     noise = fresh_variance(r, model.measurement_variance, model) * (r @ r)
     variance = position_variance(belief.covariance[c, j]) + noise
     return outside < 0.0 or outside * outside < REACH**2 * variance
-
-
-@routine
-def blur(belief: Block, model: Block, c: int, k: int, j: int) -> float:
-    """The rate of the track's image in agent k's camera, as a share of the limit."""
-    if model.blurs:
-        turning = to_hill(belief.attitude[k], belief.rate[k])
-        return image_rate(belief.mean[c, j] - belief.state[k], turning) / model.max_image_rate
-    return 0.0
 
 
 @formula

@@ -8,11 +8,11 @@ seen loses nothing. A deleted track stays deleted until someone detects it again
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.linking import stage
 from catalog_env.estimation.entropy import NEES_LIMIT
 from catalog_env.estimation.fusion import fused, outright
 from catalog_env.tracking.pmb.bernoulli import delete, find, open_entry, room_for
-from catalog_env.tracking.pmb.review import distance
-from catalog_env.tracking.slots import position_variance
+from catalog_env.tracking.slots import distance, position_variance
 
 ALIKE = 1e-12  # χ² between two copies that differ only by rounding
 
@@ -113,7 +113,7 @@ def _adopt(signals: Block, belief: Block, model: Block, c: int, k: int, n: int) 
         _take_existence(signals, belief, c, j, k, n)
 
 
-@routine
+@stage
 def receive(signals: Block, belief: Block, model: Block, c: int, k: int) -> None:
     for n in range(model.n_tracks):
         label = signals.told_label[k, n]

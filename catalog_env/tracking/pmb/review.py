@@ -1,27 +1,17 @@
 """After a step's frames and messages: merge, confirm, doubt, delete, and give candidates slots."""
 
-from catalog_env.compiler import Block, Lanes, routine
+from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
-from catalog_env.estimation.entropy import nees
+from catalog_env.compiler.linking import stage
 from catalog_env.estimation.fusion import fused
-from catalog_env.physics.orbits import position
 from catalog_env.state import NEVER
 from catalog_env.tracking.pmb.bernoulli import delete, move, vacate
-from catalog_env.tracking.slots import forget_looks, is_targeted, position_variance
+from catalog_env.tracking.slots import distance, forget_looks, is_targeted, position_variance
 
 CONFIRMING, DELETING = 4.6, -4.0  # evidence: probabilities of 0.99 and 0.02
 SAME = 16.0  # χ² between the states of two tracks of one object
 DOUBTED, BENEFIT = 25.0, 2.0  # The factor on a doubted track's covariance, and its new evidence.
 FEW = 0.05  # Fewer missing objects than this are not worth a search.
-
-
-@routine
-def distance(x: Lanes, P: Lanes, y: Lanes, Q: Lanes, limit: float) -> float:
-    """χ² between two estimates, or NEVER if their positions alone put it over `limit`."""
-    gap = position(x - y)
-    if gap @ gap > limit * (position_variance(P) + position_variance(Q)):
-        return NEVER
-    return nees(x - y, P + Q)
 
 
 @routine
@@ -132,7 +122,7 @@ def count_missing(belief: Block, model: Block, c: int) -> None:
     belief.missing[c] = missing * (missing >= FEW)
 
 
-@routine
+@stage
 def review_catalog(belief: Block, model: Block, c: int) -> None:
     for j in range(model.n_entries):
         likely = belief.live[c, j] and belief.evidence[c, j] > 0.0

@@ -16,6 +16,7 @@ import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.compiler.vectors import cross, unit
 from catalog_env.estimation.entropy import sky_variance
@@ -29,7 +30,6 @@ from catalog_env.state.model import GATED
 from catalog_env.tracking.pmb.association import associate
 from catalog_env.tracking.pmb.bernoulli import SUREST, existence, open_entry, room_for
 from catalog_env.tracking.pmb.detection import (
-    blur,
     detectability,
     is_in_glare,
     is_near_cone,
@@ -38,7 +38,7 @@ from catalog_env.tracking.pmb.detection import (
     visible_share,
 )
 from catalog_env.tracking.population import born
-from catalog_env.tracking.slots import BLURRED, holders, position_variance, turning_rate
+from catalog_env.tracking.slots import BLURRED, blur, holders, position_variance, turning_rate
 
 GATE = 28.0  # χ² with two degrees, which a track's own detection passes one time in a million.
 WIDE = 0.03  # [rad] A track with more σ on the sky is not linearised about its mean.
@@ -173,7 +173,7 @@ def _start_candidate(context: Any, d: int, evidence: float) -> None:
     belief.seen_at[c, k, j] = belief.step * model.time_step
 
 
-@routine
+@stage
 def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: int, k: int) -> None:
     context, n_detections = (signals, belief, scratch, model, c, k), signals.n_detections[k]
     newcomers, n_rows = _newcomers(belief, scratch, model, c, k), 0

@@ -1,0 +1,133 @@
+"""`@stage`, and getting a kernel's code and its stages': from the disk, or by compiling.
+
+A stage is called through a slot that holds its address. So a caller is compiled without it, any
+process can compile it, and it serves every scenario that agrees on the switches that it reads.
+"""
+
+import ctypes
+import time
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.compiler import CompileResult
+from numba.core.imputils import lower_builtin
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+
+from catalog_env.compiler.cache import Entry
+from catalog_env.compiler.lanes import Function
+from catalog_env.compiler.numba_types import require_access
+from catalog_env.compiler.pipeline import compile_whole, narrowed
+
+PATIENCE = 60.0  # [s] with a process that has claimed a piece. It may have been suspended.
+_RETURNS = {None: types.none, bool: types.boolean}
+
+
+class _Stage:
+    def __init__(self, entry: Entry) -> None:
+        self.entry, self.slot = entry, ctypes.c_void_p()
+        self.library: Any = None
+        self.needs: list[_Stage] = []
+        llvmlite.binding.add_symbol(entry.name, ctypes.addressof(self.slot))
+
+
+_stages: dict[str, _Stage] = {}
+
+
+def _stage_of(function: Any, arguments: tuple[Any, ...]) -> _Stage:
+    entry = Entry(function, arguments)
+    if entry.name not in _stages:
+        _stages[entry.name] = _Stage(entry)
+    return _stages[entry.name]
+
+
+def stage(function: Function) -> Function:
+    """A routine that is compiled by itself. It takes no keywords, and returns a bool or nothing."""
+    returned = _RETURNS[function.__annotations__["return"]]
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            require_access(function, arguments)
+            return None if keywords else signature(returned, *map(types.unliteral, arguments))
+
+    def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        name = _stage_of(function, narrowed(function, call.args)).entry.name
+        kind, module = context.call_conv.get_function_type(returned, call.args), builder.module
+        slot = module.globals.get(name) or ir.GlobalVariable(module, kind.as_pointer(), name)
+        status, result = context.call_conv.call_function(
+            builder, builder.load(slot), returned, call.args, arguments
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(generate)
+    return function
+
+
+def stages_called(library: Any) -> list[_Stage]:
+    names = (variable.name for variable in library._final_module.global_variables)
+    return [_stages[name] for name in names if name in _stages]
+
+
+def _built(entry: Entry, for_python: bool) -> tuple[Any, list[_Stage]]:
+    result = compile_whole(entry.function, entry.arguments, for_python)
+    library, needs = result.library, stages_called(result.library)
+    if not for_python and result.signature.return_type not in _RETURNS.values():
+        raise TypeError(f"{entry.function.__name__} is a stage, so it returns a bool or nothing.")
+    symbol = result.fndesc.llvm_func_name
+    if not library.has_dynamic_globals:  # Else it holds addresses in this process.
+        code = result._reduce() if for_python else (library.serialize_using_object_code(), symbol)
+        entry.write((code, [(one.entry.function, one.entry.arguments) for one in needs]))
+    return result if for_python else (library, symbol), needs
+
+
+def _restored(parts: Any, for_python: bool) -> tuple[Any, list[_Stage]]:
+    context, code, needs = cpu_target.target_context, parts[0], [_stage_of(*n) for n in parts[1]]
+    if not for_python:
+        return (context.codegen().unserialize_library(code[0]), code[1]), needs
+    result = CompileResult._rebuild(context, *code)
+    context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+    return result, needs
+
+
+def _tried(entry: Entry, for_python: bool, missing: Callable[[], None], insists: bool) -> Any:
+    """Return its code and the stages that it calls, or None while another process compiles it."""
+    if (parts := entry.read()) is None:
+        missing()
+        with entry.claim() as free:
+            if (parts := entry.read()) is None:
+                return _built(entry, for_python) if free or insists else None
+    return _restored(parts, for_python)
+
+
+def linked(function: Any, arguments: tuple[Any, ...], missing: Callable[[], None]) -> Any:
+    """Return a kernel's `CompileResult`, once all its stages are there too.
+
+    `missing` is called whenever a piece is not in the cache.
+    """
+    cpu_target.target_context.refresh()
+    entry, end = Entry(function, arguments), time.monotonic() + PATIENCE
+    while (found := _tried(entry, True, missing, time.monotonic() > end)) is None:
+        time.sleep(0.02)
+    (result, pending), passed = found, 0
+    while pending:
+        one = pending.pop(0)
+        if not one.slot:
+            if (found := _tried(one.entry, False, missing, time.monotonic() > end)) is None:
+                pending.append(one)
+                passed += 1
+                time.sleep(0.02 * (passed % len(pending) == 0))
+                continue
+            (one.library, symbol), one.needs = found
+            one.slot.value = one.library.get_pointer_to_function(symbol)
+            end = time.monotonic() + PATIENCE
+        pending = one.needs + pending
+    return result

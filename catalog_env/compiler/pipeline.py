@@ -1,0 +1,82 @@
+"""From a function and its argument types to a Numba library, with no more work than is needed."""
+
+from types import FunctionType
+from typing import Any
+
+from llvmlite.binding import Linkage
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+
+from catalog_env.compiler.fingerprints import fingerprint
+from catalog_env.compiler.numba_types import BlockType
+
+# Compiled code allocates nothing, so it needs no reference counts, which threads would fight over.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nopython": True}
+
+
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """Align each stack. Else spilled vectors straddle cache lines, and now and then a page."""
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("nounwind")  # llvmlite writes no alignment on its own.
+                function.attributes.alignstack = 64
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        """The whole module's passes do this work anyway."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _RoutineLibrary(_Library):
+    """A routine runs only inside its callers, so it is optimised and made machine code there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _WholeLibrary(_Library):
+    """Keeps its routines to itself. Numba would link them by names that each process makes anew."""
+
+    def _optimize_final_module(self) -> None:
+        """Numba's first round of passes is left out, since it serves only reference counts."""
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+def _compile(function: Any, arguments: Any, library: Any, for_python: bool) -> Any:
+    flags, context = compiler.Flags(), cpu_target.target_context
+    options = {"nogil": True} if for_python else {"no_cpython_wrapper": True}
+    cpu_target.options.parse_as_flags(flags, OPTIONS | options)
+    flags.no_compile = not for_python
+    library = library(context.codegen(), function.__qualname__)
+    library.enable_object_caching()
+    return compiler.compile_extra(
+        cpu_target.typing_context, context, function, arguments, None, flags, {}, library
+    )
+
+
+def compile_routine(function: Any, arguments: Any) -> Any:
+    return _compile(function, arguments, _RoutineLibrary, for_python=False)
+
+
+def compile_whole(f: Any, arguments: Any, for_python: bool) -> Any:
+    """Its own symbol names its code, so that no other process's can stand in for it."""
+    named = FunctionType(f.__code__, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
+    named.__qualname__ = f"{named.__name__}_{fingerprint(f).digest}"
+    result = _compile(named, arguments, _WholeLibrary, for_python)
+    result.library._ensure_finalized()
+    return result
+
+
+def narrowed(function: Any, arguments: Any) -> tuple[Any, ...]:
+    """The types, with only the switches that the function can read."""
+    names = fingerprint(function).names
+    return tuple(a.narrowed(names) if isinstance(a, BlockType) else a for a in arguments)
