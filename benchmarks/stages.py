@@ -6,6 +6,8 @@ import time
 from typing import Any
 
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 import catalog_env
 from benchmarks.timing import REAL, RING, rota
@@ -31,7 +33,9 @@ def assembly(compiled: Any, arguments: Any) -> str:
     pending, listed = [Entry(compiled.py_func, narrowed(compiled.py_func, arguments))], {}
     while pending:
         if (entry := pending.pop()).name not in listed:
-            library = compile_whole(entry.function, entry.arguments, for_python=False).library
+            with global_compiler_lock:
+                cpu_target.target_context.refresh()
+                library = compile_whole(entry.function, entry.arguments, for_python=False).library
             listed[entry.name] = library.get_asm_str()
             pending += [one.entry for one in stages_called(library)]
     return "".join(listed.values())
