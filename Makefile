@@ -4,7 +4,7 @@ UNSHARE := unshare --map-root-user --net
 # The tests import little of their libraries, so those are compiled on first use, and that is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test thorough quick lowest libraries basilisk lint figures benchmark
+.PHONY: run test thorough quick lowest libraries basilisk lint figures benchmark peers
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
@@ -62,6 +62,20 @@ lint: .venv/.dev-installed
 
 benchmark: .venv/.dev-installed
 	$(BIN)/python -m benchmarks
+
+# Other simulators, at releases that were read, and that download nothing here. OrbitalGym needs 3.12.
+PEER_PYTHON ?= python3.12
+vmas := torch==2.13.0 vmas==1.5.2
+jaxmarl := jaxmarl==0.2.0
+orbitalgym := orbitalgym==0.1.0
+
+peers: .venv/.dev-installed .venv-vmas/.peer .venv-jaxmarl/.peer .venv-orbitalgym/.peer
+	$(BIN)/python -m benchmarks peers
+
+.venv-%/.peer:
+	$(PEER_PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet $($*)
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "catalog-env needs Python 3.11 to 3.14. Try: make PYTHON=python3.11")'

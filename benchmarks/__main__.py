@@ -18,10 +18,12 @@ NAMES = (
     "release",
     "training",
 )
+ON_REQUEST = ("peers",)
 
 chosen = sys.argv[1:] or NAMES
-if unknown := set(chosen) - set(NAMES):
-    sys.exit(f"Unknown benchmark {unknown.pop()!r}. The benchmarks are: {', '.join(NAMES)}.")
+if unknown := set(chosen) - {*NAMES, *ON_REQUEST}:
+    known = ", ".join(NAMES + ON_REQUEST)
+    sys.exit(f"Unknown benchmark {unknown.pop()!r}. The benchmarks are: {known}.")
 processor = llvmlite.binding.get_host_cpu_name()
 print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in chosen:

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 import catalog_env
-from benchmarks.timing import REAL, RING, Workload, batch, best_of, report, rota
+from benchmarks.timing import MANOEUVRES, REAL, RING, Workload, batch, best_of, report, rota
 from catalog_env.physics.network import fixed_links
+from tests.reference.adaptive import AdaptiveWorld
+from tests.reference.discovery import DiscoveringWorld
+from tests.reference.manoeuvres import ManoeuvringWorld
 from tests.reference.tracker import UnlabelledWorld
 from tests.reference.world import World
 
@@ -15,25 +18,27 @@ STEPS = 200
 
 def plain(scenario: Any = "paper", **options: Any) -> Workload:
     s = catalog_env.load_scenario(scenario, **options)
+    kind = ManoeuvringWorld if s.burn_size or s.object_burn_rate else World
+    kind = AdaptiveWorld if s.estimator == "adaptive" else kind if s.labelled else DiscoveringWorld
 
-    def labelled() -> int:
-        world = World(s, 0, fixed_links(s))
-        for targets in rota(s, 1)[:STEPS]:
-            world.step(targets[0])
+    def by_targets() -> int:
+        world = kind(s, 0, fixed_links(s))
+        for actions in rota(s, 1)[:STEPS, 0]:
+            world.step(actions.reshape(-1, 2) if s.burn_size else actions)
         return STEPS
 
-    def unlabelled() -> int:
+    def by_pointing() -> int:
         world = UnlabelledWorld(s.replace(action_mode="pointing"), 0)
         for targets in rota(s, 1)[:STEPS]:
             lines = (world.objects[targets[0]] - world.agents)[:, :3]
             world.step(lines / np.linalg.norm(lines, axis=1, keepdims=True))
         return STEPS
 
-    return labelled if s.labelled else unlabelled
+    return by_targets if s.labelled or s.tracker == "pmb" else by_pointing
 
 
 def main() -> None:
-    for name, options in ({"6 × 24 on a ring": RING} | {n: {"scenario": n} for n in REAL}).items():
+    for name, options in ({"6 × 24 on a ring": RING} | REAL | MANOEUVRES).items():
         us = best_of(2, ours=batch(128, **options), plain=plain(**options))
         measured = f"{us['ours']:.1f} / {us['plain']:,.0f} µs"
-        report(name, measured, us["plain"] / us["ours"], "at least 200")
+        report(name, measured, us["plain"] / us["ours"], "at least 500")

@@ -16,11 +16,21 @@ RELEASE, ROOT = "a7a6e11", Path(__file__).parents[1]
 # Each is a workload of `timing`, the rounds to take the best of, and its target.
 WORKLOADS = {
     "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1"),
-    "paper, a batch of one": ("batch(1)", 200, ""),
+    "gymnasium.make": ("task(False)", 100, "at least 1.5"),
+    "gymnasium.make_vec of one": ("task(True)", 100, "at least 2"),
     "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15, ""),
     "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
     "swarm": ("batch(16, scenario='swarm')", 3, ""),
 }
+SCORE = ["-m", "catalog_env", "score", "learned"]
+BREAKUP = "import catalog_env; env = catalog_env.parallel_env('breakup'); env.reset(seed=0); "
+BREAKUP += "env.step(dict.fromkeys(env.agents, 0))"
+# Each list of programs starts on an empty cache of compiled code, and has targets.
+STARTS = (
+    [("the first ever score learned", SCORE, "at least 1.6"), ("again", SCORE, "at least 2")],
+    [("the first ever step of breakup", ["-c", BREAKUP], "at least 1.3")],
+    [("the first ever evaluate", ["-m", "catalog_env", "evaluate"], "")],
+)
 # Runs under either version, and times a workload whenever it is told one.
 SERVER = """
 import functools, sys, timing
@@ -62,23 +72,26 @@ def steps(environments: list[dict[str, str]]) -> None:
             report(what, f"{ours:.2f} / {theirs:.2f} µs", theirs / ours, target)
 
 
-def first_start(environments: list[dict[str, str]]) -> None:
-    seconds = []
-    for environment in environments:
-        with tempfile.TemporaryDirectory() as cache:
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-Pm", "catalog_env", "evaluate"],
-                env=environment | {"NUMBA_CACHE_DIR": cache},
-                check=True,
-                capture_output=True,
-            )
-            seconds.append(time.perf_counter() - start)
-    ours, theirs = seconds
-    report("the first ever start", f"{ours:.1f} / {theirs:.1f} s", theirs / ours)
+def _seconds(arguments: list[str], environment: dict[str, str], cache: Path) -> float:
+    environment, start = environment | {"NUMBA_CACHE_DIR": str(cache)}, time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-P", *arguments], env=environment, check=True, capture_output=True
+    )
+    return time.perf_counter() - start
+
+
+def starts(environments: list[dict[str, str]]) -> None:
+    for programs in STARTS:
+        with tempfile.TemporaryDirectory() as caches:
+            for what, arguments, target in programs:
+                ours, theirs = (
+                    _seconds(arguments, environment, Path(caches, str(k)))
+                    for k, environment in enumerate(environments)
+                )
+                report(what, f"{ours:.1f} / {theirs:.1f} s", theirs / ours, target)
 
 
 def main() -> None:
     with versions() as environments:
         steps(environments)
-        first_start(environments)
+        starts(environments)

@@ -47,10 +47,10 @@ def _evaluation(episodes: int, options: dict[str, Any]) -> tuple[float, float]:
 def main() -> None:
     _tenfold("paper, ten times the worlds", (1024, {}), (10_240, {}), "at most 12")
     _tenfold("paper, ten times the objects", (1024, {}), (1024, {"n_objects": 80}), "at most 12")
-    for name in REAL:
-        s, options = catalog_env.load_scenario(name), {"scenario": name, "max_cycles": 400}
+    for name, own in REAL.items():
+        s, options = catalog_env.load_scenario(**own), own | {"max_cycles": 400}
         more = options | {"n_objects": 10 * s.n_objects, "n_unknown": 10 * s.n_unknown}
-        _tenfold(f"{name}, ten times the objects", (32, options), (32, more), "at most 15")
+        _tenfold(f"{name}, ten times the objects", (32, options), (32, more), "at most 13")
     large = {"n_agents": 20, "n_objects": 200}
     for what, episodes, options, target in (
         ("20 × 200, complete, 8 episodes of CBBA", 8, large, "under 1,000 MB"),

@@ -10,7 +10,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 import catalog_env
-from benchmarks.timing import REAL, RING, rota
+from benchmarks.timing import MANOEUVRES, REAL, RING, rota
 from catalog_env.compiler.cache import Entry
 from catalog_env.compiler.linking import stages_called
 from catalog_env.compiler.pipeline import compile_whole, narrowed
@@ -69,7 +69,7 @@ def profile(n_worlds: int, scenario: Any = "paper", **options: Any) -> np.ndarra
 
 def main() -> None:
     cases = {"paper": (256, {}), "ring": (64, RING), "swarm": (16, {"scenario": "swarm"})}
-    cases |= {name: (64, {"scenario": name}) for name in REAL}
+    cases |= {name.split()[-1]: (64, own) for name, own in (REAL | MANOEUVRES).items()}
     times = [
         np.min([profile(n, **options) for _ in range(3)], axis=0) for n, options in cases.values()
     ]

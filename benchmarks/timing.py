@@ -11,7 +11,9 @@ import catalog_env
 
 Workload = Callable[[], int]  # Does some work, and returns how many world-steps it was.
 RING = {"n_agents": 6, "n_objects": 24, "network": "ring"}
-REAL = ("inspector", "formation", "breakup")
+REAL = {name: {"scenario": name} for name in ("inspector", "formation", "breakup")}
+REAL["breakup, pmb"] = {"scenario": "breakup", "tracker": "pmb"}
+MANOEUVRES = {name: {"scenario": name} for name in ("custody", "proximity")}
 
 
 def best_of(rounds: int, **workloads: Workload) -> dict[str, float]:
@@ -34,10 +36,17 @@ def report(what: str, measured: str, ratio: float | None = None, target: str = "
 
 
 def rota(scenario: catalog_env.Scenario, n_worlds: int) -> np.ndarray:
-    """Targets (steps, worlds, agents), each held for 7 steps, in an order of each world's own."""
+    """Targets (steps, worlds, agents), each held for 7 steps, in an order of each world's own.
+
+    An agent that can burn does so in one step of 20, and has that choice after its target.
+    """
     shape = (scenario.n_steps // 7 + 1, n_worlds, scenario.n_agents)
     targets = np.random.default_rng(0).integers(scenario.n_objects, size=shape)
-    return targets.repeat(7, axis=0)[: scenario.n_steps]
+    targets = targets.repeat(7, axis=0)[: scenario.n_steps]
+    if not getattr(scenario, "burn_size", None):  # Release 0.2.0 has no such parameter.
+        return targets
+    burns = np.random.default_rng(1).integers(1, 121, size=targets.shape)
+    return np.stack([targets, burns * (burns <= 6)], axis=-1).reshape(*targets.shape[:2], -1)
 
 
 def cartpole() -> Workload:
