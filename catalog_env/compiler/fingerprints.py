@@ -103,7 +103,8 @@ def _read(function: FunctionType) -> Fingerprint:
         return repr(value)
 
     parts = [
-        [(c.co_code, c.co_consts, c.co_names, c.co_argcount, c.co_flags) for c in codes],
+        # Under a profiler, Numba clears a kernel's lowest flag.
+        [(c.co_code, c.co_consts, c.co_names, c.co_argcount, c.co_flags | 1) for c in codes],
         [function.__globals__[name] for name in loaded if name in function.__globals__],
         [cell.cell_contents for cell in function.__closure__ or ()],
         function.__defaults__,

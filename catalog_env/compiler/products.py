@@ -3,6 +3,7 @@
 On matrices that fit the first cache, BLAS spends as long on packing them as on arithmetic.
 """
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -13,41 +14,58 @@ from numba.extending import intrinsic
 from catalog_env.compiler.kernels import routine
 from catalog_env.compiler.store import Array
 
-ROWS, COLUMNS = 4, 16  # of the piece of a product that is summed in registers
-_VECTOR, _INT = ir.VectorType(ir.FloatType(), COLUMNS), ir.IntType(64)
+COLUMNS = 16  # A product's width is a multiple of this.
+_INT = ir.IntType(64)
 
 
-@intrinsic
-def _piece(typing_context: Any, out: Any, a: Any, b: Any, row: Any, column: Any, adds: Any) -> Any:
+def _pieces(n_rows: int, n_columns: int, rectifies: bool) -> Any:
+    """Make the code for a piece of a product, which is summed in registers."""
+    lanes = math.gcd(n_columns, COLUMNS)
+    vector, first = ir.VectorType(ir.FloatType(), lanes), ir.VectorType(ir.IntType(32), lanes)(None)
+
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         def at(which: int, i: Any, j: Any) -> Any:
             array = context.make_array(call.args[which])(context, builder, arguments[which])
             return cgutils.get_item_pointer(context, builder, call.args[which], array, [i, j])
 
-        def vector_at(which: int, i: Any) -> Any:
-            return builder.bitcast(at(which, i, arguments[4]), _VECTOR.as_pointer())
+        def vector_at(which: int, i: Any, j: Any) -> Any:
+            return builder.bitcast(at(which, i, j), vector.as_pointer())
 
-        rows = [builder.add(arguments[3], _INT(k)) for k in range(ROWS)]
-        starts = [builder.load(vector_at(0, i), align=4) for i in rows]
-        starts = [builder.select(arguments[5], start, _VECTOR(None)) for start in starts]
-        sums = [cgutils.alloca_once_value(builder, start) for start in starts]
-        shape = context.make_array(a)(context, builder, arguments[1]).shape
+        def addend(i: Any, j: Any) -> Any:
+            return builder.select(arguments[6], builder.load(vector_at(3, i, j), align=4), zeros)
+
+        rows, zeros = [builder.add(arguments[4], _INT(k)) for k in range(n_rows)], vector(None)
+        columns = [builder.add(arguments[5], _INT(k)) for k in range(0, n_columns, lanes)]
+        sums = {
+            (i, j): cgutils.alloca_once_value(builder, zeros if rectifies else addend(i, j))
+            for i in rows
+            for j in columns
+        }
+        shape = context.make_array(call.args[1])(context, builder, arguments[1]).shape
         with cgutils.for_range(builder, builder.extract_value(shape, 1)) as loop:
-            right = builder.load(vector_at(2, loop.index), align=4)
-            for i, total in zip(rows, sums, strict=True):
-                left = builder.insert_element(
-                    _VECTOR(None), builder.load(at(1, i, loop.index)), _INT(0)
-                )
-                left = builder.shuffle_vector(
-                    left, left, ir.VectorType(ir.IntType(32), COLUMNS)(None)
-                )
-                term = builder.fmul(left, right, flags=("contract",))
+            right = {j: builder.load(vector_at(2, loop.index, j), align=4) for j in columns}
+            for (i, j), total in sums.items():
+                left = builder.insert_element(zeros, builder.load(at(1, i, loop.index)), _INT(0))
+                left = builder.shuffle_vector(left, left, first)
+                term = builder.fmul(left, right[j], flags=("contract",))
                 builder.store(builder.fadd(builder.load(total), term, flags=("contract",)), total)
-        for i, total in zip(rows, sums, strict=True):
-            builder.store(builder.load(total), vector_at(0, i), align=4)
+        for (i, j), total in sums.items():
+            value = builder.load(total)
+            if rectifies:
+                value = builder.fadd(value, addend(i, j))
+                value = builder.select(builder.fcmp_ordered("<", value, zeros), zeros, value)
+            builder.store(value, vector_at(0, i, j), align=4)
         return context.get_dummy_value()
 
-    return types.none(out, a, b, types.int64, types.int64, types.boolean), generate
+    @intrinsic
+    def piece(_: Any, out: Any, a: Any, b: Any, c: Any, row: Any, column: Any, adds: Any) -> Any:
+        return types.none(out, a, b, c, types.int64, types.int64, types.boolean), generate
+
+    return piece
+
+
+_plain, _narrow = _pieces(4, COLUMNS, False), _pieces(8, 8, False)
+_rectified, _wide = _pieces(4, COLUMNS, True), _pieces(4, 24, True)
 
 
 @routine
@@ -56,6 +74,27 @@ def multiply(out: Array, a: Array, b: Array, adds: bool = False) -> None:
 
     Each row of the result depends on that row of `a` alone, to the last bit.
     """
-    for row in range(0, out.shape[0], ROWS):
+    for row in range(0, out.shape[0], 4):
         for column in range(0, out.shape[1], COLUMNS):
-            _piece(out, a, b, row, column, adds)
+            _plain(out, a, b, out, row, column, adds)
+
+
+@routine
+def multiply_first(out: Array, a: Array, b: Array, count: int) -> None:
+    """Set at least the first `count` columns of `out` to a·b's. Its rows are a multiple of 8."""
+    for row in range(0, out.shape[0], 8):
+        for column in range(0, count, 8):
+            _narrow(out, a, b, out, row, column, False)
+
+
+@routine
+def rectified(out: Array, a: Array, b: Array, c: Array, adds: bool) -> None:
+    """Set `out` to the positive part of a·b, or of a·b + c, which is shaped like it."""
+    width = out.shape[1]
+    wide = width // 48 * 48  # Pieces of 24 fill all of AVX2's registers.
+    for column in range(0, wide, 24):
+        for row in range(0, out.shape[0], 4):
+            _wide(out, a, b, c, row, column, adds)
+    for column in range(wide, width, COLUMNS):
+        for row in range(0, out.shape[0], 4):
+            _rectified(out, a, b, c, row, column, adds)

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array, kernel, routine
-from catalog_env.compiler.products import COLUMNS, multiply
+from catalog_env.compiler.products import COLUMNS, multiply, multiply_first, rectified
 from catalog_env.errors import InputError
 from catalog_env.networks import features, more_features
 from catalog_env.networks.design import Design
@@ -63,14 +63,14 @@ def _rescale(means: Array, counts: Array, n_rows: int) -> None:
 
 @routine
 def _tile_forwards(
-    weights: Arrays, rows: Arrays, wholes: Arrays, spare: Array, counts: Array
+    weights: Arrays, rows: Arrays, wholes: Arrays, spare: Array, counts: Array, n_paces: int
 ) -> None:
+    """Where no pass backwards follows, g has room for only one track."""
     embed, pool, own, context, mix, deep, head, top = weights
     (x, h, g, y), (o, mean, s, k, z) = rows, wholes
     mean[:] = 0
     for j in range(len(x)):
-        multiply(h[j], x[j], embed)
-        _rectify(h[j])
+        rectified(h[j], x[j], embed, spare, False)
         _add(mean, h[j], 1 / len(x))
     _rescale(mean, counts, len(x))
     multiply(s, mean, pool)
@@ -78,12 +78,9 @@ def _tile_forwards(
     _rectify(s)
     multiply(spare, s, context)
     for j in range(len(x)):
-        multiply(g[j], h[j], mix)
-        _add(g[j], spare, 1.0)
-        _rectify(g[j])
-        multiply(y[j], g[j], head)
-    multiply(k, s, deep)
-    _rectify(k)
+        rectified(g[j % len(g)], h[j], mix, spare, True)
+        multiply_first(y[j], g[j % len(g)], head, 3 + n_paces)
+    rectified(k, s, deep, k, False)
     multiply(z, k, top)
 
 
@@ -191,7 +188,9 @@ def _forwards(
                 counts[t, n] = len(x) if plain else tracks_of(inputs, TILE * tile + n, len(x))
             between = wholes[1][t], wholes[2][t], wholes[3][t]
             own = x, rows[1][t], rows[2][t], y
-            _tile_forwards(weights, own, (o, *between, z), spare[3][part], counts[t])
+            _tile_forwards(
+                weights, own, (o, *between, z), spare[3][part], counts[t], priors.shape[2]
+            )
             for n in range(min(TILE, len(out) - TILE * tile)):
                 _write_outputs(out[TILE * tile + n], y, z, priors, n, counts[t, n])
     return True
@@ -247,8 +246,13 @@ class Pass:
         self._design, self._width, shapes = design, width, design.layer_shapes(width)
         self._count, self._keeps, self._threads = count, keeps, threads
         tiles, tracks = -(-count // TILE) if keeps else PARTS, design.n_tracks
-        per_track = shapes["embed"][0], width, width, COLUMNS
-        self._rows = tuple(_aligned(tiles, tracks, TILE, n) for n in per_track)
+        per_track = (
+            (tracks, shapes["embed"][0]),
+            (tracks, width),
+            (tracks if keeps else 1, width),
+            (tracks, COLUMNS),
+        )
+        self._rows = tuple(_aligned(tiles, rows, TILE, n) for rows, n in per_track)
         per_agent = shapes["own"][0], width, 2 * width, 2 * width, COLUMNS
         self._wholes = tuple(_aligned(tiles, TILE, n) for n in per_agent)
         self._spare = tuple(_aligned(PARTS, TILE, n * width) for n in (1, 1, 2, 2))

@@ -45,6 +45,7 @@ _SEEN = Schema(
     track=Field("tracks", (TRACK_SIZE,)),
     slot=Field(shape=(SLOT_SIZE,)),
     need=Field("tracks", (4,)),  # Its direction, and how much it wants a look.
+    around=Field("tracks", (6,)),  # The sum of its attention to the others.
 )
 
 
@@ -66,10 +67,15 @@ def _need(values: Lanes) -> Lanes:
 
 
 @formula
-def _attention(here: Lanes, there: Lanes) -> Lanes:
-    """Another track's need as seen from this one: within each reach, and as a pull towards it."""
+def _closeness(here: Lanes, there: Lanes) -> Lanes:
     closeness = maximum(1.0 - (1.0 - here[:3] @ there[:3]) * (1 / (1 - np.cos(REACHES))), 0.0)
-    weights = closeness * closeness * there[3]
+    return closeness * closeness
+
+
+@formula
+def _attention(closeness: Lanes, there: Lanes) -> Lanes:
+    """Another track's need as seen from this one: within each reach, and as a pull towards it."""
+    weights = closeness * there[3]
     return vector(weights, there[:3] * weights[2])
 
 
@@ -146,6 +152,7 @@ def _read_tracks(seen: Lanes, observations: Array, b: int, n_tracks: int, row_si
     for j in range(n_tracks):
         seen.track[j] = read_into(seen.track[j], observations, b, OWN_SIZE + j * row_size)
         seen.need[j] = _need(seen.track[j])
+        seen.around[j] = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         tally += _tally(seen.track[j])
     return tally
 
@@ -182,10 +189,11 @@ def write_features(
             _own_features(seen.own, _read_tracks(seen, observations, b, n_tracks, row_size)),
         )
         for j in range(n_tracks):
-            around = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            for k in range(n_tracks):
-                if k != j:
-                    around += _attention(seen.need[j], seen.need[k])
+            around = seen.around[j]
+            for k in range(j + 1, n_tracks):  # Each pair comes once, and serves both.
+                closeness = _closeness(seen.need[j], seen.need[k])
+                around += _attention(closeness, seen.need[k])
+                seen.around[k] += _attention(closeness, seen.need[j])
             write(rows[j], n, 0, _track_features(seen.own, seen.track[j], around))
             write(priors[j], n, 0, prior_logit(seen.track[j], 1.0 + math.log(n_tracks)))
             if row_size > TRACK_SIZE:
