@@ -90,6 +90,7 @@ class _Kernel(CPUDispatcher):
     def __init__(self, function: Any) -> None:
         super().__init__(function, targetoptions=OPTIONS | {"nogil": True})
         self._widened: set[Any] = set()
+        self._entries: dict[Any, Any] = {}
         self._purpose = ""
 
     def _compile_for_args(self, *values: Any, **keywords: Any) -> Any:
@@ -98,7 +99,10 @@ class _Kernel(CPUDispatcher):
 
     def entry_for(self, *values: Any) -> Any:
         """The code for values like these. It checks no types, which saves a microsecond a call."""
-        return self._compile_for_args(*values)
+        kinds = tuple(map(numba.typeof, values))
+        if kinds not in self._entries:
+            self._entries[kinds] = self._compile_for_args(*values)
+        return self._entries[kinds]
 
     def __reduce__(self) -> Any:
         return _Kernel, (self.py_func,)
