@@ -7,7 +7,7 @@ from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, maximum, minimum, sqrt, where
 from catalog_env.compiler.linking import stage
-from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vector
 from catalog_env.physics import noise
 from catalog_env.physics.attitude import boresight, frame_rate, to_body, to_hill
 from catalog_env.physics.orbits import position
@@ -31,8 +31,13 @@ def constants(s: Scenario) -> dict[str, Any]:
         "cos_half_fov": cone_cosine(s.fov_deg / 2),
         "measurement_sigma": math.sqrt(s.measurement_variance) * s.measurement_noise,
         "has_blind_spots": Switch(
-            s.max_range or s.sun_exclusion_deg or s.earth_shadow or limb is not None
+            s.max_range
+            or s.brightness_range
+            or s.sun_exclusion_deg
+            or s.earth_shadow
+            or limb is not None
         ),
+        "has_phases": Switch(s.brightness_range),
         "cos_sun_exclusion": cone_cosine(s.sun_exclusion_deg),
         "avoids_earth": limb is not None,
         "limb_margin": [math.cos(math.radians(limb or 0)), math.sin(math.radians(limb or 0))],
@@ -65,11 +70,28 @@ def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
 
 
 @formula
+def phase_function(offset: Lanes, sun: Lanes) -> Lanes:
+    """A Lambertian sphere's brightness at phase angle φ over that at 0: (sin φ + (π − φ)·cos φ)/π."""
+    line = unit(offset)
+    return (norm(cross(line, sun)) - angle_between(line, sun) * (line @ sun)) / math.pi
+
+
+@formula
+def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
+    """Beyond the camera's reach, or too faint: brightness goes as the phase function over r²."""
+    far = ~(norm(offset) <= model.max_range)
+    if model.has_phases:
+        reach = model.brightness_range * sqrt(maximum(phase_function(offset, sky[:3]), 0.0))
+        return far | (norm(offset) > reach)
+    return far
+
+
+@formula
 def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple[Lanes, ...]:
     """Whether a body is out of range, near the Sun, against the Earth, and in its shadow."""
     offset, from_earth = body[:3] - observer[:3], body[:3] + vector(sky[3], 0.0, 0.0)
     return (
-        ~(norm(offset) <= model.max_range),
+        _out_of_range(offset, sky, model),
         within(sky[:3], offset, model.cos_sun_exclusion),
         _against_earth(offset - from_earth, offset, model) & model.avoids_earth,
         in_shadow(body, sky) & model.earth_shadow,

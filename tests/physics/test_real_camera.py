@@ -44,6 +44,19 @@ def test_the_earths_limb_is_where_its_closed_form_puts_it(margin):
     )
 
 
+@pytest.mark.parametrize(("phase", "brightness"), [(0, 1), (90, 1 / np.pi), (150, 0.014817)])
+def test_a_lambertian_sphere_fades_with_range_and_phase(phase, brightness):
+    """The Sun is along z, about which the frame turns, so the phase holds."""
+    line = -np.array([0, np.sin(np.radians(phase)), np.cos(np.radians(phase))])
+    reach = 400 * brightness**0.5
+    start = AHEAD | {"object_states": at_rest(0.999 * reach * line, 1.001 * reach * line)}
+    camera = {"fov_deg": 360, "measurement_noise": False, "brightness_range": 400}
+    env = started(0, start, n_agents=1, n_objects=2, sun_beta_deg=90, **camera)
+    env.step([2])
+    assert env.snapshot().detected[0].tolist() == [True, False]
+    assert env.beliefs.visible[0, 0].tolist() == [True, False]
+
+
 def test_an_agents_errors_have_their_stated_size_and_correlation_and_move_no_truth():
     errors = {"navigation_error": 2, "attitude_error_deg": 0.5, "error_correlation_time": 10}
     envs, exact, found = started_batch(1000, **errors), started_batch(1000), []

@@ -18,6 +18,11 @@ def visible(s, observer, body, sun, radius):
         off_limb = angle(line, down) - np.arcsin(EARTH / norm(down))
         if np.degrees(off_limb) <= s.earth_exclusion_deg:
             return False
+    if s.brightness_range:
+        phase = angle(-line, sun)
+        brightness = (np.sin(phase) + (np.pi - phase) * np.cos(phase)) / np.pi / (line @ line)
+        if brightness < s.brightness_range**-2:
+            return False
     clear = not s.sun_exclusion_deg or np.degrees(angle(line, sun)) > s.sun_exclusion_deg
     return clear and norm(line) <= (s.max_range or np.inf)
 

@@ -34,7 +34,9 @@ class Camera:
         return camera.visible(self.s, self.state, x, self.orbits.sun, self.orbits.radius)
 
     def is_in_glare(self, z):
-        directions = self.s.model_copy(update={"max_range": None, "earth_shadow": False})
+        directions = self.s.model_copy(
+            update={"max_range": None, "brightness_range": None, "earth_shadow": False}
+        )
         x = self.state[:3] + z
         return not camera.visible(directions, self.state, x, self.orbits.sun, self.orbits.radius)
 

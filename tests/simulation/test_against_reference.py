@@ -32,6 +32,7 @@ CASES = {
         "exposure": 2,
         "packet_loss": 0.3,
     },
+    "phases": {"scenario": "inspector", "duration": 500, "brightness_range": 450, "fov_deg": 60},
     "formation": {"scenario": "formation", "duration": 500, "n_objects": 4, "agent_nmt": "random"},
     "eccentric, with a linear filter": {
         "scenario": "formation",

@@ -22,6 +22,9 @@ class Sensor(Episode):
         1.0, "Chance of detecting a visible object in the cone, each step.", gt=0, le=1
     )
     max_range: float | None = parameter(None, "Nothing farther is detected [m].", gt=0)
+    brightness_range: float | None = parameter(
+        None, "Range at which a fully lit object is just bright enough [m]. Phase cuts it.", gt=0
+    )
     sun_exclusion_deg: float = parameter(
         0.0, "Nothing this close to the Sun is detected [°].", ge=0, lt=180
     )
