@@ -14,7 +14,7 @@ COSTS = ("clipped_integral", "fuel", "gospa")  # A step's, as they follow the re
 # Every metric that any scenario has, so that no change of scenario changes the keys.
 FLAT_METRICS = {
     name: f"episode_{name}"
-    for name in (*METRICS, *TRACKING_METRICS, "solver_failures", *MANOEUVRE_METRICS)
+    for name in (*METRICS, *TRACKING_METRICS, "solver_failures", *MANOEUVRE_METRICS, "sun_time")
 }
 _ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
 _FLAT: dict[str, Any] = {"seed": 0, **_ZEROS}

@@ -101,7 +101,7 @@ def _network(mixture: Mixture, start: NetworkPolicy | None) -> tuple[Any, dict[s
     """The plainest policy class that serves, and its options."""
     first, width = mixture.bases[0], {"width": start.made_for["width"]} if start else {}
     version = start.made_for["format_version"] if start else 0
-    beyond = mixture.varies or bool(first.burn_size or first.keep_out)
+    beyond = mixture.varies or bool(first.burn_size or first.keep_out or first.sun_weight)
     if version == 1 and beyond:
         raise InputError(
             f"{start} is of format 1, which trains on one scenario with no burns or zone."

@@ -31,10 +31,10 @@ class SetPolicy(ActorCriticPolicy):
     @staticmethod
     def options(scenario: Scenario, width: int = 32) -> dict[str, Any]:
         """Return the `policy_kwargs`. A checkpoint keeps them, and so says what it was made for."""
-        if scenario.burn_size or scenario.keep_out:
+        if scenario.burn_size or scenario.keep_out or scenario.sun_weight:
             raise InputError(
                 "SetPolicy can neither burn nor see a keep-out zone, so it cannot be trained with "
-                "burn_size or keep_out. catalog-train's network can."
+                "burn_size or keep_out, or with sun_weight. catalog-train's network can."
             )
         made_for = {
             "format_version": set_network.FORMAT_VERSION,

@@ -113,8 +113,11 @@ class TrainingEnv(CatalogVecEnv):
         if s.team_reward:
             fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
         cost = s.entropy_weight * clipped + self.fuel_share * s.fuel_weight * fuel + error
+        score = self._batch.simulation._score
+        if s.sun_weight:
+            glare = s.sun_weight * score["step_sun_time"]
+            cost += glare.sum(axis=1, keepdims=True) if s.team_reward else glare
         if s.burn_size or s.keep_out:
-            score = self._batch.simulation._score
             safety = (
                 s.delta_v_weight * score["step_delta_v"] + s.keep_out_weight * score["step_depth"]
             )

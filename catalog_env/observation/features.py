@@ -34,6 +34,8 @@ from catalog_env.observation.layout import (
     OWN_SIZE,
     SLOT,
     SLOT_SIZE,
+    SUN,
+    SUN_SIZE,
     TEAMMATE,
     TEAMMATE_SIZE,
     TRACK,
@@ -44,7 +46,8 @@ from catalog_env.observation.layout import (
 )
 from catalog_env.physics.attitude import to_body, to_hill
 from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import within
+from catalog_env.physics.sensor import in_shadow, within
+from catalog_env.physics.sun import sky_now
 from catalog_env.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
 from catalog_env.state.belief import camera_variance
 from catalog_env.state.model import NODES
@@ -189,6 +192,11 @@ def _approach_row(approach: Lanes, model: Block) -> Lanes:
     )
 
 
+@formula
+def _sun_row(state: Lanes, sun: Lanes, sky: Lanes, model: Block) -> Lanes:
+    return _row(SUN, sun=sun, sunlit=~(in_shadow(state, sky) & model.earth_shadow))
+
+
 @routine
 def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, column: int) -> None:
     spent = belief.delta_v[i] if model.has_burns else model.delta_v_budget
@@ -252,6 +260,11 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                 column += TEAMMATE_SIZE
         if model.manoeuvres and model.has_zone:
             _observe_zone(belief, model, out, b, i, column)
+        if model.prices_sun:
+            sky = sky_now(belief, model)
+            sun = to_body(q, position(sky)) if model.action_mode == TORQUE else position(sky)
+            end = (i + 1) * out.shape[2] - SUN_SIZE
+            write(out, b, end, _sun_row(belief.state[i], sun, sky, model))
     row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
     for i in range(model.n_agents):
         for j in range(model.n_tracks):

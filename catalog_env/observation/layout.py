@@ -77,7 +77,12 @@ APPROACH = (
     Feature("miss_time", 1, 0, 1, "Time until then, as a share of that quarter"),
     Feature("miss_direction", 3, -1, 1, "Unit vector to that point, in the Hill frame"),
 )
-ZONE_SIZE, APPROACH_SIZE = (sum(feature.size for feature in part) for part in (ZONE, APPROACH))
+# With a price on the Sun, the observation ends with these.
+SUN = (
+    Feature("sun", 3, -1, 1, "Unit vector to the Sun, in the action's frame"),
+    Feature("sunlit", 1, 0, 1, "The agent is not in the Earth's shadow"),
+)
+ZONE_SIZE, APPROACH_SIZE, SUN_SIZE = (sum(f.size for f in part) for part in (ZONE, APPROACH, SUN))
 OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE, SLOT_SIZE = (
     sum(feature.size for feature in part) for part in (OWN, TRACK, TEAMMATE, SLOT)
 )
@@ -91,7 +96,8 @@ class ObservationLayout:
         n_agents: The size of the team.
         n_tracks: The entries in a catalog, which is the scenario's `n_tracks`.
         labelled: As the scenario's. Without labels a track's row is longer.
-        keep_out: Whether the scenario has a keep-out zone, whose features come last.
+        keep_out: Whether the scenario has a keep-out zone, whose features follow those rows.
+        sun: Whether it has a `sun_weight`, whose features come last.
 
     Example:
         ObservationLayout.of(env.scenario).view(observation)["tracks"]["margin"]
@@ -101,13 +107,15 @@ class ObservationLayout:
     n_tracks: int = 8
     labelled: bool = True
     keep_out: bool = False
+    sun: bool = False
 
     OWN, TRACK, TEAMMATE, SLOT = OWN, TRACK, TEAMMATE, SLOT
-    ZONE, APPROACH = ZONE, APPROACH
+    ZONE, APPROACH, SUN = ZONE, APPROACH, SUN
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ObservationLayout":
-        return cls(scenario.n_agents, scenario.n_tracks, scenario.labelled, bool(scenario.keep_out))
+        s = scenario
+        return cls(s.n_agents, s.n_tracks, s.labelled, bool(s.keep_out), bool(s.sun_weight))
 
     @property
     def _row(self) -> tuple[Feature, ...]:
@@ -120,7 +128,7 @@ class ObservationLayout:
     @property
     def size(self) -> int:
         zone = ZONE_SIZE + (self.n_tracks + self.n_agents - 1) * APPROACH_SIZE
-        return self._size_without_zone + zone * self.keep_out
+        return self._size_without_zone + zone * self.keep_out + SUN_SIZE * self.sun
 
     @property
     def _size_without_zone(self) -> int:
@@ -129,6 +137,7 @@ class ObservationLayout:
     def space(self) -> Box:
         features = OWN + self._row * self.n_tracks + TEAMMATE * (self.n_agents - 1)
         features += (ZONE + APPROACH * (self.n_tracks + self.n_agents - 1)) * self.keep_out
+        features += SUN * self.sun
         bounds = np.array([(feature.low, feature.high) for feature in features], np.float32)
         low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
         return Box(low, high, dtype=np.float32)
@@ -152,8 +161,10 @@ class ObservationLayout:
     def view(self, observation: Array) -> dict[str, dict[str, Array]]:
         """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
         parts = list(map(_named, (OWN, self._row, TEAMMATE), self.split(observation)))
+        end = self.size - SUN_SIZE * self.sun
+        parts[0] |= _named(SUN * self.sun, observation[..., end:])
         if self.keep_out:
-            zone, count = observation[..., self._size_without_zone :], self.n_tracks
+            zone, count = observation[..., self._size_without_zone : end], self.n_tracks
             rows = zone[..., ZONE_SIZE:].reshape(*zone.shape[:-1], -1, APPROACH_SIZE)
             parts[0] |= _named(ZONE, zone)
             parts[1] |= _named(APPROACH, rows[..., :count, :])

@@ -71,7 +71,7 @@ def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
 
 @formula
 def phase_function(offset: Lanes, sun: Lanes) -> Lanes:
-    """A Lambertian sphere's brightness at phase angle φ over that at 0: (sin φ + (π − φ)·cos φ)/π."""
+    """A Lambertian sphere's relative brightness at the phase angle φ: (sin φ + (π − φ)·cos φ)/π."""
     line = unit(offset)
     return (norm(cross(line, sun)) - angle_between(line, sun) * (line @ sun)) / math.pi
 

@@ -16,6 +16,7 @@ from catalog_env.scenario import Scenario
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
 UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}
 UNITS |= {"delta_v": "m/s", "closest_approach": "m", "keep_out_depth": "s", "time_to_find": "s"}
+UNITS |= {"sun_time": "s"}
 Rows = list[tuple[str, dict[str, Estimate]]]
 
 

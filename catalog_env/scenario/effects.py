@@ -82,10 +82,12 @@ def _of_sensor(s: Scenario, hooks: Container[str]) -> Reasons:
     if "filter_fn" in hooks:
         yield "estimator", "filter_fn takes its place"
     told_of_sun = any(name in hooks for name in ("acceleration_fn", "detection_fn", "variance_fn"))
-    if not (s.sun_exclusion_deg or s.earth_shadow or s.brightness_range or told_of_sun):
+    if not (
+        s.sun_exclusion_deg or s.earth_shadow or s.brightness_range or s.sun_weight or told_of_sun
+    ):
         yield (
             "sun_phase_deg sun_beta_deg epoch",
-            "neither sun_exclusion_deg nor earth_shadow is set, nor brightness_range",
+            "neither sun_exclusion_deg nor earth_shadow is set, nor brightness_range or sun_weight",
         )
     if not (s.attitude_error_deg or s.navigation_error):
         yield "error_correlation_time", "neither attitude_error_deg nor navigation_error is set"

@@ -95,6 +95,8 @@ def _priced(costs: Lanes, model: Block) -> Lanes:
 @routine
 def _cost(score: Block, model: Block, i: int) -> Lanes:
     cost = _priced(score.step_costs[i], model)
+    if model.prices_sun:
+        cost += score.step_sun_time[i] * model.sun_weight
     if model.manoeuvres:
         return cost + _price_of_safety(score.step_delta_v[i], score.step_depth[i], model)
     return cost
@@ -169,6 +171,8 @@ def summarise(
         steps = maximum(belief.step - score.first_step, 1)
         pairs = maximum(score.pairs, 1.0) if model.unlabelled else steps * count * 1.0
         cost = _priced(vector(clipped, fuel, score.gospa), model)
+        if model.prices_sun:
+            cost += score.sun_time * model.sun_weight
         if model.manoeuvres:
             cost += _price_of_safety(score.delta_v, score.depth, model)
         metrics = vector(

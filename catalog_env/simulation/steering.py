@@ -4,6 +4,7 @@ from catalog_env.compiler import WIDTH, Array, Block
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.prefetching import prefetch_next
 from catalog_env.physics.control import command, take_actions, turn
+from catalog_env.simulation.sun_exposure import note_sun_exposure
 
 
 @stage
@@ -34,4 +35,6 @@ def steer(
                 prefetch_next(signals, done + i, parts)
                 prefetch_next(score, done + i, parts)
             accurate &= turn(truth, belief, score, model, i, scratch.torque[i])
+        if model.prices_sun:
+            note_sun_exposure(truth, belief, score, model, period)
     return accurate

@@ -248,6 +248,7 @@ class Simulation:
             *TRACKING_METRICS * (not s.labelled),
             *MANOEUVRE_METRICS[:1] * bool(s.burn_size),
             *MANOEUVRE_METRICS[1:] * bool(s.keep_out),
+            *("sun_time",) * bool(s.sun_weight),
             *("solver_failures",) * (self._mpc is not None),
         )
 

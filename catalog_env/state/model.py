@@ -94,6 +94,7 @@ def optional_stages(s: Scenario, hooks: Container[str] = ()) -> dict[str, bool]:
         "carries_teammates": drifts or manoeuvres,
         "fuses": s.labelled and s.share != "measurements" and not _one_catalog(s, hooks),
         "blurs": bool(s.max_image_rate_deg or s.exposure),
+        "prices_sun": bool(s.sun_weight),
         "real_orbits": s.dynamics != "cwh",
         "has_drag": s.dynamics != "cwh" and s.ballistic_coefficient is not None,
         "unlabelled": not s.labelled,

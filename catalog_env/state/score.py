@@ -21,6 +21,8 @@ SCORE = Schema(
     omniscient_steps=Field(),
     messages=Field(),
     conflicts=Field(),
+    step_sun_time=Field("agents", when="prices_sun"),
+    sun_time=Field(when="prices_sun"),
     **MATCHES,
     **SCORED,
 )

@@ -42,8 +42,9 @@ def observation(words: list[str], commands: list[list[str]]) -> str:
     layout = ObservationLayout
     parts = {"Own": layout.OWN, "Each track": layout.TRACK, "Each teammate": layout.TEAMMATE}
     parts["With no labels, after each track's"] = layout.SLOT
-    parts["With `keep_out`, after all the rest"] = layout.ZONE
+    parts["With `keep_out`, after those"] = layout.ZONE
     parts["And then for each track and teammate"] = layout.APPROACH
+    parts["With `sun_weight`, at the end"] = layout.SUN
     return "\n\n".join(
         table(
             [part, "Size", "Bounds", "Meaning"],

@@ -27,6 +27,12 @@ def visible(s, observer, body, sun, radius):
     return clear and norm(line) <= (s.max_range or np.inf)
 
 
+def faces_sun(s, observer, boresight, orbits):
+    up, sun = observer[:3] + np.array([orbits.radius, 0, 0]), orbits.sun
+    eclipsed = s.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH
+    return not eclipsed and np.degrees(angle(boresight, sun)) <= s.fov_deg / 2
+
+
 def image_rate(relative, R, w):
     """The speed of the unit line of sight in body axes."""
     r, v = R.T @ relative[:3], R.T @ relative[3:]

@@ -56,6 +56,7 @@ class World:
         self.targets = np.full(N, s.n_tracks)
         self.fuel, self.clipped, self.squared_errors, self.nees = np.zeros(N), np.zeros(N), [], []
         self.gospa, self.last_look = np.zeros(N), np.full((N, s.n_tracks), -np.inf)
+        self.sun_time = 0.0
         self.drift = np.zeros((N, 6))  # Errors in position, then in attitude.
         self._drift(0.0)
 
@@ -122,6 +123,10 @@ class World:
                 torque = attitude.governed(s, torque, w, R.T @ frame, period)
             self.fuel[i] += norm(torque) * period
             self.R[i], self.w[i] = attitude.turned(self.R[i], self.w[i], torque, J, frame, period)
+            if s.sun_weight and camera.faces_sun(
+                s, self.agents[i], self.boresights[i], self.orbits
+            ):
+                self.sun_time += period
         self.w[i] += self.R[i].T @ (frame - self.orbits.rate)
 
     def _move(self):
@@ -231,13 +236,14 @@ class World:
         ]
         s, error = self.s, self.gospa.sum()
         fuel, clipped = self.fuel.sum(), self.clipped.sum()
-        return {
+        cost = s.entropy_weight * clipped + s.fuel_weight * fuel + s.error_weight * error
+        return ({"sun_time": self.sun_time} if s.sun_weight else {}) | {
             "fuel": fuel,
             "clipped_integral": clipped,
             "position_error": np.sqrt(np.mean(self.squared_errors)),
             "nees": np.mean(self.nees),
             "lost_tracks": sum(lost),
-            "return": -(s.entropy_weight * clipped + s.fuel_weight * fuel + s.error_weight * error),
+            "return": -(cost + s.sun_weight * self.sun_time),
             "inconsistent": np.mean(np.hstack(self.nees) > 22.46),
             "gospa": error / (s.n_agents * self.t * s.time_step),
             "custody": np.mean(np.sqrt(self.squared_errors) < s.error_cutoff),

@@ -32,7 +32,15 @@ CASES = {
         "exposure": 2,
         "packet_loss": 0.3,
     },
-    "phases": {"scenario": "inspector", "duration": 500, "brightness_range": 450, "fov_deg": 60},
+    "phases, and a price on the Sun": {
+        "scenario": "inspector",
+        "duration": 500,
+        "brightness_range": 450,
+        "fov_deg": 120,
+        "sun_weight": 0.01,
+        "sun_beta_deg": 0,
+        "sun_phase_deg": -95,
+    },
     "formation": {"scenario": "formation", "duration": 500, "n_objects": 4, "agent_nmt": "random"},
     "eccentric, with a linear filter": {
         "scenario": "formation",

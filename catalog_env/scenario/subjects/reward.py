@@ -12,4 +12,7 @@ class Reward(Settings):
     error_cutoff: float = parameter(
         50.0, "GOSPA counts no error as more than this [m].", gt=0, le=1e9
     )
+    sun_weight: float = parameter(
+        0.0, "Price of a second with the Sun in a camera's cone.", ge=0, le=1e12
+    )
     team_reward: bool = parameter(False, "Whether each agent gets the team's mean.")
