@@ -1,7 +1,7 @@
 """The paper's policy: switch when a look stops paying, and auction the uncertain tracks."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from catalog_env.compiler import (
     Array,
@@ -214,6 +214,8 @@ class CBBA(AuctionPolicy):
         )
 
     name = "cbba"
+    knowledge = "messages"
+    _ranges: ClassVar = {"depth": "1..3", "discount": "0.001..1", "alpha": "0.0001..1000"}
     action_mode = "target"
     MEMORY = MEMORY
     _kernel = staticmethod(tasking(in_rounds(*BIDDER), agreed))

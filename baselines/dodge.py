@@ -7,6 +7,7 @@ linear-quadratic regulator's cost to go and bring nothing too close.
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -175,6 +176,7 @@ class Dodge(CBBA):
         cameras: bool = parameter(True, "Whether to look at anything, or leave the cameras idle.")
 
     name = "dodge"
+    _ranges: ClassVar = CBBA._ranges | {"sigmas": "0..4", "lead": "0.1..1", "patience": "0.1..5"}
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         found = super()._without_effect(scenario)

@@ -1,7 +1,7 @@
 """Sweep the camera through targets without stopping, on timed routes that cost little torque."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from catalog_env.compiler import (
     Array,
@@ -177,6 +177,8 @@ class Glide(CompiledPolicy):
         )
 
     name = "glide"
+    knowledge = "messages"
+    _ranges: ClassVar = {"fuel_weight": "0.1..10"}
     action_mode = _kernel_mode = "torque"
     MEMORY = MEMORY
 

@@ -1,7 +1,7 @@
 """The scheduler that the paper compares against (Hays et al. 2024)."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from catalog_env.compiler import (
     Array,
@@ -87,11 +87,17 @@ class Hysteresis(CompiledPolicy):
         exclusive: bool = parameter(False, "Whether to skip targets heard to be another's.")
 
     name = "hysteresis"
+    knowledge = "messages"
+    _ranges: ClassVar = {"dwell": "0.5..100", "exclusive": "false,true"}
     action_mode = "target"
     MEMORY = MEMORY
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         return {"exclusive": "no agent hears another"} if no_one_hears(scenario) else {}
+
+    def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
+        alone = type(self) is Hysteresis and not self.parameters.exclusive
+        return "observation" if alone else self.knowledge
 
     def _call(self) -> tuple[Any, ...]:
         return _choose, self.parameters.dwell, self.parameters.exclusive

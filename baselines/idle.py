@@ -11,6 +11,7 @@ class Idle(Policy):
     """Coast, in any action mode."""
 
     name = "idle"
+    knowledge = "observation"
 
     def act(self, beliefs: Beliefs) -> Array:
         shape = (beliefs.n_worlds, beliefs.scenario.n_agents)

@@ -15,7 +15,10 @@ from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 
 WEIGHTS = Path(__file__).with_name("weights")
+Trained = Literal["paper", "swarm", "inspector", "formation", "breakup", "general"]
 FAR = 0.45  # A trait differs by this if the agents or the cone do by about half as much again.
+GENERAL_BASES = "paper", "smallsat", "inspector", "formation"
+VARIED = 1.5  # About how far its training moved a trait from theirs.
 
 
 def _nearest_task(s: Scenario) -> str:
@@ -34,16 +37,30 @@ def far_from(s: Scenario, task: str) -> str:
     return ", ".join(name for name in here if abs(here[name] - there[name]) > FAR)
 
 
+def _beyond_general(s: Scenario) -> str:
+    """What `general` never met: each trait is compared with its range over the four presets."""
+    here = traits_of(s)
+    bases = [traits_of(load_scenario(name, action_mode=s.action_mode)) for name in GENERAL_BASES]
+    found = [
+        name
+        for name, value in here.items()
+        if name not in ("duration", "network", "max_image_rate_deg")
+        and not min(b[name] for b in bases) - VARIED < value < max(b[name] for b in bases) + VARIED
+    ]
+    return ", ".join(found + [k for k in ("keep_out", "object_burn_rate") if getattr(s, k)])
+
+
 class Learned(SelfResetting):
-    """A network trained with PPO for each of the benchmark's tasks. It needs no torch."""
+    """A network trained with PPO for each benchmark task, and one for many. It needs no torch."""
 
     class Parameters(Settings):
-        task: Literal["paper", "swarm", "inspector", "formation", "breakup"] | None = parameter(
+        task: Trained | None = parameter(
             None,
-            "Whose weights to use; none for the task most like the scenario.",
+            "Whose weights: general for any mission, or none for the task most like the scenario.",
         )
 
     name = "learned"
+    knowledge = "observation"
     action_mode = "target"
     _takes_threads = True
 
@@ -59,10 +76,16 @@ class Learned(SelfResetting):
 
     def _warn_about(self, scenario: Scenario) -> None:
         task = self.parameters.task or _nearest_task(scenario)
-        if far := far_from(scenario, task):
+        if task != "general" and (far := far_from(scenario, task)):
+            other = "Try learned:task=general, or fine-tune" if scenario.labelled else "Fine-tune"
             warn([
                 f"{self} was trained on {task}, and this scenario is far from that in {far}. It "
-                f"may lose to CBBA. Fine-tune it with catalog-train --start-from learned."
+                f"may lose to CBBA. {other} it with catalog-train --start-from learned."
+            ])  # fmt: skip
+        if task == "general" and (beyond := _beyond_general(scenario)):
+            warn([
+                f"{self} was not trained on anything like this scenario's {beyond}. Fine-tune it "
+                "with catalog-train --start-from learned:task=general."
             ])  # fmt: skip
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:

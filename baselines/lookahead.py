@@ -1,6 +1,6 @@
 """Plan a few looks ahead by the trade of information against fuel, with no blacklist."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
 from catalog_env.compiler.batches import blocks_of, worlds_of
@@ -145,6 +145,8 @@ class Lookahead(AuctionPolicy):
         )
 
     name = "lookahead"
+    knowledge = "messages"
+    _ranges: ClassVar = {"fuel_weight": "0.1..10", "depth": "1..4"}
     action_mode = "target"
     MEMORY = MEMORY
 

@@ -27,6 +27,7 @@ class Random(CompiledPolicy):
     """A uniform draw from the action space at every step, fixed by the episode's seed."""
 
     name = "random"
+    knowledge = "observation"
     MEMORY = Schema("random")
     _kernel_mode = None
 

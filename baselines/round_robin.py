@@ -1,5 +1,7 @@
 """A fixed rota."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from catalog_env.compiler import Array
@@ -15,6 +17,8 @@ class RoundRobin(Policy):
         dwell: float = parameter(7.0, "Time given to each track, slew included [s].", ge=1e-3)
 
     name = "round_robin"
+    knowledge = "observation"
+    _ranges: ClassVar = {"dwell": "1..300"}
     action_mode = "target"
 
     def act(self, beliefs: Beliefs) -> Array:

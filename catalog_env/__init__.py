@@ -1,7 +1,7 @@
 """Angles-only catalog maintenance by a team of satellites, as a reinforcement-learning problem.
 
 A `Scenario` sets the problem. One batched `simulation` solves its `physics` and `estimation`, and
-the `envs` present it to PettingZoo and Gymnasium. A `Policy` acts on `Beliefs`, never the truth,
+the `envs` present it to PettingZoo and Gymnasium. A `Policy` acts on the agents' `Beliefs`,
 and `evaluate` compares policies on common episodes.
 """
 
@@ -10,7 +10,9 @@ from typing import Any
 
 from catalog_env._version import __version__
 from catalog_env.benchmark.api import score
+from catalog_env.benchmark.knowledge import check_knowledge
 from catalog_env.benchmark.scores import Scores
+from catalog_env.benchmark.tuning import tune
 from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.ids import register_ids
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
@@ -38,6 +40,7 @@ __all__ = [
     "Scores",
     "Snapshot",
     "__version__",
+    "check_knowledge",
     "cluster",
     "elliptical_nmt",
     "env",
@@ -52,6 +55,7 @@ __all__ = [
     "score",
     "spiral_nmt",
     "sweep",
+    "tune",
 ]
 
 register_ids()

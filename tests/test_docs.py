@@ -21,6 +21,8 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORTER = {
     "evaluate": ["--episodes", "2", "--set", "duration=30"],
     "sweep": ["--episodes", "2", "--set", "duration=30"],
+    "tune": ["--trials", "12", "--episodes", "2", "--set", "duration=30"],
+    "check": ["--episodes", "8"],
     "render": ["--every", "100"],
 }
 
@@ -34,7 +36,7 @@ def run_command(line, capsys):
     # These take minutes or start Ray, and have tests of their own. Here they only have to parse.
     if program == "catalog-train":
         command.make_context(program, arguments)
-    elif {"reproduce", "score", "--workers", "--ray"} & set(arguments) or ".zip" in line:
+    elif {"reproduce", "score", "compile", "--workers", "--ray"} & set(arguments) or ".zip" in line:
         command.commands[arguments[0]].make_context(program, arguments[1:])
     else:
         capsys.readouterr()
@@ -120,7 +122,9 @@ def test_a_row_of_results_is_what_todays_code_gives(page, number, policy):
 def test_a_score_on_the_leaderboard_is_what_todays_code_gives():
     today = catalog_env.score("learned", "paper")[0].total
     for page in ("README.md", "docs/benchmark.md"):
-        printed = re.search(r"\| `learned` \| target \| ([\d.]+)", (ROOT / page).read_text("utf-8"))
+        printed = re.search(
+            r"\| `learned` \| target \| \w+ \| ([\d.]+)", (ROOT / page).read_text("utf-8")
+        )
         assert today.low < float(printed[1]) < today.high
 
 

@@ -13,6 +13,7 @@ from catalog_env.baselines.auction.standalone import Auction
 from catalog_env.baselines.cbba import CBBA
 from catalog_env.baselines.dodge import Dodge
 from catalog_env.baselines.glide import Glide
+from catalog_env.baselines.greedy import Greedy
 from catalog_env.baselines.hysteresis import Hysteresis
 from catalog_env.baselines.idle import Idle
 from catalog_env.baselines.learned import Learned
@@ -29,6 +30,7 @@ __all__ = [
     "Auction",
     "Dodge",
     "Glide",
+    "Greedy",
     "Hysteresis",
     "Idle",
     "Learned",

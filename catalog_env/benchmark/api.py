@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over
+from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over, most_knowledge
 from catalog_env.benchmark.entrants import Run, check_task, digest_of, entrants
+from catalog_env.benchmark.knowledge import claim_of
 from catalog_env.benchmark.reference import REFERENCE, kept
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
@@ -89,6 +90,7 @@ class _Contest:
     def card(self, entrant: Run, who: str) -> Card:
         """Play one run. Whatever goes wrong in it costs it that task, and no more."""
         outcomes: dict[str, PolicyResult | str] = {}
+        claims: list[str] = []
         digests, seen, reference = {}, None, load_policy(REFERENCE)
         for task, source in entrant.sources.items():
             with _warnings_naming(task):
@@ -97,6 +99,7 @@ class _Contest:
                     digests[task] = digest_of(source, policy)
                     if type(policy) is type(reference) and str(policy) == str(reference):
                         outcomes[task] = self.references[task]
+                        claims.append(reference.knowledge)
                         continue
                     mode, functions = self.action_mode, {}
                     if (observe := self.observation_fn) is not None and not is_baseline(policy):
@@ -105,12 +108,16 @@ class _Contest:
                     changes = {"action_mode": mode} if mode and not policy.action_mode else {}
                     scenario = load_scenario(task, **changes)._as_preset()
                     trial = Trial.of(policy, scenario, {}, functions)
+                    claim = claim_of(trial.policy, trial.scenario, functions)
                     outcomes[task] = self._play(trial, task, who)
+                    claims.append(claim)
                 except (Exception, SystemExit) as error:
                     plain = isinstance(error, FloatingPointError)
                     outcomes[task] = str(error) if plain else describe_failure(error)
         card = card_of(entrant.name, outcomes, self.references)
-        return replace(card, observation_fn=seen, _digests=digests)
+        return replace(
+            card, observation_fn=seen, _digests=digests, knowledge=most_knowledge(claims)
+        )
 
 
 def _doubts(card: Card) -> Iterator[str]:

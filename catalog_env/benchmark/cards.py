@@ -1,6 +1,6 @@
 """Scores as data: a card for each training run, one for each policy, and the sheet of them all."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from catalog_env.benchmark.intervals import (
     over_tasks,
     resampled,
 )
+from catalog_env.policies.interface import KNOWLEDGE
 from catalog_env.results.records import PolicyResult, place_of
 from catalog_env.results.statistics import Estimate
 from catalog_env.scenario.tasks import TASKS
@@ -40,6 +41,13 @@ class Card:
     official: bool = True
     # By task, what tells a run from any other on any machine, where that is known.
     _digests: dict[str, str] = field(default_factory=dict, repr=False)
+    knowledge: str | None = None  # The most that it claims to know on any task, if that is stated.
+
+
+def most_knowledge(claims: Iterable[str | None]) -> str | None:
+    """Where one part states none, nor can the whole."""
+    found = set(claims)
+    return None if None in found else max(found, key=KNOWLEDGE.index, default=None)
 
 
 def card_of(
@@ -89,7 +97,8 @@ def card_over(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:
         total = over_runs(totals) if len(totals) == len(runs) else over_tasks([*ratios.values()])
     scores = {task: over_runs(found) for task, found in ratios.items()}
     seen = next((run.observation_fn for run in runs if run.observation_fn), None)
-    return Card(label, scores, results, refusals, total, tuple(runs), seen)
+    knowledge = most_knowledge(run.knowledge for run in runs if run.scores)
+    return Card(label, scores, results, refusals, total, tuple(runs), seen, knowledge=knowledge)
 
 
 def runs_on(card: Card, task: str) -> list[Card]:

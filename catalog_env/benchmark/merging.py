@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from catalog_env.benchmark.cards import Card, Sheet, card_of, card_over, episodes_played
+from catalog_env.benchmark.cards import (
+    Card,
+    Sheet,
+    card_of,
+    card_over,
+    episodes_played,
+    most_knowledge,
+)
 from catalog_env.benchmark.intervals import Ratio, over_tasks
 from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
 from catalog_env.errors import InputError
@@ -69,6 +76,7 @@ def _joined(known: Card, run: Card) -> Card:
         scores=scores,
         results=run.results | known.results,
         cannot_play=refusals,
+        knowledge=most_knowledge(part.knowledge for part in (known, run) if part.scores),
         total=next((part.total for part in (known, run) if _same_scores(part, scores)), None),
         _digests=run._digests | {task: d for task, d in known._digests.items() if d},
     )

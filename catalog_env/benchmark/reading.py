@@ -17,6 +17,7 @@ from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import InputError, brief, finite_array, whole_number
 from catalog_env.files.results import reading
 from catalog_env.files.text import check_format_version
+from catalog_env.policies.interface import KNOWLEDGE
 from catalog_env.results.records import PolicyResult, distinct
 from catalog_env.results.statistics import Estimate, estimates
 from catalog_env.scenario import Scenario
@@ -76,7 +77,10 @@ def _run(found: dict[str, Any], tasks: dict[str, Any]) -> Card:
     if total and abs(np.log([s.value / total.value for s in scores.values()]).mean()) > 0.01:
         raise ValueError(f"the total of {name} is not that of its scores")
     seen = seen and _text("function", seen)
-    return Card(name, scores, results, refusals, total, observation_fn=seen, _digests=digests)
+    if (claim := found.get("knowledge")) not in (None, *KNOWLEDGE):
+        raise ValueError(f"the knowledge of {name} is {brief(claim)}")
+    about = {"observation_fn": seen, "_digests": digests, "knowledge": claim}
+    return Card(name, scores, results, refusals, total, **about)
 
 
 def _sheet(document: dict[str, Any]) -> Sheet:

@@ -21,7 +21,7 @@ def _rows(text: str) -> list[dict[str, str]]:
     names = [re.sub(r"[ -]", "_", heading.strip().lower()) for heading in headings]
     # Release 0.2.0 wrote the first columns alone. With any of the rest, all must be there.
     for name in COLUMNS if set(names) & set(COLUMNS[len(FIRST_COLUMNS) :]) else FIRST_COLUMNS:
-        if names.count(name) != 1:
+        if names.count(name) != 1 and (name in names or name != "knowledge"):
             raise ValueError(f"it has {names.count(name)} columns called {name}")
     cells = ([cell.strip().removeprefix("'") for cell in row] for row in rows)
     blank = dict.fromkeys(COLUMNS, "")
@@ -50,6 +50,7 @@ def _runs(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
             latest[key] = {"policy": key[0], "run": key[1], "parts": {}, "tasks": {}}
             latest[key] |= {"source": row["source"] or key[0]}
             latest[key] |= {"observation_fn": row["observation_fn"] or None}
+            latest[key] |= {"knowledge": row["knowledge"].lower() or None}
             runs.append(latest[key])
         run = latest[key]
         run["parts"][part] = row

@@ -22,11 +22,11 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
     ]
     yield card.policy + (f" ({', '.join(filter(None, notes))})" if any(notes) else "")
 
-    def row(task: str, score: object, cost: object, mode: str, runs: str) -> str:
-        last = f"{mode:12} {runs}" if several else mode
+    def row(task: str, score: object, cost: object, mode: str, knows: str, runs: str) -> str:
+        last = f"{mode:12} {knows:12} {runs * several}"
         return f"  {task:17}{score!s:28} {cost!s:19} {last}".rstrip()
 
-    yield row("task", "score", "cost", "action mode", "each run")
+    yield row("task", "score", "cost", "action mode", "knows", "each run")
     for task in sheet.cbba:
         if task in card.cannot_play:
             yield f"  {task:17}cannot play: {card.cannot_play[task]}"
@@ -34,9 +34,13 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
         result, runs = card.results[task], runs_on(card, task)
         cost = f"{cost_of(card, task):,.4g}" if len(runs) > 1 else result["return"] * -1
         each = " ".join(f"{run.scores[task].value:#.3g}" for run in runs)
-        yield row(task, card.scores[task], cost, result.action_mode, each)
+        yield row(
+            task, card.scores[task], cost, result.action_mode, card.knowledge or "not stated", each
+        )
     each = " ".join(f"{run.total.value:#.3g}" for run in card.runs if run.total and card.total)
-    yield row(sheet.total_name, card.total or "none, as it cannot play every task", "", "", each)
+    yield row(
+        sheet.total_name, card.total or "none, as it cannot play every task", "", "", "", each
+    )
 
 
 def as_html(sheet: Sheet) -> str:

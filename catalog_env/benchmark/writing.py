@@ -19,7 +19,7 @@ FIRST_COLUMNS = ("policy", "task", "score", "low", "high", "cost", "action_mode"
 COLUMNS = (
     *FIRST_COLUMNS,
     *("official", "seeds", "episodes", "cbba_cost", "runs", "run", "source"),
-    *("observation_fn", "digest"),
+    *("observation_fn", "digest", "knowledge"),
 )
 
 
@@ -60,6 +60,7 @@ def _card(card: Card, sheet: Sheet) -> dict[str, Any]:
         "policy": card.policy,
         "source": _only_run(card).policy,
         "observation_fn": card.observation_fn,
+        "knowledge": card.knowledge,
         "total": card.total and _numbers(card.total),
         "tasks": tasks,
     }
@@ -89,6 +90,7 @@ def _rows(card: Card, sheet: Sheet) -> Iterator[dict[str, Any]]:
     # The seed is in words, since a spreadsheet would round so long a number.
     shared = {"official": "yes" if sheet.official else "no", "seeds": f"from {sheet.seed}"}
     shared |= {"source": run.policy, "observation_fn": card.observation_fn or ""}
+    shared |= {"knowledge": card.knowledge or ""}
     for task in sheet.cbba:
         row = {"task": task, "episodes": sheet.episodes[task], "digest": run._digests.get(task)}
         row |= shared | {"cbba_cost": _reference_cost(sheet, task)}

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from catalog_env._version import __version__
-from catalog_env.cli import benchmark, compiling
+from catalog_env.cli import benchmark, compiling, fairness
 from catalog_env.cli.options import (
     POLICY_HELP,
     AsJson,
@@ -92,6 +92,8 @@ def evaluate(
 
 app.command()(benchmark.score)
 app.command()(benchmark.tasks)
+app.command()(fairness.tune)
+app.command()(fairness.check)
 app.command("compile")(compiling.compile_ahead)
 
 

@@ -32,7 +32,7 @@ class _Failure(Exception):
 
 
 @contextlib.contextmanager
-def _blamed(policy: Policy, method: str) -> Iterator[None]:
+def blamed(policy: Policy, method: str) -> Iterator[None]:
     """Whatever goes wrong in the block is this policy's failure, and no other's."""
     try:
         yield
@@ -77,7 +77,7 @@ class Trial:
             )
         asked = scenario_for([policy], base, overrides)
         require_hooks_fit(asked, functions)
-        with _blamed(policy, "check"):
+        with blamed(policy, "check"):
             checked.check(asked)
         played = asked if mode in (None, asked.action_mode) else asked.replace(action_mode=mode)
         anyway, whose = warnings_about(asked, functions), f" has no effect on {policy}:"
@@ -147,7 +147,7 @@ def _played(
     if watch:
         watch(batch)
     metrics = batch.metrics()
-    with _blamed(policy, "statistics"):
+    with blamed(policy, "statistics"):
         for name, values in policy.statistics().items():
             if not isinstance(name, str) or not name.strip():
                 raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")

@@ -26,6 +26,7 @@ def _layout(s: Scenario) -> ObservationLayout:
 class NetworkPolicy(SelfResetting):
     """A trained network's most likely action, for any number of agents and tracks."""
 
+    knowledge = "observation"
     _takes_threads = True
 
     def __init__(self, weights: Mapping[str, Array], made_for: Mapping[str, Any]) -> None:

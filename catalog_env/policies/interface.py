@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import with_burns
 from catalog_env.settings import Settings
 from catalog_env.simulation.beliefs import Beliefs
+
+# From the least: what the agent itself knows, what reaches it over links, and what any agent knows.
+KNOWLEDGE = "observation", "messages", "central"
 
 
 class _Decision(NamedTuple):
@@ -27,6 +30,7 @@ class Policy:
     """Chooses actions for a batch of worlds from their beliefs. A subclass defines `act`.
 
     Keywords are checked against the nested class `Parameters`, and kept as `parameters`.
+    `knowledge` says what an agent's action depends on: "observation", "messages" or "central".
 
     Example:
         class MostUncertain(Policy):
@@ -41,13 +45,18 @@ class Policy:
 
     name = ""  # Its label in tables, if not the class's name.
     action_mode: str | None = None  # The mode that it acts in; None for the scenario's.
+    knowledge = "central"  # What an agent's action depends on: one of KNOWLEDGE.
     parameters: Any = None
+    _ranges: ClassVar[dict[str, str]] = {}  # That `tune` searches, if not the usual ones.
     _last: _Decision | None = None
     _takes_threads = False  # Its copies share nothing that they change, and release the GIL.
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """Show its `Parameters` in its signature and, for a baseline, in its docstring."""
         super().__init_subclass__(**keywords)
+        stated = "knowledge" in vars(cls) or cls.__module__.startswith("catalog_env.")
+        if "act" in vars(cls) and not stated:  # Its parent's claim is of another `act`.
+            cls.knowledge = "central"
         fields, kind = getattr(cls.Parameters, "model_fields", {}), inspect.Parameter
         named = [kind(k, kind.KEYWORD_ONLY, default=field.default) for k, field in fields.items()]
         plain = cls.__init__ is Policy.__init__ and "parameters" not in fields
@@ -82,6 +91,9 @@ class Policy:
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         """Return why each of its parameters that can have no effect here has none."""
         return {}
+
+    def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
+        return self.knowledge
 
     def _check_wrappers(self, env: Any) -> None:
         """Raise `InputError` if the wrappers around this environment would mislead it."""
@@ -149,6 +161,16 @@ class ObservingPolicy(Policy):
     observation_fn: Callable[[Beliefs], Any] | None = None
     _normalises = False  # It applies VecNormalize's statistics itself.
 
+    def _takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        return False
+
+    def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
+        """An `observation_fn` is handed every agent's beliefs, so it must make its own claim."""
+        own = self.observation_fn or observation_fn
+        if self._takes_whole_team(scenario, own):
+            return "central"
+        return getattr(own, "knowledge", "central") if own else "observation"
+
     def _observations(self, beliefs: Beliefs) -> Array:
         own = self.observation_fn
         return np.array(own(beliefs) if own else beliefs._own_observations(), np.float32)
@@ -169,6 +191,7 @@ class ForeignPolicy(Policy):
         self.inner = inner
         self.name = getattr(inner, "name", "") or type(inner).__name__
         self.action_mode = getattr(inner, "action_mode", None)
+        self.knowledge = getattr(inner, "knowledge", "central")
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         if hasattr(self.inner, "reset"):

@@ -76,6 +76,10 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
             if not np.array_equal(self.network.observation_space.low, low):
                 warn([f"{self} {OTHER_OBSERVATIONS}"])
 
+    def _takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        seen = self._observations(first_beliefs(scenario, 1, observation_fn)).shape[-1]
+        return bool(self.network.observation_space.shape != (seen,))
+
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
             self._check(beliefs)

@@ -123,6 +123,11 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
             scenario = scenario.replace(action_mode=self.action_mode)
         self._find_call(scenario, None)
 
+    def _takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        if self.action_mode not in (None, scenario.action_mode):
+            scenario = scenario.replace(action_mode=self.action_mode)
+        return self._find_call(scenario, observation_fn).agents > 1
+
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
             s, custom = beliefs.scenario, beliefs._hooks.functions.get("observation_fn")

@@ -34,9 +34,17 @@ def leaderboard(policies: list[str], commands: Commands) -> str:
         cells.append(_ratio(card["total"], "none"))
         if not policies or card["policy"] in policies:
             cells = [cell.partition(" (")[0] if policies else cell for cell in cells]
-            rows.append([f"`{card['policy']}`", card["tasks"]["paper"]["action_mode"], *cells])
+            rows.append(
+                [
+                    f"`{card['policy']}`",
+                    card["tasks"]["paper"]["action_mode"],
+                    card["knowledge"],
+                    *cells,
+                ]
+            )
     return table(
-        ["Policy", "Action mode", *(f"`{task}`" for task in scores["tasks"]), "Total"], rows
+        ["Policy", "Action mode", "Knows", *(f"`{task}`" for task in scores["tasks"]), "Total"],
+        rows,
     )
 
 

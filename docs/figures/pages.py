@@ -9,12 +9,21 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from docs.figures import discovery, leaderboard, manoeuvres, measured, reference, runs, unseen
+from docs.figures import (
+    discovery,
+    leaderboard,
+    manoeuvres,
+    measured,
+    reference,
+    runs,
+    tuned,
+    unseen,
+)
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
-MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | unseen.MAKERS
+MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS
 SLOW = ("benchmark", "training", "runs")
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 

@@ -1,0 +1,163 @@
+"""Checking what a policy claims to know, by changing what an agent cannot have heard.
+
+Two copies of the policy play the same episodes. From some step on, the second is shown one agent's
+knowledge replaced by that from another episode. Any other agent must act alike under both, for as
+long as no message that the claim allows can have told it of the change.
+"""
+
+import contextlib
+import copy
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from catalog_env.benchmark.tuning import TUNING_SEED
+from catalog_env.compiler import Array, Store
+from catalog_env.envs.batch import Batch
+from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.evaluation.episodes import Trial, blamed, scenario_for
+from catalog_env.hooks.calls import Hook, Hooks, copied
+from catalog_env.policies.interface import KNOWLEDGE, Policy
+from catalog_env.policies.loading import load_policy
+from catalog_env.scenario import Scenario, ScenarioLike
+from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
+from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.warnings import warn
+
+STEPS = 200  # The most that an episode is played for.
+LEAKS = 0.15  # The messages of an agent that arrive in a step, on a complete network.
+
+
+def claim_of(policy: Policy, scenario: Scenario, functions: Mapping[str, Any] = {}) -> str:
+    """A user's policy may have an attribute `knowledge` for something else."""
+    claim = policy._knowledge_in(scenario, functions.get("observation_fn"))
+    if isinstance(claim, str) and claim not in KNOWLEDGE:
+        known = ", ".join(KNOWLEDGE)
+        warn([f"{policy} counts as central: its knowledge, {brief(claim)}, is none of {known}."])
+    return claim if isinstance(claim, str) and claim in KNOWLEDGE else "central"
+
+
+def _lossy(s: Scenario, claim: str) -> Scenario:
+    """Where every message arrives, all agents know the same, and there is nothing to hide."""
+    if not s.labelled and s.tracker == "gnn":
+        raise InputError('With tracker="gnn" all agents share one catalog. Set tracker="pmb".')
+    least = 1 - LEAKS / (s.n_agents - 1) if claim == "messages" else 0.2
+    return s.replace(packet_loss=max(s.packet_loss, least))._as_preset()
+
+
+def _swap(shown: Store, real: Store, changed: Array, kept: tuple[str, ...] = ()) -> None:
+    """Copy a store, with the (W, N) `changed` agents' parts taken from the next world's."""
+    shown.memory[:] = real.memory
+    for name, field in real.schema.fields.items():
+        *axes, slots = real._places[name][1]
+        own = field.axes.startswith(("agents", "catalogs")) and axes[0] == changed.shape[1]
+        if own and slots and name not in kept:
+            values = real[name]
+            values[changed] = np.roll(values, -1, axis=0)[changed]
+            shown[name] = values
+
+
+def _show(shown: Beliefs, real: Beliefs, changed: Array) -> None:
+    # A state that neither drifts nor burns is known for ever from one message, and kept only once.
+    kept = "hears", *["state"] * (not real._model.switches["carries_teammates"])
+    _swap(shown._store, real._store, changed, kept)
+    _swap(shown._signals, real._signals, changed)
+    shown._episodes, shown._revision = real._episodes, real._revision
+
+
+def _reached(told: Array, hears: Array) -> Array:
+    """Agents (W, N) that can have been told in this step, by any number of relays."""
+    for _ in range(told.shape[1] - 1):
+        told = told | (hears & told[:, None, :]).any(axis=2)
+    return told
+
+
+def _actions(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
+    s, shape = beliefs.scenario, (beliefs.n_worlds, beliefs.scenario.n_agents)
+    with blamed(policy, "act"):
+        if first:
+            policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
+        actions = with_burns(policy.act(beliefs), shape, s)
+        return checked_actions("Its action", actions, (*shape, *action_shape(s)), s).copy()
+
+
+def _compare(trial: Trial, claim: str, batch: Batch) -> int:
+    s, real, count = trial.scenario, batch.simulation.beliefs, batch.n_worlds
+    shown, steps = Beliefs(s, count, real._model), min(s.n_steps, STEPS)
+    shown._hooks = Hooks(copied(trial.functions))
+    shown._hooks.start(np.ones(count, bool))
+    policies = copy.deepcopy(trial.policy), copy.deepcopy(trial.policy)
+    rng, compared = np.random.default_rng(0), 0
+    starts, chosen = rng.integers(steps // 10, steps, count), rng.integers(s.n_agents, size=count)
+    told = np.zeros((count, s.n_agents), bool)
+    for step in range(steps):
+        changed = (np.arange(s.n_agents) == chosen[:, None]) & (step >= starts[:, None])
+        told = _reached(told | changed, real.hears) if claim == "messages" else changed
+        _show(shown, real, changed)
+        ours, theirs = (
+            _actions(p, b, step == 0) for p, b in zip(policies, (real, shown), strict=True)
+        )
+        differs = ~np.isclose(ours, theirs, 1e-4, 1e-6).reshape(*told.shape, -1).all(axis=2) & ~told
+        if differs[step < starts].any():
+            raise InputError(
+                f"{trial.policy} cannot be checked: two copies acted differently in an episode "
+                "in which nothing was changed. Draw its random numbers from beliefs.seed, and "
+                "let no episode of a batch affect another."
+            )
+        for world, agent in np.argwhere(differs):
+            how = "though no message can have told it" if claim == "messages" else "and not its own"
+            raise InputError(
+                f"{trial.policy} knows more than its claim of {claim!r}: at step {step}, agent "
+                f"{agent}'s action changed with agent {chosen[world]}'s knowledge, {how}."
+            )
+        compared += int((~told[step >= starts]).sum())
+        batch.step(ours, observe=False)
+    return compared
+
+
+def check_knowledge(
+    policy: Any,
+    scenario: ScenarioLike = "paper",
+    claim: str | None = None,
+    *,
+    episodes: int = 128,
+    observation_fn: Hook | None = None,
+    **options: Any,
+) -> int:
+    """Raise `InputError` if an agent's action depends on more than the policy claims to know.
+
+    Return the number of decisions that were compared. Passing is evidence, and no proof.
+
+    Args:
+        policy: What `load_policy` takes.
+        scenario: A preset's name, a scenario file, or a `Scenario`. Its links are made lossy.
+        claim: "observation" or "messages". By default, the policy's `knowledge`.
+        episodes: How many to play, each with one change.
+        observation_fn: What the policy observes, as in `evaluate`. It is checked with it.
+        **options: Changes to the scenario's parameters.
+
+    Example:
+        check_knowledge("cbba", "swarm", claim="messages", episodes=8)
+    """
+    loaded, base = load_policy(policy), scenario_for([policy], scenario, options)
+    functions = {"observation_fn": observation_fn} if observation_fn else {}
+    episodes = whole_number("episodes", episodes, 2, 4096)
+    if claim is None and (claim := claim_of(loaded, base, functions)) == "central":
+        raise InputError(
+            f"{loaded} counts as central, so there is nothing to check. Give a claim, or set its "
+            'attribute knowledge to "observation" or "messages".'
+        )
+    if claim not in KNOWLEDGE[:2]:
+        raise InputError(f'claim is {brief(claim)}, but must be "observation" or "messages".')
+    if base.n_agents == 1:
+        raise InputError("n_agents is 1, so there is no teammate's knowledge to change.")
+    with warnings.catch_warnings(action="ignore"):  # They would be of the links that we chose.
+        trial = Trial.of(loaded, _lossy(base, claim), {}, functions)
+        with contextlib.closing(Batch(episodes, 1, trial.scenario, **trial.functions)) as batch:
+            batch.reset(TUNING_SEED)
+            compared = _compare(trial, claim, batch)
+    if not compared:
+        raise InputError("No decision could be compared. Play more episodes, or longer ones.")
+    return compared

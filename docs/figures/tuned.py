@@ -1,0 +1,33 @@
+"""The classical policies, each tuned for each task with `tune`'s own budget."""
+
+import json
+from pathlib import Path
+
+import catalog_env
+from catalog_env.files.outputs import write_text
+from catalog_env.scenario.tasks import TASKS
+from docs.figures.markdown import table
+from docs.figures.measured import Commands
+
+FOUND = Path(__file__).with_suffix(".json")  # Delete a line of it to tune that one again.
+
+
+def tunings(policy: str) -> dict[str, str]:
+    for task in TASKS:
+        found = json.loads(FOUND.read_text()) if FOUND.exists() else {}
+        if task not in found.setdefault(policy, {}):
+            found[policy][task] = str(catalog_env.tune(policy, task))
+            write_text(FOUND, json.dumps(found, indent=1) + "\n")
+    return found[policy]
+
+
+def tuned(policies: list[str], _: Commands) -> str:
+    scores = catalog_env.score({policy: tunings(policy) for policy in policies})
+    rows = (
+        [f"`{card.policy}`, tuned", "target", card.knowledge, *card.scores.values(), card.total]
+        for card in scores
+    )
+    return table(["Policy", "Action mode", "Knows", *(f"`{t}`" for t in TASKS), "Total"], rows)
+
+
+MAKERS = {"tuned": tuned}

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+import catalog_env
+from catalog_env import InputError, Policy, tune
+from catalog_env.benchmark import tuning
+from catalog_env.benchmark.cards import MAX_EPISODES, SEED
+
+SHORT = {"duration": 3, "episodes": 2}
+
+
+class Pusher(Policy):
+    """Its fuel, and so its cost, is least at push = 0.3 with `more` off."""
+
+    action_mode = "torque"
+
+    def __init__(self, push=0.1, more=True, label="x"):
+        self.size = abs(push - 0.3) + 0.2 * more
+
+    def act(self, beliefs):
+        return np.full((*beliefs.targets.shape, 3), self.size)
+
+
+def test_it_finds_a_known_optimum_with_no_ranges_given():
+    found = tune(Pusher, **SHORT).parameters
+    assert found == {"push": pytest.approx(0.3, abs=0.02), "more": False}
+
+
+def test_a_functions_keywords_are_tuned_over_the_ranges_given():
+    def push(observation, size=1, count=1):
+        return [abs(size - 0.25) + abs(count - 3) / 10, 0, 0]
+
+    over = {"size": "0.0..1.0", "count": "1..6"}
+    found = tune(push, over=over, action_mode="torque", **SHORT).parameters
+    assert found == {"size": pytest.approx(0.25, abs=0.02), "count": 3}
+
+
+def test_it_keeps_to_its_budget_and_to_seeds_that_no_score_uses(monkeypatch):
+    played, run = [], tuning.run
+
+    def counted(trials, episodes, seed):
+        played.append((len(trials), episodes, seed))
+        return run(trials, episodes, seed)
+
+    monkeypatch.setattr(tuning, "run", counted)
+    tune("hysteresis", trials=30, seed=1, **SHORT)
+    *search, final = played
+    assert 12 <= sum(count for count, _, _ in search) <= 30
+    assert {(n, seed) for _, n, seed in search} == {(2, final[2] - 2)}
+    assert final[2] - 2 > SEED + MAX_EPISODES
+
+
+def test_tuned_hysteresis_beats_cbba_on_other_episodes_and_what_is_set_is_held():
+    tuned = tune("hysteresis", trials=36, episodes=16)
+    cbba, own = catalog_env.evaluate(["cbba", str(tuned)], 64)
+    assert own["return"].mean > 0.75 * cbba["return"].mean
+    assert not tune("hysteresis:exclusive=false", trials=12, episodes=8).parameters.exclusive
+
+
+def test_where_nothing_is_better_it_returns_the_policy_as_it_was():
+    assert str(tune("cbba", trials=12, fuel_weight=0, **SHORT)) == "cbba"
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "cause"),
+    [
+        ("idle", {}, "no parameter to tune"),
+        ("cbba", {"over": {"dept": "1..2"}}, "Did you mean 'depth'"),
+        ("cbba", {"over": {"depth": "0..2"}}, "depth is 0"),
+        ("cbba", {"over": {"alpha": "2..1"}}, "LOW..HIGH"),
+        ("cbba", {"over": {"rounds": "*1..2"}}, "no value of its own"),
+        ("cbba", {"over": ["alpha"]}, "dict of ranges"),
+        ("cbba", {"trials": 3}, "trials"),
+    ],
+)
+def test_a_mistake_is_named(policy, options, cause):
+    with pytest.raises(InputError, match=cause):
+        tune(policy, **options)
+
+
+def test_the_command_prints_only_a_policy_that_loads(cli, refused):
+    done = cli("tune", "hysteresis", "--task", "paper", "--trials", "12", "--episodes", "8")
+    assert catalog_env.load_policy(done.stdout).parameters.dwell < 5
+    assert "fresh episodes" in done.stderr
+    assert "one --task" in refused("tune", "cbba", "--task", "paper", "--task", "swarm")
