@@ -1,4 +1,4 @@
-"""The least time that a step's arithmetic could take at this processor's peak rate."""
+"""The least time that a step, and the network, could take at this processor's peak rate."""
 
 import time
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from benchmarks.timing import batch, best_of, report
-from catalog_env import Scenario
+from benchmarks.timing import Workload, batch, best_of, report, task
+from catalog_env import Scenario, load_scenario
+from catalog_env.baselines import Learned
 from catalog_env.compiler import WIDTH, Field, Schema, Store, block, formula
 from catalog_env.compiler.lanes import _trace
 from catalog_env.compiler.numba_types import BlockType, LanesType
@@ -23,6 +24,7 @@ from catalog_env.physics.control import pd_torque
 from catalog_env.physics.orbits import coasted
 from catalog_env.physics.sensor import within
 from catalog_env.simulation.model import model_of
+from catalog_env.simulation.worlds import first_beliefs
 from catalog_env.state import BELIEF
 
 M, P = model_of(Scenario())._numba_type_, (6, 6)
@@ -86,9 +88,36 @@ def peak_rate() -> float:
     return repeats * LINKS * 12 * WIDTH * 2 / seconds / 1e6
 
 
+def network(name: str) -> tuple[Workload, int]:
+    """`learned`'s decisions on a task, and the operations in its products for each."""
+    s, policy = load_scenario(name), Learned()
+    beliefs = first_beliefs(s, 64)
+    policy.act(beliefs)
+    inner = policy._network
+    seen, shapes = beliefs.observations, inner._pass._design.layer_shapes(inner.made_for["width"])
+    sizes = {layer: rows * columns for layer, (rows, columns) in shapes.items()}
+    per_track = sizes.pop("embed") + sizes.pop("mix") + 3 * shapes["head"][0]
+
+    def work() -> int:
+        inner._pass.forwards(inner.weights["layers"], seen)
+        return 64 * s.n_agents
+
+    return work, 2 * (s.n_tracks * per_track + sum(sizes.values()) - sizes["head"])
+
+
 def main() -> None:
     total, rate = sum(operations(f, shapes) * calls for f, shapes, calls in WORK), peak_rate()
-    measured = best_of(9, step=batch(1024))["step"]
+    us = best_of(15, step=batch(1024), single=task(False), vector=task(True))
     report("operations in a world's step", f"{total:,}")
     report("peak rate", f"{rate / 1e3:.0f} a ns")
-    report("measured / limit", f"{measured:.2f} / {total / rate:.2f} µs", measured * rate / total)
+    limits = [
+        ("a world in a batch / its arithmetic", us["step"], total / rate),
+        ("gymnasium.make / a block of eight", us["single"], WIDTH * us["step"]),
+        ("a vector of one / a block of eight", us["vector"], WIDTH * us["step"]),
+    ]
+    for name in ("inspector", "swarm"):  # Single precision has twice the rate.
+        work, count = network(name)
+        measured = best_of(50, work=work)["work"]
+        limits.append((f"learned's choice in {name} / its products", measured, count / rate / 2))
+    for what, measured, limit in limits:
+        report(what, f"{measured:.2f} / {limit:.2f} µs", measured / limit)

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -72,23 +71,32 @@ def steps(environments: list[dict[str, str]]) -> None:
             report(what, f"{ours:.2f} / {theirs:.2f} µs", theirs / ours, target)
 
 
-def _seconds(arguments: list[str], environment: dict[str, str], cache: Path) -> float:
-    environment, start = environment | {"NUMBA_CACHE_DIR": str(cache)}, time.perf_counter()
+def _seconds(arguments: list[str], environment: dict[str, str], cache: Path) -> tuple[float, float]:
+    """The time that a program takes, and the processor time of it and its helpers."""
+    environment, before = environment | {"NUMBA_CACHE_DIR": str(cache)}, os.times()
     subprocess.run(
         [sys.executable, "-P", *arguments], env=environment, check=True, capture_output=True
     )
-    return time.perf_counter() - start
+    after = os.times()
+    return after.elapsed - before.elapsed, sum(after[2:4]) - sum(before[2:4])
 
 
 def starts(environments: list[dict[str, str]]) -> None:
+    cores = os.cpu_count() or 1
     for programs in STARTS:
         with tempfile.TemporaryDirectory() as caches:
             for what, arguments, target in programs:
-                ours, theirs = (
+                (ours, work), (theirs, _) = (
                     _seconds(arguments, environment, Path(caches, str(k)))
                     for k, environment in enumerate(environments)
                 )
                 report(what, f"{ours:.1f} / {theirs:.1f} s", theirs / ours, target)
+                least = work / cores
+                report(
+                    "  ours / its work spread on all cores",
+                    f"{ours:.1f} / {least:.1f} s",
+                    ours / least,
+                )
 
 
 def main() -> None:

@@ -36,7 +36,7 @@ def main() -> None:
         two=batch(4096, threads=2),
     )
     for what, ours, theirs, target in (
-        ("a world in a batch of 1,024 / CartPole", "batch", "cartpole", "at least 5"),
+        ("a world in a batch of 1,024 / CartPole", "batch", "cartpole", "aim for 10"),
         ("parallel_env / simple_spread", "parallel", "spread", "at least 12"),
         ("evaluating CBBA / CartPole", "cbba", "cartpole", "at least 1"),
         ("two threads / one, on 4,096 worlds", "two", "one", "at least 1.6"),
