@@ -6,6 +6,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.learning.training_env import TrainingEnv
+from catalog_env.networks.eclipses import reserves
 from catalog_env.scenario import Scenario
 
 TWINS = 4  # worlds that play the same episode
@@ -24,6 +25,7 @@ class EpisodeEnv(TrainingEnv):
     def __init__(self, n_worlds: int, scenario: Scenario, gamma: float) -> None:
         super().__init__(n_worlds, s := scenario, gamma, {})
         self.fuel_share = min(max(FARSIGHTED / s.n_steps, 0.2), 1.0)
+        self._reserves = reserves(s)
         catalog = 0.5 * s.entropy_weight * s.n_tracks + 0.01 * s.error_weight * s.position_spread
         fuel = 0.01 * s.fuel_weight * float(np.max(s.inertia)) / s.time_step
         self._unit = s.n_agents * s.time_step * catalog + fuel
@@ -39,6 +41,7 @@ class EpisodeEnv(TrainingEnv):
     def _errors(self) -> tuple[Array, Array]:
         s, store, (price, ahead) = self.scenario, self.beliefs._store, super()._errors()
         margins = store["entropy"] - s.entropy_threshold
+        margins += self._reserves[self.beliefs.step, None, None]
         excess = 0.5 * (margins + np.hypot(margins, SOFTNESS))
         if not s.labelled:
             excess *= store["confirmed"]

@@ -8,6 +8,7 @@ from catalog_env.compiler.fields import read_into
 from catalog_env.compiler.functions import where
 from catalog_env.networks.constants import LIMITS, TRAITS, constants_of
 from catalog_env.networks.design import Design
+from catalog_env.networks.eclipses import reserves
 from catalog_env.networks.more_features import READ, scratch
 from catalog_env.networks.turns import chosen_change
 from catalog_env.observation.layout import (
@@ -49,6 +50,7 @@ class Wiring:
         self.design, self._scenario, self._memory = design, scenario, scratch()
         self.layout = ObservationLayout.of(scenario)
         self._constants = constants_of(scenario.replace(action_mode=design.action_mode))
+        self._reserves = reserves(scenario) / 10
         self._to_action = np.array(scenario.inertia) / scenario.time_step**2 / scenario.torque_scale
 
     def inputs(self, observations: Array) -> Array:
@@ -59,6 +61,9 @@ class Wiring:
             OWN_SIZE + layout.n_tracks * d.row_size,
         )
         inputs[:, :end], inputs[:, -len(self._constants) :] = seen[:, :end], self._constants
+        if self._reserves.any():
+            steps = np.rint((1 - seen[:, :1]) * self._scenario.n_steps).astype(int)
+            inputs[:, OWN_SIZE : end : d.row_size] += self._reserves.take(steps, mode="clip")
         if d.action_mode == "torque":  # Its other vectors are in body axes.
             inputs[:, _OWN["boresight"]] = 1, 0, 0
         if d.zone:

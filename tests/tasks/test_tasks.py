@@ -1,6 +1,7 @@
 """A task is frozen. If a change here is meant, it takes a new id; never pin an id again."""
 
 import json
+import warnings
 
 import gymnasium
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.benchmark.cards import SEED
+from docs.figures import unseen
 from tests.driving import needs_registry
 from tests.tasks import frozen
 
@@ -73,6 +75,28 @@ def test_on_its_own_tasks_learned_says_nothing_and_pilot_spends_less():
     learned, pilot = catalog_env.evaluate(["learned", "pilot"], 256, SEED)
     assert pilot.action_mode == "torque"
     assert pilot["return"].mean > learned["return"].mean
+
+
+def test_general_is_named_and_beats_cbba_where_learned_loses():
+    with pytest.warns(UserWarning, match="Try learned:task=general"):
+        cbba, learned, general = catalog_env.evaluate(
+            ["cbba", "learned", "learned:task=general"], 32, max_image_rate_deg=2
+        )
+    assert learned["return"].mean < cbba["return"].mean < general["return"].mean
+
+
+def test_general_warns_only_beyond_its_training():
+    general = baselines.Learned(task="general")
+    with warnings.catch_warnings(action="error"):
+        for scenario in unseen.scenarios(20, seed=1):
+            general.check(scenario)
+    for changes in ({"fov_deg": 120}, {"n_agents": 30}, {"keep_out": 10}):
+        with pytest.warns(
+            UserWarning, match=f"anything like this scenario's {next(iter(changes))}"
+        ):
+            general.check(catalog_env.load_scenario(**changes))
+    with pytest.raises(InputError, match="labelled=true"):
+        general.check(catalog_env.load_scenario("breakup"))
 
 
 def test_learned_takes_the_weights_that_fit_and_plays_alike_in_any_batch():
