@@ -17,8 +17,24 @@ from catalog_env.simulation.warnings import warn
 WEIGHTS = Path(__file__).with_name("weights")
 Trained = Literal["paper", "swarm", "inspector", "formation", "breakup", "general"]
 FAR = 0.45  # A trait differs by this if the agents or the cone do by about half as much again.
-GENERAL_BASES = "paper", "smallsat", "inspector", "formation"
-VARIED = 1.5  # About how far its training moved a trait from theirs.
+# The range of each trait over the scenarios that `general` trained on.
+GENERAL = {
+    "n_agents": (-0.9, 0.7),
+    "n_objects": (-0.5, 0.2),
+    "fov_deg": (-1.0, 1.3),
+    "max_rate_deg": (-1.5, 0.4),
+    "max_image_rate_deg": (0.0, 1.9),
+    "fuel_weight": (-3.0, 3.3),
+    "error_weight": (0.0, 1.4),
+    "entropy_threshold": (-2.2, 2.0),
+    "kp": (-1.8, 2.8),
+    "kd": (-1.4, 1.5),
+    "velocity_process_noise": (-1.3, 1.2),
+    "measurement_variance": (-0.5, 0.6),
+    "detection_probability": (0.0, 0.3),
+    "network": (0.0, 1.0),
+    "mean_motion": (-1.2, 1.3),
+}
 
 
 def _nearest_task(s: Scenario) -> str:
@@ -38,15 +54,8 @@ def far_from(s: Scenario, task: str) -> str:
 
 
 def _beyond_general(s: Scenario) -> str:
-    """What `general` never met: each trait is compared with its range over the four presets."""
     here = traits_of(s)
-    bases = [traits_of(load_scenario(name, action_mode=s.action_mode)) for name in GENERAL_BASES]
-    found = [
-        name
-        for name, value in here.items()
-        if name not in ("duration", "network", "max_image_rate_deg")
-        and not min(b[name] for b in bases) - VARIED < value < max(b[name] for b in bases) + VARIED
-    ]
+    found = [k for k, (low, high) in GENERAL.items() if not low - FAR <= here[k] <= high + FAR]
     return ", ".join(found + [k for k in ("keep_out", "object_burn_rate") if getattr(s, k)])
 
 
