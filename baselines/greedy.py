@@ -47,8 +47,8 @@ class Greedy(Policy):
         "missed": "-6..0",
         "teammate_target": "-2..0.5",
         "teammate_angle": "-0.5..3",
-        "tentative": "-1..3",
-        "promise": "-2..3",
+        "tentative": "-1..8",
+        "promise": "-4..3",
         "coast": "1..30",
         "brake": "0.3..5",
     }

@@ -88,7 +88,7 @@ class Hysteresis(CompiledPolicy):
 
     name = "hysteresis"
     knowledge = "messages"
-    _ranges: ClassVar = {"dwell": "0.5..100", "exclusive": "false,true"}
+    _ranges: ClassVar = {"dwell": "0.5..1000", "exclusive": "false,true"}
     action_mode = "target"
     MEMORY = MEMORY
 
