@@ -91,6 +91,7 @@ def _compare(trial: Trial, claim: str, batch: Batch) -> int:
     policies = copy.deepcopy(trial.policy), copy.deepcopy(trial.policy)
     rng, compared = np.random.default_rng(0), 0
     starts, chosen = rng.integers(steps // 10, steps, count), rng.integers(s.n_agents, size=count)
+    starts[::8] = 0  # A first assignment is easily made centrally by mistake.
     told = np.zeros((count, s.n_agents), bool)
     for step in range(steps):
         changed = (np.arange(s.n_agents) == chosen[:, None]) & (step >= starts[:, None])
@@ -146,8 +147,8 @@ def check_knowledge(
     episodes = whole_number("episodes", episodes, 2, 4096)
     if claim is None and (claim := claim_of(loaded, base, functions)) == "central":
         raise InputError(
-            f"{loaded} counts as central, so there is nothing to check. Give a claim, or set its "
-            'attribute knowledge to "observation" or "messages".'
+            f"{loaded} counts as central, so there is nothing to check. Give a claim, or set "
+            'knowledge to "observation" or "messages" in the class that defines its act.'
         )
     if claim not in KNOWLEDGE[:2]:
         raise InputError(f'claim is {brief(claim)}, but must be "observation" or "messages".')

@@ -1,6 +1,5 @@
 """Which of a policy's parameters are tuned, and over what ranges."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
@@ -10,9 +9,8 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError, did_you_mean
 from catalog_env.evaluation.warming import is_baseline
 from catalog_env.files.ranges import Range
-from catalog_env.policies.functions import FunctionPolicy
-from catalog_env.policies.interface import Policy, all_parameters, given_parameters
-from catalog_env.policies.loading import load_policy, parameter_names
+from catalog_env.policies.interface import Policy, given_parameters
+from catalog_env.policies.loading import declared_parameters, load_policy
 from catalog_env.scenario import Scenario
 
 _SHARES = np.linspace(0, 1, 201)
@@ -38,19 +36,6 @@ class Axis(NamedTuple):
         return float(_SHARES[distances == distances.min()].mean())
 
 
-def _defaults(source: Any, policy: Policy) -> dict[str, Any]:
-    """Each parameter that `load_policy` takes, with its value or else None."""
-    maker = (
-        policy.function if isinstance(policy, FunctionPolicy) else getattr(policy, "inner", policy)
-    )
-    plain = inspect.isroutine(maker)
-    declared = inspect.signature(maker if plain else type(maker)).parameters
-    own = {k: p.default for k, p in declared.items() if p.default is not p.empty}
-    own |= all_parameters(policy)
-    names = [*parameter_names(source), *own]
-    return {k: own.get(k) for k in names if k in own or k not in ("parameters", "kwargs")}
-
-
 def _usual_range(name: str, own: Any, policy: Policy) -> Any:
     """Both truth values, every choice, or a factor of ten each way, within any stated bounds."""
     field = getattr(policy.Parameters, "model_fields", {}).get(name)
@@ -74,16 +59,24 @@ class SearchSpace:
 
     def __init__(self, source: Any, scenario: Scenario, over: Mapping[str, Any] | None) -> None:
         policy = load_policy(source)
-        own = _defaults(source, policy)
+        own = {
+            k: v.item() if isinstance(v, np.generic) else v
+            for k, v in declared_parameters(source).items()
+        }
+        stated = bool(over)
         if not over:
             held = {*given_parameters(policy), *policy._without_effect(scenario)}
+            held |= set(getattr(getattr(policy, "function", None), "keywords", ()))  # a partial's
             usual = {k: _usual_range(k, v, policy) for k, v in own.items()}
             usual = ({} if is_baseline(policy) else usual) | policy._ranges
-            over = {name: found for name, found in usual.items() if found and name not in held}
+            over = {
+                name: found for name, found in usual.items() if found and name in own.keys() - held
+            }
         if not over:
             raise InputError(
-                f"{policy} has no parameter to tune. Numbers and flags that have defaults are "
-                "tuned, unless you set them. For others give a range, as in --over weight=0.1..10."
+                f"{policy} has no parameter to tune. Those are the numbers and flags of a function "
+                "or a constructor that have defaults, unless you set them. In place of an object "
+                "that is already made, give its class."
             )
         self.axes: dict[str, Axis] = {}
         for name, given in over.items():
@@ -100,7 +93,8 @@ class SearchSpace:
                 field.annotation in (int, int | None) if field else type(own[name]) is int and ends
             )
             self.axes[name] = Axis(within, own[name], bool(whole))
-            for share in (0, 1) if within.continuous else _SHARES[:: 50 // len(within.values) + 1]:
+            count = 2 if within.continuous else len(within.values)
+            for share in np.linspace(0, 1, count * stated):
                 load_policy(source, **{name: self.axes[name].at(share)})
 
     def values(self, point: Array) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from catalog_env.simulation.warnings import warn
 TUNING_SEED = 2**60  # Apart from the score's episodes, and from catalog-train's.
 TRIALS, POPULATION, FINALISTS = 120, 12, 4
 EPISODES, WORK = (16, 128), 2**20  # By default: their range, and the track-steps of a trial.
+FAILED = 1e100  # The cost of settings with which the policy raises an error.
 FINAL = 4  # times as many episodes, on which the finalists are compared
 
 
@@ -88,23 +89,30 @@ def tune(
     space, rng = SearchSpace(policy, base, over), np.random.default_rng(seed)
     tried: dict[str, tuple[float, dict[str, Any]]] = {}
 
-    def costs(settings: list[dict[str, Any]], count: int, first: int) -> list[Estimate]:
-        played = [Trial.of(load_policy(policy, **own), base, {}, functions) for own in settings]
-        with warnings.catch_warnings(action="ignore"):  # Poor settings lose tracks, and say so.
-            return [result["return"] * -1 for result in run(played, count, first)]
+    failures: list[str] = []
+
+    def cost_of(own: dict[str, Any], count: int, first: int) -> Estimate:
+        """Settings that fail are merely the worst, unless they are the policy's own."""
+        try:
+            with warnings.catch_warnings(action="ignore"):  # Poor settings lose tracks, and say so.
+                trial = Trial.of(load_policy(policy, **own), base, {}, functions)
+                return run([trial], count, first)[0]["return"] * -1
+        except (InputError, FloatingPointError) as error:
+            if not own:
+                raise
+            failures.append(str(error))
+            return Estimate(np.full(count, FAILED))
 
     def generation(points: Array) -> Array:
         settings = [space.values(point) for point in points.T]
         if new := {repr(own): own for own in settings if repr(own) not in tried}:
-            for (key, own), cost in zip(
-                new.items(), costs([*new.values()], count, first), strict=True
-            ):
-                tried[key] = cost.mean, own
+            tried.update({key: (cost_of(own, count, first).mean, own) for key, own in new.items()})
             if progress:
                 least = min(cost for cost, _ in tried.values())
                 log(f"Tuning on {base.name}: {len(tried)} tried, and the least cost is {least:.4g}")
         return np.array([tried[repr(own)][0] for own in settings])
 
+    untuned = cost_of({}, FINAL * count, first + count)
     differential_evolution(
         generation,
         [(0, 1)] * len(space.axes),
@@ -119,7 +127,9 @@ def tune(
     # The least of many noisy costs is a lucky one, so the best few play fresh episodes.
     ranked = sorted(tried.values(), key=lambda pair: pair[0])
     finalists = [{}, *(own for _, own in ranked[:FINALISTS])]
-    final = costs(finalists, FINAL * count, first + count)
+    if failures:
+        warn([f"{len(failures)} of {len(tried)} settings failed. The first: {failures[0]}"])
+    final = [untuned, *(cost_of(own, FINAL * count, first + count) for own in finalists[1:])]
     best = int(np.argmin([cost.mean for cost in final]))
     if progress:
         log(f"On {FINAL * count} fresh episodes it costs {final[best]}, and untuned {final[0]}.")

@@ -4,9 +4,12 @@ A stage is called through a slot that holds its address. So a caller is compiled
 process can compile it, and it serves every scenario that agrees on the switches that it reads.
 """
 
+import contextlib
 import ctypes
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite.binding
@@ -98,6 +101,21 @@ def _restored(parts: Any, for_python: bool) -> tuple[Any, list[_Stage]]:
     return result, needs
 
 
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back a first Ctrl-C. In LLVM's callbacks it would be lost, and break the piece."""
+    usual = signal.default_int_handler
+    holds = threading.current_thread() is threading.main_thread()
+    if holds := holds and signal.getsignal(signal.SIGINT) is usual:
+        signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, usual))
+    try:
+        yield
+    finally:
+        if holds and signal.signal(signal.SIGINT, usual) is usual:
+            raise KeyboardInterrupt
+
+
+@_uninterrupted()
 def _tried(entry: Entry, for_python: bool, missing: Callable[[], None], insists: bool) -> Any:
     """Return its code and the stages that it calls, or None while another process compiles it."""
     if (parts := entry.read()) is None:

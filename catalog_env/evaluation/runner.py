@@ -91,6 +91,16 @@ def _incompleteness(trial: Trial, entry: PolicyResult) -> Iterator[str]:
         )
 
 
+def _warnings_of(trials: Sequence[Trial]) -> Iterator[str]:
+    """What has no effect in one action mode may have one on a policy that plays in another."""
+    modes = {trial.scenario.action_mode: trial for trial in trials}
+    for trial in trials:
+        others = [other for mode, other in modes.items() if mode != trial.scenario.action_mode]
+        for note in trial.warnings:
+            shared = all(note in other.warnings for other in others)
+            yield note if shared else note.replace(" no effect:", f" no effect on {trial.policy}:")
+
+
 def run(
     trials: Sequence[Trial],
     episodes: int,
@@ -104,7 +114,7 @@ def run(
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
-    warn(message for trial in trials for message in trial.warnings)
+    warn(_warnings_of(trials))
     values: list[dict[str, Array]] = [{} for _ in trials]
     title, total = title or f"Playing {trials[0].scenario.name}", episodes * len(trials)
     with cluster(workers, ray) as cpus, progress_shown(title, total, progress) as advance:

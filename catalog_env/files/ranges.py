@@ -26,10 +26,14 @@ class Range(NamedTuple):
         continuous = ".." in rest
         values = tuple(map(parse_value, rest.split("..") if continuous else split_commas(rest)))
         numbers = all(type(v) in (int, float) and math.isfinite(v) for v in values)
+        if continuous and numbers and values[0] > values[-1]:
+            raise InputError(
+                f"{name} varies over {given!r}, but LOW..HIGH has the lower end first."
+            )
         if (
             ((relation or continuous) and not numbers)
             or len(values) < 2
-            or (continuous and (len(values) > 2 or values[0] > values[1]))
+            or (continuous and len(values) > 2)
         ):
             raise InputError(f"{name} varies over {given!r}, but that must be {FORMS}.")
         return cls(name, relation, values, continuous)

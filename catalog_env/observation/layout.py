@@ -147,7 +147,8 @@ class ObservationLayout:
         if observation.shape[-1:] != (self.size,):
             raise InputError(
                 f"The observation has shape {tuple(observation.shape)}, but {self.n_agents} agents "
-                f"and {self.n_tracks} tracks make {self.size} numbers."
+                f"and {self.n_tracks} tracks make {self.size} numbers. "
+                "ObservationLayout.of(scenario) has the scenario's own layout."
             )
         lead, end = observation.shape[:-1], OWN_SIZE + self.n_tracks * self._row_size
         return (

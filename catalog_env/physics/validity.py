@@ -98,3 +98,9 @@ def blindness(s: Scenario) -> Iterator[str]:
         if blind:
             yield f"The camera can never detect anything: {cause}."
             return
+    for name in ("max_range", "brightness_range"):
+        if (reach := getattr(s, name) or np.inf) < s.position_spread / 100:
+            yield (
+                f"{name} is {reach:g} m, but position_spread is {s.position_spread:g} m, so the "
+                "camera will hardly detect anything. Is it in kilometres?"
+            )

@@ -54,6 +54,9 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
         self.function, self.parameters = function, keywords
+        self._keywords = (
+            keywords  # Its `parameters` are its constructor's, if it was made of a class.
+        )
         self._owner = owner = owner_of(function)
         warn_of_raw_inputs(function)
         named = owner if owner is not None and inspect.ismethod(function) else function
@@ -84,13 +87,13 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
         self._follow(beliefs)
         shape = action_shape(beliefs.scenario)
         # Where there are copies, this sees what they still share: globals and class attributes.
-        self._watch = watch = self._watch or MemoryWatch((self.function, self.parameters))
+        self._watch = watch = self._watch or MemoryWatch((self.function, self._keywords))
         observations = self._observations(beliefs)
         actions = []
         for w, world in enumerate(observations):
             for i, seen in enumerate(world):
                 function = self.function if self._owner is None else self._copies[w][i]
-                action = with_burns(function(seen, **self.parameters), (), beliefs.scenario)
+                action = with_burns(function(seen, **self._keywords), (), beliefs.scenario)
                 actions.append(finite_array("Its action", action, shape))
                 warn_of_state(self, watch)
         return np.reshape(actions, (*observations.shape[:2], *shape))

@@ -46,6 +46,26 @@ def _find(text: str) -> tuple[Any, str, str]:
     raise InputError(f"Unknown policy {name!r}.{hint} `catalog-env policies` lists them.")
 
 
+def _keywords(function: Any, skipped: int) -> dict[str, Any]:
+    declared = list(inspect.signature(function).parameters.values())[skipped:]
+    named = (p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+    return {p.name: None if p.default is p.empty else p.default for p in named}
+
+
+def declared_parameters(policy: Any) -> dict[str, Any]:
+    """The keywords that `load_policy(policy, ...)` can change, each with its value or else None.
+
+    An object that its own constructor made has none, since it could not be made again as it is.
+    """
+    source = _find(os.fspath(policy).strip())[0] if isinstance(policy, str) else policy
+    built = load_policy(policy)
+    if maker := source if inspect.isclass(source) else built._maker:
+        return _keywords(maker, 0) | all_parameters(built)
+    if isinstance(built, FunctionPolicy):
+        return _keywords(built.function, 1) | all_parameters(built)
+    return all_parameters(built) if type(built).__init__ is Policy.__init__ else {}
+
+
 def parameter_names(policy: Any) -> list[str]:
     """Return the keywords that `load_policy(policy, ...)` takes, for a sweep to vary."""
     source = _find(policy)[0] if isinstance(policy, str) else policy
@@ -92,9 +112,13 @@ def _acting(agent: Any, observation: Any) -> Any:
 def _build(source: Any, parameters: dict[str, Any]) -> Policy:
     if isinstance(source, Policy) and parameters:
         maker = source.function if isinstance(source, FunctionPolicy) else type(source)
-        return _build(maker, given_parameters(source) | parameters)
+        return _build(source._maker or maker, given_parameters(source) | parameters)
     if inspect.isclass(source):
-        source, parameters = source(**parameters), {}
+        built = _build(source(**parameters), {})
+        built._maker = source
+        if parameters and (built.parameters is None or isinstance(built, FunctionPolicy)):
+            built.parameters = parameters  # For its label, and to make it again.
+        return built
     if isinstance(source, Policy):
         return source
     if _is_for_batches(source) and not parameters:
@@ -143,6 +167,4 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
         raise InputError(cause if named else f"{label}: {cause}") from error
     if isinstance(policy, str | os.PathLike):
         built.name = label
-    if parameters and built.parameters is None:  # A class with a constructor of its own.
-        built.parameters = parameters
     return built

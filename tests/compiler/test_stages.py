@@ -90,3 +90,21 @@ print(catalog_env.evaluate("hysteresis", 2, n_agents=3)[0]["return"].mean)
 """
     later, usual = python("-c", program, **cache), python("-c", program)
     assert (later.stdout, later.stderr) == (usual.stdout, "")
+
+
+def test_ctrl_c_waits_for_the_piece_in_hand_and_is_not_lost():
+    finished = []
+
+    @linking._uninterrupted()
+    def piece():
+        signal.raise_signal(signal.SIGINT)
+        finished.append(True)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            piece()
+        assert finished
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)

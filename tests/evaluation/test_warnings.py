@@ -104,6 +104,11 @@ def test_only_a_policy_that_runs_the_pd_loop_needs_it_stable(tmp_path):
         catalog_env.evaluate(["glide", "cbba"], inertia=0.02)
 
 
+def test_a_setting_that_affects_one_of_two_policies_is_not_said_to_have_no_effect():
+    with pytest.warns(UserWarning, match="torque_scale=0.5 has no effect on cbba:"):
+        catalog_env.evaluate(["cbba", "glide"], 2, torque_scale=0.5, duration=3)
+
+
 def test_an_orbit_inside_the_earth_or_far_from_linear_is_warned_of():
     with pytest.warns(UserWarning, match="inside the Earth"):
         catalog_env.parallel_env(mean_motion=0.06)

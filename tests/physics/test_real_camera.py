@@ -57,6 +57,12 @@ def test_a_lambertian_sphere_fades_with_range_and_phase(phase, brightness):
     assert env.beliefs.visible[0, 0].tolist() == [True, False]
 
 
+@pytest.mark.parametrize("name", ["max_range", "brightness_range"])
+def test_a_range_in_kilometres_is_warned_of(name):
+    with pytest.warns(UserWarning, match=f"{name} is 5 m.*kilometres"):
+        catalog_env.parallel_env("formation", **{name: 5})
+
+
 def test_an_agents_errors_have_their_stated_size_and_correlation_and_move_no_truth():
     errors = {"navigation_error": 2, "attitude_error_deg": 0.5, "error_correlation_time": 10}
     envs, exact, found = started_batch(1000, **errors), started_batch(1000), []

@@ -46,6 +46,13 @@ class ActsOnItLater(Listener):
         return before
 
 
+class CentralStart(Listener):
+    knowledge = "messages"
+
+    def allowed(self, beliefs):
+        return beliefs.hears | (beliefs.step == 0)[:, None, None]
+
+
 @pytest.mark.parametrize("n_agents", [2, 5])
 def test_honest_policies_pass(n_agents):
     for policy in (Own, Listener):
@@ -53,7 +60,7 @@ def test_honest_policies_pass(n_agents):
 
 
 @pytest.mark.parametrize("n_agents", [2, 5])
-@pytest.mark.parametrize("policy", [IgnoresLoss, WrongWay, ActsOnItLater])
+@pytest.mark.parametrize("policy", [IgnoresLoss, WrongWay, ActsOnItLater, CentralStart])
 def test_reading_what_was_not_heard_is_caught(policy, n_agents):
     with pytest.raises(InputError, match=r"knows more than its claim of 'messages': at step \d+"):
         check_knowledge(policy, n_agents=n_agents)

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 
@@ -44,10 +46,48 @@ def test_it_keeps_to_its_budget_and_to_seeds_that_no_score_uses(monkeypatch):
 
     monkeypatch.setattr(tuning, "run", counted)
     tune("hysteresis", trials=30, seed=1, **SHORT)
-    *search, final = played
-    assert 12 <= sum(count for count, _, _ in search) <= 30
-    assert {(n, seed) for _, n, seed in search} == {(2, final[2] - 2)}
-    assert final[2] - 2 > SEED + MAX_EPISODES
+    search = [seed for _, episodes, seed in played if episodes == 2]
+    assert 12 <= len(search) <= 30
+    assert {seed for _, episodes, seed in played if episodes != 2} == {search[0] + 2}
+    assert set(search) == {search[0]}
+    assert search[0] > SEED + MAX_EPISODES
+
+
+class Plain:
+    action_mode = "torque"
+
+    def __init__(self, push=np.float32(0.125)):  # noqa: B008
+        if push > 1:
+            raise ValueError("too hard")
+        self.push = push
+
+    def __call__(self, observation):
+        return [self.push - 0.3, 0, 0]
+
+
+class WithMemory(Plain):
+    def reset(self):
+        pass
+
+    act, __call__ = Plain.__call__, None
+
+
+@pytest.mark.parametrize("kind", [Plain, WithMemory])
+def test_a_plain_class_keeps_its_tuned_values_and_settings_that_fail_are_passed_over(kind):
+    with pytest.warns(UserWarning, match="settings failed.*too hard"):
+        tuned = tune(kind, **SHORT)
+    assert tuned.parameters == {"push": pytest.approx(0.3, abs=0.03)}
+    assert f"push={tuned.parameters['push']}" in str(tuned)
+    again = catalog_env.load_policy(tuned, push=0.3)
+    assert catalog_env.evaluate(again, 2, duration=3)[0]["fuel"].mean == 0
+
+
+def test_what_a_partial_binds_is_held():
+    def push(observation, size=1.0, bias=0.0):
+        return [size - bias, 0, 0]
+
+    found = tune(functools.partial(push, bias=0.5), action_mode="torque", **SHORT).parameters
+    assert found == {"size": pytest.approx(0.5, abs=0.03)}
 
 
 def test_tuned_hysteresis_beats_cbba_on_other_episodes_and_what_is_set_is_held():
@@ -67,9 +107,11 @@ def test_where_nothing_is_better_it_returns_the_policy_as_it_was():
         ("idle", {}, "no parameter to tune"),
         ("cbba", {"over": {"dept": "1..2"}}, "Did you mean 'depth'"),
         ("cbba", {"over": {"depth": "0..2"}}, "depth is 0"),
-        ("cbba", {"over": {"alpha": "2..1"}}, "LOW..HIGH"),
+        ("cbba", {"over": {"alpha": "2..1"}}, "the lower end first"),
         ("cbba", {"over": {"rounds": "*1..2"}}, "no value of its own"),
         ("cbba", {"over": ["alpha"]}, "dict of ranges"),
+        (Pusher(0.2), {}, "give its class"),
+        (lambda observation, x=1.0: 1 / 0, {}, "ZeroDivisionError"),
         ("cbba", {"trials": 3}, "trials"),
     ],
 )
