@@ -12,7 +12,7 @@ from catalog_env.state.truth import TRUTH, true_attitude, true_state
 
 # By their bits, from the lowest.
 OBSTACLES = (
-    "out of range",
+    "too far, or too faint for its range",
     "too near the Sun",
     "against the Earth",
     "in the Earth's shadow",

@@ -1,9 +1,11 @@
 """Stages are compiled apart, shared between scenarios and processes, and announced."""
 
+import signal
 from pathlib import Path
 
 import pytest
 
+from catalog_env.compiler import linking
 from catalog_env.compiler.cache import Entry, settings
 
 LAW = """

@@ -65,11 +65,11 @@ class Plain:
         return [self.push - 0.3, 0, 0]
 
 
-class WithMemory(Plain):
+class WithMemory:
+    action_mode, __init__, act = "torque", Plain.__init__, Plain.__call__
+
     def reset(self):
         pass
-
-    act, __call__ = Plain.__call__, None
 
 
 @pytest.mark.parametrize("kind", [Plain, WithMemory])
