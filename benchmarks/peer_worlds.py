@@ -3,8 +3,8 @@
 For each batch size on its input, it prints the time of one world's step [µs].
 """
 
-import contextlib
 import functools
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -86,14 +86,15 @@ def orbitalgym(n_worlds: int) -> Episode:
 
 @functools.cache
 def warmed(name: str, n_worlds: int) -> Episode:
-    with contextlib.redirect_stdout(sys.stderr):
-        episode = globals()[name](n_worlds)
-        episode()
+    episode = globals()[name](n_worlds)
+    episode()
     return episode
 
 
 if __name__ == "__main__":
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # The peers print as they load.
     for line in sys.stdin:
         episode, began = warmed(sys.argv[1], int(line)), time.perf_counter()
         episode()
-        print((time.perf_counter() - began) / int(line) / STEPS * 1e6, flush=True)
+        print((time.perf_counter() - began) / int(line) / STEPS * 1e6, file=answers, flush=True)

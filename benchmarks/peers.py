@@ -9,7 +9,7 @@ from benchmarks.timing import batch, best_of, report
 HERE, ROUNDS = Path(__file__).parent, 3
 # The batch sizes to try. Each has an environment of its own, which `make peers` installs.
 PEERS = {
-    "vmas": (1024, 4096, 16_384, 65_536),
+    "vmas": (16_384, 65_536, 131_072),
     "jaxmarl": (16, 64, 256, 1024, 4096, 16_384),
     "orbitalgym": (1, 4, 16, 64, 256),
 }
