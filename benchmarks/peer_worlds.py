@@ -58,13 +58,18 @@ def jaxmarl(n_worlds: int) -> Episode:
 
 
 def orbitalgym(n_worlds: int) -> Episode:
-    """Only the two guards run filters. Their sensor is linear, and needs no pointing."""
+    """Only the two guards run filters. Their sensor is linear, and needs no pointing.
+
+    It has a range limit. With none, all worlds have equal covariances, which XLA computes once.
+    """
     import jax.numpy as jnp
     import orbitalgym as og
     from orbitalgym.belief.kf import KFBeliefUpdater, KFFromTruthInitializer
     from orbitalgym.dynamics.hcw import hcw_rtn_stm
+    from orbitalgym.observations.range_limited import RangeLimitedObservation
 
-    config = og.make_pursuit_evasion(n_guards=AGENTS, n_bandits=OBJECTS)
+    game = functools.partial(og.make_pursuit_evasion, n_guards=AGENTS, n_bandits=OBJECTS)
+    config = game(guard_observation_fn=RangeLimitedObservation(game().layout, 2000.0))
     env, side, moved = og.OrbitalGymEnv(config), og.Side.GUARD, hcw_rtn_stm(1.08e-3, config.dt)
     believe = KFFromTruthInitializer(config.layout, jnp.ones(6))
     update = KFBeliefUpdater(moved, moved[:, 3:], 1e-4 * jnp.eye(6))
