@@ -56,6 +56,7 @@ def far_from(s: Scenario, task: str) -> str:
 def _beyond_general(s: Scenario) -> str:
     here = traits_of(s)
     found = [k for k, (low, high) in GENERAL.items() if not low - FAR <= here[k] <= high + FAR]
+    found += ["duration"] * (s.duration > 2 * load_scenario(_nearest_task(s)).duration)
     return ", ".join(found + [k for k in ("keep_out", "object_burn_rate") if getattr(s, k)])
 
 

@@ -90,7 +90,7 @@ def test_general_warns_only_beyond_its_training():
     with warnings.catch_warnings(action="error"):
         for scenario in unseen.scenarios(20, seed=1):
             general.check(scenario)
-    for changes in ({"fov_deg": 120}, {"n_agents": 30}, {"keep_out": 10}):
+    for changes in ({"fov_deg": 120}, {"n_agents": 30}, {"keep_out": 10}, {"duration": 1000}):
         with pytest.warns(
             UserWarning, match=f"anything like this scenario's {next(iter(changes))}"
         ):
