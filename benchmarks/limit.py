@@ -40,7 +40,7 @@ WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
     (predicted_covariance, [P, B, M], 8),
     (updated, [(6,), P, (6,), (3,), ()], 1),
     (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
-    (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, M], 16),
+    (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (), M], 16),
 ]
 CHAINS, LINKS = Schema("chains", values=Field(shape=(12,))), 50
 

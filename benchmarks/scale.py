@@ -48,7 +48,7 @@ def main() -> None:
     _tenfold("paper, ten times the worlds", (1024, {}), (10_240, {}), "at most 12")
     _tenfold("paper, ten times the objects", (1024, {}), (1024, {"n_objects": 80}), "at most 12")
     for name, own in REAL.items():
-        s, options = catalog_env.load_scenario(**own), own | {"max_cycles": 400}
+        s, options = catalog_env.load_scenario(own["scenario"]), own | {"max_cycles": 400}
         more = options | {"n_objects": 10 * s.n_objects, "n_unknown": 10 * s.n_unknown}
         _tenfold(f"{name}, ten times the objects", (32, options), (32, more), "at most 13")
     large = {"n_agents": 20, "n_objects": 200}

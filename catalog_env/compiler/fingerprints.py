@@ -55,6 +55,13 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
+@functools.lru_cache(maxsize=4096)
+def _globals_read(code: CodeType) -> frozenset[str]:
+    """An attribute may share its name with a global that the code never touches."""
+    steps = dis.get_instructions(code)
+    return frozenset(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+
+
 def fingerprint(function: Any) -> Fingerprint:
     if not isinstance(function, FunctionType):
         return Fingerprint(_COMPILER, frozenset())
@@ -68,9 +75,7 @@ def _read(function: FunctionType) -> Fingerprint:
     codes = list(_codes(function.__code__))
     own = sorted({name for code in codes for name in code.co_names})
     names, opened = set(own), set()
-    # An attribute may share its name with a global that the code never touches.
-    steps = (step for code in codes for step in dis.get_instructions(code))
-    loaded = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
+    loaded = sorted(set().union(*map(_globals_read, codes)))
 
     def text(value: Any) -> Any:
         if isinstance(value, Dispatcher):

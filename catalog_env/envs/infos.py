@@ -18,8 +18,10 @@ FLAT_METRICS = {
 }
 _ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
 _FLAT: dict[str, Any] = {"seed": 0, **_ZEROS}
-_KEYS = tuple((name, f"_{name}") for name in _FLAT)
-_MASKED_FLAT: dict[str, Any] = dict.fromkeys(key for pair in _KEYS for key in pair)
+_NAMES, _MASKS = tuple(_FLAT), tuple(f"_{name}" for name in _FLAT)
+_MASKED_FLAT: dict[str, Any] = dict.fromkeys(
+    key for pair in zip(_NAMES, _MASKS, strict=True) for key in pair
+)
 
 
 class Infos:
@@ -78,8 +80,8 @@ class Infos:
                 info[name], info[f"_{name}"] = totals[row], everyone.copy()
             return info
         info = _MASKED_FLAT.copy()
-        for (name, mask), values, worlds in zip(_KEYS, totals, self._masks.copy(), strict=False):
-            info[name], info[mask] = values, worlds
+        info.update(zip(_NAMES, totals))  # noqa: B905  (The keyword is slow.)
+        info.update(zip(_MASKS, self._masks.copy()))  # noqa: B905
         info["seed"] = self._batch.seeds.playing.copy()
         return info
 
