@@ -159,7 +159,7 @@ def test_twins_share_an_episode_and_their_luck_leaves_the_advantages():
     ("options", "message"),
     [
         ({"vary": {"n_agent": "1..3"}}, "Unknown parameter 'n_agent' to vary. Did you mean"),
-        ({"vary": {"fov_deg": "9..3"}}, "must be LOW..HIGH"),
+        ({"vary": {"fov_deg": "9..3"}}, "the lower end first"),
         ({"vary": {"fov_deg": "nan..3"}}, "must be LOW..HIGH"),
         ({"vary": {"fov_deg": "7"}}, "must be LOW..HIGH"),
         ({"vary": {"network": "*1..2"}}, "network is no number"),
