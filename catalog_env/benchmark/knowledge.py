@@ -17,12 +17,11 @@ from catalog_env.benchmark.tuning import TUNING_SEED
 from catalog_env.compiler import Array, Store
 from catalog_env.envs.batch import Batch
 from catalog_env.errors import InputError, brief, whole_number
-from catalog_env.evaluation.episodes import Trial, blamed, scenario_for
+from catalog_env.evaluation.episodes import Trial, actions_of, blamed, scenario_for
 from catalog_env.hooks.calls import Hook, Hooks, copied
 from catalog_env.policies.interface import KNOWLEDGE, Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
-from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 
@@ -74,21 +73,12 @@ def _reached(told: Array, hears: Array) -> Array:
     return told
 
 
-def _actions(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
-    s, shape = beliefs.scenario, (beliefs.n_worlds, beliefs.scenario.n_agents)
-    with blamed(policy, "act"):
-        if first:
-            policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
-        actions = with_burns(policy.act(beliefs), shape, s)
-        return checked_actions("Its action", actions, (*shape, *action_shape(s)), s).copy()
-
-
 def _compare(trial: Trial, claim: str, batch: Batch) -> int:
     s, real, count = trial.scenario, batch.simulation.beliefs, batch.n_worlds
     shown, steps = Beliefs(s, count, real._model), min(s.n_steps, STEPS)
     shown._hooks = Hooks(copied(trial.functions))
     shown._hooks.start(np.ones(count, bool))
-    policies = copy.deepcopy(trial.policy), copy.deepcopy(trial.policy)
+    playing, twin = copy.deepcopy(trial.policy), copy.deepcopy(trial.policy)
     rng, compared = np.random.default_rng(0), 0
     starts, chosen = rng.integers(steps // 10, steps, count), rng.integers(s.n_agents, size=count)
     starts[::8] = 0  # A first assignment is easily made centrally by mistake.
@@ -97,9 +87,8 @@ def _compare(trial: Trial, claim: str, batch: Batch) -> int:
         changed = (np.arange(s.n_agents) == chosen[:, None]) & (step >= starts[:, None])
         told = _reached(told | changed, real.hears) if claim == "messages" else changed
         _show(shown, real, changed)
-        ours, theirs = (
-            _actions(p, b, step == 0) for p, b in zip(policies, (real, shown), strict=True)
-        )
+        with blamed(trial.policy, "act"):
+            ours, theirs = actions_of(playing, real, step == 0), actions_of(twin, shown, step == 0)
         differs = ~np.isclose(ours, theirs, 1e-4, 1e-6).reshape(*told.shape, -1).all(axis=2) & ~told
         if differs[step < starts].any():
             raise InputError(

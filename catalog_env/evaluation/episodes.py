@@ -18,6 +18,7 @@ from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
 from catalog_env.scenario.subjects.attitude import UnstableLoop
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.warnings import no_effect, warnings_about
 from catalog_env.simulation.worlds import first_beliefs
@@ -119,6 +120,15 @@ def _without_effect_on(
             yield no_effect(name, given[name], reason, policy)
 
 
+def actions_of(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
+    """Return a checked copy of its actions. At the `first` step it is reset beforehand."""
+    s, team = beliefs.scenario, (beliefs.n_worlds, beliefs.scenario.n_agents)
+    if first:
+        policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
+    actions = with_burns(policy.act(beliefs), team, s)
+    return checked_actions("Its action", actions, (*team, *action_shape(s)), s)
+
+
 def _play(
     trial: Trial, seeds: range, steps: int, watch: Callable[[Batch], None] | None = None
 ) -> dict[str, Array]:
@@ -132,15 +142,11 @@ def _played(
 ) -> dict[str, Array]:
     # A copy, so that a policy in use in the caller's own loop keeps its memory.
     policy, beliefs = copy.copy(trial.policy), batch.simulation.beliefs
-    shape = (batch.n_worlds, trial.scenario.n_agents, *action_shape(trial.scenario))
     for step in range(steps):
         if watch:
             watch(batch)
         try:
-            if step == 0:
-                policy.reset(beliefs, np.ones(batch.n_worlds, bool))
-            actions = with_burns(policy.act(beliefs), shape[:2], trial.scenario)
-            actions = checked_actions("Its action", actions, shape, trial.scenario)
+            actions = actions_of(policy, beliefs, first=step == 0)
         except (Exception, SystemExit) as error:
             raise _Failure(step) from error
         batch.step(actions, observe=False)
@@ -153,7 +159,9 @@ def _played(
                 raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")
             if name in metrics or name in RESERVED:
                 raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
-            metrics[name] = finite_array(f"{policy}'s {name}", values, shape[:1]).astype(float)
+            metrics[name] = finite_array(f"{policy}'s {name}", values, (batch.n_worlds,)).astype(
+                float
+            )
     return metrics
 
 
