@@ -54,9 +54,8 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
         self.function, self.parameters = function, keywords
-        self._keywords = (
-            keywords  # Its `parameters` are its constructor's, if it was made of a class.
-        )
+        # Kept apart, since `parameters` become its constructor's if it was made of a class.
+        self._keywords = keywords
         self._owner = owner = owner_of(function)
         warn_of_raw_inputs(function)
         named = owner if owner is not None and inspect.ismethod(function) else function

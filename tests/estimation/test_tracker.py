@@ -9,16 +9,12 @@ import catalog_env
 from catalog_env import InputError, baselines
 from catalog_env.compiler import Field, Schema, Store, kernel, routine, world
 from catalog_env.compiler.assignment import assigner
+from catalog_env.state.tracker import solver
 from tests.driving import assert_identical, at_rest, snapshots, started, started_batch
 from tests.reference.estimation import entropy
 from tests.reference.tracker import UnlabelledWorld
 
-SOLVER = {"owner": int, "price": float, "reach": float, "via": int, "settled": bool}
-PROBLEM = Schema(
-    "problem",
-    cost=Field("rows tracks"),
-    **{name: Field("tracks", kind=kind) for name, kind in SOLVER.items()},
-)
+PROBLEM = Schema("problem", cost=Field("rows tracks"), **solver("tracks"))
 BLIND = {"labelled": False}
 
 
