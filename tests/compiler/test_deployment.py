@@ -39,7 +39,8 @@ def test_the_steps_arithmetic_is_vector_instructions():
     )
     packed, scalar = arithmetic(assembly(step_blocks, arguments))
     assert packed > 1000
-    assert scalar < packed / 100
+    # The scalar ones are on what all worlds share. Wider vectors leave fewer packed ones.
+    assert scalar < packed / 50
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
