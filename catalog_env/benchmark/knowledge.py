@@ -143,6 +143,11 @@ def check_knowledge(
         raise InputError(f'claim is {brief(claim)}, but must be "observation" or "messages".')
     if base.n_agents == 1:
         raise InputError("n_agents is 1, so there is no teammate's knowledge to change.")
+    if base.object_states is not None:
+        warn([
+            "The objects' start states are fixed, so another episode's knowledge is nearly the "
+            "same, and a false claim may pass. Check the policy on a preset too."
+        ])  # fmt: skip
     with warnings.catch_warnings(action="ignore"):  # They would be of the links that we chose.
         trial = Trial.of(loaded, _lossy(base, claim), {}, functions)
         with contextlib.closing(Batch(episodes, 1, trial.scenario, **trial.functions)) as batch:

@@ -134,3 +134,10 @@ def test_a_score_says_what_each_policy_knows_and_files_keep_it(tmp_path, suffix)
 def test_the_command_gives_its_verdict(cli, refused):
     assert "kept to its claim" in cli("check", "cbba", "--episodes", "16").stdout
     assert "knows more" in refused("check", "cbba", "--claim", "observation")
+
+
+def test_fixed_start_states_hide_little_and_the_check_says_so():
+    with pytest.warns(UserWarning, match="start states are fixed"):
+        check_knowledge(
+            Own(), episodes=8, object_states=[[50, 20 * j, 0, 0, 0, 0] for j in range(8)]
+        )
