@@ -27,6 +27,9 @@ CREDIT, MIXED_CREDIT = 10, 6  # An advantage looks ahead by the horizon over thi
 # The gradient over several scenarios is noisier.
 MIXED = {"learning_rate": 3e-3, "ent_coef": 0.01, "vf_coef": 2.0, "n_epochs": 1}
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.
+# A turn is paid for at once and a look pays off late, so a network that plays well already drifts
+# towards too few looks. Fine-tuning therefore looks further ahead, and shapes its rewards.
+FINE_HORIZON, FINE_SHAPING = 100, {"excess_share": 0.5, "fuel_share": 0.75}
 
 
 class Rollouts(RolloutBuffer):
@@ -50,8 +53,8 @@ class Rollouts(RolloutBuffer):
         return torch.from_numpy(array)
 
 
-def _compiled_settings(s: Scenario) -> dict[str, Any]:
-    horizon = horizon_of(s)
+def _compiled_settings(s: Scenario, farsighted: bool) -> dict[str, Any]:
+    horizon = max(horizon_of(s), FINE_HORIZON * farsighted)
     slots = s.n_agents * WIDTH * max(1, min(512, 16_000 // s.n_tracks) // (s.n_agents * WIDTH))
     return {
         "slots": slots,
@@ -86,11 +89,12 @@ def _envs(mixture: Mixture, record: dict[str, Any], made_for: dict[str, Any]) ->
     n_worlds = settings["slots"] // scenario.n_agents
     if record["format_version"] == 1:
         return VecMonitor(FiniteHorizon(n_worlds, scenario))
-    memory = record.setdefault("running", {})
+    memory, shaping, only = record.setdefault("running", {}), record.get("shaping", {}), None
+    if not mixture.varies:
+        only = TrainingEnv(n_worlds, scenario, settings["gamma"], memory, _threads(), **shaping)
     if record["format_version"] == FORMAT_VERSION:
-        design = Design.of(made_for, made_for["n_tracks"])
-        return WiredEnv(mixture, design, settings["slots"], memory, _threads())
-    return TrainingEnv(n_worlds, scenario, settings["gamma"], memory, _threads())
+        return WiredEnv(mixture, Design.of(made_for, made_for["n_tracks"]), only)
+    return only
 
 
 def _threads() -> int:
@@ -119,12 +123,15 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
     """A model with fresh weights, or with the network and weights of `start`."""
     scenario, (kind, options) = mixture.bases[0], _network(mixture, start)
     made_for, compiled = options["made_for"], kind is not SetPolicy
-    settings = _compiled_settings(scenario) if compiled else _set_settings(scenario)
+    farsighted = bool(start) and scenario.action_mode == "target" and not mixture.varies
+    settings = _compiled_settings(scenario, farsighted) if compiled else _set_settings(scenario)
     if mixture.varies:
         settings |= MIXED
     if start:
         settings |= {name: GENTLER * settings[name] for name in ("learning_rate", "ent_coef")}
     record = run_folder.new_record(made_for["format_version"], mixture, seed, settings)
+    if compiled and farsighted:
+        record["shaping"] = dict(FINE_SHAPING)
     envs = _envs(mixture, record, made_for)
     if mixture.varies:
         settings |= {"slots": envs.num_envs, "batch_size": 2 * envs.num_envs}

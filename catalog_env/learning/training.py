@@ -26,6 +26,7 @@ from catalog_env.simulation.warnings import warn, warnings_about
 
 # The shares of a run after which it is validated.
 VALIDATIONS = (1 / 120, 1 / 60, 1 / 30, *(k / 15 for k in range(1, 16)))
+VALIDATING = 0.12  # A timed run skips them while they have taken over this share of its time.
 SAVE_EVERY = 15.0  # [s]
 BASELINES = ("cbba", "hysteresis:dwell=5,exclusive=true")
 
@@ -114,14 +115,17 @@ def _progress(record: dict[str, Any], steps: int) -> float:
 def _learn(model: Any, mixture: Mixture, folder: Path, say: Callable[[str], None]) -> None:
     record = model.run_record
     began, saved = time.monotonic() - record["seconds"], time.monotonic()
-    progress = _progress(record, model.num_timesteps)
+    progress, validating = _progress(record, model.num_timesteps), 0.0
     while progress < 1:
         recipes.anneal(model, progress)
         model.learn(model.n_steps * model.n_envs, reset_num_timesteps=False)
         record["seconds"] = time.monotonic() - began
         before, progress = progress, _progress(record, model.num_timesteps)
         due = any(before < share <= progress for share in VALIDATIONS)
+        if "seconds" in record["budget"] and progress < 1:
+            due &= validating <= VALIDATING * record["seconds"]
         best = due and _validate(model, mixture)
+        validating += time.monotonic() - began - record["seconds"]
         if due or time.monotonic() - saved > SAVE_EVERY:
             run_folder.save(model, folder, best)
             saved = time.monotonic()

@@ -9,12 +9,15 @@ from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.envs.sb3 import CatalogVecEnv
 from catalog_env.envs.world_group import CLIPPED, FUEL, REWARD
+from catalog_env.networks.eclipses import reserves
 from catalog_env.scenario import Scenario
 from catalog_env.state import BELIEF
 
 PHASES = 8  # Groups of worlds that are at different points of their episodes.
 MEMORY = 1000  # [steps] of the running mean cost
 LASTING = 0.4  # The share of the horizon for which a change in error is taken to last.
+SOFTNESS = 3.0  # [nat] A track this far under ε is already worth a little.
+UNFOUND = 25.0  # [nat] About the excess that is charged for an object with no track.
 
 
 @formula
@@ -57,13 +60,12 @@ class TrainingEnv(CatalogVecEnv):
       With `team_reward` it pays for the whole team's fuel too, so all get the same.
     - It pays for the error that the covariances predict, since the true one is mostly luck. A look
       is credited at once with what it will save, by a potential that changes no optimal policy.
+    - With an `excess_share`, the potential holds that share of the tracks' excess entropy too.
     - Rewards are divided by the running mean cost over a horizon, so that values are near −1.
     - First episodes are cut to different lengths, so that every update sees all their parts.
 
     The observation has the time that is left, so an episode's end is not bootstrapped.
     """
-
-    fuel_share = 1.0  # of its price, that an agent pays
 
     def __init__(
         self,
@@ -72,12 +74,16 @@ class TrainingEnv(CatalogVecEnv):
         gamma: float,
         memory: dict[str, float],
         threads: int = 1,
+        excess_share: float = 0.0,
+        fuel_share: float = 1.0,
     ) -> None:
-        """`memory` keeps the running mean from one run to the next."""
+        """`memory` keeps the running mean for a resumed run. `fuel_share` is of fuel's price."""
         super().__init__(n_worlds, scenario, threads=threads)
         self._gamma, self._memory, self._steps = gamma, memory, 0
         self._cut_at = np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES
         self._returns = np.zeros(n_worlds)
+        self._excess_share, self._fuel_share = excess_share, fuel_share
+        self._reserves = reserves(scenario)
 
     def reset(self) -> Array:
         observations = super().reset()
@@ -85,13 +91,28 @@ class TrainingEnv(CatalogVecEnv):
         return observations
 
     def _errors(self) -> tuple[Array, Array]:
-        """The price (W, 1) of the team's expected error for this step, and for those ahead."""
+        """The price (W, 1) of the team's expected error for this step, and the potential."""
         s, beliefs, price = self.scenario, self.beliefs, np.zeros((self._batch.n_worlds, 1))
-        if not s.error_weight:
+        if not (s.error_weight or self._excess_share):
             return price, price
-        _expected_gospa(beliefs._store.memory, beliefs._model, price)
-        price *= s.error_weight * s.time_step * s.n_agents
-        return price, price * self._lasting()
+        if s.error_weight:
+            _expected_gospa(beliefs._store.memory, beliefs._model, price)
+            price *= s.error_weight * s.time_step * s.n_agents
+        excess = self._excess_share * self._excess() if self._excess_share else 0.0
+        return price, (price + excess) * self._lasting()
+
+    def _excess(self) -> Array:
+        """The price (W, 1) of a step at the present entropies, with the clip at ε rounded off."""
+        s, store = self.scenario, self.beliefs._store
+        margins = store["entropy"] - s.entropy_threshold  # (W, catalogs, T)
+        margins += self._reserves[self.beliefs.step, None, None]
+        excess = 0.5 * (margins + np.hypot(margins, SOFTNESS))
+        if s.labelled:
+            totals = excess.sum(axis=2)
+        else:  # `pmb` keeps its candidates after the slots.
+            totals = (excess * store["confirmed"][..., : s.n_tracks]).sum(axis=2)
+            totals += UNFOUND * store["missing"]
+        return s.entropy_weight * s.time_step * s.n_agents * totals.mean(axis=1, keepdims=True)
 
     def _lasting(self) -> Array:
         left = self.scenario.n_steps - self.beliefs.step
@@ -112,7 +133,7 @@ class TrainingEnv(CatalogVecEnv):
         fuel = costs[..., FUEL]
         if s.team_reward:
             fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
-        cost = s.entropy_weight * clipped + self.fuel_share * s.fuel_weight * fuel + error
+        cost = s.entropy_weight * clipped + self._fuel_share * s.fuel_weight * fuel + error
         score = self._batch.simulation._score
         if s.sun_weight:
             glare = s.sun_weight * score["step_sun_time"]

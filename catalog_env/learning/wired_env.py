@@ -56,19 +56,15 @@ class WiredEnv(VecEnv):
 
     render_mode = None
 
-    def __init__(
-        self, mixture: Mixture, design: Design, slots: int, memory: dict[str, float], threads: int
-    ) -> None:
+    def __init__(self, mixture: Mixture, design: Design, only: TrainingEnv | None) -> None:
+        """`only` has all the worlds, where the mixture is of one scenario."""
         self._mixture, self._design, self._rng = mixture, design, np.random.default_rng(0)
         first, teams = mixture.bases[0], max(TEAMS, -(-GROUPS // len(mixture.bases)))
         self._plans = [(base, (k + 0.5) / teams) for k in range(teams) for base in mixture.bases]
-        if mixture.varies:
+        if only is None:
             self._groups = [self._new_group(k) for k in range(len(self._plans))]
         else:
-            env = TrainingEnv(
-                slots // first.n_agents, first, 1 - 1 / horizon_of(first), memory, threads
-            )
-            self._groups = [_Group(design, env)]
+            self._groups = [_Group(design, only)]
         sizes = [group.env.num_envs for group in self._groups]
         self._ends, self._left = np.cumsum(sizes)[:-1], np.full(len(sizes), np.inf)
         self._scales, self._updates = np.zeros(len(sizes)), 0

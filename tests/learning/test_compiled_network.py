@@ -142,18 +142,18 @@ def test_sb3_draws_from_the_distribution_and_the_exported_weights_choose_as_it_d
         )
 
 
-def test_practice_charges_the_teams_catalogs_and_an_agents_own_fuel_and_staggers_episodes():
+def test_training_charges_the_teams_catalogs_and_an_agents_own_fuel_and_staggers_episodes():
     scenario = catalog_env.load_scenario(n_agents=3, duration=16)
-    practice, plain = TrainingEnv(8, scenario, 0.9, {}), CatalogVecEnv(8, scenario)
-    for envs in (practice, plain):
+    training, plain = TrainingEnv(8, scenario, 0.9, {}), CatalogVecEnv(8, scenario)
+    for envs in (training, plain):
         envs.seed(5)
         envs.reset()
     actions = np.arange(24) % 8
-    rewards, infos = practice.step(actions)[1], plain.step(actions)[3]
+    rewards, infos = training.step(actions)[1], plain.step(actions)[3]
     C, F = (np.reshape([info[k] for info in infos], (8, 3)) for k in ("clipped_integral", "fuel"))
     costs = 0.01 * C.sum(axis=1, keepdims=True) + 0.2 * F
     np.testing.assert_allclose(rewards, -0.1 * costs.ravel() / costs.mean(), rtol=1e-5)
-    ends = np.array([practice.step(actions)[2][::3] for _ in range(15)])
+    ends = np.array([training.step(actions)[2][::3] for _ in range(15)])
     assert (2 + ends.argmax(axis=0)).tolist() == [16, 2, 4, 6, 8, 10, 12, 14]
 
 
@@ -174,19 +174,44 @@ def test_a_network_made_with_labels_starts_without_them_by_ignoring_the_slots():
     np.testing.assert_equal(adapted(after, made_for).weights, before.weights)
 
 
-def test_practices_credit_for_expected_error_adds_up_to_what_the_covariances_predict():
+def test_the_credit_for_expected_error_adds_up_to_what_the_covariances_predict():
     options = {"duration": 100, "entropy_weight": 0, "fuel_weight": 0, "error_weight": 1}
-    practice = TrainingEnv(1, catalog_env.load_scenario("inspector", **options), 0.9, memory := {})
-    practice.seed(0)
-    practice.reset()
+    training = TrainingEnv(1, catalog_env.load_scenario("inspector", **options), 0.9, memory := {})
+    training.seed(0)
+    training.reset()
 
     def price():
-        variances = np.trace(practice.beliefs.covariances[0, 0, :, :3, :3], axis1=1, axis2=2)
+        variances = np.trace(training.beliefs.covariances[0, 0, :, :3, :3], axis1=1, axis2=2)
         return 3 * 5 * 0.85 * np.sqrt(variances).mean()
 
     total = expected = 0
     first = 4 * price()
     for step in range(19):
-        total += 0.9**step * practice.step(np.arange(3))[1][0] * memory["cost"] / 0.1
+        total += 0.9**step * training.step(np.arange(3))[1][0] * memory["cost"] / 0.1
         expected -= 0.9**step * price()
     assert total == pytest.approx(first + expected - 0.9**19 * price(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [("paper", {}), ("paper", {"n_agents": 3, "packet_loss": 0.5})],
+)
+def test_the_credit_for_excess_entropy_is_a_potential(preset, changes):
+    """Over a whole episode it adds only its first value, which no policy can change."""
+    s = catalog_env.load_scenario(preset, **changes)
+    s = s.replace(duration=30 * s.time_step, error_weight=0)
+    totals = []
+    for share in (0.0, 0.5):
+        envs = TrainingEnv(1, s, 0.9, memory := {}, excess_share=share)
+        envs.seed(3)
+        envs.reset()
+        margins = envs.beliefs.entropies[0] - s.entropy_threshold
+        first = ((margins + np.sqrt(margins**2 + 9)) / 2 * envs.beliefs.confirmed[0]).sum()
+        rewards = [
+            envs.step((step // 5 + np.arange(s.n_agents)) % 8)[1][0] * max(memory["cost"], 1e-30)
+            for step in range(30)
+        ]
+        totals.append(np.dot(0.9 ** np.arange(30), rewards) / 0.1)
+    unfound = 0 if s.labelled else 25 * s.n_agents * s.n_unknown * s.unknown_probability
+    expected = 0.5 * 4 * s.entropy_weight * s.time_step * (first + unfound)
+    assert totals[1] - totals[0] == pytest.approx(expected, rel=1e-3)

@@ -288,3 +288,13 @@ def test_a_full_disk_between_the_checkpoints_keeps_the_record_of_the_best(tmp_pa
     train(tmp_path, resume=True, steps=1, **SMALL)
     assert [point["return"] for point in record(tmp_path)["curve"]] == [-9, -1, -5]
     assert (tmp_path / "model.zip").read_bytes() == best
+
+
+def test_only_fine_tuning_shapes_its_rewards_and_a_resumed_run_keeps_them(tmp_path):
+    def shaping(name):
+        model, _ = training._resumed_model(tmp_path / name, None, None, None, {})
+        return model.gamma, model.env._excess_share, model.env._fuel_share
+
+    train(tmp_path / "fine", start_from="learned", steps=1, episodes=2, duration=10)
+    train(tmp_path / "fresh", steps=1, episodes=2, duration=10)
+    assert (shaping("fine"), shaping("fresh")) == ((0.99, 0.5, 0.75), (0.98, 0, 1))
