@@ -215,7 +215,7 @@ class CBBA(AuctionPolicy):
 
     name = "cbba"
     knowledge = "messages"
-    _ranges: ClassVar = {"depth": "1..3", "discount": "0.001..1", "alpha": "0.0001..1000"}
+    _ranges: ClassVar = {"depth": "1..3", "discount": "0.001..10", "alpha": "0.0001..10000"}
     action_mode = "target"
     MEMORY = MEMORY
     _kernel = staticmethod(tasking(in_rounds(*BIDDER), agreed))

@@ -178,7 +178,7 @@ class Glide(CompiledPolicy):
 
     name = "glide"
     knowledge = "messages"
-    _ranges: ClassVar = {"fuel_weight": "0.1..10"}
+    _ranges: ClassVar = {"fuel_weight": forecast.FUEL_PRICES}
     action_mode = _kernel_mode = "torque"
     MEMORY = MEMORY
 

@@ -18,6 +18,7 @@ from .auction.market import MARKET, NOBODY, UNTIL_SETTLED
 from .compiled_policy import AuctionPolicy, open_market
 from .planning.forecast import (
     FIELDS,
+    FUEL_PRICES,
     LOOKS,
     NO_NODE,
     OUTLOOK,
@@ -146,7 +147,7 @@ class Lookahead(AuctionPolicy):
 
     name = "lookahead"
     knowledge = "messages"
-    _ranges: ClassVar = {"fuel_weight": "0.1..10", "depth": "1..4"}
+    _ranges: ClassVar = {"fuel_weight": FUEL_PRICES, "depth": "1..4"}
     action_mode = "target"
     MEMORY = MEMORY
 

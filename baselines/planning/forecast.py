@@ -42,6 +42,8 @@ from catalog_env.state import catalog_of
 from catalog_env.state.belief import camera_variance, detection_probability
 from catalog_env.state.model import UNLIMITED, optional_stages
 
+# What `tune` tries as a planner's price of fuel. Its cost is smooth in that, and its trials slow.
+FUEL_PRICES = [0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0, 10.0]
 LOOKS = 7  # Evenly spaced nodes at which a look is priced,
 LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect is counted.
 NODES = LOOKS + len(LATER)

@@ -47,7 +47,7 @@ class Policy:
     action_mode: str | None = None  # The mode that it acts in; None for the scenario's.
     knowledge = "central"  # What an agent's action depends on: one of KNOWLEDGE.
     parameters: Any = None
-    _ranges: ClassVar[dict[str, str]] = {}  # That `tune` searches, if not the usual ones.
+    _ranges: ClassVar[dict[str, Any]] = {}  # That `tune` searches, if not the usual ones.
     _maker: Any = None  # The class that `load_policy` made it of.
     _last: _Decision | None = None
     _takes_threads = False  # Its copies share nothing that they change, and release the GIL.
