@@ -1,69 +1,106 @@
 """The simplest rival that is hard to beat: a weighted sum of each track's features."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.observation.layout import ObservationLayout
+from catalog_env.observation.layout import (
+    SLOT,
+    SLOT_SIZE,
+    TRACK,
+    TRACK_SIZE,
+    ObservationLayout,
+    columns,
+)
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.effects import no_one_hears
-from catalog_env.settings import Settings, parameter
+from catalog_env.settings import parameter
 from catalog_env.simulation.beliefs import Beliefs
 
-_WEIGHT = {"ge": -1e6, "le": 1e6}
-OF_TEAMMATES = "teammate_target", "teammate_angle"
+from .avoidance import RANGES, AvoidanceParameters, unused_in, with_avoidance
+
+OF_TEAMMATES = "teammate_target", "teammate_angle", "teammate_gain"
 OF_SLOTS = "tentative", "promise"
+COLUMN = columns(TRACK + SLOT)
+
+
+def _weight(default: float, meaning: str = "The same.") -> Any:
+    return parameter(default, meaning, ge=-1e6, le=1e6)
+
+
+def _weights(given: AvoidanceParameters) -> Array:
+    weights = np.zeros(TRACK_SIZE + SLOT_SIZE, np.float32)
+    for name, column in COLUMN.items():
+        weights[column] = vars(given).get(name, name == "margin")
+    return weights
 
 
 class Greedy(Policy):
-    """Take the track with the highest weighted sum of its features, with no memory and no plan."""
+    """Take the track with the highest weighted sum of its features, with no memory and no plan.
 
-    class Parameters(Settings):
-        angle: float = parameter(-3.0, "Weight of the feature, where `margin` has 1.", **_WEIGHT)
-        turn_rate: float = parameter(3.5, "The same.", **_WEIGHT)
-        margin_rate: float = parameter(0.5, "The same.", **_WEIGHT)
-        gain: float = parameter(2.0, "The same.", **_WEIGHT)
-        my_target: float = parameter(0.7, "The same.", **_WEIGHT)
-        missed: float = parameter(-3.5, "The same.", **_WEIGHT)
-        teammate_target: float = parameter(-0.7, "The same.", **_WEIGHT)
-        teammate_angle: float = parameter(1.0, "The same.", **_WEIGHT)
-        tentative: float = parameter(0.5, "The same, where there are no labels.", **_WEIGHT)
-        promise: float = parameter(0.0, "The same.", **_WEIGHT)
-        coast: float = parameter(2.0, "Coast if that would reach the track in fewer steps.", ge=0)
-        brake: float = parameter(1.0, "But steer once it would in fewer than these.", ge=0)
+    Where there is a keep-out zone it burns as `dodge` does.
+    """
+
+    class Parameters(AvoidanceParameters):
+        angle: float = _weight(-3.0, "Weight of the feature, where `margin` has 1.")
+        turn_rate: float = _weight(4.2)
+        margin_rate: float = _weight(0.1)
+        range: float = _weight(2.2)
+        in_view: float = _weight(0.0)
+        spread: float = _weight(-1.2)
+        gain: float = _weight(2.2)
+        since_seen: float = _weight(1.0)
+        my_target: float = _weight(0.8)
+        missed: float = _weight(-6.0)
+        teammate_target: float = _weight(-0.8)
+        teammate_angle: float = _weight(0.9)
+        teammate_gain: float = _weight(-0.6)
+        tentative: float = _weight(3.0, "The same, where there are no labels.")
+        promise: float = _weight(0.0)
+        rest: float = _weight(-2.4, "Coast while no track's sum is over this.")
+        coast: float = parameter(2.4, "Coast if that would reach the track in fewer steps.", ge=0)
+        brake: float = parameter(1.7, "But steer once it would in fewer than these.", ge=0)
 
     name = "greedy"
     action_mode = "target"
     knowledge = "observation"
     _takes_threads = True
-    _ranges: ClassVar = {
-        "angle": "-6..0",
-        "turn_rate": "-1..8",
+    _ranges: ClassVar = RANGES | {
+        "angle": "-7..0",
+        "turn_rate": "-1..9",
         "margin_rate": "-2..4",
+        "range": "-2..6",
+        "in_view": "-1.5..1.5",
+        "spread": "-6..2",
         "gain": "-1..5",
+        "since_seen": "-1..2",
         "my_target": "-0.3..2",
-        "missed": "-6..0",
+        "missed": "-14..0",
         "teammate_target": "-2..0.5",
-        "teammate_angle": "-0.5..3",
+        "teammate_angle": "-1..3",
+        "teammate_gain": "-3..1.5",
         "tentative": "-1..8",
         "promise": "-4..3",
-        "coast": "1..30",
-        "brake": "0.3..5",
+        "rest": "-5..2",
+        "coast": "1..10",
+        "brake": "0.5..5",
     }
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         found = dict.fromkeys(OF_TEAMMATES * no_one_hears(scenario), "no agent hears another")
-        return found | dict.fromkeys(OF_SLOTS * scenario.labelled, "detections have labels")
+        found |= dict.fromkeys(OF_SLOTS * scenario.labelled, "detections have labels")
+        return found | unused_in(scenario)
 
     def act(self, beliefs: Beliefs) -> Array:
         s, given = beliefs.scenario, self.parameters
-        tracks = ObservationLayout.of(s).view(beliefs.observations)["tracks"]
-        worth = tracks["margin"] + sum(w * tracks[name] for name, w in given if name in tracks)
-        best = np.where(tracks["visible"] > 0, worth, -np.inf).argmax(axis=-1)[..., None]
-        angle, rate, visible = (
-            np.take_along_axis(tracks[name], best, -1) for name in ("angle", "turn_rate", "visible")
-        )
-        coasts = (given.brake * rate < np.pi * angle) & (np.pi * angle < given.coast * rate)
-        return np.where(coasts | (visible == 0), s.n_tracks, best)[..., 0]
+        rows = ObservationLayout.of(s).split(beliefs.observations)[1]  # (W, N, T, features)
+        worth = rows @ _weights(given)[: rows.shape[-1]]
+        worth[rows[..., COLUMN["visible"]] == 0] = -np.inf
+        best = worth.argmax(axis=-1)
+        chosen = rows[(*np.indices(best.shape, sparse=True), best)]
+        angle, rate = np.pi * chosen[..., COLUMN["angle"]], chosen[..., COLUMN["turn_rate"]]
+        coasts = (given.brake * rate < angle) & (angle < given.coast * rate)
+        targets = np.where(coasts | (worth.max(axis=-1) < given.rest), s.n_tracks, best)
+        return with_avoidance(targets, beliefs, given)

@@ -1,21 +1,30 @@
-"""The shipped policy for the benchmark's tasks. docs/training.md says how it was trained."""
+"""The network for the benchmark's tasks. docs/trained-policies.md says how it was made."""
 
 from pathlib import Path
 from typing import Literal
 
 from catalog_env.compiler import Array
+from catalog_env.errors import InputError
 from catalog_env.networks.constants import traits_of
 from catalog_env.networks.formats import read_weights
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
+from catalog_env.scenario.tasks import SUITES
 from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 
+from .avoidance import AvoidanceParameters, can_dodge, with_avoidance
+
 WEIGHTS = Path(__file__).with_name("weights")
-Trained = Literal["paper", "swarm", "inspector", "formation", "breakup", "general"]
+Trained = Literal[
+    "paper", "swarm", "inspector", "formation", "breakup", "general",
+    "swarm-v1", "inspector-v1", "breakup-v1", "custody", "proximity",
+]  # fmt: skip
+WITH_RUNS = [task.preset for task in SUITES[2].values()]
+AVOIDANCE = AvoidanceParameters(sigmas=0.897, lead=0.843, patience=4.56)  # Tuned on `proximity`
 FAR = 0.45  # A trait differs by this if the agents or the cone do by about half as much again.
 # The range of each trait over the scenarios that `general` trained on.
 GENERAL = {
@@ -37,8 +46,7 @@ GENERAL = {
 }
 
 
-def _nearest_task(s: Scenario) -> str:
-    """By what the scenario holds, since its name is only a label."""
+def _nearest_in_suite_1(s: Scenario) -> str:
     if not s.labelled:
         return "breakup"
     if s.max_rate_deg or s.max_torque:
@@ -46,27 +54,54 @@ def _nearest_task(s: Scenario) -> str:
     return "paper" if shares_one_catalog(s) or s.n_tracks <= 16 else "swarm"
 
 
-def far_from(s: Scenario, task: str) -> str:
-    """The parameters in which a scenario is far from a task, as a network sees them."""
+def _far_traits(s: Scenario, task: str) -> list[str]:
     here, there = traits_of(s), traits_of(load_scenario(task, action_mode=s.action_mode))
     del here["duration"]
-    return ", ".join(name for name in here if abs(here[name] - there[name]) > FAR)
+    return [name for name in here if abs(here[name] - there[name]) > FAR]
+
+
+def far_from(s: Scenario, task: str) -> str:
+    """The parameters in which a scenario is far from a task, as a network sees them."""
+    return ", ".join(_far_traits(s, task))
+
+
+def _nearest_task(s: Scenario) -> str:
+    """By what the scenario holds, since its name is only a label.
+
+    A task of suite 2 is taken only if the scenario has what marks it out, and no other is nearer.
+    """
+    marks = {
+        "proximity": can_dodge(s),
+        "custody": s.object_burn_rate > 0,
+        "inspector-v1": s.brightness_range is not None,
+        "swarm-v1": s.network == "range" and s.estimator == "robust" and s.initial_error,
+    }
+    if not s.labelled:
+        marks = {"breakup-v1": s.tracker == "pmb"}
+    tasks = [*(task for task, marked in marks.items() if marked), _nearest_in_suite_1(s)]
+    return min(tasks, key=lambda task: len(_far_traits(s, task)))
 
 
 def _beyond_general(s: Scenario) -> str:
     here = traits_of(s)
     found = [k for k, (low, high) in GENERAL.items() if not low - FAR <= here[k] <= high + FAR]
-    found += ["duration"] * (s.duration > 2 * load_scenario(_nearest_task(s)).duration)
+    found += ["duration"] * (s.duration > 2 * load_scenario(_nearest_in_suite_1(s)).duration)
     return ", ".join(found + [k for k in ("keep_out", "object_burn_rate") if getattr(s, k)])
 
 
 class Learned(SelfResetting):
-    """A network trained with PPO for each benchmark task, and one for many. It needs no torch."""
+    """A network trained with PPO for each benchmark task, and one for many. It needs no torch.
+
+    The network chooses the looks. With a keep-out zone it burns by `dodge`'s rule.
+    """
 
     class Parameters(Settings):
         task: Trained | None = parameter(
             None,
             "Whose weights: general for any mission, or none for the task most like the scenario.",
+        )
+        run: int | None = parameter(
+            None, "Which of the three training runs on a task of suite 2.", ge=0, le=2
         )
 
     name = "learned"
@@ -75,9 +110,17 @@ class Learned(SelfResetting):
     _takes_threads = True
 
     def _network_for(self, scenario: Scenario) -> NetworkPolicy:
-        task = self.parameters.task or _nearest_task(scenario)
-        network = NetworkPolicy(*read_weights(WEIGHTS / f"{task}.npz"))
-        network.name = f"learned:task={task}"
+        task, run = self.parameters.task or _nearest_task(scenario), self.parameters.run
+        if run is not None and task not in WITH_RUNS:
+            raise InputError(
+                f"{self} cannot play this scenario: its weights would be those of {task}, which "
+                f"has one run. Leave out run, or give a task among {', '.join(WITH_RUNS)}."
+            )
+        path = WEIGHTS / f"{task}.npz"
+        if run is not None or not path.exists():
+            path = WEIGHTS / f"{task}.run{run or 0}.npz"
+        network = NetworkPolicy(*read_weights(path))
+        network.name = f"learned:task={task}" + f",run={run}" * (run is not None)
         return network
 
     def check(self, scenario: Scenario) -> None:
@@ -87,7 +130,8 @@ class Learned(SelfResetting):
     def _warn_about(self, scenario: Scenario) -> None:
         task = self.parameters.task or _nearest_task(scenario)
         if task != "general" and (far := far_from(scenario, task)):
-            other = "Try learned:task=general, or fine-tune" if scenario.labelled else "Fine-tune"
+            fits = scenario.labelled and not _beyond_general(scenario)
+            other = "Try learned:task=general, or fine-tune" if fits else "Fine-tune"
             warn([
                 f"{self} was trained on {task}, and this scenario is far from that in {far}. It "
                 f"may lose to CBBA. {other} it with catalog-train --start-from learned."
@@ -105,4 +149,7 @@ class Learned(SelfResetting):
 
     def act(self, beliefs: Beliefs) -> Array:
         self._follow(beliefs)
-        return self._network.act(beliefs)
+        targets = self._network.act(beliefs)
+        if can_dodge(beliefs.scenario):
+            return with_avoidance(targets, beliefs, AVOIDANCE)
+        return targets

@@ -1,4 +1,4 @@
-"""The shipped policy that applies torque. docs/training.md says how it was trained."""
+"""The shipped policy that applies torque. docs/trained-policies.md says how it was made."""
 
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.warnings import warn

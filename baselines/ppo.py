@@ -1,4 +1,4 @@
-"""The shipped learned policy. docs/training.md gives the command that trained it."""
+"""Release 0.1.0's network. docs/trained-policies.md gives the command that trained it."""
 
 from pathlib import Path
 

@@ -3,8 +3,10 @@
 import catalog_env
 
 # A function is given only an observation, whose size tells which task's it is.
-TASKS = map(catalog_env.load_scenario, ("paper", "swarm", "inspector", "formation", "breakup"))
-LAYOUTS = {layout.size: layout for layout in map(catalog_env.ObservationLayout.of, TASKS)}
+PRESETS = ["paper", "swarm", "inspector", "formation", "breakup"]
+PRESETS += ["swarm-v1", "inspector-v1", "breakup-v1", "custody", "proximity"]
+SCENARIOS = map(catalog_env.load_scenario, PRESETS)
+LAYOUTS = {layout.size: layout for layout in map(catalog_env.ObservationLayout.of, SCENARIOS)}
 
 
 def act(observation):

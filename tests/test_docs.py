@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 import re
 import shlex
 import shutil
@@ -14,14 +15,15 @@ import catalog_env
 from catalog_env.cli import commands, train
 from catalog_env.files.assignments import value_text
 from catalog_env.policies.loading import installed_policies
+from catalog_env.scenario.presets import PRESETS
 from docs.figures.pages import MAKERS, PAGES, ROOT, blocks
 from tests.driving import HAS_REGISTRY
 
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORTER = {
-    "evaluate": ["--episodes", "2", "--set", "duration=30"],
-    "sweep": ["--episodes", "2", "--set", "duration=30"],
-    "tune": ["--trials", "12", "--episodes", "2", "--set", "duration=30"],
+    "evaluate": ["--episodes", "2", "--set", "duration={}"],
+    "sweep": ["--episodes", "2", "--set", "duration={}"],
+    "tune": ["--trials", "12", "--episodes", "2", "--set", "duration={}"],
     "check": ["--episodes", "8"],
     "render": ["--every", "100"],
 }
@@ -40,7 +42,10 @@ def run_command(line, capsys):
         command.commands[arguments[0]].make_context(program, arguments[1:])
     else:
         capsys.readouterr()
-        command.main([*arguments, *SHORTER.get(arguments[0], [])], standalone_mode=False)
+        # The least multiple of 30 s that is a whole number of any named preset's steps
+        steps = [int(PRESETS[word].get("time_step", 1)) for word in arguments if word in PRESETS]
+        shorter = [word.format(math.lcm(30, *steps)) for word in SHORTER.get(arguments[0], [])]
+        command.main([*arguments, *shorter], standalone_mode=False)
         if saved:
             Path(saved).write_text(capsys.readouterr().out, encoding="utf-8")
 
@@ -51,6 +56,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     if "pettingzoo.make" in page.read_text("utf-8") and not HAS_REGISTRY:
         pytest.skip("PettingZoo has ids from 1.27 on")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copytree(ROOT / "docs/figures", tmp_path / "docs/figures")
     monkeypatch.chdir(tmp_path)
     names, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
@@ -86,23 +92,17 @@ def test_every_table_of_results_is_generated(page):
     assert not re.findall(r"^\|.*\d ± \d.*", text, re.MULTILINE)
 
 
-def test_the_parameter_observation_and_task_tables_are_those_of_the_code():
-    made = {block.kind: block for page in PAGES for block in blocks(page)}
-    for kind in ("parameters", "observation", "tasks"):
-        assert made[kind].text == made[kind].made()
+@pytest.mark.parametrize("kind", ["parameters", "observation", "tasks", "units"])
+def test_reference_tables_are_those_of_the_code(kind):
+    found = [block for page in PAGES for block in blocks(page) if block.kind == kind]
+    assert found
+    assert [block.text for block in found] == [block.made() for block in found]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("page", "number", "policy"),
-    [
-        ("docs/policies.md", 0, "lookahead"),
-        ("docs/policies.md", 0, "cbba"),
-        ("docs/scenarios.md", 1, "hysteresis"),
-    ],
-)
-def test_a_row_of_results_is_what_todays_code_gives(page, number, policy):
-    block = [b for b in blocks(ROOT / page) if b.kind == "results"][number]
+@pytest.mark.parametrize(("number", "policy"), [(0, "lookahead"), (0, "cbba"), (2, "hysteresis")])
+def test_a_row_of_results_is_what_todays_code_gives(number, policy):
+    block = [b for b in blocks(ROOT / "docs/results.md") if b.kind == "results"][number]
     command = next(c for c in block.commands if "evaluate" in c)
     options = itertools.dropwhile(lambda word: not word.startswith("--"), command)
     alone = dataclasses.replace(block, commands=[[*command[:2], policy, *options]])
@@ -119,13 +119,19 @@ def test_a_row_of_results_is_what_todays_code_gives(page, number, policy):
 
 
 @pytest.mark.slow
-def test_a_score_on_the_leaderboard_is_what_todays_code_gives():
-    today = catalog_env.score("learned", "paper")[0].total
-    for page in ("README.md", "docs/benchmark.md"):
-        printed = re.search(
-            r"\| `learned` \| target \| \w+ \| ([\d.]+)", (ROOT / page).read_text("utf-8")
-        )
-        assert today.low < float(printed[1]) < today.high
+@pytest.mark.parametrize(
+    ("suite", "runs", "names"),
+    [
+        (1, ["learned"], ["docs/suite-1.md"]),
+        (2, [f"learned:run={k}" for k in range(3)], ["README.md", "docs/benchmark.md"]),
+    ],
+)
+def test_a_score_on_the_leaderboard_is_what_todays_code_gives(suite, runs, names):
+    today = catalog_env.score({"learned": runs}, "paper", suite=suite)[0].total.value
+    for name in names:
+        text = (ROOT / name).read_text("utf-8")
+        printed = re.search(r"\| `learned`[^|]*\| target \| \w+ \| ([\d.]+)", text)
+        assert float(printed[1]) == pytest.approx(today, rel=0.02)
 
 
 def test_the_citation_is_of_this_version():
@@ -147,7 +153,7 @@ def test_a_researchers_own_algorithm_learns_and_ends_in_a_table_and_a_figure(tmp
     monkeypatch.chdir(tmp_path)
     text, names = (ROOT / "docs/my-policy.md").read_text("utf-8"), {}
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
-    mine, rival = catalog_env.Scores.load("scores.csv")
+    mine, rival, _ = catalog_env.Scores.load("scores.csv")
     assert len(mine.runs) == 3
     assert min(run.total.value for run in mine.runs) > rival.total.high
     assert Path("scores.pdf").read_bytes().startswith(b"%PDF")

@@ -50,7 +50,20 @@ def test_scores_are_still_written_as_they_were_stored(tmp_path):
     assert_holds(cells(tmp_path / "s.csv"), cells(STORED / "scores-1.csv"))
 
 
-@pytest.mark.parametrize("name", ["scores-1.json", "scores-1.csv"])
+def test_scores_of_suite_2_are_still_written_as_they_were_stored(tmp_path):
+    runs = {"mine": ["hysteresis:dwell=1", "hysteresis:dwell=2"], "cbba": "cbba"}
+    scores = catalog_env.score(runs, "paper", suite=2, episodes=8)
+    scores.save(tmp_path / "s.csv")
+    stored, today = json.loads((STORED / "scores-2.json").read_text()), scores.to_dict()
+    assert_holds(today | {"version": stored["version"]}, stored)
+    assert_holds(cells(tmp_path / "s.csv"), cells(STORED / "scores-2.csv"))
+    for name in ("scores-2.json", "scores-2.csv"):
+        loaded = catalog_env.Scores.load(STORED / name)
+        assert (loaded.suite, len(loaded["mine"].runs)) == (2, 2)
+        assert loaded.merge(scores)["mine"].total == pytest.approx(scores["mine"].total)
+
+
+@pytest.mark.parametrize("name", ["scores-1.json", "scores-1.csv", "scores-2.json", "scores-2.csv"])
 @pytest.mark.parametrize("read", [Results.load, catalog_env.load_scenario])
 def test_scores_are_not_taken_for_results(read, name):
     with pytest.raises(catalog_env.InputError, match="holds scores"):

@@ -1,4 +1,4 @@
-"""`score`: policies on the benchmark's tasks, against the reference policy."""
+"""`score`: policies on the benchmark's tasks, against each task's unit."""
 
 import contextlib
 import itertools
@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over, most_knowledge
-from catalog_env.benchmark.entrants import Run, check_task, digest_of, entrants
+from catalog_env.benchmark.entrants import Run, digest_of, entrants
 from catalog_env.benchmark.knowledge import claim_of
-from catalog_env.benchmark.reference import REFERENCE, kept
+from catalog_env.benchmark.reference import kept
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.world_group import ObservationFunction
@@ -20,23 +20,23 @@ from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.runner import run
-from catalog_env.evaluation.warming import ahead, is_baseline
+from catalog_env.evaluation.warming import ahead
 from catalog_env.notebooks import in_notebook
-from catalog_env.policies.loading import load_policy
+from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import load_scenario
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import Task, suite_of, task_of
 from catalog_env.simulation.warnings import warn
 
 
-def _chosen(tasks: str | Iterable[str] | None) -> list[str]:
-    names: Any = list(TASKS) if tasks is None else tasks
+def _chosen(tasks: str | Iterable[str] | None, suite: int) -> dict[str, Task]:
+    known = suite_of(suite)
+    names: Any = list(known) if tasks is None else tasks
     names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if not names:
         raise InputError("tasks is empty, but must name at least one.")
-    for name in names:
-        check_task(name)
-    return [name for name in TASKS if name in names]
+    asked = [task_of(name, suite) for name in names]
+    return {name: task for name, task in known.items() if task in asked}
 
 
 @contextlib.contextmanager
@@ -58,6 +58,7 @@ def _warnings_naming(task: str) -> Iterator[None]:
 class _Contest:
     """What all runs share: the episodes, how to play them, and the reference's results."""
 
+    tasks: dict[str, Task]
     episodes: dict[str, int]
     seed: int
     action_mode: str | None
@@ -74,10 +75,10 @@ class _Contest:
         return run([trial], episodes, self.seed, self.progress, self.workers, self.ray, title)[0]
 
     def _reference(self, task: str) -> PolicyResult:
-        trial = Trial.of(load_policy(REFERENCE), load_scenario(task))
+        trial = Trial.of(load_policy(self.tasks[task].unit), load_scenario(self.tasks[task].preset))
 
         def play() -> PolicyResult:
-            return self._play(trial, task, f"{REFERENCE}, the reference")
+            return self._play(trial, task, f"{trial.policy}, the reference")
 
         # A cluster's processors, which may round otherwise, are not those that a file is named for.
         return play() if self.ray else kept(trial, self.episodes[task], self.seed, play)
@@ -91,22 +92,23 @@ class _Contest:
         """Play one run. Whatever goes wrong in it costs it that task, and no more."""
         outcomes: dict[str, PolicyResult | str] = {}
         claims: list[str] = []
-        digests, seen, reference = {}, None, load_policy(REFERENCE)
+        digests, seen = {}, None
         for task, source in entrant.sources.items():
+            reference, preset = load_policy(self.tasks[task].unit), self.tasks[task].preset
             with _warnings_naming(task):
                 try:
                     policy = load_policy(source) if entrant.loaded is None else entrant.loaded
                     digests[task] = digest_of(source, policy)
                     if type(policy) is type(reference) and str(policy) == str(reference):
                         outcomes[task] = self.references[task]
-                        claims.append(reference.knowledge)
+                        claims.append(claim_of(reference, load_scenario(preset)))
                         continue
                     mode, functions = self.action_mode, {}
                     if (observe := self.observation_fn) is not None and not is_baseline(policy):
                         functions["observation_fn"] = observe
                         seen = getattr(observe, "__name__", type(observe).__name__)
                     changes = {"action_mode": mode} if mode and not policy.action_mode else {}
-                    scenario = load_scenario(task, **changes)._as_preset()
+                    scenario = load_scenario(preset, **changes)._as_preset()
                     trial = Trial.of(policy, scenario, {}, functions)
                     claim = claim_of(trial.policy, trial.scenario, functions)
                     outcomes[task] = self._play(trial, task, who)
@@ -140,6 +142,7 @@ def score(
     policies: Any,
     tasks: str | Iterable[str] | None = None,
     *,
+    suite: int = 1,
     action_mode: str | None = None,
     observation_fn: ObservationFunction | None = None,
     episodes: int | None = None,
@@ -148,13 +151,15 @@ def score(
     workers: int = 1,
     ray: str | None = None,
 ) -> Scores:
-    """Score policies on the benchmark. A task's score is CBBA's cost over the policy's.
+    """Score policies on the benchmark. A task's score is its unit's cost over the policy's.
 
     Args:
         policies: What `load_policy` takes, a list of such, or a dict from labels. A label's value
             is a policy, a list of its training runs, or a dict from tasks to either. In a path,
             `{task}` is each task's name, and each match of `*` is a run.
         tasks: One name or several. The default is all.
+        suite: 1, whose unit is the paper's CBBA, or 2, whose unit is the best tuned classical
+            scheduler of each task. Use 2 for a new result.
         action_mode: For the policies that name none.
         observation_fn: What your policies observe, as in `evaluate`. The baselines ignore it.
         episodes: So many for each task, for a quick look. It is not the official score.
@@ -164,26 +169,28 @@ def score(
         ray: The address of a Ray cluster to play on.
 
     Example:
-        scores = score({"mine": "runs/{task}/seed*/model.zip", "rival": "lookahead"})
+        scores = score({"mine": "runs/{task}/seed*/model.zip", "rival": "greedy"}, suite=2)
         print(scores, scores["mine"].total)
     """
-    chosen = _chosen(tasks)
+    chosen = _chosen(tasks, suite)
     load_scenario(action_mode=action_mode or "target")
     if observation_fn is not None and not callable(observation_fn):
         raise InputError(f"observation_fn is {brief(observation_fn)}, but must be a function.")
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
-    counts = {task: count or TASKS[task].episodes for task in chosen}
+    counts = {name: count or task.episodes for name, task in chosen.items()}
     first = SEED if seed is None else checked_seed(seed)
-    entered, cards = entrants(policies, chosen), []
-    contest = _Contest(counts, first, action_mode, observation_fn, progress, workers, ray)
-    playing = [*(runs[0].loaded for runs in entered.values()), load_policy(REFERENCE)]
-    with cluster(workers, ray), ahead(map(load_scenario, chosen), playing):
+    entered, cards = entrants(policies, list(chosen), suite), []
+    contest = _Contest(chosen, counts, first, action_mode, observation_fn, progress, workers, ray)
+    playing = [runs[0].loaded for runs in entered.values()]
+    playing += [load_policy(task.unit) for task in chosen.values()]
+    scenarios = [load_scenario(task.preset) for task in chosen.values()]
+    with cluster(workers, ray), ahead(scenarios, playing):
         contest.play_references()
         for label, runs in entered.items():
             played = [
                 contest.card(one, label + f", run {k} of {len(runs)}" * (len(runs) > 1))
                 for k, one in enumerate(runs, start=1)
             ]
-            cards.append(card_over(label, played, chosen))
+            cards.append(card_over(label, played, list(chosen)))
     warn(doubt for card in cards for doubt in _doubts(card))
-    return Scores(first, contest.references, tuple(cards))
+    return Scores(first, contest.references, tuple(cards), suite=int(suite))

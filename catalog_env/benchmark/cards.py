@@ -16,7 +16,7 @@ from catalog_env.benchmark.intervals import (
 from catalog_env.policies.interface import KNOWLEDGE
 from catalog_env.results.records import PolicyResult, place_of
 from catalog_env.results.statistics import Estimate
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import SUITES, TASK_NAMES, Task
 
 # Far from `evaluate`'s seeds, catalog-train's, and any that a trainer draws as 32 bits.
 SEED = 10**12
@@ -58,7 +58,7 @@ def card_of(
     refusals = {task: found for task, found in outcomes.items() if isinstance(found, str)}
     ratios = {
         task: resampled(
-            references[task]["return"].values, found["return"].values, list(TASKS).index(task)
+            references[task]["return"].values, found["return"].values, TASK_NAMES.index(task)
         )
         for task, found in results.items()
     }
@@ -116,12 +116,16 @@ class Sheet:
     """What `Scores` holds, and what tables, plots and files are made from."""
 
     seed: int
-    cbba: dict[str, PolicyResult]
+    cbba: dict[str, PolicyResult]  # `units` under its first name, which fits suite 1 alone.
     cards: tuple[Card, ...]
     episodes: dict[str, int] = field(default_factory=dict)
+    suite: int = 1
+    units: dict[str, PolicyResult] = field(default_factory=dict)  # The results that score 1.
 
     def __post_init__(self) -> None:
-        played = {task: len(result["return"].values) for task, result in self.cbba.items()}
+        object.__setattr__(self, "units", self.cbba or self.units)
+        object.__setattr__(self, "cbba", self.units if self.suite == 1 else {})
+        played = {task: len(result["return"].values) for task, result in self.units.items()}
         object.__setattr__(self, "episodes", played | self.episodes)
 
         def marked(card: Card) -> Card:
@@ -142,15 +146,20 @@ class Sheet:
         return len(self.cards)
 
     @property
+    def _tasks(self) -> dict[str, Task]:
+        return SUITES[self.suite]
+
+    @property
     def official(self) -> bool:
         """Whether these are the benchmark's own episodes."""
-        return self.seed == SEED and all(TASKS[t].episodes == n for t, n in self.episodes.items())
+        usual = all(self._tasks[task].episodes == n for task, n in self.episodes.items())
+        return self.seed == SEED and usual
 
     @property
     def total_name(self) -> str:
         """A total over some tasks must not pass for the benchmark's."""
-        whole = len(self.cbba) == len(TASKS)
-        return "total" if whole else f"total of {len(self.cbba)} of {len(TASKS)}"
+        played, count = len(self.units), len(self._tasks)
+        return "total" if played == count else f"total of {played} of {count}"
 
 
 def episodes_played(sheet: Sheet) -> str:

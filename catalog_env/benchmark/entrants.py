@@ -8,12 +8,11 @@ from typing import Any
 
 from catalog_env._version import __version__
 from catalog_env.benchmark.patterns import filled, is_pattern, matching, natural, split_settings
-from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.evaluation.warming import is_baseline
+from catalog_env.errors import InputError, brief
 from catalog_env.policies.interface import Policy
-from catalog_env.policies.loading import load_policy
+from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.results.records import distinct
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import ALL_TASKS, TASK_NAMES, task_of
 
 
 @dataclass(frozen=True)
@@ -31,14 +30,6 @@ class Run:
     name: str
     sources: dict[str, Any] = field(default_factory=dict)
     loaded: Policy | None = None  # The one policy that plays every task, if there is one.
-
-
-def check_task(name: Any) -> None:
-    if not isinstance(name, str) or name not in TASKS:
-        raise InputError(
-            f"Unknown task {brief(name)}.{did_you_mean(str(name), TASKS)} "
-            f"The tasks are {', '.join(TASKS)}."
-        )
 
 
 def check_label(label: Any) -> str:
@@ -79,17 +70,19 @@ def _listed(given: Any) -> list[Any]:
     return [one for item in given for one in _listed(item)]
 
 
-def _by_task(given: Mapping[Any, Any], tasks: Sequence[str]) -> list[Run]:
+def _by_task(given: Mapping[Any, Any], tasks: Sequence[str], suite: int) -> list[Run]:
     """The k-th policy of each task makes the k-th run."""
     for name in given:
-        check_task(name)
+        task_of(name, suite)
     runs: list[Run] = []
     for task in (task for task in tasks if task in given):
         sources = []
         for one in _listed(given[task]):
             if isinstance(one, Mapping):
                 raise InputError(f"Task {task} is given a dict, but needs a policy or a list.")
-            found = [r.sources[task] for r in _runs(one, [task])] if is_pattern(one) else [one]
+            found = (
+                [r.sources[task] for r in _runs(one, [task], suite)] if is_pattern(one) else [one]
+            )
             sources += found
         for k, source in enumerate(sources):
             if k == len(runs):
@@ -100,11 +93,11 @@ def _by_task(given: Mapping[Any, Any], tasks: Sequence[str]) -> list[Run]:
     return runs
 
 
-def _runs(given: Any, tasks: Sequence[str]) -> list[Run]:
+def _runs(given: Any, tasks: Sequence[str], suite: int) -> list[Run]:
     if isinstance(given, Mapping):
-        return _by_task(given, tasks)
+        return _by_task(given, tasks, suite)
     if isinstance(given, list | tuple):
-        return [run for one in _listed(given) for run in _runs(one, tasks)]
+        return [run for one in _listed(given) for run in _runs(one, tasks, suite)]
     if not is_pattern(given):
         policy = load_policy(given)
         return [Run(str(policy), dict.fromkeys(tasks, given), policy)]
@@ -114,16 +107,17 @@ def _runs(given: Any, tasks: Sequence[str]) -> list[Run]:
     return runs
 
 
-def entrants(policies: Any, tasks: Sequence[str]) -> dict[str, list[Run]]:
+def entrants(policies: Any, tasks: Sequence[str], suite: int) -> dict[str, list[Run]]:
     """Return each label's runs. No two labels are equal, nor two names of one label's runs."""
-    if isinstance(policies, Mapping) and not (policies and all(key in TASKS for key in policies)):
+    names = {*TASK_NAMES, *ALL_TASKS}
+    if isinstance(policies, Mapping) and not (policies and policies.keys() <= names):
         policies = [Labelled(label, runs) for label, runs in policies.items()]
     labels, fields = [], []
     for entry in policies if isinstance(policies, list | tuple) else [policies]:
         if isinstance(entry, Labelled):
-            label, runs = check_label(entry.label), _runs(entry.runs, tasks)
+            label, runs = check_label(entry.label), _runs(entry.runs, tasks, suite)
         else:
-            runs = _runs(entry, tasks)
+            runs = _runs(entry, tasks, suite)
             label = os.fspath(entry) if is_pattern(entry) else runs[0].name
         for run, name in zip(runs, distinct([run.name for run in runs]), strict=True):
             run.name = name

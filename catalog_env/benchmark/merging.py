@@ -17,13 +17,16 @@ from catalog_env.benchmark.intervals import Ratio, over_tasks
 from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
 from catalog_env.errors import InputError
 from catalog_env.results.records import PolicyResult, distinct
-from catalog_env.scenario.tasks import TASKS
 from catalog_env.simulation.warnings import warn
 
 
 def _check_comparable(name: str, sheet: Sheet, other_name: str, other: Sheet) -> None:
-    shared = [task for task in sheet.cbba if task in other.cbba]
+    shared = [task for task in sheet.units if task in other.units]
     refusal = f"{other_name} and {name} cannot be merged:"
+    if sheet.suite != other.suite:
+        raise InputError(
+            f"{refusal} one is of suite {other.suite}, and the other of {sheet.suite}."
+        )
     if (sheet.seed, sheet.official) != (other.seed, other.official) or any(
         sheet.episodes[task] != other.episodes[task] for task in shared
     ):
@@ -31,7 +34,7 @@ def _check_comparable(name: str, sheet: Sheet, other_name: str, other: Sheet) ->
             f"{refusal} one has {episodes_played(other)}, and the other {episodes_played(sheet)}."
         )
     for task in shared:
-        ours, theirs = (-s.cbba[task]["return"].mean for s in (sheet, other))
+        ours, theirs = (-s.units[task]["return"].mean for s in (sheet, other))
         if abs(ours / theirs - 1) > REFERENCE_TOLERANCE:
             raise InputError(
                 f"{refusal} the reference costs {theirs:.5g} on {task} in one and {ours:.5g} in "
@@ -171,12 +174,13 @@ def merge(sheets: Sequence[tuple[str, Sheet]]) -> Sheet:
         for card in sheet:
             _add(card.policy, runs.setdefault(card.policy, []), card.runs or [card])
     references, episodes = {}, {}
-    for task in TASKS:
-        if having := [sheet for _, sheet in sheets if task in sheet.cbba]:
+    first = sheets[0][1]
+    for task in first._tasks:
+        if having := [sheet for _, sheet in sheets if task in sheet.units]:
             episodes[task] = having[0].episodes[task]
             references[task] = max(
-                (sheet.cbba[task] for sheet in having),
+                (sheet.units[task] for sheet in having),
                 key=lambda found: (len(found["return"].values), found["return"].mean < 0),
             )
     cards = tuple(_card(label, own, references) for label, own in runs.items())
-    return Sheet(sheets[0][1].seed, references, cards, episodes)
+    return Sheet(first.seed, references, cards, episodes, first.suite)

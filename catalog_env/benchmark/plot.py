@@ -1,5 +1,7 @@
 """Scores as a picture: a column for each task, a mark for each policy, a dot for each run."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -13,14 +15,15 @@ from catalog_env.drawing.style import MARKERS, literal, new_figure
 
 def _row(card: Card, sheet: Sheet) -> Array:
     """Value, low and high (3, columns), with NaN where there is no score."""
-    scores = [*map(card.scores.get, sheet.cbba), card.total]
+    scores = [*map(card.scores.get, sheet.units), card.total]
     return np.array([score or [np.nan] * 3 for score in scores]).T
 
 
 def score_figure(sheet: Sheet) -> Figure:
-    figure, columns = new_figure(9, 4.2), [*sheet.cbba, sheet.total_name]
+    figure, columns = new_figure(9, 4.2), [*sheet.units, sheet.total_name]
     axes = figure.subplots()
-    axes.set_title(caveat(sheet), size=10)
+    axes.set_title(textwrap.fill("Suite 2. " * (sheet.suite == 2) + caveat(sheet), 72), size=10)
+    unit = "CBBA" if sheet.suite == 1 else "The tuned unit"
     for k, card in enumerate(sheet):
         runs = card.runs if len(card.runs) > 1 else ()
         places = np.arange(len(columns)) + 0.7 * ((k + 0.5) / len(sheet) - 0.5)
@@ -52,7 +55,7 @@ def score_figure(sheet: Sheet) -> Figure:
     axes.axhline(1, color="grey", linewidth=1, zorder=0)
     for edge in range(1, len(columns)):
         axes.axvline(edge - 0.5, color="grey", alpha=0.3, linewidth=1)
-    axes.set(yscale="log", xlim=(-0.5, len(columns) - 0.5), ylabel="CBBA's cost / the policy's")
+    axes.set(yscale="log", xlim=(-0.5, len(columns) - 0.5), ylabel=f"{unit}'s cost / the policy's")
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0.45), max(high, 2.2))
     axes.set_xticks(range(len(columns)), columns)

@@ -8,11 +8,10 @@ from typing import Any, get_args
 import numpy as np
 
 from catalog_env.benchmark.cards import ABSENT, MAX_EPISODES, Card, Sheet, card_over
-from catalog_env.benchmark.entrants import check_label, check_task
+from catalog_env.benchmark.entrants import check_label
 from catalog_env.benchmark.intervals import Ratio, StoredMean
-from catalog_env.benchmark.reference import REFERENCE
 from catalog_env.benchmark.spreadsheet import document_of
-from catalog_env.benchmark.writing import FORMAT_VERSION
+from catalog_env.benchmark.writing import FORMAT_VERSION, UNIT_KEYS
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import InputError, brief, finite_array, whole_number
 from catalog_env.files.results import reading
@@ -21,7 +20,7 @@ from catalog_env.policies.interface import KNOWLEDGE
 from catalog_env.results.records import PolicyResult, distinct
 from catalog_env.results.statistics import Estimate, estimates
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import suite_of, task_of
 
 # Another processor rounds otherwise, and some long episodes then take another course.
 REFERENCE_TOLERANCE = 0.01
@@ -61,7 +60,7 @@ def _result(name: str, found: dict[str, Any], cost: float, episodes: int) -> Pol
     return PolicyResult(name, dict(found.get("parameters", {})), mode, {}, metrics)
 
 
-def _run(found: dict[str, Any], tasks: dict[str, Any]) -> Card:
+def _run(found: dict[str, Any], tasks: dict[str, Any], unit: str) -> Card:
     name, seen = _text("policy", found.get("source", found["policy"])), found.get("observation_fn")
     scores, results, refusals, digests = {}, {}, {}, {}
     for task, own in found["tasks"].items():
@@ -69,7 +68,7 @@ def _run(found: dict[str, Any], tasks: dict[str, Any]) -> Card:
         if own.get("cannot_play") is None:
             scores[task], cost = _ratio(own), _positive("cost", own["cost"])
             results[task] = _result(name, own, cost, about["episodes"])
-            if abs(scores[task].value * cost / about["cbba_cost"] - 1) > 2 * REFERENCE_TOLERANCE:
+            if abs(scores[task].value * cost / about[f"{unit}_cost"] - 1) > 2 * REFERENCE_TOLERANCE:
                 raise ValueError(f"the score of {name} on {task} is not that of its cost")
         elif own["cannot_play"] != ABSENT:
             refusals[task] = _text("reason", own["cannot_play"])
@@ -87,25 +86,32 @@ def _sheet(document: dict[str, Any]) -> Sheet:
     check_format_version(document["format_version"], FORMAT_VERSION)
     if "results" in document:
         raise InputError("it holds an evaluation, which Results.load reads, and no scores.")
+    suite = document["suite"] if document["format_version"] > 1 else 1
+    known, unit = suite_of(suite), UNIT_KEYS[suite]
     for task in document["tasks"]:
-        check_task(task)
-    tasks = {task: document["tasks"][task] for task in TASKS if task in document["tasks"]}
+        task_of(task, suite)
+    tasks = {task: document["tasks"][task] for task in known if task in document["tasks"]}
     references, episodes = {}, {}
     for task, about in tasks.items():
-        if about["id"] != TASKS[task].gymnasium_id:
-            raise InputError(f"its {task} is {brief(about['id'])}, not {TASKS[task].gymnasium_id}.")
+        if about["id"] != known[task].gymnasium_id:
+            raise InputError(f"its {task} is {brief(about['id'])}, not {known[task].gymnasium_id}.")
+        if (policy := about.get("unit_policy", known[task].unit)) != known[task].unit:
+            raise InputError(f"its unit on {task} is {brief(policy)}, not {known[task].unit}.")
         episodes[task] = whole_number("episodes", about["episodes"], 1, MAX_EPISODES)
-        cost = math.nan if about["cbba_cost"] is None else _positive("cost", about["cbba_cost"])
-        found = (about.get("cbba") or {}) | {"action_mode": "target"}
-        references[task] = _result(REFERENCE, found, cost, episodes[task])
+        stated = about[f"{unit}_cost"]
+        cost = math.nan if stated is None else _positive("cost", stated)
+        found = (about.get(unit) or {}) | {"action_mode": "target"}
+        references[task] = _result(known[task].unit, found, cost, episodes[task])
     if not (tasks and document["scores"]):
         raise ValueError("it holds no scores")
     labels = distinct([check_label(found["policy"]) for found in document["scores"]])
     cards = tuple(
-        card_over(label, [_run(run, tasks) for run in found.get("runs") or [found]], list(tasks))
+        card_over(
+            label, [_run(run, tasks, unit) for run in found.get("runs") or [found]], list(tasks)
+        )
         for label, found in zip(labels, document["scores"], strict=True)
     )
-    sheet = Sheet(checked_seed(document["seed"]), references, cards, episodes)
+    sheet = Sheet(checked_seed(document["seed"]), references, cards, episodes, int(suite))
     if document.get("official", sheet.official) != sheet.official:
         raise ValueError("what it says of being official does not fit its episodes")
     return sheet

@@ -1,4 +1,4 @@
-"""The reference policy's episodes, played once and kept beside the compiled kernels.
+"""The episodes of a task's unit, played once and kept beside the compiled kernels.
 
 A file is named for all that its numbers depend on, so there is no index and nothing to expire. One
 that is missing, damaged or cannot be written costs playing them again, and nothing else.
@@ -23,8 +23,6 @@ from catalog_env.files.outputs import write_text
 from catalog_env.policies.interface import all_parameters
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario.stored import jsonable
-
-REFERENCE = "cbba"
 
 
 def _source() -> str:

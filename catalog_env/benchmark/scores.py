@@ -44,7 +44,11 @@ def _sheets(given: Any) -> Iterator[tuple[str, Sheet]]:
 
 @dataclass(frozen=True, repr=False)
 class Scores(Sheet):
-    """A `Card` for each policy, by position or label. `cbba` has CBBA's results by task."""
+    """A `Card` for each policy, by position or label.
+
+    `units` has, by task, the results of the policy that scores 1 in this `suite`. In suite 1 that
+    is CBBA, and `cbba` has them too.
+    """
 
     def __str__(self) -> str:
         return table.as_text(self)
@@ -63,7 +67,7 @@ class Scores(Sheet):
 
     def to_pandas(self) -> Any:
         """Return the rows of the .csv file: one for each policy, training run and task."""
-        return pandas().DataFrame(writing.all_rows(self), columns=writing.COLUMNS)
+        return pandas().DataFrame(writing.all_rows(self), columns=writing.columns_of(self.suite))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Return each policy's and run's scores. Write it if `path` is a .png, .pdf or .svg."""
@@ -91,7 +95,7 @@ class Scores(Sheet):
         """Return these scores joined with `others`, which are scores or what `load` takes.
 
         Equal labels become one card of all their runs and tasks, and a run that comes twice counts
-        once. Scores of different episodes are refused.
+        once. Scores of different suites or episodes are refused.
 
             both = here.merge("there.json")
         """

@@ -7,10 +7,9 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, did_you_mean
-from catalog_env.evaluation.warming import is_baseline
 from catalog_env.files.ranges import Range
 from catalog_env.policies.interface import Policy, given_parameters
-from catalog_env.policies.loading import declared_parameters, load_policy
+from catalog_env.policies.loading import declared_parameters, is_baseline, load_policy
 from catalog_env.scenario import Scenario
 
 _SHARES = np.linspace(0, 1, 201)

@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from catalog_env.benchmark.cards import SEED
-from catalog_env.benchmark.writing import COLUMNS, FIRST_COLUMNS, FORMAT_VERSION
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.benchmark.writing import FIRST_COLUMNS, FORMAT_VERSION, UNIT_KEYS, columns_of
+from catalog_env.scenario.tasks import suite_of
 
 
 def _rows(text: str) -> list[dict[str, str]]:
@@ -20,11 +20,12 @@ def _rows(text: str) -> list[dict[str, str]]:
     headings, *rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     names = [re.sub(r"[ -]", "_", heading.strip().lower()) for heading in headings]
     # Release 0.2.0 wrote the first columns alone. With any of the rest, all must be there.
-    for name in COLUMNS if set(names) & set(COLUMNS[len(FIRST_COLUMNS) :]) else FIRST_COLUMNS:
+    columns = columns_of(2 if {"suite", "unit_cost"} & set(names) else 1)
+    for name in columns if set(names) & set(columns[len(FIRST_COLUMNS) :]) else FIRST_COLUMNS:
         if names.count(name) != 1 and (name in names or name != "knowledge"):
             raise ValueError(f"it has {names.count(name)} columns called {name}")
     cells = ([cell.strip().removeprefix("'") for cell in row] for row in rows)
-    blank = dict.fromkeys(COLUMNS, "")
+    blank = dict.fromkeys(columns, "")
     found = [blank | dict(zip(names, row, strict=False)) for row in cells]
     return [row for row in found if row["task"] or row["score"]]
 
@@ -66,23 +67,27 @@ def _runs(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
 
 def document_of(text: str) -> dict[str, Any]:
     rows = _rows(text)
-    setups = {(row["seeds"].lower(), row["official"].lower()) for row in rows}
+    setups = {
+        (row["seeds"].lower(), row["official"].lower(), _number(row.get("suite", "1")))
+        for row in rows
+    }
     if len(setups) != 1:
         raise ValueError("its rows are of different episodes" if rows else "it holds no scores")
-    ((seeds, official),) = setups
+    ((seeds, official, suite),) = setups
+    known, cost = suite_of(suite), f"{UNIT_KEYS[int(suite)]}_cost"
     tasks: dict[str, Any] = {}
     for row in (row for row in rows if not row["task"].lower().startswith("total")):
-        if (name := row["task"].lower()) not in TASKS:
+        if (name := row["task"].lower()) not in known:
             raise ValueError(f"it has an unknown task, {row['task']!r}")
         count = int(re.sub(r"[.,]0{1,2}$|[., ]", "", row["episodes"])) if seeds else None
-        about = {"id": TASKS[name].gymnasium_id, "episodes": count or TASKS[name].episodes}
-        task = tasks.setdefault(name, about | {"cbba_cost": None})
+        about = {"id": known[name].gymnasium_id, "episodes": count or known[name].episodes}
+        task = tasks.setdefault(name, about | {cost: None})
         if count not in (None, task["episodes"]):
             raise ValueError("its rows are of different episodes")
-        if row["cbba_cost"]:
-            task["cbba_cost"] = _number(row["cbba_cost"])
-        elif row["score"] and not task["cbba_cost"]:
-            task["cbba_cost"] = _number(row["score"]) * _number(row["cost"])
+        if row[cost]:
+            task[cost] = _number(row[cost])
+        elif row["score"] and not task[cost]:
+            task[cost] = _number(row["score"]) * _number(row["cost"])
     runs = _runs(rows)
     cards = [run for run in runs if not run["run"]]
     for card in cards:
@@ -100,6 +105,7 @@ def document_of(text: str) -> dict[str, Any]:
         raise ValueError("rows were removed")
     return {
         "format_version": FORMAT_VERSION,
+        "suite": int(suite),
         "seed": int(seeds.removeprefix("from")) if seeds else SEED,
         "official": official != "no",
         "tasks": tasks,

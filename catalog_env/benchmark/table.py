@@ -6,11 +6,20 @@ from catalog_env.benchmark.cards import Card, Sheet, cost_of, episodes_played, r
 from catalog_env.notebooks import html_table
 from catalog_env.results.table import printable
 
-MEANING = "A score is CBBA's cost over the policy's, with a 95% interval. More is better."
+MEANINGS = {
+    1: "A score is CBBA's cost over the policy's, with a 95% interval. More is better.",
+    2: "Suite 2. A score is the cost of the best of CBBA, hysteresis and dodge, tuned, over the "
+    "policy's, with a 95% interval. More is better.",
+}
+POINTER = "This is suite 1, in which CBBA is untuned. For a new result use --suite 2, or suite=2."
+FEW = 30  # episodes, under which resampling misses too much of their spread
 
 
 def caveat(sheet: Sheet) -> str:
-    return "" if sheet.official else f"Not the official score: {episodes_played(sheet)}."
+    if sheet.official:
+        return ""
+    narrow = " With so few, the intervals are too narrow." * (min(sheet.episodes.values()) < FEW)
+    return f"Not the official score: {episodes_played(sheet)}.{narrow}"
 
 
 def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
@@ -27,7 +36,7 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
         return f"  {task:17}{score!s:28} {cost!s:19} {last}".rstrip()
 
     yield row("task", "score", "cost", "action mode", "knows", "each run")
-    for task in sheet.cbba:
+    for task in sheet.units:
         if task in card.cannot_play:
             yield f"  {task:17}cannot play: {card.cannot_play[task]}"
             continue
@@ -47,16 +56,17 @@ def as_html(sheet: Sheet) -> str:
     rows = (
         [
             card.policy + f" ({len(card.runs)} runs)" * (len(card.runs) > 1),
-            *(str(card.scores.get(task, "cannot play")) for task in sheet.cbba),
+            *(str(card.scores.get(task, "cannot play")) for task in sheet.units),
             str(card.total or "none"),
         ]
         for card in sheet
     )
-    return html_table(f"{MEANING} {caveat(sheet)}", ["policy", *sheet.cbba, sheet.total_name], rows)
+    caption = " ".join([MEANINGS[sheet.suite], caveat(sheet), POINTER * (sheet.suite == 1)])
+    return html_table(caption, ["policy", *sheet.units, sheet.total_name], rows)
 
 
 def as_text(sheet: Sheet) -> str:
-    lines = [MEANING]
+    lines = [MEANINGS[sheet.suite]]
     if any(len(card.runs) > 1 for card in sheet):
         lines.append(
             "Over several runs it is their geometric mean, with their spread in the interval."
@@ -64,4 +74,5 @@ def as_text(sheet: Sheet) -> str:
     lines += filter(None, [caveat(sheet)])
     for card in sheet:
         lines += ["", *_lines(card, sheet)]
+    lines += ["", POINTER] * (sheet.suite == 1)
     return printable("\n".join(lines))

@@ -12,15 +12,20 @@ from catalog_env.benchmark.intervals import Ratio
 from catalog_env.files.results import spreadsheet_text
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario.stored import jsonable
-from catalog_env.scenario.tasks import TASKS
 
-FORMAT_VERSION = 1
+# Suite 1's files stay at version 1. Version 2 names the suite, and says "unit" in place of "cbba".
+FORMAT_VERSION = 2
+UNIT_KEYS = {1: "cbba", 2: "unit"}  # by suite
 FIRST_COLUMNS = ("policy", "task", "score", "low", "high", "cost", "action_mode", "cannot_play")
-COLUMNS = (
-    *FIRST_COLUMNS,
-    *("official", "seeds", "episodes", "cbba_cost", "runs", "run", "source"),
-    *("observation_fn", "digest", "knowledge"),
-)
+
+
+def columns_of(suite: int) -> tuple[str, ...]:
+    return (
+        *FIRST_COLUMNS,
+        *("official", "seeds", "episodes", f"{UNIT_KEYS[suite]}_cost", "runs", "run", "source"),
+        *("observation_fn", "digest", "knowledge"),
+        *["suite"] * (suite > 1),
+    )
 
 
 def _numbers(ratio: Ratio) -> dict[str, Any]:
@@ -38,7 +43,7 @@ def _metrics(result: PolicyResult) -> dict[str, Any]:
 
 
 def _reference_cost(sheet: Sheet, task: str) -> float | None:
-    cost = -sheet.cbba[task]["return"].mean
+    cost = -sheet.units[task]["return"].mean
     return None if math.isnan(cost) else cost
 
 
@@ -48,7 +53,7 @@ def _only_run(card: Card) -> Card:
 
 def _card(card: Card, sheet: Sheet) -> dict[str, Any]:
     tasks: dict[str, Any] = {}
-    for task in sheet.cbba:
+    for task in sheet.units:
         if task in card.cannot_play:
             tasks[task] = {"score": None, "cannot_play": card.cannot_play[task]}
         elif result := card.results.get(task):
@@ -68,16 +73,21 @@ def _card(card: Card, sheet: Sheet) -> dict[str, Any]:
 
 
 def to_dict(sheet: Sheet) -> dict[str, Any]:
+    unit, later = UNIT_KEYS[sheet.suite], sheet.suite > 1
     tasks = {
         task: {
-            "id": TASKS[task].gymnasium_id,
+            "id": sheet._tasks[task].gymnasium_id,
             "episodes": sheet.episodes[task],
-            "cbba_cost": _reference_cost(sheet, task),
-            "cbba": _reference_cost(sheet, task) and _metrics(result),
+            f"{unit}_cost": _reference_cost(sheet, task),
+            unit: _reference_cost(sheet, task) and _metrics(result),
         }
-        for task, result in sheet.cbba.items()
+        | ({"unit_policy": sheet._tasks[task].unit} if later else {})
+        for task, result in sheet.units.items()
     }
-    header = {"format_version": FORMAT_VERSION, "version": __version__, "seed": sheet.seed}
+    header: dict[str, Any] = (
+        {"format_version": FORMAT_VERSION, "suite": sheet.suite} if later else {"format_version": 1}
+    )
+    header |= {"version": __version__, "seed": sheet.seed}
     cards = [_card(card, sheet) for card in sheet]
     return header | {"official": sheet.official, "tasks": tasks, "scores": cards}
 
@@ -91,9 +101,10 @@ def _rows(card: Card, sheet: Sheet) -> Iterator[dict[str, Any]]:
     shared = {"official": "yes" if sheet.official else "no", "seeds": f"from {sheet.seed}"}
     shared |= {"source": run.policy, "observation_fn": card.observation_fn or ""}
     shared |= {"knowledge": card.knowledge or ""}
-    for task in sheet.cbba:
+    shared |= {"suite": str(sheet.suite)} if sheet.suite > 1 else {}
+    for task in sheet.units:
         row = {"task": task, "episodes": sheet.episodes[task], "digest": run._digests.get(task)}
-        row |= shared | {"cbba_cost": _reference_cost(sheet, task)}
+        row |= shared | {f"{UNIT_KEYS[sheet.suite]}_cost": _reference_cost(sheet, task)}
         if task in card.cannot_play:
             yield row | {"cannot_play": card.cannot_play[task]}
         elif result := card.results.get(task):
@@ -112,7 +123,7 @@ def all_rows(sheet: Sheet) -> Iterator[dict[str, Any]]:
 
 def to_csv(sheet: Sheet) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS)
+    writer = csv.DictWriter(text, columns_of(sheet.suite))
     writer.writeheader()
     for row in all_rows(sheet):
         writer.writerow(

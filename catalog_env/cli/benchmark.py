@@ -10,18 +10,21 @@ from catalog_env.benchmark import api
 from catalog_env.benchmark.entrants import Labelled
 from catalog_env.benchmark.patterns import matching
 from catalog_env.benchmark.scores import Scores
+from catalog_env.benchmark.table import POINTER
 from catalog_env.cli.options import (
     POLICY_HELP,
     AsJson,
     RayAddress,
     ResultsFile,
+    Suite,
     Workers,
     deliver,
     hooks_from,
+    say,
 )
 from catalog_env.errors import InputError
 from catalog_env.scenario import load_scenario
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import suite_of
 
 _LABELLED = re.compile(r"([^:=/\\]+)=(.+)")
 _RUNS_HELP = (
@@ -73,11 +76,11 @@ def score(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A Python file with your observation_fn.")
     ] = None,
+    suite: Suite = 1,
 ) -> None:
-    """Score policies on the five tasks. CBBA has 1, and more is better."""
-    if merge and (
-        task or action_mode or model or ray or workers != 1 or (episodes, seed) != (None, None)
-    ):
+    """Score policies on the benchmark. More is better. Use --suite 2 for a new result."""
+    usual = (workers, suite, episodes, seed) == (1, 1, None, None)
+    if merge and (task or action_mode or model or ray or not usual):
         raise InputError("--merge plays nothing, so it takes only --json, --out and --plot.")
 
     hooks = hooks_from(model)
@@ -92,6 +95,7 @@ def score(
         return api.score(
             _entries(policies),
             task or None,
+            suite=suite,
             action_mode=action_mode,
             episodes=episodes,
             seed=seed,
@@ -104,13 +108,17 @@ def score(
     deliver(work, as_json, False, out, plot)
 
 
-def tasks() -> None:
+def tasks(suite: Suite = 1) -> None:
     """List the benchmark's tasks, and what makes each hard."""
-    for name, task in TASKS.items():
-        s = load_scenario(name)
+    for name, task in suite_of(suite).items():
+        s = load_scenario(task.preset)
         print(f"{name}: {task.difficulty}")
         print(
             f"    {s.n_agents} agents, {s.n_objects} objects, {s.n_steps:,} steps; "
             f"scored on {task.episodes:,} episodes"
         )
         print(f"    Gymnasium catalog_env:{task.gymnasium_id}, PettingZoo {task.pettingzoo_id}")
+        if suite > 1:
+            print(f"    Train with --scenario {task.preset}. The unit is {task.unit}")
+    if suite == 1:
+        say(POINTER)

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from catalog_env.cli.options import Assignments, say, scenario_from
+from catalog_env.cli.options import Assignments, Suite, say, scenario_from
 from catalog_env.compiler.cache import folder
 from catalog_env.evaluation.episodes import PolicyFailure
 from catalog_env.evaluation.warming import ahead, warm
 from catalog_env.policies.loading import load_policy
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import suite_of
 
 USUAL = ["cbba", "hysteresis", "learned"]
 
@@ -20,13 +20,17 @@ def compile_ahead(
     ] = None,
     scenario: Annotated[
         list[str] | None,
-        typer.Option(help="A preset's name, or a file. Repeatable. [default: every task]"),
+        typer.Option(help="A preset's name, or a file. Repeatable. [default: the suite's tasks]"),
     ] = None,
     assignments: Assignments = None,
+    suite: Suite = 1,
 ) -> None:
     """Compile now what later runs would, for a container image or a shared folder."""
-    loaded = [load_policy(policy) for policy in policies or USUAL]
-    scenarios = [scenario_from(name, assignments) for name in scenario or TASKS]
+    tasks = suite_of(suite).values()
+    units = [task.unit.partition(":")[0] for task in tasks]
+    loaded = [load_policy(policy) for policy in policies or dict.fromkeys(USUAL + units)]
+    names = scenario or [task.preset for task in tasks]
+    scenarios = [scenario_from(name, assignments) for name in names]
     with ahead(scenarios, [None, *loaded]):
         for one in scenarios:
             warm(one)

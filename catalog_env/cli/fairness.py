@@ -8,11 +8,19 @@ from typing import Annotated
 import typer
 
 from catalog_env.benchmark import knowledge, tuning
-from catalog_env.benchmark.entrants import check_task
-from catalog_env.cli.options import POLICY_HELP, Assignments, ModelFile, hooks_from, scenario_from
+from catalog_env.cli.options import (
+    POLICY_HELP,
+    Assignments,
+    ModelFile,
+    Suite,
+    hooks_from,
+    say,
+    scenario_from,
+)
 from catalog_env.errors import InputError
 from catalog_env.files.assignments import split_assignments
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.tasks import task_of
 
 OnePolicy = Annotated[str, typer.Argument(help=POLICY_HELP)]
 Task = Annotated[list[str] | None, typer.Option(metavar="NAME", help="A task. [default: paper]")]
@@ -20,18 +28,22 @@ OwnScenario = Annotated[str | None, typer.Option(help="In its place, a preset's 
 
 
 def _scenario(
-    policy: str, tasks: list[str] | None, name: str | None, changes: list[str] | None
+    policy: str, tasks: list[str] | None, suite: int, name: str | None, changes: list[str] | None
 ) -> Scenario:
-    for task in tasks or []:
-        check_task(task)
-    if len(names := [*(tasks or []), *filter(None, [name])]) > 1:
+    if name and suite != 1:
+        raise InputError("--suite goes with --task. --scenario names a preset or a file as it is.")
+    names = [task_of(task, suite).preset for task in tasks or ["paper"] * (not name)]
+    if len(names := [*names, *filter(None, [name])]) > 1:
         raise InputError(f"Give one --task or --scenario, not {' and '.join(names)}.")
-    return scenario_from(names[0] if names else "paper", changes, [policy])
+    if tasks and suite == 1 and names[0] != "paper":
+        say(f"This is suite 1's {names[0]}. For a new result use --suite 2.")
+    return scenario_from(names[0], changes, [policy])
 
 
 def tune(
     policy: OnePolicy,
     task: Task = None,
+    suite: Suite = 1,
     scenario: OwnScenario = None,
     assignments: Assignments = None,
     over: Annotated[
@@ -40,7 +52,7 @@ def tune(
     ] = None,
     trials: Annotated[int, typer.Option(help="The most settings to try.")] = tuning.TRIALS,
     episodes: Annotated[
-        int | None, typer.Option(help="For each trial. [default: 16 to 128, by their length]")
+        int | None, typer.Option(help="For each trial. [default: 8 to 32, by their length]")
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the search and its episodes.")] = 0,
     model: ModelFile = None,
@@ -49,7 +61,7 @@ def tune(
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
         tuned = tuning.tune(
             policy,
-            _scenario(policy, task, scenario, assignments),
+            _scenario(policy, task, suite, scenario, assignments),
             split_assignments(over or []),
             trials=trials,
             episodes=episodes,
@@ -63,6 +75,7 @@ def tune(
 def check(
     policy: OnePolicy,
     task: Task = None,
+    suite: Suite = 1,
     scenario: OwnScenario = None,
     assignments: Assignments = None,
     claim: Annotated[
@@ -78,6 +91,6 @@ def check(
     if others := [name for name in hooks if name != "observation_fn"]:
         raise InputError(f"{model} defines {others[0]}, but check takes only observation_fn.")
     with contextlib.redirect_stdout(sys.stderr):
-        played = _scenario(policy, task, scenario, assignments)
+        played = _scenario(policy, task, suite, scenario, assignments)
         count = knowledge.check_knowledge(policy, played, claim, episodes=episodes, **hooks)
     print(f"{policy} kept to its claim in all {count:,} decisions that were compared.")

@@ -25,6 +25,7 @@ from catalog_env.scenario import Scenario
 POLICY_HELP = (
     "A name such as hysteresis:dwell=5, a file's function such as mine.py:act, or model.zip."
 )
+Suite = Annotated[int, typer.Option(help="The benchmark's suite of tasks: 1, or the newer 2.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 ResultsFile = Annotated[Path | None, typer.Option(help="Save the results, as .json or .csv.")]
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]

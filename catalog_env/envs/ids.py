@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import pettingzoo
 
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import ALL_TASKS
 
 
 def _register(gymnasium_id: str, pettingzoo_id: str, **options: Any) -> None:
@@ -32,6 +32,6 @@ def _register_tuples(gymnasium_id: str, **options: Any) -> None:
 def register_ids() -> None:
     _register("CatalogMaintenance-v0", "catalog_env/catalog_maintenance-v0")
     _register_tuples("CatalogTuple-v0")
-    for task in TASKS.values():
-        _register(task.gymnasium_id, task.pettingzoo_id, scenario=task.name, info="flat")
-        _register_tuples(task.gymnasium_id.replace("-v", "Tuple-v"), scenario=task.name)
+    for task in ALL_TASKS.values():
+        _register(task.gymnasium_id, task.pettingzoo_id, scenario=task.preset, info="flat")
+        _register_tuples(task.gymnasium_id.replace("-v", "Tuple-v"), scenario=task.preset)

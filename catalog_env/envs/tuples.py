@@ -1,23 +1,25 @@
 """The Gymnasium environment with `Tuple` spaces, which EPyMARL's `gymma` wrapper takes."""
 
+import math
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Tuple
+from gymnasium.spaces import Discrete, Tuple
 
 from catalog_env.compiler import Array
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.single import CatalogEnv
 from catalog_env.envs.world_group import REWARD
-from catalog_env.errors import InputError
-from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.errors import InputError, finite_array
+from catalog_env.scenario.actions import action_shape, checked_actions, choices, wrong_choice
 from catalog_env.simulation.warnings import warn
 
 
 class CatalogTupleEnv(CatalogEnv):
     """Observation, action and reward each hold one entry for each agent. The info is the team's.
 
+    EPyMARL takes only `Discrete` actions, so a target and a burn are one: target + (T + 1)·burn.
     A wrapper's time limit cannot be seen from here, but the early resets that it causes can.
     """
 
@@ -28,9 +30,39 @@ class CatalogTupleEnv(CatalogEnv):
         self.n_agents = batch.scenario.n_agents
         spaces = zip(*(batch.agent_spaces() for _ in range(self.n_agents)), strict=True)
         both: list[gymnasium.Space[Any]] = [Tuple(kind) for kind in spaces]
+        if self._joins_burns:
+            count = math.prod(choices(batch.scenario))
+            both[1] = Tuple(Discrete(count) for _ in range(self.n_agents))
         self.observation_space, self.action_space = both
         self._next_seed: int | None = None
         self._steps = self._last_cut = 0
+
+    @property
+    def _joins_burns(self) -> bool:
+        s = self._batch.scenario
+        return bool(s.burn_size) and s.action_mode == "target"
+
+    def _split(self, action: Any) -> Array:
+        """Each agent's target and burn (N, 2)."""
+        n_targets, n_burns = choices(self.scenario)
+        last = n_targets * n_burns - 1
+        form = f"target + {n_targets} × burn, a whole number from 0 to {last}"
+        try:
+            joined = finite_array("action", action, (self.n_agents,))
+        except InputError as error:
+            raise InputError(f"{error} Here each agent's action is {form}.") from None
+        if (wrong := wrong_choice(joined, last)) is not None:
+            raise InputError(f"action holds {wrong}, but each agent's must be {form}.")
+        burns, targets = np.divmod(joined, n_targets)
+        return np.column_stack([targets, burns])
+
+    def action_masks(self) -> Array:
+        masks = super().action_masks()
+        if not self._joins_burns:
+            return masks
+        n_targets = choices(self.scenario)[0]
+        targets, burns = np.split(masks.reshape(self.n_agents, -1), [n_targets], axis=1)
+        return (burns[:, :, None] & targets[:, None]).ravel()
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Play the episode `seed` at the next reset, unless that is given a seed of its own."""
@@ -62,6 +94,8 @@ class CatalogTupleEnv(CatalogEnv):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         batch = self._batch
         batch.require_running()
+        if self._joins_burns:
+            action = self._split(action)
         shape = (self.n_agents, *action_shape(batch.scenario))
         seen, costs = batch.step(
             batch.by_agent(checked_actions("action", action, shape, batch.scenario))
@@ -78,4 +112,6 @@ class CatalogTupleEnv(CatalogEnv):
         return info
 
     def _from_policy(self, actions: Array) -> tuple[Any, ...]:
+        if self._joins_burns:
+            return tuple(actions[0] @ [1, choices(self.scenario)[0]])
         return tuple(actions[0])

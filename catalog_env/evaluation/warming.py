@@ -12,7 +12,7 @@ from catalog_env.compiler import helpers
 from catalog_env.envs.vector import CatalogVectorEnv
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.policies.interface import Policy
-from catalog_env.policies.loading import load_policy
+from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 
@@ -31,10 +31,6 @@ def warm(scenario: Scenario, policy: Any = None) -> None:
 
 def _warm_stored(parameters: dict[str, Any], policy: str | None) -> None:
     warm(stored_scenario(parameters), policy)
-
-
-def is_baseline(policy: Policy) -> bool:
-    return type(policy).__module__.startswith("catalog_env.baselines.")
 
 
 def ahead(

@@ -102,7 +102,7 @@ def reading_results(path: Path) -> Iterator[dict[str, Any]]:
     """Yield the document, as `reading` yields the text."""
     with reading(path, "results") as text:
         document = _from_csv(text) if path.suffix.lower() == ".csv" else json.loads(text)
-        check_format_version(document["format_version"], FORMAT_VERSION)
         if "scores" in document and "results" not in document:
             raise InputError(_SCORES)
+        check_format_version(document["format_version"], FORMAT_VERSION)
         yield document

@@ -52,6 +52,10 @@ def _keywords(function: Any, skipped: int) -> dict[str, Any]:
     return {p.name: None if p.default is p.empty else p.default for p in named}
 
 
+def is_baseline(policy: Policy) -> bool:
+    return type(policy).__module__.startswith("catalog_env.baselines.")
+
+
 def declared_parameters(policy: Any) -> dict[str, Any]:
     """The keywords that `load_policy(policy, ...)` can change, each with its value or else None.
 

@@ -74,7 +74,9 @@ def _read_pickled(path: Path, vecnormalize: Any) -> Policy:
 
 def _read(path: Path, vecnormalize: Any) -> Policy:
     if path.suffix.lower() in (".json", ".csv"):
-        raise InputError("it is no policy. To join score files, use catalog-env score --merge.")
+        raise InputError(
+            "it is no policy. If it holds scores to join, use catalog-env score --merge."
+        )
     if path.suffix.lower() == ".onnx":
         return TrainedPolicy(runtimes.Onnx.read(str(path)), exported_statistics(path, vecnormalize))
     if path.suffix.lower() == ".npz":

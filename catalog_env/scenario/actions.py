@@ -48,7 +48,7 @@ def aims_of(actions: Array, scenario: Scenario) -> Array:
     return actions[..., 0] if scenario.action_mode == "target" else actions[..., :3]
 
 
-def _wrong_choice(array: Array, last: int) -> Any:
+def wrong_choice(array: Array, last: int) -> Any:
     """The first number that is not a whole one from 0 to `last`, or None."""
     fractional = array.dtype.kind == "f" and (array % 1).any()
     # These take a third of the time of min and max, which counts in a fast step.
@@ -71,12 +71,12 @@ def checked_actions(name: str, actions: Any, shape: tuple[int, ...], scenario: S
         targets, last = array, scenario.n_tracks
         if scenario.burn_size:
             targets, burns = array.reshape(-1, 2).T
-            if (wrong := _wrong_choice(burns, len(BURNS) - 1)) is not None:
+            if (wrong := wrong_choice(burns, len(BURNS) - 1)) is not None:
                 raise InputError(
                     f"{name} holds the burn {wrong}, but a burn is a whole number from 0 to 6: "
                     f"{', '.join(BURNS)}."
                 )
-        if (wrong := _wrong_choice(targets, last)) is not None:
+        if (wrong := wrong_choice(targets, last)) is not None:
             raise InputError(
                 f"{name} holds {wrong}, but a target must be a whole number from 0 to {last - 1}, "
                 f"or {last} to coast."

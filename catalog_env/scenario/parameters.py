@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from catalog_env.errors import InputError, brief
+from catalog_env.errors import InputError, UnknownKeyword, brief
 from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
 from catalog_env.scenario.subjects.chief import ELEMENTS, Chief
@@ -27,6 +27,11 @@ WHOLE = 45  # So many parameters at once are a printed scenario, and not as many
 def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Lay `changes` over `base`. States, given or read from a file, set their bodies' count."""
     values, encoding = {**base, **changes}, changes.get("file_encoding")
+    if "suite" in changes:
+        raise UnknownKeyword(
+            "Only score and tune take a suite. Here, name the task's preset, such as "
+            "'inspector-v1'. `catalog-env tasks --suite 2` lists them."
+        )
     if not isinstance(encoding, str | None):
         raise InputError(f"file_encoding is {brief(encoding)}, but must be a name like cp1251.")
     for body, most in (("agent", MAX_AGENTS), ("object", MAX_OBJECTS)):

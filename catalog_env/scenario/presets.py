@@ -1,4 +1,4 @@
-"""Named scenarios, as their differences from the defaults. docs/scenarios.md gives the reasons."""
+"""Named scenarios, as their differences from the defaults. docs/presets.md gives the reasons."""
 
 from typing import Any
 
@@ -99,6 +99,12 @@ PRESETS["breakup"] = PRESETS["inspector"] | {
 }
 PRESETS["custody"] = PRESETS["formation"] | {
     "name": "custody",
+    "n_objects": 20,
+    "duration": 5750.0,
+    "time_step": 25.0,
+    "entropy_threshold": -14.0,
+    "entropy_weight": 1e-4,
+    "fuel_weight": 6.0,
     "estimator": "adaptive",
     "object_burn_rate": 4e-5,
     "object_burn_size": 0.5,
@@ -106,15 +112,67 @@ PRESETS["custody"] = PRESETS["formation"] | {
 }
 PRESETS["proximity"] = PRESETS["inspector"] | {
     "name": "proximity",
-    "n_objects": 24,
+    "n_agents": 6,
+    "n_objects": 18,
+    "time_step": 40.0,
+    "kp": 1.6e-4,
+    "kd": 0.01,
+    "control_rate": 0.2,
+    "entropy_threshold": -26.0,
+    "fuel_weight": 12.0,
     "objects_circle": True,
     "velocity_spread": 0.005,
     "agent_nmt_size": 150.0,
     "max_range": 500.0,
-    "burn_size": 0.01,
+    "burn_size": 0.02,
     "burn_error": 0.05,
     "delta_v_budget": 3.0,
     "delta_v_weight": 2.0,
     "keep_out": 20.0,
     "keep_out_weight": 0.05,
+}
+PRESETS["swarm-v1"] = PRESETS["swarm"] | {
+    "name": "swarm-v1",
+    "link_range": 400.0,
+    "initial_error": True,
+    "object_acceleration": 0.0316,
+    "position_process_noise": 0.0,
+    "estimator": "robust",
+}
+PRESETS["inspector-v1"] = PRESETS["inspector"] | {
+    "name": "inspector-v1",
+    "n_agents": 5,
+    "n_objects": 20,
+    "time_step": 30.0,
+    "kp": 1e-4,
+    "kd": 0.008,
+    "control_rate": 0.2,
+    "fuel_weight": 15.0,
+    "object_acceleration": 5e-5,
+    "velocity_process_noise": 2.5e-9,
+    "initial_velocity_variance": 2.5e-6,
+    "entropy_threshold": -29.5,
+    "objects_circle": True,
+    "velocity_spread": 0.005,
+    "fov_deg": 5.0,
+    "sun_beta_deg": 60.5,
+    "brightness_range": 800.0,
+    "sun_weight": 0.05,
+}
+PRESETS["breakup-v1"] = PRESETS["breakup"] | {
+    "name": "breakup-v1",
+    "n_objects": 24,
+    "n_unknown": 6,
+    "objects_circle": True,
+    "velocity_spread": 0.005,
+    "breakup_age": 500.0,
+    "fov_deg": 10.0,
+    "duration": 4500.0,
+    "time_step": 25.0,
+    "entropy_threshold": -28.0,
+    "entropy_weight": 2e-5,
+    "fuel_weight": 2.7,
+    "tracker": "pmb",
+    "unknown_probability": 0.7,
+    "packet_loss": 0.2,
 }

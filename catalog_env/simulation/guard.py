@@ -19,7 +19,7 @@ from catalog_env.physics.orbits import orbit_radius
 from catalog_env.physics.validity import doubts
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import ALL_TASKS
 from catalog_env.simulation.discovery import existing
 from catalog_env.simulation.screening import UNPROVEN, steps_left
 from catalog_env.simulation.warnings import filter_advice, warn
@@ -56,7 +56,7 @@ def _is_a_task(s: Scenario, hooks: Container[str]) -> bool:
 
 @functools.cache
 def _tasks() -> list[Scenario]:
-    return [load_scenario(name) for name in TASKS]
+    return [load_scenario(name) for name in ALL_TASKS]
 
 
 class Guard:

@@ -16,6 +16,7 @@ from docs.figures import (
     measured,
     reference,
     runs,
+    suite,
     tuned,
     unseen,
 )
@@ -23,8 +24,8 @@ from docs.figures import (
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
-MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS
-SLOW = ("benchmark", "training", "runs")
+MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
+SLOW = ("benchmark", "training", "runs", *suite.MAKERS)
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 
 

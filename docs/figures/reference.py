@@ -3,7 +3,7 @@
 from catalog_env import ObservationLayout, Scenario, load_scenario
 from catalog_env.files.assignments import value_text
 from catalog_env.scenario.parameters import SECTIONS
-from catalog_env.scenario.tasks import TASKS, Task
+from catalog_env.scenario.tasks import SUITES, Task
 from docs.figures.markdown import table
 
 
@@ -18,10 +18,11 @@ def parameters(words: list[str], commands: list[list[str]]) -> str:
 
 def tasks(words: list[str], commands: list[list[str]]) -> str:
     def row(task: Task) -> list[object]:
-        s = load_scenario(task.name)
+        s = load_scenario(task.preset)
         size = f"{s.n_agents}, {s.n_objects}, {s.n_steps:,}"
         return [
             f"`{task.name}`",
+            f"`{task.preset}`",
             f"`{task.gymnasium_id}`",
             size,
             f"{task.episodes:,}",
@@ -30,12 +31,17 @@ def tasks(words: list[str], commands: list[list[str]]) -> str:
 
     header = [
         "Task",
+        "Preset",
         "Gymnasium id",
         "Agents, objects, steps",
         "Episodes scored",
         "What makes it hard",
     ]
-    return table(header, map(row, TASKS.values()))
+    return table(header, map(row, SUITES[int(words[0]) if words else 1].values()))
+
+
+def units(words: list[str], commands: list[list[str]]) -> str:
+    return table(["Task", "Unit"], ([f"`{k}`", f"`{task.unit}`"] for k, task in SUITES[2].items()))
 
 
 def observation(words: list[str], commands: list[list[str]]) -> str:
@@ -54,4 +60,4 @@ def observation(words: list[str], commands: list[list[str]]) -> str:
     )
 
 
-MAKERS = {"parameters": parameters, "tasks": tasks, "observation": observation}
+MAKERS = {"parameters": parameters, "tasks": tasks, "units": units, "observation": observation}

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import catalog_env
 from catalog_env.files.outputs import write_text
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import SUITES
 from docs.figures.markdown import table
 from docs.figures.measured import Commands
 
+TASKS = SUITES[1]
 FOUND = Path(__file__).with_suffix(".json")  # Delete a line of it to tune that one again.
 
 

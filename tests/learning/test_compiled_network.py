@@ -194,7 +194,7 @@ def test_the_credit_for_expected_error_adds_up_to_what_the_covariances_predict()
 
 @pytest.mark.parametrize(
     ("preset", "changes"),
-    [("paper", {}), ("paper", {"n_agents": 3, "packet_loss": 0.5})],
+    [("paper", {}), ("paper", {"n_agents": 3, "packet_loss": 0.5}), ("breakup-v1", {})],
 )
 def test_the_credit_for_excess_entropy_is_a_potential(preset, changes):
     """Over a whole episode it adds only its first value, which no policy can change."""

@@ -290,6 +290,12 @@ def test_a_full_disk_between_the_checkpoints_keeps_the_record_of_the_best(tmp_pa
     assert (tmp_path / "model.zip").read_bytes() == best
 
 
+def test_a_mixture_trains_on_the_pmb_tracker(tmp_path):
+    options = {"scenario": "breakup-v1", "duration": 100, "n_objects": 10}
+    train(tmp_path, vary={"fov_deg": [10, 15]}, steps=1, episodes=2, **options)
+    assert np.isfinite([point["return"] for point in record(tmp_path)["curve"]]).all()
+
+
 def test_only_fine_tuning_shapes_its_rewards_and_a_resumed_run_keeps_them(tmp_path):
     def shaping(name):
         model, _ = training._resumed_model(tmp_path / name, None, None, None, {})

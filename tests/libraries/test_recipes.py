@@ -11,7 +11,7 @@ import torch
 
 import catalog_env
 from catalog_env import InputError, baselines
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import ALL_TASKS
 from tests.driving import MODES, started_batch
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -43,15 +43,15 @@ class Gymma:
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "options", [{"n_agents": 1}, {"packet_loss": 0.5}, *({"scenario": task} for task in TASKS)]
+    "options", [{"n_agents": 1}, {"packet_loss": 0.5}, *({"scenario": task} for task in ALL_TASKS)]
 )
 def test_epymarls_calls_give_the_parallel_environments_episodes(options):
     options = options | {"max_cycles": 12}
     runner, env = Gymma(12, 10**6, **options), catalog_env.parallel_env(**options)
     assert runner.env.unwrapped.n_agents == len(env.possible_agents)
     assert [space.n for space in runner.env.action_space] == [
-        env.action_space(agent).n for agent in env.possible_agents
-    ]
+        (env.scenario.n_tracks + 1) * (7 if env.scenario.burn_size else 1)
+    ] * len(env.possible_agents)
     total, policy = 0.0, baselines.RoundRobin()
     for seed in (10**6, None, None, None, None):
         env.reset(seed=seed)
@@ -59,6 +59,29 @@ def test_epymarls_calls_give_the_parallel_environments_episodes(options):
         np.testing.assert_array_equal(runner.play(baselines.RoundRobin()), expected)
         total += np.sum(expected)
     assert runner.sums["episode_return"] == pytest.approx(total)
+
+
+def test_a_target_and_a_burn_are_one_number_in_the_tuple_environment():
+    env = gymnasium.make("catalog_env:CatalogProximityTuple-v0", n_agents=2, n_objects=4).unwrapped
+    plain = gymnasium.make("catalog_env:CatalogProximity-v0", n_agents=2, n_objects=4).unwrapped
+    env.reset(seed=3), plain.reset(seed=3)
+    for burn in range(7):
+        seen = env.step([2 + 5 * burn, 4 + 5 * (6 - burn)])[0]
+        np.testing.assert_array_equal(np.hstack(seen), plain.step([2, burn, 4, 6 - burn])[0])
+    targets = plain.action_masks().reshape(2, 12)[:, :5]
+    assert not targets.all()
+    np.testing.assert_array_equal(env.action_masks().reshape(2, 35), np.tile(targets, 7))
+    for wrong in ([35, 0], [-1, 0], [1.5, 0], [[1, 1], [1, 1]]):
+        with pytest.raises(InputError, match=r"target \+ 5 × burn, a whole number from 0 to 34"):
+            env.step(wrong)
+
+
+def test_epymarls_calls_burn_as_the_policy_does():
+    options = {"scenario": "proximity", "max_cycles": 60}
+    (result,) = catalog_env.evaluate("dodge", 1, 5, "proximity", duration=2400)
+    assert result["delta_v"].mean > 0
+    played = Gymma(60, 5, **options).play(baselines.Dodge())
+    assert played.sum() == pytest.approx(result["return"].mean)
 
 
 def test_a_time_limit_that_cuts_episodes_short_is_warned_of_and_then_refused():

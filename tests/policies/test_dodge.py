@@ -68,7 +68,7 @@ class Aimless(catalog_env.Policy):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "policy",
-    ["cbba", "hysteresis", "round_robin", "random", "ppo", "learned", first_track, Aimless()],
+    ["cbba", "hysteresis", "round_robin", "random", "ppo", first_track, Aimless()],
 )
 def test_a_policy_that_returns_no_burns_plays_the_episode_that_it_did(policy):
     plain, burning = (
@@ -77,6 +77,14 @@ def test_a_policy_that_returns_no_burns_plays_the_episode_that_it_did(policy):
     )
     assert burning["delta_v"].mean == 0
     np.testing.assert_allclose(burning["return"].values, plain["return"].values)
+
+
+@pytest.mark.parametrize("policy", ["greedy", "learned"])
+@pytest.mark.filterwarnings("ignore:learned was trained on")
+def test_other_schedulers_clear_a_pass_by_the_same_rule(policy):
+    history = flown(catalog_env.load_policy(policy), 5, 2000)
+    gaps = history.object_states[:, 0, :3] - history.agent_states[:, 0, :3]
+    assert 20 < np.linalg.norm(gaps, axis=-1).min() < 35
 
 
 @pytest.mark.parametrize("threat", [0, 1])

@@ -14,6 +14,8 @@ def plain(observation, layout, weights):
         )
         if worth > most + 1e-5:
             best, most = j, worth
+    if most < weights["rest"]:
+        return layout.n_tracks
     if best < layout.n_tracks and tracks["turn_rate"][best] > 0:
         steps = np.pi * tracks["angle"][best] / tracks["turn_rate"][best]
         return layout.n_tracks if weights["brake"] < steps < weights["coast"] else best

@@ -20,6 +20,7 @@ TEAM = PAPER | {"estimator": "adaptive", "n_agents": 3, "packet_loss": 0.3, "dur
 TEAM |= {"measurement_variance": 1e-5, "initial_error": True, "track_teammates": True}
 CUSTODY = BURNS | ZONE | {"scenario": "custody", "duration": 700, "n_objects": 3, "keep_out": 3000}
 CUSTODY |= {"object_burn_rate": 2e-3, "object_burn_size": 5, "agent_nmt_size": 3000}
+CUSTODY |= {"time_step": 10}
 CUSTODY |= {"object_burns": [[104, 0, 3, -4, 0], [200, 1, 0, 0, 5]], "earth_shadow": False}
 SEARCH = {"noticed", "lost", "searched", "found"}
 # Each case has what the adaptive estimator must meet in it.
@@ -27,7 +28,7 @@ CASES = {
     "one catalog": (PAPER | {"track_teammates": True}, set()),
     "alone, pointing": (PAPER | {"n_agents": 1, "action_mode": "pointing", "keep_out": 250}, set()),
     "torque": (PAPER | {"action_mode": "torque", "fov_deg": 120, "duration": 50}, set()),
-    "proximity": ({"scenario": "proximity", "duration": 400, "n_objects": 6} | ZONE, set()),
+    "proximity": ({"scenario": "proximity", "duration": 800, "n_objects": 6} | ZONE, set()),
     "a lossy line": (TEAM | {"network": LINE}, {"noticed", "told"}),
     "one way, estimates": (
         TEAM | {"network": ONE_WAY, "share": "estimates", "fov_deg": 4},

@@ -1,4 +1,4 @@
-"""What each task is, as data. `python -m tests.tasks.frozen NAME` pins one that has no file."""
+"""What each task is, as data. `python -m tests.tasks.frozen PRESET` pins one that has no file."""
 
 import json
 import sys
@@ -10,28 +10,29 @@ import numpy as np
 import catalog_env
 from catalog_env.benchmark.cards import SEED
 from catalog_env.scenario.stored import jsonable
-from catalog_env.scenario.tasks import TASKS
+from catalog_env.scenario.tasks import ALL_TASKS
 
 
 def path_of(task):
-    return Path(__file__).with_name(f"{TASKS[task].gymnasium_id}.json")
+    return Path(__file__).with_name(f"{ALL_TASKS[task].gymnasium_id}.json")
 
 
 def definition(task):
     return jsonable(dict(catalog_env.load_scenario(task))) | {
-        "scored": [SEED, TASKS[task].episodes]
+        "scored": [SEED, ALL_TASKS[task].episodes]
     }
 
 
 def episodes(task):
-    """A whole episode on a fixed rota, and the start of one under CBBA, which defines the score."""
-    env = gymnasium.make(f"catalog_env:{TASKS[task].gymnasium_id}").unwrapped
+    """A whole episode on a fixed rota, and the start of two under CBBA."""
+    env = gymnasium.make(f"catalog_env:{ALL_TASKS[task].gymnasium_id}").unwrapped
     s, rewards = env.scenario, []
     env.reset(seed=SEED)
     for step in range(s.n_steps):
-        observation, reward, _, _, info = env.step(
-            (step // 12 + 3 * np.arange(s.n_agents)) % s.n_tracks
-        )
+        action = (step // 12 + 3 * np.arange(s.n_agents)) % s.n_tracks
+        if s.burn_size:
+            action = np.column_stack([action, action % 7 * (step % 40 == 0)]).ravel()
+        observation, reward, _, _, info = env.step(action)
         rewards.append(reward)
     cbba = catalog_env.evaluate("cbba", 2, SEED, task, duration=100 * s.time_step)[0]
     return {

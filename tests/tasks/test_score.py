@@ -7,16 +7,16 @@ from scipy import stats
 
 import catalog_env
 from catalog_env import InputError
-from catalog_env.benchmark import api
 from catalog_env.benchmark.cards import card_of
 from catalog_env.results.records import PolicyResult
 from catalog_env.results.statistics import estimates
+from catalog_env.scenario.tasks import SUITES
 
 
 @pytest.fixture
 def few_episodes(monkeypatch):
-    for name, task in api.TASKS.items():
-        monkeypatch.setitem(api.TASKS, name, task._replace(episodes=8))
+    for name, task in SUITES[1].items():
+        monkeypatch.setitem(SUITES[1], name, task._replace(episodes=8))
 
 
 def costing(costs):

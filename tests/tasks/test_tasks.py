@@ -16,7 +16,9 @@ from tests.driving import needs_registry
 from tests.tasks import frozen
 
 NAMES = ("paper", "swarm", "inspector", "formation", "breakup")
-tasks = pytest.mark.parametrize("task", NAMES)
+tasks = pytest.mark.parametrize(
+    "task", [*NAMES, "swarm-v1", "inspector-v1", "breakup-v1", "custody", "proximity"]
+)
 
 
 @tasks
@@ -30,10 +32,11 @@ def test_a_tasks_parameters_and_episodes_are_those_pinned(task):
 @tasks
 @needs_registry
 def test_every_adapter_has_the_task_with_flat_infos(task):
-    name = f"catalog_env:Catalog{task.capitalize()}-v0"
+    versioned = task if "-v" in task else f"{task}-v0"
+    name = f"catalog_env:Catalog{versioned.capitalize()}"
     single, batch = gymnasium.make(name), gymnasium.make_vec(name, 2)
     parallel, turns = (
-        pettingzoo.make(kind, f"catalog_env/{task}-v0") for kind in ("parallel", "aec")
+        pettingzoo.make(kind, f"catalog_env/{versioned}") for kind in ("parallel", "aec")
     )
     observation, info = single.reset(seed=3)
     observations, infos = parallel.reset(seed=3)

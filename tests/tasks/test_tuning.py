@@ -5,7 +5,7 @@ import pytest
 
 import catalog_env
 from catalog_env import InputError, Policy, tune
-from catalog_env.benchmark import tuning
+from catalog_env.benchmark import evolution, tuning
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED
 
 SHORT = {"duration": 3, "episodes": 2}
@@ -45,19 +45,31 @@ def test_it_keeps_to_its_budget_and_to_seeds_that_no_score_uses(monkeypatch):
         return run(trials, episodes, seed)
 
     monkeypatch.setattr(tuning, "run", counted)
-    tune("hysteresis", trials=30, seed=1, **SHORT)
+    tune("greedy", trials=130, seed=1, duration=30, episodes=2)
     search = [seed for _, episodes, seed in played if episodes == 2]
-    assert 12 <= len(search) <= 30
-    assert {seed for _, episodes, seed in played if episodes != 2} == {search[0] + 2}
-    assert set(search) == {search[0]}
-    assert search[0] > SEED + MAX_EPISODES
+    ((count, final),) = {(episodes, seed) for _, episodes, seed in played if episodes != 2}
+    assert 100 <= len(search) <= 130
+    assert sorted(set(search)) == [final + count, final + count + 2]  # Two rounds, and no overlap
+    assert final > SEED + MAX_EPISODES
+
+
+def test_the_search_finds_the_bottom_of_a_noisy_bowl_in_many_dimensions():
+    """Each round's luck moves the bowl by half as much as the start is off."""
+    bottom = np.linspace(0.3, 0.7, 16)
+    luck = np.random.default_rng(1).normal(0, 0.06, (12, 16))
+
+    def costs(points, round_):
+        return ((points - bottom - luck[round_]) ** 2).sum(axis=1)
+
+    found = evolution.finalists_of(costs, np.full(16, 0.5), 720, np.random.default_rng(0))
+    assert np.sum((found[-1] - bottom) ** 2) < 0.4 * np.sum((0.5 - bottom) ** 2)
 
 
 class Plain:
     action_mode = "torque"
 
     def __init__(self, push=np.float32(0.125)):  # noqa: B008
-        if push > 1:
+        if push > 0.55:
             raise ValueError("too hard")
         self.push = push
 
