@@ -1,5 +1,6 @@
 """Scores as data: a card for each training run, one for each policy, and the sheet of them all."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +23,7 @@ from catalog_env.scenario.tasks import SUITES, TASK_NAMES, Task
 SEED = 10**12
 MAX_EPISODES = 100_000
 ABSENT = "no policy was given or found for this task."
+BY_TASK = "one for each task"  # The name of a run that has such policies.
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,17 @@ def card_over(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:
 
 def runs_on(card: Card, task: str) -> list[Card]:
     return [run for run in card.runs if task in run.scores]
+
+
+def run_count(card: Card) -> int:
+    """The most on any task. Runs that were scored task by task are not paired, and so are more."""
+    tasks = Counter(task for run in card.runs for task in (*run.scores, *run.cannot_play))
+    return max(tasks.values(), default=1)
+
+
+def why_none(card: Card, task: str) -> str:
+    """Two words for a task that has no score."""
+    return "not scored" if card.cannot_play.get(task) == ABSENT else "cannot play"
 
 
 def cost_of(card: Card, task: str) -> float:

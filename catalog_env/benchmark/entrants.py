@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from catalog_env._version import __version__
+from catalog_env.benchmark.cards import BY_TASK
 from catalog_env.benchmark.patterns import filled, is_pattern, matching, natural, split_settings
 from catalog_env.errors import InputError, brief
 from catalog_env.policies.interface import Policy
@@ -86,7 +87,7 @@ def _by_task(given: Mapping[Any, Any], tasks: Sequence[str], suite: int) -> list
             sources += found
         for k, source in enumerate(sources):
             if k == len(runs):
-                runs.append(Run("one for each task"))
+                runs.append(Run(BY_TASK))
             runs[k].sources[task] = source
     if not runs:
         raise InputError(f"{brief(given)} has no policy for {' or '.join(tasks)}.")

@@ -1,17 +1,20 @@
 """Joining scores that were made apart: more policies, more tasks, or more runs of one label."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from catalog_env.benchmark.cards import (
+    BY_TASK,
     Card,
     Sheet,
     card_of,
     card_over,
     episodes_played,
     most_knowledge,
+    runs_on,
 )
 from catalog_env.benchmark.intervals import Ratio, over_tasks
 from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
@@ -139,6 +142,30 @@ def _totalled(run: Card, references: dict[str, PolicyResult]) -> Card:
     return replace(run, total=over_tasks([[ratio] for ratio in run.scores.values()]))
 
 
+def _as_one(runs: list[Card]) -> list[Card]:
+    """Where no two share a task, they are one run that has a policy for each."""
+    tasks = [task for run in runs for task in _tasks(run)]
+    if len(runs) < 2 or len(set(tasks)) < len(tasks):
+        return runs
+    seen = next((run.observation_fn for run in runs if run.scores), None)
+    return [replace(functools.reduce(_joined, runs), policy=BY_TASK, observation_fn=seen)]
+
+
+def _doubt_label(label: str, runs: list[Card], cards: list[Card]) -> None:
+    """A baseline takes its name as its label, so files may share one that nobody chose."""
+    own = (f"{label} of ", f"{label}:")
+    for task in dict.fromkeys(task for run in runs for task in run.scores):
+        played = [run for run in runs if task in run.scores]
+        grew = len(played) > max(len(runs_on(card, task)) for card in cards)
+        if grew and any(run._digests.get(task, "").startswith(own) for run in played):
+            warn([
+                f"The files have different policies called {label}, among them that baseline. They "
+                f"are averaged as {len(played)} training runs. If they are not, score them under "
+                "different labels."
+            ])  # fmt: skip
+            return
+
+
 def _card(label: str, runs: list[Card], references: dict[str, PolicyResult]) -> Card:
     kinds = [
         {f"action_mode={run.results[task].action_mode}" for run in runs if task in run.results}
@@ -152,6 +179,7 @@ def _card(label: str, runs: list[Card], references: dict[str, PolicyResult]) -> 
             )
     if label.startswith("<lambda>") and len(runs) > 1:
         warn([f"{len(runs)} functions with no name count as runs of one policy. Give them labels."])
+    runs = _as_one(runs)
     names = distinct([run.policy for run in runs])
     runs = [replace(_totalled(r, references), policy=n) for r, n in zip(runs, names, strict=True)]
     return card_over(label, runs, list(references))
@@ -183,4 +211,6 @@ def merge(sheets: Sequence[tuple[str, Sheet]]) -> Sheet:
                 key=lambda found: (len(found["return"].values), found["return"].mean < 0),
             )
     cards = tuple(_card(label, own, references) for label, own in runs.items())
+    for label, own in runs.items():
+        _doubt_label(label, own, [c for _, sheet in sheets for c in sheet if c.policy == label])
     return Sheet(first.seed, references, cards, episodes, first.suite)

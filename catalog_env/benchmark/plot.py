@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from catalog_env.benchmark.cards import Card, Sheet
+from catalog_env.benchmark.cards import Card, Sheet, run_count, why_none
 from catalog_env.benchmark.table import caveat
 from catalog_env.compiler import Array
 from catalog_env.drawing.naming import COLOURS
@@ -19,13 +19,21 @@ def _row(card: Card, sheet: Sheet) -> Array:
     return np.array([score or [np.nan] * 3 for score in scores]).T
 
 
+def _legend(card: Card) -> str:
+    """Policies compare within an action mode, so any but the usual one is named."""
+    notes = sorted({result.action_mode for result in card.results.values()} - {"target"})
+    notes += [f"{run_count(card)} runs, a dot each"] * (run_count(card) > 1)
+    return literal(card.policy) + f" ({'; '.join(notes)})" * bool(notes)
+
+
 def score_figure(sheet: Sheet) -> Figure:
-    figure, columns = new_figure(9, 4.2), [*sheet.units, sheet.total_name]
+    columns = [*sheet.units, sheet.total_name]
+    figure = new_figure(float(np.clip(3 + 0.14 * len(sheet) * len(columns), 9, 20)), 4.2)
     axes = figure.subplots()
     axes.set_title(textwrap.fill("Suite 2. " * (sheet.suite == 2) + caveat(sheet), 72), size=10)
     unit = "CBBA" if sheet.suite == 1 else "The tuned unit"
     for k, card in enumerate(sheet):
-        runs = card.runs if len(card.runs) > 1 else ()
+        runs = card.runs if run_count(card) > 1 else ()
         places = np.arange(len(columns)) + 0.7 * ((k + 0.5) / len(sheet) - 0.5)
         value, low, high = _row(card, sheet)
         colour, errors = COLOURS[k % len(COLOURS)], np.abs([value - low, high - value])
@@ -35,13 +43,14 @@ def score_figure(sheet: Sheet) -> Figure:
             errors,
             fmt=MARKERS[k % len(MARKERS)],
             color=colour,
-            label=literal(card.policy) + (f" ({len(runs)} runs, a dot each)" if runs else ""),
+            label=_legend(card),
         )
         for n, run in enumerate(runs):
             beside = min(0.2, 0.45 / len(sheet)) * (0.35 + 0.65 * n / len(runs))
             axes.plot(places + beside, _row(run, sheet)[0], ".", color=colour, alpha=0.55, ms=5)
         for place in places[np.isnan(value)]:
-            note = "no total" if round(place) == len(columns) - 1 else "cannot play"
+            column = columns[round(place)]
+            note = why_none(card, column) if column in sheet.units else "no total"
             axes.text(
                 place,
                 0.02,

@@ -2,7 +2,16 @@
 
 from collections.abc import Iterator
 
-from catalog_env.benchmark.cards import Card, Sheet, cost_of, episodes_played, runs_on
+from catalog_env.benchmark.cards import (
+    ABSENT,
+    Card,
+    Sheet,
+    cost_of,
+    episodes_played,
+    run_count,
+    runs_on,
+    why_none,
+)
 from catalog_env.notebooks import html_table
 from catalog_env.results.table import printable
 
@@ -23,9 +32,9 @@ def caveat(sheet: Sheet) -> str:
 
 
 def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
-    several = len(card.runs) > 1
+    several = run_count(card) > 1
     notes = [
-        f"{len(card.runs)} runs" * several,
+        f"{run_count(card)} runs" * several,
         card.observation_fn and f"observation_fn={card.observation_fn}",
         "not the official score" * (not sheet.official),
     ]
@@ -38,7 +47,7 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
     yield row("task", "score", "cost", "action mode", "knows", "each run")
     for task in sheet.units:
         if task in card.cannot_play:
-            yield f"  {task:17}cannot play: {card.cannot_play[task]}"
+            yield f"  {task:17}{why_none(card, task)}: {card.cannot_play[task]}"
             continue
         result, runs = card.results[task], runs_on(card, task)
         cost = f"{cost_of(card, task):,.4g}" if len(runs) > 1 else result["return"] * -1
@@ -47,16 +56,16 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
             task, card.scores[task], cost, result.action_mode, card.knowledge or "not stated", each
         )
     each = " ".join(f"{run.total.value:#.3g}" for run in card.runs if run.total and card.total)
-    yield row(
-        sheet.total_name, card.total or "none, as it cannot play every task", "", "", "", each
-    )
+    failed = set(card.cannot_play.values()) - {ABSENT}
+    why = "it cannot play every task" if failed else "it was not scored on every task"
+    yield row(sheet.total_name, card.total or f"none, as {why}", "", "", "", each)
 
 
 def as_html(sheet: Sheet) -> str:
     rows = (
         [
-            card.policy + f" ({len(card.runs)} runs)" * (len(card.runs) > 1),
-            *(str(card.scores.get(task, "cannot play")) for task in sheet.units),
+            card.policy + f" ({run_count(card)} runs)" * (run_count(card) > 1),
+            *(str(card.scores.get(task) or why_none(card, task)) for task in sheet.units),
             str(card.total or "none"),
         ]
         for card in sheet
@@ -67,7 +76,7 @@ def as_html(sheet: Sheet) -> str:
 
 def as_text(sheet: Sheet) -> str:
     lines = [MEANINGS[sheet.suite]]
-    if any(len(card.runs) > 1 for card in sheet):
+    if any(run_count(card) > 1 for card in sheet):
         lines.append(
             "Over several runs it is their geometric mean, with their spread in the interval."
         )

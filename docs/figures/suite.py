@@ -1,6 +1,7 @@
 """Suite 2's tables: the leaderboard, the tests that a task has to pass, and the price of fuel."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,9 @@ NAMES = {
     "pilot": "`pilot`, trained on `paper`",
     "idle": "`idle`",
 }
+# No baseline's plain name, which a user's own file would share when the two are merged.
+PUBLISHED = {label: f"{label}, tuned" for label in entries.RIVALS}
+PUBLISHED |= {"blind": "greedy, tuned blind", "learned": "learned, all runs"}
 COLUMNS = [f"`{task}`" for task in TASKS]
 SAMPLES, FLOOR_EPISODES = 1000, 64
 _scores = functools.cache(entries.all_scores)
@@ -36,10 +40,15 @@ def _ranked(mode: str) -> list[Card]:
     return sorted(cards, key=lambda card: -np.log([s.value for s in card.scores.values()]).mean())
 
 
+def publish(scores: catalog_env.Scores) -> None:
+    cards = tuple(replace(card, policy=PUBLISHED.get(card.policy, card.policy)) for card in scores)
+    replace(scores, cards=cards).save(Path(__file__).with_name("leaderboard-2.csv"))
+
+
 def ranking(words: list[str], _: Commands) -> str:
     """One action mode's scores with their intervals or, for the labels named, the scores alone."""
     mode, *labels = words
-    _scores().save(Path(__file__).with_name("leaderboard-2.csv"))
+    publish(_scores())
 
     def row(card: Card) -> list[str]:
         cells = [str(card.scores.get(task, "cannot play")) for task in TASKS]

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,29 @@ def test_runs_and_tasks_scored_apart_merge_to_what_one_call_gives(whole, tmp_pat
     assert (len(card.runs), card.scores) == (3, whole[0].scores)
     # CSV has no episodes to resample, so a run's total takes its interval from its tasks'.
     assert card.total == pytest.approx(whole[0].total, rel=0.03 if suffix == ".csv" else 1e-12)
+
+
+def test_a_policy_for_each_task_scored_apart_is_one_run():
+    own = dict(zip(BOTH, RUNS, strict=False))
+    (together,) = score({"mine": own}, BOTH, episodes=4)
+    merged = Scores.load([score({"mine": own[task]}, task, episodes=4) for task in BOTH])
+    assert (len(merged[0].runs), merged[0].total) == (1, together.total)
+    assert "runs" not in str(merged)
+
+
+def test_runs_that_cannot_be_paired_are_counted_by_task():
+    policies = iter([*RUNS, "idle"])
+    parts = [score({"mine": next(policies)}, task, episodes=4) for task in BOTH * 2]
+    assert "mine (2 runs" in str(Scores.load(parts))
+
+
+def test_a_baselines_name_on_two_policies_is_pointed_out():
+    plain, tuned = score("hysteresis"), score({"hysteresis": RUNS[0]})
+    with pytest.warns(UserWarning, match="called hysteresis.*averaged as 2 training runs"):
+        both = plain.merge(tuned)
+    with warnings.catch_warnings(action="error"):
+        assert len(both.merge(plain, tuned)[0].runs) == 2
+        assert len(Scores.load({"mine": [plain, tuned]})[0].runs) == 2
 
 
 def test_a_copy_of_a_checkpoint_is_no_new_run(tmp_path):
