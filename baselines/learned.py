@@ -131,7 +131,9 @@ class Learned(SelfResetting):
         task = self.parameters.task or _nearest_task(scenario)
         if task != "general" and (far := far_from(scenario, task)):
             fits = scenario.labelled and not _beyond_general(scenario)
-            other = "Try learned:task=general, or fine-tune" if fits else "Fine-tune"
+            nearest = _nearest_task(scenario)
+            better = "general" * fits if far_from(scenario, nearest) else nearest
+            other = f"Try learned:task={better}, or fine-tune" if better else "Fine-tune"
             warn([
                 f"{self} was trained on {task}, and this scenario is far from that in {far}. It "
                 f"may lose to CBBA. {other} it with catalog-train --start-from learned."

@@ -22,6 +22,7 @@ from catalog_env.hooks.calls import Hook, Hooks, copied
 from catalog_env.policies.interface import KNOWLEDGE, Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
+from catalog_env.scenario.tasks import task_of
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 
@@ -112,6 +113,7 @@ def check_knowledge(
     scenario: ScenarioLike = "paper",
     claim: str | None = None,
     *,
+    suite: int | None = None,
     episodes: int = 128,
     observation_fn: Hook | None = None,
     **options: Any,
@@ -124,6 +126,7 @@ def check_knowledge(
         policy: What `load_policy` takes.
         scenario: A preset's name, a scenario file, or a `Scenario`. Its links are made lossy.
         claim: "observation" or "messages". By default, the policy's `knowledge`.
+        suite: If given, `scenario` names a task of that suite.
         episodes: How many to play, each with one change.
         observation_fn: What the policy observes, as in `evaluate`. It is checked with it.
         **options: Changes to the scenario's parameters.
@@ -131,6 +134,8 @@ def check_knowledge(
     Example:
         check_knowledge("cbba", "swarm", claim="messages", episodes=8)
     """
+    if suite is not None:
+        scenario = task_of(scenario, suite).preset
     loaded, base = load_policy(policy), scenario_for([policy], scenario, options)
     functions = {"observation_fn": observation_fn} if observation_fn else {}
     episodes = whole_number("episodes", episodes, 2, 4096)

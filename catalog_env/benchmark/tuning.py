@@ -119,6 +119,7 @@ def tune(
     final = [untuned, *(cost_of(own, FINAL * count, first) for own in finalists[1:])]
     best = int(np.argmin([cost.mean for cost in final]))
     if progress:
+        log(f"Tried {len(tried):,} settings of at most {trials:,}, on {count:,} episodes each.")
         log(f"On {FINAL * count} fresh episodes it costs {final[best]}, and untuned {final[0]}.")
     tuned = load_policy(policy, **finalists[best])
     warn(Trial.of(tuned, base, {}, functions).warnings)

@@ -94,3 +94,4 @@ def check(
         played = _scenario(policy, task, suite, scenario, assignments)
         count = knowledge.check_knowledge(policy, played, claim, episodes=episodes, **hooks)
     print(f"{policy} kept to its claim in all {count:,} decisions that were compared.")
+    say("That is no proof: links are not changed, nor agents' own orbits where those are exact.")

@@ -67,7 +67,7 @@ def close_clusters(files: Any, within: float, epoch: Any) -> str:
         choice = _choice(roster, members, within)
         command = ["catalog-env", "import", *paths, *choice, "--epoch", str(when)]
         lines += [
-            f"{len(cluster):4} over {rounded_up(reach):>9} m: "
+            f"{len(cluster):4} within {rounded_up(reach):>9} m of the first: "
             f"{', '.join(names)}{', ...' * (len(cluster) > MOST_NAMED)}",
             "     "
             + (" ".join(map(_quoted, command)) if choice else "None has a name of its own."),

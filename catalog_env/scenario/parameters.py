@@ -29,8 +29,8 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     values, encoding = {**base, **changes}, changes.get("file_encoding")
     if "suite" in changes:
         raise UnknownKeyword(
-            "Only score and tune take a suite. Here, name the task's preset, such as "
-            "'inspector-v1'. `catalog-env tasks --suite 2` lists them."
+            "Unknown parameter 'suite'. Here, name the task's preset, such as 'inspector-v1'. "
+            "`catalog-env tasks --suite 2` lists them."
         )
     if not isinstance(encoding, str | None):
         raise InputError(f"file_encoding is {brief(encoding)}, but must be a name like cp1251.")

@@ -181,7 +181,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 def test_the_command_lists_clusters_and_writes_a_file_that_needs_its_input_no_more(cli, tmp_path):
     source = tmp_path / "sets"
     source.write_text(tle().replace("PANEL", 'P"] \\ = x'))
-    assert re.search(r"5 over .* WATCHER A \(90001\)", cli("import", "sets").stdout)
+    assert re.search(r"5 within .* of the first: WATCHER A \(90001\)", cli("import", "sets").stdout)
     (tmp_path / "m.toml").write_text(
         cli("import", "sets", "--agent", 90001, "--within", 5000).stdout
     )

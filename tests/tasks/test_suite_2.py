@@ -162,8 +162,19 @@ def test_another_team_keeps_the_tasks_weights_and_is_told_so(preset, n_agents):
 def test_a_forgotten_or_misplaced_suite_is_pointed_out(cli):
     done = cli("check", "idle", "--task", "swarm", "--episodes", "2", "--set", "n_objects=3")
     assert "This is suite 1's swarm" in done.stderr
-    with pytest.raises(InputError, match="Only score and tune take a suite"):
+    with pytest.raises(InputError, match="name the task's preset"):
         catalog_env.evaluate("idle", scenario="inspector", suite=2)
+    with pytest.raises(InputError, match=r"keyword argument 'suite'\. .* name the task's preset"):
+        catalog_env.parallel_env("swarm", suite=2)
+    with pytest.warns(UserWarning, match="Try learned:task=inspector-v1"):
+        baselines.Learned(task="inspector").check(catalog_env.load_scenario("inspector-v1"))
+
+
+def test_the_knowledge_check_takes_a_task_of_a_suite():
+    def compared(*names, **suite):
+        return catalog_env.check_knowledge("idle", *names, episodes=2, **suite)
+
+    assert compared("inspector", suite=2) == compared("inspector-v1") != compared("inspector")
 
 
 def test_a_few_episodes_come_with_a_word_on_their_intervals():
