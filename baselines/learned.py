@@ -151,7 +151,4 @@ class Learned(SelfResetting):
 
     def act(self, beliefs: Beliefs) -> Array:
         self._follow(beliefs)
-        targets = self._network.act(beliefs)
-        if can_dodge(beliefs.scenario):
-            return with_avoidance(targets, beliefs, AVOIDANCE)
-        return targets
+        return with_avoidance(self._network.act(beliefs), beliefs, AVOIDANCE)

@@ -98,14 +98,14 @@ def tune(
             failures.append(str(error))
             return Estimate(np.full(count, FAILED))
 
+    def cost_in_round(own: dict[str, Any], round_: int) -> float:
+        if (key := (round_, repr(own))) not in tried:
+            tried[key] = cost_of(own, count, first + (FINAL + round_) * count).mean
+        return tried[key]
+
     def costs(points: Array, round_: int) -> Array:
-        settings, before = [space.values(point) for point in points], len(tried)
-        for own in settings:
-            if (round_, repr(own)) not in tried:
-                tried[round_, repr(own)] = cost_of(
-                    own, count, first + (FINAL + round_) * count
-                ).mean
-        found = np.array([tried[round_, repr(own)] for own in settings])
+        before = len(tried)
+        found = np.array([cost_in_round(space.values(point), round_) for point in points])
         if progress and len(tried) // REPORT > before // REPORT:
             log(f"Tuning on {base.name}: {len(tried)} tried. The latest cost {found.min():.4g}.")
         return found

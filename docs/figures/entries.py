@@ -4,7 +4,6 @@ It all takes hours, so each finished piece is kept in runs/leaderboard, or in tu
 piece to measure it again.
 """
 
-import json
 import time
 from pathlib import Path
 
@@ -12,8 +11,8 @@ import numpy as np
 
 import catalog_env
 from catalog_env import Scores
-from catalog_env.files.outputs import write_text
 from catalog_env.scenario.tasks import SUITES
+from docs.figures.tuned import tuned_once
 
 TASKS = SUITES[2]
 KEPT, TUNED = Path("runs/leaderboard"), Path(__file__).with_name("tuned-2.json")
@@ -25,13 +24,8 @@ LABELS = ("learned", *RIVALS, "stock PPO", "pilot", "idle")
 
 
 def tuned(label: str, task: str) -> str:
-    found = json.loads(TUNED.read_text("utf-8"))
-    if task not in found.setdefault(label, {}):
-        policy = "dodge" if (label, task) == ("cbba", "proximity") else label
-        policy = BLIND if label == "blind" else policy
-        found[label][task] = str(catalog_env.tune(policy, task, suite=2))
-        write_text(TUNED, json.dumps(found, indent=1) + "\n")
-    return found[label][task]
+    policy = "dodge" if (label, task) == ("cbba", "proximity") else label
+    return tuned_once(TUNED, label, BLIND if label == "blind" else policy, task, suite=2)
 
 
 def stock_ppo(task: str) -> Path:

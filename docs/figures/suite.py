@@ -27,7 +27,15 @@ PUBLISHED = {label: f"{label}, tuned" for label in entries.RIVALS}
 PUBLISHED |= {"blind": "greedy, tuned blind", "learned": "learned, all runs"}
 COLUMNS = [f"`{task}`" for task in TASKS]
 SAMPLES, FLOOR_EPISODES = 1000, 64
-_scores = functools.cache(entries.all_scores)
+
+
+@functools.cache
+def _scores() -> catalog_env.Scores:
+    """They are saved as the leaderboard's file too, so that it agrees with the tables."""
+    scores = entries.all_scores()
+    cards = tuple(replace(card, policy=PUBLISHED.get(card.policy, card.policy)) for card in scores)
+    replace(scores, cards=cards).save(Path(__file__).with_name("leaderboard-2.csv"))
+    return scores
 
 
 def _name(card: Card) -> str:
@@ -40,15 +48,9 @@ def _ranked(mode: str) -> list[Card]:
     return sorted(cards, key=lambda card: -np.log([s.value for s in card.scores.values()]).mean())
 
 
-def publish(scores: catalog_env.Scores) -> None:
-    cards = tuple(replace(card, policy=PUBLISHED.get(card.policy, card.policy)) for card in scores)
-    replace(scores, cards=cards).save(Path(__file__).with_name("leaderboard-2.csv"))
-
-
 def ranking(words: list[str], _: Commands) -> str:
     """One action mode's scores with their intervals or, for the labels named, the scores alone."""
     mode, *labels = words
-    publish(_scores())
 
     def row(card: Card) -> list[str]:
         cells = [str(card.scores.get(task, "cannot play")) for task in TASKS]

@@ -13,13 +13,17 @@ TASKS = SUITES[1]
 FOUND = Path(__file__).with_suffix(".json")  # Delete a line of it to tune that one again.
 
 
+def tuned_once(path: Path, label: str, policy: str, task: str, suite: int) -> str:
+    """The tuned policy that the file keeps under this label and task. It is tuned if need be."""
+    found = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    if task not in found.setdefault(label, {}):
+        found[label][task] = str(catalog_env.tune(policy, task, suite=suite))
+        write_text(path, json.dumps(found, indent=1) + "\n")
+    return found[label][task]
+
+
 def tunings(policy: str) -> dict[str, str]:
-    for task in TASKS:
-        found = json.loads(FOUND.read_text()) if FOUND.exists() else {}
-        if task not in found.setdefault(policy, {}):
-            found[policy][task] = str(catalog_env.tune(policy, task))
-            write_text(FOUND, json.dumps(found, indent=1) + "\n")
-    return found[policy]
+    return {task: tuned_once(FOUND, policy, policy, task, suite=1) for task in TASKS}
 
 
 def tuned(policies: list[str], _: Commands) -> str:
