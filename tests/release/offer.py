@@ -20,9 +20,13 @@ import catalog_env
 from catalog_env.cli import commands, train
 
 MODULES = ("catalog_env", "catalog_env.learning", "catalog_env.compiler", "baselines")
-TASKS = ("paper", "swarm", "inspector", "formation", "breakup")
+FIRST_TASKS = ("paper", "swarm", "inspector", "formation", "breakup")
+TASKS = (*FIRST_TASKS, "swarm-v1", "inspector-v1", "breakup-v1", "custody", "proximity")
 PRESETS, MODES = ("smallsat", *TASKS), ("target", "pointing", "torque")
-POLICIES = ("cbba", "acbba", "hysteresis", "round_robin", "random", "idle", "ppo", "learned")
+POLICIES = (
+    *("cbba", "acbba", "hysteresis", "round_robin", "random", "idle", "ppo", "learned"),
+    *("greedy", "dodge", "pilot"),
+)
 PLANNERS = ("lookahead", "glide")  # They may get better, so only their parameters are pinned.
 ID, STEPS = "catalog_env:CatalogMaintenance-v0", 24
 
@@ -112,11 +116,15 @@ def info_keys():
     turns.reset(seed=0)
     tasks = {}
     for task in TASKS:
-        flat = gymnasium.make(f"catalog_env:Catalog{task.capitalize()}-v0")
-        nested = pettingzoo.make("parallel", f"catalog_env/{task}-v0", info="nested", max_cycles=1)
+        versioned = task if "-v" in task else f"{task}-v0"
+        flat = gymnasium.make(f"catalog_env:Catalog{versioned.capitalize()}")
+        nested = pettingzoo.make(
+            "parallel", f"catalog_env/{versioned}", info="nested", max_cycles=1
+        )
         nested.reset(seed=0)
+        actions = {agent: 0 * nested.action_space(agent).sample() for agent in nested.agents}
         tasks[f"{task} flat"] = keys(flat.reset(seed=0)[1])
-        tasks[f"{task} end"] = keys(nested.step(dict.fromkeys(nested.agents, 0))[4]["agent_0"])
+        tasks[f"{task} end"] = keys(nested.step(actions)[4]["agent_0"])
     return tasks | {
         "gymnasium reset": keys(team.reset(seed=0)[1]),
         "gymnasium end": keys(team.step(np.zeros(2, int))[4]),
@@ -138,6 +146,9 @@ def scripted_episode(preset, mode):
             action /= np.linalg.norm(action, axis=1, keepdims=True)
         elif mode == "torque":
             action = 0.3 * np.sin(0.4 * step + agents[:, None] + 2 * np.arange(3))
+        if env.scenario.burn_size:
+            burns = (step + agents) % 7 if mode == "target" else np.cos(step + action)
+            action = np.column_stack([action, burns])
         observation, reward, _, _, info = env.step(action.ravel())
         rewards.append(reward)
     last = env.snapshot()
@@ -156,10 +167,16 @@ def policy_figures(policy):
     return {name: result[name].values for name in ("fuel", "clipped_integral", "position_error")}
 
 
+def reference_returns():
+    """The returns of the policies that score 1 in suite 2."""
+    scores = catalog_env.score("idle", suite=2, episodes=2, seed=7)
+    return {task: result["return"].values for task, result in scores.units.items()}
+
+
 def task_figures(task):
-    """Each policy's returns over the start of a task's episodes. `ppo` needs labels."""
+    """Each policy's returns over the start of a task's episodes. Two need labels."""
     scenario = catalog_env.load_scenario(task)
-    policies = [name for name in POLICIES if scenario.labelled or name != "ppo"]
+    policies = [name for name in POLICIES if scenario.labelled or name not in ("ppo", "pilot")]
     results = catalog_env.evaluate(policies, 2, 7, scenario, duration=60 * scenario.time_step)
     return {result.policy: result["return"].values for result in results}
 
@@ -175,5 +192,6 @@ if __name__ == "__main__":
     played = {f"{p}/{mode}": scripted_episode(p, mode) for p in PRESETS for mode in MODES}
     played |= {policy: policy_figures(policy) for policy in POLICIES}
     played |= {f"task {task}": task_figures(task) for task in TASKS}
+    played["suite 2"] = reference_returns()
     arrays = {f"{case}/{k}": v for case, found in played.items() for k, v in found.items()}
     np.savez_compressed(folder / "episodes.npz", **arrays)

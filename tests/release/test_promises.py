@@ -11,7 +11,7 @@ import pytest
 from tests.driving import needs_registry
 from tests.release import offer
 
-RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0")]
 
 
 def pinned(part):
@@ -87,3 +87,8 @@ def test_a_baseline_keeps_its_figures(policy):
 @pytest.mark.parametrize("task", offer.TASKS)
 def test_the_baselines_keep_their_figures_on_a_task(task):
     assert_as_released(f"task {task}", offer.task_figures(task))
+
+
+@pytest.mark.slow
+def test_the_reference_policies_of_suite_2_keep_their_returns():
+    assert_as_released("suite 2", offer.reference_returns())
