@@ -8,6 +8,7 @@ import llvmlite.binding
 NAMES = (
     "steps",
     "stages",
+    "replay",
     "hooks",
     "limit",
     "scale",

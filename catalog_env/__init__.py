@@ -16,6 +16,7 @@ from catalog_env.benchmark.tuning import tune
 from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.ids import register_ids
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
+from catalog_env.envs.parallel_vector import CatalogParallelVecEnv as parallel_vec_env
 from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.cluster import cluster
@@ -50,6 +51,7 @@ __all__ = [
     "load_policy",
     "load_scenario",
     "parallel_env",
+    "parallel_vec_env",
     "point_nmt",
     "record",
     "score",

@@ -1,8 +1,10 @@
 import json
+import warnings
 
 import pytest
 
 import catalog_env
+from catalog_env.cli import options
 
 MINE = """
 print("loading")
@@ -79,3 +81,25 @@ def test_policies_lists_those_of_a_users_own_package_too(cli, tmp_path):
     assert "stare: Stare." in listed
     assert "dwell=5" in listed
     assert "stare" in cli("evaluate", "stare", "--episodes", 2).stdout
+
+
+def test_compile_fails_if_the_disk_is_full(python):
+    script = (
+        "import errno, pathlib, sys\n"
+        "from catalog_env.cli import main\n"
+        "from catalog_env.compiler.cache import Entry\n"
+        "def full(*_): raise OSError(errno.ENOSPC, 'No space left on device')\n"
+        "read = Entry.read\n"
+        "Entry.read = lambda entry: None if '_add_agents' in entry.name else read(entry)\n"
+        "pathlib.Path.write_bytes = full\n"
+        "sys.argv[1:] = ['compile', 'idle', '--scenario', 'paper']\n"
+        "main()"
+    )
+    assert "No space left on device" in python("-c", script, status=2).stderr
+
+
+def test_a_star_reaches_the_commands_unexpanded_on_windows_too(monkeypatch):
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # `run` sets it.
+    keywords = {}
+    options.run(keywords.update, "catalog-env")
+    assert keywords["windows_expand_args"] is False

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over, most_knowledge
-from catalog_env.benchmark.entrants import Run, digest_of, entrants
+from catalog_env.benchmark.digests import digest_of
 from catalog_env.benchmark.knowledge import claim_of
 from catalog_env.benchmark.reference import kept
 from catalog_env.benchmark.scores import Scores
@@ -19,7 +19,8 @@ from catalog_env.errors import InputError, brief, describe_failure, whole_number
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
-from catalog_env.evaluation.runner import run
+from catalog_env.evaluation.runner import Played, play_trials
+from catalog_env.evaluation.submissions import Run, submissions
 from catalog_env.evaluation.warming import ahead
 from catalog_env.notebooks import in_notebook
 from catalog_env.policies.loading import is_baseline, load_policy
@@ -68,17 +69,18 @@ class _Contest:
     ray: str | None
     references: dict[str, PolicyResult] = field(default_factory=dict)
 
-    def _play(self, trial: Trial, task: str, who: str) -> PolicyResult:
+    def _play(self, trial: Trial, task: str, who: str) -> Played:
         title, episodes = f"Playing {task}: {who}", self.episodes[task]
         if self.progress and not (sys.stderr.isatty() or in_notebook()):
             log(f"{title}, {episodes:,} episodes")
-        return run([trial], episodes, self.seed, self.progress, self.workers, self.ray, title)[0]
+        running = self.progress, self.workers, self.ray
+        return play_trials([trial], episodes, self.seed, *running, title)[0]
 
     def _reference(self, task: str) -> PolicyResult:
         trial = Trial.of(load_policy(self.tasks[task].unit), load_scenario(self.tasks[task].preset))
 
         def play() -> PolicyResult:
-            return self._play(trial, task, f"{trial.policy}, the reference")
+            return self._play(trial, task, f"{trial.policy}, the reference").result
 
         # A cluster's processors, which may round otherwise, are not those that a file is named for.
         return play() if self.ray else kept(trial, self.episodes[task], self.seed, play)
@@ -92,6 +94,7 @@ class _Contest:
         """Play one run. Whatever goes wrong in it costs it that task, and no more."""
         outcomes: dict[str, PolicyResult | str] = {}
         claims: list[str] = []
+        played: dict[str, Played] = {}
         digests, seen = {}, None
         for task, source in entrant.sources.items():
             reference, preset = load_policy(self.tasks[task].unit), self.tasks[task].preset
@@ -107,15 +110,19 @@ class _Contest:
                     if (observe := self.observation_fn) is not None and not is_baseline(policy):
                         functions["observation_fn"] = observe
                         seen = getattr(observe, "__name__", type(observe).__name__)
-                    changes = {"action_mode": mode} if mode and not policy.action_mode else {}
+                    changes: Any = {"action_mode": mode} if mode and not policy.action_mode else {}
                     scenario = load_scenario(preset, **changes)._as_preset()
                     trial = Trial.of(policy, scenario, {}, functions)
                     claim = claim_of(trial.policy, trial.scenario, functions)
-                    outcomes[task] = self._play(trial, task, who)
+                    played[task] = self._play(trial, task, who)
+                    outcomes[task] = played[task].result
                     claims.append(claim)
                 except (Exception, SystemExit) as error:
                     plain = isinstance(error, FloatingPointError)
                     outcomes[task] = str(error) if plain else describe_failure(error)
+        for task in played:  # Last, since a check moves on any random generator that a policy has.
+            with _warnings_naming(task):
+                outcomes[task] = played[task].checked()
         card = card_of(entrant.name, outcomes, self.references)
         return replace(
             card, observation_fn=seen, _digests=digests, knowledge=most_knowledge(claims)
@@ -179,7 +186,7 @@ def score(
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
     counts = {name: count or task.episodes for name, task in chosen.items()}
     first = SEED if seed is None else checked_seed(seed)
-    entered, cards = entrants(policies, list(chosen), suite), []
+    entered, cards = submissions(policies, list(chosen), suite), []
     contest = _Contest(chosen, counts, first, action_mode, observation_fn, progress, workers, ray)
     playing = [runs[0].loaded for runs in entered.values()]
     playing += [load_policy(task.unit) for task in chosen.values()]

@@ -15,7 +15,7 @@ from catalog_env.benchmark.intervals import (
     resampled,
 )
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.results.records import PolicyResult, place_of
+from catalog_env.results.records import FAILED, PASSED, PolicyResult, place_of
 from catalog_env.results.statistics import Estimate
 from catalog_env.scenario.tasks import SUITES, TASK_NAMES, Task
 
@@ -23,7 +23,6 @@ from catalog_env.scenario.tasks import SUITES, TASK_NAMES, Task
 SEED = 10**12
 MAX_EPISODES = 100_000
 ABSENT = "no policy was given or found for this task."
-BY_TASK = "one for each task"  # The name of a run that has such policies.
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,18 @@ class Card:
     # By task, what tells a run from any other on any machine, where that is known.
     _digests: dict[str, str] = field(default_factory=dict, repr=False)
     knowledge: str | None = None  # The most that it claims to know on any task, if that is stated.
+
+    @property
+    def replay_check(self) -> str | None:
+        """Is "failed" if any run failed the replay check on any task; else "passed", or None."""
+        return _worst_check(self.results.values())
+
+
+def _worst_check(results: Iterable[PolicyResult]) -> str | None:
+    verdicts = {result.replay_check for result in results}
+    if FAILED in verdicts:
+        return FAILED
+    return PASSED if PASSED in verdicts else None
 
 
 def most_knowledge(claims: Iterable[str | None]) -> str | None:
@@ -80,7 +91,7 @@ def _pooled(label: str, results: Sequence[PolicyResult]) -> PolicyResult:
         if all(name in result.metrics for result in results)
     }
     modes = " and ".join(dict.fromkeys(result.action_mode for result in results))
-    return PolicyResult(label, {}, modes, {}, metrics)
+    return PolicyResult(label, {}, modes, {}, metrics, replay_check=_worst_check(results))
 
 
 def card_over(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:

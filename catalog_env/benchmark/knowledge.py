@@ -6,7 +6,6 @@ long as no message that the claim allows can have told it of the change.
 """
 
 import contextlib
-import copy
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -19,10 +18,10 @@ from catalog_env.envs.batch import Batch
 from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.episodes import Trial, actions_of, blamed, scenario_for
 from catalog_env.hooks.calls import Hook, Hooks, copied
+from catalog_env.hooks.copying import deep_copy
 from catalog_env.policies.interface import KNOWLEDGE, Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
-from catalog_env.scenario.tasks import task_of
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 
@@ -79,7 +78,7 @@ def _compare(trial: Trial, claim: str, batch: Batch) -> int:
     shown, steps = Beliefs(s, count, real._model), min(s.n_steps, STEPS)
     shown._hooks = Hooks(copied(trial.functions))
     shown._hooks.start(np.ones(count, bool))
-    playing, twin = copy.deepcopy(trial.policy), copy.deepcopy(trial.policy)
+    playing, twin = deep_copy(trial.policy), deep_copy(trial.policy)
     rng, compared = np.random.default_rng(0), 0
     starts, chosen = rng.integers(steps // 10, steps, count), rng.integers(s.n_agents, size=count)
     starts[::8] = 0  # A first assignment is easily made centrally by mistake.
@@ -134,9 +133,8 @@ def check_knowledge(
     Example:
         check_knowledge("cbba", "swarm", claim="messages", episodes=8)
     """
-    if suite is not None:
-        scenario = task_of(scenario, suite).preset
-    loaded, base = load_policy(policy), scenario_for([policy], scenario, options)
+    loaded = load_policy(policy)
+    base = scenario_for([policy], scenario, {"suite": suite, **options})
     functions = {"observation_fn": observation_fn} if observation_fn else {}
     episodes = whole_number("episodes", episodes, 2, 4096)
     if claim is None and (claim := claim_of(loaded, base, functions)) == "central":

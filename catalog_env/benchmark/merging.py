@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from catalog_env.benchmark.cards import (
-    BY_TASK,
     Card,
     Sheet,
     card_of,
@@ -19,6 +18,7 @@ from catalog_env.benchmark.cards import (
 from catalog_env.benchmark.intervals import Ratio, over_tasks
 from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
 from catalog_env.errors import InputError
+from catalog_env.evaluation.submissions import BY_TASK
 from catalog_env.results.records import PolicyResult, distinct
 from catalog_env.simulation.warnings import warn
 
@@ -49,26 +49,56 @@ def _tasks(run: Card) -> set[str]:
     return {*run.scores, *run.cannot_play}
 
 
+def _one_is_rounded(first: float, second: float) -> bool:
+    """Return whether one cost is the other as a spreadsheet shows it, to three digits or more."""
+    return any(
+        float(f"{exact:.{digits}g}") == shown
+        for exact, shown in ((first, second), (second, first))
+        for digits in range(3, 10)
+    )
+
+
+def _same_digest(run: Card, known: Card, task: str) -> bool:
+    return bool(run._digests.get(task)) and run._digests[task] == known._digests.get(task)
+
+
 def _repeats(run: Card, known: Card, task: str) -> bool:
-    """Whether both are one run on this task: by digest, or else by what came of them."""
+    """Return whether both are one run on this task. Two whose costs differ never are."""
     if task not in _tasks(known):
         return False
+    same_digest = _same_digest(run, known, task)
     if task in run.scores and task in known.scores:
         ours, theirs = run.results[task], known.results[task]
         if ours.action_mode != theirs.action_mode:
             return False
-        alike = math.isclose(ours["return"].mean, theirs["return"].mean, rel_tol=1e-8)
+        costs = ours["return"].mean, theirs["return"].mean
+        alike = math.isclose(*costs, rel_tol=1e-8) or (same_digest and _one_is_rounded(*costs))
     else:
-        alike = (run.policy, run.cannot_play.get(task)) == (
-            known.policy,
-            known.cannot_play.get(task),
+        alike = run.policy == known.policy and run.cannot_play.get(task) == known.cannot_play.get(
+            task
         )
-    digest, other = run._digests.get(task, ""), known._digests.get(task, "")
-    if digest and digest == other:
-        return alike or run.observation_fn == known.observation_fn
+        alike |= same_digest and run.observation_fn == known.observation_fn
     # Two files of weights are two runs, even if both learned to sit still.
-    files = {d.partition("sha256:")[2][:32] for d in (digest, other)}
+    files = {part._digests.get(task, "").partition("sha256:")[2][:32] for part in (run, known)}
     return alike and ("" in files or len(files) == 1)
+
+
+def _warn_of_changed_costs(label: str, run: Card, earlier: Sequence[Card]) -> None:
+    for known in earlier:
+        tasks = [
+            task
+            for task in run.scores
+            if task in known.scores
+            and _same_digest(run, known, task)
+            and not _repeats(run, known, task)
+        ]
+        if tasks:
+            warn([
+                f"{label} has two runs of {run.policy} whose costs differ on {', '.join(tasks)}, "
+                "so both count. If they had different observation_fn or statistics, give them "
+                "different labels. If they are one run on two machines, leave one out."
+            ])  # fmt: skip
+            return
 
 
 def _joined(known: Card, run: Card) -> Card:
@@ -96,6 +126,7 @@ def _add(label: str, runs: list[Card], new: Sequence[Card]) -> None:
     """Add one file's runs to those of the files before it."""
     earlier = range(len(runs))
     for run in new:
+        _warn_of_changed_costs(label, run, runs[: len(earlier)])
         same = [k for k in earlier if any(_repeats(run, runs[k], task) for task in _tasks(run))]
         if same and runs[same[0]].policy != run.policy:
             warn([f"{run.policy} repeats {runs[same[0]].policy}, so {label} counts it once."])

@@ -3,28 +3,27 @@
 import json
 import math
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from catalog_env.benchmark.cards import ABSENT, MAX_EPISODES, Card, Sheet, card_over
-from catalog_env.benchmark.entrants import check_label
 from catalog_env.benchmark.intervals import Ratio, StoredMean
 from catalog_env.benchmark.spreadsheet import document_of
 from catalog_env.benchmark.writing import FORMAT_VERSION, UNIT_KEYS
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.errors import InputError, brief, finite_array, whole_number
+from catalog_env.evaluation.submissions import check_label
 from catalog_env.files.results import reading
 from catalog_env.files.text import check_format_version
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.results.records import PolicyResult, distinct
+from catalog_env.results.records import FAILED, PASSED, PolicyResult, distinct
 from catalog_env.results.statistics import Estimate, estimates
-from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import MODES
 from catalog_env.scenario.tasks import suite_of, task_of
 
 # Another processor rounds otherwise, and some long episodes then take another course.
 REFERENCE_TOLERANCE = 0.01
-MODES = get_args(Scenario.model_fields["action_mode"].annotation)
 
 
 def _positive(name: str, value: Any) -> float:
@@ -57,7 +56,10 @@ def _result(name: str, found: dict[str, Any], cost: float, episodes: int) -> Pol
         raise ValueError(f"the cost of {name} is not that of its returns")
     if (mode := found["action_mode"]) not in MODES:
         raise ValueError(f"an action mode is {brief(mode)}")
-    return PolicyResult(name, dict(found.get("parameters", {})), mode, {}, metrics)
+    if (verdict := found.get("replay_check")) not in (None, PASSED, FAILED):
+        raise ValueError(f"the replay check of {name} is {brief(verdict)}")
+    parameters = dict(found.get("parameters", {}))
+    return PolicyResult(name, parameters, mode, {}, metrics, replay_check=verdict)
 
 
 def _run(found: dict[str, Any], tasks: dict[str, Any], unit: str) -> Card:

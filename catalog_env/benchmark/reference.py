@@ -2,12 +2,16 @@
 
 A file is named for all that its numbers depend on, so there is no index and nothing to expire. One
 that is missing, damaged or cannot be written costs playing them again, and nothing else.
+
+A program can replace any function of the model, and no file shows that. So the name also has what
+this process makes of the first few episodes.
 """
 
 import contextlib
 import hashlib
 import json
 import platform
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,13 +20,16 @@ import numba
 import numpy as np
 import scipy
 
-from catalog_env.compiler import cache
+from catalog_env.compiler import WIDTH, cache
+from catalog_env.compiler.fingerprints import fingerprint
 from catalog_env.evaluation.episodes import Trial
+from catalog_env.evaluation.episodes import play as play_batch
 from catalog_env.evaluation.runner import result_of
 from catalog_env.files.outputs import write_text
 from catalog_env.policies.interface import all_parameters
 from catalog_env.results.records import PolicyResult
 from catalog_env.scenario.stored import jsonable
+from catalog_env.simulation.step import step_blocks
 
 
 def _source() -> str:
@@ -50,7 +57,11 @@ def _path(trial: Trial, episodes: int, seed: int) -> Path:
         llvmlite.binding.get_host_cpu_name(),
         llvmlite.binding.get_host_cpu_features().flatten(),
     )
+    with warnings.catch_warnings(action="ignore"):
+        first = play_batch(trial, range(seed, seed + WIDTH))
     key = (
+        {name: values.tolist() for name, values in first.items()},
+        fingerprint(step_blocks.py_func).digest,  # type: ignore[attr-defined]
         (_IMPORTED, methods, str(trial.policy), jsonable(all_parameters(trial.policy))),
         (jsonable(dict(trial.scenario)), episodes, seed),
         [library.__version__ for library in (np, scipy, numba, llvmlite)],

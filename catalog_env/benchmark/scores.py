@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from catalog_env.benchmark import merging, reading, table, writing
 from catalog_env.benchmark.cards import Sheet
-from catalog_env.benchmark.entrants import Labelled, check_label
-from catalog_env.benchmark.patterns import matching
 from catalog_env.errors import InputError, brief
+from catalog_env.evaluation.patterns import matching
+from catalog_env.evaluation.submissions import Labelled, check_label
 from catalog_env.files.outputs import PathLike, check_output, write_text
 from catalog_env.files.results import SUFFIXES
 from catalog_env.notebooks import pandas

@@ -1,16 +1,26 @@
 """A CSV file of scores, also after a spreadsheet has saved it again, as the document of JSON."""
 
+import contextlib
 import csv
 import io
+import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 from catalog_env.benchmark.cards import SEED
 from catalog_env.benchmark.writing import FIRST_COLUMNS, FORMAT_VERSION, UNIT_KEYS, columns_of
+from catalog_env.errors import brief
+from catalog_env.policies.interface import KNOWLEDGE
+from catalog_env.results.records import FAILED, PASSED
+from catalog_env.scenario.actions import MODES
 from catalog_env.scenario.tasks import suite_of
+
+_LATER_COLUMNS = ("knowledge", "replay_check")  # Files of earlier releases lack these.
 
 
 def _rows(text: str) -> list[dict[str, str]]:
+    """Return each row's cells by column, with its number in the spreadsheet under "row"."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     header = re.search(r"^(?=.*policy)(?=.*cannot.play).*", text, re.IGNORECASE | re.MULTILINE)
     if not header:
@@ -22,20 +32,44 @@ def _rows(text: str) -> list[dict[str, str]]:
     # Release 0.2.0 wrote the first columns alone. With any of the rest, all must be there.
     columns = columns_of(2 if {"suite", "unit_cost"} & set(names) else 1)
     for name in columns if set(names) & set(columns[len(FIRST_COLUMNS) :]) else FIRST_COLUMNS:
-        if names.count(name) != 1 and (name in names or name != "knowledge"):
+        if names.count(name) != 1 and (name in names or name not in _LATER_COLUMNS):
             raise ValueError(f"it has {names.count(name)} columns called {name}")
-    cells = ([cell.strip().removeprefix("'") for cell in row] for row in rows)
-    blank = dict.fromkeys(columns, "")
-    found = [blank | dict(zip(names, row, strict=False)) for row in cells]
+    found = []
+    for number, row in enumerate(rows, start=text.count("\n", 0, header.start()) + 2):
+        cells = [cell.strip().removeprefix("'") for cell in row]
+        named = dict(zip(names, cells, strict=False))
+        found.append(dict.fromkeys(columns, "") | named | {"row": str(number)})
     return [row for row in found if row["task"] or row["score"]]
 
 
-def _number(cell: str) -> float:
-    return float(cell.replace(",", "."))
+def _bad_cell(row: dict[str, str], column: str, wanted: str) -> ValueError:
+    held = brief(row[column]) if row[column] else "nothing"
+    return ValueError(f"row {row['row']}, column {column} holds {held}, but must hold {wanted}")
+
+
+def _number(row: dict[str, str], column: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < (number := float(row[column].replace(",", "."))) < math.inf:
+            return number
+    raise _bad_cell(row, column, "a positive number")
+
+
+def _whole_number(row: dict[str, str], column: str, decoration: str) -> int:
+    """Read a whole number, without the parts of its cell that the `decoration` pattern matches."""
+    try:
+        return int(re.sub(decoration, "", row[column].lower()))
+    except ValueError:
+        raise _bad_cell(row, column, "a whole number") from None
+
+
+def _word(row: dict[str, str], column: str, words: Collection[str]) -> str:
+    if row[column].lower() not in words:
+        raise _bad_cell(row, column, f"one of {', '.join(filter(None, words))}")
+    return row[column].lower()
 
 
 def _ratio(row: dict[str, str]) -> dict[str, Any]:
-    return {"score": _number(row["score"]), "ci95": [_number(row["low"]), _number(row["high"])]}
+    return {"score": _number(row, "score"), "ci95": [_number(row, "low"), _number(row, "high")]}
 
 
 def _runs(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
@@ -51,7 +85,7 @@ def _runs(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
             latest[key] = {"policy": key[0], "run": key[1], "parts": {}, "tasks": {}}
             latest[key] |= {"source": row["source"] or key[0]}
             latest[key] |= {"observation_fn": row["observation_fn"] or None}
-            latest[key] |= {"knowledge": row["knowledge"].lower() or None}
+            latest[key] |= {"knowledge": _word(row, "knowledge", ("", *KNOWLEDGE)) or None}
             runs.append(latest[key])
         run = latest[key]
         run["parts"][part] = row
@@ -60,34 +94,49 @@ def _runs(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
         elif row["cannot_play"]:
             run["tasks"][task] = {"cannot_play": row["cannot_play"], "digest": row["digest"]}
         else:
-            about = {"cost": _number(row["cost"]), "action_mode": row["action_mode"].lower()}
-            run["tasks"][task] = _ratio(row) | about | {"digest": row["digest"]}
+            for mode in row["action_mode"].lower().split(" and "):  # Several runs may mix modes.
+                _word(row | {"action_mode": mode}, "action_mode", MODES)
+            run["tasks"][task] = _ratio(row) | {
+                "cost": _number(row, "cost"),
+                "action_mode": row["action_mode"].lower(),
+                "digest": row["digest"],
+                "replay_check": _word(row, "replay_check", ("", PASSED, FAILED)) or None,
+            }
     return runs
+
+
+def _setup(row: dict[str, str]) -> tuple[int | None, str, float]:
+    """Return a row's first seed if it states one, whether it is official, and its suite."""
+    seed = _whole_number(row, "seeds", "^from") if row["seeds"] else None
+    return seed, row["official"].lower(), _number(row, "suite") if "suite" in row else 1
 
 
 def document_of(text: str) -> dict[str, Any]:
     rows = _rows(text)
-    setups = {
-        (row["seeds"].lower(), row["official"].lower(), _number(row.get("suite", "1")))
-        for row in rows
-    }
-    if len(setups) != 1:
-        raise ValueError("its rows are of different episodes" if rows else "it holds no scores")
-    ((seeds, official, suite),) = setups
+    if not rows:
+        raise ValueError("it holds no scores")
+    setup = _setup(rows[0])
+    for row in rows:
+        if _setup(row) != setup:
+            raise ValueError(
+                f"its rows are of different episodes: rows {rows[0]['row']} and {row['row']} "
+                "differ in seeds, official or suite"
+            )
+    seed, official, suite = setup
     known, cost = suite_of(suite), f"{UNIT_KEYS[int(suite)]}_cost"
     tasks: dict[str, Any] = {}
     for row in (row for row in rows if not row["task"].lower().startswith("total")):
         if (name := row["task"].lower()) not in known:
-            raise ValueError(f"it has an unknown task, {row['task']!r}")
-        count = int(re.sub(r"[.,]0{1,2}$|[., ]", "", row["episodes"])) if seeds else None
+            raise ValueError(f"row {row['row']} has an unknown task, {row['task']!r}")
+        count = _whole_number(row, "episodes", r"[.,]0{1,2}$|[., ]") if seed is not None else None
         about = {"id": known[name].gymnasium_id, "episodes": count or known[name].episodes}
         task = tasks.setdefault(name, about | {cost: None})
         if count not in (None, task["episodes"]):
-            raise ValueError("its rows are of different episodes")
+            raise ValueError(f"its rows are of different episodes: see row {row['row']}")
         if row[cost]:
-            task[cost] = _number(row[cost])
+            task[cost] = _number(row, cost)
         elif row["score"] and not task[cost]:
-            task[cost] = _number(row["score"]) * _number(row["cost"])
+            task[cost] = _number(row, "score") * _number(row, "cost")
     runs = _runs(rows)
     cards = [run for run in runs if not run["run"]]
     for card in cards:
@@ -99,14 +148,14 @@ def document_of(text: str) -> dict[str, Any]:
     for card in cards:
         for part, row in card["parts"].items():
             held = sum(part in run["parts"] for run in card["runs"]) or 1
-            if row["runs"] and _number(row["runs"]) != held:
+            if row["runs"] and _number(row, "runs") != held:
                 raise ValueError(f"rows of {card['policy']}'s runs were added or removed")
     if {run["policy"] for run in runs} != {card["policy"] for card in cards}:
         raise ValueError("rows were removed")
     return {
         "format_version": FORMAT_VERSION,
         "suite": int(suite),
-        "seed": int(seeds.removeprefix("from")) if seeds else SEED,
+        "seed": SEED if seed is None else seed,
         "official": official != "no",
         "tasks": tasks,
         "scores": cards,

@@ -13,6 +13,7 @@ from catalog_env.benchmark.cards import (
     why_none,
 )
 from catalog_env.notebooks import html_table
+from catalog_env.results.records import FAILED
 from catalog_env.results.table import printable
 
 MEANINGS = {
@@ -31,12 +32,24 @@ def caveat(sheet: Sheet) -> str:
     return f"Not the official score: {episodes_played(sheet)}.{narrow}"
 
 
+def _failed_check(card: Card) -> str:
+    """Return a note that names the tasks on which a policy failed the replay check, or ""."""
+    tasks = [task for task, result in card.results.items() if result.replay_check == FAILED]
+    return f"failed the replay check on {', '.join(tasks)}" if tasks else ""
+
+
+def _html_label(card: Card) -> str:
+    notes = [f"{run_count(card)} runs" if run_count(card) > 1 else "", _failed_check(card)]
+    return f"{card.policy} ({', '.join(filter(None, notes))})" if any(notes) else card.policy
+
+
 def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
     several = run_count(card) > 1
     notes = [
         f"{run_count(card)} runs" * several,
         card.observation_fn and f"observation_fn={card.observation_fn}",
         "not the official score" * (not sheet.official),
+        _failed_check(card),
     ]
     yield card.policy + (f" ({', '.join(filter(None, notes))})" if any(notes) else "")
 
@@ -64,7 +77,7 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
 def as_html(sheet: Sheet) -> str:
     rows = (
         [
-            card.policy + f" ({run_count(card)} runs)" * (run_count(card) > 1),
+            _html_label(card),
             *(str(card.scores.get(task) or why_none(card, task)) for task in sheet.units),
             str(card.total or "none"),
         ]

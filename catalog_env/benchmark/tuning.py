@@ -1,5 +1,6 @@
 """`tune`: fitting a policy's parameters, on episodes that no score uses."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -12,13 +13,12 @@ from catalog_env.compiler import WIDTH, Array
 from catalog_env.errors import InputError, whole_number
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.progress import log
-from catalog_env.evaluation.runner import run
+from catalog_env.evaluation.runner import play_trials, run
 from catalog_env.hooks.calls import Hook, given_hooks
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.results.statistics import Estimate
 from catalog_env.scenario import Scenario, ScenarioLike
-from catalog_env.scenario.tasks import task_of
 from catalog_env.simulation.warnings import warn
 
 TUNING_SEED = 2**60  # Apart from the score's episodes, and from catalog-train's.
@@ -72,9 +72,8 @@ def tune(
         rival = tune("hysteresis", "inspector", suite=2)
         print(rival, score(rival, tasks="inspector", suite=2))
     """
-    if suite is not None:
-        scenario = task_of(scenario, suite).preset
-    functions, base = given_hooks(locals()), scenario_for([policy], scenario, options)
+    functions = given_hooks(locals())
+    base = scenario_for([policy], scenario, {"suite": suite, **options})
     trials = whole_number("trials", trials, POPULATION, 100_000)
     count = (
         _usual_episodes(base) if episodes is None else whole_number("episodes", episodes, 2, 10**5)
@@ -91,6 +90,7 @@ def tune(
         try:
             with warnings.catch_warnings(action="ignore"):  # Poor settings lose tracks, and say so.
                 trial = Trial.of(load_policy(policy, **own), base, {}, functions)
+                trial = dataclasses.replace(trial, needs_replay_check=False)
                 return run([trial], count, first)[0]["return"] * -1
         except (InputError, FloatingPointError) as error:
             if not own:
@@ -122,5 +122,9 @@ def tune(
         log(f"Tried {len(tried):,} settings of at most {trials:,}, on {count:,} episodes each.")
         log(f"On {FINAL * count} fresh episodes it costs {final[best]}, and untuned {final[0]}.")
     tuned = load_policy(policy, **finalists[best])
-    warn(Trial.of(tuned, base, {}, functions).warnings)
+    trial = Trial.of(tuned, base, {}, functions)
+    warn(trial.warnings)
+    with warnings.catch_warnings(action="ignore"):
+        played = play_trials([trial], count, first)[0]
+    played.checked()  # This warns if the tuned policy or a hook fails the replay check.
     return tuned

@@ -25,6 +25,7 @@ def columns_of(suite: int) -> tuple[str, ...]:
         *("official", "seeds", "episodes", f"{UNIT_KEYS[suite]}_cost", "runs", "run", "source"),
         *("observation_fn", "digest", "knowledge"),
         *["suite"] * (suite > 1),
+        "replay_check",
     )
 
 
@@ -58,6 +59,8 @@ def _card(card: Card, sheet: Sheet) -> dict[str, Any]:
             tasks[task] = {"score": None, "cannot_play": card.cannot_play[task]}
         elif result := card.results.get(task):
             about = {"action_mode": result.action_mode, "cost": cost_of(card, task)}
+            if result.replay_check:
+                about["replay_check"] = result.replay_check
             tasks[task] = _numbers(card.scores[task]) | about | _metrics(result)
         if digest := _only_run(card)._digests.get(task):
             tasks[task]["digest"] = digest
@@ -109,6 +112,7 @@ def _rows(card: Card, sheet: Sheet) -> Iterator[dict[str, Any]]:
             yield row | {"cannot_play": card.cannot_play[task]}
         elif result := card.results.get(task):
             about = {"cost": cost_of(card, task), "action_mode": result.action_mode}
+            about["replay_check"] = result.replay_check
             yield row | ends(card.scores[task]) | about | {"runs": len(runs_on(card, task)) or 1}
     yield shared | {"task": sheet.total_name, "runs": len(card.runs) or 1} | ends(card.total)
 

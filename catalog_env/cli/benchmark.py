@@ -1,14 +1,11 @@
 """The commands of the standard benchmark."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from catalog_env.benchmark import api
-from catalog_env.benchmark.entrants import Labelled
-from catalog_env.benchmark.patterns import matching
 from catalog_env.benchmark.scores import Scores
 from catalog_env.benchmark.table import POINTER
 from catalog_env.cli.options import (
@@ -20,33 +17,17 @@ from catalog_env.cli.options import (
     Workers,
     deliver,
     hooks_from,
+    labelled_policies,
     say,
 )
 from catalog_env.errors import InputError
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import suite_of
 
-_LABELLED = re.compile(r"([^:=/\\]+)=(.+)")
 _RUNS_HELP = (
     " A quoted path may hold {task}, and * for several training runs. LABEL=POLICY gives a label,"
     " and policies of one label are its runs."
 )
-
-
-def _entries(arguments: list[str]) -> list[str | Labelled]:
-    """Gather each label's arguments. A path that exists, such as lr=0.1/model.zip, has no label."""
-    entries: list[str | Labelled] = []
-    runs: dict[str, list[str]] = {}
-    for text in arguments:
-        match = _LABELLED.fullmatch(text)
-        start = text.partition(":")[0].replace("{task}", "*")
-        if not match or matching(start):
-            entries.append(text)
-            continue
-        if match[1] not in runs:
-            entries.append(Labelled(match[1], runs.setdefault(match[1], [])))
-        runs[match[1]].append(match[2])
-    return entries
 
 
 def score(
@@ -91,9 +72,9 @@ def score(
 
     def work() -> Scores:
         if merge:
-            return Scores.load(*_entries(policies))
+            return Scores.load(*labelled_policies(policies))
         return api.score(
-            _entries(policies),
+            labelled_policies(policies),
             task or None,
             suite=suite,
             action_mode=action_mode,

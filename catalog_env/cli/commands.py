@@ -21,9 +21,11 @@ from catalog_env.cli.options import (
     ResultsFile,
     ScenarioName,
     Seed,
+    TaskSuite,
     Workers,
     deliver,
     hooks_from,
+    labelled_policies,
     new_app,
     say,
     scenario_from,
@@ -33,6 +35,7 @@ from catalog_env.errors import describe_failure
 from catalog_env.evaluation import api
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
+from catalog_env.evaluation.patterns import matching
 from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
 from catalog_env.files.outputs import check_folder, check_output, staged
 from catalog_env.missions import WITHIN, import_mission
@@ -67,6 +70,7 @@ def evaluate(
     episodes: Episodes = 100,
     seed: Seed = 0,
     scenario: ScenarioName = "paper",
+    suite: TaskSuite = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
     everything: Everything = False,
@@ -77,8 +81,11 @@ def evaluate(
     model: ModelFile = None,
 ) -> None:
     """Compare policies on common episodes. With none named: the paper's comparison."""
-    chosen = policies or api.PAPER_COMPARISON
-    problem, hooks = scenario_from(scenario, assignments, chosen), hooks_from(model, assignments)
+    chosen = labelled_policies(policies) if policies else api.PAPER_COMPARISON
+    problem, hooks = (
+        scenario_from(scenario, assignments, chosen, suite),
+        hooks_from(model, assignments),
+    )
     deliver(
         lambda: api.evaluate(
             chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray, **hooks
@@ -106,6 +113,7 @@ def sweep(
     episodes: Episodes = 100,
     seed: Seed = 0,
     scenario: ScenarioName = "paper",
+    suite: TaskSuite = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
     everything: Everything = False,
@@ -116,12 +124,12 @@ def sweep(
     model: ModelFile = None,
 ) -> None:
     """Evaluate policies over a grid of their own or the scenario's parameters."""
-    problem, axes = scenario_from(scenario, assignments, policies), split_assignments(over)
+    problem, axes = scenario_from(scenario, assignments, policies, suite), split_assignments(over)
     grid = {name: [parse_value(part) for part in split_commas(text)] for name, text in axes.items()}
     hooks = hooks_from(model, assignments)
     deliver(
         lambda: api.sweep(
-            policies,
+            labelled_policies(policies),
             grid,
             episodes,
             seed,
@@ -169,6 +177,7 @@ def reproduce(
     ] = None,
     seed: Seed = 0,
     scenario: ScenarioName = "paper",
+    suite: TaskSuite = None,
     assignments: Assignments = None,
     workers: Workers = 1,
     ray: RayAddress = None,
@@ -178,7 +187,7 @@ def reproduce(
     from catalog_env.report.studies import investigate
 
     check_output(check_folder(out) / "index.html", [".html"])
-    problem = scenario_from(scenario, assignments)
+    problem = scenario_from(scenario, assignments, suite=suite)
     with cluster(workers, ray), contextlib.redirect_stdout(sys.stderr):
         findings = investigate(problem, say, episodes=episodes, seed=seed, workers=workers, ray=ray)
     with staged(out) as draft:
@@ -198,6 +207,7 @@ def render(
     ],
     seed: Annotated[int, typer.Option(help="The episode's seed.")] = 0,
     scenario: ScenarioName = "paper",
+    suite: TaskSuite = None,
     assignments: Assignments = None,
     every: Annotated[int | None, typer.Option(min=1, help="Steps from frame to frame.")] = None,
     model: ModelFile = None,
@@ -205,7 +215,7 @@ def render(
     """Show one episode."""
     check_episode_file(out, len(policy))
     problem, loaded = (
-        scenario_from(scenario, assignments, policy),
+        scenario_from(scenario, assignments, policy, suite),
         list(map(load_policy, policy)),
     )
     first, *others = (record(p, seed, problem, **hooks_from(model, assignments)) for p in loaded)
@@ -216,10 +226,13 @@ def render(
 @app.command("scenario")
 def print_scenario(
     scenario: Annotated[str, typer.Argument(help=f"{', '.join(PRESETS)}, or a file.")] = "paper",
+    suite: TaskSuite = None,
     assignments: Assignments = None,
 ) -> None:
     """Print a complete, commented scenario file."""
-    sys.stdout.buffer.write(scenario_text(scenario_from(scenario, assignments)).encode())
+    sys.stdout.buffer.write(
+        scenario_text(scenario_from(scenario, assignments, suite=suite)).encode()
+    )
 
 
 @app.command("import")
@@ -239,6 +252,8 @@ def import_orbits(
     """Print a scenario file made from orbit files. With no --agent, list their close clusters."""
     from catalog_env.missions.listing import close_clusters
 
+    # No shell on Windows expands a star.
+    files = [Path(match) for file in files for match in matching(str(file)) or [file]]
     if agent:
         sys.stdout.buffer.write(scenario_text(import_mission(files, agent, within, epoch)).encode())
     else:

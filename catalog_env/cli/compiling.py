@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from catalog_env.cli.options import Assignments, Suite, say, scenario_from
-from catalog_env.compiler.cache import folder
+from catalog_env.compiler.cache import failed_writes, folder
+from catalog_env.errors import InputError
 from catalog_env.evaluation.episodes import PolicyFailure
 from catalog_env.evaluation.warming import ahead, warm
 from catalog_env.policies.loading import load_policy
@@ -30,6 +31,7 @@ def compile_ahead(
     units = [task.unit.partition(":")[0] for task in tasks]
     loaded = [load_policy(policy) for policy in policies or dict.fromkeys(USUAL + units)]
     names = scenario or [task.preset for task in tasks]
+    names = [suite_of(suite)[n].preset if n in suite_of(suite) else n for n in names]
     scenarios = [scenario_from(name, assignments) for name in names]
     with ahead(scenarios, [None, *loaded]):
         for one in scenarios:
@@ -39,4 +41,9 @@ def compile_ahead(
                     warm(one, policy)
                 except PolicyFailure as failure:
                     say(f"Left out {policy} on {one.name}. {failure}")
+    if failed_writes:
+        raise InputError(
+            f"Cannot write in {folder()}: {failed_writes[0].strerror}. Later runs will compile "
+            "again. Make room there, or set NUMBA_CACHE_DIR."
+        )
     print(folder())

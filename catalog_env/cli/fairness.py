@@ -30,14 +30,12 @@ OwnScenario = Annotated[str | None, typer.Option(help="In its place, a preset's 
 def _scenario(
     policy: str, tasks: list[str] | None, suite: int, name: str | None, changes: list[str] | None
 ) -> Scenario:
-    if name and suite != 1:
-        raise InputError("--suite goes with --task. --scenario names a preset or a file as it is.")
     names = [task_of(task, suite).preset for task in tasks or ["paper"] * (not name)]
     if len(names := [*names, *filter(None, [name])]) > 1:
         raise InputError(f"Give one --task or --scenario, not {' and '.join(names)}.")
     if tasks and suite == 1 and names[0] != "paper":
         say(f"This is suite 1's {names[0]}. For a new result use --suite 2.")
-    return scenario_from(names[0], changes, [policy])
+    return scenario_from(names[0], changes, [policy], None if suite == 1 else suite)
 
 
 def tune(

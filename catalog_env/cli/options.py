@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -14,6 +15,8 @@ from rich.console import Console
 from catalog_env.benchmark.scores import Scores
 from catalog_env.errors import InputError
 from catalog_env.evaluation.episodes import scenario_for
+from catalog_env.evaluation.patterns import matching
+from catalog_env.evaluation.submissions import Labelled
 from catalog_env.files.assignments import parse_assignments
 from catalog_env.files.outputs import PICTURE_SUFFIXES, check_output
 from catalog_env.files.results import SUFFIXES
@@ -25,7 +28,11 @@ from catalog_env.scenario import Scenario
 POLICY_HELP = (
     "A name such as hysteresis:dwell=5, a file's function such as mine.py:act, or model.zip."
 )
+_LABELLED = re.compile(r"([^:=/\\]+)=(.+)")
 Suite = Annotated[int, typer.Option(help="The benchmark's suite of tasks: 1, or the newer 2.")]
+TaskSuite = Annotated[
+    int | None, typer.Option("--suite", help="Take the scenario's name as a task of this suite.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 ResultsFile = Annotated[Path | None, typer.Option(help="Save the results, as .json or .csv.")]
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset's name, or a file.")]
@@ -56,8 +63,26 @@ def new_app(description: str) -> typer.Typer:
     )
 
 
-def scenario_from(name: Any, assignments: list[str] | None, policies: Any = ("cbba",)) -> Scenario:
-    return scenario_for(policies, name, parse_assignments(assignments or []))
+def scenario_from(
+    name: Any, assignments: list[str] | None, policies: Any = ("cbba",), suite: int | None = None
+) -> Scenario:
+    return scenario_for(policies, name, {"suite": suite} | parse_assignments(assignments or []))
+
+
+def labelled_policies(arguments: list[str]) -> list[str | Labelled]:
+    """Gather each label's arguments. A path that exists, such as lr=0.1/model.zip, has no label."""
+    entries: list[str | Labelled] = []
+    runs: dict[str, list[str]] = {}
+    for text in arguments:
+        match = _LABELLED.fullmatch(text)
+        start = text.partition(":")[0].replace("{task}", "*")
+        if not match or matching(start):
+            entries.append(text)
+            continue
+        if match[1] not in runs:
+            entries.append(Labelled(match[1], runs.setdefault(match[1], [])))
+        runs[match[1]].append(match[2])
+    return entries
 
 
 def hooks_from(model: Path | None, assignments: list[str] | None = None) -> dict[str, Any]:
@@ -117,7 +142,8 @@ def run(app: typer.Typer, program: str) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name=program)
+        # Click would expand a quoted * on Windows, and each match would then lose its label.
+        app(prog_name=program, windows_expand_args=False)
     except (InputError, FloatingPointError, OSError) as error:
         say(f"Error: {error}")
         sys.exit(2)

@@ -7,7 +7,16 @@ import typer
 
 from catalog_env import learning
 from catalog_env.cli.memory import out_of_memory_explained
-from catalog_env.cli.options import Assignments, Everything, new_app, run, say, scenario_from, show
+from catalog_env.cli.options import (
+    Assignments,
+    Everything,
+    TaskSuite,
+    new_app,
+    run,
+    say,
+    scenario_from,
+    show,
+)
 from catalog_env.errors import require_training_extra
 from catalog_env.files.assignments import split_assignments
 
@@ -26,6 +35,7 @@ def train(
         list[str] | None,
         typer.Option(help="A preset's name, or a file. Repeat it to train on several."),
     ] = None,
+    suite: TaskSuite = None,
     assignments: Assignments = None,
     vary: Annotated[
         list[str] | None,
@@ -50,7 +60,7 @@ def train(
         minutes=minutes,
         steps=steps,
         seed=seed,
-        scenario=[scenario_from(name, assignments) for name in scenario or ["paper"]]
+        scenario=[scenario_from(name, assignments, suite=suite) for name in scenario or ["paper"]]
         if scenario or assignments
         else None,
         vary=split_assignments(vary or []),

@@ -13,7 +13,6 @@ import pickle
 import re
 import secrets
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,7 @@ from catalog_env.compiler.fingerprints import fingerprint
 
 # Those of Numba's settings that leave the machine code as it is. Any other may change it.
 _HARMLESS = re.compile("^_|THREAD|CACHE|CUDA|DUMP|COLOR|HELP|TRACEBACK|WARN|GDB|DEVELOPER")
+failed_writes: list[OSError] = []  # Why this process could not keep each piece that it lost.
 
 
 def settings() -> list[tuple[str, str]]:
@@ -51,7 +51,10 @@ def folder() -> Path:
     for place in _places():
         with contextlib.suppress(OSError):
             place.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=place).close()
+            # Not by `tempfile`, which on Windows retries for ever where it may not write.
+            trial = place / f".draft-{secrets.token_hex(8)}"
+            trial.touch(exist_ok=False)
+            trial.unlink()
             return place
     return Path(__file__).parent / "__pycache__"
 
@@ -84,12 +87,14 @@ class Entry:
 
     def write(self, parts: Any) -> None:
         draft, payload = folder() / f".draft-{secrets.token_hex(8)}", dumps(parts)
-        with contextlib.suppress(OSError):
-            try:
-                folder().mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(self._seal(payload) + payload)
-                os.replace(draft, folder() / self.name)
-            finally:
+        try:
+            folder().mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(self._seal(payload) + payload)
+            os.replace(draft, folder() / self.name)
+        except OSError as error:
+            failed_writes.append(error)
+        finally:
+            with contextlib.suppress(OSError):
                 draft.unlink(missing_ok=True)
 
     @contextlib.contextmanager

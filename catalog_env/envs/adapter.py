@@ -14,10 +14,10 @@ from pettingzoo import AECEnv, ParallelEnv
 from catalog_env.compiler import Array
 from catalog_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES
 from catalog_env.envs.batch import Batch, BatchState
-from catalog_env.envs.global_state import global_state, state_space
+from catalog_env.envs.global_state import BOUND, StateLayout, global_state, state_space
 from catalog_env.envs.infos import Infos, masks_of
 from catalog_env.envs.seeds import checked_seed, is_several
-from catalog_env.envs.wrappers import layers_of, observation_wrapper
+from catalog_env.envs.wrappers import ActionWatch, layers_of, observation_wrapper
 from catalog_env.errors import InputError, UnknownKeyword, brief
 from catalog_env.hooks.calls import NAMES, Hook
 from catalog_env.scenario import Scenario, ScenarioLike
@@ -48,6 +48,8 @@ class Adapter:
 
     _batch: Batch
     _batched = False
+    _state_bound = BOUND
+    _action_watch: ActionWatch | None = None
     _wrapped_as: tuple[Any, str] = (None, "")  # The last answer of `_observation_wrapper`.
     _np_random: Any = None
     _np_random_seed: Any = None
@@ -73,12 +75,13 @@ class Adapter:
         """Make an environment.
 
         Args:
-            scenario: A preset's name, a scenario file, or a `Scenario`.
+            scenario: A preset's name, a scenario file, a `Scenario` or, with `suite=2`, a task.
             render_mode: "rgb_array" for frames from `render()`, or "human" for a window.
             info: "nested", or "flat" for the same numeric keys in every info.
             action_mask: Whether infos say which targets are worth choosing.
             max_cycles: The episode's length in steps, in place of `duration`.
-            reward_fn: (clipped_integral, fuel, beliefs) to rewards (W, N), for W worlds.
+            reward_fn: (clipped_integral, fuel, beliefs) to rewards (W, N), for W worlds. If it also
+                names `costs`, that is a dict of every cost term (W, N).
             observation_fn: (beliefs) to observations (W, N, size).
             acceleration_fn: (bodies) to the objects' accelerations (W, O, 3) [m/s²].
             detection_fn: (sight) to factors (W, N, O) on the probability of detection.
@@ -202,7 +205,12 @@ class Adapter:
 
     @functools.cached_property
     def state_space(self) -> Box:
-        return state_space(self.scenario)
+        return state_space(self.scenario, self._state_bound)
+
+    @property
+    def state_layout(self) -> StateLayout:
+        """The names of the parts of `state()`, as in `state_layout.view(state)["margins"]`."""
+        return StateLayout.of(self.scenario)
 
     def snapshot(self) -> Snapshot:
         """Return a copy of everything, the truth included."""
@@ -213,7 +221,9 @@ class Adapter:
     def state(self) -> Array:
         """Return the global view, for a central critic."""
         self._batch.require_start("state()")
-        state: Array = self._batch.gather(lambda group: global_state(group.simulation))
+        state: Array = self._batch.gather(
+            lambda group: global_state(group.simulation, self._state_bound)
+        )
         return state if self._batched else state[0]
 
     def render(self) -> Any:
@@ -231,6 +241,12 @@ class Adapter:
         if self._wrapped_as[0] != key:
             self._wrapped_as = key, observation_wrapper(env, normalised)
         return self._wrapped_as[1]
+
+    def _note_policy_actions(self, env: Any, actions: Array) -> None:
+        """Keep what `policy(env)` returns, and warn if a wrapper changed the last step's."""
+        if env is not self:
+            self._action_watch = self._action_watch or ActionWatch()
+            self._action_watch.note(env, self._batch, actions)
 
     def _action_for(self, env: Any, actions: Array) -> Any:
         """A policy's actions as `env` takes them. PettingZoo's converters change that form."""

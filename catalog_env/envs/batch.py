@@ -99,6 +99,7 @@ class Batch:
         # One clock, and when each world's episode ends on it: the common step touches no array.
         self._clock, self._ends, self._next_end = 0, np.zeros(self.n_worlds, int), 0
         self._started, self._copied_at = False, -1
+        self.last_actions: Array | None = None  # Those that the last step was given.
         s = self.scenario  # A change of scenario keeps the spaces, and so these.
         self._by_agent = (self.n_worlds, s.n_agents, *action_shape(s))
         few = self.n_worlds * s.n_agents <= FEW and not action_shape(s)
@@ -107,6 +108,11 @@ class Batch:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _copied_at=state["_clock"])
+
+    def limit_episodes(self, max_episode_steps: int | None) -> None:
+        """Cut episodes short after so many steps. None and −1 stand for no limit."""
+        if max_episode_steps not in (None, -1):
+            self.step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
 
     def _action_space(self, agents: int) -> Space[Any]:
         if self.scenario.action_mode == "target":
@@ -221,6 +227,11 @@ class Batch:
             raise ResetNeeded("The episode has ended. Call reset() before the next step().")
 
     @property
+    def steps_taken(self) -> int:
+        """The number of steps since the batch was made."""
+        return self._clock
+
+    @property
     def any_ended(self) -> bool:
         return self._clock >= self._next_end
 
@@ -271,7 +282,8 @@ class Batch:
         return len(self._groups) > 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
-        """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""
+        """Take checked actions. Return observations (W, N, size) and costs, as a group does."""
+        self.last_actions = actions
         if len(self._groups) == 1:
             stepped = self._groups[0].step(actions, observe)
         else:
@@ -280,11 +292,27 @@ class Batch:
         self._clock += 1
         return stepped
 
+    def cost_columns(self) -> dict[str, int]:
+        """Return the column of each cost term that any world's scenario has, by its name."""
+        if not self.mixed:
+            return self._groups[0].cost_columns
+        return {name: k for group in self._groups for name, k in group.cost_columns.items()}
+
     def observe(self) -> Array:
         return np.asarray(self.gather(WorldGroup.observe))
 
     def metrics(self) -> dict[str, Array]:
         return dict(self.gather(WorldGroup.metrics))
+
+    def final_metrics(self, worlds: Array) -> tuple[Array, dict[str, Array]]:
+        """Return which of these worlds have played a whole episode, and the metrics of those.
+
+        The metrics are zero in the other worlds, and there are none if no world has.
+        """
+        whole = worlds & self.gather(lambda g: g.simulation.beliefs.step == g.scenario.n_steps)
+        if not whole.any():
+            return whole, {}
+        return whole, {name: values * whole + 0.0 for name, values in self.metrics().items()}
 
     def render(self) -> list[Array] | None:
         """Return each world's frame for "rgb_array". For "human", refresh the window."""

@@ -1,31 +1,84 @@
 """`state()`: the global view, truth included, for a central critic."""
 
+import math
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 
 from catalog_env.compiler import Array
+from catalog_env.errors import InputError
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.worlds import Simulation
 
-BOUND = 10.0
+BOUND = 10.0  # Every adapter but `parallel_vec_env` clips its state to this.
 
 
-def state_space(scenario: Scenario) -> Box:
-    size = 1 + 6 * scenario.n_objects + scenario.n_agents * (12 + scenario.n_tracks)
-    return Box(-BOUND, BOUND, (size,), np.float32)
+@dataclass(frozen=True)
+class StateLayout:
+    """The names and shapes of the parts of a state, which is a flat float32 vector.
+
+    Example:
+        envs.state_layout.view(envs.state())["object_states"]
+    """
+
+    n_agents: int
+    n_objects: int
+    n_tracks: int
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "StateLayout":
+        return cls(scenario.n_agents, scenario.n_objects, scenario.n_tracks)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Each part's shape by its name, in the order of the vector."""
+        return {
+            "time_left": (),
+            "agent_states": (self.n_agents, 6),
+            "boresights": (self.n_agents, 3),
+            "rates": (self.n_agents, 3),
+            "object_states": (self.n_objects, 6),
+            "margins": (self.n_agents, self.n_tracks),
+        }
+
+    @property
+    def size(self) -> int:
+        return sum(map(math.prod, self.shapes.values()))
+
+    def view(self, state: Any) -> dict[str, Any]:
+        """Return the parts of an array or tensor (…, size) by name. Leading axes are kept."""
+        if state.shape[-1:] != (self.size,):
+            raise InputError(
+                f"The state has shape {tuple(state.shape)}, but must end in {self.size} numbers."
+            )
+        parts, start = {}, 0
+        for name, shape in self.shapes.items():
+            end = start + math.prod(shape)
+            parts[name] = state[..., start:end].reshape((*state.shape[:-1], *shape))
+            start = end
+        return parts
 
 
-def global_state(simulation: Simulation) -> Array:
+def state_space(scenario: Scenario, bound: float = BOUND) -> Box:
+    return Box(-bound, bound, (StateLayout.of(scenario).size,), np.float32)
+
+
+def global_state(simulation: Simulation, bound: float = BOUND) -> Array:
+    """Return each world's state (W, size), clipped to ±`bound`."""
     scenario, beliefs = simulation.scenario, simulation.beliefs
     # Velocities are scaled to the distance that they cover in an episode.
     scale = np.repeat([1.0, scenario.duration], 3) / scenario.position_spread
-    parts = [
-        1 - beliefs.step / scenario.n_steps,
-        simulation.agent_states() * scale,
-        beliefs.boresights,
-        beliefs.rates * scenario.time_step,
-        simulation.object_states() * scale * simulation.existing()[..., None],
-        (beliefs.entropies - scenario.entropy_threshold) / 10,
+    parts = {
+        "time_left": 1 - beliefs.step / scenario.n_steps,
+        "agent_states": simulation.agent_states() * scale,
+        "boresights": beliefs.boresights,
+        "rates": beliefs.rates * scenario.time_step,
+        "object_states": simulation.object_states() * scale * simulation.existing()[..., None],
+        "margins": (beliefs.entropies - scenario.entropy_threshold) / 10,
+    }
+    rows = [
+        parts[name].reshape(simulation.n_worlds, -1) for name in StateLayout.of(scenario).shapes
     ]
-    flat = np.concatenate([part.reshape(simulation.n_worlds, -1) for part in parts], axis=1)
-    return np.clip(flat, -BOUND, BOUND).astype(np.float32)
+    return np.clip(np.concatenate(rows, axis=1), -bound, bound).astype(np.float32)

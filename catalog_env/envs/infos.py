@@ -6,26 +6,29 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
+from catalog_env.envs.world_group import WorldGroup
 from catalog_env.errors import InputError, brief
-from catalog_env.simulation.beliefs import action_masks
+from catalog_env.simulation.cost_terms import COST_TERMS
 from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS
 
-COSTS = ("clipped_integral", "fuel", "gospa")  # A step's, as they follow the reward in `costs`.
+COSTS = tuple(term.name for term in COST_TERMS)  # A step's, as they follow the reward in `costs`.
 # Every metric that any scenario has, so that no change of scenario changes the keys.
 FLAT_METRICS = {
     name: f"episode_{name}"
     for name in (*METRICS, *TRACKING_METRICS, "solver_failures", *MANOEUVRE_METRICS, "sun_time")
 }
-_ZEROS = dict.fromkeys((*COSTS, *FLAT_METRICS.values()), np.float64(0))
-_FLAT: dict[str, Any] = {"seed": 0, **_ZEROS}
-_NAMES, _MASKS = tuple(_FLAT), tuple(f"_{name}" for name in _FLAT)
-_MASKED_FLAT: dict[str, Any] = dict.fromkeys(
-    key for pair in zip(_NAMES, _MASKS, strict=True) for key in pair
-)
+
+
+def nested_costs(group: WorldGroup) -> list[str]:
+    """Return the cost terms in a nested info of this group's worlds. `gospa` needs a price."""
+    return [name for name in group.cost_columns if name != "gospa" or group.scenario.error_weight]
 
 
 class Infos:
-    """Completes the infos that adapters make. Values are one world's numbers, or arrays (W,)."""
+    """Completes the infos that adapters make. Values are one world's numbers, or arrays (W,).
+
+    `costs` are a step's terms in the order of COSTS, which may stop after the third.
+    """
 
     def __init__(self, batch: Batch, layout: Any, action_mask: Any) -> None:
         if layout not in ("nested", "flat"):
@@ -35,17 +38,23 @@ class Infos:
         if action_mask:
             _require_targets(batch)
         self._batch, self.flat, self.masked = batch, layout == "flat", action_mask
-        self.n_rows = len(_FLAT) if self.flat else 1 + len(COSTS)  # that `of_steps` takes
-        self._masks = np.ones((self.n_rows, batch.n_worlds), bool)
+        # A flat info keeps the cost terms of the first scenario, so that its keys never change.
+        self.flat_columns = dict(batch.coming.cost_columns)
+        self._zeros = dict.fromkeys((*self.flat_columns, *FLAT_METRICS.values()), np.float64(0))
+        self._blank: dict[str, Any] = {"seed": 0, **self._zeros}
+        self._mask_keys = [f"_{name}" for name in self._blank]
+        self._blank_masked = {key: None for name in self._blank for key in (name, f"_{name}")}
+        self._masks = np.ones((len(self._blank), batch.n_worlds), bool)
+        # The rows that `of_steps` takes: the reward, every cost term and, if flat, the metrics.
+        self.n_rows = 1 + len(COSTS) + (len(FLAT_METRICS) if self.flat else 0)
 
     @property
     def plain(self) -> bool:
         """Whether a step's info is just its clipped integral and fuel."""
-        return not (self.flat or self.masked or self._may_price_error)
-
-    @property
-    def _may_price_error(self) -> bool:
-        return bool(self._batch.scenario.error_weight) or self._batch.mixed
+        batch = self._batch
+        if self.flat or self.masked or batch.scenario.error_weight or batch.mixed:
+            return False
+        return len(batch.cost_columns()) == 3
 
     def of_world(self, world: int, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
         """One info. At reset there are no `costs`, and at the end the batch's `metrics` too."""
@@ -56,15 +65,15 @@ class Infos:
             name: number(metrics[name][world]) for name in group.simulation.metric_names
         }
         costs = costs and [number(cost) for cost in costs]
-        priced = bool(group.scenario.error_weight)
-        return self._laid_out(_ZEROS, seed if self.flat else int(seed), costs, own, priced)
+        seed = seed if self.flat else int(seed)
+        return self._laid_out(self._zeros, seed, costs, own, nested_costs(group))
 
     def of_step(self, clipped: float, fuel: float, error: float) -> dict[str, Any]:
-        """The same for a batch of one world within its episode, but quickly."""
+        """The same, but quickly, for a single world within its episode that has no other costs."""
         if not self.flat:
             info = {"clipped_integral": clipped, "fuel": fuel}
             return info | {"gospa": error} if self._batch.scenario.error_weight else info
-        info, number = _FLAT.copy(), np.float64
+        info, number = self._blank.copy(), np.float64
         info["seed"], info["clipped_integral"] = self._batch.seeds.playing[0], number(clipped)
         info["fuel"], info["gospa"] = number(fuel), number(error)
         return info
@@ -75,28 +84,34 @@ class Infos:
         `totals` has rows for the reward, the costs and, if flat, zeros for the metrics.
         """
         if not self.flat:
+            group = self._batch.group_of(0)
             info, everyone = {}, np.ones(totals.shape[1], bool)
-            for row, name in enumerate(COSTS[: 2 + bool(self._batch.scenario.error_weight)], 1):
-                info[name], info[f"_{name}"] = totals[row], everyone.copy()
+            for name in nested_costs(group):
+                info[name], info[f"_{name}"] = totals[group.cost_columns[name]], everyone.copy()
             return info
-        info = _MASKED_FLAT.copy()
-        info.update(zip(_NAMES, totals))  # noqa: B905  (The keyword is slow.)
-        info.update(zip(_MASKS, self._masks.copy()))  # noqa: B905
+        info = dict[str, Any](self._blank_masked)
+        for name, row in self.flat_columns.items():
+            info[name] = totals[row]
+        info.update(zip(FLAT_METRICS.values(), totals[1 + len(COSTS) :]))  # noqa: B905  (It is slow.)
+        info.update(zip(self._mask_keys, self._masks.copy()))  # noqa: B905
         info["seed"] = self._batch.seeds.playing.copy()
         return info
 
     def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        zeros = {name: np.zeros(self._batch.n_worlds) for name in _ZEROS} if self.flat else {}
-        seeds = self._batch.seeds.playing.copy()
-        return self._laid_out(zeros, seeds, costs, metrics, self._may_price_error)
+        """An info of arrays. While worlds play different scenarios, it has every cost term."""
+        batch = self._batch
+        zeros = {name: np.zeros(batch.n_worlds) for name in self._zeros} if self.flat else {}
+        names = list(COSTS) if batch.mixed else nested_costs(batch.group_of(0))
+        return self._laid_out(zeros, batch.seeds.playing.copy(), costs, metrics, names)
 
     def _laid_out(
-        self, zeros: Any, seed: Any, costs: Any, metrics: Any, priced: bool
+        self, zeros: Any, seed: Any, costs: Any, metrics: Any, nested: list[str]
     ) -> dict[str, Any]:
-        info = {"seed": seed} if costs is None else dict(zip(COSTS, costs, strict=True))
+        names = self.flat_columns if self.flat else nested
+        info = {"seed": seed}
+        if costs is not None:
+            info = {name: cost for name, cost in zip(COSTS, costs, strict=False) if name in names}
         if not self.flat:
-            if not priced:
-                info.pop("gospa", None)
             return info | {"metrics": metrics} if metrics else info
         ended = {FLAT_METRICS[name]: value for name, value in (metrics or {}).items()}
         return {"seed": seed, **zeros, **info, **ended}
@@ -108,7 +123,7 @@ def _require_targets(batch: Batch) -> None:
 
 
 def masks_of(batch: Batch) -> Array:
-    """(W, N, T + 1) Whether each action is worth choosing."""
+    """(W, N, choices) Whether each action is worth choosing."""
     _require_targets(batch)
     batch.require_start("action_masks()")
-    return np.asarray(batch.gather(lambda group: action_masks(group.simulation.beliefs)))
+    return np.asarray(batch.gather(lambda group: group.simulation.beliefs.action_masks))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Array
-from catalog_env.errors import InputError, did_you_mean
+from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.orbit import state_rows
 
@@ -38,3 +38,17 @@ def checked_start(options: Any, scenario: Scenario, n_worlds: int | None) -> dic
             raise InputError("boresights holds a zero vector, which has no direction.")
         start["boresights"] /= lengths
     return start
+
+
+def split_reset_mask(options: Any, n_worlds: int) -> tuple[Array, Any]:
+    """Return the mask of the worlds that a reset starts, and the reset's other options."""
+    if not isinstance(options, Mapping) or "reset_mask" not in options:
+        return np.ones(n_worlds, bool), options
+    options = dict(options)
+    worlds = np.asarray(options.pop("reset_mask"))
+    if worlds.shape != (n_worlds,) or worlds.dtype != bool or not worlds.any():
+        raise InputError(
+            f"reset_mask is {brief(worlds)}, but must be {n_worlds} booleans, "
+            "at least one of them true."
+        )
+    return worlds, options

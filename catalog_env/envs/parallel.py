@@ -10,6 +10,7 @@ from pettingzoo import ParallelEnv
 from catalog_env.compiler import Array
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.infos import masks_of
+from catalog_env.envs.world_group import CLIPPED, FUEL, REWARD
 from catalog_env.errors import InputError, brief
 from catalog_env.scenario.actions import action_shape, checked_actions
 
@@ -69,10 +70,10 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
 
         observations, rewards, infos = {}, {}, {}
         rows, ended = costs.tolist()[0], batch.any_ended
-        for i, (reward, clipped, fuel, _) in enumerate(rows):
+        for i, row in enumerate(rows):
             agent = agents[i]
-            observations[agent], rewards[agent] = seen[0, i], reward
-            infos[agent] = {"clipped_integral": clipped, "fuel": fuel}
+            observations[agent], rewards[agent] = seen[0, i], row[REWARD]
+            infos[agent] = {"clipped_integral": row[CLIPPED], "fuel": row[FUEL]}
         if ended or not self._infos.plain:
             infos = self._by_agent([row[1:] for row in rows], batch.metrics() if ended else None)
         if not ended:

@@ -38,8 +38,9 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
         for own in costs.tolist()[0]:
             reward, clipped, fuel = reward + own[0], clipped + own[1], fuel + own[2]
             error += own[3]
-        if (ended := batch.any_ended) or self._infos.masked:
-            info = self._info([clipped, fuel, error], batch.metrics() if ended else None)
+        if (ended := batch.any_ended) or self._infos.masked or costs.shape[2] > 4:
+            further = costs[0, :, 4:].sum(axis=0).tolist()
+            info = self._info([clipped, fuel, error, *further], batch.metrics() if ended else None)
         else:
             info = self._infos.of_step(clipped, fuel, error)
         return observations.ravel(), reward, False, ended, info

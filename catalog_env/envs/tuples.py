@@ -86,9 +86,11 @@ class CatalogTupleEnv(CatalogEnv):
             f"after {steps:,} of its {whole:,} steps, so its return is not the scenario's. In "
             f"EPyMARL, set env_args.time_limit={whole}. For shorter episodes, set max_cycles."
         )
+        # No error is raised, since EPyMARL waits for ever on a worker that has died.
         if steps == self._last_cut and not seeded:
-            raise InputError(f"A time limit ends each episode {advice}")
-        warn([f"An episode was reset {advice}"])
+            warn([f"A time limit ends each episode {advice}"])
+        else:
+            warn([f"An episode was reset {advice}"])
         return steps
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:

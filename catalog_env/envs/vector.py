@@ -11,7 +11,9 @@ from gymnasium.vector.utils import batch_space
 from catalog_env.compiler import Array, kernel
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
-from catalog_env.errors import InputError, brief, whole_number
+from catalog_env.envs.infos import COSTS, nested_costs
+from catalog_env.envs.inputs import split_reset_mask
+from catalog_env.errors import InputError, brief
 from catalog_env.hooks.calls import Hook
 from catalog_env.scenario import ScenarioLike
 
@@ -37,10 +39,10 @@ def _keep_for(info: dict[str, Any], name: str, worlds: Array) -> None:
 
 @kernel
 def _add_agents(costs: Array, totals: Array) -> None:
-    """Add (W, N, 4) over agents, in their order, to the first rows of (…, W)."""
+    """Add costs (W, N, …) over agents, in their order, to the first rows of (…, W)."""
     for world in range(len(costs)):
         for agent in range(costs.shape[1]):
-            for part in range(4):
+            for part in range(costs.shape[2]):
                 totals[part, world] += costs[world, agent, part]
 
 
@@ -99,8 +101,7 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         batch = self._open(num_envs, threads, locals())
-        if max_episode_steps not in (None, -1):
-            batch.step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+        batch.limit_episodes(max_episode_steps)
         self.num_envs = batch.n_worlds
         self.single_observation_space, self.single_action_space = batch.team_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -110,15 +111,7 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        worlds = np.ones(self.num_envs, bool)
-        if isinstance(options, Mapping) and "reset_mask" in options:
-            options = dict(options)
-            worlds = np.asarray(options.pop("reset_mask"))
-            if worlds.shape != (self.num_envs,) or worlds.dtype != bool or not worlds.any():
-                raise InputError(
-                    f"reset_mask is {brief(worlds)}, but must be {self.num_envs} booleans, "
-                    "at least one of them true."
-                )
+        worlds, options = split_reset_mask(options, self.num_envs)
         self._reset(seed, options, worlds)
         return self._observe(), _masked(self._info(), worlds)
 
@@ -170,15 +163,16 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
     def _stepped(self, totals: Array, worlds: Array) -> dict[str, Any]:
         """These worlds' infos. An episode that `max_episode_steps` cuts short has no metrics."""
         batch = self._batch
-        whole = worlds & batch.gather(lambda c: c.simulation.beliefs.step == c.scenario.n_steps)
-        metrics = {k: v * whole + 0.0 for k, v in batch.metrics().items()} if whole.any() else {}
+        whole, metrics = batch.final_metrics(worlds)
         if self._infos.flat:
-            return _masked(self._info(totals[1:4], metrics), worlds)
-        info = _masked(self._info(totals[1:4]), worlds)
+            return _masked(self._info(totals[1:], metrics), worlds)
+        info = _masked(self._info(totals[1:]), worlds)
         if metrics:
             info |= _masked({"metrics": metrics}, whole)
         if batch.mixed:  # Each world has the keys of its own scenario.
-            _keep_for(info, "gospa", batch.worlds_where(lambda c: c.scenario.error_weight))
+            for name in COSTS[2:]:
+                having = batch.worlds_where(lambda c, name=name: name in nested_costs(c))  # type: ignore[misc]
+                _keep_for(info, name, having)
             for name in metrics:
                 having = batch.worlds_where(lambda c, name=name: name in c.simulation.metric_names)  # type: ignore[misc]
                 _keep_for(info["metrics"], name, having)

@@ -13,6 +13,7 @@ from catalog_env.hooks.calls import Functions, Hooks
 from catalog_env.observation.layout import ObservationLayout
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.cost_terms import COST_TERMS, cost_columns, takes_costs
 from catalog_env.simulation.hooked import simulation_of
 from catalog_env.simulation.worlds import first_beliefs
 
@@ -38,6 +39,14 @@ class WorldGroup:
             "reward_fn" in functions,
             "observation_fn" in functions,
         )
+        self._reward_takes_costs = self._own_reward and takes_costs(functions["reward_fn"])
+        self.cost_columns = cost_columns(scenario)
+        # The terms that the compiled step does not return, by their columns.
+        self._further_terms = {
+            self.cost_columns[term.name]: term
+            for term in COST_TERMS
+            if term.field and term.is_on(scenario)
+        }
         self._returns = np.zeros(n_worlds)
         self.observation_space = self._find_observation_space()
 
@@ -65,27 +74,46 @@ class WorldGroup:
             self.viewer.note(stepped=False)
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
-        """Take checked actions. Return observations (W, N, size) and costs (W, N, 4)."""
+        """Take checked actions. Return observations (W, N, size) and costs (W, N, …).
+
+        The last axis of the costs has the reward, and then the terms at their `cost_columns`.
+        """
         if not (self._own_reward or self._own_observation):
-            stepped = self.simulation.step(actions, observe)
+            stepped = self._step_simulation(actions, observe)
         else:
             stepped = self._step_with_functions(actions, observe)
         if self.viewer:
             self.viewer.note(stepped=True)
         return stepped
 
+    def _step_simulation(self, actions: Array, observe: bool) -> tuple[Array, Array]:
+        observations, costs = self.simulation.step(actions, observe)
+        if not self._further_terms:
+            return observations, costs
+        whole = np.zeros((*costs.shape[:2], 1 + len(COST_TERMS)))
+        whole[..., : costs.shape[2]] = costs
+        for column, term in self._further_terms.items():
+            whole[..., column] = self.simulation.last_step_cost(term)
+        return observations, whole
+
+    def _users_rewards(self, costs: Array) -> Array:
+        keywords = {}
+        if self._reward_takes_costs:
+            keywords["costs"] = {
+                name: costs[..., column].copy() for name, column in self.cost_columns.items()
+            }
+        arguments = costs[..., CLIPPED].copy(), costs[..., FUEL].copy(), self.simulation.beliefs
+        rewards = self.simulation.hooks.call_on_beliefs("reward_fn", *arguments, **keywords)
+        return np.asarray(finite_array("reward_fn's result", rewards, costs.shape[:2]))
+
     def _step_with_functions(self, actions: Array, observe: bool) -> tuple[Array, Array]:
         custom = self._own_observation
         with self.simulation.undone_on_error():
-            observations, costs = self.simulation.step(actions, observe and not custom)
+            observations, costs = self._step_simulation(actions, observe and not custom)
             if observe and custom:
                 observations = self.observe()
             if self._own_reward:
-                parts = costs[..., CLIPPED].copy(), costs[..., FUEL].copy()
-                rewards = self.simulation.hooks.functions["reward_fn"](
-                    *parts, self.simulation.beliefs
-                )
-                rewards = finite_array("reward_fn's result", rewards, costs.shape[:2])
+                rewards = self._users_rewards(costs)
                 team = self.scenario.team_reward
                 costs[..., REWARD] = rewards.mean(axis=1, keepdims=True) if team else rewards
                 self._returns += costs[..., REWARD].sum(axis=1)

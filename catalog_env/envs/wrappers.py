@@ -10,6 +10,7 @@ import numpy as np
 from pettingzoo import AECEnv
 
 from catalog_env.compiler import Array
+from catalog_env.envs.batch import Batch
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.warnings import warn
 
@@ -29,6 +30,50 @@ def layers_of(env: Any) -> Iterator[Any]:
         yield env
         own = vars(env)
         env = next((own[k] for k in ("env", "venv", "aec_env", "par_env") if k in own), None)
+
+
+def _is_harmless(layer: Any) -> bool:
+    """Return whether a wrapper is a library's own, and known to leave observations alone."""
+    kind = type(layer)
+    return kind.__module__.startswith(_LIBRARIES) and bool(_HARMLESS.search(kind.__name__))
+
+
+class ActionWatch:
+    """Warns once if the actions that `policy(env)` returned reach the worlds changed."""
+
+    def __init__(self) -> None:
+        self._step = -1
+        self._returned: list[Array] = []  # By all the policies that were asked at that step.
+        self._warned = False
+
+    def note(self, env: Any, batch: Batch, actions: Array) -> None:
+        if batch.steps_taken != self._step:
+            if batch.steps_taken == self._step + 1 and self._returned and not self._warned:
+                self._compare(env, batch)
+            self._step, self._returned = batch.steps_taken, []
+        self._returned.append(actions)
+
+    def _compare(self, env: Any, batch: Batch) -> None:
+        # With no such wrapper, it is the user's own loop that chose other actions.
+        suspects = [
+            type(layer).__name__
+            for layer in layers_of(env)
+            if "Action" in type(layer).__name__ or not _is_harmless(layer)
+        ]
+        if not suspects or batch.last_actions is None:
+            return
+        limit = np.inf if batch.scenario.action_mode == "target" else 1  # The step clips to this.
+        taken = batch.last_actions.clip(-limit, limit)
+        gaps = [
+            np.abs(own.reshape(taken.shape).clip(-limit, limit) - taken) for own in self._returned
+        ]
+        if np.min(gaps, axis=0).max() > 1e-5:
+            self._warned = True
+            warn([
+                "policy(env) returns actions for the environment inside the wrappers, but other "
+                f"actions reached it. If {' or '.join(suspects)} changed them, these results are "
+                "not the policy's. Play it without that wrapper."
+            ])  # fmt: skip
 
 
 def _numbers(returned: Any) -> Array:
@@ -67,7 +112,7 @@ def observation_wrapper(env: Any, normalised: bool) -> str:
         bases = [b.__name__ for b in type(layer).__mro__ if b.__module__.startswith(_LIBRARIES)]
         if any(map(_CHANGING.search, bases)):
             return name
-        if not (type(layer).__module__.startswith(_LIBRARIES) and _HARMLESS.search(name)):
+        if not _is_harmless(layer):
             unknown.append(name)
     names = " or ".join(unknown)
     try:

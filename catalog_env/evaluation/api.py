@@ -3,11 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from catalog_env.errors import InputError, brief, did_you_mean
 from catalog_env.evaluation.episodes import Trial, scenario_for
+from catalog_env.evaluation.patterns import is_pattern
 from catalog_env.evaluation.runner import run
+from catalog_env.evaluation.submissions import Labelled, submissions
+from catalog_env.files.assignments import value_text
 from catalog_env.hooks.calls import Hook, given_hooks
 from catalog_env.hooks.identity import identities, require_same
 from catalog_env.policies.interface import all_parameters
@@ -16,6 +20,7 @@ from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.scenario.stored import jsonable
+from catalog_env.scenario.tasks import ALL_TASKS
 
 PAPER_COMPARISON = (
     "cbba",
@@ -45,10 +50,11 @@ def evaluate(
     """Play each policy on the same episodes, and return their metrics.
 
     Args:
-        policies: One, or a list, of what `load_policy` takes. By default, the paper's comparison.
+        policies: One, or a list, of what `load_policy` takes, or a dict from labels as for `score`.
+            Each of a label's runs gets a row. By default, the paper's comparison.
         episodes: How many each plays.
         seed: That of the first episode. The others' follow it.
-        scenario: A preset's name, a scenario file, or a `Scenario`.
+        scenario: A preset's name, a scenario file, or a `Scenario`; with `suite=2`, a task's name.
         progress: Whether to show how far it has come.
         workers: Processes on this machine. More than one needs Ray.
         ray: The address of a Ray cluster to play on.
@@ -99,6 +105,28 @@ def grid_points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
 
 
+def _scenario_and_policies(
+    policies: Any, scenario: ScenarioLike, changes: Mapping[str, Any]
+) -> tuple[Scenario, list[tuple[str | None, Any]]]:
+    """Return the scenario, and each policy with its label or None. Each run is a policy here."""
+    entries = policies if isinstance(policies, list | tuple) else [policies]
+    if not entries:
+        raise InputError("policies is empty, but must name at least one.")
+    labelled: list[tuple[str | None, Any]] = []
+    for entry in entries:
+        if isinstance(entry, Mapping | Labelled) or is_pattern(entry):
+            name = scenario_for([], scenario, changes).name
+            task = ALL_TASKS[name].name if name in ALL_TASKS else name
+            for label, runs in submissions(entry, [task], None).items():
+                given = isinstance(entry, Labelled) or (
+                    isinstance(entry, Mapping) and label in entry
+                )
+                labelled += [(label if given else None, run.sources[task]) for run in runs]
+        else:
+            labelled.append((None, entry))
+    return scenario_for([policy for _, policy in labelled], scenario, changes), labelled
+
+
 def sweep(
     policies: Any,
     grid: Mapping[str, Iterable[Any]],
@@ -120,7 +148,7 @@ def sweep(
     """Evaluate each policy at every point of a grid of its own or the scenario's parameters.
 
     Args:
-        policies: One, or a list, of what `load_policy` takes.
+        policies: As for `evaluate`.
         grid: Each parameter's values. A name that both the policy and the scenario have means the
             policy's, and "scenario.name" means the scenario's.
         episodes, seed, scenario, progress, workers, ray: As for `evaluate`.
@@ -132,15 +160,13 @@ def sweep(
         sweep("hysteresis", {"dwell": [1, 5, 10], "n_objects": [8, 16]}).plot("sweep.png")
     """
     functions = given_hooks(locals())
-    if isinstance(policies, Mapping):
-        raise InputError("policies must be a policy or a list of them. Only score takes a dict.")
-    policies = policies if isinstance(policies, list | tuple) else [policies]
-    if not policies:
-        raise InputError("policies is empty, but must name at least one.")
-    base, trials = scenario_for(policies, scenario, overrides), []
-    for policy, point in itertools.product(policies, grid_points(grid)):
+    base, labelled = _scenario_and_policies(policies, scenario, overrides)
+    trials = []
+    for (label, policy), point in itertools.product(labelled, grid_points(grid)):
         parameters, changes = _split_point(policy, point, base)
-        trials.append(Trial.of(load_policy(policy, **parameters), base, changes, functions))
+        trial = Trial.of(load_policy(policy, **parameters), base, changes, functions)
+        settings = ",".join(f"{name}={value_text(value)}" for name, value in parameters.items())
+        trials.append(replace(trial, label=f"{label}:{settings}" if label and settings else label))
     hooks = identities(functions | {"network": base.network})  # Before playing changes a memory.
     entries = run(trials, episodes, seed, progress, workers, ray)
     return Results(base, int(seed), int(episodes), entries, tuple(functions), hooks=hooks)
@@ -155,10 +181,12 @@ def rerun(results: Results, model: Mapping[str, Any] = {}, **options: Any) -> Re
         scenario = scenario.replace(network=model["network"])._as_preset()
     trials = []
     for entry in results:
-        policy = load_policy(entry.policy)
+        source = entry.source or entry.policy
+        policy = load_policy(source)
         if entry.parameters != jsonable(all_parameters(policy)):
-            policy = load_policy(entry.policy, **entry.parameters)
-        trials.append(Trial.of(policy, scenario, entry.overrides, functions))
+            policy = load_policy(source, **entry.parameters)
+        trial = Trial.of(policy, scenario, entry.overrides, functions)
+        trials.append(replace(trial, label=entry.policy if entry.source else None))
     entries = run(trials, results.episodes, results.seed, **options)
     return Results(
         scenario, results.seed, results.episodes, entries, results.functions, hooks=hooks

@@ -8,13 +8,15 @@ import socket
 import sys
 import sysconfig
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, describe_failure, whole_number
 from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.replay_check import Excerpt, replay_check
+from catalog_env.files.neighbours import neighbours_of
 from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.simulation.warnings import warn
 
@@ -142,8 +144,23 @@ def _users_code_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _play_or_explain(pickled: bytes, seeds: range) -> Any:
-    """Return the metrics and the warnings for the caller to give, or else an error."""
+def _pickled(trial: Trial) -> bytes:
+    """Return a trial as bytes, since Ray would hand the workers a policy's arrays read-only."""
+    from ray import cloudpickle
+
+    try:
+        with neighbours_of(trial.policy._folder), _users_code_by_value():
+            return bytes(cloudpickle.dumps(trial, protocol=4))
+    except (TypeError, ValueError, pickle.PicklingError) as error:
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise InputError(f"A policy or a hook cannot be sent to the workers: {cause}") from None
+
+
+def _play_or_explain(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> Any:
+    """Return the metrics, the warnings to give and the replay check's verdict, or else an error.
+
+    The check runs here, since another process may round otherwise and shares no state.
+    """
     try:
         trial = pickle.loads(pickled)
     except Exception as error:
@@ -152,7 +169,9 @@ def _play_or_explain(pickled: bytes, seeds: range) -> Any:
         )
     try:
         with warnings.catch_warnings(record=True) as caught:
-            return play(trial, seeds), [str(warning.message) for warning in caught]
+            metrics = play(trial, seeds, listener=excerpt.note_step if excerpt else None)
+            verdict = replay_check(trial, excerpt) if excerpt else None
+            return metrics, [str(warning.message) for warning in caught], verdict
     except (InputError, FloatingPointError) as error:
         return type(error)(str(error))
 
@@ -173,21 +192,21 @@ def _explained(error: Exception, trial: Trial, seeds: range) -> InputError:
 
 
 def on_ray(
-    trials: Sequence[Trial], jobs: Sequence[tuple[int, range]]
+    trials: Sequence[Trial],
+    jobs: Sequence[tuple[int, range]],
+    excerpts: Mapping[tuple[int, range], Excerpt],
 ) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    """Yield each job, as a trial's number and its seeds, with its metrics as it finishes."""
-    import ray
-    from ray import cloudpickle
+    """Yield each job, as a trial's number and its seeds, with its metrics as it finishes.
 
-    with _users_code_by_value():
-        try:
-            # As bytes, since Ray would hand the workers a policy's own arrays read-only.
-            stored = [ray.put(cloudpickle.dumps(trial, protocol=4)) for trial in trials]
-        except (TypeError, ValueError, pickle.PicklingError) as error:
-            cause = str(error.__cause__ or error).partition("\n")[0]
-            raise InputError(f"A policy or a hook cannot be sent to the workers: {cause}") from None
+    The jobs that have one of the `excerpts` give it its verdict.
+    """
+    import ray
+
+    stored = [ray.put(_pickled(trial)) for trial in trials]
     task = ray.remote(max_retries=RETRIES)(_play_or_explain)
-    pending = {task.remote(stored[k], seeds): (k, seeds) for k, seeds in jobs}
+    pending = {
+        task.remote(stored[k], seeds, excerpts.get((k, seeds))): (k, seeds) for k, seeds in jobs
+    }
     try:
         while pending:
             (done,), _ = ray.wait(list(pending))
@@ -199,6 +218,8 @@ def on_ray(
             if isinstance(outcome, Exception):
                 raise outcome
             warn(outcome[1])
+            if (k, seeds) in excerpts:
+                excerpts[k, seeds].verdict = outcome[2]
             yield k, seeds, outcome[0]
     finally:
         for unfinished in pending:

@@ -11,9 +11,11 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.envs.batch import Batch
 from catalog_env.errors import InputError, describe_failure, finite_array
+from catalog_env.files.neighbours import neighbours_of
 from catalog_env.hooks.calls import Hooks
-from catalog_env.policies.interface import ObservingPolicy, Policy, given_parameters
+from catalog_env.policies.interface import Policy, given_parameters
 from catalog_env.policies.loading import load_policy
+from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
@@ -22,6 +24,9 @@ from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.warnings import no_effect, warnings_about
 from catalog_env.simulation.worlds import first_beliefs
+
+POLICY = "policy"  # Its name among the hooks' keywords, in a list of one step's calls.
+Listener = Callable[[list[tuple[str, Array]]], None]  # Is told each step's calls and their results.
 
 
 class PolicyFailure(InputError):
@@ -36,7 +41,8 @@ class _Failure(Exception):
 def blamed(policy: Policy, method: str) -> Iterator[None]:
     """Whatever goes wrong in the block is this policy's failure, and no other's."""
     try:
-        yield
+        with neighbours_of(policy._folder):
+            yield
     except InputError as error:
         raise PolicyFailure(str(error)) from error
     except (Exception, SystemExit) as error:
@@ -52,6 +58,8 @@ class Trial:
     overrides: dict[str, Any] = field(default_factory=dict)
     functions: dict[str, Any] = field(default_factory=dict)  # The hooks, by keyword.
     warnings: list[str] = field(default_factory=list)
+    label: str | None = None  # The user's name for the policy.
+    needs_replay_check: bool = True  # It is false for the many settings that `tune` tries.
 
     @classmethod
     def of(
@@ -123,23 +131,46 @@ def _without_effect_on(
 def actions_of(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
     """Return a checked copy of its actions. At the `first` step it is reset beforehand."""
     s, team = beliefs.scenario, (beliefs.n_worlds, beliefs.scenario.n_agents)
-    if first:
-        policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
-    actions = with_burns(policy.act(beliefs), team, s)
+    with neighbours_of(policy._folder):
+        if first:
+            policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
+        actions = with_burns(policy.act(beliefs), team, s)
     return checked_actions("Its action", actions, (*team, *action_shape(s)), s)
 
 
+def listen_to(batch: Batch) -> list[tuple[str, Array]]:
+    """Return a list to which each call of a hook adds its keyword and a copy of its result."""
+    calls: list[tuple[str, Array]] = []
+
+    def note(name: str, result: Any) -> None:
+        with contextlib.suppress(Exception):  # The hook's caller says what is wrong with a result.
+            calls.append((name, np.asarray(result).copy()))
+
+    batch.simulation.hooks.listener = note
+    return calls
+
+
 def _play(
-    trial: Trial, seeds: range, steps: int, watch: Callable[[Batch], None] | None = None
+    trial: Trial,
+    seeds: range,
+    steps: int,
+    watch: Callable[[Batch], None] | None = None,
+    listener: Listener | None = None,
 ) -> dict[str, Array]:
     with contextlib.closing(Batch(len(seeds), 1, trial.scenario, **trial.functions)) as batch:
-        batch.reset(seeds.start)
-        return _played(trial, batch, steps, watch)
+        return _played(trial, batch, seeds, steps, watch, listener)
 
 
 def _played(
-    trial: Trial, batch: Batch, steps: int, watch: Callable[[Batch], None] | None
+    trial: Trial,
+    batch: Batch,
+    seeds: range,
+    steps: int,
+    watch: Callable[[Batch], None] | None,
+    listener: Listener | None,
 ) -> dict[str, Array]:
+    calls = listen_to(batch) if listener else []
+    batch.reset(seeds.start)
     # A copy, so that a policy in use in the caller's own loop keeps its memory.
     policy, beliefs = copy.copy(trial.policy), batch.simulation.beliefs
     for step in range(steps):
@@ -149,7 +180,13 @@ def _played(
             actions = actions_of(policy, beliefs, first=step == 0)
         except (Exception, SystemExit) as error:
             raise _Failure(step) from error
+        calls.append((POLICY, actions))
         batch.step(actions, observe=False)
+        if listener:
+            if callable(trial.scenario.network):
+                calls.append(("network", beliefs.hears))
+            listener(calls)
+        calls.clear()
     if watch:
         watch(batch)
     metrics = batch.metrics()
@@ -177,11 +214,19 @@ def _culprit(trial: Trial, seeds: range, steps: int) -> range:
 
 
 def play(
-    trial: Trial, seeds: range, watch: Callable[[Batch], None] | None = None, steps: int = 0
+    trial: Trial,
+    seeds: range,
+    watch: Callable[[Batch], None] | None = None,
+    steps: int = 0,
+    listener: Listener | None = None,
 ) -> dict[str, Array]:
-    """Return each metric for these seeds. `watch` sees the batch before and after each step."""
+    """Return each metric for these seeds.
+
+    `watch` sees the batch before and after each step. `listener` is told what the policy and the
+    hooks returned in each step.
+    """
     try:
-        return _play(trial, seeds, steps or trial.scenario.n_steps, watch)
+        return _play(trial, seeds, steps or trial.scenario.n_steps, watch, listener)
     except _Failure as failure:
         step, cause = failure.args[0], failure.__cause__ or failure
     found = _culprit(trial, seeds, step + 1)

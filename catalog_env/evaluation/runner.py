@@ -1,6 +1,8 @@
 """Sharing out episodes in batches, and gathering their metrics."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import progress_shown
+from catalog_env.evaluation.replay_check import Excerpt, replay_check
 from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
 from catalog_env.results.records import PolicyResult, told_apart
@@ -35,11 +38,12 @@ def _batches(trial: Trial, seeds: range, shares: int) -> list[range]:
 
 def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
     return PolicyResult(
-        str(trial.policy),
+        trial.label or str(trial.policy),
         all_parameters(trial.policy),
         trial.scenario.action_mode,
         trial.overrides,
         estimates(metrics),
+        source=str(trial.policy) if trial.label else None,
     )
 
 
@@ -101,7 +105,32 @@ def _warnings_of(trials: Sequence[Trial]) -> Iterator[str]:
             yield note if shared else note.replace(" no effect:", f" no effect on {trial.policy}:")
 
 
-def run(
+class Played(NamedTuple):
+    """A trial's result before the replay check, and the excerpt that the check needs."""
+
+    trial: Trial
+    result: PolicyResult
+    excerpt: Excerpt | None
+
+    def checked(self) -> PolicyResult:
+        """Make the replay check if a user's code took part, and return the result with it."""
+        if self.excerpt is None:
+            return self.result
+        verdict = self.excerpt.verdict
+        if self.excerpt.steps:
+            verdict = replay_check(self.trial, self.excerpt)
+        return dataclasses.replace(self.result, replay_check=verdict)
+
+
+def run(trials: Sequence[Trial], *arguments: Any, **keywords: Any) -> tuple[PolicyResult, ...]:
+    """Play every trial as `play_trials` does, and then make their replay checks.
+
+    The checks come last, since they move on any random generator that a user's code holds.
+    """
+    return tuple(played.checked() for played in play_trials(trials, *arguments, **keywords))
+
+
+def play_trials(
     trials: Sequence[Trial],
     episodes: int,
     seed: int,
@@ -109,7 +138,7 @@ def run(
     workers: int = 1,
     ray: str | None = None,
     title: str = "",
-) -> tuple[PolicyResult, ...]:
+) -> list[Played]:
     """Play every trial on the same episodes. `title` names the work in its progress."""
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed)
@@ -125,7 +154,15 @@ def run(
             for k, trial in enumerate(trials)
             for part in _batches(trial, seeds, shares if cpus else threads_for(trial))
         ]
-        finished = on_ray(trials, jobs) if cpus else in_this_process(trials, jobs, advance)
+        excerpts = {
+            (k, part): excerpt
+            for k, part in jobs
+            if part.start == seed and (excerpt := Excerpt.if_needed(trials[k], part))
+        }
+        if cpus:
+            finished = on_ray(trials, jobs, excerpts)
+        else:
+            finished = in_this_process(trials, jobs, advance, excerpts)
         for k, part, metrics in finished:
             advance(len(part) if cpus else 0)
             for name, column in metrics.items():
@@ -138,4 +175,5 @@ def run(
         pair for pair in zip(trials, entries, strict=True) if not pair[0].scenario.labelled
     )
     warn(doubt for pair in unlabelled for doubt in _incompleteness(*pair))
-    return entries
+    by_trial = {k: excerpt for (k, _), excerpt in excerpts.items()}
+    return [Played(trials[k], entry, by_trial.get(k)) for k, entry in enumerate(entries)]

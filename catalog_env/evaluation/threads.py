@@ -1,13 +1,14 @@
 """Playing batches in this process: on threads where the policy is ours, and compiled."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numba
 
 from catalog_env.compiler import Array
 from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.replay_check import Excerpt
 
 MOST_THREADS = 8  # More would wait for each other in the Python between steps.
 
@@ -25,9 +26,15 @@ def threads_for(trial: Trial) -> int:
 
 
 def in_this_process(
-    trials: Sequence[Trial], jobs: Sequence[tuple[int, range]], advance: Callable[[float], None]
+    trials: Sequence[Trial],
+    jobs: Sequence[tuple[int, range]],
+    advance: Callable[[float], None],
+    excerpts: Mapping[tuple[int, range], Excerpt],
 ) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    """Yield each job's metrics, in order. `advance` is told the episodes' worth of each step."""
+    """Yield each job's metrics, in order. `advance` is told the episodes' worth of each step.
+
+    The jobs that have one of the `excerpts` fill it.
+    """
     stop = threading.Event()
 
     def work(k: int, seeds: range) -> dict[str, Array]:
@@ -36,7 +43,8 @@ def in_this_process(
                 raise _Abandoned
             advance(len(seeds) / (trials[k].scenario.n_steps + 1))
 
-        return play(trials[k], seeds, watch)
+        excerpt = excerpts.get((k, seeds))
+        return play(trials[k], seeds, watch, listener=excerpt.note_step if excerpt else None)
 
     threads = [threads_for(trial) for trial in trials]
     with ThreadPoolExecutor(max(threads), thread_name_prefix="catalog-env") as pool:

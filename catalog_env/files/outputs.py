@@ -3,8 +3,8 @@
 import contextlib
 import os
 import secrets
+import shutil
 import signal
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -14,12 +14,19 @@ PathLike = str | os.PathLike[str]
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
+def _draft_in(folder: Path, suffix: str = "") -> Path:
+    """Return a new name. On Windows, `tempfile` retries for ever where it may not write."""
+    return folder / f".draft-{secrets.token_hex(4)}{suffix}"
+
+
 def check_folder(folder: PathLike) -> Path:
     """Raise unless files can be written in `folder`, once it is made. This makes nothing."""
     folder = Path(folder)
     try:
         existing = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
-        tempfile.TemporaryFile(dir=existing).close()
+        trial = _draft_in(existing)
+        trial.touch(exist_ok=False)
+        trial.unlink()
     except (OSError, StopIteration) as error:
         cause = getattr(error, "strerror", None) or "no such folder"
         raise InputError(f"Cannot write in {folder}: {cause}.") from None
@@ -44,7 +51,7 @@ def atomic(path: Path) -> Iterator[Path]:
     """Yield a draft's path beside `path`. The draft replaces it only if the block succeeds."""
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".draft-{secrets.token_hex(4)}{path.suffix}")
+    draft = _draft_in(path.parent, path.suffix)
     try:
         yield draft
         with open(draft, "rb+") as written:
@@ -63,9 +70,11 @@ def write_text(path: Path, text: str) -> None:
 def staged(folder: Path) -> Iterator[Path]:
     """Yield an empty folder. If the block succeeds, all its files move to `folder` together."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
-        yield Path(draft)
-        files = [path.relative_to(draft) for path in Path(draft).rglob("*") if path.is_file()]
+    draft = _draft_in(folder)
+    draft.mkdir()
+    try:
+        yield draft
+        files = [path.relative_to(draft) for path in draft.rglob("*") if path.is_file()]
         for name in files:
             check_output(folder / name, [name.suffix])
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -75,3 +84,5 @@ def staged(folder: Path) -> Iterator[Path]:
                 os.replace(draft / name, folder / name)
         finally:
             signal.signal(signal.SIGINT, handler)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)

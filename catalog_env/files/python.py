@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib.util
-import os
 import sys
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
@@ -10,25 +9,14 @@ from types import ModuleType
 from typing import Any
 
 from catalog_env.errors import InputError, describe_failure
+from catalog_env.files.neighbours import add_folder, neighbours_of
 
-_folders: list[str] = []  # Those that were put on the path for a file's neighbours.
+_folders_by_module: dict[str, str] = {}
 
 
-def _enter(folder: Path) -> None:
-    """Let a file import its own neighbours, even if an earlier file had some of the same names."""
-    for name, module in list(sys.modules.items()):
-        top, file = name.partition(".")[0], getattr(module, "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or not file.startswith(tuple(_folders)):
-            continue
-        theirs = [os.path.join(other, top) for other in _folders if other != str(folder)]
-        shadowed = (folder / f"{top}.py").exists() or (folder / top).is_dir()
-        if shadowed and any(file.startswith((f"{p}.py", p + os.sep)) for p in theirs):
-            del sys.modules[name]
-    if str(folder) in sys.path and str(folder) not in _folders:
-        return
-    _folders[:] = [str(folder), *(other for other in _folders if other != str(folder))]
-    sys.path[:] = [*(place for place in sys.path if place not in _folders), *_folders]
-    importlib.invalidate_caches()
+def folder_of(thing: Any) -> str | None:
+    """Return the folder of the file that defined this function or object, if we imported it."""
+    return _folders_by_module.get(getattr(thing, "__module__", ""))
 
 
 def import_file(path: Path, kind: str) -> ModuleType:
@@ -39,9 +27,11 @@ def import_file(path: Path, kind: str) -> ModuleType:
     loader = SourceFileLoader(name, str(path))
     specification: Any = importlib.util.spec_from_file_location(name, path, loader=loader)
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    _enter(path.resolve().parent)
+    folder = _folders_by_module[name] = str(path.resolve().parent)
+    add_folder(folder)
     try:
-        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+        with neighbours_of(folder):
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         raise InputError(f"{path} could not be imported. {describe_failure(error)}") from error
     return module

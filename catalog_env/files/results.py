@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from catalog_env.errors import InputError
+from catalog_env.errors import InputError, brief
 from catalog_env.files.text import check_format_version, read_text
 
 FORMAT_VERSION = 1
@@ -44,6 +44,14 @@ def _places(header: list[str], names: list[str]) -> dict[str, int]:
     return places
 
 
+def _number(cell: str, decimal_mark: str, policy: str, seed: int, column: str) -> float:
+    try:
+        return float(cell.replace(decimal_mark, "."))
+    except ValueError:
+        place = f"the row of {policy}, seed {seed}"
+        raise ValueError(f"{place} holds {brief(cell)} in column {column}, not a number") from None
+
+
 def _from_csv(text: str) -> dict[str, Any]:
     """Read the table, also after a spreadsheet has saved it again."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
@@ -76,7 +84,9 @@ def _from_csv(text: str) -> dict[str, Any]:
             ):
                 raise ValueError(f"the row of {entry['policy']}, seed {seed} was moved or changed")
         for name in entry.pop("metrics"):
-            entry[name] = {"values": [float(row[at[name]].replace(mark, ".")) for row in own]}
+            cells = zip(seeds, (row[at[name]] for row in own), strict=True)
+            values = [_number(cell, mark, entry["policy"], seed, name) for seed, cell in cells]
+            entry[name] = {"values": values}
     return document
 
 

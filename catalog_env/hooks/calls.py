@@ -1,6 +1,5 @@
 """A user's functions, and the memory of those that keep one."""
 
-import copy
 import functools
 import inspect
 import warnings
@@ -12,14 +11,16 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, describe_failure, takes
-from catalog_env.hooks.memory import MemoryWatch
+from catalog_env.files.neighbours import neighbours_of
+from catalog_env.files.python import folder_of
+from catalog_env.hooks.copying import deep_copy
 from catalog_env.state.model import MODEL_HOOKS
 
 NAMES = (*MODEL_HOOKS, "reward_fn", "observation_fn")
 PREDICTED = ("detection_fn", "variance_fn")  # Agents call these on their estimates too.
-UNDECLARED = (
-    "If its results depend on that, a seed is no longer one episode. Keep a memory in an object "
-    "that has reset(worlds), and draw noise from the record's normal() or uniform()."
+HOOK_ADVICE = (
+    "Treat each world by itself, keep a memory in an object that has reset(worlds), and draw noise "
+    "from the record's normal() or uniform()."
 )
 Check = Callable[[Any], Any]
 Hook = Callable[..., Any]
@@ -71,7 +72,7 @@ def copied(functions: Functions) -> Functions:
     """Copy those that have a memory. Two methods of one object stay so."""
     remembering = {name: function for name, function in functions.items() if has_memory(function)}
     try:
-        return functions | copy.deepcopy(remembering) if remembering else functions
+        return functions | deep_copy(remembering) if remembering else functions
     except Exception as error:
         raise InputError(
             f"{' or '.join(remembering)} has a memory, so it must be possible to deep-copy it. "
@@ -80,11 +81,14 @@ def copied(functions: Functions) -> Functions:
 
 
 class Hooks:
-    """Those of one batch of worlds.
+    """Calls a user's hooks for one batch of worlds, and checks what they return.
 
     A hook with a memory serves one batch, so a second that is given it at the same time takes a
     copy. The agents predict with a copy as well, which never sees the truth.
     """
+
+    # If set, this is told each hook's keyword and its result, which has a first axis of worlds.
+    listener: Callable[[str, Array], None] | None = None
 
     def __init__(self, functions: Mapping[str, Any] = {}) -> None:
         for name, function in functions.items():
@@ -96,10 +100,6 @@ class Hooks:
         self.functions, self._predicting = dict(functions), self._of_agents(functions)
         self._remembers = bool(_memories(self.functions))
         self._holding = False
-        plain = (
-            name for name in MODEL_HOOKS if name in functions and not has_memory(functions[name])
-        )
-        self._watches = {name: MemoryWatch(functions[name], draws=True) for name in plain}
 
     @staticmethod
     def _of_agents(functions: Mapping[str, Hook]) -> Functions:
@@ -146,15 +146,30 @@ class Hooks:
         first = not steps[0]  # Only then, since reading the global generator is slow.
         before = first and _global_draws()
         try:
-            result = check((among or self.functions)[name](*records))
+            function = (among or self.functions)[name]
+            with neighbours_of(folder_of(function)):
+                result = check(function(*records))
         except Exception as error:
             low, high = np.min(steps), np.max(steps)
             when = f"step {low}" if low == high else f"steps {low} to {high} of its worlds"
             whose = ", on the agents' estimates" if getattr(records[0], "predicted", False) else ""
             raise HookError(f"{name} failed at {when}{whose}. {describe_failure(error)}") from error
-        changed = self._watches[name].changed() if name in self._watches else None
-        if changed is not None or (first and before != _global_draws()):
-            warnings.warn(f"{name} changes {changed or 'np.random'!r}. {UNDECLARED}", stacklevel=1)
+        if first and before != _global_draws():  # An environment has no replay check to find this.
+            warnings.warn(
+                f"{name} draws from np.random, so a seed is no longer one episode. {HOOK_ADVICE}",
+                stacklevel=1,
+            )
+        if self.listener:
+            self.listener(name, result[0] if name == "filter_fn" else result)
+        return result
+
+    def call_on_beliefs(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """Return the result of `reward_fn` or `observation_fn`, which the caller checks."""
+        function = self.functions[name]
+        with neighbours_of(folder_of(function)):
+            result = function(*arguments, **keywords)
+        if self.listener:
+            self.listener(name, result)
         return result
 
     def known_to_agents(self) -> Functions:

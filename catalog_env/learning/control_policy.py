@@ -64,7 +64,7 @@ class ControlPolicy(CuePolicy):
 
     def _inputs(self, observations: Any) -> Array:
         seen = np.asarray(observations)
-        self._wiring.layout.split(seen)  # It refuses another size.
+        self._wiring.layout.view(seen)  # It refuses another size.
         return self._wiring.inputs(seen)
 
     def _run(self, observations: Any) -> Any:

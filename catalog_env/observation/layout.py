@@ -1,5 +1,7 @@
 """The observation's layout: the one table behind the space, the kernel, the docs and the view."""
 
+import functools
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -142,14 +144,17 @@ class ObservationLayout:
         low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
         return Box(low, high, dtype=np.float32)
 
-    def split(self, observation: Any) -> tuple[Any, Any, Any]:
-        """Return views of the own block, the track rows and the teammate rows. Tensors work too."""
+    def _require_size(self, observation: Any) -> None:
+        """Raise `InputError` unless the last axis of an observation has this layout's size."""
         if observation.shape[-1:] != (self.size,):
             raise InputError(
                 f"The observation has shape {tuple(observation.shape)}, but {self.n_agents} agents "
                 f"and {self.n_tracks} tracks make {self.size} numbers. "
                 "ObservationLayout.of(scenario) has the scenario's own layout."
             )
+
+    def _first_parts(self, observation: Any) -> tuple[Any, Any, Any]:
+        self._require_size(observation)
         lead, end = observation.shape[:-1], OWN_SIZE + self.n_tracks * self._row_size
         return (
             observation[..., :OWN_SIZE],
@@ -159,17 +164,56 @@ class ObservationLayout:
             ),
         )
 
+    def split(self, observation: Any) -> tuple[Any, Any, Any]:
+        """Return views of the own block, the track rows and the teammate rows. Tensors work too.
+
+        The features of a keep-out zone and of the Sun are left out, with a warning. `split_all`
+        has them.
+        """
+        parts = self._first_parts(observation)
+        if self._size_without_zone < self.size:
+            warnings.warn(
+                f"split returns {self._size_without_zone} of the observation's {self.size} "
+                "numbers, without those of the keep-out zone and the Sun. split_all returns all.",
+                stacklevel=2,
+            )
+        return parts
+
+    def split_all(self, observation: Any) -> tuple[Any, Any, Any]:
+        """Return every number of an observation, as its own block, track rows and teammate rows.
+
+        Each part is that of `split`, followed by the zone's features and, in the own block, the
+        Sun's. The parts are new arrays or tensors, and gradients pass through them.
+
+        Args:
+            observation: A NumPy array, or a torch or JAX tensor, of shape (…, size).
+
+        Example:
+            own, tracks, teammates = layout.split_all(torch.as_tensor(observations))
+        """
+        self._require_size(observation)
+        own, tracks, teammates = (observation[..., places] for places in self._places)
+        return own, tracks, teammates
+
+    @functools.cached_property
+    def _places(self) -> list[Array]:
+        """The place in an observation of each number of the three parts of `split_all`."""
+        view = self.view(np.arange(self.size))
+        own = np.hstack(list(view["own"].values()))
+        return [own, *(np.column_stack(list(view[p].values())) for p in ("tracks", "teammates"))]
+
     def view(self, observation: Array) -> dict[str, dict[str, Array]]:
         """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
-        parts = list(map(_named, (OWN, self._row, TEAMMATE), self.split(observation)))
-        end = self.size - SUN_SIZE * self.sun
-        parts[0] |= _named(SUN * self.sun, observation[..., end:])
+        parts = list(map(_named, (OWN, self._row, TEAMMATE), self._first_parts(observation)))
         if self.keep_out:
+            end = self.size - SUN_SIZE * self.sun
             zone, count = observation[..., self._size_without_zone : end], self.n_tracks
             rows = zone[..., ZONE_SIZE:].reshape(*zone.shape[:-1], -1, APPROACH_SIZE)
             parts[0] |= _named(ZONE, zone)
             parts[1] |= _named(APPROACH, rows[..., :count, :])
             parts[2] |= _named(APPROACH, rows[..., count:, :])
+        if self.sun:
+            parts[0] |= _named(SUN, observation[..., -SUN_SIZE:])
         return dict(zip(("own", "tracks", "teammates"), parts, strict=True))
 
 

@@ -1,6 +1,7 @@
 """The `interface` that policies share, and `loading` one from whatever a user gives.
 
-A callable for one agent is played by `functions`. A user's network is
-played by `trained`, on one of the `runtimes`, or by `sb3_model`; `network_files` reads those.
+A user's network is played by `predicting`, which `sb3_model` extends, and a callable for one agent
+by `functions`. A network with no `predict` is played by `trained`, on one of the `runtimes`.
+`network_files` reads networks from files.
 `checkpoints` plays our own networks.
 """

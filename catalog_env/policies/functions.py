@@ -9,13 +9,13 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array, takes
-from catalog_env.hooks.memory import MemoryWatch, copier
-from catalog_env.policies.interface import ObservingPolicy
+from catalog_env.hooks.copying import Copier
+from catalog_env.observation.layout import ObservationLayout
+from catalog_env.policies.interface import PREDICT_ADVICE
 from catalog_env.policies.normalisation import warn_of_raw_inputs
-from catalog_env.policies.self_resetting import SelfResetting
+from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.scenario.actions import action_shape, with_burns
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.warnings import warn
 
 
 def owner_of(function: Any) -> Any:
@@ -32,25 +32,53 @@ def owner_of(function: Any) -> Any:
     return owner if callable(reset) else None
 
 
-def warn_of_state(policy: Any, watch: MemoryWatch) -> None:
-    if (name := watch.changed()) is not None:
-        warn(
-            [
-                f"{policy} carries state from one call to the next, in {name!r}, and all agents "
-                "and episodes share that. If its actions depend on it, these results are wrong. "
-                "Keep it in the attributes of an object that has reset(): each agent then gets a "
-                "copy."
-            ]
-        )
+class _AgentCopy:
+    """One agent's copy of an object that has `reset()`.
+
+    With `share_arrays` its large NumPy arrays are read-only, and the same for all agents. If it
+    then fails, as it does when it writes to one, a whole copy is taken through the episode so far,
+    and plays on in its place.
+    """
+
+    def __init__(self, copier: Copier, keywords: dict[str, Any], share_arrays: bool) -> None:
+        self._copier, self._keywords, self._sharing = copier, keywords, share_arrays
+        self._function = copier.copy(share_arrays)
+        self._observations: list[Array] = []
+
+    def _stop_sharing(self) -> None:
+        self._sharing = False
+        self._function = self._copier.copy()
+        owner_of(self._function).reset()
+        for observation in self._observations:
+            self._function(observation, **self._keywords)
+        self._observations = []
+
+    def reset(self) -> None:
+        self._observations = []
+        try:
+            owner_of(self._function).reset()
+        except Exception:
+            if not self._sharing:
+                raise
+            self._stop_sharing()
+
+    def __call__(self, observation: Array) -> Any:
+        if self._sharing:
+            try:
+                action = self._function(observation.copy(), **self._keywords)
+            except Exception:
+                self._stop_sharing()
+            else:
+                self._observations.append(observation)
+                return action
+        return self._function(observation, **self._keywords)
 
 
-class FunctionPolicy(ObservingPolicy, SelfResetting):
+class FunctionPolicy(ObservingPolicy):
     """A callable from one agent's observation to its action.
 
     If it has `reset()`, or is a method of an object that has, each agent plays a copy of its own.
     """
-
-    _watch: MemoryWatch | None = None
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
         self.function, self.parameters = function, keywords
@@ -64,35 +92,48 @@ class FunctionPolicy(ObservingPolicy, SelfResetting):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy starts with no agents, so that it cannot disturb this one's."""
-        playing = ("_copies", "_watch", "_playing")
+        playing = ("_copies", "_playing")
         return {name: value for name, value in vars(self).items() if name not in playing}
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if self._owner is None:
             return
         if worlds.all():
-            make = copier(self.function)
-            if make() is self.function and len(worlds) * beliefs.scenario.n_agents > 1:
-                raise InputError(
-                    "It has reset(), but it is a function that cannot be copied for each agent. "
-                    "Make it an object with __call__ and reset."
-                )
-            self._copies = [[make() for _ in range(beliefs.scenario.n_agents)] for _ in worlds]
+            self._copies = self._new_copies(beliefs)
         for world in np.flatnonzero(worlds):
-            for function in self._copies[world]:
-                owner_of(function).reset()
+            for agent in self._copies[world]:
+                agent.reset()
 
-    def act(self, beliefs: Beliefs) -> Array:
-        self._follow(beliefs)
+    def _new_copies(self, beliefs: Beliefs) -> list[list[_AgentCopy]]:
+        copier, s = Copier(self.function), beliefs.scenario
+        if copier.copy() is self.function and beliefs.n_worlds * s.n_agents > 1:
+            raise InputError(
+                "It has reset(), but it is a function that cannot be copied for each agent. "
+                "Make it an object with __call__ and reset."
+            )
+        # A copy that shares arrays must keep its episode's observations, which may cost more.
+        saved_bytes = sum(array.nbytes for array in copier.read_only_arrays.values())
+        share = saved_bytes > 4 * ObservationLayout.of(s).size * s.n_steps
+        return [
+            [_AgentCopy(copier, self._keywords, share) for _ in range(s.n_agents)]
+            for _ in range(beliefs.n_worlds)
+        ]
+
+    def _act(self, beliefs: Beliefs) -> Array:
         shape = action_shape(beliefs.scenario)
-        # Where there are copies, this sees what they still share: globals and class attributes.
-        self._watch = watch = self._watch or MemoryWatch((self.function, self._keywords))
-        observations = self._observations(beliefs)
+        observations = self.observations(beliefs)
         actions = []
         for w, world in enumerate(observations):
             for i, seen in enumerate(world):
-                function = self.function if self._owner is None else self._copies[w][i]
-                action = with_burns(function(seen, **self._keywords), (), beliefs.scenario)
-                actions.append(finite_array("Its action", action, shape))
-                warn_of_state(self, watch)
+                if self._owner is None:
+                    action = self.function(seen, **self._keywords)
+                else:
+                    action = self._copies[w][i](seen)
+                try:
+                    action = with_burns(action, (), beliefs.scenario)
+                    actions.append(finite_array("Its action", action, shape))
+                except InputError as error:
+                    if not isinstance(action, tuple):
+                        raise
+                    raise InputError(f"{error} {PREDICT_ADVICE}") from None
         return np.reshape(actions, (*observations.shape[:2], *shape))

@@ -1,7 +1,6 @@
 """What a policy is."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.files.assignments import value_text
+from catalog_env.files.neighbours import neighbours_of
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import with_burns
 from catalog_env.settings import Settings
@@ -16,6 +16,10 @@ from catalog_env.simulation.beliefs import Beliefs
 
 # From the least: what the agent itself knows, what reaches it over links, and what any agent knows.
 KNOWLEDGE = "observation", "messages", "central"
+PREDICT_ADVICE = (
+    "To say exactly how a network is played, give an object whose predict(observation, state=None, "
+    "episode_start=None, deterministic=True) returns (actions, state)."
+)
 
 
 class _Decision(NamedTuple):
@@ -49,6 +53,7 @@ class Policy:
     parameters: Any = None
     _ranges: ClassVar[dict[str, Any]] = {}  # That `tune` searches, if not the usual ones.
     _maker: Any = None  # The class that `load_policy` made it of.
+    _folder: str | None = None  # Of the Python file that `load_policy` took it from.
     _last: _Decision | None = None
     _takes_threads = False  # Its copies share nothing that they change, and release the GIL.
 
@@ -123,13 +128,13 @@ class Policy:
             starting = np.ones(beliefs.n_worlds, bool)
             if last is not None:
                 starting = (step == 0) | (step < last.step) | (episodes != last.episodes)
-            if starting.any():
-                self.reset(beliefs, starting)
-            actions = np.asarray(
-                with_burns(
-                    self.act(beliefs), (len(step), beliefs.scenario.n_agents), beliefs.scenario
-                )
-            )
+            with neighbours_of(self._folder):
+                if starting.any():
+                    self.reset(beliefs, starting)
+                chosen = self.act(beliefs)
+            team = (len(step), beliefs.scenario.n_agents)
+            actions = np.asarray(with_burns(chosen, team, beliefs.scenario))
+            adapter._note_policy_actions(env, actions)
             self._last = last = _Decision(beliefs, beliefs._revision, step, episodes, actions)
         return adapter._action_for(env, last.actions.copy())
 
@@ -154,35 +159,6 @@ def given_parameters(policy: Policy) -> dict[str, Any]:
     if isinstance(policy.parameters, Settings):
         return policy.parameters.given
     return all_parameters(policy)
-
-
-class ObservingPolicy(Policy):
-    """A policy that acts on observations: the environment's own, if it has an `observation_fn`."""
-
-    observation_fn: Callable[[Beliefs], Any] | None = None
-    _normalises = False  # It applies VecNormalize's statistics itself.
-
-    def _takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
-        return False
-
-    def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
-        """An `observation_fn` is handed every agent's beliefs, so it must make its own claim."""
-        own = self.observation_fn or observation_fn
-        if self._takes_whole_team(scenario, own):
-            return "central"
-        return getattr(own, "knowledge", "central") if own else "observation"
-
-    def _observations(self, beliefs: Beliefs) -> Array:
-        own = self.observation_fn
-        return np.array(own(beliefs) if own else beliefs._own_observations(), np.float32)
-
-    def _check_wrappers(self, env: Any) -> None:
-        if wrapper := env.unwrapped._observation_wrapper(env, self._normalises):
-            raise InputError(
-                f"{self} acts on observations, but {wrapper} changes them, and policy(env) cannot "
-                "see what it returned. Call your policy on the observations that step() returns, "
-                "or make the change in an observation_fn."
-            )
 
 
 class ForeignPolicy(Policy):

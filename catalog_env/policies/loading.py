@@ -10,11 +10,19 @@ from typing import Any
 
 from catalog_env.errors import InputError, brief, describe_failure, did_you_mean, takes
 from catalog_env.files.assignments import parse_assignments, split_commas
+from catalog_env.files.neighbours import neighbours_of
 from catalog_env.files.python import import_file
 from catalog_env.policies.functions import FunctionPolicy
-from catalog_env.policies.interface import ForeignPolicy, Policy, all_parameters, given_parameters
+from catalog_env.policies.interface import (
+    PREDICT_ADVICE,
+    ForeignPolicy,
+    Policy,
+    all_parameters,
+    given_parameters,
+)
 from catalog_env.policies.network_files import SUFFIXES, is_network, live_network, load_checkpoint
 from catalog_env.policies.normalisation import FIND
+from catalog_env.policies.predicting import has_predict
 from catalog_env.scenario import Scenario
 
 _FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<name>\w*)(?::(?P<settings>.*))?)?", re.IGNORECASE)
@@ -103,10 +111,16 @@ def _network(source: Any, parameters: dict[str, Any]) -> Policy:
 
 
 def _is_for_batches(source: Any) -> bool:
-    """Whether its `act` takes beliefs. With a `reset()` of no arguments it is one agent's."""
+    """Return whether an object's `act` takes beliefs.
+
+    It is one agent's if its `reset` takes no arguments, or Gymnasium's `seed` and `options`.
+    """
     reset = getattr(source, "reset", None)
-    builtin = inspect.isbuiltin(reset)  # Such as a list's `clear`, which shows no signature.
-    return hasattr(source, "act") and (reset is None or (takes(reset, 2) and not builtin))
+    if not hasattr(source, "act") or reset is None:
+        return hasattr(source, "act")
+    if inspect.isbuiltin(reset) or not takes(reset, 2):  # A list's `clear` shows no signature.
+        return False
+    return not {"seed", "options"} & inspect.signature(reset).parameters.keys()
 
 
 def _acting(agent: Any, observation: Any) -> Any:
@@ -125,6 +139,8 @@ def _build(source: Any, parameters: dict[str, Any]) -> Policy:
         return built
     if isinstance(source, Policy):
         return source
+    if has_predict(source):
+        return _network(source, parameters)
     if _is_for_batches(source) and not parameters:
         return ForeignPolicy(source)
     # A module with no `forward` of its own can be called, but only to raise an error.
@@ -134,7 +150,10 @@ def _build(source: Any, parameters: dict[str, Any]) -> Policy:
     if is_network(source) and (not parameters or parameters.keys() <= set(NETWORK_PARAMETERS)):
         return _network(source, parameters)
     if not callable(source):
-        raise InputError(f"{brief(source)} is not a policy: it is no function, and has no act().")
+        raise InputError(
+            f"{brief(source)} is not a policy: it is no function, and has no act(). "
+            f"{PREDICT_ADVICE}"
+        )
     try:
         inspect.signature(source).bind(None, **parameters)
     except TypeError as error:
@@ -148,8 +167,9 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
 
     Args:
         policy: A baseline's name, as "cbba:depth=2"; a function or class in a file, as
-            "mine.py:act"; a function of one agent's observation, or an object that has `reset()`
-            and is called so; a `Policy` or its class; or a trained network, live or as a file.
+            "mine.py:act"; an object that has Stable-Baselines3's `predict`; a function of one
+            agent's observation, or an object that has `reset()` and is called so; a `Policy` or its
+            class; or a torch or ONNX network, live or as a file.
         **parameters: The policy's own. A network takes `action_mode`, and `vecnormalize`: the
             file or the `VecNormalize` whose statistics scale its observations, or None.
 
@@ -158,12 +178,16 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
         env.step(policy(env))
     """
     source, label = policy, getattr(policy, "__name__", "")
+    folder = policy._folder if isinstance(policy, Policy) else None
     if isinstance(policy, str | os.PathLike):
         source, label, settings = _find(os.fspath(policy).strip())
+        if file := _FILE.fullmatch(label):
+            folder = str(Path(file["path"]).resolve().parent)
         if settings:
             parameters = parse_assignments(split_commas(settings)) | parameters
     try:
-        built = (_network if isinstance(source, Path) else _build)(source, parameters)
+        with neighbours_of(folder):
+            built = (_network if isinstance(source, Path) else _build)(source, parameters)
     except Exception as error:
         label = label or (type(policy).__name__ if is_network(policy) else brief(policy))
         cause = describe_failure(error)
@@ -171,4 +195,6 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
         raise InputError(cause if named else f"{label}: {cause}") from error
     if isinstance(policy, str | os.PathLike):
         built.name = label
+    if folder:
+        built._folder = folder
     return built

@@ -10,12 +10,18 @@ import numpy as np
 
 from catalog_env.errors import InputError, require_training_extra
 from catalog_env.files.outputs import PathLike, atomic, check_output
-from catalog_env.hooks.memory import is_a
+from catalog_env.hooks.copying import is_a
 from catalog_env.networks import formats
 from catalog_env.policies import checkpoints, runtimes
 from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.interface import Policy
-from catalog_env.policies.normalisation import FIND, exported_statistics, given_statistics
+from catalog_env.policies.normalisation import (
+    FIND,
+    exported_statistics,
+    given_statistics,
+    warn_of_raw_inputs,
+)
+from catalog_env.policies.predicting import PredictPolicy, has_predict
 from catalog_env.policies.trained import TrainedPolicy
 
 SUFFIXES = (".zip", ".npz", ".pt", ".pth", ".pt2", ".pkl", ".ts", ".jit", ".onnx")
@@ -23,7 +29,7 @@ SUFFIXES = (".zip", ".npz", ".pt", ".pth", ".pt2", ".pkl", ".ts", ".jit", ".onnx
 
 def is_network(source: Any) -> bool:
     kinds = ("torch", "Module"), ("torch", "ExportedProgram"), ("onnxruntime", "InferenceSession")
-    return any(is_a(source, *kind) for kind in (*kinds, ("stable_baselines3", "BaseAlgorithm")))
+    return has_predict(source) or any(is_a(source, *kind) for kind in kinds)
 
 
 def live_network(source: Any, vecnormalize: Any = FIND) -> Policy:
@@ -31,7 +37,12 @@ def live_network(source: Any, vecnormalize: Any = FIND) -> Policy:
         from catalog_env.policies.sb3_loading import live_model
 
         return live_model(source, vecnormalize)
-    return TrainedPolicy(runtimes.runtime_of(source), given_statistics(vecnormalize))
+    statistics = given_statistics(vecnormalize)
+    if vecnormalize == FIND:
+        warn_of_raw_inputs(source)
+    if has_predict(source):
+        return PredictPolicy(source, statistics)
+    return TrainedPolicy(runtimes.runtime_of(source), statistics)
 
 
 def _read_zip(path: Path, archive: zipfile.ZipFile, vecnormalize: Any) -> Policy:

@@ -4,6 +4,7 @@ import gc
 import os
 import pickle
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError, brief, require_training_extra
-from catalog_env.hooks.memory import is_a, parts_of
+from catalog_env.hooks.copying import is_a, parts_of
 from catalog_env.simulation.warnings import warn
 
 FIND = "find"  # The default of `vecnormalize`.
@@ -146,26 +147,44 @@ def exported_statistics(path: Path, vecnormalize: Any) -> Statistics | None:
     return given_statistics(vecnormalize)
 
 
-def model_of(network: Any) -> Any:
-    """The live model whose policy this is, or None. A policy has no link to its VecNormalize."""
+def _live_models() -> list[Any]:
+    """Return every Stable-Baselines3 model in this process. A network has no link to its model."""
+    if "stable_baselines3" not in sys.modules:
+        return []
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-    models = (thing for thing in gc.get_objects() if issubclass(type(thing), BaseAlgorithm))
-    return next((model for model in models if vars(model).get("policy") is network), None)
+    return [thing for thing in gc.get_objects() if BaseAlgorithm in type(thing).__mro__]
+
+
+def _holds_any(model: Any, modules: list[Any]) -> bool:
+    """Return whether one of these torch modules is a model's policy, or a part of it."""
+    policy = vars(model).get("policy")
+    own = set() if policy is None else set(map(id, policy.modules()))
+    return any(id(module) in own for module in modules)
+
+
+def model_of(network: Any) -> Any:
+    """Return the live model that has this network as its policy or as a part of it, or None."""
+    return next((model for model in _live_models() if _holds_any(model, [network])), None)
 
 
 def warn_of_raw_inputs(policy: Any) -> None:
-    """Warn if a user's callable holds a model that needs statistics, and holds none."""
-    parts = [part for _, part in parts_of(policy)]
+    """Warn if a user's object holds some of a model that needs statistics, and holds none."""
+    parts = parts_of(policy)
 
-    def held(*names: str) -> list[Any]:
-        return [p for p in parts if any(is_a(p, "stable_baselines3", name) for name in names)]
+    def held(library: str, *names: str) -> list[Any]:
+        return [part for part in parts if any(is_a(part, library, name) for name in names)]
 
-    models = [*held("BaseAlgorithm"), *filter(None, map(model_of, held("BasePolicy")))]
-    if any(_had_statistics(vars(m)) for m in models) and not held("VecNormalize", "RunningMeanStd"):
+    if held("stable_baselines3", "VecNormalize", "RunningMeanStd"):
+        return
+    models = held("stable_baselines3", "BaseAlgorithm")
+    if modules := held("torch", "Module"):
+        models += [model for model in _live_models() if _holds_any(model, modules)]
+    if any(_had_statistics(vars(model)) for model in models):
         warn(
             [
-                "A policy holds a model that was trained under VecNormalize, and is given raw "
-                "observations. Normalise them in it, or give the model itself as the policy."
+                "A policy holds a model that was trained under VecNormalize, or a part of one, and "
+                "is given raw observations. Normalise them in it, or give the model itself as the "
+                "policy."
             ]
         )

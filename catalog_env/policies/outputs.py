@@ -7,7 +7,7 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
-from catalog_env.hooks.memory import is_a
+from catalog_env.hooks.copying import is_a
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import BURNS
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
-from catalog_env.hooks.memory import copier, is_a
+from catalog_env.hooks.copying import Copier, deep_copy, is_a
+from catalog_env.policies.interface import PREDICT_ADVICE
 from catalog_env.policies.outputs import as_arrays
 
 
@@ -43,7 +44,7 @@ class TorchModule(Runtime):
 
     def fresh(self) -> "TorchModule":
         other = copy.copy(self)
-        other.network = copier(self.network)()
+        other.network = Copier(self.network).copy()
         with contextlib.suppress(NotImplementedError):  # An exported module's mode is fixed.
             other.network.eval()
         return other
@@ -72,7 +73,7 @@ class TorchScript(TorchModule):
             return cls(torch.jit.load(io.BytesIO(data), "cpu"))
 
     def fresh(self) -> "TorchScript":
-        other = TorchScript(copy.deepcopy(self.network))
+        other = TorchScript(deep_copy(self.network))
         other.network.eval()
         return other
 
@@ -112,8 +113,8 @@ class Exported(TorchModule):
 def _fixed_batch(shapes: list[Any]) -> int | None:
     if len(shapes) != 1:
         raise InputError(
-            f"its network takes {len(shapes)} inputs, but is given only an observation. Wrap it in "
-            "an object with __call__ and reset(), which keeps the others."
+            f"its network takes {len(shapes)} inputs, but is given only an observation. "
+            f"{PREDICT_ADVICE}"
         )
     return shapes[0][0] if len(shapes[0]) == 2 and isinstance(shapes[0][0], int) else None
 

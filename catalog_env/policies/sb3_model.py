@@ -1,6 +1,5 @@
 """Any Stable-Baselines3 or sb3-contrib model, played as its own `predict` plays it."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ from gymnasium import spaces
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
 from catalog_env.observation.layout import ObservationLayout
-from catalog_env.policies.interface import ObservingPolicy
 from catalog_env.policies.normalisation import Statistics
-from catalog_env.policies.self_resetting import SelfResetting
+from catalog_env.policies.predicting import PredictPolicy
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import choices
-from catalog_env.simulation.beliefs import Beliefs, action_masks
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import first_beliefs
 
@@ -25,7 +23,7 @@ OTHER_OBSERVATIONS = (
 )
 
 
-class ModelPolicy(ObservingPolicy, SelfResetting):
+class ModelPolicy(PredictPolicy):
     """A model trained for one agent or for the team, on this scenario's sizes.
 
     A recurrent one keeps its hidden state through an episode, and a maskable one gets the masks.
@@ -38,10 +36,8 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
         for name, tensor in network.state_dict().items():
             if not tensor.isfinite().all():
                 raise InputError(f"its {name} holds NaN or infinity.")
-        self.network, self._statistics, self.name = network, statistics, kind
-        self._normalises = statistics is not None
+        super().__init__(network, statistics)
         self.action_mode = None if isinstance(network.action_space, spaces.Box) else "target"
-        self._masked = "action_masks" in inspect.signature(network.predict).parameters
 
     def check(self, scenario: Scenario) -> None:
         self._check(first_beliefs(scenario))
@@ -52,7 +48,7 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
         if other_kind and self.action_mode in (None, "target"):
             wanted = self.action_mode or "pointing or action_mode=torque"
             raise InputError(f"{self} was made for action_mode={wanted}. {HOW_TO_SAY}")
-        seen = self._observations(beliefs).shape[-1]
+        seen = self.observations(beliefs).shape[-1]
         trained, actions = self.network.observation_space.shape, self.network.action_space
         if trained not in ((seen,), (seen * scenario.n_agents,)):
             raise InputError(
@@ -76,32 +72,22 @@ class ModelPolicy(ObservingPolicy, SelfResetting):
             if not np.array_equal(self.network.observation_space.low, low):
                 warn([f"{self} {OTHER_OBSERVATIONS}"])
 
-    def _takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
-        seen = self._observations(first_beliefs(scenario, 1, observation_fn)).shape[-1]
+    def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        seen = self.observations(first_beliefs(scenario, 1, observation_fn)).shape[-1]
         return bool(self.network.observation_space.shape != (seen,))
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
             self._check(beliefs)
-            self._hidden, self._starting = None, worlds
-        self._starting = self._starting | worlds
+        super()._start(beliefs, worlds)
 
-    def act(self, beliefs: Beliefs) -> Array:
-        self._follow(beliefs)
-        observations = self._observations(beliefs)
-        flat = observations.reshape(-1, *self.network.observation_space.shape)
-        if self._statistics:
-            flat = self._statistics.normalised(flat)
-        masks = {}
+    def _act(self, beliefs: Beliefs) -> Array:
+        observations = self.observations(beliefs)
+        rows = observations.reshape(-1, *self.network.observation_space.shape)
+        masks = None
         if self._masked:  # One that was trained with no burns takes the targets' masks alone.
-            each = (
-                spaces.flatdim(self.network.action_space) * len(flat) // observations[..., 0].size
-            )
-            masks["action_masks"] = action_masks(beliefs)[..., :each].reshape(len(flat), -1)
-        starting = self._starting.repeat(len(flat) // beliefs.n_worlds)
-        actions, self._hidden = self.network.predict(
-            flat, state=self._hidden, episode_start=starting, deterministic=True, **masks
-        )
-        self._starting = np.zeros(beliefs.n_worlds, bool)
-        by_agent = np.reshape(actions, (*observations.shape[:2], -1))
+            agents_in_row = observations[..., 0].size // len(rows)
+            choices_each = spaces.flatdim(self.network.action_space) // agents_in_row
+            masks = beliefs.action_masks[..., :choices_each].reshape(len(rows), -1)
+        by_agent = self._predict(rows, masks).reshape(*observations.shape[:2], -1)
         return by_agent[..., 0] if by_agent.shape[2] == 1 else by_agent

@@ -1,4 +1,4 @@
-"""A user's own network as a policy: how to call it, found by trying it on first observations."""
+"""A network that has no `predict`: how to call it is found by trying it on first observations."""
 
 import itertools
 from typing import Any, NamedTuple
@@ -7,16 +7,16 @@ import numpy as np
 
 from catalog_env.compiler import Array
 from catalog_env.errors import InputError
-from catalog_env.hooks.memory import MemoryWatch
-from catalog_env.policies.functions import owner_of, warn_of_state
+from catalog_env.policies.functions import owner_of
 from catalog_env.policies.global_rng import global_rng_kept
-from catalog_env.policies.interface import ObservingPolicy
-from catalog_env.policies.normalisation import Statistics, warn_of_raw_inputs
+from catalog_env.policies.interface import PREDICT_ADVICE
+from catalog_env.policies.normalisation import Statistics
+from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.policies.outputs import actions_from
 from catalog_env.policies.runtimes import Runtime, TorchModule
-from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.warnings import warn
 from catalog_env.simulation.worlds import first_beliefs
 
 TRIAL_WORLDS = 7
@@ -52,28 +52,30 @@ def _mixes_rows(call: _Call, runtime: Runtime, rows: Array) -> bool:
     first, again = (call.outputs(runtime.fresh(), rows) for _ in range(2))
     if not _alike(first, again):  # It draws random numbers, so this cannot tell.
         return False
-    alone = call.outputs(runtime.fresh(), rows[[0] * len(rows)])
-    return not _alike([output[:1] for output in first], [output[:1] for output in alone])
+    for row in (0, -1):  # A recurrent layer that reads the batch as a sequence spares the first.
+        alone = call.outputs(runtime.fresh(), rows[[row] * len(rows)])
+        if not _alike([output[row] for output in first], [output[row] for output in alone]):
+            return True
+    return False
 
 
-class TrainedPolicy(ObservingPolicy, SelfResetting):
+class TrainedPolicy(ObservingPolicy):
     """A network for one agent or for the team, called once a step on all the observations.
 
     One that has `reset()` has a memory, so each agent of each world calls a copy of its own.
     """
 
     _found: tuple[Scenario, Any, _Call] | None = None  # With the observation_fn it was found for.
+    _warned_of_masks = False
 
     def __init__(self, runtime: Runtime, statistics: Statistics | None = None) -> None:
         self._runtime, self._statistics = runtime, statistics
-        if statistics is None:
-            warn_of_raw_inputs(runtime.network)
         self._remembers = owner_of(runtime.network) is not None
         self._normalises, self.name = statistics is not None, type(runtime.network).__name__
         self.action_mode = getattr(runtime.network, "action_mode", None)
 
     def __getstate__(self) -> dict[str, Any]:
-        playing = ("_copies", "_watch", "_playing", "_found")
+        playing = ("_copies", "_playing", "_found")
         return {name: value for name, value in vars(self).items() if name not in playing}
 
     def _rows(self, observations: Array, agents: int) -> Array:
@@ -92,7 +94,7 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
 
     @global_rng_kept()
     def _find_call(self, scenario: Scenario, observation_fn: Any) -> _Call:
-        observations = self._observations(first_beliefs(scenario, TRIAL_WORLDS, observation_fn))
+        observations = self.observations(first_beliefs(scenario, TRIAL_WORLDS, observation_fn))
         failures: list[Exception] = []
         ways = range(self._remembers, AS_NUMPY + (type(self._runtime) is TorchModule))
         for call in itertools.starmap(_Call, itertools.product((1, scenario.n_agents), ways)):
@@ -111,11 +113,12 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
                 continue
             return call
         if isinstance(failures[0], InputError):
-            raise InputError(f"{self}: {failures[0]}")
+            raise InputError(f"{self}: {failures[0]} {PREDICT_ADVICE}")
         cause = [line for line in str(failures[0]).splitlines() if line.strip()] or [""]
         raise InputError(
             f"{self} takes neither one agent's observation of {observations.shape[-1]} numbers, "
-            f"nor the team's. {type(failures[0]).__name__}: {' '.join(cause[-3:])}"
+            f"nor the team's. {type(failures[0]).__name__}: {' '.join(cause[-3:])} "
+            f"{PREDICT_ADVICE}"
         ) from failures[0]
 
     def check(self, scenario: Scenario) -> None:
@@ -123,7 +126,7 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
             scenario = scenario.replace(action_mode=self.action_mode)
         self._find_call(scenario, None)
 
-    def _takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+    def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
         if self.action_mode not in (None, scenario.action_mode):
             scenario = scenario.replace(action_mode=self.action_mode)
         return self._find_call(scenario, observation_fn).agents > 1
@@ -136,19 +139,32 @@ class TrainedPolicy(ObservingPolicy, SelfResetting):
             self._call = self._found[2]
             rows = beliefs.n_worlds * s.n_agents // self._call.agents
             self._copies = [self._runtime.fresh() for _ in range(rows if self._remembers else 1)]
-            shared = self._runtime if self._remembers else self._copies[0]
-            self._watch = MemoryWatch(shared.network)
         if self._remembers:
             for row in np.flatnonzero(worlds.repeat(len(self._copies) // len(worlds))):
                 self._copies[row].network.reset()
 
-    def act(self, beliefs: Beliefs) -> Array:
-        self._follow(beliefs)
+    def _act(self, beliefs: Beliefs) -> Array:
         call, s = self._call, beliefs.scenario
-        rows = self._rows(self._observations(beliefs), call.agents)
+        rows = self._rows(self.observations(beliefs), call.agents)
         shares = zip(self._copies, np.split(rows, len(self._copies)), strict=True)
         outputs = [call.outputs(runtime, own) for runtime, own in shares]
-        warn_of_state(self, self._watch)
         joined = [np.concatenate(parts) for parts in zip(*outputs, strict=True)]
         actions = self._actions(joined, call.agents, s)
-        return actions.reshape(beliefs.n_worlds, s.n_agents, *actions.shape[2:])
+        actions = actions.reshape(beliefs.n_worlds, s.n_agents, *actions.shape[2:])
+        if s.action_mode == "target" and not self._warned_of_masks:
+            self._warn_of_masks(beliefs, actions)
+        return actions
+
+    def _warn_of_masks(self, beliefs: Beliefs, actions: Array) -> None:
+        """Warn if the network chose what the masks forbid, since it may have had them to train."""
+        parts = np.split(beliefs.action_masks, [beliefs.scenario.n_tracks + 1], axis=-1)
+        chosen = actions.reshape(*actions.shape[:2], -1, 1)
+        for k in range(chosen.shape[2]):
+            if (~parts[k] & (np.arange(parts[k].shape[-1]) == chosen[:, :, k])).any():
+                self._warned_of_masks = True
+        if self._warned_of_masks:
+            warn([
+                f"{self} is given no action masks, and chose an action that they forbid. If it was "
+                "trained with masks, these results are wrong: give it a predict method that names "
+                "action_masks. If it was not, a predict method that does not name them says so."
+            ])  # fmt: skip

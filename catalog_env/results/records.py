@@ -12,6 +12,8 @@ from catalog_env.files.assignments import value_text
 from catalog_env.results.statistics import Estimate
 from catalog_env.scenario import Scenario
 
+PASSED, FAILED = "passed", "failed"  # The verdicts of the replay check.
+
 
 def numbers_for(labels: Sequence[str]) -> list[int]:
     """Count equal labels from 1, so that "P #1" and "P #2" are unique. The rest get 0."""
@@ -48,7 +50,11 @@ def place_of(key: str, labels: Sequence[str], outcome: Callable[[int], Any]) -> 
 
 @dataclass(frozen=True)
 class PolicyResult:
-    """One policy's metrics: `result["fuel"].mean`, `.ci95` and `.values`."""
+    """One policy's metrics: `result["fuel"].mean`, `.ci95` and `.values`.
+
+    `replay_check` is "passed" or "failed", or None if no code of a user's took part. Where `policy`
+    is a label that the user gave, `source` is what `load_policy` was given.
+    """
 
     policy: str
     parameters: dict[str, Any]  # The policy's own, defaults included.
@@ -56,6 +62,8 @@ class PolicyResult:
     overrides: dict[str, Any]  # The scenario parameters that a sweep changed.
     metrics: dict[str, Estimate]
     _number: int = 0  # Among those that would have the same label.
+    replay_check: str | None = None
+    source: str | None = None
 
     @property
     def label(self) -> str:

@@ -12,11 +12,13 @@ import numpy as np
 from catalog_env.errors import brief
 from catalog_env.files.outputs import PathLike, check_output, write_text
 from catalog_env.files.results import FORMAT_VERSION, SUFFIXES, reading_results, spreadsheet_text
-from catalog_env.results.records import PolicyResult, Records
+from catalog_env.results.records import FAILED, PASSED, PolicyResult, Records
 from catalog_env.results.statistics import Estimate, estimates
 from catalog_env.scenario.stored import jsonable, stored_scenario
 
 _ENTRY_KEYS = ("policy", "parameters", "action_mode", "overrides")
+# These attributes are kept in lists beside the entries, where no metric can have their names.
+_LISTS = {"replay_check": "replay_checks", "source": "sources"}
 RESERVED = (
     *_ENTRY_KEYS,
     "difference",
@@ -43,6 +45,11 @@ def _setup(results: Records) -> dict[str, Any]:
         "episodes": results.episodes,
         "functions": list(results.functions),
         **({"hooks": results.hooks} if results.hooks else {}),
+        **{
+            key: [getattr(entry, name) for entry in results]
+            for name, key in _LISTS.items()
+            if any(getattr(entry, name) for entry in results)
+        },
         "results": [{key: jsonable(getattr(e, key)) for key in _ENTRY_KEYS} for e in results],
     }
 
@@ -92,7 +99,14 @@ def load(path: PathLike) -> Records:
         if not (document["results"] and document["episodes"] > 0):
             raise ValueError("it holds no results")
         entries, hooks = [], document.get("hooks", {})
-        for entry in document["results"]:
+        for number, entry in enumerate(document["results"]):
+            listed = {
+                name: document[key][number] for name, key in _LISTS.items() if key in document
+            }
+            if listed.get("replay_check") not in (None, PASSED, FAILED):
+                raise ValueError(f"a replay check is {brief(listed['replay_check'])}")
+            if not isinstance(listed.get("source"), str | None):
+                raise ValueError(f"a source is {brief(listed['source'])}")
             _require(entry, policy=str, parameters=dict, action_mode=str, overrides=dict)
             values = {
                 k: np.array(v["values"], float) for k, v in entry.items() if k not in RESERVED
@@ -103,7 +117,9 @@ def load(path: PathLike) -> Records:
             ):
                 raise ValueError("a metric has not one finite value for each episode")
             metrics = estimates(values)
-            entries.append(PolicyResult(**{k: entry[k] for k in _ENTRY_KEYS}, metrics=metrics))
+            entries.append(
+                PolicyResult(**{k: entry[k] for k in _ENTRY_KEYS}, metrics=metrics, **listed)
+            )
         return Records(
             stored_scenario(document["scenario"]),
             document["seed"],

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from catalog_env.notebooks import html_table
-from catalog_env.results.records import Records
+from catalog_env.results.records import FAILED, Records
 from catalog_env.results.statistics import Estimate
 from catalog_env.scenario import Scenario
 
@@ -32,11 +32,16 @@ def _count(number: int, noun: str) -> str:
 
 def heading(results: Records) -> str:
     scenario, last = results.scenario, results.seed + results.episodes - 1
-    return (
+    lines = [
         f"{scenario.name}: {_count(scenario.n_agents, 'agent')}, "
         f"{_count(scenario.n_objects, 'object')}, {_count(results.episodes, 'episode')} "
         f"(seeds {results.seed} to {last}). Mean ± 95% interval."
-    ) + (f"\nWith your own {', '.join(results.hooks)}." if results.hooks else "")
+    ]
+    if results.hooks:
+        lines.append(f"With your own {', '.join(results.hooks)}.")
+    if failed := [entry.label for entry in results if entry.replay_check == FAILED]:
+        lines.append(f"Failed the replay check, and may not repeat: {', '.join(failed)}.")
+    return "\n".join(lines)
 
 
 def _cell(found: dict[str, Estimate], metric: str, sign: str) -> str:

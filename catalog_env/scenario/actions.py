@@ -1,6 +1,6 @@
 """The form of an action in each mode."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from catalog_env.compiler import Array
 from catalog_env.errors import InputError, finite_array
 from catalog_env.scenario.parameters import Scenario
 
+MODES = get_args(Scenario.model_fields["action_mode"].annotation)
 BURNS = ("none", "+x", "-x", "+y", "-y", "+z", "-z")  # In target mode, an action's second number.
 
 

@@ -10,6 +10,7 @@ from catalog_env.scenario.files import full_key, read_scenario_file
 from catalog_env.scenario.parameters import SECTIONS, WHOLE, Scenario
 from catalog_env.scenario.presets import PRESETS
 from catalog_env.scenario.stored import scenario_of_results
+from catalog_env.scenario.tasks import suite_of, task_of
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -40,16 +41,30 @@ def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
         raise type(error)(f"{path}: {full_key(first)}{space}{rest}") from None
 
 
-def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
+def _preset_of_task(name: Any, suite: Any) -> str:
+    if not isinstance(name, str):
+        given = f"the scenario {name.name}" if isinstance(name, Scenario) else brief(name)
+        raise InputError(f"suite goes with a task's name, such as 'inspector', not with {given}.")
+    presets = [task.preset for task in suite_of(suite).values()]
+    return name if name in presets else task_of(name, suite).preset
+
+
+def load_scenario(
+    scenario: ScenarioLike = "paper", /, *, suite: int | None = None, **overrides: Any
+) -> Scenario:
     """Return a preset, a TOML file's scenario or a results file's, with some parameters changed.
 
     Args:
         scenario: A preset's name, a path, or a `Scenario`.
+        suite: If given, `scenario` names a task of that suite of the benchmark. Every function
+            that takes a scenario takes this too.
         **overrides: The parameters to change, which `Scenario` lists.
 
     Example:
         load_scenario("smallsat", n_objects=20)
     """
+    if suite is not None:
+        scenario = _preset_of_task(scenario, suite)
     bare = {full_key(name): name for name in SECTIONS}
     overrides = {bare.get(name, name): value for name, value in overrides.items()}
     if not isinstance(scenario, Scenario):

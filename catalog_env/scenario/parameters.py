@@ -29,7 +29,8 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     values, encoding = {**base, **changes}, changes.get("file_encoding")
     if "suite" in changes:
         raise UnknownKeyword(
-            "Unknown parameter 'suite'. Here, name the task's preset, such as 'inspector-v1'. "
+            "Unknown parameter 'suite'. It goes with a task's name, as in load_scenario("
+            "'inspector', suite=2). Here, name the task's preset, such as 'inspector-v1'. "
             "`catalog-env tasks --suite 2` lists them."
         )
     if not isinstance(encoding, str | None):

@@ -122,6 +122,21 @@ class Beliefs:
         return or_zeros(self._store, "delta_v")
 
     @property
+    def action_masks(self) -> Array:
+        """(W, N, T + 1) The targets worth choosing: tracks predicted to be visible, and coasting.
+
+        Where agents can burn, seven more follow: no burn, and the six that its budget may forbid.
+        """
+        s, visible = self.scenario, self.visible
+        always = np.ones_like(visible[..., :1])
+        parts = [visible, always]
+        if s.burn_size:
+            budget = np.inf if s.delta_v_budget is None else s.delta_v_budget * SLACK
+            affordable = self.delta_v[..., None] + s.burn_size <= budget
+            parts += [always, *[affordable] * 6]
+        return np.concatenate(parts, axis=-1)
+
+    @property
     def observations(self) -> Array:
         """(W, N, size) The standard observations."""
         size = ObservationLayout.of(self.scenario).size
@@ -134,7 +149,7 @@ class Beliefs:
         if "observation_fn" not in self._hooks:
             return self.observations
         if self._observed[0] != self._revision:
-            self._observed = self._revision, self._hooks.functions["observation_fn"](self)
+            self._observed = self._revision, self._hooks.call_on_beliefs("observation_fn", self)
         return self._observed[1]
 
     @property
@@ -197,16 +212,3 @@ def by_label(signals: Store, name: str, filler: float) -> Array:
     values = np.full(listed.shape, filler)
     values[world, agent, labels[world, agent, n]] = listed[world, agent, n]
     return values
-
-
-def action_masks(beliefs: Beliefs) -> Array:
-    """(W, N, T + 1) The targets worth choosing: tracks predicted to be visible, and coasting.
-
-    Where agents can burn, seven more follow: no burn, and the six that its budget may not allow.
-    """
-    s, visible = beliefs.scenario, beliefs.visible
-    parts = [visible, always := np.ones_like(visible[..., :1])]
-    if s.burn_size:
-        budget = np.inf if s.delta_v_budget is None else s.delta_v_budget * SLACK
-        parts += [always, *[beliefs.delta_v[..., None] + s.burn_size <= budget] * 6]
-    return np.concatenate(parts, axis=-1)

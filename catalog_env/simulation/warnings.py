@@ -2,26 +2,29 @@
 
 import sys
 import warnings
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from catalog_env.files.assignments import value_text
 from catalog_env.physics.gravity import drag_noise
 from catalog_env.physics.validity import blindness, doubts
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.effects import without_effect
+from catalog_env.simulation.cost_terms import erased_prices
 
 
 def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
     return f"{name}={value_text(value)[:60]} has no effect{f' on {on}' if on else ''}: {reason}."
 
 
-def warnings_about(scenario: Scenario, hooks: Container[str] = ()) -> list[str]:
+def warnings_about(scenario: Scenario, hooks: Mapping[str, Any] = {}) -> list[str]:
     idle = without_effect(scenario, hooks).items()
     return [
         *(no_effect(name, getattr(scenario, name), why) for name, why in idle),
         *doubts(scenario),
         *blindness(scenario),
+        *erased_prices(scenario, hooks.get("reward_fn")),
     ]
 
 

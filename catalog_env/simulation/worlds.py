@@ -19,6 +19,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
+from catalog_env.simulation.cost_terms import CostTerm
 from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS, summarise
 from catalog_env.simulation.discovery import existing, tracking_metrics
 from catalog_env.simulation.guard import Guard
@@ -266,6 +267,10 @@ class Simulation:
             name: metrics[name] if name in metrics else score[_SCORED.get(name, name)]
             for name in self.metric_names
         }
+
+    def last_step_cost(self, term: CostTerm) -> Array:
+        """Return each agent's (W, N) part of a cost term that `step` does not return."""
+        return self._score[term.field]
 
     def fuel(self) -> Array:
         return self._score["fuel"]

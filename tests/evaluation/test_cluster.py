@@ -69,6 +69,10 @@ with catalog_env.cluster(workers=2):
 
     assert catalog_env.evaluate(Zeroing(), 2, workers=2)[0]["fuel"].mean == 0
 
+    with pytest.warns(UserWarning, match="failed the replay check"):
+        drawn = catalog_env.evaluate([lambda _: numpy.random.randint(8), Zeroing()], 20, workers=2)
+    assert [result.replay_check for result in drawn] == ["failed", "passed"]
+
     marker = os.path.abspath("died")
     fragile = catalog_env.load_policy("mine/policies.py:dies_once", marker=marker)
     raising = catalog_env.load_policy("mine/policies.py:raises")

@@ -7,6 +7,7 @@ from scipy import stats
 
 import catalog_env
 from catalog_env import InputError, Results, baselines
+from catalog_env.evaluation.api import rerun
 from tests.driving import started_batch
 
 
@@ -176,3 +177,16 @@ def test_suffixes_may_be_in_any_letter_case(tmp_path):
     results = catalog_env.evaluate(f"{tmp_path}/MINE.PY:act", 1, duration=2)
     results.plot(tmp_path / "F.PNG")
     assert (results[0]["fuel"].mean, (tmp_path / "F.PNG").read_bytes()[1:4]) == (0, b"PNG")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv"])
+def test_labels_name_the_rows_and_a_rerun_still_finds_the_policies(suffix, tmp_path):
+    runs = ["hysteresis:dwell=1", "hysteresis:dwell=2"]
+    labelled = {"cbba": "idle", "mine": runs, "own": {"paper": "greedy", "swarm": "idle"}}
+    plain = catalog_env.evaluate(["idle", *runs, "greedy"], 2, duration=30)
+    catalog_env.evaluate(labelled, 2, duration=30).save(path := tmp_path / f"r{suffix}")
+    for results in (Results.load(path), rerun(Results.load(path))):
+        assert [entry.label for entry in results] == ["cbba", "mine #1", "mine #2", "own"]
+        assert [e["return"].mean for e in results] == [e["return"].mean for e in plain]
+    swept = catalog_env.sweep({"mine": "hysteresis"}, {"dwell": [1, 2]}, 2, duration=30)
+    assert swept["mine:dwell=2"]["return"].mean == plain[2]["return"].mean

@@ -205,7 +205,9 @@ def test_keyed_noise_is_standard_and_independent_between_calls_steps_and_worlds(
         np.testing.assert_array_equal(bodies.normal((50, 24), 0), draws[-1][2])
         return np.zeros((50, 8, 3))
 
-    catalog_env.evaluate("idle", 50, duration=20, acceleration_fn=acceleration_fn)
+    envs = started_batch(50, acceleration_fn=acceleration_fn)
+    for _ in range(20):
+        envs.step(np.zeros((50, 2), int))
     values = np.array(draws)
     assert (values.mean(), values.std()) == pytest.approx((0, 1), abs=0.015)
     assert len(np.unique(values)) == values.size
@@ -376,13 +378,12 @@ def test_a_digest_sees_a_splines_table_and_not_what_a_hook_remembers():
 def test_a_memory_or_noise_that_a_seed_does_not_fix_draws_a_warning():
     hidden, rng = Gusty(), np.random.default_rng(0)
     hidden.reset(np.ones(1, bool))
-    for hook, name in (
-        (lambda bodies: hidden.push(bodies), "gust"),
-        (lambda bodies: rng.normal(size=(1, 8, 3)), "rng"),
-        (lambda bodies: np.random.normal(size=(1, 8, 3)), "np.random"),
-    ):
-        with pytest.warns(UserWarning, match=f"acceleration_fn changes '{name}'"):
+    for hook in (lambda bodies: hidden.push(bodies), lambda bodies: rng.normal(size=(1, 8, 3))):
+        with pytest.warns(UserWarning, match="acceleration_fn failed the replay check"):
             catalog_env.evaluate("idle", 1, duration=4, acceleration_fn=hook)
+    env = started(acceleration_fn=lambda bodies: np.random.normal(size=(1, 8, 3)))
+    with pytest.warns(UserWarning, match="acceleration_fn draws from np.random"):
+        env.step(np.zeros(2, int))
 
 
 def test_one_hook_cannot_change_what_another_is_given():

@@ -1,6 +1,7 @@
 """Every kind of trained network scores what it does in a plain loop."""
 
 import pickle
+import runpy
 
 import gymnasium
 import numpy as np
@@ -15,11 +16,11 @@ import catalog_env
 from catalog_env import InputError, load_policy
 from catalog_env.learning import CatalogVecEnv, SetPolicy
 from tests.driving import ID, started_batch
-from tests.policies.plain_loop import SEED, assert_plays_as
+from tests.policies.plain_loop import SEED, assert_plays_as, predicted_returns
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
-    pytest.mark.filterwarnings("error:.*(carries state|was trained|VecNormalize)"),
+    pytest.mark.filterwarnings("error:.*(replay check|was trained|VecNormalize)"),
 ]
 SIZE = catalog_env.ObservationLayout().size
 
@@ -110,8 +111,7 @@ BATCHES = []  # A list in a closure would be copied with the network.
 def test_a_network_is_called_once_a_step_and_left_in_its_mode():
     module = network().train()
     module.register_forward_hook(lambda _, given, __: BATCHES.append(len(given[0])))
-    with pytest.warns(UserWarning, match="carries state"):  # That list.
-        catalog_env.evaluate(module, 50, duration=30)
+    catalog_env.evaluate(module, 50, duration=30)
     assert (BATCHES.count(100), module.training) == (30, True)
 
 
@@ -169,10 +169,57 @@ class Resettable(Recurrent):
         self.hidden = None
 
 
-def test_a_recurrent_module_has_a_memory_for_each_agent_or_draws_a_warning():
-    assert_plays_as(Resettable(), lambda: greedy(Resettable())())
-    with pytest.warns(UserWarning, match="carries state"):
-        catalog_env.evaluate(Recurrent(), 2, duration=9)
+@pytest.mark.parametrize("kind", [Resettable, Recurrent])
+def test_a_recurrent_module_has_a_memory_for_each_agent(kind):
+    assert_plays_as(kind(), lambda: greedy(kind())())
+
+
+def test_a_module_that_has_just_been_trained_is_played_and_checked():
+    module = Resettable()
+    module(torch.zeros(4, SIZE)).sum().backward()
+    assert module.hidden.grad_fn is not None
+    assert_plays_as(module, lambda: greedy(Resettable())())
+    assert catalog_env.check_knowledge(module, episodes=2, duration=10) > 0
+
+
+def test_a_gru_that_reads_a_batch_as_a_sequence_is_called_on_each_row():
+    class Sequence(nn.Module):
+        def __init__(self):
+            super().__init__()
+            torch.manual_seed(0)
+            self.gru = nn.GRU(SIZE, 9)
+
+        def forward(self, seen):
+            return self.gru(seen.reshape(-1, SIZE))[0]
+
+    assert_plays_as(Sequence(), greedy(Sequence()))
+
+
+@pytest.mark.parametrize("form", [traced, exported])
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
+def test_a_network_that_was_exported_with_dropout_on_fails_the_replay_check(form, tmp_path):
+    path = form(network().train(), tmp_path)
+    with pytest.warns(UserWarning, match="failed the replay check"):
+        catalog_env.evaluate(path, 2, duration=30)
+
+
+def test_a_bare_network_that_chooses_a_masked_action_draws_a_warning():
+    scenario = catalog_env.load_scenario("inspector-v1")
+    module = network(scenario.n_tracks + 1, catalog_env.ObservationLayout.of(scenario).size)
+    with pytest.warns(UserWarning, match="If it was trained with masks"):
+        catalog_env.evaluate(module, 2, scenario=scenario)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["paper", "swarm", "inspector", "breakup", "custody", "proximity"])
+def test_a_recurrent_masked_actor_scores_what_its_own_loop_returns(task):
+    example = runpy.run_path("examples/recurrent_actor.py")
+    torch.manual_seed(0)
+    actor = example["train"](task, iterations=2, n_worlds=2, max_cycles=8)
+    (row,) = catalog_env.score(actor, task, suite=2, episodes=3, seed=5)
+    expected = predicted_returns(actor, catalog_env.load_scenario(task, suite=2), 3, 5)
+    np.testing.assert_allclose(row.results[task]["return"].values, expected, rtol=1e-12)
+    assert (row.replay_check, row.knowledge) == ("passed", "observation")
 
 
 @pytest.mark.parametrize(
@@ -180,7 +227,7 @@ def test_a_recurrent_module_has_a_memory_for_each_agent_or_draws_a_warning():
     [
         (network(8), {}, r"shape \(8,\), but action_mode=target needs 9 logits"),
         (network(3), {}, "give action_mode"),
-        (network(6), {"action_mode": "torque"}, "needs three numbers"),
+        (network(6), {"action_mode": "torque"}, "needs three numbers.* whose predict"),
         (network(3, SIZE - 6 * 18), {"n_objects": 2}, "could be the logits"),
         (Then(lambda logits: (logits, logits)), {}, "Return only that"),
         (Then(lambda logits: (logits, logits[..., :4])), {}, "Return only that"),
@@ -278,6 +325,17 @@ def test_vecnormalizes_statistics_are_used_wherever_they_are(name, tmp_path):
         load_policy(network())(envs)
 
 
+def test_a_part_of_a_model_gets_its_statistics_or_draws_a_warning():
+    envs = VecNormalize(CatalogVecEnv(2))
+    model = trained(envs, sb3.DQN)
+    assert_plays_as(model.q_net, predicting(model, envs.normalize_obs))
+    with pytest.warns(UserWarning, match="or a part of one"):
+        load_policy(nn.Sequential(*model.q_net.q_net))
+    envs = VecNormalize(CatalogVecEnv(2, action_mode="torque"))
+    model = trained(envs, sb3.SAC)
+    assert_plays_as(model.actor, predicting(model, envs.normalize_obs), action_mode="torque")
+
+
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.DQN])
 @pytest.mark.parametrize("wrap", [lambda envs: envs, lambda e: VecNormalize(e, norm_obs=False)])
 def test_a_model_that_saw_raw_observations_gets_them_with_no_warning(algorithm, wrap, tmp_path):
@@ -324,8 +382,8 @@ class Buffered(nn.Module):
 
 def test_a_hidden_state_in_a_buffer_or_a_frozen_parameter_is_not_taken_for_weights():
     scripted = torch.jit.script(Buffered(lambda m, h: m.register_buffer("hidden", h)))
-    with pytest.warns(UserWarning, match="carries state .* in 'hidden'"):
-        catalog_env.evaluate(scripted, 2, duration=9)
+    with pytest.warns(UserWarning, match="failed the replay check"):
+        catalog_env.evaluate(scripted, 2, duration=30)
 
     class Frozen(Buffered):
         def __init__(self):

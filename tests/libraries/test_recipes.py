@@ -84,12 +84,12 @@ def test_epymarls_calls_burn_as_the_policy_does():
     assert played.sum() == pytest.approx(result["return"].mean)
 
 
-def test_a_time_limit_that_cuts_episodes_short_is_warned_of_and_then_refused():
+def test_a_time_limit_that_cuts_episodes_short_is_warned_of():
     runner, policy = Gymma(100, 0), baselines.RoundRobin()
     runner.play(policy)
     with pytest.warns(UserWarning, match="after 100 of its 200 steps.*time_limit=200"):
         runner.play(policy)
-    with pytest.raises(InputError, match="time_limit=200"):
+    with pytest.warns(UserWarning, match="A time limit ends each episode.*time_limit=200"):
         runner.play(policy)
 
 

@@ -3,8 +3,9 @@
 import collections
 import functools
 import itertools
-import random
+import sys
 import threading
+import tracemalloc
 
 import gymnasium
 import numpy as np
@@ -17,7 +18,7 @@ from catalog_env import InputError, baselines, load_policy
 from tests.driving import ID, started_batch
 from tests.policies.plain_loop import SEED, assert_plays_as, plain_returns
 
-pytestmark = pytest.mark.filterwarnings("error:.*(carries state|policy.env.)")
+pytestmark = pytest.mark.filterwarnings("error:.*(replay check|policy.env.)")
 
 
 class Stacking:
@@ -81,14 +82,78 @@ def test_links_within_an_object_lead_to_its_own_copy(make):
     assert_plays_as(make(), make)
 
 
-def test_policy_files_in_two_folders_each_import_their_own_neighbours(tmp_path):
+IMPORTS = {
+    "at the top": "from neighbour import TARGET\ndef act(observation): return TARGET",
+    "in a function": "def act(observation):\n import neighbour\n return neighbour.TARGET",
+    "by name": "import importlib\nact = lambda _: importlib.import_module('neighbour').TARGET",
+    "by a neighbour": "from helping import act",
+    "from a package": "def act(observation):\n from parts.own import TARGET\n return TARGET",
+    "in a Policy": (
+        "import catalog_env\nclass act(catalog_env.Policy):\n def act(self, beliefs):\n"
+        "  import neighbour\n  return 0 * beliefs.targets + neighbour.TARGET"
+    ),
+}
+
+
+@pytest.mark.parametrize("text", IMPORTS.values(), ids=IMPORTS)
+def test_policy_files_in_two_folders_each_import_their_own_neighbours(text, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(tmp_path / "1"), *sys.path])  # As the current folder is.
     for target in (1, 2):
-        (folder := tmp_path / str(target)).mkdir()
-        (folder / "neighbour_of_p.py").write_text(f"TARGET = {target}")
-        (folder / "p.py").write_text("from neighbour_of_p import TARGET\nact = lambda _: TARGET")
-    for target in (1, 2, 1):
-        history = catalog_env.record(f"{tmp_path}/{target}/p.py:act", duration=1)
-        assert history.targets[1].tolist() == [target] * 2
+        (folder := tmp_path / str(target) / "parts").mkdir(parents=True)
+        for path in (folder / "own.py", folder.with_name("neighbour.py")):
+            path.write_text(f"TARGET = {target}")
+        folder.with_name("helping.py").write_text(IMPORTS["in a function"])
+        folder.with_name("p.py").write_text(text)
+    policies = [load_policy(f"{tmp_path}/{target}/p.py:act") for target in (1, 2)]
+    envs = started_batch(1)
+    for _ in range(2):
+        assert [policy(envs).tolist() for policy in policies] == [[[1, 1]], [[2, 2]]]
+        envs.step(policies[0](envs))
+    found = catalog_env.evaluate(policies, 2, duration=9)
+    expected = catalog_env.evaluate([lambda _: 1, lambda _: 2], 2, duration=9)
+    assert [r["return"].mean for r in found] == [r["return"].mean for r in expected]
+
+
+def test_an_object_with_gymnasiums_reset_is_one_agents():
+    class Agent(Acting):
+        def reset(self, seed=None, options=None):
+            super().reset()
+
+    assert_plays_as(Agent(), Called)
+
+
+class Heavy:
+    """It has 8 MB of weights, which it changes at the call that is numbered `learns_at`."""
+
+    def __init__(self, learns_at=None):
+        self.weights = np.random.default_rng(0).normal(size=(6300, 159))
+        self.head, self.learns_at, self.calls = self.weights[:9], learns_at, 0
+
+    def reset(self):
+        self.calls = 0
+
+    def __call__(self, observation):
+        self.calls += 1
+        if self.calls == self.learns_at:
+            self.weights[:9] *= observation
+        return (self.head @ observation + np.arange(9) * (self.calls % 3)).argmax()
+
+
+def test_agents_share_numpy_weights():
+    heavy = Heavy()
+    catalog_env.evaluate(heavy, 2, duration=3)
+    tracemalloc.start()
+    try:
+        catalog_env.evaluate(heavy, 75, duration=3)
+        assert tracemalloc.get_traced_memory()[1] < 5 * heavy.weights.nbytes
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("learns_at", [None, 1, 17])
+def test_an_agent_that_writes_to_its_weights_has_its_own(learns_at):
+    assert_plays_as(given := Heavy(learns_at), lambda: Heavy(learns_at))
+    np.testing.assert_array_equal(given.weights, Heavy().weights)
 
 
 def test_a_policy_that_overrides_call_is_warned_that_evaluate_does_not_use_it():
@@ -131,16 +196,16 @@ def by_global(observation):
 
 def by_default(observation, last=np.zeros(1)):  # noqa: B008
     last += observation[1]
-    return int(last[0] > 0)
+    return int(10 * last[0]) % 8
 
 
 def by_closure():
-    toggle = False
+    count = 0
 
     def act(observation):
-        nonlocal toggle
-        toggle = not toggle
-        return int(toggle)
+        nonlocal count
+        count += 1
+        return count % 7
 
     return act
 
@@ -165,31 +230,31 @@ class ByClass(Called):
 
 
 @pytest.mark.parametrize(
-    ("policy", "name"),
+    "policy",
     [
-        (by_global, "calls"),
-        (by_default, "a default of by_default"),
-        (by_closure(), "toggle"),
-        (by_iterator(itertools.count()), "iterator"),
-        (by_iterator(k for k in range(10**6)), "k"),
-        (ByAttribute(), "last"),
-        (ByClass(), "frames"),
+        by_global,
+        by_default,
+        by_closure(),
+        by_iterator(itertools.count()),
+        by_iterator(k for k in range(10**6)),
+        ByAttribute(),
+        ByClass(),
     ],
 )
-def test_state_that_agents_share_draws_a_warning_that_names_it(policy, name):
-    with pytest.warns(UserWarning, match=f"carries state .* in '{name}'"):
-        catalog_env.evaluate(policy, 2, duration=10)
+def test_state_that_agents_share_draws_a_warning(policy):
+    with pytest.warns(UserWarning, match="failed the replay check"):
+        catalog_env.evaluate(policy, 2, duration=30)
 
 
-def test_random_generators_and_a_first_calls_cache_draw_no_warning():
-    rng, old, cache, space = np.random.default_rng(0), random.Random(0), {}, gymnasium.spaces
-    actions = space.Discrete(9, seed=0)
+def test_a_cache_or_a_log_that_changes_no_action_draws_no_warning():
+    cache, log = {}, []
 
     def act(observation):
-        cache.setdefault(len(observation), catalog_env.ObservationLayout())
-        return (rng.integers(9) + old.randrange(9) + np.random.randint(9) + actions.sample()) % 9
+        log.append(observation)
+        layout = cache.setdefault(len(observation), catalog_env.ObservationLayout())
+        return layout.view(observation)["tracks"]["margin"].argmax()
 
-    assert catalog_env.evaluate(act, 2, duration=30)[0]["fuel"].mean > 0
+    assert catalog_env.evaluate(act, 2, duration=30)[0].replay_check == "passed"
 
 
 def test_what_cannot_be_copied_or_reset_is_refused():
@@ -250,6 +315,37 @@ def test_a_wrapper_that_changes_observations_is_refused_to_those_who_read_them(m
     with pytest.raises(InputError, match="changes them"):
         load_policy(Called)(env)
     env.step(baselines.CBBA()(env))
+
+
+class Halving(gymnasium.Wrapper):
+    def step(self, action):
+        return self.env.step(action / 2)
+
+
+def ten_steps_of_pilot(env):
+    env.reset(seed=0)
+    pilot = baselines.Pilot()
+    return sum(env.step(pilot(env))[1] for _ in range(10))
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: gymnasium.wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
+        lambda env: gymnasium.wrappers.TransformAction(env, np.negative, None),
+        Halving,
+    ],
+)
+def test_a_wrapper_that_changes_actions_is_named_in_a_warning(wrap):
+    env = wrap(gymnasium.make(ID, action_mode="torque"))
+    with pytest.warns(UserWarning, match=f"If {type(env).__name__} changed them"):
+        ten_steps_of_pilot(env)
+
+
+def test_a_wrapper_that_leaves_actions_alone_draws_no_warning():
+    plain, clipped = (gymnasium.make(ID, action_mode="torque") for _ in range(2))
+    clipped = gymnasium.wrappers.ClipAction(clipped)
+    assert ten_steps_of_pilot(clipped) == pytest.approx(ten_steps_of_pilot(plain))
 
 
 def test_wrappers_that_leave_observations_alone_are_played_through():

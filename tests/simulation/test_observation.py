@@ -87,3 +87,29 @@ def test_observations_and_states_stay_in_their_spaces(mode):
     for _ in range(200):
         assert envs.step(policy(envs))[0] in envs.observation_space
         assert envs.state()[0] in envs.state_space
+
+
+@pytest.mark.parametrize("n_agents", [1, 3])
+@pytest.mark.parametrize("options", [{}, {"keep_out": True, "sun": True}, {"labelled": False}])
+def test_split_all_returns_every_number_once_in_the_order_of_the_view(options, n_agents):
+    import torch
+
+    layout = catalog_env.ObservationLayout(n_agents, 5, **options)
+    numbers = np.arange(layout.size)
+    parts, view = layout.split_all(numbers), layout.view(numbers)
+    assert sorted(np.concatenate([part.ravel() for part in parts])) == numbers.tolist()
+    np.testing.assert_array_equal(parts[1][:, 0], view["tracks"]["margin"])
+    if layout.keep_out:
+        np.testing.assert_array_equal(parts[1][:, -3:], view["tracks"]["miss_direction"])
+        assert parts[0][-1] == view["own"]["sunlit"]
+    tensor = torch.ones(4, 2, layout.size, requires_grad=True)
+    tensors = layout.split_all(tensor)
+    assert [part.shape for part in tensors] == [(4, 2, *part.shape) for part in parts]
+    sum(part.sum() for part in tensors).backward()
+    assert (tensor.grad == 1).all()
+
+
+def test_split_says_what_it_leaves_out():
+    layout = catalog_env.ObservationLayout.of(catalog_env.load_scenario("proximity"))
+    with pytest.warns(UserWarning, match="371 of the observation's 516 numbers"):
+        assert sum(part.size for part in layout.split(np.zeros(516))) == 371

@@ -1,5 +1,6 @@
 """Score files load and merge, and the reference's episodes are kept on disk."""
 
+import csv
 import json
 import shutil
 import warnings
@@ -10,6 +11,8 @@ import pytest
 import catalog_env
 from catalog_env import InputError, Scores
 from catalog_env.benchmark import reference
+from catalog_env.benchmark.digests import digest_of
+from catalog_env.simulation.worlds import Simulation
 from tests.tasks.test_runs import RUNS, Stare, score
 
 BOTH = ["paper", "swarm"]
@@ -157,3 +160,60 @@ def test_the_reference_is_played_once_and_again_if_its_file_is_in_doubt(
     assert [plays(), plays()] == [True, False]
     monkeypatch.setattr(reference.cache, "folder", lambda: path / "not a folder")
     assert [plays(), plays()] == [True, True]
+
+
+def test_a_program_that_patches_the_model_leaves_no_reference_for_others(tmp_path, monkeypatch):
+    expected = catalog_env.evaluate("cbba", 16, 10**12)[0]["return"].mean
+    monkeypatch.setattr(reference.cache, "folder", lambda: tmp_path)
+    step = Simulation.step
+    with monkeypatch.context() as patch:
+        patch.setattr(Simulation, "step", lambda own, actions, *rest: step(own, 0 * actions, *rest))
+        assert score("idle", episodes=16).units["paper"]["return"].mean != expected
+    assert score("idle", episodes=16).units["paper"]["return"].mean == expected
+
+
+@suffixes
+def test_runs_of_one_file_whose_costs_differ_are_both_kept(tmp_path, suffix):
+    import torch
+
+    torch.manual_seed(0)
+    torch.save(torch.nn.Linear(159, 9), tmp_path / "m.pt")
+    for sign in (1, -1):
+
+        def observation_fn(beliefs, sign=sign):
+            return sign * beliefs.observations
+
+        scores = score({"mine": tmp_path / "m.pt"}, observation_fn=observation_fn)
+        scores.save(tmp_path / f"s{sign}{suffix}")
+    with pytest.warns(UserWarning, match="whose costs differ on paper, so both count"):
+        assert len(Scores.load(tmp_path / f"s*{suffix}")["mine"].runs) == 2
+
+
+def test_the_digest_of_an_onnx_file_covers_the_weights_beside_it(tmp_path):
+    (tmp_path / "m.onnx").write_bytes(b"the graph")
+    digests = set()
+    for weights in (b"one", b"two"):
+        (tmp_path / "m.onnx.data").write_bytes(weights)
+        digests.add(digest_of(tmp_path / "m.onnx", catalog_env.Policy()))
+    assert len(digests) == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        ("score", "#DIV/0!"),
+        ("low", ""),
+        ("cost", "-3"),
+        ("episodes", "eight"),
+        ("seeds", "1E+12"),
+        ("action_mode", "targte"),
+        ("knowledge", "all"),
+    ],
+)
+def test_a_bad_cell_is_located(column, cell, tmp_path):
+    rows = list(csv.reader((STORED / "scores-2.csv").read_text("utf-8-sig").splitlines()))
+    rows[3][rows[0].index(column)] = cell
+    with open(tmp_path / "s.csv", "w", newline="") as file:
+        csv.writer(file).writerows([["A title"], [], *rows])
+    with pytest.raises(InputError, match=f"row 6, column {column} holds"):
+        Scores.load(tmp_path / "s.csv")

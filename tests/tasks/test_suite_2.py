@@ -159,13 +159,35 @@ def test_another_team_keeps_the_tasks_weights_and_is_told_so(preset, n_agents):
         baselines.Learned().check(s)
 
 
+def test_a_task_can_be_named_with_its_suite_wherever_a_scenario_is(cli):
+    named = {"scenario": "inspector", "suite": 2, "duration": 30}
+    env = catalog_env.parallel_env("inspector-v1")
+    env.set_scenario(**named)
+    found = [
+        env.scenario,
+        catalog_env.load_scenario("inspector", suite=2, duration=30),
+        catalog_env.parallel_env(**named).scenario,
+        catalog_env.parallel_vec_env(2, **named).scenario,
+        catalog_env.evaluate("idle", 1, **named).scenario,
+        catalog_env.sweep("idle", {"fuel_weight": [1]}, 1, **named).scenario,
+    ]
+    assert found == [catalog_env.load_scenario("inspector-v1", duration=30)] * len(found)
+    assert catalog_env.load_scenario("inspector", suite=1) == catalog_env.load_scenario("inspector")
+    assert cli("scenario", "swarm", "--suite", "2").stdout == cli("scenario", "swarm-v1").stdout
+    done = cli("evaluate", "a=idle", "--scenario", "inspector", "--suite", "2", "--episodes", "1")
+    assert done.stdout.startswith("inspector-v1")
+    assert "\na " in done.stdout
+
+
 def test_a_forgotten_or_misplaced_suite_is_pointed_out(cli):
     done = cli("check", "idle", "--task", "swarm", "--episodes", "2", "--set", "n_objects=3")
     assert "This is suite 1's swarm" in done.stderr
     with pytest.raises(InputError, match="name the task's preset"):
-        catalog_env.evaluate("idle", scenario="inspector", suite=2)
-    with pytest.raises(InputError, match=r"keyword argument 'suite'\. .* name the task's preset"):
-        catalog_env.parallel_env("swarm", suite=2)
+        catalog_env.Scenario(suite=2)
+    with pytest.raises(InputError, match="suite goes with a task's name"):
+        catalog_env.parallel_env(catalog_env.Scenario(), suite=2)
+    with pytest.raises(InputError, match="Unknown task 'formation'"):
+        catalog_env.evaluate("idle", scenario="formation", suite=2)
     with pytest.warns(UserWarning, match="Try learned:task=inspector-v1"):
         baselines.Learned(task="inspector").check(catalog_env.load_scenario("inspector-v1"))
 

@@ -1,19 +1,18 @@
-"""From what `score` is given to labelled policies, each with its training runs."""
+"""From what `score` and `evaluate` are given to labelled policies, each with its training runs."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from catalog_env._version import __version__
-from catalog_env.benchmark.cards import BY_TASK
-from catalog_env.benchmark.patterns import filled, is_pattern, matching, natural, split_settings
 from catalog_env.errors import InputError, brief
+from catalog_env.evaluation.patterns import filled, is_pattern, matching, natural, split_settings
 from catalog_env.policies.interface import Policy
-from catalog_env.policies.loading import is_baseline, load_policy
+from catalog_env.policies.loading import load_policy
 from catalog_env.results.records import distinct
 from catalog_env.scenario.tasks import ALL_TASKS, TASK_NAMES, task_of
+
+BY_TASK = "one for each task"  # The name of a run that has such policies.
 
 
 @dataclass(frozen=True)
@@ -39,17 +38,6 @@ def check_label(label: Any) -> str:
     return label
 
 
-def digest_of(source: Any, policy: Policy) -> str:
-    """Identify a baseline, or a file of weights. A Python file may read anything, so has none."""
-    if not isinstance(source, str | os.PathLike):
-        return ""
-    path, settings = split_settings(os.fspath(source).strip())
-    if not os.path.isfile(path) or path.lower().endswith(".py"):
-        return f"{policy} of {__version__}" if is_baseline(policy) else ""
-    with open(path, "rb") as file:
-        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:32]}{settings}"
-
-
 def _matched(pattern: str, tasks: Sequence[str]) -> list[Run]:
     """Files of different tasks belong to one run if their stars stand for the same."""
     path, settings = split_settings(pattern)
@@ -71,10 +59,11 @@ def _listed(given: Any) -> list[Any]:
     return [one for item in given for one in _listed(item)]
 
 
-def _by_task(given: Mapping[Any, Any], tasks: Sequence[str], suite: int) -> list[Run]:
+def _by_task(given: Mapping[Any, Any], tasks: Sequence[str], suite: int | None) -> list[Run]:
     """The k-th policy of each task makes the k-th run."""
     for name in given:
-        task_of(name, suite)
+        if suite is not None or name not in TASK_NAMES:
+            task_of(name, suite or 2)
     runs: list[Run] = []
     for task in (task for task in tasks if task in given):
         sources = []
@@ -94,7 +83,7 @@ def _by_task(given: Mapping[Any, Any], tasks: Sequence[str], suite: int) -> list
     return runs
 
 
-def _runs(given: Any, tasks: Sequence[str], suite: int) -> list[Run]:
+def _runs(given: Any, tasks: Sequence[str], suite: int | None) -> list[Run]:
     if isinstance(given, Mapping):
         return _by_task(given, tasks, suite)
     if isinstance(given, list | tuple):
@@ -108,8 +97,11 @@ def _runs(given: Any, tasks: Sequence[str], suite: int) -> list[Run]:
     return runs
 
 
-def entrants(policies: Any, tasks: Sequence[str], suite: int) -> dict[str, list[Run]]:
-    """Return each label's runs. No two labels are equal, nor two names of one label's runs."""
+def submissions(policies: Any, tasks: Sequence[str], suite: int | None) -> dict[str, list[Run]]:
+    """Return each label's runs. No two labels are equal, nor two names of one label's runs.
+
+    With no `suite`, a dict by task may name the tasks of either.
+    """
     names = {*TASK_NAMES, *ALL_TASKS}
     if isinstance(policies, Mapping) and not (policies and policies.keys() <= names):
         policies = [Labelled(label, runs) for label, runs in policies.items()]

@@ -1,0 +1,55 @@
+"""The base of the policies that play a user's function or network on observations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array
+from catalog_env.errors import InputError
+from catalog_env.files.neighbours import neighbours_of
+from catalog_env.policies.self_resetting import SelfResetting
+from catalog_env.scenario import Scenario
+from catalog_env.simulation.beliefs import Beliefs
+
+
+class ObservingPolicy(SelfResetting):
+    """A policy that acts on observations: the environment's own, if it has an `observation_fn`.
+
+    A subclass defines `_start` and `_act`.
+    """
+
+    observation_fn: Callable[[Beliefs], Any] | None = None
+    _normalises = False  # It applies VecNormalize's statistics itself.
+
+    def act(self, beliefs: Beliefs) -> Array:
+        with neighbours_of(self._folder):
+            self._follow(beliefs)
+            return self._act(beliefs)
+
+    def _act(self, beliefs: Beliefs) -> Array:
+        raise NotImplementedError
+
+    def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        """Return whether an agent's action is meant to depend on its teammates' observations."""
+        return False
+
+    def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
+        """An `observation_fn` is handed every agent's beliefs, so it must make its own claim."""
+        own = self.observation_fn or observation_fn
+        if self.takes_whole_team(scenario, own):
+            return "central"
+        return getattr(own, "knowledge", "central") if own else "observation"
+
+    def observations(self, beliefs: Beliefs) -> Array:
+        """Return a new float32 array (W, N, size) of what this policy observes."""
+        own = self.observation_fn
+        return np.array(own(beliefs) if own else beliefs._own_observations(), np.float32)
+
+    def _check_wrappers(self, env: Any) -> None:
+        if wrapper := env.unwrapped._observation_wrapper(env, self._normalises):
+            raise InputError(
+                f"{self} acts on observations, but {wrapper} changes them, and policy(env) cannot "
+                "see what it returned. Call your policy on the observations that step() returns, "
+                "or make the change in an observation_fn."
+            )
