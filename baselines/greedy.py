@@ -95,7 +95,8 @@ class Greedy(Policy):
 
     def act(self, beliefs: Beliefs) -> Array:
         s, given = beliefs.scenario, self.parameters
-        rows = ObservationLayout.of(s).split(beliefs.observations)[1]  # (W, N, T, features)
+        layout = ObservationLayout(s.n_agents, s.n_tracks, s.labelled)  # With no zone and no Sun.
+        rows = layout.split(beliefs.observations[..., : layout.size])[1]  # (W, N, T, features)
         worth = rows @ _weights(given)[: rows.shape[-1]]
         worth[rows[..., COLUMN["visible"]] == 0] = -np.inf
         best = worth.argmax(axis=-1)

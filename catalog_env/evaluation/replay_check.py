@@ -35,6 +35,7 @@ from catalog_env.results.records import FAILED, PASSED
 from catalog_env.simulation.warnings import warn
 
 LEAST_STEPS, MOST_STEPS = 50, 200  # Between these, a quarter of the episode is played again.
+MOST_HOOKED_STEPS = 1000  # With hooks that no score takes, the whole episode is, up to this.
 TOLERANCE = 1e-4  # as a share of the largest number that a call returned
 SUSPECT_STEPS = 8  # So many steps that differ alone are enough to try in the batch's own size.
 COPIES = 64  # of the episode, which are played together to see whether its place matters
@@ -50,7 +51,6 @@ Calls = list[tuple[str, Array]]  # One step's calls in order: who was called, an
 class _Difference(NamedTuple):
     name: str  # A hook's keyword, or POLICY.
     step: int
-    how: str
 
 
 def _is_users(policy: Policy) -> bool:
@@ -66,6 +66,8 @@ class Excerpt:
         self.seed = seeds[self.world]
         length = trial.scenario.n_steps
         self.n_steps = min(length, max(LEAST_STEPS, length // 4), MOST_STEPS)
+        if trial.functions.keys() - {"observation_fn"} or callable(trial.scenario.network):
+            self.n_steps = min(length, MOST_HOOKED_STEPS)
         self.steps: list[Calls] = []
         self.actions: list[Array] = []
         self.verdict: str | None = None  # If a worker has played and checked it.
@@ -87,7 +89,7 @@ def _of_world(calls: Calls, world: int) -> Calls:
 
 
 def _differences(
-    expected: Iterable[Calls], found: Iterable[Calls], how: str, agents: Any = slice(None)
+    expected: Iterable[Calls], found: Iterable[Calls], agents: Any = slice(None)
 ) -> Iterator[_Difference]:
     """Yield the first call that differs in each step. Only these `agents`' actions count."""
     for step, (before, now) in enumerate(zip(expected, found, strict=False)):
@@ -100,7 +102,7 @@ def _differences(
             if name == POLICY:
                 original, result = original[agents], result[agents]
             if not _agree(original, result):
-                yield _Difference(name, step, how)
+                yield _Difference(name, step)
                 break
 
 
@@ -167,12 +169,11 @@ class _Replayer:
             or s.n_agents == 1
             or policy.takes_whole_team(s, own)
         ):
-            return next(_differences(first, self._alone(), "when it was played alone twice"), None)
-        how = "when it was played again with other observations for the teammates"
+            return next(_differences(first, self._alone()), None)
         for half in (0, 1):
             kept = np.arange(s.n_agents) % 2 == half
             second = self._alone(_with_other_teammates(policy, kept))
-            if difference := next(_differences(first, second, how, kept), None):
+            if difference := next(_differences(first, second, kept), None):
                 return difference
         return None
 
@@ -181,7 +182,7 @@ class _Replayer:
         excerpt = self._excerpt
         steps = itertools.islice(self._steps(excerpt.n_worlds), n_steps)
         found = (_of_world(calls, excerpt.world) for calls in steps)
-        return next(_differences(excerpt.steps, found, "when it was played again"), None)
+        return next(_differences(excerpt.steps, found), None)
 
     def _place_matters(self, name: str, n_steps: int) -> bool:
         """Return whether copies of the episode differ from each other, as with a seeded draw.
@@ -204,7 +205,7 @@ class _Replayer:
             raise
         except Exception:  # A sound network may be made for one size of batch.
             return self._in_its_place(self._excerpt.n_steps)
-        differing = _differences(self._excerpt.steps, alone, "when it was played again alone")
+        differing = _differences(self._excerpt.steps, alone)
         suspects = list(itertools.islice(differing, SUSPECT_STEPS))
         if not suspects:
             return None
@@ -233,7 +234,7 @@ def _warning(trial: Trial, excerpt: Excerpt) -> str:
         what = "action" if name == POLICY else "result"
         found = (
             f"in the episode of seed {excerpt.seed}, its {what} at step {difference.step} changed "
-            f"{difference.how}"
+            "when the episode was played again"
         )
     who, advice = (trial.policy, POLICY_ADVICE) if name == POLICY else (name, HOOK_ADVICE)
     return (

@@ -11,6 +11,7 @@ from catalog_env.files.neighbours import neighbours_of
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.warnings import warn
 
 
 class ObservingPolicy(SelfResetting):
@@ -21,11 +22,30 @@ class ObservingPolicy(SelfResetting):
 
     observation_fn: Callable[[Beliefs], Any] | None = None
     _normalises = False  # It applies VecNormalize's statistics itself.
+    _may_lack_masks = False  # Its network gets no masks, and has not said that it needs none.
 
     def act(self, beliefs: Beliefs) -> Array:
         with neighbours_of(self._folder):
             self._follow(beliefs)
-            return self._act(beliefs)
+            actions = self._act(beliefs)
+        if self._may_lack_masks and beliefs.scenario.action_mode == "target":
+            self._warn_of_masks(beliefs, actions)
+        return actions
+
+    def _warn_of_masks(self, beliefs: Beliefs, actions: Array) -> None:
+        """Warn once if a network that is given no masks chooses an action that they forbid."""
+        parts = np.split(beliefs.action_masks, [beliefs.scenario.n_tracks + 1], axis=-1)
+        chosen = actions.reshape(*actions.shape[:2], -1, 1)
+        for k, allowed in enumerate(parts[: chosen.shape[2]]):
+            if (~allowed & (np.arange(allowed.shape[-1]) == chosen[:, :, k])).any():
+                self._may_lack_masks = False
+                warn([
+                    f"{self} is given no action masks, and chose an action that they forbid. If it "
+                    "learned with masks, these results are wrong. Give an object whose predict "
+                    "names action_masks or, if it needs none, just observation, state, "
+                    "episode_start and deterministic."
+                ])  # fmt: skip
+                return
 
     def _act(self, beliefs: Beliefs) -> Array:
         raise NotImplementedError

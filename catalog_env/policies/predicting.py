@@ -27,6 +27,11 @@ def has_predict(source: Any) -> bool:
     return "state" in signature.parameters or not (callable(source) or hasattr(source, "act"))
 
 
+def names_masks(source: Any) -> bool:
+    """Return whether an object has the contract's `predict`, with an argument `action_masks`."""
+    return has_predict(source) and "action_masks" in inspect.signature(source.predict).parameters
+
+
 class PredictPolicy(ObservingPolicy):
     """Plays an object by its `predict`: one call a step, with a row for each agent of each world.
 
@@ -37,7 +42,10 @@ class PredictPolicy(ObservingPolicy):
     def __init__(self, network: Any, statistics: Statistics | None = None) -> None:
         self.network, self._statistics = network, statistics
         self._normalises = statistics is not None
-        self._masked = "action_masks" in inspect.signature(network.predict).parameters
+        self._masked = names_masks(network)
+        # Further arguments, such as **options, may be where it expects the masks.
+        n_arguments = len(inspect.signature(network.predict).parameters)
+        self._may_lack_masks = not self._masked and n_arguments > 4
         self.name = type(network).__name__
         self.action_mode = getattr(network, "action_mode", None)
 

@@ -98,7 +98,9 @@ class Exported(TorchModule):
             return cls(torch.export.load(io.BytesIO(data)))
 
     def fresh(self) -> "Exported":
-        return Exported(copy.deepcopy(self._program) if self._mutates else self._program)
+        other = copy.copy(self)
+        other.network = deep_copy(self.network) if self._mutates else self.network
+        return other
 
     @property
     def _mutates(self) -> bool:

@@ -28,6 +28,7 @@ TOGETHER, SINGLY, FLAT, AS_NUMPY = range(4)
 class _Call(NamedTuple):
     agents: int  # whose observations make one row: one, or the whole team
     way: int
+    mixes_rows: bool = False  # That is why it is not called on all rows at once.
 
     def outputs(self, runtime: Runtime, rows: Array) -> list[Array]:
         """The network's outputs, each with a first axis of rows."""
@@ -66,7 +67,7 @@ class TrainedPolicy(ObservingPolicy):
     """
 
     _found: tuple[Scenario, Any, _Call] | None = None  # With the observation_fn it was found for.
-    _warned_of_masks = False
+    _may_lack_masks = True
 
     def __init__(self, runtime: Runtime, statistics: Statistics | None = None) -> None:
         self._runtime, self._statistics = runtime, statistics
@@ -96,12 +97,14 @@ class TrainedPolicy(ObservingPolicy):
     def _find_call(self, scenario: Scenario, observation_fn: Any) -> _Call:
         observations = self.observations(first_beliefs(scenario, TRIAL_WORLDS, observation_fn))
         failures: list[Exception] = []
+        mixes_rows = False
         ways = range(self._remembers, AS_NUMPY + (type(self._runtime) is TorchModule))
         for call in itertools.starmap(_Call, itertools.product((1, scenario.n_agents), ways)):
             try:
                 rows = self._rows(observations, call.agents)
                 outputs = call.outputs(self._started(), rows)
                 if call.way == TOGETHER and _mixes_rows(call, self._runtime, rows):
+                    mixes_rows = True
                     raise ValueError("its outputs for one observation depend on the others")
             except Exception as error:
                 failures.append(error)
@@ -111,7 +114,7 @@ class TrainedPolicy(ObservingPolicy):
             except InputError as error:
                 failures.insert(0, error)
                 continue
-            return call
+            return call._replace(mixes_rows=mixes_rows)
         if isinstance(failures[0], InputError):
             raise InputError(f"{self}: {failures[0]} {PREDICT_ADVICE}")
         cause = [line for line in str(failures[0]).splitlines() if line.strip()] or [""]
@@ -137,6 +140,12 @@ class TrainedPolicy(ObservingPolicy):
             if self._found is None or self._found[:2] != (s, custom):
                 self._found = s, custom, self._find_call(s, custom)
             self._call = self._found[2]
+            if self._call.mixes_rows:
+                warn([
+                    f"{self} gives other outputs in a batch, so it is called on one observation at "
+                    "a time, with no memory. If it is recurrent, or was exported in training mode, "
+                    f"your own loop may play it differently. {PREDICT_ADVICE}"
+                ])  # fmt: skip
             rows = beliefs.n_worlds * s.n_agents // self._call.agents
             self._copies = [self._runtime.fresh() for _ in range(rows if self._remembers else 1)]
         if self._remembers:
@@ -150,21 +159,4 @@ class TrainedPolicy(ObservingPolicy):
         outputs = [call.outputs(runtime, own) for runtime, own in shares]
         joined = [np.concatenate(parts) for parts in zip(*outputs, strict=True)]
         actions = self._actions(joined, call.agents, s)
-        actions = actions.reshape(beliefs.n_worlds, s.n_agents, *actions.shape[2:])
-        if s.action_mode == "target" and not self._warned_of_masks:
-            self._warn_of_masks(beliefs, actions)
-        return actions
-
-    def _warn_of_masks(self, beliefs: Beliefs, actions: Array) -> None:
-        """Warn if the network chose what the masks forbid, since it may have had them to train."""
-        parts = np.split(beliefs.action_masks, [beliefs.scenario.n_tracks + 1], axis=-1)
-        chosen = actions.reshape(*actions.shape[:2], -1, 1)
-        for k in range(chosen.shape[2]):
-            if (~parts[k] & (np.arange(parts[k].shape[-1]) == chosen[:, :, k])).any():
-                self._warned_of_masks = True
-        if self._warned_of_masks:
-            warn([
-                f"{self} is given no action masks, and chose an action that they forbid. If it was "
-                "trained with masks, these results are wrong: give it a predict method that names "
-                "action_masks. If it was not, a predict method that does not name them says so."
-            ])  # fmt: skip
+        return actions.reshape(beliefs.n_worlds, s.n_agents, *actions.shape[2:])

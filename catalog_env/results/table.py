@@ -40,7 +40,8 @@ def heading(results: Records) -> str:
     if results.hooks:
         lines.append(f"With your own {', '.join(results.hooks)}.")
     if failed := [entry.label for entry in results if entry.replay_check == FAILED]:
-        lines.append(f"Failed the replay check, and may not repeat: {', '.join(failed)}.")
+        who = "The policy or a hook" if results.hooks else "The policy"
+        lines.append(f"{who} failed the replay check in these rows: {', '.join(failed)}.")
     return "\n".join(lines)
 
 

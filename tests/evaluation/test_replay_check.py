@@ -246,6 +246,13 @@ def test_sound_hooks_pass(policy):
     assert verdict_of(policy, 5, duration=20, **SOUND_HOOKS) == "passed"
 
 
+def test_a_hook_that_leaks_only_late_in_an_episode_is_found():
+    def reward_fn(clipped, fuel, beliefs):
+        return (beliefs.step[:, None] > 150) * (fuel.mean() - fuel)
+
+    assert verdict_of("cbba", 4, reward_fn=reward_fn) == "failed"
+
+
 def test_a_hook_keeps_the_memory_of_the_evaluation_and_not_of_the_check():
     class Counting:
         def reset(self, worlds):

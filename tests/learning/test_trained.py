@@ -120,7 +120,8 @@ def test_a_network_that_mixes_its_rows_is_called_on_one_at_a_time():
         def forward(self, seen):
             return self.layers(seen - 9 * seen.std(-1).max() * seen.mean() * seen)
 
-    assert_plays_as(Centred(None), greedy(Centred(None)))
+    with pytest.warns(UserWarning, match="gives other outputs in a batch"):
+        assert_plays_as(Centred(None), greedy(Centred(None)))
 
 
 def test_a_module_that_takes_arrays_still_plays():
@@ -203,11 +204,23 @@ def test_a_network_that_was_exported_with_dropout_on_fails_the_replay_check(form
         catalog_env.evaluate(path, 2, duration=30)
 
 
-def test_a_bare_network_that_chooses_a_masked_action_draws_a_warning():
+def test_a_network_that_gets_no_masks_and_chooses_a_masked_action_draws_a_warning():
     scenario = catalog_env.load_scenario("inspector-v1")
     module = network(scenario.n_tracks + 1, catalog_env.ObservationLayout.of(scenario).size)
-    with pytest.warns(UserWarning, match="If it was trained with masks"):
-        catalog_env.evaluate(module, 2, scenario=scenario)
+    model = sb3_contrib.MaskablePPO("MlpPolicy", CatalogVecEnv(1, scenario), seed=0)
+
+    class Forwarding:
+        def predict(self, observation, state=None, episode_start=None, deterministic=True, **more):
+            return model.predict(observation, deterministic=True, **more)
+
+    for policy in (module, Forwarding(), lambda seen: model.predict(seen, deterministic=True)[0]):
+        with pytest.warns(UserWarning, match="If it learned with masks"):
+            catalog_env.evaluate(policy, 1, scenario=scenario)
+
+
+def test_an_exported_network_with_batch_normalisation_plays(tmp_path):
+    module = nn.Sequential(nn.BatchNorm1d(SIZE), network()).eval()
+    assert_plays_as(exported(module, tmp_path), lambda: lambda seen: greedy(module)()(seen[None]))
 
 
 @pytest.mark.slow

@@ -36,3 +36,8 @@ def test_it_is_a_function_of_one_observation(options):
 def test_with_nothing_visible_it_coasts():
     result = catalog_env.evaluate("greedy", 2, max_range=1, duration=10)[0]
     assert result["fuel"].mean == 0
+
+
+@pytest.mark.filterwarnings("error:split returns")
+def test_it_draws_no_warning_about_the_features_that_it_leaves_out():
+    assert catalog_env.evaluate("greedy", 1, scenario="proximity")[0]["fuel"].mean > 0
