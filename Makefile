@@ -52,7 +52,7 @@ basilisk: .venv-bsk/.installed
 	@touch $@
 
 figures: .venv/.dev-installed
-	$(BIN)/python -m docs.figures $(PAGES) $(if $(SLOW),--slow)
+	$(BIN)/python -m tools.figures $(PAGES) $(if $(SLOW),--slow)
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .
@@ -61,7 +61,7 @@ lint: .venv/.dev-installed
 	$(BIN)/lint-imports
 
 benchmark: .venv/.dev-installed
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m tools.speed
 
 # Other simulators, at releases that were read, and that download nothing here. OrbitalGym needs 3.12.
 PEER_PYTHON ?= python3.12
@@ -70,7 +70,7 @@ jaxmarl := jaxmarl==0.2.0
 orbitalgym := orbitalgym==0.1.0
 
 peers: .venv/.dev-installed .venv-vmas/.peer .venv-jaxmarl/.peer .venv-orbitalgym/.peer
-	$(BIN)/python -m benchmarks peers
+	$(BIN)/python -m tools.speed peers
 
 .venv-%/.peer:
 	$(PEER_PYTHON) -m venv .venv-$*

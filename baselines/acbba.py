@@ -1,6 +1,6 @@
 """The paper's tasking rule, with the asynchronous auction."""
 
-from catalog_env.settings import parameter
+from catalog_env._support.settings import parameter
 
 from .auction.asynchronous import by_post, informed
 from .cbba import BIDDER, CBBA, tasking

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.compiler import (
     Array,
     Block,
@@ -24,13 +25,12 @@ from catalog_env.compiler import (
     world,
 )
 from catalog_env.compiler.vectors import norm
-from catalog_env.estimation.approaches import FAR, NODES, closest_point
-from catalog_env.physics.burns import along_axis, can_afford, impulse
-from catalog_env.physics.orbits import position
+from catalog_env.model.estimation.approaches import FAR, NODES, closest_point
+from catalog_env.model.physics.burns import along_axis, can_afford, impulse
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state import BELIEF, catalog_of, teammate_state
 from catalog_env.scenario import Scenario
-from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.state import BELIEF, catalog_of, teammate_state
 
 MOST_PULSES = 24  # in one plan
 HYSTERESIS = 0.1  # of the zone's radius, by which a burn clears more than it must

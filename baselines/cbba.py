@@ -3,6 +3,7 @@
 import math
 from typing import Any, ClassVar
 
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.compiler import (
     Array,
     Block,
@@ -20,10 +21,9 @@ from catalog_env.compiler.batches import blocks_of, worlds_of
 from catalog_env.compiler.functions import exp, minimum, where
 from catalog_env.compiler.matrices import eigenpairs
 from catalog_env.compiler.vectors import angle_between, norm
-from catalog_env.physics.orbits import position
-from catalog_env.physics.sensor import within
-from catalog_env.settings import Settings, parameter
-from catalog_env.state import BELIEF, catalog_of
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import within
+from catalog_env.model.state import BELIEF, catalog_of
 
 from .auction.bundles import bidder
 from .auction.consensus import agreed, in_rounds

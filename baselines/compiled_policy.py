@@ -4,16 +4,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Array, Block, Schema, Store, routine
-from catalog_env.errors import InputError, whole_number
+from catalog_env.model.state import sizes
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import aim_shape
-from catalog_env.scenario.effects import no_one_hears
+from catalog_env.scenario.no_effect import no_one_hears
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
-from catalog_env.state import sizes
 
 from .auction.asynchronous import MODULUS
 from .auction.market import MARKET, market_sizes

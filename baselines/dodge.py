@@ -2,9 +2,9 @@
 
 from typing import ClassVar
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.settings import parameter
 from catalog_env.scenario import Scenario
-from catalog_env.settings import parameter
 from catalog_env.simulation.beliefs import Beliefs
 
 from .avoidance import RANGES, AvoidanceParameters, unused_in, with_avoidance

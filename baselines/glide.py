@@ -3,6 +3,8 @@
 import math
 from typing import Any, ClassVar
 
+from catalog_env._support.errors import InputError
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.compiler import (
     Array,
     Block,
@@ -20,14 +22,12 @@ from catalog_env.compiler import (
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
-from catalog_env.errors import InputError
-from catalog_env.physics.attitude import boresight, to_body, to_hill, turned
-from catalog_env.physics.orbits import position
+from catalog_env.model.physics.attitude import boresight, to_body, to_hill, turned
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state import BELIEF, catalog_of, teammate_state
+from catalog_env.model.state.belief import miss_patience
 from catalog_env.scenario import Scenario
-from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.state import BELIEF, catalog_of, teammate_state
-from catalog_env.state.belief import miss_patience
 
 from .compiled_policy import CompiledPolicy
 from .planning import aiming, forecast, route

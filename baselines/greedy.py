@@ -4,8 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.observation.layout import (
+from catalog_env._support.arrays import Array
+from catalog_env._support.settings import parameter
+from catalog_env.model.observation.layout import (
     SLOT,
     SLOT_SIZE,
     TRACK,
@@ -15,8 +16,7 @@ from catalog_env.observation.layout import (
 )
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.effects import no_one_hears
-from catalog_env.settings import parameter
+from catalog_env.scenario.no_effect import no_one_hears
 from catalog_env.simulation.beliefs import Beliefs
 
 from .avoidance import RANGES, AvoidanceParameters, unused_in, with_avoidance

@@ -3,6 +3,7 @@
 import math
 from typing import Any, ClassVar
 
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.compiler import (
     Array,
     Block,
@@ -17,10 +18,9 @@ from catalog_env.compiler import (
 )
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import where
+from catalog_env.model.state import BELIEF, catalog_of
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.effects import no_one_hears
-from catalog_env.settings import Settings, parameter
-from catalog_env.state import BELIEF, catalog_of
+from catalog_env.scenario.no_effect import no_one_hears
 
 from .compiled_policy import CompiledPolicy
 from .missed_target import review_target

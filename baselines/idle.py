@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.policies.interface import Policy
 from catalog_env.simulation.beliefs import Beliefs
 

@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Literal
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.networks.constants import traits_of
-from catalog_env.networks.formats import read_weights
-from catalog_env.policies.checkpoints import NetworkPolicy
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.warnings import warn
+from catalog_env.policies.neural.checkpoints import NetworkPolicy
+from catalog_env.policies.neural.constants import traits_of
+from catalog_env.policies.neural.formats import read_weights
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 from catalog_env.scenario.tasks import SUITES
-from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.warnings import warn
 
 from .avoidance import AvoidanceParameters, can_dodge, with_avoidance
 

@@ -2,15 +2,15 @@
 
 from typing import Any, ClassVar
 
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
 from catalog_env.compiler.batches import blocks_of, worlds_of
 from catalog_env.compiler.functions import exp, where
 from catalog_env.compiler.vectors import angle_between, cross, norm, unit
-from catalog_env.physics.attitude import to_hill
-from catalog_env.physics.orbits import position
-from catalog_env.settings import Settings, parameter
+from catalog_env.model.physics.attitude import to_hill
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state import BELIEF, catalog_of
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.state import BELIEF, catalog_of
 
 from .auction.bundles import bidder
 from .auction.consensus import in_rounds

@@ -3,7 +3,7 @@
 from catalog_env.compiler import Lanes, formula
 from catalog_env.compiler.functions import maximum, sqrt
 from catalog_env.compiler.vectors import norm, unit, vector
-from catalog_env.physics.sensor import MIN_RANGE
+from catalog_env.model.physics.sensor import MIN_RANGE
 
 
 @formula

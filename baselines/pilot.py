@@ -1,7 +1,7 @@
 """The shipped policy that applies torque. docs/trained-policies.md says how it was made."""
 
+from catalog_env._support.warnings import warn
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.warnings import warn
 
 from .learned import WEIGHTS, far_from
 from .shipped import ShippedNetwork

@@ -5,8 +5,8 @@ from typing import Any
 from catalog_env.compiler import Array, Block, Schema, block, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import floor
-from catalog_env.physics import noise
-from catalog_env.state import BELIEF, TARGET
+from catalog_env.model.physics import noise
+from catalog_env.model.state import BELIEF, TARGET
 
 from .compiled_policy import CompiledPolicy
 

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.policies.interface import Policy
-from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.beliefs import Beliefs
 
 

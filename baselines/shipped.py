@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any, ClassVar
 
-from catalog_env.networks.formats import read_weights
-from catalog_env.policies.checkpoints import NetworkPolicy
 from catalog_env.policies.interface import Policy
+from catalog_env.policies.neural.checkpoints import NetworkPolicy
+from catalog_env.policies.neural.formats import read_weights
 from catalog_env.scenario import Scenario
 
 

@@ -8,6 +8,7 @@ and `evaluate` compares policies on common episodes.
 import importlib
 from typing import Any
 
+from catalog_env._support.errors import InputError
 from catalog_env._version import __version__
 from catalog_env.benchmark.api import score
 from catalog_env.benchmark.knowledge import check_knowledge
@@ -17,16 +18,15 @@ from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.ids import register_ids
 from catalog_env.envs.parallel import CatalogParallelEnv as parallel_env
 from catalog_env.envs.parallel_vector import CatalogParallelVecEnv as parallel_vec_env
-from catalog_env.errors import InputError
 from catalog_env.evaluation.api import evaluate, sweep
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
+from catalog_env.evaluation.results.api import Results
 from catalog_env.missions import import_mission
-from catalog_env.observation.layout import ObservationLayout
-from catalog_env.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
+from catalog_env.model.observation.layout import ObservationLayout
+from catalog_env.model.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
-from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.snapshot import Snapshot

@@ -12,12 +12,12 @@ import pytest
 import typer
 
 import catalog_env
+from catalog_env._support.files.assignments import value_text
 from catalog_env.cli import commands, train
-from catalog_env.files.assignments import value_text
 from catalog_env.policies.loading import installed_policies
 from catalog_env.scenario.presets import PRESETS
-from docs.figures.pages import MAKERS, PAGES, ROOT, blocks
 from tests.driving import HAS_REGISTRY
+from tools.figures.pages import MAKERS, PAGES, ROOT, blocks
 
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORTER = {
@@ -56,7 +56,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     if "pettingzoo.make" in page.read_text("utf-8") and not HAS_REGISTRY:
         pytest.skip("PettingZoo has ids from 1.27 on")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    shutil.copytree(ROOT / "docs/figures", tmp_path / "docs/figures")
+    shutil.copytree(ROOT / "tools/figures", tmp_path / "tools/figures")
     monkeypatch.chdir(tmp_path)
     names, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError, whole_number
+from catalog_env._support.errors import InputError, whole_number
+from catalog_env._support.settings import Settings, parameter
 from catalog_env.scenario.subjects.links import link_matrix
-from catalog_env.settings import Settings, parameter
 from catalog_env.simulation.resources import require_memory
 
 from .asynchronous import MODULUS, by_post

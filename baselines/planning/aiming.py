@@ -5,9 +5,9 @@ import math
 from catalog_env.compiler import Block, Field, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, cos_sin, exp, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, norm, tangents, unit
-from catalog_env.estimation.entropy import sky_variance
-from catalog_env.physics.orbits import position
-from catalog_env.state import catalog_of
+from catalog_env.model.estimation.entropy import sky_variance
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state import catalog_of
 
 from .forecast import worth_at
 from .route import IMPOSSIBLE, direction_at, leg

@@ -29,18 +29,18 @@ from catalog_env.compiler.functions import (
 )
 from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
 from catalog_env.compiler.vectors import norm, tangents, unit, vector
-from catalog_env.estimation.entropy import entropy
-from catalog_env.estimation.filter import process_noise
-from catalog_env.estimation.inflation import assumed_variance, fresh_variance
-from catalog_env.physics.gravity import flown
-from catalog_env.physics.motion import transition
-from catalog_env.physics.orbits import position, sparse, transition_matrix
-from catalog_env.physics.sensor import MIN_RANGE, visible
-from catalog_env.physics.sun import sky_at
+from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.estimation.filter import process_noise
+from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
+from catalog_env.model.physics.gravity import flown
+from catalog_env.model.physics.motion import transition
+from catalog_env.model.physics.orbits import position, sparse, transition_matrix
+from catalog_env.model.physics.sensor import MIN_RANGE, visible
+from catalog_env.model.physics.sun import sky_at
+from catalog_env.model.state import catalog_of
+from catalog_env.model.state.belief import camera_variance, detection_probability
+from catalog_env.model.state.model import UNLIMITED, optional_stages
 from catalog_env.scenario import Scenario
-from catalog_env.state import catalog_of
-from catalog_env.state.belief import camera_variance, detection_probability
-from catalog_env.state.model import UNLIMITED, optional_stages
 
 # What `tune` tries as a planner's price of fuel. Its cost is smooth in that, and its trials slow.
 FUEL_PRICES = [0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0, 10.0]

@@ -17,7 +17,7 @@ from catalog_env.compiler.functions import (
     where,
 )
 from catalog_env.compiler.vectors import cross, limited, norm, unit
-from catalog_env.physics import noise
+from catalog_env.model.physics import noise
 
 from .forecast import SAFELY_UNDER, worth_at
 

@@ -8,6 +8,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from catalog_env._support.errors import InputError, brief, describe_failure, whole_number
+from catalog_env._support.notebooks import in_notebook
+from catalog_env._support.warnings import warn
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over, most_knowledge
 from catalog_env.benchmark.digests import digest_of
 from catalog_env.benchmark.knowledge import claim_of
@@ -15,19 +18,16 @@ from catalog_env.benchmark.reference import kept
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.world_group import ObservationFunction
-from catalog_env.errors import InputError, brief, describe_failure, whole_number
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
+from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.evaluation.runner import Played, play_trials
 from catalog_env.evaluation.submissions import Run, submissions
 from catalog_env.evaluation.warming import ahead
-from catalog_env.notebooks import in_notebook
 from catalog_env.policies.loading import is_baseline, load_policy
-from catalog_env.results.records import PolicyResult
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import Task, suite_of, task_of
-from catalog_env.simulation.warnings import warn
 
 
 def _chosen(tasks: str | Iterable[str] | None, suite: int) -> dict[str, Task]:

@@ -14,9 +14,9 @@ from catalog_env.benchmark.intervals import (
     over_tasks,
     resampled,
 )
+from catalog_env.evaluation.results.policy_results import FAILED, PASSED, PolicyResult, place_of
+from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.results.records import FAILED, PASSED, PolicyResult, place_of
-from catalog_env.results.statistics import Estimate
 from catalog_env.scenario.tasks import SUITES, TASK_NAMES, Task
 
 # Far from `evaluate`'s seeds, catalog-train's, and any that a trainer draws as 32 bits.

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 
 POPULATION, GENERATIONS = 12, 5  # Generations are those of one round.
 FEW = 6  # With more parameters than this, a point that is drawn from anywhere is nearly always bad.

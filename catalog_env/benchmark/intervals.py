@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.results.statistics import Estimate
+from catalog_env._support.arrays import Array
+from catalog_env.evaluation.results.statistics import Estimate
 
 RESAMPLES, DRAWS_AT_ONCE = 4000, 4_000_000
 

@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from catalog_env._support.errors import InputError, brief, whole_number
+from catalog_env._support.warnings import warn
 from catalog_env.benchmark.tuning import TUNING_SEED
 from catalog_env.compiler import Array, Store
 from catalog_env.envs.batch import Batch
-from catalog_env.errors import InputError, brief, whole_number
 from catalog_env.evaluation.episodes import Trial, actions_of, blamed, scenario_for
-from catalog_env.hooks.calls import Hook, Hooks, copied
-from catalog_env.hooks.copying import deep_copy
 from catalog_env.policies.interface import KNOWLEDGE, Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.warnings import warn
+from catalog_env.simulation.hooks.calls import Hook, Hooks, copied
+from catalog_env.simulation.hooks.copying import deep_copy
 
 STEPS = 200  # The most that an episode is played for.
 LEAKS = 0.15  # The messages of an agent that arrive in a step, on a complete network.

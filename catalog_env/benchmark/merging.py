@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from catalog_env._support.errors import InputError
+from catalog_env._support.warnings import warn
 from catalog_env.benchmark.cards import (
     Card,
     Sheet,
@@ -17,10 +19,8 @@ from catalog_env.benchmark.cards import (
 )
 from catalog_env.benchmark.intervals import Ratio, over_tasks
 from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
-from catalog_env.errors import InputError
+from catalog_env.evaluation.results.policy_results import PolicyResult, distinct
 from catalog_env.evaluation.submissions import BY_TASK
-from catalog_env.results.records import PolicyResult, distinct
-from catalog_env.simulation.warnings import warn
 
 
 def _check_comparable(name: str, sheet: Sheet, other_name: str, other: Sheet) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from catalog_env._support.arrays import Array
 from catalog_env.benchmark.cards import Card, Sheet, run_count, why_none
 from catalog_env.benchmark.table import caveat
-from catalog_env.compiler import Array
-from catalog_env.drawing.naming import COLOURS
-from catalog_env.drawing.style import MARKERS, literal, new_figure
+from catalog_env.rendering.naming import COLOURS
+from catalog_env.rendering.style import MARKERS, literal, new_figure
 
 
 def _row(card: Card, sheet: Sheet) -> Array:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from catalog_env._support.errors import InputError, brief, finite_array, whole_number
+from catalog_env._support.files.results import reading
+from catalog_env._support.files.text import check_format_version
 from catalog_env.benchmark.cards import ABSENT, MAX_EPISODES, Card, Sheet, card_over
 from catalog_env.benchmark.intervals import Ratio, StoredMean
 from catalog_env.benchmark.spreadsheet import document_of
 from catalog_env.benchmark.writing import FORMAT_VERSION, UNIT_KEYS
 from catalog_env.envs.seeds import checked_seed
-from catalog_env.errors import InputError, brief, finite_array, whole_number
+from catalog_env.evaluation.results.policy_results import FAILED, PASSED, PolicyResult, distinct
+from catalog_env.evaluation.results.statistics import Estimate, estimates
 from catalog_env.evaluation.submissions import check_label
-from catalog_env.files.results import reading
-from catalog_env.files.text import check_format_version
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.results.records import FAILED, PASSED, PolicyResult, distinct
-from catalog_env.results.statistics import Estimate, estimates
 from catalog_env.scenario.actions import MODES
 from catalog_env.scenario.tasks import suite_of, task_of
 

@@ -20,16 +20,16 @@ import numba
 import numpy as np
 import scipy
 
+from catalog_env._support.files.outputs import write_text
 from catalog_env.compiler import WIDTH, cache
 from catalog_env.compiler.fingerprints import fingerprint
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.episodes import play as play_batch
+from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.evaluation.runner import result_of
-from catalog_env.files.outputs import write_text
+from catalog_env.model.step import step_blocks
 from catalog_env.policies.interface import all_parameters
-from catalog_env.results.records import PolicyResult
 from catalog_env.scenario.stored import jsonable
-from catalog_env.simulation.step import step_blocks
 
 
 def _source() -> str:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.outputs import PathLike, check_output, write_text
+from catalog_env._support.files.results import SUFFIXES
+from catalog_env._support.notebooks import pandas
 from catalog_env.benchmark import merging, reading, table, writing
 from catalog_env.benchmark.cards import Sheet
-from catalog_env.errors import InputError, brief
 from catalog_env.evaluation.patterns import matching
 from catalog_env.evaluation.submissions import Labelled, check_label
-from catalog_env.files.outputs import PathLike, check_output, write_text
-from catalog_env.files.results import SUFFIXES
-from catalog_env.notebooks import pandas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ class Scores(Sheet):
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Return each policy's and run's scores. Write it if `path` is a .png, .pdf or .svg."""
         from catalog_env.benchmark.plot import score_figure
-        from catalog_env.drawing.style import saved_if_asked
+        from catalog_env.rendering.style import saved_if_asked
 
         return saved_if_asked(score_figure(self), path)
 

@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, did_you_mean
-from catalog_env.files.ranges import Range
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, did_you_mean
+from catalog_env._support.files.ranges import Range
 from catalog_env.policies.interface import Policy, given_parameters
 from catalog_env.policies.loading import declared_parameters, is_baseline, load_policy
 from catalog_env.scenario import Scenario

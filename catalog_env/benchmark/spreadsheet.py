@@ -8,11 +8,11 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+from catalog_env._support.errors import brief
 from catalog_env.benchmark.cards import SEED
 from catalog_env.benchmark.writing import FIRST_COLUMNS, FORMAT_VERSION, UNIT_KEYS, columns_of
-from catalog_env.errors import brief
+from catalog_env.evaluation.results.policy_results import FAILED, PASSED
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.results.records import FAILED, PASSED
 from catalog_env.scenario.actions import MODES
 from catalog_env.scenario.tasks import suite_of
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from catalog_env._support.notebooks import html_table
 from catalog_env.benchmark.cards import (
     ABSENT,
     Card,
@@ -12,9 +13,8 @@ from catalog_env.benchmark.cards import (
     runs_on,
     why_none,
 )
-from catalog_env.notebooks import html_table
-from catalog_env.results.records import FAILED
-from catalog_env.results.table import printable
+from catalog_env.evaluation.results.policy_results import FAILED
+from catalog_env.evaluation.results.table import printable
 
 MEANINGS = {
     1: "A score is CBBA's cost over the policy's, with a 95% interval. More is better.",

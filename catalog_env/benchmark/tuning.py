@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from catalog_env._support.errors import InputError, whole_number
+from catalog_env._support.warnings import warn
 from catalog_env.benchmark.evolution import POPULATION, finalists_of
 from catalog_env.benchmark.search_space import SearchSpace
 from catalog_env.compiler import WIDTH, Array
-from catalog_env.errors import InputError, whole_number
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.progress import log
+from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.evaluation.runner import play_trials, run
-from catalog_env.hooks.calls import Hook, given_hooks
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
-from catalog_env.results.statistics import Estimate
 from catalog_env.scenario import Scenario, ScenarioLike
-from catalog_env.simulation.warnings import warn
+from catalog_env.simulation.hooks.calls import Hook, given_hooks
 
 TUNING_SEED = 2**60  # Apart from the score's episodes, and from catalog-train's.
 TRIALS = 720

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from catalog_env._support.files.results import spreadsheet_text
 from catalog_env._version import __version__
 from catalog_env.benchmark.cards import Card, Sheet, cost_of, runs_on
 from catalog_env.benchmark.intervals import Ratio
-from catalog_env.files.results import spreadsheet_text
-from catalog_env.results.records import PolicyResult
+from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.scenario.stored import jsonable
 
 # Suite 1's files stay at version 1. Version 2 names the suite, and says "unit" in place of "cbba".

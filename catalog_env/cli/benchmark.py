@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from catalog_env._support.errors import InputError
 from catalog_env.benchmark import api
 from catalog_env.benchmark.scores import Scores
 from catalog_env.benchmark.table import POINTER
@@ -20,7 +21,6 @@ from catalog_env.cli.options import (
     labelled_policies,
     say,
 )
-from catalog_env.errors import InputError
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import suite_of
 

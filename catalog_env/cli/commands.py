@@ -8,6 +8,14 @@ from typing import Annotated
 
 import typer
 
+from catalog_env._support.errors import describe_failure
+from catalog_env._support.files.assignments import (
+    parse_value,
+    split_assignments,
+    split_commas,
+    value_text,
+)
+from catalog_env._support.files.outputs import check_folder, check_output, staged
 from catalog_env._version import __version__
 from catalog_env.cli import benchmark, compiling, fairness
 from catalog_env.cli.options import (
@@ -30,17 +38,14 @@ from catalog_env.cli.options import (
     say,
     scenario_from,
 )
-from catalog_env.drawing.recording import check_episode_file
-from catalog_env.errors import describe_failure
 from catalog_env.evaluation import api
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.history import record
 from catalog_env.evaluation.patterns import matching
-from catalog_env.files.assignments import parse_value, split_assignments, split_commas, value_text
-from catalog_env.files.outputs import check_folder, check_output, staged
+from catalog_env.evaluation.results.api import Results
 from catalog_env.missions import WITHIN, import_mission
 from catalog_env.policies.loading import installed_policies, load_policy
-from catalog_env.results.api import Results
+from catalog_env.rendering.recording import check_episode_file
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
 
@@ -183,8 +188,8 @@ def reproduce(
     ray: RayAddress = None,
 ) -> None:
     """Run the paper's studies, and write a report with a verdict on each of its claims."""
-    from catalog_env.report.page import write_report
-    from catalog_env.report.studies import investigate
+    from catalog_env.evaluation.reproduction.page import write_report
+    from catalog_env.evaluation.reproduction.studies import investigate
 
     check_output(check_folder(out) / "index.html", [".html"])
     problem = scenario_from(scenario, assignments, suite=suite)

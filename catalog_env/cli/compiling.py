@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from catalog_env._support.errors import InputError
 from catalog_env.cli.options import Assignments, Suite, say, scenario_from
 from catalog_env.compiler.cache import failed_writes, folder
-from catalog_env.errors import InputError
 from catalog_env.evaluation.episodes import PolicyFailure
 from catalog_env.evaluation.warming import ahead, warm
 from catalog_env.policies.loading import load_policy

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.assignments import split_assignments
 from catalog_env.benchmark import knowledge, tuning
 from catalog_env.cli.options import (
     POLICY_HELP,
@@ -17,8 +19,6 @@ from catalog_env.cli.options import (
     say,
     scenario_from,
 )
-from catalog_env.errors import InputError
-from catalog_env.files.assignments import split_assignments
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.tasks import task_of
 

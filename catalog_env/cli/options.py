@@ -12,18 +12,18 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.assignments import parse_assignments
+from catalog_env._support.files.outputs import PICTURE_SUFFIXES, check_output
+from catalog_env._support.files.results import SUFFIXES
 from catalog_env.benchmark.scores import Scores
-from catalog_env.errors import InputError
 from catalog_env.evaluation.episodes import scenario_for
 from catalog_env.evaluation.patterns import matching
+from catalog_env.evaluation.results import table
+from catalog_env.evaluation.results.api import Results
 from catalog_env.evaluation.submissions import Labelled
-from catalog_env.files.assignments import parse_assignments
-from catalog_env.files.outputs import PICTURE_SUFFIXES, check_output
-from catalog_env.files.results import SUFFIXES
-from catalog_env.hooks.identity import read_model
-from catalog_env.results import table
-from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario
+from catalog_env.simulation.hooks.identity import read_model
 
 POLICY_HELP = (
     "A name such as hysteresis:dwell=5, a file's function such as mine.py:act, or model.zip."

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from catalog_env import learning
+from catalog_env._support.errors import require_training_extra
+from catalog_env._support.files.assignments import split_assignments
 from catalog_env.cli.memory import out_of_memory_explained
 from catalog_env.cli.options import (
     Assignments,
@@ -17,8 +19,6 @@ from catalog_env.cli.options import (
     scenario_from,
     show,
 )
-from catalog_env.errors import require_training_extra
-from catalog_env.files.assignments import split_assignments
 
 app = new_app("Train a policy with PPO.")
 

@@ -14,10 +14,11 @@ Where worlds differ, use `where(mask, a, b)`; to skip work that no lane needs, `
 No lane may affect another: that is what makes an episode independent of its batch.
 """
 
+from catalog_env._support.arrays import Array
 from catalog_env.compiler.fields import Block, block, read, world, write
 from catalog_env.compiler.kernels import kernel, routine
 from catalog_env.compiler.lanes import Lanes, anywhere, formula
-from catalog_env.compiler.store import WIDTH, Array, Field, Schema, Store
+from catalog_env.compiler.store import WIDTH, Field, Schema, Store
 
 __all__ = [
     "WIDTH",

@@ -15,6 +15,7 @@ from numba.core.imputils import lower_builtin
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_global, signature
 
+from catalog_env._support.errors import InputError
 from catalog_env.compiler import helpers
 from catalog_env.compiler.constants import Constants
 from catalog_env.compiler.fingerprints import fingerprint, forget
@@ -22,7 +23,6 @@ from catalog_env.compiler.lanes import Function
 from catalog_env.compiler.linking import linked
 from catalog_env.compiler.numba_types import BlockType, require_access
 from catalog_env.compiler.pipeline import OPTIONS, compile_routine, narrowed
-from catalog_env.errors import InputError
 
 _said: set[str] = set()
 

@@ -11,8 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from catalog_env._support.arrays import Array
 from catalog_env.compiler.kernels import routine
-from catalog_env.compiler.store import Array
 
 COLUMNS = 16  # A product's width is a multiple of this.
 _INT = ir.IntType(64)

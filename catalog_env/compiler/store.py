@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]  # In annotations. Docstrings give shapes and units.
+from catalog_env._support.arrays import Array
+
 WIDTH = 8  # Worlds in a block. Eight doubles fill a cache line, and an AVX-512 register.
 HEADER_STRIDE = 4  # A field's entry in the header: its offset, then up to three strides.
 

@@ -11,20 +11,21 @@ from gymnasium.spaces import Box
 from gymnasium.utils import seeding
 from pettingzoo import AECEnv, ParallelEnv
 
-from catalog_env.compiler import Array
-from catalog_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, UnknownKeyword, brief
+from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch, BatchState
 from catalog_env.envs.global_state import BOUND, StateLayout, global_state, state_space
 from catalog_env.envs.infos import Infos, masks_of
 from catalog_env.envs.seeds import checked_seed, is_several
 from catalog_env.envs.wrappers import ActionWatch, layers_of, observation_wrapper
-from catalog_env.errors import InputError, UnknownKeyword, brief
-from catalog_env.hooks.calls import NAMES, Hook
+from catalog_env.rendering.viewer import FRAMES_PER_SECOND, RENDER_MODES
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.hooks.calls import NAMES, Hook
 from catalog_env.simulation.snapshot import Snapshot
-from catalog_env.simulation.warnings import warn, warnings_about
+from catalog_env.simulation.warnings import warnings_about
 
 METADATA: dict[str, Any] = {
     "name": "catalog_maintenance_v0",

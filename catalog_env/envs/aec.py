@@ -5,10 +5,10 @@ from typing import Any
 from gymnasium.spaces import Space
 from pettingzoo import AECEnv
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.parallel import CatalogParallelEnv
-from catalog_env.errors import InputError, brief
 
 
 class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):

@@ -10,18 +10,18 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from catalog_env.compiler import Array
-from catalog_env.drawing.viewer import RENDER_MODES
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, whole_number
+from catalog_env._support.warnings import warn
 from catalog_env.envs.global_state import state_space
 from catalog_env.envs.inputs import checked_start
 from catalog_env.envs.seeds import Seeds
 from catalog_env.envs.world_group import WorldGroup
-from catalog_env.errors import InputError, whole_number
-from catalog_env.hooks.calls import NAMES, given_hooks, has_memory
+from catalog_env.rendering.viewer import RENDER_MODES
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, choices
 from catalog_env.scenario.subjects.episode import MAX_STEPS
-from catalog_env.simulation.warnings import warn
+from catalog_env.simulation.hooks.calls import NAMES, given_hooks, has_memory
 from catalog_env.simulation.worlds import Simulation
 
 _WHOLE = np.dtype(np.int64)

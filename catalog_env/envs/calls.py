@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
 from catalog_env.envs.adapter import Adapter
-from catalog_env.errors import InputError
 
 _BY_WORLD = ("snapshot", "state")
 _FOR_ALL = ("set_scenario", "close", "seed", "set_options", "restore_state")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.worlds import Simulation
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief
 from catalog_env.envs.batch import Batch
 from catalog_env.envs.world_group import WorldGroup
-from catalog_env.errors import InputError, brief
-from catalog_env.simulation.cost_terms import COST_TERMS
-from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS
+from catalog_env.model.costs.scoring import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS
+from catalog_env.model.costs.terms import COST_TERMS
 
 COSTS = tuple(term.name for term in COST_TERMS)  # A step's, as they follow the reward in `costs`.
 # Every metric that any scenario has, so that no change of scenario changes the keys.

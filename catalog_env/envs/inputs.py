@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.orbit import state_rows
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, tile_images
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, whole_number
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
 from catalog_env.envs.infos import masks_of
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.world_group import REWARD
-from catalog_env.errors import InputError, whole_number
-from catalog_env.hooks.calls import Hook
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.simulation.hooks.calls import Hook
 
 
 class CatalogVecEnv(Adapter, VecEnv):

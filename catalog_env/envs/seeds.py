@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief
-from catalog_env.physics.noise import MAX_SEED
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief
+from catalog_env.model.physics.noise import MAX_SEED
 
 
 def checked_seed(seed: Any) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.envs.adapter import METADATA, PARAMETERS, Adapter
 
 

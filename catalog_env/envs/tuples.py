@@ -7,13 +7,13 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete, Tuple
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, finite_array
+from catalog_env._support.warnings import warn
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.single import CatalogEnv
 from catalog_env.envs.world_group import REWARD
-from catalog_env.errors import InputError, finite_array
 from catalog_env.scenario.actions import action_shape, checked_actions, choices, wrong_choice
-from catalog_env.simulation.warnings import warn
 
 
 class CatalogTupleEnv(CatalogEnv):

@@ -8,14 +8,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from catalog_env._support.errors import InputError, brief
 from catalog_env.compiler import Array, kernel
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
 from catalog_env.envs.infos import COSTS, nested_costs
 from catalog_env.envs.inputs import split_reset_mask
-from catalog_env.errors import InputError, brief
-from catalog_env.hooks.calls import Hook
 from catalog_env.scenario import ScenarioLike
+from catalog_env.simulation.hooks.calls import Hook
 
 
 def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:

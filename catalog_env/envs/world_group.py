@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from catalog_env.compiler import Array
-from catalog_env.drawing.viewer import Viewer
-from catalog_env.errors import InputError, finite_array
-from catalog_env.hooks.calls import Functions, Hooks
-from catalog_env.observation.layout import ObservationLayout
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, finite_array
+from catalog_env.model.costs.terms import COST_TERMS, cost_columns, takes_costs
+from catalog_env.model.observation.layout import ObservationLayout
+from catalog_env.rendering.viewer import Viewer
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.cost_terms import COST_TERMS, cost_columns, takes_costs
 from catalog_env.simulation.hooked import simulation_of
+from catalog_env.simulation.hooks.calls import Functions, Hooks
 from catalog_env.simulation.worlds import first_beliefs
 
 REWARD, CLIPPED, FUEL = range(3)  # The last axis of `costs`.

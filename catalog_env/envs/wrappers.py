@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pettingzoo import AECEnv
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch
 from catalog_env.scenario.actions import action_shape
-from catalog_env.simulation.warnings import warn
 
 # Libraries' wrappers, by their own names or their bases'.
 _CHANGING = re.compile("Observation|FrameStack|VecNormalize$")

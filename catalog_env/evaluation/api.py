@@ -6,21 +6,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env._support.errors import InputError, brief, did_you_mean
+from catalog_env._support.files.assignments import value_text
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.patterns import is_pattern
+from catalog_env.evaluation.results.api import Results
 from catalog_env.evaluation.runner import run
 from catalog_env.evaluation.submissions import Labelled, submissions
-from catalog_env.files.assignments import value_text
-from catalog_env.hooks.calls import Hook, given_hooks
-from catalog_env.hooks.identity import identities, require_same
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
-from catalog_env.results.api import Results
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.scenario.parameters import SECTIONS
 from catalog_env.scenario.stored import jsonable
 from catalog_env.scenario.tasks import ALL_TASKS
+from catalog_env.simulation.hooks.calls import Hook, given_hooks
+from catalog_env.simulation.hooks.identity import identities, require_same
 
 PAPER_COMPARISON = (
     "cbba",

@@ -12,13 +12,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief, describe_failure, whole_number
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief, describe_failure, whole_number
+from catalog_env._support.files.neighbours import neighbours_of
+from catalog_env._support.global_rng import global_rng_kept
+from catalog_env._support.warnings import warn
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.evaluation.replay_check import Excerpt, replay_check
-from catalog_env.files.neighbours import neighbours_of
-from catalog_env.policies.global_rng import global_rng_kept
-from catalog_env.simulation.warnings import warn
 
 MAX_WORKERS = 1024
 TESTED_RAY = "2.61"

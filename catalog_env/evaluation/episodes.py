@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, describe_failure, finite_array
+from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env.envs.batch import Batch
-from catalog_env.errors import InputError, describe_failure, finite_array
-from catalog_env.files.neighbours import neighbours_of
-from catalog_env.hooks.calls import Hooks
+from catalog_env.evaluation.results.storage import RESERVED
 from catalog_env.policies.interface import Policy, given_parameters
 from catalog_env.policies.loading import load_policy
 from catalog_env.policies.observing import ObservingPolicy
-from catalog_env.results.storage import RESERVED
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
 from catalog_env.scenario.subjects.attitude import UnstableLoop
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.hooked import require_hooks_fit
+from catalog_env.simulation.hooks.calls import Hooks
 from catalog_env.simulation.warnings import no_effect, warnings_about
 from catalog_env.simulation.worlds import first_beliefs
 

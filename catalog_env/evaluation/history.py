@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.drawing.episode import Episode
-from catalog_env.drawing.recording import Recording
+from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.episodes import Trial, play, scenario_for
-from catalog_env.hooks.calls import Hook, given_hooks
 from catalog_env.policies.loading import load_policy
+from catalog_env.rendering.episode import Episode
+from catalog_env.rendering.recording import Recording
 from catalog_env.scenario import ScenarioLike
+from catalog_env.simulation.hooks.calls import Hook, given_hooks
 from catalog_env.simulation.resources import require_memory
 from catalog_env.simulation.snapshot import Snapshot
-from catalog_env.simulation.warnings import warn
 
 
 def record(

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from html import escape
 
-from catalog_env.notebooks import in_notebook
+from catalog_env._support.notebooks import in_notebook
 
 # A line waits for both this many seconds and this share of the work.
 PAUSE, SHARE = 10.0, 0.05

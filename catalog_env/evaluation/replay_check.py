@@ -21,18 +21,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, describe_failure
+from catalog_env._support.global_rng import global_rng_kept
+from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch
-from catalog_env.errors import InputError, describe_failure
 from catalog_env.evaluation.episodes import POLICY, Trial, actions_of, listen_to
-from catalog_env.hooks.calls import HOOK_ADVICE, HookError, copied
-from catalog_env.policies.checkpoints import NetworkPolicy
-from catalog_env.policies.global_rng import global_rng_kept
+from catalog_env.evaluation.results.policy_results import FAILED, PASSED
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline
+from catalog_env.policies.neural.checkpoints import NetworkPolicy
 from catalog_env.policies.observing import ObservingPolicy
-from catalog_env.results.records import FAILED, PASSED
-from catalog_env.simulation.warnings import warn
+from catalog_env.simulation.hooks.calls import HOOK_ADVICE, HookError, copied
 
 LEAST_STEPS, MOST_STEPS = 50, 200  # Between these, a quarter of the episode is played again.
 MOST_HOOKED_STEPS = 1000  # With hooks that no score takes, the whole episode is, up to this.

@@ -6,20 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from catalog_env._support.errors import whole_number
+from catalog_env._support.warnings import warn
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.envs.seeds import checked_seed
-from catalog_env.errors import whole_number
 from catalog_env.evaluation.cluster import cluster, on_ray
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import progress_shown
 from catalog_env.evaluation.replay_check import Excerpt, replay_check
+from catalog_env.evaluation.results.policy_results import PolicyResult, told_apart
+from catalog_env.evaluation.results.statistics import estimates
 from catalog_env.evaluation.threads import in_this_process, threads_for
 from catalog_env.policies.interface import all_parameters
-from catalog_env.results.records import PolicyResult, told_apart
-from catalog_env.results.statistics import estimates
-from catalog_env.scenario.effects import no_one_hears
+from catalog_env.scenario.no_effect import no_one_hears
 from catalog_env.simulation.resources import bytes_needed, require_memory
-from catalog_env.simulation.warnings import filter_advice, warn
+from catalog_env.simulation.warnings import filter_advice
 
 MAX_EPISODES = 100_000_000
 MOST_INCONSISTENT, MOST_NEES = 0.05, 600.0  # The second is of errors ten times their σ.

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from catalog_env.errors import InputError, brief
+from catalog_env._support.errors import InputError, brief
 from catalog_env.evaluation.patterns import filled, is_pattern, matching, natural, split_settings
+from catalog_env.evaluation.results.policy_results import distinct
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
-from catalog_env.results.records import distinct
 from catalog_env.scenario.tasks import ALL_TASKS, TASK_NAMES, task_of
 
 BY_TASK = "one for each task"  # The name of a run that has such policies.

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numba
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.evaluation.episodes import Trial, play
 from catalog_env.evaluation.replay_check import Excerpt
 

@@ -7,13 +7,13 @@ here, and not in `train`, because a user's own train.py hides that package.
 import importlib
 from typing import Any
 
-from catalog_env.errors import require_training_extra
+from catalog_env._support.errors import require_training_extra
 
 __all__ = ["CatalogVecEnv", "SetPolicy", "export_weights", "train"]
 _HOMES = {
     "CatalogVecEnv": "catalog_env.envs.sb3",
     "SetPolicy": "catalog_env.learning.sb3_policy",
-    "export_weights": "catalog_env.policies.network_files",
+    "export_weights": "catalog_env.policies.integrations.network_files",
     "train": "catalog_env.learning.training",
 }
 

@@ -14,12 +14,12 @@ import numpy as np
 import torch
 from stable_baselines3.common.distributions import MultiCategoricalDistribution
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.learning.cue_policy import CuePolicy, drawn, entropy_of
 from catalog_env.learning.wired_env import wired_spaces
-from catalog_env.networks import set_network
-from catalog_env.networks.design import FORMAT_VERSION, Design
-from catalog_env.networks.wiring import Wiring
+from catalog_env.policies.neural import set_network
+from catalog_env.policies.neural.design import FORMAT_VERSION, Design
+from catalog_env.policies.neural.wiring import Wiring
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
 

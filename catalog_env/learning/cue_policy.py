@@ -9,8 +9,8 @@ import torch
 from stable_baselines3.common.distributions import Distribution
 
 from catalog_env.learning.sb3_policy import SetPolicy
-from catalog_env.networks import compiled
-from catalog_env.networks.design import PLAIN_VERSION, Design
+from catalog_env.policies.neural import compiled
+from catalog_env.policies.neural.design import PLAIN_VERSION, Design
 from catalog_env.scenario import Scenario
 
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from catalog_env.drawing.naming import COLOURS
-from catalog_env.drawing.style import literal, new_figure, save_figure
-from catalog_env.results.table import title
+from catalog_env.evaluation.results.table import title
+from catalog_env.rendering.naming import COLOURS
+from catalog_env.rendering.style import literal, new_figure, save_figure
 
 
 def draw_curve(record: dict[str, Any], path: Path) -> None:

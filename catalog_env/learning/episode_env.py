@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.learning.training_env import TrainingEnv
 from catalog_env.scenario import Scenario
 

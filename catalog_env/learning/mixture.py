@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError, did_you_mean
-from catalog_env.files.ranges import Range
+from catalog_env._support.errors import InputError, did_you_mean
+from catalog_env._support.files.ranges import Range
 from catalog_env.scenario import Scenario
 
 TRIES, TRIALS = 100, 24  # draws before a range is refused, and of each base before a run starts

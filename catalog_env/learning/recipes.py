@@ -9,8 +9,8 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecMonitor
 
+from catalog_env._support.errors import InputError
 from catalog_env.compiler import WIDTH, Array
-from catalog_env.errors import InputError
 from catalog_env.learning import run_folder
 from catalog_env.learning.control_policy import ControlPolicy
 from catalog_env.learning.cue_policy import CuePolicy
@@ -18,9 +18,9 @@ from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.learning.training_env import FiniteHorizon, TrainingEnv
 from catalog_env.learning.wired_env import WiredEnv, horizon_of
-from catalog_env.networks.compiled import PARTS
-from catalog_env.networks.design import FORMAT_VERSION, Design
-from catalog_env.policies.checkpoints import NetworkPolicy, adapted
+from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
+from catalog_env.policies.neural.compiled import PARTS
+from catalog_env.policies.neural.design import FORMAT_VERSION, Design
 from catalog_env.scenario import Scenario
 
 CREDIT, MIXED_CREDIT = 10, 6  # An advantage looks ahead by the horizon over this.

@@ -10,12 +10,12 @@ from typing import Any
 
 from stable_baselines3 import PPO
 
-from catalog_env.errors import InputError
-from catalog_env.files.outputs import atomic, write_text
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.outputs import atomic, write_text
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.wired_env import WiredEnv, wired_spaces
-from catalog_env.networks.design import FORMAT_VERSION, Design
-from catalog_env.networks.formats import check_made_for, reading
+from catalog_env.policies.neural.design import FORMAT_VERSION, Design
+from catalog_env.policies.neural.formats import check_made_for, reading
 from catalog_env.scenario.stored import jsonable
 
 BEST, LAST, RECORD = "model.zip", "last.zip", "run.json"

@@ -6,9 +6,9 @@ import torch
 from stable_baselines3.common.distributions import CategoricalDistribution, Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 
-from catalog_env.errors import InputError
-from catalog_env.networks import set_network
-from catalog_env.observation.layout import ObservationLayout
+from catalog_env._support.errors import InputError
+from catalog_env.model.observation.layout import ObservationLayout
+from catalog_env.policies.neural import set_network
 from catalog_env.scenario import Scenario
 
 _TORCH = set_network.Operations(

@@ -8,21 +8,22 @@ from typing import Any
 import torch
 from stable_baselines3.common.logger import configure
 
-from catalog_env.errors import InputError
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.outputs import PathLike, check_folder
+from catalog_env._support.global_rng import global_rng_kept
+from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.warnings import warn
 from catalog_env.evaluation.api import evaluate
-from catalog_env.files.outputs import PathLike, check_folder
+from catalog_env.evaluation.results.api import Results
 from catalog_env.learning import recipes, run_folder
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.validation import TRAINING_SEED, episodes_for, means_of
-from catalog_env.networks.set_network import LAYOUTS
-from catalog_env.policies.checkpoints import NetworkPolicy, adapted, network_of
-from catalog_env.policies.global_rng import global_rng_kept
 from catalog_env.policies.loading import load_policy
-from catalog_env.results.api import Results
+from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted, network_of
+from catalog_env.policies.neural.set_network import LAYOUTS
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
-from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.warnings import warn, warnings_about
+from catalog_env.simulation.warnings import warnings_about
 
 # The shares of a run after which it is validated.
 VALIDATIONS = (1 / 120, 1 / 60, 1 / 30, *(k / 15 for k in range(1, 16)))

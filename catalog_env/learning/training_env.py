@@ -9,9 +9,9 @@ from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.envs.sb3 import CatalogVecEnv
 from catalog_env.envs.world_group import CLIPPED, FUEL, REWARD
-from catalog_env.networks.eclipses import reserves
+from catalog_env.model.state import BELIEF
+from catalog_env.policies.neural.eclipses import reserves
 from catalog_env.scenario import Scenario
-from catalog_env.state import BELIEF
 
 PHASES = 8  # Groups of worlds that are at different points of their episodes.
 MEMORY = 1000  # [steps] of the running mean cost

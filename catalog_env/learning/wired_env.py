@@ -11,8 +11,8 @@ from catalog_env.envs.batch import Batch
 from catalog_env.learning.episode_env import TWINS, EpisodeEnv
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.training_env import TrainingEnv
-from catalog_env.networks.design import Design
-from catalog_env.networks.wiring import Wiring
+from catalog_env.policies.neural.design import Design
+from catalog_env.policies.neural.wiring import Wiring
 from catalog_env.scenario import Scenario
 
 GROUPS, TEAMS = 20, 5  # At least so many groups of worlds, and of them so many on each base.

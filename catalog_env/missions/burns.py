@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from catalog_env.errors import InputError
+from catalog_env._support.errors import InputError
 from catalog_env.missions.coasting import after, coasted
 from catalog_env.missions.records import Burn, Record, is_burn
 from catalog_env.scenario.epochs import DAY, Epoch

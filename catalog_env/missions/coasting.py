@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from catalog_env.compiler import Array
-from catalog_env.physics.gravity import J2
+from catalog_env._support.arrays import Array
+from catalog_env.model.physics.gravity import J2
 from catalog_env.scenario.subjects.chief import EARTH_MU, EARTH_RADIUS
 
 

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 
-from catalog_env.errors import brief
+from catalog_env._support.errors import brief
 from catalog_env.missions.records import Fields, Record
 
 Rows = Sequence[tuple[Record, Fields]]

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief
 from catalog_env.missions.records import (
     Fields,
     Record,

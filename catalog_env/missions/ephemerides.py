@@ -14,9 +14,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import rounded_up
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import rounded_up
 from catalog_env.missions.records import (
     Burn,
     Fields,
@@ -27,8 +27,8 @@ from catalog_env.missions.records import (
     number_of,
     text_of,
 )
-from catalog_env.physics.frames import frame_named, from_gcrf, to_teme
-from catalog_env.physics.gravity import J2, slope
+from catalog_env.model.physics.frames import frame_named, from_gcrf, to_teme
+from catalog_env.model.physics.gravity import J2, slope
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic_through
 

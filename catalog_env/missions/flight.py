@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import rounded_down, rounded_up
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import rounded_down, rounded_up
 from catalog_env.missions.nearness import close_limit
 from catalog_env.missions.roster import Roster, states_of
 from catalog_env.missions.script import Script
-from catalog_env.physics.gravity import hill_axes
+from catalog_env.model.physics.gravity import hill_axes
 from catalog_env.scenario.epochs import Epoch
 
 LARGE_GAP = 0.05  # of the cluster's scale

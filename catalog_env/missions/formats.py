@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from catalog_env.errors import InputError, brief
-from catalog_env.files.text import read_text
+from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.text import read_text
 from catalog_env.missions.cut_digits import warn_of_cut_digits
 from catalog_env.missions.element_sets import ELEMENT_LINE, mean_elements, two_line_sets
 from catalog_env.missions.ephemerides import ephemeris, kvn_lines, orbit_parameters, xml_lines

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from catalog_env.errors import InputError
+from catalog_env._support.errors import InputError
 from catalog_env.missions.records import Record, catalog_number, designator
 
 PLACEHOLDERS = (0, 99_999)

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact, rounded_up
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact, rounded_up
+from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.warnings import warn
 from catalog_env.missions.flight import Flight
 from catalog_env.missions.identity import ONE_PLACE, doubles
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
 from catalog_env.missions.roster import Located, Roster, complaint, first_few, states_of
 from catalog_env.missions.scaling import SHORTEST, scaled
 from catalog_env.missions.script import Script
-from catalog_env.physics.gravity import relative
+from catalog_env.model.physics.gravity import relative
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.epochs import Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import conic_through
-from catalog_env.settings import Settings, parameter
-from catalog_env.simulation.warnings import warn
 
 FARTHEST = 1e7  # [m]
 NO_ORBIT = "it is on no closed orbit above the Earth. It may have decayed, or have the wrong frame."

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact, rounded_up
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact, rounded_up
+from catalog_env._support.warnings import warn
 from catalog_env.missions.importing import FARTHEST, checked_distance, epoch_of, listed
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
 from catalog_env.missions.roster import Located, Roster, states_of
 from catalog_env.scenario.subjects.episode import MAX_OBJECTS
-from catalog_env.simulation.warnings import warn
 
 MOST_NAMED = 12
 

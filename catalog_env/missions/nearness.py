@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact
 from catalog_env.missions.scaling import REACH
 from catalog_env.scenario.subjects.chief import EARTH_MU, EARTH_RADIUS
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief
 from catalog_env.scenario.epochs import Epoch
 
 Fields = Mapping[str, str]  # By their CCSDS names.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.subjects.chief import Conic
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 from catalog_env.missions.burns import burns_of
 from catalog_env.missions.coasting import after, coasted
 from catalog_env.missions.nearness import in_orbit
 from catalog_env.missions.records import Burn
 from catalog_env.missions.roster import Located, Roster, first_few
-from catalog_env.physics.gravity import hill_axes
+from catalog_env.model.physics.gravity import hill_axes
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.epochs import Epoch
 from catalog_env.scenario.subjects.chief import conic

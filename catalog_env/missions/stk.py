@@ -4,10 +4,10 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 
-from catalog_env.errors import InputError, brief
+from catalog_env._support.errors import InputError, brief
 from catalog_env.missions.ephemerides import Line, ephemeris, state_in
 from catalog_env.missions.records import Record, number_of
-from catalog_env.physics.frames import frame_named
+from catalog_env.model.physics.frames import frame_named
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 
 STK_OPENING = re.compile(r"^[ \t]*(stk\.v\.\d|BEGIN[ \t]+Ephemeris\b)", re.I | re.MULTILINE)

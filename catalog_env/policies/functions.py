@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, finite_array, takes
-from catalog_env.hooks.copying import Copier, parts_of
-from catalog_env.observation.layout import ObservationLayout
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, finite_array, takes
+from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.policies.interface import PREDICT_ADVICE
-from catalog_env.policies.normalisation import warn_of_raw_inputs
 from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.policies.predicting import names_masks
 from catalog_env.scenario.actions import action_shape, with_burns
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.hooks.copying import Copier, parts_of
 
 
 def owner_of(function: Any) -> Any:
@@ -86,7 +85,6 @@ class FunctionPolicy(ObservingPolicy):
         # Kept apart, since `parameters` become its constructor's if it was made of a class.
         self._keywords = keywords
         self._owner = owner = owner_of(function)
-        warn_of_raw_inputs(function)
         held = (part for part in parts_of(function) if hasattr(type(part), "predict"))
         self._may_lack_masks = any(map(names_masks, held))
         named = owner if owner is not None and inspect.ismethod(function) else function

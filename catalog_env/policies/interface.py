@@ -5,13 +5,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.files.assignments import value_text
-from catalog_env.files.neighbours import neighbours_of
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.assignments import value_text
+from catalog_env._support.files.neighbours import neighbours_of
+from catalog_env._support.settings import Settings
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import with_burns
-from catalog_env.settings import Settings
 from catalog_env.simulation.beliefs import Beliefs
 
 # From the least: what the agent itself knows, what reaches it over links, and what any agent knows.

@@ -8,11 +8,18 @@ from pathlib import Path
 from types import MethodType
 from typing import Any
 
-from catalog_env.errors import InputError, brief, describe_failure, did_you_mean, takes
-from catalog_env.files.assignments import parse_assignments, split_commas
-from catalog_env.files.neighbours import neighbours_of
-from catalog_env.files.python import import_file
+from catalog_env._support.errors import InputError, brief, describe_failure, did_you_mean, takes
+from catalog_env._support.files.assignments import parse_assignments, split_commas
+from catalog_env._support.files.neighbours import neighbours_of
+from catalog_env._support.files.python import import_file
 from catalog_env.policies.functions import FunctionPolicy
+from catalog_env.policies.integrations.network_files import (
+    SUFFIXES,
+    is_network,
+    live_network,
+    load_checkpoint,
+)
+from catalog_env.policies.integrations.normalisation import FIND, warn_of_raw_inputs
 from catalog_env.policies.interface import (
     PREDICT_ADVICE,
     ForeignPolicy,
@@ -20,8 +27,6 @@ from catalog_env.policies.interface import (
     all_parameters,
     given_parameters,
 )
-from catalog_env.policies.network_files import SUFFIXES, is_network, live_network, load_checkpoint
-from catalog_env.policies.normalisation import FIND
 from catalog_env.policies.predicting import has_predict
 from catalog_env.scenario import Scenario
 
@@ -159,6 +164,7 @@ def _build(source: Any, parameters: dict[str, Any]) -> Policy:
     except TypeError as error:
         wanted = ", ".join(["one observation", *parameters])
         raise InputError(f"it is called with {wanted}, but cannot take that: {error}.") from None
+    warn_of_raw_inputs(source)
     return FunctionPolicy(source, **parameters)
 
 

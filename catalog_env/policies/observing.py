@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.files.neighbours import neighbours_of
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.neighbours import neighbours_of
+from catalog_env._support.warnings import warn
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.warnings import warn
 
 
 class ObservingPolicy(SelfResetting):

@@ -1,19 +1,19 @@
 """The contract for networks: any object with the `predict` method of Stable-Baselines3."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, brief
-from catalog_env.hooks.copying import is_a
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.policies.normalisation import Statistics
 from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aim_shape
 from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.hooks.copying import is_a
 
 
 def has_predict(source: Any) -> bool:
@@ -39,9 +39,10 @@ class PredictPolicy(ObservingPolicy):
     as it returned it.
     """
 
-    def __init__(self, network: Any, statistics: Statistics | None = None) -> None:
-        self.network, self._statistics = network, statistics
-        self._normalises = statistics is not None
+    def __init__(self, network: Any, normalise: Callable[[Array], Array] | None = None) -> None:
+        self.network = network
+        self._normalise = normalise  # Scales observations as they were scaled in training.
+        self._normalises = normalise is not None
         self._masked = names_masks(network)
         # Further arguments, such as **options, may be where it expects the masks.
         n_arguments = len(inspect.signature(network.predict).parameters)
@@ -66,7 +67,7 @@ class PredictPolicy(ObservingPolicy):
     def _predict(self, rows: Array, masks: Array | None) -> Array:
         """Call `predict` on these observations, keep its state, and return its actions."""
         returned = self.network.predict(
-            self._statistics.normalised(rows) if self._statistics else rows,
+            self._normalise(rows) if self._normalise else rows,
             state=self._state,
             episode_start=self._starting.repeat(len(rows) // len(self._starting)),
             deterministic=True,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs

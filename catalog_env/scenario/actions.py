@@ -4,8 +4,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError, finite_array
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, finite_array
 from catalog_env.scenario.parameters import Scenario
 
 MODES = get_args(Scenario.model_fields["action_mode"].annotation)

@@ -6,7 +6,7 @@ import re
 import warnings
 from typing import NamedTuple
 
-from catalog_env.errors import InputError, brief
+from catalog_env._support.errors import InputError, brief
 
 DAY, JULIAN_2000 = 86_400, 2_451_544.5  # The Julian date at the start of the year 2000.
 _START = datetime.datetime(2000, 1, 1)

@@ -8,8 +8,8 @@ import tomllib
 from pathlib import Path
 from typing import Any, Literal, get_origin
 
-from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.files.text import check_format_version, read_text
+from catalog_env._support.errors import InputError, brief, did_you_mean
+from catalog_env._support.files.text import check_format_version, read_text
 from catalog_env.scenario.parameters import SECTIONS, Scenario
 
 FORMAT_VERSION = 1

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from catalog_env.errors import InputError, brief, did_you_mean
-from catalog_env.files.results import SUFFIXES
+from catalog_env._support.errors import InputError, brief, did_you_mean
+from catalog_env._support.files.results import SUFFIXES
 from catalog_env.scenario.files import full_key, read_scenario_file
 from catalog_env.scenario.parameters import SECTIONS, WHOLE, Scenario
 from catalog_env.scenario.presets import PRESETS

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from catalog_env.errors import InputError, UnknownKeyword, brief
+from catalog_env._support.errors import InputError, UnknownKeyword, brief
 from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
 from catalog_env.scenario.subjects.chief import ELEMENTS, Chief

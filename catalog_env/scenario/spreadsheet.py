@@ -7,8 +7,8 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from catalog_env.errors import InputError, brief
-from catalog_env.files.text import read_text
+from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.text import read_text
 
 MAX_BYTES = 50 * 10**6
 HEADER_WITHIN = 200  # lines

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.errors import InputError, brief
-from catalog_env.files.results import reading_results
+from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.results import reading_results
 from catalog_env.scenario.parameters import Scenario
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env._support.errors import InputError, brief, did_you_mean
 
 
 class Task(NamedTuple):

@@ -1,5 +1,6 @@
-"""The one simulation behind every adapter.
+"""The batch of worlds as Python sees it. The compiled step that it calls is in `model`.
 
-`start` and `step` are its kernels, which read the `model`, and `costs` keeps the score.
-`worlds.Simulation` is the batch as Python sees it, and `beliefs` the part that policies see.
+`worlds.Simulation` is the batch. `beliefs` is the part that policies see, and a `snapshot` copies
+everything. The `guard` stops an episode that leaves the model's range, and `hooked` runs the step
+with a user's own `hooks`.
 """

@@ -5,16 +5,16 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Array, Store
 from catalog_env.compiler.constants import Constants
-from catalog_env.errors import InputError, whole_number
-from catalog_env.hooks.calls import Hooks, copied
-from catalog_env.observation.features import observe_blocks
-from catalog_env.observation.layout import ObservationLayout
-from catalog_env.physics.burns import SLACK
+from catalog_env.model.observation.features import observe_blocks
+from catalog_env.model.observation.layout import ObservationLayout
+from catalog_env.model.physics.burns import SLACK
+from catalog_env.model.state import BELIEF, SIGNALS
 from catalog_env.scenario import Scenario
+from catalog_env.simulation.hooks.calls import Hooks, copied
 from catalog_env.simulation.origin import Origin
-from catalog_env.state import BELIEF, SIGNALS
 
 
 def _field(name: str, meaning: str) -> property:

@@ -11,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact, rounded_up
+from catalog_env._support.warnings import warn
 from catalog_env.compiler import Array, Store
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact, rounded_up
-from catalog_env.physics import reentry
-from catalog_env.physics.orbits import orbit_radius
-from catalog_env.physics.validity import doubts
+from catalog_env.model.costs.tracking_metrics import existing
+from catalog_env.model.physics import reentry
+from catalog_env.model.physics.orbits import orbit_radius
+from catalog_env.model.physics.validity import doubts
+from catalog_env.model.state.model import MODEL_HOOKS, sizes
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
 from catalog_env.scenario.tasks import ALL_TASKS
-from catalog_env.simulation.discovery import existing
 from catalog_env.simulation.screening import UNPROVEN, steps_left
-from catalog_env.simulation.warnings import filter_advice, warn
-from catalog_env.state.model import MODEL_HOOKS, sizes
+from catalog_env.simulation.warnings import filter_advice
 
 MOST_STEPS = 256  # between two checks
 MARGIN = 30e3  # [m] J2 and drag can lower a perigee by this much between two.

@@ -5,19 +5,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from catalog_env.compiler import Array
-from catalog_env.errors import InputError
-from catalog_env.hooks import checks
-from catalog_env.hooks.calls import PREDICTED, Functions, Hooks
-from catalog_env.hooks.records import Bodies, Frames, KeyedNoise, Prior, Sight
-from catalog_env.physics import noise
-from catalog_env.physics.forces import linear_response
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env.model import step
+from catalog_env.model.physics import noise
+from catalog_env.model.physics.forces import linear_response
+from catalog_env.model.state.model import MODEL_HOOKS
+from catalog_env.model.visibility import patience
 from catalog_env.scenario import Scenario
-from catalog_env.simulation import step, views
 from catalog_env.simulation.beliefs import by_label
-from catalog_env.simulation.visibility import patience
+from catalog_env.simulation.hooks import checks, views
+from catalog_env.simulation.hooks.arguments import Bodies, Frames, KeyedNoise, Prior, Sight
+from catalog_env.simulation.hooks.calls import PREDICTED, Functions, Hooks
 from catalog_env.simulation.worlds import Simulation
-from catalog_env.state.model import MODEL_HOOKS
 
 Fields = dict[str, Array]
 # Each camera hook's check, the field that takes its result, and its stream of noise.

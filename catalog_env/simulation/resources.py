@@ -10,13 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import rounded_down, rounded_up
-from catalog_env.observation.layout import ObservationLayout
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import rounded_down, rounded_up
+from catalog_env.model.observation.layout import ObservationLayout
+from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS, sizes
+from catalog_env.model.state.score import SCORE
+from catalog_env.model.state.truth import TRUTH
 from catalog_env.scenario import Scenario
-from catalog_env.state import BELIEF, SCRATCH, SIGNALS, sizes
-from catalog_env.state.score import SCORE
-from catalog_env.state.truth import TRUTH
 
 MAX_THREADS = 256
 

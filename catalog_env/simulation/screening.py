@@ -3,10 +3,10 @@
 from catalog_env.compiler import Array, Lanes, formula, kernel, world
 from catalog_env.compiler.functions import sqrt
 from catalog_env.compiler.vectors import cross, norm
+from catalog_env.model.state import BELIEF
+from catalog_env.model.state.score import SCORE
+from catalog_env.model.state.truth import TRUTH
 from catalog_env.scenario.subjects.chief import EARTH_MU
-from catalog_env.state import BELIEF
-from catalog_env.state.score import SCORE
-from catalog_env.state.truth import TRUTH
 
 UNPROVEN = -1
 ROUND = 0.02  # The most eccentricity at which the linear model's swing is a guide.

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from catalog_env.compiler import Array
+from catalog_env._support.arrays import Array
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,17 +1,14 @@
 """Warnings about a scenario that runs, but perhaps not as its user thinks."""
 
-import sys
-import warnings
-from collections.abc import Container, Iterable, Mapping
-from pathlib import Path
+from collections.abc import Container, Mapping
 from typing import Any
 
-from catalog_env.files.assignments import value_text
-from catalog_env.physics.gravity import drag_noise
-from catalog_env.physics.validity import blindness, doubts
+from catalog_env._support.files.assignments import value_text
+from catalog_env.model.costs.terms import erased_prices
+from catalog_env.model.physics.gravity import drag_noise
+from catalog_env.model.physics.validity import blindness, doubts
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.effects import without_effect
-from catalog_env.simulation.cost_terms import erased_prices
+from catalog_env.scenario.no_effect import without_effect
 
 
 def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
@@ -49,12 +46,3 @@ def filter_advice(s: Scenario, hooks: Container[str] = ()) -> str:
     }
     *first, last = (remedy for remedy, fits in remedies.items() if fits)
     return f"Try {''.join(f'{remedy}, ' for remedy in first)}{'or ' if first else ''}{last}."
-
-
-def warn(messages: Iterable[str]) -> None:
-    """Say each once, as from the caller's own line."""
-    level, frame, ours = 1, sys._getframe(), str(Path(__file__).parents[1])
-    while frame.f_back and frame.f_code.co_filename.startswith(ours):
-        level, frame = level + 1, frame.f_back
-    for message in dict.fromkeys(messages):
-        warnings.warn(message, stacklevel=level)

@@ -8,31 +8,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog_env.compiler import Array, Store, helpers
-from catalog_env.errors import InputError, whole_number
-from catalog_env.hooks.calls import Hook, Hooks, copied
-from catalog_env.observation.layout import ObservationLayout
-from catalog_env.physics import network
-from catalog_env.physics.attitude import boresight
-from catalog_env.physics.orbits import fixed_start
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, whole_number
+from catalog_env.compiler import Store, helpers
+from catalog_env.model.constants import model_of
+from catalog_env.model.costs.scoring import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS, summarise
+from catalog_env.model.costs.terms import CostTerm
+from catalog_env.model.costs.tracking_metrics import existing, tracking_metrics
+from catalog_env.model.observation.layout import ObservationLayout
+from catalog_env.model.physics import links
+from catalog_env.model.physics.attitude import boresight
+from catalog_env.model.physics.orbits import fixed_start
+from catalog_env.model.start import begin, bind_orbits, draw_bodies
+from catalog_env.model.state import SCRATCH
+from catalog_env.model.state.score import SCORE
+from catalog_env.model.state.truth import TRUTH
+from catalog_env.model.step import BURN, OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
-from catalog_env.simulation.cost_terms import CostTerm
-from catalog_env.simulation.costs import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS, summarise
-from catalog_env.simulation.discovery import existing, tracking_metrics
 from catalog_env.simulation.guard import Guard
-from catalog_env.simulation.model import model_of
+from catalog_env.simulation.hooks.calls import Hook, Hooks, copied
+from catalog_env.simulation.hooks.views import refresh_visibility
 from catalog_env.simulation.obstacles import find_obstacles
 from catalog_env.simulation.origin import Origin
 from catalog_env.simulation.snapshot import Snapshot
-from catalog_env.simulation.start import begin, bind_orbits, draw_bodies
-from catalog_env.simulation.step import BURN, OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
-from catalog_env.simulation.views import refresh_visibility
-from catalog_env.state import SCRATCH
-from catalog_env.state.score import SCORE
-from catalog_env.state.truth import TRUTH
 
 _SCORED = {"closest_approach": "closest", "keep_out_depth": "depth"}  # Fields, by their metrics.
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
@@ -71,14 +72,14 @@ class Simulation:
         self.beliefs._hooks = hooks
         self.next_seeds = np.zeros(n_worlds, np.int64)
         self._threads = min(threads, self._truth.n_blocks)
-        self._fixed_links = None if network.moves(scenario) else network.fixed_links(scenario)
+        self._fixed_links = None if links.moves(scenario) else links.fixed_links(scenario)
         self._fixed_start = fixed_start(scenario)
         self._cost_shape = (n_worlds, scenario.n_agents, 4)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
         self.guard = Guard(scenario, hooks)
         self._mpc: Any = None
         if scenario.controller == "mpc" and scenario.action_mode != "torque":
-            from catalog_env.physics.mpc import PredictiveController
+            from catalog_env.model.physics.mpc import PredictiveController
 
             self._mpc = PredictiveController(scenario, n_worlds)
         self.metric_names = self._name_metrics()
@@ -123,7 +124,7 @@ class Simulation:
             truth["body"] = bodies
         if self._fixed_links is None:
             positions = belief["state"][..., :3]
-            truth["links"] = network.moving_links(self.scenario, np.zeros(len(seeds)), positions)
+            truth["links"] = links.moving_links(self.scenario, np.zeros(len(seeds)), positions)
         else:
             truth["links"] = self._fixed_links
         score, signals = self._score.blank(len(seeds)), self.beliefs._signals.blank(len(seeds))
@@ -240,7 +241,7 @@ class Simulation:
             truth.memory, self.beliefs._store.memory, self._model, positions, truth.n_blocks
         )
         times = (self.beliefs.step + 1) * self.scenario.time_step
-        self._truth["links"] = network.moving_links(self.scenario, times, positions)
+        self._truth["links"] = links.moving_links(self.scenario, times, positions)
 
     def _name_metrics(self) -> tuple[str, ...]:
         s = self.scenario

@@ -114,7 +114,8 @@ def test_turning_the_compiler_off_is_refused(refused):
 def test_every_kernel_has_the_same_name_in_the_next_process(python):
     program = """
 import gc, catalog_env.baselines
-from catalog_env.compiler import fingerprints, kernels
+from catalog_env.compiler import fingerprints
+from catalog_env.compiler import kernels
 found = [k.py_func for k in gc.get_objects() if type(k) is kernels._Kernel]
 print(*sorted(f"{f.__name__}-{fingerprints.fingerprint(f).digest}" for f in found))
 """

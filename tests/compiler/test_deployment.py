@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 import catalog_env
-from benchmarks.stages import arithmetic, assembly
+from catalog_env.model.step import step_blocks
 from catalog_env.simulation.resources import cgroup_limits
-from catalog_env.simulation.step import step_blocks
 from tests.driving import started
+from tools.speed.stages import arithmetic, assembly
 
 ROOT = Path(__file__).parents[2]
 OTHER_PROCESSES = """

@@ -13,7 +13,7 @@ from catalog_env.compiler.functions import (
 )
 from catalog_env.compiler.matrices import eigenpairs
 from catalog_env.compiler.vectors import tangents, unit, vector
-from catalog_env.physics import noise
+from catalog_env.model.physics import noise
 from tests.reference import draws
 
 CASE = Schema(

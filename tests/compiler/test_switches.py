@@ -4,7 +4,7 @@ from numba.core.errors import TypingError
 
 from catalog_env.compiler import Field, Schema, Store, block, formula, kernel, routine
 from catalog_env.compiler.constants import Constants, Switch
-from catalog_env.simulation.step import step_blocks
+from catalog_env.model.step import step_blocks
 from tests.driving import started
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import catalog_env
-from catalog_env.results.statistics import Estimate
+from catalog_env.evaluation.results.statistics import Estimate
 
 
 @pytest.mark.parametrize("count", [6, 7, 20, 100, 1001])

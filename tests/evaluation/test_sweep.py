@@ -4,7 +4,7 @@ import pytest
 
 import catalog_env
 from catalog_env import InputError, baselines
-from catalog_env.results.frontier import frontier_figure
+from catalog_env.evaluation.results.frontier import frontier_figure
 
 
 def test_each_point_of_a_grid_is_the_evaluation_of_that_point():

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import catalog_env
 from catalog_env import InputError, load_scenario
-from catalog_env.physics.validity import linear_model_error
+from catalog_env.model.physics.validity import linear_model_error
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
 

@@ -8,10 +8,10 @@ from catalog_env import ObservationLayout, baselines
 from catalog_env.learning import CatalogVecEnv, export_weights
 from catalog_env.learning.cue_policy import CuePolicy
 from catalog_env.learning.training_env import TrainingEnv
-from catalog_env.networks import compiled
-from catalog_env.networks.design import Design
-from catalog_env.networks.set_network import LAYOUTS
-from catalog_env.policies.checkpoints import NetworkPolicy, adapted
+from catalog_env.policies.neural import compiled
+from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
+from catalog_env.policies.neural.design import Design
+from catalog_env.policies.neural.set_network import LAYOUTS
 from tests.driving import started, started_batch
 
 

@@ -6,10 +6,10 @@ import torch
 
 import catalog_env
 from catalog_env import baselines
-from catalog_env.networks import compiled
-from catalog_env.networks.design import Design
-from catalog_env.networks.turns import PACES, SPEEDS
-from catalog_env.networks.wiring import Wiring
+from catalog_env.policies.neural import compiled
+from catalog_env.policies.neural.design import Design
+from catalog_env.policies.neural.turns import PACES, SPEEDS
+from catalog_env.policies.neural.wiring import Wiring
 from tests.driving import at_rest, started, started_batch
 from tests.reference.geometry import angle
 
@@ -104,7 +104,7 @@ def test_the_last_turn_stops_on_the_track(mode, scenario):
 
 
 def test_a_plain_network_is_the_same_policy_once_it_takes_more():
-    from catalog_env.policies.checkpoints import adapted
+    from catalog_env.policies.neural.checkpoints import adapted
 
     plain = baselines.Learned()._network_for(catalog_env.Scenario())
     wider = adapted(plain, plain.made_for | {"format_version": 3, "zone": True, "burns": False})

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import catalog_env
-from catalog_env.networks.eclipses import RESERVE, reserves
+from catalog_env.policies.neural.eclipses import RESERVE, reserves
 from tests.driving import started
 
 

@@ -114,7 +114,7 @@ def test_a_damaged_or_unsuitable_checkpoint_is_named(tmp_path, monkeypatch):
         catalog_env.evaluate(flat, action_mode="torque")
     with pytest.raises(InputError, match="another observation layout"):
         catalog_env.evaluate(flat, n_objects=9)
-    monkeypatch.setattr("catalog_env.networks.set_network.LAYOUTS", {True: "changed"})
+    monkeypatch.setattr("catalog_env.policies.neural.set_network.LAYOUTS", {True: "changed"})
     with pytest.raises(InputError, match="another observation layout"):
         catalog_env.evaluate(path)
     path.write_bytes(path.read_bytes()[:-500])

@@ -7,10 +7,10 @@ import pytest
 from sgp4.io import fix_checksum
 
 from catalog_env import InputError
-from catalog_env.files.text import read_text
+from catalog_env._support.files.text import read_text
 from catalog_env.missions.burns import burns_of
 from catalog_env.missions.formats import read_orbits
-from catalog_env.physics.frames import frame_named, to_teme
+from catalog_env.model.physics.frames import frame_named, to_teme
 from catalog_env.scenario.epochs import Epoch, read_epoch
 from tests.missions import writing
 from tests.missions.writing import FIELDS, oem, opm, satellite, states_xml, stk, tle

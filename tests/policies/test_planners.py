@@ -6,7 +6,7 @@ from scipy.linalg import expm
 import catalog_env
 from catalog_env import baselines
 from catalog_env.compiler import Schema, Store, block, kernel, world
-from catalog_env.state import BELIEF
+from catalog_env.model.state import BELIEF
 from tests.driving import at_rest, snapshots, started
 from tests.reference.estimation import entropy, update
 from tests.reference.geometry import angle

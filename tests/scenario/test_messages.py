@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from catalog_env import InputError, Scenario, cli, load_scenario
+from catalog_env._support.files.numbers import exact, rounded_down, rounded_up
 from catalog_env.cli import train
-from catalog_env.files.numbers import exact, rounded_down, rounded_up
 
 
 def number(text):

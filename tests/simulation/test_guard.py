@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import catalog_env
 from catalog_env import InputError, load_scenario
-from catalog_env.physics import reentry
+from catalog_env.model.physics import reentry
 from catalog_env.simulation.warnings import filter_advice
 from tests.driving import assert_identical, at_rest, snapshots, started
 from tests.simulation.far_scenarios import EARTH, MU, verdict

@@ -6,11 +6,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from catalog_env.errors import InputError, brief, finite_array
-from catalog_env.files.numbers import exact, rounded_down, rounded_up
+from catalog_env._support.errors import InputError, brief, finite_array
+from catalog_env._support.files.numbers import exact, rounded_down, rounded_up
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.chief import Chief
 from catalog_env.scenario.subjects.orbit import Rows
-from catalog_env.settings import parameter
 
 MAX_PERIODS = 100_000  # of the control loop in a step
 

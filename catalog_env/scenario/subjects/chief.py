@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact, rounded_down, rounded_up
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact, rounded_down, rounded_up
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.epochs import read_epoch
 from catalog_env.scenario.subjects.orbit import Orbit, state_rows
-from catalog_env.settings import parameter
 
 EARTH_MU, EARTH_RADIUS = 3.986004418e14, 6_378_137.0  # [m³/s², m]
 ELEMENTS = ("altitude", "eccentricity", "inclination_deg")

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact
-from catalog_env.settings import Settings, parameter
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact
+from catalog_env._support.settings import Settings, parameter
 
 MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
 

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import Episode
-from catalog_env.settings import parameter
 
 
 class Filter(Episode):

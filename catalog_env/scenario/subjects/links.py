@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import field_validator
 
-from catalog_env.errors import InputError, brief, did_you_mean
+from catalog_env._support.errors import InputError, brief, did_you_mean
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import Episode
-from catalog_env.settings import parameter
 
 NETWORKS = ("complete", "none", "line", "ring", "directed_ring", "star", "range", "tree")
 

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact, rounded_down
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact, rounded_down
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.chief import Chief, conic
 from catalog_env.scenario.subjects.orbit import Rows
 from catalog_env.scenario.subjects.tracking import Tracking
-from catalog_env.settings import parameter
 
 MAX_BURN, MAX_SCRIPTED = 1e3, 10_000  # [m/s], and rows
 

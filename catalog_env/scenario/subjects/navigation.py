@@ -1,6 +1,6 @@
 """How well agents know themselves."""
 
-from catalog_env.settings import Settings, parameter
+from catalog_env._support.settings import Settings, parameter
 
 
 class Navigation(Settings):

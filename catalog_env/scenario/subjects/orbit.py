@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from catalog_env.errors import InputError, finite_array
-from catalog_env.files.numbers import exact
+from catalog_env._support.errors import InputError, finite_array
+from catalog_env._support.files.numbers import exact
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import Episode
-from catalog_env.settings import parameter
 
 MAX_STATE = 1e9  # [m, m/s] Far beyond where the linear orbit model means anything.
 Rows = tuple[tuple[float, ...], ...]

@@ -1,6 +1,6 @@
 """The price of each cost."""
 
-from catalog_env.settings import Settings, parameter
+from catalog_env._support.settings import Settings, parameter
 
 
 class Reward(Settings):

@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import model_validator
 
-from catalog_env.errors import InputError
-from catalog_env.files.numbers import exact
+from catalog_env._support.errors import InputError
+from catalog_env._support.files.numbers import exact
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import Episode
-from catalog_env.settings import parameter
 
 
 class Sensor(Episode):

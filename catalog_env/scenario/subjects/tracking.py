@@ -4,11 +4,11 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from catalog_env.errors import InputError
+from catalog_env._support.errors import InputError
+from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import MAX_OBJECTS
 from catalog_env.scenario.subjects.filter import Filter
 from catalog_env.scenario.subjects.links import Links
-from catalog_env.settings import parameter
 
 LEAST_SPARE = 4  # slots, for tracks that are still tentative
 

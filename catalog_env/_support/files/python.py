@@ -1,0 +1,37 @@
+"""Running a user's Python file as a module."""
+
+import hashlib
+import importlib.util
+import sys
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from catalog_env._support.errors import InputError, describe_failure
+from catalog_env._support.files.neighbours import add_folder, neighbours_of
+
+_folders_by_module: dict[str, str] = {}
+
+
+def folder_of(thing: Any) -> str | None:
+    """Return the folder of the file that defined this function or object, if we imported it."""
+    return _folders_by_module.get(getattr(thing, "__module__", ""))
+
+
+def import_file(path: Path, kind: str) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"{path}: no such {kind} file.")
+    # The name is made unique, so that a user's random.py or train.py hides nothing.
+    name = f"_policy_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    loader = SourceFileLoader(name, str(path))
+    specification: Any = importlib.util.spec_from_file_location(name, path, loader=loader)
+    module = sys.modules[name] = importlib.util.module_from_spec(specification)
+    folder = _folders_by_module[name] = str(path.resolve().parent)
+    add_folder(folder)
+    try:
+        with neighbours_of(folder):
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} could not be imported. {describe_failure(error)}") from error
+    return module

@@ -1,0 +1,130 @@
+"""Results as a table for people."""
+
+import io
+import sys
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from catalog_env._support.notebooks import html_table
+from catalog_env.evaluation.results.policy_results import FAILED, Records
+from catalog_env.evaluation.results.statistics import Estimate
+from catalog_env.scenario import Scenario
+
+HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
+UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}
+UNITS |= {"delta_v": "m/s", "closest_approach": "m", "keep_out_depth": "s", "time_to_find": "s"}
+UNITS |= {"sun_time": "s"}
+Rows = list[tuple[str, dict[str, Estimate]]]
+
+
+def title(metric: str) -> str:
+    special = {"nees": "median NEES", "gospa": "GOSPA", "delta_v": "Δv"}
+    name = special.get(metric, metric.replace("_", " "))
+    return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def heading(results: Records) -> str:
+    scenario, last = results.scenario, results.seed + results.episodes - 1
+    lines = [
+        f"{scenario.name}: {_count(scenario.n_agents, 'agent')}, "
+        f"{_count(scenario.n_objects, 'object')}, {_count(results.episodes, 'episode')} "
+        f"(seeds {results.seed} to {last}). Mean ± 95% interval."
+    ]
+    if results.hooks:
+        lines.append(f"With your own {', '.join(results.hooks)}.")
+    if failed := [entry.label for entry in results if entry.replay_check == FAILED]:
+        who = "The policy or a hook" if results.hooks else "The policy"
+        lines.append(f"{who} failed the replay check in these rows: {', '.join(failed)}.")
+    return "\n".join(lines)
+
+
+def _cell(found: dict[str, Estimate], metric: str, sign: str) -> str:
+    return format(found[metric], sign) if metric in found else "–"
+
+
+def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table]:
+    """Lay out a row for each policy, in as many tables as it takes to cut no number short."""
+    labels = [Text(label) for label, _ in rows]
+    label_width = min(max(6, *(label.cell_len for label in labels)), max(20, width - 40))
+    groups: list[dict[str, list[str]]] = []
+    room = 0
+    for metric in metrics:
+        header = title(metric).replace(" [", "\n[")
+        cells = [_cell(found, metric, sign) for _, found in rows]
+        needed = max(map(len, header.splitlines() + cells)) + 2
+        if needed > room:
+            groups.append({})
+            room = width - label_width
+        groups[-1][header] = cells
+        room -= needed
+    tables = []
+    for group in groups:
+        table = Table(box=None, pad_edge=False)
+        table.add_column("policy\n", overflow="fold", max_width=label_width)
+        for header in group:
+            table.add_column(
+                Text(header + "\n" * ("\n" not in header)), justify="right", no_wrap=True
+            )
+        for row in zip(labels, *group.values(), strict=True):
+            table.add_row(*row)
+        tables.append(table)
+    return tables
+
+
+def _headline(s: Scenario) -> set[str]:
+    """The metrics that a table shows by default. One that a scenario lacks is passed over."""
+    objects_burn = s.object_burn_rate or s.object_burns or s.estimator == "adaptive"
+    discovery = ["found", "time_to_find"] * bool(s.n_unknown) + ["missed_objects", "false_tracks"]
+    return {*HEADLINE, *discovery, "delta_v", "intrusions", *(["custody"] if objects_burn else [])}
+
+
+def _parts(results: Records, everything: bool) -> Iterator[tuple[str, str, Rows, list[str]]]:
+    """Yield each table's caption, its numbers' sign, its rows and its metrics."""
+    first, *others = results
+    parts = [(heading(results), "", [(entry.label, entry.metrics) for entry in results])]
+    if others:
+        differences = [(entry.label, entry - first) for entry in others]
+        parts.append((f"\nPaired difference from {first.label}:", "+", differences))
+    for caption, sign, rows in parts:
+        found = dict.fromkeys(name for _, metrics in rows for name in metrics)
+        shown = [name for name in found if everything or name in _headline(results.scenario)]
+        yield caption, sign, rows, shown
+
+
+def show(results: Records, console: Console, everything: bool = False) -> None:
+    for caption, sign, rows, shown in _parts(results, everything):
+        console.print(Text(caption, style="bold"))
+        for table in _tables(rows, shown, sign, console.width):
+            console.print()
+            console.print(table)
+
+
+def as_html(results: Records) -> str:
+    tables = []
+    for caption, sign, rows, shown in _parts(results, everything=False):
+        cells = ([label, *(_cell(found, m, sign) for m in shown)] for label, found in rows)
+        tables.append(html_table(caption, ["policy", *map(title, shown)], cells))
+    return "".join(tables)
+
+
+def as_text(results: Records, everything: bool = False) -> str:
+    text = io.StringIO()
+    console = Console(file=text, width=100, force_jupyter=False, force_terminal=False)
+    show(results, console, everything)
+    return printable("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
+
+
+def printable(text: str) -> str:
+    """Put plainer signs for any that standard output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, plain in (("±", "+-"), ("·", "."), ("–", "-"), ("Δ", "d")):
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text.encode(encoding, "replace").decode(encoding)

@@ -1,0 +1,126 @@
+"""Two interacting models of each track: it has been quiet, or it has burned.
+
+In each step a share λ·Δt of the quiet model passes to the burned one, with the velocity variance
+size²/3 on each axis added. Measurements update both, and their likelihoods update the probability
+p of the burned one. The catalog shows the quiet model. Once p passes ½ at a measurement, the burned
+model takes its place and p starts again from 0. `lost_tracks` weighs the missed detections.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.functions import clip, exp, minimum, where
+from catalog_env.compiler.matrices import symmetric
+from catalog_env.model.estimation.filter import predicted_covariance
+from catalog_env.model.estimation.inflation import assumed_variance
+from catalog_env.model.estimation.updates import innovation, robustly_updated
+from catalog_env.model.physics.motion import expected
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state import NEVER
+from catalog_env.scenario import Scenario
+
+ALARM = 0.5
+SURE = 1 - 1e-12  # p stops here, so that one measurement can still bring it down.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {"burn_probability": s._assumed_burn_rate() * s.time_step}
+
+
+@routine
+def open_watch(belief: Block, c: int, j: int) -> None:
+    belief.burned_mean[c, j], belief.burned_covariance[c, j] = (
+        belief.mean[c, j],
+        belief.covariance[c, j],
+    )
+    belief.burned_age[c, j] = NEVER
+
+
+@formula
+def _mixed(
+    x: Lanes, P: Lanes, y: Lanes, Q: Lanes, share: Lanes, model: Block
+) -> tuple[Lanes, Lanes]:
+    """The moments of the burned model (y, Q), with a `share` of the quiet one that burns now."""
+    burn = np.diag([0, 0, 0, 1, 1, 1]) * (model.object_burn_size * model.object_burn_size / 3)
+    spread = np.outer(x - y, x - y) * (1.0 - share)
+    return y + (x - y) * share, symmetric(Q * (1.0 - share) + (P + burn + spread) * share)
+
+
+@formula
+def reweighed(p: Lanes, ratio: Lanes) -> Lanes:
+    """Bayes' rule, for evidence that is `ratio` times as likely if the object has burned."""
+    return minimum(p * ratio / (1.0 - p + p * ratio), SURE)
+
+
+@routine
+def predict_burned(belief: Block, model: Block) -> None:
+    """Before the catalog is predicted: put each quiet model back, mix, and predict the burned."""
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            lost, x, P = belief.lost[c, j], belief.mean[c, j], belief.covariance[c, j]
+            if anywhere(lost):
+                x = belief.mean[c, j] = where(lost, belief.quiet_mean[c, j], x)
+                P = belief.covariance[c, j] = where(lost, belief.quiet_covariance[c, j], P)
+            p = belief.suspicion[c, j]
+            new = (1.0 - p) * model.burn_probability
+            y, Q = _mixed(
+                x,
+                P,
+                belief.burned_mean[c, j],
+                belief.burned_covariance[c, j],
+                new / (p + new),
+                model,
+            )
+            belief.suspicion[c, j] = minimum(p + new, SURE)
+            belief.burned_mean[c, j] = expected(y, belief, model)
+            belief.burned_covariance[c, j] = predicted_covariance(Q, belief, model)
+            belief.burned_age[c, j] += model.time_step
+
+
+@routine
+def _surprise(x: Lanes, P: Lanes, observer: Lanes, z: Lanes, R: Lanes) -> Lanes:
+    """−ln of a measurement's likelihood, but for a constant."""
+    misfit, spread = innovation(position(x - observer), P, z, R, False)
+    return 0.5 * misfit + spread
+
+
+@routine
+def update_burned(signals: Block, belief: Block, model: Block) -> None:
+    """Before the catalog is updated: weigh each measurement, and update the burned model by it."""
+    for c in range(model.n_catalogs):
+        for k in range(model.n_agents):
+            received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
+            n = 0
+            while anywhere(received & (signals.n_detections[k] > n)):
+                j, z, own = signals.label[k, n], signals.measurement[k, n], belief.state[k]
+                y, Q, p = (
+                    belief.burned_mean[c, j],
+                    belief.burned_covariance[c, j],
+                    belief.suspicion[c, j],
+                )
+                R = assumed_variance(belief, model, k, j, y, signals.variance[k, n])
+                quiet = _surprise(belief.mean[c, j], belief.covariance[c, j], own, z, R)
+                ratio = exp(clip(quiet - _surprise(y, Q, own, z, R), -50.0, 50.0))
+                new_y, new_Q, usable = robustly_updated(y, Q, own, z, R)
+                has = usable & received & (signals.n_detections[k] > n)
+                belief.suspicion[c, j] = where(has, reweighed(p, ratio), p)
+                belief.burned_mean[c, j] = where(has, new_y, y)
+                belief.burned_covariance[c, j] = where(has, new_Q, Q)
+                belief.burned_age[c, j] = where(has, 0.0, belief.burned_age[c, j])
+                n += 1
+
+
+@routine
+def notice_burns(belief: Block, model: Block) -> None:
+    """After that update: take the burned model where the measurements favour it."""
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            burned = (belief.burned_age[c, j] == 0.0) & (belief.suspicion[c, j] > ALARM)
+            if anywhere(burned):
+                x, P = belief.mean[c, j], belief.covariance[c, j]
+                belief.mean[c, j] = where(burned, belief.burned_mean[c, j], x)
+                belief.covariance[c, j] = where(burned, belief.burned_covariance[c, j], P)
+                belief.suspicion[c, j] = where(burned, 0.0, belief.suspicion[c, j])
+                belief.noticed[c, j] = where(burned, belief.step, belief.noticed[c, j])

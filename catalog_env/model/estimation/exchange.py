@@ -1,0 +1,184 @@
+"""Which pairs of estimates are fused, and in what order. `fusion` has the equations.
+
+Each agent fuses, in index order, what those it hears held after their own update. Most pairs are
+equal, and most of the rest end in a copy. So the pairs that differ are gathered from all worlds,
+receivers and tracks into full vectors, and those that need eigenvalues are gathered again.
+"""
+
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Lanes,
+    anywhere,
+    block,
+    formula,
+    routine,
+    world,
+)
+from catalog_env.compiler.batches import lanes_of
+from catalog_env.compiler.functions import digest, minimum, where
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.matrices import upper
+from catalog_env.compiler.vectors import vector
+from catalog_env.model.estimation.fusion import fused, outright
+from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
+from catalog_env.model.state.model import TILE
+
+Place = tuple[Array, Array, Array, int]  # The memory of signals, beliefs and scratch, and a block.
+UNTRIED, HARD = range(2)  # The two queues. Lane n of a queue holds its pair n, of whichever world.
+
+
+@formula
+def _digest(mean: Lanes, covariance: Lanes) -> Lanes:
+    return digest(vector(mean, upper(covariance)))
+
+
+@routine
+def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, tracks: range) -> None:
+    for k in range(model.n_catalogs):
+        for j in tracks:
+            t, x, P = j % TILE, belief.mean[k, j], belief.covariance[k, j]
+            signals.sent_mean[k, t], signals.sent_covariance[k, t] = x, P
+            signals.sent_age[k, t] = belief.since_seen[k, j]
+            if model.adaptive:
+                signals.sent_noticed[k, t] = belief.noticed[k, j]
+            signals.sent_digest[k, t] = scratch.held_digest[k, t] = _digest(x, P)
+
+
+@routine
+def _enqueue(at: Place, queue: int, n: int, pair: tuple[int, ...]) -> None:
+    (sent, beliefs, scratches, b), (w, i, k, j) = at, pair
+    lane = world(SCRATCH, scratches, WIDTH * b + n)
+    signals, belief = world(SIGNALS, sent, w), world(BELIEF, beliefs, w)
+    lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3] = pair
+    lane.pair_covariance[queue, 0] = belief.covariance[i, j]
+    lane.pair_covariance[queue, 1] = signals.sent_covariance[k, j % TILE]
+    if queue == HARD:
+        lane.pair_mean[0], lane.pair_mean[1] = belief.mean[i, j], signals.sent_mean[k, j % TILE]
+
+
+@routine
+def _pair(lane: Block, queue: int) -> tuple[int, int, int, int]:
+    """The world, the receiver, the sender and the track."""
+    return lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3]
+
+
+@routine
+def _fuse_hard(at: Place, model: Block, count: int) -> None:
+    _, beliefs, scratches, b = at
+    for n in range(count, WIDTH):  # Idle lanes repeat a pair, and so ask for no work of their own.
+        _enqueue(at, HARD, n, _pair(world(SCRATCH, scratches, WIDTH * b), HARD))
+    q = block(SCRATCH, scratches, b)
+    A, B = q.pair_covariance[HARD, 0], q.pair_covariance[HARD, 1]
+    x, P = fused(q.pair_mean[0], A, q.pair_mean[1], B, model.uses_ici)
+    q.pair_mean[0], q.pair_covariance[HARD, 0], q.pair_digest = x, P, _digest(x, P)
+    for n in range(count):
+        lane = world(SCRATCH, scratches, WIDTH * b + n)
+        w, i, _, j = _pair(lane, HARD)
+        world(BELIEF, beliefs, w).mean[i, j] = lane.pair_mean[0]
+        world(BELIEF, beliefs, w).covariance[i, j] = lane.pair_covariance[HARD, 0]
+        world(SCRATCH, scratches, w).held_digest[i, j % TILE] = lane.pair_digest
+
+
+@routine
+def _try(at: Place, model: Block, count: int, hard: int) -> int:
+    """Settle pairs that end in a copy or a mean. Queue the rest; return that queue's length."""
+    sent, beliefs, scratches, b = at
+    q = block(SCRATCH, scratches, b)
+    A, B = q.pair_covariance[UNTRIED, 0], q.pair_covariance[UNTRIED, 1]
+    keep, take, equal = outright(A, B, model.uses_ici)
+    for n in lanes_of(take, count):
+        w, i, k, j = _pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
+        signals, belief, t = world(SIGNALS, sent, w), world(BELIEF, beliefs, w), j % TILE
+        belief.mean[i, j] = signals.sent_mean[k, t]
+        belief.covariance[i, j] = signals.sent_covariance[k, t]
+        world(SCRATCH, scratches, w).held_digest[i, t] = signals.sent_digest[k, t]
+    for n in lanes_of(equal, count):
+        w, i, k, j = _pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
+        signals, belief, t = world(SIGNALS, sent, w), world(BELIEF, beliefs, w), j % TILE
+        x = belief.mean[i, j] = (belief.mean[i, j] + signals.sent_mean[k, t]) * 0.5
+        P = belief.covariance[i, j] = (
+            belief.covariance[i, j] + signals.sent_covariance[k, t]
+        ) * 0.5
+        world(SCRATCH, scratches, w).held_digest[i, t] = _digest(x, P)
+    for n in lanes_of(~(keep | take | equal), count):
+        _enqueue(at, HARD, hard, _pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED))
+        hard = (hard + 1) % WIDTH
+        if hard == 0:
+            _fuse_hard(at, model, WIDTH)
+    return hard
+
+
+@routine
+def _sender(belief: Block, model: Block, i: int, turn: int) -> int:
+    """Of those whom agent i hears in any of these worlds, the one whose turn it is; or −1."""
+    for k in range(model.n_catalogs):
+        turn -= anywhere(belief.hears[i, k])
+        if turn < 0:
+            return k
+    return -1
+
+
+@routine
+def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int, j: int) -> Lanes:
+    """An estimate that knows of a later burn replaces the other. Return whether they can fuse."""
+    t = j % TILE
+    newer = belief.hears[i, k] & (signals.sent_noticed[k, t] > belief.noticed[i, j])
+    if anywhere(newer):
+        belief.mean[i, j] = where(newer, signals.sent_mean[k, t], belief.mean[i, j])
+        belief.covariance[i, j] = where(
+            newer, signals.sent_covariance[k, t], belief.covariance[i, j]
+        )
+        belief.noticed[i, j] = where(newer, signals.sent_noticed[k, t], belief.noticed[i, j])
+        belief.suspicion[i, j] = where(newer, 0.0, belief.suspicion[i, j])
+        belief.lost[i, j] &= ~newer
+        scratch.held_digest[i, t] = where(
+            newer, signals.sent_digest[k, t], scratch.held_digest[i, t]
+        )
+    return signals.sent_noticed[k, t] == belief.noticed[i, j]
+
+
+@routine
+def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) -> bool:
+    """Let each agent fuse one sender's tracks: independent pairs. Return whether any heard."""
+    sent, beliefs, scratches, b = at
+    signals, belief = block(SIGNALS, sent, b), block(BELIEF, beliefs, b)
+    scratch = block(SCRATCH, scratches, b)
+    untried, hard, heard = 0, 0, False
+    for i in range(model.n_catalogs):
+        k = _sender(belief, model, i, turn)
+        if k < 0:
+            continue
+        heard = True
+        for j in tracks:
+            hears = belief.hears[i, k]
+            if model.adaptive:
+                hears &= _settle_burns(signals, belief, scratch, i, k, j)
+            t, age = j % TILE, belief.since_seen[i, j]
+            belief.since_seen[i, j] = where(hears, minimum(age, signals.sent_age[k, t]), age)
+            for n in lanes_of(
+                hears & (scratch.held_digest[i, t] != signals.sent_digest[k, t]), lanes
+            ):
+                _enqueue(at, UNTRIED, untried, (WIDTH * b + n, i, k, j))
+                untried = (untried + 1) % WIDTH
+                if untried == 0:
+                    hard = _try(at, model, WIDTH, hard)
+    if untried:
+        hard = _try(at, model, untried, hard)
+    if hard:
+        _fuse_hard(at, model, hard)
+    return heard
+
+
+@stage
+def fuse_catalogs(
+    sent: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    at, lanes = (sent, beliefs, scratches, b), min(WIDTH, n_worlds - WIDTH * b)
+    signals, belief = block(SIGNALS, sent, b), block(BELIEF, beliefs, b)
+    for first in range(0, model.n_tracks, TILE):
+        tracks, turn = range(first, min(first + TILE, model.n_tracks)), 0
+        _broadcast(signals, belief, block(SCRATCH, scratches, b), model, tracks)
+        while _take_turn(at, model, tracks, turn, lanes):
+            turn += 1

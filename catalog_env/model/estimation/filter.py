@@ -1,0 +1,76 @@
+"""A Kalman filter for each track, on angles-only measurements."""
+
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.constants import Switch
+from catalog_env.compiler.functions import where
+from catalog_env.compiler.matrices import symmetric
+from catalog_env.model.estimation.inflation import assumed_variance
+from catalog_env.model.estimation.updates import robustly_updated, updated
+from catalog_env.model.physics.gravity import drag_noise
+from catalog_env.model.physics.motion import expected, step_transition
+from catalog_env.scenario import Scenario
+
+
+def process_noise(s: Scenario) -> Array:
+    """The diagonal of Q, for one step."""
+    rates = np.repeat([s.position_process_noise, s.velocity_process_noise], 3)
+    return (rates + np.eye(6)[4] * drag_noise(s)) * s.time_step
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
+    return {
+        "initial_covariance": np.diag(prior),
+        "initial_sigma": np.sqrt(prior),
+        "process_noise": process_noise(s),
+        "robust": Switch(s.estimator != "ekf"),
+        "shares_measurements": s.share != "estimates",
+    }
+
+
+@formula
+def predicted_covariance(P: Lanes, belief: Block, model: Block) -> Lanes:
+    """P ← F·P·Fᵀ + Q."""
+    F = step_transition(belief, model)
+    return symmetric(F @ P @ F.T + np.diag(model.process_noise))
+
+
+@routine
+def update(
+    x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes, model: Block
+) -> tuple[Lanes, Lanes, Lanes]:
+    if model.robust:
+        return robustly_updated(x, P, observer, measurement, R)
+    return updated(x, P, observer, measurement, R)
+
+
+@routine
+def predict_catalogs(belief: Block, model: Block) -> None:
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
+            belief.since_seen[c, j] += model.time_step
+
+
+@routine
+def update_catalogs(signals: Block, belief: Block, model: Block) -> None:
+    """Apply each agent's own measurements and those that it hears, in the order of their agents."""
+    for c in range(model.n_catalogs):
+        for k in range(model.n_agents):
+            received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
+            n = 0
+            while anywhere(received & (signals.n_detections[k] > n)):
+                j, z = signals.label[k, n], signals.measurement[k, n]
+                x, P = belief.mean[c, j], belief.covariance[c, j]
+                R = assumed_variance(belief, model, k, j, x, signals.variance[k, n])
+                new_x, new_P, usable = update(x, P, belief.state[k], z, R, model)
+                has = usable & received & (signals.n_detections[k] > n)
+                belief.mean[c, j] = where(has, new_x, x)
+                belief.covariance[c, j] = where(has, new_P, P)
+                belief.since_seen[c, j] = where(has, 0.0, belief.since_seen[c, j])
+                n += 1

@@ -1,0 +1,153 @@
+"""What missed detections tell the adaptive estimator, and its search for a track that is lost.
+
+Cells spread over the burned model stand for where the object may have gone. A steady frame that
+lacks the object thins the cells in its cone, and the quiet model if that is surely in it. When the
+burned model becomes the likelier, the track is lost. The catalog then shows that model's covariance
+about the cell most worth a look, so any policy that looks at uncertain tracks searches for it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, formula, routine, world
+from catalog_env.compiler.batches import worlds_of
+from catalog_env.compiler.functions import sqrt
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.matrices import ldl
+from catalog_env.compiler.vectors import angle_between, unit, vector
+from catalog_env.model.estimation.adaptive import ALARM, reweighed
+from catalog_env.model.estimation.entropy import sky_variance
+from catalog_env.model.physics.attitude import to_hill
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import STEADY, image_rate, visible, within
+from catalog_env.model.state import BELIEF, SCRATCH
+from catalog_env.model.state.belief import detection_probability, miss_patience
+from catalog_env.model.state.model import CELLS
+from catalog_env.scenario import Scenario
+
+LEAST_MISS = 0.05  # A frame is never taken to be surer than this, since the prediction may be off.
+REST = 24  # frames of a search, after which the agent counts it as a miss and does something else
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    """A burn of one size at a uniform time is uniform in radius, out to 3σ, and in direction."""
+    n = np.arange(CELLS) + 0.5
+    z, turn = 2 * (n * math.sqrt(2) % 1) - 1, math.tau * (n * math.sqrt(3) % 1)
+    directions = np.column_stack(
+        [np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z]
+    )
+    return {"cell_offset": 3 * n[:, None] / CELLS * directions}
+
+
+@formula
+def _root(P: Lanes) -> Lanes:
+    lower, pivots = ldl(P[:3, :3])
+    return lower * sqrt(pivots)
+
+
+@formula
+def _at_cell(y: Lanes, root: Lanes, offset: Lanes) -> Lanes:
+    return y + vector(root @ offset, 0.0, 0.0, 0.0)
+
+
+@routine
+def _can_see(belief: Block, model: Block, k: int, x: Lanes) -> bool:
+    return visible(belief.state[k], x, belief.sky, model) if model.has_blind_spots else True
+
+
+@routine
+def _surely_in_view(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
+    r = position(belief.mean[c, j] - belief.state[k])
+    if not within(belief.boresight[k], r, model.cos_half_fov):
+        return False
+    margin = 2.0 * math.sqrt(sky_variance(belief.covariance[c, j], r)[0])
+    inside = angle_between(belief.boresight[k], r) + margin < model.half_fov
+    return inside and _can_see(belief, model, k, belief.mean[c, j])
+
+
+@routine
+def _best_cell(belief: Block, scratch: Block, model: Block, c: int, k: int, j: int) -> int:
+    """The one whose cone, from agent k, would hold the most weight for the turn that it takes."""
+    best, most = 0, -1.0
+    for n in range(CELLS):
+        held = 0.0
+        for m in range(CELLS):
+            if scratch.cell_line[n] @ scratch.cell_line[m] >= model.cos_half_fov:
+                held += belief.cell_weight[c, j, m]
+        held /= 1.0 + angle_between(belief.boresight[k], scratch.cell_line[n]) / (
+            8 * model.half_fov
+        )
+        if held > most:
+            best, most = n, held
+    return best
+
+
+@routine
+def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: int) -> None:
+    """Agent k's frame, which catalog c has, lacks track j."""
+    expected = _surely_in_view(belief, model, c, k, j)
+    if not (expected or belief.lost[c, j]):
+        return
+    y, own = belief.burned_mean[c, j], belief.state[k]
+    if model.blurs:
+        rate = image_rate(y - own, to_hill(belief.attitude[k], belief.rate[k]))
+        if rate > STEADY * model.max_image_rate:
+            return
+    miss = max(1.0 - detection_probability(belief, model, k, j), LEAST_MISS)
+    root, before, after = _root(belief.burned_covariance[c, j]), 0.0, 0.0
+    for n in range(CELLS):
+        x, weight = _at_cell(y, root, model.cell_offset[n]), belief.cell_weight[c, j, n]
+        scratch.cell_line[n] = unit(position(x - own))
+        weight = weight if belief.searched[c, j] else 1.0
+        looked = within(belief.boresight[k], scratch.cell_line[n], model.cos_half_fov)
+        belief.cell_weight[c, j, n] = weight * (
+            miss if looked and _can_see(belief, model, k, x) else 1.0
+        )
+        before, after = before + weight, after + belief.cell_weight[c, j, n]
+    for n in range(CELLS):
+        belief.cell_weight[c, j, n] /= after
+    p = reweighed(belief.suspicion[c, j], after / before / (miss if expected else 1.0))
+    aimed = within(belief.boresight[k], scratch.cell_line[belief.cell[c, j]], model.cos_half_fov)
+    belief.suspicion[c, j] = p
+    belief.searched[c, j] += aimed or not belief.lost[c, j]
+    if p > ALARM and (aimed or not belief.lost[c, j]):
+        belief.cell[c, j] = _best_cell(belief, scratch, model, c, k, j)
+        if model.n_catalogs == 1 or k == c:
+            rests = belief.searched[c, j] % REST == 0
+            belief.missed_detections[k, j] = miss_patience(belief, model, k, j) if rests else -1
+    belief.lost[c, j] = p > ALARM
+
+
+@routine
+def _review(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None:
+    age = belief.since_seen[c, j]
+    if age < belief.burned_age[c, j]:  # Fusion has brought a newer measurement than that model has.
+        most = model.burn_probability * age / model.time_step
+        belief.suspicion[c, j], belief.burned_age[c, j] = min(belief.suspicion[c, j], most), age
+        belief.lost[c, j], belief.searched[c, j] = False, 0
+    if age == 0.0:
+        belief.lost[c, j], belief.searched[c, j] = False, 0
+        return
+    for k in range(model.n_agents):
+        received = k == c or (belief.hears[c, k] and model.shares_measurements)
+        if received and j != model.own_track[k]:  # No camera could detect its own spacecraft.
+            _weigh_miss(belief, scratch, model, c, k, j)
+    if belief.lost[c, j]:
+        belief.quiet_mean[c, j], belief.quiet_covariance[c, j] = (
+            belief.mean[c, j],
+            belief.covariance[c, j],
+        )
+        Q = belief.covariance[c, j] = belief.burned_covariance[c, j]
+        offset = model.cell_offset[belief.cell[c, j]]
+        belief.mean[c, j] = _at_cell(belief.burned_mean[c, j], _root(Q), offset)
+
+
+@stage
+def search_for_lost(beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int) -> None:
+    """The last part of estimation. It branches, so it runs one world at a time."""
+    for w in worlds_of(b, n_worlds):
+        for c in range(model.n_catalogs):
+            for j in range(model.n_tracks):
+                _review(world(BELIEF, beliefs, w), world(SCRATCH, scratches, w), model, c, j)

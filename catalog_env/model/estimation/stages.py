@@ -1,0 +1,46 @@
+"""Estimation's three stages, with the parts that only some scenarios have."""
+
+from catalog_env.compiler import Array, Block, block, routine
+from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.adaptive import notice_burns, predict_burned, update_burned
+from catalog_env.model.estimation.exchange import fuse_catalogs
+from catalog_env.model.estimation.filter import predict_catalogs, update_catalogs
+from catalog_env.model.estimation.inflation import note_looks
+from catalog_env.model.estimation.lost_tracks import search_for_lost
+from catalog_env.model.estimation.teammates import add_heard_burns, hear_of_burns
+from catalog_env.model.state import BELIEF
+
+
+@stage
+def predict(signals: Block, belief: Block, model: Block) -> None:
+    if model.adaptive:
+        predict_burned(belief, model)
+    predict_catalogs(belief, model)
+    if model.manoeuvres and model.has_burns:
+        hear_of_burns(signals, belief, model)
+
+
+@stage
+def update(signals: Block, belief: Block, model: Block) -> None:
+    if model.adaptive:
+        update_burned(signals, belief, model)
+    update_catalogs(signals, belief, model)
+    if model.adaptive:
+        notice_burns(belief, model)
+
+
+@routine
+def fuse(
+    signals: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    belief = block(BELIEF, beliefs, b)
+    if model.drifts:
+        note_looks(belief, model)
+    if model.fuses:
+        if model.manoeuvres and model.tracks_burns:
+            add_heard_burns(belief, model, -1.0)
+        fuse_catalogs(signals, beliefs, scratches, model, b, n_worlds)
+        if model.manoeuvres and model.tracks_burns:
+            add_heard_burns(belief, model, 1.0)
+    if model.adaptive:
+        search_for_lost(beliefs, scratches, model, b, n_worlds)

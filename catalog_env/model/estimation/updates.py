@@ -1,0 +1,107 @@
+"""What one line of sight does to a track: the extended Kalman update, and a robust one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from catalog_env.compiler import Lanes, formula
+from catalog_env.compiler.functions import log, maximum, where
+from catalog_env.compiler.matrices import ldl, solve_lower, symmetric
+from catalog_env.compiler.vectors import norm, tangents, unit, vector
+from catalog_env.model.physics.sensor import MIN_RANGE
+
+# One look shrinks a variance by at most this factor. A flatter covariance would not stay positive
+# definite in double precision.
+MAX_SHRINKAGE = 1e-12
+
+
+def _measured_across(
+    P: Lanes, axes: Sequence[Lanes], variances: Sequence[Lanes], place: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return the mean's shift and P, given that the position is off by `place` along each axis.
+
+    Joseph's form keeps P positive definite.
+    """
+    shift = np.zeros(6)
+    for across, variance in zip(axes, variances, strict=True):
+        h = vector(across, 0.0, 0.0, 0.0)
+        Ph = P @ h
+        gain = Ph * (1.0 / (h @ Ph + variance))
+        shift = shift + gain * (across @ place - h @ shift)
+        P = P - np.outer(gain, Ph)
+        P = symmetric(P - np.outer(P @ h - gain * variance, gain))
+    return shift, P
+
+
+def _sighted(x: Lanes, P: Lanes, observer: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return u, |r|, and the measurement's variance across the line of sight [m²]."""
+    r = x[:3] - observer[:3]
+    distance = maximum(norm(r), MIN_RANGE)
+    variance = maximum(R * distance * distance, MAX_SHRINKAGE * np.trace(P[:3, :3]))
+    return r * (1.0 / distance), distance, variance
+
+
+@formula
+def updated(
+    x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the mean and covariance after one line of sight, and whether it could be used.
+
+    With r the estimated relative position and u = r/|r|, H = [(I − u·uᵀ)/|r|, 0] has rank two and
+    R is isotropic. So the update equals two scalar ones, of the position across the line of
+    sight, each with variance R·|r|².
+    """
+    u, distance, variance = _sighted(x, P, observer, R)
+    shift, P = _measured_across(P, tangents(u), (variance, variance), measurement * distance)
+    return x + shift, P, norm(x[:3] - observer[:3]) >= MIN_RANGE
+
+
+@formula
+def innovation(
+    r: Lanes, P: Lanes, measurement: Lanes, R: Lanes, wide: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return νᵀ·S⁻¹·ν, and ½·ln|S| in angles. A `wide` track is taken about the measured line."""
+    axis = unit(where(wide, measurement, r))
+    across, distance = np.array(tangents(axis)), maximum(axis @ r, MIN_RANGE)
+    a, b = across @ (measurement - r * (1.0 / distance))
+    S = across @ P[:3, :3] @ across.T * (1.0 / (distance * distance)) + np.eye(2) * R
+    determinant = maximum(S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1], R * R)
+    misfit = (a * a * S[1, 1] - 2.0 * a * b * S[0, 1] + b * b * S[0, 0]) / determinant
+    return misfit, 0.5 * log(determinant)
+
+
+@formula
+def crossed(
+    x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
+) -> tuple[Lanes, Lanes]:
+    """For a track that spans much of the sky: given that it lies on the ray, which is linear."""
+    ray, variance = unit(measurement), _sighted(x, P, observer, R)[2]
+    shift, P = _measured_across(P, tangents(ray), (variance, variance), observer[:3] - x[:3])
+    return x + shift, P
+
+
+@formula
+def robustly_updated(
+    x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The same, with two terms for a range that is poorly known.
+
+    A direction is an offset over a range, so the product of their errors is noise as well. With A
+    the position's covariance, that adds (A·uᵀ·A·u + A·u·uᵀ·A)/|r|² across the line of sight.
+
+    And a direction fixes the relative state only up to its scale. Had the range been longer, the
+    correction δ would have been larger in proportion, so P ← T·P·Tᵀ with T = I + δ·[uᵀ, 0]/|r|.
+    That keeps the doubt in range along the new line of sight. The EKF leaves it along the old one,
+    and so learns a range from its own corrections.
+    """
+    u, distance, variance = _sighted(x, P, observer, R)
+    across, A = np.array(tangents(u)), P[:3, :3]
+    coupling = across @ (A @ u)
+    product = across @ A @ across.T * (u @ A @ u) + np.outer(coupling, coupling)
+    lower, variances = ldl(product * (1.0 / (distance * distance)) + np.eye(2) * variance)
+    shift, P = _measured_across(P, solve_lower(lower, across), variances, measurement * distance)
+    # T would be singular for a correction that takes the range to nothing.
+    along = vector(u, 0.0, 0.0, 0.0) * (1.0 / maximum(distance, -2.0 * (u @ shift[:3])))
+    P = P + np.outer(shift, along @ P)
+    P = symmetric(P + np.outer(P @ along, shift))
+    return x + shift, P, norm(x[:3] - observer[:3]) >= MIN_RANGE

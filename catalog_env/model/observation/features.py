@@ -1,0 +1,278 @@
+"""The observation kernel. It reads beliefs alone, and of those only what the agent knows."""
+
+import math
+
+from catalog_env.compiler import (
+    Array,
+    Block,
+    Lanes,
+    anywhere,
+    block,
+    formula,
+    kernel,
+    routine,
+    write,
+)
+from catalog_env.compiler.functions import (
+    TINY,
+    absolute,
+    clip,
+    maximum,
+    minimum,
+    short_angle,
+    short_log,
+    where,
+)
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.prefetching import prefetch_next_rows
+from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.model.estimation.entropy import look_shrinkage, sky_variance
+from catalog_env.model.observation.layout import (
+    APPROACH,
+    APPROACH_SIZE,
+    OWN,
+    OWN_SIZE,
+    SLOT,
+    SLOT_SIZE,
+    SUN,
+    SUN_SIZE,
+    TEAMMATE,
+    TEAMMATE_SIZE,
+    TRACK,
+    TRACK_SIZE,
+    ZONE,
+    ZONE_SIZE,
+    Feature,
+)
+from catalog_env.model.physics.attitude import to_body, to_hill
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import in_shadow, within
+from catalog_env.model.physics.sun import sky_now
+from catalog_env.model.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
+from catalog_env.model.state.belief import camera_variance
+from catalog_env.model.state.model import NODES
+from catalog_env.model.tracking.slots import MOST
+
+# The others keep within their bounds by their form, once they are rounded to single precision.
+CLIPPED = (
+    *("time_left", "rate", "margin", "margin_rate", "turn_rate", "since_seen", "missed"),
+    *("teammate_gain", "freshness", "evidence", "promise", "missing", "delta_v_left"),
+)
+
+
+def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
+    held = {f.name: clip(values[f.name], f.low, f.high) for f in features if f.name in CLIPPED}
+    return vector(*((values | held)[f.name] * 1.0 for f in features))
+
+
+@formula
+def _own_row(step: Lanes, boresight: Lanes, rate: Lanes, model: Block) -> Lanes:
+    time_left = 1.0 - step / model.n_steps
+    return _row(OWN, time_left=time_left, boresight=boresight, rate=rate * model.time_step)
+
+
+@formula
+def _track_row(
+    P: Lanes,
+    r: Lanes,
+    direction: Lanes,
+    boresight: Lanes,
+    hill_rate: Lanes,
+    history: Lanes,
+    flags: Lanes,
+    R: Lanes,
+    model: Block,
+) -> tuple[Lanes, Lanes]:
+    """All but a row's last two features, and what a teammate would put there: angle and gain.
+
+    `r` is the relative position.
+    """
+    entropy, change, since_seen, since_miss = history
+    visible, my_target, teammate_target = flags
+    normal, variance = cross(boresight, r), sky_variance(P, r)[0]
+    angle, gain = sight = _sight(P, r, boresight, R, model)
+    row = _row(
+        TRACK[:-2],
+        margin=(entropy - model.entropy_threshold) / 10,
+        margin_rate=change,
+        direction=direction,
+        range=norm(r) / (norm(r) + model.position_spread),
+        angle=angle,
+        turn_rate=(hill_rate @ normal) * model.time_step / maximum(norm(normal), TINY),
+        in_view=within(boresight, r, model.cos_half_fov),
+        spread=variance / (variance + model.half_fov * model.half_fov),
+        gain=gain,
+        since_seen=since_seen * (1.0 / model.omniscience_window),
+        missed=1.0 - since_miss * (1.0 / model.miss_memory),
+        visible=visible,
+        my_target=my_target,
+        teammate_target=teammate_target,
+    )
+    return row, sight
+
+
+@formula
+def _sight(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block) -> Lanes:
+    scale = 1.0 / maximum(norm(r), TINY)
+    angle = short_angle(norm(cross(boresight, r)) * scale, boresight @ r * scale) / math.pi
+    gain = short_log(look_shrinkage(P, r, R, model)) / 10
+    return _row(TRACK[-2:], teammate_angle=angle, teammate_gain=gain)
+
+
+@formula
+def _is_nearer(sight: Lanes, best: Lanes) -> Lanes:
+    return sight[0] <= best[0]
+
+
+@routine
+def _teammates_sight(belief: Block, model: Block, i: int, j: int) -> Lanes:
+    """The angle and gain of the teammate that agent i believes to point nearest track j."""
+    nobody = vector(1.0, 0.0)
+    if model.n_catalogs == 1:  # It knows what they know, so each has worked this out already.
+        best = nobody
+        for k in range(model.n_agents - 1, -1, -1):
+            if k != i and j != model.own_track[k]:
+                best = where(_is_nearer(belief.sight[k, j], best), belief.sight[k, j], best)
+        return best
+    closest, r, boresight = -2.0, belief.boresight[i], belief.boresight[i]
+    for k in range(model.n_agents):
+        fresh = belief.heard_age[i, k] < model.miss_memory
+        if k != i and j != model.own_track[k] and anywhere(fresh):
+            theirs = position(belief.mean[i, j] - teammate_state(belief, model, i, k))
+            along = belief.heard_boresight[i, k] @ theirs
+            closeness = along * absolute(along) / maximum(theirs @ theirs, TINY)  # cos·|cos|
+            nearer = fresh & (closeness > closest)
+            closest, r = where(nearer, closeness, closest), where(nearer, theirs, r)
+            boresight = where(nearer, belief.heard_boresight[i, k], boresight)
+    P, R = belief.covariance[i, j], camera_variance(belief, model, i, j)
+    return where(closest > -2.0, _sight(P, r, boresight, R, model), nobody)
+
+
+@formula
+def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
+    live, confirmed, evidence, promise = slot
+    return _row(
+        SLOT,
+        confirmed=confirmed,
+        tentative=live - confirmed,
+        evidence=live * evidence / MOST,
+        promise=promise,
+        missing=missing / model.n_objects,
+    )
+
+
+@formula
+def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> Lanes:
+    offset = where(age < NEVER, offset, 0.0)
+    return _row(
+        TEAMMATE,
+        freshness=1.0 - age / model.miss_memory,
+        direction=unit(offset),
+        range=norm(offset) / (norm(offset) + model.position_spread),
+        boresight=boresight,
+    )
+
+
+@formula
+def _zone_row(state: Lanes, left: Lanes, model: Block) -> Lanes:
+    x, v, scale = state[:3], state[3:], model.position_spread
+    velocity = v * (1.0 / (norm(v) + model.mean_motion * scale))
+    return _row(ZONE, position=x * (1.0 / (norm(x) + scale)), velocity=velocity, delta_v_left=left)
+
+
+@formula
+def _approach_row(approach: Lanes, model: Block) -> Lanes:
+    distance, (sigma, time) = norm(approach[:3]), approach[3:]
+    return _row(
+        APPROACH,
+        miss_distance=distance / (distance + model.keep_out),
+        miss_sigma=sigma / (sigma + model.keep_out),
+        miss_time=time / (model.node_spacing * (NODES - 1)),
+        miss_direction=unit(approach[:3]),
+    )
+
+
+@formula
+def _sun_row(state: Lanes, sun: Lanes, sky: Lanes, model: Block) -> Lanes:
+    return _row(SUN, sun=sun, sunlit=~(in_shadow(state, sky) & model.earth_shadow))
+
+
+@routine
+def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, column: int) -> None:
+    spent = belief.delta_v[i] if model.has_burns else model.delta_v_budget
+    left = (model.delta_v_budget - spent) / max(model.delta_v_budget, TINY)
+    write(out, b, column, _zone_row(belief.state[i], left, model))
+    column += ZONE_SIZE
+    for n in range(model.n_tracks + model.n_agents):
+        if n != model.n_tracks + i:
+            write(out, b, column, _approach_row(belief.approach[i, n], model))
+            column += APPROACH_SIZE
+
+
+@stage
+def observe(belief: Block, model: Block, out: Array, b: int) -> None:
+    """Write block b's observations to `out` (worlds, agents, size)."""
+    for i in range(model.n_agents):
+        c, column, q = catalog_of(i, model), i * out.shape[2], belief.attitude[i]
+        hill_rate, elapsed = to_hill(q, belief.rate[i]), belief.step * model.time_step
+        rate = belief.rate[i] if model.action_mode == TORQUE else hill_rate
+        write(out, b, column, _own_row(belief.step, belief.boresight[i], rate, model))
+        column += OWN_SIZE
+        for j in range(model.n_tracks):
+            prefetch_next_rows(out, b, i * model.n_tracks + j, model.n_agents * model.n_tracks)
+            r = position(belief.mean[c, j] - belief.state[i])
+            taken = False
+            for k in range(model.n_agents):
+                if k != i and j != model.own_track[k]:
+                    fresh = belief.heard_age[i, k] < model.miss_memory
+                    taken |= fresh & (belief.heard_target[i, k] == j)
+            direction = to_body(q, unit(r)) if model.action_mode == TORQUE else unit(r)
+            history = vector(
+                belief.entropy[c, j],
+                belief.entropy_change[c, j],
+                minimum(belief.since_seen[c, j], elapsed),
+                belief.since_miss[i, j],
+            )
+            flags = vector(belief.visible[i, j], belief.target[i] == j, taken)
+            P, boresight = belief.covariance[c, j], belief.boresight[i]
+            R = camera_variance(belief, model, i, j)
+            row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, R, model)
+            if model.n_catalogs == 1:
+                belief.sight[i, j] = sight
+            write(out, b, column, row)
+            column += TRACK_SIZE
+            if model.unlabelled:
+                slot = vector(
+                    belief.live[c, j],
+                    belief.confirmed[c, j],
+                    belief.evidence[c, j],
+                    belief.promise[c, j],
+                )
+                write(out, b, column, _slot_row(slot, belief.missing[c], model))
+                column += SLOT_SIZE
+        for k in range(model.n_agents):
+            if k != i:
+                offset = position(teammate_state(belief, model, i, k) - belief.state[i])
+                age = belief.heard_age[i, k]
+                write(
+                    out, b, column, _teammate_row(age, offset, belief.heard_boresight[i, k], model)
+                )
+                column += TEAMMATE_SIZE
+        if model.manoeuvres and model.has_zone:
+            _observe_zone(belief, model, out, b, i, column)
+        if model.prices_sun:
+            sky = sky_now(belief, model)
+            sun = to_body(q, position(sky)) if model.action_mode == TORQUE else position(sky)
+            end = (i + 1) * out.shape[2] - SUN_SIZE
+            write(out, b, end, _sun_row(belief.state[i], sun, sky, model))
+    row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
+    for i in range(model.n_agents):
+        for j in range(model.n_tracks):
+            column = i * out.shape[2] + OWN_SIZE + j * row_size + TRACK_SIZE - 2
+            write(out, b, column, _teammates_sight(belief, model, i, j))
+
+
+@kernel
+def observe_blocks(beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
+    for b in range(n_blocks):
+        observe(block(BELIEF, beliefs, b), model, out, b)

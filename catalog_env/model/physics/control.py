@@ -1,0 +1,130 @@
+"""From an action to torque: the paper's PD law, and the actuator's limits."""
+
+from typing import Any
+
+from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
+from catalog_env.compiler.constants import Switch
+from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
+from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
+from catalog_env.model.physics.attitude import boresight, frame_rate, misaligned, to_body, turned
+from catalog_env.model.physics.motion import frame_spin
+from catalog_env.model.physics.sensor import MIN_RANGE, sky_rate
+from catalog_env.model.state import MPC, POINTING, TARGET, TORQUE, catalog_of
+from catalog_env.model.state.truth import true_attitude
+from catalog_env.scenario import Scenario
+
+RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "n_periods": s.control_periods,
+        "period": s.time_step / s.control_periods,
+        "has_limits": Switch(s.max_torque or s.max_rate_deg),
+    }
+
+
+@formula
+def pd_torque(
+    q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, belief: Block, model: Block
+) -> Lanes:
+    """τ = kp·α·t + kd·((r × v)/|r|² − ω), in body axes, or zero with nothing to aim at.
+
+    `aim` is the relative position r and velocity v as they were `elapsed` seconds ago. α is the
+    angle from the boresight b to r, and t the unit axis along b × r.
+    """
+    v = aim[3:]
+    r = aim[:3] + v * elapsed
+    x, y, z = to_body(q, r)
+    off_axis = sqrt(y * y + z * z)
+    # The published axis is not a unit vector, so its torque fades to nothing towards 180°.
+    axis = vector(0.0, -z, y) * (1.0 / maximum(off_axis, TINY))
+    axis = where((x < 0.0) & (off_axis < -1e-12 * x), vector(0.0, 0.0, 1.0), axis)
+    rate_error = to_body(q, sky_rate(vector(r, v)) + frame_spin(belief, model)) - spin
+    torque = axis * (model.kp * atan2(off_axis, x)) + rate_error * model.kd
+    return where(r @ r >= MIN_RANGE**2, torque, 0.0)
+
+
+@formula
+def governed(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
+    """The torque nearest `wanted` that keeps |τ|, and |ω| at the period's end, within limits."""
+    frame, h = frame_rate(q, belief, model), model.period
+    rate, torque = spin - frame, limited(wanted, model.max_torque)
+
+    def holding(w: Lanes) -> Lanes:
+        """The torque under which the rate `w` does not change."""
+        return cross(w + frame, model.inertia @ (w + frame)) - model.inertia @ cross(w, frame)
+
+    def reached(midway: Lanes) -> Lanes:
+        return rate + model.inverse_inertia @ (torque - holding(midway)) * h
+
+    free = reached((rate + reached(rate)) * 0.5)
+    allowed = limited(free, RATE_MARGIN * model.max_rate)
+    braked = holding((rate + allowed) * 0.5) + model.inertia @ (allowed - rate) * (1.0 / h)
+    # Every torque between `hold` and `braked` respects the rate. Go as far as the motor allows.
+    hold = holding(rate)
+    along = unit(braked - hold)
+    room = (hold @ along) * (hold @ along) + model.max_torque * model.max_torque - hold @ hold
+    reach = minimum(sqrt(maximum(room, 0.0)) - hold @ along, norm(braked - hold))
+    braked = limited(hold + along * reach, model.max_torque)
+    return where(norm(free) > RATE_MARGIN * model.max_rate, braked, torque)
+
+
+@routine
+def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) -> None:
+    """Set agent i's aim for the PD law, or a torque to hold, from what it believes now."""
+    first = i * model.action_size
+    if model.action_mode == TARGET:
+        target = integer(read(actions, b, first))
+        target = where(target == model.own_track[i], model.n_tracks, target)
+        estimate = belief.mean[catalog_of(i, model), minimum(target, model.n_tracks - 1)]
+        belief.target[i] = target
+        belief.aim[i] = where(target < model.n_tracks, estimate - belief.state[i], 0.0)
+        return
+    x, y, z = read(actions, b, first), read(actions, b, first + 1), read(actions, b, first + 2)
+    action = clip(vector(x, y, z), -1.0, 1.0)
+    if model.action_mode == POINTING:
+        belief.aim[i] = vector(unit(action), 0.0, 0.0, 0.0)
+    else:
+        belief.held_torque[i] = action * model.torque_scale
+
+
+@routine
+def take_actions(belief: Block, score: Block, model: Block, actions: Array, b: int) -> None:
+    for i in range(model.n_agents):
+        _take_action(belief, model, actions, b, i)
+        score.step_fuel[i] = 0.0
+        belief.torque[i] = 0.0
+
+
+@routine
+def command(belief: Block, model: Block, i: int, period: int) -> Lanes:
+    """Return the torque that agent i holds for this period of the control loop."""
+    q, spin, torque = belief.attitude[i], belief.spin[i], belief.held_torque[i]
+    if model.action_mode != TORQUE:
+        torque = pd_torque(q, spin, belief.aim[i], period * model.period, belief, model)
+        if model.controller == MPC:  # Where it found no torque, the PD law acts.
+            torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
+    if model.has_limits:
+        torque = governed(q, spin, torque, belief, model)
+    return torque
+
+
+@routine
+def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque: Lanes) -> bool:
+    """Apply that torque, and pay for it. Return whether the attitude is accurate."""
+    q = true_attitude(truth, belief, model, i)
+    q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, belief, model)
+    if model.drifts:
+        truth.attitude[i], q = q, misaligned(q, truth.attitude_error[i])
+    belief.attitude[i] = q
+    score.step_fuel[i] += norm(torque) * model.period
+    belief.torque[i] += torque * (1.0 / model.n_periods)
+    return accurate
+
+
+@routine
+def note_attitudes(belief: Block, model: Block) -> None:
+    for i in range(model.n_agents):
+        belief.boresight[i] = boresight(belief.attitude[i])
+        belief.rate[i] = belief.spin[i] - frame_rate(belief.attitude[i], belief, model)

@@ -1,0 +1,48 @@
+"""What an acceleration that is constant in the Hill frame adds to a state over one step.
+
+On linear orbits that is G·a, with G = ∫F(t)·[0, I]ᵀ dt. On real ones the body is flown beside the
+chief, whose axes turn the acceleration as it goes.
+"""
+
+import math
+
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, formula, routine
+from catalog_env.compiler.vectors import vector
+from catalog_env.model.physics.gravity import hill_axes, inertial, relative, runge_kutta, slope
+from catalog_env.model.physics.orbits import transition_matrix
+
+
+def linear_response(mean_motion: float, time: float) -> Array:
+    """G (6, 3), by Gauss–Legendre quadrature on each radian of the orbit."""
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    pieces = math.ceil(mean_motion * time)
+    times = (np.arange(pieces)[:, None] + (nodes + 1) / 2).ravel() * time / pieces
+    columns = np.array([transition_matrix(mean_motion, t)[:, 3:] for t in times])
+    return np.tensordot(np.tile(weights, pieces) * time / (2 * pieces), columns, 1)
+
+
+@formula
+def _flown_together(
+    body: Lanes, chief: Lanes, acceleration: Lanes, h: Lanes, drag: Lanes, model: Block
+) -> tuple[Lanes, Lanes]:
+    def both(y: Lanes) -> Lanes:
+        force = vector(0.0, 0.0, 0.0, acceleration @ hill_axes(y[6:]))
+        return vector(slope(y[:6], drag, model) + force, slope(y[6:], 1.0, model))
+
+    y = runge_kutta(both, vector(body, chief), h)
+    return y[:6], y[6:]
+
+
+@routine
+def accelerated(
+    state: Lanes, acceleration: Lanes, drag: Lanes, chief: Lanes, model: Block
+) -> Lanes:
+    """The state one step later, on real orbits."""
+    body, pieces = inertial(state, chief), math.ceil(model.time_step / model.longest_flight)
+    for _ in range(pieces):
+        body, chief = _flown_together(
+            body, chief, acceleration, model.time_step / pieces, drag, model
+        )
+    return relative(body, chief)

@@ -1,0 +1,184 @@
+"""Model predictive attitude control, solved by OSQP once a step for each agent.
+
+In the body's present axes, the error is the turn e = α·t that puts the boresight on the target.
+Over H stages, each with a constant torque, and with T = √(J/kp) the PD loop's own time scale:
+
+    minimise   Σ (h/T)·(|e|² + ¼·T²·|ω − ω_target|²)  +  mpc_fuel_weight·α₀·Σ h·|τ|·T/J
+    such that  J·dω/dt = τ − gyroscopic torque,   de/dt = ω_target − ω,   |τ| and |ω| within limits.
+
+α₀ is the present error, or the cone's half-angle if that is more. It makes the trade between the
+two costs the same for every size of slew; without it, small ones crawl and large ones rush.
+
+A quadratic program has no round constraints. So each ball is replaced by a prism inside it, an
+octagon across the boresight and a little room along it, and |τ| by that prism's own norm. The first
+stage is one step long, and its torque is what the agent holds.
+"""
+
+import functools
+import math
+import signal
+import threading
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.transform import Rotation
+
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
+from catalog_env.model.physics.sensor import MIN_RANGE
+from catalog_env.scenario import Scenario
+
+ROLL_SHARE = 0.2  # of a limit, along the boresight
+ACROSS_SHARE = math.sqrt(1 - ROLL_SHARE**2) * math.cos(math.pi / 8)
+HORIZON_SPAN = 6  # The stages cover at least this many T.
+SOLVER = {"eps_abs": 1e-3, "eps_rel": 1e-3, "max_iter": 10_000, "check_termination": 10, "rho": 1.0}
+# OSQP swaps the process's handler in and out. Two threads could leave its own in for good.
+_SIGNAL_HANDLER = threading.Lock()
+_TURNS = np.arange(8) * math.pi / 4
+_FACES = np.column_stack([0 * _TURNS, np.cos(_TURNS), np.sin(_TURNS)])
+_ROLL = np.array([[1.0, 0, 0], [-1.0, 0, 0]])
+
+
+class _Program:
+    """The QP, in units of T and J/T². Its variables are τ (H, 3), and two norms for each stage."""
+
+    def __init__(self, s: Scenario) -> None:
+        self.inertia, count = np.array(s.inertia), s.mpc_horizon
+        typical = (self.inertia[1, 1] + self.inertia[2, 2]) / 2
+        self.time, self.torque = math.sqrt(typical / s.kp), s.kp
+        first = s.time_step / self.time
+        lengths = np.array([first] + [max(first, HORIZON_SPAN / count)] * (count - 1))
+        ends = lengths.cumsum()
+        self.ends, self.agility = ends, typical * np.linalg.inv(self.inertia)
+        to_rate = np.tri(count) * lengths
+        self.to_rate = np.kron(to_rate, self.agility)
+        self.to_turn = np.kron(to_rate * (ends[:, None] - ends + lengths / 2), self.agility)
+        # Roll does not move the boresight, so only its rate has a cost.
+        self.turn_weights = np.outer(lengths, [0, 1, 1]).ravel()
+        self.rate_weights = np.outer(lengths, [0.25] * 3).ravel()
+        hessian = (self.to_turn.T * self.turn_weights) @ self.to_turn
+        hessian += (self.to_rate.T * self.rate_weights) @ self.to_rate
+        self.hessian = sparse.block_diag([2 * hessian, np.zeros((2 * count,) * 2)], "csc")
+        self.half_fov = math.radians(s.fov_deg / 2)
+        self.fuel = s.mpc_fuel_weight * np.tile(lengths, 2)
+
+        each = np.eye(count)
+        self.rate_faces = np.kron(each, np.vstack([_FACES[:4], _ROLL[:1]]))
+        rows: list[list[Any]] = [
+            [np.kron(each, _FACES), np.kron(each, -np.ones((8, 1))), None],
+            [np.kron(each, _ROLL), None, np.kron(each, -np.ones((2, 1)))],
+            [None, each, None],
+            [None, None, each],
+            [self.rate_faces @ self.to_rate, None, None],
+        ]
+        self.rows = sparse.bmat(
+            [[b if b is None else sparse.coo_matrix(b) for b in r] for r in rows], "csc"
+        )
+        most = (s.max_torque or math.inf) / self.torque
+        self.top = np.repeat(
+            [0, most * ACROSS_SHARE, most * ROLL_SHARE], [10 * count, count, count]
+        )
+        fastest = math.radians(s.max_rate_deg or math.inf) * self.time
+        self.rate_limits = fastest * np.tile([ACROSS_SHARE] * 4 + [ROLL_SHARE], count)
+
+    def data(self, error: Array, target_rate: Array, rate: Array, drag: Array) -> dict[str, Array]:
+        """Return OSQP's q, l and u. `drag` is the gyroscopic torque, taken as constant."""
+        push = np.tile(-drag / self.torque, len(self.ends))
+        rates = np.tile(rate * self.time, len(self.ends)) + self.to_rate @ push
+        errors = (error + np.outer(self.ends, (target_rate - rate) * self.time)).ravel()
+        errors -= self.to_turn @ push
+        lag = rates - np.tile(target_rate * self.time, len(self.ends))
+        slope = (self.rate_weights * lag) @ self.to_rate - (
+            self.turn_weights * errors
+        ) @ self.to_turn
+        unforced = self.rate_faces @ rates
+        return {
+            "q": np.concatenate([2 * slope, self.fuel * max(math.hypot(*error), self.half_fov)]),
+            "l": np.concatenate([np.full(len(self.top), -np.inf), -self.rate_limits - unforced]),
+            "u": np.concatenate([self.top, self.rate_limits - unforced]),
+        }
+
+
+def _aims(scenario: Scenario, actions: Array, means: Array, states: Array) -> Array:
+    """The relative position and velocity (W, N, 6) to steer at; zero to coast."""
+    if scenario.action_mode == "pointing":
+        directions = actions.clip(-1, 1)
+        lengths = np.linalg.norm(directions, axis=-1, keepdims=True)
+        return np.concatenate([directions / np.maximum(lengths, 1e-150), 0 * directions], axis=-1)
+    targets = actions.astype(int)[..., None, None]
+    chosen = np.take_along_axis(means, targets.clip(max=scenario.n_tracks - 1), axis=2)
+    own = scenario.n_objects + np.arange(scenario.n_agents)
+    steering = (actions < scenario.n_tracks) & ~(scenario.track_teammates & (actions == own))
+    return (chosen[:, :, 0] - states) * steering[..., None]
+
+
+class PredictiveController:
+    """Keeps each agent's last solution as its warm start, and counts the solver's failures."""
+
+    def __init__(self, scenario: Scenario, n_worlds: int) -> None:
+        self.scenario, self._program = scenario, _Program(scenario)
+        self.warm = np.zeros((n_worlds, scenario.n_agents, sum(self._program.rows.shape)))
+        self.failures = np.zeros(n_worlds)
+        _ = self._solver
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_solver"}
+
+    @functools.cached_property
+    def _solver(self) -> Any:
+        try:
+            import osqp
+        except ImportError:
+            raise InputError(
+                'controller="mpc" needs OSQP. In the catalog-env folder, run: pip install ".[mpc]"'
+            ) from None
+        program, solver = self._program, osqp.OSQP()
+        data = program.data(*np.zeros((4, 3)))
+        # With ρ fixed, the solver carries nothing from one agent's problem to the next.
+        options = {"adaptive_rho": False, "scaling": 0, "verbose": False, **SOLVER}
+        solver.setup(program.hessian, data["q"], program.rows, data["l"], data["u"], **options)
+        return solver
+
+    def _solve(self, data: dict[str, Array], warm: Array) -> Any:
+        """OSQP catches Ctrl-C itself and gives up. Pass it on; if it is ignored, solve again."""
+        split = self._program.rows.shape[1]
+        self._solver.update(**data)
+        while True:
+            self._solver.warm_start(x=warm[:split], y=warm[split:])
+            with _SIGNAL_HANDLER:
+                result = self._solver.solve(raise_error=False)
+                if result.info.status != "interrupted":
+                    return result
+                signal.raise_signal(signal.SIGINT)
+
+    def reset(self, worlds: Any) -> None:
+        self.warm[worlds], self.failures[worlds] = 0.0, 0
+
+    def command(
+        self, actions: Array, means: Array, states: Array, attitudes: Array, rates: Array
+    ) -> tuple[Array, Array]:
+        """Return which agents have a torque to hold (W, N), and those torques."""
+        program, aims = self._program, _aims(self.scenario, actions, means, states)
+        turns = Rotation.from_quat(np.roll(attitudes, -1, axis=-1).reshape(-1, 4))
+        to_hill = turns.as_matrix().reshape(*rates.shape, 3)
+        r, v = ((aims[..., part, None] * to_hill).sum(axis=-2) for part in (slice(3), slice(3, 6)))
+        squared, off_axis = (r * r).sum(axis=-1), np.hypot(r[..., 1], r[..., 2])
+        axes = np.stack([0 * squared, -r[..., 2], r[..., 1]], axis=-1)
+        axes /= np.maximum(off_axis, 1e-150)[..., None]
+        axes[off_axis < -1e-12 * r[..., 0]] = 0, 0, 1
+        errors = axes * np.arctan2(off_axis, r[..., 0])[..., None]
+        target_rates = np.cross(r, v) / np.maximum(squared, MIN_RANGE**2)[..., None]
+        drags = np.cross(rates, (program.inertia * rates[..., None, :]).sum(axis=-1))
+        solved, torques = np.zeros(squared.shape, bool), np.zeros(rates.shape)
+        warm, failures = self.warm.copy(), self.failures.copy()
+        for world, i in np.argwhere(squared >= MIN_RANGE**2):
+            at = world, i
+            data = program.data(errors[at], target_rates[at], rates[at], drags[at])
+            result = self._solve(data, self.warm[at])
+            solved[at] = result.info.status == "solved"
+            failures[world] += not solved[at]
+            warm[at] = np.concatenate([result.x, result.y]) if solved[at] else 0.0
+            torques[at] = warm[at][:3] * program.torque
+        self.warm[:], self.failures[:] = warm, failures  # Only now, so that Ctrl-C changes nothing.
+        return solved, torques

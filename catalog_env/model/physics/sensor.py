@@ -1,0 +1,174 @@
+"""The camera: what is in its cone, what hides an object, and what a measurement is."""
+
+import math
+from typing import Any
+
+from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.constants import Switch
+from catalog_env.compiler.functions import absolute, maximum, minimum, sqrt, where
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vector
+from catalog_env.model.physics import noise
+from catalog_env.model.physics.attitude import boresight, frame_rate, to_body, to_hill
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state.truth import true_attitude, true_state
+from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.chief import EARTH_RADIUS
+
+MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
+STEADY = 0.8  # of the limit on the image's rate, under which an estimate counts as steady.
+
+
+def cone_cosine(half_angle_deg: float) -> float:
+    """The cosine that bounds a cone, pushed clear of rounding for an empty or a full one."""
+    return {0.0: 2.0, 180.0: -2.0}.get(half_angle_deg, math.cos(math.radians(half_angle_deg)))
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    limb = s.earth_exclusion_deg
+    return {
+        "half_fov": math.radians(s.fov_deg / 2),
+        "cos_half_fov": cone_cosine(s.fov_deg / 2),
+        "measurement_sigma": math.sqrt(s.measurement_variance) * s.measurement_noise,
+        "has_blind_spots": Switch(
+            s.max_range
+            or s.brightness_range
+            or s.sun_exclusion_deg
+            or s.earth_shadow
+            or limb is not None
+        ),
+        "has_phases": Switch(s.brightness_range),
+        "cos_sun_exclusion": cone_cosine(s.sun_exclusion_deg),
+        "avoids_earth": limb is not None,
+        "limb_margin": [math.cos(math.radians(limb or 0)), math.sin(math.radians(limb or 0))],
+    }
+
+
+@formula
+def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
+    """Whether `offset` lies in the cone about the unit vector `axis`."""
+    along, square = axis @ offset, offset @ offset
+    inside = along * absolute(along) >= cos_angle * absolute(cos_angle) * square
+    return inside & (square >= MIN_RANGE**2)
+
+
+@formula
+def _against_earth(down: Lanes, offset: Lanes, model: Block) -> Lanes:
+    """Whether a line of sight is within asin(R/|r|), and the margin, of the Earth's centre."""
+    sin = minimum(EARTH_RADIUS / norm(down), 1.0)
+    cos, (cos_margin, sin_margin) = sqrt(1.0 - sin * sin), model.limb_margin
+    past_zenith = sin * cos_margin + cos * sin_margin < 0.0
+    return within(unit(down), offset, where(past_zenith, -2.0, cos * cos_margin - sin * sin_margin))
+
+
+@formula
+def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
+    """Whether a body is in the cylinder of the Earth's shadow."""
+    from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
+    sunward = from_earth @ sky[:3]
+    return (sunward < 0.0) & (from_earth @ from_earth - sunward * sunward < EARTH_RADIUS**2)
+
+
+@formula
+def phase_function(offset: Lanes, sun: Lanes) -> Lanes:
+    """A Lambertian sphere's relative brightness at the phase angle φ: (sin φ + (π − φ)·cos φ)/π."""
+    line = unit(offset)
+    return (norm(cross(line, sun)) - angle_between(line, sun) * (line @ sun)) / math.pi
+
+
+@formula
+def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
+    """Beyond the camera's reach, or too faint: brightness goes as the phase function over r²."""
+    far = ~(norm(offset) <= model.max_range)
+    if model.has_phases:
+        reach = model.brightness_range * sqrt(maximum(phase_function(offset, sky[:3]), 0.0))
+        return far | (norm(offset) > reach)
+    return far
+
+
+@formula
+def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple[Lanes, ...]:
+    """Whether a body is out of range, near the Sun, against the Earth, and in its shadow."""
+    offset, from_earth = body[:3] - observer[:3], body[:3] + vector(sky[3], 0.0, 0.0)
+    return (
+        _out_of_range(offset, sky, model),
+        within(sky[:3], offset, model.cos_sun_exclusion),
+        _against_earth(offset - from_earth, offset, model) & model.avoids_earth,
+        in_shadow(body, sky) & model.earth_shadow,
+    )
+
+
+@formula
+def visible(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> Lanes:
+    far, sun, earth, shadow = blind_spots(observer, body, sky, model)
+    return ~(far | sun | earth | shadow)
+
+
+@formula
+def sky_rate(relative: Lanes) -> Lanes:
+    """(r × v)/|r|², at which the line of sight to a relative state turns [rad/s]."""
+    r = relative[:3]
+    return cross(r, relative[3:]) * (1.0 / maximum(r @ r, MIN_RANGE**2))
+
+
+@formula
+def image_rate(relative: Lanes, hill_rate: Lanes) -> Lanes:
+    """How fast that line moves in the axes of a body that turns at `hill_rate` [rad/s]."""
+    return norm(cross(sky_rate(relative) - hill_rate, unit(relative[:3])))
+
+
+@formula
+def smear_variance(rate: Lanes, model: Block) -> Lanes:
+    """That of a point anywhere along the streak, (rate·exposure)²/12, taken for every axis."""
+    return rate * rate * (model.exposure * model.exposure / 12)
+
+
+@routine
+def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -> None:
+    """List the bodies that agent i detects."""
+    own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+    axis, count = boresight(q) if model.drifts else belief.boresight[i], 0 * belief.step
+    for j in range(model.n_bodies):
+        seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
+        if model.pmb:
+            seen &= truth.exists[j]
+        if anywhere(seen):
+            variance = truth.variance[i, j] if model.has_variance_fn else model.measurement_variance
+            if model.has_blind_spots:
+                seen &= visible(own, truth.body[j], belief.sky, model)
+            if model.blurs:
+                turning = to_hill(q, belief.spin[i] - frame_rate(q, belief, model))
+                rate = image_rate(truth.body[j] - own, turning)
+                seen &= rate <= model.max_image_rate
+                variance += smear_variance(rate, model)
+            if model.detection_probability < 1.0 or model.has_detection_fn:
+                draw = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
+                factor = truth.detectability[i, j] if model.has_detection_fn else 1.0
+                seen &= draw < model.detection_probability * factor
+            signals.label[i, count], signals.variance[i, count] = j, variance
+            count += seen
+        if not model.unlabelled:
+            belief.detected[i, j] = seen
+    signals.n_detections[i] = count
+
+
+@routine
+def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes, R: Lanes) -> Lanes:
+    """Body j's unit line of sight plus N(0, R)."""
+    line = unit(position(truth.body[j] - true_state(truth, belief, model, i)))
+    if model.drifts:  # The camera measures in body axes, which the agent misplaces.
+        line = to_hill(belief.attitude[i], to_body(truth.attitude[i], line))
+    key = noise.key(truth.seed, noise.MEASUREMENT, belief.step, i, j)
+    return line + noise.normal3(key, 0) * (sqrt(R) * model.measurement_noise)
+
+
+@stage
+def sense(truth: Block, signals: Block, belief: Block, model: Block) -> None:
+    """Measure every body that is detected. Each world works through its own list of them."""
+    for i in range(model.n_agents):
+        _detect(truth, signals, belief, model, i)
+        n = 0
+        while anywhere(signals.n_detections[i] > n):
+            j, R = maximum(signals.label[i, n], 0), signals.variance[i, n]
+            signals.measurement[i, n] = _measure(truth, belief, model, i, j, R)
+            n += 1

@@ -1,0 +1,69 @@
+"""Where the Sun is: on the ecliptic if there is an epoch, and else fixed among the stars."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Array, Block, Lanes, formula
+from catalog_env.compiler.functions import cos_sin
+from catalog_env.compiler.vectors import norm, vector
+from catalog_env.model.physics.gravity import hill_axes
+from catalog_env.scenario import Scenario
+from catalog_env.scenario.epochs import read_epoch
+from catalog_env.scenario.subjects.chief import chief_start
+
+
+def _inertial_sun(s: Scenario) -> tuple[Array, Array]:
+    """Its direction at the start, and that direction's rate [1/s]."""
+    if s.epoch is None:
+        phase, beta = math.radians(s.sun_phase_deg), math.radians(s.sun_beta_deg)
+        hill = np.array(
+            [math.cos(beta) * math.cos(phase), math.cos(beta) * math.sin(phase), math.sin(beta)]
+        )
+        return hill @ hill_axes(chief_start(s)).astype(float), np.zeros(3)
+    import erfa
+
+    from catalog_env.model.physics.frames import from_gcrf, terrestrial_time
+
+    epoch = read_epoch(s.epoch)
+    with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
+        earth = erfa.epv00(*terrestrial_time(epoch))[0]
+    turn = from_gcrf("TEME", epoch) / -np.linalg.norm(earth["p"])
+    towards, moving = turn @ earth["p"], turn @ earth["v"] / erfa.DAYSEC
+    return towards, moving - towards * (towards @ moving)
+
+
+def sun_angles(s: Scenario) -> tuple[float, float]:
+    """Its phase and β in the Hill frame at the start [rad]."""
+    if s.epoch is None:
+        return math.radians(s.sun_phase_deg), math.radians(s.sun_beta_deg)
+    x, y, z = hill_axes(chief_start(s)) @ _inertial_sun(s)[0]
+    return math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    (phase, beta), (towards, moving) = sun_angles(s), _inertial_sun(s)
+    rate = float(np.linalg.norm(moving))
+    circle = [towards, moving / (rate or 1)]
+    return {"sun_phase": phase, "sun_beta": beta, "sun_circle": circle, "sun_rate": rate}
+
+
+@formula
+def sky_at(time: Lanes, chief: Lanes, model: Block) -> Lanes:
+    """The direction to the Sun in the Hill frame, and then the chief's distance from the Earth.
+
+    The linear model needs no `chief`: its frame turns at η about z.
+    """
+    if model.real_orbits:
+        sun = vector(*cos_sin(model.sun_rate * time)) @ model.sun_circle
+        return vector(hill_axes(chief) @ sun, norm(chief[:3]))
+    cos, sin = cos_sin(model.sun_phase - model.mean_motion * time)
+    cos_beta, sin_beta = cos_sin(model.sun_beta)
+    return vector(cos_beta * cos, cos_beta * sin, sin_beta, model.orbit_radius)
+
+
+@formula
+def sky_now(belief: Block, model: Block) -> Lanes:
+    return sky_at(belief.step * model.time_step, belief.chief if model.real_orbits else 0.0, model)

@@ -1,0 +1,115 @@
+"""The start of an episode, from zeroed memory and a seed."""
+
+import math
+
+from catalog_env.compiler import WIDTH, Array, Block, block, kernel, world, write
+from catalog_env.compiler.functions import exp, where
+from catalog_env.compiler.vectors import vector
+from catalog_env.model.costs.matching import match_objects, note_nearest
+from catalog_env.model.estimation.adaptive import open_watch
+from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.physics import noise
+from catalog_env.model.physics.attitude import frame_rate, looking_along
+from catalog_env.model.physics.control import note_attitudes
+from catalog_env.model.physics.gravity import kept_together
+from catalog_env.model.physics.messages import exchange_messages
+from catalog_env.model.physics.motion import settle_frame
+from catalog_env.model.physics.navigation import drift
+from catalog_env.model.physics.orbits import elliptical_nmt
+from catalog_env.model.physics.sun import sky_now
+from catalog_env.model.state import BELIEF, NEVER
+from catalog_env.model.state.score import SCORE
+from catalog_env.model.state.truth import TRUTH
+from catalog_env.model.tracking.tracker import open_catalogs
+from catalog_env.model.visibility import predict_view
+
+
+@kernel
+def draw_bodies(
+    truths: Array, beliefs: Array, model: Block, next_seeds: Array, n_blocks: int
+) -> None:
+    """Draw every body's state and boresight, and write the seed of each world's next episode."""
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        write(next_seeds, b, 0, noise.derived_seed(truth.seed, noise.NEXT_SEED))
+        belief.policy_seed = noise.derived_seed(truth.seed, noise.POLICY)
+        for i in range(model.n_agents):
+            key = noise.key(truth.seed, noise.AGENT_START, 0, i, 0)
+            place = noise.uniform3(key, 0) * model.position_spread
+            vz = (2.0 * noise.uniform(key, 3) - 1.0) * model.velocity_spread
+            belief.state[i] = elliptical_nmt(place, model.mean_motion, vz)
+            belief.boresight[i] = noise.on_sphere(key, 4)
+        for j in range(model.n_objects):
+            key = noise.key(truth.seed, noise.OBJECT_START, 0, 0, j)
+            place = noise.uniform3(key, 0) * model.position_spread
+            drawn = vector(0.0, 0.0, 0.0, noise.uniform3(key, 3) * model.velocity_spread)
+            rate = model.mean_motion * model.objects_circle
+            truth.body[j] = elliptical_nmt(place, rate, 0.0) + drawn
+            if model.unlabelled and j >= model.n_objects - model.n_fragments:
+                truth.body[j] = model.unknown_spread @ vector(place, noise.uniform3(key, 3))
+            if model.pmb:
+                draw = noise.uniform(noise.key(truth.seed, noise.EXISTENCE, 0, 0, j), 0)
+                truth.exists[j] = (j < model.n_known) | (draw < model.unknown_probability)
+            if model.has_drag:
+                normal = noise.normal(noise.key(truth.seed, noise.DRAG, 0, 0, j))
+                truth.drag[j] = exp(normal * model.ballistic_spread)
+
+
+@kernel
+def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
+    """Start the chief, and make real orbits of the linear model's closed ones."""
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        belief.last_chief = belief.chief = model.chief_start
+        settle_frame(belief)
+        for i in range(model.n_agents):
+            belief.state[i] = kept_together(belief.state[i], belief.chief, model)
+        for j in range(model.n_objects - model.n_fragments if model.objects_circle else 0):
+            truth.body[j] = kept_together(truth.body[j], belief.chief, model)
+
+
+@kernel
+def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: int) -> None:
+    """Fill in all that follows from the bodies' states and boresights."""
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        belief.sky = sky_now(belief, model)
+        for i in range(model.n_agents):
+            belief.attitude[i] = looking_along(belief.boresight[i])
+            if model.drifts:
+                truth.agent[i], truth.attitude[i] = belief.state[i], belief.attitude[i]
+            belief.spin[i] = frame_rate(belief.attitude[i], belief, model)
+            belief.target[i] = model.n_tracks
+            if model.own_track[i] >= 0:
+                truth.body[model.own_track[i]] = belief.state[i]
+            for k in range(model.n_agents):
+                belief.heard_age[i, k], belief.heard_target[i, k] = NEVER, model.n_tracks
+            for j in range(model.n_tracks):
+                belief.since_miss[i, j] = NEVER
+                if model.drifts:
+                    belief.last_look[i, j] = -NEVER
+        if model.drifts:
+            drift(truth, belief, model)
+        note_attitudes(belief, model)
+        for j in range(model.n_bodies - model.n_unknown):
+            # Every catalog starts from the same prior, as one uploaded from the ground would.
+            key = noise.key(truth.seed, noise.ESTIMATE, 0, 0, j)
+            error = vector(noise.normal3(key, 0), noise.normal3(key, 4)) * model.initial_sigma
+            for c in range(model.n_catalogs):
+                belief.mean[c, j] = truth.body[j] + where(model.initial_error, error, 0.0)
+                belief.covariance[c, j] = model.initial_covariance
+                belief.entropy[c, j] = entropy(belief.covariance[c, j])
+                belief.since_seen[c, j] = NEVER
+                if model.adaptive:
+                    open_watch(belief, c, j)
+        exchange_messages(truth, belief, block(SCORE, scores, b), model)
+        if model.unlabelled:
+            open_catalogs(beliefs, model, b)
+            note_nearest(truth, belief, block(SCORE, scores, b), model)
+            for w in range(WIDTH * b, WIDTH * (b + 1)):
+                one = world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w)
+                for c in range(model.n_catalogs):
+                    match_objects(one[0], one[1], one[2], model, c)
+        if model.manoeuvres and model.has_zone:
+            block(SCORE, scores, b).closest = math.inf
+        predict_view(belief, model)

@@ -1,0 +1,156 @@
+"""One step of the model. Each stage is handed only the stores that it may read."""
+
+from catalog_env.compiler import Array, Block, block, kernel, world, write
+from catalog_env.compiler.batches import worlds_of
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.vectors import vector
+from catalog_env.model.costs.keep_out import assess_zones, note_starts
+from catalog_env.model.costs.matching import assess_matches
+from catalog_env.model.costs.scoring import add_costs, assess_catalogs
+from catalog_env.model.estimation.approaches import predict_approaches
+from catalog_env.model.estimation.stages import fuse, predict, update
+from catalog_env.model.observation.features import observe
+from catalog_env.model.physics import noise
+from catalog_env.model.physics.burns import burn_at_random, fire, scripted_push
+from catalog_env.model.physics.clutter import add_clutter
+from catalog_env.model.physics.control import note_attitudes
+from catalog_env.model.physics.messages import exchange_messages
+from catalog_env.model.physics.motion import advance_chief, advanced, one_step_on, settle_frame
+from catalog_env.model.physics.navigation import drift
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import sense
+from catalog_env.model.physics.sun import sky_now
+from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
+from catalog_env.model.state.score import SCORE
+from catalog_env.model.state.truth import TRUTH, true_state
+from catalog_env.model.steering import steer
+from catalog_env.model.tracking.tracker import update_tracks
+from catalog_env.model.visibility import note_misses, predict_visibility
+
+# The stages, as bits. Acting is two of them, and estimating three.
+BURN, ACT, MOVE, SENSE, COMMUNICATE, PREDICT, UPDATE, FUSE, ASSESS, OBSERVE = (
+    1 << k for k in range(10)
+)
+WHOLE_STEP = 2 * OBSERVE - 1
+
+
+@stage
+def move(truth: Block, belief: Block, model: Block) -> None:
+    if model.manoeuvres:
+        if model.objects_burn:
+            burn_at_random(truth, belief, model)
+        if model.has_zone:
+            note_starts(truth, belief, model)
+    for i in range(model.n_agents):
+        belief.state[i] = advanced(true_state(truth, belief, model, i), 1.0, belief, model)
+        if model.drifts:
+            truth.agent[i] = belief.state[i]
+        if model.own_track[i] >= 0:
+            truth.body[model.own_track[i]] = belief.state[i]
+    for j in range(model.n_objects):
+        drag = truth.drag[j] if model.has_drag else 1.0
+        state = advanced(truth.body[j], drag, belief, model)
+        if model.manoeuvres and model.objects_burn:
+            state += scripted_push(truth, belief, model, j)
+        truth.body[j] = state
+        if model.has_acceleration_fn:
+            truth.body[j] += truth.push[j]
+        if model.kick_sigma > 0.0:
+            kick = noise.normal3(noise.key(truth.seed, noise.KICK, belief.step + 1, 0, j), 0)
+            truth.body[j] += vector(0.0, 0.0, 0.0, kick * model.kick_sigma)
+    belief.step += 1
+    if model.real_orbits:
+        settle_frame(belief)
+    if model.has_blind_spots:
+        belief.sky = sky_now(belief, model)
+    if model.drifts:
+        drift(truth, belief, model)
+    note_attitudes(belief, model)
+
+
+@stage
+def _clutter_frames(
+    truths: Array, signals: Array, beliefs: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    for w in worlds_of(b, n_worlds):
+        truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
+        for i in range(model.n_agents):
+            add_clutter(truth, world(SIGNALS, signals, w), belief, model, i)
+
+
+@kernel
+def step_blocks(
+    truths: Array,
+    signals: Array,
+    beliefs: Array,
+    scores: Array,
+    scratches: Array,
+    model: Block,
+    actions: Array,
+    costs: Array,
+    observations: Array,
+    stages: int,
+    first: int,
+    last: int,
+) -> bool:
+    """Run `stages` on blocks `first` to `last`, each to the end while it is in the cache.
+
+    Return whether the numbers are sound.
+    """
+    sound, n_worlds = True, len(actions)
+    for b in range(first, last):
+        truth, signal = block(TRUTH, truths, b), block(SIGNALS, signals, b)
+        belief, score = block(BELIEF, beliefs, b), block(SCORE, scores, b)
+        if model.manoeuvres and model.has_burns and stages & BURN:
+            fire(truth, belief, score, model, actions, b)
+        if stages & ACT:
+            if model.real_orbits:
+                advance_chief(belief, model)
+            scratch = block(SCRATCH, scratches, b)
+            sound &= steer(truth, signal, belief, score, scratch, model, actions, b)
+        if stages & MOVE:
+            move(truth, belief, model)
+        if stages & SENSE:
+            sense(truth, signal, belief, model)
+            if model.unlabelled:
+                _clutter_frames(truths, signals, beliefs, model, b, n_worlds)
+        if stages & COMMUNICATE:
+            exchange_messages(truth, belief, score, model)
+        if stages & PREDICT:
+            predict(signal, belief, model)
+        if stages & UPDATE:
+            if model.unlabelled:
+                update_tracks(signals, beliefs, scratches, model, b, n_worlds)
+            else:
+                update(signal, belief, model)
+        if stages & FUSE:
+            fuse(signals, beliefs, scratches, model, b, n_worlds)
+        if stages & ASSESS:
+            if model.has_blind_spots or model.unlabelled or model.has_detection_fn:
+                predict_visibility(belief, model)
+            note_misses(belief, model)
+            if model.unlabelled:
+                assess_matches(truths, beliefs, scores, model, b, n_worlds)
+            else:
+                assess_catalogs(truth, belief, score, model)
+            if model.manoeuvres and model.has_zone:
+                predict_approaches(belief, model)
+                assess_zones(truth, belief, score, model)
+            sound &= add_costs(belief, score, model, costs, b)
+        if stages & OBSERVE:
+            observe(belief, model, observations, b)
+    return sound
+
+
+@kernel
+def foresee_agents(truths: Array, beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
+    """Write to `out` (worlds, agents, 3) where agents will be a step after their burns."""
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        for i in range(model.n_agents):
+            write(
+                out,
+                b,
+                3 * i,
+                position(one_step_on(true_state(truth, belief, model, i), belief, model)),
+            )

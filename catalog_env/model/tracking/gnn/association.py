@@ -1,0 +1,77 @@
+"""Which detection is which track's: a gate, and then the global nearest neighbour.
+
+A pair costs −ln(pd·N(ν; S)/λ), with λ the density on the sky of detections that are false or new.
+"""
+
+import math
+from typing import Any
+
+from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.assignment import assigner
+from catalog_env.compiler.functions import maximum
+from catalog_env.compiler.vectors import cross, unit, vector
+from catalog_env.model.estimation.entropy import sky_variance
+from catalog_env.model.estimation.inflation import assumed_variance
+from catalog_env.model.estimation.updates import innovation
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import MIN_RANGE
+from catalog_env.model.tracking.slots import position_variance
+from catalog_env.scenario import Scenario
+
+GATE = 23.0  # χ² with two degrees, which a track's own detection passes one time in 100,000.
+NEW_DETECTIONS = 0.05  # in a frame, expected from objects that have no track
+UNPROVEN = 2.0  # Added to a tentative track's cost, so that a confirmed one has the first claim.
+WIDE = 0.03  # [rad] A tentative track with more σ on the sky is crossed, not linearised about.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    cone = 4 * math.pi * math.sin(math.radians(s.fov_deg / 4)) ** 2
+    others = (s.clutter_rate + NEW_DETECTIONS * (s.n_unknown > 0) + 1e-12) / max(cone, 1e-300)
+    return {"stray_cost": math.log(math.tau * others / s.detection_probability)}
+
+
+@routine
+def is_wide(belief: Block, k: int, j: int) -> bool:
+    r = position(belief.mean[0, j] - belief.state[k])
+    return not belief.confirmed[0, j] and sky_variance(belief.covariance[0, j], r)[0] > WIDE**2
+
+
+@routine
+def rough_gate(belief: Block, model: Block, k: int, j: int) -> Lanes:
+    """A track's direction from agent k, and the most variance that it adds to a detection's."""
+    x, P = belief.mean[0, j], belief.covariance[0, j]
+    r = position(x - belief.state[k])
+    spread = sky_variance(P, r)[0]
+    if not belief.confirmed[0, j] and spread > WIDE**2:
+        spread = position_variance(P) / max(r @ r, MIN_RANGE**2)
+    return vector(unit(r), spread + assumed_variance(belief, model, k, j, x, 0.0))
+
+
+@formula
+def may_pass(gate: Lanes, z: Lanes, R: Lanes) -> Lanes:
+    """The misfit is at least the squared angle over the whole variance, which is quick to test."""
+    across = cross(gate[:3], z)
+    return across @ across <= 1.01 * GATE * (gate[3] + R) * maximum(z @ z, 1.0)
+
+
+@routine
+def pair_cost(context: Any, detection: int, n: int) -> float:
+    """Of a detection in agent k's frame and the n-th track that may be in it; 0 past the gate."""
+    signals, belief, scratch, model, k = context
+    if not may_pass(
+        scratch.gate[n], signals.measurement[k, detection], signals.variance[k, detection]
+    ):
+        return 0.0
+    j = scratch.in_frame[n]
+    x, z = belief.mean[0, j], signals.measurement[k, detection]
+    r, R = (
+        position(x - belief.state[k]),
+        assumed_variance(belief, model, k, j, x, signals.variance[k, detection]),
+    )
+    misfit, spread = innovation(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
+    if misfit > GATE or r @ z <= 0.0:
+        return 0.0
+    return 0.5 * misfit + spread + model.stray_cost + UNPROVEN * (not belief.confirmed[0, j])
+
+
+assign_detections = assigner(pair_cost)

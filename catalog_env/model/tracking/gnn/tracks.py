@@ -1,0 +1,225 @@
+"""A track's life, in one world's shared catalog, when detections have no labels.
+
+A detection that no track explains starts a tentative one. Its evidence is a log-likelihood ratio,
+which each detection raises and each missed detection lowers. Two lines of sight to different
+objects can cross, so a range from a second camera counts only once that camera has agreed for
+several frames.
+"""
+
+import math
+from typing import Any
+
+from catalog_env.compiler import Block, routine
+from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.linking import stage
+from catalog_env.compiler.vectors import angle_between, norm
+from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, sky_variance
+from catalog_env.model.estimation.filter import update
+from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
+from catalog_env.model.estimation.updates import crossed
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import STEADY, visible
+from catalog_env.model.state.belief import detection_probability
+from catalog_env.model.tracking.gnn.association import (
+    assign_detections,
+    is_wide,
+    may_pass,
+    pair_cost,
+    rough_gate,
+)
+from catalog_env.model.tracking.population import born
+from catalog_env.model.tracking.slots import (
+    BLURRED,
+    MOST,
+    blur,
+    distance,
+    forget_looks,
+    is_targeted,
+    position_variance,
+    turning_rate,
+)
+
+# Evidence: a new track has 0.
+MOST_FROM_A_DETECTION, CONFIRMING, DELETING = 5.0, 12.0, -4.0
+CROSSINGS = 3  # detections from other cameras, before a range from them is believed
+RESOLVED = 1 / 3  # of `error_cutoff`: the most σ in position at confirmation
+UNREPEATED = 3  # steps in which a first detection among clutter must be seen again
+ABANDONED = 4  # times `miss_memory`, after which a tentative track is given up
+DOUBTED = 25.0  # multiplies the covariance of a confirmed track that is not where it should be
+
+
+@routine
+def start_track(belief: Block, model: Block, j: int, founder: int) -> None:
+    belief.last_serial[0] += 1
+    belief.live[0, j], belief.confirmed[0, j], belief.serial[0, j] = (
+        True,
+        False,
+        belief.last_serial[0],
+    )
+    belief.evidence[0, j], belief.founder[j], belief.crossings[j] = 0.0, founder, 0
+    forget_looks(belief, model, 0, j)
+
+
+@routine
+def _delete(belief: Block, j: int) -> None:
+    belief.live[0, j], belief.confirmed[0, j], belief.place[0, j] = False, False, NONE
+
+
+@routine
+def _is_due(belief: Block, model: Block, k: int, j: int) -> bool:
+    """Whether track j should surely be in agent k's frame."""
+    x, own = belief.mean[0, j], belief.state[k]
+    r = position(x - own)
+    if r @ belief.boresight[k] < model.cos_half_fov * norm(r):
+        return False
+    sigma = math.sqrt(sky_variance(belief.covariance[0, j], r)[0])
+    due = angle_between(belief.boresight[k], r) + 2.0 * sigma < model.half_fov
+    if model.has_blind_spots:
+        due = due and visible(own, x, belief.sky, model)
+    return due and blur(belief, model, 0, k, j) <= STEADY
+
+
+@routine
+def _list_in_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> int:
+    """List the tracks that are roughly at a detection, and return how many there are."""
+    count = 0
+    for j in range(model.n_tracks if signals.n_detections[k] else 0):
+        if belief.live[0, j]:
+            gate, near = rough_gate(belief, model, k, j), False
+            for d in range(signals.n_detections[k]):
+                near |= may_pass(gate, signals.measurement[k, d], signals.variance[k, d])
+            if near and blur(belief, model, 0, k, j) <= BLURRED:
+                scratch.in_frame[count], scratch.gate[count] = j, gate
+                count += 1
+    return count
+
+
+@routine
+def _take_detection(context: Any, n: int, detection: int) -> None:
+    signals, belief, scratch, model, k = context
+    j, gained = scratch.in_frame[n], min(-pair_cost(context, detection, n), MOST_FROM_A_DETECTION)
+    x, P, own = belief.mean[0, j], belief.covariance[0, j], belief.state[k]
+    z = signals.measurement[k, detection]
+    R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
+    if is_wide(belief, k, j):
+        x, P = crossed(x, P, own, z, R)
+    else:
+        x, P, _ = update(x, P, own, z, R, model)
+    belief.mean[0, j], belief.covariance[0, j], belief.since_seen[0, j] = x, P, 0.0
+    belief.evidence[0, j] = min(belief.evidence[0, j] + gained, MOST)
+    belief.crossings[j] += k != belief.founder[j]
+    belief.detected[k, j] = scratch.explained[detection] = True
+
+
+@routine
+def _free_slot(belief: Block, model: Block) -> int:
+    """The last empty slot, and if it can be one that no agent is searching by.
+
+    With none, the tentative track with the least evidence gives way if that is under a new one's.
+    """
+    best, lowest = NONE, 0.0
+    for j in range(model.n_tracks):
+        rank = (
+            belief.evidence[0, j]
+            if belief.live[0, j]
+            else -2e9 + 1e9 * is_targeted(belief, model, 0, j)
+        )
+        if not belief.confirmed[0, j] and rank < 0.0 and rank <= lowest:
+            best, lowest = j, rank
+    belief.overflows[0] += best == NONE or belief.live[0, best]
+    return best
+
+
+@stage
+def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> None:
+    """Update the catalog with agent k's frame."""
+    context, n_detections = (signals, belief, scratch, model, k), signals.n_detections[k]
+    for j in range(model.n_tracks):
+        belief.detected[k, j] = False
+    for detection in range(n_detections):
+        scratch.explained[detection] = False
+    n_listed = _list_in_frame(signals, belief, scratch, model, k)
+    assign_detections(scratch, context, n_detections, n_listed)
+    for n in range(n_listed):
+        if scratch.owner[n] != NONE:
+            _take_detection(context, n, scratch.owner[n])
+    for j in range(model.n_tracks):
+        if belief.live[0, j] and not belief.detected[k, j] and _is_due(belief, model, k, j):
+            undetected = 1.0 - detection_probability(belief, model, k, j)
+            belief.evidence[0, j] += math.log(max(undetected, 0.05))
+    turning = turning_rate(belief, k)
+    for detection in range(n_detections if turning <= BLURRED * model.max_image_rate else 0):
+        j = NONE if scratch.explained[detection] else _free_slot(belief, model)
+        if j != NONE:
+            own, z = belief.state[k], signals.measurement[k, detection]
+            near = position(born(belief.population, own, z, 0.0)[0] - own)
+            R = fresh_variance(near, signals.variance[k, detection], model)
+            belief.mean[0, j], belief.covariance[0, j] = born(belief.population, own, z, R)
+            start_track(belief, model, j, k)
+            belief.since_seen[0, j], belief.detected[k, j] = 0.0, True
+
+
+@routine
+def _merge_into_one(belief: Block, a: int, b: int) -> None:
+    """Keep the surer estimate, in the slot of the track that is confirmed, or else the older."""
+    surer = a if entropy(belief.covariance[0, a]) <= entropy(belief.covariance[0, b]) else b
+    first = belief.serial[0, a] < belief.serial[0, b]
+    kept = (
+        a
+        if (belief.confirmed[0, a] if belief.confirmed[0, a] != belief.confirmed[0, b] else first)
+        else b
+    )
+    belief.mean[0, kept], belief.covariance[0, kept] = (
+        belief.mean[0, surer],
+        belief.covariance[0, surer],
+    )
+    belief.founder[kept], belief.crossings[kept] = belief.founder[surer], belief.crossings[surer]
+    belief.evidence[0, kept], belief.since_seen[0, kept] = belief.evidence[0, a], 0.0
+    _delete(belief, a + b - kept)
+
+
+@routine
+def _merge(belief: Block, model: Block, a: int) -> None:
+    """Track a is well founded and was just seen. Two that both had detections are two objects."""
+    for b in range(model.n_tracks):
+        if belief.live[0, b] and belief.since_seen[0, b] > 0.0:
+            x, P = belief.mean[0, a], belief.covariance[0, a]
+            if distance(x, P, belief.mean[0, b], belief.covariance[0, b], NEES_LIMIT) < NEES_LIMIT:
+                _merge_into_one(belief, a, b)
+                return
+
+
+@stage
+def review_tracks(belief: Block, model: Block) -> None:
+    """After all of a step's frames: merge, confirm, doubt and delete."""
+    for j in range(model.n_tracks):
+        if (
+            belief.live[0, j]
+            and belief.since_seen[0, j] == 0.0
+            and belief.evidence[0, j] >= CONFIRMING
+        ):
+            _merge(belief, model, j)
+    count = 0
+    for j in range(model.n_tracks):
+        evidence, age = belief.evidence[0, j], belief.since_seen[0, j]
+        if belief.confirmed[0, j] and evidence < 0.0:
+            belief.covariance[0, j] *= DOUBTED
+            belief.confirmed[0, j], belief.evidence[0, j], belief.since_seen[0, j] = (
+                False,
+                MOST / 2,
+                0.0,
+            )
+            belief.founder[j], belief.crossings[j] = NONE, 0
+        elif belief.live[0, j] and not belief.confirmed[0, j]:
+            stray = (
+                model.clutter_rate > 0.0 and evidence <= 0.0 and age >= UNREPEATED * model.time_step
+            )
+            resolved = (
+                position_variance(belief.covariance[0, j]) <= (RESOLVED * model.error_cutoff) ** 2
+            )
+            if evidence < DELETING or stray or age > ABANDONED * model.miss_memory:
+                _delete(belief, j)
+            elif evidence >= CONFIRMING and resolved and not 0 < belief.crossings[j] < CROSSINGS:
+                belief.confirmed[0, j] = True
+        count += belief.confirmed[0, j]
+    belief.missing[0] = max(model.n_objects - count, 0)

@@ -1,0 +1,119 @@
+"""A catalog's entries. Each is a Gaussian, with `evidence` as the log-odds that its object exists.
+
+The first entries are the slots, which policies see. The rest hold candidates: tracks that are
+probably clutter, and so would crowd the slots. A label names the detection that started a track,
+by its step, camera and place in the frame, so catalogs that get the same frame give the same one.
+"""
+
+import math
+
+from catalog_env.compiler import Block, routine
+from catalog_env.compiler.assignment import NONE
+from catalog_env.model.estimation.filter import predicted_covariance
+from catalog_env.model.physics.motion import expected
+from catalog_env.model.state import NEVER
+from catalog_env.model.tracking.slots import holders
+
+SUREST = 11.0  # evidence. Five missed detections at 0.9 undo it.
+FADING = 2.0  # evidence that a tentative track loses in `miss_memory`
+
+
+@routine
+def existence(evidence: float) -> float:
+    return 1.0 / (1.0 + math.exp(-evidence))
+
+
+@routine
+def find(belief: Block, c: int, label: int, count: int) -> int:
+    """The one of catalog c's first `count` entries that has a label, or NONE."""
+    for j in range(count):
+        if belief.label[c, j] == label:
+            return j
+    return NONE
+
+
+@routine
+def open_entry(belief: Block, model: Block, c: int, j: int, label: int, evidence: float) -> None:
+    """All of a new track but its state. It has just been detected."""
+    belief.last_serial[c] += 1
+    belief.live[c, j], belief.confirmed[c, j], belief.crowded_out[c, j] = True, False, False
+    belief.label[c, j], belief.serial[c, j] = label, belief.last_serial[c]
+    belief.evidence[c, j], belief.unsearched[c, j] = evidence, 1.0
+    belief.since_seen[c, j] = belief.since_judged[c, j] = 0.0
+    for k in range(model.n_agents):
+        belief.seen_at[c, k, j] = -NEVER
+
+
+@routine
+def open_known(belief: Block, model: Block, c: int, j: int) -> None:
+    open_entry(belief, model, c, j, j + 1, SUREST)
+    belief.confirmed[c, j] = True
+    belief.since_seen[c, j] = belief.since_judged[c, j] = NEVER
+
+
+@routine
+def room_for(belief: Block, model: Block, c: int, evidence: float) -> int:
+    """An entry for a candidate: a free one, or else the least likely if that is under this one."""
+    weakest, lowest = NONE, evidence
+    for j in range(model.n_tracks, model.n_entries):
+        if not belief.live[c, j]:
+            return j
+        if belief.evidence[c, j] < lowest:
+            weakest, lowest = j, belief.evidence[c, j]
+    return weakest
+
+
+@routine
+def vacate(belief: Block, model: Block, c: int, j: int) -> None:
+    belief.live[c, j], belief.confirmed[c, j], belief.label[c, j] = False, False, 0
+    if j < model.n_tracks:
+        belief.place[c, j] = NONE
+        for i in holders(model, c):
+            for k in range(model.n_agents if model.n_catalogs > 1 else 0):
+                if belief.heard_target[i, k] == j and not belief.hears[i, k]:
+                    belief.heard_target[i, k] = model.n_tracks
+
+
+@routine
+def delete(belief: Block, model: Block, c: int, j: int, time: float) -> None:
+    """Teammates may hold copies of a slot's track, so remember that it proved false at `time`."""
+    if j < model.n_tracks:
+        n = belief.n_deleted[c] % model.n_remembered
+        belief.deleted_label[c, n], belief.deleted_at[c, n] = belief.label[c, j], time
+        belief.n_deleted[c] += 1
+    vacate(belief, model, c, j)
+
+
+@routine
+def move(belief: Block, model: Block, c: int, source: int, j: int) -> None:
+    belief.mean[c, j], belief.covariance[c, j] = (
+        belief.mean[c, source],
+        belief.covariance[c, source],
+    )
+    belief.live[c, j], belief.confirmed[c, j] = True, belief.confirmed[c, source]
+    belief.label[c, j], belief.serial[c, j] = belief.label[c, source], belief.serial[c, source]
+    belief.evidence[c, j] = belief.evidence[c, source]
+    belief.unsearched[c, j] = belief.unsearched[c, source]
+    belief.since_seen[c, j] = belief.since_seen[c, source]
+    belief.since_judged[c, j] = belief.since_judged[c, source]
+    for k in range(model.n_agents):
+        belief.seen_at[c, k, j] = belief.seen_at[c, k, source]
+    vacate(belief, model, c, source)
+
+
+@routine
+def predict_bernoullis(belief: Block, model: Block, c: int) -> None:
+    """The filter has predicted the slots' states. What was searched fades, as objects move."""
+    fading = model.time_step / model.miss_memory
+    for j in range(model.n_entries):
+        if not belief.live[c, j]:
+            continue
+        if j >= model.n_tracks:
+            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
+            belief.since_seen[c, j] += model.time_step
+        belief.since_judged[c, j] += model.time_step
+        if belief.unsearched[c, j] < 1.0:
+            belief.unsearched[c, j] **= math.exp(-fading)
+        if not belief.confirmed[c, j]:
+            belief.evidence[c, j] -= FADING * min(fading, 0.25)

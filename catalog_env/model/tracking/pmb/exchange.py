@@ -1,0 +1,149 @@
+"""Catalogs tell each other of their slots' tracks, and of those that they have deleted.
+
+A track is matched by its label. One with a new label becomes a candidate, which the review merges
+by distance. States are fused as labelled ones are, unless they disagree. Existence is taken from
+the copy with the later detection, so no evidence counts twice, and a track that only one agent has
+seen loses nothing. A deleted track stays deleted until someone detects it again.
+"""
+
+from catalog_env.compiler import Block, routine
+from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.entropy import NEES_LIMIT
+from catalog_env.model.estimation.fusion import fused, outright
+from catalog_env.model.tracking.pmb.bernoulli import delete, find, open_entry, room_for
+from catalog_env.model.tracking.slots import distance, position_variance
+
+ALIKE = 1e-12  # χ² between two copies that differ only by rounding
+
+
+@routine
+def send(signals: Block, belief: Block, model: Block, k: int) -> None:
+    for j in range(model.n_tracks):
+        signals.told_label[k, j] = belief.label[k, j]
+        if belief.live[k, j]:
+            signals.told_mean[k, j] = belief.mean[k, j]
+            signals.told_covariance[k, j] = belief.covariance[k, j]
+            signals.told_confirmed[k, j] = belief.confirmed[k, j]
+            signals.told_evidence[k, j] = belief.evidence[k, j]
+            signals.told_unsearched[k, j] = belief.unsearched[k, j]
+            signals.told_since_seen[k, j] = belief.since_seen[k, j]
+            signals.told_since_judged[k, j] = belief.since_judged[k, j]
+    signals.told_n_deleted[k] = min(belief.n_deleted[k], model.n_remembered)
+    for n in range(signals.told_n_deleted[k]):
+        signals.told_deleted_label[k, n] = belief.deleted_label[k, n]
+        signals.told_deleted_at[k, n] = belief.deleted_at[k, n]
+
+
+@routine
+def _take_state(signals: Block, belief: Block, c: int, j: int, k: int, n: int) -> None:
+    belief.mean[c, j], belief.covariance[c, j] = (
+        signals.told_mean[k, n],
+        signals.told_covariance[k, n],
+    )
+
+
+@routine
+def _take_existence(signals: Block, belief: Block, c: int, j: int, k: int, n: int) -> None:
+    belief.confirmed[c, j] = signals.told_confirmed[k, n]
+    belief.evidence[c, j] = signals.told_evidence[k, n]
+    belief.unsearched[c, j] = signals.told_unsearched[k, n]
+    belief.since_seen[c, j] = signals.told_since_seen[k, n]
+    belief.since_judged[c, j] = signals.told_since_judged[k, n]
+
+
+@routine
+def _fuse_states(
+    signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n: int
+) -> None:
+    x, P = belief.mean[c, j], belief.covariance[c, j]
+    y, Q = signals.told_mean[k, n], signals.told_covariance[k, n]
+    if (x - y) @ (x - y) == 0.0 and position_variance(P) == position_variance(Q):
+        return
+    gap = distance(x, P, y, Q, NEES_LIMIT)
+    keep, take, equal = outright(P, Q, model.uses_ici)
+    if gap > NEES_LIMIT or (equal and gap < ALIKE):  # The later wins, and then the lower agent's.
+        mine, theirs = belief.since_judged[c, j], signals.told_since_judged[k, n]
+        take = theirs < mine or (theirs == mine and k < c)
+        keep = not take
+    if take:
+        _take_state(signals, belief, c, j, k, n)
+    elif not keep:
+        belief.mean[c, j], belief.covariance[c, j] = fused(x, P, y, Q, model.uses_ici)
+
+
+@routine
+def _fuse(signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n: int) -> None:
+    """Entry j of catalog c is agent k's slot n. A doubt holds against copies from before it."""
+    mine, theirs = belief.since_judged[c, j], signals.told_since_judged[k, n]
+    if mine < min(theirs, belief.since_seen[c, j]):
+        return
+    if theirs < min(mine, signals.told_since_seen[k, n]):
+        _take_state(signals, belief, c, j, k, n)
+    else:
+        _fuse_states(signals, belief, model, c, j, k, n)
+    if theirs < mine:
+        _take_existence(signals, belief, c, j, k, n)
+    elif theirs == mine:  # They differ by detections at first, and later by misses.
+        both = belief.evidence[c, j], signals.told_evidence[k, n]
+        belief.evidence[c, j] = max(both) if mine == 0.0 else min(both)
+        belief.unsearched[c, j] = min(belief.unsearched[c, j], signals.told_unsearched[k, n])
+        belief.confirmed[c, j] |= signals.told_confirmed[k, n]
+
+
+@routine
+def _is_older(belief: Block, model: Block, age: float, time: float) -> bool:
+    """Whether a detection of this age came no later than `time`."""
+    return belief.step * model.time_step - age < time + 0.5 * model.time_step
+
+
+@routine
+def _adopt(signals: Block, belief: Block, model: Block, c: int, k: int, n: int) -> None:
+    label, age = signals.told_label[k, n], signals.told_since_seen[k, n]
+    for m in range(min(belief.n_deleted[c], model.n_remembered)):
+        if belief.deleted_label[c, m] == label and _is_older(
+            belief, model, age, belief.deleted_at[c, m]
+        ):
+            return
+    evidence = signals.told_evidence[k, n]
+    j = room_for(belief, model, c, evidence)
+    if evidence > 0.0 and j != NONE:
+        open_entry(belief, model, c, j, label, evidence)
+        _take_state(signals, belief, c, j, k, n)
+        _take_existence(signals, belief, c, j, k, n)
+
+
+@stage
+def receive(signals: Block, belief: Block, model: Block, c: int, k: int) -> None:
+    for n in range(model.n_tracks):
+        label = signals.told_label[k, n]
+        if label:
+            j = n if belief.label[c, n] == label else find(belief, c, label, model.n_entries)
+            if j == NONE:
+                _adopt(signals, belief, model, c, k, n)
+            else:
+                _fuse(signals, belief, model, c, j, k, n)
+    for n in range(signals.told_n_deleted[k]):
+        j = find(belief, c, signals.told_deleted_label[k, n], model.n_tracks)
+        time = signals.told_deleted_at[k, n]
+        if j != NONE and _is_older(belief, model, belief.since_seen[c, j], time):
+            delete(belief, model, c, j, time)
+
+
+@routine
+def compare_labels(belief: Block, model: Block) -> None:
+    """Targets and bids name a track by its label. Each listener finds its own slots for them."""
+    for i in range(model.n_catalogs):
+        for k in range(model.n_catalogs):
+            if not belief.hears[i, k]:
+                continue
+            belief.heard_target[i, k] = model.n_tracks
+            for j in range(model.n_tracks):
+                label, theirs = belief.label[i, j], belief.counterpart[i, k, j]
+                if label == 0:
+                    theirs = NONE
+                elif theirs == NONE or belief.label[k, theirs] != label:
+                    theirs = find(belief, k, label, model.n_tracks)
+                belief.counterpart[i, k, j] = theirs
+                if theirs == belief.target[k]:
+                    belief.heard_target[i, k] = j

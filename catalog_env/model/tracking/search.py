@@ -1,0 +1,139 @@
+"""Where to look for what has not been found.
+
+Particles of the unknown objects' distribution each have the probability that an object there is
+still unseen. A look thins those in its cone, and all slowly recover, since objects stray and tracks
+get lost. An empty slot points at a heavy particle, and has an entropy above ε by its promise. So a
+policy that looks at uncertain tracks searches too.
+"""
+
+import math
+from typing import Any
+
+from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.functions import where
+from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.estimation.filter import predicted_covariance
+from catalog_env.model.physics import noise
+from catalog_env.model.physics.motion import step_transition
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import visible, within
+from catalog_env.model.state import NEVER
+from catalog_env.model.state.model import PARTICLES
+from catalog_env.model.tracking.slots import (
+    forget_looks,
+    has_frame,
+    holders,
+    is_targeted,
+    turning_rate,
+)
+from catalog_env.scenario import Scenario
+
+THINNING = 0.6  # of the probability of detection, since one detection does not hold an object
+HALVING = 10.0  # false alarms in a frame, at which it takes twice as many
+RECOVERY = 10.0  # times `miss_memory`
+CANDIDATES = 4  # particles, of which a slot takes the heaviest
+URGENCY = 4.0  # An empty slot's entropy over ε, at full promise.
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    crowding = 1 + s.clutter_rate / HALVING * (s.tracker == "pmb")
+    return {
+        "thinning": THINNING * s.detection_probability / crowding,
+        "recovery": -math.expm1(-s.time_step / (RECOVERY * s.miss_memory)),
+    }
+
+
+@formula
+def _carried_on(belief: Block, model: Block) -> Lanes:
+    return step_transition(belief, model) @ belief.carried
+
+
+@routine
+def carry_population(belief: Block, model: Block) -> None:
+    belief.population = predicted_covariance(belief.population, belief, model)
+    belief.carried = _carried_on(belief, model)
+    if model.pmb:
+        belief.tail = predicted_covariance(belief.tail, belief, model)
+
+
+@routine
+def _mass(belief: Block, model: Block, c: int, p: int) -> Lanes:
+    return belief.unseen[c, p] * model.particle_weight[p]
+
+
+@stage
+def thin(belief: Block, scratch: Block, model: Block) -> None:
+    """Take every frame into the particles. `scratch.in_cone` gets the share that each one held."""
+    for k in range(model.n_agents):
+        steady = turning_rate(belief, k) <= model.max_image_rate
+        if model.pmb:
+            for c in range(model.n_catalogs):
+                scratch.in_cone[c, k], scratch.tail_in_cone[c, k] = 0.0, 0.0
+        for p in range(model.n_particles if anywhere(steady) else 0):
+            x = belief.carried @ model.particle[p]
+            looked = within(belief.boresight[k], position(x - belief.state[k]), model.cos_half_fov)
+            if anywhere(looked & steady):
+                looked &= steady & visible(belief.state[k], x, belief.sky, model)
+                for c in range(model.n_catalogs):
+                    taken = looked & has_frame(belief, model, c, k)
+                    if model.pmb:
+                        share = (
+                            where(taken, _mass(belief, model, c, p), 0.0) / belief.mean_unseen[c]
+                        )
+                        scratch.in_cone[c, k] += share
+                        scratch.tail_in_cone[c, k] += share * (p >= PARTICLES)
+                    belief.unseen[c, p] *= where(taken, 1.0 - model.thinning, 1.0)
+    for c in range(model.n_catalogs):
+        total = 0.0
+        for p in range(model.n_particles):
+            belief.unseen[c, p] += (1.0 - belief.unseen[c, p]) * model.recovery
+            total += _mass(belief, model, c, p)
+        belief.mean_unseen[c] = total
+
+
+@routine
+def _worth(belief: Block, model: Block, c: int, p: int) -> float:
+    """A particle's mass over the mean. For `pmb` it is 0 while no holder could see it."""
+    clear = True
+    if model.pmb and model.has_blind_spots:
+        clear, x = False, belief.carried @ model.particle[p]
+        for i in holders(model, c):
+            clear = clear or visible(belief.state[i], x, belief.sky, model)
+    return clear * _mass(belief, model, c, p) * model.n_particles / belief.mean_unseen[c]
+
+
+@routine
+def _is_spent(belief: Block, model: Block, c: int, j: int) -> bool:
+    """Whether an empty slot needs a new place: it has been searched, or thinned in passing."""
+    if belief.place[c, j] == NONE:
+        return True
+    for i in holders(model, c):
+        if belief.since_miss[i, j] == 0.0:
+            return True
+    thinned = _worth(belief, model, c, belief.place[c, j]) < 0.5
+    return thinned and not is_targeted(belief, model, c, j)
+
+
+@stage
+def offer_places(belief: Block, model: Block, c: int) -> None:
+    """Point one catalog's empty slots at parts of the sky that are worth a look."""
+    for j in range(model.n_tracks):
+        if belief.live[c, j]:
+            belief.promise[c, j] = 0.0
+            continue
+        if _is_spent(belief, model, c, j):
+            key, heaviest = noise.key(belief.policy_seed, noise.SEARCH, belief.step, c, j), -1.0
+            for n in range(CANDIDATES):
+                p = int(noise.uniform(key, n) * model.n_particles)
+                worth = _worth(belief, model, c, p)
+                if worth > heaviest:
+                    belief.place[c, j], heaviest = p, worth
+            forget_looks(belief, model, c, j)
+        share = min(_worth(belief, model, c, belief.place[c, j]), 1.0)
+        belief.promise[c, j] = share * min(belief.missing[c], 1.0)
+        wanted = model.entropy_threshold + URGENCY * belief.promise[c, j]
+        scale = math.exp(min(max((wanted - entropy(model.initial_covariance)) / 6, -40.0), 40.0))
+        belief.mean[c, j] = belief.carried @ model.particle[belief.place[c, j]]
+        belief.covariance[c, j], belief.since_seen[c, j] = model.initial_covariance * scale, NEVER

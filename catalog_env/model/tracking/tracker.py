@@ -1,0 +1,97 @@
+"""Estimation when detections have no labels. It branches, so it runs one world at a time."""
+
+import numpy as np
+
+from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, routine, world
+from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.batches import worlds_of
+from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
+from catalog_env.model.tracking.gnn import tracks as gnn
+from catalog_env.model.tracking.pmb.bernoulli import open_known, predict_bernoullis
+from catalog_env.model.tracking.pmb.exchange import compare_labels, receive, send
+from catalog_env.model.tracking.pmb.review import count_missing, review_catalog
+from catalog_env.model.tracking.pmb.update import note_detections, take_frame
+from catalog_env.model.tracking.search import carry_population, offer_places, thin
+from catalog_env.model.tracking.slots import MOST, has_frame
+
+
+@formula
+def _identity(matrix: Lanes) -> Lanes:
+    return np.eye(6)
+
+
+@routine
+def _open_catalog(belief: Block, model: Block, c: int) -> None:
+    belief.missing[c], belief.mean_unseen[c] = model.n_unknown, 1.0
+    for p in range(model.n_particles):
+        belief.unseen[c, p] = 1.0
+    for j in range(model.n_tracks):
+        belief.place[c, j] = NONE
+    for j in range(model.n_known):
+        if model.pmb:
+            open_known(belief, model, c, j)
+        else:
+            gnn.start_track(belief, model, j, NONE)
+            belief.confirmed[c, j], belief.evidence[c, j] = True, MOST
+    if model.pmb:
+        count_missing(belief, model, c)
+    offer_places(belief, model, c)
+    for j in range(model.n_tracks):
+        belief.entropy[c, j] = entropy(belief.covariance[c, j])
+
+
+@stage
+def open_catalogs(beliefs: Array, model: Block, b: int) -> None:
+    """The known objects are confirmed tracks in the first slots, and the rest are empty."""
+    for w in range(WIDTH * b, WIDTH * (b + 1)):
+        belief = world(BELIEF, beliefs, w)
+        belief.population, belief.carried = model.first_population, _identity(belief.carried)
+        for c in range(model.n_catalogs):
+            _open_catalog(belief, model, c)
+        if model.pmb:
+            belief.tail = model.first_tail
+            compare_labels(belief, model)
+
+
+@routine
+def _step_pmb(signals: Block, belief: Block, scratch: Block, model: Block) -> None:
+    for c in range(model.n_catalogs):
+        predict_bernoullis(belief, model, c)
+        for k in range(model.n_agents):
+            if has_frame(belief, model, c, k):
+                take_frame(signals, belief, scratch, model, c, k)
+        if model.shares_tracks:
+            send(signals, belief, model, c)
+    for c in range(model.n_catalogs):
+        for k in range(model.n_catalogs):
+            if model.shares_tracks and belief.hears[c, k]:
+                receive(signals, belief, model, c, k)
+        review_catalog(belief, model, c)
+        offer_places(belief, model, c)
+        note_detections(belief, model, c)
+    compare_labels(belief, model)
+
+
+@routine
+def _step_gnn(signals: Block, belief: Block, scratch: Block, model: Block) -> None:
+    for k in range(model.n_agents):
+        gnn.take_frame(signals, belief, scratch, model, k)
+    gnn.review_tracks(belief, model)
+    offer_places(belief, model, 0)
+
+
+@stage
+def update_tracks(
+    frames: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    """Take the agents' frames and messages into the predicted catalogs."""
+    carry_population(block(BELIEF, beliefs, b), model)
+    thin(block(BELIEF, beliefs, b), block(SCRATCH, scratches, b), model)
+    for w in worlds_of(b, n_worlds):
+        signals, belief = world(SIGNALS, frames, w), world(BELIEF, beliefs, w)
+        if model.pmb:
+            _step_pmb(signals, belief, world(SCRATCH, scratches, w), model)
+        else:
+            _step_gnn(signals, belief, world(SCRATCH, scratches, w), model)

@@ -1,0 +1,75 @@
+"""Which tracks each agent expects to be able to see, and which it looked for and did not detect."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from catalog_env.compiler import Block
+from catalog_env.compiler.functions import where
+from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.approaches import predict_approaches
+from catalog_env.model.physics.attitude import to_hill
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.physics.sensor import STEADY, cone_cosine, image_rate, visible, within
+from catalog_env.model.state import catalog_of
+from catalog_env.model.state.belief import miss_patience
+from catalog_env.model.tracking.slots import is_offered
+from catalog_env.scenario import Scenario
+
+LEAST_DETECTABLE = 0.05  # Where a detection_fn gives less, a track counts as invisible.
+
+
+def patience(probability: Any) -> Any:
+    """So many missed detections in a row happen by chance at most one time in a hundred."""
+    undetected = np.maximum(1 - probability, 1e-300)
+    return np.ceil(math.log(0.01) / np.minimum(np.log(undetected), -1e-15))
+
+
+def constants(s: Scenario) -> dict[str, Any]:
+    return {
+        "cos_quarter_fov": cone_cosine(s.fov_deg / 4),
+        "miss_patience": patience(s.detection_probability),
+    }
+
+
+@stage
+def predict_visibility(belief: Block, model: Block) -> None:
+    for i in range(model.n_agents):
+        for j in range(model.n_tracks):
+            estimate = belief.mean[catalog_of(i, model), j]
+            clear = belief.step >= 0
+            if model.has_blind_spots:
+                clear = visible(belief.state[i], estimate, belief.sky, model)
+            if model.has_detection_fn:
+                clear &= belief.detectability[i, j] >= LEAST_DETECTABLE
+            if model.unlabelled:
+                clear &= is_offered(belief, model, catalog_of(i, model), j)
+            belief.visible[i, j] = clear & (j != model.own_track[i])
+
+
+@stage
+def predict_view(belief: Block, model: Block) -> None:
+    """All that agents work out afresh from their estimates, outside a step."""
+    predict_visibility(belief, model)
+    if model.manoeuvres and model.has_zone:
+        predict_approaches(belief, model)
+
+
+@stage
+def note_misses(belief: Block, model: Block) -> None:
+    """A miss: a track is not detected, though visible, steady and in the cone's inner half."""
+    for i in range(model.n_agents):
+        for j in range(model.n_tracks):
+            relative = belief.mean[catalog_of(i, model), j] - belief.state[i]
+            centred = within(belief.boresight[i], position(relative), model.cos_quarter_fov)
+            if model.blurs:
+                rate = image_rate(relative, to_hill(belief.attitude[i], belief.rate[i]))
+                belief.steady[i, j] = rate <= STEADY * model.max_image_rate
+                centred &= belief.steady[i, j]
+            undetected = centred & belief.visible[i, j] & ~belief.detected[i, j]
+            belief.missed_detections[i, j] = where(
+                undetected, belief.missed_detections[i, j] + 1, 0
+            )
+            missed = belief.missed_detections[i, j] >= miss_patience(belief, model, i, j)
+            belief.since_miss[i, j] = where(missed, 0.0, belief.since_miss[i, j] + model.time_step)

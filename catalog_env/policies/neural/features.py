@@ -1,0 +1,206 @@
+"""What a network reads of an observation: numbers near 1 that do not depend on the frame's turn.
+
+They are worked out from the observation alone. Beside a track's own features they say where a
+coast would lead, and how much need lies around the track and beyond it. That is attention between
+tracks with fixed weights, which costs far less than learned ones.
+"""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Field,
+    Lanes,
+    Schema,
+    Store,
+    block,
+    formula,
+    routine,
+    write,
+)
+from catalog_env.compiler.fields import read_into
+from catalog_env.compiler.functions import TINY, absolute, maximum, short_log, where
+from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.model.observation.layout import (
+    OWN,
+    OWN_SIZE,
+    SLOT_SIZE,
+    TRACK,
+    TRACK_SIZE,
+)
+from catalog_env.policies.neural.turns import named
+
+OWN_FEATURES, TRACK_FEATURES = 8, 32
+REACHES = np.radians([9, 30, 80])  # A neighbour this far from a track counts for nothing.
+NEAR = 0.15  # [rad]
+STILL = 1e-10  # [rad per step] A body at rest has a rate of rounding errors, with any sign.
+
+_SEEN = Schema(
+    "seen",
+    own=Field(shape=(OWN_SIZE,)),
+    track=Field("tracks", (TRACK_SIZE,)),
+    slot=Field(shape=(SLOT_SIZE,)),
+    need=Field("tracks", (4,)),  # Its direction, and how much it wants a look.
+    around=Field("tracks", (6,)),  # The sum of its attention to the others.
+)
+
+
+def squashed(x: Lanes, unit: float) -> Lanes:
+    return x / (absolute(x) + unit)
+
+
+def _soon(track: SimpleNamespace) -> Lanes:
+    """1 above the threshold, and ½ if the entropy will reach it in 20 steps."""
+    rise = 2.0 * maximum(track.margin_rate, 0.0) + 1e-3
+    return rise / (rise + maximum(-track.margin, 0.0))
+
+
+@formula
+def _need(values: Lanes) -> Lanes:
+    track = named(TRACK, values)
+    wanted = (_soon(track) + 2.0 * maximum(track.margin, 0.0)) * track.visible
+    return vector(track.direction, wanted * (1.0 - 0.7 * track.teammate_target))
+
+
+@formula
+def _closeness(here: Lanes, there: Lanes) -> Lanes:
+    closeness = maximum(1.0 - (1.0 - here[:3] @ there[:3]) * (1 / (1 - np.cos(REACHES))), 0.0)
+    return closeness * closeness
+
+
+@formula
+def _attention(closeness: Lanes, there: Lanes) -> Lanes:
+    """Another track's need as seen from this one: within each reach, and as a pull towards it."""
+    weights = closeness * there[3]
+    return vector(weights, there[:3] * weights[2])
+
+
+@formula
+def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
+    own, track = named(OWN, own_values), named(TRACK, values)
+    axis, direction = own.boresight, track.direction
+    drift = cross(own.rate, axis)  # of the boresight in a step
+    speed, angle = norm(drift), track.angle * math.pi
+    aside = absolute(cross(axis, drift) @ direction) / maximum(speed, TINY)
+    # The position's variance across the line of sight, which is the error that a look can remove.
+    distance = track.range / (1.001 - track.range)
+    across = track.spread / (1.01 - track.spread) * distance * distance
+    onward = unit(direction * (direction @ axis) - axis)
+    return vector(
+        2.0 * track.margin,
+        squashed(track.margin, 0.1),
+        squashed(track.margin_rate, 0.1),
+        2.0 * _soon(track) - 1.0,
+        4.0 * track.range - 2.0,
+        angle - 1.0,
+        2.0 * NEAR / (NEAR + angle),
+        3.0 * track.turn_rate,
+        squashed(track.turn_rate, 0.03),
+        2.0 * squashed(speed, NEAR) - 1.0,
+        3.0 * absolute(drift @ cross(axis, onward)) / maximum(norm(cross(axis, onward)), 0.1),
+        2.0 * NEAR / (NEAR + norm(unit(axis + drift) - direction)),
+        where(track.turn_rate > STILL, NEAR / (NEAR + aside), 0.0),
+        2.0 * track.turn_rate / (2.0 * absolute(track.turn_rate) + angle + 0.01),
+        track.in_view,
+        2.0 * squashed(track.spread, 0.1),
+        2.0 * track.gain - 1.0,
+        track.since_seen - 0.5,
+        track.missed,
+        1.0 - track.visible,
+        track.my_target,
+        track.teammate_target,
+        2.0 * NEAR / (NEAR + math.pi * track.teammate_angle),
+        squashed(track.teammate_angle - track.angle, 0.15),
+        3.0 * (track.teammate_gain - track.gain),
+        2.0 * squashed(around[:3], 1.5),
+        2.0 * squashed(around[3:] @ onward, 0.5),
+        2.0 * squashed(absolute(around[3:] @ cross(direction, onward)), 0.5),
+        0.5 * short_log(across + 1e-4) + 1.0,
+        1.0,
+    )
+
+
+@formula
+def _tally(values: Lanes) -> Lanes:
+    track = named(TRACK, values)
+    return vector(track.my_target, track.in_view, maximum(track.margin, 0.0))
+
+
+@formula
+def _own_features(values: Lanes, tally: Lanes) -> Lanes:
+    own, (has_target, in_view, excess) = named(OWN, values), tally
+    speed = norm(own.rate)
+    return vector(
+        2.0 * own.time_left - 1.0,
+        3.0 * speed,
+        squashed(speed, 0.03),
+        1.0 - has_target,
+        squashed(in_view, 2.0),
+        2.0 * squashed(excess, 1.0),
+        0.05 / (0.05 + own.time_left),
+        1.0,
+    )
+
+
+@routine
+def _read_tracks(seen: Lanes, observations: Array, b: int, n_tracks: int, row_size: int) -> Lanes:
+    tally = vector(0.0, 0.0, 0.0)
+    for j in range(n_tracks):
+        seen.track[j] = read_into(seen.track[j], observations, b, OWN_SIZE + j * row_size)
+        seen.need[j] = _need(seen.track[j])
+        seen.around[j] = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        tally += _tally(seen.track[j])
+    return tally
+
+
+@formula
+def prior_logit(values: Lanes, keep: Lanes) -> Lanes:
+    track = named(TRACK, values)
+    return keep * track.my_target - 3.0 * track.angle - 1000.0 * (1.0 - track.visible)
+
+
+@routine
+def write_features(
+    memory: Array,
+    observations: Array,
+    tile: int,
+    own: Array,
+    rows: Array,
+    priors: Array,
+    row_size: int,
+) -> None:
+    """For one tile, the first of `own` (tile, …), and of `rows` and `priors` (T, tile, …).
+
+    A prior is the logit that a track starts training with. It favours the present target, since
+    a look takes several steps. Past the last observation, that one is repeated.
+    """
+    seen, n_tracks, blocks = block(_SEEN, memory, 0), len(rows), len(own) // WIDTH
+    for n in range(blocks):
+        b = tile * blocks + n
+        seen.own = read_into(seen.own, observations, b, 0)
+        write(
+            own,
+            n,
+            0,
+            _own_features(seen.own, _read_tracks(seen, observations, b, n_tracks, row_size)),
+        )
+        for j in range(n_tracks):
+            around = seen.around[j]
+            for k in range(j + 1, n_tracks):  # Each pair comes once, and serves both.
+                closeness = _closeness(seen.need[j], seen.need[k])
+                around += _attention(closeness, seen.need[k])
+                seen.around[k] += _attention(closeness, seen.need[j])
+            write(rows[j], n, 0, _track_features(seen.own, seen.track[j], around))
+            write(priors[j], n, 0, prior_logit(seen.track[j], 1.0 + math.log(n_tracks)))
+            if row_size > TRACK_SIZE:
+                slot = read_into(seen.slot, observations, b, OWN_SIZE + j * row_size + TRACK_SIZE)
+                write(rows[j], n, TRACK_FEATURES, vector(slot, 0.0, 0.0, 0.0))
+
+
+def scratch(n_tracks: int) -> Array:
+    """The `memory` of `write_features`."""
+    return Store(_SEEN, 1, {"tracks": n_tracks}).memory

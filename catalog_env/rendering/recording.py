@@ -1,0 +1,91 @@
+"""What `record` returns: a history that can show itself."""
+
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from catalog_env._support.errors import InputError, whole_number
+from catalog_env._support.files.outputs import PICTURE_SUFFIXES, PathLike, check_output, write_text
+from catalog_env.rendering.episode import Episode
+from catalog_env.rendering.replay.page import page_of
+from catalog_env.simulation.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILMS = (".gif", ".mp4")
+IN_A_NOTEBOOK = 4_000_000  # bytes
+
+
+def check_episode_file(path: PathLike, count: int = 1) -> Path:
+    """Raise, before they are played, if so many episodes could not be saved there."""
+    path = check_output(path, (".html", *FILMS, *PICTURE_SUFFIXES))
+    if count > (2 if path.suffix.lower() == ".html" else 1):
+        raise InputError(
+            f"{path} cannot hold {count} policies. An .html holds two, and others one."
+        )
+    if path.suffix.lower() == ".mp4":
+        from catalog_env.rendering.film import find_encoder
+
+        find_encoder()
+    return path
+
+
+class Recording(Snapshot):
+    """A `Snapshot` of every moment of an episode. A notebook shows it as the replay."""
+
+    __slots__ = ("_episode",)  # So that `vars` and `asdict` give the arrays alone.
+    _episode: Episode
+
+    @classmethod
+    def _of(cls, episode: Episode) -> "Recording":
+        recording = cls(**vars(episode.history))
+        recording._episode = episode
+        return recording
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Return the one-page summary, and write it if `path` names a .png, .pdf or .svg."""
+        from catalog_env.rendering.style import saved_if_asked
+        from catalog_env.rendering.summary import summary_figure
+
+        return saved_if_asked(summary_figure(self._episode), path)
+
+    def save(
+        self, path: PathLike, beside: "Recording | None" = None, every: int | None = None
+    ) -> None:
+        """Write the replay as .html, a film as .gif or .mp4, or the summary as a picture.
+
+        Args:
+            path: The file.
+            beside: Another policy's recording, to play side by side in the replay.
+            every: The steps from frame to frame. By default as few as keep the file small.
+        """
+        path = check_episode_file(path, 1 + (beside is not None))
+        every = None if every is None else whole_number("every", every, 1, 10**9)
+        if path.suffix.lower() == ".html":
+            write_text(path, page_of(self._with(beside), every))
+        elif path.suffix.lower() in FILMS:
+            from catalog_env.rendering.film import save_film
+
+            save_film(self._episode, path, every)
+        else:
+            self.plot(path)
+
+    def _with(self, other: "Recording | None") -> Sequence[Episode]:
+        if other is None:
+            return [self._episode]
+        if not isinstance(other, Recording):
+            raise InputError(
+                f"beside is a {type(other).__name__}, but must be what record returns."
+            )
+        first, second = self._episode.scenario, other._episode.scenario
+        for name in ("n_agents", "n_objects", "n_tracks", "duration", "time_step"):
+            if getattr(first, name) != getattr(second, name):
+                raise InputError(f"Two episodes side by side must have the same {name}.")
+        return [self._episode, other._episode]
+
+    def _repr_html_(self) -> str:
+        page = escape(page_of([self._episode], most_bytes=IN_A_NOTEBOOK))
+        frame = 'title="Replay" sandbox="allow-scripts" style="width:100%; height:900px; border:0"'
+        return f'<iframe {frame} srcdoc="{page}"></iframe>'

@@ -1,0 +1,48 @@
+"""One HTML file that asks for nothing else."""
+
+import json
+import math
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from catalog_env.rendering.episode import Episode
+from catalog_env.rendering.naming import legible
+from catalog_env.rendering.replay.data import episode_data
+
+FOLDER = Path(__file__).parent
+SCRIPTS = ("tools", "episode", "space", "camera", "charts", "details", "player")
+MOST_BYTES, MOST_FRAMES = 9_500_000, 2_500
+
+
+def _data(episodes: Sequence[Episode], every: int) -> str:
+    last = episodes[0].scenario.n_steps
+    steps = np.array([*range(0, last, every), last])
+    data = {"every": every, "steps": last, "episodes": [episode_data(e, steps) for e in episodes]}
+    # With no "<" in it, no name can end the element that holds it.
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def _thinned(episodes: Sequence[Episode], most_bytes: int) -> str:
+    last = episodes[0].scenario.n_steps
+    every = math.ceil(last / MOST_FRAMES)
+    while len(data := _data(episodes, every)) > most_bytes and every < last:
+        every = max(every + 1, math.ceil(every * len(data) / most_bytes))
+    return data
+
+
+def page_of(
+    episodes: Sequence[Episode], every: int | None = None, most_bytes: int = MOST_BYTES
+) -> str:
+    def read(name: str) -> str:
+        return (FOLDER / name).read_text("utf-8")
+
+    return Template(read("page.html")).substitute(
+        title=escape(legible(" and ".join(episode.title for episode in episodes))),
+        style=read("page.css"),
+        data=_data(episodes, every) if every else _thinned(episodes, most_bytes),
+        scripts="\n".join(read(f"{name}.js") for name in SCRIPTS),
+    )

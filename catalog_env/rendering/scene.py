@@ -1,0 +1,179 @@
+"""One moment of an episode: the formation from two sides, and its curves so far."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from catalog_env._support.arrays import Array
+from catalog_env.model.physics.orbits import transition_matrix
+from catalog_env.rendering.episode import Curves, bodies_of
+from catalog_env.rendering.naming import COLOURS, agent_colours
+from catalog_env.rendering.sky import CLUTTER, SIGMAS, TENTATIVE, UNFOUND, Sky
+from catalog_env.rendering.style import literal, new_figure
+from catalog_env.scenario import Scenario
+from catalog_env.simulation.snapshot import Snapshot
+
+WIDTH, HEIGHT, DPI = 12.8, 4.8, 100  # [in], which makes frames of 1280 × 480.
+MAX_POINTS = 600  # in a curve
+CHARTS = {"entropies": "entropy", "errors": "GOSPA [m]", "found": "found", "fuel": "fuel [N·m·s]"}
+
+
+def _rounded_up(value: float) -> float:
+    power = 10.0 ** math.floor(math.log10(max(value, 1e-12)))
+    return next(
+        step * power for step in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10) if step * power >= value
+    )
+
+
+def _legend(labelled: bool) -> list[Any]:
+    def mark(label: str, marker: str, fill: str, edge: str) -> Line2D:
+        return Line2D([], [], ls="", marker=marker, mfc=fill, mec=edge, label=label)
+
+    usual = [
+        mark("agent", "D", COLOURS[0], "white"),
+        Patch(color=COLOURS[0], alpha=0.35, lw=0, label="camera cone"),
+        Line2D([], [], color=COLOURS[0], ls="--", label="its target"),
+        Line2D([], [], color="0.45", ls=":", label="link"),
+        mark("object under ε", "o", "white", "black"),
+        mark("object over ε", "o", "black", "black"),
+        Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ in the least certain catalog"),
+    ]
+    if labelled:
+        return usual
+    return [
+        *usual[:3],
+        *usual[4:6],
+        mark("not found", "o", UNFOUND, "black"),
+        Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ"),
+        Patch(fc="#00000014", ec=TENTATIVE, label="tentative"),
+        mark("false alarm", "x", CLUTTER, CLUTTER),
+    ]
+
+
+class Scene:
+    """`extra` inches of the figure are left free below, for a summary to use."""
+
+    def __init__(self, scenario: Scenario, title: str = "", extra: float = 0.0) -> None:
+        self.scenario, self.title, self._extra = scenario, title or scenario.name, extra
+        self.figure = figure = new_figure(WIDTH, HEIGHT + extra, DPI)
+        figure.set_layout_engine("none")
+        self.skies = [
+            Sky(self.add_axes(0.8, 0.55, 3.5, 3.5), scenario, up=0),
+            Sky(self.add_axes(5.1, 0.55, 3.5, 3.5), scenario, up=2),
+        ]
+        names = ["entropies", *["errors"] * (scenario.error_weight > 0)]
+        names += [*["found"] * (scenario.n_unknown > 0), "fuel"]
+        self._charts, self._lines, pitch = {}, {}, 3.65 / len(names)
+        for k, name in enumerate(reversed(names)):
+            chart = self._charts[name] = self.add_axes(9.5, 0.55 + k * pitch, 3.1, pitch - 0.15)
+            chart.set(xlim=(0, scenario.duration), xlabel="" if k else "time [s]")
+            chart.set_ylabel(CHARTS[name], size=9 if len(names) < 4 else 8)
+            chart.tick_params(labelbottom=k == 0, labelsize=8)
+            chart.yaxis.set_major_locator(MaxNLocator(4, integer=name == "found"))
+            lines = LineCollection([], colors=agent_colours(scenario.n_agents), linewidths=1.1)
+            self._lines[name] = chart.add_collection(lines, autolim=False)
+        threshold = scenario.entropy_threshold
+        self._charts["entropies"].axhline(threshold, color="black", ls="--", lw=1)
+        self._charts["entropies"].text(1.01 * scenario.duration, threshold, "ε", va="center")
+        total = HEIGHT + extra
+        figure.legend(
+            handles=_legend(scenario.labelled),
+            loc="center",
+            bbox_to_anchor=(0.5, 1 - 0.52 / total),
+            ncols=9,
+            frameon=False,
+        )
+        self._caption = figure.text(0.5, 1 - 0.2 / total, "", ha="center", va="center", size=12)
+        self._moving = [a for sky in self.skies for a in sky.artists]
+        self._moving += [*self._lines.values(), self._caption]
+        self._limits: tuple[Any, ...] = ()
+        self._background: Any = None
+        self._paths: Array | None = None
+
+    def add_axes(self, left: float, bottom: float, width: float, height: float) -> Any:
+        """Place axes in inches from the frame's lower left. Fixed places keep a film steady."""
+        total = HEIGHT + self._extra
+        box = (left / WIDTH, (bottom + self._extra) / total, width / WIDTH, height / total)
+        return self.figure.add_axes(box)
+
+    def hold(self, history: Snapshot) -> None:
+        """Fit the skies to a whole episode."""
+        paths = np.abs(bodies_of(history))
+        self._paths = np.fmax.reduce(paths, axis=0)[None]
+
+    def _reach(self, now: Snapshot) -> tuple[float, ...]:
+        """How far the agents and the objects' start reach, and then all bodies on each axis."""
+        s, paths = self.scenario, self._paths
+        if paths is None and s.dynamics == "cwh":  # The whole episode's paths are a product away.
+            states = np.vstack([now.object_states, now.agent_states])
+            times = np.linspace(0, s.duration, 9) - now.time
+            paths = np.abs([states @ transition_matrix(s.mean_motion, t)[:3].T for t in times])
+        elif paths is None:
+            paths = 2 ** np.ceil(np.log2(np.abs(bodies_of(now)[None]).clip(1e-3)))
+        near = max(paths[:, s.n_objects :].max(), s.position_spread)
+        reach = np.nanmax(paths, axis=(0, 1)).clip(1e-3)
+        return tuple(_rounded_up(1.1 * size) for size in (near, *reach))
+
+    def _set_limits(self, now: Snapshot, curves: Curves) -> None:
+        """Choose round limits, which seldom change: each change redraws the axes."""
+        s, threshold = self.scenario, self.scenario.entropy_threshold
+        spans = {
+            "entropies": (
+                10 * math.floor(np.nanmin(curves.entropies, initial=threshold - 15) / 10),
+                10 * math.ceil(np.nanmax(curves.entropies + 3, initial=threshold + 10) / 10),
+            ),
+            "errors": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.errors.max(), 1e-3)))),
+            "found": (0, 1.08 * max(s.n_unknown, 1)),
+            "fuel": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.fuel.max(), s.torque_scale)))),
+        }
+        near, *reach = self._reach(now)
+        if (limits := (near, reach, [spans[name] for name in self._charts])) != self._limits:
+            self._limits, self._background = limits, None
+            for sky in self.skies:
+                sky.fit(np.array(reach), near)
+            for name, chart in self._charts.items():
+                chart.set_ylim(spans[name])
+
+    def update(self, now: Snapshot, curves: Curves) -> None:
+        """Show `now`, and the curves of every moment up to it."""
+        scenario = self.scenario
+        steps = np.unique(np.linspace(0, len(curves.fuel) - 1, MAX_POINTS).round().astype(int))
+        curves, times = Curves(*(curve[steps] for curve in curves)), steps * scenario.time_step
+        self._set_limits(now, curves)
+        for sky in self.skies:
+            sky.update(now)
+        looked_at = dict(zip(now.targets, agent_colours(scenario.n_agents), strict=True))
+        order = sorted(range(scenario.n_tracks), key=looked_at.__contains__)
+        curves = curves._replace(entropies=curves.entropies[:, order])
+        for name, lines in self._lines.items():
+            lines.set_segments([np.column_stack([times, own]) for own in getattr(curves, name).T])
+        self._lines["entropies"].set_color([looked_at.get(j, "0.65") for j in order])
+        self._lines["entropies"].set_linewidth([1.2 if j in looked_at else 0.5 for j in order])
+        unknown = slice(scenario.n_objects - scenario.n_unknown, None)
+        found = f"      found {now.found[unknown].sum()} of {now.exists[unknown].sum()}"
+        self._caption.set_text(
+            f"{literal(self.title[:70])}      t = {now.time:g} s"
+            f"      fuel {float(f'{now.fuel.sum():.3g}'):g} N·m·s"
+            f"      clipped integral {now.clipped_integral.sum():,.0f}"
+            + found
+            * bool(scenario.n_unknown)
+        )
+
+    def frame(self, now: Snapshot, curves: Curves) -> Array:
+        """Return uint8 (height, width, 3), redrawing only what moves."""
+        self.update(now, curves)
+        canvas: Any = self.figure.canvas
+        if self._background is None:
+            for artist in self._moving:
+                artist.set_animated(True)
+            canvas.draw()
+            self._background = canvas.copy_from_bbox(self.figure.bbox)
+        canvas.restore_region(self._background)
+        for artist in self._moving:
+            self.figure.draw_artist(artist)
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()

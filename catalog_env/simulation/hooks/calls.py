@@ -1,0 +1,198 @@
+"""A user's functions, and the memory of those that keep one."""
+
+import functools
+import inspect
+import warnings
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, brief, describe_failure, takes
+from catalog_env._support.files.neighbours import neighbours_of
+from catalog_env._support.files.python import folder_of
+from catalog_env.model.state.model import MODEL_HOOKS
+from catalog_env.simulation.hooks.copying import deep_copy
+
+NAMES = (*MODEL_HOOKS, "reward_fn", "observation_fn")
+PREDICTED = ("detection_fn", "variance_fn")  # Agents call these on their estimates too.
+HOOK_ADVICE = (
+    "Treat each world by itself, keep a memory in an object that has reset(worlds), and draw noise "
+    "from the record's normal() or uniform()."
+)
+Check = Callable[[Any], Any]
+Hook = Callable[..., Any]
+Functions = dict[str, Any]  # Hooks, by keyword.
+
+# The hooks that hold each object with a memory, by its id.
+_HOLDERS: "weakref.WeakValueDictionary[int, Hooks]" = weakref.WeakValueDictionary()
+
+
+class HookError(InputError):
+    """A hook raised an error, or gave a result that is none."""
+
+
+def given_hooks(keywords: Mapping[str, Any]) -> Functions:
+    """Pick the hooks that are set out of a function's arguments."""
+    return {name: keywords[name] for name in NAMES if keywords.get(name) is not None}
+
+
+def _owner(function: Any) -> Any:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return function.__self__ if inspect.ismethod(function) else function
+
+
+def _memories(functions: Functions) -> list[Any]:
+    """The distinct objects among these that have `reset(worlds)`."""
+    owners = {id(owner): owner for owner in map(_owner, functions.values())}.values()
+    return [o for o in owners if callable(reset := getattr(o, "reset", None)) and takes(reset, 1)]
+
+
+def _global_draws() -> tuple[Any, ...]:
+    _, words, *rest = np.random.get_state()
+    return np.asarray(words)[0], *rest
+
+
+def as_new(function: Hook) -> Hook:
+    """A copy as it would be at the start of an episode, whatever it remembers now."""
+    fresh = copied({"A hook": function})
+    for memory in _memories(fresh):
+        memory.reset(np.ones(1, bool))
+    return fresh["A hook"]
+
+
+def has_memory(function: Hook) -> bool:
+    return bool(_memories({"": function}))
+
+
+def copied(functions: Functions) -> Functions:
+    """Copy those that have a memory. Two methods of one object stay so."""
+    remembering = {name: function for name, function in functions.items() if has_memory(function)}
+    try:
+        return functions | deep_copy(remembering) if remembering else functions
+    except Exception as error:
+        raise InputError(
+            f"{' or '.join(remembering)} has a memory, so it must be possible to deep-copy it. "
+            f"{describe_failure(error)}"
+        ) from error
+
+
+class Hooks:
+    """Calls a user's hooks for one batch of worlds, and checks what they return.
+
+    A hook with a memory serves one batch, so a second that is given it at the same time takes a
+    copy. The agents predict with a copy as well, which never sees the truth.
+    """
+
+    # If set, this is told each hook's keyword and its result, which has a first axis of worlds.
+    listener: Callable[[str, Array], None] | None = None
+
+    def __init__(self, functions: Mapping[str, Any] = {}) -> None:
+        for name, function in functions.items():
+            if not callable(function) or inspect.isclass(function):
+                raise InputError(f"{name} is {brief(function)}, but must be a function.")
+            reset = getattr(_owner(function), "reset", None)
+            if name in MODEL_HOOKS and callable(reset) and not takes(reset, 1):
+                raise InputError(f"{name}'s reset must take one argument: a mask of the worlds.")
+        self.functions, self._predicting = dict(functions), self._of_agents(functions)
+        self._remembers = bool(_memories(self.functions))
+        self._holding = False
+
+    @staticmethod
+    def _of_agents(functions: Mapping[str, Hook]) -> Functions:
+        return copied({name: functions[name] for name in PREDICTED if name in functions})
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.functions
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _holding=False)
+
+    def _hold(self) -> None:
+        holders = [_HOLDERS.get(id(memory)) for memory in _memories(self.functions)]
+        if any(holder not in (None, self) for holder in holders):
+            self.functions = copied(self.functions)
+        _HOLDERS.update(dict.fromkeys(map(id, _memories(self.functions)), self))
+        self._holding = True
+
+    def release(self) -> None:
+        """Let another batch have the objects themselves."""
+        for memory in _memories(self.functions) if self._holding else ():
+            _HOLDERS.pop(id(memory), None)
+        self._holding = False
+
+    def start(self, worlds: Array) -> None:
+        """Tell those that have a memory that these worlds' episodes start."""
+        if not self._remembers:
+            return
+        if not self._holding:
+            self._hold()
+        for functions in (self.functions, self._predicting):
+            for memory in _memories(functions):
+                try:
+                    memory.reset(worlds.copy())
+                except Exception as error:
+                    names = [name for name, own in functions.items() if _owner(own) is memory]
+                    cause = describe_failure(error)
+                    raise HookError(f"{names[0]} failed in reset. {cause}") from error
+
+    def call(
+        self, name: str, steps: Array, check: Check, *records: Any, among: Functions | None = None
+    ) -> Any:
+        """Return `check` of a hook's result. Any failure names the hook and the step."""
+        first = not steps[0]  # Only then, since reading the global generator is slow.
+        before = first and _global_draws()
+        try:
+            function = (among or self.functions)[name]
+            with neighbours_of(folder_of(function)):
+                result = check(function(*records))
+        except Exception as error:
+            low, high = np.min(steps), np.max(steps)
+            when = f"step {low}" if low == high else f"steps {low} to {high} of its worlds"
+            whose = ", on the agents' estimates" if getattr(records[0], "predicted", False) else ""
+            raise HookError(f"{name} failed at {when}{whose}. {describe_failure(error)}") from error
+        if first and before != _global_draws():  # An environment has no replay check to find this.
+            warnings.warn(
+                f"{name} draws from np.random, so a seed is no longer one episode. {HOOK_ADVICE}",
+                stacklevel=1,
+            )
+        if self.listener:
+            self.listener(name, result[0] if name == "filter_fn" else result)
+        return result
+
+    def call_on_beliefs(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """Return the result of `reward_fn` or `observation_fn`, which the caller checks."""
+        function = self.functions[name]
+        with neighbours_of(folder_of(function)):
+            result = function(*arguments, **keywords)
+        if self.listener:
+            self.listener(name, result)
+        return result
+
+    def known_to_agents(self) -> Functions:
+        """All but the forces, which no agent knows."""
+        known = {k: function for k, function in self.functions.items() if k != "acceleration_fn"}
+        return known | self._predicting
+
+    def predictors(self, spare: bool) -> Functions:
+        """With `spare`, calling them changes no memory."""
+        return copied(self._predicting) if spare else self._predicting
+
+    def memory(self) -> Any:
+        return (copied(self.functions), copied(self._predicting)) if self._remembers else None
+
+    def recall(self, memory: Any) -> None:
+        """Go back to what `memory` returned, within the same objects where that can be done."""
+        if memory is None:
+            return
+        functions, self._predicting = map(copied, memory)
+        pairs = list(zip(_memories(self.functions), _memories(functions), strict=True))
+        if self._holding and all(type(a) is type(b) and hasattr(a, "__dict__") for a, b in pairs):
+            for own, saved in pairs:
+                own.__dict__ = saved.__dict__
+        else:
+            self.release()
+            self.functions = functions

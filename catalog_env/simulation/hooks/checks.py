@@ -1,0 +1,70 @@
+"""What a hook's result must be. Each check returns it as float64, or says what is wrong."""
+
+from typing import Any
+
+import numpy as np
+
+from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError, finite_array
+
+ASYMMETRY = 1e-6  # of a correlation, which is far above rounding
+MAX_ACCELERATION, MAX_MEAN = 1e6, 1e12  # [m/s²], and [m] or [m/s]
+LEAST_VARIANCE, MOST_VARIANCE = 1e-16, 1e3  # As for `measurement_variance`.
+
+
+def _numbers(what: str, result: Any, shape: tuple[int, ...]) -> Array:
+    if np.ma.is_masked(result):
+        raise InputError(f"{what} has masked values. Fill them in.")
+    return np.asarray(finite_array(what, result, shape), float)
+
+
+def _within(values: Array, low: float, high: float, what: str) -> Array:
+    if values.min() < low or values.max() > high:
+        place = tuple(np.argwhere((values < low) | (values > high))[0].tolist())
+        raise InputError(f"Its result holds {values[place]} at index {place}, but {what}.")
+    return values
+
+
+def accelerations(result: Any, shape: tuple[int, ...]) -> Array:
+    limit, values = MAX_ACCELERATION, _numbers("Its result", result, shape)
+    return _within(values, -limit, limit, f"the limit is {limit:g} m/s²")
+
+
+def probabilities(result: Any, shape: tuple[int, ...]) -> Array:
+    if "bool" in str(getattr(result, "dtype", "")) and not np.ma.is_masked(result):
+        result = np.asarray(result) * 1.0
+    return _within(_numbers("Its result", result, shape), 0, 1, "a probability must be from 0 to 1")
+
+
+def variances(result: Any, shape: tuple[int, ...]) -> Array:
+    rule = f"a variance must be positive, from {LEAST_VARIANCE:g} to {MOST_VARIANCE:g}"
+    return _within(_numbers("Its result", result, shape), LEAST_VARIANCE, MOST_VARIANCE, rule)
+
+
+def estimates(result: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """`shape` is that of the means."""
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise InputError(f"It returned a {type(result).__name__}, not (means, covariances).")
+    means = _numbers("Its means", result[0], shape)
+    _within(means, -MAX_MEAN, MAX_MEAN, f"the limit of a mean is {MAX_MEAN:g}")
+    P = _numbers("Its covariances", result[1], (*shape, 6))
+    diagonal = np.einsum("...aa->...a", P)
+    _require((diagonal > 0).all(axis=-1), "positive definite")
+    scale = diagonal**-0.5
+    correlations = P * scale[..., :, None] * scale[..., None, :]
+    gaps = np.abs(correlations - correlations.swapaxes(-1, -2))
+    _require(gaps.max(axis=(-1, -2)) <= ASYMMETRY, "symmetric")
+    try:
+        np.linalg.cholesky(correlations)
+    except np.linalg.LinAlgError:
+        least = np.linalg.eigvalsh(correlations)[..., 0]
+        _require(least > least.min(), "positive definite")
+    return means, (P + P.swapaxes(-1, -2)) / 2
+
+
+def _require(holds: Array, what: str) -> None:
+    if not holds.all():
+        world, agent, track = np.argwhere(~holds)[0]
+        raise InputError(
+            f"Its covariance for world {world}, agent {agent}, track {track} is not {what}."
+        )

@@ -1,0 +1,93 @@
+"""Small kernels that carry arrays between the stores and a user's hooks."""
+
+from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, read, write
+from catalog_env.compiler.batches import blocks_of
+from catalog_env.compiler.vectors import angle_between, norm, unit, vector
+from catalog_env.model.estimation.inflation import assumed_variance
+from catalog_env.model.physics.attitude import boresight, frame_rate, to_hill
+from catalog_env.model.physics.forces import accelerated
+from catalog_env.model.physics.sensor import image_rate, in_shadow
+from catalog_env.model.physics.sun import sky_now
+from catalog_env.model.state import BELIEF, catalog_of
+from catalog_env.model.state.truth import TRUTH, true_attitude, true_state
+from catalog_env.model.visibility import predict_view
+
+
+@formula
+def _sight(relative: Lanes, q: Lanes, rate: Lanes, sky: Lanes) -> Lanes:
+    """Range, angle off the axis, phase angle, image rate and direction. `rate` is in body axes."""
+    r = relative[:3]
+    angles = angle_between(boresight(q), r), angle_between(sky[:3], -r)
+    return vector(norm(r), *angles, image_rate(relative, to_hill(q, rate)), unit(r))
+
+
+@kernel
+def true_sights(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
+    """Write `out` (W, N, bodies, 7)."""
+    for b in blocks_of(len(out)):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        sky = sky_now(belief, model)
+        for i in range(model.n_agents):
+            own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+            rate = belief.spin[i] - frame_rate(q, belief, model)
+            for j in range(model.n_bodies):
+                write(
+                    out, b, 7 * (i * model.n_bodies + j), _sight(truth.body[j] - own, q, rate, sky)
+                )
+
+
+@kernel
+def predicted_sights(beliefs: Array, model: Block, out: Array) -> None:
+    """Write `out` (W, N, T, 7), from each agent's own estimates."""
+    for b in blocks_of(len(out)):
+        belief = block(BELIEF, beliefs, b)
+        sky = sky_now(belief, model)
+        for i in range(model.n_agents):
+            for j in range(model.n_tracks):
+                relative = belief.mean[catalog_of(i, model), j] - belief.state[i]
+                sight = _sight(relative, belief.attitude[i], belief.rate[i], sky)
+                write(out, b, 7 * (i * model.n_tracks + j), sight)
+
+
+@kernel
+def lighting(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
+    """Write `out` (W, 3 + O): the Sun's direction, and whether each object is in shadow."""
+    for b in blocks_of(len(out)):
+        truth, sky = block(TRUTH, truths, b), sky_now(block(BELIEF, beliefs, b), model)
+        write(out, b, 0, _sun(sky))
+        for j in range(model.n_objects):
+            write(out, b, 3 + j, in_shadow(truth.body[j], sky))
+
+
+@formula
+def _sun(sky: Lanes) -> Lanes:
+    return sky[:3]
+
+
+@kernel
+def push_on_real_orbits(truths: Array, beliefs: Array, model: Block, given: Array) -> None:
+    """Set each object's push, from accelerations (W, O, 3)."""
+    for b in blocks_of(len(given)):
+        truth, chief = block(TRUTH, truths, b), block(BELIEF, beliefs, b).chief
+        for j in range(model.n_objects):
+            a = vector(read(given, b, 3 * j), read(given, b, 3 * j + 1), read(given, b, 3 * j + 2))
+            x, drag = truth.body[j], truth.drag[j] if model.has_drag else 1.0
+            free = accelerated(x, 0.0 * a, drag, chief, model)
+            truth.push[j] = accelerated(x, a, drag, chief, model) - free
+
+
+@kernel
+def inflations(beliefs: Array, model: Block, out: Array) -> None:
+    """Write `out` (W, N, T): what each agent's own errors add to its measurements' variance."""
+    for b in blocks_of(len(out)):
+        belief = block(BELIEF, beliefs, b)
+        for i in range(model.n_agents):
+            for j in range(model.n_tracks):
+                x = belief.mean[catalog_of(i, model), j]
+                write(out, b, i * model.n_tracks + j, assumed_variance(belief, model, i, j, x, 0.0))
+
+
+@kernel
+def refresh_visibility(beliefs: Array, model: Block, n_blocks: int) -> None:
+    for b in range(n_blocks):
+        predict_view(block(BELIEF, beliefs, b), model)

@@ -1,0 +1,54 @@
+"""The generated blocks of the README and the docs.
+
+A block stands between `<!-- KIND WORDS -->` and `<!-- end -->`. Its commands are those of the shell
+listing above it, which is the one that readers see, or else follow a colon in the opening mark.
+"""
+
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from tools.figures import (
+    discovery,
+    leaderboard,
+    manoeuvres,
+    measured,
+    reference,
+    runs,
+    suite,
+    tuned,
+    unseen,
+)
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
+MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
+SLOW = ("benchmark", "training", "runs", *suite.MAKERS)
+_BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Block:
+    kind: str
+    words: str
+    commands: list[list[str]]
+    text: str
+    span: tuple[int, int]
+    page: Path
+
+    def made(self) -> str:
+        made = MAKERS[self.kind](self.words.split(), self.commands)
+        return made.replace("](docs/", "](docs/" if self.page.parent == ROOT else "](") + "\n"
+
+
+def blocks(page: Path) -> list[Block]:
+    text, found = page.read_text("utf-8"), []
+    for match in _BLOCK.finditer(text):
+        above = re.findall(r"```sh\n(.*?)```", text[: match.start()], re.DOTALL)
+        listing = match[3] or (above[-1] if above else "")
+        lines = listing.replace("\\\n", " ").splitlines()
+        commands = [shlex.split(line, comments=True) for line in lines]
+        found.append(Block(match[1], match[2].strip(), commands, match[4], match.span(4), page))
+    return found

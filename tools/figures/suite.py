@@ -1,0 +1,137 @@
+"""Suite 2's tables: the leaderboard, the tests that a task has to pass, and the price of fuel."""
+
+import functools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import catalog_env
+from catalog_env.benchmark.cards import SEED, Card, cost_of
+from catalog_env.benchmark.intervals import over_episodes, resampled
+from tools.figures import entries
+from tools.figures.entries import BLOCKS, TASKS
+from tools.figures.markdown import table
+from tools.figures.measured import Commands
+
+NAMES = {
+    "learned": "`learned`, 3 runs",
+    "cbba": "`cbba` or `dodge`, tuned",
+    "blind": "`greedy`, tuned blind",
+    "stock PPO": "Stock SB3 PPO, 1 run",
+    "pilot": "`pilot`, trained on `paper`",
+    "idle": "`idle`",
+}
+# No baseline's plain name, which a user's own file would share when the two are merged.
+PUBLISHED = {label: f"{label}, tuned" for label in entries.RIVALS}
+PUBLISHED |= {"blind": "greedy, tuned blind", "learned": "learned, all runs"}
+COLUMNS = [f"`{task}`" for task in TASKS]
+SAMPLES, FLOOR_EPISODES = 1000, 64
+
+
+@functools.cache
+def _scores() -> catalog_env.Scores:
+    """They are saved as the leaderboard's file too, so that it agrees with the tables."""
+    scores = entries.all_scores()
+    cards = tuple(replace(card, policy=PUBLISHED.get(card.policy, card.policy)) for card in scores)
+    replace(scores, cards=cards).save(Path(__file__).with_name("leaderboard-2.csv"))
+    return scores
+
+
+def _name(card: Card) -> str:
+    return NAMES.get(card.policy, f"`{card.policy}`, tuned")
+
+
+def _ranked(mode: str) -> list[Card]:
+    """By the total or, where there is none, by the tasks that it can play."""
+    cards = [card for card in _scores() if card.results["paper"].action_mode == mode]
+    return sorted(cards, key=lambda card: -np.log([s.value for s in card.scores.values()]).mean())
+
+
+def ranking(words: list[str], _: Commands) -> str:
+    """One action mode's scores with their intervals or, for the labels named, the scores alone."""
+    mode, *labels = words
+
+    def row(card: Card) -> list[str]:
+        cells = [str(card.scores.get(task, "cannot play")) for task in TASKS]
+        cells.append(str(card.total or "none"))
+        cells = [cell.partition(" (")[0] if labels else cell for cell in cells]
+        return [_name(card), mode, str(card.knowledge), *cells]
+
+    cards = [card for card in _ranked(mode) if not labels or card.policy in labels]
+    return table(["Policy", "Action mode", "Knows", *COLUMNS, "Total"], map(row, cards))
+
+
+def _holds(theirs: np.ndarray, ours: np.ndarray, truth: float) -> bool:
+    _, low, high = over_episodes(resampled(theirs, ours, 0))
+    return low <= truth <= high
+
+
+def _coverage(task: str) -> tuple[float, int]:
+    """The share of samples from the fresh episodes, and how many of the blocks themselves."""
+    theirs, ours = entries.fresh_returns(task)
+    truth = theirs.mean() / ours.mean()
+    samples = np.random.default_rng(0).integers(ours.size, size=(SAMPLES, ours.shape[1]))
+    held = [_holds(theirs.ravel()[sample], ours.ravel()[sample], truth) for sample in samples]
+    return float(np.mean(held)), sum(map(_holds, theirs, ours, [truth] * BLOCKS))
+
+
+def _criteria(task: str) -> dict[str, str]:
+    def judged(text: str, passes: bool) -> str:
+        return text if passes else f"**{text}, missed**"
+
+    scores = _scores()
+    best = max(_ranked("target"), key=lambda card: card.scores[task].value)
+    least = min(cost_of(card, task) for card in scores if task in card.scores)
+    greedy, clock = cost_of(scores["greedy"], task), scores["round_robin"].scores[task].value
+    unaided = cost_of(scores["blind"], task)
+    lead, blind = min(greedy, unaided) / cost_of(best, task), unaided / greedy - 1
+    free = {"fov_deg": 360, "sun_weight": 0, "keep_out_weight": 0}
+    (idle,) = catalog_env.evaluate("idle", FLOOR_EPISODES, SEED, TASKS[task].preset, **free)
+    floor, (covered, blocks) = -idle["return"].mean / least, _coverage(task)
+    results = [scores.units[task], scores["greedy"].results[task]]
+    results += [run.results[task] for run in scores["learned"].runs if task in run.results]
+    share = max(r["return"].values.min() / r["return"].values.sum() for r in results)
+    return {
+        "The unit's cost": f"{-scores.units[task]['return'].mean:.4g}",
+        "The clock's score: under 0.6": judged(f"{clock:.2f}", clock < 0.6),
+        "The best policy in target mode": f"`{best.policy}`",
+        "Its lead over `greedy`: at least 1.2": judged(f"{lead:.3f}", lead >= 1.2),
+        "The floor over the least cost: under 0.5": judged(f"{abs(floor):.2f}", floor < 0.5),
+        "The interval's coverage: at least 92%": judged(f"{covered:.1%}", covered >= 0.92),
+        f"Blocks of {BLOCKS} whose interval holds the truth": str(blocks),
+        "The largest episode's share: at most 5%": judged(f"{share:.1%}", share <= 0.05),
+        "What blindness costs `greedy`: 10%, in four": f"{blind:+.0%}" + ", no" * (blind < 0.1),
+    }
+
+
+def criteria(_: list[str], __: Commands) -> str:
+    columns = [_criteria(task) for task in TASKS]
+    return table(["Test", *COLUMNS], ([k, *(column[k] for column in columns)] for k in columns[0]))
+
+
+def fuel_prices(factors: list[str], _: Commands) -> str:
+    """Totals and ranks when the same episodes are paid for at other prices."""
+
+    def total(card: Card, factor: float) -> float:
+        ratios = []
+        for task, about in TASKS.items():
+            more = (factor - 1) * catalog_env.load_scenario(about.preset).fuel_weight
+            unit, own = (
+                more * result["fuel"].mean - result["return"].mean
+                for result in (_scores().units[task], card.results[task])
+            )
+            ratios.append(unit / own)
+        return float(np.exp(np.log(ratios).mean()))
+
+    cards = [card for card in _ranked("target") if card.policy not in ("blind", "idle")]
+    totals = np.array([[total(card, float(factor)) for factor in factors] for card in cards])
+    ranks = (-totals).argsort(axis=0).argsort(axis=0) + 1
+    rows = (
+        [_name(card), *(f"{value:.2f} ({rank})" for value, rank in zip(values, own, strict=True))]
+        for card, values, own in zip(cards, totals, ranks, strict=True)
+    )
+    return table(["Total (rank)", *(f"Fuel's price × {factor}" for factor in factors)], rows)
+
+
+MAKERS = {"ranking": ranking, "criteria": criteria, "fuel_prices": fuel_prices}

@@ -1,0 +1,105 @@
+"""Today's code against release 0.2.0, which is installed beside it from the git history."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from tools.speed.timing import report
+
+RELEASE, ROOT = "a7a6e11", Path(__file__).parents[2]
+# Each is a workload of `timing`, the rounds to take the best of, and its target.
+WORKLOADS = {
+    "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1"),
+    "gymnasium.make": ("task(False)", 100, "at least 1.5"),
+    "gymnasium.make_vec of one": ("task(True)", 100, "at least 2"),
+    "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15, ""),
+    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
+    "swarm": ("batch(16, scenario='swarm')", 3, ""),
+}
+SCORE = ["-m", "catalog_env", "score", "learned"]
+BREAKUP = "import catalog_env; env = catalog_env.parallel_env('breakup'); env.reset(seed=0); "
+BREAKUP += "env.step(dict.fromkeys(env.agents, 0))"
+# Each list of programs starts on an empty cache of compiled code, and has targets.
+STARTS = (
+    [("the first ever score learned", SCORE, "at least 1.6"), ("again", SCORE, "at least 2")],
+    [("the first ever step of breakup", ["-c", BREAKUP], "at least 1.3")],
+    [("the first ever evaluate", ["-m", "catalog_env", "evaluate"], "")],
+)
+# Runs under either version, and times a workload whenever it is told one.
+SERVER = """
+import functools, sys, timing
+made = functools.cache(lambda text: eval(text, vars(timing)))
+for line in sys.stdin:
+    print(timing.best_of(1, work=made(line))["work"], flush=True)
+"""
+
+
+@contextlib.contextmanager
+def versions() -> Iterator[list[dict[str, str]]]:
+    """Yield the environment variables that select today's code, and the release's."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive, site = Path(folder, "release.zip"), Path(folder, "site")
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(archive, source := Path(folder, "source"))
+        install = "-m pip install --quiet --no-deps --no-build-isolation --no-index --target"
+        subprocess.run([sys.executable, *install.split(), site, source], check=True)
+        yield [
+            {**os.environ, "PYTHONPATH": f"{code}{os.pathsep}{ROOT / 'tools/speed'}"}
+            for code in (ROOT, site)
+        ]
+
+
+def steps(environments: list[dict[str, str]]) -> None:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with contextlib.ExitStack() as stack:
+        servers = [
+            stack.enter_context(subprocess.Popen([sys.executable, "-Pc", SERVER], env=e, **pipes))
+            for e in environments
+        ]
+        for what, (workload, rounds, target) in WORKLOADS.items():
+            times = [[], []]
+            for _ in range(rounds):
+                for server, own in zip(servers, times, strict=True):
+                    print(workload, file=server.stdin, flush=True)
+                    own.append(float(server.stdout.readline()))
+            ours, theirs = map(min, times)
+            report(what, f"{ours:.2f} / {theirs:.2f} µs", theirs / ours, target)
+
+
+def _seconds(arguments: list[str], environment: dict[str, str], cache: Path) -> tuple[float, float]:
+    """The time that a program takes, and the processor time of it and its helpers."""
+    environment, before = environment | {"NUMBA_CACHE_DIR": str(cache)}, os.times()
+    subprocess.run(
+        [sys.executable, "-P", *arguments], env=environment, check=True, capture_output=True
+    )
+    after = os.times()
+    return after.elapsed - before.elapsed, sum(after[2:4]) - sum(before[2:4])
+
+
+def starts(environments: list[dict[str, str]]) -> None:
+    cores = os.cpu_count() or 1
+    for programs in STARTS:
+        with tempfile.TemporaryDirectory() as caches:
+            for what, arguments, target in programs:
+                (ours, work), (theirs, _) = (
+                    _seconds(arguments, environment, Path(caches, str(k)))
+                    for k, environment in enumerate(environments)
+                )
+                report(what, f"{ours:.1f} / {theirs:.1f} s", theirs / ours, target)
+                least = work / cores
+                report(
+                    "  ours / its work spread on all cores",
+                    f"{ours:.1f} / {least:.1f} s",
+                    ours / least,
+                )
+
+
+def main() -> None:
+    with versions() as environments:
+        steps(environments)
+        starts(environments)
