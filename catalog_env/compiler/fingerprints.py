@@ -20,10 +20,72 @@ from numba.core.dispatcher import Dispatcher
 
 _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names} - {"__main__"}
 _TOOLS = [sys.version, llvmlite.__version__, numba.__version__, np.__version__]
-_COMPILER = hashlib.sha256(
-    repr(_TOOLS).encode()
-    + b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+_CACHE_ENTRY, _NOP = dis.opmap["CACHE"], dis.opmap["NOP"]
+_LOAD_GLOBAL, _LOAD_NAME = dis.opmap["LOAD_GLOBAL"], dis.opmap["LOAD_NAME"]
+_WITH_CONSTANT = frozenset(dis.hasconst)
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    """Yield a code object, and all those that are nested in it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _codes(constant)
+
+
+class _Bytecode(NamedTuple):
+    """What a code object does. Its docstring, comments and line numbers have no part in this."""
+
+    instructions: list[int]  # Each one's operation and then its argument, but for a constant's.
+    constants: list[Any]  # In the order in which they are loaded.
+    globals_read: set[str]  # An attribute may share its name with a global that is never read.
+
+
+@functools.lru_cache(maxsize=4096)
+def _bytecode(code: CodeType) -> _Bytecode:
+    """Read a code object. `dis.get_instructions` would add a fifth of a second to every start."""
+    found, high_bits = _Bytecode([], [], set()), 0
+    for operation, low_bits in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation in (_CACHE_ENTRY, _NOP):
+            continue
+        argument = high_bits | low_bits
+        high_bits = argument << 8 if operation == dis.EXTENDED_ARG else 0
+        if operation in _WITH_CONSTANT:
+            found.constants.append(code.co_consts[argument])
+            argument = 0
+        elif operation == _LOAD_GLOBAL:
+            found.globals_read.add(code.co_names[argument >> 1])
+        elif operation == _LOAD_NAME:
+            found.globals_read.add(code.co_names[argument])
+        found.instructions.extend((operation, argument))
+    return found
+
+
+def _plain(constant: Any) -> Any:
+    """Return a constant in a form whose text is the same in every process."""
+    if isinstance(constant, CodeType):
+        return constant.co_name
+    return sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant
+
+
+def _described(code: CodeType) -> str:
+    """Return text that changes when the work of a code object does."""
+    bytecode = _bytecode(code)
+    flags = code.co_flags & 0xFFFFFF | 1  # Not those that a docstring or a profiler changes.
+    constants = list(map(_plain, bytecode.constants))
+    return repr((bytecode.instructions, constants, code.co_names, code.co_argcount, flags))
+
+
+def _compiler_digest() -> str:
+    """Return a digest of this package's code, and of the versions of the tools under it."""
+    digest = hashlib.sha256(repr(_TOOLS).encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        for code in _codes(compile(path.read_bytes(), path.name, "exec", optimize=2)):
+            digest.update(_described(code).encode())
+    return digest.hexdigest()
+
+
+_COMPILER = _compiler_digest()
 
 
 class Fingerprint(NamedTuple):
@@ -48,20 +110,6 @@ def _is_library(module: Any) -> bool:
     )
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
-@functools.lru_cache(maxsize=4096)
-def _globals_read(code: CodeType) -> frozenset[str]:
-    """An attribute may share its name with a global that the code never touches."""
-    steps = dis.get_instructions(code)
-    return frozenset(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-
-
 def fingerprint(function: Any) -> Fingerprint:
     if not isinstance(function, FunctionType):
         return Fingerprint(_COMPILER, frozenset())
@@ -75,7 +123,7 @@ def _read(function: FunctionType) -> Fingerprint:
     codes = list(_codes(function.__code__))
     own = sorted({name for code in codes for name in code.co_names})
     names, opened = set(own), set()
-    loaded = sorted(set().union(*map(_globals_read, codes)))
+    loaded = sorted(set().union(*(_bytecode(code).globals_read for code in codes)))
 
     def text(value: Any) -> Any:
         if isinstance(value, Dispatcher):
@@ -100,16 +148,13 @@ def _read(function: FunctionType) -> Fingerprint:
             return sorted(map(repr, value))
         if isinstance(value, functools.partial):
             return text([value.func, value.args, value.keywords])
-        if isinstance(value, CodeType):
-            return value.co_name
         if callable(value) and hasattr(value, "__name__"):
             return value.__name__, text(getattr(value, "__wrapped__", None))
         # An object that shows only its address is never found in the cache, which is safe.
         return repr(value)
 
     parts = [
-        # Under a profiler, Numba clears a kernel's lowest flag.
-        [(c.co_code, c.co_consts, c.co_names, c.co_argcount, c.co_flags | 1) for c in codes],
+        list(map(_described, codes)),
         [function.__globals__[name] for name in loaded if name in function.__globals__],
         [cell.cell_contents for cell in function.__closure__ or ()],
         function.__defaults__,

@@ -135,3 +135,11 @@ def test_code_compiled_under_other_settings_is_not_served(start, setting):
     assert start(0, **{setting: 0}) == (["2"], True)
     assert start(0) == (["2"], True)
     assert start(0, NUMBA_NUM_THREADS=1) == (["2"], False)
+
+
+def test_a_new_comment_or_docstring_compiles_nothing(start, tmp_path):
+    assert start(0) == (["2"], True)
+    (tmp_path / "law.py").write_text(
+        LAW.replace("    return", '    """Return x, scaled."""\n    # A comment.\n    return')
+    )
+    assert start(0) == (["2"], False)
