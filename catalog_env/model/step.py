@@ -1,4 +1,7 @@
-"""One step of the model. Each stage is handed only the stores that it may read."""
+"""One step of the model: Act, Move, Sense, Communicate, Estimate, Score and Observe.
+
+Each stage is handed only the stores that it may read. Estimate and Observe never get the truth.
+"""
 
 from catalog_env.compiler import Array, Block, block, kernel, world, write
 from catalog_env.compiler.batches import worlds_of
@@ -7,8 +10,7 @@ from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.keep_out import assess_zones, note_starts
 from catalog_env.model.costs.matching import assess_matches
 from catalog_env.model.costs.scoring import add_costs, assess_catalogs
-from catalog_env.model.estimation.approaches import predict_approaches
-from catalog_env.model.estimation.stages import fuse, predict, update
+from catalog_env.model.estimate import estimate
 from catalog_env.model.observation.features import observe
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.burns import burn_at_random, fire, scripted_push
@@ -20,22 +22,16 @@ from catalog_env.model.physics.navigation import drift
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import sense
 from catalog_env.model.physics.sun import sky_now
+from catalog_env.model.stage_bits import ACT, BURN, COMMUNICATE, MOVE, OBSERVE, SCORING, SENSE
 from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
 from catalog_env.model.state.score import SCORE
 from catalog_env.model.state.truth import TRUTH, true_state
 from catalog_env.model.steering import steer
-from catalog_env.model.tracking.tracker import update_tracks
-from catalog_env.model.visibility import note_misses, predict_visibility
-
-# The stages, as bits. Acting is two of them, and estimating three.
-BURN, ACT, MOVE, SENSE, COMMUNICATE, PREDICT, UPDATE, FUSE, ASSESS, OBSERVE = (
-    1 << k for k in range(10)
-)
-WHOLE_STEP = 2 * OBSERVE - 1
 
 
 @stage
 def move(truth: Block, belief: Block, model: Block) -> None:
+    """Carry the agents and the objects one step along their orbits, and advance the clock."""
     if model.manoeuvres:
         if model.objects_burn:
             burn_at_random(truth, belief, model)
@@ -69,9 +65,10 @@ def move(truth: Block, belief: Block, model: Block) -> None:
 
 
 @stage
-def _clutter_frames(
+def _add_false_alarms(
     truths: Array, signals: Array, beliefs: Array, model: Block, b: int, n_worlds: int
 ) -> None:
+    """Add false alarms to every camera's frame in block `b`, one world at a time."""
     for w in worlds_of(b, n_worlds):
         truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
         for i in range(model.n_agents):
@@ -93,9 +90,10 @@ def step_blocks(
     first: int,
     last: int,
 ) -> bool:
-    """Run `stages` on blocks `first` to `last`, each to the end while it is in the cache.
+    """Run these `stages` of one step on the blocks of eight worlds from `first` to `last`.
 
-    Return whether the numbers are sound.
+    Each block is stepped to the end while it is in the processor's cache. The step writes `costs`
+    and `observations`. Return false if a number overflowed or an attitude is inaccurate.
     """
     sound, n_worlds = True, len(actions)
     for b in range(first, last):
@@ -113,28 +111,16 @@ def step_blocks(
         if stages & SENSE:
             sense(truth, signal, belief, model)
             if model.unlabelled:
-                _clutter_frames(truths, signals, beliefs, model, b, n_worlds)
+                _add_false_alarms(truths, signals, beliefs, model, b, n_worlds)
         if stages & COMMUNICATE:
             exchange_messages(truth, belief, score, model)
-        if stages & PREDICT:
-            predict(signal, belief, model)
-        if stages & UPDATE:
-            if model.unlabelled:
-                update_tracks(signals, beliefs, scratches, model, b, n_worlds)
-            else:
-                update(signal, belief, model)
-        if stages & FUSE:
-            fuse(signals, beliefs, scratches, model, b, n_worlds)
-        if stages & ASSESS:
-            if model.has_blind_spots or model.unlabelled or model.has_detection_fn:
-                predict_visibility(belief, model)
-            note_misses(belief, model)
+        estimate(signals, beliefs, scratches, model, stages, b, n_worlds)
+        if stages & SCORING:
             if model.unlabelled:
                 assess_matches(truths, beliefs, scores, model, b, n_worlds)
             else:
                 assess_catalogs(truth, belief, score, model)
             if model.manoeuvres and model.has_zone:
-                predict_approaches(belief, model)
                 assess_zones(truth, belief, score, model)
             sound &= add_costs(belief, score, model, costs, b)
         if stages & OBSERVE:

@@ -7,7 +7,7 @@ import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
-from catalog_env.model import step
+from catalog_env.model import stage_bits
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.forces import linear_response
 from catalog_env.model.state.model import MODEL_HOOKS
@@ -70,14 +70,14 @@ class HookedSimulation(Simulation):
             stages &= -stage
 
         if self._has_camera:
-            run_up_to(step.SENSE)
+            run_up_to(stage_bits.SENSE)
             self._set_camera()
         if "filter_fn" in self.hooks:
-            run_up_to(step.UPDATE)
+            run_up_to(stage_bits.UPDATE)
             self._filter()
-            stages -= step.UPDATE
+            stages -= stage_bits.UPDATE
         if self._has_camera:
-            run_up_to(step.ASSESS)
+            run_up_to(stage_bits.REVIEW)
             self._predict_camera(self.hooks.predictors(spare=False), 1)
         self._run(stages, actions, costs, seen)
 

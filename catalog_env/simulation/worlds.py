@@ -19,11 +19,12 @@ from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.model.physics import links
 from catalog_env.model.physics.attitude import boresight
 from catalog_env.model.physics.orbits import fixed_start
+from catalog_env.model.stage_bits import BURN, OBSERVE, WHOLE_STEP
 from catalog_env.model.start import begin, bind_orbits, draw_bodies
 from catalog_env.model.state import SCRATCH
 from catalog_env.model.state.score import SCORE
 from catalog_env.model.state.truth import TRUTH
-from catalog_env.model.step import BURN, OBSERVE, WHOLE_STEP, foresee_agents, step_blocks
+from catalog_env.model.step import foresee_agents, step_blocks
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from catalog_env.compiler import block, formula, kernel, routine
-from catalog_env.model import step
+from catalog_env.model import stage_bits
 from catalog_env.model.state.truth import TRUTH
 from tests.driving import started
 
@@ -28,20 +28,26 @@ def test_the_compiler_refuses_to_hand_the_truth_to_the_agents_code(kind, room):
         cheat(started()._batch.simulation._truth.memory)
 
 
-@pytest.mark.parametrize("scenario", ["paper", "formation", "breakup"])
-def test_estimates_are_the_same_with_the_truth_the_score_and_the_scratch_space_erased(scenario):
+@pytest.mark.parametrize("scenario", ["paper", "formation", "breakup", "inspector-v1"])
+def test_estimates_and_observations_are_the_same_with_the_truth_and_the_score_erased(scenario):
     env, erased = (started(scenario=scenario, fov_deg=120)._batch.simulation for _ in range(2))
-    estimate, actions = step.PREDICT | step.UPDATE | step.FUSE, np.zeros((1, env.scenario.n_agents))
+    estimate, actions = (
+        stage_bits.ESTIMATE | stage_bits.OBSERVE,
+        np.zeros((1, env.scenario.n_agents)),
+    )
     for _ in range(30):
         seen, costs = env.step(actions)
-        erased._run(step.PREDICT - 1, actions, costs, seen)
+        erased._run(stage_bits.PREDICT - 1, actions, costs, seen)
         hidden = [erased._truth, erased._score]
         kept = [store.memory.copy() for store in hidden]
         for store in (*hidden, erased._scratch):
             store.clear()
-        erased._run(estimate, actions, costs, seen)
+        observed = np.empty_like(seen)
+        erased._run(estimate, actions, costs, observed)
+        np.testing.assert_array_equal(observed, seen)
+        np.testing.assert_array_equal(erased.beliefs.entropies, env.beliefs.entropies)
         for store, memory in zip(hidden, kept, strict=True):
             store.memory[:] = memory
-        erased._run(step.ASSESS, actions, costs, seen)
+        erased._run(stage_bits.SCORING, actions, costs, seen)
     assert np.isfinite(env.beliefs.since_seen).any()
     np.testing.assert_array_equal(erased.beliefs.means, env.beliefs.means)

@@ -13,18 +13,19 @@ import catalog_env
 from catalog_env.compiler.cache import Entry
 from catalog_env.compiler.linking import stages_called
 from catalog_env.compiler.pipeline import compile_whole, narrowed
-from catalog_env.model import step
+from catalog_env.model import stage_bits
 from catalog_env.simulation.worlds import Simulation
 from tools.speed.timing import MANOEUVRES, REAL, RING, rota
 
 STAGES = {
-    "control and attitude": step.BURN | step.ACT,
-    "orbits": step.MOVE,
-    "sensing and messages": step.SENSE | step.COMMUNICATE,
-    "filter or tracker": step.PREDICT | step.UPDATE,
-    "fusion": step.FUSE,
-    "misses, entropy and costs": step.ASSESS,
-    "observation": step.OBSERVE,
+    "control and attitude": stage_bits.BURN | stage_bits.ACT,
+    "orbits": stage_bits.MOVE,
+    "sensing and messages": stage_bits.SENSE | stage_bits.COMMUNICATE,
+    "filter or tracker": stage_bits.PREDICT | stage_bits.UPDATE,
+    "fusion": stage_bits.FUSE,
+    "misses and entropy": stage_bits.REVIEW,
+    "costs": stage_bits.SCORING,
+    "observation": stage_bits.OBSERVE,
 }
 
 

@@ -187,12 +187,8 @@ def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> 
 def assess_matches(
     truths: Array, beliefs: Array, scores: Array, model: Block, b: int, n_worlds: int
 ) -> None:
-    lanes = block(BELIEF, beliefs, b)
-    for c in range(model.n_catalogs):
-        for j in range(model.n_tracks):
-            now = entropy(lanes.covariance[c, j])
-            lanes.entropy_change[c, j], lanes.entropy[c, j] = now - lanes.entropy[c, j], now
-    note_nearest(block(TRUTH, truths, b), lanes, block(SCORE, scores, b), model)
+    """Score every unlabelled catalog of block `b` against the truth, one world at a time."""
+    note_nearest(block(TRUTH, truths, b), block(BELIEF, beliefs, b), block(SCORE, scores, b), model)
     for w in worlds_of(b, n_worlds):
         truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
         score, omniscient = world(SCORE, scores, w), True

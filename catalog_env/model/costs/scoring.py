@@ -14,7 +14,7 @@ from catalog_env.compiler import (
 from catalog_env.compiler.functions import maximum, minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import angle_between, norm, vector
-from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, nees
+from catalog_env.model.estimation.entropy import NEES_LIMIT, nees
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import BELIEF, catalog_of
 from catalog_env.model.state.score import SCORE
@@ -56,14 +56,13 @@ def _holders(c: int, j: int, model: Block) -> int:
 
 @stage
 def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> None:
-    """Work out each track's entropy, and add its errors to the episode's sums."""
+    """Add each labelled track's errors against the truth to the episode's sums."""
     stale = belief.step < 0
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             P, error = belief.covariance[c, j], belief.mean[c, j] - truth.body[j]
-            now, normalised, holders = entropy(P), nees(error, P), _holders(c, j, model)
-            belief.entropy_change[c, j] = now - belief.entropy[c, j]
-            belief.entropy[c, j] = now
+            normalised = nees(error, P)
+            holders = _holders(c, j, model)
             score.squared_error += position(error) @ position(error) * holders
             score.nees += normalised * holders
             score.inconsistent += (normalised > NEES_LIMIT) * holders

@@ -1,8 +1,9 @@
-"""Estimation's three stages, with the parts that only some scenarios have."""
+"""The parts of the Estimate stage, in their order. None of them is handed the truth."""
 
 from catalog_env.compiler import Array, Block, block, routine
 from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.adaptive import notice_burns, predict_burned, update_burned
+from catalog_env.model.estimation.entropy import entropy
 from catalog_env.model.estimation.exchange import fuse_catalogs
 from catalog_env.model.estimation.filter import predict_catalogs, update_catalogs
 from catalog_env.model.estimation.inflation import note_looks
@@ -13,6 +14,7 @@ from catalog_env.model.state import BELIEF
 
 @stage
 def predict(signals: Block, belief: Block, model: Block) -> None:
+    """Carry every catalog one step ahead, and add the teammates' burns that it has heard of."""
     if model.adaptive:
         predict_burned(belief, model)
     predict_catalogs(belief, model)
@@ -22,6 +24,7 @@ def predict(signals: Block, belief: Block, model: Block) -> None:
 
 @stage
 def update(signals: Block, belief: Block, model: Block) -> None:
+    """Correct every labelled catalog with the measurements that its agent made or heard."""
     if model.adaptive:
         update_burned(signals, belief, model)
     update_catalogs(signals, belief, model)
@@ -33,6 +36,7 @@ def update(signals: Block, belief: Block, model: Block) -> None:
 def fuse(
     signals: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
 ) -> None:
+    """Fuse each catalog of block `b` with the estimates that its agent hears from teammates."""
     belief = block(BELIEF, beliefs, b)
     if model.drifts:
         note_looks(belief, model)
@@ -44,3 +48,13 @@ def fuse(
             add_heard_burns(belief, model, 1.0)
     if model.adaptive:
         search_for_lost(beliefs, scratches, model, b, n_worlds)
+
+
+@stage
+def update_entropies(belief: Block, model: Block) -> None:
+    """Work out each track's entropy from its covariance, and how it has changed in this step."""
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            now = entropy(belief.covariance[c, j])
+            belief.entropy_change[c, j] = now - belief.entropy[c, j]
+            belief.entropy[c, j] = now

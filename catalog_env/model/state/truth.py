@@ -5,6 +5,7 @@ from catalog_env.model.state.manoeuvres import TRUE
 
 # The code that stands for the agents. The compiler refuses to hand it the truth or the score.
 AGENTS_CODE = (
+    "catalog_env.model.estimate",
     "catalog_env.model.estimation",
     "catalog_env.model.tracking",
     "catalog_env.model.visibility",
