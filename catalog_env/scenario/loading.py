@@ -7,8 +7,8 @@ from typing import Any
 from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env._support.files.results import SUFFIXES
 from catalog_env.scenario.files import full_key, read_scenario_file
-from catalog_env.scenario.parameters import SECTIONS, WHOLE, Scenario
-from catalog_env.scenario.presets import PRESETS
+from catalog_env.scenario.parameters import SECTIONS, Scenario
+from catalog_env.scenario.presets import PRESETS, with_later_parameters
 from catalog_env.scenario.stored import scenario_of_results
 from catalog_env.scenario.tasks import suite_of, task_of
 
@@ -24,8 +24,7 @@ def _preset(name: str) -> dict[str, Any]:
 
 def _extended(preset: str, values: dict[str, Any]) -> Scenario:
     base = Scenario(**_preset(preset))._as_preset()
-    changed = base.replace(**values) if values else base
-    return changed._as_preset() if len(values) >= WHOLE else changed
+    return base.replace(**values) if values else base
 
 
 def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
@@ -35,7 +34,7 @@ def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
     if overrides.get("action_mode") == "torque":  # The file's gains then need not be stable.
         values["action_mode"] = "torque"
     try:
-        return _extended(extends, values)
+        return _extended(extends, with_later_parameters(values))
     except InputError as error:
         first, space, rest = str(error).partition(" ")
         raise type(error)(f"{path}: {full_key(first)}{space}{rest}") from None

@@ -1,5 +1,6 @@
 """A `Scenario`: every subject's parameters, as flat keywords."""
 
+import functools
 import inspect
 import os
 from collections.abc import Mapping
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from catalog_env._support.errors import InputError, UnknownKeyword, brief
+from catalog_env.scenario.presets import PRESETS
 from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
 from catalog_env.scenario.subjects.chief import ELEMENTS, Chief
@@ -21,7 +23,6 @@ from catalog_env.scenario.subjects.sensor import Sensor
 from catalog_env.scenario.subjects.tracking import Tracking
 
 TABLE_KEYS = ("agents_file", "objects_file", "file_encoding")  # Read at once, and not kept.
-WHOLE = 45  # So many parameters at once are a printed scenario, and not as many choices.
 
 
 def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -70,13 +71,27 @@ class Scenario(
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**layered({}, values))
-        if len(values) < WHOLE:
-            self._choose(values, {name: f.default for name, f in type(self).model_fields.items()})
+        self._choose(values, {name: f.default for name, f in type(self).model_fields.items()})
 
     def _choose(self, asked: Mapping[str, Any], before: Mapping[str, Any]) -> None:
-        # The chief's orbit may have set mean_motion, whatever was asked for.
-        given = self.given | {"mean_motion": asked.get("mean_motion")}
-        self._chosen = frozenset(k for k in given.keys() & asked if given[k] != before[k])
+        """Note which parameters a user chose, among those `asked` for.
+
+        A value is no choice if it was so `before`, or if the preset that `name` names has it.
+        """
+        preset = (
+            _values_of_preset(self.name) if "name" in asked and self.name in PRESETS else before
+        )
+        given = self.given
+        chosen = {
+            name
+            for name in given.keys() & asked
+            if given[name] not in (before[name], preset.get(name, before[name]))
+        }
+        if self.chief_state or self.altitude:  # The orbit sets mean_motion, whatever was asked for.
+            chosen.discard("mean_motion")
+            if asked.get("mean_motion") not in (None, self.mean_motion, before["mean_motion"]):
+                chosen.add("mean_motion")
+        self._chosen = frozenset(chosen)
 
     def replace(self, **changes: Any) -> Self:
         changed = type(self)(**layered(self.given, changes))
@@ -95,6 +110,12 @@ class Scenario(
 
     def __hash__(self) -> int:
         return hash(tuple(getattr(self, name) for name in Scenario.model_fields))
+
+
+@functools.cache
+def _values_of_preset(name: str) -> dict[str, Any]:
+    """Return every parameter's value in a preset, but for its name."""
+    return dict(Scenario(**{key: value for key, value in PRESETS[name].items() if key != "name"}))
 
 
 Scenario.__doc__ = f"""{Scenario.__doc__}

@@ -1,5 +1,6 @@
 """Named scenarios, as their differences from the defaults. docs/presets.md gives the reasons."""
 
+from collections.abc import Mapping
 from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -47,6 +48,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "link_range": 300.0,
         "packet_loss": 0.1,
         "entropy_weight": 0.002,
+        "diverged_filter": "warn",
     },
 }
 PRESETS["inspector"] = PRESETS["smallsat"] | {
@@ -63,6 +65,7 @@ PRESETS["inspector"] = PRESETS["smallsat"] | {
     "agent_nmt_size": 300.0,
     "error_weight": 2e-5,
     "error_cutoff": 30.0,
+    "diverged_filter": "warn",  # So that every policy has a score on this task, and those below.
 }
 PRESETS["formation"] = PRESETS["inspector"] | {
     "name": "formation",
@@ -176,3 +179,17 @@ PRESETS["breakup-v1"] = PRESETS["breakup"] | {
     "unknown_probability": 0.7,
     "packet_loss": 0.2,
 }
+
+
+# Parameters that files and pickles of releases up to 0.3.0 lack, and that some presets set.
+LATER_PARAMETERS = ("diverged_filter",)
+
+
+def with_later_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a stored scenario's values, with those that it lacks from the preset of its name.
+
+    So a task that an earlier release stored still loads as that task.
+    """
+    name = values.get("name")
+    preset = PRESETS.get(name, {}) if isinstance(name, str) else {}
+    return {key: preset[key] for key in LATER_PARAMETERS if key in preset} | dict(values)

@@ -9,6 +9,7 @@ import numpy as np
 from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.results import reading_results
 from catalog_env.scenario.parameters import Scenario
+from catalog_env.scenario.presets import with_later_parameters
 
 
 class UnsavedFunction:
@@ -50,12 +51,14 @@ def _class_with(names: set[str]) -> type[Scenario]:
 
 
 def stored_scenario(values: dict[str, Any]) -> Scenario:
+    """Return the scenario of these stored values. None of them counts as a user's choice."""
     if isinstance(values.get("network"), dict):
         values = {**values, "network": UnsavedFunction(values["network"]["function"])}
     kind = _class_with(set(values))
     # The default mode is left unset, so that a checkpoint may still bring its own.
     unset = "action_mode", kind.model_fields["action_mode"].default
-    return kind(**{k: v for k, v in values.items() if (k, v) != unset})
+    given = {k: v for k, v in with_later_parameters(values).items() if (k, v) != unset}
+    return kind(**given)._as_preset()
 
 
 def scenario_of_results(path: Path) -> Scenario:

@@ -19,10 +19,9 @@ from catalog_env.model.costs.tracking_metrics import existing
 from catalog_env.model.physics import reentry
 from catalog_env.model.physics.orbits import orbit_radius
 from catalog_env.model.physics.validity import doubts
-from catalog_env.model.state.model import MODEL_HOOKS, sizes
-from catalog_env.scenario import Scenario, load_scenario
+from catalog_env.model.state.model import sizes
+from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
-from catalog_env.scenario.tasks import ALL_TASKS
 from catalog_env.simulation.screening import UNPROVEN, steps_left
 from catalog_env.simulation.warnings import filter_advice
 
@@ -32,9 +31,6 @@ GENTLE = 5.0  # [m/s] Burns of less than this lower it by less.
 FLUNG = 1e5  # [m/s] Only drag that is too strong to integrate gives a body this speed.
 HOPELESS = 1000.0  # radii of a linear orbit. Short of this error, other tracks still mean much.
 STRAYED = 0.02  # of the orbit's radius, at which the linear model is 1% off
-# What a task's user may change, and still be playing its episodes.
-FREE = {"name", "action_mode", "controller", "duration", "team_reward"}
-FREE |= {"entropy_weight", "fuel_weight", "error_weight"}
 PLAYS_ON = (
     "The filter has left its range on a track, as it can when one is seen again after a long time. "
     "The episode is played on, but its position_error and nees mean nothing. "
@@ -46,20 +42,6 @@ OVERFLOW = (
 )
 
 
-def _is_a_task(s: Scenario, hooks: Container[str]) -> bool:
-    """Whether its episodes are those of one of the benchmark's tasks, or the start of them."""
-    mine = dict(s)
-    return not any(name in hooks for name in MODEL_HOOKS) and any(
-        s.duration <= task.duration and all(k in FREE or mine[k] == value for k, value in task)
-        for task in _tasks()
-    )
-
-
-@functools.cache
-def _tasks() -> list[Scenario]:
-    return [load_scenario(name) for name in ALL_TASKS]
-
-
 class Guard:
     """Checks one batch of worlds. It changes none of their numbers."""
 
@@ -69,8 +51,8 @@ class Guard:
         self._real, self._floor = s.dynamics != "cwh", reentry.floor_radius(s)
         self._has_drag = self._real and s.ballistic_coefficient is not None
         self._reach = max(orbit_radius(s), EARTH_RADIUS)
-        # A task is frozen, and every policy must have a score on it.
-        self._plays_on, self._may_warn = _is_a_task(s, hooks), not self._real
+        self._plays_on = scenario.diverged_filter == "warn"
+        self._may_warn = not self._real
         radian = math.ceil(1 / (conic(s).fastest * s.time_step))
         self._period = 1 if self._pushed or max(self._burns()) > GENTLE else min(radian, MOST_STEPS)
         self._screen = self._screening(sizes(s, hooks)["catalogs"] * s.labelled)

@@ -4,6 +4,7 @@ import pytest
 
 import catalog_env
 from catalog_env import InputError, Scenario
+from catalog_env.scenario.no_effect import without_effect
 
 
 @pytest.mark.parametrize(
@@ -45,3 +46,16 @@ def test_a_scenario_is_frozen_hashable_and_takes_numpy_values():
     assert {scenario} == {Scenario(inertia=np.diag([1, 2, 2]), network=[[0, 1], [1, 0]])}
     with pytest.raises(pydantic.ValidationError, match="frozen"):
         scenario.n_agents = 3
+
+
+@pytest.mark.parametrize("preset", ["paper", "inspector", "formation", "proximity"])
+def test_a_choice_with_no_effect_is_found_among_any_number_of_keywords(preset):
+    values = dict(catalog_env.load_scenario(preset))
+    assert without_effect(catalog_env.Scenario(**values)) == {}
+    assert list(without_effect(catalog_env.Scenario(**values | {"link_range": 7.0}))) == [
+        "link_range"
+    ]
+    defaults = [item for item in catalog_env.Scenario() if item[0] != "fusion"]
+    for count in (0, 43, 44, len(defaults)):
+        scenario = catalog_env.Scenario(fusion="ci", **dict(defaults[:count]))
+        assert list(without_effect(scenario)) == ["fusion"]

@@ -1,5 +1,6 @@
 """An episode that leaves the model's range is refused or stopped with its cause, and no other."""
 
+import json
 import re
 import warnings
 
@@ -10,7 +11,11 @@ from scipy.integrate import solve_ivp
 import catalog_env
 from catalog_env import InputError, load_scenario
 from catalog_env.model.physics import reentry
+from catalog_env.scenario.files import scenario_text
+from catalog_env.scenario.stored import stored_scenario
+from catalog_env.scenario.tasks import ALL_TASKS
 from catalog_env.simulation.warnings import filter_advice
+from tests.benchmark import frozen
 from tests.driving import assert_identical, at_rest, snapshots, started
 from tests.simulation.far_scenarios import EARTH, MU, verdict
 
@@ -119,16 +124,32 @@ def test_a_filter_that_runs_away_is_stopped_and_named():
 
 
 @pytest.mark.parametrize("task", ["paper", "swarm", "inspector", "formation"])
-def test_a_task_whose_filter_diverges_is_warned_of_and_any_other_scenario_is_stopped(task):
+def test_one_parameter_says_whether_a_diverged_filter_stops_the_run(task):
     def diverged(**changes):
         env = started(scenario=task, duration=20, **changes)
         env.beliefs._store["mean"] = env.beliefs._store["mean"] + [0, 0, 1e11, 0, 0, 0]
         coast(env)
 
-    with pytest.warns(UserWarning, match="episode is played on"):
-        diverged()
-    with pytest.raises(FloatingPointError, match="filter leaves its range"):
-        diverged(n_objects=3)
+    for changes in ({}, {"n_objects": 3}):
+        with pytest.warns(UserWarning, match="episode is played on"):
+            diverged(diverged_filter="warn", **changes)
+        with pytest.raises(FloatingPointError, match="filter leaves its range"):
+            diverged(diverged_filter="stop", **changes)
+
+
+@pytest.mark.parametrize("task", sorted(set(ALL_TASKS) - {"paper"}))
+def test_a_task_plays_on_also_as_an_earlier_release_stored_it(task, tmp_path):
+    scenario = catalog_env.load_scenario(task)
+    assert scenario.diverged_filter == "warn"
+    stored = json.loads(frozen.path_of(task).read_text())["definition"]
+    del stored["scored"]
+    assert "diverged_filter" not in stored
+    assert stored_scenario(stored) == scenario
+    lines = scenario_text(scenario).splitlines(keepends=True)
+    older = [line for line in lines if not line.startswith("diverged_filter")]
+    (tmp_path / "older.toml").write_text("".join(older), "utf-8")
+    assert len(older) == len(lines) - 1
+    assert catalog_env.load_scenario(tmp_path / "older.toml") == scenario
 
 
 def test_on_linear_orbits_a_track_that_is_lost_by_a_few_radii_is_warned_of():

@@ -1,4 +1,4 @@
-"""The catalog: what it holds, how it starts, and how its doubt grows."""
+"""The catalog: what it holds, how it starts, and how its uncertainty grows."""
 
 from typing import Literal
 
@@ -7,6 +7,8 @@ from catalog_env.scenario.subjects.episode import Episode
 
 
 class Filter(Episode):
+    """The parameters of each agent's catalog and Kalman filter."""
+
     entropy_threshold: float = parameter(5.0, "ε: entropy above this is a cost.", ge=-1e3, le=1e3)
     estimator: Literal["ekf", "robust", "adaptive"] = parameter(
         "ekf",
@@ -27,6 +29,9 @@ class Filter(Episode):
     )
     position_process_noise: float = parameter(1e-3, "Q for each position [m²/s].", ge=0, le=1e9)
     velocity_process_noise: float = parameter(1e-3, "Q for each velocity [m²/s³].", ge=0, le=1e9)
+    diverged_filter: Literal["stop", "warn"] = parameter(
+        "stop", 'Whether a filter that has left its range should "stop" the run, or only "warn".'
+    )
     track_teammates: bool = parameter(
         False, "Whether catalogs hold the agents too, after the objects."
     )
