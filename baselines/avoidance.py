@@ -25,10 +25,11 @@ from catalog_env.compiler import (
     world,
 )
 from catalog_env.compiler.vectors import norm
+from catalog_env.model.effects.burns import along_axis, can_afford, impulse
 from catalog_env.model.estimation.approaches import FAR, NODES, closest_point
-from catalog_env.model.physics.burns import along_axis, can_afford, impulse
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.state import BELIEF, catalog_of, teammate_state
+from catalog_env.model.state import catalog_of, teammate_state
+from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 
@@ -197,5 +198,5 @@ def with_avoidance(targets: Array, beliefs: Beliefs, given: AvoidanceParameters)
         return targets
     rule = _rule(s.mean_motion, s.burn_size, given.sigmas, given.lead, given.patience)
     burns = np.empty(targets.shape, np.int64)
-    _choose_burns(beliefs._store.memory, beliefs._model, rule.memory, burns)
+    _choose_burns(beliefs.internals.store.memory, beliefs.internals.model, rule.memory, burns)
     return np.stack([targets, burns], axis=-1)

@@ -23,7 +23,8 @@ from catalog_env.compiler.matrices import eigenpairs
 from catalog_env.compiler.vectors import angle_between, norm
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import within
-from catalog_env.model.state import BELIEF, catalog_of
+from catalog_env.model.state import catalog_of
+from catalog_env.model.stores import BELIEF
 
 from .auction.bundles import bidder
 from .auction.consensus import agreed, in_rounds

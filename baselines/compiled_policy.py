@@ -6,7 +6,7 @@ import numpy as np
 
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Array, Block, Schema, Store, routine
-from catalog_env.model.state import sizes
+from catalog_env.model.sizes import sizes
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import aim_shape
@@ -49,7 +49,7 @@ class CompiledPolicy(SelfResetting):
 
     def act(self, beliefs: Beliefs) -> Array:
         self._follow(beliefs)
-        if beliefs._overflowed and not all(
+        if beliefs.internals.overflowed and not all(
             np.isfinite(part).all()
             for part in (beliefs.means, beliefs.entropies, beliefs.attitudes)
         ):
@@ -58,7 +58,13 @@ class CompiledPolicy(SelfResetting):
         scenario = beliefs.scenario
         shape = (beliefs.n_worlds, scenario.n_agents, *aim_shape(scenario))
         actions = np.empty(shape, np.int64 if scenario.action_mode == "target" else float)
-        kernel(beliefs._store.memory, beliefs._model, self._memory.memory, actions, *rest)
+        kernel(
+            beliefs.internals.store.memory,
+            beliefs.internals.model,
+            self._memory.memory,
+            actions,
+            *rest,
+        )
         return actions
 
     def _call(self) -> tuple[Any, ...]:

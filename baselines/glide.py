@@ -24,8 +24,9 @@ from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
 from catalog_env.model.physics.attitude import boresight, to_body, to_hill, turned
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.state import BELIEF, catalog_of, teammate_state
+from catalog_env.model.state import catalog_of, teammate_state
 from catalog_env.model.state.belief import miss_patience
+from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 

@@ -18,7 +18,8 @@ from catalog_env.compiler import (
 )
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import where
-from catalog_env.model.state import BELIEF, catalog_of
+from catalog_env.model.state import catalog_of
+from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.no_effect import no_one_hears
 

@@ -9,7 +9,8 @@ from catalog_env.compiler.functions import exp, where
 from catalog_env.compiler.vectors import angle_between, cross, norm, unit
 from catalog_env.model.physics.attitude import to_hill
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.state import BELIEF, catalog_of
+from catalog_env.model.state import catalog_of
+from catalog_env.model.stores import BELIEF
 from catalog_env.simulation.beliefs import Beliefs
 
 from .auction.bundles import bidder

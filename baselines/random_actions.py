@@ -6,7 +6,8 @@ from catalog_env.compiler import Array, Block, Schema, block, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import floor
 from catalog_env.model.physics import noise
-from catalog_env.model.state import BELIEF, TARGET
+from catalog_env.model.state import TARGET
+from catalog_env.model.stores import BELIEF
 
 from .compiled_policy import CompiledPolicy
 

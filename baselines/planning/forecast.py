@@ -37,9 +37,10 @@ from catalog_env.model.physics.motion import transition
 from catalog_env.model.physics.orbits import position, sparse, transition_matrix
 from catalog_env.model.physics.sensor import MIN_RANGE, visible
 from catalog_env.model.physics.sun import sky_at
+from catalog_env.model.sizes import optional_stages
 from catalog_env.model.state import catalog_of
 from catalog_env.model.state.belief import camera_variance, detection_probability
-from catalog_env.model.state.model import UNLIMITED, optional_stages
+from catalog_env.model.state.model import UNLIMITED
 from catalog_env.scenario import Scenario
 
 # What `tune` tries as a planner's price of fuel. Its cost is smooth in that, and its trials slow.

@@ -43,7 +43,7 @@ def _fly(scenario: Scenario, steady: float) -> Slews:
     aims = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])[:, None].copy()
     worlds = Simulation(scenario, len(angle))
     worlds.reset(np.zeros(len(angle), np.int64), {"boresights": np.array([[1.0, 0, 0]])})
-    worlds.beliefs._store["spin"] = np.column_stack([0 * angle, across, towards])[:, None]
+    worlds.beliefs.internals.store["spin"] = np.column_stack([0 * angle, across, towards])[:, None]
     inside, steps = SAFELY_INSIDE * math.radians(scenario.fov_deg / 2), np.full(len(angle), np.inf)
     blurred = np.zeros(len(angle), bool)
     for step in range(MAX_STEPS):

@@ -17,7 +17,6 @@ from catalog_env.benchmark.knowledge import claim_of
 from catalog_env.benchmark.reference import kept
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
-from catalog_env.envs.world_group import ObservationFunction
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import log
@@ -28,6 +27,7 @@ from catalog_env.evaluation.warming import ahead
 from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import Task, suite_of, task_of
+from catalog_env.simulation.beliefs import ObservationFunction
 
 
 def _chosen(tasks: str | Iterable[str] | None, suite: int) -> dict[str, Task]:

@@ -60,10 +60,13 @@ def _swap(shown: Store, real: Store, changed: Array, kept: tuple[str, ...] = ())
 
 def _show(shown: Beliefs, real: Beliefs, changed: Array) -> None:
     # A state that neither drifts nor burns is known for ever from one message, and kept only once.
-    kept = "hears", *["state"] * (not real._model.switches["carries_teammates"])
-    _swap(shown._store, real._store, changed, kept)
-    _swap(shown._signals, real._signals, changed)
-    shown._episodes, shown._revision = real._episodes, real._revision
+    kept = "hears", *["state"] * (not real.internals.model.switches["carries_teammates"])
+    _swap(shown.internals.store, real.internals.store, changed, kept)
+    _swap(shown.internals.signals, real.internals.signals, changed)
+    shown.internals.episodes, shown.internals.revision = (
+        real.internals.episodes,
+        real.internals.revision,
+    )
 
 
 def _reached(told: Array, hears: Array) -> Array:
@@ -75,9 +78,9 @@ def _reached(told: Array, hears: Array) -> Array:
 
 def _compare(trial: Trial, claim: str, batch: Batch) -> int:
     s, real, count = trial.scenario, batch.simulation.beliefs, batch.n_worlds
-    shown, steps = Beliefs(s, count, real._model), min(s.n_steps, STEPS)
-    shown._hooks = Hooks(copied(trial.functions))
-    shown._hooks.start(np.ones(count, bool))
+    shown, steps = Beliefs(s, count, real.internals.model), min(s.n_steps, STEPS)
+    shown.internals.hooks = Hooks(copied(trial.functions))
+    shown.internals.hooks.start(np.ones(count, bool))
     playing, twin = deep_copy(trial.policy), deep_copy(trial.policy)
     rng, compared = np.random.default_rng(0), 0
     starts, chosen = rng.integers(steps // 10, steps, count), rng.integers(s.n_agents, size=count)

@@ -216,14 +216,14 @@ class Adapter:
     def snapshot(self) -> Snapshot:
         """Return a copy of everything, the truth included."""
         self._batch.require_start("snapshot()")
-        snapshot = Snapshot(**self._batch.gather(lambda c: vars(c.simulation.snapshot())))
+        snapshot = Snapshot(**self._batch.gather(lambda one: vars(one.snapshot())))
         return snapshot if self._batched else snapshot[0]
 
     def state(self) -> Array:
         """Return the global view, for a central critic."""
         self._batch.require_start("state()")
         state: Array = self._batch.gather(
-            lambda group: global_state(group.simulation, self._state_bound)
+            lambda simulation: global_state(simulation, self._state_bound)
         )
         return state if self._batched else state[0]
 

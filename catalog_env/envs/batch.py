@@ -1,4 +1,4 @@
-"""The episodes behind every adapter: the order of calls, spaces, and changes of scenario."""
+"""`Batch`: the episodes behind every adapter, with their seeds, spaces and changes of scenario."""
 
 import copy
 import functools
@@ -16,13 +16,13 @@ from catalog_env._support.warnings import warn
 from catalog_env.envs.global_state import state_space
 from catalog_env.envs.inputs import checked_start
 from catalog_env.envs.seeds import Seeds
-from catalog_env.envs.world_group import WorldGroup
-from catalog_env.rendering.viewer import RENDER_MODES
+from catalog_env.rendering.viewer import RENDER_MODES, Viewer
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, choices
 from catalog_env.scenario.subjects.episode import MAX_STEPS
-from catalog_env.simulation.hooks.calls import NAMES, given_hooks, has_memory
-from catalog_env.simulation.worlds import Simulation
+from catalog_env.simulation.hooked import simulation_of
+from catalog_env.simulation.hooks.calls import NAMES, Hooks, given_hooks, has_memory
+from catalog_env.simulation.worlds import Saved, Simulation
 
 _WHOLE = np.dtype(np.int64)
 FEW = 64  # targets, which Python checks faster than NumPy does
@@ -35,6 +35,7 @@ COPY_WARNING = (
 
 
 def _scenario(base: ScenarioLike, max_cycles: int | None = None, **changes: Any) -> Scenario:
+    """Return `base` with these changes, and with a duration of `max_cycles` steps if given."""
     scenario = load_scenario(base, **changes)
     if max_cycles is None:
         return scenario
@@ -45,25 +46,39 @@ def _scenario(base: ScenarioLike, max_cycles: int | None = None, **changes: Any)
 
 
 def _merged(parts: list[tuple[Array, Any]]) -> Any:
-    """Take each world's values from the part whose mask has it."""
+    """Join (mask of worlds, values) pairs, taking each world's values from the pair that has it.
+
+    The values are arrays (W, …), or tuples or dictionaries of them. What one lacks is zero.
+    """
     newest = parts[-1][1]
     if isinstance(newest, tuple):
         return tuple(_merged([(w, part[k]) for w, part in parts]) for k in range(len(newest)))
     if isinstance(newest, Mapping):
         names = dict.fromkeys(name for _, part in parts for name in part)
         return {k: _merged([(w, part.get(k, 0.0 * w)) for w, part in parts]) for k in names}
-    merged = np.zeros(
-        np.max([np.shape(part) for _, part in parts], axis=0), np.asarray(newest).dtype
-    )
+    shape = np.max([np.shape(part) for _, part in parts], axis=0)
+    merged = np.zeros(shape, np.asarray(newest).dtype)
     for worlds, part in parts:
         place: Any = (worlds, *map(slice, np.shape(part)[1:]))
         merged[place] = np.asarray(part)[worlds]
     return merged
 
 
+class _SavedSimulation(NamedTuple):
+    """One simulation's part of a `BatchState`."""
+
+    scenario: Scenario
+    worlds: Array
+    stores: Saved
+    hooks_memory: Any
+    curves: list[Any]  # What its viewer has drawn so far.
+
+
 class BatchState(NamedTuple):
+    """A copy of a batch's episodes as they stand, from `Batch.save`."""
+
     kind: tuple[Any, ...]  # The number of worlds, and the hooks' keywords.
-    groups: list[tuple[Scenario, Any]]
+    simulations: list[_SavedSimulation]
     seeds: Seeds
     clock: tuple[int, Array, int]
 
@@ -71,8 +86,10 @@ class BatchState(NamedTuple):
 class Batch:
     """The episodes of `n_worlds` worlds. The other arguments are those of every constructor.
 
-    There is one group, but for a while after a change of scenario if worlds end at different
-    times.
+    A batch chooses the seeds, checks the actions and the order of calls, and knows when each
+    episode ends. A `Simulation` does the stepping. There is just one, except for a while after a
+    change of scenario, if some worlds are still finishing their episodes of the old one. Each
+    simulation then steps all the worlds, and each world counts in only one of them.
     """
 
     def __init__(
@@ -91,19 +108,28 @@ class Batch:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode is {render_mode!r}, but must be 'human' or 'rgb_array'.")
         self.n_worlds = whole_number("num_envs", n_worlds, 1, 10**9)
-        self.render_mode, self.step_limit = render_mode, MAX_STEPS
-        self._settings = self.n_worlds, threads, render_mode, self.functions
-        self._groups = [WorldGroup(self.scenario, *self._settings)]
-        self.coming = self._groups[0]  # The one that a world joins when it is next reset.
+        self.render_mode = render_mode
+        self.step_limit = MAX_STEPS
+        self._threads = threads
+        # The simulation that a world joins when it is next reset.
+        self.coming = self._new_simulation(self.scenario)
+        # The simulations in play, the oldest first, and the mask of the worlds that count in each.
+        self._simulations = [self.coming]
+        self._worlds = [np.zeros(self.n_worlds, bool)]
+        self._viewers: dict[Simulation, Viewer] = {}
         self.seeds = Seeds(self.n_worlds)
         # One clock, and when each world's episode ends on it: the common step touches no array.
-        self._clock, self._ends, self._next_end = 0, np.zeros(self.n_worlds, int), 0
-        self._started, self._copied_at = False, -1
+        self._clock = 0
+        self._ends = np.zeros(self.n_worlds, int)
+        self._next_end = 0
+        self._started = False
+        self._copied_at = -1  # The clock's time when this batch was made as a copy, if it was.
         self.last_actions: Array | None = None  # Those that the last step was given.
-        s = self.scenario  # A change of scenario keeps the spaces, and so these.
-        self._by_agent = (self.n_worlds, s.n_agents, *action_shape(s))
-        few = self.n_worlds * s.n_agents <= FEW and not action_shape(s)
-        self._targets = frozenset(range(s.n_tracks + 1) if few else ())
+        # A change of scenario keeps the spaces, and so it keeps these.
+        n_agents, one_action = self.scenario.n_agents, action_shape(self.scenario)
+        self._by_agent = (self.n_worlds, n_agents, *one_action)
+        few = self.n_worlds * n_agents <= FEW and not one_action
+        self._targets = frozenset(range(self.scenario.n_tracks + 1) if few else ())
         self._actions = np.empty(self._by_agent if few else 0)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -115,6 +141,7 @@ class Batch:
             self.step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
 
     def _action_space(self, agents: int) -> Space[Any]:
+        """Return the space of so many agents' actions, end to end."""
         if self.scenario.action_mode == "target":
             return MultiDiscrete(choices(self.scenario) * agents)
         return Box(-1, 1, (agents * action_shape(self.scenario)[0],), np.float32)
@@ -125,7 +152,7 @@ class Batch:
         return seen, self._action_space(1) if action_shape(s) else Discrete(s.n_tracks + 1)
 
     def team_spaces(self) -> tuple[Box, Space[Any]]:
-        """Return the agents' spaces laid end to end."""
+        """Return new observation and action spaces for the team, with the agents' end to end."""
         count, one = self.scenario.n_agents, self.coming.observation_space
         seen = Box(np.tile(one.low, count), np.tile(one.high, count), dtype=np.float32)
         return seen, self._action_space(count)
@@ -134,19 +161,24 @@ class Batch:
         """Change parameters for each world's next episode, and from then on."""
         for name in changes.keys() & set(NAMES):
             raise InputError(f"{name} is fixed when an environment is made. Make a new one.")
-        if self.coming.simulation.origin:
+        if self.coming.origin:
             raise InputError("Rollouts go on with their episode's scenario, which cannot change.")
-        self.coming = self._new_group(_scenario(scenario or self.coming.scenario, **changes))
+        self.coming = self._compatible(_scenario(scenario or self.coming.scenario, **changes))
         if not self._started:
-            self._groups, self.scenario = [self.coming], self.coming.scenario
+            self._simulations = [self.coming]
+            self.scenario = self.coming.scenario
 
-    def _new_group(self, scenario: Scenario) -> WorldGroup:
-        old, new = self.coming, WorldGroup(scenario, *self._settings)
+    def _new_simulation(self, scenario: Scenario) -> Simulation:
+        return simulation_of(scenario, self.n_worlds, self._threads, Hooks(self.functions))
+
+    def _compatible(self, scenario: Scenario) -> Simulation:
+        """Return a new simulation of this scenario, or raise if it would change a space."""
+        old, new = self.coming, self._new_simulation(scenario)
         for what, of in (
-            ("agents", lambda group: group.scenario.n_agents),
-            ("actions", lambda group: (group.scenario.action_mode, choices(group.scenario))),
-            ("observation space", lambda group: group.observation_space),
-            ("state space", lambda group: state_space(group.scenario)),
+            ("agents", lambda one: one.scenario.n_agents),
+            ("actions", lambda one: (one.scenario.action_mode, choices(one.scenario))),
+            ("observation space", lambda one: one.observation_space),
+            ("state space", lambda one: state_space(one.scenario)),
         ):
             if of(new) != of(old):
                 changed = [k for k, value in new.scenario if value != getattr(old.scenario, k)]
@@ -156,72 +188,126 @@ class Batch:
                 )
         return new
 
+    def _viewer_of(self, simulation: Simulation) -> Viewer:
+        """Return a simulation's viewer, which is made when it is first asked for."""
+        if simulation not in self._viewers:
+            self._viewers[simulation] = Viewer(simulation, self.render_mode or "")
+        return self._viewers[simulation]
+
+    def _retire(self, simulation: Simulation) -> None:
+        """Free a simulation's hooks for another batch, and close its window."""
+        simulation.hooks.release()
+        if simulation in self._viewers:
+            self._viewers[simulation].close()
+
     @functools.cached_property
     def _kind(self) -> tuple[Any, ...]:
-        hooks = self.functions.items()
-        return self.n_worlds, *(name + " with a memory" * has_memory(hook) for name, hook in hooks)
+        """What another batch must share with this one to load its state."""
+        hooks = [
+            f"{name} with a memory" if has_memory(hook) else name
+            for name, hook in self.functions.items()
+        ]
+        return self.n_worlds, *hooks
 
-    def save(self) -> "BatchState":
+    def save(self) -> BatchState:
+        """Return a copy of the episodes as they stand, for `load`."""
         self.require_start("clone_state()")
-        groups = [(group.scenario, group.save()) for group in self._groups]
+        saved = [
+            _SavedSimulation(
+                simulation.scenario,
+                worlds,
+                simulation.save(),
+                simulation.hooks.memory(),
+                self._viewer_of(simulation).trace.copy() if self.render_mode else [],
+            )
+            for simulation, worlds in zip(self._simulations, self._worlds, strict=True)
+        ]
         clock = self._clock, self._ends.copy(), self._next_end
-        return BatchState(self._kind, groups, copy.copy(self.seeds), clock)
+        return BatchState(self._kind, saved, copy.copy(self.seeds), clock)
 
-    def load(self, state: "BatchState") -> None:
-        if state.kind != (kind := self._kind):
-            theirs, ours = (f"{n} world(s) and hooks {names}" for n, *names in (state.kind, kind))
+    def load(self, state: BatchState) -> None:
+        """Go back to a state that `save` returned, of this batch or of one made like it."""
+        if state.kind != self._kind:
+            kinds = state.kind, self._kind
+            theirs, ours = (f"{n} world(s) and hooks {names}" for n, *names in kinds)
             raise InputError(f"The state is of {theirs}, but this environment has {ours}.")
-        spare, groups = list(dict.fromkeys([*self._groups, self.coming])), []
-        for scenario, _ in state.groups:
-            alike = [g for g in spare if g.scenario is scenario or g.scenario == scenario]
-            groups.append(spare.pop(spare.index(alike[0])) if alike else self._new_group(scenario))
-        for group, (_, saved) in zip(groups, state.groups, strict=True):
-            group.load(saved)
-        for group in spare:
-            group.worlds = np.zeros(self.n_worlds, bool)
-        self._groups, self.scenario, self.seeds = (
-            groups,
-            groups[-1].scenario,
-            copy.copy(state.seeds),
-        )
+        spare = list(dict.fromkeys([*self._simulations, self.coming]))
+        simulations = []
+        for scenario, *_ in state.simulations:
+            alike = [one for one in spare if one.scenario is scenario or one.scenario == scenario]
+            simulations.append(alike[0] if alike else self._compatible(scenario))
+            spare = [one for one in spare if one is not simulations[-1]]
+        for simulation, saved in zip(simulations, state.simulations, strict=True):
+            simulation.load(saved.stores)
+            simulation.hooks.recall(saved.hooks_memory)
+            if self.render_mode:
+                self._viewer_of(simulation).trace = list(saved.curves)
+                self._viewer_of(simulation).note(stepped=False)
+        self._simulations = simulations
+        self._worlds = [saved.worlds for saved in state.simulations]
+        self.scenario = simulations[-1].scenario
+        self.seeds = copy.copy(state.seeds)
         self._clock, self._ends[:], self._next_end = state.clock
-        self._started, self._copied_at = True, -1
+        self._started = True
+        self._copied_at = -1
 
     def reset(self, seed: Any = None, options: Any = None, worlds: Array | None = None) -> None:
-        """Start all worlds, or those of a mask, as `Seeds` says."""
+        """Start new episodes in all worlds, or in those of a mask. `Seeds` chooses the seeds."""
         if worlds is None:
             worlds = np.ones(self.n_worlds, bool)
         elif not worlds.all():
             self.require_start("a partial reset")
-        start, new = checked_start(options, self.scenario, self.n_worlds), self.coming
+        start = checked_start(options, self.scenario, self.n_worlds)
         unseeded = seed is None or (isinstance(seed, list) and seed.count(None) == len(seed))
         if unseeded and self._copied_at == self._clock and self.seeds.determined:
             warn([COPY_WARNING])
         seeds = self.seeds.choose(seed, worlds)
-        new.reset(seeds, start, worlds)
-        self.seeds.note(seed, worlds, seeds, new.simulation.next_seeds)
-        older = [group for group in self._groups if group is not new]
-        for group in older:
-            group.worlds = group.worlds & ~worlds
-            if not group.worlds.any():
-                group.close()
-        self._groups = [*(group for group in older if group.worlds.any()), new]
-        self.scenario, self._started, self._copied_at = new.scenario, True, -1
-        origin = new.simulation.origin
-        left = self.scenario.n_steps - (origin.step if origin else 0)
-        self._ends[worlds] = self._clock + min(left, self.step_limit)
+        self._join_coming(worlds, seeds, start)
+        self.seeds.note(seed, worlds, seeds, self.coming.next_seeds)
+        self.scenario = self.coming.scenario
+        self._started = True
+        self._copied_at = -1
+        origin = self.coming.origin
+        steps_left = self.scenario.n_steps - (origin.step if origin else 0)
+        self._ends[worlds] = self._clock + min(steps_left, self.step_limit)
         self._next_end = int(self._ends.min())
 
+    def _join_coming(self, worlds: Array, seeds: Array, start: Mapping[str, Array]) -> None:
+        """Start these worlds in the coming simulation, and retire any that has no world left.
+
+        `seeds` is for all W worlds, and so are the arrays in `start` that have three axes.
+        """
+        playing = dict(zip(self._simulations, self._worlds, strict=True))
+        joined = playing.pop(self.coming, np.zeros(self.n_worlds, bool))
+        # At first every world needs a sound state, whether it counts or not.
+        fresh = worlds if joined.any() else np.ones(self.n_worlds, bool)
+        start = {name: rows[fresh] if rows.ndim == 3 else rows for name, rows in start.items()}
+        self.coming.reset(seeds[fresh], start, fresh)
+        if self.render_mode:
+            self._viewer_of(self.coming).note(stepped=False)
+        self._simulations, self._worlds = [], []
+        for simulation, own in playing.items():
+            if (own & ~worlds).any():
+                self._simulations.append(simulation)
+                self._worlds.append(own & ~worlds)
+            else:
+                self._retire(simulation)
+                self._viewers.pop(simulation, None)
+        self._simulations.append(self.coming)
+        self._worlds.append(joined | worlds)
+
     def restart(self, worlds: Array) -> None:
-        """Reset within a step, which is no copy's first act."""
+        """Start these worlds' next episodes from within a step, with no warning about copies."""
         self._copied_at = -1
         self.reset(worlds=worlds)
 
     def require_start(self, what: str) -> None:
+        """Raise `ResetNeeded` if there has been no reset, and so `what` cannot be done yet."""
         if not self._started:
             raise ResetNeeded(f"Call reset() before {what}.")
 
     def require_running(self) -> None:
+        """Raise `ResetNeeded` unless every world is within an episode."""
         if self._clock >= self._next_end:
             self.require_start("step()")
             raise ResetNeeded("The episode has ended. Call reset() before the next step().")
@@ -233,10 +319,12 @@ class Batch:
 
     @property
     def any_ended(self) -> bool:
+        """Whether some world's episode has ended."""
         return self._clock >= self._next_end
 
     @property
     def ended(self) -> Array:
+        """The mask (W,) of the worlds whose episodes have ended."""
         return self._ends <= self._clock
 
     def by_agent(self, actions: Array) -> Array:
@@ -253,63 +341,77 @@ class Batch:
 
     @property
     def simulation(self) -> Simulation:
+        """The one simulation. While worlds play different scenarios, asking for it is an error."""
         if self.mixed:
             raise InputError(
                 "Some worlds are still finishing episodes from before set_scenario(), and Beliefs "
                 "are of one scenario. Reset all worlds together after a change."
             )
-        return self._groups[0].simulation
+        return self._simulations[0]
 
-    def gather(self, ask: Callable[[WorldGroup], Any]) -> Any:
-        """Return arrays (W, …), or tuples or dictionaries of them, each world's from its group."""
-        if len(self._groups) == 1:
-            return ask(self._groups[0])
-        return _merged([(group.worlds, ask(group)) for group in self._groups])
+    def gather(self, ask: Callable[[Simulation], Any]) -> Any:
+        """Return what `ask` gives for each world's own simulation, as one result.
 
-    def worlds_where(self, holds: Callable[[WorldGroup], Any]) -> Array:
-        """Return the mask of the worlds for whose group something holds."""
-        return np.asarray(self.gather(lambda group: np.full(self.n_worlds, bool(holds(group)))))
+        `ask` returns arrays (W, …), or tuples or dictionaries of them.
+        """
+        if not self.mixed:
+            return ask(self._simulations[0])
+        return _merged(list(zip(self._worlds, map(ask, self._simulations), strict=True)))
 
-    def group_of(self, world: int) -> WorldGroup:
-        for group in self._groups[:-1]:
-            if group.worlds[world]:
-                return group
-        return self._groups[-1]
+    def worlds_where(self, holds: Callable[[Simulation], Any]) -> Array:
+        """Return the mask of the worlds whose simulation passes a test."""
+        return np.asarray(self.gather(lambda one: np.full(self.n_worlds, bool(holds(one)))))
+
+    def simulation_of(self, world: int) -> Simulation:
+        """Return the simulation in which a world counts."""
+        for simulation, worlds in zip(self._simulations[:-1], self._worlds, strict=False):
+            if worlds[world]:
+                return simulation
+        return self._simulations[-1]
 
     @property
     def mixed(self) -> bool:
         """Whether some worlds are still finishing episodes of an earlier scenario."""
-        return len(self._groups) > 1
+        return len(self._simulations) > 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
-        """Take checked actions. Return observations (W, N, size) and costs, as a group does."""
+        """Take checked actions, and return the observations and costs as `Simulation.step` does."""
         self.last_actions = actions
-        if len(self._groups) == 1:
-            stepped = self._groups[0].step(actions, observe)
-        else:
-            coast = self.scenario.n_tracks * (self.scenario.action_mode == "target")
-            stepped = self.gather(lambda c: c.step(np.where(c.worlds, actions.T, coast).T.copy()))
+        if len(self._simulations) == 1:
+            stepped = self._simulations[0].step(actions, observe)
+        else:  # A world coasts in the simulations in which it does not count.
+            coast = self.scenario.n_tracks if self.scenario.action_mode == "target" else 0
+            parts = []
+            for simulation, worlds in zip(self._simulations, self._worlds, strict=True):
+                own = np.where(worlds, actions.T, coast).T.copy()
+                parts.append((worlds, simulation.step(own)))
+            stepped = _merged(parts)
         self._clock += 1
+        if self.render_mode:
+            for simulation in self._simulations:
+                self._viewer_of(simulation).note(stepped=True)
         return stepped
 
     def cost_columns(self) -> dict[str, int]:
         """Return the column of each cost term that any world's scenario has, by its name."""
         if not self.mixed:
-            return self._groups[0].cost_columns
-        return {name: k for group in self._groups for name, k in group.cost_columns.items()}
+            return self._simulations[0].cost_columns
+        return {name: k for one in self._simulations for name, k in one.cost_columns.items()}
 
     def observe(self) -> Array:
-        return np.asarray(self.gather(WorldGroup.observe))
+        """Return every agent's observation (W, N, size)."""
+        return np.asarray(self.gather(lambda simulation: simulation.observe()))
 
     def metrics(self) -> dict[str, Array]:
-        return dict(self.gather(WorldGroup.metrics))
+        """Return each metric (W,) of the episodes so far."""
+        return dict(self.gather(lambda simulation: simulation.metrics()))
 
     def final_metrics(self, worlds: Array) -> tuple[Array, dict[str, Array]]:
         """Return which of these worlds have played a whole episode, and the metrics of those.
 
         The metrics are zero in the other worlds, and there are none if no world has.
         """
-        whole = worlds & self.gather(lambda g: g.simulation.beliefs.step == g.scenario.n_steps)
+        whole = worlds & self.gather(lambda one: one.beliefs.step == one.scenario.n_steps)
         if not whole.any():
             return whole, {}
         return whole, {name: values * whole + 0.0 for name, values in self.metrics().items()}
@@ -321,9 +423,9 @@ class Batch:
             return None
         self.require_start("render()")
         if self.render_mode == "human":
-            return self._groups[-1].viewer.render()  # type: ignore[union-attr]
-        return list(self.gather(lambda group: group.viewer.render()))  # type: ignore[union-attr]
+            return self._viewer_of(self._simulations[-1]).render()
+        return list(self.gather(lambda simulation: self._viewer_of(simulation).render()))
 
     def close(self) -> None:
-        for group in self._groups:
-            group.close()
+        for simulation in self._simulations:
+            self._retire(simulation)

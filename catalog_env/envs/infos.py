@@ -7,21 +7,22 @@ import numpy as np
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, brief
 from catalog_env.envs.batch import Batch
-from catalog_env.envs.world_group import WorldGroup
-from catalog_env.model.costs.scoring import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS
+from catalog_env.model.costs.metrics import ALL_METRICS
 from catalog_env.model.costs.terms import COST_TERMS
+from catalog_env.simulation.worlds import Simulation
 
 COSTS = tuple(term.name for term in COST_TERMS)  # A step's, as they follow the reward in `costs`.
 # Every metric that any scenario has, so that no change of scenario changes the keys.
-FLAT_METRICS = {
-    name: f"episode_{name}"
-    for name in (*METRICS, *TRACKING_METRICS, "solver_failures", *MANOEUVRE_METRICS, "sun_time")
-}
+FLAT_METRICS = {name: f"episode_{name}" for name in ALL_METRICS}
 
 
-def nested_costs(group: WorldGroup) -> list[str]:
-    """Return the cost terms in a nested info of this group's worlds. `gospa` needs a price."""
-    return [name for name in group.cost_columns if name != "gospa" or group.scenario.error_weight]
+def nested_costs(simulation: Simulation) -> list[str]:
+    """Return the cost terms in a nested info of this simulation's worlds. `gospa` needs a price."""
+    return [
+        name
+        for name in simulation.cost_columns
+        if name != "gospa" or simulation.scenario.error_weight
+    ]
 
 
 class Infos:
@@ -60,13 +61,11 @@ class Infos:
         """One info. At reset there are no `costs`, and at the end the batch's `metrics` too."""
         seed = self._batch.seeds.playing[world]
         number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
-        group = self._batch.group_of(world)
-        own = metrics and {
-            name: number(metrics[name][world]) for name in group.simulation.metric_names
-        }
+        simulation = self._batch.simulation_of(world)
+        own = metrics and {name: number(metrics[name][world]) for name in simulation.metric_names}
         costs = costs and [number(cost) for cost in costs]
         seed = seed if self.flat else int(seed)
-        return self._laid_out(self._zeros, seed, costs, own, nested_costs(group))
+        return self._laid_out(self._zeros, seed, costs, own, nested_costs(simulation))
 
     def of_step(self, clipped: float, fuel: float, error: float) -> dict[str, Any]:
         """The same, but quickly, for a single world within its episode that has no other costs."""
@@ -84,10 +83,13 @@ class Infos:
         `totals` has rows for the reward, the costs and, if flat, zeros for the metrics.
         """
         if not self.flat:
-            group = self._batch.group_of(0)
+            simulation = self._batch.simulation_of(0)
             info, everyone = {}, np.ones(totals.shape[1], bool)
-            for name in nested_costs(group):
-                info[name], info[f"_{name}"] = totals[group.cost_columns[name]], everyone.copy()
+            for name in nested_costs(simulation):
+                info[name], info[f"_{name}"] = (
+                    totals[simulation.cost_columns[name]],
+                    everyone.copy(),
+                )
             return info
         info = dict[str, Any](self._blank_masked)
         for name, row in self.flat_columns.items():
@@ -101,7 +103,7 @@ class Infos:
         """An info of arrays. While worlds play different scenarios, it has every cost term."""
         batch = self._batch
         zeros = {name: np.zeros(batch.n_worlds) for name in self._zeros} if self.flat else {}
-        names = list(COSTS) if batch.mixed else nested_costs(batch.group_of(0))
+        names = list(COSTS) if batch.mixed else nested_costs(batch.simulation_of(0))
         return self._laid_out(zeros, batch.seeds.playing.copy(), costs, metrics, names)
 
     def _laid_out(
@@ -126,4 +128,4 @@ def masks_of(batch: Batch) -> Array:
     """(W, N, choices) Whether each action is worth choosing."""
     _require_targets(batch)
     batch.require_start("action_masks()")
-    return np.asarray(batch.gather(lambda group: group.simulation.beliefs.action_masks))
+    return np.asarray(batch.gather(lambda simulation: simulation.beliefs.action_masks))

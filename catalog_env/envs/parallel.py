@@ -11,7 +11,7 @@ from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, brief
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.infos import masks_of
-from catalog_env.envs.world_group import CLIPPED, FUEL, REWARD
+from catalog_env.model.costs.terms import CLIPPED, FUEL, REWARD
 from catalog_env.scenario.actions import action_shape, checked_actions
 
 _INTEGERS = frozenset({int, np.int64, np.int32})

@@ -9,7 +9,7 @@ from catalog_env._support.arrays import Array
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.infos import masks_of
 from catalog_env.envs.inputs import split_reset_mask
-from catalog_env.envs.world_group import REWARD
+from catalog_env.model.costs.terms import REWARD
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.hooks.calls import Hook

@@ -12,7 +12,7 @@ from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.calls import called, require_all, reset_alike
 from catalog_env.envs.infos import masks_of
 from catalog_env.envs.seeds import checked_seed
-from catalog_env.envs.world_group import REWARD
+from catalog_env.model.costs.terms import REWARD
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions
 from catalog_env.simulation.hooks.calls import Hook

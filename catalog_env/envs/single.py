@@ -7,6 +7,7 @@ import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env.envs.adapter import METADATA, PARAMETERS, Adapter
+from catalog_env.model.costs.terms import FIRST_EFFECT
 
 
 class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
@@ -38,8 +39,8 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
         for own in costs.tolist()[0]:
             reward, clipped, fuel = reward + own[0], clipped + own[1], fuel + own[2]
             error += own[3]
-        if (ended := batch.any_ended) or self._infos.masked or costs.shape[2] > 4:
-            further = costs[0, :, 4:].sum(axis=0).tolist()
+        if (ended := batch.any_ended) or self._infos.masked or costs.shape[2] > FIRST_EFFECT:
+            further = costs[0, :, FIRST_EFFECT:].sum(axis=0).tolist()
             info = self._info([clipped, fuel, error, *further], batch.metrics() if ended else None)
         else:
             info = self._infos.of_step(clipped, fuel, error)

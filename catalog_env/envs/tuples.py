@@ -12,7 +12,7 @@ from catalog_env._support.errors import InputError, finite_array
 from catalog_env._support.warnings import warn
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.envs.single import CatalogEnv
-from catalog_env.envs.world_group import REWARD
+from catalog_env.model.costs.terms import REWARD
 from catalog_env.scenario.actions import action_shape, checked_actions, choices, wrong_choice
 
 

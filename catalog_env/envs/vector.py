@@ -174,7 +174,7 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
                 having = batch.worlds_where(lambda c, name=name: name in nested_costs(c))  # type: ignore[misc]
                 _keep_for(info, name, having)
             for name in metrics:
-                having = batch.worlds_where(lambda c, name=name: name in c.simulation.metric_names)  # type: ignore[misc]
+                having = batch.worlds_where(lambda c, name=name: name in c.metric_names)  # type: ignore[misc]
                 _keep_for(info["metrics"], name, having)
         return info
 

@@ -8,8 +8,8 @@ from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, wr
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.envs.sb3 import CatalogVecEnv
-from catalog_env.envs.world_group import CLIPPED, FUEL, REWARD
-from catalog_env.model.state import BELIEF
+from catalog_env.model.costs.terms import CLIPPED, FUEL, REWARD, column_of, effect_terms_of
+from catalog_env.model.stores import BELIEF
 from catalog_env.policies.neural.eclipses import reserves
 from catalog_env.scenario import Scenario
 
@@ -96,14 +96,14 @@ class TrainingEnv(CatalogVecEnv):
         if not (s.error_weight or self._excess_share):
             return price, price
         if s.error_weight:
-            _expected_gospa(beliefs._store.memory, beliefs._model, price)
+            _expected_gospa(beliefs.internals.store.memory, beliefs.internals.model, price)
             price *= s.error_weight * s.time_step * s.n_agents
         excess = self._excess_share * self._excess() if self._excess_share else 0.0
         return price, (price + excess) * self._lasting()
 
     def _excess(self) -> Array:
         """The price (W, 1) of a step at the present entropies, with the clip at ε rounded off."""
-        s, store = self.scenario, self.beliefs._store
+        s, store = self.scenario, self.beliefs.internals.store
         margins = store["entropy"] - s.entropy_threshold  # (W, catalogs, T)
         margins += self._reserves[self.beliefs.step, None, None]
         excess = 0.5 * (margins + np.hypot(margins, SOFTNESS))
@@ -134,15 +134,9 @@ class TrainingEnv(CatalogVecEnv):
         if s.team_reward:
             fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
         cost = s.entropy_weight * clipped + self._fuel_share * s.fuel_weight * fuel + error
-        score = self._batch.simulation._score
-        if s.sun_weight:
-            glare = s.sun_weight * score["step_sun_time"]
-            cost += glare.sum(axis=1, keepdims=True) if s.team_reward else glare
-        if s.burn_size or s.keep_out:
-            safety = (
-                s.delta_v_weight * score["step_delta_v"] + s.keep_out_weight * score["step_depth"]
-            )
-            cost += safety.sum(axis=1, keepdims=True) if s.team_reward else safety
+        for term in effect_terms_of(s):
+            priced = getattr(s, term.price) * costs[..., column_of(term)]
+            cost += priced.sum(axis=1, keepdims=True) if s.team_reward else priced
         rewards = before - self._gamma * self._ahead - cost
         rewards = rewards * ((1 - self._gamma) / max(self._usual(cost), 1e-30))
         return np.asarray(rewards, np.float32).ravel()

@@ -2,8 +2,9 @@
 
 | Folder | Holds |
 |---|---|
-| `state` | The memory: the truth, the signals in flight, the agents' belief, and the score |
+| `state` | The fields of the truth, the signals in flight, the agents' belief, and the score |
 | `physics` | What really happens: control and attitude, orbits, the camera and the links |
+| `effects` | Optional parts, one in each file: burns, the keep-out zone, the Sun in the camera |
 | `estimation` | What the agents work out: the filter, fusion and the entropy |
 | `tracking` | The same where detections have no labels |
 | `costs` | The cost terms, the reward and the metrics |

@@ -1,13 +1,16 @@
 """The `model` that kernels take: the scenario's parameters, and each stage's own constants."""
 
+import math
 from collections.abc import Container
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
 from catalog_env.compiler import Field
-from catalog_env.compiler.constants import Constants
+from catalog_env.compiler.constants import Constants, Switch
 from catalog_env.model import visibility
-from catalog_env.model.costs import keep_out, matching
+from catalog_env.model.costs import matching, terms
+from catalog_env.model.effects import EFFECTS
 from catalog_env.model.estimation import (
     adaptive,
     approaches,
@@ -17,7 +20,6 @@ from catalog_env.model.estimation import (
 )
 from catalog_env.model.physics import (
     attitude,
-    burns,
     control,
     gravity,
     motion,
@@ -26,12 +28,14 @@ from catalog_env.model.physics import (
     sensor,
     sun,
 )
-from catalog_env.model.state.model import parameters, sizes
+from catalog_env.model.sizes import optional_stages, run_time_flags, sizes
+from catalog_env.model.state.model import UNLIMITED
 from catalog_env.model.tracking import population, search
 from catalog_env.model.tracking.gnn import association
 from catalog_env.model.tracking.pmb import detection, update
 from catalog_env.scenario import Scenario
 
+# Each of these modules has `constants(scenario)`, which returns what its kernels read of `model`.
 STAGES = (
     orbits,
     gravity,
@@ -50,40 +54,80 @@ STAGES = (
     update,
     matching,
     visibility,
-    burns,
-    keep_out,
+    terms,
     approaches,
     adaptive,
     lost_tracks,
 )
+# The constants that have axes, apart from those that effects declare.
 INDEXED = {
     "own_track": Field("agents", kind=int),
     "particle": Field("particles", (6,)),
     "particle_weight": Field("particles"),
     "probe": Field("probes", (3,)),
     "probe_weight": Field("probes"),
-    "script_step": Field("scripted", kind=int),
-    "script_object": Field("scripted", kind=int),
-    "script_delay": Field("scripted"),
-    "script_burn": Field("scripted", (3,)),
-    "script_effect": Field("scripted", (6,)),
+    "effect_price": Field("priced_effects"),
     "foresight": Field("nodes", (3, 6)),
     "cell_offset": Field("cells", (3,)),
 }
+# The axes whose lengths kernels read, as `model.n_tracks` and so on.
+COUNTED = (
+    "tracks",
+    "catalogs",
+    "bodies",
+    "false_alarms",
+    "detections",
+    "entries",
+    "particles",
+    "remembered",
+    "effect_costs",
+)
 
 
 class Model(Constants):
+    """A scenario as kernels read it. It is the argument `model` of every stage."""
+
     scenario: Scenario  # The one that it was made from.
     sizes: dict[str, int]  # Of the stores that go with it.
 
 
+def _parameters(scenario: Scenario) -> dict[str, Any]:
+    """Return every parameter that is a number, a flag or a choice, so a new one needs no line here.
+
+    A choice is its index. `name_deg` is `name`, in radians. A limit that is not set is UNLIMITED.
+    The fields that a subclass adds are left out: no kernel reads them.
+    """
+    values: dict[str, Any] = {"n_steps": scenario.n_steps}
+    for name, field in Scenario.model_fields.items():
+        kind, value = field.annotation, getattr(scenario, name)
+        if get_origin(kind) is Literal:
+            values[name] = get_args(kind).index(value)
+        elif kind in (int, bool):
+            values[name] = value
+        elif kind in (float, float | None):
+            number = UNLIMITED if value is None else float(value)
+            is_angle = name.endswith("_deg")
+            values[name.removesuffix("_deg")] = math.radians(number) if is_angle else number
+    return values
+
+
 def model_of(scenario: Scenario, hooks: Container[str] = ()) -> Model:
-    values = parameters(scenario, hooks)
+    """Return the `model` of a scenario, in which a user gives the hooks that have these names."""
+    axes = sizes(scenario, hooks)
+    values = _parameters(scenario) | run_time_flags(scenario, hooks)
+    values |= {f"n_{axis}": axes[axis] for axis in COUNTED}
+    values |= {name: Switch(on) for name, on in optional_stages(scenario, hooks).items()}
+    indexed = dict(INDEXED)
     for stage in STAGES:
         values |= stage.constants(scenario)
+    for effect in EFFECTS:
+        values |= effect.constants(scenario)
+        indexed |= effect.indexed_constants
     # An agent's entry in the catalog, or −1.
     entries = scenario.n_objects + np.arange(scenario.n_agents)
     values["own_track"] = entries if scenario.track_teammates else -1
-    model = Model("model", values, INDEXED, axes := sizes(scenario, hooks))
-    model.scenario, model.sizes, model.purpose = scenario, axes, scenario.name
+    model = Model("model", values, indexed, axes)
+    model.scenario = scenario
+    model.sizes = axes
+    model.purpose = scenario.name
     return model

@@ -7,7 +7,7 @@ from catalog_env.compiler import Array, Block, block, routine
 from catalog_env.model.estimation.approaches import predict_approaches
 from catalog_env.model.estimation.stages import fuse, predict, update, update_entropies
 from catalog_env.model.stage_bits import FUSE, PREDICT, REVIEW, UPDATE
-from catalog_env.model.state import BELIEF, SIGNALS
+from catalog_env.model.stores import BELIEF, SIGNALS
 from catalog_env.model.tracking.tracker import update_tracks
 from catalog_env.model.visibility import note_misses, predict_visibility
 

@@ -8,6 +8,7 @@ from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.matching import match_objects, note_nearest
 from catalog_env.model.estimation.adaptive import open_watch
 from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import frame_rate, looking_along
 from catalog_env.model.physics.control import note_attitudes
@@ -17,9 +18,8 @@ from catalog_env.model.physics.motion import settle_frame
 from catalog_env.model.physics.navigation import drift
 from catalog_env.model.physics.orbits import elliptical_nmt
 from catalog_env.model.physics.sun import sky_now
-from catalog_env.model.state import BELIEF, NEVER
-from catalog_env.model.state.score import SCORE
-from catalog_env.model.state.truth import TRUTH
+from catalog_env.model.state import NEVER
+from catalog_env.model.stores import BELIEF
 from catalog_env.model.tracking.tracker import open_catalogs
 from catalog_env.model.visibility import predict_view
 

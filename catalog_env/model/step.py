@@ -7,13 +7,16 @@ from catalog_env.compiler import Array, Block, block, kernel, world, write
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
-from catalog_env.model.costs.keep_out import assess_zones, note_starts
+from catalog_env.model.costs.errors import assess_catalogs
 from catalog_env.model.costs.matching import assess_matches
-from catalog_env.model.costs.scoring import add_costs, assess_catalogs
+from catalog_env.model.costs.reward import add_costs
+from catalog_env.model.effects.burns import fire
+from catalog_env.model.effects.keep_out import assess_zones, note_starts
+from catalog_env.model.effects.object_burns import burn_at_random, scripted_push
 from catalog_env.model.estimate import estimate
+from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.observation.features import observe
 from catalog_env.model.physics import noise
-from catalog_env.model.physics.burns import burn_at_random, fire, scripted_push
 from catalog_env.model.physics.clutter import add_clutter
 from catalog_env.model.physics.control import note_attitudes
 from catalog_env.model.physics.messages import exchange_messages
@@ -23,10 +26,9 @@ from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import sense
 from catalog_env.model.physics.sun import sky_now
 from catalog_env.model.stage_bits import ACT, BURN, COMMUNICATE, MOVE, OBSERVE, SCORING, SENSE
-from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
-from catalog_env.model.state.score import SCORE
-from catalog_env.model.state.truth import TRUTH, true_state
+from catalog_env.model.state.truth import true_state
 from catalog_env.model.steering import steer
+from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 
 
 @stage

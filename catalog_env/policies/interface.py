@@ -123,8 +123,8 @@ class Policy:
         if last is None:
             self._warn_about(beliefs.scenario)
         # Asked again before the next step, as each AEC agent does, it must not think again.
-        if last is None or last.revision != beliefs._revision:
-            step, episodes = beliefs.step, beliefs._episodes
+        if last is None or last.revision != beliefs.internals.revision:
+            step, episodes = beliefs.step, beliefs.internals.episodes
             starting = np.ones(beliefs.n_worlds, bool)
             if last is not None:
                 starting = (step == 0) | (step < last.step) | (episodes != last.episodes)
@@ -135,7 +135,9 @@ class Policy:
             team = (len(step), beliefs.scenario.n_agents)
             actions = np.asarray(with_burns(chosen, team, beliefs.scenario))
             adapter._note_policy_actions(env, actions)
-            self._last = last = _Decision(beliefs, beliefs._revision, step, episodes, actions)
+            self._last = last = _Decision(
+                beliefs, beliefs.internals.revision, step, episodes, actions
+            )
         return adapter._action_for(env, last.actions.copy())
 
     def _warn_about(self, scenario: Scenario) -> None:

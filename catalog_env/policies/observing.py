@@ -11,7 +11,7 @@ from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.warnings import warn
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.beliefs import Beliefs, own_observations
 
 
 class ObservingPolicy(SelfResetting):
@@ -64,7 +64,7 @@ class ObservingPolicy(SelfResetting):
     def observations(self, beliefs: Beliefs) -> Array:
         """Return a new float32 array (W, N, size) of what this policy observes."""
         own = self.observation_fn
-        return np.array(own(beliefs) if own else beliefs._own_observations(), np.float32)
+        return np.array(own(beliefs) if own else own_observations(beliefs), np.float32)
 
     def _check_wrappers(self, env: Any) -> None:
         if wrapper := env.unwrapped._observation_wrapper(env, self._normalises):

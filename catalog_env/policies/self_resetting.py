@@ -31,19 +31,23 @@ class SelfResetting(Policy):
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         worlds, held = np.asarray(worlds, bool), self._episodes_held(beliefs)
         if held is None or worlds.all():
-            worlds, held = np.ones(beliefs.n_worlds, bool), beliefs._episodes
+            worlds, held = np.ones(beliefs.n_worlds, bool), beliefs.internals.episodes
         elif worlds.shape != held.shape:
             raise InputError(f"worlds has shape {worlds.shape}, but must have shape {held.shape}.")
         self._playing = None  # Until its memory is whole again.
         self._start(beliefs, worlds)
-        self._playing = beliefs.scenario, np.where(worlds, beliefs._episodes, held)
+        self._playing = beliefs.scenario, np.where(worlds, beliefs.internals.episodes, held)
 
     def _follow(self, beliefs: Beliefs) -> None:
         if not isinstance(beliefs, Beliefs):
             raise InputError(f"{self}.act takes Beliefs, not a {type(beliefs).__name__}.")
         held = self._episodes_held(beliefs)
-        if held is not beliefs._episodes:
-            started = np.ones(beliefs.n_worlds, bool) if held is None else held != beliefs._episodes
+        if held is not beliefs.internals.episodes:
+            started = (
+                np.ones(beliefs.n_worlds, bool)
+                if held is None
+                else held != beliefs.internals.episodes
+            )
             if started.any():
                 SelfResetting.reset(self, beliefs, started)  # A subclass's own may skip this.
-            self._playing = beliefs.scenario, beliefs._episodes
+            self._playing = beliefs.scenario, beliefs.internals.episodes

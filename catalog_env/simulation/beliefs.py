@@ -1,5 +1,6 @@
-"""What a policy may see."""
+"""`Beliefs`: what the agents know, which is all that a policy may see."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -8,21 +9,37 @@ import numpy as np
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Array, Store
 from catalog_env.compiler.constants import Constants
+from catalog_env.model.effects.burns import SLACK
 from catalog_env.model.observation.features import observe_blocks
 from catalog_env.model.observation.layout import ObservationLayout
-from catalog_env.model.physics.burns import SLACK
-from catalog_env.model.state import BELIEF, SIGNALS
+from catalog_env.model.stores import BELIEF, SIGNALS
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.hooks.calls import Hooks, copied
 from catalog_env.simulation.origin import Origin
 
 
 def _field(name: str, meaning: str) -> property:
+    """Return a property of `Beliefs` that copies one field of the belief store."""
+
     def get(beliefs: "Beliefs") -> Array:
         is_catalogs = BELIEF.fields[name].axes.startswith("catalogs")
-        return beliefs._of_slots(name) if is_catalogs else beliefs._store[name]
+        return beliefs._of_slots(name) if is_catalogs else beliefs.internals.store[name]
 
     return property(get, doc=meaning)
+
+
+class BeliefInternals:
+    """The memory behind `Beliefs`, which the simulation writes and compiled policies read."""
+
+    def __init__(self, n_worlds: int, model: Any) -> None:
+        self.model = model
+        self.store = Store(BELIEF, n_worlds, model.sizes)
+        self.signals = Store(SIGNALS, n_worlds, model.sizes)
+        self.revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
+        self.episodes = np.zeros(n_worlds, np.int64)  # A new number at each world's every reset.
+        self.overflowed = False  # A step has failed, and may have left NaN.
+        self.hooks = Hooks()  # The environment's.
+        self.observed: tuple[int, Any] = (-1, None)  # A revision, and observation_fn's result then.
 
 
 class Beliefs:
@@ -40,17 +57,9 @@ class Beliefs:
     def __init__(self, scenario: Scenario, n_worlds: int, model: Constants) -> None:
         if getattr(model, "scenario", None) is not scenario:
             raise InputError("Beliefs are made by an environment. Use env.unwrapped.beliefs.")
-        self._scenario, self._n_worlds = scenario, whole_number("n_worlds", n_worlds, 1, 10**9)
-        self._model, sizes = model, vars(model)["sizes"]
-        self._store, self._signals = (Store(s, n_worlds, sizes) for s in (BELIEF, SIGNALS))
-        self._revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
-        self._episodes = np.zeros(n_worlds, np.int64)  # A new number at each world's every reset.
-        self._overflowed = False  # A step has failed, and may have left NaN.
-        self._hooks = Hooks()  # The environment's.
-        self._observed: tuple[int, Any] = (
-            -1,
-            None,
-        )  # A revision, and what observation_fn gave at it.
+        self._scenario = scenario
+        self._n_worlds = whole_number("n_worlds", n_worlds, 1, 10**9)
+        self.internals = BeliefInternals(n_worlds, model)  # Not part of the public interface.
 
     # Kernels take their sizes from these two, so neither can be assigned to.
 
@@ -84,11 +93,11 @@ class Beliefs:
     heard_boresights = _field("heard_boresight", "(W, N, N, 3) k's boresight as i last heard it.")
 
     def _of_slots(self, name: str) -> Array:
-        """A field of the catalogs, as each agent has it. A labelled track is always there."""
+        """Return a field of the catalogs as (W, N, T, …), even if all agents share one catalog."""
         s = self.scenario
         if s.labelled and name in ("live", "confirmed"):
             return np.broadcast_to(True, (self.n_worlds, s.n_agents, s.n_tracks))
-        values = self._store[name][:, :, : s.n_tracks]
+        values = self.internals.store[name][:, :, : s.n_tracks]
         return np.broadcast_to(values, (self.n_worlds, s.n_agents, *values.shape[2:]))
 
     @property
@@ -98,13 +107,16 @@ class Beliefs:
 
     @property
     def tentative(self) -> Array:
-        """(W, N, T) It holds a track that is not yet. One that is neither is a place to search."""
+        """(W, N, T) The slot holds a track that is not yet confirmed.
+
+        A slot that is neither confirmed nor tentative is a place to search.
+        """
         return self._of_slots("live") & ~self.confirmed
 
     @property
     def existence(self) -> Array:
-        """(W, N, T) The probability that its object exists. Without `pmb`, 1 if it is confirmed."""
-        if not self._model.switches["pmb"]:
+        """(W, N, T) The probability that a track's object exists; without `pmb`, 1 if confirmed."""
+        if not self.internals.model.switches["pmb"]:
             return self.confirmed.astype(float)
         return np.asarray(self._of_slots("live") / (1 + np.exp(-self._of_slots("evidence"))))
 
@@ -113,13 +125,13 @@ class Beliefs:
         """(W, N, T) A track's name from 1, which agents share though their slots differ; else 0."""
         if self.scenario.labelled:
             return self.confirmed.cumsum(axis=-1)
-        name = "label" if self._model.switches["pmb"] else "serial"
+        name = "label" if self.internals.model.switches["pmb"] else "serial"
         return np.asarray(self._of_slots(name) * self._of_slots("live"))
 
     @property
     def delta_v(self) -> Array:
         """(W, N) What each agent has spent on burns [m/s]."""
-        return or_zeros(self._store, "delta_v")
+        return or_zeros(self.internals.store, "delta_v")
 
     @property
     def action_masks(self) -> Array:
@@ -141,16 +153,10 @@ class Beliefs:
         """(W, N, size) The standard observations."""
         size = ObservationLayout.of(self.scenario).size
         out = np.empty((self.n_worlds, self.scenario.n_agents, size), np.float32)
-        observe_blocks(self._store.memory, self._model, out, self._store.n_blocks)
+        observe_blocks(
+            self.internals.store.memory, self.internals.model, out, self.internals.store.n_blocks
+        )
         return out
-
-    def _own_observations(self) -> Any:
-        """The environment's. An `observation_fn` may have a memory, so it is called once a step."""
-        if "observation_fn" not in self._hooks:
-            return self.observations
-        if self._observed[0] != self._revision:
-            self._observed = self._revision, self._hooks.call_on_beliefs("observation_fn", self)
-        return self._observed[1]
 
     @property
     def measurements(self) -> Array:
@@ -159,9 +165,11 @@ class Beliefs:
         With no labels it is (W, N, K, 3): the frame's detections, in an order that tells nothing.
         """
         if self.scenario.labelled:
-            return by_label(self._signals, "measurement", np.nan)
-        frames = self._signals["measurement"]
-        frames[np.arange(frames.shape[2]) >= self._signals["n_detections"][..., None]] = np.nan
+            return by_label(self.internals.signals, "measurement", np.nan)
+        frames = self.internals.signals["measurement"]
+        frames[np.arange(frames.shape[2]) >= self.internals.signals["n_detections"][..., None]] = (
+            np.nan
+        )
         return frames
 
     def rollouts(self, n: int, seed: int, world: int = 0, agent: int = 0) -> Any:
@@ -185,21 +193,40 @@ class Beliefs:
         agent = whole_number("agent", agent, 0, s.n_agents - 1)
         if seed is None:
             raise InputError("seed is None, but must be a whole number from 0 up.")
-        origin = Origin(self._store, self._signals, self._model, world, agent)
+        origin = Origin(
+            self.internals.store, self.internals.signals, self.internals.model, world, agent
+        )
         # By its id, since the adapters stand above this layer.
         envs: Any = gymnasium.make_vec(
             "CatalogMaintenance-v0",
             whole_number("n", n, 1, 10**9),
             scenario=s._as_preset(),
-            **copied(self._hooks.known_to_agents()),
+            **copied(self.internals.hooks.known_to_agents()),
         )
         envs._batch.simulation.origin = origin
         envs.reset(seed=seed)
         return envs
 
 
+ObservationFunction = Callable[[Beliefs], Any]
+
+
+def own_observations(beliefs: Beliefs) -> Any:
+    """Return the environment's observations (W, N, size): its `observation_fn`'s, if it has one.
+
+    That function may have a memory, so it is called only once for each step.
+    """
+    internals = beliefs.internals
+    if "observation_fn" not in internals.hooks:
+        return beliefs.observations
+    if internals.observed[0] != internals.revision:
+        result = internals.hooks.call_on_beliefs("observation_fn", beliefs)
+        internals.observed = internals.revision, result
+    return internals.observed[1]
+
+
 def or_zeros(store: Store, name: str) -> Array:
-    """A field, or zeros of its shape where the scenario has no use for it."""
+    """Return a field, or zeros of its shape where the scenario has no use for it."""
     *axes, slots = store._places[name][1]
     shape = (store.n_worlds, *axes, *store.schema.fields[name].shape)
     return store[name] if slots else np.zeros(shape)

@@ -19,7 +19,7 @@ from catalog_env.model.costs.tracking_metrics import existing
 from catalog_env.model.physics import reentry
 from catalog_env.model.physics.orbits import orbit_radius
 from catalog_env.model.physics.validity import doubts
-from catalog_env.model.state.model import sizes
+from catalog_env.model.sizes import sizes
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
 from catalog_env.simulation.screening import UNPROVEN, steps_left

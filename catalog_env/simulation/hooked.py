@@ -1,23 +1,24 @@
-"""The step with a user's own forces, camera or filter: the same stages, with Python in between."""
+"""The step with a user's hooks: the same compiled stages, with Python in between."""
 
 import functools
 from collections.abc import Mapping
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from catalog_env._support.arrays import Array
-from catalog_env._support.errors import InputError
+from catalog_env._support.errors import InputError, finite_array
 from catalog_env.model import stage_bits
+from catalog_env.model.costs.terms import CLIPPED, FUEL, REWARD, takes_costs
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.forces import linear_response
-from catalog_env.model.state.model import MODEL_HOOKS
 from catalog_env.model.visibility import patience
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.beliefs import by_label
+from catalog_env.simulation.beliefs import by_label, own_observations
 from catalog_env.simulation.hooks import checks, views
 from catalog_env.simulation.hooks.arguments import Bodies, Frames, KeyedNoise, Prior, Sight
 from catalog_env.simulation.hooks.calls import PREDICTED, Functions, Hooks
-from catalog_env.simulation.worlds import Simulation
+from catalog_env.simulation.worlds import Simulation, first_beliefs
 
 Fields = dict[str, Array]
 # Each camera hook's check, the field that takes its result, and its stream of noise.
@@ -28,6 +29,7 @@ _CAMERA = {
 
 
 def require_hooks_fit(scenario: Scenario, hooks: Mapping[str, object]) -> None:
+    """Raise `InputError` if one of these hooks cannot work in this scenario."""
     if "filter_fn" in hooks and not scenario.labelled:
         raise InputError(
             "filter_fn needs labelled=true: without labels, no measurement is any one track's."
@@ -35,38 +37,97 @@ def require_hooks_fit(scenario: Scenario, hooks: Mapping[str, object]) -> None:
 
 
 def simulation_of(scenario: Scenario, n_worlds: int, threads: int, hooks: Hooks) -> Simulation:
+    """Return a new `Simulation`, or a `HookedSimulation` if there are any hooks."""
     require_hooks_fit(scenario, hooks.functions)
-    kind = HookedSimulation if any(name in hooks for name in MODEL_HOOKS) else Simulation
+    kind = HookedSimulation if hooks.functions else Simulation
     return kind(scenario, n_worlds, threads, hooks)
 
 
 class HookedSimulation(Simulation):
-    """If a hook fails, the worlds are left as they were."""
+    """A simulation that calls a user's hooks. If one fails, the worlds are left as they were."""
 
-    @functools.cached_property
-    def _has_camera(self) -> bool:
-        return any(name in self.hooks for name in PREDICTED)
+    def __init__(self, scenario: Scenario, n_worlds: int, threads: int, hooks: Hooks) -> None:
+        super().__init__(scenario, n_worlds, threads, hooks)
+        self._has_camera = any(name in hooks for name in PREDICTED)
+        self._returns = np.zeros(n_worlds)  # The sums of reward_fn's rewards.
+        self._reward_takes_costs = "reward_fn" in hooks and takes_costs(
+            hooks.functions["reward_fn"]
+        )
+        if "observation_fn" in hooks:
+            self.observation_space = self._users_observation_space()
+
+    def _users_observation_space(self) -> Box:
+        """Call `observation_fn` on one new world, and return an unbounded space of that size."""
+        trial = first_beliefs(self.scenario, 1, self.hooks.functions["observation_fn"])
+        shape = np.shape(own_observations(trial))
+        if len(shape) != 3 or shape[:2] != (1, self.scenario.n_agents) or not shape[2]:
+            raise InputError(
+                f"observation_fn gave shape {shape} for one world, but must give "
+                "(worlds, agents, size)."
+            )
+        return Box(-np.inf, np.inf, shape[2:], np.float32)
+
+    def _changing_arrays(self) -> list[Array]:
+        return [*super()._changing_arrays(), self._returns]
 
     def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
         with self.undone_on_error():
             super().reset(seeds, start, worlds)
+            self._returns[slice(None) if worlds is None else worlds] = 0.0
             if self._has_camera:
                 self._predict_camera(self.hooks.predictors(spare=True), 0, worlds)
-                belief = self.beliefs._store
-                views.refresh_visibility(belief.memory, self._model, belief.n_blocks)
+                belief = self.known.store
+                views.refresh_visibility(belief.memory, self.model, belief.n_blocks)
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         if "acceleration_fn" in self.hooks:
-            self._push()
-        if not (self._has_camera or "filter_fn" in self.hooks):
-            return super().step(actions, observe)
+            self._call_acceleration_fn()
+            if len(self.hooks.functions) == 1:  # Nothing later can fail, so no copy is needed.
+                return super().step(actions, observe)
+        has_own_observation = "observation_fn" in self.hooks
         with self.undone_on_error():
-            return super().step(actions, observe)
+            observations, costs = super().step(actions, observe and not has_own_observation)
+            if observe and has_own_observation:
+                observations = self.observe()
+            if "reward_fn" in self.hooks:
+                self._call_reward_fn(costs)
+        return observations, costs
+
+    def observe(self) -> Array:
+        if "observation_fn" not in self.hooks:
+            return super().observe()
+        shape = (self.n_worlds, self.scenario.n_agents, *self.observation_space.shape)
+        observed = finite_array("observation_fn's result", own_observations(self.beliefs), shape)
+        return np.array(observed, np.float32)
+
+    def metrics(self) -> dict[str, Array]:
+        metrics = super().metrics()
+        if "reward_fn" in self.hooks:
+            metrics["return"] = self._returns.copy()
+        return metrics
+
+    def _call_reward_fn(self, costs: Array) -> None:
+        """Put `reward_fn`'s rewards in place of the model's, in a step's `costs`."""
+        keywords = {}
+        if self._reward_takes_costs:
+            keywords["costs"] = {
+                name: costs[..., column].copy() for name, column in self.cost_columns.items()
+            }
+        arguments = costs[..., CLIPPED].copy(), costs[..., FUEL].copy(), self.beliefs
+        result = self.hooks.call_on_beliefs("reward_fn", *arguments, **keywords)
+        rewards = finite_array("reward_fn's result", result, costs.shape[:2])
+        if self.scenario.team_reward:
+            rewards = rewards.mean(axis=1, keepdims=True)
+        costs[..., REWARD] = rewards
+        self._returns += costs[..., REWARD].sum(axis=1)
 
     def _advance(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
+        """Run the compiled stages, and stop before each one that needs a hook's result."""
+
         def run_up_to(stage: int) -> None:
+            """Run those of the stages that come before this one, and take them off the list."""
             nonlocal stages
-            self._run(stages & (stage - 1), actions, costs, seen)
+            self.run_stages(stages & (stage - 1), actions, costs, seen)
             stages &= -stage
 
         if self._has_camera:
@@ -74,21 +135,25 @@ class HookedSimulation(Simulation):
             self._set_camera()
         if "filter_fn" in self.hooks:
             run_up_to(stage_bits.UPDATE)
-            self._filter()
+            self._call_filter_fn()
             stages -= stage_bits.UPDATE
         if self._has_camera:
             run_up_to(stage_bits.REVIEW)
             self._predict_camera(self.hooks.predictors(spare=False), 1)
-        self._run(stages, actions, costs, seen)
+        self.run_stages(stages, actions, costs, seen)
 
     def _noise(self, steps: Array, stream: int, known: bool = False) -> KeyedNoise:
-        """What agents work out is keyed by their own seed, and so tells nothing of the truth's."""
-        return KeyedNoise(self.beliefs.seed if known else self._truth["seed"], steps, stream)
+        """Return the noise that a hook may draw in this step.
 
-    def _push(self) -> None:
-        s, truth, belief, steps = self.scenario, self._truth, self.beliefs._store, self.beliefs.step
+        Noise that is `known` to agents is keyed by their own seed, and says nothing of the truth.
+        """
+        return KeyedNoise(self.beliefs.seed if known else self.truth["seed"], steps, stream)
+
+    def _call_acceleration_fn(self) -> None:
+        """Ask `acceleration_fn` for the objects' forces, and store what they do in this step."""
+        s, truth, belief, steps = self.scenario, self.truth, self.known.store, self.beliefs.step
         light = np.empty((self.n_worlds, 3 + s.n_objects))
-        views.lighting(truth.memory, belief.memory, self._model, light)
+        views.lighting(truth.memory, belief.memory, self.model, light)
         bodies = Bodies(
             steps * s.time_step,
             self.object_states(),
@@ -103,14 +168,19 @@ class HookedSimulation(Simulation):
         if s.dynamics == "cwh":
             truth["push"] = np.einsum("wja,ba->wjb", given, self._response)
         else:
-            views.push_on_real_orbits(truth.memory, belief.memory, self._model, given.copy())
+            views.push_on_real_orbits(truth.memory, belief.memory, self.model, given.copy())
 
     @functools.cached_property
     def _response(self) -> Array:
+        """The matrix (6, 3) from a steady acceleration to its change of state in a linear step."""
         return linear_response(self.scenario.mean_motion, self.scenario.time_step)
 
     def _camera(self, functions: Functions, sights: Array, known: bool, taken: int) -> Fields:
-        """Return each field's values. `taken` is 1 within a step, once the clock has moved on."""
+        """Call the camera's hooks on these lines of sight, and return each result by its field.
+
+        `known` says that the sights are the agents' predictions. `taken` is 1 within a step, once
+        the clock has moved on, and otherwise 0.
+        """
         steps, results = self.beliefs.step, {}
         for name, (check, field, stream) in _CAMERA.items():
             if name in functions:
@@ -131,17 +201,19 @@ class HookedSimulation(Simulation):
         return results
 
     def _set_camera(self) -> None:
-        out = np.empty((self.n_worlds, self.scenario.n_agents, self._model.sizes["bodies"], 7))
-        views.true_sights(self._truth.memory, self.beliefs._store.memory, self._model, out)
+        """Call the camera's hooks on the true lines of sight, for the Sense stage."""
+        out = np.empty((self.n_worlds, self.scenario.n_agents, self.model.sizes["bodies"], 7))
+        views.true_sights(self.truth.memory, self.known.store.memory, self.model, out)
         for field, values in self._camera(self.hooks.functions, out, False, 1).items():
-            self._truth[field] = values
+            self.truth[field] = values
 
     def _predict_camera(
         self, functions: Functions, taken: int, worlds: Array | None = None
     ) -> None:
-        s, belief = self.scenario, self.beliefs._store
+        """Call the camera's hooks on the agents' estimates, in all worlds or those of a mask."""
+        s, belief = self.scenario, self.known.store
         out = np.empty((self.n_worlds, s.n_agents, s.n_tracks, 7))
-        views.predicted_sights(belief.memory, self._model, out)
+        views.predicted_sights(belief.memory, self.model, out)
         results = self._camera(functions, out, True, taken)
         if "detectability" in results:
             results["miss_patience"] = patience(s.detection_probability * results["detectability"])
@@ -149,16 +221,17 @@ class HookedSimulation(Simulation):
             kept = values if worlds is None else np.where(worlds, values.T, belief[field].T).T
             belief[field] = kept
 
-    def _filter(self) -> None:
-        s, beliefs, belief = self.scenario, self.beliefs, self.beliefs._store
+    def _call_filter_fn(self) -> None:
+        """Let `filter_fn` update every catalog with this step's frames."""
+        s, beliefs, belief = self.scenario, self.beliefs, self.known.store
         steps, detected = beliefs.step, beliefs.detected
         variances = np.empty(detected.shape)
-        views.inflations(belief.memory, self._model, variances)
-        variances += by_label(beliefs._signals, "variance", s.measurement_variance)
+        views.inflations(belief.memory, self.model, variances)
+        variances += by_label(self.known.signals, "variance", s.measurement_variance)
         received = (beliefs.hears & (s.share != "estimates")) | np.eye(s.n_agents, dtype=bool)
         time, own = steps * s.time_step, self._noise(steps, noise.FILTER_FN, known=True)
         prior = Prior(time, belief["mean"], belief["covariance"], _noise=own)
-        directions = by_label(beliefs._signals, "measurement", 0.0)
+        directions = by_label(self.known.signals, "measurement", 0.0)
         observers = beliefs.agent_states[..., :3]
         frames = Frames(time, directions, detected, variances, observers, received, _noise=own)
         measured = received @ detected

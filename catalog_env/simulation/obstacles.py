@@ -3,11 +3,12 @@
 from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import where
+from catalog_env.model.hidden_stores import TRUTH
 from catalog_env.model.physics.attitude import boresight, frame_rate, to_hill
 from catalog_env.model.physics.sensor import blind_spots, image_rate, within
 from catalog_env.model.physics.sun import sky_now
-from catalog_env.model.state import BELIEF
-from catalog_env.model.state.truth import TRUTH, true_attitude, true_state
+from catalog_env.model.state.truth import true_attitude, true_state
+from catalog_env.model.stores import BELIEF
 from catalog_env.model.visibility import LEAST_DETECTABLE
 
 # By their bits, from the lowest.

@@ -7,7 +7,7 @@ import numpy as np
 from catalog_env._support.errors import InputError
 from catalog_env.compiler import Array, Store
 from catalog_env.model.physics import noise
-from catalog_env.model.state import BELIEF
+from catalog_env.model.stores import BELIEF
 from catalog_env.simulation.hooks.arguments import KeyedNoise
 
 # What an agent learns of a teammate that it hears now. The rest of that one's rows start afresh.

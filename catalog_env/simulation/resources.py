@@ -12,10 +12,10 @@ from typing import Any
 
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import rounded_down, rounded_up
+from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.observation.layout import ObservationLayout
-from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS, sizes
-from catalog_env.model.state.score import SCORE
-from catalog_env.model.state.truth import TRUTH
+from catalog_env.model.sizes import sizes
+from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 from catalog_env.scenario import Scenario
 
 MAX_THREADS = 256

@@ -3,9 +3,8 @@
 from catalog_env.compiler import Array, Lanes, formula, kernel, world
 from catalog_env.compiler.functions import sqrt
 from catalog_env.compiler.vectors import cross, norm
-from catalog_env.model.state import BELIEF
-from catalog_env.model.state.score import SCORE
-from catalog_env.model.state.truth import TRUTH
+from catalog_env.model.hidden_stores import SCORE, TRUTH
+from catalog_env.model.stores import BELIEF
 from catalog_env.scenario.subjects.chief import EARTH_MU
 
 UNPROVEN = -1

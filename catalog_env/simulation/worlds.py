@@ -1,4 +1,4 @@
-"""A batch of worlds. A single environment is a batch of one."""
+"""`Simulation`: the worlds of one scenario, which the compiled step advances together."""
 
 import contextlib
 import functools
@@ -7,24 +7,24 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Store, helpers
 from catalog_env.model.constants import model_of
-from catalog_env.model.costs.scoring import MANOEUVRE_METRICS, METRICS, TRACKING_METRICS, summarise
-from catalog_env.model.costs.terms import CostTerm
+from catalog_env.model.costs.metrics import METRICS, effect_metrics, metric_names, summarise
+from catalog_env.model.costs.terms import FIRST_EFFECT, cost_columns
 from catalog_env.model.costs.tracking_metrics import existing, tracking_metrics
+from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.model.physics import links
 from catalog_env.model.physics.attitude import boresight
 from catalog_env.model.physics.orbits import fixed_start
 from catalog_env.model.stage_bits import BURN, OBSERVE, WHOLE_STEP
 from catalog_env.model.start import begin, bind_orbits, draw_bodies
-from catalog_env.model.state import SCRATCH
-from catalog_env.model.state.score import SCORE
-from catalog_env.model.state.truth import TRUTH
 from catalog_env.model.step import foresee_agents, step_blocks
+from catalog_env.model.stores import SCRATCH
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
@@ -36,7 +36,6 @@ from catalog_env.simulation.obstacles import find_obstacles
 from catalog_env.simulation.origin import Origin
 from catalog_env.simulation.snapshot import Snapshot
 
-_SCORED = {"closest_approach": "closest", "keep_out_depth": "depth"}  # Fields, by their metrics.
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
 
 
@@ -50,7 +49,11 @@ class Saved(NamedTuple):
 
 
 class Simulation:
-    """Steps `n_worlds` episodes of one scenario. It trusts its input, which the adapters check."""
+    """Steps `n_worlds` episodes of one scenario. A single environment has one.
+
+    A simulation holds the stores, and trusts its input. `envs.batch.Batch` stands above it, with
+    the seeds, the checks of input and the changes of scenario.
+    """
 
     origin: Origin | None = None  # Where every episode starts, if these are rollouts.
 
@@ -65,17 +68,20 @@ class Simulation:
             f"{scenario.n_objects:,} objects",
         )
         self.scenario, self.n_worlds = scenario, n_worlds
-        self._model = model_of(scenario, hooks)
-        self._truth, self._score, self._scratch = (
-            Store(schema, n_worlds, self._model.sizes) for schema in (TRUTH, SCORE, SCRATCH)
+        self.model = model_of(scenario, hooks)
+        self.truth, self.score, self.scratch = (
+            Store(schema, n_worlds, self.model.sizes) for schema in (TRUTH, SCORE, SCRATCH)
         )
-        self.beliefs = Beliefs(scenario, n_worlds, self._model)
-        self.beliefs._hooks = hooks
+        self.beliefs = Beliefs(scenario, n_worlds, self.model)
+        self.known = self.beliefs.internals  # The stores of what the agents know and hear.
+        self.known.hooks = hooks
         self.next_seeds = np.zeros(n_worlds, np.int64)
-        self._threads = min(threads, self._truth.n_blocks)
+        self._threads = min(threads, self.truth.n_blocks)
         self._fixed_links = None if links.moves(scenario) else links.fixed_links(scenario)
         self._fixed_start = fixed_start(scenario)
-        self._cost_shape = (n_worlds, scenario.n_agents, 4)
+        self.cost_columns = cost_columns(scenario)
+        n_columns = FIRST_EFFECT + self.model.sizes["effect_costs"]
+        self._cost_shape = (n_worlds, scenario.n_agents, n_columns)
         self._observation_shape = (n_worlds, scenario.n_agents, ObservationLayout.of(scenario).size)
         self.guard = Guard(scenario, hooks)
         self._mpc: Any = None
@@ -83,37 +89,37 @@ class Simulation:
             from catalog_env.model.physics.mpc import PredictiveController
 
             self._mpc = PredictiveController(scenario, n_worlds)
-        self.metric_names = self._name_metrics()
+        self.metric_names = metric_names(scenario)
+        if self._mpc is not None:
+            self.metric_names.append("solver_failures")
         helpers.expect(step_blocks, *self._like_arguments())
 
     def _like_arguments(self) -> tuple[Any, ...]:
+        """Return empty arguments that have the types of the compiled step's, to compile it by."""
         actions, costs = np.empty((0, 0, *action_shape(self.scenario))), np.empty((0, 0, 0))
-        return *[np.empty(0)] * 5, self._model, actions, costs, _NO_OBSERVATIONS, 0, 0, 0
+        return *[np.empty(0)] * 5, self.model, actions, costs, _NO_OBSERVATIONS, 0, 0, 0
 
     @functools.cached_property
     def _step_blocks(self) -> Any:
+        """The compiled step's entry point, which is quicker to call than its dispatcher."""
         return step_blocks.entry_for(*self._like_arguments())  # type: ignore[attr-defined]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step_blocks"}
 
-    def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
-        """Start an episode in every world, or in those of a mask, with one seed for each.
-
-        `start` may hold agent_states, object_states and boresights, for each or for all.
-        """
-        # Built aside, so that a network function that raises leaves the episodes as they were.
-        truth, belief = self._truth.blank(len(seeds)), self.beliefs._store.blank(len(seeds))
-        memory, next_seeds = (truth.memory, belief.memory, self._model), np.empty_like(seeds)
-        if self.origin and start:
-            raise InputError("Rollouts start from an agent's beliefs, so reset takes no states.")
-        truth["seed"] = seeds = self.origin.own_seeds(seeds) if self.origin else seeds
-        draw_bodies(*memory, next_seeds, truth.n_blocks)
+    def _draw_start(self, seeds: Array, start: Mapping[str, Array]) -> tuple[Store, Store, Array]:
+        """Return a new truth and belief with every body placed, and the next episodes' seeds."""
+        truth, belief = self.truth.blank(len(seeds)), self.known.store.blank(len(seeds))
+        next_seeds = np.empty_like(seeds)
+        if self.origin:
+            seeds = self.origin.own_seeds(seeds)
+        truth["seed"] = seeds
+        draw_bodies(truth.memory, belief.memory, self.model, next_seeds, truth.n_blocks)
         fixed = dict(self._fixed_start)
         if self.scenario.agent_nmt != "random":
             belief["state"] = fixed.pop("agent_states")
         if self.scenario.dynamics != "cwh":
-            bind_orbits(*memory, truth.n_blocks)
+            bind_orbits(truth.memory, belief.memory, self.model, truth.n_blocks)
         start = self.origin.start(seeds, belief) if self.origin else {**fixed, **start}
         if "agent_states" in start:
             belief["state"] = start["agent_states"]
@@ -128,34 +134,46 @@ class Simulation:
             truth["links"] = links.moving_links(self.scenario, np.zeros(len(seeds)), positions)
         else:
             truth["links"] = self._fixed_links
-        score, signals = self._score.blank(len(seeds)), self.beliefs._signals.blank(len(seeds))
-        begin(truth.memory, belief.memory, score.memory, self._model, truth.n_blocks)
+        return truth, belief, next_seeds
+
+    def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
+        """Start an episode in every world, or in those of a mask, with one seed for each.
+
+        `start` may hold agent_states, object_states and boresights, for each or for all.
+        """
+        if self.origin and start:
+            raise InputError("Rollouts start from an agent's beliefs, so reset takes no states.")
+        # Built aside, so that a network function that raises leaves the episodes as they were.
+        truth, belief, next_seeds = self._draw_start(seeds, start)
+        score, signals = self.score.blank(len(seeds)), self.known.signals.blank(len(seeds))
+        begin(truth.memory, belief.memory, score.memory, self.model, truth.n_blocks)
         if self.origin:
             self.origin.impose(truth, signals, belief, score)
-            refresh_visibility(belief.memory, self._model, belief.n_blocks)
+            refresh_visibility(belief.memory, self.model, belief.n_blocks)
         else:  # A rollout's truth is only a guess, which may be a wild one.
             self.guard.start(truth, belief, score, whole=len(seeds) == self.n_worlds)
         self.hooks.start(np.ones(self.n_worlds, bool) if worlds is None else worlds)
 
         if worlds is None or worlds.all():
-            self._truth, self.beliefs._store, self._score = truth, belief, score
-            self.beliefs._signals, self.next_seeds = signals, next_seeds
+            self.truth, self.known.store, self.score = truth, belief, score
+            self.known.signals, self.next_seeds = signals, next_seeds
         else:
-            self._truth.replace(worlds, truth)
-            self.beliefs._store.replace(worlds, belief)
-            self._score.replace(worlds, score)
+            self.truth.replace(worlds, truth)
+            self.known.store.replace(worlds, belief)
+            self.score.replace(worlds, score)
             self.next_seeds[worlds] = next_seeds
-            self.beliefs._signals.replace(worlds, signals)
+            self.known.signals.replace(worlds, signals)
         if self._mpc is not None:
             self._mpc.reset(slice(None) if worlds is None else worlds)
-        beliefs, starting = self.beliefs, True if worlds is None else worlds
-        beliefs._episodes = np.where(starting, secrets.randbits(63), beliefs._episodes)
-        beliefs._revision += 1
+        starting = True if worlds is None else worlds
+        self.known.episodes = np.where(starting, secrets.randbits(63), self.known.episodes)
+        self.known.revision += 1
 
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
-        """Take float64 C-ordered actions, (W, N) or (W, N, 3).
+        """Advance every world by one step, under float64 C-ordered actions (W, N) or (W, N, k).
 
-        Return new arrays: observations (W, N, size) and (reward, C, F, G) as (W, N, 4).
+        Return new arrays: the observations (W, N, size), and the costs (W, N, columns), which are
+        the reward and then the cost terms at their `cost_columns`.
         """
         costs = np.empty(self._cost_shape)
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
@@ -164,27 +182,28 @@ class Simulation:
             stages -= BURN  # The links and the torques depend on the burns.
             with self.undone_on_error() if self.scenario.burn_size else contextlib.nullcontext():
                 if self.scenario.burn_size:
-                    self._run(BURN, actions, costs, seen)
+                    self.run_stages(BURN, actions, costs, seen)
                 if self._fixed_links is None:
                     self._move_links()
                 if self._mpc is not None:
                     self._plan_torques(aims_of(actions, self.scenario))
         self._advance(stages, actions, costs, seen)
-        self.beliefs._revision += 1
+        self.known.revision += 1
         self.guard.due -= 1
         if self.guard.due <= 0 and not self.origin:
-            self.guard.check(self._truth, self.beliefs._store, self._score)
+            self.guard.check(self.truth, self.known.store, self.score)
         return seen, costs
 
-    def _run(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
-        truth, beliefs, code = self._truth, self.beliefs, self._step_blocks
+    def run_stages(self, stages: int, actions: Array, costs: Array, seen: Array) -> None:
+        """Run some stages of the compiled step, given as bits, and raise if a number overflowed."""
+        truth, code = self.truth, self._step_blocks
         arguments = (
             truth.memory,
-            beliefs._signals.memory,
-            beliefs._store.memory,
-            self._score.memory,
-            self._scratch.memory,
-            self._model,
+            self.known.signals.memory,
+            self.known.store.memory,
+            self.score.memory,
+            self.scratch.memory,
+            self.model,
             actions,
             costs,
             seen,
@@ -195,35 +214,40 @@ class Simulation:
         else:
             sound = resources.on_threads(code, arguments, truth.n_blocks, self._threads)
         if not sound:
-            beliefs._revision += 1
-            beliefs._overflowed = True
-            self.guard.check(truth, beliefs._store, self._score, sound=False)
+            self.known.revision += 1
+            self.known.overflowed = True
+            self.guard.check(truth, self.known.store, self.score, sound=False)
 
-    _advance = _run  # With hooks, it stops between stages.
+    _advance = run_stages  # `HookedSimulation` stops between stages here, to call hooks.
 
-    def _changing(self) -> list[Array]:
-        stores = self._truth, self.beliefs._signals, self.beliefs._store, self._score
+    def _changing_arrays(self) -> list[Array]:
+        """Return every array that a step or a reset changes."""
+        stores = self.truth, self.known.signals, self.known.store, self.score
         arrays = [*(store.memory for store in stores), self.next_seeds]
         return arrays if self._mpc is None else [*arrays, self._mpc.warm, self._mpc.failures]
 
     def save(self) -> Saved:
-        b = self.beliefs
-        observed = b._observed[1] if b._observed[0] == b._revision else None
-        return Saved([a.copy() for a in self._changing()], b._episodes, observed, b._overflowed)
+        """Return a copy of the worlds as they stand, for `load`."""
+        known = self.known
+        observed = known.observed[1] if known.observed[0] == known.revision else None
+        arrays = [array.copy() for array in self._changing_arrays()]
+        return Saved(arrays, known.episodes, observed, known.overflowed)
 
     def load(self, saved: Saved, revision: int | None = None) -> None:
         """Go back to what was saved. Unless its `revision` is given, policies see a new moment."""
-        for array, before in zip(self._changing(), saved.arrays, strict=True):
+        for array, before in zip(self._changing_arrays(), saved.arrays, strict=True):
             array[:] = before
-        b = self.beliefs
-        b._revision = b._revision + 1 if revision is None else revision
-        b._episodes, b._overflowed, self.guard.due = saved.episodes, saved.overflowed, 1
-        b._observed = (-1, None) if saved.observed is None else (b._revision, saved.observed)
+        known = self.known
+        known.revision = known.revision + 1 if revision is None else revision
+        known.episodes = saved.episodes
+        known.overflowed = saved.overflowed
+        known.observed = (-1, None) if saved.observed is None else (known.revision, saved.observed)
+        self.guard.due = 1
 
     @contextlib.contextmanager
     def undone_on_error(self) -> Iterator[None]:
         """Put the worlds back as they were if the block raises."""
-        saved, revision = self.save(), self.beliefs._revision
+        saved, revision = self.save(), self.known.revision
         try:
             yield
         except BaseException:
@@ -231,80 +255,77 @@ class Simulation:
             raise
 
     def _plan_torques(self, actions: Array) -> None:
+        """Let model predictive control choose the torques that the agents hold in this step."""
         b = self.beliefs
         planned = self._mpc.command(actions, b.means, b.agent_states, b.attitudes, b.rates)
-        b._store["holds_torque"], b._store["held_torque"] = planned
+        self.known.store["holds_torque"], self.known.store["held_torque"] = planned
 
     def _move_links(self) -> None:
-        """The links at the step's end are known at its start."""
-        positions, truth = np.empty((self.n_worlds, self.scenario.n_agents, 3)), self._truth
-        foresee_agents(
-            truth.memory, self.beliefs._store.memory, self._model, positions, truth.n_blocks
-        )
+        """Work out the links for the step's end, from where the agents will then be."""
+        positions, truth = np.empty((self.n_worlds, self.scenario.n_agents, 3)), self.truth
+        foresee_agents(truth.memory, self.known.store.memory, self.model, positions, truth.n_blocks)
         times = (self.beliefs.step + 1) * self.scenario.time_step
-        self._truth["links"] = links.moving_links(self.scenario, times, positions)
+        self.truth["links"] = links.moving_links(self.scenario, times, positions)
 
-    def _name_metrics(self) -> tuple[str, ...]:
-        s = self.scenario
-        return (
-            *(name for name in METRICS if name != "conflicts" or s.action_mode == "target"),
-            *TRACKING_METRICS * (not s.labelled),
-            *MANOEUVRE_METRICS[:1] * bool(s.burn_size),
-            *MANOEUVRE_METRICS[1:] * bool(s.keep_out),
-            *("sun_time",) * bool(s.sun_weight),
-            *("solver_failures",) * (self._mpc is not None),
-        )
+    def observe(self) -> Array:
+        """Return every agent's observation (W, N, size)."""
+        return self.beliefs.observations
+
+    @functools.cached_property
+    def observation_space(self) -> Box:
+        """The space of one agent's observation."""
+        return ObservationLayout.of(self.scenario).space()
 
     def metrics(self) -> dict[str, Array]:
         """Return each metric (W,) of the episodes so far."""
-        out, truth = np.empty((self.n_worlds, len(METRICS))), self._truth
-        belief, score = self.beliefs._store, self._score
-        summarise(truth.memory, belief.memory, score.memory, self._model, out, truth.n_blocks)
-        metrics = dict(zip(METRICS, out.T.copy(), strict=True))
+        truth, belief, score = self.truth, self.known.store, self.score
+        basic = np.empty((self.n_worlds, len(METRICS)))
+        summarise(truth.memory, belief.memory, score.memory, self.model, basic, truth.n_blocks)
+        metrics = dict(zip(METRICS, basic.T.copy(), strict=True))
+        metrics |= effect_metrics(self.scenario, score)
         if not self.scenario.labelled:
             metrics |= tracking_metrics(self.scenario, truth, belief, score, self.agent_states())
         if self._mpc is not None:
             metrics["solver_failures"] = self._mpc.failures.copy()
-        return {
-            name: metrics[name] if name in metrics else score[_SCORED.get(name, name)]
-            for name in self.metric_names
-        }
-
-    def last_step_cost(self, term: CostTerm) -> Array:
-        """Return each agent's (W, N) part of a cost term that `step` does not return."""
-        return self._score[term.field]
+        return {name: metrics[name] for name in self.metric_names}
 
     def fuel(self) -> Array:
-        return self._score["fuel"]
+        """Return the fuel (W, N) that each agent has used so far [N·m·s]."""
+        return self.score["fuel"]
 
     def agent_states(self) -> Array:
-        return self._truth["agent"] if self._model.switches["drifts"] else self.beliefs.agent_states
+        """Return the agents' true states (W, N, 6)."""
+        return self.truth["agent"] if self.model.switches["drifts"] else self.beliefs.agent_states
 
     def object_states(self) -> Array:
-        return self._truth["body"][:, : self.scenario.n_objects]
+        """Return the objects' true states (W, O, 6)."""
+        return self.truth["body"][:, : self.scenario.n_objects]
 
     def existing(self) -> Array:
-        return existing(self.scenario, self._truth)
+        """Return whether each object (W, O) is really there."""
+        return existing(self.scenario, self.truth)
 
     def _matches(self) -> Array:
+        """Return the slot (W, N, O) in which each agent tracks each object, or −1 for none."""
         s = self.scenario
-        slots = np.arange(s.n_objects) if s.labelled else self._score["match"]
+        slots = np.arange(s.n_objects) if s.labelled else self.score["match"]
         return np.broadcast_to(slots, (self.n_worlds, s.n_agents, s.n_objects)).copy()
 
     def true_pointing(self) -> tuple[Array, Array]:
-        """Return the attitudes and the boresights."""
-        if not self._model.switches["drifts"]:
+        """Return the agents' true attitudes (W, N, 4) and boresights (W, N, 3)."""
+        if not self.model.switches["drifts"]:
             return self.beliefs.attitudes, self.beliefs.boresights
-        attitudes = self._truth["attitude"]
+        attitudes = self.truth["attitude"]
         return attitudes, np.moveaxis(boresight(np.moveaxis(attitudes, -1, 0)), 0, -1)
 
     def obstacles(self) -> tuple[Array, Array]:
-        """Return the sky (W, 4), and each (W, N, bodies)'s `OBSTACLES` as bits."""
-        out = np.empty((self.n_worlds, 4 + self.scenario.n_agents * self._model.sizes["bodies"]))
-        find_obstacles(self._truth.memory, self.beliefs._store.memory, self._model, out)
+        """Return the sky (W, 4), and what hides each body from each agent, as `OBSTACLES` bits."""
+        out = np.empty((self.n_worlds, 4 + self.scenario.n_agents * self.model.sizes["bodies"]))
+        find_obstacles(self.truth.memory, self.known.store.memory, self.model, out)
         return out[:, :4], out[:, 4:].reshape(len(out), self.scenario.n_agents, -1).astype(np.uint8)
 
     def snapshot(self) -> Snapshot:
+        """Return a copy of every world's state, with the truth."""
         s, beliefs = self.scenario, self.beliefs
         attitudes, boresights = self.true_pointing()
         exists, matches = self.existing(), self._matches()
@@ -315,7 +336,7 @@ class Simulation:
             attitudes=attitudes,
             boresights=boresights,
             rates=beliefs.rates,
-            torques=beliefs._store["torque"],
+            torques=self.known.store["torque"],
             targets=beliefs.targets,
             detected=beliefs.detected,
             hears=beliefs.hears,
@@ -323,17 +344,17 @@ class Simulation:
             covariances=beliefs.covariances.copy(),
             entropies=beliefs.entropies.copy(),
             fuel=self.fuel(),
-            clipped_integral=self._score["clipped"],
+            clipped_integral=self.score["clipped"],
             confirmed=beliefs.confirmed.copy(),
             tentative=beliefs.tentative.copy(),
             found=(matches >= 0).all(axis=1),
-            clutter=self._truth["false_alarm"]
+            clutter=self.truth["false_alarm"]
             if s.clutter_rate
             else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
             measurements=beliefs.measurements,
-            burns=or_zeros(beliefs._store, "burn"),
+            burns=or_zeros(self.known.store, "burn"),
             delta_v=beliefs.delta_v,
-            object_burns=or_zeros(self._truth, "object_burn") * exists[..., None],
+            object_burns=or_zeros(self.truth, "object_burn") * exists[..., None],
             exists=exists,
             existence=beliefs.existence,
             matches=matches,
@@ -343,7 +364,7 @@ class Simulation:
 def first_beliefs(
     scenario: Scenario, n_worlds: int = 1, observation_fn: Hook | None = None
 ) -> Beliefs:
-    """Those of some worlds at their start, to try a user's function on."""
+    """Return the beliefs of some new worlds at their start, to try a user's function on."""
     functions = copied({"observation_fn": observation_fn} if observation_fn else {})
     trial = Simulation(scenario, n_worlds, 1, Hooks(functions))
     trial.reset(np.arange(n_worlds), {})

@@ -32,7 +32,7 @@ if __name__ == "__main__":
 
 @pytest.mark.slow
 def test_the_steps_arithmetic_is_vector_instructions():
-    model = started().beliefs._model
+    model = started().beliefs.internals.model
     catalog_env.evaluate("idle", 1, duration=1)
     arguments = next(
         s for s in step_blocks.signatures if s[5].switches.items() <= model.switches.items()

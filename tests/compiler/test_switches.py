@@ -41,7 +41,9 @@ def test_what_a_switch_skips_is_not_compiled_and_unread_switches_share_code():
 def test_the_paper_scenario_turns_no_optional_stage_on():
     env = started()
     env.step([0, 1])
-    assert [name for name, on in env.beliefs._model.switches.items() if on] == ["spherical"]
+    assert [name for name, on in env.beliefs.internals.model.switches.items() if on] == [
+        "spherical"
+    ]
     assert any(not signature[5].switches["fuses"] for signature in step_blocks.signatures)
 
 

@@ -59,7 +59,7 @@ def scripted_actions(world, random):
 
 
 def assert_approaches_match(env, world, slack):
-    found, expected = env.beliefs._store["approach"][0], world.approaches()
+    found, expected = env.beliefs.internals.store["approach"][0], world.approaches()
     for pair in np.ndindex(found.shape[:2]):
         if pair in expected:
             point, sigma, time = expected[pair]

@@ -5,7 +5,7 @@ import pytest
 
 from catalog_env.compiler import block, formula, kernel, routine
 from catalog_env.model import stage_bits
-from catalog_env.model.state.truth import TRUTH
+from catalog_env.model.hidden_stores import TRUTH
 from tests.driving import started
 
 
@@ -25,7 +25,7 @@ def test_the_compiler_refuses_to_hand_the_truth_to_the_agents_code(kind, room):
         peek(block(TRUTH, truths, 0))
 
     with pytest.raises(PermissionError, match="peek is handed the truth"):
-        cheat(started()._batch.simulation._truth.memory)
+        cheat(started()._batch.simulation.truth.memory)
 
 
 @pytest.mark.parametrize("scenario", ["paper", "formation", "breakup", "inspector-v1"])
@@ -37,17 +37,17 @@ def test_estimates_and_observations_are_the_same_with_the_truth_and_the_score_er
     )
     for _ in range(30):
         seen, costs = env.step(actions)
-        erased._run(stage_bits.PREDICT - 1, actions, costs, seen)
-        hidden = [erased._truth, erased._score]
+        erased.run_stages(stage_bits.PREDICT - 1, actions, costs, seen)
+        hidden = [erased.truth, erased.score]
         kept = [store.memory.copy() for store in hidden]
-        for store in (*hidden, erased._scratch):
+        for store in (*hidden, erased.scratch):
             store.clear()
         observed = np.empty_like(seen)
-        erased._run(estimate, actions, costs, observed)
+        erased.run_stages(estimate, actions, costs, observed)
         np.testing.assert_array_equal(observed, seen)
         np.testing.assert_array_equal(erased.beliefs.entropies, env.beliefs.entropies)
         for store, memory in zip(hidden, kept, strict=True):
             store.memory[:] = memory
-        erased._run(stage_bits.SCORING, actions, costs, seen)
+        erased.run_stages(stage_bits.SCORING, actions, costs, seen)
     assert np.isfinite(env.beliefs.since_seen).any()
     np.testing.assert_array_equal(erased.beliefs.means, env.beliefs.means)

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 import catalog_env
 from catalog_env import baselines
 from catalog_env.compiler import Schema, Store, block, kernel, world
-from catalog_env.model.state import BELIEF
+from catalog_env.model.stores import BELIEF
 from tests.driving import at_rest, snapshots, started
 from tests.reference.estimation import entropy, update
 from tests.reference.geometry import angle
@@ -28,7 +28,9 @@ def test_a_looks_worth_is_what_a_plain_filter_would_save(mate_node):
     outlook, beliefs = forecast.outlook_of(env.scenario, 6.0, 0.5, 1.0), env.beliefs
     memory = Store(MEMORY, 1, {"agents": 2, "tracks": 8} | forecast.SIZES)
     memory["mate_node"], memory["mate_place"] = mate_node, now.agent_states[1, :3]
-    run_forecast(memory.memory, beliefs._store.memory, beliefs._model, outlook.memory)
+    run_forecast(
+        memory.memory, beliefs.internals.store.memory, beliefs.internals.model, outlook.memory
+    )
     F, nodes = expm(cwh_matrix(0.001027)), outlook["steps"][0].astype(int)
 
     def excess(look):

@@ -78,7 +78,7 @@ def test_the_sizes_that_kernels_trust_cannot_be_changed():
         with pytest.raises(AttributeError):
             setattr(beliefs, name, value)
     with pytest.raises(InputError, match="made by an environment"):
-        catalog_env.Beliefs(catalog_env.Scenario(n_objects=1), 1, beliefs._model)
+        catalog_env.Beliefs(catalog_env.Scenario(n_objects=1), 1, beliefs.internals.model)
     with pytest.raises(InputError, match="n_agents is 0"):
         beliefs.scenario.model_copy(update={"n_agents": 0})
     with pytest.raises(InputError, match="depth is 0"):
@@ -101,7 +101,7 @@ def test_parameters_that_change_in_an_episode_leave_the_market_its_size():
 def test_a_baseline_refuses_beliefs_that_have_overflowed():
     env = gymnasium.make(ID).unwrapped
     env.reset(seed=0)
-    env.beliefs._store["mean"] = np.nan
+    env.beliefs.internals.store["mean"] = np.nan
     with pytest.raises(FloatingPointError):
         env.step(np.zeros(2))
     with pytest.raises(FloatingPointError, match="Reset the environment"):

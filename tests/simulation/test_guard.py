@@ -127,7 +127,14 @@ def test_a_filter_that_runs_away_is_stopped_and_named():
 def test_one_parameter_says_whether_a_diverged_filter_stops_the_run(task):
     def diverged(**changes):
         env = started(scenario=task, duration=20, **changes)
-        env.beliefs._store["mean"] = env.beliefs._store["mean"] + [0, 0, 1e11, 0, 0, 0]
+        env.beliefs.internals.store["mean"] = env.beliefs.internals.store["mean"] + [
+            0,
+            0,
+            1e11,
+            0,
+            0,
+            0,
+        ]
         coast(env)
 
     for changes in ({}, {"n_objects": 3}):
@@ -154,7 +161,7 @@ def test_a_task_plays_on_also_as_an_earlier_release_stored_it(task, tmp_path):
 
 def test_on_linear_orbits_a_track_that_is_lost_by_a_few_radii_is_warned_of():
     env = started(n_objects=3, duration=20)
-    env.beliefs._store["mean"] = env.beliefs._store["mean"] + [0, 0, 1e8, 0, 0, 0]
+    env.beliefs.internals.store["mean"] = env.beliefs.internals.store["mean"] + [0, 0, 1e8, 0, 0, 0]
     with pytest.warns(UserWarning, match="position_error and nees mean nothing"):
         coast(env)
 

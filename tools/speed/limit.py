@@ -23,7 +23,7 @@ from catalog_env.model.physics.attitude import _step_sphere
 from catalog_env.model.physics.control import pd_torque
 from catalog_env.model.physics.orbits import coasted
 from catalog_env.model.physics.sensor import within
-from catalog_env.model.state import BELIEF
+from catalog_env.model.stores import BELIEF
 from catalog_env.simulation.worlds import first_beliefs
 from tools.speed.timing import Workload, batch, best_of, report, task
 

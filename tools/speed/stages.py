@@ -63,7 +63,7 @@ def profile(n_worlds: int, scenario: Any = "paper", **options: Any) -> np.ndarra
             worlds._move_links()
         for k, stages in enumerate(STAGES.values()):
             start = time.perf_counter()
-            worlds._run(stages, actions, costs, seen)
+            worlds.run_stages(stages, actions, costs, seen)
             spent[k] += time.perf_counter() - start
     return spent / scenario.n_steps / n_worlds * 1e6
 

@@ -1,1 +1,5 @@
-"""The score: the cost `terms` of a step, the reward, and an episode's metrics."""
+"""The Score stage: the table of cost `terms`, each step's `reward`, and an episode's `metrics`.
+
+`errors` compares labelled catalogs with the truth. `matching` does so for unlabelled ones, which
+have `tracking_metrics` of their own.
+"""

@@ -24,10 +24,10 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import ldl, solve_lower
 from catalog_env.compiler.vectors import norm
 from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, nees
+from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.state import BELIEF
-from catalog_env.model.state.score import SCORE
-from catalog_env.model.state.truth import TRUTH, exists
+from catalog_env.model.state.truth import exists
+from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 
 LACKING = 10.0  # [nat] more than the excess of an object that was never looked at

@@ -22,8 +22,8 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import upper
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.estimation.fusion import fused, outright
-from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
 from catalog_env.model.state.model import TILE
+from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 
 Place = tuple[Array, Array, Array, int]  # The memory of signals, beliefs and scratch, and a block.
 UNTRIED, HARD = range(2)  # The two queues. Lane n of a queue holds its pair n, of whichever world.

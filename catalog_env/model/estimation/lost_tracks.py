@@ -22,9 +22,9 @@ from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.physics.attitude import to_hill
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import STEADY, image_rate, visible, within
-from catalog_env.model.state import BELIEF, SCRATCH
 from catalog_env.model.state.belief import detection_probability, miss_patience
 from catalog_env.model.state.model import CELLS
+from catalog_env.model.stores import BELIEF, SCRATCH
 from catalog_env.scenario import Scenario
 
 LEAST_MISS = 0.05  # A frame is never taken to be surer than this, since the prediction may be off.

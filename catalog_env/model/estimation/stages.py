@@ -9,7 +9,7 @@ from catalog_env.model.estimation.filter import predict_catalogs, update_catalog
 from catalog_env.model.estimation.inflation import note_looks
 from catalog_env.model.estimation.lost_tracks import search_for_lost
 from catalog_env.model.estimation.teammates import add_heard_burns, hear_of_burns
-from catalog_env.model.state import BELIEF
+from catalog_env.model.stores import BELIEF
 
 
 @stage

@@ -48,9 +48,10 @@ from catalog_env.model.physics.attitude import to_body, to_hill
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import in_shadow, within
 from catalog_env.model.physics.sun import sky_now
-from catalog_env.model.state import BELIEF, NEVER, TORQUE, catalog_of, teammate_state
+from catalog_env.model.state import NEVER, TORQUE, catalog_of, teammate_state
 from catalog_env.model.state.belief import camera_variance
 from catalog_env.model.state.model import NODES
+from catalog_env.model.stores import BELIEF
 from catalog_env.model.tracking.slots import MOST
 
 # The others keep within their bounds by their form, once they are rounded to single precision.

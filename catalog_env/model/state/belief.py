@@ -1,72 +1,72 @@
-"""What the agents know."""
+"""The fields of the belief: all that the agents know."""
 
 import math
 
-from catalog_env.compiler import Block, Field, Lanes, Schema, routine
-from catalog_env.model.state.manoeuvres import BELIEVED as OF_MANOEUVRES
+from catalog_env.compiler import Block, Field, Lanes, routine
+from catalog_env.model.state.adaptive import BELIEVED as OF_ADAPTIVE
 from catalog_env.model.state.tracker import BELIEVED as OF_TRACKER
 
 NEVER = math.inf  # The age of something that has not happened.
 
-BELIEF = Schema(
-    "belief",
-    step=Field(kind=int),
-    policy_seed=Field(kind=int),
-    sky=Field(shape=(4,)),  # The direction to the Sun, and the chief's distance from the Earth.
+BELIEF_FIELDS = {
+    "step": Field(kind=int),
+    "policy_seed": Field(kind=int),
+    "sky": Field(shape=(4,)),  # The direction to the Sun, and the chief's distance from the Earth.
     # The chief's inertial state at the step's two ends, its frame's rate, and the step's F.
-    last_chief=Field(shape=(6,), when="real_orbits"),
-    chief=Field(shape=(6,), when="real_orbits"),
-    frame_rate=Field(shape=(3,), when="real_orbits"),
-    transition=Field(shape=(6, 6), when="real_orbits"),
+    "last_chief": Field(shape=(6,), when="real_orbits"),
+    "chief": Field(shape=(6,), when="real_orbits"),
+    "frame_rate": Field(shape=(3,), when="real_orbits"),
+    "transition": Field(shape=(6, 6), when="real_orbits"),
     # Each agent's own state and command.
-    state=Field("agents", (6,)),
-    attitude=Field("agents", (4,)),
-    spin=Field("agents", (3,)),
-    rate=Field("agents", (3,)),
-    boresight=Field("agents", (3,)),
-    target=Field("agents", kind=int),
-    aim=Field("agents", (6,)),
-    holds_torque=Field("agents", kind=bool),
-    held_torque=Field("agents", (3,)),
-    torque=Field("agents", (3,)),
+    "state": Field("agents", (6,)),
+    "attitude": Field("agents", (4,)),
+    "spin": Field("agents", (3,)),
+    "rate": Field("agents", (3,)),
+    "boresight": Field("agents", (3,)),
+    "target": Field("agents", kind=int),
+    "aim": Field("agents", (6,)),
+    "holds_torque": Field("agents", kind=bool),
+    "held_torque": Field("agents", (3,)),
+    "torque": Field("agents", (3,)),
     # One catalog an agent, or one for all where they must stay equal. Its entries are its
     # tracks, and then any candidates of the tracker's.
-    mean=Field("catalogs entries", (6,)),
-    covariance=Field("catalogs entries", (6, 6), symmetric=True),
-    entropy=Field("catalogs tracks"),
-    entropy_change=Field("catalogs tracks"),
-    since_seen=Field("catalogs entries"),
+    "mean": Field("catalogs entries", (6,)),
+    "covariance": Field("catalogs entries", (6, 6), symmetric=True),
+    "entropy": Field("catalogs tracks"),
+    "entropy_change": Field("catalogs tracks"),
+    "since_seen": Field("catalogs entries"),
     # Each agent's own camera.
-    detected=Field("agents tracks", kind=bool),
-    visible=Field("agents tracks", kind=bool),
-    missed_detections=Field("agents tracks", kind=int),
-    sight=Field("agents tracks", (2,)),  # Its observation's angle and gain.
-    since_miss=Field("agents tracks"),
-    steady=Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
-    last_look=Field("agents tracks", when="drifts"),  # [s] When it last measured the track.
+    "detected": Field("agents tracks", kind=bool),
+    "visible": Field("agents tracks", kind=bool),
+    "missed_detections": Field("agents tracks", kind=int),
+    "sight": Field("agents tracks", (2,)),  # Its observation's angle and gain.
+    "since_miss": Field("agents tracks"),
+    "steady": Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
+    "last_look": Field("agents tracks", when="drifts"),  # [s] When it last measured the track.
     # What it predicts of a user's hooks, and so how many missed detections make a miss.
-    detectability=Field("agents tracks", when="has_detection_fn"),
-    miss_patience=Field("agents tracks", when="has_detection_fn"),
-    variance=Field("agents tracks", when="has_variance_fn"),
+    "detectability": Field("agents tracks", when="has_detection_fn"),
+    "miss_patience": Field("agents tracks", when="has_detection_fn"),
+    "variance": Field("agents tracks", when="has_variance_fn"),
     # What agent i last heard from agent k.
-    hears=Field("agents agents", kind=bool),
-    heard_age=Field("agents agents"),
-    heard_target=Field("agents agents", kind=int),
-    heard_boresight=Field("agents agents", (3,)),
-    heard_state=Field("agents agents", (6,), when="carries_teammates"),  # and has carried on.
+    "hears": Field("agents agents", kind=bool),
+    "heard_age": Field("agents agents"),
+    "heard_target": Field("agents agents", kind=int),
+    "heard_boresight": Field("agents agents", (3,)),
+    "heard_state": Field("agents agents", (6,), when="carries_teammates"),  # and has carried on.
     **OF_TRACKER,
-    **OF_MANOEUVRES,
-)
+    **OF_ADAPTIVE,
+}
 
 
 @routine
 def catalog_of(agent: int, model: Block) -> int:
+    """Return the number of an agent's catalog. It is 0 for all where they share one."""
     return agent if model.n_catalogs > 1 else 0
 
 
 @routine
 def detection_probability(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
-    """What agent i expects of a look at track j, if nothing hides it."""
+    """Return the chance that agent i expects of detecting track j, if nothing hides it."""
     if model.has_detection_fn:
         return model.detection_probability * belief.detectability[i, j]
     return model.detection_probability
@@ -74,16 +74,20 @@ def detection_probability(belief: Block, model: Block, i: int, j: Lanes) -> Lane
 
 @routine
 def miss_patience(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
+    """Return how many failed detections in a row make agent i count track j as missed."""
     return belief.miss_patience[i, j] if model.has_detection_fn else model.miss_patience
 
 
 @routine
 def camera_variance(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
-    """The variance that it expects of that look, without smear."""
+    """Return the variance [rad²] that agent i expects of a look at track j, without smear."""
     return belief.variance[i, j] if model.has_variance_fn else model.measurement_variance
 
 
 @routine
 def teammate_state(belief: Block, model: Block, i: int, k: int) -> Lanes:
-    """Agent k's state as i knows it. Where none can burn, an exact one holds for ever after."""
+    """Return agent k's state (6,) as agent i knows it.
+
+    Where agents neither burn nor err about themselves, one message gives that state for ever.
+    """
     return belief.heard_state[i, k] if model.carries_teammates else belief.state[k]

@@ -7,7 +7,7 @@ from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.entropy import entropy
-from catalog_env.model.state import BELIEF, SCRATCH, SIGNALS
+from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 from catalog_env.model.tracking.gnn import tracks as gnn
 from catalog_env.model.tracking.pmb.bernoulli import open_known, predict_bernoullis
 from catalog_env.model.tracking.pmb.exchange import compare_labels, receive, send

@@ -67,7 +67,7 @@ class ModelPolicy(PredictPolicy):
             self._normalise(np.zeros((1, *trained)))
         if not takes_targets and (np.any(actions.low != -1) or np.any(actions.high != 1)):
             warn([f"{self} was trained on rescaled actions, {actions}. Here their bounds are ±1."])
-        if not (self.observation_fn or "observation_fn" in beliefs._hooks):
+        if not (self.observation_fn or "observation_fn" in beliefs.internals.hooks):
             low = np.tile(ObservationLayout.of(scenario).space().low, trained[0] // seen)
             if not np.array_equal(self.network.observation_space.low, low):
                 warn([f"{self} {OTHER_OBSERVATIONS}"])

@@ -136,7 +136,7 @@ class TrainedPolicy(ObservingPolicy):
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         if worlds.all():
-            s, custom = beliefs.scenario, beliefs._hooks.functions.get("observation_fn")
+            s, custom = beliefs.scenario, beliefs.internals.hooks.functions.get("observation_fn")
             if self._found is None or self._found[:2] != (s, custom):
                 self._found = s, custom, self._find_call(s, custom)
             self._call = self._found[2]

@@ -6,6 +6,7 @@ from catalog_env.compiler import Array, block, kernel, read, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.fields import read_into
 from catalog_env.compiler.functions import where
+from catalog_env.model.effects.burns import along_axis
 from catalog_env.model.observation.layout import (
     APPROACH_SIZE,
     OWN,
@@ -14,7 +15,6 @@ from catalog_env.model.observation.layout import (
     ObservationLayout,
     columns,
 )
-from catalog_env.model.physics.burns import along_axis
 from catalog_env.policies.neural.constants import LIMITS, TRAITS, constants_of
 from catalog_env.policies.neural.design import Design
 from catalog_env.policies.neural.eclipses import reserves

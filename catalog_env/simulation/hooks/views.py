@@ -4,12 +4,14 @@ from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, re
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.vectors import angle_between, norm, unit, vector
 from catalog_env.model.estimation.inflation import assumed_variance
+from catalog_env.model.hidden_stores import TRUTH
 from catalog_env.model.physics.attitude import boresight, frame_rate, to_hill
 from catalog_env.model.physics.forces import accelerated
 from catalog_env.model.physics.sensor import image_rate, in_shadow
 from catalog_env.model.physics.sun import sky_now
-from catalog_env.model.state import BELIEF, catalog_of
-from catalog_env.model.state.truth import TRUTH, true_attitude, true_state
+from catalog_env.model.state import catalog_of
+from catalog_env.model.state.truth import true_attitude, true_state
+from catalog_env.model.stores import BELIEF
 from catalog_env.model.visibility import predict_view
 
 

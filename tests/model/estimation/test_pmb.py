@@ -14,7 +14,7 @@ LOSSY = UNSURE | {"packet_loss": 0.2}
 
 def invent(env, slots, states, variances):
     """Put confirmed tracks in every catalog."""
-    store = env.beliefs._store
+    store = env.beliefs.internals.store
     values = {"mean": states, "covariance": np.diag(np.repeat(variances, 3)), "evidence": 11}
     values |= {"live": True, "confirmed": True, "unsearched": 1, "since_seen": 0, "since_judged": 0}
     values |= {name: 10**9 + np.array(slots) for name in ("label", "serial")}
@@ -38,7 +38,7 @@ def test_nothing_that_agents_see_depends_on_the_count():
     seen = []
     for there in (False, True):
         env, policy = started(2, {"object_states": objects}, **LOSSY), baselines.CBBA()
-        env._batch.simulation._truth["exists"] = (np.arange(16) < 13) | there
+        env._batch.simulation.truth["exists"] = (np.arange(16) < 13) | there
         seen.append([env.step(policy(env))[0] for _ in range(200)])
     np.testing.assert_array_equal(*seen)
 

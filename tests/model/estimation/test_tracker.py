@@ -163,7 +163,7 @@ def test_an_object_that_jumps_is_dropped_at_a_cost_and_found_again():
     env, policy = started(0, start, scenario="breakup", **options), baselines.Hysteresis()
     list(snapshots(env, lambda _: [0, 0, 0], 30))
     before = env.step([0, 0, 0])[1]
-    truth = env._batch.simulation._truth
+    truth = env._batch.simulation.truth
     truth["body"] = truth["body"] + np.array([0, 30, 35, 0, 0, 0])
     while env.snapshot().confirmed.any():
         reward = env.step([0, 0, 0])[1]

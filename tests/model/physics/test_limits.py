@@ -66,7 +66,7 @@ def test_mpcs_own_plan_holds_the_limits_and_reaches_the_target():
         0, start, n_agents=1, n_objects=1, controller="mpc", measurement_noise=False, **LIMITED
     )
     for now in snapshots(env, lambda _: [0], 40):
-        planned = env.beliefs._store["held_torque"][0]
+        planned = env.beliefs.internals.store["held_torque"][0]
         np.testing.assert_allclose(
             now.torques, planned, atol=1e-12
         )  # The governor had nothing to do.

@@ -131,8 +131,8 @@ def test_an_epochs_sun_matches_brahe_at_the_start_and_a_day_on(brahe):
     epoch = brahe.Epoch.from_datetime(2026, 8, 1, 0, 0, 0.0, 0.0, brahe.TimeSystem.UTC)
     for time in (0.0, env.scenario.duration):
         sun = brahe.rotation_gcrf_to_teme(epoch) @ brahe.sun_position(epoch + time)
-        theirs = orbits.axes(env.beliefs._store["chief"][0]) @ sun / np.linalg.norm(sun)
-        np.testing.assert_allclose(env.beliefs._store["sky"][0, :3], theirs, atol=2e-3)
+        theirs = orbits.axes(env.beliefs.internals.store["chief"][0]) @ sun / np.linalg.norm(sun)
+        np.testing.assert_allclose(env.beliefs.internals.store["sky"][0, :3], theirs, atol=2e-3)
         if not time:
             list(snapshots(env, baselines.Idle()))
 

@@ -126,7 +126,7 @@ def test_rollouts_know_nothing_of_the_truth_and_end_with_the_episode(options):
         ends.append(futures.snapshot())
         futures.reset()
         assert (futures.beliefs.step == 30).all()
-        envs._batch.simulation._truth.clear()
+        envs._batch.simulation.truth.clear()
     assert_identical(*ends)
 
 

@@ -1,4 +1,4 @@
-"""The keep-out zone's score, on the truth and along the whole step.
+"""The keep-out zone about each agent, scored on the truth and along the whole of each step.
 
 Between a step's ends, a relative path is the cubic that has their positions and velocities, and a
 scripted burn adds a cubic of its own from its time on. The path is cut into chords, also at those
@@ -9,12 +9,14 @@ burns, and on each chord the distance d(t) is known exactly. With R the zone's r
 import math
 from typing import Any
 
-from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler import Block, Field, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, absolute, clip, log, maximum, minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import cross, norm
-from catalog_env.model.physics.burns import impulse
+from catalog_env.model.effects.burns import impulse
+from catalog_env.model.effects.declaration import CostTerm, Effect, Metric
 from catalog_env.model.physics.orbits import nearest_on_chord, position
+from catalog_env.model.state.model import NODES
 from catalog_env.model.state.truth import exists, true_state
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import conic
@@ -22,20 +24,44 @@ from catalog_env.scenario.subjects.chief import conic
 MAX_ARC = 0.006  # [rad] of the orbit in one chord, which is then off by 10⁻⁵ of its distances
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    return {"n_chords": math.ceil(min(s.time_step * conic(s).fastest, 1) / MAX_ARC)}
+def _chords(scenario: Scenario) -> dict[str, Any]:
+    """Return the number of straight chords into which one step's path is cut."""
+    arc = min(scenario.time_step * conic(scenario).fastest, 1)
+    return {"n_chords": math.ceil(arc / MAX_ARC)}
+
+
+EFFECT = Effect(
+    switch="has_zone",
+    is_on=lambda scenario: scenario.keep_out,
+    compiled_with="manoeuvres",
+    # Every body's state at the step's start, after its burns.
+    truth={"last_object": Field("objects", (6,)), "last_agent": Field("agents", (6,))},
+    # What `estimation.approaches` predicts. `foresight` has the position's rows of F from now to
+    # each node. `approach` has each track's and then each teammate's closest approach: where it
+    # will be from the agent, σ of that distance, and in how long.
+    belief={"foresight": Field("nodes", (3, 6)), "approach": Field("agents neighbours", (5,))},
+    score={"intrusions": Field(), "closest": Field()},
+    sizes=lambda scenario: {"nodes": NODES, "neighbours": scenario.n_tracks + scenario.n_agents},
+    constants=_chords,
+    cost=CostTerm("keep_out_depth", unit="s", price="keep_out_weight"),
+    metrics=(Metric("intrusions", "", "intrusions"), Metric("closest_approach", "m", "closest")),
+)
 
 
 @formula
 def _on_cubic(first: Lanes, last: Lanes, s: Lanes, time: Lanes) -> Lanes:
-    """Hermite's interpolation, a share s of the way along a path that takes `time`."""
+    """Return the point a share s along the path between two states `time` apart (Hermite)."""
     blend, ends = s * s * (3.0 - 2.0 * s), first[3:] * (1.0 - s) - last[3:] * s
     return first[:3] * (1.0 - blend) + last[:3] * blend + ends * (s * (1.0 - s) * time)
 
 
 @formula
 def _mean_depth(start: Lanes, end: Lanes, model: Block) -> Lanes:
-    """With x from the nearest point of the chord's line, at b: ∫d·dx = (x·d + b²·asinh(x/b))/2."""
+    """Return the mean of max(0, 1 − d/R) along a straight chord, for the zone's radius R.
+
+    With x measured from the nearest point of the chord's line, which is at the distance b,
+    ∫d·dx = (x·d + b²·asinh(x/b))/2.
+    """
     R, length = model.keep_out, norm(end - start)
     along = (end - start) * (1.0 / maximum(length, TINY))
     b2 = cross(start, along) @ cross(start, along) + 1e-24 * R * R
@@ -55,18 +81,21 @@ def _mean_depth(start: Lanes, end: Lanes, model: Block) -> Lanes:
 def _assess_chord(
     score: Block, model: Block, i: int, start: Lanes, end: Lanes, time: Lanes, counts: Lanes
 ) -> None:
+    """Score one straight chord of a body's path past agent i, in the worlds where it `counts`."""
     least = where(counts, norm(nearest_on_chord(start, end)[0]), math.inf)
     score.closest = minimum(score.closest, least)
     inside = least < model.keep_out
     if anywhere(inside):
         score.intrusions += inside & (norm(start) >= model.keep_out)
-        score.step_depth[i] += where(inside, _mean_depth(start, end, model) * time, 0.0)
+        depth = where(inside, _mean_depth(start, end, model) * time, 0.0)
+        score.effect_cost[i, model.keep_out_depth_column] += depth
 
 
 @routine
 def _assess_path(
     score: Block, model: Block, i: int, first: Lanes, last: Lanes, counts: Lanes
 ) -> None:
+    """Score a body's path between two states relative to agent i, chord by chord."""
     start = position(first)
     for n in range(model.n_chords):
         end = _on_cubic(first, last, (n + 1) / model.n_chords, model.time_step)
@@ -76,7 +105,7 @@ def _assess_path(
 
 @routine
 def _was_due(belief: Block, model: Block, j: int, n: int) -> Lanes:
-    """Whether object j made scripted burn n in the step that has just ended."""
+    """Return whether object j made scripted burn n in the step that has just ended."""
     return (belief.step == model.script_step[n] + 1) & (model.script_object[n] == j)
 
 
@@ -84,6 +113,7 @@ def _was_due(belief: Block, model: Block, j: int, n: int) -> Lanes:
 def _on_bent_path(
     belief: Block, model: Block, j: int, first: Lanes, last: Lanes, time: float
 ) -> Lanes:
+    """Return object j's relative position `time` [s] into a step that has its scripted burns."""
     bends = 0.0 * position(first)
     for n in range(model.n_scripted):
         due = _was_due(belief, model, j, n)
@@ -99,7 +129,11 @@ def _on_bent_path(
 def _assess_bent_path(
     belief: Block, score: Block, model: Block, i: int, j: int, ends: tuple[Lanes, Lanes, Lanes]
 ) -> None:
-    """The same for an object with scripted burns in this step, which come in order of time."""
+    """Score the path past agent i of object j, which has scripted burns in this step.
+
+    `ends` has its first and last relative states, and the worlds where it counts. The path is also
+    cut at each burn, and the burns come in order of time.
+    """
     first, last, counts = ends
     start, since, length = position(first), 0.0 * norm(first), model.time_step / model.n_chords
     for m in range(model.n_chords):
@@ -116,6 +150,7 @@ def _assess_bent_path(
 
 @routine
 def note_starts(truth: Block, belief: Block, model: Block) -> None:
+    """Remember every body's true state before it moves, as the start of its path in this step."""
     for i in range(model.n_agents):
         truth.last_agent[i] = true_state(truth, belief, model, i)
     for j in range(model.n_objects):
@@ -124,9 +159,8 @@ def note_starts(truth: Block, belief: Block, model: Block) -> None:
 
 @stage
 def assess_zones(truth: Block, belief: Block, score: Block, model: Block) -> None:
+    """Charge each agent for the objects and teammates that were in its zone during this step."""
     everywhere = belief.step >= 0
-    for i in range(model.n_agents):
-        score.step_depth[i] = 0.0
     for j in range(model.n_objects):
         bent, real = ~everywhere, everywhere & exists(truth, model, j)
         for n in range(model.n_scripted):

@@ -1,0 +1,129 @@
+"""An episode's metrics: their names and units, and the kernel that works out the basic ones."""
+
+from catalog_env.compiler import Array, Block, Lanes, Store, block, kernel, routine, write
+from catalog_env.compiler.functions import maximum, sqrt
+from catalog_env.compiler.vectors import angle_between, vector
+from catalog_env.model.costs.reward import basic_cost
+from catalog_env.model.costs.terms import COST_TERMS, EFFECT_TERMS
+from catalog_env.model.effects import EFFECTS
+from catalog_env.model.effects.declaration import Effect
+from catalog_env.model.hidden_stores import SCORE, TRUTH
+from catalog_env.model.physics.orbits import position
+from catalog_env.model.state import catalog_of
+from catalog_env.model.state.truth import exists, true_state
+from catalog_env.model.stores import BELIEF
+from catalog_env.scenario import Scenario
+
+# In the order in which `summarise` writes them.
+METRICS = (
+    "fuel",
+    "clipped_integral",
+    "position_error",
+    "nees",
+    "lost_tracks",
+    "return",
+    "omniscience",
+    "messages",
+    "conflicts",
+    "inconsistent",
+    "gospa",
+    "custody",
+)
+TRACKING_METRICS = (
+    "found",
+    "false_tracks",
+    "track_swaps",
+    "overflows",
+    "relative_uncertainty",
+    "missed_objects",
+    "time_to_find",
+)
+
+
+def _names_of(effect: Effect) -> list[str]:
+    """Return the names of an effect's metrics, the last of which is the total of its cost."""
+    names = [metric.name for metric in effect.metrics]
+    return [*names, effect.cost.name] if effect.cost else names
+
+
+EFFECT_METRICS = tuple(name for effect in EFFECTS for name in _names_of(effect))
+ALL_METRICS = (*METRICS, *TRACKING_METRICS, "solver_failures", *EFFECT_METRICS)
+UNITS = {term.name: term.unit for term in COST_TERMS}
+UNITS |= {
+    metric.name: metric.unit for effect in EFFECTS for metric in effect.metrics if metric.unit
+}
+UNITS |= {"position_error": "m", "gospa": "m", "time_to_find": "s"}  # This `gospa` is a mean.
+
+
+def metric_names(scenario: Scenario) -> list[str]:
+    """Return the names of the metrics that a scenario has, but for those of MPC."""
+    names = list(METRICS)
+    if scenario.action_mode != "target":
+        names.remove("conflicts")
+    if not scenario.labelled:
+        names += TRACKING_METRICS
+    return names + [name for e in EFFECTS if e.is_on(scenario) for name in _names_of(e)]
+
+
+def effect_metrics(scenario: Scenario, score: Store) -> dict[str, Array]:
+    """Return the metrics (W,) of the effects that are on in a scenario."""
+    metrics: dict[str, Array] = {}
+    for effect in EFFECTS:
+        if effect.is_on(scenario):
+            metrics |= {metric.name: score[metric.field] for metric in effect.metrics}
+            if effect.cost:
+                column = EFFECT_TERMS.index(effect.cost)
+                metrics[effect.cost.name] = score["effect_total"][:, column].copy()
+    return metrics
+
+
+@routine
+def _tracks_due(truth: Block, model: Block) -> Lanes:
+    """Return how many tracks there should be: one in each catalog for each object that exists."""
+    count = 0.0
+    for j in range(model.n_objects):
+        count += exists(truth, model, j) * model.n_catalogs
+    return maximum(count, 1.0)
+
+
+@kernel
+def summarise(
+    truths: Array, beliefs: Array, scores: Array, model: Block, out: Array, n_blocks: int
+) -> None:
+    """Write the METRICS of each world's episode so far to `out` (worlds, metrics)."""
+    for b in range(n_blocks):
+        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        score = block(SCORE, scores, b)
+        fuel = clipped = lost = 0.0
+        count = 0  # Pairs of an agent and a track.
+        for i in range(model.n_agents):
+            fuel += score.fuel[i]
+            clipped += score.clipped[i]
+            for j in range(0 if model.unlabelled else model.n_tracks):
+                if j != model.own_track[i]:
+                    estimated = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
+                    real = position(truth.body[j] - true_state(truth, belief, model, i))
+                    lost += angle_between(estimated, real) > model.half_fov
+                    count += 1
+        steps = maximum(belief.step - score.first_step, 1)
+        pairs = maximum(score.pairs, 1.0) if model.unlabelled else steps * count * 1.0
+        cost = basic_cost(vector(clipped, fuel, score.gospa), model)
+        for k in range(model.n_effect_costs):
+            cost += score.effect_total[k] * model.effect_price[k]
+        metrics = vector(
+            fuel,
+            clipped,
+            sqrt(score.squared_error / pairs),
+            score.nees / pairs,
+            lost,
+            0.0 - cost,
+            score.omniscient_steps / steps,
+            score.messages,
+            score.conflicts,
+            score.inconsistent / pairs,
+            score.gospa / (steps * model.n_agents * model.time_step),
+            score.pairs / (steps * _tracks_due(truth, model))
+            if model.unlabelled
+            else score.held / pairs,
+        )
+        write(out, b, 0, metrics)
