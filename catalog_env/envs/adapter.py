@@ -38,7 +38,10 @@ PARAMETERS = frozenset({*SECTIONS, "scenario", "max_cycles"})  # What `set_scena
 
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
-    """What `clone_state` returns. It can be pickled, and restored any number of times."""
+    """A copy of an environment's episodes, from `clone_state`.
+
+    It can be pickled, and restored any number of times.
+    """
 
     batch: BatchState
     adapter: dict[str, Any]
@@ -101,7 +104,9 @@ class Adapter:
         """Make the spaces, and whatever else the library expects of a new environment."""
 
     def _open(self, n_worlds: int, threads: int, arguments: Mapping[str, Any]) -> Batch:
-        """`arguments` are the constructor's, by name."""
+        """Make the batch and its infos from a constructor's `arguments`, and warn about the
+        scenario.
+        """
         layout, masked = arguments["info"], arguments["action_mask"]
         named = {
             name: arguments[name] for name in ("scenario", "render_mode", "max_cycles", *NAMES)
@@ -117,6 +122,7 @@ class Adapter:
         return self._batch
 
     def _reset(self, seed: Any, options: Any, worlds: Array | None = None) -> None:
+        """Start new episodes in all worlds or those of a mask and note the seed for `np_random`."""
         self._batch.reset(seed, options, worlds)
         first = seed[0] if is_several(seed) else seed
         if first is not None:
@@ -135,6 +141,9 @@ class Adapter:
         self._draw_from([generator] * self._batch.n_worlds)
 
     def _draw_from(self, generators: list[Any]) -> None:
+        """Let each world draw the seeds of its unseeded resets from its own one of these
+        generators.
+        """
         for generator in generators:
             if not isinstance(generator, np.random.Generator):
                 raise InputError(f"np_random is {brief(generator)}, but must be a NumPy Generator.")
@@ -159,11 +168,14 @@ class Adapter:
         )
 
     def _get(self, name: str) -> Any:
-        """An attribute, or a parameter as the next episode will have it."""
+        """Return an attribute, or a scenario's parameter as the next episode will have it."""
         scenario = self._batch.coming.scenario
         return getattr(scenario if name in type(scenario).model_fields else self, name)
 
     def _set(self, name: str, value: Any) -> None:
+        """Set an attribute or, if `name` is a scenario's parameter, change it from the next episode
+        on.
+        """
         if name in PARAMETERS or name in NAMES or name in type(self.scenario).model_fields:
             self.set_scenario(**{name: value})
         else:
@@ -176,6 +188,7 @@ class Adapter:
 
     @property
     def scenario(self) -> Scenario:
+        """The scenario of the episodes that were started last."""
         return self._batch.scenario
 
     @property
@@ -206,6 +219,7 @@ class Adapter:
 
     @functools.cached_property
     def state_space(self) -> Box:
+        """The space of one world's `state()`."""
         return state_space(self.scenario, self._state_bound)
 
     @property
@@ -233,6 +247,7 @@ class Adapter:
         return frames and (tuple(frames) if self._batched else frames[0])
 
     def close(self, **ignored: Any) -> None:
+        """Close any window, and free the hooks for another environment."""
         if hasattr(self, "_batch"):
             self._batch.close()
 
@@ -250,7 +265,10 @@ class Adapter:
             self._action_watch.note(env, self._batch, actions)
 
     def _action_for(self, env: Any, actions: Array) -> Any:
-        """A policy's actions as `env` takes them. PettingZoo's converters change that form."""
+        """Return a policy's actions (W, N, …) in the form that `env` takes.
+
+        That is this adapter's own form, unless one of PettingZoo's converters is wrapped around it.
+        """
         if not isinstance(env, AECEnv | ParallelEnv):
             return self._from_policy(actions)
         by_agent = dict(zip(env.possible_agents, actions[0], strict=True))

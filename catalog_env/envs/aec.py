@@ -25,6 +25,7 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
     _skip_agent_selection: Any = None
 
     def _set_up(self) -> None:
+        """Make a parallel environment on the same batch, which will run each step."""
         self._parallel = parallel = object.__new__(CatalogParallelEnv)  # On this one's batch.
         parallel._batch, parallel._infos = self._batch, self._infos
         parallel._set_up()
@@ -38,6 +39,7 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
         return self._parallel.action_space(agent)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        """Start an episode, and give the first turn to `agent_0`."""
         self._reset(seed, options)
         self._observations, self.infos = self._parallel._begin()
         self.agents, self.agent_selection = self.possible_agents.copy(), self.possible_agents[0]
@@ -48,10 +50,12 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
         self._chosen: dict[str, Array] = {}
 
     def observe(self, agent: str) -> Array:
+        """Return an agent's observation from the start of this step."""
         self._batch.require_start("observe()")
         return self._observations[agent]
 
     def step(self, action: Any) -> None:
+        """Take the action of the agent whose turn it is. The last agent's action runs the step."""
         if not self.agents:
             self._batch.require_running()
         agent = self.agent_selection

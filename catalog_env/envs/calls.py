@@ -11,6 +11,7 @@ _FOR_ALL = ("set_scenario", "close", "seed", "set_options", "restore_state")
 
 
 def require_all(what: str, everyone: bool) -> None:
+    """Raise `InputError` unless a call that affects every world was made for `everyone`."""
     if not everyone:
         raise InputError(f"The worlds share one simulation, so {what} is for all of them at once.")
 
@@ -23,7 +24,7 @@ def reset_alike(adapter: Adapter, worlds: Array, *, seed: Any = None, options: A
 def called(
     adapter: Adapter, name: str, everyone: bool, *arguments: Any, **keywords: Any
 ) -> list[Any]:
-    """Call a method once, and return each world's share of its result."""
+    """Call an adapter's method once, and return a list with each world's share of its result."""
     count = adapter._batch.n_worlds
     if name.startswith("step"):
         raise InputError(f"Worlds cannot be stepped through {name!r}. Call step() on the batch.")

@@ -29,11 +29,12 @@ class StateLayout:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "StateLayout":
+        """Return the layout of a scenario's state."""
         return cls(scenario.n_agents, scenario.n_objects, scenario.n_tracks)
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Each part's shape by its name, in the order of the vector."""
+        """The shape of each part of a state by its name, in the order of the vector."""
         return {
             "time_left": (),
             "agent_states": (self.n_agents, 6),
@@ -45,6 +46,7 @@ class StateLayout:
 
     @property
     def size(self) -> int:
+        """The number of values in one world's state."""
         return sum(map(math.prod, self.shapes.values()))
 
     def view(self, state: Any) -> dict[str, Any]:
@@ -62,6 +64,7 @@ class StateLayout:
 
 
 def state_space(scenario: Scenario, bound: float = BOUND) -> Box:
+    """Return the space of one world's state, when that is clipped to ±`bound`."""
     return Box(-bound, bound, (StateLayout.of(scenario).size,), np.float32)
 
 

@@ -9,6 +9,7 @@ from catalog_env.scenario.tasks import ALL_TASKS
 
 
 def _register(gymnasium_id: str, pettingzoo_id: str, **options: Any) -> None:
+    """Register ids with Gymnasium and PettingZoo, for environments with these options."""
     gymnasium.register(
         gymnasium_id,
         entry_point="catalog_env.envs.single:CatalogEnv",
@@ -21,6 +22,7 @@ def _register(gymnasium_id: str, pettingzoo_id: str, **options: Any) -> None:
 
 
 def _register_tuples(gymnasium_id: str, **options: Any) -> None:
+    """Register a Gymnasium id for the environment with `Tuple` spaces, which EPyMARL takes."""
     gymnasium.register(
         gymnasium_id,
         entry_point="catalog_env.envs.tuples:CatalogTupleEnv",
@@ -30,6 +32,7 @@ def _register_tuples(gymnasium_id: str, **options: Any) -> None:
 
 
 def register_ids() -> None:
+    """Register the ids of the general environment and of every benchmark task."""
     _register("CatalogMaintenance-v0", "catalog_env/catalog_maintenance-v0")
     _register_tuples("CatalogTuple-v0")
     for task in ALL_TASKS.values():

@@ -58,7 +58,11 @@ class Infos:
         return len(batch.cost_columns()) == 3
 
     def of_world(self, world: int, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        """One info. At reset there are no `costs`, and at the end the batch's `metrics` too."""
+        """Return one world's info.
+
+        At a reset there are no `costs`, and at an episode's end there are the batch's `metrics`
+        too.
+        """
         seed = self._batch.seeds.playing[world]
         number = np.float64 if self.flat else float  # Libraries ask a flat info for its dtypes.
         simulation = self._batch.simulation_of(world)
@@ -68,7 +72,9 @@ class Infos:
         return self._laid_out(self._zeros, seed, costs, own, nested_costs(simulation))
 
     def of_step(self, clipped: float, fuel: float, error: float) -> dict[str, Any]:
-        """The same, but quickly, for a single world within its episode that has no other costs."""
+        """Return a single world's info quickly, within an episode that has only the three basic
+        costs.
+        """
         if not self.flat:
             info = {"clipped_integral": clipped, "fuel": fuel}
             return info | {"gospa": error} if self._batch.scenario.error_weight else info
@@ -78,7 +84,7 @@ class Infos:
         return info
 
     def of_steps(self, totals: Array) -> dict[str, Any]:
-        """Gymnasium's masked info for worlds of one scenario, all within their episodes.
+        """Return Gymnasium's masked info for worlds of one scenario, all within their episodes.
 
         `totals` has rows for the reward, the costs and, if flat, zeros for the metrics.
         """
@@ -100,7 +106,10 @@ class Infos:
         return info
 
     def of_batch(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        """An info of arrays. While worlds play different scenarios, it has every cost term."""
+        """Return an info of arrays (W,).
+
+        While worlds play different scenarios, it has every cost term.
+        """
         batch = self._batch
         zeros = {name: np.zeros(batch.n_worlds) for name in self._zeros} if self.flat else {}
         names = list(COSTS) if batch.mixed else nested_costs(batch.simulation_of(0))
@@ -109,6 +118,11 @@ class Infos:
     def _laid_out(
         self, zeros: Any, seed: Any, costs: Any, metrics: Any, nested: list[str]
     ) -> dict[str, Any]:
+        """Arrange a seed, costs and metrics as a flat or a nested info.
+
+        `zeros` fill the keys of a flat info that have no value now, and `nested` names the cost
+        terms of a nested one.
+        """
         names = self.flat_columns if self.flat else nested
         info = {"seed": seed}
         if costs is not None:
@@ -120,12 +134,13 @@ class Infos:
 
 
 def _require_targets(batch: Batch) -> None:
+    """Raise `InputError` unless the batch is in target mode, which alone has action masks."""
     if (mode := batch.scenario.action_mode) != "target":
         raise InputError(f"Action masks need action_mode='target', not {mode!r}.")
 
 
 def masks_of(batch: Batch) -> Array:
-    """(W, N, choices) Whether each action is worth choosing."""
+    """Return whether each action (W, N, choices) of a batch's agents is worth choosing."""
     _require_targets(batch)
     batch.require_start("action_masks()")
     return np.asarray(batch.gather(lambda simulation: simulation.beliefs.action_masks))

@@ -29,6 +29,7 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
     _progress = ("agents",)
 
     def _set_up(self) -> None:
+        """Name the agents, and make each one's spaces."""
         self.possible_agents = [f"agent_{i}" for i in range(self.scenario.n_agents)]
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = {}, {}
@@ -48,15 +49,18 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
+        """Start an episode, and return each agent's observation and info."""
         self._reset(seed, options)
         return self._begin()
 
     def _begin(self) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
+        """Bring every agent into the new episode, and return their observations and infos."""
         self.agents = self.possible_agents.copy()
         observations = dict(zip(self.agents, self._batch.observe()[0], strict=True))
         return observations, self._by_agent([None] * len(self.agents))
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        """Take an action for each agent, and return five dictionaries by agent, as PettingZoo asks."""
         batch, agents, buffer = self._batch, self.possible_agents, self._actions
         batch.require_running()
         if type(actions) is not dict or actions.keys() != self._nobody.keys():
@@ -82,6 +86,7 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         return observations, rewards, self._nobody.copy(), dict.fromkeys(agents, True), infos
 
     def _by_agent(self, costs: list[Any], metrics: Any = None) -> dict[str, dict[str, Any]]:
+        """Return the infos by agent, from their `costs` and the `metrics`, with any masks."""
         infos = [self._infos.of_world(0, own, metrics) for own in costs]
         if self._infos.masked:
             for info, mask in zip(infos, masks_of(self._batch)[0], strict=True):
@@ -93,6 +98,7 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         return dict(zip(self.possible_agents, infos, strict=True))
 
     def _check_agents(self, actions: Any) -> None:
+        """Raise `InputError` unless `actions` is a dictionary whose keys are the agents."""
         if not isinstance(actions, Mapping):
             raise InputError(f"actions is {brief(actions)}, but must be a dictionary by agent.")
         for agent in self.possible_agents:
@@ -103,7 +109,9 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
                 raise InputError(f"actions names {agent!r}, which is not an agent.")
 
     def _checked(self, agent: str, action: Any) -> Array:
+        """Return one agent's action as an array, or raise an error that names the agent."""
         return checked_actions(f"{agent}'s action", action, self._action_shape, self.scenario)
 
     def _from_policy(self, actions: Array) -> dict[str, Any]:
+        """Return a policy's actions (1, N, …) as a dictionary by agent."""
         return dict(zip(self.possible_agents, actions[0], strict=True))

@@ -78,6 +78,7 @@ class CatalogParallelVecEnv(Adapter):
 
     @property
     def unwrapped(self) -> "CatalogParallelVecEnv":
+        """This environment itself, as Gymnasium's convention for wrappers asks."""
         return self
 
     def reset(
@@ -151,4 +152,5 @@ class CatalogParallelVecEnv(Adapter):
         return masks_of(self._batch)
 
     def _from_policy(self, actions: Array) -> Array:
+        """Return a policy's actions (W, N, …) unchanged, since `step` takes that shape."""
         return actions

@@ -72,6 +72,7 @@ class CatalogVecEnv(Adapter, VecEnv):
         return list(self._seeds)
 
     def reset(self) -> Array:
+        """Start every world with the seeds and options that were set, and return the observations."""
         options = self._options[0]
         if any(not _same_options(other, options) for other in self._options):
             raise InputError(
@@ -93,6 +94,9 @@ class CatalogVecEnv(Adapter, VecEnv):
         return self._batch.observe().reshape(self.num_envs, -1)
 
     def _by_slot(self, costs: list[Any], metrics: Any = None) -> list[dict[str, Any]]:
+        """Return each slot's info, from its own `costs` and, if its episode has ended, the
+        `metrics`.
+        """
         ended, worlds = self._batch.ended, np.arange(self.num_envs) // self._n_agents
         infos = [
             self._infos.of_world(world, own, metrics if ended[world] else None)
@@ -104,11 +108,15 @@ class CatalogVecEnv(Adapter, VecEnv):
         return infos
 
     def step_async(self, actions: Array) -> None:
+        """Check one action for each slot, and keep them for `step_wait`."""
         self._batch.require_running()
         shape = (self.num_envs, *action_shape(self.scenario))
         self._actions = checked_actions("actions", actions, shape, self.scenario)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        """Step every world, restart those that end, and return observations, rewards, dones and
+        infos.
+        """
         batch = self._batch
         observations, costs = batch.step(batch.by_agent(self._actions))
         observations = observations.reshape(self.num_envs, -1)
@@ -137,6 +145,7 @@ class CatalogVecEnv(Adapter, VecEnv):
         return masks_of(self._batch).reshape(self.num_envs, -1)
 
     def get_images(self) -> list[Any]:
+        """Return each slot's picture, which is that of its world."""
         frames = self._batch.render()
         return [frames and frames[slot // self._n_agents] for slot in range(self.num_envs)]
 
@@ -146,16 +155,17 @@ class CatalogVecEnv(Adapter, VecEnv):
         return None if frames is None else tile_images(frames)
 
     def _slots(self, indices: Any) -> list[int]:
+        """Return the slots that SB3's `indices` argument stands for, as numbers from 0."""
         last = self.num_envs - 1
         asked = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
         return [whole_number("An index", slot, -1 - last, last) % self.num_envs for slot in asked]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """Each slot has this object's attributes, and the parameters of its next episode."""
+        """Return, once for each slot, an attribute or a parameter of the next episode."""
         return [self._get(attr_name)] * len(self._slots(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """Setting a parameter is `set_scenario`."""
+        """Set an attribute for all slots. Setting a scenario's parameter calls `set_scenario`."""
         require_all(f"setting {attr_name}", len(set(self._slots(indices))) == self.num_envs)
         self._set(attr_name, value)
 
@@ -185,13 +195,16 @@ class CatalogVecEnv(Adapter, VecEnv):
         return [results[world] for world in worlds]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        """Return false for each slot, since no slot has wrappers of its own."""
         return [False for _ in self._get_indices(indices)]
 
     def _from_policy(self, actions: Array) -> Array:
+        """Return a policy's actions (W, N, …) with one row for each slot."""
         return actions.reshape(self.num_envs, *action_shape(self.scenario))
 
 
 def _same_options(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """Return whether two dictionaries of reset options hold equal arrays."""
     return first is second or (
         first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)
     )

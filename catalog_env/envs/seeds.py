@@ -15,6 +15,7 @@ from catalog_env.model.physics.noise import MAX_SEED
 
 
 def checked_seed(seed: Any) -> int:
+    """Return a seed as an int, or raise `InputError` unless it is a whole number from 0 up."""
     try:
         number = -1 if isinstance(seed, bool) else operator.index(seed)
     except TypeError:
@@ -25,7 +26,7 @@ def checked_seed(seed: Any) -> int:
 
 
 def _folded(seed: int) -> int:
-    """A seed too large for 63 bits stands for one that is not."""
+    """Return a seed that fits 63 bits: the seed itself or, for a larger one, a hash of it."""
     if seed <= MAX_SEED:
         return seed
     digest = hashlib.sha256(seed.to_bytes(seed.bit_length() // 8 + 1, "little")).digest()
@@ -33,12 +34,15 @@ def _folded(seed: int) -> int:
 
 
 def is_several(seed: Any) -> bool:
+    """Return whether `seed` is a list or an array of seeds, and not a single one."""
     return np.ndim(seed) > 0 if isinstance(seed, np.ndarray) else isinstance(seed, Sequence)
 
 
 class Seeds:
-    """A given seed comes first, then a generator that the user has set, then the one that the
-    last episode's leads to. With none of these, an episode is a fresh draw.
+    """Chooses the seed of each world's next episode.
+
+    A given seed comes first, then a generator that the user has set, then the seed that the last
+    episode's leads to. With none of these, an episode is a fresh draw.
     """
 
     def __init__(self, n_worlds: int) -> None:
@@ -47,7 +51,7 @@ class Seeds:
         self._next_seeds: Array | None = None
 
     def __copy__(self) -> "Seeds":
-        """The arrays are replaced and never changed, so a copy can share them."""
+        """Return a copy that shares the arrays, which are replaced and never changed."""
         other = object.__new__(Seeds)
         other.playing, other._next_seeds = self.playing, self._next_seeds
         other.generators = copy.deepcopy(self.generators) if self.generators else []
@@ -55,7 +59,7 @@ class Seeds:
 
     @property
     def determined(self) -> bool:
-        """Whether a copy would go on to the same episodes."""
+        """Whether the seeds to come are fixed, so that a copy would play the same episodes."""
         return self._next_seeds is not None or any(self.generators)
 
     def choose(self, seed: Any, worlds: Array) -> Array:
@@ -83,7 +87,7 @@ class Seeds:
         return seeds
 
     def note(self, seed: Any, worlds: Array, seeds: Array, next_seeds: Array) -> None:
-        """These worlds have started on `seeds`, for which `choose` was given `seed`."""
+        """Record that these worlds have started on `seeds`, for which `choose` was given `seed`."""
         self.playing = np.where(worlds, seeds, self.playing)
         self._next_seeds = np.where(
             worlds, next_seeds, next_seeds if self._next_seeds is None else self._next_seeds

@@ -27,11 +27,15 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode, and return the team's observation and an info."""
         self._reset(seed, options)
         _ = self.np_random  # Gymnasium's checker looks for it without asking.
         return self._batch.observe().reshape(-1), self._info()
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Take the team's action, and return its observation, its summed reward, two flags and an
+        info.
+        """
         batch = self._batch
         batch.require_running()
         observations, costs = batch.step(batch.checked("action", action, self._action_shape))
@@ -47,19 +51,25 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
         return observations.ravel(), reward, False, ended, info
 
     def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        """Return the team's info for these summed `costs` and `metrics`, with any mask."""
         info = self._infos.of_world(0, costs, metrics)
         if self._infos.masked:
             info["action_mask"] = self.action_masks().astype(np.int8)
         return info
 
     def has_wrapper_attr(self, name: str) -> bool:
+        """Return whether `name` is an attribute or a parameter of the scenario."""
         return name in type(self.scenario).model_fields or hasattr(self, name)
 
     def get_wrapper_attr(self, name: str) -> Any:
+        """Return an attribute, or a parameter as the next episode will have it."""
         return self._get(name)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """Setting a parameter, as vector environments' `set_attr` does, is `set_scenario`."""
+        """Set an attribute, as vector environments' `set_attr` does.
+
+        Setting a scenario's parameter calls `set_scenario`.
+        """
         if known := force or name in PARAMETERS or self.has_wrapper_attr(name):
             self._set(name, value)
         return known

@@ -26,6 +26,7 @@ class CatalogTupleEnv(CatalogEnv):
     _progress = ("_next_seed", "_steps", "_last_cut")
 
     def _set_up(self) -> None:
+        """Make `Tuple` spaces, with one entry for each agent."""
         batch = self._batch
         self.n_agents = batch.scenario.n_agents
         spaces = zip(*(batch.agent_spaces() for _ in range(self.n_agents)), strict=True)
@@ -39,11 +40,12 @@ class CatalogTupleEnv(CatalogEnv):
 
     @property
     def _joins_burns(self) -> bool:
-        s = self._batch.scenario
-        return bool(s.burn_size) and s.action_mode == "target"
+        """Whether each agent's target and burn are given as one number."""
+        scenario = self._batch.scenario
+        return bool(scenario.burn_size) and scenario.action_mode == "target"
 
     def _split(self, action: Any) -> Array:
-        """Each agent's target and burn (N, 2)."""
+        """Return each agent's target and burn (N, 2), from its one number target + (T + 1)·burn."""
         n_targets, n_burns = choices(self.scenario)
         last = n_targets * n_burns - 1
         form = f"target + {n_targets} × burn, a whole number from 0 to {last}"
@@ -57,6 +59,7 @@ class CatalogTupleEnv(CatalogEnv):
         return np.column_stack([targets, burns])
 
     def action_masks(self) -> Array:
+        """Return whether each of every agent's actions is worth choosing, end to end."""
         masks = super().action_masks()
         if not self._joins_burns:
             return masks
@@ -72,13 +75,16 @@ class CatalogTupleEnv(CatalogEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, warn if that cuts the last one short, and return a tuple of
+        observations.
+        """
         cut = self._checked_cut(seeded=seed is not None)
         seen, info = super().reset(seed=self._next_seed if seed is None else seed, options=options)
         self._next_seed, self._steps, self._last_cut = None, 0, cut
         return tuple(seen.reshape(self.n_agents, -1)), info
 
     def _checked_cut(self, seeded: bool) -> int:
-        """Return the step at which this reset cuts an episode short, or 0 if it does not."""
+        """Warn if this reset cuts an episode short, and return the step at which it does, or 0."""
         steps, whole = self._steps, self.scenario.n_steps
         if not 1 < steps < whole:  # Libraries' checkers reset after one step.
             return 0
@@ -94,6 +100,7 @@ class CatalogTupleEnv(CatalogEnv):
         return steps
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Take one action for each agent, and return a tuple of observations and a list of rewards."""
         batch = self._batch
         batch.require_running()
         if self._joins_burns:
@@ -108,12 +115,14 @@ class CatalogTupleEnv(CatalogEnv):
         return tuple(seen[0]), costs[0, :, REWARD].tolist(), False, batch.any_ended, info
 
     def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        """Return the team's info, with its seed as a Python int."""
         info = super()._info(costs, metrics)
         if isinstance(info.get("seed"), np.integer):
             info["seed"] = int(info["seed"])  # EPyMARL adds infos up, which overflows 64 bits.
         return info
 
     def _from_policy(self, actions: Array) -> tuple[Any, ...]:
+        """Return a policy's actions as a tuple, with each target and burn as one number."""
         if self._joins_burns:
             return tuple(actions[0] @ [1, choices(self.scenario)[0]])
         return tuple(actions[0])

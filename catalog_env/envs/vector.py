@@ -19,7 +19,9 @@ from catalog_env.simulation.hooks.calls import Hook
 
 
 def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
-    """Gymnasium's form of an info: zeros where a world has none, and a mask `_key` for each key."""
+    """Return values in Gymnasium's form of an info: zeros outside `worlds`, and a mask `_key` for
+    each.
+    """
     info, everywhere = {}, bool(worlds.all())
     for name, value in values.items():
         if isinstance(value, dict):
@@ -47,6 +49,7 @@ def _add_agents(costs: Array, totals: Array) -> None:
 
 
 def _autoreset_mode(given: Any) -> AutoresetMode:
+    """Return the Gymnasium autoreset mode that a member, value or name stands for."""
     for mode in AutoresetMode:
         if given in (mode, mode.value, mode.name, mode.name.lower()):
             return mode
@@ -111,11 +114,17 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start all worlds, or those of the option `reset_mask`, and return observations and an
+        info.
+        """
         worlds, options = split_reset_mask(options, self.num_envs)
         self._reset(seed, options, worlds)
         return self._observe(), _masked(self._info(), worlds)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Take each world's action for its team, and restart ended worlds as the autoreset mode
+        says.
+        """
         batch, info = self._batch, {}
         restarting = nobody = np.zeros(self.num_envs, bool)
         if batch.any_ended:
@@ -155,13 +164,17 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         return observations, rewards, nobody, truncated, info
 
     def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
+        """Return an info of arrays for these `costs` and `metrics`, with any action masks."""
         info = self._infos.of_batch(costs, metrics)
         if self._infos.masked:
             info["action_mask"] = self.action_masks().astype(np.int8)
         return info
 
     def _stepped(self, totals: Array, worlds: Array) -> dict[str, Any]:
-        """These worlds' infos. An episode that `max_episode_steps` cuts short has no metrics."""
+        """Return the masked info of these worlds after a step whose summed costs are `totals`.
+
+        An episode that `max_episode_steps` cuts short has no metrics.
+        """
         batch = self._batch
         whole, metrics = batch.final_metrics(worlds)
         if self._infos.flat:
@@ -195,10 +208,14 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         return (value,) * count
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Return an attribute or a scenario's parameter, once for each world."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Take one value, or a list with each world's. Setting a parameter is `set_scenario`."""
+        """Set an attribute from one value, or from a list with each world's.
+
+        Setting a scenario's parameter calls `set_scenario`.
+        """
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:
@@ -219,4 +236,5 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
         self.closed = True
 
     def _observe(self) -> Array:
+        """Return each world's observations, with its agents' end to end."""
         return self._batch.observe().reshape(self.num_envs, -1)

@@ -25,7 +25,7 @@ TRIAL_STEPS = 4
 
 
 def layers_of(env: Any) -> Iterator[Any]:
-    """The wrappers, from the outermost in."""
+    """Yield the wrappers around an environment, from the outermost in."""
     while env is not None and env is not env.unwrapped:
         yield env
         own = vars(env)
@@ -47,6 +47,7 @@ class ActionWatch:
         self._warned = False
 
     def note(self, env: Any, batch: Batch, actions: Array) -> None:
+        """Keep the actions that a policy has just returned, after checking the last step's."""
         if batch.steps_taken != self._step:
             if batch.steps_taken == self._step + 1 and self._returned and not self._warned:
                 self._compare(env, batch)
@@ -54,6 +55,9 @@ class ActionWatch:
         self._returned.append(actions)
 
     def _compare(self, env: Any, batch: Batch) -> None:
+        """Warn if the batch's last actions are none that a policy returned, and a wrapper may be
+        why.
+        """
         # With no such wrapper, it is the user's own loop that chose other actions.
         suspects = [
             type(layer).__name__
@@ -77,24 +81,26 @@ class ActionWatch:
 
 
 def _numbers(returned: Any) -> Array:
-    """The observations that a reset or a step returned, end to end."""
+    """Return the observations that a reset or a step returned, as one flat array."""
     seen = returned[0] if isinstance(returned, tuple) else returned
     parts = seen.values() if isinstance(seen, Mapping) else [seen]
     return np.concatenate([np.ravel(np.asarray(part, np.float32)) for part in parts])
 
 
 def _passes_observations_on(env: Any) -> bool:
-    """Play a copy for a few steps, and compare what it returns with what is inside it."""
+    """Return whether wrappers leave observations unchanged, by playing a copy for a few steps."""
     env = copy.deepcopy(env)
     inside, returned = env.unwrapped, env.reset()
-    s, in_turns = inside.scenario, isinstance(env, AECEnv)
-    actions = np.zeros((inside._batch.n_worlds, s.n_agents, *action_shape(s)), np.int64)
-    for _ in range(min(TRIAL_STEPS, s.n_steps)):
+    scenario, in_turns = inside.scenario, isinstance(env, AECEnv)
+    actions = np.zeros(
+        (inside._batch.n_worlds, scenario.n_agents, *action_shape(scenario)), np.int64
+    )
+    for _ in range(min(TRIAL_STEPS, scenario.n_steps)):
         if in_turns:
             returned = {agent: env.observe(agent) for agent in env.agents}
         if not np.array_equal(_numbers(returned), inside._batch.observe().ravel()):
             return False
-        for _ in range(s.n_agents if in_turns else 1):
+        for _ in range(scenario.n_agents if in_turns else 1):
             returned = env.step(inside._action_for(env, actions))
     return True
 

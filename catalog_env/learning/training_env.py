@@ -22,7 +22,10 @@ UNFOUND = 25.0  # [nat] About the excess that is charged for an object with no t
 
 @formula
 def _expected_error(P: Lanes, model: Block) -> Lanes:
-    """A normal error's mean length is 0.80 to 0.92 of its root mean square."""
+    """Return the position error [m] to expect of a track with covariance P, up to the cutoff.
+
+    A normal error's mean length is 0.80 to 0.92 of its root mean square.
+    """
     return minimum(0.85 * sqrt(np.trace(P[:3, :3])), model.error_cutoff)
 
 
@@ -47,6 +50,7 @@ class FiniteHorizon(CatalogVecEnv):
     """
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        """Step as usual, but report an episode's end as a termination."""
         observations, rewards, dones, infos = super().step_wait()
         for slot in np.flatnonzero(dones):
             infos[slot]["TimeLimit.truncated"] = False
@@ -77,7 +81,11 @@ class TrainingEnv(CatalogVecEnv):
         excess_share: float = 0.0,
         fuel_share: float = 1.0,
     ) -> None:
-        """`memory` keeps the running mean for a resumed run. `fuel_share` is of fuel's price."""
+        """Make the worlds.
+
+        `memory` keeps the running mean cost for a resumed run, and fuel is charged at `fuel_share`
+        of its price.
+        """
         super().__init__(n_worlds, scenario, threads=threads)
         self._gamma, self._memory, self._steps = gamma, memory, 0
         self._cut_at = np.arange(n_worlds) * PHASES // n_worlds * scenario.n_steps // PHASES
@@ -86,40 +94,51 @@ class TrainingEnv(CatalogVecEnv):
         self._reserves = reserves(scenario)
 
     def reset(self) -> Array:
+        """Start every world, and note the first potential."""
         observations = super().reset()
         self._ahead = self._errors()[1]
         return observations
 
     def _errors(self) -> tuple[Array, Array]:
-        """The price (W, 1) of the team's expected error for this step, and the potential."""
-        s, beliefs, price = self.scenario, self.beliefs, np.zeros((self._batch.n_worlds, 1))
-        if not (s.error_weight or self._excess_share):
+        """Return the price (W, 1) of the team's expected error for this step, and the potential."""
+        scenario, beliefs, price = self.scenario, self.beliefs, np.zeros((self._batch.n_worlds, 1))
+        if not (scenario.error_weight or self._excess_share):
             return price, price
-        if s.error_weight:
+        if scenario.error_weight:
             _expected_gospa(beliefs.internals.store.memory, beliefs.internals.model, price)
-            price *= s.error_weight * s.time_step * s.n_agents
+            price *= scenario.error_weight * scenario.time_step * scenario.n_agents
         excess = self._excess_share * self._excess() if self._excess_share else 0.0
         return price, (price + excess) * self._lasting()
 
     def _excess(self) -> Array:
-        """The price (W, 1) of a step at the present entropies, with the clip at ε rounded off."""
-        s, store = self.scenario, self.beliefs.internals.store
-        margins = store["entropy"] - s.entropy_threshold  # (W, catalogs, T)
+        """Return the price (W, 1) of a step at the present entropies, with the clip at ε rounded
+        off.
+        """
+        scenario, store = self.scenario, self.beliefs.internals.store
+        margins = store["entropy"] - scenario.entropy_threshold  # (W, catalogs, T)
         margins += self._reserves[self.beliefs.step, None, None]
         excess = 0.5 * (margins + np.hypot(margins, SOFTNESS))
-        if s.labelled:
+        if scenario.labelled:
             totals = excess.sum(axis=2)
         else:  # `pmb` keeps its candidates after the slots.
-            totals = (excess * store["confirmed"][..., : s.n_tracks]).sum(axis=2)
+            totals = (excess * store["confirmed"][..., : scenario.n_tracks]).sum(axis=2)
             totals += UNFOUND * store["missing"]
-        return s.entropy_weight * s.time_step * s.n_agents * totals.mean(axis=1, keepdims=True)
+        return (
+            scenario.entropy_weight
+            * scenario.time_step
+            * scenario.n_agents
+            * totals.mean(axis=1, keepdims=True)
+        )
 
     def _lasting(self) -> Array:
+        """Return the number of steps (W, 1) for which a change in error is taken to last."""
         left = self.scenario.n_steps - self.beliefs.step
         return np.minimum(left, LASTING / (1 - self._gamma))[:, None]
 
     def _usual(self, cost: Array) -> float:
-        """The cost of a step that is the rewards' unit."""
+        """Add this step's cost to the running mean, and return that mean, by which rewards are
+        divided.
+        """
         memory = self._memory
         memory["steps"] = min(memory.get("steps", 0) + 1, MEMORY)
         mean = memory.get("cost", 0.0)
@@ -127,21 +146,27 @@ class TrainingEnv(CatalogVecEnv):
         return memory["cost"]
 
     def _rewards(self, costs: Array) -> Array:
-        s, before = self.scenario, self._ahead
+        """Return each slot's shaped and scaled training reward, from a step's `costs`."""
+        scenario, before = self.scenario, self._ahead
         error, self._ahead = self._errors()
         clipped = costs[..., CLIPPED].sum(axis=1, keepdims=True)
         fuel = costs[..., FUEL]
-        if s.team_reward:
+        if scenario.team_reward:
             fuel = np.broadcast_to(fuel.sum(axis=1, keepdims=True), fuel.shape)
-        cost = s.entropy_weight * clipped + self._fuel_share * s.fuel_weight * fuel + error
-        for term in effect_terms_of(s):
-            priced = getattr(s, term.price) * costs[..., column_of(term)]
-            cost += priced.sum(axis=1, keepdims=True) if s.team_reward else priced
+        cost = (
+            scenario.entropy_weight * clipped
+            + self._fuel_share * scenario.fuel_weight * fuel
+            + error
+        )
+        for term in effect_terms_of(scenario):
+            priced = getattr(scenario, term.price) * costs[..., column_of(term)]
+            cost += priced.sum(axis=1, keepdims=True) if scenario.team_reward else priced
         rewards = before - self._gamma * self._ahead - cost
         rewards = rewards * ((1 - self._gamma) / max(self._usual(cost), 1e-30))
         return np.asarray(rewards, np.float32).ravel()
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        """Step every world, restart those that end or are cut, and return the training rewards."""
         batch = self._batch
         infos: list[dict[str, Any]] = []  # SB3 reads only those of slots that have ended.
         observations, costs = batch.step(batch.by_agent(self._actions))

@@ -57,7 +57,7 @@ def draw_bodies(
 
 @kernel
 def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> None:
-    """Start the chief, and make real orbits of the linear model's closed ones."""
+    """Start the chief on a real orbit, and change bodies' velocities so that they stay with it."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         belief.last_chief = belief.chief = model.chief_start
@@ -70,7 +70,9 @@ def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> N
 
 @kernel
 def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: int) -> None:
-    """Fill in all that follows from the bodies' states and boresights."""
+    """Fill in the rest of a new episode from the bodies' states: attitudes, first catalogs and
+    links.
+    """
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         belief.sky = sky_now(belief, model)

@@ -21,20 +21,22 @@ LEAST_DETECTABLE = 0.05  # Where a detection_fn gives less, a track counts as in
 
 
 def patience(probability: Any) -> Any:
-    """So many missed detections in a row happen by chance at most one time in a hundred."""
+    """Return how many failed detections in a row chance gives at most once in a hundred times."""
     undetected = np.maximum(1 - probability, 1e-300)
     return np.ceil(math.log(0.01) / np.minimum(np.log(undetected), -1e-15))
 
 
-def constants(s: Scenario) -> dict[str, Any]:
+def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the cosine of the inner half of the cone, and the failed detections that make a miss."""
     return {
-        "cos_quarter_fov": cone_cosine(s.fov_deg / 4),
-        "miss_patience": patience(s.detection_probability),
+        "cos_quarter_fov": cone_cosine(scenario.fov_deg / 4),
+        "miss_patience": patience(scenario.detection_probability),
     }
 
 
 @stage
 def predict_visibility(belief: Block, model: Block) -> None:
+    """Set whether each agent expects to be able to detect each track, if it pointed at it."""
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             estimate = belief.mean[catalog_of(i, model), j]
@@ -50,7 +52,7 @@ def predict_visibility(belief: Block, model: Block) -> None:
 
 @stage
 def predict_view(belief: Block, model: Block) -> None:
-    """All that agents work out afresh from their estimates, outside a step."""
+    """Work out visibility and close approaches afresh from the estimates, outside a step."""
     predict_visibility(belief, model)
     if model.manoeuvres and model.has_zone:
         predict_approaches(belief, model)
@@ -58,7 +60,10 @@ def predict_view(belief: Block, model: Block) -> None:
 
 @stage
 def note_misses(belief: Block, model: Block) -> None:
-    """A miss: a track is not detected, though visible, steady and in the cone's inner half."""
+    """Count failed detections of tracks that are visible, steady and in the cone's inner half.
+
+    Enough of them in a row are a miss, which restarts the track's `since_miss`.
+    """
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             relative = belief.mean[catalog_of(i, model), j] - belief.state[i]

@@ -16,6 +16,7 @@ ScenarioLike = Scenario | str | os.PathLike[str]
 
 
 def _preset(name: str) -> dict[str, Any]:
+    """Return a preset's values by its name, or raise an error that suggests the nearest name."""
     if name not in PRESETS:
         hint = did_you_mean(name, PRESETS) or f" The presets are: {', '.join(PRESETS)}."
         raise InputError(f"Unknown scenario {name!r}.{hint}")
@@ -23,11 +24,13 @@ def _preset(name: str) -> dict[str, Any]:
 
 
 def _extended(preset: str, values: dict[str, Any]) -> Scenario:
+    """Return a preset's scenario with these values changed."""
     base = Scenario(**_preset(preset))._as_preset()
     return base.replace(**values) if values else base
 
 
 def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
+    """Return the scenario in a TOML file or a results file. An error names the file and the key."""
     if path.suffix.lower() in SUFFIXES:
         return scenario_of_results(path)
     extends, values = read_scenario_file(path)
@@ -41,6 +44,7 @@ def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
 
 
 def _preset_of_task(name: Any, suite: Any) -> str:
+    """Return the name of the preset that a task of this suite plays."""
     if not isinstance(name, str):
         given = f"the scenario {name.name}" if isinstance(name, Scenario) else brief(name)
         raise InputError(f"suite goes with a task's name, such as 'inspector', not with {given}.")

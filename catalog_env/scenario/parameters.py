@@ -26,7 +26,10 @@ TABLE_KEYS = ("agents_file", "objects_file", "file_encoding")  # Read at once, a
 
 
 def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay `changes` over `base`. States, given or read from a file, set their bodies' count."""
+    """Return `base`'s values with `changes` laid over them, and with any files of states read.
+
+    States, given or read from a file, set the number of their bodies.
+    """
     values, encoding = {**base, **changes}, changes.get("file_encoding")
     if "suite" in changes:
         raise UnknownKeyword(
@@ -94,6 +97,7 @@ class Scenario(
         self._chosen = frozenset(chosen)
 
     def replace(self, **changes: Any) -> Self:
+        """Return a validated copy of this scenario with some parameters changed."""
         changed = type(self)(**layered(self.given, changes))
         changed._choose(changes, dict(self))
         changed._chosen |= self._chosen

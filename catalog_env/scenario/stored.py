@@ -26,6 +26,10 @@ class UnsavedFunction:
 
 
 def jsonable(value: Any) -> Any:
+    """Return a value as plain lists, dictionaries, numbers and text.
+
+    A function becomes its name.
+    """
     if isinstance(value, dict):
         return {name: jsonable(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -62,6 +66,7 @@ def stored_scenario(values: dict[str, Any]) -> Scenario:
 
 
 def scenario_of_results(path: Path) -> Scenario:
+    """Return the scenario of a results file, and warn if those results also used hooks."""
     with reading_results(path) as document:
         if used := document.get("functions"):
             warnings.warn(

@@ -65,10 +65,12 @@ class Beliefs:
 
     @property
     def scenario(self) -> Scenario:
+        """The scenario that these worlds play."""
         return self._scenario
 
     @property
     def n_worlds(self) -> int:
+        """W, the number of worlds."""
         return self._n_worlds
 
     step = _field("step", "(W,) Steps taken in the episode.")
@@ -94,11 +96,11 @@ class Beliefs:
 
     def _of_slots(self, name: str) -> Array:
         """Return a field of the catalogs as (W, N, T, …), even if all agents share one catalog."""
-        s = self.scenario
-        if s.labelled and name in ("live", "confirmed"):
-            return np.broadcast_to(True, (self.n_worlds, s.n_agents, s.n_tracks))
-        values = self.internals.store[name][:, :, : s.n_tracks]
-        return np.broadcast_to(values, (self.n_worlds, s.n_agents, *values.shape[2:]))
+        scenario = self.scenario
+        if scenario.labelled and name in ("live", "confirmed"):
+            return np.broadcast_to(True, (self.n_worlds, scenario.n_agents, scenario.n_tracks))
+        values = self.internals.store[name][:, :, : scenario.n_tracks]
+        return np.broadcast_to(values, (self.n_worlds, scenario.n_agents, *values.shape[2:]))
 
     @property
     def confirmed(self) -> Array:
@@ -139,12 +141,12 @@ class Beliefs:
 
         Where agents can burn, seven more follow: no burn, and the six that its budget may forbid.
         """
-        s, visible = self.scenario, self.visible
+        scenario, visible = self.scenario, self.visible
         always = np.ones_like(visible[..., :1])
         parts = [visible, always]
-        if s.burn_size:
-            budget = np.inf if s.delta_v_budget is None else s.delta_v_budget * SLACK
-            affordable = self.delta_v[..., None] + s.burn_size <= budget
+        if scenario.burn_size:
+            budget = np.inf if scenario.delta_v_budget is None else scenario.delta_v_budget * SLACK
+            affordable = self.delta_v[..., None] + scenario.burn_size <= budget
             parts += [always, *[affordable] * 6]
         return np.concatenate(parts, axis=-1)
 
@@ -188,9 +190,9 @@ class Beliefs:
             futures = beliefs.rollouts(64, seed=0)
             observations, rewards, *_ = futures.step(futures.action_space.sample())
         """
-        s = self.scenario
+        scenario = self.scenario
         world = whole_number("world", world, 0, self.n_worlds - 1)
-        agent = whole_number("agent", agent, 0, s.n_agents - 1)
+        agent = whole_number("agent", agent, 0, scenario.n_agents - 1)
         if seed is None:
             raise InputError("seed is None, but must be a whole number from 0 up.")
         origin = Origin(
@@ -200,7 +202,7 @@ class Beliefs:
         envs: Any = gymnasium.make_vec(
             "CatalogMaintenance-v0",
             whole_number("n", n, 1, 10**9),
-            scenario=s._as_preset(),
+            scenario=scenario._as_preset(),
             **copied(self.internals.hooks.known_to_agents()),
         )
         envs._batch.simulation.origin = origin

@@ -43,43 +43,62 @@ OVERFLOW = (
 
 
 class Guard:
-    """Checks one batch of worlds. It changes none of their numbers."""
+    """Stops the episodes of one simulation if they leave the model's range.
+
+    It changes no number.
+    """
 
     def __init__(self, scenario: Scenario, hooks: Container[str]) -> None:
-        s = self._scenario = scenario
-        self._pushed, self._advice = "acceleration_fn" in hooks, filter_advice(s, hooks)
-        self._real, self._floor = s.dynamics != "cwh", reentry.floor_radius(s)
-        self._has_drag = self._real and s.ballistic_coefficient is not None
-        self._reach = max(orbit_radius(s), EARTH_RADIUS)
+        self._scenario = scenario
+        self._pushed = "acceleration_fn" in hooks
+        self._advice = filter_advice(scenario, hooks)
+        self._real = scenario.dynamics != "cwh"
+        self._floor = reentry.floor_radius(scenario)
+        self._has_drag = self._real and scenario.ballistic_coefficient is not None
+        self._reach = max(orbit_radius(scenario), EARTH_RADIUS)
         self._plays_on = scenario.diverged_filter == "warn"
         self._may_warn = not self._real
-        radian = math.ceil(1 / (conic(s).fastest * s.time_step))
+        radian = math.ceil(1 / (conic(scenario).fastest * scenario.time_step))
         self._period = 1 if self._pushed or max(self._burns()) > GENTLE else min(radian, MOST_STEPS)
-        self._screen = self._screening(sizes(s, hooks)["catalogs"] * s.labelled)
+        self._screen = self._screening(sizes(scenario, hooks)["catalogs"] * scenario.labelled)
         self.due = 0  # Steps until the next check.
 
     def _burns(self) -> tuple[float, float]:
-        """The most that an agent burns between two checks, and an object at once [m/s]."""
-        s = self._scenario
-        budget = math.inf if s.delta_v_budget is None else s.delta_v_budget
-        scripted = [math.hypot(*row[2:]) for row in s.object_burns or ()]
-        random = s.object_burn_size if s.object_burn_rate else 0.0
-        return min((s.burn_size or 0) * MOST_STEPS, budget), max([random, *scripted])
+        """Return the most that an agent burns between two checks, and an object at once [m/s]."""
+        scenario = self._scenario
+        budget = math.inf if scenario.delta_v_budget is None else scenario.delta_v_budget
+        scripted = [math.hypot(*row[2:]) for row in scenario.object_burns or ()]
+        random = scenario.object_burn_size if scenario.object_burn_rate else 0.0
+        return min((scenario.burn_size or 0) * MOST_STEPS, budget), max([random, *scripted])
 
     def _screening(self, catalogs: int) -> tuple[Any, ...]:
-        s, radius, lowest = self._scenario, orbit_radius(self._scenario), self._floor + MARGIN
+        """Return the counts and limits with which `screening` proves quickly that all is well."""
+        scenario, radius, lowest = (
+            self._scenario,
+            orbit_radius(self._scenario),
+            self._floor + MARGIN,
+        )
         room = radius / 10 if self._real else min(radius - lowest, STRAYED * radius)
         most_drag = math.inf
         if self._has_drag:
             with np.errstate(all="ignore"):
-                share = reentry.drag_share(s, np.array(lowest), np.array(1.0))
+                share = reentry.drag_share(scenario, np.array(lowest), np.array(1.0))
                 most_drag = float(reentry.MOST_DRAG / share)
-        counts = s.n_objects, s.n_agents, catalogs, s.n_tracks, s.n_steps
-        limits = s.mean_motion, room * (most_drag > 1), lowest, most_drag
+        counts = (
+            scenario.n_objects,
+            scenario.n_agents,
+            catalogs,
+            scenario.n_tracks,
+            scenario.n_steps,
+        )
+        limits = scenario.mean_motion, room * (most_drag > 1), lowest, most_drag
         return counts, limits, self._real, self._has_drag
 
     def start(self, truth: Store, belief: Store, score: Store, whole: bool) -> None:
-        """Refuse episodes that are out of range from their start. They may be the `whole` batch."""
+        """Raise `InputError` if new episodes are out of range from their start.
+
+        They are the `whole` batch's, or only some.
+        """
         due = self.due
         fault = self._fault(truth, belief, score)
         self.due = self.due if whole and not fault else min(due, self.due)
@@ -87,13 +106,17 @@ class Guard:
             raise InputError(fault)
 
     def check(self, truth: Store, belief: Store, score: Store, sound: bool = True) -> None:
-        """Raise if an episode cannot go on, as none can that the step did not find `sound`."""
+        """Raise `FloatingPointError` if an episode is out of range or the step was unsound."""
         fault = self._fault(truth, belief, score)
         if fault or not sound:
             self.due = 0
             raise FloatingPointError(fault or OVERFLOW)
 
     def _fault(self, truth: Store, belief: Store, score: Store) -> str:
+        """Return the message for an episode that must stop, or "".
+
+        Also set when the next check is due.
+        """
         memories = truth.memory, belief.memory, score.memory
         if (steps := steps_left(*memories, truth.n_worlds, *self._screen)) != UNPROVEN:
             self.due = min(steps, self._period)
@@ -119,11 +142,15 @@ class Guard:
         return f"{what} {when} the episode of seed {truth['seed'][world]}: {why}"
 
     def _name(self, body: int) -> str:
-        s = self._scenario
-        kind, names, k = "object", s.object_names, body
-        if body >= s.n_objects:
-            kind, names, k = "agent", s.agent_names, body - s.n_objects
-        if body == s.n_objects + s.n_agents:
+        """Return a body's name for a message.
+
+        Objects are numbered first, then agents, then the chief.
+        """
+        scenario = self._scenario
+        kind, names, k = "object", scenario.object_names, body
+        if body >= scenario.n_objects:
+            kind, names, k = "agent", scenario.agent_names, body - scenario.n_objects
+        if body == scenario.n_objects + scenario.n_agents:
             return "the chief"
         return f"{kind} {k} ({names[k]})" if names else f"{kind} {k}"
 
@@ -136,23 +163,24 @@ class Guard:
         playing: Array,
         going_on: Array,
     ) -> tuple[int, str, str] | None:
-        s, count = self._scenario, self._scenario.n_objects
+        """Return the world, a heading and an explanation if some body re-enters, or else None."""
+        scenario, count = self._scenario, self._scenario.n_objects
         origin = np.zeros((len(bodies), 1, 6))
         states = np.concatenate([bodies[:, :count], belief["state"], origin], axis=1)
-        now, lowest = reentry.radii(s, states, chief)
+        now, lowest = reentry.radii(scenario, states, chief)
         stopped = np.zeros(now.shape, bool)
         if self._has_drag:
             drag = np.ones(now.shape)
             drag[:, :count] = truth["drag"][:, :count]
             stopped = ~(np.abs(states[..., 3:]).max(axis=-1) < FLUNG)
-            stopped |= reentry.drag_share(s, now, drag) > reentry.MOST_DRAG
-            if (reentry.drag_share(s, lowest, drag) > reentry.MOST_DRAG / 1000).any():
+            stopped |= reentry.drag_share(scenario, now, drag) > reentry.MOST_DRAG
+            if (reentry.drag_share(scenario, lowest, drag) > reentry.MOST_DRAG / 1000).any():
                 self.due = 1
         if (lowest < self._floor + MARGIN).any():
             self.due = 1
             if (falling := going_on & (lowest < self._floor).any(axis=1)).any():
                 theirs = None if chief is None else chief[falling]
-                now[falling] = reentry.least_radii(s, states[falling], theirs)
+                now[falling] = reentry.least_radii(scenario, states[falling], theirs)
         low = now < self._floor
         if (fallen := (low | stopped) & playing[:, None]).any():
             world, body = np.argwhere(fallen)[0]
@@ -167,13 +195,17 @@ class Guard:
         return None
 
     def _causes(self, body: int, started: bool) -> str:
-        s = self._scenario
-        is_object, is_chief = body < s.n_objects, body == s.n_objects + s.n_agents
-        kicked = s.object_acceleration * math.sqrt(s.duration)  # [m/s]
+        """Return the settings that may have made this body re-enter, as a phrase."""
+        scenario = self._scenario
+        is_object, is_chief = (
+            body < scenario.n_objects,
+            body == scenario.n_objects + scenario.n_agents,
+        )
+        kicked = scenario.object_acceleration * math.sqrt(scenario.duration)  # [m/s]
         causes = {
             "acceleration_fn": self._pushed and is_object and started,
             "object_acceleration": kicked > 1 and is_object and started,
-            "burn_size, delta_v_budget": bool(s.burn_size) and started and not is_object,
+            "burn_size, delta_v_budget": bool(scenario.burn_size) and started and not is_object,
             "object_burn_size, object_burns": self._burns()[1] > 0 and started and is_object,
             "its start state (given, or drawn from the spreads)": not is_chief,
             "ballistic_coefficient, air_density": self._has_drag,
@@ -183,7 +215,10 @@ class Guard:
         return f"{given}{' and ' if given else ''}the chief's altitude"
 
     def _warn_of_strays(self, states: Array) -> None:
-        """The scenario's own warning knows nothing of forces, or of states given to `reset`."""
+        """Warn once if a body is too far from the chief for the linear model.
+
+        The scenario's own warning knows nothing of forces, or of states given to `reset`.
+        """
         far = np.abs(states[..., :3]).max(initial=0)
         if far > STRAYED * orbit_radius(self._scenario):
             self._may_warn = False
@@ -203,15 +238,22 @@ class Guard:
         playing: Array,
         reach: float,
     ) -> tuple[int, str, str] | None:
-        s = self._scenario
-        if not s.labelled:  # The score counts such a track as false, and its error as the cutoff.
+        """Return the world, a heading and an explanation if a filter has diverged, or else None.
+
+        It has if an estimate is off by more than `reach` [m], is inside the Earth, or has
+        overflowed.
+        """
+        scenario = self._scenario
+        if (
+            not scenario.labelled
+        ):  # The score counts such a track as false, and its error as the cutoff.
             return None
         means, what = belief["mean"], "The filter leaves its range"
         started = belief["step"].any()
         advice = self._advice if started else "Lower initial_position_variance."
         gaps = means[..., :3] - bodies[:, None, :, :3]
         wrong = {"is off by more than the orbit's radius": reentry.dot(gaps, gaps) > reach**2}
-        if chief is not None and s.filter_dynamics == "matched":
+        if chief is not None and scenario.filter_dynamics == "matched":
             places = means[..., :3].copy()
             places[..., 0] += np.sqrt(reentry.dot(chief[:, :3], chief[:, :3]))[:, None, None]
             wrong["is inside the Earth"] = reentry.dot(places, places) < EARTH_RADIUS**2
@@ -221,7 +263,7 @@ class Guard:
                 world, _, track = np.argwhere(tracks)[0]
                 return world, what, f"the estimate of {self._name(track)} {how}. {advice}"
         # An estimate may have been far off, and back, since the last check.
-        counted = belief["step"] * s.n_agents * s.n_tracks
+        counted = belief["step"] * scenario.n_agents * scenario.n_tracks
         if (worlds := playing & (score["squared_error"] > counted * reach**2)).any():
             how = "estimates have been off by more than the orbit's radius"
             return int(worlds.argmax()), what, f"{how}. {advice}"

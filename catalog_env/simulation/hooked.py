@@ -151,11 +151,16 @@ class HookedSimulation(Simulation):
 
     def _call_acceleration_fn(self) -> None:
         """Ask `acceleration_fn` for the objects' forces, and store what they do in this step."""
-        s, truth, belief, steps = self.scenario, self.truth, self.known.store, self.beliefs.step
-        light = np.empty((self.n_worlds, 3 + s.n_objects))
+        scenario, truth, belief, steps = (
+            self.scenario,
+            self.truth,
+            self.known.store,
+            self.beliefs.step,
+        )
+        light = np.empty((self.n_worlds, 3 + scenario.n_objects))
         views.lighting(truth.memory, belief.memory, self.model, light)
         bodies = Bodies(
-            steps * s.time_step,
+            steps * scenario.time_step,
             self.object_states(),
             self.agent_states(),
             self.true_pointing()[1],
@@ -163,9 +168,11 @@ class HookedSimulation(Simulation):
             light[:, 3:] == 0,
             _noise=self._noise(steps, noise.ACCELERATION_FN),
         )
-        check = functools.partial(checks.accelerations, shape=(self.n_worlds, s.n_objects, 3))
+        check = functools.partial(
+            checks.accelerations, shape=(self.n_worlds, scenario.n_objects, 3)
+        )
         given = self.hooks.call("acceleration_fn", steps, check, bodies)
-        if s.dynamics == "cwh":
+        if scenario.dynamics == "cwh":
             truth["push"] = np.einsum("wja,ba->wjb", given, self._response)
         else:
             views.push_on_real_orbits(truth.memory, belief.memory, self.model, given.copy())
@@ -211,25 +218,29 @@ class HookedSimulation(Simulation):
         self, functions: Functions, taken: int, worlds: Array | None = None
     ) -> None:
         """Call the camera's hooks on the agents' estimates, in all worlds or those of a mask."""
-        s, belief = self.scenario, self.known.store
-        out = np.empty((self.n_worlds, s.n_agents, s.n_tracks, 7))
+        scenario, belief = self.scenario, self.known.store
+        out = np.empty((self.n_worlds, scenario.n_agents, scenario.n_tracks, 7))
         views.predicted_sights(belief.memory, self.model, out)
         results = self._camera(functions, out, True, taken)
         if "detectability" in results:
-            results["miss_patience"] = patience(s.detection_probability * results["detectability"])
+            results["miss_patience"] = patience(
+                scenario.detection_probability * results["detectability"]
+            )
         for field, values in results.items():
             kept = values if worlds is None else np.where(worlds, values.T, belief[field].T).T
             belief[field] = kept
 
     def _call_filter_fn(self) -> None:
         """Let `filter_fn` update every catalog with this step's frames."""
-        s, beliefs, belief = self.scenario, self.beliefs, self.known.store
+        scenario, beliefs, belief = self.scenario, self.beliefs, self.known.store
         steps, detected = beliefs.step, beliefs.detected
         variances = np.empty(detected.shape)
         views.inflations(belief.memory, self.model, variances)
-        variances += by_label(self.known.signals, "variance", s.measurement_variance)
-        received = (beliefs.hears & (s.share != "estimates")) | np.eye(s.n_agents, dtype=bool)
-        time, own = steps * s.time_step, self._noise(steps, noise.FILTER_FN, known=True)
+        variances += by_label(self.known.signals, "variance", scenario.measurement_variance)
+        received = (beliefs.hears & (scenario.share != "estimates")) | np.eye(
+            scenario.n_agents, dtype=bool
+        )
+        time, own = steps * scenario.time_step, self._noise(steps, noise.FILTER_FN, known=True)
         prior = Prior(time, belief["mean"], belief["covariance"], _noise=own)
         directions = by_label(self.known.signals, "measurement", 0.0)
         observers = beliefs.agent_states[..., :3]

@@ -12,10 +12,12 @@ from catalog_env.scenario.no_effect import without_effect
 
 
 def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
+    """Return the warning that a parameter's value has no effect, `on` a policy or at all."""
     return f"{name}={value_text(value)[:60]} has no effect{f' on {on}' if on else ''}: {reason}."
 
 
 def warnings_about(scenario: Scenario, hooks: Mapping[str, Any] = {}) -> list[str]:
+    """Return every warning about a scenario with these hooks: idle settings, and invalid models."""
     idle = without_effect(scenario, hooks).items()
     return [
         *(no_effect(name, getattr(scenario, name), why) for name, why in idle),
@@ -25,23 +27,29 @@ def warnings_about(scenario: Scenario, hooks: Mapping[str, Any] = {}) -> list[st
     ]
 
 
-def filter_advice(s: Scenario, hooks: Container[str] = ()) -> str:
-    """What may keep this scenario's estimates near the truth. Nothing that is so already."""
-    own, real = "filter_fn" in hooks, s.dynamics != "cwh"
-    unknown_force = "acceleration_fn" in hooks or s.object_acceleration**2 > (
-        1.01 * s.velocity_process_noise
+def filter_advice(scenario: Scenario, hooks: Container[str] = ()) -> str:
+    """Return, as a sentence, the remedies for a diverging filter that are not yet in use."""
+    own, real = "filter_fn" in hooks, scenario.dynamics != "cwh"
+    unknown_force = "acceleration_fn" in hooks or scenario.object_acceleration**2 > (
+        1.01 * scenario.velocity_process_noise
     )
-    objects_burn = bool(s.object_burn_rate * s.object_burn_size or s.object_burns)
+    objects_burn = bool(
+        scenario.object_burn_rate * scenario.object_burn_size or scenario.object_burns
+    )
     remedies = {
         "checking the means and covariances that filter_fn returns": own,
-        'estimator="robust"': s.estimator == "ekf" and not own,
-        'estimator="adaptive"': objects_burn and s.estimator != "adaptive" and s.labelled > own,
-        "an object_burn_size near that of the burns": objects_burn and s.estimator == "adaptive",
-        'filter_dynamics="matched"': real and s.filter_dynamics != "matched",
+        'estimator="robust"': scenario.estimator == "ekf" and not own,
+        'estimator="adaptive"': objects_burn
+        and scenario.estimator != "adaptive"
+        and scenario.labelled > own,
+        "an object_burn_size near that of the burns": objects_burn
+        and scenario.estimator == "adaptive",
+        'filter_dynamics="matched"': real and scenario.filter_dynamics != "matched",
         "a velocity_process_noise that covers the forces on objects": unknown_force,
-        "less ballistic_spread or thinner air": drag_noise(s) > 0.1 * s.velocity_process_noise,
-        "less clutter_rate": not s.labelled and s.clutter_rate > 0,
-        "smaller initial variances": s.initial_error and not own,
+        "less ballistic_spread or thinner air": drag_noise(scenario)
+        > 0.1 * scenario.velocity_process_noise,
+        "less clutter_rate": not scenario.labelled and scenario.clutter_rate > 0,
+        "smaller initial variances": scenario.initial_error and not own,
         "a shorter duration, in which unseen tracks drift less": True,
     }
     *first, last = (remedy for remedy, fits in remedies.items() if fits)

@@ -307,9 +307,9 @@ class Simulation:
 
     def _matches(self) -> Array:
         """Return the slot (W, N, O) in which each agent tracks each object, or −1 for none."""
-        s = self.scenario
-        slots = np.arange(s.n_objects) if s.labelled else self.score["match"]
-        return np.broadcast_to(slots, (self.n_worlds, s.n_agents, s.n_objects)).copy()
+        scenario = self.scenario
+        slots = np.arange(scenario.n_objects) if scenario.labelled else self.score["match"]
+        return np.broadcast_to(slots, (self.n_worlds, scenario.n_agents, scenario.n_objects)).copy()
 
     def true_pointing(self) -> tuple[Array, Array]:
         """Return the agents' true attitudes (W, N, 4) and boresights (W, N, 3)."""
@@ -326,7 +326,7 @@ class Simulation:
 
     def snapshot(self) -> Snapshot:
         """Return a copy of every world's state, with the truth."""
-        s, beliefs = self.scenario, self.beliefs
+        scenario, beliefs = self.scenario, self.beliefs
         attitudes, boresights = self.true_pointing()
         exists, matches = self.existing(), self._matches()
         return Snapshot(
@@ -349,8 +349,8 @@ class Simulation:
             tentative=beliefs.tentative.copy(),
             found=(matches >= 0).all(axis=1),
             clutter=self.truth["false_alarm"]
-            if s.clutter_rate
-            else np.zeros((self.n_worlds, s.n_agents, 0, 3)),
+            if scenario.clutter_rate
+            else np.zeros((self.n_worlds, scenario.n_agents, 0, 3)),
             measurements=beliefs.measurements,
             burns=or_zeros(self.known.store, "burn"),
             delta_v=beliefs.delta_v,

@@ -34,15 +34,25 @@ LACKING = 10.0  # [nat] more than the excess of an object that was never looked 
 SHARP = 1e-3  # of the population's volume. So sharp a guess agrees with one object in fifty.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
+def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the excess entropy [nat] that is charged, above the worst track's, for a missed
+    object.
+    """
     # GOSPA alone would pay up to c/2 for dropping a poor track. This takes that back.
-    refund = s.error_weight * s.error_cutoff / (2 * s.n_objects * s.entropy_weight or math.inf)
+    refund = (
+        scenario.error_weight
+        * scenario.error_cutoff
+        / (2 * scenario.n_objects * scenario.entropy_weight or math.inf)
+    )
     return {"lacking_excess": LACKING + min(refund, 1e100)}
 
 
 @stage
 def note_nearest(truth: Block, belief: Block, score: Block, model: Block) -> None:
-    """Nearly every track is matched with its nearest object, and eight worlds find it at once."""
+    """Find the nearest object within the cutoff of each confirmed track, in eight worlds at once.
+
+    Nearly every track is then matched with that object.
+    """
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             place, nearest = position(belief.mean[c, j]), NONE
@@ -56,12 +66,17 @@ def note_nearest(truth: Block, belief: Block, score: Block, model: Block) -> Non
 
 @routine
 def _nearest(context: Any, j: int) -> int:
+    """Return the object nearest to track j, which the assignment tries first."""
     _, _, score, _, c = context
     return int(score.nearest[c, j])
 
 
 @routine
 def _saved(context: Any, j: int, body: int) -> float:
+    """Return the assignment's cost of matching track j with a body: their distance less the cutoff.
+
+    It is 0 beyond the cutoff.
+    """
     truth, belief, _, model, c = context
     gap = position(belief.mean[c, j] - truth.body[body])
     if gap @ gap >= model.error_cutoff * model.error_cutoff or not exists(truth, model, body):
@@ -71,34 +86,41 @@ def _saved(context: Any, j: int, body: int) -> float:
 
 @routine
 def _excess(belief: Block, model: Block, c: int, j: int, worst: float) -> float:
+    """Return how far track j's entropy is above the threshold [nat], but no more than `worst`."""
     return min(max(belief.entropy[c, j] - model.entropy_threshold, 0.0), worst)
 
 
 @formula
 def _volume(P: Lanes) -> Lanes:
+    """Return √det of a covariance's position block, a measure of its volume [m³]."""
     return sqrt(np.prod(ldl(P[:3, :3])[1]))
 
 
 @routine
 def _is_sharp(belief: Block, c: int, j: int) -> bool:
+    """Return whether track j's uncertainty fills far less space than the unknown population."""
     return _volume(belief.covariance[c, j]) < SHARP * _volume(belief.population)
 
 
 @formula
 def _whitening(P: Lanes) -> Lanes:
+    """Return the matrix (3, 3) that turns a position error into standard deviations under P."""
     lower, pivots = ldl(P[:3, :3])
     return solve_lower(lower, np.eye(3).astype(object)) * (1.0 / sqrt(pivots))[:, None]
 
 
 @routine
 def _left_over(context: Any, j: int) -> int:
+    """Return UNKNOWN if track j is confirmed but matched with no object, and otherwise NONE."""
     _, belief, score, _, c, _ = context
     return UNKNOWN if belief.confirmed[c, j] and score.object[j] == NONE else NONE
 
 
 @routine
 def _excused(context: Any, j: int, n: int) -> float:
-    """What C loses if track j is taken as a wide one of the n-th missed object."""
+    """Return the change in excess entropy if track j counts as a wide track of the n-th missed
+    object.
+    """
     truth, belief, score, model, c, worst = context
     body = score.missed[n]
     was_its_own = score.vouched[c, body] == belief.serial[c, j]
@@ -117,6 +139,10 @@ _assign_objects, _assign_wide = assigner(_saved, _nearest), assigner(_excused, _
 
 @routine
 def _excuse_wide(context: Any) -> float:
+    """Pair unmatched tracks with the missed objects that they agree with, as wide tracks.
+
+    Return the change that this makes to the catalog's excess entropy, which is 0 or less.
+    """
     truth, belief, score, model, c, _ = context
     n_missed, change = 0, 0.0
     for body in range(model.n_objects):
@@ -136,7 +162,10 @@ def _excuse_wide(context: Any) -> float:
 
 @stage
 def match_objects(truth: Block, belief: Block, score: Block, model: Block, c: int) -> None:
-    """After `note_nearest`: set one catalog's matches, and count objects that change tracks."""
+    """Assign catalog c's confirmed tracks to objects, and count objects that change tracks.
+
+    `note_nearest` must have run.
+    """
     _assign_objects(score, (truth, belief, score, model, c), model.n_tracks, model.n_objects)
     for j in range(model.n_tracks):
         score.object[j] = NONE

@@ -1,4 +1,4 @@
-"""Each agent's costs in one step, and its reward."""
+"""The costs that each agent pays in one step, and its reward."""
 
 from catalog_env.compiler import Array, Block, Lanes, anywhere, formula, routine, write
 from catalog_env.compiler.functions import maximum, minimum, where

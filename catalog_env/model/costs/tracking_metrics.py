@@ -10,39 +10,50 @@ from catalog_env.model.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
 
 
-def existing(s: Scenario, truth: Store) -> Array:
-    """(W, O) Whether each object is there."""
-    if s.labelled or s.tracker == "gnn":
-        return np.ones((truth.n_worlds, s.n_objects), bool)
+def existing(scenario: Scenario, truth: Store) -> Array:
+    """Return whether each object (W, O) is really there."""
+    if scenario.labelled or scenario.tracker == "gnn":
+        return np.ones((truth.n_worlds, scenario.n_objects), bool)
     return truth["exists"]
 
 
 def _mean(values: Array, among: Array, otherwise: Array | float) -> Array:
-    """Of `values` (W, C, O), over all catalogs and the objects `among` (W, O)."""
+    """Return each world's mean of `values` (W, C, O), over catalogs and the objects `among` (W, O).
+
+    A world with no such object gets `otherwise`.
+    """
     total, count = (values.mean(axis=1) * among).sum(axis=1), among.sum(axis=1)
     return np.where(count > 0, total / count.clip(1), otherwise)
 
 
 def tracking_metrics(
-    s: Scenario, truth: Store, belief: Store, score: Store, agents: Array
+    scenario: Scenario, truth: Store, belief: Store, score: Store, agents: Array
 ) -> dict[str, Array]:
-    """Return those (W,) that are read off the present matches. `agents` are their true states."""
-    match, exists = score["match"], existing(s, truth)
-    held, unknown = match != NONE, exists & (np.arange(s.n_objects) >= s.n_objects - s.n_unknown)
+    """Return the metrics (W,) that follow from the present matches of tracks with objects.
+
+    `agents` are the agents' true states.
+    """
+    match, exists = score["match"], existing(scenario, truth)
+    held, unknown = (
+        match != NONE,
+        exists & (np.arange(scenario.n_objects) >= scenario.n_objects - scenario.n_unknown),
+    )
     slots = (*np.indices(match.shape)[:2], match)
     real = (truth["body"][:, None] - agents[:, :, None])[..., :3]
     estimated = (belief["mean"][slots] - belief["state"][:, :, None])[..., :3]
     angles = np.arctan2(
         np.linalg.norm(np.cross(real, estimated), axis=-1), (real * estimated).sum(axis=-1)
     )
-    lost = exists[:, None] & (~held | (angles > math.radians(s.fov_deg / 2)))
+    lost = exists[:, None] & (~held | (angles > math.radians(scenario.fov_deg / 2)))
     sigmas = np.sqrt(np.einsum("wcjaa->wcj", belief["covariance"][slots][..., :3, :3]))
     ranges = np.linalg.norm(real, axis=-1).mean(axis=1, keepdims=True).clip(MIN_RANGE)
     shares = np.where(held, sigmas / ranges, 0).sum(axis=2) / held.sum(axis=2).clip(1)
-    confirmed = belief["confirmed"][..., : s.n_tracks]
+    confirmed = belief["confirmed"][..., : scenario.n_tracks]
     return {
         "lost_tracks": lost.sum(axis=(1, 2), dtype=float),
-        "found": _mean(held, unknown, _mean(held, exists, 1.0) if s.tracker == "pmb" else 1.0),
+        "found": _mean(
+            held, unknown, _mean(held, exists, 1.0) if scenario.tracker == "pmb" else 1.0
+        ),
         "false_tracks": (confirmed.sum(axis=2) - held.sum(axis=2) - score["wide_tracks"]).mean(
             axis=1
         ),
@@ -50,5 +61,5 @@ def tracking_metrics(
         "overflows": belief["overflows"].mean(axis=1),
         "relative_uncertainty": shares.mean(axis=1),
         "missed_objects": (exists[:, None] & ~held).sum(axis=2).mean(axis=1),
-        "time_to_find": _mean(score["steps_to_find"] * s.time_step, unknown, 0.0),
+        "time_to_find": _mean(score["steps_to_find"] * scenario.time_step, unknown, 0.0),
     }

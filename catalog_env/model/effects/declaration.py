@@ -25,6 +25,7 @@ class Metric(NamedTuple):
 
 
 def _nothing(scenario: Scenario) -> dict[str, Any]:
+    """Return no values, for an effect that has no sizes or constants of its own."""
     return {}
 
 

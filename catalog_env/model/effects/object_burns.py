@@ -34,6 +34,7 @@ def _script(scenario: Scenario) -> dict[str, Any]:
 
 
 def _objects_burn(scenario: Scenario) -> bool:
+    """Return whether any object burns in this scenario, at random or by script."""
     return bool(scenario.object_burns or (scenario.object_burn_rate and scenario.object_burn_size))
 
 
