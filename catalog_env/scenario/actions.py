@@ -26,7 +26,10 @@ def action_shape(scenario: Scenario) -> tuple[int, ...]:
 
 def choices(scenario: Scenario) -> list[int]:
     """In target mode, how many values each number of one agent's action can take."""
-    return [scenario.n_tracks + 1, *([len(BURNS)] if scenario.burn_size else [])]
+    counts = [scenario.n_tracks + 1]
+    if scenario.burn_size:
+        counts.append(len(BURNS))
+    return counts
 
 
 def with_burns(actions: Any, lead: tuple[int, ...], scenario: Scenario) -> Any:
@@ -69,15 +72,18 @@ def checked_actions(name: str, actions: Any, shape: tuple[int, ...], scenario: S
             ) from None
         raise
     if scenario.action_mode == "target":
-        targets, last = array, scenario.n_tracks
+        targets = array
+        last = scenario.n_tracks
         if scenario.burn_size:
             targets, burns = array.reshape(-1, 2).T
-            if (wrong := wrong_choice(burns, len(BURNS) - 1)) is not None:
+            wrong = wrong_choice(burns, len(BURNS) - 1)
+            if wrong is not None:
                 raise InputError(
                     f"{name} holds the burn {wrong}, but a burn is a whole number from 0 to 6: "
                     f"{', '.join(BURNS)}."
                 )
-        if (wrong := wrong_choice(targets, last)) is not None:
+        wrong = wrong_choice(targets, last)
+        if wrong is not None:
             raise InputError(
                 f"{name} holds {wrong}, but a target must be a whole number from 0 to {last - 1}, "
                 f"or {last} to coast."

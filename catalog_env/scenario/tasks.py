@@ -10,7 +10,7 @@ class Task(NamedTuple):
     episodes: int  # that a score plays
     difficulty: str
     version: int = 0
-    unit: str = "cbba"  # The policy whose score is 1.
+    unit: str = "cbba"  # The reference policy, whose score is 1.
 
     @property
     def preset(self) -> str:

@@ -24,7 +24,7 @@ OBSTACLES = (
 
 
 @formula
-def _bits(
+def _obstacle_bits(
     own: Lanes, body: Lanes, q: Lanes, rate: Lanes, sky: Lanes, factor: Lanes, model: Block
 ) -> Lanes:
     inside = within(boresight(q), (body - own)[:3], model.cos_half_fov)
@@ -37,13 +37,15 @@ def _bits(
 def find_obstacles(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
     """Write `out` (W, 4 + N·bodies): the Sun's direction, the orbit's radius, and the bits."""
     for b in blocks_of(len(out)):
-        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        truth = block(TRUTH, truths, b)
+        belief = block(BELIEF, beliefs, b)
         sky = sky_now(belief, model)
         write(out, b, 0, sky)
         for i in range(model.n_agents):
-            own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+            own = true_state(truth, belief, model, i)
+            q = true_attitude(truth, belief, model, i)
             rate = belief.spin[i] - frame_rate(q, belief, model)
             for j in range(model.n_bodies):
                 factor = truth.detectability[i, j] if model.has_detection_fn else 1.0
-                bits = _bits(own, truth.body[j], q, rate, sky, factor, model)
+                bits = _obstacle_bits(own, truth.body[j], q, rate, sky, factor, model)
                 write(out, b, 4 + i * model.n_bodies + j, bits)

@@ -19,15 +19,16 @@ class Origin:
     """A copy of one world's beliefs, of which only what `agent` knows is used."""
 
     def __init__(self, belief: Store, signals: Store, model: Any, world: int, agent: int) -> None:
-        self._scenario, self._agent, self._shared = (
-            model.scenario,
-            agent,
-            model.sizes["catalogs"] == 1,
+        self._scenario = model.scenario
+        self._agent = agent
+        self._shared = model.sizes["catalogs"] == 1
+        fields = (
+            name for name, field in BELIEF.fields.items() if model.sizes.get(field.when, True)
         )
-        fields = (k for k, f in BELIEF.fields.items() if model.sizes.get(f.when, True))
         self._belief = {name: belief.of_world(name, world) for name in fields}
         self._frames = {name: signals.of_world(name, world) for name in FRAME}
-        self._particles, self._weights = model["particle"][0], model["particle_weight"][0]
+        self._particles = model["particle"][0]
+        self._weights = model["particle_weight"][0]
         self._catalog = 0 if self._shared else agent
         self.step = int(self._belief["step"])
         if self.step >= self._scenario.n_steps:
@@ -39,11 +40,15 @@ class Origin:
         """A rollout given the episode's own seed must not meet the episode's own noise."""
         return (noise.outputs(seeds, noise.ROLLOUT) >> 1).astype(np.int64)
 
-    def _bodies(self, seeds: Array) -> Array:
+    def _draw_bodies(self, seeds: Array) -> Array:
         """Draw each track from its estimate. With no labels, draw the rest from the search."""
-        known, draws = self._belief, KeyedNoise(seeds, np.zeros(1, int), noise.ROLLOUT)
-        catalog, count, slots = self._catalog, self._scenario.n_objects, self._scenario.n_tracks
-        means, P = known["mean"][catalog, :slots], known["covariance"][catalog, :slots]
+        known = self._belief
+        draws = KeyedNoise(seeds, np.zeros(1, int), noise.ROLLOUT)
+        catalog = self._catalog
+        count = self._scenario.n_objects
+        slots = self._scenario.n_tracks
+        means = known["mean"][catalog, :slots]
+        P = known["covariance"][catalog, :slots]
         sigmas = np.sqrt(np.einsum("jaa->ja", P))[..., None]
         variances, axes = np.linalg.eigh(P / sigmas / sigmas.swapaxes(1, 2))
         roots = sigmas * axes * np.sqrt(variances.clip(0))[:, None]
@@ -59,37 +64,43 @@ class Origin:
     def _confirmed(self) -> Array:
         return np.asarray(self._belief["confirmed"][self._catalog, : self._scenario.n_tracks])
 
-    def _existing(self, seeds: Array) -> Array:
+    def _draw_existence(self, seeds: Array) -> Array:
         """Those of the confirmed tracks do, and of the rest as many as the agent expects."""
-        count, held = self._scenario.n_objects, self._confirmed().sum()
+        count = self._scenario.n_objects
+        held = self._confirmed().sum()
         each = self._belief["missing"][self._catalog] / max(count - held, 1)
-        return (np.arange(count) < held) | (
-            noise.uniforms(seeds, noise.EXISTENCE, 1, 0, count) < each
-        )
+        draws = noise.uniforms(seeds, noise.EXISTENCE, 1, 0, count)
+        return (np.arange(count) < held) | (draws < each)
 
     def start(self, seeds: Array, drawn: Store) -> dict[str, Array]:
         """Return the start states. A teammate that was never heard keeps the one in `drawn`."""
-        known, i, s = self._belief, self._agent, self._scenario
-        bodies, states, boresights = self._bodies(seeds), drawn["state"], drawn["boresight"]
-        if s.track_teammates:
-            states[:] = bodies[:, s.n_objects :]
-        ever = np.isfinite(known["heard_age"][i])
-        states[:, ever] = (known["heard_state"][i] if "heard_state" in known else known["state"])[
-            ever
-        ]
-        boresights[:, ever] = known["heard_boresight"][i, ever]
-        states[:, i] = known["state"][i]
-        objects = bodies[:, : s.n_objects]
+        known = self._belief
+        agent = self._agent
+        scenario = self._scenario
+        bodies = self._draw_bodies(seeds)
+        states = drawn["state"]
+        boresights = drawn["boresight"]
+        if scenario.track_teammates:
+            states[:] = bodies[:, scenario.n_objects :]
+        ever_heard = np.isfinite(known["heard_age"][agent])
+        heard_states = known["heard_state"][agent] if "heard_state" in known else known["state"]
+        states[:, ever_heard] = heard_states[ever_heard]
+        boresights[:, ever_heard] = known["heard_boresight"][agent, ever_heard]
+        states[:, agent] = known["state"][agent]
+        objects = bodies[:, : scenario.n_objects]
         return {"agent_states": states, "boresights": boresights, "object_states": objects}
 
     def impose(self, truth: Store, signals: Store, belief: Store, score: Store) -> None:
         """Turn episodes that have begun from `start` into continuations of this moment."""
-        known, i, s = self._belief, self._agent, self._scenario
-        drifts, heard = "last_look" in known, self._own | known["hears"][i]
+        known = self._belief
+        agent = self._agent
+        scenario = self._scenario
+        drifts = "last_look" in known
+        heard = self._own | known["hears"][agent]
         if drifts:  # `start` gave the believed states, and the errors were drawn on top of them.
             belief["state"] = truth["agent"]
         belief["target"] = np.where(
-            np.isfinite(known["heard_age"][i]), known["heard_target"][i], s.n_tracks
+            np.isfinite(known["heard_age"][agent]), known["heard_target"][agent], scenario.n_tracks
         )
         for name, values in known.items():
             axes = BELIEF.fields[name].axes
@@ -97,27 +108,27 @@ class Origin:
                 _set_rows(belief, name, heard if name in HEARD else self._own, values)
             elif name != "policy_seed":
                 belief[name] = (
-                    values[i] if axes.startswith("catalogs") and not self._shared else values
+                    values[agent] if axes.startswith("catalogs") and not self._shared else values
                 )
         for name, values in self._frames.items():
             _set_rows(signals, name, self._own, values)
         score["first_step"] = self.step
         if "heard_effect" in known:  # Each teammate has made the burns that were heard of it.
             belief["burn_effect"] = known["heard_effect"][self._catalog]
-        if not s.labelled:
+        if not scenario.labelled:
             score["holder"] = 0
         if "label" in known:  # Every catalog is now a copy of this agent's.
             score["vouched"] = 0
-            truth["exists"] = self._existing(truth["seed"])
-            labels = known["label"][self._catalog, : s.n_tracks]
-            belief["counterpart"] = np.where(labels > 0, np.arange(s.n_tracks), -1)
+            truth["exists"] = self._draw_existence(truth["seed"])
+            labels = known["label"][self._catalog, : scenario.n_tracks]
+            belief["counterpart"] = np.where(labels > 0, np.arange(scenario.n_tracks), -1)
         states = belief["state"]
         if drifts:
             states[..., :3] -= truth["position_error"]
             truth["agent"] = states
-            truth["attitude"] = _turned_back(belief["attitude"], truth["attitude_error"])
-        if s.track_teammates:
-            truth["body"] = np.concatenate([truth["body"][:, : s.n_objects], states], axis=1)
+            truth["attitude"] = _undo_misalignment(belief["attitude"], truth["attitude_error"])
+        if scenario.track_teammates:
+            truth["body"] = np.concatenate([truth["body"][:, : scenario.n_objects], states], axis=1)
 
 
 def _set_rows(store: Store, name: str, agents: Array, values: Array) -> None:
@@ -126,9 +137,11 @@ def _set_rows(store: Store, name: str, agents: Array, values: Array) -> None:
     store[name] = whole
 
 
-def _turned_back(q: Array, error: Array) -> Array:
-    """The inverse of `attitude.misaligned`."""
-    w, v, back = q[..., :1], q[..., 1:], error * -0.5
+def _undo_misalignment(q: Array, error: Array) -> Array:
+    """The inverse of `attitude.misalign`."""
+    w = q[..., :1]
+    v = q[..., 1:]
+    back = error * -0.5
     turned = [w - (v * back).sum(axis=-1, keepdims=True), v + w * back + np.cross(v, back)]
     product = np.concatenate(turned, axis=-1)
     return np.asarray(product / np.linalg.norm(product, axis=-1, keepdims=True))

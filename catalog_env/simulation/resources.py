@@ -26,7 +26,10 @@ def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
     groups = [("", "/"), ("memory", "/")]
     with contextlib.suppress(OSError):
         lines = (root / "proc/self/cgroup").read_text().splitlines()
-        groups += [(parts[1], parts[2]) for line in lines if len(parts := line.split(":", 2)) == 3]
+        for line in lines:
+            parts = line.split(":", 2)
+            if len(parts) == 3:
+                groups.append((parts[1], parts[2]))
     for controllers, group in groups:
         if controllers and "memory" not in controllers.split(","):
             continue
@@ -47,7 +50,8 @@ def memory_limit() -> int:
 
 
 def bytes_needed(scenario: Scenario, n_worlds: int, hooks: Container[str] = ()) -> int:
-    schemas, axes = (TRUTH, SIGNALS, BELIEF, SCORE, SCRATCH), sizes(scenario, hooks)
+    schemas = (TRUTH, SIGNALS, BELIEF, SCORE, SCRATCH)
+    axes = sizes(scenario, hooks)
     state = sum(schema.bytes_needed(n_worlds, axes) for schema in schemas)
     observations = 4 * n_worlds * scenario.n_agents * ObservationLayout.of(scenario).size
     if "filter_fn" in hooks:  # Its covariances are whole matrices, and are checked in copies.
@@ -63,7 +67,8 @@ def _left_by_ulimits() -> Iterator[tuple[int, str]]:
     import resource
 
     for kind, flag, column in ((resource.RLIMIT_AS, "-v", 0), (resource.RLIMIT_DATA, "-d", 5)):
-        limit, used = resource.getrlimit(kind)[0], 0
+        limit = resource.getrlimit(kind)[0]
+        used = 0
         if limit != resource.RLIM_INFINITY:
             with contextlib.suppress(OSError):
                 pages = Path("/proc/self/statm").read_text().split()[column]
@@ -93,9 +98,8 @@ def on_threads(
     # Threads take ever smaller pieces as they come free, so a late or slow one holds up no other.
     edges = [0]
     while (left := n_blocks - edges[-1]) > 0:
-        edges.append(
-            edges[-1] + min(left, max(left // (threads + 1), 1 + n_blocks // (64 * threads)))
-        )
+        size = max(left // (threads + 1), 1 + n_blocks // (64 * threads))
+        edges.append(edges[-1] + min(left, size))
     pieces = iter(list(itertools.pairwise(edges)))
 
     def work() -> bool:

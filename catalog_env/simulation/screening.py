@@ -48,7 +48,9 @@ def steps_left(
     rate, most_room, lowest, most_drag = limits
     left = n_steps
     for w in range(n_worlds):
-        truth, belief, room = world(TRUTH, truths, w), world(BELIEF, beliefs, w), most_room
+        truth = world(TRUTH, truths, w)
+        belief = world(BELIEF, beliefs, w)
+        room = most_room
         if real:
             e = _eccentricity(belief.chief)
             room = min(room, _distance(belief.chief) * (1.0 - 2.0 * e) - lowest)

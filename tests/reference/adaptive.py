@@ -12,13 +12,15 @@ from tests.reference.estimation import robust_update
 from tests.reference.geometry import angle
 from tests.reference.manoeuvres import ManoeuvringWorld
 
-SURE, CELLS = 1 - 1e-12, 64
+SURE = 1 - 1e-12
+CELLS = 64
 
 
 def cell_offsets():
     """Evenly spaced in radius out to 3σ, in the directions of a Kronecker sequence."""
     n = np.arange(CELLS) + 0.5
-    z, turn = 2 * (n * 2**0.5 % 1) - 1, 2 * np.pi * n * 3**0.5
+    z = 2 * (n * 2**0.5 % 1) - 1
+    turn = 2 * np.pi * n * 3**0.5
     ring = np.sqrt(1 - z * z)
     return (3 * n / CELLS * np.array([ring * np.cos(turn), ring * np.sin(turn), z])).T
 
@@ -40,31 +42,43 @@ def bayes(p, ratio):
 class AdaptiveWorld(ManoeuvringWorld):
     def __init__(self, scenario, seed, links=None):
         super().__init__(scenario, seed, links)
-        s, shape = scenario, self.x.shape[:2]
-        rate = s.object_burn_rate + len(s.object_burns or []) / (s.n_objects * s.duration)
-        self.rate = rate if s.expected_burn_rate is None else s.expected_burn_rate
-        self.y, self.B, self.p = self.x.copy(), self.P.copy(), np.zeros(shape)
+        shape = self.x.shape[:2]
+        rate = scenario.object_burn_rate + len(scenario.object_burns or []) / (
+            scenario.n_objects * scenario.duration
+        )
+        self.rate = rate if scenario.expected_burn_rate is None else scenario.expected_burn_rate
+        self.y = self.x.copy()
+        self.B = self.P.copy()
+        self.p = np.zeros(shape)
         # The age of each model's newest measurement, and the step of the last burn noticed.
         self.age, self.burned_age = np.full(shape, np.inf), np.full(shape, np.inf)
         self.noticed = np.zeros(shape, int)
         # The quiet models of lost tracks, each cell's weight, and the cell that is shown.
-        self.lost, self.quiet, self.weights = np.zeros(shape, bool), {}, {}
-        self.cell, self.events = np.zeros(shape, int), Counter()
+        self.lost = np.zeros(shape, bool)
+        self.quiet = {}
+        self.weights = {}
+        self.cell = np.zeros(shape, int)
+        self.events = Counter()
 
     def _predict(self):
-        s, F = self.s, self.assumed.F
+        scenario = self.s
+        F = self.assumed.F
         for track, (x, P) in self.quiet.items():
             self.x[track], self.P[track] = x, P
-        burn = np.diag([0, 0, 0, 1, 1, 1]) * s.object_burn_size**2 / 3
+        burn = np.diag([0, 0, 0, 1, 1, 1]) * scenario.object_burn_size**2 / 3
         for track in np.ndindex(self.p.shape):
             p = self.p[track]
-            new = (1 - p) * self.rate * s.time_step
+            new = (1 - p) * self.rate * scenario.time_step
             parts = (p, self.y[track], self.B[track]), (new, self.x[track], self.P[track] + burn)
             y = sum(w * x for w, x, _ in parts) / (p + new)
             B = sum(w * (P + np.outer(x - y, x - y)) for w, x, P in parts) / (p + new)
-            self.y[track], self.B[track], self.p[track] = y, B, min(p + new, SURE)
-        self.y, self.B = self.assumed.carried(self.y), F @ self.B @ F.T + self.Q
-        self.age, self.burned_age = self.age + s.time_step, self.burned_age + s.time_step
+            self.y[track] = y
+            self.B[track] = B
+            self.p[track] = min(p + new, SURE)
+        self.y = self.assumed.carried(self.y)
+        self.B = F @ self.B @ F.T + self.Q
+        self.age = self.age + scenario.time_step
+        self.burned_age = self.burned_age + scenario.time_step
         super()._predict()
 
     def _learn(self, effects):
@@ -77,13 +91,16 @@ class AdaptiveWorld(ManoeuvringWorld):
                 if self.has_frame(i, k):
                     self._weigh(i, k, j, *measured)
         for track in map(tuple, np.argwhere((self.burned_age == 0) & (self.p > 0.5))):
-            self.x[track], self.P[track] = self.y[track], self.B[track]
-            self.p[track], self.noticed[track] = 0, self.t
+            self.x[track] = self.y[track]
+            self.P[track] = self.B[track]
+            self.p[track] = 0
+            self.noticed[track] = self.t
             self.events["found" if self.lost[track] else "noticed"] += 1
 
     def _weigh(self, i, k, j, z, variance):
         """Each model is judged by how well it foresaw a measurement, and is then updated by it."""
-        own, track = self.believed_state(k), (i, j)
+        own = self.believed_state(k)
+        track = (i, j)
         R = self.assumed_variance(i, k, j, variance, self.y)
         burned = log_likelihood(self.y[track], self.B[track], own, z, R)
         quiet = log_likelihood(self.x[track], self.P[track], own, z, R)
@@ -98,8 +115,11 @@ class AdaptiveWorld(ManoeuvringWorld):
     def _receive(self, i, j, x, P, age, noticed):
         """Only estimates that know of the same burn are fused. That of a later burn wins."""
         if noticed > self.noticed[i, j]:
-            self.x[i, j], self.P[i, j], self.noticed[i, j] = x, P, noticed
-            self.p[i, j], self.lost[i, j] = 0, False
+            self.x[i, j] = x
+            self.P[i, j] = P
+            self.noticed[i, j] = noticed
+            self.p[i, j] = 0
+            self.lost[i, j] = False
             self.events["told"] += 1
         elif noticed == self.noticed[i, j]:
             super()._receive(i, j, x, P)
@@ -114,18 +134,21 @@ class AdaptiveWorld(ManoeuvringWorld):
             self._review(*track)
 
     def _review(self, i, j):
-        track, age = (i, j), self.age[i, j]
+        track = (i, j)
+        age = self.age[i, j]
         if age < self.burned_age[track] or age == 0:
             self.lost[track] = False
             self.weights.pop(track, None)
-        if age < self.burned_age[track]:  # Only a burn since a teammate's look is still in doubt.
-            self.p[track], self.burned_age[track] = min(self.p[track], self.rate * age), age
+        if age < self.burned_age[track]:  # Only a burn since a teammate's look is still possible.
+            self.p[track] = min(self.p[track], self.rate * age)
+            self.burned_age[track] = age
         for k in range(self.s.n_agents if age else 0):
             if self.has_frame(i, k) and self.counted[k, j]:
                 self._weigh_miss(track, k)
         if self.lost[track]:
             self.quiet[track] = self.x[track].copy(), self.P[track].copy()
-            self.x[track], self.P[track] = self._cells(track)[self.cell[track]], self.B[track]
+            self.x[track] = self._cells(track)[self.cell[track]]
+            self.P[track] = self.B[track]
 
     def _cells(self, track):
         offsets = cell_offsets() @ cholesky(self.B[track][:3, :3]).T
@@ -133,24 +156,30 @@ class AdaptiveWorld(ManoeuvringWorld):
 
     def _weigh_miss(self, track, k):
         """Agent k's frame lacks this track."""
-        s, own, R = self.s, self.believed_state(k), self.believed_attitude(k)
-        half, axis = np.radians(s.fov_deg / 2), R[:, 0]
+        scenario = self.s
+        own = self.believed_state(k)
+        R = self.believed_attitude(k)
+        half = np.radians(scenario.fov_deg / 2)
+        axis = R[:, 0]
 
         def in_view(x, margin=0.0):
             inside = angle(axis, x[:3] - own[:3]) + margin < half
-            return inside and camera.visible(s, own, x, self.orbits.sun, self.orbits.radius)
+            return inside and camera.visible(scenario, own, x, self.orbits.sun, self.orbits.radius)
 
         spread = np.trace(sky_covariance(self.P[track], self.x[track][:3] - own[:3])[1])
-        expected, lost = in_view(self.x[track], 2 * np.sqrt(spread)), self.lost[track]
+        expected = in_view(self.x[track], 2 * np.sqrt(spread))
+        lost = self.lost[track]
         w = self.w[k] + (self.R[k] - R).T @ self.orbits.rate
         rate = np.degrees(camera.image_rate(self.y[track] - own, R, w))
-        if not (expected or lost) or rate > 0.8 * (s.max_image_rate_deg or np.inf):
+        if not (expected or lost) or rate > 0.8 * (scenario.max_image_rate_deg or np.inf):
             return
-        miss, cells = max(1 - s.detection_probability, 0.05), self._cells(track)
+        miss = max(1 - scenario.detection_probability, 0.05)
+        cells = self._cells(track)
         weights = self.weights.get(track, np.full(CELLS, 1 / CELLS))
         weights = weights * [miss if in_view(x) else 1 for x in cells]
         self.p[track] = bayes(self.p[track], weights.sum() / (miss if expected else 1))
-        self.weights[track], self.lost[track] = weights / weights.sum(), self.p[track] > 0.5
+        self.weights[track] = weights / weights.sum()
+        self.lost[track] = self.p[track] > 0.5
         lines = (cells - own)[:, :3] / norm((cells - own)[:, :3], axis=1, keepdims=True)
         turns = np.array([angle(axis, line) for line in lines])
         if self.lost[track] and (not lost or turns[self.cell[track]] <= half):

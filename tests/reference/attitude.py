@@ -8,14 +8,16 @@ from tests.reference.geometry import angle, skew
 
 def attitude_slope(y, torque, J, frame):
     """y is the body-to-Hill matrix, then the rate relative to the Hill frame."""
-    R, w = y[:9].reshape(3, 3), y[9:]
+    R = y[:9].reshape(3, 3)
+    w = y[9:]
     frame = R.T @ frame
     dw = solve(J, torque - skew(w + frame) @ J @ (w + frame)) + skew(w) @ frame
     return np.concatenate([(R @ skew(w)).ravel(), dw])
 
 
-def turned(R, w, torque, J, frame, period):
-    y, pieces = np.concatenate([R.ravel(), w]), 1 + int(norm(w) * period * 40)
+def integrate_attitude(R, w, torque, J, frame, period):
+    y = np.concatenate([R.ravel(), w])
+    pieces = 1 + int(norm(w) * period * 40)
     h = period / pieces
     for _ in range(pieces):
         k1 = attitude_slope(y, torque, J, frame)
@@ -27,20 +29,24 @@ def turned(R, w, torque, J, frame, period):
     return left @ right, y[9:]
 
 
-def pd_torque(s, r, v, w):
+def pd_torque(scenario, r, v, w):
     """All in body axes."""
     axis = np.cross([1, 0, 0], r)
-    return s.kp * angle([1, 0, 0], r) * axis / norm(axis) + s.kd * (np.cross(r, v) / (r @ r) - w)
+    return scenario.kp * angle([1, 0, 0], r) * axis / norm(axis) + scenario.kd * (
+        np.cross(r, v) / (r @ r) - w
+    )
 
 
-def _shortened(v, length):
+def _limit_length(v, length):
     return v if norm(v) <= length else v * length / norm(v)
 
 
-def governed(s, wanted, w, frame, period):
+def limit_torque(scenario, wanted, w, frame, period):
     """`frame` is in body axes here."""
-    J, most = np.array(s.inertia), s.max_torque or 1e100
-    fastest, torque = 0.999 * np.radians(s.max_rate_deg or np.inf), _shortened(wanted, most)
+    J = np.array(scenario.inertia)
+    most = scenario.max_torque or 1e100
+    fastest = 0.999 * np.radians(scenario.max_rate_deg or np.inf)
+    torque = _limit_length(wanted, most)
 
     def holding(rate):
         return np.cross(rate + frame, J @ (rate + frame)) - J @ np.cross(rate, frame)
@@ -49,7 +55,8 @@ def governed(s, wanted, w, frame, period):
     free = w + solve(J, torque - holding((w + first) / 2)) * period
     if norm(free) <= fastest:
         return torque
-    allowed, hold = _shortened(free, fastest), holding(w)
+    allowed = _limit_length(free, fastest)
+    hold = holding(w)
     step = holding((w + allowed) / 2) + J @ (allowed - w) / period - hold
     if norm(hold + step) <= most:
         return hold + step

@@ -23,7 +23,7 @@ class Track:
     crowded_out: bool = False
     unsearched: float = 1.0
     age: float = 0.0  # since it was detected
-    judged: float = 0.0  # since it was detected or doubted
+    judged: float = 0.0  # since it was detected or demoted
     seen_at: dict = field(default_factory=dict)  # by camera
 
 
@@ -68,12 +68,14 @@ def likelihood(track, own, z, variance):
         return 0
     axis = z / norm(z) if spans_the_sky(track, own) else r / norm(r)
     H = null_space(axis[None]).T / (axis @ r)
-    S, miss = H @ track.P[:3, :3] @ H.T + np.eye(2) * variance, H @ (z * (axis @ r) - r)
+    S = H @ track.P[:3, :3] @ H.T + np.eye(2) * variance
+    miss = H @ (z * (axis @ r) - r)
     return multivariate_normal.pdf(miss, cov=S) * (miss @ inv(S) @ miss <= 28)
 
 
 def on_ray(x, P, own, z, variance):
-    r, H = (x - own)[:3], np.hstack([null_space(z[None]).T, np.zeros((2, 3))])
+    r = (x - own)[:3]
+    H = np.hstack([null_space(z[None]).T, np.zeros((2, 3))])
     R = np.eye(2) * variance * (r @ r)
     K = P @ H.T @ inv(H @ P @ H.T + R)
     J = np.eye(6) - K @ H
@@ -84,8 +86,13 @@ class Catalog:
     """`entries` has the slots and then the candidates, with None for one that is empty."""
 
     def __init__(self, scenario, number, n_entries):
-        self.s, self.number, self.entries = scenario, number, [None] * n_entries
-        self.serials, self.overflows, self.deleted, self.time = 0, 0, [], 0.0
+        self.s = scenario
+        self.number = number
+        self.entries = [None] * n_entries
+        self.serials = 0
+        self.overflows = 0
+        self.deleted = []
+        self.time = 0.0
         self.least = np.log(0.001 / max(scenario.clutter_rate, 0.02))
 
     @property
@@ -98,7 +105,8 @@ class Catalog:
 
     def put(self, j, track):
         self.serials += 1
-        self.entries[j], track.serial = track, self.serials
+        self.entries[j] = track
+        track.serial = self.serials
 
     def add_candidate(self, track):
         places = range(self.s.n_tracks, len(self.entries))
@@ -116,22 +124,26 @@ class Catalog:
         self.time += self.s.time_step
         fading = self.s.time_step / self.s.miss_memory
         for track in self.tracks:
-            track.x, track.P = carried(track.x[None])[0], F @ track.P @ F.T + Q
-            track.age, track.judged = track.age + self.s.time_step, track.judged + self.s.time_step
+            track.x = carried(track.x[None])[0]
+            track.P = F @ track.P @ F.T + Q
+            track.age = track.age + self.s.time_step
+            track.judged = track.judged + self.s.time_step
             track.unsearched **= np.exp(-fading)
             track.evidence -= 2 * min(fading, 0.25) * (not track.confirmed)
 
     def take(self, camera, frame, newcomers):
         """Update the tracks. Return each detection's probability of being a new object's."""
-        s, pd = self.s, min(self.s.detection_probability, 0.99)
-        others = (newcomers + s.clutter_rate) / (
-            2 * np.pi * (1 - np.cos(np.radians(s.fov_deg / 2)))
+        scenario = self.s
+        pd = min(self.s.detection_probability, 0.99)
+        others = (newcomers + scenario.clutter_rate) / (
+            2 * np.pi * (1 - np.cos(np.radians(scenario.fov_deg / 2)))
         )
         rows, weights = [], []
         for track in self.tracks:
             if (share := camera.visible_share(track)) is None:
                 continue
-            left, r = track.unsearched, expit(track.evidence)
+            left = track.unsearched
+            r = expit(track.evidence)
             track.unsearched = max(left - pd * max(left - 1 + share, 0), 1e-12)
             q = track.unsearched / left
             row = {
@@ -148,12 +160,14 @@ class Catalog:
         for (track, q, centred), chances in zip(rows, marginals(weights), strict=True):
             free[list(chances)] -= list(chances.values())
             self._update(track, camera, [(p, *frame[d]) for d, p in chances.items()], q, centred)
-        return free * newcomers / (newcomers + s.clutter_rate)
+        return free * newcomers / (newcomers + scenario.clutter_rate)
 
     def _update(self, track, camera, detections, q, centred):
-        r, detected = expit(track.evidence), sum(p for p, *_ in detections)
+        r = expit(track.evidence)
+        detected = sum(p for p, *_ in detections)
         missed = max(1 - detected, 1e-300) * r * q / (1 - r + r * q)
-        wide, exists = spans_the_sky(track, camera.state), missed + detected
+        wide = spans_the_sky(track, camera.state)
+        exists = missed + detected
         updated = max([0, *(p for p, *_ in detections)]) >= (0.8 if wide else 1e-4) * exists
         evidence = logit(min(exists, 1))
         if wide and not updated:
@@ -162,10 +176,8 @@ class Catalog:
         if not updated:
             return
         rule = on_ray if wide else update if self.s.estimator == "ekf" else robust_update
-        since, parts = (
-            self.time - track.seen_at.get(camera.k, -np.inf),
-            [(missed, track.x, track.P)],
-        )
+        since = self.time - track.seen_at.get(camera.k, -np.inf)
+        parts = [(missed, track.x, track.P)]
         for p, z, variance in detections:
             if p >= 1e-4 * exists:
                 variance = camera.fresh(track.x, variance, since)
@@ -181,7 +193,9 @@ class Catalog:
             shares,
         )
         if detected > missed:
-            track.age, track.judged, track.unsearched = 0, 0, 1
+            track.age = 0
+            track.judged = 0
+            track.unsearched = 1
             track.seen_at[camera.k] = self.time
 
     def message(self):
@@ -197,7 +211,8 @@ class Catalog:
                 label == theirs.label and seen <= time for label, time in self.deleted
             ):
                 theirs = copy.copy(theirs)
-                theirs.seen_at, theirs.crowded_out = {}, False
+                theirs.seen_at = {}
+                theirs.crowded_out = False
                 self.add_candidate(theirs)
         for label, time in deleted:
             for track in self.slots:
@@ -207,11 +222,13 @@ class Catalog:
     def _fuse(self, mine, theirs, k):
         if mine.judged < min(theirs.judged, mine.age):
             return
-        doubted, gap = theirs.judged < min(mine.judged, theirs.age), chi_squared(mine, theirs)
-        if not doubted and gap <= 22.46:
+        demoted = theirs.judged < min(mine.judged, theirs.age)
+        gap = chi_squared(mine, theirs)
+        if not demoted and gap <= 22.46:
             mine.x, mine.P = fuse(mine.x, mine.P, theirs.x, theirs.P, self.s.fusion)
-        elif doubted or (theirs.judged, k) < (mine.judged, self.number):
-            mine.x, mine.P = theirs.x, theirs.P
+        elif demoted or (theirs.judged, k) < (mine.judged, self.number):
+            mine.x = theirs.x
+            mine.P = theirs.P
         if theirs.judged < mine.judged:
             for name in ("confirmed", "evidence", "unsearched", "age", "judged"):
                 setattr(mine, name, getattr(theirs, name))
@@ -243,7 +260,10 @@ class Catalog:
         elif track.confirmed and track.evidence < 0:
             track.confirmed = False
             if 25 * spread(track.P) < spread(tail):
-                track.P, track.evidence, track.unsearched, track.judged = 25 * track.P, 2, 1, 0
+                track.P = 25 * track.P
+                track.evidence = 2
+                track.unsearched = 1
+                track.judged = 0
         elif track in self.slots:
             if track.evidence < -4:
                 self.remove(track, self.time)
@@ -264,7 +284,8 @@ class Catalog:
             j = self.entries.index(min(weak, key=lambda t: t.evidence))
             self.remove(self.entries[j], self.time)
         self.remove(track)
-        self.entries[j], track.crowded_out = track, False
+        self.entries[j] = track
+        track.crowded_out = False
         return j
 
     def review(self, tail, patience, targets):

@@ -8,33 +8,39 @@ from tests.reference.geometry import angle
 EARTH = 6_378_137.0
 
 
-def visible(s, observer, body, sun, radius):
+def visible(scenario, observer, body, sun, radius):
     """`radius` is the chief's distance from the Earth's centre."""
-    line, centre = body[:3] - observer[:3], np.array([-radius, 0, 0])
-    up, down = body[:3] - centre, centre - observer[:3]
-    if s.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH:
+    line = body[:3] - observer[:3]
+    centre = np.array([-radius, 0, 0])
+    up = body[:3] - centre
+    down = centre - observer[:3]
+    if scenario.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH:
         return False
-    if s.earth_exclusion_deg is not None:
+    if scenario.earth_exclusion_deg is not None:
         off_limb = angle(line, down) - np.arcsin(EARTH / norm(down))
-        if np.degrees(off_limb) <= s.earth_exclusion_deg:
+        if np.degrees(off_limb) <= scenario.earth_exclusion_deg:
             return False
-    if s.brightness_range:
+    if scenario.brightness_range:
         phase = angle(-line, sun)
         brightness = (np.sin(phase) + (np.pi - phase) * np.cos(phase)) / np.pi / (line @ line)
-        if brightness < s.brightness_range**-2:
+        if brightness < scenario.brightness_range**-2:
             return False
-    clear = not s.sun_exclusion_deg or np.degrees(angle(line, sun)) > s.sun_exclusion_deg
-    return clear and norm(line) <= (s.max_range or np.inf)
+    clear = (
+        not scenario.sun_exclusion_deg or np.degrees(angle(line, sun)) > scenario.sun_exclusion_deg
+    )
+    return clear and norm(line) <= (scenario.max_range or np.inf)
 
 
-def faces_sun(s, observer, boresight, orbits):
-    up, sun = observer[:3] + np.array([orbits.radius, 0, 0]), orbits.sun
-    eclipsed = s.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH
-    return not eclipsed and np.degrees(angle(boresight, sun)) <= s.fov_deg / 2
+def faces_sun(scenario, observer, boresight, orbits):
+    up = observer[:3] + np.array([orbits.radius, 0, 0])
+    sun = orbits.sun
+    eclipsed = scenario.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH
+    return not eclipsed and np.degrees(angle(boresight, sun)) <= scenario.fov_deg / 2
 
 
 def image_rate(relative, R, w):
     """The speed of the unit line of sight in body axes."""
     r, v = R.T @ relative[:3], R.T @ relative[3:]
-    u, moving = r / norm(r), v - np.cross(w, r)
+    u = r / norm(r)
+    moving = v - np.cross(w, r)
     return norm(moving - u * (u @ moving)) / norm(r)

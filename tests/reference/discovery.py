@@ -21,9 +21,13 @@ class Camera:
     """Agent k's, as it believes it to be."""
 
     def __init__(self, world, k):
-        self.s, self.k, self.orbits = world.s, k, world.orbits
-        self.state, self.R = world.believed_state(k), world.believed_attitude(k)
-        self.rate, self.limit = world._rate(k), np.radians(self.s.max_image_rate_deg or np.inf)
+        self.s = world.s
+        self.k = k
+        self.orbits = world.orbits
+        self.state = world.believed_state(k)
+        self.R = world.believed_attitude(k)
+        self.rate = world._rate(k)
+        self.limit = np.radians(self.s.max_image_rate_deg or np.inf)
         self.turning = norm(self.rate[1:]) / self.limit
 
     def off_axis(self, x):
@@ -51,13 +55,18 @@ class Camera:
         return camera.image_rate(x - self.state, self.R, self.rate) / self.limit
 
     def fresh(self, x, variance, since=np.inf):
-        s, distance = self.s, norm(x[:3] - self.state[:3])
-        own = np.radians(s.attitude_error_deg) ** 2 + (s.navigation_error / distance) ** 2
-        return variance + own / max(np.tanh(since / (2 * s.error_correlation_time)), 5e-17)
+        scenario = self.s
+        distance = norm(x[:3] - self.state[:3])
+        own = (
+            np.radians(scenario.attitude_error_deg) ** 2
+            + (scenario.navigation_error / distance) ** 2
+        )
+        return variance + own / max(np.tanh(since / (2 * scenario.error_correlation_time)), 5e-17)
 
     def visible_share(self, track):
         """None if the frame says nothing of it."""
-        x, distance = track.x, norm(track.x[:3] - self.state[:3])
+        x = track.x
+        distance = norm(track.x[:3] - self.state[:3])
         outside = distance * np.sin((self.off_axis(x) - 1) * np.radians(self.s.fov_deg / 2))
         variance = spread(track.P) + self.fresh(x, self.s.measurement_variance) * distance**2
         if outside >= 5 * np.sqrt(variance) or self.blur(x) > 1.5:
@@ -67,7 +76,9 @@ class Camera:
         return share * (self.blur(x) <= 0.8)
 
     def born(self, population, z, variance):
-        own, u, information = self.state[:3], z / norm(z), inv(population[:3, :3])
+        own = self.state[:3]
+        u = z / norm(z)
+        information = inv(population[:3, :3])
         precision = u @ information @ u
         distance = np.roots([precision, u @ information @ own, -2]).max()
         A = np.outer(u, u) / (precision / 4 + 2 / distance**2)
@@ -81,25 +92,38 @@ class DiscoveringWorld(Frames):
 
     def __init__(self, scenario, seed, links=None):
         super().__init__(scenario, seed, links)
-        s, N, T = scenario, scenario.n_agents, scenario.n_tracks
-        self.known, self.prior = s.n_objects - s.n_unknown, self.P[0, 0].copy()
-        chances = [draws.uniforms(1, seed, draws.EXISTENCE, 0, 0, j)[0] for j in range(s.n_objects)]
-        self.exists = (np.arange(s.n_objects) < self.known) | np.less(
-            chances, s.unknown_probability
+        N = scenario.n_agents
+        T = scenario.n_tracks
+        self.known = scenario.n_objects - scenario.n_unknown
+        self.prior = self.P[0, 0].copy()
+        chances = [
+            draws.uniforms(1, seed, draws.EXISTENCE, 0, 0, j)[0] for j in range(scenario.n_objects)
+        ]
+        self.exists = (np.arange(scenario.n_objects) < self.known) | np.less(
+            chances, scenario.unknown_probability
         )
-        shared = links is None and not s.packet_loss and s.share != "estimates"
+        shared = links is None and not scenario.packet_loss and scenario.share != "estimates"
         self.holders = [list(range(N))] if shared else [[i] for i in range(N)]
-        size = 2 * T + math.ceil(3 * N * s.clutter_rate)
-        self.catalogs = [Catalog(s, c, size) for c in range(len(self.holders))]
+        size = 2 * T + math.ceil(3 * N * scenario.clutter_rate)
+        self.catalogs = [Catalog(scenario, c, size) for c in range(len(self.holders))]
         self._scatter()
         self.counted[:] = True
-        self.unseen, self.places = np.ones((len(self.catalogs), 512)), {}
-        self.misses, self.just_missed = np.zeros((N, T), int), np.zeros((N, T), bool)
-        self.patience = math.ceil(np.log(0.01) / np.log(max(1 - s.detection_probability, 1e-9)))
-        self.cameras, starts = [Camera(self, k) for k in range(N)], self.x[0]
-        self.x, self.missing = np.zeros((N, T, 6)), np.zeros(len(self.catalogs))
-        self.last_match, self.vouched, self.swaps, self.pairs = {}, {}, 0, {}
-        self.unfound = np.zeros((len(self.catalogs), s.n_objects))
+        self.unseen = np.ones((len(self.catalogs), 512))
+        self.places = {}
+        self.misses = np.zeros((N, T), int)
+        self.just_missed = np.zeros((N, T), bool)
+        self.patience = math.ceil(
+            np.log(0.01) / np.log(max(1 - scenario.detection_probability, 1e-9))
+        )
+        self.cameras = [Camera(self, k) for k in range(N)]
+        starts = self.x[0]
+        self.x = np.zeros((N, T, 6))
+        self.missing = np.zeros(len(self.catalogs))
+        self.last_match = {}
+        self.vouched = {}
+        self.swaps = 0
+        self.pairs = {}
+        self.unfound = np.zeros((len(self.catalogs), scenario.n_objects))
         for c, catalog in enumerate(self.catalogs):
             for j in range(self.known):
                 catalog.put(j, Track(starts[j], self.prior, j + 1, 11, confirmed=True))
@@ -108,16 +132,20 @@ class DiscoveringWorld(Frames):
             self._match(c)
 
     def _scatter(self):
-        s = self.s
-        anywhere = told = np.diag(np.repeat([s.position_spread, s.velocity_spread], 3))
-        if s.breakup_speed:
-            F = expm(orbits.cwh_matrix(s.mean_motion) * s.breakup_age)
-            told = F * np.repeat([0, s.breakup_speed], 3)
+        scenario = self.s
+        anywhere = told = np.diag(
+            np.repeat([scenario.position_spread, scenario.velocity_spread], 3)
+        )
+        if scenario.breakup_speed:
+            F = expm(orbits.cwh_matrix(scenario.mean_motion) * scenario.breakup_age)
+            told = F * np.repeat([0, scenario.breakup_speed], 3)
         cube = 2 * (np.outer(np.arange(1, 513), np.sqrt([2, 3, 5, 7, 11, 13])) % 1) - 1
         farther = np.linspace(1, 2, 128)[:, None] * cube[384:] @ anywhere.T
         self.particles = np.vstack([cube[:256] @ told.T, 2 * cube[256:384] @ told.T, farther])
         self.weights = np.repeat([0.85, 0.15], 256) / 256
-        straying = np.diag(np.repeat([0, 0.3 * s.mean_motion * s.position_spread], 3) ** 2)
+        straying = np.diag(
+            np.repeat([0, 0.3 * scenario.mean_motion * scenario.position_spread], 3) ** 2
+        )
         self.population = told @ told.T / 3 + self.prior
         self.tail = (told @ told.T + anywhere @ anywhere.T) * 2 / 3 + straying + self.prior
 
@@ -126,51 +154,61 @@ class DiscoveringWorld(Frames):
 
     def _cones(self):
         """Thin the particles. Return, by (catalog, camera), what each held of the mass before."""
-        s, held, before = self.s, {}, self.unseen @ self.weights
-        thinning = 0.6 * s.detection_probability / (1 + s.clutter_rate / 10)
+        scenario = self.s
+        held = {}
+        before = self.unseen @ self.weights
+        thinning = 0.6 * scenario.detection_probability / (1 + scenario.clutter_rate / 10)
         for k, eye in enumerate(self.cameras):
             lines = self.particles[:, :3] - eye.state[:3]
-            looked = lines @ eye.R[:, 0] >= np.cos(np.radians(s.fov_deg / 2)) * norm(lines, axis=1)
+            looked = lines @ eye.R[:, 0] >= np.cos(np.radians(scenario.fov_deg / 2)) * norm(
+                lines, axis=1
+            )
             looked[looked] = [eye.turning <= 1 and eye.is_clear(x) for x in self.particles[looked]]
             for c in range(len(self.catalogs)):
                 if self.has_frame(c, k):
                     held[c, k] = looked * self.unseen[c] * self.weights / before[c]
                     self.unseen[c, looked] *= 1 - thinning
-        self.unseen = 1 - (1 - self.unseen) * np.exp(-s.time_step / (10 * s.miss_memory))
+        self.unseen = 1 - (1 - self.unseen) * np.exp(
+            -scenario.time_step / (10 * scenario.miss_memory)
+        )
         return held
 
     def _take(self, c, k, frame, held):
-        s, catalog, eye = self.s, self.catalogs[c], self.cameras[k]
-        newcomers = self.missing[c] * held.sum() * s.detection_probability
+        scenario = self.s
+        catalog = self.catalogs[c]
+        eye = self.cameras[k]
+        newcomers = self.missing[c] * held.sum() * scenario.detection_probability
         newcomers += 0.02 if eye.turning <= 1.5 else 0.0002
         unforeseen = self.unseen[c] @ self.weights / 512
         tail = (held[256:].sum() + unforeseen) / (held.sum() + unforeseen)
         population = (1 - tail) * self.population + tail * self.tail
-        rate = s.clutter_rate
-        room = s.n_objects + math.ceil(rate + 9 * rate**0.5 + 12) * (rate > 0)
+        rate = scenario.clutter_rate
+        room = scenario.n_objects + math.ceil(rate + 9 * rate**0.5 + 12) * (rate > 0)
         for d, r in enumerate(catalog.take(eye, frame, newcomers)):
             if r > 0 and logit(r) >= catalog.least and not eye.is_in_glare(frame[d][0]):
-                label = s.n_objects + 1 + (self.t * s.n_agents + k) * room + d
+                label = scenario.n_objects + 1 + (self.t * scenario.n_agents + k) * room + d
                 track = Track(*eye.born(population, *frame[d]), label, min(logit(r), 11))
                 track.seen_at[k] = catalog.time
                 catalog.add_candidate(track)
 
     def _estimate(self, measurements):
-        s, F = self.s, self.assumed.F
+        scenario = self.s
+        F = self.assumed.F
         self._listen()
-        self.cameras = [Camera(self, k) for k in range(s.n_agents)]
+        self.cameras = [Camera(self, k) for k in range(scenario.n_agents)]
         self.population, self.tail = (F @ P @ F.T + self.Q for P in (self.population, self.tail))
         self.particles = self.particles @ F.T
-        frames, held = [self._frame(k, measurements) for k in range(s.n_agents)], self._cones()
+        frames = [self._frame(k, measurements) for k in range(scenario.n_agents)]
+        held = self._cones()
         for c, catalog in enumerate(self.catalogs):
             catalog.predict(self.assumed.carried, F, self.Q)
-            for k in range(s.n_agents):
+            for k in range(scenario.n_agents):
                 if (c, k) in held:
                     self._take(c, k, frames[k], held[c, k])
         messages = [catalog.message() for catalog in self.catalogs]
         for c, catalog in enumerate(self.catalogs):
             for k, message in enumerate(messages):
-                if self.hears[c, k] and s.share != "measurements":
+                if self.hears[c, k] and scenario.share != "measurements":
                     catalog.receive(k, *message)
             for j in catalog.review(self.tail, self.patience, self.targets[self.holders[c]]):
                 self._forget(c, j)
@@ -178,7 +216,8 @@ class DiscoveringWorld(Frames):
             self._note_misses(c)
 
     def _forget(self, c, j):
-        self.misses[self.holders[c], j], self.just_missed[self.holders[c], j] = 0, False
+        self.misses[self.holders[c], j] = 0
+        self.just_missed[self.holders[c], j] = False
         self.places.pop((c, j), None)
 
     def _worth(self, c, p):
@@ -186,16 +225,19 @@ class DiscoveringWorld(Frames):
         return clear * self.unseen[c, p] * self.weights[p] * 512 / (self.unseen[c] @ self.weights)
 
     def _offer(self, c):
-        s, slots, holders = self.s, self.catalogs[c].slots, self.holders[c]
+        scenario = self.s
+        slots = self.catalogs[c].slots
+        holders = self.holders[c]
         found = sum(track.confirmed for track in slots if track) - self.known
-        unseen = s.unknown_probability * self.unseen[c] @ self.weights
-        each = unseen / (1 - s.unknown_probability + unseen)
-        missing = max(s.n_unknown - max(found, 0), 0) * each + max(-found, 0)
+        unseen = scenario.unknown_probability * self.unseen[c] @ self.weights
+        each = unseen / (1 - scenario.unknown_probability + unseen)
+        missing = max(scenario.n_unknown - max(found, 0), 0) * each + max(-found, 0)
         self.missing[c] = missing * (missing >= 0.05)
         seed = draws.splitmix(self.seed, draws.POLICY) >> 1
         for j, track in enumerate(slots):
             if track:
-                self.x[holders, j], self.P[holders, j] = track.x, track.P
+                self.x[holders, j] = track.x
+                self.P[holders, j] = track.P
                 continue
             p = self.places.get((c, j))
             if (
@@ -206,14 +248,17 @@ class DiscoveringWorld(Frames):
                 self._forget(c, j)
                 picks = (draws.uniforms(4, seed, draws.SEARCH, self.t, c, j) * 512).astype(int)
                 p = self.places[c, j] = max(picks, key=lambda p: self._worth(c, p))
-            wanted = s.entropy_threshold + 4 * min(self._worth(c, p), 1) * min(self.missing[c], 1)
+            wanted = scenario.entropy_threshold + 4 * min(self._worth(c, p), 1) * min(
+                self.missing[c], 1
+            )
             self.x[holders, j] = self.particles[p]
             self.P[holders, j] = self.prior * np.exp((wanted - entropy(self.prior)) / 6)
 
     def _note_misses(self, c):
         for i in self.holders[c]:
             for j, track in enumerate(self.catalogs[c].slots):
-                eye, x = self.cameras[i], self.x[i, j]
+                eye = self.cameras[i]
+                x = self.x[i, j]
                 missed = not track and self.missing[c] > 0 and eye.off_axis(x) <= 0.5
                 missed = missed and eye.is_clear(x) and eye.blur(x) <= 0.8
                 self.misses[i, j] = (self.misses[i, j] + 1) * missed
@@ -238,20 +283,32 @@ class DiscoveringWorld(Frames):
         return tracks
 
     def _score(self):
-        s, self.false, self.missed = self.s, [], []
-        worst = max(entropy(self.population) - s.entropy_threshold, 0)
+        scenario = self.s
+        self.false = []
+        self.missed = []
+        worst = max(entropy(self.population) - scenario.entropy_threshold, 0)
         lacking = (
-            worst + 10 + s.error_weight * s.error_cutoff / (2 * s.n_objects * s.entropy_weight)
+            worst
+            + 10
+            + scenario.error_weight
+            * scenario.error_cutoff
+            / (2 * scenario.n_objects * scenario.entropy_weight)
         )
         for c, holders in enumerate(self.holders):
-            self.unfound[c] += [(c, body) not in self.last_match for body in range(s.n_objects)]
-            tracks, pairs = self._match(c), self.pairs[c]
-            excess = {t: np.clip(entropy(t.P) - s.entropy_threshold, 0, worst) for t in tracks}
+            self.unfound[c] += [
+                (c, body) not in self.last_match for body in range(scenario.n_objects)
+            ]
+            tracks = self._match(c)
+            pairs = self.pairs[c]
+            excess = {
+                t: np.clip(entropy(t.P) - scenario.entropy_threshold, 0, worst) for t in tracks
+            }
             missed = [body for body in np.flatnonzero(self.exists) if body not in pairs]
             spare = [track for track in tracks if track not in pairs.values()]
             savings = np.zeros((len(missed), len(spare)))
             for m, n in np.ndindex(savings.shape):
-                track, error = spare[n], spare[n].x - self.objects[missed[m]]
+                track = spare[n]
+                error = spare[n].x - self.objects[missed[m]]
                 own = self.vouched.get((c, missed[m])) is track
                 if (own or self._is_sharp(track)) and error @ inv(track.P) @ error <= 22.46:
                     savings[m, n] = lacking + (lacking if own else excess[track])
@@ -261,24 +318,27 @@ class DiscoveringWorld(Frames):
                 norm((track.x - self.objects[body])[:3]) for body, track in pairs.items()
             )
             self.gospa[holders] += (
-                (distance + left * s.error_cutoff / 2) / s.n_objects * s.time_step
+                (distance + left * scenario.error_cutoff / 2)
+                / scenario.n_objects
+                * scenario.time_step
             )
             self.clipped[holders] += (
                 sum(excess.values()) + left * lacking - sum(wide)
-            ) * s.time_step
+            ) * scenario.time_step
             self.false.append(len(spare) - len(wide))
             self.missed.append(len(missed))
 
     def metrics(self):
-        s, unknown = self.s, self.known + np.flatnonzero(self.exists[self.known :])
+        scenario = self.s
+        unknown = self.known + np.flatnonzero(self.exists[self.known :])
         return {
             "fuel": self.fuel.sum(),
             "clipped_integral": self.clipped.sum(),
-            "gospa": self.gospa.mean() / (self.t * s.time_step),
+            "gospa": self.gospa.mean() / (self.t * scenario.time_step),
             "found": np.mean([body in pairs for pairs in self.pairs.values() for body in unknown]),
             "false_tracks": np.mean(self.false),
             "missed_objects": np.mean(self.missed),
-            "time_to_find": self.unfound[:, unknown].mean() * s.time_step,
+            "time_to_find": self.unfound[:, unknown].mean() * scenario.time_step,
             "track_swaps": self.swaps / len(self.catalogs),
             "overflows": np.mean([catalog.overflows for catalog in self.catalogs]),
         }

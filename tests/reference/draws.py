@@ -3,9 +3,14 @@
 import numpy as np
 
 AGENT, OBJECT, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK = range(7)
-DRIFT, DRAG, CLUTTER, SEARCH = 9, 10, 11, 12
+DRIFT = 9
+DRAG = 10
+CLUTTER = 11
+SEARCH = 12
 POLICY = 7
-BURN, OBJECT_BURN, EXISTENCE = 18, 19, 20
+BURN = 18
+OBJECT_BURN = 19
+EXISTENCE = 20
 
 
 def splitmix(state, position):
@@ -22,6 +27,7 @@ def uniforms(count, seed, stream, step, first, second):
 
 def normals(count, *key):
     u = uniforms(4 * count // 3, *key)
-    radius, angle = np.sqrt(-2 * np.log(u[::2])), 2 * np.pi * u[1::2]
+    radius = np.sqrt(-2 * np.log(u[::2]))
+    angle = 2 * np.pi * u[1::2]
     pairs = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
     return pairs.reshape(-1, 4)[:, :3].ravel()

@@ -19,7 +19,8 @@ def update(x, P, observer, measurement, variance):
     r = x[:3] - observer[:3]
     if norm(r) < 1e-3:
         return x, P
-    H, R = jacobian(r), variance * np.eye(3)
+    H = jacobian(r)
+    R = variance * np.eye(3)
     K = P @ H.T @ inv(H @ P @ H.T + R)
     J = np.eye(6) - K @ H
     return x + K @ (measurement - r / norm(r)), J @ P @ J.T + K @ R @ K.T
@@ -27,7 +28,8 @@ def update(x, P, observer, measurement, variance):
 
 def fuse_at(w, a, A, b, B, rule):
     """Return x, P, and the derivative of P⁻¹ in w."""
-    Ai, Bi = inv(A), inv(B)
+    Ai = inv(A)
+    Bi = inv(B)
     if rule == "ci":
         P = inv((1 - w) * Ai + w * Bi)
         return a + w * P @ Bi @ (b - a), P, Bi - Ai
@@ -56,12 +58,14 @@ def fuse(a, A, b, B, rule="ici"):
 def robust_update(x, P, observer, measurement, variance):
     """With the second-order term in R, from the Hessians of the direction, and then the reset."""
     r = x[:3] - observer[:3]
-    u, across = r / norm(r), null_space(r[None]).T
+    u = r / norm(r)
+    across = null_space(r[None]).T
     hessians = [-(np.outer(a, u) + np.outer(u, a)) / (r @ r) for a in across]
     A = P[:3, :3]
     R = variance * np.eye(2) + [[np.trace(G @ A @ K @ A) / 2 for G in hessians] for K in hessians]
     H = across @ jacobian(r)
     K = P @ H.T @ inv(H @ P @ H.T + R)
-    shift, J = K @ across @ measurement, np.eye(6) - K @ H
+    shift = K @ across @ measurement
+    J = np.eye(6) - K @ H
     T = np.eye(6) + np.outer(shift, [*u, 0, 0, 0]) / max(norm(r), -2 * u @ shift[:3])
     return x + shift, T @ (J @ P @ J.T + K @ R @ K.T) @ T.T

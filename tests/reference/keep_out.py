@@ -16,11 +16,12 @@ def zone_score(times, distances, radius):
     return depth, (inside[1:] & ~inside[:-1]).sum(), distances.min()
 
 
-def foresight(s, orbits, nodes=NODES):
+def foresight(scenario, orbits, nodes=NODES):
     """Times over the next quarter of an orbit, and the position's rows (3, 6) of F to each."""
-    ahead, nudges = copy.copy(orbits), np.diag([100, 100, 100, 0.1, 0.1, 0.1])
+    ahead = copy.copy(orbits)
+    nudges = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
     ahead.advance()
-    times = np.linspace(0, np.pi / 2 / s.mean_motion, nodes)
+    times = np.linspace(0, np.pi / 2 / scenario.mean_motion, nodes)
     paths = ahead.paths(np.vstack([nudges, -nudges]), 0, times)[..., :3]
     return times, (paths[:, :6] - paths[:, 6:]).swapaxes(1, 2) / (2 * np.diag(nudges))
 

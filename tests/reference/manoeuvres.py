@@ -15,66 +15,81 @@ class ManoeuvringWorld(World):
     def __init__(self, scenario, seed, links=None):
         super().__init__(scenario, seed, links)
         N = scenario.n_agents
-        self.delta_v, self.burns, self.depth = np.zeros(N), np.zeros((N, 3)), np.zeros(N)
-        self.intrusions, self.closest = 0, np.inf
+        self.delta_v = np.zeros(N)
+        self.burns = np.zeros((N, 3))
+        self.depth = np.zeros(N)
+        self.intrusions = 0
+        self.closest = np.inf
         # What k's burns have done to its state. Agent i has heard of those up to a step.
-        self.effect, self.heard_effect = np.zeros((N, 6)), np.zeros((N, N, 6))
-        self.heard_step, self.heard_states = np.zeros((N, N)), {}
+        self.effect = np.zeros((N, 6))
+        self.heard_effect = np.zeros((N, N, 6))
+        self.heard_step = np.zeros((N, N))
+        self.heard_states = {}
         self._listen()
 
     def step(self, actions):
-        s = self.s
-        if s.burn_size and s.action_mode == "target":
-            self._fire(AXES[actions[:, 1]] * s.burn_size)
+        scenario = self.s
+        if scenario.burn_size and scenario.action_mode == "target":
+            self._fire(AXES[actions[:, 1]] * scenario.burn_size)
             actions = actions[:, 0]
-        elif s.burn_size:
-            self._fire(np.clip(actions[:, 3:], -1, 1) * s.burn_size)
+        elif scenario.burn_size:
+            self._fire(np.clip(actions[:, 3:], -1, 1) * scenario.burn_size)
             actions = actions[:, :3]
         super().step(actions)
 
     def _fire(self, commands):
-        s = self.s
+        scenario = self.s
         for i, burn in enumerate(commands):
-            if s.delta_v_budget is not None:
-                burn = burn * (self.delta_v[i] + norm(burn) <= s.delta_v_budget * (1 + 1e-9))
+            if scenario.delta_v_budget is not None:
+                burn = burn * (self.delta_v[i] + norm(burn) <= scenario.delta_v_budget * (1 + 1e-9))
             error = draws.normals(3, self.seed, draws.BURN, self.t, i, 0)
-            self.burns[i] = burn + s.burn_error * norm(burn) * error
+            self.burns[i] = burn + scenario.burn_error * norm(burn) * error
             self.delta_v[i] += norm(burn)
         self.agents[:, 3:] += self.burns
         self.effect[:, 3:] += self.burns
 
     def _random_burn(self, j):
         chance, height, turn = draws.uniforms(3, self.seed, draws.OBJECT_BURN, self.t - 1, 0, j)
-        z, turn = 2 * height - 1, 2 * np.pi * turn
+        z = 2 * height - 1
+        turn = 2 * np.pi * turn
         direction = np.array([*np.sqrt(1 - z * z) * np.array([np.cos(turn), np.sin(turn)]), z])
         burns = chance < self.s.object_burn_rate * self.s.time_step
         return burns * self.s.object_burn_size * direction
 
     def _move(self):
         """Fly every body through the step, and again from each scripted burn on."""
-        s, start = self.s, (self.t - 1) * self.s.time_step
-        self.object_burns = np.array([self._random_burn(j) for j in range(s.n_objects)])
+        scenario = self.s
+        start = (self.t - 1) * self.s.time_step
+        self.object_burns = np.array([self._random_burn(j) for j in range(scenario.n_objects)])
         self.objects[:, 3:] += self.object_burns
-        script = [(time - start, int(j), burn) for time, j, *burn in sorted(s.object_burns or [])]
-        script = [row for row in script if 0 <= row[0] < s.time_step]
-        times = np.union1d(np.linspace(0, s.time_step, self.samples), [row[0] for row in script])
-        drag = np.append(self.drag, np.ones(s.n_agents))
+        script = [
+            (time - start, int(j), burn) for time, j, *burn in sorted(scenario.object_burns or [])
+        ]
+        script = [row for row in script if 0 <= row[0] < scenario.time_step]
+        times = np.union1d(
+            np.linspace(0, scenario.time_step, self.samples), [row[0] for row in script]
+        )
+        drag = np.append(self.drag, np.ones(scenario.n_agents))
         paths = self.orbits.paths(np.vstack([self.objects, self.agents]), 0, times, drag)
-        coasted = paths[-1, : s.n_objects].copy()
+        coasted = paths[-1, : scenario.n_objects].copy()
         for delay, j, burn in script:
             n = np.searchsorted(times, delay)
             state = paths[n, [j]] + [0, 0, 0, *burn]
             paths[n:, [j]] = self.orbits.paths(state, delay, times[n:], drag[j])
             self.object_burns[j] += burn
         super()._move()
-        self.objects += paths[-1, : s.n_objects] - coasted
-        for i in range(s.n_agents if s.keep_out else 0):
-            others = np.delete(paths, s.n_objects + i, axis=1) - paths[:, [s.n_objects + i]]
+        self.objects += paths[-1, : scenario.n_objects] - coasted
+        for i in range(scenario.n_agents if scenario.keep_out else 0):
+            others = (
+                np.delete(paths, scenario.n_objects + i, axis=1)
+                - paths[:, [scenario.n_objects + i]]
+            )
             depth, entries, least = keep_out.zone_score(
-                times, norm(others[..., :3], axis=-1), s.keep_out
+                times, norm(others[..., :3], axis=-1), scenario.keep_out
             )
             self.depth[i] += depth
-            self.intrusions, self.closest = self.intrusions + entries, min(self.closest, least)
+            self.intrusions = self.intrusions + entries
+            self.closest = min(self.closest, least)
 
     def _listen(self):
         """An agent carries on the state that it last heard of a teammate, as if that coasted."""
@@ -86,14 +101,18 @@ class ManoeuvringWorld(World):
     def _predict(self):
         """Agents tell of their own burns, and then pass on what they have heard of others'."""
         super()._predict()
-        F, N = self.assumed.F, self.s.n_agents
-        self.effect, self.heard_effect = self.effect @ F.T, self.heard_effect @ F.T
-        before, direct = self.heard_effect.copy(), self.hears | np.eye(N, dtype=bool)
+        F = self.assumed.F
+        N = self.s.n_agents
+        self.effect = self.effect @ F.T
+        self.heard_effect = self.heard_effect @ F.T
+        before = self.heard_effect.copy()
+        direct = self.hears | np.eye(N, dtype=bool)
         effects = np.where(direct[..., None], self.effect, before)
         steps = np.where(direct, self.t, self.heard_step)
         for i, k in np.ndindex(N, N):
             newest = max(np.flatnonzero(direct[i]), key=steps[:, k].__getitem__)
-            self.heard_effect[i, k], self.heard_step[i, k] = effects[newest, k], steps[newest, k]
+            self.heard_effect[i, k] = effects[newest, k]
+            self.heard_step[i, k] = steps[newest, k]
         self._learn(self.heard_effect - before)
 
     def _learn(self, effects):
@@ -111,27 +130,30 @@ class ManoeuvringWorld(World):
 
     def approaches(self):
         """{(agent, neighbour): (point, σ, time)}. Teammates are numbered after the tracks."""
-        s, found, own = self.s, {}, self.s.navigation_error**2
-        nodes = keep_out.foresight(s, self.assumed)
+        scenario = self.s
+        found = {}
+        own = self.s.navigation_error**2
+        nodes = keep_out.foresight(scenario, self.assumed)
         for i, j in np.argwhere(self.counted):
             relative = self.x[i, j] - self.believed_state(i)
             point, variance, time = keep_out.approach(
-                *nodes, relative, self.P[i, j], s.velocity_process_noise
+                *nodes, relative, self.P[i, j], scenario.velocity_process_noise
             )
             found[i, j] = point, np.sqrt(variance + own), time
         for (i, k), state in self.heard_states.items():
             relative = state - self.believed_state(i)
             point, _, time = keep_out.approach(*nodes, relative, np.zeros((6, 6)), 0)
-            found[i, s.n_tracks + k] = point, np.sqrt(2 * own), time
+            found[i, scenario.n_tracks + k] = point, np.sqrt(2 * own), time
         return found
 
     def metrics(self):
-        s, metrics = self.s, super().metrics()
-        metrics["return"] -= s.delta_v_weight * self.delta_v.sum()
-        metrics["return"] -= s.keep_out_weight * self.depth.sum()
-        if s.burn_size:
+        scenario = self.s
+        metrics = super().metrics()
+        metrics["return"] -= scenario.delta_v_weight * self.delta_v.sum()
+        metrics["return"] -= scenario.keep_out_weight * self.depth.sum()
+        if scenario.burn_size:
             metrics["delta_v"] = self.delta_v.sum()
-        if s.keep_out:
+        if scenario.keep_out:
             metrics["intrusions"], metrics["closest_approach"] = self.intrusions, self.closest
             metrics["keep_out_depth"] = self.depth.sum()
         return metrics

@@ -9,7 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from tests.reference.geometry import skew
 
-MU, EARTH, J2, SPIN = 3.986004418e14, 6_378_137.0, 1.08262668e-3, 7.292115e-5
+MU = 3.986004418e14
+EARTH = 6_378_137.0
+J2 = 1.08262668e-3
+SPIN = 7.292115e-5
 
 
 def cwh_matrix(n):
@@ -20,9 +23,12 @@ def cwh_matrix(n):
 
 
 class Linear:
-    def __init__(self, s):
-        self.s, self.time, n = s, 0, s.mean_motion
-        self.F, self.radius = expm(cwh_matrix(n) * s.time_step), (MU / n**2) ** (1 / 3)
+    def __init__(self, scenario):
+        self.s = scenario
+        self.time = 0
+        n = scenario.mean_motion
+        self.F = expm(cwh_matrix(n) * scenario.time_step)
+        self.radius = (MU / n**2) ** (1 / 3)
         self.rate = self.mean_rate = np.array([0, 0, n])
 
     @property
@@ -52,17 +58,19 @@ def axes(chief):
 
 def to_hill(chief):
     """The matrix (6, 6) that turns an inertial difference into a relative state."""
-    C, rate = axes(chief), norm(np.cross(chief[:3], chief[3:])) / (chief[:3] @ chief[:3])
+    C = axes(chief)
+    rate = norm(np.cross(chief[:3], chief[3:])) / (chief[:3] @ chief[:3])
     return np.block([[C, np.zeros((3, 3))], [-skew([0, 0, rate]) @ C, C]])
 
 
-def potential(s, r):
-    sine, distance = r[..., 2] / np.sqrt((r * r).sum(axis=-1)), np.sqrt((r * r).sum(axis=-1))
-    oblate = (s.dynamics == "j2") * J2 * (EARTH / distance) ** 2 * (3 * sine**2 - 1) / 2
+def potential(scenario, r):
+    sine = r[..., 2] / np.sqrt((r * r).sum(axis=-1))
+    distance = np.sqrt((r * r).sum(axis=-1))
+    oblate = (scenario.dynamics == "j2") * J2 * (EARTH / distance) ** 2 * (3 * sine**2 - 1) / 2
     return -MU / distance * (1 - oblate)
 
 
-def fly(s, bodies, time, drag=1.0, samples=None):
+def fly(scenario, bodies, time, drag=1.0, samples=None):
     """Inertial states (K, 6) after `time`, by DOP853. Gravity is the potential's complex step.
 
     With `samples`, they are (samples, K, 6), at each of those times.
@@ -70,13 +78,16 @@ def fly(s, bodies, time, drag=1.0, samples=None):
 
     def slope(_, y):
         r, v = y.reshape(-1, 6)[:, :3], y.reshape(-1, 6)[:, 3:]
-        a = -potential(s, r[:, None] + 1e-20j * np.eye(3)).imag / 1e-20
-        if s.ballistic_coefficient:
-            wind, height = v - np.cross([0, 0, SPIN], r), norm(r, axis=1) - EARTH
-            density = s.air_density * np.exp((500e3 - height) / s.scale_height)
+        a = -potential(scenario, r[:, None] + 1e-20j * np.eye(3)).imag / 1e-20
+        if scenario.ballistic_coefficient:
+            wind = v - np.cross([0, 0, SPIN], r)
+            height = norm(r, axis=1) - EARTH
+            density = scenario.air_density * np.exp((500e3 - height) / scenario.scale_height)
             a -= (
                 wind
-                * (density * norm(wind, axis=1) * drag / (2 * s.ballistic_coefficient))[:, None]
+                * (density * norm(wind, axis=1) * drag / (2 * scenario.ballistic_coefficient))[
+                    :, None
+                ]
             )
         return np.hstack([v, a]).ravel()
 
@@ -88,15 +99,16 @@ def fly(s, bodies, time, drag=1.0, samples=None):
 class Real:
     """Its Sun is fixed among the stars, as it is with no epoch."""
 
-    def __init__(self, s):
-        self.s, tilt = s, np.radians(s.inclination_deg)
-        if s.chief_state:
-            self.chief = np.array(s.chief_state)
+    def __init__(self, scenario):
+        self.s = scenario
+        tilt = np.radians(scenario.inclination_deg)
+        if scenario.chief_state:
+            self.chief = np.array(scenario.chief_state)
         else:
-            r = EARTH + s.altitude
-            v = np.sqrt(MU * (1 + s.eccentricity) / r)
+            r = EARTH + scenario.altitude
+            v = np.sqrt(MU * (1 + scenario.eccentricity) / r)
             self.chief = np.array([r, 0, 0, 0, v * np.cos(tilt), v * np.sin(tilt)])
-        self._sun = Linear(s).sun @ axes(self.chief)
+        self._sun = Linear(scenario).sun @ axes(self.chief)
 
     sun = property(lambda self: axes(self.chief) @ self._sun)
     radius = property(lambda self: norm(self.chief[:3]))
@@ -106,7 +118,8 @@ class Real:
 
     def advance(self, time=None):
         self.time = time or self.s.time_step
-        self.before, self.chief = self.chief, fly(self.s, self.chief, self.time)[0]
+        self.before = self.chief
+        self.chief = fly(self.s, self.chief, self.time)[0]
         turn = Rotation.from_matrix(axes(self.before) @ axes(self.chief).T)
         self.mean_rate = turn.as_rotvec() / self.time
 
@@ -143,7 +156,9 @@ class Real:
 
     def drag_noise(self):
         """For a circular orbit."""
-        s = self.s
-        density = s.air_density * np.exp((500e3 + EARTH - self.radius) / s.scale_height)
-        drag = density * MU / self.radius / (2 * (s.ballistic_coefficient or np.inf))
-        return drag**2 * np.expm1(s.ballistic_spread**2) * s.duration
+        scenario = self.s
+        density = scenario.air_density * np.exp(
+            (500e3 + EARTH - self.radius) / scenario.scale_height
+        )
+        drag = density * MU / self.radius / (2 * (scenario.ballistic_coefficient or np.inf))
+        return drag**2 * np.expm1(scenario.ballistic_spread**2) * scenario.duration

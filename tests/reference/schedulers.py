@@ -1,5 +1,7 @@
 """The paper's policies on a complete graph, with sequential greedy in the auction's place."""
 
+import functools
+
 import numpy as np
 from numpy.linalg import norm
 
@@ -9,9 +11,11 @@ from tests.reference.geometry import angle
 
 def sequential_greedy(score, allowed, depth):
     """Give the best marginal gain, over all agents and tasks, until none is left."""
-    paths, caps = [()] * len(allowed), [np.inf] * len(allowed)
+    paths = [()] * len(allowed)
+    caps = [np.inf] * len(allowed)
     while True:
-        taken, offers = {task for path in paths for task in path}, []
+        taken = {task for path in paths for task in path}
+        offers = []
         for i, path in enumerate(paths):
             before = score(i, path) if path else 0.0
             options = [
@@ -26,19 +30,22 @@ def sequential_greedy(score, allowed, depth):
         if not offers:
             return tuple(paths)
         bid, i, task, place = max(offers)
-        paths[-i], caps[-i] = (*paths[-i][:place], task, *paths[-i][place:]), bid
+        paths[-i] = (*paths[-i][:place], task, *paths[-i][place:])
+        caps[-i] = bid
 
 
 class Scheduler:
     def __init__(self, world):
-        self.world, self.none = world, world.s.n_tracks
+        self.world = world
+        self.none = world.s.n_tracks
         self.aside_until = np.zeros(world.detected.shape)
 
     def off_boresight(self, i, j):
         return np.degrees(angle(self.world.boresights[i], self.world.offset(i, j)))
 
     def missed(self, i):
-        world, target = self.world, self.world.targets[i]
+        world = self.world
+        target = self.world.targets[i]
         if self.off_boresight(i, target) > 2.5 or world.detected[i, target]:
             return False
         self.aside_until[i, target] = world.t + 20
@@ -48,10 +55,13 @@ class Scheduler:
 class Hysteresis(Scheduler):
     def __init__(self, world, dwell=5, exclusive=False):
         super().__init__(world)
-        self.dwell, self.exclusive, self.looks = dwell, exclusive, np.zeros(world.s.n_agents)
+        self.dwell = dwell
+        self.exclusive = exclusive
+        self.looks = np.zeros(world.s.n_agents)
 
     def act(self):
-        world, targets = self.world, list(self.world.targets)
+        world = self.world
+        targets = list(self.world.targets)
         for i, target in enumerate(targets):
             E = entropy(world.P[i])
             if target != self.none:
@@ -61,14 +71,18 @@ class Hysteresis(Scheduler):
             others = targets[:i] + targets[i + 1 :] if self.exclusive else []
             free = [j for j in range(self.none) if world.t >= self.aside_until[i, j]]
             free = [j for j in free if j not in others]
-            targets[i], self.looks[i] = max(free, key=lambda j: E[j], default=target), 0
+            targets[i] = max(free, key=lambda j: E[j], default=target)
+            self.looks[i] = 0
         return targets
 
 
 class CBBA(Scheduler):
     def __init__(self, world, depth=1, discount=0.1, alpha=0.1):
         super().__init__(world)
-        self.depth, self.discount, self.alpha, self.before = depth, discount, alpha, None
+        self.depth = depth
+        self.discount = discount
+        self.alpha = alpha
+        self.before = None
 
     def score(self, i, j):
         r = self.world.offset(i, j)
@@ -76,11 +90,20 @@ class CBBA(Scheduler):
         cosines = np.tile(r, 2) @ axes / norm(np.tile(r, 2))
         return variances @ np.sin(np.arccos(np.clip(cosines, -1, 1))) / norm(r)
 
+    def path_score(self, S, i, path):
+        stops = [self.world.boresights[i], *(self.world.offset(i, j) for j in path)]
+        turns = np.degrees([angle(*stops[n : n + 2]) for n in range(len(path))])
+        return S[i, list(path)] @ np.exp(-self.discount * np.cumsum(turns))
+
     def act(self):
-        world, targets = self.world, list(self.world.targets)
+        world = self.world
+        targets = list(self.world.targets)
         S = np.array([[self.score(i, j) for j in range(self.none)] for i in range(len(targets))])
-        D, self.before = S - (S if self.before is None else self.before), S
-        allowed, locked, asked = [], set(), False
+        D = S - (S if self.before is None else self.before)
+        self.before = S
+        allowed = []
+        locked = set()
+        asked = False
         for i, target in enumerate(targets):
             over = entropy(world.P[i]) >= 5
             asked |= target == self.none or self.missed(i)
@@ -90,15 +113,12 @@ class CBBA(Scheduler):
                 free[:] = False
             elif target != self.none and over.any():
                 done = D[i, target] > -self.alpha / norm(world.offset(i, target))
-                asked, free[target] = asked or done, free[target] and not done
+                asked = asked or done
+                free[target] = free[target] and not done
             allowed.append(set(np.flatnonzero(free)))
         if not asked:
             return targets
 
-        def path_score(i, path):
-            stops = [world.boresights[i], *(world.offset(i, j) for j in path)]
-            turns = np.degrees([angle(*stops[n : n + 2]) for n in range(len(path))])
-            return S[i, list(path)] @ np.exp(-self.discount * np.cumsum(turns))
-
+        path_score = functools.partial(self.path_score, S)
         paths = sequential_greedy(path_score, [tasks - locked for tasks in allowed], self.depth)
         return [path[0] if path else kept for path, kept in zip(paths, targets, strict=True)]

@@ -34,21 +34,23 @@ class Frames(World):
     """A camera's detections with no labels, and false ones among them."""
 
     def _frame(self, k, measurements):
-        s, frame = self.s, [measured for (i, _), measured in measurements.items() if i == k]
+        scenario = self.s
+        frame = [measured for (i, _), measured in measurements.items() if i == k]
         chance = draws.uniforms(1, self.seed, draws.CLUTTER, self.t, k, 0)[0]
-        for n in range(int(poisson.ppf(chance, s.clutter_rate)) if s.clutter_rate else 0):
+        for n in range(
+            int(poisson.ppf(chance, scenario.clutter_rate)) if scenario.clutter_rate else 0
+        ):
             u = draws.uniforms(6, self.seed, draws.CLUTTER, self.t, k, n + 1)
-            off, around = (
-                np.arccos(1 - u[0] * (1 - np.cos(np.radians(s.fov_deg / 2)))),
-                2 * np.pi * u[1],
-            )
-            radii, phases = np.sqrt(-2 * np.log(u[2::2])), 2 * np.pi * u[3::2]
+            off = np.arccos(1 - u[0] * (1 - np.cos(np.radians(scenario.fov_deg / 2))))
+            around = 2 * np.pi * u[1]
+            radii = np.sqrt(-2 * np.log(u[2::2]))
+            phases = 2 * np.pi * u[3::2]
             noise = radii[[0, 0, 1]] * [np.cos(phases[0]), np.sin(phases[0]), np.cos(phases[1])]
             body = np.array(
                 [np.cos(off), np.sin(off) * np.cos(around), np.sin(off) * np.sin(around)]
             )
-            body += noise * np.sqrt(s.measurement_variance) * s.measurement_noise
-            frame.append((self.believed_attitude(k) @ body, s.measurement_variance))
+            body += noise * np.sqrt(scenario.measurement_variance) * scenario.measurement_noise
+            frame.append((self.believed_attitude(k) @ body, scenario.measurement_variance))
         return sorted(frame, key=lambda detection: detection[0] @ [0.3, 0.5, 0.8])
 
     def _rate(self, k):
@@ -61,17 +63,20 @@ class UnlabelledWorld(Frames):
 
     def __init__(self, scenario, seed):
         super().__init__(scenario, seed)
-        s, known = scenario, scenario.n_objects - scenario.n_unknown
-        self.x = np.vstack([self.x[0, :known], np.zeros((s.n_tracks - known, 6))])[None]
-        self.P, self.serials = self.P[:1], known
+        known = scenario.n_objects - scenario.n_unknown
+        self.x = np.vstack([self.x[0, :known], np.zeros((scenario.n_tracks - known, 6))])[None]
+        self.P = self.P[:1]
+        self.serials = known
         self.lives = {j: Life(j + 1, -1, True, 16, age=np.inf) for j in range(known)}
-        variances = np.repeat([s.position_spread, s.velocity_spread], 3) ** 2 / 3
+        variances = np.repeat([scenario.position_spread, scenario.velocity_spread], 3) ** 2 / 3
         F = np.eye(6)
-        if s.breakup_speed:
-            variances = np.repeat([0, s.breakup_speed**2 / 3], 3)
-            F = expm(orbits.cwh_matrix(s.mean_motion) * s.breakup_age)
+        if scenario.breakup_speed:
+            variances = np.repeat([0, scenario.breakup_speed**2 / 3], 3)
+            F = expm(orbits.cwh_matrix(scenario.mean_motion) * scenario.breakup_age)
         self.population = F @ np.diag(variances) @ F.T + self.P[0, 0]
-        self.holders, self.swaps, self.overflows = {}, 0, 0
+        self.holders = {}
+        self.swaps = 0
+        self.overflows = 0
         self._match()
 
     def _sky_sigma(self, k, j):
@@ -88,7 +93,8 @@ class UnlabelledWorld(Frames):
         return np.degrees(rate) / (self.s.max_image_rate_deg or np.inf)
 
     def _cost(self, k, j, z, variance):
-        s, r = self.s, self.x[0, j, :3] - self.believed_state(k)[:3]
+        scenario = self.s
+        r = self.x[0, j, :3] - self.believed_state(k)[:3]
         if self._blur(k, j) > 1.5 or r @ z <= 0:
             return 0
         axis = z / norm(z) if self._is_wide(k, j) else r / norm(r)
@@ -98,50 +104,59 @@ class UnlabelledWorld(Frames):
         if (misfit := miss @ inv(S) @ miss) > 23:
             return 0
         density = np.exp(-misfit / 2) / (2 * np.pi * np.sqrt(np.linalg.det(S)))
-        cone = 2 * np.pi * (1 - np.cos(np.radians(s.fov_deg / 2)))
-        others = (s.clutter_rate + 0.05 * (s.n_unknown > 0) + 1e-12) / cone
-        return -np.log(s.detection_probability * density / others) + 2 * (
+        cone = 2 * np.pi * (1 - np.cos(np.radians(scenario.fov_deg / 2)))
+        others = (scenario.clutter_rate + 0.05 * (scenario.n_unknown > 0) + 1e-12) / cone
+        return -np.log(scenario.detection_probability * density / others) + 2 * (
             not self.lives[j].confirmed
         )
 
     def _cross(self, k, j, z, variance):
-        r, P = self.x[0, j, :3] - self.believed_state(k)[:3], self.P[0, j]
+        r = self.x[0, j, :3] - self.believed_state(k)[:3]
+        P = self.P[0, j]
         H = np.hstack([null_space(z[None]).T, np.zeros((2, 3))])
         R = np.eye(2) * self.assumed_variance(0, k, j, variance) * (r @ r)
         K = P @ H.T @ inv(H @ P @ H.T + R)
         J = np.eye(6) - K @ H
-        self.x[0, j], self.P[0, j] = self.x[0, j] - K @ H[:, :3] @ r, J @ P @ J.T + K @ R @ K.T
+        self.x[0, j] = self.x[0, j] - K @ H[:, :3] @ r
+        self.P[0, j] = J @ P @ J.T + K @ R @ K.T
 
     def _is_expected(self, k, j):
-        own, x = self.believed_state(k), self.x[0, j]
+        own = self.believed_state(k)
+        x = self.x[0, j]
         off = angle(self.believed_attitude(k)[:, 0], (x - own)[:3]) + 2 * self._sky_sigma(k, j)
         clear = camera.visible(self.s, own, x, self.orbits.sun, self.orbits.radius)
         return np.degrees(off) < self.s.fov_deg / 2 and self._blur(k, j) <= 0.8 and clear
 
     def _start(self, k, z, variance):
-        s, empty = self.s, [j for j in range(self.s.n_tracks) if j not in self.lives]
+        scenario = self.s
+        empty = [j for j in range(self.s.n_tracks) if j not in self.lives]
         weak = [j for j, life in self.lives.items() if life.evidence < 0 and not life.confirmed]
         self.overflows += not empty
         if not empty and not weak:
             return
         j = empty[-1] if empty else min(weak, key=lambda j: (self.lives[j].evidence, -j))
-        own, u, information = self.believed_state(k)[:3], z / norm(z), inv(self.population[:3, :3])
+        own = self.believed_state(k)[:3]
+        u = z / norm(z)
+        information = inv(self.population[:3, :3])
         precision = u @ information @ u
         distance = np.roots([precision, u @ information @ own, -2]).max()
-        variance += np.radians(s.attitude_error_deg) ** 2 + (s.navigation_error / distance) ** 2
+        variance += (
+            np.radians(scenario.attitude_error_deg) ** 2
+            + (scenario.navigation_error / distance) ** 2
+        )
         A = np.outer(u, u) / (precision / 4 + 2 / distance**2)
         A += (np.eye(3) - np.outer(u, u)) * variance * distance**2
         G = self.population[:, :3] @ information
-        self.x[0, j], self.P[0, j] = (
-            G @ (own + distance * u),
-            G @ (A - inv(information)) @ G.T + self.population,
-        )
+        self.x[0, j] = G @ (own + distance * u)
+        self.P[0, j] = G @ (A - inv(information)) @ G.T + self.population
         self.serials += 1
-        self.lives[j], self.last_look[:, j] = Life(self.serials, k), -np.inf
-        self.detected[:, j] = np.arange(s.n_agents) == k
+        self.lives[j] = Life(self.serials, k)
+        self.last_look[:, j] = -np.inf
+        self.detected[:, j] = np.arange(scenario.n_agents) == k
 
     def _take(self, k, frame):
-        s, costs = self.s, np.zeros((len(frame), self.s.n_tracks))
+        scenario = self.s
+        costs = np.zeros((len(frame), self.s.n_tracks))
         for j in self.lives:
             costs[:, j] = [self._cost(k, j, *detection) for detection in frame]
         pairs = best_pairs(costs)
@@ -152,50 +167,57 @@ class UnlabelledWorld(Frames):
                 else:
                     self._update(0, k, j, *frame[pairs[j]])
                 life.evidence = min(life.evidence + min(-costs[pairs[j], j], 5), 16)
-                life.age, life.crossings = 0, life.crossings + (k != life.founder)
+                life.age = 0
+                life.crossings = life.crossings + (k != life.founder)
                 self.detected[k, j] = True
             elif self._is_expected(k, j):
-                life.evidence += np.log(max(1 - s.detection_probability, 0.05))
-        if np.degrees(norm(self._rate(k)[1:])) <= 1.5 * (s.max_image_rate_deg or np.inf):
+                life.evidence += np.log(max(1 - scenario.detection_probability, 0.05))
+        if np.degrees(norm(self._rate(k)[1:])) <= 1.5 * (scenario.max_image_rate_deg or np.inf):
             for n in sorted(set(range(len(frame))) - set(pairs.values())):
                 self._start(k, *frame[n])
 
     def _merge(self, a):
-        x, P, lives = self.x[0], self.P[0], self.lives
+        x = self.x[0]
+        P = self.P[0]
+        lives = self.lives
         for b in sorted(lives):
             if lives[b].age > 0 and (x[a] - x[b]) @ inv(P[a] + P[b]) @ (x[a] - x[b]) < 22.46:
                 surer = min((a, b), key=lambda j: entropy(P[j]))
                 kept, gone = sorted((a, b), key=lambda j: (not lives[j].confirmed, lives[j].serial))
-                x[kept], P[kept] = x[surer], P[surer]
-                lives[kept].founder, lives[kept].crossings = (
-                    lives[surer].founder,
-                    lives[surer].crossings,
-                )
-                lives[kept].evidence, lives[kept].age = lives[a].evidence, 0
+                x[kept] = x[surer]
+                P[kept] = P[surer]
+                lives[kept].founder = lives[surer].founder
+                lives[kept].crossings = lives[surer].crossings
+                lives[kept].evidence = lives[a].evidence
+                lives[kept].age = 0
                 del lives[gone]
                 return
 
     def _review(self):
-        s, lives = self.s, self.lives
-        for j in range(s.n_tracks):
+        scenario = self.s
+        lives = self.lives
+        for j in range(scenario.n_tracks):
             if j in lives and lives[j].age == 0 and lives[j].evidence >= 12:
                 self._merge(j)
         for j, life in list(lives.items()):
-            stray = s.clutter_rate and life.evidence <= 0 and life.age >= 3 * s.time_step
+            stray = (
+                scenario.clutter_rate and life.evidence <= 0 and life.age >= 3 * scenario.time_step
+            )
             if life.confirmed and life.evidence < 0:
                 self.P[0, j] *= 25
                 lives[j] = Life(life.serial, evidence=8)
             elif not life.confirmed and (
-                life.evidence < -4 or stray or life.age > 4 * s.miss_memory
+                life.evidence < -4 or stray or life.age > 4 * scenario.miss_memory
             ):
                 del lives[j]
             elif life.evidence >= 12 and life.crossings not in (1, 2):
-                life.confirmed |= np.trace(self.P[0, j, :3, :3]) <= (s.error_cutoff / 3) ** 2
+                life.confirmed |= np.trace(self.P[0, j, :3, :3]) <= (scenario.error_cutoff / 3) ** 2
 
     def _estimate(self, measurements):
         F = self.assumed.F
         self._predict()
-        self.population, self.detected[:] = F @ self.population @ F.T + self.Q, False
+        self.population = F @ self.population @ F.T + self.Q
+        self.detected[:] = False
         for life in self.lives.values():
             life.age += self.s.time_step
         for k in range(self.s.n_agents):
@@ -218,33 +240,40 @@ class UnlabelledWorld(Frames):
             self.holders[body] = self.lives[j].serial
 
     def _score(self):
-        s, slots = self.s, self.confirmed
+        scenario = self.s
+        slots = self.confirmed
         self._match()
         errors = {j: self.x[0, j] - self.objects[body] for j, body in self.pairs.items()}
         self.squared_errors += [error[:3] @ error[:3] for error in errors.values()]
         self.nees += [error @ inv(self.P[0, j]) @ error for j, error in errors.items()]
-        left = s.n_objects + len(slots) - 2 * len(errors)
-        distance = sum(norm(error[:3]) for error in errors.values()) + left * s.error_cutoff / 2
-        self.gospa += distance / s.n_objects * s.time_step
-        worst = max(entropy(self.population) - s.entropy_threshold, 0)
-        lacking = (
-            worst + 10 + s.error_weight * s.error_cutoff / (2 * s.n_objects * s.entropy_weight)
+        left = scenario.n_objects + len(slots) - 2 * len(errors)
+        distance = (
+            sum(norm(error[:3]) for error in errors.values()) + left * scenario.error_cutoff / 2
         )
-        excess = np.clip(entropy(self.P[0, slots]) - s.entropy_threshold, 0, worst).sum()
-        self.clipped += (excess + max(s.n_objects - len(slots), 0) * lacking) * s.time_step
+        self.gospa += distance / scenario.n_objects * scenario.time_step
+        worst = max(entropy(self.population) - scenario.entropy_threshold, 0)
+        lacking = (
+            worst
+            + 10
+            + scenario.error_weight
+            * scenario.error_cutoff
+            / (2 * scenario.n_objects * scenario.entropy_weight)
+        )
+        excess = np.clip(entropy(self.P[0, slots]) - scenario.entropy_threshold, 0, worst).sum()
+        self.clipped += (
+            excess + max(scenario.n_objects - len(slots), 0) * lacking
+        ) * scenario.time_step
 
     def metrics(self):
-        s, found = (
-            self.s,
-            sum(body >= self.s.n_objects - self.s.n_unknown for body in self.pairs.values()),
-        )
+        scenario = self.s
+        found = sum(body >= self.s.n_objects - self.s.n_unknown for body in self.pairs.values())
         return {
             "clipped_integral": self.clipped.sum(),
             "position_error": np.sqrt(np.mean(self.squared_errors)),
             "nees": np.mean(self.nees),
-            "gospa": self.gospa.mean() / (self.t * s.time_step),
-            "custody": len(self.squared_errors) / (self.t * s.n_objects),
-            "found": found / s.n_unknown,
+            "gospa": self.gospa.mean() / (self.t * scenario.time_step),
+            "custody": len(self.squared_errors) / (self.t * scenario.n_objects),
+            "found": found / scenario.n_unknown,
             "false_tracks": len(self.confirmed) - len(self.pairs),
             "track_swaps": self.swaps,
             "overflows": self.overflows,

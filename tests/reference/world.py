@@ -12,59 +12,87 @@ from tests.reference.geometry import angle
 
 class World:
     def __init__(self, scenario, seed, links=None):
-        self.s, self.seed, self.t = (s := scenario), seed, 0
-        N, n = s.n_agents, s.mean_motion
+        self.s = scenario
+        self.seed = seed
+        self.t = 0
+        N = scenario.n_agents
+        n = scenario.mean_motion
         self.links = ~np.eye(N, dtype=bool) if links is None else np.array(links, bool)
-        self.orbits = orbits.Linear(s) if s.dynamics == "cwh" else orbits.Real(s)
-        self.assumed = orbits.Linear(s) if s.filter_dynamics == "cwh" else self.orbits
-        self.Q = s.time_step * np.diag(
-            [s.position_process_noise] * 3 + [s.velocity_process_noise] * 3
+        self.orbits = (
+            orbits.Linear(scenario) if scenario.dynamics == "cwh" else orbits.Real(scenario)
         )
-        self.agents, self.R, self.w = np.zeros((N, 6)), np.zeros((N, 3, 3)), np.zeros((N, 3))
+        self.assumed = orbits.Linear(scenario) if scenario.filter_dynamics == "cwh" else self.orbits
+        self.Q = scenario.time_step * np.diag(
+            [scenario.position_process_noise] * 3 + [scenario.velocity_process_noise] * 3
+        )
+        self.agents = np.zeros((N, 6))
+        self.R = np.zeros((N, 3, 3))
+        self.w = np.zeros((N, 3))
         for i in range(N):
             u = draws.uniforms(6, seed, draws.AGENT, 0, i, 0)
-            x, y, z = (2 * u[:3] - 1) * s.position_spread
-            self.agents[i] = x, y, z, n * y / 2, -2 * n * x, (2 * u[3] - 1) * s.velocity_spread
+            x, y, z = (2 * u[:3] - 1) * scenario.position_spread
+            self.agents[i] = (
+                x,
+                y,
+                z,
+                n * y / 2,
+                -2 * n * x,
+                (2 * u[3] - 1) * scenario.velocity_spread,
+            )
             yaw_pitch_roll = 2 * np.pi * u[5], -np.arcsin(2 * u[4] - 1), 0
             self.R[i] = Rotation.from_euler("ZYX", yaw_pitch_roll).as_matrix()
-            if s.agent_nmt == "ellipse":
-                phase, size = 2 * np.pi * i / N, s.agent_nmt_size
+            if scenario.agent_nmt == "ellipse":
+                phase = 2 * np.pi * i / N
+                size = scenario.agent_nmt_size
                 x, y = size / 2 * np.sin(phase), size * np.cos(phase)
                 self.agents[i] = x, y, 0, n * y / 2, -2 * n * x, 0
-        spread = np.repeat([s.position_spread, s.velocity_spread], 3)
+        spread = np.repeat([scenario.position_spread, scenario.velocity_spread], 3)
         self.objects = spread * [
-            2 * draws.uniforms(6, seed, draws.OBJECT, 0, 0, j) - 1 for j in range(s.n_objects)
+            2 * draws.uniforms(6, seed, draws.OBJECT, 0, 0, j) - 1
+            for j in range(scenario.n_objects)
         ]
-        if s.objects_circle:
+        if scenario.objects_circle:
             self.objects[:, 3:5] += n * self.objects[:, [1, 0]] * [0.5, -2]
-        if s.breakup_speed:
-            fragments = self.objects[s.n_objects - s.n_unknown :]
-            burst = expm(orbits.cwh_matrix(n) * s.breakup_age)[:, 3:] * s.breakup_speed
-            fragments[:] = fragments[:, 3:] / s.velocity_spread @ burst.T
-        if s.dynamics != "cwh":
-            for state in [*self.agents, *self.objects[: s.n_objects * s.objects_circle]]:
+        if scenario.breakup_speed:
+            fragments = self.objects[scenario.n_objects - scenario.n_unknown :]
+            burst = (
+                expm(orbits.cwh_matrix(n) * scenario.breakup_age)[:, 3:] * scenario.breakup_speed
+            )
+            fragments[:] = fragments[:, 3:] / scenario.velocity_spread @ burst.T
+        if scenario.dynamics != "cwh":
+            for state in [
+                *self.agents,
+                *self.objects[: scenario.n_objects * scenario.objects_circle],
+            ]:
                 state[:] = self.orbits.kept_together(state)
-            self.Q[4, 4] += self.orbits.drag_noise() * s.time_step
-        normals = [draws.normals(3, seed, draws.DRAG, 0, 0, j)[0] for j in range(s.n_objects)]
-        self.drag = np.exp(s.ballistic_spread * np.array(normals))
-        prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
+            self.Q[4, 4] += self.orbits.drag_noise() * scenario.time_step
+        normals = [
+            draws.normals(3, seed, draws.DRAG, 0, 0, j)[0] for j in range(scenario.n_objects)
+        ]
+        self.drag = np.exp(scenario.ballistic_spread * np.array(normals))
+        prior = np.repeat(
+            [scenario.initial_position_variance, scenario.initial_velocity_variance], 3
+        )
         errors = [draws.normals(6, seed, draws.ESTIMATE, 0, 0, j) for j in range(len(self.bodies))]
-        self.x = np.tile(self.bodies + np.sqrt(prior) * errors * s.initial_error, (N, 1, 1))
-        self.P = np.tile(np.diag(prior), (N, s.n_tracks, 1, 1))
-        self.counted = np.arange(s.n_tracks) != s.n_objects + np.arange(N)[:, None]
-        self.detected = np.zeros((N, max(s.n_tracks, s.n_objects)), bool)
-        self.targets = np.full(N, s.n_tracks)
-        self.fuel, self.clipped, self.squared_errors, self.nees = np.zeros(N), np.zeros(N), [], []
-        self.gospa, self.last_look = np.zeros(N), np.full((N, s.n_tracks), -np.inf)
+        self.x = np.tile(self.bodies + np.sqrt(prior) * errors * scenario.initial_error, (N, 1, 1))
+        self.P = np.tile(np.diag(prior), (N, scenario.n_tracks, 1, 1))
+        self.counted = np.arange(scenario.n_tracks) != scenario.n_objects + np.arange(N)[:, None]
+        self.detected = np.zeros((N, max(scenario.n_tracks, scenario.n_objects)), bool)
+        self.targets = np.full(N, scenario.n_tracks)
+        self.fuel = np.zeros(N)
+        self.clipped = np.zeros(N)
+        self.squared_errors = []
+        self.nees = []
+        self.gospa = np.zeros(N)
+        self.last_look = np.full((N, scenario.n_tracks), -np.inf)
         self.sun_time = 0.0
         self.drift = np.zeros((N, 6))  # Errors in position, then in attitude.
         self._drift(0.0)
 
     @property
     def bodies(self):
-        return np.vstack([self.objects, self.agents])[
-            : None if self.s.track_teammates else self.s.n_objects
-        ]
+        bodies = np.vstack([self.objects, self.agents])
+        return bodies if self.s.track_teammates else bodies[: self.s.n_objects]
 
     @property
     def boresights(self):
@@ -82,96 +110,112 @@ class World:
         return self.R[i] @ Rotation.from_quat([*self.drift[i, 3:] / 2, 1]).as_matrix()
 
     def _drift(self, memory):
-        s = self.s
-        sigmas = np.repeat([s.navigation_error, np.radians(s.attitude_error_deg)], 3)
-        for i in range(s.n_agents if sigmas.any() else 0):
+        scenario = self.s
+        sigmas = np.repeat([scenario.navigation_error, np.radians(scenario.attitude_error_deg)], 3)
+        for i in range(scenario.n_agents if sigmas.any() else 0):
             fresh = draws.normals(6, self.seed, draws.DRIFT, self.t, i, 0)
             self.drift[i] = memory * self.drift[i] + np.sqrt(1 - memory**2) * sigmas * fresh
 
     def step(self, actions):
-        s = self.s
+        scenario = self.s
         before = self.orbits.rate
         self.orbits.advance()
-        for i in range(s.n_agents):
+        for i in range(scenario.n_agents):
             self._turn(i, actions[i], before)
         self.t += 1
         self._move()
-        self._drift(np.exp(-s.time_step / s.error_correlation_time))
+        self._drift(np.exp(-scenario.time_step / scenario.error_correlation_time))
         self._estimate(self._sense())
         self._score()
 
     def _turn(self, i, action, before):
-        s, aim, held = self.s, None, np.zeros(3)
-        if s.action_mode == "torque":
-            held = np.clip(action, -1, 1) * s.torque_scale
-        elif s.action_mode == "pointing" and norm(action) > 0:
+        scenario = self.s
+        aim = None
+        held = np.zeros(3)
+        if scenario.action_mode == "torque":
+            held = np.clip(action, -1, 1) * scenario.torque_scale
+        elif scenario.action_mode == "pointing" and norm(action) > 0:
             aim = np.concatenate([np.clip(action, -1, 1), np.zeros(3)])
-        elif s.action_mode == "target":
+        elif scenario.action_mode == "target":
             self.targets[i] = action
-            if action < s.n_tracks and self.counted[i, action]:
+            if action < scenario.n_tracks and self.counted[i, action]:
                 aim = self.x[i, action] - self.believed_state(i)
-        runs, frame = round(s.time_step * s.control_rate), self.orbits.mean_rate
-        period, J = s.time_step / runs, np.array(s.inertia)
+        runs = round(scenario.time_step * scenario.control_rate)
+        frame = self.orbits.mean_rate
+        period = scenario.time_step / runs
+        J = np.array(scenario.inertia)
         self.w[i] += self.R[i].T @ (before - frame)
         for run in range(runs):
-            torque, R = held, self.believed_attitude(i)
+            torque = held
+            R = self.believed_attitude(i)
             w = self.w[i] + (self.R[i] - R).T @ frame
             if aim is not None:
                 r, v = R.T @ (aim[:3] + aim[3:] * run * period), R.T @ aim[3:]
-                torque = attitude.pd_torque(s, r, v, w)
-            if s.max_torque or s.max_rate_deg:
-                torque = attitude.governed(s, torque, w, R.T @ frame, period)
+                torque = attitude.pd_torque(scenario, r, v, w)
+            if scenario.max_torque or scenario.max_rate_deg:
+                torque = attitude.limit_torque(scenario, torque, w, R.T @ frame, period)
             self.fuel[i] += norm(torque) * period
-            self.R[i], self.w[i] = attitude.turned(self.R[i], self.w[i], torque, J, frame, period)
-            if s.sun_weight and camera.faces_sun(
-                s, self.agents[i], self.boresights[i], self.orbits
+            self.R[i], self.w[i] = attitude.integrate_attitude(
+                self.R[i], self.w[i], torque, J, frame, period
+            )
+            if scenario.sun_weight and camera.faces_sun(
+                scenario, self.agents[i], self.boresights[i], self.orbits
             ):
                 self.sun_time += period
         self.w[i] += self.R[i].T @ (frame - self.orbits.rate)
 
     def _move(self):
-        s = self.s
-        self.agents, self.objects = (
-            self.orbits.carried(self.agents),
-            self.orbits.carried(self.objects, self.drag),
-        )
-        for j in range(s.n_objects if s.object_acceleration else 0):
+        scenario = self.s
+        self.agents = self.orbits.carried(self.agents)
+        self.objects = self.orbits.carried(self.objects, self.drag)
+        for j in range(scenario.n_objects if scenario.object_acceleration else 0):
             kick = draws.normals(3, self.seed, draws.KICK, self.t, 0, j)
-            self.objects[j, 3:] += kick * s.object_acceleration * np.sqrt(s.time_step)
+            self.objects[j, 3:] += kick * scenario.object_acceleration * np.sqrt(scenario.time_step)
 
     def _sense(self):
         """Return each (agent, body)'s measurement, and its variance with the smear."""
-        s, measurements = self.s, {}
+        scenario = self.s
+        measurements = {}
         self.detected[:] = False
-        for i in range(s.n_agents):
+        for i in range(scenario.n_agents):
             for j, body in enumerate(self.bodies):
                 r = body[:3] - self.agents[i, :3]
-                if norm(r) < 1e-3 or np.degrees(angle(self.boresights[i], r)) > s.fov_deg / 2:
+                if (
+                    norm(r) < 1e-3
+                    or np.degrees(angle(self.boresights[i], r)) > scenario.fov_deg / 2
+                ):
                     continue
                 rate = camera.image_rate(body - self.agents[i], self.R[i], self.w[i])
                 if (
-                    camera.visible(s, self.agents[i], body, self.orbits.sun, self.orbits.radius)
-                    and np.degrees(rate) <= (s.max_image_rate_deg or np.inf)
+                    camera.visible(
+                        scenario, self.agents[i], body, self.orbits.sun, self.orbits.radius
+                    )
+                    and np.degrees(rate) <= (scenario.max_image_rate_deg or np.inf)
                     and draws.uniforms(1, self.seed, draws.DETECTION, self.t, i, j)[0]
-                    < s.detection_probability
+                    < scenario.detection_probability
                 ):
                     noise = draws.normals(3, self.seed, draws.MEASUREMENT, self.t, i, j)
-                    variance = s.measurement_variance + (rate * s.exposure) ** 2 / 12
+                    variance = scenario.measurement_variance + (rate * scenario.exposure) ** 2 / 12
                     line = self.believed_attitude(i) @ self.R[i].T @ r / norm(r)
-                    z = line + np.sqrt(variance) * s.measurement_noise * noise
-                    measurements[i, j], self.detected[i, j] = (z, variance), True
+                    z = line + np.sqrt(variance) * scenario.measurement_noise * noise
+                    measurements[i, j] = (z, variance)
+                    self.detected[i, j] = True
         return measurements
 
     def _predict(self):
         F = self.assumed.F
-        self.x, self.P = self.assumed.carried(self.x), F @ self.P @ F.T + self.Q
+        self.x = self.assumed.carried(self.x)
+        self.P = F @ self.P @ F.T + self.Q
 
     def assumed_variance(self, i, k, j, variance, means=None):
-        s, means = self.s, self.x if means is None else means
+        scenario = self.s
+        means = self.x if means is None else means
         r = means[i, j, :3] - self.believed_state(k)[:3]
-        own = np.radians(s.attitude_error_deg) ** 2 + s.navigation_error**2 / max(r @ r, 1e-6)
-        since = self.t * s.time_step - self.last_look[k, j]
-        return variance + own / np.tanh(since / (2 * s.error_correlation_time))
+        own = np.radians(scenario.attitude_error_deg) ** 2 + scenario.navigation_error**2 / max(
+            r @ r, 1e-6
+        )
+        since = self.t * scenario.time_step - self.last_look[k, j]
+        return variance + own / np.tanh(since / (2 * scenario.error_correlation_time))
 
     def _update(self, i, k, j, z, variance):
         rule = update if self.s.estimator == "ekf" else robust_update
@@ -216,17 +260,17 @@ class World:
         self.x[i, j], self.P[i, j] = fuse(self.x[i, j], self.P[i, j], x, P, self.s.fusion)
 
     def _score(self):
-        s = self.s
-        excess = np.maximum(entropy(self.P) - s.entropy_threshold, 0)
-        self.clipped += (excess * self.counted).sum(axis=1) * s.time_step
+        scenario = self.s
+        excess = np.maximum(entropy(self.P) - scenario.entropy_threshold, 0)
+        self.clipped += (excess * self.counted).sum(axis=1) * scenario.time_step
         errors = (self.x - self.bodies)[self.counted]
         self.squared_errors.append((errors[:, :3] ** 2).sum(axis=1))
         self.nees.append(
             np.einsum("ka,kab,kb->k", errors, np.linalg.inv(self.P[self.counted]), errors)
         )
 
-        distances = np.minimum(norm(errors[:, :3], axis=1), s.error_cutoff)
-        self.gospa += distances.reshape(s.n_agents, -1).mean(axis=1) * s.time_step
+        distances = np.minimum(norm(errors[:, :3], axis=1), scenario.error_cutoff)
+        self.gospa += distances.reshape(scenario.n_agents, -1).mean(axis=1) * scenario.time_step
 
     def metrics(self):
         lost = [
@@ -234,17 +278,23 @@ class World:
             > self.s.fov_deg / 2
             for i, j in np.argwhere(self.counted)
         ]
-        s, error = self.s, self.gospa.sum()
-        fuel, clipped = self.fuel.sum(), self.clipped.sum()
-        cost = s.entropy_weight * clipped + s.fuel_weight * fuel + s.error_weight * error
-        return ({"sun_time": self.sun_time} if s.sun_weight else {}) | {
+        scenario = self.s
+        error = self.gospa.sum()
+        fuel = self.fuel.sum()
+        clipped = self.clipped.sum()
+        cost = (
+            scenario.entropy_weight * clipped
+            + scenario.fuel_weight * fuel
+            + scenario.error_weight * error
+        )
+        return ({"sun_time": self.sun_time} if scenario.sun_weight else {}) | {
             "fuel": fuel,
             "clipped_integral": clipped,
             "position_error": np.sqrt(np.mean(self.squared_errors)),
             "nees": np.mean(self.nees),
             "lost_tracks": sum(lost),
-            "return": -(cost + s.sun_weight * self.sun_time),
+            "return": -(cost + scenario.sun_weight * self.sun_time),
             "inconsistent": np.mean(np.hstack(self.nees) > 22.46),
-            "gospa": error / (s.n_agents * self.t * s.time_step),
-            "custody": np.mean(np.sqrt(self.squared_errors) < s.error_cutoff),
+            "gospa": error / (scenario.n_agents * self.t * scenario.time_step),
+            "custody": np.mean(np.sqrt(self.squared_errors) < scenario.error_cutoff),
         }

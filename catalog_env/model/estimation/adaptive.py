@@ -15,31 +15,29 @@ from catalog_env.compiler.functions import clip, exp, minimum, where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.model.estimation.filter import predicted_covariance
 from catalog_env.model.estimation.inflation import assumed_variance
-from catalog_env.model.estimation.updates import innovation, robustly_updated
+from catalog_env.model.estimation.updates import innovation, robust_update
 from catalog_env.model.physics.motion import expected
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import NEVER
 from catalog_env.scenario import Scenario
 
-ALARM = 0.5
+ALARM = 0.5  # The mode probability p above which a track is taken to have burned.
 SURE = 1 - 1e-12  # p stops here, so that one measurement can still bring it down.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    return {"burn_probability": s._assumed_burn_rate() * s.time_step}
+def constants(scenario: Scenario) -> dict[str, Any]:
+    return {"burn_probability": scenario._assumed_burn_rate() * scenario.time_step}
 
 
 @routine
 def open_watch(belief: Block, c: int, j: int) -> None:
-    belief.burned_mean[c, j], belief.burned_covariance[c, j] = (
-        belief.mean[c, j],
-        belief.covariance[c, j],
-    )
+    belief.burned_mean[c, j] = belief.mean[c, j]
+    belief.burned_covariance[c, j] = belief.covariance[c, j]
     belief.burned_age[c, j] = NEVER
 
 
 @formula
-def _mixed(
+def _mix_models(
     x: Lanes, P: Lanes, y: Lanes, Q: Lanes, share: Lanes, model: Block
 ) -> tuple[Lanes, Lanes]:
     """The moments of the burned model (y, Q), with a `share` of the quiet one that burns now."""
@@ -49,7 +47,7 @@ def _mixed(
 
 
 @formula
-def reweighed(p: Lanes, ratio: Lanes) -> Lanes:
+def bayes_update(p: Lanes, ratio: Lanes) -> Lanes:
     """Bayes' rule, for evidence that is `ratio` times as likely if the object has burned."""
     return minimum(p * ratio / (1.0 - p + p * ratio), SURE)
 
@@ -59,13 +57,15 @@ def predict_burned(belief: Block, model: Block) -> None:
     """Before the catalog is predicted: put each quiet model back, mix, and predict the burned."""
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            lost, x, P = belief.lost[c, j], belief.mean[c, j], belief.covariance[c, j]
+            lost = belief.lost[c, j]
+            x = belief.mean[c, j]
+            P = belief.covariance[c, j]
             if anywhere(lost):
                 x = belief.mean[c, j] = where(lost, belief.quiet_mean[c, j], x)
                 P = belief.covariance[c, j] = where(lost, belief.quiet_covariance[c, j], P)
             p = belief.suspicion[c, j]
             new = (1.0 - p) * model.burn_probability
-            y, Q = _mixed(
+            y, Q = _mix_models(
                 x,
                 P,
                 belief.burned_mean[c, j],
@@ -80,7 +80,7 @@ def predict_burned(belief: Block, model: Block) -> None:
 
 
 @routine
-def _surprise(x: Lanes, P: Lanes, observer: Lanes, z: Lanes, R: Lanes) -> Lanes:
+def _negative_log_likelihood(x: Lanes, P: Lanes, observer: Lanes, z: Lanes, R: Lanes) -> Lanes:
     """−ln of a measurement's likelihood, but for a constant."""
     misfit, spread = innovation(position(x - observer), P, z, R, False)
     return 0.5 * misfit + spread
@@ -94,18 +94,20 @@ def update_burned(signals: Block, belief: Block, model: Block) -> None:
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
             n = 0
             while anywhere(received & (signals.n_detections[k] > n)):
-                j, z, own = signals.label[k, n], signals.measurement[k, n], belief.state[k]
-                y, Q, p = (
-                    belief.burned_mean[c, j],
-                    belief.burned_covariance[c, j],
-                    belief.suspicion[c, j],
-                )
+                j = signals.label[k, n]
+                z = signals.measurement[k, n]
+                own = belief.state[k]
+                y = belief.burned_mean[c, j]
+                Q = belief.burned_covariance[c, j]
+                p = belief.suspicion[c, j]
                 R = assumed_variance(belief, model, k, j, y, signals.variance[k, n])
-                quiet = _surprise(belief.mean[c, j], belief.covariance[c, j], own, z, R)
-                ratio = exp(clip(quiet - _surprise(y, Q, own, z, R), -50.0, 50.0))
-                new_y, new_Q, usable = robustly_updated(y, Q, own, z, R)
+                quiet = _negative_log_likelihood(
+                    belief.mean[c, j], belief.covariance[c, j], own, z, R
+                )
+                ratio = exp(clip(quiet - _negative_log_likelihood(y, Q, own, z, R), -50.0, 50.0))
+                new_y, new_Q, usable = robust_update(y, Q, own, z, R)
                 has = usable & received & (signals.n_detections[k] > n)
-                belief.suspicion[c, j] = where(has, reweighed(p, ratio), p)
+                belief.suspicion[c, j] = where(has, bayes_update(p, ratio), p)
                 belief.burned_mean[c, j] = where(has, new_y, y)
                 belief.burned_covariance[c, j] = where(has, new_Q, Q)
                 belief.burned_age[c, j] = where(has, 0.0, belief.burned_age[c, j])

@@ -13,7 +13,7 @@ from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.functions import floor, integer, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import unit, vector
-from catalog_env.model.physics.motion import carry_ahead
+from catalog_env.model.physics.motion import set_forecast_transitions
 from catalog_env.model.physics.orbits import nearest_on_chord, position, transition_matrix
 from catalog_env.model.state import NEVER, catalog_of, teammate_state
 from catalog_env.model.state.model import NODES
@@ -22,9 +22,9 @@ from catalog_env.scenario import Scenario
 FAR = 1e12  # [m] The miss distance of what is not known to be anywhere.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    spacing = math.pi / 2 / s.mean_motion / (NODES - 1)
-    rows = [transition_matrix(s.mean_motion, m * spacing)[:3] for m in range(NODES)]
+def constants(scenario: Scenario) -> dict[str, Any]:
+    spacing = math.pi / 2 / scenario.mean_motion / (NODES - 1)
+    rows = [transition_matrix(scenario.mean_motion, m * spacing)[:3] for m in range(NODES)]
     return {"node_spacing": spacing, "foresight": np.array(rows)}
 
 
@@ -37,18 +37,20 @@ def closest_point(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
         end = belief.foresight[m] @ relative
         point, share = nearest_on_chord(start, end)
         nearer = point @ point < best @ best
-        best, when, start = where(nearer, point, best), where(nearer, m - 1 + share, when), end
+        best = where(nearer, point, best)
+        when = where(nearer, m - 1 + share, when)
+        start = end
     return best, when
 
 
 @formula
-def _variance(rows: Lanes, P: Lanes, point: Lanes, time: Lanes, model: Block) -> Lanes:
+def _miss_variance(rows: Lanes, P: Lanes, point: Lanes, time: Lanes, model: Block) -> Lanes:
     along = unit(point) @ rows
     return along @ P @ along + model.velocity_process_noise * time * time * time / 3
 
 
 @formula
-def _nowhere(model: Block) -> Lanes:
+def _no_approach(model: Block) -> Lanes:
     return vector(FAR, 0.0, 0.0, 0.0, model.node_spacing * (NODES - 1))
 
 
@@ -57,22 +59,23 @@ def predict_approaches(belief: Block, model: Block) -> None:
     for m in range(NODES):
         belief.foresight[m] = model.foresight[m]
     if model.real_filter:
-        carry_ahead(belief, model, NODES, model.node_spacing)
+        set_forecast_transitions(belief, model, NODES, model.node_spacing)
     own = model.navigation_error * model.navigation_error
     for i in range(model.n_agents):
         c = catalog_of(i, model)
         for j in range(model.n_tracks):
             point, when = closest_point(belief, belief.mean[c, j] - belief.state[i])
-            rows, time = belief.foresight[integer(floor(when + 0.5))], when * model.node_spacing
-            sigma = sqrt(_variance(rows, belief.covariance[c, j], point, time, model) + own)
+            rows = belief.foresight[integer(floor(when + 0.5))]
+            time = when * model.node_spacing
+            sigma = sqrt(_miss_variance(rows, belief.covariance[c, j], point, time, model) + own)
             known = (belief.step >= 0) & (j != model.own_track[i])
             if model.unlabelled:
                 known &= belief.live[c, j]
-            belief.approach[i, j] = where(known, vector(point, sigma, time), _nowhere(model))
+            belief.approach[i, j] = where(known, vector(point, sigma, time), _no_approach(model))
         for k in range(model.n_agents):
             point, when = closest_point(
                 belief, teammate_state(belief, model, i, k) - belief.state[i]
             )
             approach = vector(point, math.sqrt(2.0 * own), when * model.node_spacing)
             heard = belief.heard_age[i, k] < NEVER
-            belief.approach[i, model.n_tracks + k] = where(heard, approach, _nowhere(model))
+            belief.approach[i, model.n_tracks + k] = where(heard, approach, _no_approach(model))

@@ -38,7 +38,9 @@ def _digest(mean: Lanes, covariance: Lanes) -> Lanes:
 def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, tracks: range) -> None:
     for k in range(model.n_catalogs):
         for j in tracks:
-            t, x, P = j % TILE, belief.mean[k, j], belief.covariance[k, j]
+            t = j % TILE
+            x = belief.mean[k, j]
+            P = belief.covariance[k, j]
             signals.sent_mean[k, t], signals.sent_covariance[k, t] = x, P
             signals.sent_age[k, t] = belief.since_seen[k, j]
             if model.adaptive:
@@ -50,7 +52,8 @@ def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, trac
 def _enqueue(at: Place, queue: int, n: int, pair: tuple[int, ...]) -> None:
     (sent, beliefs, scratches, b), (w, i, k, j) = at, pair
     lane = world(SCRATCH, scratches, WIDTH * b + n)
-    signals, belief = world(SIGNALS, sent, w), world(BELIEF, beliefs, w)
+    signals = world(SIGNALS, sent, w)
+    belief = world(BELIEF, beliefs, w)
     lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3] = pair
     lane.pair_covariance[queue, 0] = belief.covariance[i, j]
     lane.pair_covariance[queue, 1] = signals.sent_covariance[k, j % TILE]
@@ -59,7 +62,7 @@ def _enqueue(at: Place, queue: int, n: int, pair: tuple[int, ...]) -> None:
 
 
 @routine
-def _pair(lane: Block, queue: int) -> tuple[int, int, int, int]:
+def _queued_pair(lane: Block, queue: int) -> tuple[int, int, int, int]:
     """The world, the receiver, the sender and the track."""
     return lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3]
 
@@ -68,42 +71,47 @@ def _pair(lane: Block, queue: int) -> tuple[int, int, int, int]:
 def _fuse_hard(at: Place, model: Block, count: int) -> None:
     _, beliefs, scratches, b = at
     for n in range(count, WIDTH):  # Idle lanes repeat a pair, and so ask for no work of their own.
-        _enqueue(at, HARD, n, _pair(world(SCRATCH, scratches, WIDTH * b), HARD))
-    q = block(SCRATCH, scratches, b)
-    A, B = q.pair_covariance[HARD, 0], q.pair_covariance[HARD, 1]
-    x, P = fused(q.pair_mean[0], A, q.pair_mean[1], B, model.uses_ici)
-    q.pair_mean[0], q.pair_covariance[HARD, 0], q.pair_digest = x, P, _digest(x, P)
+        _enqueue(at, HARD, n, _queued_pair(world(SCRATCH, scratches, WIDTH * b), HARD))
+    queued = block(SCRATCH, scratches, b)
+    A, B = queued.pair_covariance[HARD, 0], queued.pair_covariance[HARD, 1]
+    x, P = fused(queued.pair_mean[0], A, queued.pair_mean[1], B, model.uses_ici)
+    queued.pair_mean[0] = x
+    queued.pair_covariance[HARD, 0] = P
+    queued.pair_digest = _digest(x, P)
     for n in range(count):
         lane = world(SCRATCH, scratches, WIDTH * b + n)
-        w, i, _, j = _pair(lane, HARD)
+        w, i, _, j = _queued_pair(lane, HARD)
         world(BELIEF, beliefs, w).mean[i, j] = lane.pair_mean[0]
         world(BELIEF, beliefs, w).covariance[i, j] = lane.pair_covariance[HARD, 0]
         world(SCRATCH, scratches, w).held_digest[i, j % TILE] = lane.pair_digest
 
 
 @routine
-def _try(at: Place, model: Block, count: int, hard: int) -> int:
+def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
     """Settle pairs that end in a copy or a mean. Queue the rest; return that queue's length."""
     sent, beliefs, scratches, b = at
-    q = block(SCRATCH, scratches, b)
-    A, B = q.pair_covariance[UNTRIED, 0], q.pair_covariance[UNTRIED, 1]
+    queued = block(SCRATCH, scratches, b)
+    A, B = queued.pair_covariance[UNTRIED, 0], queued.pair_covariance[UNTRIED, 1]
     keep, take, equal = outright(A, B, model.uses_ici)
     for n in lanes_of(take, count):
-        w, i, k, j = _pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
-        signals, belief, t = world(SIGNALS, sent, w), world(BELIEF, beliefs, w), j % TILE
+        w, i, k, j = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
+        signals = world(SIGNALS, sent, w)
+        belief = world(BELIEF, beliefs, w)
+        t = j % TILE
         belief.mean[i, j] = signals.sent_mean[k, t]
         belief.covariance[i, j] = signals.sent_covariance[k, t]
         world(SCRATCH, scratches, w).held_digest[i, t] = signals.sent_digest[k, t]
     for n in lanes_of(equal, count):
-        w, i, k, j = _pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
-        signals, belief, t = world(SIGNALS, sent, w), world(BELIEF, beliefs, w), j % TILE
-        x = belief.mean[i, j] = (belief.mean[i, j] + signals.sent_mean[k, t]) * 0.5
-        P = belief.covariance[i, j] = (
-            belief.covariance[i, j] + signals.sent_covariance[k, t]
-        ) * 0.5
+        w, i, k, j = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
+        signals = world(SIGNALS, sent, w)
+        belief = world(BELIEF, beliefs, w)
+        t = j % TILE
+        x = (belief.mean[i, j] + signals.sent_mean[k, t]) * 0.5
+        P = (belief.covariance[i, j] + signals.sent_covariance[k, t]) * 0.5
+        belief.mean[i, j], belief.covariance[i, j] = x, P
         world(SCRATCH, scratches, w).held_digest[i, t] = _digest(x, P)
     for n in lanes_of(~(keep | take | equal), count):
-        _enqueue(at, HARD, hard, _pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED))
+        _enqueue(at, HARD, hard, _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED))
         hard = (hard + 1) % WIDTH
         if hard == 0:
             _fuse_hard(at, model, WIDTH)
@@ -140,12 +148,15 @@ def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int,
 
 
 @routine
-def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) -> bool:
+def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -> bool:
     """Let each agent fuse one sender's tracks: independent pairs. Return whether any heard."""
     sent, beliefs, scratches, b = at
-    signals, belief = block(SIGNALS, sent, b), block(BELIEF, beliefs, b)
+    signals = block(SIGNALS, sent, b)
+    belief = block(BELIEF, beliefs, b)
     scratch = block(SCRATCH, scratches, b)
-    untried, hard, heard = 0, 0, False
+    untried = 0
+    hard = 0
+    heard = False
     for i in range(model.n_catalogs):
         k = _sender(belief, model, i, turn)
         if k < 0:
@@ -155,17 +166,17 @@ def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) ->
             hears = belief.hears[i, k]
             if model.adaptive:
                 hears &= _settle_burns(signals, belief, scratch, i, k, j)
-            t, age = j % TILE, belief.since_seen[i, j]
+            t = j % TILE
+            age = belief.since_seen[i, j]
             belief.since_seen[i, j] = where(hears, minimum(age, signals.sent_age[k, t]), age)
-            for n in lanes_of(
-                hears & (scratch.held_digest[i, t] != signals.sent_digest[k, t]), lanes
-            ):
+            differs = hears & (scratch.held_digest[i, t] != signals.sent_digest[k, t])
+            for n in lanes_of(differs, lanes):
                 _enqueue(at, UNTRIED, untried, (WIDTH * b + n, i, k, j))
                 untried = (untried + 1) % WIDTH
                 if untried == 0:
-                    hard = _try(at, model, WIDTH, hard)
+                    hard = _fuse_easy(at, model, WIDTH, hard)
     if untried:
-        hard = _try(at, model, untried, hard)
+        hard = _fuse_easy(at, model, untried, hard)
     if hard:
         _fuse_hard(at, model, hard)
     return heard
@@ -175,10 +186,13 @@ def _take_turn(at: Place, model: Block, tracks: range, turn: int, lanes: int) ->
 def fuse_catalogs(
     sent: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
 ) -> None:
-    at, lanes = (sent, beliefs, scratches, b), min(WIDTH, n_worlds - WIDTH * b)
-    signals, belief = block(SIGNALS, sent, b), block(BELIEF, beliefs, b)
+    at = (sent, beliefs, scratches, b)
+    lanes = min(WIDTH, n_worlds - WIDTH * b)
+    signals = block(SIGNALS, sent, b)
+    belief = block(BELIEF, beliefs, b)
     for first in range(0, model.n_tracks, TILE):
-        tracks, turn = range(first, min(first + TILE, model.n_tracks)), 0
+        tracks = range(first, min(first + TILE, model.n_tracks))
+        turn = 0
         _broadcast(signals, belief, block(SCRATCH, scratches, b), model, tracks)
-        while _take_turn(at, model, tracks, turn, lanes):
+        while _fuse_round(at, model, tracks, turn, lanes):
             turn += 1

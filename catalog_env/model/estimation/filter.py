@@ -9,26 +9,26 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.model.estimation.inflation import assumed_variance
-from catalog_env.model.estimation.updates import robustly_updated, updated
+from catalog_env.model.estimation.updates import robust_update, updated
 from catalog_env.model.physics.gravity import drag_noise
 from catalog_env.model.physics.motion import expected, step_transition
 from catalog_env.scenario import Scenario
 
 
-def process_noise(s: Scenario) -> Array:
+def process_noise(scenario: Scenario) -> Array:
     """The diagonal of Q, for one step."""
-    rates = np.repeat([s.position_process_noise, s.velocity_process_noise], 3)
-    return (rates + np.eye(6)[4] * drag_noise(s)) * s.time_step
+    rates = np.repeat([scenario.position_process_noise, scenario.velocity_process_noise], 3)
+    return (rates + np.eye(6)[4] * drag_noise(scenario)) * scenario.time_step
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    prior = np.repeat([s.initial_position_variance, s.initial_velocity_variance], 3)
+def constants(scenario: Scenario) -> dict[str, Any]:
+    prior = np.repeat([scenario.initial_position_variance, scenario.initial_velocity_variance], 3)
     return {
         "initial_covariance": np.diag(prior),
         "initial_sigma": np.sqrt(prior),
-        "process_noise": process_noise(s),
-        "robust": Switch(s.estimator != "ekf"),
-        "shares_measurements": s.share != "estimates",
+        "process_noise": process_noise(scenario),
+        "robust": Switch(scenario.estimator != "ekf"),
+        "shares_measurements": scenario.share != "estimates",
     }
 
 
@@ -44,7 +44,7 @@ def update(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes, model: Block
 ) -> tuple[Lanes, Lanes, Lanes]:
     if model.robust:
-        return robustly_updated(x, P, observer, measurement, R)
+        return robust_update(x, P, observer, measurement, R)
     return updated(x, P, observer, measurement, R)
 
 
@@ -65,7 +65,8 @@ def update_catalogs(signals: Block, belief: Block, model: Block) -> None:
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
             n = 0
             while anywhere(received & (signals.n_detections[k] > n)):
-                j, z = signals.label[k, n], signals.measurement[k, n]
+                j = signals.label[k, n]
+                z = signals.measurement[k, n]
                 x, P = belief.mean[c, j], belief.covariance[c, j]
                 R = assumed_variance(belief, model, k, j, x, signals.variance[k, n])
                 new_x, new_P, usable = update(x, P, belief.state[k], z, R, model)

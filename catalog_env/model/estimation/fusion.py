@@ -25,8 +25,8 @@ BISECTIONS = 20  # and then a secant step, which leaves w good to about 1e-12.
 EQUAL = 1e-9  # Covariances this close count as equal: every w gives the same P, and we take ½.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    return {"uses_ici": s.fusion == "ici"}
+def constants(scenario: Scenario) -> dict[str, Any]:
+    return {"uses_ici": scenario.fusion == "ici"}
 
 
 @formula
@@ -36,7 +36,7 @@ def _differ(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> Lanes:
 
 
 @formula
-def _whitened(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _whiten(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """With A = C·Cᵀ: C, C⁻¹·B·C⁻ᵀ and C⁻¹·(b − a)."""
     lower, pivots = ldl(A)
     scale = 1.0 / sqrt(pivots)
@@ -45,7 +45,7 @@ def _whitened(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> tuple[Lanes, Lanes, Lan
 
 
 @formula
-def _positive(ratios: Lanes) -> tuple[Lanes, Lanes]:
+def _floor_eigenvalues(ratios: Lanes) -> tuple[Lanes, Lanes]:
     """λ, kept above its own rounding error, and whether all of it is one."""
     farthest = functools.reduce(maximum, absolute(ratios - 1.0))
     return maximum(ratios, 1e-16 * functools.reduce(maximum, ratios)), farthest < EQUAL
@@ -54,7 +54,8 @@ def _positive(ratios: Lanes) -> tuple[Lanes, Lanes]:
 @formula
 def _slope(w: Lanes, ratios: Lanes, inverse: Lanes) -> Lanes:
     """−d ln|P| / dw, which falls as w rises."""
-    mixed, squared = ratios * (1.0 - w) + w, ratios * ratios * (1.0 - w) + w
+    mixed = ratios * (1.0 - w) + w
+    squared = ratios * ratios * (1.0 - w) + w
     return sum(
         (1.0 - ratios) * where(inverse, ratios, 1.0) / (mixed * where(inverse, squared, 1.0))
     )
@@ -62,24 +63,29 @@ def _slope(w: Lanes, ratios: Lanes, inverse: Lanes) -> Lanes:
 
 @routine
 def _best_weight(ratios: Lanes, inverse: bool) -> Lanes:
-    at_low, at_high = _slope(0.0, ratios, inverse), _slope(1.0, ratios, inverse)
-    inside, w = (at_low > 0.0) & (at_high < 0.0), where(at_low > 0.0, 1.0, 0.0)
+    at_low = _slope(0.0, ratios, inverse)
+    at_high = _slope(1.0, ratios, inverse)
+    inside = (at_low > 0.0) & (at_high < 0.0)
+    w = where(at_low > 0.0, 1.0, 0.0)
     if not anywhere(inside):
         return w
-    low, width = 0.0 * w, 1.0
+    low = 0.0 * w
+    width = 1.0
     for _ in range(BISECTIONS):
         width *= 0.5
         low = where(_slope(low + width, ratios, inverse) > 0.0, low + width, low)
-    at_low, at_high = _slope(low, ratios, inverse), _slope(low + width, ratios, inverse)
+    at_low = _slope(low, ratios, inverse)
+    at_high = _slope(low + width, ratios, inverse)
     return where(inside, low + width * minimum(at_low / maximum(at_low - at_high, TINY), 1.0), w)
 
 
 @formula
-def _combined(
+def _fuse_at_weight(
     root: Lanes, gap: Lanes, ratios: Lanes, axes: Lanes, w: Lanes, inverse: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Return x − a and P."""
-    mixed, squared = ratios * (1.0 - w) + w, ratios * ratios * (1.0 - w) + w
+    mixed = ratios * (1.0 - w) + w
+    squared = ratios * ratios * (1.0 - w) + w
     scale = 1.0 / where(inverse, squared, mixed)
     variances = ratios * where(inverse, mixed, 1.0) * scale
     G = np.tril(root) @ axes
@@ -92,15 +98,15 @@ def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes,
     differ = _differ(a, A, b, B)
     if not anywhere(differ):
         return a, A
-    root, relative, gap = _whitened(a, A, b, B)
+    root, relative, gap = _whiten(a, A, b, B)
     eigenvalues, axes = eigenpairs(relative)
-    ratios, equal = _positive(eigenvalues)
+    ratios, equal = _floor_eigenvalues(eigenvalues)
     w = where(differ, where(equal, 0.5, _best_weight(ratios, inverse)), 0.0)
-    shift, P = _combined(root, gap, ratios, axes, w, inverse)
+    shift, P = _fuse_at_weight(root, gap, ratios, axes, w, inverse)
     # The ends of the range are exact copies, so catalogs that agree cost nothing from then on.
-    return where(w == 0.0, a, where(w == 1.0, b, a + shift)), where(
-        w == 0.0, A, where(w == 1.0, B, P)
-    )
+    mean = where(w == 0.0, a, where(w == 1.0, b, a + shift))
+    covariance = where(w == 0.0, A, where(w == 1.0, B, P))
+    return mean, covariance
 
 
 @formula

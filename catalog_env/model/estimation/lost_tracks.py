@@ -17,7 +17,7 @@ from catalog_env.compiler.functions import sqrt
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import angle_between, unit, vector
-from catalog_env.model.estimation.adaptive import ALARM, reweighed
+from catalog_env.model.estimation.adaptive import ALARM, bayes_update
 from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.physics.attitude import to_hill
 from catalog_env.model.physics.orbits import position
@@ -31,10 +31,11 @@ LEAST_MISS = 0.05  # A frame is never taken to be surer than this, since the pre
 REST = 24  # frames of a search, after which the agent counts it as a miss and does something else
 
 
-def constants(s: Scenario) -> dict[str, Any]:
+def constants(scenario: Scenario) -> dict[str, Any]:
     """A burn of one size at a uniform time is uniform in radius, out to 3σ, and in direction."""
     n = np.arange(CELLS) + 0.5
-    z, turn = 2 * (n * math.sqrt(2) % 1) - 1, math.tau * (n * math.sqrt(3) % 1)
+    z = 2 * (n * math.sqrt(2) % 1) - 1
+    turn = math.tau * (n * math.sqrt(3) % 1)
     directions = np.column_stack(
         [np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z]
     )
@@ -42,7 +43,7 @@ def constants(s: Scenario) -> dict[str, Any]:
 
 
 @formula
-def _root(P: Lanes) -> Lanes:
+def _position_cholesky(P: Lanes) -> Lanes:
     lower, pivots = ldl(P[:3, :3])
     return lower * sqrt(pivots)
 
@@ -70,15 +71,15 @@ def _surely_in_view(belief: Block, model: Block, c: int, k: int, j: int) -> bool
 @routine
 def _best_cell(belief: Block, scratch: Block, model: Block, c: int, k: int, j: int) -> int:
     """The one whose cone, from agent k, would hold the most weight for the turn that it takes."""
-    best, most = 0, -1.0
+    best = 0
+    most = -1.0
     for n in range(CELLS):
         held = 0.0
         for m in range(CELLS):
             if scratch.cell_line[n] @ scratch.cell_line[m] >= model.cos_half_fov:
                 held += belief.cell_weight[c, j, m]
-        held /= 1.0 + angle_between(belief.boresight[k], scratch.cell_line[n]) / (
-            8 * model.half_fov
-        )
+        turn = angle_between(belief.boresight[k], scratch.cell_line[n])
+        held /= 1.0 + turn / (8 * model.half_fov)
         if held > most:
             best, most = n, held
     return best
@@ -90,25 +91,30 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
     expected = _surely_in_view(belief, model, c, k, j)
     if not (expected or belief.lost[c, j]):
         return
-    y, own = belief.burned_mean[c, j], belief.state[k]
+    y = belief.burned_mean[c, j]
+    own = belief.state[k]
     if model.blurs:
         rate = image_rate(y - own, to_hill(belief.attitude[k], belief.rate[k]))
         if rate > STEADY * model.max_image_rate:
             return
     miss = max(1.0 - detection_probability(belief, model, k, j), LEAST_MISS)
-    root, before, after = _root(belief.burned_covariance[c, j]), 0.0, 0.0
+    root = _position_cholesky(belief.burned_covariance[c, j])
+    before = 0.0
+    after = 0.0
     for n in range(CELLS):
-        x, weight = _at_cell(y, root, model.cell_offset[n]), belief.cell_weight[c, j, n]
+        x = _at_cell(y, root, model.cell_offset[n])
+        weight = belief.cell_weight[c, j, n]
         scratch.cell_line[n] = unit(position(x - own))
         weight = weight if belief.searched[c, j] else 1.0
         looked = within(belief.boresight[k], scratch.cell_line[n], model.cos_half_fov)
         belief.cell_weight[c, j, n] = weight * (
             miss if looked and _can_see(belief, model, k, x) else 1.0
         )
-        before, after = before + weight, after + belief.cell_weight[c, j, n]
+        before = before + weight
+        after = after + belief.cell_weight[c, j, n]
     for n in range(CELLS):
         belief.cell_weight[c, j, n] /= after
-    p = reweighed(belief.suspicion[c, j], after / before / (miss if expected else 1.0))
+    p = bayes_update(belief.suspicion[c, j], after / before / (miss if expected else 1.0))
     aimed = within(belief.boresight[k], scratch.cell_line[belief.cell[c, j]], model.cos_half_fov)
     belief.suspicion[c, j] = p
     belief.searched[c, j] += aimed or not belief.lost[c, j]
@@ -121,27 +127,28 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
 
 
 @routine
-def _review(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None:
+def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None:
     age = belief.since_seen[c, j]
     if age < belief.burned_age[c, j]:  # Fusion has brought a newer measurement than that model has.
         most = model.burn_probability * age / model.time_step
-        belief.suspicion[c, j], belief.burned_age[c, j] = min(belief.suspicion[c, j], most), age
-        belief.lost[c, j], belief.searched[c, j] = False, 0
+        belief.suspicion[c, j] = min(belief.suspicion[c, j], most)
+        belief.burned_age[c, j] = age
+        belief.lost[c, j] = False
+        belief.searched[c, j] = 0
     if age == 0.0:
-        belief.lost[c, j], belief.searched[c, j] = False, 0
+        belief.lost[c, j] = False
+        belief.searched[c, j] = 0
         return
     for k in range(model.n_agents):
         received = k == c or (belief.hears[c, k] and model.shares_measurements)
         if received and j != model.own_track[k]:  # No camera could detect its own spacecraft.
             _weigh_miss(belief, scratch, model, c, k, j)
     if belief.lost[c, j]:
-        belief.quiet_mean[c, j], belief.quiet_covariance[c, j] = (
-            belief.mean[c, j],
-            belief.covariance[c, j],
-        )
+        belief.quiet_mean[c, j] = belief.mean[c, j]
+        belief.quiet_covariance[c, j] = belief.covariance[c, j]
         Q = belief.covariance[c, j] = belief.burned_covariance[c, j]
         offset = model.cell_offset[belief.cell[c, j]]
-        belief.mean[c, j] = _at_cell(belief.burned_mean[c, j], _root(Q), offset)
+        belief.mean[c, j] = _at_cell(belief.burned_mean[c, j], _position_cholesky(Q), offset)
 
 
 @stage
@@ -150,4 +157,4 @@ def search_for_lost(beliefs: Array, scratches: Array, model: Block, b: int, n_wo
     for w in worlds_of(b, n_worlds):
         for c in range(model.n_catalogs):
             for j in range(model.n_tracks):
-                _review(world(BELIEF, beliefs, w), world(SCRATCH, scratches, w), model, c, j)
+                _review_track(world(BELIEF, beliefs, w), world(SCRATCH, scratches, w), model, c, j)

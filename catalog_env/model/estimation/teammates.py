@@ -10,12 +10,12 @@ from catalog_env.model.physics.motion import step_transition
 
 
 @formula
-def _carried(effect: Lanes, belief: Block, model: Block) -> Lanes:
+def _propagate_effect(effect: Lanes, belief: Block, model: Block) -> Lanes:
     return step_transition(belief, model) @ effect
 
 
 @routine
-def _learn(belief: Block, model: Block, c: int, k: int, effect: Lanes, step: Lanes) -> None:
+def _learn_effect(belief: Block, model: Block, c: int, k: int, effect: Lanes, step: Lanes) -> None:
     """Catalog c is told agent k's effect as of `step`, and takes it if that is news."""
     newer = step > belief.heard_step[c, k]
     unheard = where(newer, effect - belief.heard_effect[c, k], 0.0)
@@ -27,7 +27,7 @@ def _learn(belief: Block, model: Block, c: int, k: int, effect: Lanes, step: Lan
 
 
 @routine
-def _pass_on(signals: Block, belief: Block, model: Block, k: int) -> None:
+def _relay_effect(signals: Block, belief: Block, model: Block, k: int) -> None:
     """News of k goes as far in a step as estimates of k do, which would otherwise outrun it."""
     for c in range(model.n_catalogs):
         signals.sent_effect[c] = belief.heard_effect[c, k]
@@ -36,20 +36,22 @@ def _pass_on(signals: Block, belief: Block, model: Block, k: int) -> None:
         for m in range(model.n_catalogs):
             step = where(belief.hears[c, m], signals.sent_effect_step[m], 0)
             if anywhere(step > belief.heard_step[c, k]):
-                _learn(belief, model, c, k, signals.sent_effect[m], step)
+                _learn_effect(belief, model, c, k, signals.sent_effect[m], step)
 
 
 @routine
 def hear_of_burns(signals: Block, belief: Block, model: Block) -> None:
     """After the prediction: carry each effect through the step, and apply those that are heard."""
     for k in range(model.n_agents):
-        effect = belief.burn_effect[k] = _carried(belief.burn_effect[k], belief, model)
+        effect = belief.burn_effect[k] = _propagate_effect(belief.burn_effect[k], belief, model)
         if model.tracks_burns:
             for c in range(model.n_catalogs):
-                belief.heard_effect[c, k] = _carried(belief.heard_effect[c, k], belief, model)
+                belief.heard_effect[c, k] = _propagate_effect(
+                    belief.heard_effect[c, k], belief, model
+                )
                 step = where(belief.hears[c, k] | (k == c), belief.step, 0)
-                _learn(belief, model, c, k, effect, step)
-            _pass_on(signals, belief, model, k)
+                _learn_effect(belief, model, c, k, effect, step)
+            _relay_effect(signals, belief, model, k)
 
 
 @routine

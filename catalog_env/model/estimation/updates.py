@@ -15,7 +15,7 @@ from catalog_env.model.physics.sensor import MIN_RANGE
 MAX_SHRINKAGE = 1e-12
 
 
-def _measured_across(
+def _scalar_updates(
     P: Lanes, axes: Sequence[Lanes], variances: Sequence[Lanes], place: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Return the mean's shift and P, given that the position is off by `place` along each axis.
@@ -33,7 +33,7 @@ def _measured_across(
     return shift, P
 
 
-def _sighted(x: Lanes, P: Lanes, observer: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _sight_geometry(x: Lanes, P: Lanes, observer: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Return u, |r|, and the measurement's variance across the line of sight [m²]."""
     r = x[:3] - observer[:3]
     distance = maximum(norm(r), MIN_RANGE)
@@ -51,8 +51,8 @@ def updated(
     R is isotropic. So the update equals two scalar ones, of the position across the line of
     sight, each with variance R·|r|².
     """
-    u, distance, variance = _sighted(x, P, observer, R)
-    shift, P = _measured_across(P, tangents(u), (variance, variance), measurement * distance)
+    u, distance, variance = _sight_geometry(x, P, observer, R)
+    shift, P = _scalar_updates(P, tangents(u), (variance, variance), measurement * distance)
     return x + shift, P, norm(x[:3] - observer[:3]) >= MIN_RANGE
 
 
@@ -62,7 +62,8 @@ def innovation(
 ) -> tuple[Lanes, Lanes]:
     """Return νᵀ·S⁻¹·ν, and ½·ln|S| in angles. A `wide` track is taken about the measured line."""
     axis = unit(where(wide, measurement, r))
-    across, distance = np.array(tangents(axis)), maximum(axis @ r, MIN_RANGE)
+    across = np.array(tangents(axis))
+    distance = maximum(axis @ r, MIN_RANGE)
     a, b = across @ (measurement - r * (1.0 / distance))
     S = across @ P[:3, :3] @ across.T * (1.0 / (distance * distance)) + np.eye(2) * R
     determinant = maximum(S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1], R * R)
@@ -75,13 +76,14 @@ def crossed(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes]:
     """For a track that spans much of the sky: given that it lies on the ray, which is linear."""
-    ray, variance = unit(measurement), _sighted(x, P, observer, R)[2]
-    shift, P = _measured_across(P, tangents(ray), (variance, variance), observer[:3] - x[:3])
+    ray = unit(measurement)
+    variance = _sight_geometry(x, P, observer, R)[2]
+    shift, P = _scalar_updates(P, tangents(ray), (variance, variance), observer[:3] - x[:3])
     return x + shift, P
 
 
 @formula
-def robustly_updated(
+def robust_update(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The same, with two terms for a range that is poorly known.
@@ -94,12 +96,13 @@ def robustly_updated(
     That keeps the doubt in range along the new line of sight. The EKF leaves it along the old one,
     and so learns a range from its own corrections.
     """
-    u, distance, variance = _sighted(x, P, observer, R)
-    across, A = np.array(tangents(u)), P[:3, :3]
+    u, distance, variance = _sight_geometry(x, P, observer, R)
+    across = np.array(tangents(u))
+    A = P[:3, :3]
     coupling = across @ (A @ u)
     product = across @ A @ across.T * (u @ A @ u) + np.outer(coupling, coupling)
     lower, variances = ldl(product * (1.0 / (distance * distance)) + np.eye(2) * variance)
-    shift, P = _measured_across(P, solve_lower(lower, across), variances, measurement * distance)
+    shift, P = _scalar_updates(P, solve_lower(lower, across), variances, measurement * distance)
     # T would be singular for a correction that takes the range to nothing.
     along = vector(u, 0.0, 0.0, 0.0) * (1.0 / maximum(distance, -2.0 * (u @ shift[:3])))
     P = P + np.outer(shift, along @ P)

@@ -90,8 +90,9 @@ def _track_row(
     """
     entropy, change, since_seen, since_miss = history
     visible, my_target, teammate_target = flags
-    normal, variance = cross(boresight, r), sky_variance(P, r)[0]
-    angle, gain = sight = _sight(P, r, boresight, R, model)
+    normal = cross(boresight, r)
+    variance = sky_variance(P, r)[0]
+    angle, gain = sight = _angle_and_gain(P, r, boresight, R, model)
     row = _row(
         TRACK[:-2],
         margin=(entropy - model.entropy_threshold) / 10,
@@ -113,7 +114,7 @@ def _track_row(
 
 
 @formula
-def _sight(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block) -> Lanes:
+def _angle_and_gain(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block) -> Lanes:
     scale = 1.0 / maximum(norm(r), TINY)
     angle = short_angle(norm(cross(boresight, r)) * scale, boresight @ r * scale) / math.pi
     gain = short_log(look_shrinkage(P, r, R, model)) / 10
@@ -126,16 +127,18 @@ def _is_nearer(sight: Lanes, best: Lanes) -> Lanes:
 
 
 @routine
-def _teammates_sight(belief: Block, model: Block, i: int, j: int) -> Lanes:
+def _teammate_angle_and_gain(belief: Block, model: Block, i: int, j: int) -> Lanes:
     """The angle and gain of the teammate that agent i believes to point nearest track j."""
     nobody = vector(1.0, 0.0)
-    if model.n_catalogs == 1:  # It knows what they know, so each has worked this out already.
+    if model.n_catalogs == 1:  # All agents know the same, so each has worked this out already.
         best = nobody
         for k in range(model.n_agents - 1, -1, -1):
             if k != i and j != model.own_track[k]:
                 best = where(_is_nearer(belief.sight[k, j], best), belief.sight[k, j], best)
         return best
-    closest, r, boresight = -2.0, belief.boresight[i], belief.boresight[i]
+    closest = -2.0
+    r = belief.boresight[i]
+    boresight = belief.boresight[i]
     for k in range(model.n_agents):
         fresh = belief.heard_age[i, k] < model.miss_memory
         if k != i and j != model.own_track[k] and anywhere(fresh):
@@ -143,10 +146,12 @@ def _teammates_sight(belief: Block, model: Block, i: int, j: int) -> Lanes:
             along = belief.heard_boresight[i, k] @ theirs
             closeness = along * absolute(along) / maximum(theirs @ theirs, TINY)  # cos·|cos|
             nearer = fresh & (closeness > closest)
-            closest, r = where(nearer, closeness, closest), where(nearer, theirs, r)
+            closest = where(nearer, closeness, closest)
+            r = where(nearer, theirs, r)
             boresight = where(nearer, belief.heard_boresight[i, k], boresight)
-    P, R = belief.covariance[i, j], camera_variance(belief, model, i, j)
-    return where(closest > -2.0, _sight(P, r, boresight, R, model), nobody)
+    P = belief.covariance[i, j]
+    R = camera_variance(belief, model, i, j)
+    return where(closest > -2.0, _angle_and_gain(P, r, boresight, R, model), nobody)
 
 
 @formula
@@ -176,14 +181,17 @@ def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> 
 
 @formula
 def _zone_row(state: Lanes, left: Lanes, model: Block) -> Lanes:
-    x, v, scale = state[:3], state[3:], model.position_spread
+    x = state[:3]
+    v = state[3:]
+    scale = model.position_spread
     velocity = v * (1.0 / (norm(v) + model.mean_motion * scale))
     return _row(ZONE, position=x * (1.0 / (norm(x) + scale)), velocity=velocity, delta_v_left=left)
 
 
 @formula
 def _approach_row(approach: Lanes, model: Block) -> Lanes:
-    distance, (sigma, time) = norm(approach[:3]), approach[3:]
+    distance = norm(approach[:3])
+    (sigma, time) = approach[3:]
     return _row(
         APPROACH,
         miss_distance=distance / (distance + model.keep_out),
@@ -214,8 +222,11 @@ def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, colum
 def observe(belief: Block, model: Block, out: Array, b: int) -> None:
     """Write block b's observations to `out` (worlds, agents, size)."""
     for i in range(model.n_agents):
-        c, column, q = catalog_of(i, model), i * out.shape[2], belief.attitude[i]
-        hill_rate, elapsed = to_hill(q, belief.rate[i]), belief.step * model.time_step
+        c = catalog_of(i, model)
+        column = i * out.shape[2]
+        q = belief.attitude[i]
+        hill_rate = to_hill(q, belief.rate[i])
+        elapsed = belief.step * model.time_step
         rate = belief.rate[i] if model.action_mode == TORQUE else hill_rate
         write(out, b, column, _own_row(belief.step, belief.boresight[i], rate, model))
         column += OWN_SIZE
@@ -235,7 +246,8 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                 belief.since_miss[i, j],
             )
             flags = vector(belief.visible[i, j], belief.target[i] == j, taken)
-            P, boresight = belief.covariance[c, j], belief.boresight[i]
+            P = belief.covariance[c, j]
+            boresight = belief.boresight[i]
             R = camera_variance(belief, model, i, j)
             row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, R, model)
             if model.n_catalogs == 1:
@@ -266,11 +278,12 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             sun = to_body(q, position(sky)) if model.action_mode == TORQUE else position(sky)
             end = (i + 1) * out.shape[2] - SUN_SIZE
             write(out, b, end, _sun_row(belief.state[i], sun, sky, model))
+    # The last two features of each track need every agent's angle and gain, so they come last.
     row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             column = i * out.shape[2] + OWN_SIZE + j * row_size + TRACK_SIZE - 2
-            write(out, b, column, _teammates_sight(belief, model, i, j))
+            write(out, b, column, _teammate_angle_and_gain(belief, model, i, j))
 
 
 @kernel

@@ -116,8 +116,13 @@ class ObservationLayout:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ObservationLayout":
-        s = scenario
-        return cls(s.n_agents, s.n_tracks, s.labelled, bool(s.keep_out), bool(s.sun_weight))
+        return cls(
+            scenario.n_agents,
+            scenario.n_tracks,
+            scenario.labelled,
+            bool(scenario.keep_out),
+            bool(scenario.sun_weight),
+        )
 
     @property
     def _row(self) -> tuple[Feature, ...]:
@@ -125,12 +130,16 @@ class ObservationLayout:
 
     @property
     def _row_size(self) -> int:
-        return TRACK_SIZE + SLOT_SIZE * (not self.labelled)
+        return TRACK_SIZE if self.labelled else TRACK_SIZE + SLOT_SIZE
 
     @property
     def size(self) -> int:
-        zone = ZONE_SIZE + (self.n_tracks + self.n_agents - 1) * APPROACH_SIZE
-        return self._size_without_zone + zone * self.keep_out + SUN_SIZE * self.sun
+        size = self._size_without_zone
+        if self.keep_out:
+            size += ZONE_SIZE + (self.n_tracks + self.n_agents - 1) * APPROACH_SIZE
+        if self.sun:
+            size += SUN_SIZE
+        return size
 
     @property
     def _size_without_zone(self) -> int:
@@ -138,8 +147,10 @@ class ObservationLayout:
 
     def space(self) -> Box:
         features = OWN + self._row * self.n_tracks + TEAMMATE * (self.n_agents - 1)
-        features += (ZONE + APPROACH * (self.n_tracks + self.n_agents - 1)) * self.keep_out
-        features += SUN * self.sun
+        if self.keep_out:
+            features += ZONE + APPROACH * (self.n_tracks + self.n_agents - 1)
+        if self.sun:
+            features += SUN
         bounds = np.array([(feature.low, feature.high) for feature in features], np.float32)
         low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
         return Box(low, high, dtype=np.float32)
@@ -155,7 +166,8 @@ class ObservationLayout:
 
     def _first_parts(self, observation: Any) -> tuple[Any, Any, Any]:
         self._require_size(observation)
-        lead, end = observation.shape[:-1], OWN_SIZE + self.n_tracks * self._row_size
+        lead = observation.shape[:-1]
+        end = OWN_SIZE + self.n_tracks * self._row_size
         return (
             observation[..., :OWN_SIZE],
             observation[..., OWN_SIZE:end].reshape(*lead, self.n_tracks, self._row_size),
@@ -206,8 +218,9 @@ class ObservationLayout:
         """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
         parts = list(map(_named, (OWN, self._row, TEAMMATE), self._first_parts(observation)))
         if self.keep_out:
-            end = self.size - SUN_SIZE * self.sun
-            zone, count = observation[..., self._size_without_zone : end], self.n_tracks
+            end = self.size - SUN_SIZE if self.sun else self.size
+            zone = observation[..., self._size_without_zone : end]
+            count = self.n_tracks
             rows = zone[..., ZONE_SIZE:].reshape(*zone.shape[:-1], -1, APPROACH_SIZE)
             parts[0] |= _named(ZONE, zone)
             parts[1] |= _named(APPROACH, rows[..., :count, :])
@@ -223,7 +236,8 @@ def _named(features: tuple[Feature, ...], values: Array) -> dict[str, Array]:
 
 def columns(features: tuple[Feature, ...]) -> dict[str, Any]:
     """Return each feature's index in its row, or its slice if it is a vector."""
-    places, start = {}, 0
+    places = {}
+    start = 0
     for feature in features:
         places[feature.name] = start if feature.size == 1 else slice(start, start + feature.size)
         start += feature.size

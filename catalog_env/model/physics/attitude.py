@@ -20,12 +20,13 @@ from catalog_env.model.physics.motion import frame_spin
 from catalog_env.scenario import Scenario
 
 # The most that a body turns in one Runge–Kutta step [rad]. A tumbling one compounds its errors.
-MAX_TURN, MAX_TUMBLE = 0.15, 0.05
+MAX_TURN = 0.15
+MAX_TUMBLE = 0.05
 MAX_SUBSTEPS = 10_000  # in one control period. A body that needs more stops the episode.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    inertia = np.array(s.inertia)
+def constants(scenario: Scenario) -> dict[str, Any]:
+    inertia = np.array(scenario.inertia)
     return {
         "inertia": inertia,
         "inverse_inertia": np.linalg.inv(inertia),
@@ -36,7 +37,8 @@ def constants(s: Scenario) -> dict[str, Any]:
 @formula
 def rotation(q: Lanes) -> Lanes:
     """The matrix whose columns are the body's axes in the Hill frame."""
-    (w, x, y, z), (X, Y, Z) = q, 2 * q[1:]
+    (w, x, y, z) = q
+    (X, Y, Z) = 2 * q[1:]
     return np.array(
         [
             [1 - z * Z - y * Y, x * Y - w * Z, x * Z + w * Y],
@@ -67,15 +69,15 @@ def frame_rate(q: Lanes, belief: Block, model: Block) -> Lanes:
     return to_body(q, frame_spin(belief, model))
 
 
-def _product(a: Lanes, b: Lanes) -> Lanes:
+def _quaternion_product(a: Lanes, b: Lanes) -> Lanes:
     w, x, y, z = a
     return np.array([[w, -x, -y, -z], [x, w, -z, y], [y, z, w, -x], [z, -y, x, w]]) @ b
 
 
 @formula
-def misaligned(q: Lanes, error: Lanes) -> Lanes:
+def misalign(q: Lanes, error: Lanes) -> Lanes:
     """The attitude q turned about the body's axes by 2·atan(|error|/2), which is nearly |error|."""
-    return _product(q, unit(vector(1.0, error * 0.5)))
+    return _quaternion_product(q, unit(vector(1.0, error * 0.5)))
 
 
 @formula
@@ -84,13 +86,25 @@ def looking_along(direction: Lanes) -> Lanes:
     x, y, z = direction
     yaw = atan2(absolute(y), x) * where(y < 0.0, -1.0, 1.0)
     pitch = atan2(absolute(z), norm(direction[:2])) * where(z < 0.0, 1.0, -1.0)
-    (cos_yaw, sin_yaw), (cos_pitch, sin_pitch) = cos_sin(yaw / 2), cos_sin(pitch / 2)
-    return _product(vector(cos_yaw, 0.0, 0.0, sin_yaw), vector(cos_pitch, 0.0, sin_pitch, 0.0))
+    (cos_yaw, sin_yaw) = cos_sin(yaw / 2)
+    (cos_pitch, sin_pitch) = cos_sin(pitch / 2)
+    return _quaternion_product(
+        vector(cos_yaw, 0.0, 0.0, sin_yaw), vector(cos_pitch, 0.0, sin_pitch, 0.0)
+    )
 
 
-def _normalised(q: Lanes) -> Lanes:
+def _renormalise(q: Lanes) -> Lanes:
     """|q| is within 1e-8 of one, where this equals q/|q| to rounding."""
     return q * (1.5 - 0.5 * (q @ q))
+
+
+def attitude_derivative(state: Lanes, torque: Lanes, half_frame_rate: Lanes, model: Block) -> Lanes:
+    q, spin = state[:4], state[4:]
+    q_rate = _quaternion_product(q, vector(0.0, spin * 0.5)) - _quaternion_product(
+        half_frame_rate, q
+    )
+    spin_rate = model.inverse_inertia @ (torque - cross(spin, model.inertia @ spin))
+    return vector(q_rate, spin_rate)
 
 
 @formula
@@ -98,18 +112,15 @@ def _step_any_body(
     q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes]:
     """The classical Runge–Kutta step."""
-    frame = vector(0.0, frame_spin(belief, model) * 0.5)
+    half_frame_rate = vector(0.0, frame_spin(belief, model) * 0.5)
 
-    def slope(y: Lanes) -> Lanes:
-        q, w = y[:4], y[4:]
-        turning = _product(q, vector(0.0, w * 0.5)) - _product(frame, q)
-        return vector(turning, model.inverse_inertia @ (torque - cross(w, model.inertia @ w)))
-
-    y = runge_kutta(slope, vector(q, spin), h)
-    return _normalised(y[:4]), y[4:]
+    y = runge_kutta(
+        lambda y: attitude_derivative(y, torque, half_frame_rate, model), vector(q, spin), h
+    )
+    return _renormalise(y[:4]), y[4:]
 
 
-def _turn(u: Lanes, d: Lanes) -> Lanes:
+def _turn_quaternion(u: Lanes, d: Lanes) -> Lanes:
     """That step's four stages multiplied out, for h·dq/dt = q ⊗ (u − d to u + d) from q = 1."""
     m = u @ u
     return vector(
@@ -127,22 +138,25 @@ def _step_sphere(
     """
     gained = torque * (model.inverse_inertia[0, 0] * h)
     d = gained * (0.25 * h)
-    frame = _turn(frame_spin(belief, model) * (-0.5 * h), np.zeros(3))
-    return _normalised(_product(_product(frame, q), _turn(spin * (0.5 * h) + d, d))), spin + gained
+    frame = _turn_quaternion(frame_spin(belief, model) * (-0.5 * h), np.zeros(3))
+    q = _quaternion_product(frame, q)
+    q = _quaternion_product(q, _turn_quaternion(spin * (0.5 * h) + d, d))
+    return _renormalise(q), spin + gained
 
 
 @formula
-def _acceleration(torque: Lanes, model: Block) -> Lanes:
+def _angular_acceleration(torque: Lanes, model: Block) -> Lanes:
     return (
         torque * model.inverse_inertia[0, 0] if model.spherical else model.inverse_inertia @ torque
     )
 
 
 @formula
-def _stepped(
+def _step_attitude(
     q: Lanes, spin: Lanes, torque: Lanes, h: Lanes, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes]:
-    return (_step_sphere if model.spherical else _step_any_body)(q, spin, torque, h, belief, model)
+    step = _step_sphere if model.spherical else _step_any_body
+    return step(q, spin, torque, h, belief, model)
 
 
 @routine
@@ -150,18 +164,20 @@ def turned(
     q: Lanes, spin: Lanes, torque: Lanes, period: float, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes, bool]:
     """Hold `torque` for `period` [s]. Return q, spin, and whether both are accurate."""
-    gained = _acceleration(torque, model) * period
-    turn = MAX_TURN if model.spherical else MAX_TUMBLE
-    whole_q, whole_spin = _stepped(q, spin, torque, period, belief, model)
+    gained = _angular_acceleration(torque, model) * period
+    max_turn = MAX_TURN if model.spherical else MAX_TUMBLE
+    whole_q, whole_spin = _step_attitude(q, spin, torque, period, belief, model)
     # A bound on (angle turned / turn)² with no root in it, since one substep nearly always does.
-    fast = (spin @ spin + gained @ gained) * (2.0 * (period / turn) ** 2) >= 1.0
+    fast = (spin @ spin + gained @ gained) * (2.0 * (period / max_turn) ** 2) >= 1.0
     if not anywhere(fast):
         return whole_q, whole_spin, True
-    needed = where(fast, floor((norm(spin) + norm(gained)) * (period / turn)) + 1.0, 1.0)
-    substeps, done = minimum(needed, MAX_SUBSTEPS), 0
+    needed = where(fast, floor((norm(spin) + norm(gained)) * (period / max_turn)) + 1.0, 1.0)
+    substeps = minimum(needed, MAX_SUBSTEPS)
+    done = 0
     while anywhere(substeps > done):
-        new_q, new_spin = _stepped(q, spin, torque, period / substeps, belief, model)
-        q, spin = where(substeps > done, new_q, q), where(substeps > done, new_spin, spin)
+        new_q, new_spin = _step_attitude(q, spin, torque, period / substeps, belief, model)
+        q = where(substeps > done, new_q, q)
+        spin = where(substeps > done, new_spin, spin)
         done += 1
     accurate = not anywhere(needed > MAX_SUBSTEPS)
     return where(fast, q, whole_q), where(fast, spin, whole_spin), accurate

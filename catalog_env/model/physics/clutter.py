@@ -11,7 +11,7 @@ from catalog_env.model.state.signals import NO_LABEL
 
 
 @formula
-def _in_cone(key: Lanes, model: Block) -> Lanes:
+def _draw_false_alarm(key: Lanes, model: Block) -> Lanes:
     """A direction in body axes, uniform in the cone, with a measurement's noise."""
     along = 1.0 - noise.uniform(key, 0) * (1.0 - maximum(model.cos_half_fov, -1.0))
     around = vector(*cos_sin(math.tau * noise.uniform(key, 1))) * sqrt(1.0 - along * along)
@@ -19,14 +19,14 @@ def _in_cone(key: Lanes, model: Block) -> Lanes:
 
 
 @formula
-def _height(direction: Lanes) -> Lanes:
+def _sort_key(direction: Lanes) -> Lanes:
     return direction @ vector(0.3, 0.5, 0.8)
 
 
 @routine
-def _insert(signals: Block, i: int, n: int, direction: Lanes, variance: float) -> None:
+def _insert_sorted(signals: Block, i: int, n: int, direction: Lanes, variance: float) -> None:
     """Put a detection among the first n of agent i's frame, which are sorted."""
-    while n > 0 and _height(signals.measurement[i, n - 1]) > _height(direction):
+    while n > 0 and _sort_key(signals.measurement[i, n - 1]) > _sort_key(direction):
         signals.measurement[i, n] = signals.measurement[i, n - 1]
         signals.variance[i, n] = signals.variance[i, n - 1]
         n -= 1
@@ -38,7 +38,7 @@ def add_clutter(truth: Block, signals: Block, belief: Block, model: Block, i: in
     """Add false alarms to agent i's frame in one world, drop its labels, and sort it."""
     count = signals.n_detections[i]
     for n in range(count):
-        _insert(signals, i, n, signals.measurement[i, n], signals.variance[i, n])
+        _insert_sorted(signals, i, n, signals.measurement[i, n], signals.variance[i, n])
     for n in range(model.n_bodies):
         signals.label[i, n] = NO_LABEL
     # The Poisson count, by walking its distribution.
@@ -50,7 +50,7 @@ def add_clutter(truth: Block, signals: Block, belief: Block, model: Block, i: in
         truth.false_alarm[i, n] = 0.0
         if left > 0.0:
             key = noise.key(truth.seed, noise.CLUTTER, belief.step, i, n + 1)
-            truth.false_alarm[i, n] = to_hill(belief.attitude[i], _in_cone(key, model))
-            _insert(signals, i, count, truth.false_alarm[i, n], model.measurement_variance)
+            truth.false_alarm[i, n] = to_hill(belief.attitude[i], _draw_false_alarm(key, model))
+            _insert_sorted(signals, i, count, truth.false_alarm[i, n], model.measurement_variance)
             count += 1
     signals.n_detections[i] = count

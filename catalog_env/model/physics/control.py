@@ -6,21 +6,21 @@ from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
-from catalog_env.model.physics.attitude import boresight, frame_rate, misaligned, to_body, turned
+from catalog_env.model.physics.attitude import boresight, frame_rate, misalign, to_body, turned
 from catalog_env.model.physics.motion import frame_spin
 from catalog_env.model.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.model.state import MPC, POINTING, TARGET, TORQUE, catalog_of
 from catalog_env.model.state.truth import true_attitude
 from catalog_env.scenario import Scenario
 
-RATE_MARGIN = 0.999  # The governor aims this far inside the limit, for its own truncation error.
+RATE_MARGIN = 0.999  # `limit_torque` aims this far inside the limit, for its own truncation error.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
+def constants(scenario: Scenario) -> dict[str, Any]:
     return {
-        "n_periods": s.control_periods,
-        "period": s.time_step / s.control_periods,
-        "has_limits": Switch(s.max_torque or s.max_rate_deg),
+        "n_periods": scenario.control_periods,
+        "period": scenario.time_step / scenario.control_periods,
+        "has_limits": Switch(scenario.max_torque or scenario.max_rate_deg),
     }
 
 
@@ -37,7 +37,7 @@ def pd_torque(
     r = aim[:3] + v * elapsed
     x, y, z = to_body(q, r)
     off_axis = sqrt(y * y + z * z)
-    # The published axis is not a unit vector, so its torque fades to nothing towards 180°.
+    # The paper's axis is not a unit vector, so its torque fades to nothing towards 180°.
     axis = vector(0.0, -z, y) * (1.0 / maximum(off_axis, TINY))
     axis = where((x < 0.0) & (off_axis < -1e-12 * x), vector(0.0, 0.0, 1.0), axis)
     rate_error = to_body(q, sky_rate(vector(r, v)) + frame_spin(belief, model)) - spin
@@ -46,23 +46,25 @@ def pd_torque(
 
 
 @formula
-def governed(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
+def limit_torque(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
     """The torque nearest `wanted` that keeps |τ|, and |ω| at the period's end, within limits."""
-    frame, h = frame_rate(q, belief, model), model.period
-    rate, torque = spin - frame, limited(wanted, model.max_torque)
+    frame = frame_rate(q, belief, model)
+    h = model.period
+    rate = spin - frame
+    torque = limited(wanted, model.max_torque)
 
-    def holding(w: Lanes) -> Lanes:
+    def holding_torque(w: Lanes) -> Lanes:
         """The torque under which the rate `w` does not change."""
         return cross(w + frame, model.inertia @ (w + frame)) - model.inertia @ cross(w, frame)
 
-    def reached(midway: Lanes) -> Lanes:
-        return rate + model.inverse_inertia @ (torque - holding(midway)) * h
+    def final_rate(midway: Lanes) -> Lanes:
+        return rate + model.inverse_inertia @ (torque - holding_torque(midway)) * h
 
-    free = reached((rate + reached(rate)) * 0.5)
+    free = final_rate((rate + final_rate(rate)) * 0.5)
     allowed = limited(free, RATE_MARGIN * model.max_rate)
-    braked = holding((rate + allowed) * 0.5) + model.inertia @ (allowed - rate) * (1.0 / h)
+    braked = holding_torque((rate + allowed) * 0.5) + model.inertia @ (allowed - rate) * (1.0 / h)
     # Every torque between `hold` and `braked` respects the rate. Go as far as the motor allows.
-    hold = holding(rate)
+    hold = holding_torque(rate)
     along = unit(braked - hold)
     room = (hold @ along) * (hold @ along) + model.max_torque * model.max_torque - hold @ hold
     reach = minimum(sqrt(maximum(room, 0.0)) - hold @ along, norm(braked - hold))
@@ -81,7 +83,9 @@ def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) ->
         belief.target[i] = target
         belief.aim[i] = where(target < model.n_tracks, estimate - belief.state[i], 0.0)
         return
-    x, y, z = read(actions, b, first), read(actions, b, first + 1), read(actions, b, first + 2)
+    x = read(actions, b, first)
+    y = read(actions, b, first + 1)
+    z = read(actions, b, first + 2)
     action = clip(vector(x, y, z), -1.0, 1.0)
     if model.action_mode == POINTING:
         belief.aim[i] = vector(unit(action), 0.0, 0.0, 0.0)
@@ -100,13 +104,15 @@ def take_actions(belief: Block, score: Block, model: Block, actions: Array, b: i
 @routine
 def command(belief: Block, model: Block, i: int, period: int) -> Lanes:
     """Return the torque that agent i holds for this period of the control loop."""
-    q, spin, torque = belief.attitude[i], belief.spin[i], belief.held_torque[i]
+    q = belief.attitude[i]
+    spin = belief.spin[i]
+    torque = belief.held_torque[i]
     if model.action_mode != TORQUE:
         torque = pd_torque(q, spin, belief.aim[i], period * model.period, belief, model)
         if model.controller == MPC:  # Where it found no torque, the PD law acts.
             torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
     if model.has_limits:
-        torque = governed(q, spin, torque, belief, model)
+        torque = limit_torque(q, spin, torque, belief, model)
     return torque
 
 
@@ -116,7 +122,8 @@ def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque
     q = true_attitude(truth, belief, model, i)
     q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, belief, model)
     if model.drifts:
-        truth.attitude[i], q = q, misaligned(q, truth.attitude_error[i])
+        truth.attitude[i] = q
+        q = misalign(q, truth.attitude_error[i])
     belief.attitude[i] = q
     score.step_fuel[i] += norm(torque) * model.period
     belief.torque[i] += torque * (1.0 / model.n_periods)

@@ -24,7 +24,7 @@ def linear_response(mean_motion: float, time: float) -> Array:
 
 
 @formula
-def _flown_together(
+def _step_body_and_chief(
     body: Lanes, chief: Lanes, acceleration: Lanes, h: Lanes, drag: Lanes, model: Block
 ) -> tuple[Lanes, Lanes]:
     def both(y: Lanes) -> Lanes:
@@ -36,13 +36,14 @@ def _flown_together(
 
 
 @routine
-def accelerated(
+def fly_with_acceleration(
     state: Lanes, acceleration: Lanes, drag: Lanes, chief: Lanes, model: Block
 ) -> Lanes:
     """The state one step later, on real orbits."""
-    body, pieces = inertial(state, chief), math.ceil(model.time_step / model.longest_flight)
+    body = inertial(state, chief)
+    pieces = math.ceil(model.time_step / model.longest_flight)
     for _ in range(pieces):
-        body, chief = _flown_together(
+        body, chief = _step_body_and_chief(
             body, chief, acceleration, model.time_step / pieces, drag, model
         )
     return relative(body, chief)

@@ -45,7 +45,8 @@ def terrestrial_time(epoch: Epoch) -> tuple[float, float]:
 
 def from_gcrf(frame: str, epoch: Epoch) -> Array:
     """The rotation (3, 3) into a frame of date."""
-    tt, ut = terrestrial_time(epoch), (JULIAN_2000, epoch.utc / DAY)
+    tt = terrestrial_time(epoch)
+    ut = (JULIAN_2000, epoch.utc / DAY)
     if frame in ("GCRF", "EME2000"):
         return np.eye(3) if frame == "GCRF" else np.asarray(erfa.bp06(*tt)[0])
     if frame == "J2000_ECLIPTIC":

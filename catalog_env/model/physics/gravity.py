@@ -19,38 +19,42 @@ from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_MU, EARTH_RADIUS, chief_start, conic
 
-J2, EARTH_SPIN = 1.08262668e-3, 7.292115e-5  # [1, rad/s]
+J2 = 1.08262668e-3
+EARTH_SPIN = 7.292115e-5  # [rad/s]
 AIR_RADIUS = EARTH_RADIUS + 500e3  # [m] Where the air has `air_density`.
 MAX_ARC = 0.012  # [rad] of the orbit in one Runge–Kutta step, at perigee
 
 
-def constants(s: Scenario) -> dict[str, Any]:
+def constants(scenario: Scenario) -> dict[str, Any]:
     return {
-        "chief_start": chief_start(s),
-        "j2": J2 * (s.dynamics == "j2"),
-        "longest_flight": MAX_ARC / conic(s).fastest,
+        "chief_start": chief_start(scenario),
+        "j2": J2 if scenario.dynamics == "j2" else 0.0,
+        "longest_flight": MAX_ARC / conic(scenario).fastest,
     }
 
 
-def drag_noise(s: Scenario) -> float:
+def drag_noise(scenario: Scenario) -> float:
     """The white noise [m²/s³] that spreads along-track speed in an episode as unknown drag does."""
-    if s.dynamics == "cwh" or s.ballistic_coefficient is None:
+    if scenario.dynamics == "cwh" or scenario.ballistic_coefficient is None:
         return 0.0
-    perigee, e = conic(s)
+    perigee, e = conic(scenario)
     anomalies = np.linspace(0, math.pi, 361)  # eccentric
     shares = 1 - e * np.cos(anomalies)  # of the time, and of the semi-major axis
     radii = shares * perigee / (1 - e)
-    density = s.air_density * np.exp((AIR_RADIUS - radii) / s.scale_height)
-    drag = density * EARTH_MU * (2 - shares) / radii / (2 * s.ballistic_coefficient)
+    density = scenario.air_density * np.exp((AIR_RADIUS - radii) / scenario.scale_height)
+    drag = density * EARTH_MU * (2 - shares) / radii / (2 * scenario.ballistic_coefficient)
     return float(
-        np.average(drag, weights=shares) ** 2 * math.expm1(s.ballistic_spread**2) * s.duration
+        np.average(drag, weights=shares) ** 2
+        * math.expm1(scenario.ballistic_spread**2)
+        * scenario.duration
     )
 
 
 @formula
 def hill_axes(chief: Lanes) -> Lanes:
     """The matrix whose rows are the radial, along-track and normal axes."""
-    radial, normal = unit(chief[:3]), unit(cross(chief[:3], chief[3:]))
+    radial = unit(chief[:3])
+    normal = unit(cross(chief[:3], chief[3:]))
     return np.array([radial, cross(normal, radial), normal])
 
 
@@ -62,14 +66,16 @@ def orbit_rate(chief: Lanes) -> Lanes:
 
 @formula
 def inertial(state: Lanes, chief: Lanes) -> Lanes:
-    axes, moving = hill_axes(chief), state[3:] + cross(orbit_rate(chief), state[:3])
+    axes = hill_axes(chief)
+    moving = state[3:] + cross(orbit_rate(chief), state[:3])
     return chief + vector(state[:3] @ axes, moving @ axes)
 
 
 @formula
 def relative(body: Lanes, chief: Lanes) -> Lanes:
     """The inverse of `inertial`."""
-    axes, gap = hill_axes(chief), body - chief
+    axes = hill_axes(chief)
+    gap = body - chief
     place = axes @ gap[:3]
     return vector(place, axes @ gap[3:] - cross(orbit_rate(chief), place))
 
@@ -103,7 +109,7 @@ def runge_kutta(rate: Callable[[Lanes], Lanes], y: Lanes, h: Lanes) -> Lanes:
 
 
 @formula
-def _stepped(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
+def _step_orbit(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
     return runge_kutta(lambda y: slope(y, drag, model), body, h)
 
 
@@ -112,7 +118,7 @@ def flown(body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float
     """The inertial state `time` [s] later. A forecast can take steps several times as long."""
     pieces = math.ceil(time / (model.longest_flight * coarseness))
     for _ in range(pieces):
-        body = _stepped(body, time / pieces, drag, model)
+        body = _step_orbit(body, time / pieces, drag, model)
     return body
 
 

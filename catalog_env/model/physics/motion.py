@@ -17,8 +17,10 @@ NUDGES = np.repeat([10.0, 0.01], 3)  # [m, m/s] Far above rounding, and far belo
 COARSE = 9.0  # Steps of about 0.1 rad keep a forecast within 10⁻⁵ of its distances.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    return {"real_filter": Switch(s.dynamics != "cwh" and s.filter_dynamics == "matched")}
+def constants(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "real_filter": Switch(scenario.dynamics != "cwh" and scenario.filter_dynamics == "matched")
+    }
 
 
 @formula
@@ -27,35 +29,36 @@ def _nudge(k: Lanes) -> Lanes:
 
 
 @formula
-def _column(nudge: Lanes, response: Lanes) -> Lanes:
+def _jacobian_column(nudge: Lanes, response: Lanes) -> Lanes:
     return np.outer(response, nudge * (1.0 / (nudge @ nudge)))
 
 
 @routine
 def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
     """F for bodies near a chief that is at `later` after `time`, by flying one for each column."""
-    F = _column(_nudge(0), 0.0 * chief)
+    F = _jacobian_column(_nudge(0), 0.0 * chief)
     for k in range(6):
         body = flown(inertial(_nudge(k), chief), time, 1.0, model)
-        F += _column(_nudge(k), relative(body, later))
+        F += _jacobian_column(_nudge(k), relative(body, later))
     return F
 
 
 @routine
-def carry_ahead(belief: Block, model: Block, n_nodes: int, spacing: float) -> None:
+def set_forecast_transitions(belief: Block, model: Block, n_nodes: int, spacing: float) -> None:
     """Set `belief.foresight`, the position's rows of F to each node, by flying each column."""
     for m in range(1, n_nodes):
         belief.foresight[m] = 0.0
     for k in range(6):
-        chief, body = belief.chief, inertial(_nudge(k), belief.chief)
+        chief = belief.chief
+        body = inertial(_nudge(k), belief.chief)
         for m in range(1, n_nodes):
             chief = flown(chief, spacing, 1.0, model, COARSE)
             body = flown(body, spacing, 1.0, model, COARSE)
-            belief.foresight[m] += _column(_nudge(k), position(relative(body, chief)))
+            belief.foresight[m] += _jacobian_column(_nudge(k), position(relative(body, chief)))
 
 
 @formula
-def _mean_rate(chief: Lanes, later: Lanes, time: Lanes) -> Lanes:
+def _mean_frame_rate(chief: Lanes, later: Lanes, time: Lanes) -> Lanes:
     """The steady rate that turns the one's frame into the other's."""
     turn = hill_axes(chief) @ hill_axes(later).T
     sines = vector(turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1])
@@ -67,7 +70,7 @@ def advance_chief(belief: Block, model: Block) -> None:
     """Begin a step. While attitudes are integrated, the frame turns at its mean rate."""
     chief = belief.last_chief = belief.chief
     belief.chief = flown(chief, model.time_step, 1.0, model)
-    belief.frame_rate = _mean_rate(chief, belief.chief, model.time_step)
+    belief.frame_rate = _mean_frame_rate(chief, belief.chief, model.time_step)
     if model.real_filter:
         belief.transition = transition(chief, belief.chief, model.time_step, model)
 

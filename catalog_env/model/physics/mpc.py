@@ -43,14 +43,17 @@ _ROLL = np.array([[1.0, 0, 0], [-1.0, 0, 0]])
 class _Program:
     """The QP, in units of T and J/T². Its variables are τ (H, 3), and two norms for each stage."""
 
-    def __init__(self, s: Scenario) -> None:
-        self.inertia, count = np.array(s.inertia), s.mpc_horizon
+    def __init__(self, scenario: Scenario) -> None:
+        self.inertia = np.array(scenario.inertia)
+        count = scenario.mpc_horizon
         typical = (self.inertia[1, 1] + self.inertia[2, 2]) / 2
-        self.time, self.torque = math.sqrt(typical / s.kp), s.kp
-        first = s.time_step / self.time
+        self.time = math.sqrt(typical / scenario.kp)
+        self.torque = scenario.kp
+        first = scenario.time_step / self.time
         lengths = np.array([first] + [max(first, HORIZON_SPAN / count)] * (count - 1))
         ends = lengths.cumsum()
-        self.ends, self.agility = ends, typical * np.linalg.inv(self.inertia)
+        self.ends = ends
+        self.agility = typical * np.linalg.inv(self.inertia)
         to_rate = np.tri(count) * lengths
         self.to_rate = np.kron(to_rate, self.agility)
         self.to_turn = np.kron(to_rate * (ends[:, None] - ends + lengths / 2), self.agility)
@@ -60,8 +63,8 @@ class _Program:
         hessian = (self.to_turn.T * self.turn_weights) @ self.to_turn
         hessian += (self.to_rate.T * self.rate_weights) @ self.to_rate
         self.hessian = sparse.block_diag([2 * hessian, np.zeros((2 * count,) * 2)], "csc")
-        self.half_fov = math.radians(s.fov_deg / 2)
-        self.fuel = s.mpc_fuel_weight * np.tile(lengths, 2)
+        self.half_fov = math.radians(scenario.fov_deg / 2)
+        self.fuel = scenario.mpc_fuel_weight * np.tile(lengths, 2)
 
         each = np.eye(count)
         self.rate_faces = np.kron(each, np.vstack([_FACES[:4], _ROLL[:1]]))
@@ -75,11 +78,11 @@ class _Program:
         self.rows = sparse.bmat(
             [[b if b is None else sparse.coo_matrix(b) for b in r] for r in rows], "csc"
         )
-        most = (s.max_torque or math.inf) / self.torque
+        most = (scenario.max_torque or math.inf) / self.torque
         self.top = np.repeat(
             [0, most * ACROSS_SHARE, most * ROLL_SHARE], [10 * count, count, count]
         )
-        fastest = math.radians(s.max_rate_deg or math.inf) * self.time
+        fastest = math.radians(scenario.max_rate_deg or math.inf) * self.time
         self.rate_limits = fastest * np.tile([ACROSS_SHARE] * 4 + [ROLL_SHARE], count)
 
     def data(self, error: Array, target_rate: Array, rate: Array, drag: Array) -> dict[str, Array]:
@@ -89,9 +92,8 @@ class _Program:
         errors = (error + np.outer(self.ends, (target_rate - rate) * self.time)).ravel()
         errors -= self.to_turn @ push
         lag = rates - np.tile(target_rate * self.time, len(self.ends))
-        slope = (self.rate_weights * lag) @ self.to_rate - (
-            self.turn_weights * errors
-        ) @ self.to_turn
+        slope = (self.rate_weights * lag) @ self.to_rate
+        slope -= (self.turn_weights * errors) @ self.to_turn
         unforced = self.rate_faces @ rates
         return {
             "q": np.concatenate([2 * slope, self.fuel * max(math.hypot(*error), self.half_fov)]),
@@ -117,10 +119,11 @@ class PredictiveController:
     """Keeps each agent's last solution as its warm start, and counts the solver's failures."""
 
     def __init__(self, scenario: Scenario, n_worlds: int) -> None:
-        self.scenario, self._program = scenario, _Program(scenario)
+        self.scenario = scenario
+        self._program = _Program(scenario)
         self.warm = np.zeros((n_worlds, scenario.n_agents, sum(self._program.rows.shape)))
         self.failures = np.zeros(n_worlds)
-        _ = self._solver
+        _ = self._solver  # Raise now, and not in a step, if OSQP is missing.
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_solver"}
@@ -133,7 +136,8 @@ class PredictiveController:
             raise InputError(
                 'controller="mpc" needs OSQP. In the catalog-env folder, run: pip install ".[mpc]"'
             ) from None
-        program, solver = self._program, osqp.OSQP()
+        program = self._program
+        solver = osqp.OSQP()
         data = program.data(*np.zeros((4, 3)))
         # With ρ fixed, the solver carries nothing from one agent's problem to the next.
         options = {"adaptive_rho": False, "scaling": 0, "verbose": False, **SOLVER}
@@ -153,25 +157,30 @@ class PredictiveController:
                 signal.raise_signal(signal.SIGINT)
 
     def reset(self, worlds: Any) -> None:
-        self.warm[worlds], self.failures[worlds] = 0.0, 0
+        self.warm[worlds] = 0.0
+        self.failures[worlds] = 0
 
     def command(
         self, actions: Array, means: Array, states: Array, attitudes: Array, rates: Array
     ) -> tuple[Array, Array]:
         """Return which agents have a torque to hold (W, N), and those torques."""
-        program, aims = self._program, _aims(self.scenario, actions, means, states)
+        program = self._program
+        aims = _aims(self.scenario, actions, means, states)
         turns = Rotation.from_quat(np.roll(attitudes, -1, axis=-1).reshape(-1, 4))
         to_hill = turns.as_matrix().reshape(*rates.shape, 3)
         r, v = ((aims[..., part, None] * to_hill).sum(axis=-2) for part in (slice(3), slice(3, 6)))
-        squared, off_axis = (r * r).sum(axis=-1), np.hypot(r[..., 1], r[..., 2])
+        squared = (r * r).sum(axis=-1)
+        off_axis = np.hypot(r[..., 1], r[..., 2])
         axes = np.stack([0 * squared, -r[..., 2], r[..., 1]], axis=-1)
         axes /= np.maximum(off_axis, 1e-150)[..., None]
         axes[off_axis < -1e-12 * r[..., 0]] = 0, 0, 1
         errors = axes * np.arctan2(off_axis, r[..., 0])[..., None]
         target_rates = np.cross(r, v) / np.maximum(squared, MIN_RANGE**2)[..., None]
         drags = np.cross(rates, (program.inertia * rates[..., None, :]).sum(axis=-1))
-        solved, torques = np.zeros(squared.shape, bool), np.zeros(rates.shape)
-        warm, failures = self.warm.copy(), self.failures.copy()
+        solved = np.zeros(squared.shape, bool)
+        torques = np.zeros(rates.shape)
+        warm = self.warm.copy()
+        failures = self.failures.copy()
         for world, i in np.argwhere(squared >= MIN_RANGE**2):
             at = world, i
             data = program.data(errors[at], target_rates[at], rates[at], drags[at])

@@ -13,12 +13,12 @@ from catalog_env.compiler.functions import where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.physics import noise
-from catalog_env.model.physics.attitude import misaligned
+from catalog_env.model.physics.attitude import misalign
 from catalog_env.scenario import Scenario
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    steps = s.time_step / s.error_correlation_time
+def constants(scenario: Scenario) -> dict[str, Any]:
+    steps = scenario.time_step / scenario.error_correlation_time
     return {"error_memory": math.exp(-steps), "error_renewal": math.sqrt(-math.expm1(-2 * steps))}
 
 
@@ -33,4 +33,4 @@ def drift(truth: Block, belief: Block, model: Block) -> None:
         truth.position_error[i] += noise.normal3(key, 0) * (fresh * model.navigation_error)
         truth.attitude_error[i] += noise.normal3(key, 4) * (fresh * model.attitude_error)
         belief.state[i] = truth.agent[i] + vector(truth.position_error[i], 0.0, 0.0, 0.0)
-        belief.attitude[i] = misaligned(truth.attitude[i], truth.attitude_error[i])
+        belief.attitude[i] = misalign(truth.attitude[i], truth.attitude_error[i])

@@ -12,9 +12,9 @@ from catalog_env.compiler import Array, Lanes, formula
 from catalog_env.compiler.functions import cos_sin, log, sqrt
 from catalog_env.compiler.vectors import vector
 
-AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION, KICK, LINK, POLICY, NEXT_SEED = range(
-    9
-)
+# The streams: one for each purpose, so that a new kind of draw changes no other.
+AGENT_START, OBJECT_START, ESTIMATE, MEASUREMENT, DETECTION = range(5)
+KICK, LINK, POLICY, NEXT_SEED = range(5, 9)
 DRIFT, DRAG, CLUTTER, SEARCH = range(9, 13)
 ACCELERATION_FN, DETECTION_FN, VARIANCE_FN, FILTER_FN, ROLLOUT = range(13, 18)
 BURN, OBJECT_BURN, EXISTENCE = range(18, 21)
@@ -26,7 +26,7 @@ def _signed(bits: int) -> int:
 
 
 @formula
-def _output(state: Lanes, position: Lanes) -> Lanes:
+def _splitmix(state: Lanes, position: Lanes) -> Lanes:
     """Output number `position`, from 0, of a SplitMix64 generator seeded with `state`."""
     stride = (position + 1) * _signed(0x9E3779B97F4A7C15)
     z = state + (_signed(stride) if isinstance(stride, int) else stride)
@@ -37,18 +37,18 @@ def _output(state: Lanes, position: Lanes) -> Lanes:
 
 @formula
 def key(seed: Lanes, stream: Lanes, step: Lanes, first: Lanes, second: Lanes) -> Lanes:
-    return _output(_output(_output(seed, stream), step), (first << 32) + second)
+    return _splitmix(_splitmix(_splitmix(seed, stream), step), (first << 32) + second)
 
 
 @formula
 def derived_seed(seed: Lanes, stream: Lanes) -> Lanes:
-    return _output(seed, stream) >> 1
+    return _splitmix(seed, stream) >> 1
 
 
 @formula
 def uniform(key: Lanes, index: Lanes) -> Lanes:
     """A key's draw number `index`, strictly between 0 and 1."""
-    return ((_output(key, index) >> 12) + 0.5) * 2.0**-52
+    return ((_splitmix(key, index) >> 12) + 0.5) * 2.0**-52
 
 
 @formula
@@ -81,7 +81,7 @@ def normal(key: Lanes) -> Lanes:
 
 
 def outputs(states: Array, positions: Array | int) -> Array:
-    """`_output` for NumPy arrays, as unsigned integers."""
+    """`_splitmix` for NumPy arrays, as unsigned integers."""
     strides = (np.atleast_1d(positions).astype(np.uint64) + 1) * 0x9E3779B97F4A7C15
     z = states.astype(np.uint64) + strides
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9

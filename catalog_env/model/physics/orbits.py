@@ -18,17 +18,19 @@ from catalog_env.scenario.subjects.chief import EARTH_MU
 
 def transition_matrix(mean_motion: float, time: float) -> Array:
     """Return the exact F (6, 6) that carries a state `time` [s] ahead."""
-    n, angle = mean_motion, mean_motion * time
-    c, s = math.cos(angle), math.sin(angle)
-    v = 2 * math.sin(angle / 2) ** 2  # 1 − cos, without the cancellation
+    n = mean_motion
+    angle = mean_motion * time
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    versine = 2 * math.sin(angle / 2) ** 2  # 1 − cos, without the cancellation
     return np.array(
         [
-            [1 + 3 * v, 0, 0, s / n, 2 * v / n, 0],
-            [6 * (s - angle), 1, 0, -2 * v / n, (4 * s - 3 * angle) / n, 0],
-            [0, 0, c, 0, 0, s / n],
-            [3 * n * s, 0, 0, c, 2 * s, 0],
-            [-6 * n * v, 0, 0, -2 * s, 1 - 4 * v, 0],
-            [0, 0, -n * s, 0, 0, c],
+            [1 + 3 * versine, 0, 0, sin / n, 2 * versine / n, 0],
+            [6 * (sin - angle), 1, 0, -2 * versine / n, (4 * sin - 3 * angle) / n, 0],
+            [0, 0, cos, 0, 0, sin / n],
+            [3 * n * sin, 0, 0, cos, 2 * sin, 0],
+            [-6 * n * versine, 0, 0, -2 * sin, 1 - 4 * versine, 0],
+            [0, 0, -n * sin, 0, 0, cos],
         ]
     )
 
@@ -36,15 +38,15 @@ def transition_matrix(mean_motion: float, time: float) -> Array:
 _NONZERO = transition_matrix(1.0, 1.0) != 0
 
 
-def orbit_radius(s: Scenario) -> float:
-    return float((EARTH_MU / s.mean_motion**2) ** (1 / 3))
+def orbit_radius(scenario: Scenario) -> float:
+    return float((EARTH_MU / scenario.mean_motion**2) ** (1 / 3))
 
 
-def constants(s: Scenario) -> dict[str, Any]:
+def constants(scenario: Scenario) -> dict[str, Any]:
     return {
-        "transition": transition_matrix(s.mean_motion, s.time_step),
-        "kick_sigma": s.object_acceleration * math.sqrt(s.time_step),
-        "orbit_radius": orbit_radius(s),
+        "transition": transition_matrix(scenario.mean_motion, scenario.time_step),
+        "kick_sigma": scenario.object_acceleration * math.sqrt(scenario.time_step),
+        "orbit_radius": orbit_radius(scenario),
     }
 
 
@@ -136,15 +138,17 @@ def formation(kind: str, count: int, size: float, mean_motion: float, drift: flo
         elif kind == "line":
             states.append(line_nmt(y, size, phase, mean_motion))
         else:
-            states.append(spiral_nmt(on_ellipse, mean_motion, drift * (kind == "spiral")))
+            vy_offset = drift if kind == "spiral" else 0.0
+            states.append(spiral_nmt(on_ellipse, mean_motion, vy_offset))
     return np.array(states)
 
 
-def fixed_start(s: Scenario) -> dict[str, Array]:
+def fixed_start(scenario: Scenario) -> dict[str, Array]:
     """Return the agent_states and object_states that a scenario does not leave to chance."""
-    agents: Any = s.agent_states
-    if s.agent_nmt != "random":
-        size, drift = s.agent_nmt_size, s.agent_nmt_drift
-        agents = formation(s.agent_nmt, s.n_agents, size, s.mean_motion, drift)
-    given = {"agent_states": agents, "object_states": s.object_states}
+    agents: Any = scenario.agent_states
+    if scenario.agent_nmt != "random":
+        size = scenario.agent_nmt_size
+        drift = scenario.agent_nmt_drift
+        agents = formation(scenario.agent_nmt, scenario.n_agents, size, scenario.mean_motion, drift)
+    given = {"agent_states": agents, "object_states": scenario.object_states}
     return {name: np.array(rows) for name, rows in given.items() if rows is not None}

@@ -19,9 +19,9 @@ MOST_DRAG = 0.1  # of gravity. Under more, a body falls rather than orbits.
 SAMPLE_TIME = 15.0  # [s] between the points at which a path is looked at
 
 
-def floor_radius(s: Scenario) -> float:
+def floor_radius(scenario: Scenario) -> float:
     """The least radius [m] of a body in flight. A chief that is itself lower is warned of."""
-    perigee = orbit_radius(s) if s.dynamics == "cwh" else conic(s).perigee
+    perigee = orbit_radius(scenario) if scenario.dynamics == "cwh" else conic(scenario).perigee
     floors = (EARTH_RADIUS + REENTRY_HEIGHT, EARTH_RADIUS)
     return next((floor for floor in floors if floor < perigee), -math.inf)
 
@@ -46,26 +46,33 @@ def in_plane(states: Array, chief: Array) -> Array:
     return bodies
 
 
-def radii(s: Scenario, states: Array, chief: Array | None) -> tuple[Array, Array]:
+def radii(scenario: Scenario, states: Array, chief: Array | None) -> tuple[Array, Array]:
     """Return each body's radius (W, B) now, and the least that it would coast down to [m]."""
     if chief is None:
-        x, vx, vy = states[..., 0], states[..., 3] / s.mean_motion, states[..., 4] / s.mean_motion
-        now, swing = orbit_radius(s) + x, 3 * x + 2 * vy
+        x = states[..., 0]
+        vx = states[..., 3] / scenario.mean_motion
+        vy = states[..., 4] / scenario.mean_motion
+        now = orbit_radius(scenario) + x
+        swing = 3 * x + 2 * vy
         return now, now + swing - np.hypot(swing, vx)
     bodies = in_plane(states, chief)
     r, v = bodies[..., :3], bodies[..., 3:]
-    now, speed2 = np.sqrt(dot(r, r)), dot(v, v) / EARTH_MU
+    now = np.sqrt(dot(r, r))
+    speed2 = dot(v, v) / EARTH_MU
     latus = now**2 * speed2 - dot(r, v) ** 2 / EARTH_MU
     return now, latus / (1 + np.sqrt(np.maximum(1 - latus * (2 / now - speed2), 0)))
 
 
-def least_radii(s: Scenario, states: Array, chief: Array | None) -> Array:
+def least_radii(scenario: Scenario, states: Array, chief: Array | None) -> Array:
     """Return the least radius (W, B) of each body as it coasts through the next step [m]."""
-    pieces = math.ceil(s.time_step / SAMPLE_TIME)
-    h, least = s.time_step / pieces, radii(s, states, chief)[0]
+    pieces = math.ceil(scenario.time_step / SAMPLE_TIME)
+    h = scenario.time_step / pieces
+    least = radii(scenario, states, chief)[0]
     if chief is None:
-        rows = np.array([transition_matrix(s.mean_motion, h * k)[0] for k in range(pieces + 1)])
-        return np.asarray(orbit_radius(s) + (states @ rows.T).min(axis=-1))
+        rows = np.array(
+            [transition_matrix(scenario.mean_motion, h * k)[0] for k in range(pieces + 1)]
+        )
+        return np.asarray(orbit_radius(scenario) + (states @ rows.T).min(axis=-1))
 
     def slope(y: Array) -> Array:
         r = y[..., :3]
@@ -78,7 +85,7 @@ def least_radii(s: Scenario, states: Array, chief: Array | None) -> Array:
     return least
 
 
-def drag_share(s: Scenario, radius: Array, drag: Array) -> Array:
+def drag_share(scenario: Scenario, radius: Array, drag: Array) -> Array:
     """Drag over gravity on a circle of this radius, for `drag` times the chief's."""
-    density = s.air_density * np.exp((AIR_RADIUS - radius) / s.scale_height)
-    return np.asarray(density * radius * drag / (2 * (s.ballistic_coefficient or math.inf)))
+    density = scenario.air_density * np.exp((AIR_RADIUS - radius) / scenario.scale_height)
+    return np.asarray(density * radius * drag / (2 * (scenario.ballistic_coefficient or math.inf)))

@@ -24,21 +24,21 @@ def cone_cosine(half_angle_deg: float) -> float:
     return {0.0: 2.0, 180.0: -2.0}.get(half_angle_deg, math.cos(math.radians(half_angle_deg)))
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    limb = s.earth_exclusion_deg
+def constants(scenario: Scenario) -> dict[str, Any]:
+    limb = scenario.earth_exclusion_deg
     return {
-        "half_fov": math.radians(s.fov_deg / 2),
-        "cos_half_fov": cone_cosine(s.fov_deg / 2),
-        "measurement_sigma": math.sqrt(s.measurement_variance) * s.measurement_noise,
+        "half_fov": math.radians(scenario.fov_deg / 2),
+        "cos_half_fov": cone_cosine(scenario.fov_deg / 2),
+        "measurement_sigma": math.sqrt(scenario.measurement_variance) * scenario.measurement_noise,
         "has_blind_spots": Switch(
-            s.max_range
-            or s.brightness_range
-            or s.sun_exclusion_deg
-            or s.earth_shadow
+            scenario.max_range
+            or scenario.brightness_range
+            or scenario.sun_exclusion_deg
+            or scenario.earth_shadow
             or limb is not None
         ),
-        "has_phases": Switch(s.brightness_range),
-        "cos_sun_exclusion": cone_cosine(s.sun_exclusion_deg),
+        "has_phases": Switch(scenario.brightness_range),
+        "cos_sun_exclusion": cone_cosine(scenario.sun_exclusion_deg),
         "avoids_earth": limb is not None,
         "limb_margin": [math.cos(math.radians(limb or 0)), math.sin(math.radians(limb or 0))],
     }
@@ -47,7 +47,8 @@ def constants(s: Scenario) -> dict[str, Any]:
 @formula
 def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
     """Whether `offset` lies in the cone about the unit vector `axis`."""
-    along, square = axis @ offset, offset @ offset
+    along = axis @ offset
+    square = offset @ offset
     inside = along * absolute(along) >= cos_angle * absolute(cos_angle) * square
     return inside & (square >= MIN_RANGE**2)
 
@@ -56,7 +57,8 @@ def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
 def _against_earth(down: Lanes, offset: Lanes, model: Block) -> Lanes:
     """Whether a line of sight is within asin(R/|r|), and the margin, of the Earth's centre."""
     sin = minimum(EARTH_RADIUS / norm(down), 1.0)
-    cos, (cos_margin, sin_margin) = sqrt(1.0 - sin * sin), model.limb_margin
+    cos = sqrt(1.0 - sin * sin)
+    (cos_margin, sin_margin) = model.limb_margin
     past_zenith = sin * cos_margin + cos * sin_margin < 0.0
     return within(unit(down), offset, where(past_zenith, -2.0, cos * cos_margin - sin * sin_margin))
 
@@ -89,7 +91,8 @@ def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
 @formula
 def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple[Lanes, ...]:
     """Whether a body is out of range, near the Sun, against the Earth, and in its shadow."""
-    offset, from_earth = body[:3] - observer[:3], body[:3] + vector(sky[3], 0.0, 0.0)
+    offset = body[:3] - observer[:3]
+    from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
     return (
         _out_of_range(offset, sky, model),
         within(sky[:3], offset, model.cos_sun_exclusion),
@@ -126,8 +129,10 @@ def smear_variance(rate: Lanes, model: Block) -> Lanes:
 @routine
 def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -> None:
     """List the bodies that agent i detects."""
-    own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
-    axis, count = boresight(q) if model.drifts else belief.boresight[i], 0 * belief.step
+    own = true_state(truth, belief, model, i)
+    q = true_attitude(truth, belief, model, i)
+    axis = boresight(q) if model.drifts else belief.boresight[i]
+    count = 0 * belief.step
     for j in range(model.n_bodies):
         seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
         if model.pmb:
@@ -169,6 +174,7 @@ def sense(truth: Block, signals: Block, belief: Block, model: Block) -> None:
         _detect(truth, signals, belief, model, i)
         n = 0
         while anywhere(signals.n_detections[i] > n):
-            j, R = maximum(signals.label[i, n], 0), signals.variance[i, n]
+            j = maximum(signals.label[i, n], 0)
+            R = signals.variance[i, n]
             signals.measurement[i, n] = _measure(truth, belief, model, i, j, R)
             n += 1

@@ -15,36 +15,39 @@ from catalog_env.scenario.epochs import read_epoch
 from catalog_env.scenario.subjects.chief import chief_start
 
 
-def _inertial_sun(s: Scenario) -> tuple[Array, Array]:
+def _inertial_sun(scenario: Scenario) -> tuple[Array, Array]:
     """Its direction at the start, and that direction's rate [1/s]."""
-    if s.epoch is None:
-        phase, beta = math.radians(s.sun_phase_deg), math.radians(s.sun_beta_deg)
+    if scenario.epoch is None:
+        phase = math.radians(scenario.sun_phase_deg)
+        beta = math.radians(scenario.sun_beta_deg)
         hill = np.array(
             [math.cos(beta) * math.cos(phase), math.cos(beta) * math.sin(phase), math.sin(beta)]
         )
-        return hill @ hill_axes(chief_start(s)).astype(float), np.zeros(3)
+        return hill @ hill_axes(chief_start(scenario)).astype(float), np.zeros(3)
     import erfa
 
     from catalog_env.model.physics.frames import from_gcrf, terrestrial_time
 
-    epoch = read_epoch(s.epoch)
+    epoch = read_epoch(scenario.epoch)
     with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
         earth = erfa.epv00(*terrestrial_time(epoch))[0]
     turn = from_gcrf("TEME", epoch) / -np.linalg.norm(earth["p"])
-    towards, moving = turn @ earth["p"], turn @ earth["v"] / erfa.DAYSEC
+    towards = turn @ earth["p"]
+    moving = turn @ earth["v"] / erfa.DAYSEC
     return towards, moving - towards * (towards @ moving)
 
 
-def sun_angles(s: Scenario) -> tuple[float, float]:
+def sun_angles(scenario: Scenario) -> tuple[float, float]:
     """Its phase and β in the Hill frame at the start [rad]."""
-    if s.epoch is None:
-        return math.radians(s.sun_phase_deg), math.radians(s.sun_beta_deg)
-    x, y, z = hill_axes(chief_start(s)) @ _inertial_sun(s)[0]
+    if scenario.epoch is None:
+        return math.radians(scenario.sun_phase_deg), math.radians(scenario.sun_beta_deg)
+    x, y, z = hill_axes(chief_start(scenario)) @ _inertial_sun(scenario)[0]
     return math.atan2(y, x), math.atan2(z, math.hypot(x, y))
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    (phase, beta), (towards, moving) = sun_angles(s), _inertial_sun(s)
+def constants(scenario: Scenario) -> dict[str, Any]:
+    (phase, beta) = sun_angles(scenario)
+    (towards, moving) = _inertial_sun(scenario)
     rate = float(np.linalg.norm(moving))
     circle = [towards, moving / (rate or 1)]
     return {"sun_phase": phase, "sun_beta": beta, "sun_circle": circle, "sun_rate": rate}

@@ -13,7 +13,8 @@ from catalog_env._support.settings import parameter
 from catalog_env.scenario.epochs import read_epoch
 from catalog_env.scenario.subjects.orbit import Orbit, state_rows
 
-EARTH_MU, EARTH_RADIUS = 3.986004418e14, 6_378_137.0  # [m³/s², m]
+EARTH_MU = 3.986004418e14  # [m³/s²]
+EARTH_RADIUS = 6_378_137.0  # [m]
 ELEMENTS = ("altitude", "eccentricity", "inclination_deg")
 
 
@@ -38,19 +39,23 @@ def conic_through(state: Any) -> Conic:
     return Conic(float(momentum @ momentum / EARTH_MU / (1 + eccentricity)), float(eccentricity))
 
 
-def conic(s: "Chief") -> Conic:
-    if s.chief_state is not None:
-        return conic_through(s.chief_state)
-    if s.altitude is not None:
-        return Conic(EARTH_RADIUS + s.altitude, s.eccentricity)
-    return Conic((EARTH_MU / s.mean_motion**2) ** (1 / 3) * (1 - s.eccentricity), s.eccentricity)
+def conic(scenario: "Chief") -> Conic:
+    if scenario.chief_state is not None:
+        return conic_through(scenario.chief_state)
+    if scenario.altitude is not None:
+        return Conic(EARTH_RADIUS + scenario.altitude, scenario.eccentricity)
+    return Conic(
+        (EARTH_MU / scenario.mean_motion**2) ** (1 / 3) * (1 - scenario.eccentricity),
+        scenario.eccentricity,
+    )
 
 
-def chief_start(s: "Chief") -> Any:
+def chief_start(scenario: "Chief") -> Any:
     """Return its inertial state (6,). From elements, that is at perigee and ascending node."""
-    if s.chief_state is not None:
-        return np.array(s.chief_state)
-    orbit, tilt = conic(s), math.radians(s.inclination_deg)
+    if scenario.chief_state is not None:
+        return np.array(scenario.chief_state)
+    orbit = conic(scenario)
+    tilt = math.radians(scenario.inclination_deg)
     speed = orbit.perigee * orbit.fastest
     return np.array([orbit.perigee, 0, 0, 0, speed * math.cos(tilt), speed * math.sin(tilt)])
 
@@ -92,7 +97,8 @@ class Chief(Orbit):
             state_rows("chief_state", self.chief_state, (6,))
             if given := [name for name in ELEMENTS if getattr(self, name)]:
                 raise InputError(f"chief_state and {given[0]} are both given. Keep one.")
-        orbit, placed = conic(self), self.chief_state is not None or self.altitude is not None
+        orbit = conic(self)
+        placed = self.chief_state is not None or self.altitude is not None
         source = "chief_state" if self.chief_state else "altitude" if placed else "mean_motion"
         if (placed or self.dynamics != "cwh") and orbit.perigee < EARTH_RADIUS:
             raise InputError(

@@ -8,7 +8,9 @@ from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import exact
 from catalog_env._support.settings import Settings, parameter
 
-MAX_AGENTS, MAX_OBJECTS, MAX_STEPS = 1_000, 100_000, 100_000_000
+MAX_AGENTS = 1_000
+MAX_OBJECTS = 100_000
+MAX_STEPS = 100_000_000
 
 
 class Episode(Settings):

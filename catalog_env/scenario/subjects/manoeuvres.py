@@ -11,7 +11,8 @@ from catalog_env.scenario.subjects.chief import Chief, conic
 from catalog_env.scenario.subjects.orbit import Rows
 from catalog_env.scenario.subjects.tracking import Tracking
 
-MAX_BURN, MAX_SCRIPTED = 1e3, 10_000  # [m/s], and rows
+MAX_BURN = 1e3  # [m/s]
+MAX_SCRIPTED = 10_000  # rows of `object_burns`
 
 
 class Manoeuvres(Tracking, Chief):
@@ -58,7 +59,8 @@ class Manoeuvres(Tracking, Chief):
         return min(self.object_burn_rate + scripted, 1 / self.time_step) if given is None else given
 
     def _check_script(self) -> None:
-        if len(rows := self.object_burns or ()) > MAX_SCRIPTED:
+        rows = self.object_burns or ()
+        if len(rows) > MAX_SCRIPTED:
             raise InputError(
                 f"object_burns has {len(rows):,} rows, but the limit is {MAX_SCRIPTED:,}."
             )

@@ -13,10 +13,10 @@ from catalog_env.scenario.subjects.links import Links
 LEAST_SPARE = 4  # slots, for tracks that are still tentative
 
 
-def shares_one_catalog(s: Links) -> bool:
+def shares_one_catalog(scenario: Links) -> bool:
     """Whether every agent gets every measurement, so that catalogs which start equal stay so."""
-    perfect = s.network == "complete" and s.packet_loss == 0
-    return s.n_agents == 1 or (perfect and s.share != "estimates")
+    perfect = scenario.network == "complete" and scenario.packet_loss == 0
+    return scenario.n_agents == 1 or (perfect and scenario.share != "estimates")
 
 
 class Tracking(Links, Filter):
@@ -47,7 +47,7 @@ class Tracking(Links, Filter):
     def n_tracks(self) -> int:
         """A catalog's entries: the objects and any tracked agents or, with no labels, its slots."""
         if self.labelled:
-            return self.n_objects + self.n_agents * self.track_teammates
+            return self.n_objects + (self.n_agents if self.track_teammates else 0)
         grows = self.n_unknown or self.clutter_rate or self.tracker == "pmb"
         spare = max(LEAST_SPARE, self.n_unknown) if grows else 0
         return self.max_tracks or self.n_objects + spare

@@ -15,7 +15,8 @@ class KeyedNoise:
     """Random numbers that depend on each world's seed and step, and not on its batch."""
 
     def __init__(self, seeds: Array, steps: Array, purpose: int) -> None:
-        self._keys, self._draws = (seeds, purpose, steps), 0
+        self._keys = (seeds, purpose, steps)
+        self._draws = 0
 
     def uniform(self, shape: Any, key: int | None = None) -> Array:
         count = len(self._keys[0])
@@ -27,7 +28,9 @@ class KeyedNoise:
             )
         if key is None:
             self._draws += 1
-        own = 2**30 + self._draws if key is None else whole_number("key", key, 0, 2**30)
+            own = 2**30 + self._draws  # Above every key that a user can name.
+        else:
+            own = whole_number("key", key, 0, 2**30)
         return noise.uniforms(*self._keys, own, math.prod(shape[1:])).reshape(shape)
 
     def normal(self, shape: Any, key: int | None = None) -> Array:

@@ -48,10 +48,15 @@ def _owner(function: Any) -> Any:
 def _memories(functions: Functions) -> list[Any]:
     """The distinct objects among these that have `reset(worlds)`."""
     owners = {id(owner): owner for owner in map(_owner, functions.values())}.values()
-    return [o for o in owners if callable(reset := getattr(o, "reset", None)) and takes(reset, 1)]
+    memories = []
+    for owner in owners:
+        reset = getattr(owner, "reset", None)
+        if callable(reset) and takes(reset, 1):
+            memories.append(owner)
+    return memories
 
 
-def _global_draws() -> tuple[Any, ...]:
+def _global_random_state() -> tuple[Any, ...]:
     _, words, *rest = np.random.get_state()
     return np.asarray(words)[0], *rest
 
@@ -97,7 +102,8 @@ class Hooks:
             reset = getattr(_owner(function), "reset", None)
             if name in MODEL_HOOKS and callable(reset) and not takes(reset, 1):
                 raise InputError(f"{name}'s reset must take one argument: a mask of the worlds.")
-        self.functions, self._predicting = dict(functions), self._of_agents(functions)
+        self.functions = dict(functions)
+        self._predicting = self._of_agents(functions)
         self._remembers = bool(_memories(self.functions))
         self._holding = False
 
@@ -120,8 +126,9 @@ class Hooks:
 
     def release(self) -> None:
         """Let another batch have the objects themselves."""
-        for memory in _memories(self.functions) if self._holding else ():
-            _HOLDERS.pop(id(memory), None)
+        if self._holding:
+            for memory in _memories(self.functions):
+                _HOLDERS.pop(id(memory), None)
         self._holding = False
 
     def start(self, worlds: Array) -> None:
@@ -144,7 +151,7 @@ class Hooks:
     ) -> Any:
         """Return `check` of a hook's result. Any failure names the hook and the step."""
         first = not steps[0]  # Only then, since reading the global generator is slow.
-        before = first and _global_draws()
+        before = first and _global_random_state()
         try:
             function = (among or self.functions)[name]
             with neighbours_of(folder_of(function)):
@@ -154,7 +161,9 @@ class Hooks:
             when = f"step {low}" if low == high else f"steps {low} to {high} of its worlds"
             whose = ", on the agents' estimates" if getattr(records[0], "predicted", False) else ""
             raise HookError(f"{name} failed at {when}{whose}. {describe_failure(error)}") from error
-        if first and before != _global_draws():  # An environment has no replay check to find this.
+        if (
+            first and before != _global_random_state()
+        ):  # An environment has no replay check to find this.
             warnings.warn(
                 f"{name} draws from np.random, so a seed is no longer one episode. {HOOK_ADVICE}",
                 stacklevel=1,

@@ -8,8 +8,9 @@ from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, finite_array
 
 ASYMMETRY = 1e-6  # of a correlation, which is far above rounding
-MAX_ACCELERATION, MAX_MEAN = 1e6, 1e12  # [m/s²], and [m] or [m/s]
-LEAST_VARIANCE, MOST_VARIANCE = 1e-16, 1e3  # As for `measurement_variance`.
+MAX_ACCELERATION = 1e6  # [m/s²]
+MAX_MEAN = 1e12  # [m] or [m/s]
+LEAST_VARIANCE, MOST_VARIANCE = 1e-16, 1e3  # The bounds of `measurement_variance`.
 
 
 def _numbers(what: str, result: Any, shape: tuple[int, ...]) -> Array:
@@ -26,7 +27,8 @@ def _within(values: Array, low: float, high: float, what: str) -> Array:
 
 
 def accelerations(result: Any, shape: tuple[int, ...]) -> Array:
-    limit, values = MAX_ACCELERATION, _numbers("Its result", result, shape)
+    limit = MAX_ACCELERATION
+    values = _numbers("Its result", result, shape)
     return _within(values, -limit, limit, f"the limit is {limit:g} m/s²")
 
 

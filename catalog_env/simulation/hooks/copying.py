@@ -18,7 +18,8 @@ import numpy as np
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 
-MOST_PARTS, MOST_ITEMS = 5000, 200  # that `parts_of` visits: in all, and in one container
+MOST_PARTS = 5000  # objects that `parts_of` visits in all
+MOST_ITEMS = 200  # items that it visits in one container
 LARGE_TENSOR = 2**16  # elements, above which a frozen torch parameter counts as weights
 LARGE_ARRAY = 2**14  # bytes, from which a NumPy array is worth sharing
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -151,7 +152,8 @@ class _Memo(dict[int, Any]):
         else:
             cells = tuple(self.setdefault(id(cell), CellType()) for cell in part.__closure__)
             twin = FunctionType(part.__code__, part.__globals__, None, part.__defaults__, cells)
-            twin.__kwdefaults__, self[key] = part.__kwdefaults__, twin
+            twin.__kwdefaults__ = part.__kwdefaults__
+            self[key] = twin
             for old, new in zip(part.__closure__, cells, strict=True):
                 new.cell_contents = copy.deepcopy(old.cell_contents, self)
             twin.__dict__.update(copy.deepcopy(vars(part), self))

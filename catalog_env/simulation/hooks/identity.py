@@ -56,9 +56,8 @@ def _contents(thing: Any, depth: int = 6) -> Any:
     if isinstance(thing, str | int | float | None):
         return thing
     slots = [name for base in type(thing).__mro__ for name in vars(base).get("__slots__", ())]
-    held: Any = {k: getattr(thing, k, None) for k in slots if k[:2] != "__"} | dict(
-        getattr(thing, "__dict__", {})
-    )
+    held: Any = {name: getattr(thing, name, None) for name in slots if name[:2] != "__"}
+    held |= dict(getattr(thing, "__dict__", {}))
     if isinstance(thing, functools.partial):
         held = thing.func, thing.args, thing.keywords
     elif inspect.ismethod(thing):

@@ -6,7 +6,7 @@ from catalog_env.compiler.vectors import angle_between, norm, unit, vector
 from catalog_env.model.estimation.inflation import assumed_variance
 from catalog_env.model.hidden_stores import TRUTH
 from catalog_env.model.physics.attitude import boresight, frame_rate, to_hill
-from catalog_env.model.physics.forces import accelerated
+from catalog_env.model.physics.forces import fly_with_acceleration
 from catalog_env.model.physics.sensor import image_rate, in_shadow
 from catalog_env.model.physics.sun import sky_now
 from catalog_env.model.state import catalog_of
@@ -27,15 +27,16 @@ def _sight(relative: Lanes, q: Lanes, rate: Lanes, sky: Lanes) -> Lanes:
 def true_sights(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
     """Write `out` (W, N, bodies, 7)."""
     for b in blocks_of(len(out)):
-        truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
+        truth = block(TRUTH, truths, b)
+        belief = block(BELIEF, beliefs, b)
         sky = sky_now(belief, model)
         for i in range(model.n_agents):
-            own, q = true_state(truth, belief, model, i), true_attitude(truth, belief, model, i)
+            own = true_state(truth, belief, model, i)
+            q = true_attitude(truth, belief, model, i)
             rate = belief.spin[i] - frame_rate(q, belief, model)
             for j in range(model.n_bodies):
-                write(
-                    out, b, 7 * (i * model.n_bodies + j), _sight(truth.body[j] - own, q, rate, sky)
-                )
+                sight = _sight(truth.body[j] - own, q, rate, sky)
+                write(out, b, 7 * (i * model.n_bodies + j), sight)
 
 
 @kernel
@@ -55,7 +56,8 @@ def predicted_sights(beliefs: Array, model: Block, out: Array) -> None:
 def lighting(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
     """Write `out` (W, 3 + O): the Sun's direction, and whether each object is in shadow."""
     for b in blocks_of(len(out)):
-        truth, sky = block(TRUTH, truths, b), sky_now(block(BELIEF, beliefs, b), model)
+        truth = block(TRUTH, truths, b)
+        sky = sky_now(block(BELIEF, beliefs, b), model)
         write(out, b, 0, _sun(sky))
         for j in range(model.n_objects):
             write(out, b, 3 + j, in_shadow(truth.body[j], sky))
@@ -70,12 +72,14 @@ def _sun(sky: Lanes) -> Lanes:
 def push_on_real_orbits(truths: Array, beliefs: Array, model: Block, given: Array) -> None:
     """Set each object's push, from accelerations (W, O, 3)."""
     for b in blocks_of(len(given)):
-        truth, chief = block(TRUTH, truths, b), block(BELIEF, beliefs, b).chief
+        truth = block(TRUTH, truths, b)
+        chief = block(BELIEF, beliefs, b).chief
         for j in range(model.n_objects):
             a = vector(read(given, b, 3 * j), read(given, b, 3 * j + 1), read(given, b, 3 * j + 2))
-            x, drag = truth.body[j], truth.drag[j] if model.has_drag else 1.0
-            free = accelerated(x, 0.0 * a, drag, chief, model)
-            truth.push[j] = accelerated(x, a, drag, chief, model) - free
+            x = truth.body[j]
+            drag = truth.drag[j] if model.has_drag else 1.0
+            free = fly_with_acceleration(x, 0.0 * a, drag, chief, model)
+            truth.push[j] = fly_with_acceleration(x, a, drag, chief, model) - free
 
 
 @kernel
