@@ -13,19 +13,19 @@ BURNS = ("none", "+x", "-x", "+y", "-y", "+z", "-z")  # In target mode, an actio
 
 
 def aim_shape(scenario: Scenario) -> tuple[int, ...]:
-    """The shape of the part of one agent's action that turns it."""
+    """Return the shape of an agent's aim, which is the part of its action that turns it."""
     return () if scenario.action_mode == "target" else (3,)
 
 
 def action_shape(scenario: Scenario) -> tuple[int, ...]:
-    """The shape of one agent's action: its aim, and then its burn if it can make one."""
+    """Return the shape of one agent's action: its aim, and then its burn if it can make one."""
     if scenario.burn_size:
         return (2,) if scenario.action_mode == "target" else (6,)
     return aim_shape(scenario)
 
 
 def choices(scenario: Scenario) -> list[int]:
-    """In target mode, how many values each number of one agent's action can take."""
+    """Return how many values each number of one agent's action can take, in target mode."""
     counts = [scenario.n_tracks + 1]
     if scenario.burn_size:
         counts.append(len(BURNS))
@@ -33,7 +33,10 @@ def choices(scenario: Scenario) -> list[int]:
 
 
 def with_burns(actions: Any, lead: tuple[int, ...], scenario: Scenario) -> Any:
-    """A policy that returns no burns makes none. `lead` is the shape before one agent's action."""
+    """Return `actions` with zero burns appended, if the scenario has burns and they lack them.
+
+    So a policy that returns no burns makes none. `lead` is the shape before one agent's action.
+    """
     if not scenario.burn_size:
         return actions
     array = finite_array(
@@ -46,14 +49,14 @@ def with_burns(actions: Any, lead: tuple[int, ...], scenario: Scenario) -> Any:
 
 
 def aims_of(actions: Array, scenario: Scenario) -> Array:
-    """The inverse of `with_burns`."""
+    """Return the aims of these actions, without their burns: the inverse of `with_burns`."""
     if not scenario.burn_size:
         return actions
     return actions[..., 0] if scenario.action_mode == "target" else actions[..., :3]
 
 
 def wrong_choice(array: Array, last: int) -> Any:
-    """The first number that is not a whole one from 0 to `last`, or None."""
+    """Return the first number in `array` that is not a whole one from 0 to `last`, or None."""
     fractional = array.dtype.kind == "f" and (array % 1).any()
     # These take a third of the time of min and max, which counts in a fast step.
     if fractional or array.item(array.argmin()) < 0 or array.item(array.argmax()) > last:
@@ -62,7 +65,10 @@ def wrong_choice(array: Array, last: int) -> Any:
 
 
 def checked_actions(name: str, actions: Any, shape: tuple[int, ...], scenario: Scenario) -> Array:
-    """Return a float64 copy of `actions`. The kernel clips continuous ones to their bounds."""
+    """Check the shape and values of `actions`, and return them as a float64 copy, or raise.
+
+    Continuous actions may be out of bounds, since the kernel clips them. `name` is for errors.
+    """
     try:
         array = finite_array(name, actions, shape)
     except InputError as error:

@@ -19,7 +19,10 @@ _COMPLETE_UP_TO = {
 
 
 def _off_diagonal_links(scenario: Scenario) -> list[bool]:
-    """Those of a matrix, without its diagonal."""
+    """Return the entries of a network's link matrix, without its diagonal.
+
+    A network that is a name or a function gives [True, False]: some links may work and some not.
+    """
     if not isinstance(scenario.network, tuple):
         return [True, False]
     links: list[bool] = np.array(scenario.network)[~np.eye(scenario.n_agents, dtype=bool)].tolist()
@@ -27,6 +30,7 @@ def _off_diagonal_links(scenario: Scenario) -> list[bool]:
 
 
 def no_one_hears(scenario: Scenario) -> bool:
+    """Return whether the scenario surely lets no agent ever hear another."""
     return (
         scenario.n_agents == 1
         or scenario.network == "none"
@@ -36,6 +40,7 @@ def no_one_hears(scenario: Scenario) -> bool:
 
 
 def _all_hear_all(scenario: Scenario) -> bool:
+    """Return whether every agent surely hears every other in every step."""
     named = isinstance(scenario.network, str) and scenario.n_agents <= _COMPLETE_UP_TO.get(
         scenario.network, 1
     )
@@ -43,6 +48,7 @@ def _all_hear_all(scenario: Scenario) -> bool:
 
 
 def _of_orbits(scenario: Scenario) -> Reasons:
+    """Yield the start states' parameters that have no effect here, each with the reason."""
     if (
         scenario.object_states
         and scenario.labelled
@@ -58,6 +64,7 @@ def _of_orbits(scenario: Scenario) -> Reasons:
 
 
 def _of_chief(scenario: Scenario) -> Reasons:
+    """Yield the chief's and drag's parameters that have no effect here, each with the reason."""
     if scenario.chief_state or scenario.altitude:
         yield "mean_motion", "the chief's orbit sets it to that"
     drag = "ballistic_spread air_density scale_height"
@@ -79,6 +86,7 @@ def _of_chief(scenario: Scenario) -> Reasons:
 
 
 def _of_attitude(scenario: Scenario) -> Reasons:
+    """Yield the control parameters that have no effect here, each with the reason."""
     if scenario.action_mode == "torque":
         yield "controller kp kd mpc_horizon mpc_fuel_weight", "torque actions use no controller"
         if not scenario.max_rate_deg:
@@ -92,6 +100,7 @@ def _of_attitude(scenario: Scenario) -> Reasons:
 
 
 def _of_sensor(scenario: Scenario, hooks: Container[str]) -> Reasons:
+    """Yield the camera's and filter's parameters that have no effect here, with the reasons."""
     if "variance_fn" in hooks and scenario.labelled:
         yield "measurement_variance", "variance_fn takes its place"
     if "filter_fn" in hooks:
@@ -113,6 +122,7 @@ def _of_sensor(scenario: Scenario, hooks: Container[str]) -> Reasons:
 
 
 def _of_tracking(scenario: Scenario) -> Reasons:
+    """Yield the tracking parameters that have no effect here, each with the reason."""
     if scenario.labelled:
         yield "max_tracks", "with labels, a catalog has a track for each object"
         yield "tracker", "with labels, no tracker is needed"
@@ -123,6 +133,7 @@ def _of_tracking(scenario: Scenario) -> Reasons:
 
 
 def _of_manoeuvres(scenario: Scenario) -> Reasons:
+    """Yield the burn and keep-out parameters that have no effect here, each with the reason."""
     adaptive = scenario.estimator == "adaptive"
     if not scenario.burn_size:
         yield "burn_error delta_v_budget delta_v_weight", "with no burn_size, agents cannot burn"
@@ -145,6 +156,7 @@ def _of_manoeuvres(scenario: Scenario) -> Reasons:
 
 
 def _of_links(scenario: Scenario, hooks: Container[str]) -> Reasons:
+    """Yield the links' parameters that have no effect here, each with the reason."""
     if scenario.n_agents == 1:
         yield "network link_range packet_loss team_reward", "there is only one agent"
     if scenario.network == "none" or not any(_off_diagonal_links(scenario)):
@@ -162,7 +174,7 @@ def _of_links(scenario: Scenario, hooks: Container[str]) -> Reasons:
 
 
 def without_effect(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, str]:
-    """Return why each parameter that a user chose can have no effect."""
+    """Return the parameters that a user chose but that can have no effect, with the reasons."""
     found: dict[str, str] = {}
     physics = (
         _of_orbits(scenario),

@@ -6,6 +6,8 @@ from catalog_env._support.errors import InputError, brief, did_you_mean
 
 
 class Task(NamedTuple):
+    """One benchmark task: a frozen scenario, its number of episodes and its reference policy."""
+
     name: str
     episodes: int  # that a score plays
     difficulty: str
@@ -14,14 +16,17 @@ class Task(NamedTuple):
 
     @property
     def preset(self) -> str:
+        """The name of the task's scenario, such as "swarm-v1". Version 0 has no suffix."""
         return f"{self.name}-v{self.version}" if self.version else self.name
 
     @property
     def gymnasium_id(self) -> str:
+        """The id under which Gymnasium makes the task, such as "CatalogSwarm-v1"."""
         return f"Catalog{self.name.capitalize()}-v{self.version}"
 
     @property
     def pettingzoo_id(self) -> str:
+        """The id under which PettingZoo makes the task, such as "catalog_env/swarm-v1"."""
         return f"catalog_env/{self.name}-v{self.version}"
 
 
@@ -75,12 +80,14 @@ TASK_NAMES = list(dict.fromkeys(task.name for task in _FIRST + _SECOND))
 
 
 def suite_of(suite: Any) -> dict[str, Task]:
+    """Return the tasks of benchmark suite 1 or 2 by name, or raise `InputError`."""
     if isinstance(suite, bool) or suite not in list(SUITES):
         raise InputError(f"suite is {brief(suite)}, but must be 1 or 2.")
     return SUITES[suite]
 
 
 def task_of(name: Any, suite: int) -> Task:
+    """Return a suite's task of this name, or raise `InputError` with a suggestion."""
     tasks = suite_of(suite)
     if isinstance(name, str) and name in tasks:
         return tasks[name]

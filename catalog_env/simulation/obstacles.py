@@ -27,6 +27,11 @@ OBSTACLES = (
 def _obstacle_bits(
     own: Lanes, body: Lanes, q: Lanes, rate: Lanes, sky: Lanes, factor: Lanes, model: Block
 ) -> Lanes:
+    """Return the OBSTACLES that hide a body from a camera, as the bits of one number.
+
+    `own` and q are the agent's state and attitude, and `rate` its angular velocity in body axes.
+    `factor` is the result of `detection_fn`.
+    """
     inside = within(boresight(q), (body - own)[:3], model.cos_half_fov)
     fast = inside & (image_rate(body - own, to_hill(q, rate)) > model.max_image_rate)
     found = *blind_spots(own, body, sky, model), ~inside, fast, inside & (factor < LEAST_DETECTABLE)
@@ -35,7 +40,10 @@ def _obstacle_bits(
 
 @kernel
 def find_obstacles(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
-    """Write `out` (W, 4 + N·bodies): the Sun's direction, the orbit's radius, and the bits."""
+    """Write what hides each body from each camera to `out` (W, 4 + N·bodies).
+
+    A row has the Sun's direction, the orbit's radius, and then the bits of OBSTACLES for each pair.
+    """
     for b in blocks_of(len(out)):
         truth = block(TRUTH, truths, b)
         belief = block(BELIEF, beliefs, b)

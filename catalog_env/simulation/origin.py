@@ -1,4 +1,4 @@
-"""The moment that rollouts go on from: what one agent knew, and truths that agree with it."""
+"""The root of rollouts: what one agent knew at one moment, and truths that agree with that."""
 
 from typing import Any
 
@@ -16,7 +16,10 @@ FRAME = ("n_detections", "label", "measurement", "variance")
 
 
 class Origin:
-    """A copy of one world's beliefs, of which only what `agent` knows is used."""
+    """A rollout root: a copy of one world's beliefs, from which rollouts are started.
+
+    Only what `agent` knows is used. Each rollout draws its own truth from that.
+    """
 
     def __init__(self, belief: Store, signals: Store, model: Any, world: int, agent: int) -> None:
         self._scenario = model.scenario
@@ -37,11 +40,17 @@ class Origin:
 
     @staticmethod
     def own_seeds(seeds: Array) -> Array:
-        """A rollout given the episode's own seed must not meet the episode's own noise."""
+        """Return the seeds that rollouts really use, derived from those that they were given.
+
+        A rollout given the episode's own seed must not meet the episode's own noise.
+        """
         return (noise.outputs(seeds, noise.ROLLOUT) >> 1).astype(np.int64)
 
     def _draw_bodies(self, seeds: Array) -> Array:
-        """Draw each track from its estimate. With no labels, draw the rest from the search."""
+        """Draw the true states (W, bodies, 6) for each seed, from the tracks' Gaussian estimates.
+
+        With no labels, objects that have no confirmed track are drawn from the search's particles.
+        """
         known = self._belief
         draws = KeyedNoise(seeds, np.zeros(1, int), noise.ROLLOUT)
         catalog = self._catalog
@@ -62,10 +71,14 @@ class Origin:
         return np.concatenate([bodies[:, self._confirmed()], unseen], axis=1)[:, :count]
 
     def _confirmed(self) -> Array:
+        """Return the mask (T,) of the confirmed tracks in the agent's catalog."""
         return np.asarray(self._belief["confirmed"][self._catalog, : self._scenario.n_tracks])
 
     def _draw_existence(self, seeds: Array) -> Array:
-        """Those of the confirmed tracks do, and of the rest as many as the agent expects."""
+        """Draw which objects exist (W, O) in each seed's rollout.
+
+        The objects of confirmed tracks do, and of the rest as many on average as the agent expects.
+        """
         count = self._scenario.n_objects
         held = self._confirmed().sum()
         each = self._belief["missing"][self._catalog] / max(count - held, 1)
@@ -73,7 +86,10 @@ class Origin:
         return (np.arange(count) < held) | (draws < each)
 
     def start(self, seeds: Array, drawn: Store) -> dict[str, Array]:
-        """Return the start states. A teammate that was never heard keeps the one in `drawn`."""
+        """Return the rollouts' start: agents' states and boresights, and objects' drawn states.
+
+        A teammate that was never heard keeps the state in `drawn`.
+        """
         known = self._belief
         agent = self._agent
         scenario = self._scenario
@@ -91,7 +107,10 @@ class Origin:
         return {"agent_states": states, "boresights": boresights, "object_states": objects}
 
     def impose(self, truth: Store, signals: Store, belief: Store, score: Store) -> None:
-        """Turn episodes that have begun from `start` into continuations of this moment."""
+        """Write the agent's knowledge into the stores of rollouts that have begun from `start`.
+
+        They then continue from this moment, and not from an episode's first step.
+        """
         known = self._belief
         agent = self._agent
         scenario = self._scenario
@@ -132,13 +151,14 @@ class Origin:
 
 
 def _set_rows(store: Store, name: str, agents: Array, values: Array) -> None:
+    """Set the masked `agents`' rows of a store's field to those of `values`, in all worlds."""
     whole = store[name]
     whole[:, agents] = values[agents]
     store[name] = whole
 
 
 def _undo_misalignment(q: Array, error: Array) -> Array:
-    """The inverse of `attitude.misalign`."""
+    """Return the true attitudes behind the believed ones q: the inverse of `attitude.misalign`."""
     w = q[..., :1]
     v = q[..., 1:]
     back = error * -0.5

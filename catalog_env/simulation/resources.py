@@ -50,6 +50,7 @@ def memory_limit() -> int:
 
 
 def bytes_needed(scenario: Scenario, n_worlds: int, hooks: Container[str] = ()) -> int:
+    """Estimate the peak memory [bytes] of a batch of `n_worlds` worlds with these hooks."""
     schemas = (TRUTH, SIGNALS, BELIEF, SCORE, SCRATCH)
     axes = sizes(scenario, hooks)
     state = sum(schema.bytes_needed(n_worlds, axes) for schema in schemas)
@@ -77,6 +78,7 @@ def _left_by_ulimits() -> Iterator[tuple[int, str]]:
 
 
 def require_memory(needed: int, what: str) -> None:
+    """Raise `InputError` if `needed` bytes are more than this process may use for `what`."""
     limit, name = min([(memory_limit(), "this machine's memory"), *_left_by_ulimits()])
     if needed > limit:
         raise InputError(
@@ -87,14 +89,17 @@ def require_memory(needed: int, what: str) -> None:
 
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive `fork`."""
+    """Return the thread pool of the process with this id. Threads do not survive `fork`."""
     return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="catalog-env")
 
 
 def on_threads(
     function: Callable[..., bool], arguments: tuple[Any, ...], n_blocks: int, threads: int
 ) -> bool:
-    """Share out `function(*arguments, first, last)` over blocks. Return whether all succeeded."""
+    """Run `function(*arguments, first, last)` on ranges of blocks, shared among threads.
+
+    Return whether every call succeeded.
+    """
     # Threads take ever smaller pieces as they come free, so a late or slow one holds up no other.
     edges = [0]
     while (left := n_blocks - edges[-1]) > 0:

@@ -13,17 +13,22 @@ ROUND = 0.02  # The most eccentricity at which the linear model's swing is a gui
 
 @formula
 def _swing(state: Lanes, rate: Lanes) -> Lanes:
-    """More than a body's distance from the chief now, and than it can ever sink below it [m]."""
+    """Return a bound [m] on a body's distance from the chief now, and on how far it can sink.
+
+    `rate` is the orbit's mean motion [rad/s].
+    """
     return 8.0 * sqrt(state[0] * state[0]) + norm(state[:3]) + 6.0 * norm(state[3:]) / rate
 
 
 @formula
 def _distance(state: Lanes) -> Lanes:
+    """Return the length of a state's position [m]."""
     return norm(state[:3])
 
 
 @formula
 def _eccentricity(chief: Lanes) -> Lanes:
+    """Return the eccentricity of the orbit through an inertial state (6,)."""
     r, v = chief[:3], chief[3:]
     return norm(cross(v, cross(r, v)) * (1.0 / EARTH_MU) - r * (1.0 / norm(r)))
 
@@ -39,7 +44,7 @@ def steps_left(
     real: bool,
     has_drag: bool,
 ) -> int:
-    """Return the steps until the next episode ends, or UNPROVEN.
+    """Return the steps until the next episode ends if all worlds are safely in range, or UNPROVEN.
 
     Bodies must swing less than `room`, and on real orbits stay above the radius `lowest` with no
     more than `most_drag`. Estimates must be as near.

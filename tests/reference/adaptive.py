@@ -17,7 +17,7 @@ CELLS = 64
 
 
 def cell_offsets():
-    """Evenly spaced in radius out to 3σ, in the directions of a Kronecker sequence."""
+    """Return the search cells (CELLS, 3): evenly spaced out to 3σ, in Kronecker directions."""
     n = np.arange(CELLS) + 0.5
     z = 2 * (n * 2**0.5 % 1) - 1
     turn = 2 * np.pi * n * 3**0.5
@@ -26,20 +26,25 @@ def cell_offsets():
 
 
 def sky_covariance(P, r):
+    """Return two axes across the line of sight r, and the direction's covariance in them."""
     across = null_space(r[None]).T
     return across, across @ P[:3, :3] @ across.T / (r @ r)
 
 
 def log_likelihood(x, P, observer, z, variance):
+    """Return the log density of the measured direction z, for the track (x, P)."""
     across, S = sky_covariance(P, x[:3] - observer[:3])
     return multivariate_normal.logpdf(across @ z, cov=S + variance * np.eye(2))
 
 
 def bayes(p, ratio):
+    """Return the probability p updated by Bayes' rule, for this likelihood ratio."""
     return min(p * ratio / (p * ratio + 1 - p), SURE)
 
 
 class AdaptiveWorld(ManoeuvringWorld):
+    """A world whose filter keeps a quiet and a burned model of each track."""
+
     def __init__(self, scenario, seed, links=None):
         super().__init__(scenario, seed, links)
         shape = self.x.shape[:2]
@@ -61,6 +66,7 @@ class AdaptiveWorld(ManoeuvringWorld):
         self.events = Counter()
 
     def _predict(self):
+        """Put lost tracks' quiet models back, mix them into the burned ones, and predict both."""
         scenario = self.s
         F = self.assumed.F
         for track, (x, P) in self.quiet.items():
@@ -86,6 +92,7 @@ class AdaptiveWorld(ManoeuvringWorld):
         self._shift(self.y, effects)
 
     def _correct(self, measurements):
+        """Weigh each measurement, and take the burned model where that is now the likelier."""
         for i in range(self.s.n_agents):
             for (k, j), measured in measurements.items():
                 if self.has_frame(i, k):
@@ -98,7 +105,7 @@ class AdaptiveWorld(ManoeuvringWorld):
             self.events["found" if self.lost[track] else "noticed"] += 1
 
     def _weigh(self, i, k, j, z, variance):
-        """Each model is judged by how well it foresaw a measurement, and is then updated by it."""
+        """Update a track's mode probability by a measurement, and then update both models."""
         own = self.believed_state(k)
         track = (i, j)
         R = self.assumed_variance(i, k, j, variance, self.y)
@@ -113,7 +120,7 @@ class AdaptiveWorld(ManoeuvringWorld):
         return *super()._sent(), self.age.copy(), self.noticed.copy()
 
     def _receive(self, i, j, x, P, age, noticed):
-        """Only estimates that know of the same burn are fused. That of a later burn wins."""
+        """Fuse an estimate that knows of the same burn, or take one that knows of a later."""
         if noticed > self.noticed[i, j]:
             self.x[i, j] = x
             self.P[i, j] = P
@@ -134,6 +141,7 @@ class AdaptiveWorld(ManoeuvringWorld):
             self._review(*track)
 
     def _review(self, i, j):
+        """Weigh the missed detections of agent i's track j. If it is lost, show a search cell."""
         track = (i, j)
         age = self.age[i, j]
         if age < self.burned_age[track] or age == 0:
@@ -151,11 +159,12 @@ class AdaptiveWorld(ManoeuvringWorld):
             self.P[track] = self.B[track]
 
     def _cells(self, track):
+        """Return the states (CELLS, 6) of a track's search cells, about its burned model."""
         offsets = cell_offsets() @ cholesky(self.B[track][:3, :3]).T
         return self.y[track] + np.pad(offsets, [(0, 0), (0, 3)])
 
     def _weigh_miss(self, track, k):
-        """Agent k's frame lacks this track."""
+        """Update a track's cells and mode probability, given that agent k did not detect it."""
         scenario = self.s
         own = self.believed_state(k)
         R = self.believed_attitude(k)

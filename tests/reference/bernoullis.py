@@ -14,6 +14,8 @@ from tests.reference.estimation import fuse, robust_update, update
 
 @dataclass(eq=False)
 class Track:
+    """One Bernoulli track: an estimate, its label, and the log odds that it exists."""
+
     x: np.ndarray
     P: np.ndarray
     label: int
@@ -28,7 +30,10 @@ class Track:
 
 
 def marginals(weights):
-    """`weights` has {detection: weight} for each track. Return the same as probabilities."""
+    """Return each track's {detection: probability}, by summing over all joint associations.
+
+    `weights` has {detection: weight} for each track.
+    """
 
     def total(rows, taken):
         if not rows:
@@ -47,14 +52,17 @@ def marginals(weights):
 
 
 def spread(P):
+    """Return the trace of the position's covariance [m²]."""
     return np.trace(P[:3, :3])
 
 
 def chi_squared(a, b):
+    """Return the squared Mahalanobis distance between two tracks."""
     return (a.x - b.x) @ inv(a.P + b.P) @ (a.x - b.x)
 
 
 def spans_the_sky(track, own):
+    """Return whether a track's direction from `own` is too uncertain to linearise about."""
     r = track.x[:3] - own[:3]
     across = null_space(r[None])
     variance = np.trace(across.T @ track.P[:3, :3] @ across)
@@ -62,7 +70,7 @@ def spans_the_sky(track, own):
 
 
 def likelihood(track, own, z, variance):
-    """The density on the sky, or 0 outside the gate."""
+    """Return the density on the sky of the detection z for a track, or 0 outside the gate."""
     r = track.x[:3] - own[:3]
     if r @ z <= 0:
         return 0
@@ -74,6 +82,7 @@ def likelihood(track, own, z, variance):
 
 
 def on_ray(x, P, own, z, variance):
+    """Return a track's mean and covariance, given that it lies on the measured ray z."""
     r = (x - own)[:3]
     H = np.hstack([null_space(z[None]).T, np.zeros((2, 3))])
     R = np.eye(2) * variance * (r @ r)
@@ -83,7 +92,10 @@ def on_ray(x, P, own, z, variance):
 
 
 class Catalog:
-    """`entries` has the slots and then the candidates, with None for one that is empty."""
+    """One agent's tracks in the `pmb` tracker.
+
+    `entries` has the slots and then the candidates, with None for one that is empty.
+    """
 
     def __init__(self, scenario, number, n_entries):
         self.s = scenario
@@ -104,23 +116,27 @@ class Catalog:
         return [track for track in self.entries if track]
 
     def put(self, j, track):
+        """Store a track in entry j, with a new serial number."""
         self.serials += 1
         self.entries[j] = track
         track.serial = self.serials
 
     def add_candidate(self, track):
+        """Store a track in an empty candidate's place, or in that of a weaker candidate."""
         places = range(self.s.n_tracks, len(self.entries))
         j = min(places, key=lambda j: self.entries[j].evidence if self.entries[j] else -np.inf)
         if not self.entries[j] or self.entries[j].evidence < track.evidence:
             self.put(j, track)
 
     def remove(self, track, false_at=None):
+        """Delete a track. With `false_at`, remember that it was found false at that time."""
         j = self.entries.index(track)
         self.entries[j] = None
         if false_at is not None:
             self.deleted = [*self.deleted, (track.label, false_at)][-2 * self.s.n_tracks :]
 
     def predict(self, carried, F, Q):
+        """Predict every track by one step, and let tentative ones' evidence fade."""
         self.time += self.s.time_step
         fading = self.s.time_step / self.s.miss_memory
         for track in self.tracks:
@@ -132,7 +148,7 @@ class Catalog:
             track.evidence -= 2 * min(fading, 0.25) * (not track.confirmed)
 
     def take(self, camera, frame, newcomers):
-        """Update the tracks. Return each detection's probability of being a new object's."""
+        """Update the tracks by a frame. Return each detection's probability of being new."""
         scenario = self.s
         pd = min(self.s.detection_probability, 0.99)
         others = (newcomers + scenario.clutter_rate) / (
@@ -163,6 +179,7 @@ class Catalog:
         return free * newcomers / (newcomers + scenario.clutter_rate)
 
     def _update(self, track, camera, detections, q, centred):
+        """Update a track's existence and estimate, from its (probability, z, variance) list."""
         r = expit(track.evidence)
         detected = sum(p for p, *_ in detections)
         missed = max(1 - detected, 1e-300) * r * q / (1 - r + r * q)
@@ -199,9 +216,11 @@ class Catalog:
             track.seen_at[camera.k] = self.time
 
     def message(self):
+        """Return what the catalog sends: its slots' tracks, and the labels that it deleted."""
         return copy.deepcopy([track for track in self.slots if track]), list(self.deleted)
 
     def receive(self, k, tracks, deleted):
+        """Take in catalog k's message: fuse shared tracks, add new ones, and drop deleted ones."""
         for theirs in tracks:
             mine = next((track for track in self.tracks if track.label == theirs.label), None)
             seen = self.time - theirs.age
@@ -220,6 +239,7 @@ class Catalog:
                     self.remove(track, time)
 
     def _fuse(self, mine, theirs, k):
+        """Combine catalog k's track with ours of the same label. The newer judgement wins."""
         if mine.judged < min(theirs.judged, mine.age):
             return
         demoted = theirs.judged < min(mine.judged, theirs.age)
@@ -238,6 +258,8 @@ class Catalog:
             mine.confirmed |= theirs.confirmed
 
     def _merge_twin(self, a):
+        """Merge track a with the nearest track that may be of the same object, if near enough."""
+
         def may_be_one(b):
             known = max(a.label, b.label) <= self.s.n_objects - self.s.n_unknown
             together = a.seen_at.items() & b.seen_at.items()
@@ -255,6 +277,7 @@ class Catalog:
         self.remove(b)
 
     def _judge(self, track, tail, patience):
+        """Confirm, demote or delete a track, by its evidence."""
         if track.evidence >= 4.6:
             track.confirmed = True
         elif track.confirmed and track.evidence < 0:
@@ -271,7 +294,7 @@ class Catalog:
             self.remove(track)
 
     def _promote(self, track, targets):
-        """Return the slot that it gets, if any."""
+        """Move a candidate into an empty or weak slot. Return that slot, or None if none is."""
         empty = [j for j, held in enumerate(self.slots) if not held]
         weak = [t for t in self.slots if t and not t.confirmed and t.evidence < 0]
         if not (empty or weak):
@@ -289,7 +312,7 @@ class Catalog:
         return j
 
     def review(self, tail, patience, targets):
-        """Return the slots that have got new tracks."""
+        """Merge, judge and promote tracks. Return the slots that have got new tracks."""
         for j in range(len(self.entries)):
             track = self.entries[j]
             if track and track.evidence > 0 and (track.age == 0 or j >= self.s.n_tracks):

@@ -9,7 +9,10 @@ EARTH = 6_378_137.0
 
 
 def visible(scenario, observer, body, sun, radius):
-    """`radius` is the chief's distance from the Earth's centre."""
+    """Return whether neither shadow, Earth, Sun, faintness nor range hides a body.
+
+    `radius` is the chief's distance from the Earth's centre.
+    """
     line = body[:3] - observer[:3]
     centre = np.array([-radius, 0, 0])
     up = body[:3] - centre
@@ -32,6 +35,7 @@ def visible(scenario, observer, body, sun, radius):
 
 
 def faces_sun(scenario, observer, boresight, orbits):
+    """Return whether the Sun is in the camera's cone, with the agent not in eclipse."""
     up = observer[:3] + np.array([orbits.radius, 0, 0])
     sun = orbits.sun
     eclipsed = scenario.earth_shadow and up @ sun < 0 and norm(np.cross(up, sun)) < EARTH
@@ -39,7 +43,7 @@ def faces_sun(scenario, observer, boresight, orbits):
 
 
 def image_rate(relative, R, w):
-    """The speed of the unit line of sight in body axes."""
+    """Return the speed of the unit line of sight in body axes [rad/s]."""
     r, v = R.T @ relative[:3], R.T @ relative[3:]
     u = r / norm(r)
     moving = v - np.cross(w, r)

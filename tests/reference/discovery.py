@@ -18,7 +18,7 @@ PROBES = [(0.28, np.zeros(3)), *((0.1, 1.5 * a) for a in AXES), *((0.02, 4 * a) 
 
 
 class Camera:
-    """Agent k's, as it believes it to be."""
+    """Agent k's camera, as that agent believes it to be."""
 
     def __init__(self, world, k):
         self.s = world.s
@@ -31,13 +31,15 @@ class Camera:
         self.turning = norm(self.rate[1:]) / self.limit
 
     def off_axis(self, x):
-        """In half cones."""
+        """Return the angle from the boresight to the state x, in half-angles of the cone."""
         return np.degrees(angle(self.R[:, 0], x[:3] - self.state[:3])) / (self.s.fov_deg / 2)
 
     def is_clear(self, x):
+        """Return whether the state x is in none of the camera's blind spots."""
         return camera.visible(self.s, self.state, x, self.orbits.sun, self.orbits.radius)
 
     def is_in_glare(self, z):
+        """Return whether the direction z is too near the Sun, or against the Earth."""
         directions = self.s.model_copy(
             update={"max_range": None, "brightness_range": None, "earth_shadow": False}
         )
@@ -45,16 +47,20 @@ class Camera:
         return not camera.visible(directions, self.state, x, self.orbits.sun, self.orbits.radius)
 
     def lit_share(self, x):
+        """Return 1 if the state x is in range and lit, and else 0.02."""
         places = self.s.model_copy(update={"sun_exclusion_deg": 0, "earth_exclusion_deg": None})
         return camera.visible(places, self.state, x, self.orbits.sun, self.orbits.radius) or 0.02
 
     def holds(self, x):
+        """Return whether the state x is in the cone and in no blind spot."""
         return self.off_axis(x) <= 1 and self.is_clear(x)
 
     def blur(self, x):
+        """Return the image rate of the state x, as a share of the limit."""
         return camera.image_rate(x - self.state, self.R, self.rate) / self.limit
 
     def fresh(self, x, variance, since=np.inf):
+        """Return `variance` plus the agent's own errors, for a look `since` [s] after the last."""
         scenario = self.s
         distance = norm(x[:3] - self.state[:3])
         own = (
@@ -64,7 +70,7 @@ class Camera:
         return variance + own / max(np.tanh(since / (2 * scenario.error_correlation_time)), 5e-17)
 
     def visible_share(self, track):
-        """None if the frame says nothing of it."""
+        """Return the share of a track that is in view, or None if the frame says nothing of it."""
         x = track.x
         distance = norm(track.x[:3] - self.state[:3])
         outside = distance * np.sin((self.off_axis(x) - 1) * np.radians(self.s.fov_deg / 2))
@@ -76,6 +82,7 @@ class Camera:
         return share * (self.blur(x) <= 0.8)
 
     def born(self, population, z, variance):
+        """Return the mean and covariance of a new track on the ray z, from the population."""
         own = self.state[:3]
         u = z / norm(z)
         information = inv(population[:3, :3])
@@ -88,7 +95,7 @@ class Camera:
 
 
 class DiscoveringWorld(Frames):
-    """`x` and `P` are each agent's slots, the places to search among them."""
+    """A world with the `pmb` tracker. `x` and `P` are each agent's slots, search places too."""
 
     def __init__(self, scenario, seed, links=None):
         super().__init__(scenario, seed, links)
@@ -132,6 +139,7 @@ class DiscoveringWorld(Frames):
             self._match(c)
 
     def _scatter(self):
+        """Lay out the particles and the Gaussians that say where unknown objects may be."""
         scenario = self.s
         anywhere = told = np.diag(
             np.repeat([scenario.position_spread, scenario.velocity_spread], 3)
@@ -174,6 +182,7 @@ class DiscoveringWorld(Frames):
         return held
 
     def _take(self, c, k, frame, held):
+        """Update catalog c by agent k's frame, and start candidates from new detections."""
         scenario = self.s
         catalog = self.catalogs[c]
         eye = self.cameras[k]
@@ -216,15 +225,18 @@ class DiscoveringWorld(Frames):
             self._note_misses(c)
 
     def _forget(self, c, j):
+        """Clear the misses and the search place of catalog c's slot j."""
         self.misses[self.holders[c], j] = 0
         self.just_missed[self.holders[c], j] = False
         self.places.pop((c, j), None)
 
     def _worth(self, c, p):
+        """Return how much particle p is worth a look for catalog c, relative to the mean."""
         clear = any(self.cameras[i].is_clear(self.particles[p]) for i in self.holders[c])
         return clear * self.unseen[c, p] * self.weights[p] * 512 / (self.unseen[c] @ self.weights)
 
     def _offer(self, c):
+        """Fill catalog c's slots in `x` and `P`: its tracks, and places to search in the rest."""
         scenario = self.s
         slots = self.catalogs[c].slots
         holders = self.holders[c]
@@ -255,6 +267,7 @@ class DiscoveringWorld(Frames):
             self.P[holders, j] = self.prior * np.exp((wanted - entropy(self.prior)) / 6)
 
     def _note_misses(self, c):
+        """Count the frames in a row in which each of catalog c's search places was seen empty."""
         for i in self.holders[c]:
             for j, track in enumerate(self.catalogs[c].slots):
                 eye = self.cameras[i]
@@ -265,9 +278,11 @@ class DiscoveringWorld(Frames):
                 self.just_missed[i, j] = self.misses[i, j] >= self.patience
 
     def _is_sharp(self, track):
+        """Return whether a track's position is far better known than the population's."""
         return np.linalg.det(track.P[:3, :3]) < 1e-6 * np.linalg.det(self.population[:3, :3])
 
     def _match(self, c):
+        """Pair catalog c's confirmed tracks with objects, count swaps, and return those tracks."""
         tracks = [track for track in self.catalogs[c].slots if track and track.confirmed]
         costs = [
             [norm((x - track.x)[:3]) - self.s.error_cutoff for track in tracks]

@@ -7,15 +7,18 @@ from scipy.optimize import brentq
 
 
 def entropy(P):
+    """Return E = 3·(1 + ln 2π) + ln|P|, as in Algorithm 1, with no ½ on the determinant."""
     return 3 * (1 + np.log(2 * np.pi)) + np.linalg.slogdet(P)[1]
 
 
 def jacobian(r):
+    """Return H (3, 6), the derivative of the unit line of sight r/|r| in the state."""
     u = r / norm(r)
     return np.hstack([(np.eye(3) - np.outer(u, u)) / norm(r), np.zeros((3, 3))])
 
 
 def update(x, P, observer, measurement, variance):
+    """Return a track's mean and covariance after the EKF's update, in Joseph's form."""
     r = x[:3] - observer[:3]
     if norm(r) < 1e-3:
         return x, P
@@ -27,7 +30,7 @@ def update(x, P, observer, measurement, variance):
 
 
 def fuse_at(w, a, A, b, B, rule):
-    """Return x, P, and the derivative of P⁻¹ in w."""
+    """Fuse (a, A) and (b, B) at the weight w. Return x, P, and the derivative of P⁻¹ in w."""
     Ai = inv(A)
     Bi = inv(B)
     if rule == "ci":
@@ -39,6 +42,8 @@ def fuse_at(w, a, A, b, B, rule):
 
 
 def fuse(a, A, b, B, rule="ici"):
+    """Fuse (a, A) and (b, B) by "ici" or "ci", at the weight of least |P|. Return x and P."""
+
     def slope(w):
         _, P, change = fuse_at(w, a, A, b, B, rule)
         return np.trace(P @ change)
@@ -56,7 +61,10 @@ def fuse(a, A, b, B, rule="ici"):
 
 
 def robust_update(x, P, observer, measurement, variance):
-    """With the second-order term in R, from the Hessians of the direction, and then the reset."""
+    """Return a track's mean and covariance after the robust estimator's update.
+
+    R gains the second-order term, from the Hessians of the direction. Then P is reset by T.
+    """
     r = x[:3] - observer[:3]
     u = r / norm(r)
     across = null_space(r[None]).T

@@ -10,14 +10,17 @@ NODES = 17
 
 
 def zone_score(times, distances, radius):
-    """The depth, the entries and the least distance, of `distances` (times, neighbours)."""
+    """Return the time-integrated depth in a zone, the entries into it and the least distance.
+
+    `distances` is (times, neighbours).
+    """
     inside = distances < radius
     depth = trapezoid(np.maximum(1 - distances / radius, 0), times, axis=0).sum()
     return depth, (inside[1:] & ~inside[:-1]).sum(), distances.min()
 
 
 def foresight(scenario, orbits, nodes=NODES):
-    """Times over the next quarter of an orbit, and the position's rows (3, 6) of F to each."""
+    """Return times over the next quarter of an orbit, and F's position rows (3, 6) to each."""
     ahead = copy.copy(orbits)
     nudges = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
     ahead.advance()
@@ -27,7 +30,7 @@ def foresight(scenario, orbits, nodes=NODES):
 
 
 def approach(times, rows, relative, P, q):
-    """The nearest point on the chords between those nodes, its distance's variance, and when."""
+    """Return the closest point on the chords between nodes, its distance's variance, and when."""
     places = rows @ relative
     chords = np.diff(places, axis=0)
     shares = np.clip(-(places[:-1] * chords).sum(axis=1) / (chords**2).sum(axis=1), 0, 1)

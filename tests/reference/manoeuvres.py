@@ -10,6 +10,8 @@ AXES = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0,
 
 
 class ManoeuvringWorld(World):
+    """A `World` with burns of agents and objects, and with the keep-out zone."""
+
     samples = 101  # of the truth, in each step
 
     def __init__(self, scenario, seed, links=None):
@@ -28,6 +30,7 @@ class ManoeuvringWorld(World):
         self._listen()
 
     def step(self, actions):
+        """Make the actions' burns, and then play the step with their aims."""
         scenario = self.s
         if scenario.burn_size and scenario.action_mode == "target":
             self._fire(AXES[actions[:, 1]] * scenario.burn_size)
@@ -38,6 +41,7 @@ class ManoeuvringWorld(World):
         super().step(actions)
 
     def _fire(self, commands):
+        """Apply the agents' commanded burns (N, 3), with their budget and execution error."""
         scenario = self.s
         for i, burn in enumerate(commands):
             if scenario.delta_v_budget is not None:
@@ -49,6 +53,7 @@ class ManoeuvringWorld(World):
         self.effect[:, 3:] += self.burns
 
     def _random_burn(self, j):
+        """Return object j's random Δv (3,) in this step, which is zero if it does not burn."""
         chance, height, turn = draws.uniforms(3, self.seed, draws.OBJECT_BURN, self.t - 1, 0, j)
         z = 2 * height - 1
         turn = 2 * np.pi * turn
@@ -92,14 +97,14 @@ class ManoeuvringWorld(World):
             self.closest = min(self.closest, least)
 
     def _listen(self):
-        """An agent carries on the state that it last heard of a teammate, as if that coasted."""
+        """Draw the links, and propagate each teammate's last heard state as if it coasted."""
         super()._listen()
         for pair, state in self.heard_states.items():
             self.heard_states[pair] = self.orbits.carried(state)
         self.heard_states |= {(i, k): self.believed_state(k) for i, k in np.argwhere(self.hears)}
 
     def _predict(self):
-        """Agents tell of their own burns, and then pass on what they have heard of others'."""
+        """Predict, and spread news of burns: agents tell of their own, then relay others'."""
         super()._predict()
         F = self.assumed.F
         N = self.s.n_agents
@@ -116,20 +121,25 @@ class ManoeuvringWorld(World):
         self._learn(self.heard_effect - before)
 
     def _learn(self, effects):
+        """Add the newly heard effects (N, N, 6) of teammates' burns to their tracks."""
         self._shift(self.x, effects)
 
     def _shift(self, means, effects):
+        """Add `effects` (N, N, 6) to the teammates' tracks in `means`, in place."""
         if self.s.track_teammates:
             means[:, self.s.n_objects :] += effects
 
     def _fuse(self):
-        """Agents may have heard of different burns, so they fuse tracks that have none."""
+        """Fuse tracks with the burns taken out, since agents may have heard different ones."""
         self._shift(self.x, -self.heard_effect)
         super()._fuse()
         self._shift(self.x, self.heard_effect)
 
     def approaches(self):
-        """{(agent, neighbour): (point, σ, time)}. Teammates are numbered after the tracks."""
+        """Return the predicted closest approaches, as {(agent, neighbour): (point, σ, time)}.
+
+        Teammates are numbered after the tracks.
+        """
         scenario = self.s
         found = {}
         own = self.s.navigation_error**2

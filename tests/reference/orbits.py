@@ -16,6 +16,12 @@ SPIN = 7.292115e-5
 
 
 def cwh_matrix(n):
+    """Return Φ (6, 6) of Eq. (2) for the mean motion n, so that d(state)/dt = Φ·state.
+
+    That is the matrix form of the CWH equations, Eq. (1):
+
+        ẍ = 3n²x + 2nẏ      ÿ = −2nẋ      z̈ = −n²z
+    """
     A = np.zeros((6, 6))
     A[:3, 3:] = np.eye(3)
     A[3, 0], A[3, 4], A[4, 3], A[5, 2] = 3 * n**2, 2 * n, -2 * n, -(n**2)
@@ -23,6 +29,8 @@ def cwh_matrix(n):
 
 
 class Linear:
+    """CWH motion about a circular orbit, stepped by the matrix exponential F."""
+
     def __init__(self, scenario):
         self.s = scenario
         self.time = 0
@@ -33,6 +41,7 @@ class Linear:
 
     @property
     def sun(self):
+        """The unit vector to the Sun in the Hill frame, now."""
         phase = np.radians(self.s.sun_phase_deg) - self.s.mean_motion * self.time
         beta = np.radians(self.s.sun_beta_deg)
         return np.array([np.cos(beta) * np.cos(phase), np.cos(beta) * np.sin(phase), np.sin(beta)])
@@ -42,28 +51,31 @@ class Linear:
         self.time += self.s.time_step
 
     def carried(self, states, drag=1.0):
+        """Return states (..., 6) propagated through the step just taken."""
         return states @ self.F.T
 
     def paths(self, states, start, times, drag=1.0):
-        """States (K, 6) at `start` [s] into the step just taken, at each of the later `times`."""
+        """Propagate states (K, 6) from `start` [s] into the step just taken to each of `times`."""
         F = expm(cwh_matrix(self.s.mean_motion) * (times - start)[:, None, None])
         return states @ F.swapaxes(1, 2)
 
 
 def axes(chief):
+    """Return the Hill frame's axes as rows (3, 3), for the chief's inertial state."""
     normal = np.cross(chief[:3], chief[3:])
     rows = np.array([chief[:3], np.cross(normal, chief[:3]), normal])
     return rows / norm(rows, axis=1, keepdims=True)
 
 
 def to_hill(chief):
-    """The matrix (6, 6) that turns an inertial difference into a relative state."""
+    """Return the matrix (6, 6) that turns an inertial difference into a relative state."""
     C = axes(chief)
     rate = norm(np.cross(chief[:3], chief[3:])) / (chief[:3] @ chief[:3])
     return np.block([[C, np.zeros((3, 3))], [-skew([0, 0, rate]) @ C, C]])
 
 
 def potential(scenario, r):
+    """Return the gravitational potential at inertial positions r, with J2 if it is on [m²/s²]."""
     sine = r[..., 2] / np.sqrt((r * r).sum(axis=-1))
     distance = np.sqrt((r * r).sum(axis=-1))
     oblate = (scenario.dynamics == "j2") * J2 * (EARTH / distance) ** 2 * (3 * sine**2 - 1) / 2
@@ -71,9 +83,11 @@ def potential(scenario, r):
 
 
 def fly(scenario, bodies, time, drag=1.0, samples=None):
-    """Inertial states (K, 6) after `time`, by DOP853. Gravity is the potential's complex step.
+    """Propagate inertial states (K, 6) by `time` [s], with DOP853.
 
     With `samples`, they are (samples, K, 6), at each of those times.
+
+    Gravity is the potential's gradient, by a complex step.
     """
 
     def slope(_, y):
@@ -97,7 +111,7 @@ def fly(scenario, bodies, time, drag=1.0, samples=None):
 
 
 class Real:
-    """Its Sun is fixed among the stars, as it is with no epoch."""
+    """Motion on the inertial equations. The Sun is fixed among the stars, as with no epoch."""
 
     def __init__(self, scenario):
         self.s = scenario
@@ -117,6 +131,7 @@ class Real:
     )
 
     def advance(self, time=None):
+        """Fly the chief by one step, or by `time` [s], and note its frame's mean rate."""
         self.time = time or self.s.time_step
         self.before = self.chief
         self.chief = fly(self.s, self.chief, self.time)[0]
@@ -125,10 +140,12 @@ class Real:
 
     @property
     def F(self):
+        """The transition matrix (6, 6) of the step just taken, by central differences."""
         nudges = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
         return (self.carried(nudges) - self.carried(-nudges)).T / (2 * np.diag(nudges))
 
     def carried(self, states, drag=1.0):
+        """Return Hill states (..., 6) propagated through the step just taken."""
         gaps = (
             np.vstack([np.zeros(6), states.reshape(-1, 6)]) @ np.linalg.inv(to_hill(self.before)).T
         )
@@ -137,6 +154,7 @@ class Real:
         return ((bodies - chief) @ to_hill(chief).T).reshape(states.shape)
 
     def paths(self, states, start, times, drag=1.0):
+        """Propagate states (K, 6) from `start` [s] into the step just taken to each of `times`."""
         chief = fly(self.s, self.before, start)[0] if start else self.before
         gaps = np.vstack([np.zeros(6), states]) @ np.linalg.inv(to_hill(chief)).T
         drags = np.append(1, np.broadcast_to(drag, len(states)))
@@ -144,7 +162,10 @@ class Real:
         return np.array([(now[1:] - now[0]) @ to_hill(now[0]).T for now in flown])
 
     def kept_together(self, state):
-        """Find the vy that gives the chief's energy. Any offset from the linear model's stays."""
+        """Return the state with the vy that gives the chief's energy, so that it does not drift.
+
+        Any offset from the linear model's vy stays.
+        """
 
         def energy(vy):
             body = self.chief + np.linalg.solve(to_hill(self.chief), [*state[:4], vy, state[5]])
@@ -155,7 +176,7 @@ class Real:
         return state + np.eye(6)[4] * (vy + 2 * self.s.mean_motion * state[0])
 
     def drag_noise(self):
-        """For a circular orbit."""
+        """Return the along-track process noise for unknown drag on a circular orbit [m²/s³]."""
         scenario = self.s
         density = scenario.air_density * np.exp(
             (500e3 + EARTH - self.radius) / scenario.scale_height

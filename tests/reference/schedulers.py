@@ -10,7 +10,10 @@ from tests.reference.geometry import angle
 
 
 def sequential_greedy(score, allowed, depth):
-    """Give the best marginal gain, over all agents and tasks, until none is left."""
+    """Allocate tasks greedily, and return each agent's path of at most `depth` tasks.
+
+    Each round gives out the best marginal gain over all agents and tasks, until none is left.
+    """
     paths = [()] * len(allowed)
     caps = [np.inf] * len(allowed)
     while True:
@@ -35,15 +38,19 @@ def sequential_greedy(score, allowed, depth):
 
 
 class Scheduler:
+    """The part that both policies share: setting aside a target that was missed."""
+
     def __init__(self, world):
         self.world = world
         self.none = world.s.n_tracks
         self.aside_until = np.zeros(world.detected.shape)
 
     def off_boresight(self, i, j):
+        """Return the angle from agent i's boresight to its estimate of track j [°]."""
         return np.degrees(angle(self.world.boresights[i], self.world.offset(i, j)))
 
     def missed(self, i):
+        """Return whether agent i aims at its target but sees nothing. If so, set that aside."""
         world = self.world
         target = self.world.targets[i]
         if self.off_boresight(i, target) > 2.5 or world.detected[i, target]:
@@ -53,6 +60,8 @@ class Scheduler:
 
 
 class Hysteresis(Scheduler):
+    """The baseline that stays on a target for a dwell time, and until it is under ε."""
+
     def __init__(self, world, dwell=5, exclusive=False):
         super().__init__(world)
         self.dwell = dwell
@@ -60,6 +69,7 @@ class Hysteresis(Scheduler):
         self.looks = np.zeros(world.s.n_agents)
 
     def act(self):
+        """Return each agent's target. One that is done takes the track of highest entropy."""
         world = self.world
         targets = list(self.world.targets)
         for i, target in enumerate(targets):
@@ -77,6 +87,8 @@ class Hysteresis(Scheduler):
 
 
 class CBBA(Scheduler):
+    """The paper's scheduler, with sequential greedy in place of the auction."""
+
     def __init__(self, world, depth=1, discount=0.1, alpha=0.1):
         super().__init__(world)
         self.depth = depth
@@ -85,17 +97,36 @@ class CBBA(Scheduler):
         self.before = None
 
     def score(self, i, j):
+        """Return the score S of a look by agent i at track j.
+
+        P·u_k = λ_k·u_k                       Eq. (7), the principal axes
+        θ_k = acos(r̄·u_k/(|r̄|·|u_k|))         Eq. (8), with r̄ = (r, r)
+        S = Σ λ_k·sin θ_k/|r|                 Eq. (9)
+        """
         r = self.world.offset(i, j)
         variances, axes = np.linalg.eigh(self.world.P[i, j])
         cosines = np.tile(r, 2) @ axes / norm(np.tile(r, 2))
         return variances @ np.sin(np.arccos(np.clip(cosines, -1, 1))) / norm(r)
 
     def path_score(self, S, i, path):
+        """Return the discounted score of agent i's path of tasks, given the scores S (N, T).
+
+            Σ S_j·exp(−μ·L_j)      Eq. (10)
+
+        L_j is the angle turned to reach task j. We count it in degrees from the present boresight,
+        where the paper counts from the first task.
+        """
         stops = [self.world.boresights[i], *(self.world.offset(i, j) for j in path)]
         turns = np.degrees([angle(*stops[n : n + 2]) for n in range(len(path))])
         return S[i, list(path)] @ np.exp(-self.discount * np.cumsum(turns))
 
     def act(self):
+        """Return each agent's target, by the switching logic of Algorithm 1.
+
+        An agent whose target is outside its cone keeps it. One whose target's score has stopped
+        falling faster than α/|r| asks for a switch. If any asks, the tracks over ε are allocated
+        anew.
+        """
         world = self.world
         targets = list(self.world.targets)
         S = np.array([[self.score(i, j) for j in range(self.none)] for i in range(len(targets))])

@@ -16,6 +16,8 @@ from tests.reference.world import World
 
 @dataclass
 class Life:
+    """A track's record in the `gnn` tracker: who began it, its evidence and its age."""
+
     serial: int
     founder: int = -1
     confirmed: bool = False
@@ -25,15 +27,16 @@ class Life:
 
 
 def best_pairs(costs):
-    """Only pairs of negative cost are made."""
+    """Return the assignment of least cost as {column: row}, with only pairs of negative cost."""
     rows, columns = linear_sum_assignment(np.minimum(costs, 0))
     return {j: row for row, j in zip(rows, columns, strict=True) if costs[row, j] < 0}
 
 
 class Frames(World):
-    """A camera's detections with no labels, and false ones among them."""
+    """A `World` whose cameras give detections with no labels, and false ones among them."""
 
     def _frame(self, k, measurements):
+        """Return agent k's detections and false alarms as (z, variance), in the package's order."""
         scenario = self.s
         frame = [measured for (i, _), measured in measurements.items() if i == k]
         chance = draws.uniforms(1, self.seed, draws.CLUTTER, self.t, k, 0)[0]
@@ -54,12 +57,15 @@ class Frames(World):
         return sorted(frame, key=lambda detection: detection[0] @ [0.3, 0.5, 0.8])
 
     def _rate(self, k):
-        """In body axes, as the agent believes it."""
+        """Return agent k's angular velocity in body axes, as it believes it."""
         return self.w[k] + (self.R[k] - self.believed_attitude(k)).T @ self.orbits.rate
 
 
 class UnlabelledWorld(Frames):
-    """The one catalog is `x[0]` and `P[0]`, and `lives` has an entry for each slot in use."""
+    """A world with the `gnn` tracker.
+
+    The one catalog is `x[0]` and `P[0]`, and `lives` has an entry for each slot in use.
+    """
 
     def __init__(self, scenario, seed):
         super().__init__(scenario, seed)
@@ -80,19 +86,23 @@ class UnlabelledWorld(Frames):
         self._match()
 
     def _sky_sigma(self, k, j):
+        """Return σ of track j's direction as agent k sees it [rad]."""
         r = self.x[0, j, :3] - self.believed_state(k)[:3]
         across = null_space(r[None])
         return np.sqrt(np.trace(across.T @ self.P[0, j, :3, :3] @ across)) / norm(r)
 
     def _is_wide(self, k, j):
+        """Return whether track j is tentative and spans much of agent k's sky."""
         return not self.lives[j].confirmed and self._sky_sigma(k, j) > 0.03
 
     def _blur(self, k, j):
+        """Return track j's image rate in agent k's camera, as a share of the limit."""
         relative = self.x[0, j] - self.believed_state(k)
         rate = camera.image_rate(relative, self.believed_attitude(k), self._rate(k))
         return np.degrees(rate) / (self.s.max_image_rate_deg or np.inf)
 
     def _cost(self, k, j, z, variance):
+        """Return the cost of pairing agent k's detection z with track j; 0 outside the gate."""
         scenario = self.s
         r = self.x[0, j, :3] - self.believed_state(k)[:3]
         if self._blur(k, j) > 1.5 or r @ z <= 0:
@@ -111,6 +121,7 @@ class UnlabelledWorld(Frames):
         )
 
     def _cross(self, k, j, z, variance):
+        """Update the wide track j by triangulation: it lies on agent k's measured ray z."""
         r = self.x[0, j, :3] - self.believed_state(k)[:3]
         P = self.P[0, j]
         H = np.hstack([null_space(z[None]).T, np.zeros((2, 3))])
@@ -121,6 +132,7 @@ class UnlabelledWorld(Frames):
         self.P[0, j] = J @ P @ J.T + K @ R @ K.T
 
     def _is_expected(self, k, j):
+        """Return whether track j is visible, steady and surely inside agent k's cone."""
         own = self.believed_state(k)
         x = self.x[0, j]
         off = angle(self.believed_attitude(k)[:, 0], (x - own)[:3]) + 2 * self._sky_sigma(k, j)
@@ -128,6 +140,7 @@ class UnlabelledWorld(Frames):
         return np.degrees(off) < self.s.fov_deg / 2 and self._blur(k, j) <= 0.8 and clear
 
     def _start(self, k, z, variance):
+        """Start a tentative track from agent k's unpaired detection z, if a slot can be had."""
         scenario = self.s
         empty = [j for j in range(self.s.n_tracks) if j not in self.lives]
         weak = [j for j, life in self.lives.items() if life.evidence < 0 and not life.confirmed]
@@ -155,6 +168,7 @@ class UnlabelledWorld(Frames):
         self.detected[:, j] = np.arange(scenario.n_agents) == k
 
     def _take(self, k, frame):
+        """Pair agent k's detections with tracks, update those, and start tracks from the rest."""
         scenario = self.s
         costs = np.zeros((len(frame), self.s.n_tracks))
         for j in self.lives:
@@ -177,6 +191,7 @@ class UnlabelledWorld(Frames):
                 self._start(k, *frame[n])
 
     def _merge(self, a):
+        """Merge track a with the first track that agrees with it and was not just detected."""
         x = self.x[0]
         P = self.P[0]
         lives = self.lives
@@ -194,6 +209,7 @@ class UnlabelledWorld(Frames):
                 return
 
     def _review(self):
+        """Merge, demote, delete and confirm tracks by their evidence."""
         scenario = self.s
         lives = self.lives
         for j in range(scenario.n_tracks):
@@ -230,6 +246,7 @@ class UnlabelledWorld(Frames):
         return sorted(j for j, life in self.lives.items() if life.confirmed)
 
     def _match(self):
+        """Pair confirmed tracks with true objects for the score, and count swaps."""
         slots = self.confirmed
         distances = norm(self.objects[:, None, :3] - self.x[0, slots, :3], axis=-1)
         self.pairs = {

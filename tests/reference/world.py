@@ -1,4 +1,4 @@
-"""One world."""
+"""One world of the model, stepped stage by stage."""
 
 import numpy as np
 from numpy.linalg import norm
@@ -11,6 +11,8 @@ from tests.reference.geometry import angle
 
 
 class World:
+    """One episode with labelled detections: the truth, each agent's catalog, and the costs."""
+
     def __init__(self, scenario, seed, links=None):
         self.s = scenario
         self.seed = seed
@@ -91,6 +93,7 @@ class World:
 
     @property
     def bodies(self):
+        """The true states of what catalogs track: the objects, and any tracked agents."""
         bodies = np.vstack([self.objects, self.agents])
         return bodies if self.s.track_teammates else bodies[: self.s.n_objects]
 
@@ -99,17 +102,21 @@ class World:
         return self.R[:, :, 0]
 
     def offset(self, i, j):
+        """Return the position of agent i's track j relative to where it believes itself [m]."""
         return self.x[i, j, :3] - self.believed_state(i)[:3]
 
     def believed_state(self, i):
+        """Return agent i's state with its navigation error."""
         return self.agents[i] + [*self.drift[i, :3], 0, 0, 0]
 
     def believed_attitude(self, i):
+        """Return agent i's body-to-Hill matrix with its attitude error."""
         if not self.s.attitude_error_deg:
             return self.R[i]
         return self.R[i] @ Rotation.from_quat([*self.drift[i, 3:] / 2, 1]).as_matrix()
 
     def _drift(self, memory):
+        """Step the agents' Gauss–Markov errors, which keep the share `memory` of themselves."""
         scenario = self.s
         sigmas = np.repeat([scenario.navigation_error, np.radians(scenario.attitude_error_deg)], 3)
         for i in range(scenario.n_agents if sigmas.any() else 0):
@@ -117,6 +124,7 @@ class World:
             self.drift[i] = memory * self.drift[i] + np.sqrt(1 - memory**2) * sigmas * fresh
 
     def step(self, actions):
+        """Play one step: turn, move, sense, estimate and score."""
         scenario = self.s
         before = self.orbits.rate
         self.orbits.advance()
@@ -129,6 +137,10 @@ class World:
         self._score()
 
     def _turn(self, i, action, before):
+        """Run agent i's control loop through one step, and add up its fuel and time on the Sun.
+
+        The fuel is F = Σ agents ∫ |τ| dt, Eq. (15). `before` is the Hill frame's rate at the start.
+        """
         scenario = self.s
         aim = None
         held = np.zeros(3)
@@ -165,6 +177,7 @@ class World:
         self.w[i] += self.R[i].T @ (frame - self.orbits.rate)
 
     def _move(self):
+        """Propagate agents and objects by one step, and give objects their random kicks."""
         scenario = self.s
         self.agents = self.orbits.carried(self.agents)
         self.objects = self.orbits.carried(self.objects, self.drag)
@@ -203,11 +216,13 @@ class World:
         return measurements
 
     def _predict(self):
+        """Apply the Kalman prediction to every track."""
         F = self.assumed.F
         self.x = self.assumed.carried(self.x)
         self.P = F @ self.P @ F.T + self.Q
 
     def assumed_variance(self, i, k, j, variance, means=None):
+        """Return the variance that agent i's filter assumes for agent k's look at track j."""
         scenario = self.s
         means = self.x if means is None else means
         r = means[i, j, :3] - self.believed_state(k)[:3]
@@ -218,6 +233,7 @@ class World:
         return variance + own / np.tanh(since / (2 * scenario.error_correlation_time))
 
     def _update(self, i, k, j, z, variance):
+        """Update agent i's track j by agent k's measurement z."""
         rule = update if self.s.estimator == "ekf" else robust_update
         variance = self.assumed_variance(i, k, j, variance)
         self.x[i, j], self.P[i, j] = rule(
@@ -225,15 +241,18 @@ class World:
         )
 
     def _listen(self):
+        """Draw which links work in this step, as `hears`."""
         self.hears = self.links & ~np.eye(self.s.n_agents, dtype=bool)
         for i, k in np.argwhere(self.hears) if self.s.packet_loss else []:
             chance = draws.uniforms(1, self.seed, draws.LINK, self.t, int(i), int(k))[0]
             self.hears[i, k] = chance >= self.s.packet_loss
 
     def has_frame(self, i, k):
+        """Return whether agent i has agent k's measurements in this step."""
         return k == i or (self.hears[i, k] and self.s.share != "estimates")
 
     def _estimate(self, measurements):
+        """Draw the links, and then predict, update and fuse every catalog."""
         self._listen()
         self._predict()
         self._correct(measurements)
@@ -242,24 +261,35 @@ class World:
             self._fuse()
 
     def _correct(self, measurements):
+        """Update each catalog by every measurement that its agent has."""
         for i in range(self.s.n_agents):
             for (k, j), measured in measurements.items():
                 if self.has_frame(i, k):
                     self._update(i, k, j, *measured)
 
     def _fuse(self):
+        """Fuse each agent's tracks with those of every agent that it hears."""
         sent = self._sent()
         for i, k in np.argwhere(self.hears):
             for j in range(self.s.n_tracks):
                 self._receive(i, j, *(part[k, j] for part in sent))
 
     def _sent(self):
+        """Return a copy of what agents send each other for fusion: means and covariances."""
         return self.x.copy(), self.P.copy()
 
     def _receive(self, i, j, x, P):
+        """Fuse the received estimate (x, P) into agent i's track j."""
         self.x[i, j], self.P[i, j] = fuse(self.x[i, j], self.P[i, j], x, P, self.s.fusion)
 
     def _score(self):
+        """Add this step to the clipped integral C, and to the errors against the truth.
+
+            h = max(E − ε, 0)                  Eq. (16)
+            C = Σ agents Σ tracks ∫ h dt       Eq. (17)
+
+        The integral is a sum over steps, of h at each step's end.
+        """
         scenario = self.s
         excess = np.maximum(entropy(self.P) - scenario.entropy_threshold, 0)
         self.clipped += (excess * self.counted).sum(axis=1) * scenario.time_step
@@ -273,6 +303,7 @@ class World:
         self.gospa += distances.reshape(scenario.n_agents, -1).mean(axis=1) * scenario.time_step
 
     def metrics(self):
+        """Return the episode's metrics so far, under the names that the package gives them."""
         lost = [
             np.degrees(angle(self.offset(i, j), self.bodies[j, :3] - self.agents[i, :3]))
             > self.s.fov_deg / 2

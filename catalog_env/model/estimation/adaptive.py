@@ -4,6 +4,9 @@ In each step a share λ·Δt of the quiet model passes to the burned one, with t
 size²/3 on each axis added. Measurements update both, and their likelihoods update the probability
 p of the burned one. The catalog shows the quiet model. Once p passes ½ at a measurement, the burned
 model takes its place and p starts again from 0. `lost_tracks` weighs the missed detections.
+
+The quiet model is (x, P) and the burned one (y, Q). p is the mode probability, which is stored as
+`belief.suspicion`.
 """
 
 from typing import Any
@@ -26,11 +29,13 @@ SURE = 1 - 1e-12  # p stops here, so that one measurement can still bring it dow
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return λ·Δt, the probability that the estimator gives to an object's burning in one step."""
     return {"burn_probability": scenario._assumed_burn_rate() * scenario.time_step}
 
 
 @routine
 def open_watch(belief: Block, c: int, j: int) -> None:
+    """Start the burned model of catalog c's track j, as a copy of the track itself."""
     belief.burned_mean[c, j] = belief.mean[c, j]
     belief.burned_covariance[c, j] = belief.covariance[c, j]
     belief.burned_age[c, j] = NEVER
@@ -40,7 +45,10 @@ def open_watch(belief: Block, c: int, j: int) -> None:
 def _mix_models(
     x: Lanes, P: Lanes, y: Lanes, Q: Lanes, share: Lanes, model: Block
 ) -> tuple[Lanes, Lanes]:
-    """The moments of the burned model (y, Q), with a `share` of the quiet one that burns now."""
+    """Return the burned model's mean and covariance after the quiet model is mixed into it.
+
+    `share` is the weight of the quiet model (x, P), taken to burn now. (y, Q) has the rest.
+    """
     burn = np.diag([0, 0, 0, 1, 1, 1]) * (model.object_burn_size * model.object_burn_size / 3)
     spread = np.outer(x - y, x - y) * (1.0 - share)
     return y + (x - y) * share, symmetric(Q * (1.0 - share) + (P + burn + spread) * share)
@@ -48,13 +56,19 @@ def _mix_models(
 
 @formula
 def bayes_update(p: Lanes, ratio: Lanes) -> Lanes:
-    """Bayes' rule, for evidence that is `ratio` times as likely if the object has burned."""
+    """Return the probability p that an object has burned, updated by Bayes' rule.
+
+    The evidence is `ratio` times as likely if it has burned as if it has not.
+    """
     return minimum(p * ratio / (1.0 - p + p * ratio), SURE)
 
 
 @routine
 def predict_burned(belief: Block, model: Block) -> None:
-    """Before the catalog is predicted: put each quiet model back, mix, and predict the burned."""
+    """Mix and predict every track's burned model. Call it before the catalog is predicted.
+
+    A lost track shows a place to search, so its quiet model is first put back in the catalog.
+    """
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             lost = belief.lost[c, j]
@@ -81,14 +95,17 @@ def predict_burned(belief: Block, model: Block) -> None:
 
 @routine
 def _negative_log_likelihood(x: Lanes, P: Lanes, observer: Lanes, z: Lanes, R: Lanes) -> Lanes:
-    """−ln of a measurement's likelihood, but for a constant."""
+    """Return −ln of the likelihood of the measurement z for a track, up to a constant."""
     misfit, spread = innovation(position(x - observer), P, z, R, False)
     return 0.5 * misfit + spread
 
 
 @routine
 def update_burned(signals: Block, belief: Block, model: Block) -> None:
-    """Before the catalog is updated: weigh each measurement, and update the burned model by it."""
+    """Update each track's burned model and mode probability by this step's measurements.
+
+    Call it before the catalog is updated, since it compares the two models' predictions.
+    """
     for c in range(model.n_catalogs):
         for k in range(model.n_agents):
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)
@@ -116,7 +133,10 @@ def update_burned(signals: Block, belief: Block, model: Block) -> None:
 
 @routine
 def notice_burns(belief: Block, model: Block) -> None:
-    """After that update: take the burned model where the measurements favour it."""
+    """Replace a track by its burned model where this step's measurements favour that model.
+
+    Call it after the catalog is updated.
+    """
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             burned = (belief.burned_age[c, j] == 0.0) & (belief.suspicion[c, j] > ALARM)

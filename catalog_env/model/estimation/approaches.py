@@ -1,4 +1,4 @@
-"""Each agent's prediction of how close its tracks and teammates will come, if no one burns.
+"""Close approaches: how near an agent expects its tracks and teammates to come, if no one burns.
 
 Relative states are carried to nodes over the next quarter of an orbit, and joined by chords. With
 u the direction of the closest point and F the transition to it, σ² = uᵀ·F·P·Fᵀ·u + q·t³/3.
@@ -23,6 +23,7 @@ FAR = 1e12  # [m] The miss distance of what is not known to be anywhere.
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the time between nodes [s], and the position's rows (3, 6) of CWH's F to each node."""
     spacing = math.pi / 2 / scenario.mean_motion / (NODES - 1)
     rows = [transition_matrix(scenario.mean_motion, m * spacing)[:3] for m in range(NODES)]
     return {"node_spacing": spacing, "foresight": np.array(rows)}
@@ -30,7 +31,10 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 @routine
 def closest_point(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
-    """Return where a relative state will be nearest, and when, in spacings of the nodes."""
+    """Return the relative position (3,) at a body's closest approach [m], and its time.
+
+    `relative` (6,) is the body's state less the agent's. The time is in spacings of the nodes.
+    """
     best = start = position(relative)
     when = 0.0 * (best @ best)
     for m in range(1, NODES):
@@ -45,17 +49,27 @@ def closest_point(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
 
 @formula
 def _miss_variance(rows: Lanes, P: Lanes, point: Lanes, time: Lanes, model: Block) -> Lanes:
+    """Return the variance [m²] of the miss distance at `point`, which is `time` [s] ahead.
+
+    `rows` (3, 6) are the position's rows of the transition to that time.
+    """
     along = unit(point) @ rows
     return along @ P @ along + model.velocity_process_noise * time * time * time / 3
 
 
 @formula
 def _no_approach(model: Block) -> Lanes:
+    """Return the approach (5,) that stands for an unknown body: very far, at the last node."""
     return vector(FAR, 0.0, 0.0, 0.0, model.node_spacing * (NODES - 1))
 
 
 @stage
 def predict_approaches(belief: Block, model: Block) -> None:
+    """Predict each agent's closest approach to every track and teammate.
+
+    Each row of `belief.approach` is the relative position [m], the distance's σ [m] and the time
+    [s].
+    """
     for m in range(NODES):
         belief.foresight[m] = model.foresight[m]
     if model.real_filter:

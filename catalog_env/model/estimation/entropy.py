@@ -16,13 +16,22 @@ NEES_LIMIT = 22.46  # A consistent filter passes it one time in a thousand: χ²
 
 @formula
 def entropy(P: Lanes) -> Lanes:
-    """E = 3·(1 + ln 2π) + ln|P|. This is the paper's form, with no ½ on the determinant."""
+    """Return the Shannon entropy of a track with the covariance P (6, 6) [nat].
+
+        E = (n/2)·(1 + ln 2π) + ln|P|,  with n = 6
+
+    This is E of the paper's Algorithm 1. A Gaussian's entropy has ½·ln|P|, but the paper has no ½
+    on the determinant, and we follow it.
+    """
     return 3 * (1 + math.log(math.tau)) + log(np.prod(ldl(P)[1]))
 
 
 @formula
 def nees(error: Lanes, P: Lanes) -> Lanes:
-    """errorᵀ·P⁻¹·error, which averages 6 for a consistent filter."""
+    """Return the normalised estimation error squared (NEES), errorᵀ·P⁻¹·error.
+
+    It averages 6 for a consistent filter.
+    """
     lower, pivots = ldl(P)
     whitened = solve_lower(lower, error)
     return sum(w * w * (1.0 / d) for w, d in zip(whitened, pivots, strict=True))
@@ -30,7 +39,10 @@ def nees(error: Lanes, P: Lanes) -> Lanes:
 
 @formula
 def sky_variance(P: Lanes, r: Lanes) -> tuple[Lanes, Lanes]:
-    """Trace and determinant of the 2×2 covariance of a track's direction, seen along r [rad²]."""
+    """Return the trace [rad²] and determinant [rad⁴] of the 2×2 covariance of a track's direction.
+
+    r (3,) is the track's position relative to the observer [m].
+    """
     A = P[:3, :3]
     adjugate = np.array([cross(A[1], A[2]), cross(A[2], A[0]), cross(A[0], A[1])])
     scale = 1.0 / maximum(r @ r, MIN_RANGE**2)
@@ -40,7 +52,11 @@ def sky_variance(P: Lanes, r: Lanes) -> tuple[Lanes, Lanes]:
 
 @formula
 def look_shrinkage(P: Lanes, r: Lanes, R: Lanes, model: Block) -> Lanes:
-    """The factor by which one measurement along r would divide |P|: |I + H·P·Hᵀ/R|."""
+    """Return the factor by which one measurement would divide |P|, which is |I + H·P·Hᵀ/R|.
+
+    Its logarithm is the entropy that the look would remove. r (3,) is the track's position relative
+    to the observer [m].
+    """
     trace, determinant = sky_variance(P, r)
     precision = 1.0 / fresh_variance(r, R, model)
     return 1.0 + precision * (trace + precision * determinant)

@@ -3,6 +3,9 @@
 Each agent fuses, in index order, what those it hears held after their own update. Most pairs are
 equal, and most of the rest end in a copy. So the pairs that differ are gathered from all worlds,
 receivers and tracks into full vectors, and those that need eigenvalues are gathered again.
+
+A pair is (world w, receiver i, sender k, track j). Tracks are taken TILE at a time, and t is a
+track's place in its tile. `at` is the `Place` of the block of worlds.
 """
 
 from catalog_env.compiler import (
@@ -31,11 +34,13 @@ UNTRIED, HARD = range(2)  # The two queues. Lane n of a queue holds its pair n, 
 
 @formula
 def _digest(mean: Lanes, covariance: Lanes) -> Lanes:
+    """Return a hash of an estimate, so that equal estimates are found by comparing one number."""
     return digest(vector(mean, upper(covariance)))
 
 
 @routine
 def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, tracks: range) -> None:
+    """Copy every catalog's estimates of these tracks into `signals`, as its message."""
     for k in range(model.n_catalogs):
         for j in tracks:
             t = j % TILE
@@ -50,7 +55,12 @@ def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, trac
 
 @routine
 def _enqueue(at: Place, queue: int, n: int, pair: tuple[int, ...]) -> None:
-    (sent, beliefs, scratches, b), (w, i, k, j) = at, pair
+    """Put a pair of estimates that await fusion in lane n of a queue, with their covariances.
+
+    The HARD queue takes their means as well.
+    """
+    sent, beliefs, scratches, b = at
+    w, i, k, j = pair
     lane = world(SCRATCH, scratches, WIDTH * b + n)
     signals = world(SIGNALS, sent, w)
     belief = world(BELIEF, beliefs, w)
@@ -58,17 +68,19 @@ def _enqueue(at: Place, queue: int, n: int, pair: tuple[int, ...]) -> None:
     lane.pair_covariance[queue, 0] = belief.covariance[i, j]
     lane.pair_covariance[queue, 1] = signals.sent_covariance[k, j % TILE]
     if queue == HARD:
-        lane.pair_mean[0], lane.pair_mean[1] = belief.mean[i, j], signals.sent_mean[k, j % TILE]
+        lane.pair_mean[0] = belief.mean[i, j]
+        lane.pair_mean[1] = signals.sent_mean[k, j % TILE]
 
 
 @routine
 def _queued_pair(lane: Block, queue: int) -> tuple[int, int, int, int]:
-    """The world, the receiver, the sender and the track."""
+    """Return the world, receiver, sender and track of the pair in this lane of a queue."""
     return lane.pair[queue, 0], lane.pair[queue, 1], lane.pair[queue, 2], lane.pair[queue, 3]
 
 
 @routine
 def _fuse_hard(at: Place, model: Block, count: int) -> None:
+    """Fuse the first `count` pairs of the HARD queue in full, and store the receivers' results."""
     _, beliefs, scratches, b = at
     for n in range(count, WIDTH):  # Idle lanes repeat a pair, and so ask for no work of their own.
         _enqueue(at, HARD, n, _queued_pair(world(SCRATCH, scratches, WIDTH * b), HARD))
@@ -88,7 +100,10 @@ def _fuse_hard(at: Place, model: Block, count: int) -> None:
 
 @routine
 def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
-    """Settle pairs that end in a copy or a mean. Queue the rest; return that queue's length."""
+    """Fuse those of `count` UNTRIED pairs whose result is one of the two estimates, or their mean.
+
+    The rest join the HARD queue, whose length is `hard`. Return that queue's new length.
+    """
     sent, beliefs, scratches, b = at
     queued = block(SCRATCH, scratches, b)
     A, B = queued.pair_covariance[UNTRIED, 0], queued.pair_covariance[UNTRIED, 1]
@@ -120,7 +135,10 @@ def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
 
 @routine
 def _sender(belief: Block, model: Block, i: int, turn: int) -> int:
-    """Of those whom agent i hears in any of these worlds, the one whose turn it is; or −1."""
+    """Return the sender whose estimates agent i fuses in round `turn`, or −1 if none is left.
+
+    Senders count in index order, among those whom agent i hears in any world of the block.
+    """
     for k in range(model.n_catalogs):
         turn -= anywhere(belief.hears[i, k])
         if turn < 0:
@@ -130,7 +148,10 @@ def _sender(belief: Block, model: Block, i: int, turn: int) -> int:
 
 @routine
 def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int, j: int) -> Lanes:
-    """An estimate that knows of a later burn replaces the other. Return whether they can fuse."""
+    """Let sender k's estimate of track j replace agent i's, if it knows of a later burn.
+
+    Return whether the two now know of the same burn, and so can be fused.
+    """
     t = j % TILE
     newer = belief.hears[i, k] & (signals.sent_noticed[k, t] > belief.noticed[i, j])
     if anywhere(newer):
@@ -149,7 +170,10 @@ def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int,
 
 @routine
 def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -> bool:
-    """Let each agent fuse one sender's tracks: independent pairs. Return whether any heard."""
+    """Let each agent fuse these tracks with those of its sender number `turn`.
+
+    The pairs of one round are independent. Return whether any agent had such a sender.
+    """
     sent, beliefs, scratches, b = at
     signals = block(SIGNALS, sent, b)
     belief = block(BELIEF, beliefs, b)
@@ -186,6 +210,7 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
 def fuse_catalogs(
     sent: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
 ) -> None:
+    """Fuse each agent's catalog with the catalogs that it hears, in the worlds of block b."""
     at = (sent, beliefs, scratches, b)
     lanes = min(WIDTH, n_worlds - WIDTH * b)
     signals = block(SIGNALS, sent, b)

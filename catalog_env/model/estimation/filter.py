@@ -16,12 +16,13 @@ from catalog_env.scenario import Scenario
 
 
 def process_noise(scenario: Scenario) -> Array:
-    """The diagonal of Q, for one step."""
+    """Return the diagonal (6,) of the process noise Q for one step [m², m²/s²]."""
     rates = np.repeat([scenario.position_process_noise, scenario.velocity_process_noise], 3)
     return (rates + np.eye(6)[4] * drag_noise(scenario)) * scenario.time_step
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return a track's first covariance, the process noise, and the filter's switches."""
     prior = np.repeat([scenario.initial_position_variance, scenario.initial_velocity_variance], 3)
     return {
         "initial_covariance": np.diag(prior),
@@ -34,7 +35,7 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 @formula
 def predicted_covariance(P: Lanes, belief: Block, model: Block) -> Lanes:
-    """P ← F·P·Fᵀ + Q."""
+    """Return a track's covariance (6, 6) predicted one step ahead: F·P·Fᵀ + Q."""
     F = step_transition(belief, model)
     return symmetric(F @ P @ F.T + np.diag(model.process_noise))
 
@@ -43,6 +44,10 @@ def predicted_covariance(P: Lanes, belief: Block, model: Block) -> Lanes:
 def update(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes, model: Block
 ) -> tuple[Lanes, Lanes, Lanes]:
+    """Update a track (x, P) by one measurement, with the scenario's estimator: EKF or robust.
+
+    Return the new mean and covariance, and whether the measurement could be used.
+    """
     if model.robust:
         return robust_update(x, P, observer, measurement, R)
     return updated(x, P, observer, measurement, R)
@@ -50,6 +55,7 @@ def update(
 
 @routine
 def predict_catalogs(belief: Block, model: Block) -> None:
+    """Apply the Kalman prediction over one step to every track of every catalog."""
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
@@ -59,7 +65,10 @@ def predict_catalogs(belief: Block, model: Block) -> None:
 
 @routine
 def update_catalogs(signals: Block, belief: Block, model: Block) -> None:
-    """Apply each agent's own measurements and those that it hears, in the order of their agents."""
+    """Update each catalog by its agent's own measurements and those that it hears.
+
+    The measurements are applied in the order of the agents that made them.
+    """
     for c in range(model.n_catalogs):
         for k in range(model.n_agents):
             received = (belief.hears[c, k] & model.shares_measurements) | (k == c)

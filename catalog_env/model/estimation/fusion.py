@@ -9,6 +9,8 @@ Plain Covariance Intersection has P⁻¹ = (1 − w)·A⁻¹ + w·B⁻¹. For bo
 
 In the basis G with A = G·Gᵀ and B = G·diag(λ)·Gᵀ all of these are diagonal. So one
 eigendecomposition leaves a search over six numbers, and P is positive definite by construction.
+
+The argument `inverse` is true for ICI and false for plain CI. `ratios` (6,) is λ.
 """
 
 import functools
@@ -26,18 +28,23 @@ EQUAL = 1e-9  # Covariances this close count as equal: every w gives the same P,
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the flag `uses_ici`: whether fusion is by ICI, and not by plain CI."""
     return {"uses_ici": scenario.fusion == "ici"}
 
 
 @formula
 def _differ(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> Lanes:
+    """Return whether the estimates (a, A) and (b, B) differ in any number."""
     pairs = zip([*a, *upper(A)], [*b, *upper(B)], strict=True)
     return functools.reduce(lambda found, pair: found | (pair[0] != pair[1]), pairs, False)
 
 
 @formula
 def _whiten(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """With A = C·Cᵀ: C, C⁻¹·B·C⁻ᵀ and C⁻¹·(b − a)."""
+    """Express the estimate (b, B) in the coordinates in which (a, A) is standard normal.
+
+    With A = C·Cᵀ, return C, C⁻¹·B·C⁻ᵀ and C⁻¹·(b − a).
+    """
     lower, pivots = ldl(A)
     scale = 1.0 / sqrt(pivots)
     relative = solve_lower(lower, solve_lower(lower, B).T) * np.outer(scale, scale)
@@ -46,14 +53,17 @@ def _whiten(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> tuple[Lanes, Lanes, Lanes
 
 @formula
 def _floor_eigenvalues(ratios: Lanes) -> tuple[Lanes, Lanes]:
-    """λ, kept above its own rounding error, and whether all of it is one."""
+    """Return the eigenvalues λ kept above their rounding error, and whether all are 1.
+
+    All are 1 if the two covariances are equal.
+    """
     farthest = functools.reduce(maximum, absolute(ratios - 1.0))
     return maximum(ratios, 1e-16 * functools.reduce(maximum, ratios)), farthest < EQUAL
 
 
 @formula
 def _slope(w: Lanes, ratios: Lanes, inverse: Lanes) -> Lanes:
-    """−d ln|P| / dw, which falls as w rises."""
+    """Return −d ln|P|/dw for the fused covariance P at the weight w. It falls as w rises."""
     mixed = ratios * (1.0 - w) + w
     squared = ratios * ratios * (1.0 - w) + w
     return sum(
@@ -63,6 +73,7 @@ def _slope(w: Lanes, ratios: Lanes, inverse: Lanes) -> Lanes:
 
 @routine
 def _best_weight(ratios: Lanes, inverse: bool) -> Lanes:
+    """Return the fusion weight w in [0, 1] that minimises ln|P|, by bisection and a secant step."""
     at_low = _slope(0.0, ratios, inverse)
     at_high = _slope(1.0, ratios, inverse)
     inside = (at_low > 0.0) & (at_high < 0.0)
@@ -83,7 +94,10 @@ def _best_weight(ratios: Lanes, inverse: bool) -> Lanes:
 def _fuse_at_weight(
     root: Lanes, gap: Lanes, ratios: Lanes, axes: Lanes, w: Lanes, inverse: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Return x − a and P."""
+    """Return the fused estimate for the weight w, as the mean's shift x − a and the covariance P.
+
+    `root` is C and `gap` is C⁻¹·(b − a), from `_whiten`. `axes` are the eigenvectors of λ.
+    """
     mixed = ratios * (1.0 - w) + w
     squared = ratios * ratios * (1.0 - w) + w
     scale = 1.0 / where(inverse, squared, mixed)
@@ -94,7 +108,11 @@ def _fuse_at_weight(
 
 @routine
 def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes, Lanes]:
-    """Return the fused mean and covariance: by ICI if `inverse`, else by plain CI."""
+    """Fuse the estimates (a, A) and (b, B), and return the mean (6,) and covariance (6, 6).
+
+    The rule is ICI if `inverse`, and else plain CI. The paper does not state the weight w. Ours
+    minimises ln|P|, and is ½ where the covariances are equal.
+    """
     differ = _differ(a, A, b, B)
     if not anywhere(differ):
         return a, A
@@ -111,7 +129,10 @@ def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes,
 
 @formula
 def outright(A: Lanes, B: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Whether w is surely 0, whether surely 1, and whether A and B are equal but for rounding.
+    """Test cheaply whether fusing the covariances A and B has a trivial result.
+
+    Return three flags: w is surely 0 (keep A), w is surely 1 (take B), and A and B are equal but
+    for rounding.
 
     At w = 1 the slope is Σλ·(1 − λ) for ICI and Σ(1 − λ) for CI. With D = C⁻¹·(B − A)·C⁻ᵀ these are
     −tr D − tr D² and −tr D, which need no eigenvalues. At w = 0, A and B change places. Only the

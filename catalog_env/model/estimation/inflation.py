@@ -16,31 +16,36 @@ from catalog_env.model.physics.sensor import MIN_RANGE
 
 @formula
 def _own_variance(r: Lanes, model: Block) -> Lanes:
+    """Return σa² + σn²/|r|² [rad²], which an agent's own errors add to a line of sight along r."""
     shifted = model.navigation_error * model.navigation_error / maximum(r @ r, MIN_RANGE**2)
     return model.attitude_error * model.attitude_error + shifted
 
 
 @formula
 def fresh_variance(r: Lanes, R: Lanes, model: Block) -> Lanes:
-    """The camera's variance R, inflated for a first look along r."""
+    """Return the camera's variance R plus the agent's own errors, for a first look along r."""
     return R + (_own_variance(r, model) if model.drifts else 0.0)
 
 
 @formula
 def _repetition(since: Lanes, model: Block) -> Lanes:
+    """Return coth(Δ/2τ), the factor on own errors for a look Δ = `since` seconds after the last."""
     correlation = exp(-since / model.error_correlation_time)
     return (1.0 + correlation) / maximum(1.0 - correlation, 1e-16)
 
 
 @formula
 def repeated_variance(r: Lanes, R: Lanes, since: Lanes, model: Block) -> Lanes:
-    """The same for a look that comes `since` seconds after this camera's last one."""
+    """Return the camera's variance R plus the agent's own errors, for a repeated look along r.
+
+    The look comes `since` seconds after this camera's last one at the same track.
+    """
     return R + (_own_variance(r, model) * _repetition(since, model) if model.drifts else 0.0)
 
 
 @routine
 def repetition(belief: Block, model: Block, k: int, j: int, ahead: Lanes) -> Lanes:
-    """coth(Δ/2τ), for agent k's look at track j in `ahead` seconds."""
+    """Return coth(Δ/2τ), the factor on own errors when agent k sees track j in `ahead` s."""
     return _repetition(belief.step * model.time_step + ahead - belief.last_look[k, j], model)
 
 
@@ -48,7 +53,11 @@ def repetition(belief: Block, model: Block, k: int, j: int, ahead: Lanes) -> Lan
 def assumed_variance(
     belief: Block, model: Block, k: int, j: int, x: Lanes, R: Lanes, ahead: Lanes = 0.0
 ) -> Lanes:
-    """The camera's variance R, smear included, inflated for agent k's look at track j, now at x."""
+    """Return the variance that the filter assumes for agent k's measurement of track j.
+
+    That is the camera's variance R, smear included, plus the agent's own errors. x is the track's
+    mean, and the look is `ahead` seconds from now.
+    """
     if model.drifts:
         own = _own_variance(position(x - belief.state[k]), model)
         return R + own * repetition(belief, model, k, j, ahead)
@@ -57,6 +66,7 @@ def assumed_variance(
 
 @routine
 def note_looks(belief: Block, model: Block) -> None:
+    """Set the time of the last look to now, for each agent and each track that it detected."""
     now = belief.step * model.time_step
     for k in range(model.n_agents):
         for j in range(model.n_tracks):

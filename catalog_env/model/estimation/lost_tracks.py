@@ -32,7 +32,10 @@ REST = 24  # frames of a search, after which the agent counts it as a miss and d
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """A burn of one size at a uniform time is uniform in radius, out to 3σ, and in direction."""
+    """Return the search cells' offsets (CELLS, 3) from the burned model's mean, in units of σ.
+
+    A burn of one size at a uniform time is uniform in radius, out to 3σ, and in direction.
+    """
     n = np.arange(CELLS) + 0.5
     z = 2 * (n * math.sqrt(2) % 1) - 1
     turn = math.tau * (n * math.sqrt(3) % 1)
@@ -44,22 +47,26 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 @formula
 def _position_cholesky(P: Lanes) -> Lanes:
+    """Return the lower Cholesky factor (3, 3) of the position's part of a covariance [m]."""
     lower, pivots = ldl(P[:3, :3])
     return lower * sqrt(pivots)
 
 
 @formula
 def _at_cell(y: Lanes, root: Lanes, offset: Lanes) -> Lanes:
+    """Return a search cell's state (6,): the mean y, with its position moved by root·offset."""
     return y + vector(root @ offset, 0.0, 0.0, 0.0)
 
 
 @routine
 def _can_see(belief: Block, model: Block, k: int, x: Lanes) -> bool:
+    """Return whether agent k predicts the state x to be clear of its camera's blind spots."""
     return visible(belief.state[k], x, belief.sky, model) if model.has_blind_spots else True
 
 
 @routine
 def _surely_in_view(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
+    """Return whether catalog c's track j is visible, and inside agent k's cone by 2σ."""
     r = position(belief.mean[c, j] - belief.state[k])
     if not within(belief.boresight[k], r, model.cos_half_fov):
         return False
@@ -70,7 +77,10 @@ def _surely_in_view(belief: Block, model: Block, c: int, k: int, j: int) -> bool
 
 @routine
 def _best_cell(belief: Block, scratch: Block, model: Block, c: int, k: int, j: int) -> int:
-    """The one whose cone, from agent k, would hold the most weight for the turn that it takes."""
+    """Return the search cell of catalog c's track j at which agent k should look next.
+
+    That is the cell whose cone would hold the most weight, discounted by the turn that it takes.
+    """
     best = 0
     most = -1.0
     for n in range(CELLS):
@@ -87,7 +97,11 @@ def _best_cell(belief: Block, scratch: Block, model: Block, c: int, k: int, j: i
 
 @routine
 def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: int) -> None:
-    """Agent k's frame, which catalog c has, lacks track j."""
+    """Update catalog c's track j for the fact that agent k's frame did not detect it.
+
+    The cells in the cone lose weight, and the mode probability follows by Bayes' rule. If the
+    burned model is then the likelier, the track is lost and a cell is chosen to search.
+    """
     expected = _surely_in_view(belief, model, c, k, j)
     if not (expected or belief.lost[c, j]):
         return
@@ -128,6 +142,10 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
 
 @routine
 def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None:
+    """Weigh this step's missed detections of catalog c's track j, and mark it lost or found.
+
+    The quiet model of a lost track is put aside, and the catalog shows the cell to search.
+    """
     age = belief.since_seen[c, j]
     if age < belief.burned_age[c, j]:  # Fusion has brought a newer measurement than that model has.
         most = model.burn_probability * age / model.time_step
@@ -153,7 +171,10 @@ def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -
 
 @stage
 def search_for_lost(beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int) -> None:
-    """The last part of estimation. It branches, so it runs one world at a time."""
+    """Find the tracks that missed detections show to be lost, and choose where to search for each.
+
+    This is the last part of estimation. It branches, so it runs one world at a time.
+    """
     for w in worlds_of(b, n_worlds):
         for c in range(model.n_catalogs):
             for j in range(model.n_tracks):

@@ -2,6 +2,8 @@
 
 Each agent carries on the effect of its own burns, and a catalog adds what it has not yet heard of
 that to its track. Catalogs may have heard different burns, so they fuse their tracks without any.
+
+An `effect` (6,) is the sum of the changes that an agent's burns have made to its present state.
 """
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
@@ -11,12 +13,13 @@ from catalog_env.model.physics.motion import step_transition
 
 @formula
 def _propagate_effect(effect: Lanes, belief: Block, model: Block) -> Lanes:
+    """Return the effect (6,) of past burns on a state, one step later: F·effect."""
     return step_transition(belief, model) @ effect
 
 
 @routine
 def _learn_effect(belief: Block, model: Block, c: int, k: int, effect: Lanes, step: Lanes) -> None:
-    """Catalog c is told agent k's effect as of `step`, and takes it if that is news."""
+    """Tell catalog c the effect of agent k's burns up to `step`, and apply any news of it."""
     newer = step > belief.heard_step[c, k]
     unheard = where(newer, effect - belief.heard_effect[c, k], 0.0)
     belief.heard_step[c, k] = where(newer, step, belief.heard_step[c, k])
@@ -28,7 +31,10 @@ def _learn_effect(belief: Block, model: Block, c: int, k: int, effect: Lanes, st
 
 @routine
 def _relay_effect(signals: Block, belief: Block, model: Block, k: int) -> None:
-    """News of k goes as far in a step as estimates of k do, which would otherwise outrun it."""
+    """Pass each catalog's news of agent k's burns over one more link.
+
+    News of k then goes as far in a step as estimates of k do, which would otherwise outrun it.
+    """
     for c in range(model.n_catalogs):
         signals.sent_effect[c] = belief.heard_effect[c, k]
         signals.sent_effect_step[c] = belief.heard_step[c, k]
@@ -41,7 +47,10 @@ def _relay_effect(signals: Block, belief: Block, model: Block, k: int) -> None:
 
 @routine
 def hear_of_burns(signals: Block, belief: Block, model: Block) -> None:
-    """After the prediction: carry each effect through the step, and apply those that are heard."""
+    """Propagate the effects of agents' burns, and add to each catalog those that it hears of.
+
+    Call it after the prediction.
+    """
     for k in range(model.n_agents):
         effect = belief.burn_effect[k] = _propagate_effect(belief.burn_effect[k], belief, model)
         if model.tracks_burns:
@@ -56,6 +65,7 @@ def hear_of_burns(signals: Block, belief: Block, model: Block) -> None:
 
 @routine
 def add_heard_burns(belief: Block, model: Block, sign: float) -> None:
+    """Add the effects of heard burns to teammates' tracks (`sign` 1), or take them out (−1)."""
     for c in range(model.n_catalogs):
         for k in range(model.n_agents):
             belief.mean[c, model.own_track[k]] += belief.heard_effect[c, k] * sign

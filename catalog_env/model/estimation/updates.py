@@ -1,4 +1,9 @@
-"""What one line of sight does to a track: the extended Kalman update, and a robust one."""
+"""What one line of sight does to a track: the extended Kalman update, and a robust one.
+
+The track is x (6,) and P (6, 6), and `observer` (6,) is the measuring agent's state. `measurement`
+(3,) is a noisy unit line of sight, with the variance R on each axis. r is the track's position
+relative to the observer, and u = r/|r|.
+"""
 
 from collections.abc import Sequence
 
@@ -18,8 +23,10 @@ MAX_SHRINKAGE = 1e-12
 def _scalar_updates(
     P: Lanes, axes: Sequence[Lanes], variances: Sequence[Lanes], place: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Return the mean's shift and P, given that the position is off by `place` along each axis.
+    """Apply one scalar Kalman update of the position along each of `axes`.
 
+    `place` (3,) is the measured position less the mean's [m], and `variances` has that
+    measurement's variance along each axis [m²]. Return the mean's shift (6,) and the new P.
     Joseph's form keeps P positive definite.
     """
     shift = np.zeros(6)
@@ -34,7 +41,7 @@ def _scalar_updates(
 
 
 def _sight_geometry(x: Lanes, P: Lanes, observer: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return u, |r|, and the measurement's variance across the line of sight [m²]."""
+    """Return a track's direction u, its range |r| [m], and the variance R·|r|² across u [m²]."""
     r = x[:3] - observer[:3]
     distance = maximum(norm(r), MIN_RANGE)
     variance = maximum(R * distance * distance, MAX_SHRINKAGE * np.trace(P[:3, :3]))
@@ -45,7 +52,10 @@ def _sight_geometry(x: Lanes, P: Lanes, observer: Lanes, R: Lanes) -> tuple[Lane
 def updated(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the mean and covariance after one line of sight, and whether it could be used.
+    """Apply the extended Kalman filter's update for one line of sight to the track (x, P).
+
+    Return the new mean and covariance, and whether the measurement could be used: the track must be
+    at least MIN_RANGE away.
 
     With r the estimated relative position and u = r/|r|, H = [(I − u·uᵀ)/|r|, 0] has rank two and
     R is isotropic. So the update equals two scalar ones, of the position across the line of
@@ -60,7 +70,11 @@ def updated(
 def innovation(
     r: Lanes, P: Lanes, measurement: Lanes, R: Lanes, wide: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Return νᵀ·S⁻¹·ν, and ½·ln|S| in angles. A `wide` track is taken about the measured line."""
+    """Return how well a track predicts a measurement: νᵀ·S⁻¹·ν, and ½·ln|S|.
+
+    ν (2,) is the innovation and S its covariance, in angles across the line of sight. A `wide`
+    track, which spans much of the sky, is linearised about the measured line and not about r.
+    """
     axis = unit(where(wide, measurement, r))
     across = np.array(tangents(axis))
     distance = maximum(axis @ r, MIN_RANGE)
@@ -75,7 +89,11 @@ def innovation(
 def crossed(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """For a track that spans much of the sky: given that it lies on the ray, which is linear."""
+    """Update a track that spans much of the sky by triangulation, and return its mean and P.
+
+    The update says that the object lies on the measured ray. That is linear in the state, and so
+    needs no good estimate of the direction.
+    """
     ray = unit(measurement)
     variance = _sight_geometry(x, P, observer, R)[2]
     shift, P = _scalar_updates(P, tangents(ray), (variance, variance), observer[:3] - x[:3])
@@ -86,15 +104,18 @@ def crossed(
 def robust_update(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The same, with two terms for a range that is poorly known.
+    """Update the track (x, P) by one line of sight, with two terms for a poorly known range.
+
+    The results are those of the EKF's update: the mean, the covariance, and whether the measurement
+    could be used. This estimator is not in the paper.
 
     A direction is an offset over a range, so the product of their errors is noise as well. With A
     the position's covariance, that adds (A·uᵀ·A·u + A·u·uᵀ·A)/|r|² across the line of sight.
 
     And a direction fixes the relative state only up to its scale. Had the range been longer, the
     correction δ would have been larger in proportion, so P ← T·P·Tᵀ with T = I + δ·[uᵀ, 0]/|r|.
-    That keeps the doubt in range along the new line of sight. The EKF leaves it along the old one,
-    and so learns a range from its own corrections.
+    That keeps the uncertainty in range along the new line of sight. The EKF leaves it along the old
+    one, and so learns a range from its own corrections.
     """
     u, distance, variance = _sight_geometry(x, P, observer, R)
     across = np.array(tangents(u))

@@ -1,4 +1,9 @@
-"""The observation kernel. It reads beliefs alone, and of those only what the agent knows."""
+"""The observation kernel. It reads beliefs alone, and of those only what the agent knows.
+
+`layout` gives the meaning of each feature. The index i or k is an agent, c its catalog, j a track
+and b a block of worlds. P is a track's covariance, r its position relative to the agent, and R the
+camera's variance.
+"""
 
 import math
 
@@ -62,12 +67,14 @@ CLIPPED = (
 
 
 def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
+    """Join named values into one vector in the order of `features`, and clip those in CLIPPED."""
     held = {f.name: clip(values[f.name], f.low, f.high) for f in features if f.name in CLIPPED}
     return vector(*((values | held)[f.name] * 1.0 for f in features))
 
 
 @formula
 def _own_row(step: Lanes, boresight: Lanes, rate: Lanes, model: Block) -> Lanes:
+    """Return the observation's OWN features: the time left, the boresight and the body's rate."""
     time_left = 1.0 - step / model.n_steps
     return _row(OWN, time_left=time_left, boresight=boresight, rate=rate * model.time_step)
 
@@ -84,9 +91,11 @@ def _track_row(
     R: Lanes,
     model: Block,
 ) -> tuple[Lanes, Lanes]:
-    """All but a row's last two features, and what a teammate would put there: angle and gain.
+    """Return a track's TRACK features but for the last two, which are a teammate's.
 
-    `r` is the relative position.
+    The second result is this agent's angle and gain, which a teammate would put in those two
+    places. `history` is the entropy, its last change, and the times since the track was seen and
+    missed. `flags` says whether it is visible, this agent's target, and a teammate's.
     """
     entropy, change, since_seen, since_miss = history
     visible, my_target, teammate_target = flags
@@ -115,6 +124,11 @@ def _track_row(
 
 @formula
 def _angle_and_gain(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block) -> Lanes:
+    """Return two features of a camera and a track: the angle to it, and the gain of one look.
+
+    The angle is off the boresight, over π. The gain is the entropy that the look would remove, over
+    10.
+    """
     scale = 1.0 / maximum(norm(r), TINY)
     angle = short_angle(norm(cross(boresight, r)) * scale, boresight @ r * scale) / math.pi
     gain = short_log(look_shrinkage(P, r, R, model)) / 10
@@ -123,12 +137,16 @@ def _angle_and_gain(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block
 
 @formula
 def _is_nearer(sight: Lanes, best: Lanes) -> Lanes:
+    """Return whether the angle of one (angle, gain) pair is at most that of the `best` so far."""
     return sight[0] <= best[0]
 
 
 @routine
 def _teammate_angle_and_gain(belief: Block, model: Block, i: int, j: int) -> Lanes:
-    """The angle and gain of the teammate that agent i believes to point nearest track j."""
+    """Return the angle and gain of the teammate that agent i believes to point nearest track j.
+
+    With no such teammate they are 1 and 0.
+    """
     nobody = vector(1.0, 0.0)
     if model.n_catalogs == 1:  # All agents know the same, so each has worked this out already.
         best = nobody
@@ -156,6 +174,7 @@ def _teammate_angle_and_gain(belief: Block, model: Block, i: int, j: int) -> Lan
 
 @formula
 def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
+    """Return the SLOT features, which end a track's row when detections have no labels."""
     live, confirmed, evidence, promise = slot
     return _row(
         SLOT,
@@ -169,6 +188,7 @@ def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
 
 @formula
 def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> Lanes:
+    """Return the TEAMMATE features of a teammate at `offset` [m], last heard `age` seconds ago."""
     offset = where(age < NEVER, offset, 0.0)
     return _row(
         TEAMMATE,
@@ -181,6 +201,7 @@ def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> 
 
 @formula
 def _zone_row(state: Lanes, left: Lanes, model: Block) -> Lanes:
+    """Return the ZONE features: the agent's position and velocity, and its share of Δv `left`."""
     x = state[:3]
     v = state[3:]
     scale = model.position_spread
@@ -190,8 +211,9 @@ def _zone_row(state: Lanes, left: Lanes, model: Block) -> Lanes:
 
 @formula
 def _approach_row(approach: Lanes, model: Block) -> Lanes:
+    """Return the APPROACH features of a predicted closest approach: its point, σ and time."""
     distance = norm(approach[:3])
-    (sigma, time) = approach[3:]
+    sigma, time = approach[3:]
     return _row(
         APPROACH,
         miss_distance=distance / (distance + model.keep_out),
@@ -203,11 +225,13 @@ def _approach_row(approach: Lanes, model: Block) -> Lanes:
 
 @formula
 def _sun_row(state: Lanes, sun: Lanes, sky: Lanes, model: Block) -> Lanes:
+    """Return the SUN features: the direction to the Sun, and whether the agent is sunlit."""
     return _row(SUN, sun=sun, sunlit=~(in_shadow(state, sky) & model.earth_shadow))
 
 
 @routine
 def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, column: int) -> None:
+    """Write agent i's keep-out features to `out` from `column` on: its own, then each approach."""
     spent = belief.delta_v[i] if model.has_burns else model.delta_v_budget
     left = (model.delta_v_budget - spent) / max(model.delta_v_budget, TINY)
     write(out, b, column, _zone_row(belief.state[i], left, model))
@@ -220,7 +244,7 @@ def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, colum
 
 @stage
 def observe(belief: Block, model: Block, out: Array, b: int) -> None:
-    """Write block b's observations to `out` (worlds, agents, size)."""
+    """Write the observations of block b's worlds to `out` (worlds, agents, size)."""
     for i in range(model.n_agents):
         c = catalog_of(i, model)
         column = i * out.shape[2]
@@ -288,5 +312,6 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
 
 @kernel
 def observe_blocks(beliefs: Array, model: Block, out: Array, n_blocks: int) -> None:
+    """Write the observations of all worlds to `out` (worlds, agents, size), without a step."""
     for b in range(n_blocks):
         observe(block(BELIEF, beliefs, b), model, out, b)

@@ -14,6 +14,8 @@ from catalog_env.scenario import Scenario
 
 
 class Feature(NamedTuple):
+    """One named entry of the observation: how many numbers it has, their bounds and meaning."""
+
     name: str
     size: int
     low: float
@@ -116,6 +118,7 @@ class ObservationLayout:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ObservationLayout":
+        """Return the layout of a scenario's observations."""
         return cls(
             scenario.n_agents,
             scenario.n_tracks,
@@ -126,14 +129,17 @@ class ObservationLayout:
 
     @property
     def _row(self) -> tuple[Feature, ...]:
+        """The features of one track's row."""
         return TRACK if self.labelled else TRACK + SLOT
 
     @property
     def _row_size(self) -> int:
+        """The count of numbers in one track's row."""
         return TRACK_SIZE if self.labelled else TRACK_SIZE + SLOT_SIZE
 
     @property
     def size(self) -> int:
+        """The length of one agent's observation."""
         size = self._size_without_zone
         if self.keep_out:
             size += ZONE_SIZE + (self.n_tracks + self.n_agents - 1) * APPROACH_SIZE
@@ -143,9 +149,11 @@ class ObservationLayout:
 
     @property
     def _size_without_zone(self) -> int:
+        """The length of an observation before the features of the keep-out zone and the Sun."""
         return OWN_SIZE + self.n_tracks * self._row_size + (self.n_agents - 1) * TEAMMATE_SIZE
 
     def space(self) -> Box:
+        """Return the Gymnasium `Box` of one agent's observation, with each feature's bounds."""
         features = OWN + self._row * self.n_tracks + TEAMMATE * (self.n_agents - 1)
         if self.keep_out:
             features += ZONE + APPROACH * (self.n_tracks + self.n_agents - 1)
@@ -165,6 +173,7 @@ class ObservationLayout:
             )
 
     def _first_parts(self, observation: Any) -> tuple[Any, Any, Any]:
+        """Return views of the own block, track rows and teammate rows, without zone or Sun."""
         self._require_size(observation)
         lead = observation.shape[:-1]
         end = OWN_SIZE + self.n_tracks * self._row_size
@@ -215,7 +224,10 @@ class ObservationLayout:
         return [own, *(np.column_stack(list(view[p].values())) for p in ("tracks", "teammates"))]
 
     def view(self, observation: Array) -> dict[str, dict[str, Array]]:
-        """Name the parts, as in `view["tracks"]["margin"]`. Leading axes are kept."""
+        """Return an observation's features by part and name, as in `view["tracks"]["margin"]`.
+
+        The parts are "own", "tracks" and "teammates". Leading axes are kept.
+        """
         parts = list(map(_named, (OWN, self._row, TEAMMATE), self._first_parts(observation)))
         if self.keep_out:
             end = self.size - SUN_SIZE if self.sun else self.size
@@ -231,6 +243,7 @@ class ObservationLayout:
 
 
 def _named(features: tuple[Feature, ...], values: Array) -> dict[str, Array]:
+    """Split the last axis of `values` into these features, and return them by name."""
     return {name: values[..., place] for name, place in columns(features).items()}
 
 

@@ -12,7 +12,7 @@ from catalog_env.model.state.signals import NO_LABEL
 
 @formula
 def _draw_false_alarm(key: Lanes, model: Block) -> Lanes:
-    """A direction in body axes, uniform in the cone, with a measurement's noise."""
+    """Draw a false alarm's direction (3,) in body axes: uniform in the cone, plus noise."""
     along = 1.0 - noise.uniform(key, 0) * (1.0 - maximum(model.cos_half_fov, -1.0))
     around = vector(*cos_sin(math.tau * noise.uniform(key, 1))) * sqrt(1.0 - along * along)
     return vector(along, around) + noise.normal3(key, 2) * model.measurement_sigma
@@ -20,12 +20,13 @@ def _draw_false_alarm(key: Lanes, model: Block) -> Lanes:
 
 @formula
 def _sort_key(direction: Lanes) -> Lanes:
+    """Return the number that detections are sorted by: a projection on an arbitrary fixed axis."""
     return direction @ vector(0.3, 0.5, 0.8)
 
 
 @routine
 def _insert_sorted(signals: Block, i: int, n: int, direction: Lanes, variance: float) -> None:
-    """Put a detection among the first n of agent i's frame, which are sorted."""
+    """Insert a detection among the first n of agent i's frame, and keep them sorted."""
     while n > 0 and _sort_key(signals.measurement[i, n - 1]) > _sort_key(direction):
         signals.measurement[i, n] = signals.measurement[i, n - 1]
         signals.variance[i, n] = signals.variance[i, n - 1]

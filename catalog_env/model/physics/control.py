@@ -17,6 +17,7 @@ RATE_MARGIN = 0.999  # `limit_torque` aims this far inside the limit, for its ow
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the control loop's runs in a step, its period [s], and whether it has limits."""
     return {
         "n_periods": scenario.control_periods,
         "period": scenario.time_step / scenario.control_periods,
@@ -28,18 +29,28 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 def pd_torque(
     q: Lanes, spin: Lanes, aim: Lanes, elapsed: Lanes, belief: Block, model: Block
 ) -> Lanes:
-    """τ = kp·α·t + kd·((r × v)/|r|² − ω), in body axes, or zero with nothing to aim at.
+    """Return the PD law's torque (3,) that turns the camera to a target, in body axes [N·m].
 
-    `aim` is the relative position r and velocity v as they were `elapsed` seconds ago. α is the
-    angle from the boresight b to r, and t the unit axis along b × r.
+        τ = kp·α·t + kd·(ω_t − ω)      Eq. (11)
+        α = acos(b·r/|r|)              Eq. (12)
+        t = (b × r)/|b × r|            Eq. (13), normalised
+
+    b is the boresight, which the paper calls r_s. ω is the body's rate and ω_t the target's
+    apparent rate (`sky_rate`), both relative to the Hill frame. `aim` (6,) is the target's relative
+    position r and velocity v as they were `elapsed` seconds ago; r is advanced linearly. With no
+    target `aim` is zero, and so is the torque.
+
+    We depart from the paper's t = b × r/|r|, whose length is sin α. At exactly 180° our axis is
+    body z.
     """
     v = aim[3:]
     r = aim[:3] + v * elapsed
     x, y, z = to_body(q, r)
     off_axis = sqrt(y * y + z * z)
-    # The paper's axis is not a unit vector, so its torque fades to nothing towards 180°.
+    # In body axes, b × r = (0, −z, y). Unless normalised, the torque would fade towards 180°.
     axis = vector(0.0, -z, y) * (1.0 / maximum(off_axis, TINY))
     axis = where((x < 0.0) & (off_axis < -1e-12 * x), vector(0.0, 0.0, 1.0), axis)
+    # ω_t − ω, with Ω added to both, since spin is ω + Ω.
     rate_error = to_body(q, sky_rate(vector(r, v)) + frame_spin(belief, model)) - spin
     torque = axis * (model.kp * atan2(off_axis, x)) + rate_error * model.kd
     return where(r @ r >= MIN_RANGE**2, torque, 0.0)
@@ -47,17 +58,22 @@ def pd_torque(
 
 @formula
 def limit_torque(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
-    """The torque nearest `wanted` that keeps |τ|, and |ω| at the period's end, within limits."""
+    """Return the torque (3,) nearest `wanted` that respects the actuator's limits [N·m].
+
+    |τ| stays within `max_torque`, and |ω| at the end of the control period within `max_rate_deg`.
+    Torques are in body axes. The paper has no such limits.
+    """
     frame = frame_rate(q, belief, model)
     h = model.period
     rate = spin - frame
     torque = limited(wanted, model.max_torque)
 
     def holding_torque(w: Lanes) -> Lanes:
-        """The torque under which the rate `w` does not change."""
+        """Return the torque under which the rate `w` does not change."""
         return cross(w + frame, model.inertia @ (w + frame)) - model.inertia @ cross(w, frame)
 
     def final_rate(midway: Lanes) -> Lanes:
+        """Return the rate at the period's end, by the midpoint rule with the rate `midway`."""
         return rate + model.inverse_inertia @ (torque - holding_torque(midway)) * h
 
     free = final_rate((rate + final_rate(rate)) * 0.5)
@@ -95,6 +111,7 @@ def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) ->
 
 @routine
 def take_actions(belief: Block, score: Block, model: Block, actions: Array, b: int) -> None:
+    """Read each agent's action for block b, and zero the step's sums of fuel and torque."""
     for i in range(model.n_agents):
         _take_action(belief, model, actions, b, i)
         score.step_fuel[i] = 0.0
@@ -103,7 +120,10 @@ def take_actions(belief: Block, score: Block, model: Block, actions: Array, b: i
 
 @routine
 def command(belief: Block, model: Block, i: int, period: int) -> Lanes:
-    """Return the torque that agent i holds for this period of the control loop."""
+    """Return the torque (3,) that agent i holds in run number `period` of the control loop [N·m].
+
+    The torque comes from the PD law, MPC or the action itself, and is then limited.
+    """
     q = belief.attitude[i]
     spin = belief.spin[i]
     torque = belief.held_torque[i]
@@ -118,7 +138,13 @@ def command(belief: Block, model: Block, i: int, period: int) -> Lanes:
 
 @routine
 def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque: Lanes) -> bool:
-    """Apply that torque, and pay for it. Return whether the attitude is accurate."""
+    """Apply `torque` to agent i for one control period, and add the fuel that it uses.
+
+        F = Σ agents ∫ |τ| dt      Eq. (15)
+
+    The torque is constant for the period, so each call adds exactly |τ|·period [N·m·s] to the
+    agent's fuel for this step. Return whether the attitude was integrated accurately.
+    """
     q = true_attitude(truth, belief, model, i)
     q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, belief, model)
     if model.drifts:
@@ -132,6 +158,7 @@ def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque
 
 @routine
 def note_attitudes(belief: Block, model: Block) -> None:
+    """Set each agent's believed boresight, and its rate ω relative to the Hill frame."""
     for i in range(model.n_agents):
         belief.boresight[i] = boresight(belief.attitude[i])
         belief.rate[i] = belief.spin[i] - frame_rate(belief.attitude[i], belief, model)

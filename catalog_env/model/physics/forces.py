@@ -15,7 +15,10 @@ from catalog_env.model.physics.orbits import transition_matrix
 
 
 def linear_response(mean_motion: float, time: float) -> Array:
-    """G (6, 3), by Gauss–Legendre quadrature on each radian of the orbit."""
+    """Return G (6, 3): the change of state from a unit acceleration held for `time` [s].
+
+    The integral is taken by Gauss–Legendre quadrature on each radian of the orbit.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(8)
     pieces = math.ceil(mean_motion * time)
     times = (np.arange(pieces)[:, None] + (nodes + 1) / 2).ravel() * time / pieces
@@ -27,6 +30,11 @@ def linear_response(mean_motion: float, time: float) -> Array:
 def _step_body_and_chief(
     body: Lanes, chief: Lanes, acceleration: Lanes, h: Lanes, drag: Lanes, model: Block
 ) -> tuple[Lanes, Lanes]:
+    """Return the inertial states of an accelerating body and the chief, h seconds later.
+
+    One Runge–Kutta step takes both, since `acceleration` is fixed in the chief's turning axes.
+    """
+
     def both(y: Lanes) -> Lanes:
         force = vector(0.0, 0.0, 0.0, acceleration @ hill_axes(y[6:]))
         return vector(slope(y[:6], drag, model) + force, slope(y[6:], 1.0, model))
@@ -39,7 +47,11 @@ def _step_body_and_chief(
 def fly_with_acceleration(
     state: Lanes, acceleration: Lanes, drag: Lanes, chief: Lanes, model: Block
 ) -> Lanes:
-    """The state one step later, on real orbits."""
+    """Return a Hill state (6,) one step later on real orbits, under an extra acceleration.
+
+    `acceleration` (3,) is constant in the Hill frame [m/s²]. `chief` is the chief's inertial state
+    at the step's start, and `drag` the body's drag as a multiple of the chief's.
+    """
     body = inertial(state, chief)
     pieces = math.ceil(model.time_step / model.longest_flight)
     for _ in range(pieces):

@@ -29,7 +29,11 @@ FRAMES = tuple(_NAMES)
 
 
 def frame_named(name: str, dated: bool = False, key: str = "REF_FRAME") -> str:
-    """Return one of `FRAMES`. `dated` is whether the file gives the frame an epoch of its own."""
+    """Return the one of `FRAMES` that an orbit file's name for a frame means, or raise.
+
+    `dated` is whether the file gives the frame an epoch of its own. `key` names the field in
+    errors.
+    """
     plain = re.sub("[-_ ]", "", name.upper())
     for frame, names in _NAMES.items():
         if re.fullmatch(names, plain):
@@ -40,11 +44,12 @@ def frame_named(name: str, dated: bool = False, key: str = "REF_FRAME") -> str:
 
 
 def terrestrial_time(epoch: Epoch) -> tuple[float, float]:
+    """Return an epoch in Terrestrial Time, as the two-part Julian date that ERFA takes."""
     return JULIAN_2000, (epoch.tai + 32.184) / DAY
 
 
 def from_gcrf(frame: str, epoch: Epoch) -> Array:
-    """The rotation (3, 3) into a frame of date."""
+    """Return the rotation matrix (3, 3) from GCRF into `frame`, as that frame is at `epoch`."""
     tt = terrestrial_time(epoch)
     ut = (JULIAN_2000, epoch.utc / DAY)
     if frame in ("GCRF", "EME2000"):

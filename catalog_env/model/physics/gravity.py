@@ -26,6 +26,7 @@ MAX_ARC = 0.012  # [rad] of the orbit in one Runge–Kutta step, at perigee
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the chief's first inertial state, J2 (0 if off), and the longest integration step."""
     return {
         "chief_start": chief_start(scenario),
         "j2": J2 if scenario.dynamics == "j2" else 0.0,
@@ -34,7 +35,10 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 
 def drag_noise(scenario: Scenario) -> float:
-    """The white noise [m²/s³] that spreads along-track speed in an episode as unknown drag does."""
+    """Return the along-track process noise [m²/s³] that stands in for objects' unknown drag.
+
+    This white noise spreads the along-track speed as far in an episode as that drag does.
+    """
     if scenario.dynamics == "cwh" or scenario.ballistic_coefficient is None:
         return 0.0
     perigee, e = conic(scenario)
@@ -52,7 +56,10 @@ def drag_noise(scenario: Scenario) -> float:
 
 @formula
 def hill_axes(chief: Lanes) -> Lanes:
-    """The matrix whose rows are the radial, along-track and normal axes."""
+    """Return the rotation (3, 3) from inertial axes to the Hill frame of an inertial `chief`.
+
+    Its rows are the radial, along-track and normal axes.
+    """
     radial = unit(chief[:3])
     normal = unit(cross(chief[:3], chief[3:]))
     return np.array([radial, cross(normal, radial), normal])
@@ -60,12 +67,13 @@ def hill_axes(chief: Lanes) -> Lanes:
 
 @formula
 def orbit_rate(chief: Lanes) -> Lanes:
-    """(0, 0, h/r²)"""
+    """Return (0, 0, h/r²), the Hill frame's angular velocity in its own axes [rad/s]."""
     return vector(0.0, 0.0, norm(cross(chief[:3], chief[3:])) / (chief[:3] @ chief[:3]))
 
 
 @formula
 def inertial(state: Lanes, chief: Lanes) -> Lanes:
+    """Convert a Hill state (6,) to an inertial one, given the chief's inertial state."""
     axes = hill_axes(chief)
     moving = state[3:] + cross(orbit_rate(chief), state[:3])
     return chief + vector(state[:3] @ axes, moving @ axes)
@@ -73,7 +81,7 @@ def inertial(state: Lanes, chief: Lanes) -> Lanes:
 
 @formula
 def relative(body: Lanes, chief: Lanes) -> Lanes:
-    """The inverse of `inertial`."""
+    """Convert an inertial state (6,) to the chief's Hill frame: the inverse of `inertial`."""
     axes = hill_axes(chief)
     gap = body - chief
     place = axes @ gap[:3]
@@ -82,7 +90,10 @@ def relative(body: Lanes, chief: Lanes) -> Lanes:
 
 @formula
 def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
-    """Velocity and acceleration. `drag` is 1 for a body with the chief's ballistic coefficient."""
+    """Return the time derivative (6,) of an inertial state, under gravity, J2 and drag.
+
+    `drag` is 1 for a body with the chief's ballistic coefficient.
+    """
     r, v = body[:3], body[3:]
     inverse = 1.0 / norm(r)
     squared = inverse * inverse
@@ -100,7 +111,10 @@ def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
 
 
 def runge_kutta(rate: Callable[[Lanes], Lanes], y: Lanes, h: Lanes) -> Lanes:
-    """In a formula: the classical step of dy/dt = rate(y)."""
+    """Return y after one classical fourth-order Runge–Kutta step h of dy/dt = rate(y).
+
+    It works inside a formula, and on NumPy arrays.
+    """
     k1 = rate(y)
     k2 = rate(y + k1 * (h / 2))
     k3 = rate(y + k2 * (h / 2))
@@ -110,12 +124,16 @@ def runge_kutta(rate: Callable[[Lanes], Lanes], y: Lanes, h: Lanes) -> Lanes:
 
 @formula
 def _step_orbit(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
+    """Return an inertial state (6,) after one Runge–Kutta step of h seconds."""
     return runge_kutta(lambda y: slope(y, drag, model), body, h)
 
 
 @routine
 def flown(body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float = 1.0) -> Lanes:
-    """The inertial state `time` [s] later. A forecast can take steps several times as long."""
+    """Propagate an inertial state (6,) by `time` [s] under gravity, J2 and drag, and return it.
+
+    A forecast can take steps that are `coarseness` times as long as usual.
+    """
     pieces = math.ceil(time / (model.longest_flight * coarseness))
     for _ in range(pieces):
         body = _step_orbit(body, time / pieces, drag, model)
@@ -123,6 +141,7 @@ def flown(body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float
 
 
 def _potential(r: Lanes, model: Block) -> Lanes:
+    """Return the gravitational potential, with J2, at the inertial position r [m²/s²]."""
     squared = 1.0 / (r @ r)
     oblate = model.j2 * EARTH_RADIUS**2 * squared * (1.5 * r[2] * r[2] * squared - 0.5)
     return -EARTH_MU * sqrt(squared) * (1.0 - oblate)
@@ -130,7 +149,11 @@ def _potential(r: Lanes, model: Block) -> Lanes:
 
 @formula
 def kept_together(state: Lanes, chief: Lanes, model: Block) -> Lanes:
-    """Put for the linear model's vy = −2η·x the one that gives the chief's energy and period."""
+    """Return a Hill state (6,) with vy corrected so that the body does not drift on real orbits.
+
+    The linear model's vy = −2η·x is replaced by the one that gives the chief's energy and period.
+    Any offset from −2η·x is kept.
+    """
     body = inertial(state, chief)
     radial, along, normal = hill_axes(chief) @ body[3:]
     squared = chief[3:] @ chief[3:] + 2.0 * (

@@ -8,7 +8,7 @@ from catalog_env.scenario.subjects.links import link_matrix
 
 
 def moves(scenario: Scenario) -> bool:
-    """Whether the links must be worked out anew at each step."""
+    """Return whether the links can change with time, and so must be worked out at each step."""
     return callable(scenario.network) or scenario.network in ("range", "tree")
 
 
@@ -47,7 +47,10 @@ def moving_links(scenario: Scenario, times: Array, positions: Array) -> Array:
 
 
 def _shortest_trees(distances: Array) -> Array:
-    """Find every world's minimum spanning tree in one call, as one forest."""
+    """Return the links (W, N, N) of each world's minimum spanning tree over `distances`.
+
+    All worlds are solved in one call, as one forest.
+    """
     from scipy.sparse import coo_array, csgraph
 
     n_worlds, count, _ = distances.shape

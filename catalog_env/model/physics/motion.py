@@ -18,6 +18,7 @@ COARSE = 9.0  # Steps of about 0.1 rad keep a forecast within 10⁻⁵ of its di
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the switch `real_filter`: whether the filter predicts on real orbits, not by CWH."""
     return {
         "real_filter": Switch(scenario.dynamics != "cwh" and scenario.filter_dynamics == "matched")
     }
@@ -25,17 +26,23 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 @formula
 def _nudge(k: Lanes) -> Lanes:
+    """Return the finite-difference step (6,) for component k of a state; the others are zero."""
     return vector(*(where(k == n, NUDGES[n], 0.0) for n in range(6)))
 
 
 @formula
 def _jacobian_column(nudge: Lanes, response: Lanes) -> Lanes:
+    """Return a matrix that is zero but for the nudged component's column: response/nudge."""
     return np.outer(response, nudge * (1.0 / (nudge @ nudge)))
 
 
 @routine
 def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
-    """F for bodies near a chief that is at `later` after `time`, by flying one for each column."""
+    """Return the transition matrix F (6, 6) over `time` [s] near the chief, on real orbits.
+
+    `chief` and `later` are the chief's inertial states at the start and the end. Each column is a
+    finite difference, from flying one nudged body.
+    """
     F = _jacobian_column(_nudge(0), 0.0 * chief)
     for k in range(6):
         body = flown(inertial(_nudge(k), chief), time, 1.0, model)
@@ -45,7 +52,11 @@ def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
 
 @routine
 def set_forecast_transitions(belief: Block, model: Block, n_nodes: int, spacing: float) -> None:
-    """Set `belief.foresight`, the position's rows of F to each node, by flying each column."""
+    """Store the transition matrices to future times on real orbits, for close approaches.
+
+    `belief.foresight[m]` (3, 6) becomes the position's rows of F over m·`spacing` seconds. Each
+    column comes from flying one nudged body.
+    """
     for m in range(1, n_nodes):
         belief.foresight[m] = 0.0
     for k in range(6):
@@ -59,7 +70,10 @@ def set_forecast_transitions(belief: Block, model: Block, n_nodes: int, spacing:
 
 @formula
 def _mean_frame_rate(chief: Lanes, later: Lanes, time: Lanes) -> Lanes:
-    """The steady rate that turns the one's frame into the other's."""
+    """Return the steady rate (3,) that turns the Hill frame of `chief` into that of `later`.
+
+    The turn takes `time` [s], and the rate is in the Hill frame's own axes [rad/s].
+    """
     turn = hill_axes(chief) @ hill_axes(later).T
     sines = vector(turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1])
     return sines * (atan2(norm(sines), np.trace(turn) - 1.0) / (maximum(norm(sines), TINY) * time))
@@ -67,7 +81,10 @@ def _mean_frame_rate(chief: Lanes, later: Lanes, time: Lanes) -> Lanes:
 
 @stage
 def advance_chief(belief: Block, model: Block) -> None:
-    """Begin a step. While attitudes are integrated, the frame turns at its mean rate."""
+    """Fly the chief through one step on its real orbit, and set the filter's F for that step.
+
+    This begins a step. While attitudes are integrated, the Hill frame turns at its mean rate.
+    """
     chief = belief.last_chief = belief.chief
     belief.chief = flown(chief, model.time_step, 1.0, model)
     belief.frame_rate = _mean_frame_rate(chief, belief.chief, model.time_step)
@@ -77,19 +94,25 @@ def advance_chief(belief: Block, model: Block) -> None:
 
 @routine
 def settle_frame(belief: Block) -> None:
-    """Between steps, rates are relative to the frame that velocities are."""
+    """Set the Hill frame's rate back from the step's mean to its present value, (0, 0, h/r²).
+
+    Between steps, body rates are then relative to the same frame as velocities are.
+    """
     belief.frame_rate = orbit_rate(belief.chief)
 
 
 @formula
 def frame_spin(belief: Block, model: Block) -> Lanes:
-    """Ω, the Hill frame's rate in its own axes."""
+    """Return Ω (3,), the Hill frame's angular velocity in its own axes [rad/s]."""
     return belief.frame_rate if model.real_orbits else vector(0.0, 0.0, model.mean_motion)
 
 
 @routine
 def advanced(state: Lanes, drag: Lanes, belief: Block, model: Block) -> Lanes:
-    """A true state at the step's start, carried to its end."""
+    """Propagate a true Hill state (6,) from the step's start to its end, and return it.
+
+    `drag` is the body's drag as a multiple of the chief's. The chief must have been advanced.
+    """
     if model.real_orbits:
         body = flown(inertial(state, belief.last_chief), model.time_step, drag, model)
         return relative(body, belief.chief)
@@ -98,7 +121,7 @@ def advanced(state: Lanes, drag: Lanes, belief: Block, model: Block) -> Lanes:
 
 @routine
 def expected(state: Lanes, belief: Block, model: Block) -> Lanes:
-    """The same for an estimate, by the filter's dynamics."""
+    """Return an estimated state (6,) propagated through the step by the filter's dynamics."""
     if model.real_filter:
         return advanced(state, 1.0, belief, model)
     return coasted(state, model)
@@ -106,13 +129,13 @@ def expected(state: Lanes, belief: Block, model: Block) -> Lanes:
 
 @formula
 def step_transition(belief: Block, model: Block) -> Lanes:
-    """In a formula: the filter's F."""
+    """Return the filter's transition matrix F (6, 6) for this step. Call it inside a formula."""
     return belief.transition if model.real_filter else sparse(model.transition)
 
 
 @routine
 def one_step_on(state: Lanes, belief: Block, model: Block) -> Lanes:
-    """An agent's state after the step that is still to begin."""
+    """Return an agent's state (6,) after coasting through the step that is still to begin."""
     if model.real_orbits:
         body = flown(inertial(state, belief.chief), model.time_step, 1.0, model)
         return relative(body, flown(belief.chief, model.time_step, 1.0, model))

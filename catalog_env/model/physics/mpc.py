@@ -35,13 +35,18 @@ HORIZON_SPAN = 6  # The stages cover at least this many T.
 SOLVER = {"eps_abs": 1e-3, "eps_rel": 1e-3, "max_iter": 10_000, "check_termination": 10, "rho": 1.0}
 # OSQP swaps the process's handler in and out. Two threads could leave its own in for good.
 _SIGNAL_HANDLER = threading.Lock()
+# The outward normals of the prism: eight faces across the boresight, and two along it.
 _TURNS = np.arange(8) * math.pi / 4
 _FACES = np.column_stack([0 * _TURNS, np.cos(_TURNS), np.sin(_TURNS)])
 _ROLL = np.array([[1.0, 0, 0], [-1.0, 0, 0]])
 
 
 class _Program:
-    """The QP, in units of T and J/T². Its variables are τ (H, 3), and two norms for each stage."""
+    """MPC's quadratic program: the matrices that are the same for every agent and step.
+
+    Time is in units of T, and torque of J/T². The variables are τ (H, 3), and two norms for each
+    stage: of the torque across the boresight, and along it.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.inertia = np.array(scenario.inertia)
@@ -54,6 +59,7 @@ class _Program:
         ends = lengths.cumsum()
         self.ends = ends
         self.agility = typical * np.linalg.inv(self.inertia)
+        # These map the stages' torques to the rate, and to the turn, at each stage's end.
         to_rate = np.tri(count) * lengths
         self.to_rate = np.kron(to_rate, self.agility)
         self.to_turn = np.kron(to_rate * (ends[:, None] - ends + lengths / 2), self.agility)
@@ -68,6 +74,8 @@ class _Program:
 
         each = np.eye(count)
         self.rate_faces = np.kron(each, np.vstack([_FACES[:4], _ROLL[:1]]))
+        # In order: the two norms bound τ across the boresight and along it, each norm has its
+        # limit, and so has the rate.
         rows: list[list[Any]] = [
             [np.kron(each, _FACES), np.kron(each, -np.ones((8, 1))), None],
             [np.kron(each, _ROLL), None, np.kron(each, -np.ones((2, 1)))],
@@ -86,7 +94,11 @@ class _Program:
         self.rate_limits = fastest * np.tile([ACROSS_SHARE] * 4 + [ROLL_SHARE], count)
 
     def data(self, error: Array, target_rate: Array, rate: Array, drag: Array) -> dict[str, Array]:
-        """Return OSQP's q, l and u. `drag` is the gyroscopic torque, taken as constant."""
+        """Return the vectors q, l and u of OSQP's problem, for one agent in one step.
+
+        `error` is the turn α·t to the target [rad], and `target_rate` and `rate` are in rad/s.
+        `drag` is the gyroscopic torque, taken as constant. All are (3,), in body axes.
+        """
         push = np.tile(-drag / self.torque, len(self.ends))
         rates = np.tile(rate * self.time, len(self.ends)) + self.to_rate @ push
         errors = (error + np.outer(self.ends, (target_rate - rate) * self.time)).ravel()
@@ -103,7 +115,7 @@ class _Program:
 
 
 def _aims(scenario: Scenario, actions: Array, means: Array, states: Array) -> Array:
-    """The relative position and velocity (W, N, 6) to steer at; zero to coast."""
+    """Return the relative state (W, N, 6) that each agent steers at, or zero to coast."""
     if scenario.action_mode == "pointing":
         directions = actions.clip(-1, 1)
         lengths = np.linalg.norm(directions, axis=-1, keepdims=True)
@@ -116,7 +128,10 @@ def _aims(scenario: Scenario, actions: Array, means: Array, states: Array) -> Ar
 
 
 class PredictiveController:
-    """Keeps each agent's last solution as its warm start, and counts the solver's failures."""
+    """Computes the MPC torque of every agent in a batch of worlds.
+
+    It keeps each agent's last solution as its warm start, and counts the solver's failures.
+    """
 
     def __init__(self, scenario: Scenario, n_worlds: int) -> None:
         self.scenario = scenario
@@ -126,10 +141,12 @@ class PredictiveController:
         _ = self._solver  # Raise now, and not in a step, if OSQP is missing.
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave the solver out of copies and pickles. It is made again when needed."""
         return {name: value for name, value in self.__dict__.items() if name != "_solver"}
 
     @functools.cached_property
     def _solver(self) -> Any:
+        """The OSQP solver that all agents share. Raises `InputError` if OSQP is not installed."""
         try:
             import osqp
         except ImportError:
@@ -145,7 +162,11 @@ class PredictiveController:
         return solver
 
     def _solve(self, data: dict[str, Array], warm: Array) -> Any:
-        """OSQP catches Ctrl-C itself and gives up. Pass it on; if it is ignored, solve again."""
+        """Solve one agent's problem from its `warm` start, and return OSQP's result.
+
+        OSQP catches Ctrl-C itself and gives up. We pass the signal on, and solve again if it is
+        ignored.
+        """
         split = self._program.rows.shape[1]
         self._solver.update(**data)
         while True:
@@ -157,18 +178,25 @@ class PredictiveController:
                 signal.raise_signal(signal.SIGINT)
 
     def reset(self, worlds: Any) -> None:
+        """Clear the warm starts and the failure counts of these worlds, for new episodes."""
         self.warm[worlds] = 0.0
         self.failures[worlds] = 0
 
     def command(
         self, actions: Array, means: Array, states: Array, attitudes: Array, rates: Array
     ) -> tuple[Array, Array]:
-        """Return which agents have a torque to hold (W, N), and those torques."""
+        """Solve MPC for every agent that has something to aim at.
+
+        Return which agents have a torque to hold (W, N), and those torques (W, N, 3) in body axes
+        [N·m].
+        """
         program = self._program
         aims = _aims(self.scenario, actions, means, states)
         turns = Rotation.from_quat(np.roll(attitudes, -1, axis=-1).reshape(-1, 4))
         to_hill = turns.as_matrix().reshape(*rates.shape, 3)
-        r, v = ((aims[..., part, None] * to_hill).sum(axis=-2) for part in (slice(3), slice(3, 6)))
+        # The target in body axes, with the angle and axis to it as `control.pd_torque` has them.
+        r = (aims[..., :3, None] * to_hill).sum(axis=-2)
+        v = (aims[..., 3:6, None] * to_hill).sum(axis=-2)
         squared = (r * r).sum(axis=-1)
         off_axis = np.hypot(r[..., 1], r[..., 2])
         axes = np.stack([0 * squared, -r[..., 2], r[..., 1]], axis=-1)

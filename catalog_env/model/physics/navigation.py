@@ -18,13 +18,14 @@ from catalog_env.scenario import Scenario
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the Gauss–Markov factors for one step: ρ as `error_memory`, and √(1 − ρ²)."""
     steps = scenario.time_step / scenario.error_correlation_time
     return {"error_memory": math.exp(-steps), "error_renewal": math.sqrt(-math.expm1(-2 * steps))}
 
 
 @stage
 def drift(truth: Block, belief: Block, model: Block) -> None:
-    """Draw this step's errors, and set what each agent believes of itself."""
+    """Draw this step's position and attitude errors, and set what each agent believes of itself."""
     fresh = where(belief.step == 0, 1.0, model.error_renewal)
     for i in range(model.n_agents):
         key = noise.key(truth.seed, noise.DRIFT, belief.step, i, 0)

@@ -1,8 +1,7 @@
-"""Clohessy–Wiltshire–Hill motion. A state is (x, y, z, vx, vy, vz) in the Hill frame [m, m/s].
+"""Clohessy–Wiltshire–Hill (CWH) motion, and its natural motion trajectories (NMTs).
 
-x points away from the Earth, y along the track and z along the orbit's normal:
-
-    ẍ = 3η²x + 2ηẏ      ÿ = −2ηẋ      z̈ = −η²z
+A state is (x, y, z, vx, vy, vz) in the Hill frame [m, m/s]. x points away from the Earth, y along
+the track and z along the orbit's normal. `transition_matrix` has the equations.
 """
 
 import math
@@ -17,7 +16,23 @@ from catalog_env.scenario.subjects.chief import EARTH_MU
 
 
 def transition_matrix(mean_motion: float, time: float) -> Array:
-    """Return the exact F (6, 6) that carries a state `time` [s] ahead."""
+    """Return the exact CWH transition matrix F (6, 6), which carries a state `time` [s] ahead.
+
+    With η the `mean_motion` [rad/s], the CWH equations are the paper's Eq. (1):
+
+        ẍ = 3η²x + 2ηẏ      ÿ = −2ηẋ      z̈ = −η²z
+
+    Eq. (2) writes them as d(state)/dt = Φ·state, with
+
+        Φ = [ 0     0    0     1     0    0 ]
+            [ 0     0    0     0     1    0 ]
+            [ 0     0    0     0     0    1 ]
+            [ 3η²   0    0     0     2η   0 ]
+            [ 0     0    0    −2η    0    0 ]
+            [ 0     0   −η²    0     0    0 ]
+
+    The paper's Φ is thus the system's matrix, and F = exp(Φ·time), here in closed form.
+    """
     n = mean_motion
     angle = mean_motion * time
     cos = math.cos(angle)
@@ -39,10 +54,12 @@ _NONZERO = transition_matrix(1.0, 1.0) != 0
 
 
 def orbit_radius(scenario: Scenario) -> float:
+    """Return the radius [m] of the circular orbit that has the scenario's mean motion."""
     return float((EARTH_MU / scenario.mean_motion**2) ** (1 / 3))
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return F for one step, σ of an object's velocity kick [m/s], and the orbit's radius [m]."""
     return {
         "transition": transition_matrix(scenario.mean_motion, scenario.time_step),
         "kick_sigma": scenario.object_acceleration * math.sqrt(scenario.time_step),
@@ -51,29 +68,34 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 
 def sparse(transition: Lanes) -> Lanes:
-    """In a formula: F with its zeros written out, so that no product with them is computed."""
+    """Return the CWH matrix F with literal zeros, so that a formula skips their products."""
     return np.where(_NONZERO, transition, 0.0)
 
 
 @formula
 def coasted(state: Lanes, model: Block) -> Lanes:
-    """The state one step later."""
+    """Return a state (6,) after one step of CWH motion with no thrust: F·state."""
     return sparse(model.transition) @ state
 
 
 @formula
 def position(state: Lanes) -> Lanes:
+    """Return the position (3,) of a state (6,) [m]."""
     return state[:3]
 
 
 @formula
 def velocity(state: Lanes) -> Lanes:
+    """Return the velocity (3,) of a state (6,) [m/s]."""
     return state[3:]
 
 
 @formula
 def nearest_on_chord(start: Lanes, end: Lanes) -> tuple[Lanes, Lanes]:
-    """The point of a straight path that is nearest the origin, and its share of the way."""
+    """Return the point of the segment from `start` to `end` that is nearest the origin.
+
+    The second result is that point's share of the way, from 0 to 1.
+    """
     chord = end - start
     share = clip(-(start @ chord) / maximum(chord @ chord, TINY), 0.0, 1.0)
     return start + chord * share, share
@@ -128,7 +150,10 @@ def spiral_nmt(position: Any, mean_motion: float, drift: float, vz: float = 0.0)
 
 
 def formation(kind: str, count: int, size: float, mean_motion: float, drift: float) -> Array:
-    """Return the states (count, 6) of bodies spaced evenly within ±`size` [m] along the track."""
+    """Return the states (count, 6) of bodies spaced evenly within ±`size` [m] along the track.
+
+    `kind` is "point", "line", "ellipse" or "spiral". Only a spiral uses `drift` [m/s].
+    """
     states = []
     for k, y in enumerate(np.linspace(size, -size, count)):
         phase = math.tau * k / count

@@ -20,13 +20,18 @@ SAMPLE_TIME = 15.0  # [s] between the points at which a path is looked at
 
 
 def floor_radius(scenario: Scenario) -> float:
-    """The least radius [m] of a body in flight. A chief that is itself lower is warned of."""
+    """Return the distance from the Earth's centre [m] below which a body has come down.
+
+    That is the re-entry height, or the ground if the chief itself flies lower, or −∞ if the chief
+    is under ground. Such a chief draws a warning elsewhere.
+    """
     perigee = orbit_radius(scenario) if scenario.dynamics == "cwh" else conic(scenario).perigee
     floors = (EARTH_RADIUS + REENTRY_HEIGHT, EARTH_RADIUS)
     return next((floor for floor in floors if floor < perigee), -math.inf)
 
 
 def dot(a: Array, b: Array) -> Array:
+    """Return the dot products of two arrays of vectors, along their last axis."""
     return np.asarray(np.einsum("...a,...a->...", a, b))
 
 
@@ -47,7 +52,10 @@ def in_plane(states: Array, chief: Array) -> Array:
 
 
 def radii(scenario: Scenario, states: Array, chief: Array | None) -> tuple[Array, Array]:
-    """Return each body's radius (W, B) now, and the least that it would coast down to [m]."""
+    """Return each body's distance from the Earth's centre (W, B) now, and at its perigee [m].
+
+    `states` are (W, B, 6) in the Hill frame. `chief` (W, 6) is inertial, or None on linear orbits.
+    """
     if chief is None:
         x = states[..., 0]
         vx = states[..., 3] / scenario.mean_motion
@@ -86,6 +94,9 @@ def least_radii(scenario: Scenario, states: Array, chief: Array | None) -> Array
 
 
 def drag_share(scenario: Scenario, radius: Array, drag: Array) -> Array:
-    """Drag over gravity on a circle of this radius, for `drag` times the chief's."""
+    """Return the ratio of drag to gravity on a circular orbit of this `radius` [m].
+
+    `drag` is the body's drag as a multiple of the chief's.
+    """
     density = scenario.air_density * np.exp((AIR_RADIUS - radius) / scenario.scale_height)
     return np.asarray(density * radius * drag / (2 * (scenario.ballistic_coefficient or math.inf)))

@@ -1,4 +1,8 @@
-"""The camera: what is in its cone, what hides an object, and what a measurement is."""
+"""The camera: what is in its cone, what hides an object, and what a measurement is.
+
+`offset` (3,) is a body's position relative to the camera [m]. `sky` (4,) is the unit vector to the
+Sun in the Hill frame, and then the chief's distance from the Earth's centre [m].
+"""
 
 import math
 from typing import Any
@@ -20,11 +24,15 @@ STEADY = 0.8  # of the limit on the image's rate, under which an estimate counts
 
 
 def cone_cosine(half_angle_deg: float) -> float:
-    """The cosine that bounds a cone, pushed clear of rounding for an empty or a full one."""
+    """Return the cosine of a cone's half-angle, for `within`.
+
+    An empty cone gives 2 and a full one −2, so that rounding cannot change the test.
+    """
     return {0.0: 2.0, 180.0: -2.0}.get(half_angle_deg, math.cos(math.radians(half_angle_deg)))
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the camera's cone, noise and blind spots, in the form that kernels use."""
     limb = scenario.earth_exclusion_deg
     return {
         "half_fov": math.radians(scenario.fov_deg / 2),
@@ -46,7 +54,10 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 @formula
 def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
-    """Whether `offset` lies in the cone about the unit vector `axis`."""
+    """Return whether `offset` lies in the cone about the unit vector `axis`.
+
+    `cos_angle` is the cosine of the half-angle. An offset shorter than MIN_RANGE is in no cone.
+    """
     along = axis @ offset
     square = offset @ offset
     inside = along * absolute(along) >= cos_angle * absolute(cos_angle) * square
@@ -55,17 +66,20 @@ def within(axis: Lanes, offset: Lanes, cos_angle: Lanes) -> Lanes:
 
 @formula
 def _against_earth(down: Lanes, offset: Lanes, model: Block) -> Lanes:
-    """Whether a line of sight is within asin(R/|r|), and the margin, of the Earth's centre."""
+    """Return whether a line of sight is against the Earth's disc, or within the limb's margin.
+
+    `down` runs from the camera to the Earth's centre, so the disc's radius is asin(R/|down|).
+    """
     sin = minimum(EARTH_RADIUS / norm(down), 1.0)
     cos = sqrt(1.0 - sin * sin)
-    (cos_margin, sin_margin) = model.limb_margin
+    cos_margin, sin_margin = model.limb_margin
     past_zenith = sin * cos_margin + cos * sin_margin < 0.0
     return within(unit(down), offset, where(past_zenith, -2.0, cos * cos_margin - sin * sin_margin))
 
 
 @formula
 def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
-    """Whether a body is in the cylinder of the Earth's shadow."""
+    """Return whether a body with this Hill state is in the cylinder of the Earth's shadow."""
     from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
     sunward = from_earth @ sky[:3]
     return (sunward < 0.0) & (from_earth @ from_earth - sunward * sunward < EARTH_RADIUS**2)
@@ -73,14 +87,20 @@ def in_shadow(body: Lanes, sky: Lanes) -> Lanes:
 
 @formula
 def phase_function(offset: Lanes, sun: Lanes) -> Lanes:
-    """A Lambertian sphere's relative brightness at the phase angle φ: (sin φ + (π − φ)·cos φ)/π."""
+    """Return a Lambertian sphere's brightness, relative to its brightness when fully lit.
+
+    At the phase angle φ between the Sun and the camera, that is (sin φ + (π − φ)·cos φ)/π.
+    """
     line = unit(offset)
     return (norm(cross(line, sun)) - angle_between(line, sun) * (line @ sun)) / math.pi
 
 
 @formula
 def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
-    """Beyond the camera's reach, or too faint: brightness goes as the phase function over r²."""
+    """Return whether a body is beyond `max_range`, or too faint to detect.
+
+    Brightness goes as the phase function over the squared range.
+    """
     far = ~(norm(offset) <= model.max_range)
     if model.has_phases:
         reach = model.brightness_range * sqrt(maximum(phase_function(offset, sky[:3]), 0.0))
@@ -90,7 +110,10 @@ def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
 
 @formula
 def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple[Lanes, ...]:
-    """Whether a body is out of range, near the Sun, against the Earth, and in its shadow."""
+    """Return four flags for what hides a body from an observer, given both states.
+
+    In order: it is out of range, near the Sun, against the Earth, and in the Earth's shadow.
+    """
     offset = body[:3] - observer[:3]
     from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
     return (
@@ -103,32 +126,47 @@ def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple
 
 @formula
 def visible(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> Lanes:
+    """Return whether a body is in none of the observer's `blind_spots`. The cone is not tested."""
     far, sun, earth, shadow = blind_spots(observer, body, sky, model)
     return ~(far | sun | earth | shadow)
 
 
 @formula
 def sky_rate(relative: Lanes) -> Lanes:
-    """(r × v)/|r|², at which the line of sight to a relative state turns [rad/s]."""
+    """Return a target's apparent angular velocity (3,), at which its line of sight turns [rad/s].
+
+        ω_t = (r × v)/|r|²      Eq. (14)
+
+    `relative` (6,) is the target's position r and velocity v relative to the agent. |r| counts as
+    at least MIN_RANGE.
+    """
     r = relative[:3]
     return cross(r, relative[3:]) * (1.0 / maximum(r @ r, MIN_RANGE**2))
 
 
 @formula
 def image_rate(relative: Lanes, hill_rate: Lanes) -> Lanes:
-    """How fast that line moves in the axes of a body that turns at `hill_rate` [rad/s]."""
+    """Return how fast a target's image moves across the camera [rad/s].
+
+    `relative` (6,) is the target's relative state, and `hill_rate` (3,) the body's angular
+    velocity, both in the Hill frame.
+    """
     return norm(cross(sky_rate(relative) - hill_rate, unit(relative[:3])))
 
 
 @formula
 def smear_variance(rate: Lanes, model: Block) -> Lanes:
-    """That of a point anywhere along the streak, (rate·exposure)²/12, taken for every axis."""
+    """Return the variance [rad²] that motion blur adds to each axis of a measurement.
+
+    An image that moves at `rate` [rad/s] is a streak, and a point anywhere along it has the
+    variance (rate·exposure)²/12.
+    """
     return rate * rate * (model.exposure * model.exposure / 12)
 
 
 @routine
 def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -> None:
-    """List the bodies that agent i detects."""
+    """List in `signals` the bodies that agent i detects in this step, each with its variance."""
     own = true_state(truth, belief, model, i)
     q = true_attitude(truth, belief, model, i)
     axis = boresight(q) if model.drifts else belief.boresight[i]
@@ -159,7 +197,7 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
 
 @routine
 def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes, R: Lanes) -> Lanes:
-    """Body j's unit line of sight plus N(0, R)."""
+    """Return agent i's measurement (3,) of body j: the unit line of sight plus N(0, R)."""
     line = unit(position(truth.body[j] - true_state(truth, belief, model, i)))
     if model.drifts:  # The camera measures in body axes, which the agent misplaces.
         line = to_hill(belief.attitude[i], to_body(truth.attitude[i], line))

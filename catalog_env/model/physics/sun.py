@@ -16,7 +16,7 @@ from catalog_env.scenario.subjects.chief import chief_start
 
 
 def _inertial_sun(scenario: Scenario) -> tuple[Array, Array]:
-    """Its direction at the start, and that direction's rate [1/s]."""
+    """Return the inertial unit vector (3,) to the Sun at the start, and its derivative [1/s]."""
     if scenario.epoch is None:
         phase = math.radians(scenario.sun_phase_deg)
         beta = math.radians(scenario.sun_beta_deg)
@@ -38,7 +38,10 @@ def _inertial_sun(scenario: Scenario) -> tuple[Array, Array]:
 
 
 def sun_angles(scenario: Scenario) -> tuple[float, float]:
-    """Its phase and β in the Hill frame at the start [rad]."""
+    """Return the Sun's phase and β in the Hill frame at the episode's start [rad].
+
+    The phase is from +x towards +y, and β is the angle above the orbit's plane.
+    """
     if scenario.epoch is None:
         return math.radians(scenario.sun_phase_deg), math.radians(scenario.sun_beta_deg)
     x, y, z = hill_axes(chief_start(scenario)) @ _inertial_sun(scenario)[0]
@@ -46,8 +49,9 @@ def sun_angles(scenario: Scenario) -> tuple[float, float]:
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    (phase, beta) = sun_angles(scenario)
-    (towards, moving) = _inertial_sun(scenario)
+    """Return the Sun's first angles, two inertial axes of its path, and its rate on it [rad/s]."""
+    phase, beta = sun_angles(scenario)
+    towards, moving = _inertial_sun(scenario)
     rate = float(np.linalg.norm(moving))
     circle = [towards, moving / (rate or 1)]
     return {"sun_phase": phase, "sun_beta": beta, "sun_circle": circle, "sun_rate": rate}
@@ -55,7 +59,10 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 @formula
 def sky_at(time: Lanes, chief: Lanes, model: Block) -> Lanes:
-    """The direction to the Sun in the Hill frame, and then the chief's distance from the Earth.
+    """Return the `sky` (4,) at `time` [s]: where the Sun is, and how far the Earth is.
+
+    That is the unit vector to the Sun in the Hill frame, and then the chief's distance from the
+    Earth's centre [m].
 
     The linear model needs no `chief`: its frame turns at η about z.
     """
@@ -69,4 +76,5 @@ def sky_at(time: Lanes, chief: Lanes, model: Block) -> Lanes:
 
 @formula
 def sky_now(belief: Block, model: Block) -> Lanes:
+    """Return the Sun's direction and the Earth's distance at this step, as `sky_at` does."""
     return sky_at(belief.step * model.time_step, belief.chief if model.real_orbits else 0.0, model)

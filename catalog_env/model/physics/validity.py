@@ -1,4 +1,4 @@
-"""Where a scenario's orbits are impossible or far from linear, or its camera is blind."""
+"""Warnings for a scenario whose orbits are impossible or far from linear, or camera is blind."""
 
 import itertools
 from collections.abc import Iterator
@@ -27,7 +27,11 @@ SAMPLES = 64
 
 
 def _typical_starts(scenario: Scenario) -> Array:
-    """The farthest given states, and for random ones the corners at their root mean square."""
+    """Return the eight start states (8, 6) that stray farthest, for `linear_model_error`.
+
+    Given states count as they are. Random ones are the corners of their range, at its root mean
+    square.
+    """
     signs = np.array(list(itertools.product((-1, 1), repeat=3))) / np.sqrt(3)
     drawn: dict[str, Any] = {
         "agent_states": [
@@ -44,7 +48,9 @@ def _typical_starts(scenario: Scenario) -> Array:
 
 
 def linear_model_error(scenario: Scenario) -> tuple[float, float]:
-    """Return how far it is off at the episode's end [m], and how far its bodies stray [m].
+    """Estimate the CWH model's position error at the episode's end [m].
+
+    Return that error, and the farthest that bodies stray from the chief [m].
 
     The terms of second order, 3η²/R·(−x² + (y² + z²)/2, x·y, x·z), act along the linear path.
     """
@@ -61,6 +67,11 @@ def linear_model_error(scenario: Scenario) -> tuple[float, float]:
 
 
 def doubts(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning for each way in which the scenario's orbit is implausible.
+
+    The orbit may be inside the Earth, low enough to re-enter, or beyond what the CWH model can
+    follow.
+    """
     if orbit_radius(scenario) < EARTH_RADIUS:
         yield (
             f"mean_motion={scenario.mean_motion:g} rad/s is an orbit of radius "
@@ -89,7 +100,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
 
 
 def blindness(scenario: Scenario) -> Iterator[str]:
-    """Say so if at no time in an episode could the camera detect a body near the chief."""
+    """Yield a warning if the camera could never, or hardly ever, detect a body near the chief."""
     if (
         scenario.dynamics != "cwh"
         and conic(scenario).eccentricity > FAR_OFF_SHARE

@@ -16,10 +16,12 @@ MAX_PERIODS = 100_000  # of the control loop in a step
 
 
 class UnstableLoop(InputError):
-    """The gains do not suit the body. Torque actions could still fly it."""
+    """The PD gains make the control loop unstable for this body. Torque actions would work."""
 
 
 class Attitude(Chief):
+    """The parameters of an agent's inertia, its attitude controller and its limits."""
+
     inertia: Rows = parameter(
         ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)),
         "Inertia J in body axes [kg·m²]: a 3×3 matrix, its diagonal, or one number.",
@@ -44,11 +46,13 @@ class Attitude(Chief):
 
     @property
     def control_periods(self) -> int:
+        """The number of times that the control loop runs in a step."""
         return max(1, math.ceil(self.time_step * self.control_rate - 1e-9))
 
     @field_validator("inertia", mode="before")
     @classmethod
     def _check_inertia(cls, value: Any) -> Any:
+        """Return the inertia as a 3×3 matrix, and refuse one that no real body could have."""
         matrix = finite_array("inertia", value, (3, 3), (3,), ()).astype(float)
         matrix = matrix if matrix.ndim == 2 else np.eye(3) * matrix
         low, middle, high = np.linalg.eigvalsh(matrix)
@@ -67,6 +71,7 @@ class Attitude(Chief):
 
     @model_validator(mode="after")
     def _check_control(self) -> Self:
+        """Refuse a control loop that is too long or unstable, or limits that cannot both hold."""
         if self.control_periods > MAX_PERIODS:
             raise InputError(
                 f"control_rate is {exact(self.control_rate)}, which makes {self.control_periods:,} "

@@ -19,11 +19,14 @@ ELEMENTS = ("altitude", "eccentricity", "inclination_deg")
 
 
 class Conic(NamedTuple):
+    """The size and shape of a Keplerian orbit about the Earth."""
+
     perigee: float  # [m] from the Earth's centre
     eccentricity: float
 
     @property
     def mean_motion(self) -> float:
+        """The orbit's mean angular rate [rad/s]."""
         return math.sqrt(EARTH_MU * ((1 - self.eccentricity) / self.perigee) ** 3)
 
     @property
@@ -33,6 +36,7 @@ class Conic(NamedTuple):
 
 
 def conic_through(state: Any) -> Conic:
+    """Return the Keplerian orbit through an inertial state (6,) [m, m/s]."""
     r, v = np.split(np.array(state, float), 2)
     momentum = np.cross(r, v)
     eccentricity = np.linalg.norm(np.cross(v, momentum) / EARTH_MU - r / max(np.linalg.norm(r), 1))
@@ -40,6 +44,7 @@ def conic_through(state: Any) -> Conic:
 
 
 def conic(scenario: "Chief") -> Conic:
+    """Return the chief's orbit, from `chief_state`, or else `altitude`, or else `mean_motion`."""
     if scenario.chief_state is not None:
         return conic_through(scenario.chief_state)
     if scenario.altitude is not None:
@@ -51,7 +56,10 @@ def conic(scenario: "Chief") -> Conic:
 
 
 def chief_start(scenario: "Chief") -> Any:
-    """Return its inertial state (6,). From elements, that is at perigee and ascending node."""
+    """Return the chief's inertial state (6,) at the start [m, m/s].
+
+    Without a `chief_state`, the chief starts at perigee and on the ascending node.
+    """
     if scenario.chief_state is not None:
         return np.array(scenario.chief_state)
     orbit = conic(scenario)
@@ -61,6 +69,8 @@ def chief_start(scenario: "Chief") -> Any:
 
 
 class Chief(Orbit):
+    """The parameters of the chief's orbit, and of gravity and drag."""
+
     dynamics: Literal["cwh", "kepler", "j2"] = parameter(
         "cwh", 'How bodies move: linearly ("cwh"), by "kepler"\'s law, or with "j2" too.'
     )
@@ -88,11 +98,13 @@ class Chief(Orbit):
     @field_validator("epoch", mode="before")
     @classmethod
     def _check_epoch(cls, value: Any) -> Any:
+        """Return the epoch as text in a standard form, whether it was given as text or a date."""
         value = value.isoformat() if isinstance(value, datetime.date) else value
         return str(read_epoch(value, name="epoch")) if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _check_orbit(self) -> Self:
+        """Refuse an impossible orbit or too long a step, and set `mean_motion` from the orbit."""
         if self.chief_state is not None:
             state_rows("chief_state", self.chief_state, (6,))
             if given := [name for name in ELEMENTS if getattr(self, name)]:

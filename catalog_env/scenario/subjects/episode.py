@@ -14,6 +14,8 @@ MAX_STEPS = 100_000_000
 
 
 class Episode(Settings):
+    """The parameters of an episode's size and length, and the kind of action."""
+
     name: str = parameter("paper", "A label for tables and plots.")
     n_agents: int = parameter(2, "Satellites that carry a camera.", ge=1, le=MAX_AGENTS)
     n_objects: int = parameter(8, "Silent objects to track.", ge=1, le=MAX_OBJECTS)
@@ -25,10 +27,12 @@ class Episode(Settings):
 
     @property
     def n_steps(self) -> int:
+        """The number of steps in an episode."""
         return round(self.duration / self.time_step)
 
     @model_validator(mode="after")
     def _check_duration(self) -> Self:
+        """Refuse a duration that is not a whole number of steps, or has too many."""
         steps = self.duration / self.time_step
         if not 0.5 < steps <= MAX_STEPS or abs(steps - round(steps)) > 1e-6:
             raise InputError(

@@ -13,7 +13,10 @@ NETWORKS = ("complete", "none", "line", "ring", "directed_ring", "star", "range"
 
 
 def link_matrix(name: str, value: Any, n_agents: int) -> Any:
-    """Return `value` as the boolean matrix `hears`. Zeros and ones will do."""
+    """Return `value` as a boolean matrix (N, N) of who hears whom, or raise `InputError`.
+
+    Zeros and ones will do. `name` names the value in errors.
+    """
     try:
         matrix = np.asarray(value)
     except ValueError:
@@ -28,6 +31,8 @@ def link_matrix(name: str, value: Any, n_agents: int) -> Any:
 
 
 class Links(Episode):
+    """The parameters of the links between agents, and of what is sent and fused over them."""
+
     network: Any = parameter(
         "complete",
         f"Who hears whom: {', '.join(NETWORKS)}; a boolean matrix; or a function.",
@@ -47,6 +52,7 @@ class Links(Episode):
     @field_validator("network")
     @classmethod
     def _check_network(cls, value: Any, seen: Any) -> Any:
+        """Accept a known name, a function or a link matrix, which is returned as nested tuples."""
         if isinstance(value, str) and value not in NETWORKS:
             raise InputError(
                 f"network is {value!r}, but must be one of {', '.join(NETWORKS)}, a boolean matrix "

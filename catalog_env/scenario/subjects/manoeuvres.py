@@ -16,6 +16,8 @@ MAX_SCRIPTED = 10_000  # rows of `object_burns`
 
 
 class Manoeuvres(Tracking, Chief):
+    """The parameters of agents' and objects' burns, and of the keep-out zone."""
+
     burn_size: float | None = parameter(
         None, "If set, agents can burn: this much in a step, on each axis [m/s].", ge=0, le=MAX_BURN
     )
@@ -47,6 +49,7 @@ class Manoeuvres(Tracking, Chief):
     @field_validator("object_burns", mode="before")
     @classmethod
     def _check_nesting(cls, rows: Any) -> Any:
+        """Refuse `object_burns` that is one flat row, and not a list of rows."""
         if isinstance(rows, list | tuple) and any(isinstance(row, int | float) for row in rows):
             raise InputError(
                 "object_burns must be a list of rows: [[time, object, dvx, dvy, dvz]]."
@@ -54,11 +57,16 @@ class Manoeuvres(Tracking, Chief):
         return rows
 
     def _assumed_burn_rate(self) -> float:
+        """Return the rate of burns [1/s] that the adaptive estimator assumes of each object.
+
+        That is `expected_burn_rate` if given, and else the true mean rate, scripted burns included.
+        """
         scripted = len(self.object_burns or ()) / (self.n_objects * self.duration)
         given = self.expected_burn_rate
         return min(self.object_burn_rate + scripted, 1 / self.time_step) if given is None else given
 
     def _check_script(self) -> None:
+        """Refuse too many `object_burns`, or a row with a wrong length, time, object or size."""
         rows = self.object_burns or ()
         if len(rows) > MAX_SCRIPTED:
             raise InputError(
@@ -79,6 +87,7 @@ class Manoeuvres(Tracking, Chief):
 
     @model_validator(mode="after")
     def _check_manoeuvres(self) -> Self:
+        """Refuse burns, a zone or an estimator that do not fit the other parameters."""
         self._check_script()
         for name in ("object_burn_rate", "expected_burn_rate"):
             if (getattr(self, name) or 0) * self.time_step > 1:

@@ -4,6 +4,8 @@ from catalog_env._support.settings import Settings, parameter
 
 
 class Navigation(Settings):
+    """The parameters of each agent's errors in its own attitude and position."""
+
     attitude_error_deg: float = parameter(
         0.0, "σ of the error in an agent's known attitude, about each axis [°].", ge=0, le=10
     )

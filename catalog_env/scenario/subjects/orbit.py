@@ -15,6 +15,7 @@ Rows = tuple[tuple[float, ...], ...]
 
 
 def state_rows(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
+    """Return `value` as finite states of one of these shapes, within MAX_STATE, or raise."""
     states = finite_array(name, value, *shapes).astype(float)
     if np.abs(states).max() > MAX_STATE:
         raise InputError(
@@ -24,6 +25,8 @@ def state_rows(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
 
 
 class Orbit(Episode):
+    """The parameters of the linear orbit model, and of where agents and objects start."""
+
     mean_motion: float = parameter(
         0.001027, "Mean angular rate η of the chief's orbit [rad/s].", ge=1e-9, le=1
     )
@@ -59,6 +62,7 @@ class Orbit(Episode):
 
     @model_validator(mode="after")
     def _check_starts(self) -> Self:
+        """Refuse given states or names that do not match the counts, or clash with `agent_nmt`."""
         for body, count in (("agent", self.n_agents), ("object", self.n_objects)):
             for name in (f"{body}_states", f"{body}_names"):
                 rows = getattr(self, name)

@@ -11,6 +11,8 @@ from catalog_env.scenario.subjects.episode import Episode
 
 
 class Sensor(Episode):
+    """The parameters of the camera: its cone, its noise and its blind spots."""
+
     fov_deg: float = parameter(10.0, "Full angle of the camera's cone [°].", gt=0, le=360)
     measurement_variance: float = parameter(
         1e-4, "R: variance of each component of a line of sight.", ge=1e-16, le=1e3
@@ -53,6 +55,7 @@ class Sensor(Episode):
 
     @model_validator(mode="after")
     def _check_exposure(self) -> Self:
+        """Refuse an exposure that is longer than a step."""
         if self.exposure > self.time_step:
             raise InputError(
                 f"exposure is {exact(self.exposure)}, but must be at most the "

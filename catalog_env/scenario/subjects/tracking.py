@@ -14,12 +14,14 @@ LEAST_SPARE = 4  # slots, for tracks that are still tentative
 
 
 def shares_one_catalog(scenario: Links) -> bool:
-    """Whether every agent gets every measurement, so that catalogs which start equal stay so."""
+    """Return whether every agent gets every measurement, so that all catalogs stay equal."""
     perfect = scenario.network == "complete" and scenario.packet_loss == 0
     return scenario.n_agents == 1 or (perfect and scenario.share != "estimates")
 
 
 class Tracking(Links, Filter):
+    """The parameters of tracking with no labels: the tracker, clutter and unknown objects."""
+
     labelled: bool = parameter(True, "Whether each detection comes with its object's name.")
     tracker: Literal["gnn", "pmb"] = parameter(
         "gnn", 'With no labels: Poisson multi-Bernoulli ("pmb"), or nearest neighbour ("gnn").'
@@ -45,7 +47,11 @@ class Tracking(Links, Filter):
 
     @property
     def n_tracks(self) -> int:
-        """A catalog's entries: the objects and any tracked agents or, with no labels, its slots."""
+        """The number of entries in a catalog.
+
+        With labels they are the objects and any tracked agents. With none they are the tracker's
+        slots.
+        """
         if self.labelled:
             return self.n_objects + (self.n_agents if self.track_teammates else 0)
         grows = self.n_unknown or self.clutter_rate or self.tracker == "pmb"
@@ -54,6 +60,7 @@ class Tracking(Links, Filter):
 
     @model_validator(mode="after")
     def _check_tracking(self) -> Self:
+        """Refuse tracking parameters that contradict each other, the labels or the links."""
         known = self.n_objects - self.n_unknown
         if known < 0:
             raise InputError(

@@ -19,6 +19,7 @@ class KeyedNoise:
         self._draws = 0
 
     def uniform(self, shape: Any, key: int | None = None) -> Array:
+        """Return uniform numbers in (0, 1), with a first axis of worlds. See `Record.uniform`."""
         count = len(self._keys[0])
         shape = tuple(shape) if np.iterable(shape) else (shape,)
         if shape[:1] != (count,):
@@ -34,6 +35,7 @@ class KeyedNoise:
         return noise.uniforms(*self._keys, own, math.prod(shape[1:])).reshape(shape)
 
     def normal(self, shape: Any, key: int | None = None) -> Array:
+        """Return standard normal numbers, by the inverse distribution function of `uniform`'s."""
         from scipy.special import ndtri
 
         return np.asarray(ndtri(self.uniform(shape, key)))
@@ -41,12 +43,13 @@ class KeyedNoise:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Neither it nor its arrays can be changed."""
+    """The base of a hook's argument: read-only arrays, and a source of repeatable noise."""
 
     time: Array  # (W,) [s]
     _noise: KeyedNoise = field(kw_only=True)
 
     def __post_init__(self) -> None:
+        """Make the record's arrays read-only."""
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -64,13 +67,16 @@ class Record:
         return self._noise.uniform(shape, key)
 
     def normal(self, shape: tuple[int, ...], key: int | None = None) -> Array:
-        """The same, from the standard normal distribution."""
+        """Return standard normal numbers that a seed repeats in any batch. `shape` starts with W.
+
+        `key` is as for `uniform`.
+        """
         return self._noise.normal(shape, key)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bodies(Record):
-    """The truth at the start of a step, in the Hill frame."""
+    """The argument of `acceleration_fn`: the truth at the start of a step, in the Hill frame."""
 
     states: Array  # (W, O, 6) of the objects
     agent_states: Array  # (W, N, 6)
@@ -81,7 +87,10 @@ class Bodies(Record):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sight(Record):
-    """Each camera's line of sight to each object, at the end of a step."""
+    """The argument of `detection_fn` and `variance_fn`: each camera's line to each object.
+
+    The lines of sight are those at the end of a step.
+    """
 
     range: Array  # (W, N, O)
     off_axis: Array  # (W, N, O) The angle from the boresight.
@@ -93,7 +102,7 @@ class Sight(Record):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prior(Record):
-    """Each agent's catalog, predicted to the end of the step."""
+    """The first argument of `filter_fn`: each agent's catalog, predicted to the step's end."""
 
     means: Array  # (W, N, T, 6)
     covariances: Array  # (W, N, T, 6, 6)
@@ -101,7 +110,10 @@ class Prior(Record):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frames(Record):
-    """What each camera measured in this step. The axis N is the agent that measured."""
+    """The second argument of `filter_fn`: what each camera measured in this step.
+
+    The axis N is the agent that measured.
+    """
 
     directions: Array  # (W, N, T, 3) The unit line of sight plus noise; zero where there is none.
     detected: Array  # (W, N, T)

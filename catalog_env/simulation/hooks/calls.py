@@ -31,22 +31,26 @@ _HOLDERS: "weakref.WeakValueDictionary[int, Hooks]" = weakref.WeakValueDictionar
 
 
 class HookError(InputError):
-    """A hook raised an error, or gave a result that is none."""
+    """A user's hook raised an error, or returned something that is not a valid result."""
 
 
 def given_hooks(keywords: Mapping[str, Any]) -> Functions:
-    """Pick the hooks that are set out of a function's arguments."""
+    """Return the hooks among a function's keyword arguments, without those that are None."""
     return {name: keywords[name] for name in NAMES if keywords.get(name) is not None}
 
 
 def _owner(function: Any) -> Any:
+    """Return the object behind a hook: a method's `self`, or the callable itself.
+
+    Any `functools.partial` is unwrapped first.
+    """
     while isinstance(function, functools.partial):
         function = function.func
     return function.__self__ if inspect.ismethod(function) else function
 
 
 def _memories(functions: Functions) -> list[Any]:
-    """The distinct objects among these that have `reset(worlds)`."""
+    """Return the distinct objects behind these hooks that have a memory: a `reset(worlds)`."""
     owners = {id(owner): owner for owner in map(_owner, functions.values())}.values()
     memories = []
     for owner in owners:
@@ -57,12 +61,13 @@ def _memories(functions: Functions) -> list[Any]:
 
 
 def _global_random_state() -> tuple[Any, ...]:
+    """Return a fingerprint of `np.random`'s global state, which changes with any draw."""
     _, words, *rest = np.random.get_state()
     return np.asarray(words)[0], *rest
 
 
 def as_new(function: Hook) -> Hook:
-    """A copy as it would be at the start of an episode, whatever it remembers now."""
+    """Return a hook as it would be at an episode's start: a reset copy, if it has a memory."""
     fresh = copied({"A hook": function})
     for memory in _memories(fresh):
         memory.reset(np.ones(1, bool))
@@ -70,11 +75,15 @@ def as_new(function: Hook) -> Hook:
 
 
 def has_memory(function: Hook) -> bool:
+    """Return whether a hook keeps state between calls, which it declares by a `reset(worlds)`."""
     return bool(_memories({"": function}))
 
 
 def copied(functions: Functions) -> Functions:
-    """Copy those that have a memory. Two methods of one object stay so."""
+    """Return these hooks, with deep copies in place of those that have a memory.
+
+    Two methods of one object remain methods of one object.
+    """
     remembering = {name: function for name, function in functions.items() if has_memory(function)}
     try:
         return functions | deep_copy(remembering) if remembering else functions
@@ -109,15 +118,18 @@ class Hooks:
 
     @staticmethod
     def _of_agents(functions: Mapping[str, Hook]) -> Functions:
+        """Return copies of the hooks that agents also call on their own estimates."""
         return copied({name: functions[name] for name in PREDICTED if name in functions})
 
     def __contains__(self, name: object) -> bool:
         return name in self.functions
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a copied or unpickled `Hooks`, which has not yet claimed its objects."""
         self.__dict__.update(state, _holding=False)
 
     def _hold(self) -> None:
+        """Claim the hooks that have a memory for this batch, or copy them if another has them."""
         holders = [_HOLDERS.get(id(memory)) for memory in _memories(self.functions)]
         if any(holder not in (None, self) for holder in holders):
             self.functions = copied(self.functions)
@@ -125,14 +137,14 @@ class Hooks:
         self._holding = True
 
     def release(self) -> None:
-        """Let another batch have the objects themselves."""
+        """Give up the claim on the hooks that have a memory, so another batch needs no copies."""
         if self._holding:
             for memory in _memories(self.functions):
                 _HOLDERS.pop(id(memory), None)
         self._holding = False
 
     def start(self, worlds: Array) -> None:
-        """Tell those that have a memory that these worlds' episodes start."""
+        """Call `reset` on each hook that has a memory, with the mask (W,) of worlds that start."""
         if not self._remembers:
             return
         if not self._holding:
@@ -149,7 +161,11 @@ class Hooks:
     def call(
         self, name: str, steps: Array, check: Check, *records: Any, among: Functions | None = None
     ) -> Any:
-        """Return `check` of a hook's result. Any failure names the hook and the step."""
+        """Call the hook `name` on `records`, and return its result as `check` returns it.
+
+        Any failure becomes a `HookError` that names the hook and the step. `steps` (W,) is each
+        world's step. The hook is taken from `among` if that is given.
+        """
         first = not steps[0]  # Only then, since reading the global generator is slow.
         before = first and _global_random_state()
         try:
@@ -173,7 +189,7 @@ class Hooks:
         return result
 
     def call_on_beliefs(self, name: str, *arguments: Any, **keywords: Any) -> Any:
-        """Return the result of `reward_fn` or `observation_fn`, which the caller checks."""
+        """Call `reward_fn` or `observation_fn`, and return its result for the caller to check."""
         function = self.functions[name]
         with neighbours_of(folder_of(function)):
             result = function(*arguments, **keywords)
@@ -182,19 +198,26 @@ class Hooks:
         return result
 
     def known_to_agents(self) -> Functions:
-        """All but the forces, which no agent knows."""
+        """Return the hooks that agents may use: all but `acceleration_fn`, which none knows.
+
+        Where agents predict with a copy of their own, that copy is returned.
+        """
         known = {k: function for k, function in self.functions.items() if k != "acceleration_fn"}
         return known | self._predicting
 
     def predictors(self, spare: bool) -> Functions:
-        """With `spare`, calling them changes no memory."""
+        """Return the agents' copies of `detection_fn` and `variance_fn`, for their estimates.
+
+        With `spare` they are copied again, so that calling them changes no memory.
+        """
         return copied(self._predicting) if spare else self._predicting
 
     def memory(self) -> Any:
+        """Return a copy of the hooks' state for `recall`, or None if no hook has a memory."""
         return (copied(self.functions), copied(self._predicting)) if self._remembers else None
 
     def recall(self, memory: Any) -> None:
-        """Go back to what `memory` returned, within the same objects where that can be done."""
+        """Restore the hooks' state that `memory` returned, within the same objects if possible."""
         if memory is None:
             return
         functions, self._predicting = map(copied, memory)

@@ -14,12 +14,14 @@ LEAST_VARIANCE, MOST_VARIANCE = 1e-16, 1e3  # The bounds of `measurement_varianc
 
 
 def _numbers(what: str, result: Any, shape: tuple[int, ...]) -> Array:
+    """Return a hook's result as a finite float64 array of this shape, or raise `InputError`."""
     if np.ma.is_masked(result):
         raise InputError(f"{what} has masked values. Fill them in.")
     return np.asarray(finite_array(what, result, shape), float)
 
 
 def _within(values: Array, low: float, high: float, what: str) -> Array:
+    """Return `values` if all are from `low` to `high`. Else raise, with the rule `what`."""
     if values.min() < low or values.max() > high:
         place = tuple(np.argwhere((values < low) | (values > high))[0].tolist())
         raise InputError(f"Its result holds {values[place]} at index {place}, but {what}.")
@@ -27,24 +29,30 @@ def _within(values: Array, low: float, high: float, what: str) -> Array:
 
 
 def accelerations(result: Any, shape: tuple[int, ...]) -> Array:
+    """Check the result of `acceleration_fn` [m/s²], and return it as float64."""
     limit = MAX_ACCELERATION
     values = _numbers("Its result", result, shape)
     return _within(values, -limit, limit, f"the limit is {limit:g} m/s²")
 
 
 def probabilities(result: Any, shape: tuple[int, ...]) -> Array:
+    """Check the result of `detection_fn`, and return it as float64. Booleans will do."""
     if "bool" in str(getattr(result, "dtype", "")) and not np.ma.is_masked(result):
         result = np.asarray(result) * 1.0
     return _within(_numbers("Its result", result, shape), 0, 1, "a probability must be from 0 to 1")
 
 
 def variances(result: Any, shape: tuple[int, ...]) -> Array:
+    """Check the result of `variance_fn`, and return it as float64."""
     rule = f"a variance must be positive, from {LEAST_VARIANCE:g} to {MOST_VARIANCE:g}"
     return _within(_numbers("Its result", result, shape), LEAST_VARIANCE, MOST_VARIANCE, rule)
 
 
 def estimates(result: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """`shape` is that of the means."""
+    """Check the result of `filter_fn`, and return its means and covariances as float64.
+
+    `shape` is that of the means. Covariances must be symmetric and positive definite.
+    """
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise InputError(f"It returned a {type(result).__name__}, not (means, covariances).")
     means = _numbers("Its means", result[0], shape)
@@ -65,6 +73,7 @@ def estimates(result: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def _require(holds: Array, what: str) -> None:
+    """Raise `InputError` for the first covariance at which `holds` (W, N, T) is false."""
     if not holds.all():
         world, agent, track = np.argwhere(~holds)[0]
         raise InputError(

@@ -39,23 +39,28 @@ _OPAQUE = ("logging", "numba", "jax", "torch.distributions", "scipy", "tqdm", "t
 
 
 def is_a(thing: Any, library: str, name: str) -> bool:
-    """`isinstance`, for a library that need not be installed."""
+    """Return whether `thing` is an instance of a library's class, without importing the library."""
     return (library, name) in _ancestry(type(thing))  # type: ignore[arg-type]
 
 
 @functools.lru_cache(maxsize=512)
 def _ancestry(kind: type) -> set[tuple[str, str]]:
+    """Return the (top-level package, name) of a class and of each of its bases."""
     return {(str(base.__module__).partition(".")[0], base.__name__) for base in kind.__mro__}
 
 
 def _is_shared(thing: Any) -> bool:
-    """Copies of one random generator would make every agent's and episode's draws the same."""
+    """Return whether copies should share this object: weights, a model or a random generator.
+
+    Copies of one random generator would make every agent's and episode's draws the same.
+    """
     if is_a(thing, "torch", "Parameter"):  # A small one that is not learned may be a hidden state.
         return bool(thing.requires_grad or thing.numel() > LARGE_TENSOR)
     return isinstance(thing, _RANDOM) or any(is_a(thing, *kind) for kind in _SHARED)
 
 
 def _is_users(module: str | None) -> bool:
+    """Return whether a module is the user's own, and not ours, Python's or an installed one."""
     file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
     ours = str(module).startswith("catalog_env")
     return not (ours or file.startswith(_INSTALLED) or module in sys.builtin_module_names)
@@ -78,6 +83,7 @@ def _held_by_function(function: FunctionType) -> Iterator[Any]:
 
 
 def _held_by(thing: Any) -> Iterator[Any]:
+    """Yield the objects that `thing` refers to directly: its items, attributes or closure."""
     if isinstance(thing, FunctionType):
         yield from _held_by_function(thing)
     elif isinstance(thing, MethodType):
@@ -133,13 +139,17 @@ def deep_copy(thing: Any, memo: dict[int, Any] | None = None) -> Any:
 
 
 class _Memo(dict[int, Any]):
-    """Makes `deepcopy` keep three kinds of link that it would cut or leave on the original."""
+    """A `deepcopy` memo that keeps array views, bound methods and closures tied to the copy.
+
+    `deepcopy` alone would cut these three kinds of link, or leave them on the original.
+    """
 
     def __init__(self, shared: dict[int, Any], linked: dict[int, Any]) -> None:
         super().__init__(shared)
         self._linked = linked
 
     def get(self, key: int, default: Any = None) -> Any:
+        """Return the copy of the object with the id `key`. A linked one is rebuilt on first use."""
         if key in self or key not in self._linked:
             return super().get(key, default)
         part = self._linked[key]
@@ -161,7 +171,7 @@ class _Memo(dict[int, Any]):
 
 
 def _is_linked(part: Any) -> bool:
-    """A view of an array, a container's own method, or a user's closure."""
+    """Return whether `part` is a view of an array, a container's method or a user's closure."""
     if isinstance(part, BuiltinMethodType):
         return isinstance(part.__self__, list | deque | set | dict | np.ndarray)
     if isinstance(part, np.ndarray):
@@ -172,7 +182,7 @@ def _is_linked(part: Any) -> bool:
 
 
 def _may_be_weights(array: Array) -> bool:
-    """Whether an array is large and holds numbers that differ, as an empty buffer's do not."""
+    """Return whether an array is large and holds numbers that differ, unlike an empty buffer."""
     if array.dtype.kind not in "iuf" or array.nbytes < LARGE_ARRAY:
         return False
     return bool(array.min() != array.max())

@@ -38,7 +38,10 @@ def read_model(path: Path) -> dict[str, Any]:
 
 
 def _code(thing: Any) -> str:
-    """The file that defines it, without comments or layout; or, with no file, its bytecode."""
+    """Return the text that stands for a callable's code in its digest.
+
+    That is the file that defines it, without comments or layout; or, with no file, its bytecode.
+    """
     own = getattr(thing, "__code__", None) or getattr(thing.__call__, "__code__", None)
     if own is None:
         return ""
@@ -48,7 +51,10 @@ def _code(thing: Any) -> str:
 
 
 def _contents(thing: Any, depth: int = 6) -> Any:
-    """Its code, and the numbers and text that it was made with."""
+    """Return what a hook's digest covers: its code, and the numbers and text that it holds.
+
+    Objects within objects are followed to this `depth`.
+    """
     if hasattr(thing, "__array__") and not inspect.isclass(thing):
         array = np.asarray(thing.detach().cpu() if hasattr(thing, "detach") else thing)
         if array.dtype != object:  # Those hold addresses.
@@ -77,6 +83,7 @@ def _contents(thing: Any, depth: int = 6) -> Any:
 
 
 def _identity(function: Any) -> dict[str, str]:
+    """Return a hook's name, and a digest of its code and data that changes when they do."""
     named = function.func if isinstance(function, functools.partial) else function
     name = getattr(named, "__qualname__", type(named).__qualname__).rpartition("<locals>.")[2]
     try:
@@ -87,11 +94,15 @@ def _identity(function: Any) -> dict[str, str]:
 
 
 def identities(functions: Mapping[str, Any]) -> Identities:
+    """Return each hook's name and digest by keyword, as a results file records them."""
     return {key: _identity(function) for key, function in functions.items() if callable(function)}
 
 
 def require_same(used: Sequence[str], recorded: Identities, model: Mapping[str, Any]) -> Identities:
-    """Raise unless `model` has just the hooks that some results `used`. Return their identities."""
+    """Check that `model` has just the hooks that some results `used`, unchanged, or raise.
+
+    `recorded` has the identities in the results file. Return the identities of the model's hooks.
+    """
     given = identities(model)
     if missing := [key for key in used if key not in given]:
         names = [f"{key} ({recorded[key]['name']})" if key in recorded else key for key in missing]

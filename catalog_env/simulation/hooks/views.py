@@ -17,7 +17,11 @@ from catalog_env.model.visibility import predict_view
 
 @formula
 def _sight(relative: Lanes, q: Lanes, rate: Lanes, sky: Lanes) -> Lanes:
-    """Range, angle off the axis, phase angle, image rate and direction. `rate` is in body axes."""
+    """Return a camera's view (7,) of a body with this `relative` state, for the `Sight` record.
+
+    In order: range, angle off the boresight, phase angle, image rate and direction (3). `rate` is
+    the agent's angular velocity in body axes.
+    """
     r = relative[:3]
     angles = angle_between(boresight(q), r), angle_between(sky[:3], -r)
     return vector(norm(r), *angles, image_rate(relative, to_hill(q, rate)), unit(r))
@@ -25,7 +29,7 @@ def _sight(relative: Lanes, q: Lanes, rate: Lanes, sky: Lanes) -> Lanes:
 
 @kernel
 def true_sights(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
-    """Write `out` (W, N, bodies, 7)."""
+    """Write each camera's true view of each body to `out` (W, N, bodies, 7). See `_sight`."""
     for b in blocks_of(len(out)):
         truth = block(TRUTH, truths, b)
         belief = block(BELIEF, beliefs, b)
@@ -41,7 +45,7 @@ def true_sights(truths: Array, beliefs: Array, model: Block, out: Array) -> None
 
 @kernel
 def predicted_sights(beliefs: Array, model: Block, out: Array) -> None:
-    """Write `out` (W, N, T, 7), from each agent's own estimates."""
+    """Write each camera's view of its agent's estimates to `out` (W, N, T, 7). See `_sight`."""
     for b in blocks_of(len(out)):
         belief = block(BELIEF, beliefs, b)
         sky = sky_now(belief, model)
@@ -65,12 +69,16 @@ def lighting(truths: Array, beliefs: Array, model: Block, out: Array) -> None:
 
 @formula
 def _sun(sky: Lanes) -> Lanes:
+    """Return the unit vector (3,) to the Sun, which is the first part of `sky`."""
     return sky[:3]
 
 
 @kernel
 def push_on_real_orbits(truths: Array, beliefs: Array, model: Block, given: Array) -> None:
-    """Set each object's push, from accelerations (W, O, 3)."""
+    """Set `truth.push`, what `acceleration_fn` adds to each object's state in this step.
+
+    `given` (W, O, 3) has the accelerations [m/s²]. Each object is flown with and without its own.
+    """
     for b in blocks_of(len(given)):
         truth = block(TRUTH, truths, b)
         chief = block(BELIEF, beliefs, b).chief
@@ -95,5 +103,6 @@ def inflations(beliefs: Array, model: Block, out: Array) -> None:
 
 @kernel
 def refresh_visibility(beliefs: Array, model: Block, n_blocks: int) -> None:
+    """Predict again which tracks each agent could see, in every world, without a step."""
     for b in range(n_blocks):
         predict_view(block(BELIEF, beliefs, b), model)

@@ -77,3 +77,6 @@ def test_100000_steps_keep_covariances_definite_and_attitudes_valid_in_constant_
             held.append(len(pickle.dumps((env, policy))))
     assert now.time == 100_000 * env.scenario.time_step
     assert held[1] - held[0] < 100
+
+
+"""The Kalman filter, against FilterPy and the χ² distribution."""

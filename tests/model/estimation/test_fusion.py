@@ -14,6 +14,7 @@ RULES = ("ici", "ci")
 
 @kernel
 def fuse_pairs(memory, n_blocks, inverse):
+    """Fuse each world's two estimates with the package's code, into the first of them."""
     for b in range(n_blocks):
         pair = block(PAIR, memory, b)
         pair.mean[0], pair.covariance[0] = fused(
@@ -22,6 +23,7 @@ def fuse_pairs(memory, n_blocks, inverse):
 
 
 def fuse(means, covariances, rule):
+    """Return the package's fusion of each pair of estimates, by the rule "ici" or "ci"."""
     store = Store(PAIR, len(means), {"two": 2})
     store["mean"], store["covariance"] = means, covariances
     fuse_pairs(store.memory, store.n_blocks, rule == "ici")
@@ -29,6 +31,7 @@ def fuse(means, covariances, rule):
 
 
 def random_pairs(count, decades, seed=0):
+    """Return random pairs of means and covariances, with variances within 10^±`decades`."""
     random = np.random.default_rng(seed)
     axes = np.linalg.qr(random.normal(size=(count, 2, 6, 6)))[0]
     variances = 10 ** random.uniform(-decades, decades, (count, 2, 1, 6))
@@ -97,6 +100,7 @@ def test_ici_is_consistent_under_common_information_where_naive_fusion_is_not():
 
 @kernel
 def try_pairs(memory, n_blocks, inverse):
+    """Write the three flags of `outright` for each world's pair, into its first mean."""
     for b in range(n_blocks):
         pair = block(PAIR, memory, b)
         keep, take, equal = outright(pair.covariance[0], pair.covariance[1], inverse)
@@ -118,3 +122,6 @@ def test_a_pair_is_settled_outright_only_where_the_slope_says_so(rule):
     np.testing.assert_array_equal(keep, (((1 - ratios) / ratios**power).sum(axis=1) <= 0) & ~equal)
     np.testing.assert_array_equal(take, ((1 - ratios) * ratios ** (power - 1)).sum(axis=1) >= 0)
     assert min(keep.sum(), take.sum(), (~keep & ~take).sum()) > 100
+
+
+"""Covariance intersection, inverse and plain, against the published formulas."""

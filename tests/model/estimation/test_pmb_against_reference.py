@@ -20,12 +20,13 @@ FRAME = Schema("frame", **{name: ASSOCIATION[name] for name in NAMES.split()})
 
 @kernel
 def solve(memory, count, n_rows, n_detections):
+    """Run the package's association on the frames of `count` worlds."""
     for w in range(count):
         associate(world(FRAME, memory, w), n_rows, n_detections)
 
 
 def errors(n_rows, n_detections, most, decades):
-    """The largest error in a probability, for each of 60 random frames."""
+    """Yield the largest error in an association probability, for each of 60 random frames."""
     random = np.random.default_rng(n_rows)
     sizes = {"entries": n_rows, "gated": GATED, "detections": n_detections, "subsets": 2**GATED}
     store = Store(FRAME, 60, sizes | {"pmb": True})

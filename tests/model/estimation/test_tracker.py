@@ -28,6 +28,7 @@ assign = assigner(stored_cost)
 
 @kernel
 def solve(memory, count, rows, columns):
+    """Run the package's assignment on the cost matrices of `count` worlds."""
     for w in range(count):
         assign(world(PROBLEM, memory, w), world(PROBLEM, memory, w), rows, columns)
 
@@ -123,6 +124,7 @@ def test_well_separated_known_objects_need_no_labels(policy):
 
 
 def seen_and_done(objects, steps, **options):
+    """Play CBBA among these objects. Return each (action, observation), and the last snapshot."""
     env, policy = (
         started(2, {"object_states": objects}, scenario="breakup", **options),
         baselines.CBBA(),
@@ -228,3 +230,6 @@ def test_slots_are_in_this_modes_observation_alone():
 def test_what_this_mode_cannot_do_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         catalog_env.evaluate(**options)
+
+
+"""The nearest-neighbour tracker, against SciPy, Stone Soup and the plain tracker."""

@@ -12,6 +12,7 @@ ETA = 0.001027
 
 
 def matrix(snapshot):
+    """Return the first agent's body-to-Hill rotation matrix."""
     return Rotation.from_quat(snapshot.attitudes[0], scalar_first=True).as_matrix()
 
 
@@ -92,3 +93,6 @@ def test_a_target_that_passes_through_the_agent_leaves_everything_finite(state):
         assert observation in env.observation_space
         assert np.linalg.eigvalsh(env.snapshot().covariances).min() > 0
     assert np.isfinite(list(info["metrics"].values())).all()
+
+
+"""Rigid-body attitude and the PD law, against conservation laws, SciPy and closed forms."""

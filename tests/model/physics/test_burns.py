@@ -14,7 +14,7 @@ CHOICES = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0,
 
 
 def coasted(state, time):
-    """Clohessy and Wiltshire's solution, for states (..., 6)."""
+    """Propagate states (..., 6) by `time` [s], with Clohessy and Wiltshire's solution."""
     x, y, z, vx, vy, vz = np.moveaxis(np.asarray(state, float), -1, 0)
     c, s = np.cos(N * time), np.sin(N * time)
     parts = [
@@ -29,13 +29,16 @@ def coasted(state, time):
 
 
 def flown(start, burns, time):
-    """The equations are linear, so each earlier burn (when, Δv) adds its own free motion."""
+    """Return the state at `time` [s] of a body that makes these burns (when, Δv).
+
+    The equations are linear, so each earlier burn adds its own free motion.
+    """
     effects = [coasted([0, 0, 0, *burn], time - when) for when, burn in burns if when < time]
     return coasted(start, time) + sum(effects)
 
 
 def impulses(before, after, time_step):
-    """The change of velocity at a step's start that explains its end."""
+    """Return the change of velocity at a step's start that explains the state at its end."""
     change = coasted(after, -time_step) - before
     assert_allclose(change[..., :3], 0, atol=1e-8)
     return change[..., 3:]
@@ -107,7 +110,10 @@ def test_random_burns_have_the_stated_rate_and_size_and_favour_no_direction():
 
 
 def range_after_a_burn(distance, burn):
-    """Many looks along y fix the direction, and one follows the burn. Return σ and the errors."""
+    """Return the σ and the errors of the estimated range, one look after a burn.
+
+    Many looks along y first fix the direction.
+    """
     quiet = {"position_process_noise": 0, "velocity_process_noise": 0}
     prior = {"initial_position_variance": 10**2, "initial_velocity_variance": 1e-14}
     start = {"agent_states": at_rest([0, 0, 0]), "object_states": at_rest([0, distance, 0])}

@@ -24,6 +24,7 @@ MODES = [
 
 
 def holding(policy, steps):
+    """Return a policy that asks `policy` every `steps` steps, and holds its action between."""
     held = []
 
     def act(env):
@@ -69,7 +70,7 @@ def test_mpcs_own_plan_holds_the_limits_and_reaches_the_target():
         planned = env.beliefs.internals.store["held_torque"][0]
         np.testing.assert_allclose(
             now.torques, planned, atol=1e-12
-        )  # The governor had nothing to do.
+        )  # The torque limiter had nothing to do.
     assert np.degrees(angle(now.boresights[0], now.object_states[0, :3])) < 1.5
 
 
@@ -124,3 +125,6 @@ def test_ctrl_c_inside_the_solver_stops_the_step_and_is_no_failure(monkeypatch, 
         signal.signal(signal.SIGINT, handler)
     undisturbed.step([0, 1])
     assert_identical(env.snapshot(), undisturbed.snapshot())
+
+
+"""Limits on torque and rate, and model predictive control."""

@@ -13,6 +13,8 @@ ORBIT = 2 * np.pi / ETA
 
 
 def flown(state, time):
+    """Return a state after `time` [s] of CWH motion, by numerical integration."""
+
     def slope(_, x):
         return cwh_matrix(ETA) @ x
 
@@ -54,3 +56,6 @@ def test_spiral_nmt_slides_along_the_track():
     np.testing.assert_allclose(
         flown(state, ORBIT) - state, [0, -0.03 * ORBIT, 0, 0, 0, 0], atol=1e-7
     )
+
+
+"""CWH motion and its natural motion trajectories, against SciPy and closed forms."""

@@ -123,3 +123,6 @@ def test_a_camera_that_can_detect_nothing_draws_a_warning(options):
     with pytest.warns(UserWarning, match="can never detect anything"):
         env = started(fov_deg=360, **options)
     assert not any(now.detected.any() for now in snapshots(env, baselines.Idle()))
+
+
+"""Blur, the Earth's limb, brightness, and agents' own errors."""

@@ -21,6 +21,7 @@ SLOW = {"action_mode": "torque", "control_rate": 0.1, "n_agents": 1}
 
 
 def whole_orbit(options):
+    """Return these scenario options with a duration of one orbit, in whole steps."""
     step = options["time_step"]
     period = 2 * np.pi / Scenario(**SLOW, **options, duration=step).mean_motion
     return SLOW | options | {"duration": step * np.ceil(period / step)}
@@ -186,3 +187,6 @@ def test_in_formation_the_matched_filter_is_consistent_and_the_linear_one_is_not
     )
     assert matched["inconsistent"].mean < 0.03
     assert linear["inconsistent"].mean > 5 * matched["inconsistent"].mean
+
+
+"""Keplerian and J2 orbits, drag and frames, against SciPy and Brahe."""

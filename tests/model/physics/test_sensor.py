@@ -11,6 +11,7 @@ AHEAD = {"agent_states": np.zeros((1, 6)), "object_states": at_rest([0, 100, 0])
 
 
 def hidden_times(**camera):
+    """Return the times [s] of an idle episode at which this camera does not detect the object."""
     env, hidden = started(0, AHEAD, measurement_noise=False, **ORBIT, **camera), []
     for now in snapshots(env, baselines.Idle()):
         assert env.beliefs.visible[0, 0, 0] == now.detected[0, 0]
@@ -63,3 +64,6 @@ def test_no_policy_stares_at_what_it_knows_to_be_invisible_or_takes_it_for_lost(
         envs.step(actions)
         hidden += (~visible).mean()
     assert hidden > 300
+
+
+"""What hides an object from the camera, and the chance of detecting one."""

@@ -9,6 +9,7 @@ START = {"agent_states": np.zeros((1, 6)), "object_states": at_rest([0, 100, 0])
 
 
 def played(env, action):
+    """Play an episode with one constant action. Return the summed reward and the metrics."""
     steps = [env.step(action) for _ in range(env.scenario.n_steps)]
     return sum(step[1] for step in steps), steps[-1][4]["metrics"]
 
@@ -58,3 +59,6 @@ def test_policies_that_do_not_read_the_sun_play_as_before(policy):
     cost = plain["return"].values - priced["return"].values
     np.testing.assert_allclose(cost, priced["sun_time"].values, atol=1e-9)
     assert cost.max() > 0
+
+
+"""The price of the Sun in the camera, and its features in the observation."""
