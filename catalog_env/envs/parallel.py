@@ -60,7 +60,7 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         return observations, self._by_agent([None] * len(self.agents))
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        """Take an action for each agent, and return five dictionaries by agent, as PettingZoo asks."""
+        """Take an action for each agent, and return the five dictionaries of PettingZoo."""
         batch, agents, buffer = self._batch, self.possible_agents, self._actions
         batch.require_running()
         if type(actions) is not dict or actions.keys() != self._nobody.keys():

@@ -72,7 +72,7 @@ class CatalogVecEnv(Adapter, VecEnv):
         return list(self._seeds)
 
     def reset(self) -> Array:
-        """Start every world with the seeds and options that were set, and return the observations."""
+        """Start every world with the seeds and options that were set."""
         options = self._options[0]
         if any(not _same_options(other, options) for other in self._options):
             raise InputError(

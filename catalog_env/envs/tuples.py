@@ -100,7 +100,7 @@ class CatalogTupleEnv(CatalogEnv):
         return steps
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Take one action for each agent, and return a tuple of observations and a list of rewards."""
+        """Step on one action for each agent. Observations are a tuple, and rewards a list."""
         batch = self._batch
         batch.require_running()
         if self._joins_burns:

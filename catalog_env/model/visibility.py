@@ -27,7 +27,7 @@ def patience(probability: Any) -> Any:
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """Return the cosine of the inner half of the cone, and the failed detections that make a miss."""
+    """Return the cosine of the cone's inner half, and how many failures make a miss."""
     return {
         "cos_quarter_fov": cone_cosine(scenario.fov_deg / 4),
         "miss_patience": patience(scenario.detection_probability),
