@@ -29,7 +29,7 @@ SAVED = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
-    "stray byte": CLEAN.encode() + b"# \xe9\n",
+    "stray byte": CLEAN.encode("cp1252") + b"# \x81\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": CLEAN.replace(",", ";").replace(".", ","),
@@ -63,6 +63,30 @@ def test_another_code_page_warns_and_can_be_named(tmp_path):
     with pytest.warns(UserWarning, match="file_encoding"):
         assert bodies(tmp_path, content).object_states == STATES
     assert bodies(tmp_path, content, file_encoding="cp1251").object_names[0] == "Космос"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode() + b"# \xe9\n",
+        CLEAN.replace("Éole", "衛星、").encode("shift_jis"),
+        CLEAN.replace("Éole", "Źdźbło ť").encode("cp1250"),
+    ],
+)
+def test_mixed_and_unknown_encodings_warn_and_give_the_right_numbers(tmp_path, content):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert bodies(tmp_path, content).object_states == STATES
+
+
+def test_a_byte_order_mark_overrules_a_named_encoding(tmp_path):
+    scenario = bodies(tmp_path, CLEAN.encode("utf-16"), file_encoding="cp1251")
+    assert scenario.object_names[0] == "Éole"
+
+
+def test_an_accent_at_the_end_of_a_large_file_is_read(tmp_path):
+    content = CLEAN.replace("Éole", "a") + ("#" + "-" * 999 + "\n") * 500 + "Éole,1,2,3,0,0,0\n"
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert bodies(tmp_path, content.encode("cp1252")).object_names[-1] == "Éole"
 
 
 @given(

@@ -1,6 +1,5 @@
 """The one place where users' text files are opened and decoded."""
 
-import codecs
 import gzip
 import io
 import re
@@ -13,12 +12,16 @@ from typing import Any
 from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.numbers import exact, rounded_up
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")  # The encodings that a byte-order mark announces.
+_ENCODINGS = (
+    *_MARKED,
+    "ascii",
+    "utf-8",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32-le",
+    "utf-32-be",
+    "cp1252",
 )
 _GZIP = b"\x1f\x8b"
 # The marks of gzip, bzip2, xz, Zstandard, compress and tar.
@@ -39,28 +42,27 @@ def _unpacked(data: bytes, path: Path, max_bytes: int) -> bytes:
 
 
 def _decode(data: bytes, path: Path, encoding: str | None) -> str:
-    for mark, marked in _MARKS:
-        if data.startswith(mark):
-            return data.decode(marked)
-    if encoding is not None:
+    """Decode a file as its byte-order mark says, or else as `encoding`, or else as detected."""
+    import chardet
+
+    # All bytes are examined, since a large table may have its only accent in its last row.
+    detected = chardet.detect(
+        data.rstrip(b"\x1a"),  # DOS ends a text with Ctrl-Z, which chardet takes for binary data.
+        include_encodings=_ENCODINGS,
+        max_bytes=len(data) + 1,
+        compat_names=False,
+    )["encoding"]
+    if encoding is not None and detected not in _MARKED:
         return data.decode(encoding)
-    if data.count(0) > len(data) / 8:  # UTF-16 with no mark: digits and commas have a zero byte.
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Numbers read the same in every code page, so only a name can come out wrong.
-        warnings.warn(
-            f"{path} has bytes that are not UTF-8, read as Windows-1252. If its names look wrong, "
-            "save it as UTF-8 or, for a table of states, set file_encoding.",
-            stacklevel=1,
-        )
-        text = data.decode("utf-8", "surrogateescape")
-        return re.sub(
-            "[\udc80-\udcff]",
-            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"),
-            text,
-        )
+    if detected != "cp1252":
+        return data.decode(detected or "utf-8")
+    # Numbers read the same in every code page, so only a name can come out wrong.
+    warnings.warn(
+        f"{path} has bytes that are not UTF-8, read as Windows-1252. If its names look wrong, "
+        "save it as UTF-8 or, for a table of states, set file_encoding.",
+        stacklevel=1,
+    )
+    return data.decode(detected, "replace")
 
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
