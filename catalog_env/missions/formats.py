@@ -1,7 +1,6 @@
 """Telling an orbit file's format by its content, and splitting it into records."""
 
 import csv
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.tables import Table, has_open_quote, read_table
 from catalog_env._support.files.text import read_text
 from catalog_env.missions.cut_digits import warn_of_cut_digits
 from catalog_env.missions.element_sets import ELEMENT_LINE, mean_elements, two_line_sets
@@ -19,7 +19,7 @@ from catalog_env.missions.stk import STK_OPENING, stk_ephemeris
 
 MAX_BYTES = 100 * 10**6
 _VERSION = re.compile(r"^[ \t]*CCSDS_(\w{3})_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
-_HEADER = re.compile(r"^(?!#).*\bMEAN_MOTION\b.*$", re.MULTILINE | re.IGNORECASE)
+_OMM_COLUMNS = {"mean_motion", "eccentricity"}  # The headings that show a table to be of OMMs.
 _CONJUNCTION = re.compile(r"\b(CCSDS_CDM_VERS|CDM_ID|MISS_DISTANCE|TCA)\b", re.IGNORECASE)
 
 
@@ -87,30 +87,26 @@ def _from_xml(file: str, text: str) -> Iterator[Record]:
                 yield from ephemeris(fields, f"{place}, segment {count}", lines)
 
 
-def _from_csv(file: str, text: str, start: int) -> Iterator[Record]:
-    above = text.count("\n", 0, start)
-    separator = max(",;\t|", key=text[start:].partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text[start:]), delimiter=separator, skipinitialspace=True)
-    header = [name.strip().upper() for name in next(reader)]
-    if repeated := [name for name in header if name and header.count(name) > 1]:
+def _from_csv(file: str, table: Table) -> Iterator[Record]:
+    """Return a record for each row of a CSV table of OMM fields, which may have decimal commas."""
+    keys = [name.upper() for name in table.names]
+    if repeated := [key for key in keys if key and keys.count(key) > 1]:
         raise InputError(f"column {repeated[0]} is repeated.")
+    header = [cell.strip().upper() for cell in table.header]
     rows = []
-    for row in reader:
-        cells = [cell.strip() for cell in row]
-        if not any(cells) or cells[0].startswith("#") or [cell.upper() for cell in cells] == header:
+    for number, written in table.rows:
+        cells = [cell.strip() for cell in written]
+        if cells[0].startswith("#") or [cell.upper() for cell in cells] == header:
             continue
-        if any("\n" in cell and separator in cell for cell in cells):
-            raise InputError(
-                f"line {above + reader.line_num} ends a cell of several lines. "
-                "Is a quote left open?"
-            )
+        if has_open_quote(cells, table.separator):
+            raise InputError(f"line {number} ends a cell of several lines. Is a quote left open?")
         fields = {
-            key: cell if key == "OBJECT_NAME" or "," not in cell else cell.replace(",", ".")
-            for key, cell in zip(header, cells, strict=False)
+            key: cell if key == "OBJECT_NAME" else cell.replace(",", ".")
+            for key, cell in zip(keys, cells, strict=False)
         }
-        record = mean_elements(fields, f"{file}, line {above + reader.line_num}")
-        if any(cells[len(header) :]) or any(header[len(cells) :]):
-            record.fault = f"it has {len(cells)} cells, but the header has {len(header)}."
+        record = mean_elements(fields, f"{file}, line {number}")
+        if any(cells[len(keys) :]) or any(keys[len(cells) :]):
+            record.fault = f"it has {len(cells)} cells, but the header has {len(keys)}."
         rows.append((record, fields))
     warn_of_cut_digits(file, rows)
     return (record for record, _ in rows)
@@ -170,9 +166,9 @@ def _records(file: str, text: str) -> Iterator[Record]:
         return _from_kvn(file, text)
     if any(ELEMENT_LINE.match(line.strip()) for line in text[:100_000].split("\n")):
         return two_line_sets(file, text)
-    for line in _HEADER.finditer(text[:20_000]):
-        if "ECCENTRICITY" in line[0].upper():
-            return _from_csv(file, text, line.start())
+    table = read_table(text, _OMM_COLUMNS)
+    if _OMM_COLUMNS.issubset(table.names) and not table.header[0].startswith("#"):
+        return _from_csv(file, table)
     if _CONJUNCTION.search(text[:20_000]):
         raise InputError(f"it is {_not_read('CDM')}")
     raise InputError(

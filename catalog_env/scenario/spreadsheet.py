@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.tables import folded, has_open_quote, read_table
 from catalog_env._support.files.text import read_text
 
 MAX_BYTES = 50 * 10**6
-HEADER_WITHIN = 200  # lines
 COLUMNS = ("x", "y", "z", "vx", "vy", "vz")
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -29,14 +29,9 @@ class Bodies:
     names: list[str] | None
 
 
-def _folded(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u200b", "")
-    return " ".join(text.split()).lower()
-
-
 def _heading(cell: str) -> tuple[str, float | None] | None:
     """Return a heading's column and its factor to SI, which is None if the unit is unknown."""
-    text = _folded(cell).lstrip("# ")
+    text = folded(cell).lstrip("# ")
     if text == "name":
         return "name", 1.0
     if not (match := _HEADING.fullmatch(text)):
@@ -54,13 +49,13 @@ def _factor(column: str, unit: str) -> float | None:
 def _with_units(row: list[str], number: int, header: list[str], columns: Columns) -> Columns | None:
     """Return the columns with this row's units, or None if it is no row of units."""
     cells = {name: "".join(row[columns[name][0] :][:1]) for name in COLUMNS}
-    units = {name: _folded(cell).strip("#[]() ") for name, cell in cells.items()}
+    units = {name: folded(cell).strip("#[]() ") for name, cell in cells.items()}
     if not any(_factor(kind, unit) for unit in units.values() for kind in ("x", "vx")):
         return None
     found = dict(columns)
     for name, unit in units.items():
         place, factor = columns[name][0], _factor(name, unit)
-        stated = _HEADING.fullmatch(_folded(header[place]).lstrip("# "))
+        stated = _HEADING.fullmatch(folded(header[place]).lstrip("# "))
         headed = bool(stated and (stated[3] or stated[4]))
         if headed and not unit:
             continue
@@ -81,23 +76,10 @@ def _use(column: str) -> str:
     return f"Use one of {', '.join(unit + '/s' * column.startswith('v') for unit in METRES)}."
 
 
-def _find_header(lines: list[str]) -> tuple[int, str]:
-    """Return the line, and the separator, that name the most columns."""
-    candidates = []
-    for number, line in enumerate(lines[:HEADER_WITHIN]):
-        for separator in ",;\t|":
-            cells = next(
-                csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []
-            )
-            found = {heading[0] for heading in map(_heading, cells) if heading} - {"name"}
-            candidates.append((len(found), not line.startswith("#"), -number, separator))
-    count, _, number, separator = max(candidates)
-    if count < 2:
-        raise InputError(
-            f"no header row names the columns {', '.join(COLUMNS)}, with commas, semicolons or "
-            "tabs between them."
-        )
-    return -number, separator
+def _column_name(cell: str) -> str:
+    """Return the column that a heading names, whatever its unit, or "" if it names none."""
+    heading = _heading(cell)
+    return heading[0] if heading else ""
 
 
 def _columns(header: list[str]) -> Columns:
@@ -124,7 +106,7 @@ def _columns(header: list[str]) -> Columns:
 
 def _ungrouped(cell: str) -> str:
     """Drop thousands separators, where they can be nothing else."""
-    text = _folded(cell).replace("d", "e")
+    text = folded(cell).replace("d", "e")
     if (grouped := _GROUPED.fullmatch(text)) and not _MAYBE_THOUSANDS.fullmatch(text):
         return text if text.startswith(("0", "-0", "+0")) else text.replace(grouped[1], "")
     return text
@@ -169,22 +151,25 @@ def _is_comment(row: list[str], number: int, columns: Columns) -> bool:
 
 
 def _parse(text: str, max_rows: int) -> Bodies:
-    lines = text.split("\n")
-    first, separator = _find_header(lines)
-    reader = csv.reader(
-        (line + "\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True
-    )
-    header = next(reader)
-    columns, has_units = _columns(header), False
+    table = read_table(text, COLUMNS, _column_name)
+    if len(set(table.names).intersection(COLUMNS)) < 2:
+        raise InputError(
+            f"no header row names the columns {', '.join(COLUMNS)}, with commas, semicolons or "
+            "tabs between them."
+        )
+    columns = _columns(table.header)
+    has_units = False
     cells: dict[str, str] = {}
     names: list[str] = []
-    named = max(place for place, cell in enumerate(header) if cell.strip()) + 1
-    for row in reader:
-        number = first + reader.line_num
-        if not (names or has_units) and (stated := _with_units(row, number, header, columns)):
-            columns, has_units = stated, True
-            continue
-        if not any(cell.strip() for cell in row) or _is_comment(row, number, columns):
+    named = max(place for place, cell in enumerate(table.header) if cell.strip()) + 1
+    for number, row in table.rows:
+        if not names and not has_units:
+            stated = _with_units(row, number, table.header, columns)
+            if stated:
+                columns = stated
+                has_units = True
+                continue
+        if _is_comment(row, number, columns):
             continue
         if len(names) == max_rows:
             raise InputError(f"it has more than {max_rows:,} rows, which is the limit.")
@@ -193,9 +178,9 @@ def _parse(text: str, max_rows: int) -> Bodies:
                 f"row {number} has {len(row)} cells, but the header has {named}."
                 + " With decimal commas, separate cells by semicolons." * (len(row) > named)
             )
-        if any(cell.count("\n") and separator in cell for cell in row):
+        if has_open_quote(row, table.separator):
             raise InputError(f"row {number} ends a cell of several lines. Is a quote left open?")
-        if any(_folded(cell).rstrip(":") in _SUMMARIES for cell in row):
+        if any(folded(cell).rstrip(":") in _SUMMARIES for cell in row):
             raise InputError(f"row {number} looks like a total, not a body. Delete or rename it.")
         cells |= {f"row {number}, column {name}": row[columns[name][0]] for name in COLUMNS}
         name = row[columns["name"][0]] if "name" in columns else ""
@@ -203,7 +188,7 @@ def _parse(text: str, max_rows: int) -> Bodies:
         names.append(unicodedata.normalize("NFC", " ".join(name.split())))
     if not names:
         raise InputError("it has a header but no rows.")
-    values = iter(_numbers(cells, separator))
+    values = iter(_numbers(cells, table.separator))
     states = [[next(values) * columns[name][1] for name in COLUMNS] for _ in names]
     return Bodies(states, names if "name" in columns else None)
 

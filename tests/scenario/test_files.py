@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import catalog_env
 from catalog_env import InputError, Scenario, load_scenario
+from catalog_env._support.files.tables import read_table
 from catalog_env.scenario import spreadsheet
 from catalog_env.scenario.files import scenario_text
 from catalog_env.scenario.presets import PRESETS
@@ -128,6 +129,14 @@ def test_what_is_wrong_or_ambiguous_in_a_table_is_named(tmp_path, content, messa
     with pytest.raises(InputError, match=r"debris\.csv") as refusal:
         bodies(tmp_path, content)
     assert message in str(refusal.value)
+
+
+def test_a_table_is_found_under_a_title_and_its_rows_keep_their_line_numbers():
+    table = read_table(
+        "\"My runs\n# policy,seed\n'Policy | SEED\n\na|1\n|\nb|2", ["policy", "seed"]
+    )
+    assert (table.separator, table.names) == ("|", ["policy", "seed"])
+    assert list(table.rows) == [(5, ["a", "1"]), (7, ["b", "2"])]
 
 
 def test_limits_on_size_and_count_are_named(tmp_path):

@@ -1,1 +1,1 @@
-"""Reading users' `text`, `assignments` and `results`, and writing `outputs` safely."""
+"""Reading users' `text`, `tables`, `assignments` and `results`, and writing `outputs` safely."""

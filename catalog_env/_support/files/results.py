@@ -2,13 +2,13 @@
 
 import contextlib
 import csv
-import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from catalog_env._support.errors import InputError, brief
+from catalog_env._support.files.tables import folded_heading, read_table
 from catalog_env._support.files.text import check_format_version, read_text
 
 FORMAT_VERSION = 1
@@ -23,25 +23,25 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.startswith(_FORMULA_STARTS) or text != text.lstrip() else text
 
 
-def _folded(heading: str) -> str:
-    return heading.strip().removeprefix("'").strip().lower()
+def _column_indices(header: list[str], names: list[str]) -> dict[str, int]:
+    """Return the index of each name's column, in any letter case, or raise KeyError.
 
-
-def _places(header: list[str], names: list[str]) -> dict[str, int]:
-    """Find each name's column in any letter case. Names alike but for that keep their order."""
-    left = dict(enumerate(header))
-    places = {}
+    Names that differ only in case get their exact headings if all of those are intact. Otherwise
+    they get their columns in order.
+    """
+    unclaimed = {index: folded_heading(heading) for index, heading in enumerate(header)}
+    indices = {}
     for name in names:
-        alike = [
-            k for k, heading in left.items() if _folded(heading) == _folded(spreadsheet_text(name))
-        ]
-        exact = [k for k in alike if header[k] == spreadsheet_text(name)]
+        written = spreadsheet_text(name)
+        alike = [index for index in unclaimed if unclaimed[index] == folded_heading(written)]
         if not alike:
             raise KeyError(name)
-        intact = all(spreadsheet_text(n) in header for n in names if _folded(n) == _folded(name))
-        places[name] = (exact if intact and exact else alike)[0]
-        del left[places[name]]
-    return places
+        exact = [index for index in alike if header[index] == written]
+        namesakes = [other for other in names if folded_heading(other) == folded_heading(name)]
+        intact = all(spreadsheet_text(other) in header for other in namesakes)
+        indices[name] = exact[0] if intact and exact else alike[0]
+        del unclaimed[indices[name]]
+    return indices
 
 
 def _number(cell: str, decimal_mark: str, policy: str, seed: int, column: str) -> float:
@@ -52,40 +52,43 @@ def _number(cell: str, decimal_mark: str, policy: str, seed: int, column: str) -
         raise ValueError(f"{place} holds {brief(cell)} in column {column}, not a number") from None
 
 
+def _setup(names: list[str], rows: list[list[str]]) -> dict[str, Any]:
+    """Return the results document without its values, from the JSON in the first row's setup."""
+    if rows:
+        for name, cell in zip(names, rows[0], strict=False):
+            if name == "setup" and cell.startswith("{"):
+                document: dict[str, Any] = json.loads(cell)
+                return document
+    raise ValueError("its first row has no setup")
+
+
 def _from_csv(text: str) -> dict[str, Any]:
-    """Read the table, also after a spreadsheet has saved it again."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    text = text.lstrip()
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    header, *rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    if list(map(_folded, header[:3])) == ["policy", "task", "score"]:
+    """Return the results document in a CSV file, also after a spreadsheet has saved it again."""
+    table = read_table(text, ("policy", "seed", "setup"))
+    if table.names[:3] == ["policy", "task", "score"]:
         raise InputError(_SCORES)
-    rows = [row + [""] * (len(header) - len(row)) for row in rows if "".join(row).strip()]
-    setups = [
-        row[k] for row in rows[:1] for k, name in enumerate(header) if _folded(name) == "setup"
-    ]
-    if not (setup := next((cell for cell in setups if cell.startswith("{")), None)):
-        raise ValueError("its first row has no setup")
-    document: dict[str, Any] = json.loads(setup)
+    rows = [cells + [""] * (len(table.header) - len(cells)) for _, cells in table.rows]
+    document = _setup(table.names, rows)
     check_format_version(document["format_version"], FORMAT_VERSION)
     metrics = dict.fromkeys(name for entry in document["results"] for name in entry["metrics"])
-    at = _places(header, ["policy", "seed", *metrics])
-    rows = [row for row in rows if row[at["policy"]].strip()]
+    column = _column_indices(table.header, ["policy", "seed", *metrics])
+    rows = [row for row in rows if row[column["policy"]].strip()]
     seeds = range(document["seed"], document["seed"] + document["episodes"])
     if len(rows) != len(seeds) * len(document["results"]):
         raise ValueError("rows were added or removed")
-    mark = "," if separator == ";" else "."
-    for k, entry in enumerate(document["results"]):
-        own = rows[k * len(seeds) : (k + 1) * len(seeds)]
-        for seed, row in zip(seeds, own, strict=True):
-            if (
-                row[at["seed"]].strip() != str(seed)
-                or entry["policy"].strip() not in row[at["policy"]]
-            ):
-                raise ValueError(f"the row of {entry['policy']}, seed {seed} was moved or changed")
+    decimal_mark = "," if table.separator == ";" else "."
+    for index, entry in enumerate(document["results"]):
+        policy = entry["policy"]
+        policy_rows = rows[index * len(seeds) : (index + 1) * len(seeds)]
+        for seed, row in zip(seeds, policy_rows, strict=True):
+            same_seed = row[column["seed"]].strip() == str(seed)
+            if not same_seed or policy.strip() not in row[column["policy"]]:
+                raise ValueError(f"the row of {policy}, seed {seed} was moved or changed")
         for name in entry.pop("metrics"):
-            cells = zip(seeds, (row[at[name]] for row in own), strict=True)
-            values = [_number(cell, mark, entry["policy"], seed, name) for seed, cell in cells]
+            values = [
+                _number(row[column[name]], decimal_mark, policy, seed, name)
+                for seed, row in zip(seeds, policy_rows, strict=True)
+            ]
             entry[name] = {"values": values}
     return document
 
