@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from catalog_env._support.errors import InputError
-from catalog_env.missions.coasting import after, coasted
+from catalog_env.missions.coasting import coast, coast_through
 from catalog_env.missions.records import Burn, Record, is_burn
 from catalog_env.scenario.epochs import DAY, Epoch
 
@@ -21,14 +21,14 @@ def _jump(before: Record, later: Record) -> Burn | None:
     end = min(before.span[1], later.span[0])
     pause = later.span[0].tai - end.tai
     old, new = before.state_at(end), later.state_at(later.span[0])
-    if not is_burn(new - after(old, pause), pause):
+    if not is_burn(new - coast(old, pause), pause):
         return None
     times = np.linspace(0, pause, TRIALS)
-    jumps = (coasted(new, -times)[::-1] - coasted(old, times)).reshape(-1, 6)
+    jumps = (coast_through(new, -times)[::-1] - coast_through(old, times)).reshape(-1, 6)
     k = np.linalg.norm(jumps[:, :3], axis=1).argmin()
     moved, sped = jumps[k].reshape(2, 3)
     time = float(np.clip(times[k] - moved @ sped / (sped @ sped), 0, pause))
-    jump = after(new, time - pause) - after(old, time)
+    jump = coast(new, time - pause) - coast(old, time)
     return Burn(Epoch(end.tai + time, end.utc + time), 0.0, jump[3:])
 
 

@@ -1,29 +1,45 @@
-"""Bodies flown under J2 by SciPy, so that an import need not compile the step."""
+"""Bodies that coast under J2: the model's force law, `gravity.slope`, integrated by SciPy.
+
+The model's own integrator, `gravity.flown`, would not do here. It runs only as compiled code, only
+forwards, and in fixed steps. An import compiles nothing, flies backwards too, and controls its
+error, since it subtracts one long flight from another to find burns of millimetres a second.
+"""
+
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from catalog_env._support.arrays import Array
-from catalog_env.model.physics.gravity import J2
-from catalog_env.scenario.subjects.chief import EARTH_MU, EARTH_RADIUS
+from catalog_env.model.physics.gravity import J2, slope
+
+_J2_ONLY = SimpleNamespace(j2=J2, has_drag=False)  # The constants that `slope` reads.
 
 
-def _slopes(time: float, flat: Array) -> Array:
-    """`gravity.slope` without drag, for many bodies."""
-    r, v = np.hsplit(flat.reshape(-1, 6), 2)
-    squared = (r * r).sum(axis=1, keepdims=True)
-    oblate = 1.5 * J2 * EARTH_RADIUS**2 / squared * ([1, 1, 3] - 5 * r[:, 2:] ** 2 / squared)
-    return np.hstack([v, -EARTH_MU * r * (1 + oblate) / squared**1.5]).ravel()
+def _derivatives(time: float, states: Array) -> Array:
+    """Return the time derivatives (6n,) of n inertial states (6n,) that are laid end to end."""
+    return np.array([slope(state, 0.0, _J2_ONLY) for state in states.reshape(-1, 6)], float).ravel()
 
 
-def coasted(states: Array, times: Array) -> Array:
-    """The states (t, n, 6) at `times` [s], which lead away from 0."""
+def coast_through(states: Array, times: Array) -> Array:
+    """Return the inertial `states` (n, 6) at each of `times` [s], as an array (t, n, 6).
+
+    The times lead away from 0, forwards or backwards.
+    """
     if not times[-1]:
         return states[None]
-    path = solve_ivp(_slopes, (0, times[-1]), states.ravel(), "DOP853", times, rtol=1e-11)
+    path = solve_ivp(_derivatives, (0, times[-1]), states.ravel(), "DOP853", times, rtol=1e-11)
     return np.asarray(path.y.T.reshape(len(times), -1, 6))
 
 
-def after(states: Array, time: float) -> Array:
-    """One state (6,) or several (n, 6), `time` [s] later."""
-    return np.asarray(coasted(states, np.array([time]))[0].reshape(states.shape))
+def coast(states: Array, time: float) -> Array:
+    """Return one inertial state (6,) or several (n, 6), `time` [s] later."""
+    return np.asarray(coast_through(states, np.array([time]))[0].reshape(states.shape))
+
+
+def coast_precisely(state: Array, time: float) -> Array:
+    """Return an inertial state (6,) `time` [s] later, to the tighter tolerance of a start state."""
+    if not time:
+        return state
+    path = solve_ivp(_derivatives, (0, time), state, "DOP853", rtol=1e-12, atol=1e-9)
+    return np.asarray(path.y[:, -1])

@@ -8,15 +8,14 @@ import bisect
 import contextlib
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from types import SimpleNamespace
 
 import numpy as np
-from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import rounded_up
+from catalog_env.missions.coasting import coast_precisely
 from catalog_env.missions.records import (
     Burn,
     Fields,
@@ -28,7 +27,6 @@ from catalog_env.missions.records import (
     text_of,
 )
 from catalog_env.model.physics.frames import frame_named, from_gcrf, to_teme
-from catalog_env.model.physics.gravity import J2, slope
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic_through
 
@@ -36,7 +34,6 @@ LONGEST_FLIGHT, LONG_FLIGHT = 7 * DAY, 3600  # [s] that are refused, and warned 
 ROUNDING = 1e-5  # [s] in a written time
 LARGEST_JUMP = 10_000  # [m] between two lines at one time
 Line = tuple[str, Epoch, Array]  # Its place in the file, its time, and its state (6,) [m, m/s].
-_FORCES = SimpleNamespace(j2=J2, has_drag=False)
 _KEYS = {key: {"km": 1e3, "m": 1.0} for key in ("X", "Y", "Z")}
 _KEYS |= {f"{key}_DOT": {"km/s": 1e3, "m/s": 1.0} for key in ("X", "Y", "Z")}
 _LOCAL_FRAMES = ("RTN", "RSW", "RIC", "QSW", "UVW", "TNW", "VNC", "VNB", "NTW", "LVLH")
@@ -54,12 +51,7 @@ def _flown(state: Array, time: float) -> Array:
             f"its state is {rounded_up(abs(time) / DAY)} days from the epoch, but the limit is "
             f"{LONGEST_FLIGHT // DAY}."
         )
-    options = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-9}
-    return (
-        solve_ivp(lambda _, y: slope(y, 0.0, _FORCES), (0, time), state, **options).y[:, -1]
-        if time
-        else state
-    )
+    return coast_precisely(state, time)
 
 
 def _time(fields: Fields, text: str, name: str) -> Epoch:

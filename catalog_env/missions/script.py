@@ -11,7 +11,7 @@ import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env.missions.burns import burns_of
-from catalog_env.missions.coasting import after, coasted
+from catalog_env.missions.coasting import coast, coast_through
 from catalog_env.missions.nearness import in_orbit
 from catalog_env.missions.records import Burn
 from catalog_env.missions.roster import Located, Roster, first_few
@@ -40,7 +40,7 @@ def _impulses(state: Array, parts: Sequence[Part]) -> list[Impulse]:
     """Fly from the start through `parts`. Stop at one that leaves the body on no sound orbit."""
     now, impulses = 0.0, []
     for time, share, burn in sorted(parts, key=lambda part: part.time):
-        state, now = after(state, time - now), time
+        state, now = coast(state, time - now), time
         delta_v = share * (burn.steering(state) if burn.steering else burn.delta_v)
         state = state + np.r_[0, 0, 0, delta_v]
         if not in_orbit(state[None])[0]:
@@ -132,7 +132,9 @@ class Script:
             return {}
         timed = sorted((own.time, k, *own.delta_v) for k, o in self.impulses.items() for own in o)
         times = np.unique([row[0] for row in timed])
-        chiefs = dict(zip(times, coasted(self.bodies[0].state[None], times)[:, 0], strict=True))
+        chiefs = dict(
+            zip(times, coast_through(self.bodies[0].state[None], times)[:, 0], strict=True)
+        )
         rows = [
             [time, k - self.mission.n_agents, *np.array(hill_axes(chiefs[time]), float) @ delta_v]
             for time, k, *delta_v in timed
@@ -146,10 +148,10 @@ class Script:
 
     def path(self, times: Array) -> Array:
         """Every body's states (t, n, 6) at rising `times` [s]."""
-        path = coasted(np.array([body.state for body in self.bodies]), times)
+        path = coast_through(np.array([body.state for body in self.bodies]), times)
         for k, impulses in self.impulses.items():
             latest = np.searchsorted([own.time for own in impulses], times, "right") - 1
             for n in np.unique(latest[latest >= 0]):
                 since = times[latest == n] - impulses[n].time
-                path[latest == n, k] = coasted(impulses[n].state[None], since)[:, 0]
+                path[latest == n, k] = coast_through(impulses[n].state[None], since)[:, 0]
         return path
