@@ -1,9 +1,10 @@
 """Missions from real orbit files.
 
-`formats` tells files apart, and `element_sets` and `ephemerides` read them as `records`. A `roster`
-groups those by body, as `identity` tells. `nearness` finds the bodies that stay together, which
-`listing` prints. `importing` makes a scenario of those near an agent, with constants from
-`scaling`. Its `script` flies the `burns` that the files hold, and `flight` compares it with them.
+`formats` tells files apart. `element_sets`, `ephemerides` and `stk` read each entry of a file, with
+the help of `ccsds_fields`, as an `orbit_record`. A `roster` groups the records by body, by the
+rules in `identity`. `nearness` finds the bodies that stay together, which `listing` prints.
+`importing` makes a scenario of the bodies near an agent, with constants from `scaling`. `script`
+flies the `burns` that the files hold, and `flight` compares the mission with the files.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ import numpy as np
 
 from catalog_env._support.errors import InputError
 from catalog_env.missions.coasting import coast, coast_through
-from catalog_env.missions.records import Burn, Record, is_burn
+from catalog_env.missions.orbit_record import Burn, Record, is_burn
 from catalog_env.scenario.epochs import DAY, Epoch
 
 SAME_BURN = 60.0  # [s] within which two records are taken to tell of one burn

@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from catalog_env._support.errors import brief
-from catalog_env.missions.records import Fields, Record
+from catalog_env.missions.ccsds_fields import Fields
+from catalog_env.missions.orbit_record import Record
 
 Rows = Sequence[tuple[Record, Fields]]
 _TICK = 864e-6  # [s] Published epochs are whole numbers of 1e-8 days.

@@ -12,9 +12,8 @@ from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, brief
-from catalog_env.missions.records import (
+from catalog_env.missions.ccsds_fields import (
     Fields,
-    Record,
     catalog_number,
     clock_doubts,
     described,
@@ -23,6 +22,7 @@ from catalog_env.missions.records import (
     text_of,
     tidy,
 )
+from catalog_env.missions.orbit_record import Record
 from catalog_env.scenario.epochs import DAY, JULIAN_2000, Epoch, read_epoch
 
 STALE = 3 * DAY  # A set drifts by a kilometre or more a day.

@@ -15,17 +15,9 @@ from scipy.interpolate import CubicHermiteSpline
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import rounded_up
+from catalog_env.missions.ccsds_fields import Fields, clock_doubts, described, number_of, text_of
 from catalog_env.missions.coasting import coast_precisely
-from catalog_env.missions.records import (
-    Burn,
-    Fields,
-    Record,
-    clock_doubts,
-    described,
-    is_burn,
-    number_of,
-    text_of,
-)
+from catalog_env.missions.orbit_record import Burn, Record, is_burn
 from catalog_env.model.physics.frames import frame_named, from_gcrf, to_teme
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic_through

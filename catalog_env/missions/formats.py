@@ -11,10 +11,11 @@ from xml.etree import ElementTree
 from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.tables import Table, has_open_quote, read_table
 from catalog_env._support.files.text import read_text
+from catalog_env.missions.ccsds_fields import Fields
 from catalog_env.missions.cut_digits import warn_of_cut_digits
 from catalog_env.missions.element_sets import ELEMENT_LINE, mean_elements, two_line_sets
 from catalog_env.missions.ephemerides import ephemeris, kvn_lines, orbit_parameters, xml_lines
-from catalog_env.missions.records import Fields, Record
+from catalog_env.missions.orbit_record import Record
 from catalog_env.missions.stk import STK_OPENING, stk_ephemeris
 
 MAX_BYTES = 100 * 10**6

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 from scipy.cluster.hierarchy import DisjointSet
 
 from catalog_env._support.errors import InputError
-from catalog_env.missions.records import Record, catalog_number, designator
+from catalog_env.missions.ccsds_fields import catalog_number, designator
+from catalog_env.missions.orbit_record import Record
 
 PLACEHOLDERS = (0, 99_999)
 PROVISIONAL = range(70_000, 100_000)  # Numbers that are lent, and used again.

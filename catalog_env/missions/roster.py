@@ -13,9 +13,10 @@ import numpy as np
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env._support.files.numbers import rounded_up
+from catalog_env.missions.ccsds_fields import catalog_number, designator, tidy
 from catalog_env.missions.formats import read_orbits
 from catalog_env.missions.identity import ONE_PLACE, bodies_of, in_full, may_be_another
-from catalog_env.missions.records import Record, catalog_number, designator, tidy
+from catalog_env.missions.orbit_record import Record
 from catalog_env.scenario.epochs import Epoch
 from catalog_env.scenario.files import legible
 

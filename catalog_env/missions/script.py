@@ -13,7 +13,7 @@ from catalog_env._support.arrays import Array
 from catalog_env.missions.burns import burns_of
 from catalog_env.missions.coasting import coast, coast_through
 from catalog_env.missions.nearness import in_orbit
-from catalog_env.missions.records import Burn
+from catalog_env.missions.orbit_record import Burn
 from catalog_env.missions.roster import Located, Roster, first_few
 from catalog_env.model.physics.gravity import hill_axes
 from catalog_env.scenario import Scenario

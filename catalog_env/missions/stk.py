@@ -5,8 +5,9 @@ import warnings
 from collections.abc import Iterator, Mapping
 
 from catalog_env._support.errors import InputError, brief
+from catalog_env.missions.ccsds_fields import number_of
 from catalog_env.missions.ephemerides import Line, ephemeris, state_in
-from catalog_env.missions.records import Record, number_of
+from catalog_env.missions.orbit_record import Record
 from catalog_env.model.physics.frames import frame_named
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 
