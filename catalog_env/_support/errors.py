@@ -20,7 +20,10 @@ class InputError(ValueError):
 
 
 class UnknownKeyword(InputError, TypeError):
-    """Also Python's own error for it, by which some libraries find out what a constructor takes."""
+    """A keyword argument names no parameter.
+
+    This is also a TypeError, by which some libraries find out what a constructor takes.
+    """
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
@@ -41,20 +44,20 @@ def brief(value: Any, length: int = 60) -> str:
 
 
 def describe_failure(error: BaseException) -> str:
-    """One line on an exception in a user's code: its type, its text and where it was raised."""
+    """Describe an exception in a user's code on one line: its type, text, file and line."""
     if isinstance(error, InputError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    ours = str(Path(__file__).parents[1])
-    theirs = [
-        f for f in frames if not f.filename.startswith((ours, sys.prefix, sys.base_prefix, "<"))
-    ]
-    place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
+    libraries = (str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<")
+    user_frames = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    place = ""
+    if user_frames:
+        place = f" ({user_frames[-1].filename}, line {user_frames[-1].lineno})"
     return f"{type(error).__name__}: {error}{place}"
 
 
 def takes(function: Any, count: int) -> bool:
-    """Whether it can be called with so many arguments."""
+    """Return whether `function` can be called with `count` positional arguments."""
     try:
         inspect.signature(function).bind(*[None] * count)
     except TypeError:
@@ -65,6 +68,7 @@ def takes(function: Any, count: int) -> bool:
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int, or raise unless it is a whole number from `low` to `high`."""
     if (
         isinstance(value, bool)
         or not isinstance(value, int | np.integer)
@@ -100,6 +104,7 @@ def finite_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Any:
 
 
 def require_training_extra(what: str) -> None:
+    """Raise if a package of the `train` extra is missing. `what` is the feature that needs it."""
     for module in ("stable_baselines3", "torch", "tensorboard"):
         if importlib.util.find_spec(module) is None:
             raise InputError(

@@ -10,11 +10,13 @@ import numpy as np
 
 @contextlib.contextmanager
 def global_rng_kept() -> Iterator[None]:
-    """Put Python's, NumPy's and torch's generators back as they were."""
-    python, numpy, torch = random.getstate(), np.random.get_state(), sys.modules.get("torch")
+    """Restore the global random generators of Python, NumPy and torch when the block ends."""
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()
+    torch = sys.modules.get("torch")
     try:
         with torch.random.fork_rng([]) if torch else contextlib.nullcontext():
             yield
     finally:
-        random.setstate(python)
-        np.random.set_state(numpy)
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)

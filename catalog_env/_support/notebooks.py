@@ -7,14 +7,19 @@ from typing import Any
 
 
 def in_notebook() -> bool:
+    """Return whether this process is a Jupyter kernel."""
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The classes keep MathJax from reading a label's dollar signs."""
+    """Return a captioned HTML table of text cells, for a notebook to show.
+
+    The CSS classes keep MathJax from reading a label's dollar signs.
+    """
 
     def row(cells: Sequence[str], tag: str) -> str:
+        """Return one HTML table row, with each cell escaped and wrapped in `tag`."""
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
     body = "".join(row(cells, "td") for cells in rows)
@@ -25,6 +30,7 @@ def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]
 
 
 def pandas() -> Any:
+    """Import and return pandas, or raise an error that says how to install it."""
     try:
         import pandas
     except ImportError:

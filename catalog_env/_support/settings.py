@@ -28,7 +28,7 @@ def _plain(name: str, value: Any, depth: int = 0) -> Any:
     return tuple(_plain(name, item, depth + 1) for item in value)
 
 
-def _is_none(value: Any) -> bool:
+def _is_the_word_none(value: Any) -> bool:
     return isinstance(value, str) and value.strip().lower() == "none"
 
 
@@ -44,7 +44,7 @@ class Settings(BaseModel):
         defer_build=True,
     )
 
-    _other_keywords: ClassVar[tuple[str, ...]] = ()
+    _other_keywords: ClassVar[tuple[str, ...]] = ()  # Also suggested for a misspelt name.
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -55,15 +55,23 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _make_plain(cls, values: Any) -> Any:
-        """Files and the command line have no None, so an optional parameter takes "none"."""
-        optional = [n for n, f in cls.model_fields.items() if type(None) in get_args(f.annotation)]
+        """Turn the given values into plain Python ones, before pydantic checks them.
+
+        Files and the command line have no None, so an optional parameter also takes "none".
+        """
+        optional = [
+            name
+            for name, field in cls.model_fields.items()
+            if type(None) in get_args(field.annotation)
+        ]
         return {
-            name: None if name in optional and _is_none(value) else _plain(name, value)
+            name: None if name in optional and _is_the_word_none(value) else _plain(name, value)
             for name, value in values.items()
         }
 
     @classmethod
     def _explain(cls, error: Any, values: Mapping[str, Any]) -> InputError:
+        """Turn one of pydantic's errors into one that names the parameter and what would do."""
         cause = error.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
             return cause
@@ -90,8 +98,11 @@ class Settings(BaseModel):
 
     @classmethod
     def _arguments(cls) -> str:
-        """A docstring's section on the parameters."""
-        lines = [f"    {k}={f.default!r}: {f.description}" for k, f in cls.model_fields.items()]
+        """Return the "Args:" section of a docstring, with each parameter's default and meaning."""
+        lines = [
+            f"    {name}={field.default!r}: {field.description}"
+            for name, field in cls.model_fields.items()
+        ]
         return "\n".join(["Args:", *lines, "", ""]) if lines else ""
 
     @property
@@ -106,8 +117,10 @@ class Settings(BaseModel):
     # Pydantic's own two skip the checks, on which the kernels rely to stay within their arrays.
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a copy, and validate any values that `update` changes."""
         return self.replace(**update) if update else super().model_copy(deep=deep)
 
     @classmethod
     def model_construct(cls, _fields_set: Any = None, **values: Any) -> Self:
+        """Return validated settings, as the constructor does."""
         return cls(**values)

@@ -8,8 +8,11 @@ from pathlib import Path
 
 def warn(messages: Iterable[str]) -> None:
     """Issue each distinct message as a warning, from the first line outside this package."""
-    level, frame, ours = 1, sys._getframe(), str(Path(__file__).parents[1])
-    while frame.f_back and frame.f_code.co_filename.startswith(ours):
-        level, frame = level + 1, frame.f_back
+    package = str(Path(__file__).parents[1])
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+        level += 1
     for message in dict.fromkeys(messages):
         warnings.warn(message, stacklevel=level)

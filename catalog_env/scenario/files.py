@@ -14,10 +14,11 @@ from catalog_env.scenario.parameters import SECTIONS, Scenario
 
 FORMAT_VERSION = 1
 MAX_BYTES = 50 * 10**6
-_HEAD = ("format_version", "extends")
+_FILE_KEYS = ("format_version", "extends")
 
 
 def full_key(name: str) -> str:
+    """Return a parameter's name with its table in a scenario file, such as "sensor.fov_deg"."""
     return f"{SECTIONS[name]}.{name}" if SECTIONS.get(name) else name
 
 
@@ -30,34 +31,38 @@ def legible(text: str) -> str:
 
 
 def _folded(key: str) -> str:
+    """Return a key or a choice in lower case, with underscores for its spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", key.strip().lower())
 
 
-def _value(name: str, value: Any) -> Any:
-    """Choices may be in any letter case."""
+def _folded_if_choice(name: str, value: Any) -> Any:
+    """Return a parameter's value, folded if it is a named choice, so that any case will do."""
     field = Scenario.model_fields.get(name)
     choice = name == "network" or (field is not None and get_origin(field.annotation) is Literal)
     return _folded(value) if choice and isinstance(value, str) else value
 
 
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
+    """Gather the keys of all TOML tables into one dict, and refuse unknown or repeated ones."""
     values: dict[str, Any] = {}
     for outer, content in document.items():
         table = _folded(outer) if isinstance(content, dict) else ""
         if table and table not in SECTIONS.values():
             raise InputError(f"Unknown table [{outer}].{did_you_mean(table, SECTIONS.values())}")
-        for key, value in content.items() if table else [(outer, content)]:
-            name, written = _folded(key), f"{table}.{key}" if table else key
-            if name not in SECTIONS and name not in _HEAD:
+        entries = content if table else {outer: content}
+        for key, value in entries.items():
+            name = _folded(key)
+            written = f"{table}.{key}" if table else key
+            if name not in SECTIONS and name not in _FILE_KEYS:
                 hint = re.sub(
                     r"'(\w+)'",
-                    lambda m: repr(full_key(m[1])),
-                    did_you_mean(name, [*SECTIONS, *_HEAD]),
+                    lambda match: repr(full_key(match[1])),
+                    did_you_mean(name, [*SECTIONS, *_FILE_KEYS]),
                 )
                 raise InputError(f"Unknown key {written!r}.{hint}")
             if name in values:
                 raise InputError(f"{full_key(name)} is given twice.")
-            values[name] = _value(name, value)
+            values[name] = _folded_if_choice(name, value)
     return values
 
 
@@ -78,23 +83,24 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(f"{path} is not valid TOML: {cause}.") from None
     for body in ("agent", "object"):
-        if isinstance(table := values.get(f"{body}s_file"), str):
-            values[f"{body}s_file"] = path.parent / os.path.expanduser(
-                table.strip().replace("\\", "/")
-            )
+        table = values.get(f"{body}s_file")
+        if isinstance(table, str):
+            table = os.path.expanduser(table.strip().replace("\\", "/"))
+            values[f"{body}s_file"] = path.parent / table
             values.pop(f"n_{body}s", None)  # The rows set the count.
     return _folded(extends), {"name": legible(path.stem)} | values
 
 
 def _toml(value: Any) -> str:
+    """Write a parameter's value as TOML, with a long list of rows or names on several lines."""
     if isinstance(value, tuple) and len(repr(value)) > 70 and isinstance(value[0], tuple | str):
         return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
-    return json.dumps("none" if value is None else value, ensure_ascii=False).replace(
-        "\x7f", r"\u007f"
-    )
+    text = json.dumps("none" if value is None else value, ensure_ascii=False)
+    return text.replace("\x7f", r"\u007f")
 
 
 def scenario_text(scenario: Scenario) -> str:
+    """Return the text of a scenario file that gives every parameter, each with its description."""
     if callable(scenario.network):
         raise InputError("The network is a Python function, which a scenario file cannot hold.")
     if added := [name for name, _ in scenario if name not in SECTIONS]:
@@ -108,11 +114,11 @@ def scenario_text(scenario: Scenario) -> str:
         'extends = "paper"',
     ]
     section = ""
-    for name, home in SECTIONS.items():
+    for name, own_section in SECTIONS.items():
         if not (field := Scenario.model_fields.get(name)):
             continue
-        if home != section:
-            section = home
+        if own_section != section:
+            section = own_section
             lines += ["", "", f"[{section}]"]
         if name == "agent_states":
             lines += [

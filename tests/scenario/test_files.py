@@ -141,7 +141,7 @@ def test_a_table_is_found_under_a_title_and_its_rows_keep_their_line_numbers():
 
 def test_limits_on_size_and_count_are_named(tmp_path):
     path = tmp_path / "big.csv"
-    path.write_text("x,y,z,vx,vy,vz\n" + "1,2,3,0,0,0\n" * 1001)
+    path.write_text("x,y,z,vx,vy,vz\n" + 1001 * "1,2,3,0,0,0\n")
     with pytest.raises(InputError, match="more than 1,000 rows"):
         load_scenario(agents_file=path)
     with open(path, "wb") as file:

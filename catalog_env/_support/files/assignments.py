@@ -1,6 +1,5 @@
 """The `name=value` text that policies, `--set` and `--over` are written in."""
 
-import itertools
 import json
 from typing import Any
 
@@ -13,9 +12,13 @@ _WORDS = {"true": True, "false": False}
 
 def split_commas(text: str) -> list[str]:
     """Split at the commas that are outside brackets."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for character in text:
-        depth += (character == "[") - (character == "]")
+        if character == "[":
+            depth += 1
+        elif character == "]":
+            depth -= 1
         if character == "," and depth == 0:
             parts.append("")
         else:
@@ -23,10 +26,22 @@ def split_commas(text: str) -> list[str]:
     return parts
 
 
+def _deepest_nesting(text: str) -> int:
+    """Return the most brackets and braces that are open at once in `text`."""
+    depth = deepest = 0
+    for character in text:
+        if character in "[{":
+            depth += 1
+            deepest = max(deepest, depth)
+        elif character in "]}":
+            depth -= 1
+    return deepest
+
+
 def parse_value(text: str) -> Any:
     """Read a number, true, false or a [list]. Anything else is text."""
     text = text.strip()
-    if max(itertools.accumulate((c in "[{") - (c in "]}") for c in f" {text}")) > MAX_NESTING:
+    if _deepest_nesting(text) > MAX_NESTING:
         raise InputError(f"{brief(text)} has brackets more than {MAX_NESTING} deep.")
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
@@ -41,6 +56,7 @@ def parse_value(text: str) -> Any:
 
 
 def split_assignments(assignments: list[str]) -> dict[str, str]:
+    """Turn "name=value" strings into a dict of unparsed values. A repeated name is refused."""
     found: dict[str, str] = {}
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
@@ -53,13 +69,16 @@ def split_assignments(assignments: list[str]) -> dict[str, str]:
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """Turn "name=value" strings into a dict of numbers, booleans, lists and text."""
     return {name: parse_value(text) for name, text in split_assignments(assignments).items()}
 
 
 def value_text(value: Any) -> str:
-    """Write a parameter as the command line reads it."""
+    """Return a parameter's value as text that the command line would read back."""
     if isinstance(value, list | tuple | np.ndarray):
         return f"[{','.join(map(value_text, value))}]"
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
-    return str(value).lower() if value is None or isinstance(value, bool | np.bool_) else str(value)
+    if value is None or isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return str(value)

@@ -19,7 +19,7 @@ _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "p
 _RESERVED = {"__main__", "catalog_env", *sys.stdlib_module_names}
 
 
-def _take_out(names: Sequence[str]) -> dict[str, ModuleType]:
+def _remove_modules(names: Sequence[str]) -> dict[str, ModuleType]:
     """Remove these top-level modules and their submodules from `sys.modules`, and return them."""
     if not names:
         return {}
@@ -28,7 +28,7 @@ def _take_out(names: Sequence[str]) -> dict[str, ModuleType]:
 
 
 class _Folder:
-    """The modules in one folder. It is also the finder that imports them."""
+    """An import finder for the modules in one of a user's folders."""
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -36,7 +36,7 @@ class _Folder:
         self._shelved: dict[str, ModuleType] = {}  # Its modules whose names others hold for now.
 
     def list_modules(self) -> None:
-        """Note the folder's modules. One that is named like an installed module hides nothing."""
+        """Note the names of the folder's modules, except any that would hide an installed one."""
         names = {module.name for module in pkgutil.iter_modules([self.path])}
         names |= {file.parent.name for file in Path(self.path).glob("*/*.py")}
         installed = [place for place in sys.path if place.startswith(_INSTALLED)]
@@ -47,13 +47,15 @@ class _Folder:
         }
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        """Tell Python's import system how to load `name`, if it is one of this folder's modules."""
         specification = PathFinder.find_spec(name, [self.path]) if name in self.names else None
         if specification and specification.submodule_search_locations:
             # A package with no __init__.py would otherwise take in its namesakes on sys.path.
             specification.submodule_search_locations = [os.path.join(self.path, name)]
         return specification
 
-    def _holds(self, module: ModuleType) -> bool:
+    def _contains(self, module: ModuleType) -> bool:
+        """Return whether an imported module or package was loaded from this folder."""
         attributes = getattr(module, "__dict__", {})
         place = next(iter(attributes.get("__path__", ())), None) or attributes.get("__file__")
         parent = os.path.dirname(place or "")
@@ -61,17 +63,18 @@ class _Folder:
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:
+        """Give this folder's modules their names in `sys.modules` while the block runs."""
         loaded = [name for name in self.names if name in sys.modules]
-        contested = [name for name in loaded if not self._holds(sys.modules[name])]
-        displaced = _take_out(contested)
-        for name in [name for name in self._shelved if name.partition(".")[0] in contested]:
+        clashing = [name for name in loaded if not self._contains(sys.modules[name])]
+        displaced = _remove_modules(clashing)
+        for name in [name for name in self._shelved if name.partition(".")[0] in clashing]:
             sys.modules[name] = self._shelved.pop(name)
         sys.meta_path.insert(0, self)
         try:
             yield
         finally:
             sys.meta_path.remove(self)
-            self._shelved |= _take_out(contested)
+            self._shelved |= _remove_modules(clashing)
             sys.modules.update(displaced)
 
 
@@ -79,7 +82,7 @@ _folders: dict[str, _Folder] = {}
 
 
 def add_folder(path: str) -> None:
-    """Make the modules that a folder now holds importable, after all others of their names."""
+    """Make a folder's present modules importable, behind any others with the same names."""
     if path not in sys.path:
         sys.path.append(path)
     PathFinder.invalidate_caches()

@@ -15,7 +15,10 @@ PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def _draft_in(folder: Path, suffix: str = "") -> Path:
-    """Return a new name. On Windows, `tempfile` retries for ever where it may not write."""
+    """Return a random path in `folder` for a temporary file or folder, which is not yet made.
+
+    `tempfile` is not used, since on Windows it retries for ever where it may not write.
+    """
     return folder / f".draft-{secrets.token_hex(4)}{suffix}"
 
 
@@ -34,7 +37,10 @@ def check_folder(folder: PathLike) -> Path:
 
 
 def check_output(path: PathLike, suffixes: Sequence[str]) -> Path:
-    """Raise, before the work starts, if the file could not be written at its end."""
+    """Return `path`, or raise if it has none of `suffixes` or could not be written.
+
+    Call this before long work starts, so that the work is not lost at its end.
+    """
     path = Path(path)
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path} must end in {' or '.join(suffixes)}.")
@@ -62,6 +68,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file whole or not at all, and leave its line ends as they are."""
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
 

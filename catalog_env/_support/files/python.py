@@ -20,14 +20,17 @@ def folder_of(thing: Any) -> str | None:
 
 
 def import_file(path: Path, kind: str) -> ModuleType:
+    """Run a user's Python file and return it as a module. Errors call it a `kind` file."""
     if not path.is_file():
         raise InputError(f"{path}: no such {kind} file.")
     # The name is made unique, so that a user's random.py or train.py hides nothing.
     name = f"_policy_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     loader = SourceFileLoader(name, str(path))
     specification: Any = importlib.util.spec_from_file_location(name, path, loader=loader)
-    module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    folder = _folders_by_module[name] = str(path.resolve().parent)
+    module = importlib.util.module_from_spec(specification)
+    sys.modules[name] = module
+    folder = str(path.resolve().parent)
+    _folders_by_module[name] = folder
     add_folder(folder)
     try:
         with neighbours_of(folder):

@@ -19,7 +19,7 @@ _SCORES = "it holds scores, which Scores.load reads. Give a file from evaluate o
 
 
 def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    """Return `text` for a CSV cell, with an apostrophe first if it could be run as a formula."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) or text != text.lstrip() else text
 
 
@@ -45,6 +45,7 @@ def _column_indices(header: list[str], names: list[str]) -> dict[str, int]:
 
 
 def _number(cell: str, decimal_mark: str, policy: str, seed: int, column: str) -> float:
+    """Read a metric's cell as a number, or raise an error that names its row and column."""
     try:
         return float(cell.replace(decimal_mark, "."))
     except ValueError:
@@ -95,7 +96,10 @@ def _from_csv(text: str) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def reading(path: Path, kind: str) -> Iterator[str]:
-    """Yield the text. Whatever the block finds wrong with it becomes one clear error."""
+    """Yield a file's text, and turn what the block finds wrong with it into one clear error.
+
+    `kind` is what the file should hold, such as "results".
+    """
     text = read_text(path, MAX_BYTES)
     try:
         if not text.strip():
@@ -112,7 +116,7 @@ def reading(path: Path, kind: str) -> Iterator[str]:
 
 @contextlib.contextmanager
 def reading_results(path: Path) -> Iterator[dict[str, Any]]:
-    """Yield the document, as `reading` yields the text."""
+    """Yield the document in a JSON or CSV results file, with errors as `reading` gives them."""
     with reading(path, "results") as text:
         document = _from_csv(text) if path.suffix.lower() == ".csv" else json.loads(text)
         if "scores" in document and "results" not in document:

@@ -31,6 +31,7 @@ _PACKED = re.compile(
 
 
 def _unpacked(data: bytes, path: Path, max_bytes: int) -> bytes:
+    """Return the content of a gzip file, or raise if it is damaged or over `max_bytes` long."""
     try:
         with gzip.open(io.BytesIO(data)) as file:
             data = file.read(max_bytes + 1)
@@ -95,6 +96,7 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
 
 
 def check_format_version(found: Any, newest: int) -> None:
+    """Raise unless a file's `format_version` is a whole number from 1 to `newest`."""
     if type(found) is not int or found < 1:
         raise InputError(f"format_version is {brief(found)}, but must be a whole number from 1.")
     if found > newest:
