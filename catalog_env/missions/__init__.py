@@ -3,8 +3,9 @@
 `formats` tells files apart. `element_sets`, `ephemerides` and `stk` read each entry of a file, with
 the help of `ccsds_fields`, as an `orbit_record`. A `roster` groups the records by body, by the
 rules in `identity`. `nearness` finds the bodies that stay together, which `listing` prints.
-`importing` makes a scenario of the bodies near an agent, with constants from `scaling`. `script`
-flies the `burns` that the files hold, and `flight` compares the mission with the files.
+`importing` makes a scenario of the bodies near an agent, with constants from `scaling`.
+`scripted_burns` flies the `burns` that the files hold, by `coasting` between them, and `comparison`
+measures how far the mission parts from the files.
 """
 
 from typing import Any

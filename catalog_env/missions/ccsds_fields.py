@@ -14,12 +14,13 @@ _NUMBER = re.compile(
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
-def tidy(name: str) -> str:
+def tidy_name(name: str) -> str:
+    """Return a body's name with single spaces, and no colour codes or control characters."""
     return " ".join(re.sub(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]", " ", name).split())
 
 
 def catalog_number(text: str) -> int | None:
-    """Read 25544, a spreadsheet's 25544.0, or Alpha-5's E8493."""
+    """Read a catalog number, as 25544, a spreadsheet's 25544.0 or Alpha-5's E8493, or give None."""
     text = text.strip().upper()
     if whole := re.fullmatch(r"([0-9]{1,18})([.,]00?)?", text):  # 25.000 may mean thousands.
         return int(whole[1])
@@ -29,22 +30,33 @@ def catalog_number(text: str) -> int | None:
 
 
 def designator(text: str) -> str:
-    """Make one form of 98067A, 1998-067A and 1998-067-A."""
-    if not (match := re.fullmatch(r"(\d\d)?(\d\d)-?(\d{3})-?([A-Z]{1,3})", text.strip().upper())):
+    """Return an international designator as 1998067A, or "" if `text` is not one.
+
+    It may be written as 98067A, 1998-067A or 1998-067-A.
+    """
+    match = re.fullmatch(r"(\d\d)?(\d\d)-?(\d{3})-?([A-Z]{1,3})", text.strip().upper())
+    if not match:
         return ""
-    return (match[1] or ("19" if match[2] >= "57" else "20")) + "".join(match.groups()[1:])
+    century, year, launch, piece = match.groups()
+    if not century:
+        century = "19" if year >= "57" else "20"
+    return f"{century}{year}{launch}{piece}"
 
 
-def described(fields: Fields, place: str, fill: Callable[[Record], None]) -> Record:
-    """Return the record of a CCSDS message, with `fill`'s complaint as its fault if it has one."""
+def record_from_fields(fields: Fields, place: str, fill: Callable[[Record], None]) -> Record:
+    """Return a record with the identity in a CCSDS message's fields, completed by `fill`.
+
+    An InputError, from the fields or from `fill`, becomes the record's `fault`.
+    """
     identity = fields.get("OBJECT_ID", "")
     number = catalog_number(fields.get("NORAD_CAT_ID") or identity)
-    name = tidy(fields.get("OBJECT_NAME", "")) or ("" if number else tidy(identity))
+    name = tidy_name(fields.get("OBJECT_NAME", "")) or ("" if number else tidy_name(identity))
     record = Record(place, name, (number,) if number else (), designator(identity))
     try:
         if not record.label:
             raise InputError("it has no OBJECT_NAME or NORAD_CAT_ID.")
-        if (centre := fields.get("CENTER_NAME") or "EARTH").upper() != "EARTH":
+        centre = fields.get("CENTER_NAME") or "EARTH"
+        if centre.upper() != "EARTH":
             raise InputError(
                 f"CENTER_NAME is {brief(centre)}, but only orbits about the Earth can be used."
             )
@@ -54,21 +66,29 @@ def described(fields: Fields, place: str, fill: Callable[[Record], None]) -> Rec
     return record
 
 
-def clock_doubts(fields: Fields) -> Iterator[str]:
+def clock_warnings(fields: Fields) -> Iterator[str]:
+    """Yield a warning if a message's times are in UT1, which is read as UTC."""
     if fields.get("TIME_SYSTEM", "").upper() == "UT1":
         yield "its clock is UT1, which is taken for UTC. It may be 0.9 s of flight from its place."
 
 
 def text_of(fields: Fields, key: str) -> str:
+    """Return the text of a field that is required, or raise if it is missing or empty."""
     if not fields.get(key):
         raise InputError(f"it has no {key}.")
     return fields[key]
 
 
 def number_of(fields: Fields, key: str, units: Mapping[str, float]) -> float:
-    """Read a value, with perhaps its unit in brackets. The first of `units` is the standard's."""
-    match = _NUMBER.fullmatch(text := text_of(fields, key))
-    if not match or not math.isfinite(value := float(match[1].lower().replace("d", "e"))):
+    """Return a required field's number, times the factor that `units` gives for its unit.
+
+    The unit may follow the value in brackets. The first of `units` is the standard's, and is
+    assumed.
+    """
+    text = text_of(fields, key)
+    match = _NUMBER.fullmatch(text)
+    value = float(match[1].lower().replace("d", "e")) if match else math.nan
+    if not match or not math.isfinite(value):
         raise InputError(f"{key} is {brief(text)}, which is not a finite number.")
     unit = (match[2] or "").replace(" ", "").lower() or next(iter(units))
     if unit not in units:

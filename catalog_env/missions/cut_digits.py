@@ -24,23 +24,28 @@ _ADVICE = "Use the file as it was downloaded, or have the spreadsheet import its
 
 
 def _decimals(text: str) -> int:
-    """A float's own noise does not count: 97.60000000000001 has one."""
+    """Count a number's decimals, but not a float's own noise: 97.60000000000001 has one."""
     match = re.match(r"[+-]?\d*\.?(\d*)(?:[ed]([+-]?\d{1,3}))?", text, re.IGNORECASE)
     if not match:
         return 0
-    digits = re.sub(r"(0{6,}|9{6,})\d{1,2}$", "", match[1]) if len(match[1]) > 11 else match[1]
+    digits = match[1]
+    if len(digits) > 11:
+        digits = re.sub(r"(0{6,}|9{6,})\d{1,2}$", "", digits)
     return len(digits) - int(match[2] or 0)
 
 
 def _is_measured(fields: Fields) -> bool:
-    """Whether a value has all its digits, which in a made-up set of round numbers none has."""
+    """Return whether an element set has any value with all its digits, as made-up sets do not."""
     return bool(re.search(r":\d\d[.,]0*[1-9]", fields["EPOCH"])) or any(
         _decimals(fields[key].rstrip("0")) >= usual for key, (usual, _) in _DECIMALS.items()
     )
 
 
 def _lost_from_epoch(record: Record, fields: Fields) -> str:
-    if not (match := _SECONDS.search(text := fields["EPOCH"])):
+    """Return the part of an element set's epoch that seems cut off, such as "seconds", or ""."""
+    text = fields["EPOCH"]
+    match = _SECONDS.search(text)
+    if not match:
         return "seconds" if ":" in text else "time of day"
     if len(match[2] or "") >= 3:
         return ""
@@ -54,30 +59,38 @@ def _lost_from_epoch(record: Record, fields: Fields) -> str:
 
 
 def _short_columns(table: Sequence[Fields]) -> Iterator[str]:
-    """Made-up elements are round too, so a short column needs one more sign of having been cut.
+    """Yield a phrase for each column of elements whose decimals seem to have been cut.
 
-    That is zeros which pad it to a fixed width, or too many round values beside full ones.
+    Made-up elements are round too, so a short column needs one more sign: zeros which pad it to a
+    fixed width, or too many round values beside full ones.
     """
     columns = {key: {fields[key] for fields in table} for key in _DECIMALS}
     widths = {key: {_decimals(cell) for cell in cells} for key, cells in columns.items()}
     measured = any(map(_is_measured, table))
     for key, (usual, enough) in _DECIMALS.items():
-        if (most := max(widths[key])) >= enough:
+        most = max(widths[key])
+        if most >= enough:
             continue
-        padded = len(widths[key]) == 1 and any(re.search(r"\.\d+0(E|$)", c) for c in columns[key])
+        padded = len(widths[key]) == 1 and any(
+            re.search(r"\.\d+0(E|$)", cell) for cell in columns[key]
+        )
         if padded or (measured and (usual - most) * len(columns[key]) >= 4):
             yield f"{key} has at most {most} decimals where {usual} are usual"
 
 
 def warn_of_cut_digits(file: str, rows: Rows) -> None:
-    """Warn once for the file. A record whose epoch is past reading gets the cause in its fault."""
+    """Warn, once for a file of element sets, if a spreadsheet seems to have cut their digits.
+
+    A record whose epoch can no longer be read gets that cause added to its fault.
+    """
     for record, fields in rows:
         if record.fault.startswith("EPOCH") and _AS_SHOWN.fullmatch(fields["EPOCH"]):
             record.fault += f" A spreadsheet may have rewritten it, and cut its seconds. {_ADVICE}"
-    if not (sound := [(record, fields) for record, fields in rows if not record.fault]):
+    sound = [(record, fields) for record, fields in rows if not record.fault]
+    if not sound:
         return
     signs = list(_short_columns([fields for _, fields in sound]))
-    losses = ((fields["EPOCH"], _lost_from_epoch(r, fields)) for r, fields in sound)
+    losses = ((fields["EPOCH"], _lost_from_epoch(record, fields)) for record, fields in sound)
     if cut := [(text, lost) for text, lost in losses if lost]:
         text, lost = cut[0]
         signs.insert(0, f"{len(cut):,} of its epochs are short ({brief(text)} has lost its {lost})")

@@ -15,23 +15,34 @@ from scipy.interpolate import CubicHermiteSpline
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import rounded_up
-from catalog_env.missions.ccsds_fields import Fields, clock_doubts, described, number_of, text_of
+from catalog_env.missions.ccsds_fields import (
+    Fields,
+    clock_warnings,
+    number_of,
+    record_from_fields,
+    text_of,
+)
 from catalog_env.missions.coasting import coast_precisely
 from catalog_env.missions.orbit_record import Burn, Record, is_burn
 from catalog_env.model.physics.frames import frame_named, from_gcrf, to_teme
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic_through
 
-LONGEST_FLIGHT, LONG_FLIGHT = 7 * DAY, 3600  # [s] that are refused, and warned of
+LONGEST_FLIGHT = 7 * DAY  # [s] A state is not flown for longer.
+LONG_FLIGHT = 3600  # [s] A longer flight is warned of.
 ROUNDING = 1e-5  # [s] in a written time
 LARGEST_JUMP = 10_000  # [m] between two lines at one time
 Line = tuple[str, Epoch, Array]  # Its place in the file, its time, and its state (6,) [m, m/s].
-_KEYS = {key: {"km": 1e3, "m": 1.0} for key in ("X", "Y", "Z")}
-_KEYS |= {f"{key}_DOT": {"km/s": 1e3, "m/s": 1.0} for key in ("X", "Y", "Z")}
+_STATE_UNITS = {key: {"km": 1e3, "m": 1.0} for key in ("X", "Y", "Z")}
+_STATE_UNITS |= {f"{key}_DOT": {"km/s": 1e3, "m/s": 1.0} for key in ("X", "Y", "Z")}
 _LOCAL_FRAMES = ("RTN", "RSW", "RIC", "QSW", "UVW", "TNW", "VNC", "VNB", "NTW", "LVLH")
 
 
 def _flown(state: Array, time: float) -> Array:
+    """Return an inertial state (6,) after `time` [s] under J2.
+
+    Raise if its orbit is inside the Earth, or if the flight is too long to trust.
+    """
     orbit = conic_through(state)
     if not np.linalg.norm(state[:3]) > EARTH_RADIUS or (time and orbit.perigee < EARTH_RADIUS):
         raise InputError(
@@ -47,30 +58,36 @@ def _flown(state: Array, time: float) -> Array:
 
 
 def _time(fields: Fields, text: str, name: str) -> Epoch:
+    """Read a time on the clock of a message's TIME_SYSTEM. `name` is what an error calls it."""
     return read_epoch(text, text_of(fields, "TIME_SYSTEM").upper(), name)
 
 
 def _in_teme(fields: Fields, frame: str, state: Array, when: Epoch, epoch: Epoch) -> Array:
+    """Turn a state (6,) that is given in `frame` at the time `when` into TEME of `epoch`."""
     if np.abs(state).max() > 1e10:
         raise InputError("its state is beyond any orbit about the Earth. Are its units not km?")
-    if (dated := fields.get("REF_FRAME_EPOCH")) and frame != "ITRF":
+    dated = fields.get("REF_FRAME_EPOCH")
+    if dated and frame != "ITRF":
         when = _time(fields, dated, "REF_FRAME_EPOCH")
     return to_teme(state, frame, when, epoch)
 
 
 def _frame(fields: Fields) -> str:
+    """Return the standard name of a message's REF_FRAME, or raise if it is not supported."""
     return frame_named(text_of(fields, "REF_FRAME"), bool(fields.get("REF_FRAME_EPOCH")))
 
 
 def _state(fields: Fields) -> Array:
-    return np.array([number_of(fields, key, units) for key, units in _KEYS.items()])
+    """Return the state (6,) [m, m/s] in the fields X to Z_DOT, in the message's own frame."""
+    return np.array([number_of(fields, key, units) for key, units in _STATE_UNITS.items()])
 
 
 def _local_axes(frame: str, state: Array) -> Array:
-    """The rows (3, 3) are the axes of a frame that follows the orbit."""
+    """Return the axes of an orbit's local frame, such as RTN, at `state`, as rows (3, 3)."""
     vectors = state[:3], state[3:], np.cross(state[:3], state[3:])
     radial, tangent, normal = (vector / np.linalg.norm(vector) for vector in vectors)
-    along, outward = np.cross(normal, radial), np.cross(tangent, normal)
+    along = np.cross(normal, radial)
+    outward = np.cross(tangent, normal)
     axes = {
         "TNW": [tangent, -outward, normal],
         "VNC": [tangent, normal, outward],
@@ -81,31 +98,46 @@ def _local_axes(frame: str, state: Array) -> Array:
     return np.array(axes.get(frame, [radial, along, normal]))
 
 
-def _components(declared: Fields) -> Array:
-    return np.array([number_of(declared, f"MAN_DV_{k}", _KEYS["X_DOT"]) for k in (1, 2, 3)])
+def _declared_delta_v(declared: Fields) -> Array:
+    """Return an OPM manoeuvre's Δv (3,) [m/s], in the frame in which it is declared."""
+    return np.array(
+        [number_of(declared, f"MAN_DV_{axis}", _STATE_UNITS["X_DOT"]) for axis in (1, 2, 3)]
+    )
 
 
 def _steering(declared: Fields) -> Callable[[Array], Array] | None:
-    """A local frame turns with the orbit during the burn, unless its name ends in _INERTIAL."""
-    given, name = _components(declared), text_of(declared, "MAN_REF_FRAME").upper()
-    if (local := name.removesuffix("_ROTATING")) in _LOCAL_FRAMES:
+    """Return a function from a body's state to a manoeuvre's Δv, or None if the Δv is fixed.
+
+    A local frame turns with the orbit during the burn, unless its name ends in _INERTIAL.
+    """
+    given = _declared_delta_v(declared)
+    local = text_of(declared, "MAN_REF_FRAME").upper().removesuffix("_ROTATING")
+    if local in _LOCAL_FRAMES:
         return lambda state: given @ _local_axes(local, state)
     return None
 
 
 def _delta_v(fields: Fields, declared: Fields, ignition: Epoch, state: Array) -> Array:
-    """In TEME of ignition, as is the body's `state` then."""
-    given, name = _components(declared), text_of(declared, "MAN_REF_FRAME").upper()
-    if (local := name.removesuffix("_ROTATING").removesuffix("_INERTIAL")) in _LOCAL_FRAMES:
+    """Return an OPM manoeuvre's Δv (3,) [m/s] in TEME of ignition.
+
+    `state` is the body's at ignition, in that same frame.
+    """
+    given = _declared_delta_v(declared)
+    name = text_of(declared, "MAN_REF_FRAME").upper()
+    local = name.removesuffix("_ROTATING").removesuffix("_INERTIAL")
+    if local in _LOCAL_FRAMES:
         return np.asarray(given @ _local_axes(local, state))
-    frame, dated = frame_named(name, bool(fields.get("REF_FRAME_EPOCH"))), ignition
+    frame = frame_named(name, bool(fields.get("REF_FRAME_EPOCH")))
+    dated = ignition
     if fields.get("REF_FRAME_EPOCH") and frame == _frame(fields) != "ITRF":
         dated = _time(fields, fields["REF_FRAME_EPOCH"], "REF_FRAME_EPOCH")
     return np.asarray(from_gcrf("TEME", ignition) @ from_gcrf(frame, dated).T @ given)
 
 
-def _burns(fields: Fields, manoeuvres: Sequence[Fields], own: Epoch) -> tuple[Burn, ...]:
-    """A local frame's axes are those at ignition.
+def _burns(fields: Fields, manoeuvres: Sequence[Fields], state_epoch: Epoch) -> tuple[Burn, ...]:
+    """Return the manoeuvres that an OPM declares as burns, in order of ignition.
+
+    A local frame's axes are those at ignition.
 
     To find them the body is flown there from its own time, with each burn on the way as an impulse
     at its middle. It is not flown back through a burn that has ended.
@@ -119,59 +151,82 @@ def _burns(fields: Fields, manoeuvres: Sequence[Fields], own: Epoch) -> tuple[Bu
         if duration < 0:
             raise InputError(f"MAN_DURATION is {duration:g} s, but cannot be negative.")
         timed.append((ignition, duration, declared))
-    burns, unknown = [], np.full(6, np.nan)
-    state, now = _in_teme(fields, _frame(fields), _state(fields), own, own), own.tai
+    burns = []
+    unknown = np.full(6, np.nan)
+    state = _in_teme(fields, _frame(fields), _state(fields), state_epoch, state_epoch)
+    now = state_epoch.tai
 
     def flown(state: Array, start: float, end: float) -> Array:
-        if np.isfinite(state).all() and abs(end - own.tai) <= LONGEST_FLIGHT:
+        """Return `state` flown from `start` to `end` [s of TAI], or NaNs where it cannot be."""
+        if np.isfinite(state).all() and abs(end - state_epoch.tai) <= LONGEST_FLIGHT:
             with contextlib.suppress(InputError):
                 return _flown(state, end - start)
         return unknown
 
     for ignition, duration, declared in sorted(timed, key=lambda burn: burn[0]):
-        end, delta_v, steering = ignition.tai + duration, unknown[:3], None
-        lit = flown(state, now, ignition.tai) if end >= own.tai else unknown
+        end = ignition.tai + duration
+        delta_v = unknown[:3]
+        steering = None
+        at_ignition = flown(state, now, ignition.tai) if end >= state_epoch.tai else unknown
         with contextlib.suppress(InputError):  # Its time alone is enough to refuse or warn.
             steering = _steering(declared)
-            delta_v = _delta_v(fields, declared, ignition, to_teme(lit, "TEME", own, ignition))
+            delta_v = _delta_v(
+                fields, declared, ignition, to_teme(at_ignition, "TEME", state_epoch, ignition)
+            )
         burns.append(Burn(ignition, duration, delta_v, steering))
-        if end >= own.tai:
-            left = end - max(ignition.tai, own.tai)
+        if end >= state_epoch.tai:
+            left = end - max(ignition.tai, state_epoch.tai)
             impulse = np.r_[0, 0, 0, delta_v] * (left / duration if duration else 1)
-            state = flown(lit, ignition.tai, now := end - left / 2)
-            state = state + to_teme(impulse, "TEME", ignition, own)
+            now = end - left / 2
+            state = flown(at_ignition, ignition.tai, now)
+            state = state + to_teme(impulse, "TEME", ignition, state_epoch)
     return tuple(burns)
 
 
 def orbit_parameters(fields: Fields, place: str, manoeuvres: Sequence[Fields]) -> Record:
+    """Return the record of an OPM: one state, flown under J2, and its declared manoeuvres."""
+
     def fill(record: Record) -> None:
+        """Give the record the OPM's frame, burns, time, states and warnings."""
         record.frame = _frame(fields)
-        own, state = _time(fields, text_of(fields, "EPOCH"), "EPOCH"), _state(fields)
-        record.burns = _burns(fields, manoeuvres, own) if manoeuvres else ()
+        state_epoch = _time(fields, text_of(fields, "EPOCH"), "EPOCH")
+        state = _state(fields)
+        record.burns = _burns(fields, manoeuvres, state_epoch) if manoeuvres else ()
 
         def burning(start: float, end: float) -> Iterator[str]:
+            """Yield a phrase for each burn that is on between `start` and `end` [s of TAI]."""
             for ignition, duration, *_ in record.burns:
                 lit = ignition.tai
                 if max(start, lit) < end and (lit >= start or lit + duration > start):
-                    yield f"at {ignition}" + f" for {duration:,g} s" * (duration > 0)
+                    yield f"at {ignition} for {duration:,g} s" if duration else f"at {ignition}"
 
         def state_at(epoch: Epoch) -> Array:
-            for burn in burning(*sorted((own.tai, epoch.tai))):
+            """Return the OPM's state flown to `epoch`, or raise if a burn lies on the way."""
+            for burn in burning(*sorted((state_epoch.tai, epoch.tai))):
                 raise InputError(f"it manoeuvres {burn}, between its own time and the epoch.")
-            return _flown(_in_teme(fields, record.frame, state, own, epoch), epoch.tai - own.tai)
+            return _flown(
+                _in_teme(fields, record.frame, state, state_epoch, epoch),
+                epoch.tai - state_epoch.tai,
+            )
 
-        def doubts_at(epoch: Epoch, duration: float) -> Iterator[str]:
-            yield from clock_doubts(fields)
+        def warnings_at(epoch: Epoch, duration: float) -> Iterator[str]:
+            """Yield warnings if the OPM's clock is UT1, or its state is stale at `epoch`."""
+            yield from clock_warnings(fields)
             if (age := record.seconds_from(epoch)) > LONG_FLIGHT:
                 yield f"its state is stale, and was flown {age / 3600:.1f} h under J2 alone."
 
-        record.span, record.state_at, record.doubts_at = (own, own), state_at, doubts_at
+        record.span = (state_epoch, state_epoch)
+        record.state_at = state_at
+        record.warnings_at = warnings_at
 
-    return described(fields, place, fill)
+    return record_from_fields(fields, place, fill)
 
 
 def _stretches(lines: Iterable[Line]) -> list[list[Line]]:
-    """Two states at one time are those before and after an impulse, so each gets a stretch."""
+    """Split an ephemeris's lines into stretches with no impulse, and check their order.
+
+    Two states at one time are those before and after an impulse, so the second begins a stretch.
+    """
     stretches: list[list[Line]] = []
     for line in lines:
         place, time, state = line
@@ -196,10 +251,11 @@ def _stretches(lines: Iterable[Line]) -> list[list[Line]]:
 
 
 def ephemeris(fields: Fields, place: str, lines: Iterable[Line]) -> list[Record]:
-    """One segment, from its metadata and its lines: a record for each stretch between impulses."""
+    """Return the records of an ephemeris's segment: one for each stretch between impulses."""
     records = []
 
     def fill(whole: Record) -> None:
+        """Add to `records` a copy of the segment's record for each usable stretch of lines."""
         whole.frame = _frame(fields)
         stretches = _stretches(lines)
         first, last = (
@@ -215,39 +271,45 @@ def ephemeris(fields: Fields, place: str, lines: Iterable[Line]) -> list[Record]
         if not records:
             raise InputError("it has no states from its USEABLE_START_TIME to USEABLE_STOP_TIME.")
 
-    whole = described(fields, place, fill)
+    whole = record_from_fields(fields, place, fill)
     return [whole] if whole.fault else records
 
 
 def _interpolate(record: Record, fields: Fields, lines: list[Line], after: list[Line]) -> None:
-    """`after` begins with the line that repeats the last one's time, if there is one."""
+    """Give `record` its states and warnings, by interpolating one stretch of ephemeris `lines`.
+
+    `after` holds the first lines of the next stretch, if any. Its first repeats the last time of
+    this one.
+    """
     _, times, states = zip(*lines, strict=True)
 
     def interpolated(epoch: Epoch) -> tuple[Array, float]:
-        """The state, and about how wrong it may be [m]."""
+        """Return the state (6,) in TEME at `epoch`, and about how wrong it may be [m]."""
         if record.seconds_from(epoch) > ROUNDING:
             raise InputError(
                 f"{epoch} is outside its ephemeris, from {record.span[0]} to {record.span[1]}."
             )
-        k = max(0, bisect.bisect(times, epoch.tai + ROUNDING, key=lambda time: time.tai) - 1)
+        line = max(0, bisect.bisect(times, epoch.tai + ROUNDING, key=lambda time: time.tai) - 1)
         start, *following = (
-            _in_teme(fields, record.frame, s, t, epoch)
-            for s, t in zip(states[k : k + 2], times[k : k + 2], strict=True)
+            _in_teme(fields, record.frame, state, when, epoch)
+            for state, when in zip(states[line : line + 2], times[line : line + 2], strict=True)
         )
-        elapsed = epoch.tai - times[k].tai
+        elapsed = epoch.tai - times[line].tai
         if abs(elapsed) <= ROUNDING or not following:
             return _flown(start, 0.0), 0.0
-        gap = times[k + 1].tai - times[k].tai
+        gap = times[line + 1].tai - times[line].tai
         missed = following[0] - _flown(start, gap)
         cubic = CubicHermiteSpline([0, gap], [np.zeros(3), missed[:3]], [np.zeros(3), missed[3:]])
         share = min((conic_through(start).fastest * gap) ** 2 / 24, 1)
-        return _flown(start, elapsed) + np.ravel(
-            [cubic(elapsed), cubic(elapsed, 1)]
-        ), share * float(np.linalg.norm(missed[:3]))
+        correction = np.ravel([cubic(elapsed), cubic(elapsed, 1)])
+        error = share * float(np.linalg.norm(missed[:3]))
+        return _flown(start, elapsed) + correction, error
 
-    def doubts_at(epoch: Epoch, duration: float) -> Iterator[str]:
-        yield from clock_doubts(fields)
-        if (error := interpolated(epoch)[1]) > 10:
+    def warnings_at(epoch: Epoch, duration: float) -> Iterator[str]:
+        """Yield warnings of a UT1 clock, sparse lines, or a jump that is not flown as a burn."""
+        yield from clock_warnings(fields)
+        _, error = interpolated(epoch)
+        if error > 10:
             yield f"its lines are far apart, so its state may be {error:,.0f} m off."
         for place, time, state in after[:1]:
             found = len(after) > 1 and is_burn(state - states[-1])  # `burns` then tells of it.
@@ -258,11 +320,12 @@ def _interpolate(record: Record, fields: Fields, lines: list[Line], after: list[
                     f"{metres:,.0f} m: a manoeuvre during the mission, which is left out."
                 )
 
-    record.state_at, record.doubts_at = lambda epoch: interpolated(epoch)[0], doubts_at
+    record.state_at = lambda epoch: interpolated(epoch)[0]
+    record.warnings_at = warnings_at
 
 
 def state_in(cells: Sequence[str], place: str) -> Array:
-    """The six numbers after a line's time. Three more, an acceleration, are not needed."""
+    """Read a state (6,) from the cells after a line's time, and drop any acceleration."""
     try:
         values = np.array([float(cell.lower().replace("d", "e")) for cell in cells])
     except ValueError:
@@ -273,13 +336,16 @@ def state_in(cells: Sequence[str], place: str) -> Array:
 
 
 def kvn_lines(fields: Fields, lines: Iterable[tuple[int, str]]) -> Iterator[Line]:
+    """Yield the place, time and state of each numbered data line of an OEM in KVN."""
     for number, line in lines:
-        (time, *cells), place = line.split(), f"line {number}"
+        time, *cells = line.split()
+        place = f"line {number}"
         state = state_in(cells, place) * 1e3
         yield place, _time(fields, time, f"the time on {place}"), state
 
 
 def xml_lines(fields: Fields, vectors: Iterable[Fields]) -> Iterator[Line]:
+    """Yield the place, time and state of each <stateVector> of an OEM in XML."""
     for number, vector in enumerate(vectors, start=1):
         try:
             yield (

@@ -4,8 +4,8 @@ import csv
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from catalog_env._support.errors import InputError, brief
@@ -25,14 +25,17 @@ _CONJUNCTION = re.compile(r"\b(CCSDS_CDM_VERS|CDM_ID|MISS_DISTANCE|TCA)\b", re.I
 
 
 def _not_read(kind: str) -> str:
+    """Return the end of the error for a kind of CCSDS message that is not supported."""
     what = "conjunction message (CDM)" if kind == "CDM" else f"CCSDS {brief(kind)}"
     return f"a {what}, which is not read. Give the bodies' orbits as TLE, OMM, OEM or OPM."
 
 
 def _from_json(file: str, text: str) -> Iterator[Record]:
+    """Return a record for each OMM in a JSON file, which holds one object or a list of them."""
     document = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
     rows = []
-    for number, entry in enumerate(document if isinstance(document, list) else [document], start=1):
+    entries = document if isinstance(document, list) else [document]
+    for number, entry in enumerate(entries, start=1):
         pairs = entry.items() if isinstance(entry, dict) else ()
         fields = {
             key.strip().upper(): value.strip() for key, value in pairs if isinstance(value, str)
@@ -45,27 +48,32 @@ def _from_json(file: str, text: str) -> Iterator[Record]:
 
 
 def _tag(element: ElementTree.Element) -> str:
+    """Return an XML element's tag in upper case, without its namespace."""
     return element.tag.rpartition("}")[2].upper()
 
 
 def _within(parent: ElementTree.Element, *tags: str) -> list[ElementTree.Element]:
-    """The outermost elements with one of these tags, in the file's order."""
+    """Return the outermost XML elements that have one of these tags, in the file's order."""
     if _tag(parent) in tags:
         return [parent]
     return [element for child in parent for element in _within(child, *tags)]
 
 
 def _fields(*parents: ElementTree.Element) -> Fields:
+    """Return the values in and under XML elements by tag, each with any unit in brackets."""
     fields: dict[str, str] = {}
     for element in (element for parent in parents for element in parent.iter()):
-        key, value, unit = _tag(element), (element.text or "").strip(), element.get("units")
-        value = f"{value} [{unit}]" if unit else value
+        key = _tag(element)
+        value = (element.text or "").strip()
+        if unit := element.get("units"):
+            value = f"{value} [{unit}]"
         if fields.setdefault(key, value) != value and not key.startswith(("COMMENT", "USER_")):
             raise InputError(f"<{_tag(parents[0]).lower()}> gives {key} a second value.")
     return fields
 
 
 def _from_xml(file: str, text: str) -> Iterator[Record]:
+    """Yield the records of the OMMs, OPMs and OEMs in an XML file."""
     if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
         raise InputError("it declares a DOCTYPE or an XML entity, which no orbit file needs.")
     root = ElementTree.fromstring(re.sub(r"^<\?xml.*?\?>", "", text.lstrip()))
@@ -113,49 +121,69 @@ def _from_csv(file: str, table: Table) -> Iterator[Record]:
     return (record for record, _ in rows)
 
 
-def _from_kvn(file: str, text: str) -> Iterator[Record]:
-    """Each message, and each segment of an OEM, is a block of fields and of other lines."""
-    blocks: list[tuple[str, int, dict[str, str], list[Any]]] = []
-    kind, skipping = "", False
+@dataclass
+class _Block:
+    """One message of a KVN file, or one segment of an OEM."""
+
+    kind: str  # "OMM", "OPM" or "OEM", or "" for the header above an OEM's segments.
+    first_line: int
+    fields: dict[str, str] = field(default_factory=dict)
+    manoeuvres: list[dict[str, str]] = field(default_factory=list)  # The MAN_ fields of an OPM.
+    data_lines: list[tuple[int, str]] = field(default_factory=list)  # An OEM's, with their numbers.
+
+
+def _kvn_blocks(text: str) -> list[_Block]:
+    """Split KVN text into its messages and segments, without comments and covariances."""
+    blocks: list[_Block] = []
+    kind = ""
+    skipping = False
     for number, raw in enumerate(text.split("\n"), start=1):
         line = raw.strip()
         key, equals, value = line.partition("=")
         key = key.strip().upper()
+        value = value.strip()
         if key.startswith("COVARIANCE_ST"):
             skipping = key == "COVARIANCE_START"
         elif key.startswith("CCSDS_") and key.endswith("_VERS"):
             kind = key[6:-5]
             if kind not in ("OMM", "OEM", "OPM"):
                 raise InputError(f"line {number} begins {_not_read(kind)}")
-            blocks.append(("" if kind == "OEM" else kind, number, {}, []))
+            blocks.append(_Block("" if kind == "OEM" else kind, number))
         elif key == "META_START" and kind == "OEM":
-            blocks.append((kind, number, {}, []))
+            blocks.append(_Block(kind, number))
         elif skipping or not (line and blocks) or key.startswith(("COMMENT", "#", "META_ST")):
             continue
         elif key.startswith("MAN_") and kind == "OPM":
-            manoeuvres = blocks[-1][3]
+            manoeuvres = blocks[-1].manoeuvres
             if not manoeuvres or key in manoeuvres[-1]:
                 manoeuvres.append({})
-            manoeuvres[-1][key] = value.strip()
-        elif not equals:
-            blocks[-1][3].extend([(number, line)] * (kind == "OEM"))
-        elif blocks[-1][2].setdefault(key, value.strip()) != value.strip() and not key.startswith(
-            ("MAN_", "USER_")
-        ):
-            raise InputError(
-                f"line {number} gives {key} a second value. Is a CCSDS_{kind}_VERS line missing?"
-            )
-    for kind, number, fields, lines in blocks:
-        place = f"{file}, line {number}"
-        if kind == "OMM":
-            yield mean_elements(fields, place)
-        elif kind == "OPM":
-            yield orbit_parameters(fields, place, lines)
-        elif kind:
-            yield from ephemeris(fields, place, kvn_lines(fields, lines))
+            manoeuvres[-1][key] = value
+        elif equals:
+            first_value = blocks[-1].fields.setdefault(key, value)
+            if first_value != value and not key.startswith(("MAN_", "USER_")):
+                raise InputError(
+                    f"line {number} gives {key} a second value. "
+                    f"Is a CCSDS_{kind}_VERS line missing?"
+                )
+        elif kind == "OEM":
+            blocks[-1].data_lines.append((number, line))
+    return blocks
+
+
+def _from_kvn(file: str, text: str) -> Iterator[Record]:
+    """Yield the records of the OMMs, OPMs and OEMs in a file of KEY = value lines (KVN)."""
+    for block in _kvn_blocks(text):
+        place = f"{file}, line {block.first_line}"
+        if block.kind == "OMM":
+            yield mean_elements(block.fields, place)
+        elif block.kind == "OPM":
+            yield orbit_parameters(block.fields, place, block.manoeuvres)
+        elif block.kind == "OEM":
+            yield from ephemeris(block.fields, place, kvn_lines(block.fields, block.data_lines))
 
 
 def _records(file: str, text: str) -> Iterator[Record]:
+    """Tell an orbit file's format from its text, and return the records that it holds."""
     opening = text.lstrip()[:1]
     if opening == "<":
         return _from_xml(file, text)
@@ -179,6 +207,7 @@ def _records(file: str, text: str) -> Iterator[Record]:
 
 
 def read_orbits(path: Path) -> list[Record]:
+    """Return the records in an orbit file of any supported format, the faulty ones too."""
     text = (
         read_text(path, MAX_BYTES)
         .replace("\u00a0", " ")

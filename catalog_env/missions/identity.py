@@ -26,7 +26,7 @@ ROUNDING = 3e-6  # [rad] by which a two-line set may differ from the same set as
 
 
 class Identity(NamedTuple):
-    """Each is None where the record does not give it."""
+    """The keys by which a record names its body. A key that the record does not give is None."""
 
     name: str | None
     number: int | None
@@ -34,17 +34,18 @@ class Identity(NamedTuple):
 
 
 def identity(record: Record) -> Identity:
+    """Return a record's name in folded case, its first catalog number and its designator."""
     number = record.numbers[0] if record.numbers else None
     return Identity(record.name.casefold() or None, number, record.designator or None)
 
 
-def _given(records: Iterable[Record]) -> list[set[Any]]:
-    """Their different names, numbers and designators."""
+def _distinct_keys(records: Iterable[Record]) -> list[set[Any]]:
+    """Return three sets: the names, the catalog numbers and the designators in `records`."""
     return [set(column) - {None} for column in zip(*map(identity, records), strict=True)]
 
 
 def _in_two_places(records: Iterable[Record]) -> bool:
-    """Whether records of one time, with different names, are apart."""
+    """Return whether two records of the same time, with different names, are in two places."""
     firsts: dict[int, Record] = {}
     for record in records:
         first = firsts.setdefault(round(record.span[0].tai), record)
@@ -57,9 +58,9 @@ def _in_two_places(records: Iterable[Record]) -> bool:
     return False
 
 
-def _is_one_crafts(kind: str, key: Any, records: Sequence[Record]) -> bool:
-    """Whether all the `records` that bear this name, number or designator are of one craft."""
-    names, numbers, designators = _given(records)
+def _are_one_craft(kind: str, key: Any, records: Sequence[Record]) -> bool:
+    """Return whether the `records` that share one name, number or designator are of one craft."""
+    names, numbers, designators = _distinct_keys(records)
     if kind == "name":
         return len(numbers) < 2 and len(designators) < 2
     if kind == "designator" and len(numbers) > 1:
@@ -70,7 +71,7 @@ def _is_one_crafts(kind: str, key: Any, records: Sequence[Record]) -> bool:
         return True
     if numbers & set(PLACEHOLDERS):
         return False
-    if kind == "number" and key in PROVISIONAL and not all(r.designator for r in records):
+    if kind == "number" and key in PROVISIONAL and not all(record.designator for record in records):
         return False
     return not _in_two_places(records)
 
@@ -78,43 +79,48 @@ def _is_one_crafts(kind: str, key: Any, records: Sequence[Record]) -> bool:
 def bodies_of(records: Sequence[Record]) -> list[list[Record]]:
     """Group the records by body, in the files' order."""
     bearers: dict[tuple[str, Any], list[int]] = defaultdict(list)
-    for k, record in enumerate(records):
+    for index, record in enumerate(records):
         own = identity(record)
         for kind, key in zip(Identity._fields, own, strict=True):
             if key is not None:
-                bearers[kind, key].append(k)
-        bearers["all", own].append(k)
+                bearers[kind, key].append(index)
+        bearers["all", own].append(index)
         if own.name and own.number is not None:
-            bearers["name and number", own[:2]].append(k)
+            bearers["name and number", own[:2]].append(index)
     joined = DisjointSet(range(len(records)))
     for (kind, key), group in bearers.items():
-        if len(group) > 1 and (
-            kind not in Identity._fields or _is_one_crafts(kind, key, [records[k] for k in group])
-        ):
-            for k in group[1:]:
-                joined.merge(group[0], k)
+        if len(group) < 2:
+            continue
+        is_single_key = kind in Identity._fields
+        if not is_single_key or _are_one_craft(kind, key, [records[index] for index in group]):
+            for index in group[1:]:
+                joined.merge(group[0], index)
     bodies = defaultdict(list)
-    for k, record in enumerate(records):
-        bodies[joined[k]].append(record)
+    for index, record in enumerate(records):
+        bodies[joined[index]].append(record)
     return list(bodies.values())
 
 
-def in_full(record: Record) -> str:
+def full_label(record: Record) -> str:
+    """Return a record's name, numbers, designator and place in its file, for a message."""
     keys = ", ".join(map(str, filter(None, (record.name, *record.numbers, record.designator))))
     return f"{keys} ({record.place})"
 
 
 def may_be_another(used: Record, other: Record) -> bool:
-    """Whether a record that was taken for the same body as `used` may be of another craft."""
+    """Return whether `other`, which was taken for the same body as `used`, may be another craft."""
     return (
-        any(len(given) > 1 for given in _given([used, other]))
+        any(len(given) > 1 for given in _distinct_keys([used, other]))
         or min(used.seconds_from(other.span[0]), other.seconds_from(used.span[0])) < TOGETHER
         or (identity(used).number in PLACEHOLDERS and not used.name)
     )
 
 
-def _loosely(record: Record) -> Identity:
-    """With no punctuation in its name, which may itself be a number or a designator."""
+def _loose_identity(record: Record) -> Identity:
+    """Return a record's identity for loose matching, with no punctuation in its name.
+
+    A name that is itself a number or a designator stands in for a missing one.
+    """
     name, number, designated = identity(record)
     return Identity(
         re.sub(r"[\W_]+(?!\d)|(?<!\d)[\W_]+", "", name or "") or None,
@@ -123,17 +129,17 @@ def _loosely(record: Record) -> Identity:
     )
 
 
-def doubles(records: Iterable[Record]) -> Iterator[str]:
-    """Warn of records that were taken for different bodies, but may be of one craft."""
+def duplicate_warnings(records: Iterable[Record]) -> Iterator[str]:
+    """Yield warnings of records that were taken for different bodies, but may be of one craft."""
     firsts: dict[tuple[str, Any], Record] = {}
     for record in records:
-        for kind, key in zip(Identity._fields, _loosely(record), strict=True):
+        for kind, key in zip(Identity._fields, _loose_identity(record), strict=True):
             first = firsts.setdefault((kind, key), record)
             if key is None or first is record or (kind == "number" and key in PLACEHOLDERS):
                 continue
-            if kind != "name" or len(_given([first, record])[2]) < 2:
+            if kind != "name" or len(_distinct_keys([first, record])[2]) < 2:
                 yield (
-                    f"{in_full(first)} and {in_full(record)} share a {kind}, but are taken for "
-                    "two bodies. If they are one craft, take one out of the files."
+                    f"{full_label(first)} and {full_label(record)} share a {kind}, but are "
+                    "taken for two bodies. If they are one craft, take one out of the files."
                 )
                 break

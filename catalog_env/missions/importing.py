@@ -12,12 +12,12 @@ from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import exact, rounded_up
 from catalog_env._support.settings import Settings, parameter
 from catalog_env._support.warnings import warn
-from catalog_env.missions.flight import Flight
-from catalog_env.missions.identity import ONE_PLACE, doubles
+from catalog_env.missions.comparison import Comparison
+from catalog_env.missions.identity import ONE_PLACE, duplicate_warnings
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
-from catalog_env.missions.roster import Located, Roster, complaint, first_few, states_of
-from catalog_env.missions.scaling import SHORTEST, scaled
-from catalog_env.missions.script import Script
+from catalog_env.missions.roster import Located, Roster, first_few, record_message, states_of
+from catalog_env.missions.scaling import SHORTEST, scaled_constants
+from catalog_env.missions.scripted_burns import ScriptedBurns
 from catalog_env.model.physics.gravity import relative
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.epochs import Epoch, read_epoch
@@ -28,29 +28,37 @@ NO_ORBIT = "it is on no closed orbit above the Earth. It may have decayed, or ha
 
 
 class _Request(Settings):
+    """The import's distance `within`, declared as a parameter so that it is checked like one."""
+
     within: float = parameter(..., "The distance [m].", gt=0, le=FARTHEST)
 
 
 def checked_distance(within: Any) -> float:
+    """Return `within` [m], or raise unless it is a number above 0 and at most FARTHEST."""
     return _Request(within=within).within
 
 
-def listed(one_or_more: Any) -> list[Any]:
+def as_list(one_or_more: Any) -> list[Any]:
+    """Return a list of the given files or agents, which may be a single one."""
     single = isinstance(one_or_more, str | os.PathLike) or not isinstance(one_or_more, Iterable)
     return [one_or_more] if single else list(one_or_more)
 
 
 def epoch_of(given: Any) -> Epoch:
+    """Return the UTC epoch that a user gave as text, a date, a datetime or an Epoch."""
     return read_epoch(
         given.isoformat() if hasattr(given, "isoformat") else str(given), name="epoch"
     )
 
 
-def _doubts(bodies: Sequence[Located], epoch: Epoch, duration: float) -> Iterator[str]:
+def _start_warnings(bodies: Sequence[Located], epoch: Epoch, duration: float) -> Iterator[str]:
+    """Yield warnings about the start states: each record's own, docked craft, and mixed frames."""
     for _, record, _ in bodies:
-        yield from (complaint(record, doubt) for doubt in record.doubts_at(epoch, duration))
+        yield from (
+            record_message(record, warning) for warning in record.warnings_at(epoch, duration)
+        )
     for group in groups(pairs_within(states_of(bodies), ONE_PLACE), len(bodies)):
-        names = " and ".join(bodies[k].record.label for k in group)
+        names = " and ".join(bodies[index].record.label for index in group)
         yield (
             f"{names} are at one place, as docked craft that share one element set are. An agent "
             "cannot see what it is docked to."
@@ -64,26 +72,32 @@ def _doubts(bodies: Sequence[Located], epoch: Epoch, duration: float) -> Iterato
 
 
 def _objects(leader: Located, others: Sequence[Located], within: float) -> list[Located]:
-    """Those that start `within` of the leader and stay near it, the nearest first."""
+    """Return the bodies that start `within` [m] of the leader and stay near, the nearest first.
+
+    Warn of those that are left out, and raise if none remains.
+    """
     distances = np.linalg.norm(states_of(others)[:, :3] - leader.state[:3], axis=1)
-    near = [others[k] for k in distances.argsort(kind="stable") if distances[k] <= within]
+    near = [
+        others[index] for index in distances.argsort(kind="stable") if distances[index] <= within
+    ]
     orbits = in_orbit(states_of(near))
     causes = [(body, NO_ORBIT) for body in compress(near, ~orbits)]
     near = list(compress(near, orbits))
-    pairs = np.array([(0, k + 1) for k in range(len(near))], int).reshape(-1, 2)
+    pairs = np.array([(0, index + 1) for index in range(len(near))], int).reshape(-1, 2)
     stays = stay_near(states_of([leader, *near]), pairs, within)
     for body in compress(near, ~stays):
         speed = rounded_up(math.dist(body.state[3:], leader.state[3:]))
         causes += [
             (body, f"it passes {leader.record.label} at {speed} m/s and does not stay near.")
         ]
-    left_out = (f"Left out {complaint(body.record, cause)}" for body, cause in causes)
+    left_out = (f"Left out {record_message(body.record, cause)}" for body, cause in causes)
     warn(first_few(left_out, "Left out {} more bodies that do not stay near."))
     if stays.any():
         return list(compress(near, stays))
-    verb, hint = "is", ""
+    verb = "stays" if causes else "is"
+    hint = ""
     if causes:
-        verb, hint = "stays", f" {complaint(causes[0][0].record, causes[0][1])}"
+        hint = f" {record_message(causes[0][0].record, causes[0][1])}"
     elif others:
         hint = (
             f" The nearest is {others[distances.argmin()].record.label}, at "
@@ -96,22 +110,55 @@ def _objects(leader: Located, others: Sequence[Located], within: float) -> list[
     )
 
 
+def _far_agent_warnings(team: Sequence[Located], within: float) -> Iterator[str]:
+    """Yield a warning for each agent that starts over ten times `within` [m] from the first."""
+    leader = team[0]
+    for agent in team:
+        distance = float(np.linalg.norm(agent.state[:3] - leader.state[:3]))
+        if distance > 10 * within:
+            yield (
+                f"{agent.record.label} is an agent, but is {rounded_up(distance)} m from "
+                f"{leader.record.label}."
+            )
+
+
+def _close_object_warnings(team: Sequence[Located], objects: Sequence[Located]) -> Iterator[str]:
+    """Yield a warning for each object that starts too near an agent to be tracked as a point."""
+    for agent in team:
+        for body in objects:
+            distance = math.dist(agent.state[:3], body.state[:3])
+            if ONE_PLACE < distance < SHORTEST:
+                yield (
+                    f"{body.record.label} starts {rounded_up(distance)} m from "
+                    f"{agent.record.label}. Under {SHORTEST:g} m an object is no point to a "
+                    "camera, and its track is likely to diverge."
+                )
+
+
 def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
-    within, roster = checked_distance(within), Roster(listed(files))
-    keys = [roster.find(agent) for agent in listed(agents)]
+    """Build the scenario that `import_mission` returns, and warn of what may be wrong with it."""
+    within = checked_distance(within)
+    roster = Roster(as_list(files))
+    keys = [roster.find(agent) for agent in as_list(agents)]
     if not keys or len(set(keys)) < len(keys):
         raise InputError("agents must name at least one body, and none twice.")
     when = epoch_of(roster.own_epoch(keys[0]) if epoch is None else epoch)
     team = [roster.locate(key, when) for key in keys]
     for agent in compress(team, ~in_orbit(states_of(team))):
-        raise InputError(complaint(agent.record, NO_ORBIT))
-    others = roster.locate_all((k for k in roster.bodies if k not in keys), when)
-    warn(roster.omissions())
+        raise InputError(record_message(agent.record, NO_ORBIT))
+    others = roster.locate_all((key for key in roster.bodies if key not in keys), when)
+    warn(roster.omission_warnings())
     for agent in team:
-        warn(first_few(roster.passed_over(agent), "{} more of an agent's records are faulty."))
-        warn(roster.rivals(agent, when))
-    (_, leader, chief), objects = team[0], _objects(team[0], others, within)
-    orbit, everyone = conic_through(chief), team + objects
+        warn(
+            first_few(
+                roster.faulty_record_warnings(agent), "{} more of an agent's records are faulty."
+            )
+        )
+        warn(roster.conflict_warnings(agent, when))
+    _, leader, chief = team[0]
+    objects = _objects(team[0], others, within)
+    orbit = conic_through(chief)
+    everyone = team + objects
     given: dict[str, Any] = {}
     for kind, bodies in (("agent", team), ("object", objects)):
         given[f"{kind}_states"] = np.array([relative(body.state, chief) for body in bodies], float)
@@ -123,29 +170,25 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
         chief_state=chief,
         epoch=str(when),
         **given,
-        **scaled(given["agent_states"], given["object_states"], orbit),
+        **scaled_constants(given["agent_states"], given["object_states"], orbit),
     )
-    far = [
-        f"{record.label} is an agent, but is {rounded_up(distance)} m from {leader.label}."
-        for _, record, state in team
-        if (distance := float(np.linalg.norm(state[:3] - chief[:3]))) > 10 * within
-    ]
-    close = [
-        f"{body.record.label} starts {rounded_up(distance)} m from {agent.record.label}. Under "
-        f"{SHORTEST:g} m an object is no point to a camera, and its track is likely to diverge."
-        for agent in team
-        for body in objects
-        if ONE_PLACE < (distance := math.dist(agent.state[:3], body.state[:3])) < SHORTEST
-    ]
-    warn(first_few(close, "{} more objects start that close."))
-    script = Script(mission, roster, everyone, when)
-    flight = Flight(script, roster)
+    far = list(_far_agent_warnings(team, within))
+    warn(first_few(_close_object_warnings(team, objects), "{} more objects start that close."))
+    burns = ScriptedBurns(mission, roster, everyone, when)
+    comparison = Comparison(burns, roster)
     mixed = [
-        *(doubt for body in objects for doubt in roster.rivals(body, when)),
-        *doubles(body.record for body in everyone),
+        *(warning for body in objects for warning in roster.conflict_warnings(body, when)),
+        *duplicate_warnings(body.record for body in everyone),
     ]
     warn(first_few(mixed, "{} more bodies may be mistaken for one another."))
-    warn([*_doubts(everyone, when, mission.duration), *far, *script.doubts(), *flight.doubts()])
-    sources = [f"{r.label}: {r.place}, of {r.span[0]}" for _, r, _ in everyone]
-    sources += [*script.notes, flight.note()]
-    return mission.replace(sources=sources, **script.parameters())._as_preset()
+    warn(
+        [
+            *_start_warnings(everyone, when, mission.duration),
+            *far,
+            *burns.warnings(),
+            *comparison.warnings(),
+        ]
+    )
+    sources = [f"{record.label}: {record.place}, of {record.span[0]}" for _, record, _ in everyone]
+    sources += [*burns.notes, comparison.note()]
+    return mission.replace(sources=sources, **burns.parameters())._as_preset()

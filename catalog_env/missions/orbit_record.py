@@ -8,7 +8,8 @@ from typing import NamedTuple
 from catalog_env._support.arrays import Array
 from catalog_env.scenario.epochs import Epoch
 
-LEAST_BURN, OTHER_FORCES = 0.002, 3e-5  # [m/s], and what J2 leaves out [m/s²]
+LEAST_BURN = 0.002  # [m/s]
+OTHER_FORCES = 3e-5  # [m/s²] The accelerations that J2 leaves out.
 SEAM = 10.0  # [m] by which two segments of one path may fail to meet
 
 
@@ -23,14 +24,19 @@ class Burn(NamedTuple):
 
 
 def is_burn(jump: Array, pause: float = 0.0) -> bool:
-    """Whether a burn explains this `jump` (6,) from a coasting state, after a `pause` [s]."""
-    moved, sped = math.hypot(*jump[:3]), math.hypot(*jump[3:])
-    return sped > LEAST_BURN + OTHER_FORCES * pause and moved < SEAM + 2 * sped * pause
+    """Return whether a burn explains a `jump` (6,) from a coasting state after a `pause` [s]."""
+    distance = math.hypot(*jump[:3])
+    speed = math.hypot(*jump[3:])
+    return speed > LEAST_BURN + OTHER_FORCES * pause and distance < SEAM + 2 * speed * pause
 
 
 @dataclass
 class Record:
-    """Either `fault` says why it cannot be used, or `state_at` gives its state in TEME of date."""
+    """One body's entry in an orbit file: an element set, a state, or an ephemeris's segment.
+
+    Either `fault` says why the record cannot be used, or `state_at` gives the body's state (6,) [m,
+    m/s] at an epoch, in TEME of date.
+    """
 
     place: str  # The file, and the line or record in it.
     name: str = ""
@@ -39,13 +45,16 @@ class Record:
     fault: str = ""
     span: tuple[Epoch, Epoch] = (Epoch(0, 0), Epoch(0, 0))  # One moment, but for an ephemeris.
     state_at: Callable[[Epoch], Array] = field(init=False)
-    doubts_at: Callable[[Epoch, float], Iterator[str]] = lambda epoch, duration: iter(())
+    # The warnings about a mission that starts from this record at an epoch, and lasts so long [s].
+    warnings_at: Callable[[Epoch, float], Iterator[str]] = lambda epoch, duration: iter(())
     frame: str = "TEME"
     burns: tuple[Burn, ...] = ()  # In order of ignition.
 
     @property
     def label(self) -> str:
+        """What messages call the body: its name, or else its catalog number or its designator."""
         return self.name or (str(self.numbers[0]) if self.numbers else self.designator)
 
     def seconds_from(self, epoch: Epoch) -> float:
+        """Return how far [s] `epoch` is outside the record's span of time, or 0 if it is inside."""
         return max(self.span[0].tai - epoch.tai, epoch.tai - self.span[1].tai, 0.0)

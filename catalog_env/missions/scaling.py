@@ -13,20 +13,29 @@ from catalog_env._support.arrays import Array
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.subjects.chief import Conic
 
-LENGTH, SHORTEST = 300.0, 10.0  # [m] `inspector`'s scale, and the least that a cluster is given
+LENGTH = 300.0  # [m] `inspector`'s scale.
+SHORTEST = 10.0  # [m] The least scale that a cluster is given.
 REACH = 20  # The camera's range, in the largest distance at the start.
 LOAD = 4  # `inspector`'s objects for each agent. ε moves by 3 for each factor of e from that.
 ALONE = 5.0  # Added to ε for a single agent, which has no baseline for range.
 
 
-def scaled(agents: Array, objects: Array, orbit: Conic) -> dict[str, Any]:
-    """k is the median distance from an agent to an object over 300 m; τ is the periods' ratio."""
+def scaled_constants(agents: Array, objects: Array, orbit: Conic) -> dict[str, Any]:
+    """Return the `inspector` preset's parameters, scaled to a cluster's size and orbit.
+
+    `agents` and `objects` are start states (n, 6) in the Hill frame. Lengths are multiplied by k,
+    the median distance from an agent to an object over 300 m, and times by τ, the ratio of the
+    orbits' periods.
+    """
     base = load_scenario("inspector")
     distances = np.linalg.norm(agents[:, None, :3] - objects[:, :3], axis=-1).clip(SHORTEST)
     apart = distances[distances > SHORTEST] if distances.max() > SHORTEST else distances
-    k, tau = float(np.median(apart)) / LENGTH, base.mean_motion / orbit.mean_motion
+    k = float(np.median(apart)) / LENGTH
+    tau = base.mean_motion / orbit.mean_motion
     step = max(1, min(round(base.time_step * tau), int(0.5 / orbit.fastest)))
-    eased = 3 * math.log(len(objects) / len(agents) / LOAD) + ALONE * (len(agents) == 1)
+    eased = 3 * math.log(len(objects) / len(agents) / LOAD)
+    if len(agents) == 1:
+        eased += ALONE
     values = {
         "position_spread": k * LENGTH,
         "max_range": REACH * distances.max(),

@@ -30,7 +30,10 @@ def _iso(text: str) -> str:
 
 
 def _choice(header: Mapping[str, str], key: str, known: list[str]) -> str:
-    """A keyword's value, in any letter case. The first of `known` is STK's default."""
+    """Return which of `known` a header's keyword is set to, in any case, or raise if none.
+
+    The first of `known` is STK's default.
+    """
     given = header.get(key.lower(), known[0])
     for name in known:
         if name.lower() == given.lower():
@@ -39,27 +42,33 @@ def _choice(header: Mapping[str, str], key: str, known: list[str]) -> str:
 
 
 def _split(text: str) -> tuple[dict[str, str], str, list[tuple[int, list[str]]]]:
-    """Return the keywords, the name of the table of states, and its numbered lines."""
+    """Return an STK file's keywords, the name of its table of states, and its numbered rows."""
     header: dict[str, str] = {}
     rows = []
-    table, section, ended = "", "", False
+    table = ""
+    section = ""  # The part of the file that is being skipped, if any.
+    ended = False
     for number, line in enumerate(text.split("\n"), start=1):
-        if not (cells := line.partition("#")[0].replace('"', " ").split()):
+        cells = line.partition("#")[0].replace('"', " ").split()
+        if not cells:
             continue
-        key, value = cells[0].lower(), " ".join(cells[1:])
+        key = cells[0].lower()
+        value = " ".join(cells[1:])
         if key in ("begin", "end") and value.lower() == "ephemeris":
             if key == "begin" and table:
                 raise InputError(
                     f"line {number} begins a second ephemeris. Give each its own file."
                 )
-            section, ended = "" if key == "begin" else "end", key == "end"
+            ended = key == "end"
+            section = "end" if ended else ""
         elif key in ("begin", "end"):
             section = value if key == "begin" else ""
         elif not value and re.match("ephemeris|covariancetime|stateerrortransition", key):
             section = "" if key.startswith("ephemeris") else key
             if not section and table:
                 raise InputError(f"line {number} begins a second table of states.")
-            table = table if section else cells[0]
+            if not section:
+                table = cells[0]
         elif section:
             continue
         elif table and not key.isalpha():
@@ -77,6 +86,7 @@ def _split(text: str) -> tuple[dict[str, str], str, list[tuple[int, list[str]]]]
 
 
 def _lines(header: Mapping[str, str], rows: list[tuple[int, list[str]]]) -> Iterator[Line]:
+    """Yield the place, time and state [m, m/s] of each row of an STK table of states."""
     metres = _METRES[_choice(header, "DistanceUnit", list(_METRES))]
     form = _choice(header, "TimeFormat", [*_SECONDS, *_CLOCKS])
     _choice(header, "TimeScale", ["TAI"])
@@ -84,17 +94,21 @@ def _lines(header: Mapping[str, str], rows: list[tuple[int, list[str]]]) -> Iter
         start = read_epoch(_iso(header.get("scenarioepoch", "")), name="ScenarioEpoch")
     width = 4 if form.endswith("G") else 1
     for number, cells in rows:
-        place, written = f"line {number}", " ".join(cells[:width])
-        state, name = state_in(cells[width:], place) * metres, f"the time on {place}"
+        place = f"line {number}"
+        name = f"the time on {place}"
+        written = " ".join(cells[:width])
+        state = state_in(cells[width:], place) * metres
         if form in _CLOCKS:
             yield place, read_epoch(_iso(written), _CLOCKS[form], name), state
-        elif abs(elapsed := number_of({name: written}, name, {"": _SECONDS[form]})) > 1e10:
+            continue
+        elapsed = number_of({name: written}, name, {"": _SECONDS[form]})
+        if abs(elapsed) > 1e10:
             raise InputError(f"{name} is centuries from ScenarioEpoch.")
-        else:
-            yield place, Epoch.of_tai(start.tai + elapsed), state
+        yield place, Epoch.of_tai(start.tai + elapsed), state
 
 
 def stk_ephemeris(file: str, text: str) -> Iterator[Record]:
+    """Yield the records of an STK ephemeris file, whose body is named after the file."""
     header, table, rows = _split(text)
     frame = header.get("coordinatesystem") or ("J2000" if "eci" in table else "Fixed")
     if not header.get("coordinatesystem") and "ec" not in table:

@@ -25,7 +25,10 @@ def gravity(r):
 
 
 def flown(name, *burns):
-    """Its state by time. A burn is (ignition, duration, Δv, frame), in "RTN" or "TEME"."""
+    """Return a body's state as a function of time, as it flies these burns.
+
+    A burn is (ignition, duration, Δv, frame), in "RTN" or "TEME".
+    """
 
     def aimed(delta_v, frame, state):
         return np.array(delta_v) @ (axes(state) if frame == "RTN" else np.eye(3))

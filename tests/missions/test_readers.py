@@ -171,8 +171,8 @@ def test_two_lines_at_one_time_are_before_and_after_an_impulse(read):
     before, later = read(oem("PANEL", [0, 60]) + f"{time} {' '.join(map(str, kicked))}\n")
     np.testing.assert_allclose(before.state_at(after(59)), writing.state("PANEL", 59), atol=0.1)
     np.testing.assert_allclose(later.state_at(after(60)), kicked * 1e3)
-    assert "a jump of 2 m/s" in next(before.doubts_at(NOON, 100))
-    assert not list(before.doubts_at(NOON, 50))
+    assert "a jump of 2 m/s" in next(before.warnings_at(NOON, 100))
+    assert not list(before.warnings_at(NOON, 50))
 
 
 @pytest.mark.parametrize(("power", "drag"), [("87000-10", 0.87e-10), ("-8700-11", -0.87e-11)])
@@ -249,7 +249,7 @@ def test_clocks_follow_their_definitions():
 
 def test_ut1_is_warned_of(read):
     for text in (opm("PANEL", TIME_SYSTEM="UT1"), oem("PANEL", TIMES, TIME_SYSTEM="UT1")):
-        assert "UT1" in next(read(text)[0].doubts_at(NOON, 1))
+        assert "UT1" in next(read(text)[0].warnings_at(NOON, 1))
 
 
 def test_frames_agree_with_the_older_iau_models():

@@ -65,7 +65,7 @@ def omm_xml(fields=FIELDS):
 
 def kvn(kind, fields):
     lines = "".join(f"{key:20} = {value}\n" for key, value in fields.items())
-    start = "META_START" * (kind == "OEM")
+    start = "META_START" if kind == "OEM" else ""
     return f"CCSDS_{kind}_VERS = 2.0\nCOMMENT a = b\nORIGINATOR =\n{start}\n{lines}"
 
 
@@ -82,7 +82,7 @@ def about(name, **changes):
 
 
 def oem(name, seconds, ahead=0.0, **changes):
-    """`ahead` is how far its clock is ahead of UTC [s]."""
+    """Write a body's OEM at `seconds` from the epoch, on a clock `ahead` [s] of UTC."""
     lines = (
         f"{EPOCH + datetime.timedelta(seconds=t + ahead):%Y-%jT%H:%M:%S.%f} "
         f"{' '.join(map(str, state(name, t) / 1e3))}\n"
@@ -94,7 +94,8 @@ def oem(name, seconds, ahead=0.0, **changes):
 def opm(name, **changes):
     keys = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
     values = {
-        k: f"{v / 1e3} [km{'/s' * ('_' in k)}]" for k, v in zip(keys, state(name), strict=True)
+        key: f"{value / 1e3} [{'km/s' if '_' in key else 'km'}]"
+        for key, value in zip(keys, state(name), strict=True)
     }
     return kvn("OPM", about(name) | {"EPOCH": f"{EPOCH:%Y-%m-%dT%H:%M:%S}Z"} | values | changes)
 
@@ -111,7 +112,7 @@ def _state_vector(name, seconds):
 
 
 def states_xml(kind, name, segments, burns=()):
-    """An OEM or an OPM. Each of `segments` lists its states' times [s]."""
+    """Write an OEM or an OPM as XML. Each of `segments` lists its states' times [s]."""
     rest = "<covarianceMatrix><EPOCH>2020-01-01</EPOCH><CX_X>1</CX_X></covarianceMatrix>"
     rest += "".join(f"<maneuverParameters>{_elements(own)}</maneuverParameters>" for own in burns)
     body = "".join(
@@ -123,7 +124,7 @@ def states_xml(kind, name, segments, burns=()):
 
 
 def stk(name, seconds, metres=1.0, time=str, **changes):
-    """`metres` is its unit of length, and `time` writes a line's time."""
+    """Write a body's STK ephemeris. `metres` is its unit of length, and `time` writes a time."""
     usual = {"ScenarioEpoch": "29 Mar 2026 12:00:00.000", "CoordinateSystem": "TEMEOfDate"}
     header = "".join(f"  {key}\t{value}\n" for key, value in (usual | changes).items())
     lines = "".join(f"{time(t)} {' '.join(map(str, state(name, t) / metres))}\n" for t in seconds)

@@ -21,26 +21,36 @@ from catalog_env.scenario.epochs import Epoch
 from catalog_env.scenario.subjects.chief import conic
 from catalog_env.scenario.subjects.manoeuvres import MAX_BURN, MAX_SCRIPTED
 
-ARC, MOST_PARTS = 0.05, 200  # [rad] of the orbit in one part of a burn, and the parts of one
+ARC = 0.05  # [rad] of the orbit in one part of a burn
+MOST_PARTS = 200  # of one burn
 
 
 class Part(NamedTuple):
+    """One of the equal parts of a burn, which is flown as an impulse at the part's middle."""
+
     time: float  # [s] from the mission's start
     share: float  # of the burn's Δv
     burn: Burn
 
 
 class Impulse(NamedTuple):
+    """A part of a burn as it was flown, with its direction known."""
+
     time: float  # [s]
     delta_v: Array  # (3,) [m/s], inertial
     state: Array  # (6,) of the body just afterwards
 
 
 def _impulses(state: Array, parts: Sequence[Part]) -> list[Impulse]:
-    """Fly from the start through `parts`. Stop at one that leaves the body on no sound orbit."""
-    now, impulses = 0.0, []
+    """Fly a body from its start `state` through the `parts` of its burns, and return impulses.
+
+    The list stops before any that would leave the body on no closed orbit above the Earth.
+    """
+    now = 0.0
+    impulses = []
     for time, share, burn in sorted(parts, key=lambda part: part.time):
-        state, now = coast(state, time - now), time
+        state = coast(state, time - now)
+        now = time
         delta_v = share * (burn.steering(state) if burn.steering else burn.delta_v)
         state = state + np.r_[0, 0, 0, delta_v]
         if not in_orbit(state[None])[0]:
@@ -49,22 +59,27 @@ def _impulses(state: Array, parts: Sequence[Part]) -> list[Impulse]:
     return impulses
 
 
-class Script:
-    """`bodies` are the mission's agents and then its objects, as they are at `start`."""
+class ScriptedBurns:
+    """Turns the burns in orbit files into a mission's impulses, and notes those it cannot fly.
+
+    `bodies` are the mission's agents and then its objects, as they are at `start`.
+    """
 
     def __init__(
         self, mission: Scenario, roster: Roster, bodies: Sequence[Located], start: Epoch
     ) -> None:
-        self.mission, self.bodies, self.start = mission, bodies, start
+        self.mission = mission
+        self.bodies = bodies
+        self.start = start
         self.impulses: dict[int, list[Impulse]] = {}  # of each body that has any
         self.sizes: list[float] = []  # [m/s] of the burns that are flown
         self.notes: list[str] = []
         self._left_out: list[str] = []
-        self._room = MAX_SCRIPTED
-        for k, body in enumerate(bodies):
+        self._room = MAX_SCRIPTED  # How many more impulses the scenario can hold.
+        for index, body in enumerate(bodies):
             burns = burns_of(body.record, roster.bodies[body.key], start)
             due = [each for each in burns if each[0].ignition.tai - start.tai < mission.duration]
-            self._add(k, due)
+            self._add(index, due)
             if later := burns[len(due) :]:
                 self.notes.append(
                     f"{body.record.label} burns at {later[0][0].ignition.tai - start.tai:,.0f} s "
@@ -72,26 +87,31 @@ class Script:
                 )
 
     def _window(self, burn: Burn) -> tuple[float, float]:
-        """When the burn is on during the mission [s]."""
-        lit = burn.ignition.tai - self.start.tai
-        return max(lit, 0.0), min(lit + burn.duration, self.mission.duration)
+        """Return when a burn begins and ends [s from the start], cut to the mission's duration."""
+        begin = burn.ignition.tai - self.start.tai
+        return max(begin, 0.0), min(begin + burn.duration, self.mission.duration)
 
     def _parts(self, burn: Burn) -> list[Part]:
-        lit, out = self._window(burn)
-        count = min(max(math.ceil((out - lit) * conic(self.mission).fastest / ARC), 1), MOST_PARTS)
-        length = (out - lit) / count
+        """Cut what falls in the mission of a burn into equal parts, each of about ARC or less."""
+        begin, end = self._window(burn)
+        count = min(
+            max(math.ceil((end - begin) * conic(self.mission).fastest / ARC), 1), MOST_PARTS
+        )
+        length = (end - begin) / count
         share = length / burn.duration if burn.duration and length else 1.0
-        return [Part(lit + (n + 0.5) * length, share, burn) for n in range(count)]
+        return [Part(begin + (part + 0.5) * length, share, burn) for part in range(count)]
 
     def _size(self, burn: Burn) -> float:
-        """The Δv that falls in the mission [m/s], or NaN."""
+        """Return the size of a burn's Δv that falls in the mission [m/s], or NaN if unknown."""
         whole = burn.steering(self.bodies[0].state) if burn.steering else burn.delta_v
         return math.hypot(*whole) * sum(part.share for part in self._parts(burn))
 
-    def _obstacle(self, k: int, burn: Burn) -> str:
-        if k < self.mission.n_agents:
+    def _obstacle(self, index: int, burn: Burn) -> str:
+        """Return why the body at `index` cannot fly this burn in the mission, or "" if it can."""
+        if index < self.mission.n_agents:
             return "an agent burns only when its policy tells it to"
-        if math.isnan(size := self._size(burn)):
+        size = self._size(burn)
+        if math.isnan(size):
             return "they do not give its Δv in a frame that can be used"
         if size > MAX_BURN:
             return f"the limit is {MAX_BURN:,g} m/s"
@@ -99,23 +119,34 @@ class Script:
             return f"the limit is {MAX_SCRIPTED:,} impulses"
         return ""
 
-    def _add(self, k: int, burns: Sequence[tuple[Burn, str]]) -> None:
-        causes, parts = [], []
+    def _add(self, index: int, burns: Sequence[tuple[Burn, str]]) -> None:
+        """Store the impulses of the body at `index`, and write a note on each of its burns.
+
+        Each of `burns` comes with the reason why it cannot be relied on, or with "".
+        """
+        causes = []
+        parts = []
         for burn, cause in burns:
-            causes.append(cause or self._obstacle(k, burn))
+            causes.append(cause or self._obstacle(index, burn))
             if not causes[-1]:
-                parts += (own := self._parts(burn))
+                own = self._parts(burn)
+                parts += own
                 self._room -= len(own)
-        impulses = _impulses(self.bodies[k].state, parts)
+        impulses = _impulses(self.bodies[index].state, parts)
         if len(impulses) < len(parts):
             causes = [cause or "its burns leave it on no orbit above the Earth" for cause in causes]
         elif impulses:
-            self.impulses[k] = impulses
+            self.impulses[index] = impulses
         for (burn, _), cause in zip(burns, causes, strict=True):
-            (lit, out), size = self._window(burn), self._size(burn)
-            text = self.bodies[k].record.label + " burns"
-            text += f" {size:.3g} m/s" * math.isfinite(size)
-            text += f" from {lit:,.0f} to {out:,.0f} s" if out - lit >= 1 else f" at {lit:,.0f} s"
+            begin, end = self._window(burn)
+            size = self._size(burn)
+            text = self.bodies[index].record.label + " burns"
+            if math.isfinite(size):
+                text += f" {size:.3g} m/s"
+            if end - begin >= 1:
+                text += f" from {begin:,.0f} to {end:,.0f} s"
+            else:
+                text += f" at {begin:,.0f} s"
             if cause:
                 self._left_out.append(f"{text} in the files, but not in the mission: {cause}.")
                 self.notes.append(self._left_out[-1])
@@ -123,21 +154,33 @@ class Script:
                 self.sizes.append(size)
                 self.notes.append(f"{text}, as in the files.")
 
-    def doubts(self) -> list[str]:
-        return first_few(self._left_out, "{} more burns are left out. `sources` lists them.")
+    def warnings(self) -> list[str]:
+        """Return warnings of the first few burns that are left out, and a count of the rest."""
+        return first_few(self._left_out, "{} more burns are left end. `sources` lists them.")
 
     def parameters(self) -> dict[str, Any]:
-        """The rows, in the chief's Hill frame at their times, and a filter that expects them."""
+        """Return the scenario's `object_burns`, and the settings of a filter that expects them.
+
+        Each row's Δv is in the chief's Hill frame at its time. With no burns the dict is empty.
+        """
         if not self.impulses:
             return {}
-        timed = sorted((own.time, k, *own.delta_v) for k, o in self.impulses.items() for own in o)
+        timed = sorted(
+            (impulse.time, index, *impulse.delta_v)
+            for index, impulses in self.impulses.items()
+            for impulse in impulses
+        )
         times = np.unique([row[0] for row in timed])
         chiefs = dict(
             zip(times, coast_through(self.bodies[0].state[None], times)[:, 0], strict=True)
         )
         rows = [
-            [time, k - self.mission.n_agents, *np.array(hill_axes(chiefs[time]), float) @ delta_v]
-            for time, k, *delta_v in timed
+            [
+                time,
+                index - self.mission.n_agents,
+                *np.array(hill_axes(chiefs[time]), float) @ delta_v,
+            ]
+            for time, index, *delta_v in timed
         ]
         size = float(f"{max(self.sizes):.3g}")
         values = {"object_burns": rows, "estimator": "adaptive", "object_burn_size": size}
@@ -147,11 +190,13 @@ class Script:
         return values
 
     def path(self, times: Array) -> Array:
-        """Every body's states (t, n, 6) at rising `times` [s]."""
+        """Return every body's inertial states (t, n, 6) at rising `times` [s], with its burns."""
         path = coast_through(np.array([body.state for body in self.bodies]), times)
-        for k, impulses in self.impulses.items():
+        for index, impulses in self.impulses.items():
             latest = np.searchsorted([own.time for own in impulses], times, "right") - 1
-            for n in np.unique(latest[latest >= 0]):
-                since = times[latest == n] - impulses[n].time
-                path[latest == n, k] = coast_through(impulses[n].state[None], since)[:, 0]
+            for number in np.unique(latest[latest >= 0]):
+                since = times[latest == number] - impulses[number].time
+                path[latest == number, index] = coast_through(impulses[number].state[None], since)[
+                    :, 0
+                ]
         return path

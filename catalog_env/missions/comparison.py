@@ -11,88 +11,124 @@ from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import rounded_down, rounded_up
 from catalog_env.missions.nearness import close_limit
 from catalog_env.missions.roster import Roster, states_of
-from catalog_env.missions.script import Script
+from catalog_env.missions.scripted_burns import ScriptedBurns
 from catalog_env.model.physics.gravity import hill_axes
 from catalog_env.scenario.epochs import Epoch
 
 LARGE_GAP = 0.05  # of the cluster's scale
 UNSEEN = 0.25  # of the mission
-SAMPLES, FEWEST_SAMPLES, READINGS = 48, 4, 300  # Many bodies are compared at fewer times.
+SAMPLES = 48  # times at which a few bodies are compared
+FEWEST_SAMPLES = 4
+READINGS = 300  # of a body's state, so that many bodies are compared at fewer times
 
 
 class Gap(NamedTuple):
+    """How far a body in the mission is from where the files put it, at one time."""
+
     distance: float  # [m]
     time: float  # [s]
     body: int
     reference: int  # The body from which it is measured: the first that the files give then.
 
 
-class Flight:
-    def __init__(self, script: Script, roster: Roster) -> None:
-        self.script, mission, bodies, start = script, script.mission, script.bodies, script.start
-        self.mission, self.roster, self.bodies, self.start = mission, roster, bodies, start
+def _hill_positions(states: Array) -> Array:
+    """Return the positions (n, 3) [m] of inertial states (n, 6) in the first one's Hill frame."""
+    return np.asarray((states - states[0])[:, :3] @ np.array(hill_axes(states[0]), float).T)
+
+
+class Comparison:
+    """Flies a mission's bodies under J2, and measures how far they part from their orbit files."""
+
+    def __init__(self, burns: ScriptedBurns, roster: Roster) -> None:
+        mission = burns.mission
+        bodies = burns.bodies
+        start = burns.start
+        self.burns = burns
+        self.mission = mission
+        self.roster = roster
+        self.bodies = bodies
+        self.start = start
         self.labels = [body.record.label for body in bodies]
         count = min(max(READINGS // len(bodies), FEWEST_SAMPLES), SAMPLES)
         # An ephemeris may end before the first of the even times.
-        spanning = [roster.bodies[b.key] for b in bodies if b.record.span[1] > b.record.span[0]]
-        ends = {max(record.span[1].tai for record in own) - start.tai for own in spanning}
+        spanning = [body for body in bodies if body.record.span[1] > body.record.span[0]]
+        ends = {
+            max(record.span[1].tai for record in roster.bodies[body.key]) - start.tai
+            for body in spanning
+        }
         early = sorted(end for end in ends if 0 < end < mission.duration)[:FEWEST_SAMPLES]
         self.times = np.union1d(np.linspace(0, mission.duration, count + 1)[1:], early)
-        self.path = script.path(self.times)
+        self.path = burns.path(self.times)
         self.compared = np.zeros(self.path.shape[:2], bool)
         self.gap = max(self._gaps(), default=None)
 
     def _gaps(self) -> Iterator[Gap]:
-        """The largest at each time. Only places relative to one another matter to a camera."""
+        """Yield the largest gap at each sampled time, and note which bodies could be compared.
+
+        Only positions relative to one another matter to a camera.
+        """
         for time, flown, compared in zip(self.times, self.path, self.compared, strict=True):
-            when, filed = Epoch(self.start.tai + time, self.start.utc + time), {}
-            for k, body in enumerate(self.bodies):
+            when = Epoch(self.start.tai + time, self.start.utc + time)
+            filed = {}
+            for index, body in enumerate(self.bodies):
                 with contextlib.suppress(InputError):
-                    filed[k] = self.roster.locate(body.key, when).state
-            if len(known := list(filed)) > 1:
+                    filed[index] = self.roster.locate(body.key, when).state
+            known = list(filed)
+            if len(known) > 1:
                 compared[known] = True
-                ours, theirs = (
-                    (states - states[0])[:, :3] @ np.array(hill_axes(states[0]), float).T
-                    for states in (flown[known], np.array(list(filed.values())))
-                )
-                gaps = np.linalg.norm(ours - theirs, axis=1)[1:]
+                in_mission = _hill_positions(flown[known])
+                in_files = _hill_positions(np.array(list(filed.values())))
+                gaps = np.linalg.norm(in_mission - in_files, axis=1)[1:]
                 yield Gap(float(gaps.max()), float(time), known[1 + gaps.argmax()], known[0])
 
     def _gap_text(self, gap: Gap) -> str:
+        """Describe a gap for a message: its size, its two bodies and its time."""
         return (
             f"{rounded_up(gap.distance)} m, for {self.labels[gap.body]} as seen from "
             f"{self.labels[gap.reference]} at {gap.time:,.0f} s"
         )
 
     def _named(self, bodies: Array) -> str:
-        return self.labels[bodies[0]] + f" and {len(bodies) - 1:,} more" * (len(bodies) > 1)
+        """Name the first of some bodies, given by index, and say how many more there are."""
+        first = self.labels[bodies[0]]
+        return f"{first} and {len(bodies) - 1:,} more" if len(bodies) > 1 else first
 
     def _misses_burns(self) -> bool:
-        """An OPM gives no state past its burn, so the gap cannot show one that is not flown."""
-        return bool(self.script.doubts()) and not self.compared.all()
+        """Return whether a burn that is left out of the mission may be hidden from the gap.
+
+        An OPM gives no state past its burn, so the gap cannot show one that is not flown.
+        """
+        return bool(self.burns.warnings()) and not self.compared.all()
 
     def note(self) -> str:
-        """What the scenario file says of the comparison."""
+        """Return the sentence on the largest gap, for the scenario's `sources`."""
         if not self.gap:
             return "Largest gap from the files: not known, since they give no later states."
-        rest = " That does not count the burns that are left out." * self._misses_burns()
-        if len(partly := np.flatnonzero(~self.compared.all(axis=0))):
+        rest = ""
+        if self._misses_burns():
+            rest += " That does not count the burns that are left out."
+        partly = np.flatnonzero(~self.compared.all(axis=0))
+        if len(partly):
             rest += f" {self._named(partly)} could not be compared to the end."
         return f"Largest gap from the files: {self._gap_text(self.gap)}.{rest}"
 
-    def doubts(self) -> Iterator[str]:
-        mission, labels = self.mission, self.labels
+    def warnings(self) -> Iterator[str]:
+        """Yield warnings if the mission parts from the files, or its bodies spread too far."""
+        mission = self.mission
+        labels = self.labels
         if self.gap and self.gap.distance > LARGE_GAP * mission.position_spread:
+            burns = "other burns" if self.burns.impulses else "burns"
             yield (
                 f"The mission parts from the files by {self._gap_text(self.gap)}, in a cluster of "
                 f"about {rounded_down(mission.position_spread)} m. It flies under J2 alone, "
-                f"without {'other ' * bool(self.script.impulses)}burns, drag, sunlight, or the "
+                f"without {burns}, drag, sunlight, or the "
                 "pull of the Moon and the Sun. Rounded states, a jump between segments, or a burn "
                 "inside a segment would part them too."
             )
         places = self.path[..., :3]
         reach = np.linalg.norm(places - places[:, :1], axis=-1).max(axis=0)
-        if reach.max() > (limit := close_limit(states_of(self.bodies[:1]))[0]):
+        limit = close_limit(states_of(self.bodies[:1]))[0]
+        if reach.max() > limit:
             yield (
                 f"This is no close cluster: {labels[reach.argmax()]} gets "
                 f"{rounded_up(reach.max() / 1e3)} km from {labels[0]}, but the filter and the "
@@ -100,10 +136,11 @@ class Flight:
                 "orbit. Give a shorter distance, and agents that fly together."
             )
         unseen = np.ones(places.shape[:2], bool)
-        for k in range(mission.n_agents):
-            distances = np.linalg.norm(places - places[:, k : k + 1], axis=-1)
+        for agent in range(mission.n_agents):
+            distances = np.linalg.norm(places - places[:, agent : agent + 1], axis=-1)
             unseen &= distances > (mission.max_range or np.inf)
-        if len(lost := np.flatnonzero(unseen.mean(axis=0) > UNSEEN)):
+        lost = np.flatnonzero(unseen.mean(axis=0) > UNSEEN)
+        if len(lost):
             yield (
                 f"{self._named(lost)} will be beyond every camera's max_range for over "
                 f"{UNSEEN:.0%} of the mission, so errors will be large under any policy."
