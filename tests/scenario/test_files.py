@@ -79,6 +79,10 @@ def test_mixed_and_unknown_encodings_warn_and_give_the_right_numbers(tmp_path, c
         assert bodies(tmp_path, content).object_states == STATES
 
 
+def test_plain_ascii_with_a_control_character_draws_no_warning(tmp_path):
+    assert bodies(tmp_path, CLEAN.replace("Éole", "a\x7f") + "# end\n").object_states == STATES
+
+
 def test_a_byte_order_mark_overrules_a_named_encoding(tmp_path):
     scenario = bodies(tmp_path, CLEAN.encode("utf-16"), file_encoding="cp1251")
     assert scenario.object_names[0] == "Éole"

@@ -13,16 +13,7 @@ from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.numbers import exact, rounded_up
 
 _MARKED = ("utf-8-sig", "utf-16", "utf-32")  # The encodings that a byte-order mark announces.
-_ENCODINGS = (
-    *_MARKED,
-    "ascii",
-    "utf-8",
-    "utf-16-le",
-    "utf-16-be",
-    "utf-32-le",
-    "utf-32-be",
-    "cp1252",
-)
+_UNMARKED = ("ascii", "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252")
 _GZIP = b"\x1f\x8b"
 # The marks of gzip, bzip2, xz, Zstandard, compress and tar.
 _PACKED = re.compile(
@@ -49,13 +40,13 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
     # All bytes are examined, since a large table may have its only accent in its last row.
     detected = chardet.detect(
         data.rstrip(b"\x1a"),  # DOS ends a text with Ctrl-Z, which chardet takes for binary data.
-        include_encodings=_ENCODINGS,
+        include_encodings=_MARKED + _UNMARKED,
         max_bytes=len(data) + 1,
         compat_names=False,
     )["encoding"]
     if encoding is not None and detected not in _MARKED:
         return data.decode(encoding)
-    if detected != "cp1252":
+    if detected != "cp1252" or data.isascii():
         return data.decode(detected or "utf-8")
     # Numbers read the same in every code page, so only a name can come out wrong.
     warnings.warn(
