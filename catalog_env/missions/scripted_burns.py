@@ -26,7 +26,7 @@ MOST_PARTS = 200  # of one burn
 
 
 class Part(NamedTuple):
-    """One of the equal parts of a burn, which is flown as an impulse at the part's middle."""
+    """An equal part of a burn that lasts, which is flown as an impulse at the part's middle."""
 
     time: float  # [s] from the mission's start
     share: float  # of the burn's Δv
