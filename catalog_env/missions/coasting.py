@@ -1,24 +1,22 @@
-"""Bodies that coast under J2: the model's force law, `gravity.slope`, integrated by SciPy.
+"""Bodies that coast under J2: the model's law of gravity, integrated by SciPy.
 
 The model's own integrator, `gravity.flown`, would not do here. It runs only as compiled code, only
 forwards, and in fixed steps. An import compiles nothing, flies backwards too, and controls its
 error, since it subtracts one long flight from another to find burns of millimetres a second.
 """
 
-from types import SimpleNamespace
-
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from catalog_env._support.arrays import Array
-from catalog_env.model.physics.gravity import J2, slope
-
-_J2_ONLY = SimpleNamespace(j2=J2, has_drag=False)  # The constants that `slope` reads.
+from catalog_env.model.physics.gravity import J2, gravity_acceleration
 
 
 def _derivatives(time: float, states: Array) -> Array:
     """Return the time derivatives (6n,) of n inertial states (6n,) that are laid end to end."""
-    return np.array([slope(state, 0.0, _J2_ONLY) for state in states.reshape(-1, 6)], float).ravel()
+    positions, velocities = np.split(states.reshape(-1, 6).T, 2)
+    accelerations = gravity_acceleration(positions, 1 / np.linalg.norm(positions, axis=0), J2)
+    return np.vstack([velocities, accelerations]).T.ravel()
 
 
 def coast_through(states: Array, times: Array) -> Array:

@@ -88,6 +88,19 @@ def relative(body: Lanes, chief: Lanes) -> Lanes:
     return vector(place, axes @ gap[3:] - cross(orbit_rate(chief), place))
 
 
+def gravity_acceleration(r: Lanes, inverse: Lanes, j2: Lanes) -> Lanes:
+    """Return the Earth's pull [m/s²] at the inertial position r, where `inverse` is 1/|r|.
+
+    It works inside a formula on one position (3,), and in NumPy on many positions (3, n).
+    """
+    squared = inverse * inverse
+    polar = 5.0 * r[2] * r[2] * squared
+    oblate = np.array([1.0 - polar, 1.0 - polar, 3.0 - polar]) * (
+        1.5 * EARTH_RADIUS**2 * j2 * squared
+    )
+    return r * (oblate + 1.0) * (-EARTH_MU * inverse * squared)
+
+
 @formula
 def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
     """Return the time derivative (6,) of an inertial state, under gravity, J2 and drag.
@@ -95,12 +108,7 @@ def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
     `drag` is 1 for a body with the chief's ballistic coefficient.
     """
     r, v = body[:3], body[3:]
-    inverse = 1.0 / norm(r)
-    squared = inverse * inverse
-    oblate = (np.array([1.0, 1.0, 3.0]) - 5.0 * r[2] * r[2] * squared) * (
-        1.5 * EARTH_RADIUS**2 * model.j2 * squared
-    )
-    acceleration = r * (oblate + 1.0) * (-EARTH_MU * inverse * squared)
+    acceleration = gravity_acceleration(r, 1.0 / norm(r), model.j2)
     if model.has_drag:
         wind = v - cross(vector(0.0, 0.0, EARTH_SPIN), r)
         density = model.air_density * exp((AIR_RADIUS - norm(r)) * (1.0 / model.scale_height))
