@@ -1,6 +1,6 @@
 """The short spelling of `catalog_env.baselines`, which is what loads the files in this folder.
 
-It shares its name with a user's own `baselines` folder, whose files come first.
+This package shares its name with a user's own `baselines` folder, whose files come first.
 """
 
 import pkgutil

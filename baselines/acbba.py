@@ -2,8 +2,8 @@
 
 from catalog_env._support.settings import parameter
 
-from .auction.asynchronous import by_post, informed
-from .cbba import BIDDER, CBBA, tasking
+from .auction.asynchronous import asynchronous_auction, informed
+from .cbba import BIDDER, CBBA, tasking_kernel
 
 
 class ACBBA(CBBA):
@@ -18,4 +18,4 @@ class ACBBA(CBBA):
 
     name = "acbba"
     _asynchronous = True
-    _kernel = staticmethod(tasking(by_post(*BIDDER), informed))
+    _kernel = staticmethod(tasking_kernel(asynchronous_auction(*BIDDER), informed))

@@ -4,6 +4,9 @@ A burn is a pulse along one axis in each step. The agent finds the fewest pulses
 that would clear every threat, makes the first, and plans again. With no threat it returns to its
 station, the path that it would have flown with no burns, by the pulses that lower a
 linear-quadratic regulator's cost to go and bring nothing too close.
+
+Below, i is an agent and n one of its neighbours: the tracks, and then the agents. An axis is from 1
+to 6, or 0 for no burn.
 """
 
 import functools
@@ -43,11 +46,17 @@ RULE = Schema(
 
 
 def _cost_to_go(mean_motion: float, patience: float) -> Array:
-    """S for a regulator that closes an offset in about `patience` orbits, scaled to (m/s)²."""
+    """Return the (6, 6) cost-to-go matrix of the regulator that returns an agent to its station.
+
+    The regulator closes an offset in about `patience` orbits. The cost is scaled to (m/s)².
+    """
     from scipy.linalg import solve_continuous_are
 
     A = np.eye(6, k=3)  # With time in radians of the orbit.
-    A[3, 0], A[3, 4], A[4, 3], A[5, 2] = 3, 2, -2, -1
+    A[3, 0] = 3
+    A[3, 4] = 2
+    A[4, 3] = -2
+    A[5, 2] = -1
     Q = np.diag([1.0, 1, 1, 0, 0, 0]) * (math.pi * patience / 2) ** -4
     S = solve_continuous_are(A, np.eye(6, 3, k=-3), Q, np.eye(3))
     scale = np.repeat([mean_motion, 1], 3)
@@ -55,12 +64,14 @@ def _cost_to_go(mean_motion: float, patience: float) -> Array:
 
 
 @formula
-def _parts(approach: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _miss_sigma_time(approach: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Unpack a predicted close approach into its miss distance [m], σ [m] and time [s]."""
     return norm(approach[:3]), approach[3], approach[4]
 
 
 @routine
-def _relative(belief: Block, model: Block, i: int, n: int) -> Lanes:
+def _relative_state(belief: Block, model: Block, i: int, n: int) -> Lanes:
+    """Return the estimated state (6,) of neighbour n, relative to agent i."""
     if n < model.n_tracks:
         return belief.mean[catalog_of(i, model), n] - belief.state[i]
     return teammate_state(belief, model, i, n - model.n_tracks) - belief.state[i]
@@ -68,17 +79,18 @@ def _relative(belief: Block, model: Block, i: int, n: int) -> Lanes:
 
 @routine
 def _is_inside(belief: Block, model: Block, i: int, n: int) -> bool:
-    near = _parts(belief.approach[i, n])[0] < model.keep_out
-    return near and norm(position(_relative(belief, model, i, n))) < model.keep_out
+    """Return whether neighbour n is estimated to be inside agent i's keep-out zone now."""
+    near = _miss_sigma_time(belief.approach[i, n])[0] < model.keep_out
+    return near and norm(position(_relative_state(belief, model, i, n))) < model.keep_out
 
 
 @routine
 def _clearance(belief: Block, model: Block, rule: Block, i: int, n: int, burn: Lanes) -> float:
-    """Neighbour n's miss distance after `burn`, less its σs and the zone's radius."""
-    distance, sigma, _ = _parts(belief.approach[i, n])
+    """Return neighbour n's miss distance after `burn`, less its σs and the zone's radius [m]."""
+    distance, sigma, _ = _miss_sigma_time(belief.approach[i, n])
     if distance >= FAR:
         return FAR
-    relative = _relative(belief, model, i, n) - impulse(burn)
+    relative = _relative_state(belief, model, i, n) - impulse(burn)
     if _is_inside(belief, model, i, n):  # No burn undoes that, so it has a while to get out.
         distance = FAR
         for m in range(GRACE, NODES):
@@ -90,21 +102,23 @@ def _clearance(belief: Block, model: Block, rule: Block, i: int, n: int, burn: L
 
 @routine
 def _worst_threat(belief: Block, model: Block, rule: Block, i: int) -> int:
-    """The neighbour that will soonest be too close, or −1."""
-    worst, soonest = -1, rule.lead
+    """Return the neighbour that will soonest be too close to agent i, or −1 if none will."""
+    worst = -1
+    soonest = rule.lead
     for n in range(model.n_tracks + model.n_agents):
-        distance, sigma, time = _parts(belief.approach[i, n])
+        distance, sigma, time = _miss_sigma_time(belief.approach[i, n])
         if _is_inside(belief, model, i, n):
             if _clearance(belief, model, rule, i, n, along_axis(0)) < 0.0:
                 return n
         elif 0.0 < time < soonest and distance - rule.sigmas * sigma < model.keep_out:
-            worst, soonest = n, time
+            worst = n
+            soonest = time
     return worst
 
 
 @routine
 def _harms(belief: Block, model: Block, rule: Block, i: int, burn: Lanes) -> bool:
-    """Whether a burn leaves anything too close, and closer than it was."""
+    """Return whether a burn leaves any neighbour too close, and closer than it was."""
     for n in range(model.n_tracks + model.n_agents):
         after = _clearance(belief, model, rule, i, n, burn)
         close = after < HYSTERESIS * model.keep_out
@@ -115,11 +129,12 @@ def _harms(belief: Block, model: Block, rule: Block, i: int, burn: Lanes) -> boo
 
 @routine
 def _evade(belief: Block, model: Block, rule: Block, i: int, threat: int) -> int:
-    """The axis of the least burn that clears the threat and harms nothing; or else of the best."""
-    best, most = (
-        0,
-        _clearance(belief, model, rule, i, threat, along_axis(0)) + HYSTERESIS * model.keep_out,
-    )
+    """Return the axis of the least burn that clears the threat and harms nothing.
+
+    If no burn clears it, return the axis that gives the most room.
+    """
+    best = 0
+    most = _clearance(belief, model, rule, i, threat, along_axis(0)) + HYSTERESIS * model.keep_out
     for pulses in range(1, MOST_PULSES + 1):
         if not can_afford(belief, model, i, pulses * model.burn_size):
             break
@@ -127,10 +142,11 @@ def _evade(belief: Block, model: Block, rule: Block, i: int, threat: int) -> int
         for axis in range(1, 7):
             burn = along_axis(axis) * (pulses * model.burn_size)
             room = _clearance(belief, model, rule, i, threat, burn)
-            if (room > most or (room > 0.0 and not clear)) and not _harms(
-                belief, model, rule, i, burn
-            ):
-                best, most, clear = axis, max(room, most), axis * (room > 0.0)
+            improves = room > most or (room > 0.0 and not clear)
+            if improves and not _harms(belief, model, rule, i, burn):
+                best = axis
+                most = max(room, most)
+                clear = axis if room > 0.0 else 0
         if clear:
             return clear
     return best
@@ -138,18 +154,23 @@ def _evade(belief: Block, model: Block, rule: Block, i: int, threat: int) -> int
 
 @routine
 def _return_to_station(belief: Block, model: Block, rule: Block, i: int) -> int:
-    offset, best, most = belief.burn_effect[i], 0, rule.least_gain
+    """Return the axis of the harmless pulse that best takes agent i back to its station, or 0."""
+    offset = belief.burn_effect[i]
+    best = 0
+    most = rule.least_gain
     for axis in range(1, 7):
         burn = along_axis(axis) * model.burn_size
         after = offset + impulse(burn)
         gain = offset @ (rule.cost_to_go @ offset) - after @ (rule.cost_to_go @ after)
         if gain > most and not _harms(belief, model, rule, i, burn):
-            best, most = axis, gain
+            best = axis
+            most = gain
     return best
 
 
 @kernel
 def _choose_burns(beliefs: Array, model: Block, rules: Array, burns: Array) -> None:
+    """Write each agent's burn axis into `burns` (W, N): evade a threat, or return to station."""
     rule = world(RULE, rules, 0)
     for w in range(len(burns)):
         belief = world(BELIEF, beliefs, w)
@@ -167,6 +188,8 @@ RANGES = {"sigmas": "0..4", "lead": "0.1..1", "patience": "0.1..5"}  # that `tun
 
 
 class AvoidanceParameters(Settings):
+    """The parameters of the avoidance rule, for the policies that burn by it."""
+
     sigmas: float = parameter(2.0, "σs taken off a predicted miss distance.", ge=0, le=100)
     lead: float = parameter(
         0.6, "How soon a miss must be to count, as a share of a quarter orbit.", gt=0, le=1
@@ -174,29 +197,43 @@ class AvoidanceParameters(Settings):
     patience: float = parameter(0.5, "Orbits in which it returns to station.", ge=0.01, le=100)
 
 
-def can_dodge(s: Scenario) -> bool:
-    return bool(s.burn_size and s.keep_out)
+def can_dodge(scenario: Scenario) -> bool:
+    """Return whether the scenario has both burns and a keep-out zone."""
+    return bool(scenario.burn_size and scenario.keep_out)
 
 
-def unused_in(s: Scenario) -> dict[str, str]:
-    return (
-        {} if can_dodge(s) else dict.fromkeys(RANGES, "it dodges only with burn_size and keep_out")
-    )
+def unused_in(scenario: Scenario) -> dict[str, str]:
+    """Return the avoidance parameters that do nothing in this scenario, each with why."""
+    if can_dodge(scenario):
+        return {}
+    return dict.fromkeys(RANGES, "it dodges only with burn_size and keep_out")
 
 
 @functools.lru_cache(16)
-def _rule(eta: float, burn_size: float, sigmas: float, lead: float, patience: float) -> Store:
+def _rule_store(
+    mean_motion: float, burn_size: float, sigmas: float, lead: float, patience: float
+) -> Store:
+    """Return the avoidance rule's settings, as the store that its kernel reads."""
     rule = Store(RULE, 1, {})
-    rule["sigmas"], rule["lead"] = sigmas, lead * math.pi / 2 / eta
-    rule["cost_to_go"], rule["least_gain"] = _cost_to_go(eta, patience), 2 * burn_size**2
+    rule["sigmas"] = sigmas
+    rule["lead"] = lead * math.pi / 2 / mean_motion
+    rule["cost_to_go"] = _cost_to_go(mean_motion, patience)
+    rule["least_gain"] = 2 * burn_size**2
     return rule
 
 
-def with_avoidance(targets: Array, beliefs: Beliefs, given: AvoidanceParameters) -> Array:
+def with_avoidance(targets: Array, beliefs: Beliefs, parameters: AvoidanceParameters) -> Array:
     """Join the rule's burns to any scheduler's targets (W, N), where agents can dodge."""
-    if not can_dodge(s := beliefs.scenario):
+    scenario = beliefs.scenario
+    if not can_dodge(scenario):
         return targets
-    rule = _rule(s.mean_motion, s.burn_size, given.sigmas, given.lead, given.patience)
+    rule = _rule_store(
+        scenario.mean_motion,
+        scenario.burn_size,
+        parameters.sigmas,
+        parameters.lead,
+        parameters.patience,
+    )
     burns = np.empty(targets.shape, np.int64)
     _choose_burns(beliefs.internals.store.memory, beliefs.internals.model, rule.memory, burns)
     return np.stack([targets, burns], axis=-1)

@@ -27,23 +27,23 @@ from catalog_env.model.state import catalog_of
 from catalog_env.model.stores import BELIEF
 
 from .auction.bundles import bidder
-from .auction.consensus import agreed, in_rounds
-from .auction.market import MARKET, NOBODY, UNTIL_SETTLED, Step
-from .compiled_policy import AuctionPolicy, anyone_asks, open_market
+from .auction.consensus import agreed, synchronous_auction
+from .auction.state import AUCTION, NOBODY, UNTIL_SETTLED, Routine
+from .compiled_policy import AuctionPolicy, anyone_asks, prepare_auction
 from .missed_target import review_target
 from .observation_score import observation_score
 
-FAINT = 1e-200
+TINY_SCORE = 1e-200  # Under this, a path's score is worked out by its logarithm.
 NEAREST_FIRST = 1e50  # From this discount on, no score outweighs the least difference in angle.
 
 MEMORY = Schema(
     "cbba",
     bidding=Field(kind=bool),  # Someone in this world may join an auction in this step.
-    locked=Field("agents", kind=bool),
+    locked=Field("agents", kind=bool),  # The paper's agentBlacklisted.
     choice=Field("agents", kind=int),
     last_score=Field("agents"),  # S of that choice, when it was made.
-    aside_until=Field("agents tracks"),
-    eligible=Field("agents tracks", kind=bool),
+    aside_until=Field("agents tracks"),  # [s] Until then, a missed track is left alone.
+    eligible=Field("agents tracks", kind=bool),  # Not on the paper's targetBlacklist.
     score=Field("agents tracks"),
     # As they were when the agent joined its auction, which may last several steps.
     worth=Field("agents tracks"),
@@ -54,6 +54,7 @@ MEMORY = Schema(
 
 @routine
 def _score_of(belief: Block, model: Block, i: int, track: Lanes) -> Lanes:
+    """Return the observation score S of one track, as seen from agent i."""
     c = catalog_of(i, model)
     variances, axes = eigenpairs(belief.covariance[c, track])
     return observation_score(variances, axes, position(belief.mean[c, track] - belief.state[i]))
@@ -61,42 +62,61 @@ def _score_of(belief: Block, model: Block, i: int, track: Lanes) -> Lanes:
 
 @routine
 def _consider_switching(
-    memory: Block, market: Block, belief: Block, model: Block, i: int, alpha: float
+    memory: Block, auction: Block, belief: Block, model: Block, i: int, alpha: float
 ) -> None:
-    """The paper's Algorithm 1: blacklist, lock, and ask for a switch."""
-    c, now, target = catalog_of(i, model), belief.step * model.time_step, belief.target[i]
-    t, has_target, missed = review_target(memory, belief, model, i)
-    r = position(belief.mean[c, t] - belief.state[i])
+    """Decide whether agent i asks for a new target: Algorithm 1 of the paper.
+
+    A track whose entropy E is under ε is blacklisted. An agent whose target is not yet in its cone
+    is locked to that target. Otherwise it asks for a switch, and blacklists its target, if
+
+        some track has E ≥ ε, and D > −α / R, with D = (S − S_previous) / Δt
+
+    for the target's score S and range R [m].
+
+    Departures from the paper: an agent also asks if it has no visible target or has just missed it,
+    and a missed track is set aside for `miss_memory`. Tracks that it cannot see do not count. Where
+    images blur, it stays locked until the image is steady. The request travels over the links, and
+    does not reach everyone at once.
+    """
+    c = catalog_of(i, model)
+    now = belief.step * model.time_step
+    target = belief.target[i]
+    track, has_target, missed = review_target(memory, belief, model, i)
+    r = position(belief.mean[c, track] - belief.state[i])
     arrived = within(belief.boresight[i], r, model.cos_half_fov)
     if model.blurs:
-        arrived &= belief.steady[i, t]
+        arrived &= belief.steady[i, track]
     locked = has_target & ~arrived
 
-    uncertain = belief.step < 0
+    any_uncertain = belief.step < 0  # False, as a mask with a lane for each world.
     for j in range(model.n_tracks):
         over = (belief.entropy[c, j] >= model.entropy_threshold) & belief.visible[i, j]
         memory.eligible[i, j] = over & (now >= memory.aside_until[i, j])
         memory.score[i, j] = 0.0
-        uncertain |= over
+        any_uncertain |= over
 
-    switch = has_target & ~locked & uncertain
+    switch = has_target & ~locked & any_uncertain
     if anywhere(has_target):
-        score = _score_of(belief, model, i, t)
+        score = _score_of(belief, model, i, track)
         change = where(memory.choice[i] == target, score - memory.last_score[i], 0.0)
         switch &= change / model.time_step * norm(r) > -alpha
-        memory.score[i, t] = where(has_target, score, 0.0)
-    memory.eligible[i, t] &= ~switch
-    memory.locked[i], market.asks[i] = locked, switch | missed | ~has_target
+        memory.score[i, track] = where(has_target, score, 0.0)
+    memory.eligible[i, track] &= ~switch
+    memory.locked[i] = locked
+    auction.asks[i] = switch | missed | ~has_target
     memory.choice[i] = where(has_target, target, model.n_tracks)
 
 
 @routine
 def _score_candidates(memory: Block, belief: Block, model: Block) -> None:
-    """Work out S only where it may be bid on, with one eigendecomposition for each catalog."""
+    """Work out the score S of each track that may be bid on, for each agent.
+
+    Agents that share a catalog share one eigendecomposition of each covariance.
+    """
     for c in range(model.n_catalogs):
         holders = range(c, c + 1 if model.n_catalogs > 1 else model.n_agents)
         for j in range(model.n_tracks):
-            needed = belief.step < 0
+            needed = belief.step < 0  # False, as a mask with a lane for each world.
             for i in holders:
                 needed |= memory.eligible[i, j] & ~memory.locked[i]
             needed &= memory.bidding
@@ -109,20 +129,25 @@ def _score_candidates(memory: Block, belief: Block, model: Block) -> None:
 
 
 @routine
-def _enter(context: Any, market: Block, i: int) -> None:
+def _enter(context: Any, auction: Block, i: int) -> None:
+    """Note, as agent i joins an auction, its locked target and the tracks that it may bid for.
+
+    Each such track's score, bearing and angle from the boresight are kept for the whole auction.
+    """
     memory, belief, model, _ = context
-    market.held[i] = belief.target[i] if memory.locked[i] else NOBODY
+    auction.held[i] = belief.target[i] if memory.locked[i] else NOBODY
     for j in range(model.n_tracks):
-        market.open[i, j] = memory.eligible[i, j]
-        if memory.eligible[i, j] or j == market.held[i]:
+        auction.open[i, j] = memory.eligible[i, j]
+        if memory.eligible[i, j] or j == auction.held[i]:
             r = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
-            memory.worth[i, j], memory.bearing[i, j] = memory.score[i, j], r
+            memory.worth[i, j] = memory.score[i, j]
+            memory.bearing[i, j] = r
             memory.first_turn[i, j] = angle_between(belief.boresight[i], r)
 
 
 @routine
 def _turn_to(memory: Block, i: int, path: Any, n: int) -> float:
-    """The angle to a path's task n, from the one before or from the boresight."""
+    """Return the angle [rad] to a path's task n, from the task before or from the boresight."""
     if n == 0:
         return memory.first_turn[i, path[0]]
     return angle_between(memory.bearing[i, path[n - 1]], memory.bearing[i, path[n]])
@@ -130,71 +155,99 @@ def _turn_to(memory: Block, i: int, path: Any, n: int) -> float:
 
 @routine
 def _path_score(context: Any, i: int, path: Any, length: int) -> float:
-    """Σ S·exp(−μ·L), with L the angle travelled from the boresight, in degrees."""
+    """Return the discounted score of agent i's path: Eq. (10) of the paper.
+
+        S̃ = Σₙ Sₙ·exp(−μ·Lₙ)
+
+    The sum is over the first `length` tasks, and Lₙ is the angle travelled to reach task n. The
+    paper measures L from the first task, in no stated unit. Here it is from the present boresight,
+    in degrees, since otherwise μ = 0.1 does nothing at depth 1.
+    """
     memory, _, _, discount = context
-    total, travelled = 0.0, 0.0
+    total = 0.0
+    travelled = 0.0
     for n in range(length):
         travelled += _turn_to(memory, i, path, n)
         total += memory.worth[i, path[n]] * exp(-discount * math.degrees(travelled))
-    return total if total > FAINT else _faint_score(memory, discount, i, path, length)
+    return total if total > TINY_SCORE else _underflowed_score(memory, discount, i, path, length)
 
 
 @routine
-def _faint_score(memory: Block, discount: float, i: int, path: Any, length: int) -> float:
-    """Stand in for a score too small for a float. Auctions need only the order, which is kept."""
-    logarithm, travelled = -math.inf, 0.0
+def _underflowed_score(memory: Block, discount: float, i: int, path: Any, length: int) -> float:
+    """Return a stand-in for a path score that is too small for a float.
+
+    The sum is taken in logarithms. Auctions need only the order of scores, which is kept.
+    """
+    logarithm = -math.inf
+    travelled = 0.0
     for n in range(length):
         travelled += _turn_to(memory, i, path, n)
         if memory.worth[i, path[n]] > 0.0:
             term = math.log(memory.worth[i, path[n]]) - discount * math.degrees(travelled)
             logarithm = max(term, logarithm) + math.log1p(math.exp(-abs(term - logarithm)))
-    return FAINT / (1.0 + max(math.log(FAINT) - logarithm, 0.0))
+    return TINY_SCORE / (1.0 + max(math.log(TINY_SCORE) - logarithm, 0.0))
 
 
 @routine
-def _take_first_task(memory: Block, market: Block, belief: Block, model: Block, i: int) -> None:
-    won = market.revised[i] & (market.length[i] > 0) & (market.held[i] == NOBODY)
-    memory.choice[i] = where(won, market.path[i, 0], memory.choice[i])
-    t = minimum(memory.choice[i], model.n_tracks - 1)
-    memory.last_score[i] = memory.score[i, t]
+def _take_first_task(memory: Block, auction: Block, belief: Block, model: Block, i: int) -> None:
+    """Make the first task of agent i's new path its choice, if it won any, and note its score."""
+    won = auction.revised[i] & (auction.length[i] > 0) & (auction.held[i] == NOBODY)
+    memory.choice[i] = where(won, auction.path[i, 0], memory.choice[i])
+    track = minimum(memory.choice[i], model.n_tracks - 1)
+    memory.last_score[i] = memory.score[i, track]
     unscored = won & (memory.last_score[i] == 0.0)
     if anywhere(unscored):
-        score = _score_of(belief, model, i, t)
+        score = _score_of(belief, model, i, track)
         memory.last_score[i] = where(unscored, score, memory.last_score[i])
 
 
 BIDDER = bidder(_path_score, _enter)
 
 
-def tasking(run_auction: Step, settled: Step) -> Step:
-    """Return the policy's kernel for one way of running the auction."""
+def tasking_kernel(run_auction: Routine, settled: Routine) -> Routine:
+    """Return the policy's kernel for one way of running the auction.
+
+    `run_auction` runs one world's auction, and `settled` says whether the last one has ended.
+    """
 
     @kernel
     def choose(
-        beliefs: Array, model: Block, memories: Array, actions: Array, markets: Array, given: Any
+        beliefs: Array,
+        model: Block,
+        memories: Array,
+        actions: Array,
+        auctions: Array,
+        settings: Any,
     ) -> None:
-        alpha, discount, rounds = given
+        """Write every agent's target into `actions` (W, N), after any switches and auctions."""
+        alpha, discount, rounds = settings
         n_worlds = len(actions)
         for b in blocks_of(n_worlds):
-            belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
-            market = block(MARKET, markets, b)
+            belief = block(BELIEF, beliefs, b)
+            memory = block(MEMORY, memories, b)
+            auction = block(AUCTION, auctions, b)
             worlds = worlds_of(b, n_worlds)
-            open_market(market, belief, model)
+            prepare_auction(auction, belief, model)
             for i in range(model.n_agents):
-                _consider_switching(memory, market, belief, model, i, alpha)
+                _consider_switching(memory, auction, belief, model, i, alpha)
             memory.bidding = False
             for w in worlds:
-                one = world(MARKET, markets, w)
-                world(MEMORY, memories, w).bidding = anyone_asks(one) or not settled(one)
+                one_auction = world(AUCTION, auctions, w)
+                bidding = anyone_asks(one_auction) or not settled(one_auction)
+                world(MEMORY, memories, w).bidding = bidding
             _score_candidates(memory, belief, model)
             for w in worlds:
-                one, own = world(MARKET, markets, w), world(MEMORY, memories, w)
-                if own.bidding:
-                    known, before = world(BELIEF, beliefs, w), one.rounds
-                    run_auction(one, (own, known, model, discount), known.step + 1, rounds)
-                    one.auctions += anyone_asks(one) and one.rounds > before
+                one_auction = world(AUCTION, auctions, w)
+                one_memory = world(MEMORY, memories, w)
+                if one_memory.bidding:
+                    one_belief = world(BELIEF, beliefs, w)
+                    rounds_before = one_auction.rounds
+                    context = (one_memory, one_belief, model, discount)
+                    run_auction(one_auction, context, one_belief.step + 1, rounds)
+                    talked = one_auction.rounds > rounds_before
+                    one_auction.auctions += anyone_asks(one_auction) and talked
             for i in range(model.n_agents):
-                _take_first_task(memory, market, belief, model, i)
+                _take_first_task(memory, auction, belief, model, i)
                 write(actions, b, i, memory.choice[i])
 
     return choose
@@ -219,9 +272,9 @@ class CBBA(AuctionPolicy):
     _ranges: ClassVar = {"depth": "1..3", "discount": "0.001..10", "alpha": "0.0001..10000"}
     action_mode = "target"
     MEMORY = MEMORY
-    _kernel = staticmethod(tasking(in_rounds(*BIDDER), agreed))
+    _kernel = staticmethod(tasking_kernel(synchronous_auction(*BIDDER), agreed))
 
     def _call(self) -> tuple[Any, ...]:
-        given = self.parameters
-        settings = given.alpha, min(given.discount, NEAREST_FIRST), given.rounds or UNTIL_SETTLED
-        return self._kernel, self._market.memory, settings
+        discount = min(self.parameters.discount, NEAREST_FIRST)
+        rounds = self.parameters.rounds or UNTIL_SETTLED
+        return self._kernel, self._auction.memory, (self.parameters.alpha, discount, rounds)

@@ -16,28 +16,35 @@ from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.resources import require_memory
 
 from .auction.asynchronous import MODULUS
-from .auction.market import MARKET, market_sizes
+from .auction.state import AUCTION, auction_sizes
 
 
 def _new_store(schema: Schema, beliefs: Beliefs, sizes: dict[str, int]) -> Store:
+    """Return a zeroed store for the beliefs' worlds. Raise if it would not fit in memory."""
     require_memory(schema.bytes_needed(beliefs.n_worlds, sizes), "The policy's memory")
     return Store(schema, beliefs.n_worlds, sizes)
 
 
 class CompiledPolicy(SelfResetting):
-    """Its kernel takes (beliefs, model, memory, actions, *rest). Memory starts at zero."""
+    """A policy whose actions come from a compiled kernel, with a memory for each world.
+
+    The kernel takes (beliefs, model, memory, actions, *rest). The memory starts at zero.
+    """
 
     MEMORY: ClassVar[Schema]
     _kernel_mode: ClassVar[str | None] = "target"  # The actions that it writes; None for any.
     _takes_threads = True
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
+        """Return the lengths of the axes of the policy's `MEMORY`."""
         return sizes(beliefs.scenario)
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Check the action mode, and zero the memory of the `worlds` (a mask) that start anew."""
         if self.parameters is None and self.Parameters.model_fields:
             raise InputError(f"{type(self).__name__}.__init__ must call super().__init__().")
-        if self._kernel_mode not in (None, mode := beliefs.scenario.action_mode):
+        mode = beliefs.scenario.action_mode
+        if self._kernel_mode not in (None, mode):
             raise InputError(
                 f"{self} acts with action_mode={self._kernel_mode!r}, but these beliefs are of "
                 f"{mode!r}. A policy that wraps it must state action_mode = {self._kernel_mode!r}."
@@ -48,6 +55,7 @@ class CompiledPolicy(SelfResetting):
             self._memory.clear(worlds)
 
     def act(self, beliefs: Beliefs) -> Array:
+        """Run the kernel on these beliefs, and return every agent's action."""
         self._follow(beliefs)
         if beliefs.internals.overflowed and not all(
             np.isfinite(part).all()
@@ -68,36 +76,49 @@ class CompiledPolicy(SelfResetting):
         return actions
 
     def _call(self) -> tuple[Any, ...]:
-        """Its kernel, and then the rest of that kernel's arguments."""
+        """Return the policy's kernel, and then the arguments that it takes after `actions`."""
         raise NotImplementedError
 
 
 class AuctionPolicy(CompiledPolicy):
-    """A compiled policy with a market too. Its parameters may name the market's own settings."""
+    """A compiled policy that also keeps the state of an auction in each world.
+
+    Its parameters may include the auction's settings: depth, release, delay and duplication.
+    """
 
     _asynchronous: ClassVar[bool] = False
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Clear the auction in the `worlds` (a mask) that start anew, and give it its settings."""
         super()._start(beliefs, worlds)
-        scenario, given = beliefs.scenario, dict(self.parameters)
+        scenario = beliefs.scenario
+        given = dict(self.parameters)
         translates = not scenario.labelled and not shares_one_catalog(scenario)
-        if worlds.all():  # These size the market, so they hold for as long as it does.
+        if worlds.all():  # These size the auction's state, so they hold as long as it does.
             depth = whole_number("depth", min(given.get("depth", 1), scenario.n_tracks), 1, 10**9)
             delay = whole_number("delay", given.get("delay", 0), 0, 10**9)
-            self._shape = depth, delay
-            pages = delay if self._asynchronous else None
-            sizes = market_sizes(scenario.n_agents, scenario.n_tracks, depth, pages, translates)
-            self._market = _new_store(MARKET, beliefs, sizes)
-        market, (depth, delay) = self._market, self._shape
-        market.clear(worlds)
-        market["n_agents"], market["n_tasks"] = scenario.n_agents, scenario.n_tracks
-        market["depth"], market["translates"] = depth, translates
-        market["release"] = depth if given.get("release") is None else max(given["release"], 0)
-        market["delay"], market["duplication"] = delay, given.get("duplication", 0)
-        market["seed"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), market["seed"])
+            self._depth_and_delay = depth, delay
+            ledger_delay = delay if self._asynchronous else None
+            sizes = auction_sizes(
+                scenario.n_agents, scenario.n_tracks, depth, ledger_delay, translates
+            )
+            self._auction = _new_store(AUCTION, beliefs, sizes)
+        auction = self._auction
+        depth, delay = self._depth_and_delay
+        auction.clear(worlds)
+        auction["n_agents"] = scenario.n_agents
+        auction["n_tasks"] = scenario.n_tracks
+        auction["depth"] = depth
+        auction["translates"] = translates
+        auction["release"] = depth if given.get("release") is None else max(given["release"], 0)
+        auction["delay"] = delay
+        auction["duplication"] = given.get("duplication", 0)
+        auction["seed"] = np.where(worlds, 1 + beliefs.seed % (MODULUS - 1), auction["seed"])
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
-        given, found = dict(self.parameters), {}
+        """Return the auction's parameters that do nothing in this scenario, each with why."""
+        given = dict(self.parameters)
+        found = {}
         if no_one_hears(scenario):
             found = dict.fromkeys(("rounds", "delay", "duplication"), "no agent hears another")
         if (given.get("release") or 0) >= given["depth"]:
@@ -105,28 +126,30 @@ class AuctionPolicy(CompiledPolicy):
         return found
 
     def statistics(self) -> dict[str, Array]:
-        market = self._market
+        """Return each world's mean rounds in an auction, and its count of auction messages."""
+        auction = self._auction
         return {
-            "auction_rounds": market["rounds"] / np.maximum(market["auctions"], 1),
-            "auction_messages": market["messages"],
+            "auction_rounds": auction["rounds"] / np.maximum(auction["auctions"], 1),
+            "auction_messages": auction["messages"],
         }
 
 
 @routine
-def open_market(market: Block, belief: Block, model: Block) -> None:
-    """Give the market this step's links."""
+def prepare_auction(auction: Block, belief: Block, model: Block) -> None:
+    """Ready the auction for a step: copy in the links, and mark every bundle as not revised."""
     for i in range(model.n_agents):
-        market.revised[i] = False
+        auction.revised[i] = False
         for k in range(model.n_agents):
-            market.hears[i, k] = belief.hears[i, k]
+            auction.hears[i, k] = belief.hears[i, k]
             if model.pmb and model.n_catalogs > 1:
                 for j in range(model.n_tracks):
-                    market.counterpart[i, k, j] = belief.counterpart[i, k, j]
+                    auction.counterpart[i, k, j] = belief.counterpart[i, k, j]
 
 
 @routine
-def anyone_asks(market: Block) -> bool:
+def anyone_asks(auction: Block) -> bool:
+    """Return whether any agent asks for a new auction in this step."""
     asked = False
-    for i in range(market.n_agents):
-        asked |= market.asks[i]
+    for i in range(auction.n_agents):
+        asked |= auction.asks[i]
     return asked

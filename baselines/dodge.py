@@ -21,9 +21,11 @@ class Dodge(CBBA):
     _ranges: ClassVar = CBBA._ranges | RANGES
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
+        """Return the parameters that do nothing in this scenario, each with why."""
         return super()._without_effect(scenario) | unused_in(scenario)
 
     def act(self, beliefs: Beliefs) -> Array:
+        """Return CBBA's targets, each with an avoidance burn where agents can dodge."""
         targets = super().act(beliefs)
         if not self.parameters.cameras:
             targets[:] = beliefs.scenario.n_tracks

@@ -35,13 +35,14 @@ from .planning import aiming, forecast, route
 from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of, top_acceleration
 from .planning.route import WAYPOINTS, leg
 
-SPACING = 0.6  # [paces] between the looks that are priced
+SPACING = 0.6  # [slew times] between the looks that are priced
 PRICE = 0.48  # The reward's price of fuel, in the forecast's discounted savings.
-THRIFT = 0.13  # The share of its torque that sets its pace.
-REHEARSALS = 2
+TORQUE_SHARE = 0.13  # of the greatest torque, at which the slew time is reckoned
+CORRECTIONS = 2  # Times that a leg's last step is simulated, and its aim corrected.
 SEARCH_CELLS = 5  # The estimate, then one and two cells to either side.
 CELL = 1.6  # half-angles of the cone
-DESPAIR = 0.5  # After n missed detections, the next is worth 1/(1 + n·this) of a sure one.
+# After n cells are searched in vain, a look is worth 1/(1 + n·this) of a sure one.
+MISS_DISCOUNT = 0.5
 
 MEMORY = Schema(
     "glide",
@@ -56,30 +57,39 @@ MEMORY = Schema(
 )
 
 
-def _pace(s: Scenario) -> float:
-    """Steps to turn one radian from rest and look, with torque to spare and within the limit."""
-    acceleration = THRIFT * top_acceleration(s)
-    rate = min(math.sqrt(acceleration), math.radians(s.max_rate_deg or math.inf))
-    return 1.5 + (1 / rate + rate / acceleration) / s.time_step
+def _slew_time(scenario: Scenario) -> float:
+    """Return the steps to turn one radian from rest and look, with torque to spare.
+
+    The turn keeps within the limit on the body's rate.
+    """
+    acceleration = TORQUE_SHARE * top_acceleration(scenario)
+    rate = min(math.sqrt(acceleration), math.radians(scenario.max_rate_deg or math.inf))
+    return 1.5 + (1 / rate + rate / acceleration) / scenario.time_step
 
 
 @formula
 def _long_axis(P: Lanes, r: Lanes) -> Lanes:
-    """The direction across the line of sight in which the position is least certain."""
+    """Return the unit vector across the line of sight r in which the position is least certain.
+
+    P is the track's covariance, and [[a, b], [b, c]] its part across r.
+    """
     first, second = tangents(unit(r))
-    a, b, c = first @ P[:3, :3] @ first, first @ P[:3, :3] @ second, second @ P[:3, :3] @ second
+    a = first @ P[:3, :3] @ first
+    b = first @ P[:3, :3] @ second
+    c = second @ P[:3, :3] @ second
     root = absolute(0.5 * (a - c)) + sqrt(0.25 * (a - c) * (a - c) + b * b) + 1e-30
     return unit(where(a >= c, first * root + second * b, first * b + second * root))
 
 
 @routine
 def _read_teammates(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
-    """Note the first look that each track is to get from a teammate."""
+    """Note the first look that each track is to get from a teammate, as agent i has heard it."""
     for j in range(model.n_tracks):
         memory.mate_node[j] = NO_NODE
     for k in range(model.n_agents):
         for n in range(WAYPOINTS if k != i else 0):
-            j, steps = memory.heard_stop[i, k, n], memory.heard_step[i, k, n] - belief.step
+            j = memory.heard_stop[i, k, n]
+            steps = memory.heard_step[i, k, n] - belief.step
             node = integer(floor((steps - 1.0) / outlook.spacing + 0.5))
             known = memory.mate_node[j]
             first = (steps >= 1.0) & (node < LOOKS) & ((known == NO_NODE) | (node < known))
@@ -91,8 +101,10 @@ def _read_teammates(memory: Block, belief: Block, model: Block, outlook: Block, 
 
 @routine
 def _announce(memory: Block, belief: Block, model: Block, k: int) -> None:
+    """Send agent k's route to every agent that hears it."""
     for i in range(model.n_agents):
-        hears, step = belief.hears[i, k], belief.step * 1.0
+        hears = belief.hears[i, k]
+        step = belief.step * 1.0
         memory.messages += hears
         for n in range(WAYPOINTS):
             step += memory.gap[k, n]
@@ -102,9 +114,13 @@ def _announce(memory: Block, belief: Block, model: Block, k: int) -> None:
 
 
 @routine
-def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
-    """Price every look. For a track that was not found, aim at the next cell of its long axis."""
-    c, expected = catalog_of(i, model), (memory.length[i] > 0) & (memory.gap[i, 0] <= 1.0)
+def _price_looks(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
+    """Work out the worth of each look that agent i could take, and where to aim for each track.
+
+    For a track that was not found, the aim is the next cell along its long axis.
+    """
+    c = catalog_of(i, model)
+    expected = (memory.length[i] > 0) & (memory.gap[i, 0] <= 1.0)
     for j in range(model.n_tracks):
         undetected = expected & (memory.stop[i, 0] == j) & belief.visible[i, j]
         misses = memory.misses[i, j] + undetected
@@ -116,14 +132,17 @@ def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) 
         aside = _long_axis(belief.covariance[c, j], position(aim)) * norm(position(aim))
         memory.aim[j] = aim + vector(aside * (widths * CELL * model.half_fov), 0.0, 0.0, 0.0)
         forecast.forecast(memory, belief, model, outlook, i, j)
-        hope = 1.0 / (1.0 + DESPAIR * searched)
+        chance_to_find = 1.0 / (1.0 + MISS_DISCOUNT * searched)
         for n in range(LOOKS):
-            memory.worth[i, j, n] *= hope
+            memory.worth[i, j, n] *= chance_to_find
 
 
 @formula
-def _action(q: Lanes, spin: Lanes, body_rate: Lanes, change: Lanes, model: Block) -> Lanes:
-    """The torque that makes `change`, stops any roll, and cancels the gyroscopic term."""
+def _torque_action(q: Lanes, spin: Lanes, body_rate: Lanes, change: Lanes, model: Block) -> Lanes:
+    """Return the torque action (3,) that changes the rate by `change` [rad/s, Hill frame].
+
+    The torque also stops any roll, and cancels the gyroscopic term. q is the attitude.
+    """
     wanted = to_body(q, change) - vector(body_rate[0], 0.0, 0.0)
     torque = model.inertia @ wanted * (1.0 / model.time_step) + cross(spin, model.inertia @ spin)
     return limited(torque * (1.0 / model.torque_scale), 1.0)
@@ -133,12 +152,17 @@ def _action(q: Lanes, spin: Lanes, body_rate: Lanes, change: Lanes, model: Block
 def _fly_to(
     aim: Lanes, steps: Lanes, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes
 ) -> Lanes:
-    """Return the action. A leg's last step cannot be mended later, so try it on the real body."""
-    q, spin, wanted = belief.attitude[i], belief.spin[i], aim
-    for trial in range(REHEARSALS + 1):
+    """Return the torque action that brings agent i's boresight to `aim` in `steps`.
+
+    A leg's last step cannot be mended later, so it is tried first on the real attitude model.
+    """
+    q = belief.attitude[i]
+    spin = belief.spin[i]
+    wanted = aim
+    for trial in range(CORRECTIONS + 1):
         change = leg(belief.boresight[i], rate, wanted, steps, model, outlook)[0]
-        action = _action(q, spin, belief.rate[i], change, model)
-        if trial < REHEARSALS and anywhere(steps <= 1.0):
+        action = _torque_action(q, spin, belief.rate[i], change, model)
+        if trial < CORRECTIONS and anywhere(steps <= 1.0):
             torque = where(steps <= 1.0, action * model.torque_scale, 0.0)
             reached = boresight(turned(q, spin, torque, model.time_step, belief, model)[0])
             wanted = where(steps <= 1.0, unit(wanted + limited(aim - reached, 0.3)), wanted)
@@ -149,15 +173,17 @@ def _fly_to(
 def _choose(
     beliefs: Array, model: Block, memories: Array, actions: Array, outlooks: Array, attempts: int
 ) -> None:
+    """Improve and announce each agent's route, and write its torque into `actions` (W, N, 3)."""
     outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
-        belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
+        belief = block(BELIEF, beliefs, b)
+        memory = block(MEMORY, memories, b)
         forecast.look_ahead(memory, belief, model, outlook)
         for i in range(model.n_agents):
             rate = to_hill(belief.attitude[i], belief.rate[i])
             rate -= belief.boresight[i] * (rate @ belief.boresight[i])
             _read_teammates(memory, belief, model, outlook, i)
-            _survey(memory, belief, model, outlook, i)
+            _price_looks(memory, belief, model, outlook, i)
             route.advance(memory, i)
             route.improve(memory, belief, model, outlook, i, rate, attempts)
             _announce(memory, belief, model, i)
@@ -184,9 +210,11 @@ class Glide(CompiledPolicy):
     MEMORY = MEMORY
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
+        """Return the lengths of the memory's axes, with the forecast's and the route's."""
         return super().sizes(beliefs) | forecast.SIZES | {"waypoints": WAYPOINTS}
 
     def check(self, scenario: Scenario) -> None:
+        """Raise if the scenario's detections have no labels."""
         if not scenario.labelled:
             raise InputError(
                 f"{self} cannot play labelled=false: it takes one frame in passing, which cannot "
@@ -194,13 +222,16 @@ class Glide(CompiledPolicy):
             )
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Check the scenario, clear the memory, and work out the forecast's constants."""
         self.check(beliefs.scenario)
         super()._start(beliefs, worlds)
-        s, price = beliefs.scenario, PRICE * self.parameters.fuel_weight
-        self._outlook = outlook_of(s, _pace(s), SPACING, price)
+        scenario = beliefs.scenario
+        price = PRICE * self.parameters.fuel_weight
+        self._outlook = outlook_of(scenario, _slew_time(scenario), SPACING, price)
 
     def _call(self) -> tuple[Any, ...]:
         return _choose, self._outlook.memory, self.parameters.effort
 
     def statistics(self) -> dict[str, Array]:
+        """Return the number of route messages that each world has sent."""
         return {"route_messages": self._memory["messages"]}

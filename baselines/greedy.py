@@ -21,19 +21,22 @@ from catalog_env.simulation.beliefs import Beliefs
 
 from .avoidance import RANGES, AvoidanceParameters, unused_in, with_avoidance
 
-OF_TEAMMATES = "teammate_target", "teammate_angle", "teammate_gain"
-OF_SLOTS = "tentative", "promise"
+TEAMMATE_FEATURES = "teammate_target", "teammate_angle", "teammate_gain"
+SLOT_FEATURES = "tentative", "promise"
 COLUMN = columns(TRACK + SLOT)
 
 
 def _weight(default: float, meaning: str = "The same.") -> Any:
+    """Declare a parameter that is the weight of one track feature."""
     return parameter(default, meaning, ge=-1e6, le=1e6)
 
 
-def _weights(given: AvoidanceParameters) -> Array:
+def _weights(parameters: AvoidanceParameters) -> Array:
+    """Return the weight of each feature, in the order of a track's row of the observation."""
     weights = np.zeros(TRACK_SIZE + SLOT_SIZE, np.float32)
     for name, column in COLUMN.items():
-        weights[column] = vars(given).get(name, name == "margin")
+        default = 1.0 if name == "margin" else 0.0
+        weights[column] = vars(parameters).get(name, default)
     return weights
 
 
@@ -89,19 +92,28 @@ class Greedy(Policy):
     }
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
-        found = dict.fromkeys(OF_TEAMMATES * no_one_hears(scenario), "no agent hears another")
-        found |= dict.fromkeys(OF_SLOTS * scenario.labelled, "detections have labels")
+        """Return the parameters that do nothing in this scenario, each with why."""
+        found: dict[str, str] = {}
+        if no_one_hears(scenario):
+            found |= dict.fromkeys(TEAMMATE_FEATURES, "no agent hears another")
+        if scenario.labelled:
+            found |= dict.fromkeys(SLOT_FEATURES, "detections have labels")
         return found | unused_in(scenario)
 
     def act(self, beliefs: Beliefs) -> Array:
-        s, given = beliefs.scenario, self.parameters
-        layout = ObservationLayout(s.n_agents, s.n_tracks, s.labelled)  # With no zone and no Sun.
+        """Return each agent's best visible track, or no target where it should coast."""
+        scenario = beliefs.scenario
+        parameters = self.parameters
+        # The features of the keep-out zone and the Sun are left out.
+        layout = ObservationLayout(scenario.n_agents, scenario.n_tracks, scenario.labelled)
         rows = layout.split(beliefs.observations[..., : layout.size])[1]  # (W, N, T, features)
-        worth = rows @ _weights(given)[: rows.shape[-1]]
+        worth = rows @ _weights(parameters)[: rows.shape[-1]]
         worth[rows[..., COLUMN["visible"]] == 0] = -np.inf
         best = worth.argmax(axis=-1)
         chosen = rows[(*np.indices(best.shape, sparse=True), best)]
-        angle, rate = np.pi * chosen[..., COLUMN["angle"]], chosen[..., COLUMN["turn_rate"]]
-        coasts = (given.brake * rate < angle) & (angle < given.coast * rate)
-        targets = np.where(coasts | (worth.max(axis=-1) < given.rest), s.n_tracks, best)
-        return with_avoidance(targets, beliefs, given)
+        angle = np.pi * chosen[..., COLUMN["angle"]]
+        rate = chosen[..., COLUMN["turn_rate"]]
+        coasts = (parameters.brake * rate < angle) & (angle < parameters.coast * rate)
+        rests = worth.max(axis=-1) < parameters.rest
+        targets = np.where(coasts | rests, scenario.n_tracks, best)
+        return with_avoidance(targets, beliefs, parameters)

@@ -35,9 +35,12 @@ MEMORY = Schema(
 
 
 @routine
-def _taken(memory: Block, belief: Block, model: Block, i: int, j: int) -> Lanes:
-    """Whether agent i has heard that j is another's target. Those before it have just chosen."""
-    taken = belief.step < 0
+def _is_taken(memory: Block, belief: Block, model: Block, i: int, j: int) -> Lanes:
+    """Return whether agent i has heard that track j is another agent's target.
+
+    The agents before i have already chosen in this step, so their new choices count.
+    """
+    taken = belief.step < 0  # False, as a mask with a lane for each world.
     for k in range(model.n_agents):
         chosen = memory.choice[k] == j
         if model.pmb and model.n_catalogs > 1:
@@ -51,13 +54,17 @@ def _taken(memory: Block, belief: Block, model: Block, i: int, j: int) -> Lanes:
 def _most_uncertain(
     memory: Block, belief: Block, model: Block, i: int, exclusive: bool, fallback: Lanes
 ) -> Lanes:
-    best, highest = fallback, -math.inf
+    """Return the track of highest entropy that agent i may take, or `fallback` if there is none."""
+    best = fallback
+    highest = -math.inf
     for j in range(model.n_tracks):
-        entropy, now = belief.entropy[catalog_of(i, model), j], belief.step * model.time_step
+        entropy = belief.entropy[catalog_of(i, model), j]
+        now = belief.step * model.time_step
         better = (entropy > highest) & belief.visible[i, j] & (now >= memory.aside_until[i, j])
         if exclusive and anywhere(better):
-            better &= ~_taken(memory, belief, model, i, j)
-        best, highest = where(better, j, best), where(better, entropy, highest)
+            better &= ~_is_taken(memory, belief, model, i, j)
+        best = where(better, j, best)
+        highest = where(better, entropy, highest)
     return best
 
 
@@ -65,18 +72,22 @@ def _most_uncertain(
 def _choose(
     beliefs: Array, model: Block, memories: Array, actions: Array, dwell: float, exclusive: bool
 ) -> None:
+    """Write each agent's target into `actions` (W, N), by the hysteresis rule."""
     for b in blocks_of(len(actions)):
-        belief, memory = block(BELIEF, beliefs, b), block(MEMORY, memories, b)
+        belief = block(BELIEF, beliefs, b)
+        memory = block(MEMORY, memories, b)
         for i in range(model.n_agents):
-            t, has_target, missed = review_target(memory, belief, model, i)
-            looks = memory.looks[i] + (has_target & belief.detected[i, t])
-            certain = belief.entropy[catalog_of(i, model), t] < model.entropy_threshold
+            track, has_target, missed = review_target(memory, belief, model, i)
+            looks = memory.looks[i] + (has_target & belief.detected[i, track])
+            certain = belief.entropy[catalog_of(i, model), track] < model.entropy_threshold
             done = certain & (looks * model.time_step >= dwell - 1e-9)
-            moves_on, choice = done | missed | ~has_target, where(has_target, t, model.n_tracks)
+            moves_on = done | missed | ~has_target
+            choice = where(has_target, track, model.n_tracks)
             if anywhere(moves_on):
                 best = _most_uncertain(memory, belief, model, i, exclusive, choice)
                 choice = where(moves_on, best, choice)
-            memory.choice[i], memory.looks[i] = choice, where(moves_on, 0, looks)
+            memory.choice[i] = choice
+            memory.looks[i] = where(moves_on, 0, looks)
             write(actions, b, i, choice)
 
 
@@ -94,9 +105,11 @@ class Hysteresis(CompiledPolicy):
     MEMORY = MEMORY
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
+        """Return the parameters that do nothing in this scenario, each with why."""
         return {"exclusive": "no agent hears another"} if no_one_hears(scenario) else {}
 
     def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
+        """Return what the policy must know: only its observation, unless it is `exclusive`."""
         alone = type(self) is Hysteresis and not self.parameters.exclusive
         return "observation" if alone else self.knowledge
 

@@ -1,4 +1,4 @@
-"""Doing nothing."""
+"""The baseline that does nothing."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class Idle(Policy):
     knowledge = "observation"
 
     def act(self, beliefs: Beliefs) -> Array:
+        """Return the action that coasts: no target, or a zero vector."""
         shape = (beliefs.n_worlds, beliefs.scenario.n_agents)
         if beliefs.scenario.action_mode == "target":
             return np.full(shape, beliefs.scenario.n_tracks)

@@ -25,8 +25,9 @@ Trained = Literal[
 ]  # fmt: skip
 WITH_RUNS = [task.preset for task in SUITES[2].values()]
 AVOIDANCE = AvoidanceParameters(sigmas=0.897, lead=0.843, patience=4.56)  # Tuned on `proximity`
-FAR = 0.45  # A trait differs by this if the agents or the cone do by about half as much again.
-# The range of each trait over the scenarios that `general` trained on.
+# A scenario feature differs by this if the agents or the cone do by about half as much again.
+FAR = 0.45
+# The range of each scenario feature over the scenarios that `general` trained on.
 GENERAL = {
     "n_agents": (-0.9, 0.7),
     "n_objects": (-0.5, 0.2),
@@ -46,47 +47,67 @@ GENERAL = {
 }
 
 
-def _nearest_in_suite_1(s: Scenario) -> str:
-    if not s.labelled:
+def _nearest_in_suite_1(scenario: Scenario) -> str:
+    """Return the name of the task of suite 1 that is most like this scenario."""
+    if not scenario.labelled:
         return "breakup"
-    if s.max_rate_deg or s.max_torque:
-        return "inspector" if s.dynamics == "cwh" else "formation"
-    return "paper" if shares_one_catalog(s) or s.n_tracks <= 16 else "swarm"
+    if scenario.max_rate_deg or scenario.max_torque:
+        return "inspector" if scenario.dynamics == "cwh" else "formation"
+    return "paper" if shares_one_catalog(scenario) or scenario.n_tracks <= 16 else "swarm"
 
 
-def _far_traits(s: Scenario, task: str) -> list[str]:
-    here, there = traits_of(s), traits_of(load_scenario(task, action_mode=s.action_mode))
+def _far_features(scenario: Scenario, task: str) -> list[str]:
+    """Return the scenario features, other than duration, that are far from a task's."""
+    here = traits_of(scenario)
+    there = traits_of(load_scenario(task, action_mode=scenario.action_mode))
     del here["duration"]
     return [name for name in here if abs(here[name] - there[name]) > FAR]
 
 
-def far_from(s: Scenario, task: str) -> str:
-    """The parameters in which a scenario is far from a task, as a network sees them."""
-    return ", ".join(_far_traits(s, task))
+def far_from(scenario: Scenario, task: str) -> str:
+    """Return, joined by commas, the scenario features that are far from a task's; or "" if none."""
+    return ", ".join(_far_features(scenario, task))
 
 
-def _nearest_task(s: Scenario) -> str:
-    """By what the scenario holds, since its name is only a label.
+def _nearest_task(scenario: Scenario) -> str:
+    """Return the benchmark task most like this scenario, by its parameters and not its name.
 
     A task of suite 2 is taken only if the scenario has what marks it out, and no other is nearer.
     """
     marks = {
-        "proximity": can_dodge(s),
-        "custody": s.object_burn_rate > 0,
-        "inspector-v1": s.brightness_range is not None,
-        "swarm-v1": s.network == "range" and s.estimator == "robust" and s.initial_error,
+        "proximity": can_dodge(scenario),
+        "custody": scenario.object_burn_rate > 0,
+        "inspector-v1": scenario.brightness_range is not None,
+        "swarm-v1": scenario.network == "range"
+        and scenario.estimator == "robust"
+        and scenario.initial_error,
     }
-    if not s.labelled:
-        marks = {"breakup-v1": s.tracker == "pmb"}
-    tasks = [*(task for task, marked in marks.items() if marked), _nearest_in_suite_1(s)]
-    return min(tasks, key=lambda task: len(_far_traits(s, task)))
+    if not scenario.labelled:
+        marks = {"breakup-v1": scenario.tracker == "pmb"}
+    tasks = [*(task for task, marked in marks.items() if marked), _nearest_in_suite_1(scenario)]
+    return min(tasks, key=lambda task: len(_far_features(scenario, task)))
 
 
-def _beyond_general(s: Scenario) -> str:
-    here = traits_of(s)
-    found = [k for k, (low, high) in GENERAL.items() if not low - FAR <= here[k] <= high + FAR]
-    found += ["duration"] * (s.duration > 2 * load_scenario(_nearest_in_suite_1(s)).duration)
-    return ", ".join(found + [k for k in ("keep_out", "object_burn_rate") if getattr(s, k)])
+def _beyond_general(scenario: Scenario) -> str:
+    """Return, joined by commas, the parameters that lie outside what `general` trained on."""
+    here = traits_of(scenario)
+    found = [
+        name for name, (low, high) in GENERAL.items() if not low - FAR <= here[name] <= high + FAR
+    ]
+    if scenario.duration > 2 * load_scenario(_nearest_in_suite_1(scenario)).duration:
+        found.append("duration")
+    found += [name for name in ("keep_out", "object_burn_rate") if getattr(scenario, name)]
+    return ", ".join(found)
+
+
+def _better_task(scenario: Scenario) -> str | None:
+    """Return the task whose weights were trained on something like this scenario, if any was."""
+    nearest = _nearest_task(scenario)
+    if not far_from(scenario, nearest):
+        return nearest
+    if scenario.labelled and not _beyond_general(scenario):
+        return "general"
+    return None
 
 
 class Learned(SelfResetting):
@@ -110,7 +131,9 @@ class Learned(SelfResetting):
     _takes_threads = True
 
     def _network_for(self, scenario: Scenario) -> NetworkPolicy:
-        task, run = self.parameters.task or _nearest_task(scenario), self.parameters.run
+        """Load the network of the chosen task and run, or of the task most like the scenario."""
+        task = self.parameters.task or _nearest_task(scenario)
+        run = self.parameters.run
         if run is not None and task not in WITH_RUNS:
             raise InputError(
                 f"{self} cannot play this scenario: its weights would be those of {task}, which "
@@ -120,35 +143,43 @@ class Learned(SelfResetting):
         if run is not None or not path.exists():
             path = WEIGHTS / f"{task}.run{run or 0}.npz"
         network = NetworkPolicy(*read_weights(path))
-        network.name = f"learned:task={task}" + f",run={run}" * (run is not None)
+        network.name = f"learned:task={task}"
+        if run is not None:
+            network.name += f",run={run}"
         return network
 
     def check(self, scenario: Scenario) -> None:
+        """Raise if no shipped network can play the scenario. Warn if it is far from training."""
         self._network_for(scenario)._check_labels(scenario)
         self._warn_about(scenario)
 
     def _warn_about(self, scenario: Scenario) -> None:
+        """Warn if the scenario is far from what the chosen network was trained on."""
         task = self.parameters.task or _nearest_task(scenario)
-        if task != "general" and (far := far_from(scenario, task)):
-            fits = scenario.labelled and not _beyond_general(scenario)
-            nearest = _nearest_task(scenario)
-            better = "general" * fits if far_from(scenario, nearest) else nearest
-            other = f"Try learned:task={better}, or fine-tune" if better else "Fine-tune"
+        if task == "general":
+            beyond = _beyond_general(scenario)
+            if beyond:
+                warn([
+                    f"{self} was not trained on anything like this scenario's {beyond}. Fine-tune "
+                    "it with catalog-train --start-from learned:task=general."
+                ])  # fmt: skip
+            return
+        far = far_from(scenario, task)
+        if far:
+            better = _better_task(scenario)
+            advice = f"Try learned:task={better}, or fine-tune" if better else "Fine-tune"
             warn([
                 f"{self} was trained on {task}, and this scenario is far from that in {far}. It "
-                f"may lose to CBBA. {other} it with catalog-train --start-from learned."
-            ])  # fmt: skip
-        if task == "general" and (beyond := _beyond_general(scenario)):
-            warn([
-                f"{self} was not trained on anything like this scenario's {beyond}. Fine-tune it "
-                "with catalog-train --start-from learned:task=general."
+                f"may lose to CBBA. {advice} it with catalog-train --start-from learned."
             ])  # fmt: skip
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Load the network for the scenario, when all worlds start anew."""
         if worlds.all():
             self._network = self._network_for(beliefs.scenario)
             self._network.reset(beliefs, worlds)
 
     def act(self, beliefs: Beliefs) -> Array:
+        """Return the network's targets, each with an avoidance burn where agents can dodge."""
         self._follow(beliefs)
         return with_avoidance(self._network.act(beliefs), beliefs, AVOIDANCE)

@@ -14,9 +14,9 @@ from catalog_env.model.stores import BELIEF
 from catalog_env.simulation.beliefs import Beliefs
 
 from .auction.bundles import bidder
-from .auction.consensus import in_rounds
-from .auction.market import MARKET, NOBODY, UNTIL_SETTLED
-from .compiled_policy import AuctionPolicy, open_market
+from .auction.consensus import synchronous_auction
+from .auction.state import AUCTION, NOBODY, UNTIL_SETTLED
+from .compiled_policy import AuctionPolicy, prepare_auction
 from .planning.forecast import (
     FIELDS,
     FUEL_PRICES,
@@ -31,13 +31,13 @@ from .planning.forecast import (
 )
 from .planning.slews import slew, slew_from_rest, slews_of
 
-SPACING = 0.36  # [paces] between the looks that are priced
-DWELL = 0.2  # [paces] that it tends to stay on a target
+SPACING = 0.36  # [slew times] between the looks that are priced
+DWELL = 0.2  # [slew times] that an agent tends to stay on a target
 # The reward's price of fuel, in the forecast's discounted savings.
 PRICE = 0.95
 # A change of mind is charged the present rate once more, and this share of the top rate. Plans are
 # made anew at each step, and would otherwise dither between near equals.
-RESOLVE = 0.05
+SWITCH_COST = 0.05
 
 MEMORY = Schema(
     "lookahead",
@@ -53,41 +53,45 @@ MEMORY = Schema(
 
 
 @routine
-def _survey(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
-    """Price every look, and see how agent i is already turning with respect to each track."""
-    c, boresight = catalog_of(i, model), belief.boresight[i]
+def _price_looks(memory: Block, belief: Block, model: Block, outlook: Block, i: int) -> None:
+    """Work out the worth of agent i's looks, and its angle and rates towards each track."""
+    c = catalog_of(i, model)
+    boresight = belief.boresight[i]
     rate = to_hill(belief.attitude[i], belief.rate[i])
     memory.stop_fuel[i] = outlook.inertia * norm(rate)
     for j in range(model.n_tracks):
         memory.mate_node[j] = NO_NODE
         forecast(memory, belief, model, outlook, i, j)
-        # It cannot search, so a track that it missed is worth little until another finds it.
+        # This policy cannot search, so a missed track is worth little until a teammate finds it.
         lost = belief.since_miss[i, j] < belief.since_seen[c, j]
-        doubt = where(lost, exp(-belief.since_miss[i, j] / model.miss_memory), 0.0)
+        chance_lost = where(lost, exp(-belief.since_miss[i, j] / model.miss_memory), 0.0)
         for n in range(LOOKS):
-            memory.worth[i, j, n] *= 1.0 - doubt
+            memory.worth[i, j, n] *= 1.0 - chance_lost
         r = position(belief.mean[c, j] - belief.state[i])
         axis = unit(cross(boresight, r))
-        memory.bearing[i, j], memory.angle[i, j] = r, angle_between(boresight, r)
+        memory.bearing[i, j] = r
+        memory.angle[i, j] = angle_between(boresight, r)
         memory.towards[i, j] = rate @ axis / outlook.top_rate
         memory.across[i, j] = norm(rate - axis * (rate @ axis)) / outlook.top_rate
 
 
 @routine
-def _enter(context: Any, market: Block, i: int) -> None:
+def _enter(context: Any, auction: Block, i: int) -> None:
+    """Let agent i bid for the tracks that it can see, and note the steps and fuel to reach each."""
     memory, belief, outlook, slews = context
-    market.held[i] = NOBODY
-    for j in range(market.n_tasks):
-        market.open[i, j] = belief.visible[i, j]
+    auction.held[i] = NOBODY
+    for j in range(auction.n_tasks):
+        auction.open[i, j] = belief.visible[i, j]
         steps, fuel = slew(slews, memory.angle[i, j], memory.towards[i, j], memory.across[i, j])
         if j != belief.target[i]:
-            fuel += memory.stop_fuel[i] + RESOLVE * outlook.inertia * outlook.top_rate
-        memory.first_steps[i, j], memory.first_fuel[i, j] = steps, fuel - memory.stop_fuel[i]
+            fuel += memory.stop_fuel[i] + SWITCH_COST * outlook.inertia * outlook.top_rate
+        memory.first_steps[i, j] = steps
+        memory.first_fuel[i, j] = fuel - memory.stop_fuel[i]
 
 
 @routine
 def _path_score(context: Any, i: int, path: Any, length: int) -> float:
-    """What the looks save, at the times when the slews get there, less the price of the slews."""
+    """Return what a path's looks save, at the times that they are reached, less their fuel."""
     memory, _, outlook, slews = context
     steps = memory.first_steps[i, path[0]]
     score = (
@@ -97,12 +101,12 @@ def _path_score(context: Any, i: int, path: Any, length: int) -> float:
         angle = angle_between(memory.bearing[i, path[n - 1]], memory.bearing[i, path[n]])
         more, fuel = slew_from_rest(slews, angle)
         score -= outlook.price * fuel
-        steps += more + DWELL * outlook.pace
+        steps += more + DWELL * outlook.slew_time
         score += worth_at(memory, outlook, i, path[n], steps)
     return score
 
 
-_run_auction = in_rounds(*bidder(_path_score, _enter))
+_run_auction = synchronous_auction(*bidder(_path_score, _enter))
 
 
 @kernel
@@ -111,27 +115,29 @@ def _choose(
     model: Block,
     memories: Array,
     actions: Array,
-    markets: Array,
+    auctions: Array,
     outlooks: Array,
     slews: Array,
     rounds: int,
 ) -> None:
+    """Price the looks and auction them, and write each agent's first into `actions` (W, N)."""
     outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
-        belief, market = block(BELIEF, beliefs, b), block(MARKET, markets, b)
-        open_market(market, belief, model)
+        belief = block(BELIEF, beliefs, b)
+        auction = block(AUCTION, auctions, b)
+        prepare_auction(auction, belief, model)
         look_ahead(block(MEMORY, memories, b), belief, model, outlook)
         for i in range(model.n_agents):
-            _survey(block(MEMORY, memories, b), belief, model, outlook, i)
-            market.asks[i] = True
+            _price_looks(block(MEMORY, memories, b), belief, model, outlook, i)
+            auction.asks[i] = True
         for w in worlds_of(b, len(actions)):
-            one, known = world(MARKET, markets, w), world(BELIEF, beliefs, w)
-            _run_auction(
-                one, (world(MEMORY, memories, w), known, outlook, slews), known.step + 1, rounds
-            )
-            one.auctions += 1
+            one_auction = world(AUCTION, auctions, w)
+            one_belief = world(BELIEF, beliefs, w)
+            context = (world(MEMORY, memories, w), one_belief, outlook, slews)
+            _run_auction(one_auction, context, one_belief.step + 1, rounds)
+            one_auction.auctions += 1
         for i in range(model.n_agents):
-            write(actions, b, i, where(market.length[i] > 0, market.path[i, 0], model.n_tracks))
+            write(actions, b, i, where(auction.length[i] > 0, auction.path[i, 0], model.n_tracks))
 
 
 class Lookahead(AuctionPolicy):
@@ -153,15 +159,19 @@ class Lookahead(AuctionPolicy):
     MEMORY = MEMORY
 
     def sizes(self, beliefs: Beliefs) -> dict[str, int]:
+        """Return the lengths of the memory's axes, with the forecast's."""
         return super().sizes(beliefs) | SIZES
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Clear the memory, and work out the scenario's slew table and forecast constants."""
         super()._start(beliefs, worlds)
         self._slews = slews_of(beliefs.scenario)
         price = PRICE * self.parameters.fuel_weight
-        self._outlook = outlook_of(beliefs.scenario, self._slews.pace, SPACING, price, stays=True)
+        self._outlook = outlook_of(
+            beliefs.scenario, self._slews.slew_time, SPACING, price, stays=True
+        )
         self._outlook["top_rate"] = self._slews.top_rate
 
     def _call(self) -> tuple[Any, ...]:
         rounds = self.parameters.rounds or UNTIL_SETTLED
-        return _choose, self._market.memory, self._outlook.memory, self._slews.table, rounds
+        return _choose, self._auction.memory, self._outlook.memory, self._slews.table, rounds

@@ -8,13 +8,15 @@ from .shipped import ShippedNetwork
 
 
 class Pilot(ShippedNetwork):
-    """A network that chooses a track and a pace, trained on `paper`. It needs no torch."""
+    """A network that chooses a track and a slew rate, trained on `paper`. It needs no torch."""
 
     name = "pilot"
     _file = WEIGHTS / "pilot.npz"
 
     def _warn_about(self, scenario: Scenario) -> None:
-        if far := far_from(scenario, "paper"):
+        """Warn if the scenario is far from `paper`, on which the network was trained."""
+        far = far_from(scenario, "paper")
+        if far:
             warn([
                 f"{self} was trained on paper, and this scenario is far from that in {far}. "
                 "Fine-tune it with catalog-train --start-from pilot."

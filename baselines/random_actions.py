@@ -1,4 +1,4 @@
-"""Acting at random."""
+"""The baseline that acts at random."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from .compiled_policy import CompiledPolicy
 
 @kernel
 def _choose(beliefs: Array, model: Block, memories: Array, actions: Array) -> None:
+    """Write a uniformly random action for each agent, keyed by the seed, step and agent."""
     for b in blocks_of(len(actions)):
         belief = block(BELIEF, beliefs, b)
         for i in range(model.n_agents):

@@ -1,4 +1,4 @@
-"""A fixed rota."""
+"""The baseline that looks at the tracks in a fixed order."""
 
 from typing import ClassVar
 
@@ -22,7 +22,9 @@ class RoundRobin(Policy):
     action_mode = "target"
 
     def act(self, beliefs: Beliefs) -> Array:
-        scenario, visible = beliefs.scenario, beliefs.visible
+        """Return each agent's next visible track in its cycle, or no target if it sees none."""
+        scenario = beliefs.scenario
+        visible = beliefs.visible
         # A dwell under a step would skip tracks, and could come round to the same one each time.
         dwell = max(self.parameters.dwell, scenario.time_step)
         turn = (beliefs.step * scenario.time_step / dwell + 1e-9).astype(int)

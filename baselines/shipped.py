@@ -10,6 +10,8 @@ from catalog_env.scenario import Scenario
 
 
 class ShippedNetwork(NetworkPolicy):
+    """A neural network policy whose weights are the packaged file `_file`."""
+
     _file: ClassVar[Path]
 
     def __init__(self, **parameters: Any) -> None:
@@ -17,6 +19,9 @@ class ShippedNetwork(NetworkPolicy):
         super().__init__(*read_weights(self._file))
 
     def check(self, scenario: Scenario) -> None:
-        """Like the other baselines, it plays in its own action mode whatever the scenario's."""
+        """Raise if the network cannot take the scenario's labels, and warn if it is unsuited.
+
+        The action mode is not checked: like the other baselines, the network plays in its own.
+        """
         self._check_labels(scenario)
         self._warn_about(scenario)

@@ -13,15 +13,16 @@ from catalog_env._support.settings import Settings, parameter
 from catalog_env.scenario.subjects.links import link_matrix
 from catalog_env.simulation.resources import require_memory
 
-from .asynchronous import MODULUS, by_post
+from .asynchronous import MODULUS, asynchronous_auction
 from .bundles import bidder
-from .consensus import in_rounds
-from .market import MARKET, NOBODY, UNTIL_SETTLED, market_sizes
+from .consensus import synchronous_auction
+from .state import AUCTION, NOBODY, UNTIL_SETTLED, auction_sizes
 
 Score = Callable[[int, tuple[int, ...]], float]
 
 
 def _path_score(score: Score, i: int, path: Any, length: int) -> float:
+    """Return the user's score of a path's first `length` tasks. Raise if it is not finite."""
     tasks = tuple(path[:length].tolist())
     value = float(score(i, tasks))
     if not math.isfinite(value):
@@ -29,15 +30,20 @@ def _path_score(score: Score, i: int, path: Any, length: int) -> float:
     return value
 
 
-def _enter(score: Score, market: Any, i: int) -> None:
-    market.open[i], market.held[i] = True, NOBODY
+def _enter(score: Score, auction: Any, i: int) -> None:
+    """Let agent i bid for every task, as it joins an auction."""
+    auction.open[i] = True
+    auction.held[i] = NOBODY
 
 
 _BIDDER = bidder(_path_score, _enter)
-_IN_ROUNDS, _BY_POST = in_rounds(*_BIDDER), by_post(*_BIDDER)
+_RUN_SYNCHRONOUS = synchronous_auction(*_BIDDER)
+_RUN_ASYNCHRONOUS = asynchronous_auction(*_BIDDER)
 
 
-class _Shape(Settings):
+class _Settings(Settings):
+    """The arguments of `Auction`, with the limits against which they are checked."""
+
     n_agents: int = parameter(..., "Bidders.", ge=1)
     n_tasks: int = parameter(..., "Tasks.", ge=1)
     depth: int = parameter(1, "Most tasks an agent may win.", ge=1)
@@ -50,13 +56,15 @@ class _Shape(Settings):
 
 @dataclass(frozen=True)
 class Allocation:
+    """The outcome of an auction: each agent's tasks, and the rounds and messages that it took."""
+
     paths: tuple[tuple[int, ...], ...]  # Each agent's tasks, in the order to be done.
     rounds: int  # Rounds in which a bid changed or, with no shared rounds, ticks.
     messages: int
 
     @property
     def conflicts(self) -> int:
-        """Claims on tasks that another agent claims too."""
+        """The number of claims on tasks that another agent claims too, beyond the first."""
         claims = [task for path in self.paths for task in path]
         return len(claims) - len(set(claims))
 
@@ -95,23 +103,25 @@ class Auction:
         **post: Any,
     ) -> None:
         post |= {"delay": delay, "duplication": duplication, "loss": loss, "seed": seed}
-        shape = _Shape(
+        settings = _Settings(
             n_agents=n_agents, n_tasks=n_tasks, depth=depth, asynchronous=asynchronous, **post
         )
-        if not shape.asynchronous and (shape.delay or shape.duplication or shape.loss):
+        if not settings.asynchronous and (settings.delay or settings.duplication or settings.loss):
             raise InputError("delay, duplication and loss need asynchronous=True.")
         depth = min(depth, n_tasks)
-        sizes = market_sizes(n_agents, n_tasks, depth, shape.delay if shape.asynchronous else None)
-        require_memory(MARKET.bytes_needed(1, sizes), "This auction")
+        ledger_delay = settings.delay if settings.asynchronous else None
+        sizes = auction_sizes(n_agents, n_tasks, depth, ledger_delay)
+        require_memory(AUCTION.bytes_needed(1, sizes), "This auction")
         memory: dict[str, Any] = {
             name: np.zeros([sizes[axis] for axis in field.axes.split()], field.kind)[()]
-            for name, field in MARKET.fields.items()
+            for name, field in AUCTION.fields.items()
         }
-        self._market = market = SimpleNamespace(**memory | dict(shape) | {"depth": depth})
-        market.hears[:] = True if hears is None else link_matrix("hears", hears, n_agents)
-        np.fill_diagonal(market.hears, False)
-        market.asks[:] = True
-        market.seed = int(np.random.default_rng(shape.seed).integers(1, MODULUS))
+        auction = SimpleNamespace(**memory | dict(settings) | {"depth": depth})
+        self._auction = auction
+        auction.hears[:] = True if hears is None else link_matrix("hears", hears, n_agents)
+        np.fill_diagonal(auction.hears, False)
+        auction.asks[:] = True
+        auction.seed = int(np.random.default_rng(settings.seed).integers(1, MODULUS))
 
     def run(
         self, score: Score, rounds: int | None = None, release: int | None = None
@@ -122,15 +132,19 @@ class Auction:
         the last n tasks of its bundle (partial replanning; Buckman, Choi and How 2019).
         """
         # A copy, so that a score function that raises leaves the last allocation standing.
-        market = SimpleNamespace(**{k: np.copy(v)[()] for k, v in vars(self._market).items()})
+        copies = {name: np.copy(value)[()] for name, value in vars(self._auction).items()}
+        auction = SimpleNamespace(**copies)
         limit = UNTIL_SETTLED if rounds is None else whole_number("rounds", rounds, 0, 10**9)
-        release = market.depth if release is None else whole_number("release", release, 0, 10**9)
-        market.release, market.rounds, market.messages = release, 0, 0
-        (_BY_POST if market.asynchronous else _IN_ROUNDS)(market, score, market.epoch[0] + 1, limit)
-        self._market = market
-        paths = zip(market.path.tolist(), market.length, strict=True)
+        release = auction.depth if release is None else whole_number("release", release, 0, 10**9)
+        auction.release = release
+        auction.rounds = 0
+        auction.messages = 0
+        run_auction = _RUN_ASYNCHRONOUS if auction.asynchronous else _RUN_SYNCHRONOUS
+        run_auction(auction, score, auction.epoch[0] + 1, limit)
+        self._auction = auction
+        paths = zip(auction.path.tolist(), auction.length, strict=True)
         return Allocation(
             tuple(tuple(path[:length]) for path, length in paths),
-            int(market.rounds),
-            int(market.messages),
+            int(auction.rounds),
+            int(auction.messages),
         )

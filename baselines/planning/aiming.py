@@ -26,7 +26,7 @@ FIELDS = {
 
 @formula
 def _nudged(direction: Lanes, trial: Lanes, model: Block) -> Lanes:
-    """Trial points circle the best so far at the golden angle, ever closer in."""
+    """Return a trial aim near `direction`. Trials circle it at the golden angle, ever closer in."""
     cos, sin = cos_sin(trial * math.pi * (3 - math.sqrt(5)))
     first, second = tangents(direction)
     radius = minimum(model.half_fov, 0.5) * 0.6 * (1.0 - trial / (TRIALS + 2))
@@ -35,7 +35,7 @@ def _nudged(direction: Lanes, trial: Lanes, model: Block) -> Lanes:
 
 @formula
 def _chance_within(bound: Lanes, variance: Lanes) -> Lanes:
-    """P(error < bound) for a normal error, by the logistic approximation."""
+    """Return P(error < bound) for a normal error, by the logistic approximation."""
     return 1.0 / (1.0 + exp(-1.7 * bound / sqrt(maximum(variance, TINY))))
 
 
@@ -43,8 +43,13 @@ def _chance_within(bound: Lanes, variance: Lanes) -> Lanes:
 def _aim_value(
     memory: Block, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes, aim: Lanes
 ) -> Lanes:
-    """The worth of all that the cone would hold at the first waypoint, less the next two turns."""
-    first, second = memory.gap[i, 0], memory.gap[i, 1]
+    """Return the value of passing the first waypoint at `aim`, a unit vector.
+
+    The value is the worth of all the tracks that the cone would hold, less the next two turns'
+    fuel.
+    """
+    first = memory.gap[i, 0]
+    second = memory.gap[i, 1]
     change, brake, possible = leg(belief.boresight[i], rate, aim, first, model, outlook)
     onward = direction_at(memory.aim[memory.stop[i, 1]], first + second, model)
     later, last, _ = leg(aim, rate + change + brake, onward, second, model, outlook)
@@ -64,7 +69,10 @@ def _aim_value(
 def best_aim(
     memory: Block, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes
 ) -> Lanes:
-    """Move the first waypoint within the cone, to take in more tracks or to cut the corner."""
+    """Return the best direction (3,) in which agent i can pass its first waypoint.
+
+    The aim moves within the cone, to take in more tracks or to cut the corner.
+    """
     steps = memory.gap[i, 0]
     for j in range(model.n_tracks):
         memory.ahead[j] = direction_at(memory.aim[j], steps, model)
@@ -80,11 +88,13 @@ def best_aim(
         value = _aim_value(memory, belief, model, outlook, i, rate, aim)
         near = norm(aim - memory.ahead[memory.stop[i, 0]]) < 0.9 * model.half_fov
         better = near & (value > best_value)
-        best, best_value = where(better, aim, best), where(better, value, best_value)
+        best = where(better, aim, best)
+        best_value = where(better, value, best_value)
     return best
 
 
 @formula
 def _coasted(boresight: Lanes, rate: Lanes, time: Lanes) -> Lanes:
+    """Return the boresight after turning at a constant `rate` [rad/s] for `time` [s]."""
     cos, sin = cos_sin(norm(rate) * time)
     return boresight * cos + cross(unit(rate), boresight) * sin

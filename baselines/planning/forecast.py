@@ -9,6 +9,8 @@ so one pass prices every time. A look's worth is the clipped entropy that it sav
 
 Worth is not scaled down for a track that may have left the cone. That track is the most urgent:
 put off, it is lost for good.
+
+A planner's unit of time is its slew time: the steps that it takes to turn one radian and look.
 """
 
 import math
@@ -50,9 +52,9 @@ LATER = (7.5, 10, 13)  # and more, in the same spacing, at which only its effect
 NODES = LOOKS + len(LATER)
 SIZES = {"looks": LOOKS, "nodes": NODES}
 NO_NODE = -1
-PATIENCE = 2.0  # [paces] in which the worth of a saving fades by e, since later looks take over.
-NEGLECT = 6.0  # [paces] Past this age, a track's worth grows with its age.
-SLOW_DECAY = 8.0  # [paces] About as far as the nodes reach.
+PATIENCE = 2.0  # [slew times] in which a saving's worth fades by e, since later looks take over.
+NEGLECT = 6.0  # [slew times] Past this age, a track's worth grows with its age.
+SLOW_DECAY = 8.0  # [slew times] About as far as the nodes reach.
 SOFTNESS = 2.0  # How far in entropy the forecast may be off.
 LATE_FADE = 0.2  # per spacing, of a look after the last one that is priced.
 SAFELY_UNDER = 0.7  # of the limit on an image's rate
@@ -61,8 +63,8 @@ MOST_SMEAR = 4.0  # times the camera's own variance
 
 OUTLOOK = Schema(
     "outlook",
-    pace=Field(),  # [steps]
-    spacing=Field(),  # [steps]
+    slew_time=Field(),  # [steps] to turn one radian and look
+    spacing=Field(),  # [steps] between the looks that are priced
     price=Field(),  # of fuel, in one catalog's clipped integral
     error_price=Field(),  # of a metre of one track's error, in the same
     threat_price=Field(),  # and of a metre more, if it is sure to enter the keep-out zone
@@ -92,83 +94,101 @@ FIELDS = {
 }
 
 
-def _steps_to_threshold(s: Scenario) -> float:
-    """How long process noise alone takes to lift a perfectly known track over ε."""
-    times = np.geomspace(s.time_step, s.duration, 200)
-    position, velocity = s.position_process_noise, s.velocity_process_noise
+def _steps_to_threshold(scenario: Scenario) -> float:
+    """Return the steps that process noise alone takes to lift a perfectly known track over ε."""
+    times = np.geomspace(scenario.time_step, scenario.duration, 200)
+    position = scenario.position_process_noise
+    velocity = scenario.velocity_process_noise
     per_axis = position * velocity * times**2 + velocity**2 * times**4 / 12
-    over = per_axis > math.exp(min(s.entropy_threshold / 3 - 1 - math.log(math.tau), 700))
-    return float(times[over.argmax() if over.any() else -1] / s.time_step)
+    over = per_axis > math.exp(min(scenario.entropy_threshold / 3 - 1 - math.log(math.tau), 700))
+    return float(times[over.argmax() if over.any() else -1] / scenario.time_step)
 
 
-def look_rate(s: Scenario) -> float:
-    """Safely under the camera's limit, and with a smear that is not far above its noise [rad/s]."""
-    sharp = (
-        math.sqrt(12 * MOST_SMEAR * s.measurement_variance) / s.exposure
-        if s.exposure
-        else UNLIMITED
+def look_rate(scenario: Scenario) -> float:
+    """Return the fastest that an image should move during a look [rad/s].
+
+    The rate is safely under the camera's limit, and its smear is not far above the camera's noise.
+    """
+    sharp = UNLIMITED
+    if scenario.exposure:
+        sharp = math.sqrt(12 * MOST_SMEAR * scenario.measurement_variance) / scenario.exposure
+    return min(sharp, SAFELY_UNDER * math.radians(scenario.max_image_rate_deg or UNLIMITED))
+
+
+def top_acceleration(scenario: Scenario) -> float:
+    """Return the most angular acceleration that an action gets, across the boresight [rad/s²]."""
+    return min(scenario.torque_scale, scenario.max_torque or math.inf) / max(
+        scenario.inertia[1][1], scenario.inertia[2][2]
     )
-    return min(sharp, SAFELY_UNDER * math.radians(s.max_image_rate_deg or UNLIMITED))
-
-
-def top_acceleration(s: Scenario) -> float:
-    """What a torque action can ask for and get, across the boresight [rad/s²]."""
-    return min(s.torque_scale, s.max_torque or math.inf) / max(s.inertia[1][1], s.inertia[2][2])
 
 
 def outlook_of(
-    s: Scenario, pace: float, spacing: float, fuel_weight: float, stays: bool = False
+    scenario: Scenario, slew_time: float, spacing: float, fuel_weight: float, stays: bool = False
 ) -> Store:
-    """Price looks `spacing` paces apart, and fuel at `fuel_weight` times the reward's price.
+    """Return the forecast's constants for a scenario: its nodes' times and models, and prices.
 
-    A `pace` is the steps that the planner takes to turn one radian and look. It `stays` on a
-    target, or sweeps through.
+    `slew_time` is the steps that the planner takes to turn one radian and look. Looks are priced
+    `spacing` slew times apart, and fuel at `fuel_weight` times the reward's price. `stays` says
+    whether the planner stays on a target, or sweeps through.
     """
-    dt, outlook = s.time_step, Store(OUTLOOK, 1, SIZES)
-    gap = max(1, round(spacing * pace))
+    dt = scenario.time_step
+    outlook = Store(OUTLOOK, 1, SIZES)
+    gap = max(1, round(spacing * slew_time))
     steps = 1 + np.round(gap * np.array([*range(LOOKS), *LATER])).astype(int)
-    Q = np.diag(process_noise(s))
-    transitions, noises = [], []
+    Q = np.diag(process_noise(scenario))
+    transitions = []
+    noises = []
     for count in np.diff(steps, prepend=0):
-        *powers, whole = (transition_matrix(s.mean_motion, k * dt) for k in range(count + 1))
+        *powers, whole = (transition_matrix(scenario.mean_motion, k * dt) for k in range(count + 1))
         transitions.append(whole)
         noises.append(sum(power @ Q @ power.T for power in powers))
-    outlook["transition"], outlook["noise"] = np.array(transitions), np.array(noises)
-    outlook["spacing"], outlook["steps"], outlook["pace"] = gap, steps, pace
-    halves, fade = np.diff(steps) * dt / 2, np.exp(-steps / (PATIENCE * pace))
+    outlook["transition"] = np.array(transitions)
+    outlook["noise"] = np.array(noises)
+    outlook["spacing"] = gap
+    outlook["steps"] = steps
+    outlook["slew_time"] = slew_time
+    halves = np.diff(steps) * dt / 2
+    fade = np.exp(-steps / (PATIENCE * slew_time))
     outlook["before"] = fade * np.append(0, halves)
     outlook["after"] = fade * np.append(halves, halves[-1])
+    entropy_weight = max(scenario.entropy_weight, 1e-12)
     # A look helps all N catalogs, but the larger the team, the sooner another would have taken it.
-    price = fuel_weight * s.fuel_weight / max(s.entropy_weight, 1e-12) / s.n_agents**0.5
+    price = fuel_weight * scenario.fuel_weight / entropy_weight / scenario.n_agents**0.5
     # Where tracks decay far more slowly than the body turns, most of a saving lies past the nodes.
-    leisure = max(1, _steps_to_threshold(s) / (SLOW_DECAY * pace)) ** 2
+    leisure = max(1, _steps_to_threshold(scenario) / (SLOW_DECAY * slew_time)) ** 2
     outlook["price"] = price / leisure
     # With its own errors drifting, an agent gains little from one frame, but has time for many.
-    outlook["frames"] = leisure if stays and optional_stages(s)["drifts"] else 1
-    outlook["error_price"] = s.error_weight / max(s.entropy_weight, 1e-12) / s.n_tracks
-    if s.keep_out:
+    outlook["frames"] = leisure if stays and optional_stages(scenario)["drifts"] else 1
+    outlook["error_price"] = scenario.error_weight / entropy_weight / scenario.n_tracks
+    if scenario.keep_out:
         outlook["threat_price"] = (
-            INSIDE * s.keep_out_weight / max(s.entropy_weight, 1e-12) / s.keep_out
+            INSIDE * scenario.keep_out_weight / entropy_weight / scenario.keep_out
         )
-    outlook["look_rate"], outlook["smear"] = look_rate(s), (look_rate(s) * s.exposure) ** 2 / 24
-    outlook["inertia"] = (s.inertia[1][1] + s.inertia[2][2]) / 2
-    outlook["acceleration"] = top_acceleration(s)
+    outlook["look_rate"] = look_rate(scenario)
+    outlook["smear"] = (look_rate(scenario) * scenario.exposure) ** 2 / 24
+    outlook["inertia"] = (scenario.inertia[1][1] + scenario.inertia[2][2]) / 2
+    outlook["acceleration"] = top_acceleration(scenario)
     return outlook
 
 
 @formula
-def _carried(F: Lanes, thing: Lanes, model: Block) -> Lanes:
-    return (F if model.real_filter else sparse(F)) @ thing
+def _apply_transition(F: Lanes, operand: Lanes, model: Block) -> Lanes:
+    """Return F·operand, skipping the zeros of F where it is the linear orbit model's."""
+    return (F if model.real_filter else sparse(F)) @ operand
 
 
 @formula
-def _predicted(F: Lanes, Q: Lanes, P: Lanes, model: Block) -> Lanes:
-    return symmetric(_carried(F, _carried(F, P, model).T, model) + Q)
+def _predicted_covariance(F: Lanes, Q: Lanes, P: Lanes, model: Block) -> Lanes:
+    """Return F·P·Fᵀ + Q."""
+    return symmetric(_apply_transition(F, _apply_transition(F, P, model).T, model) + Q)
 
 
 @formula
-def _look(P: Lanes, r: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Hᵀ (6, 2), C = P·Hᵀ and S, for the position measured across the line of sight r."""
+def _look_covariances(P: Lanes, r: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return Hᵀ (6, 2), C = P·Hᵀ and the innovation covariance S (2, 2) of one look.
+
+    The look measures the position across the line of sight r, with an angular variance R [rad²].
+    """
     H = np.array([vector(across, 0.0, 0.0, 0.0) for across in tangents(unit(r))])
     variance = R * maximum(r @ r, MIN_RANGE**2)
     variance = maximum(variance, 1e-9 * np.trace(P[:3, :3]))
@@ -176,12 +196,16 @@ def _look(P: Lanes, r: Lanes, R: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 def _determinant(S: Lanes) -> Lanes:
+    """Return the determinant of a symmetric 2×2 matrix."""
     return S[0, 0] * S[1, 1] - S[0, 1] * S[0, 1]
 
 
 @formula
-def _told(P: Lanes, C: Lanes, S: Lanes, happens: Lanes) -> tuple[Lanes, Lanes]:
-    """P after a teammate's look, and the S⁻¹ of that look: zero where it does not happen."""
+def _after_teammates_look(P: Lanes, C: Lanes, S: Lanes, happens: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the covariance P after a teammate's look, and the S⁻¹ of that look.
+
+    In worlds where the look does not happen, S⁻¹ is zero and P stays as it was.
+    """
     inverse = np.array([[S[1, 1], -S[0, 1]], [-S[0, 1], S[0, 0]]]) * (1.0 / _determinant(S))
     inverse = where(happens, inverse, 0.0)
     return symmetric(P - C @ inverse @ C.T), inverse
@@ -191,13 +215,17 @@ def _told(P: Lanes, C: Lanes, S: Lanes, happens: Lanes) -> tuple[Lanes, Lanes]:
 def _conditioned(
     C: Lanes, S: Lanes, Ht: Lanes, their_C: Lanes, inverse: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """An earlier look's C and S, given the teammate's."""
+    """Return an earlier look's cross covariance C and innovation S, given a teammate's look."""
     shared = Ht.T @ C
     return C - their_C @ (inverse @ shared), symmetric(S - shared.T @ inverse @ shared)
 
 
 @formula
-def _reduction(lower: Lanes, pivots: Lanes, C: Lanes, S: Lanes) -> Lanes:
+def _entropy_reduction(lower: Lanes, pivots: Lanes, C: Lanes, S: Lanes) -> Lanes:
+    """Return the entropy that a look saves, ΔE = ln|S| − ln|S − Cᵀ·P⁻¹·C| [nat].
+
+    `lower` and `pivots` are the LDLᵀ factors of P.
+    """
     whitened = solve_lower(lower, C)
     rest = S - (whitened.T * (1.0 / pivots)) @ whitened
     return -log(clip(_determinant(rest) / _determinant(S), 1e-18, 1.0))
@@ -205,7 +233,7 @@ def _reduction(lower: Lanes, pivots: Lanes, C: Lanes, S: Lanes) -> Lanes:
 
 @formula
 def _error_saved(P: Lanes, C: Lanes, S: Lanes, model: Block) -> Lanes:
-    """How much a look lowers the position's root mean square error, short of the cutoff [m]."""
+    """Return how much a look lowers the position's RMS error, short of the cutoff [m]."""
     adjugate = np.array([[S[1, 1], -S[0, 1]], [-S[0, 1], S[0, 0]]])
     before = np.trace(P[:3, :3])
     after = maximum(before - np.trace(C[:3] @ adjugate @ C[:3].T) / _determinant(S), 0.0)
@@ -214,25 +242,34 @@ def _error_saved(P: Lanes, C: Lanes, S: Lanes, model: Block) -> Lanes:
 
 @formula
 def _threat(approach: Lanes, model: Block) -> Lanes:
-    """From 0 to 1: the likelihood of the zone's nearest point, against the predicted miss's."""
+    """Return how likely a track is to enter the keep-out zone, from 0 to 1.
+
+    This is the likelihood of the zone's nearest point, against that of the predicted miss.
+    """
     gap = maximum(norm(approach[:3]) - model.keep_out, 0.0) / (approach[3] + 0.1 * model.keep_out)
     return exp(-0.5 * minimum(gap * gap, 100.0))
 
 
 @formula
 def _excess(margin: Lanes) -> Lanes:
-    """max(0, E − ε), with its corner rounded since the forecast of E is not exact."""
+    """Return max(0, E − ε), with its corner rounded since the forecast of E is not exact."""
     return 0.5 * (margin + sqrt(margin * margin + SOFTNESS**2))
 
 
 @routine
 def look_ahead(memory: Block, belief: Block, model: Block, outlook: Block) -> None:
-    """Ask the orbit for each node's sky and, unless it is the same at every step, its F."""
-    chief, before = belief.chief if model.real_orbits else 0.0, 0.0
+    """Fill in the Sun and Earth at each of the forecast's nodes, and the transition to each.
+
+    The transition matrix is left out where it is the same at every step.
+    """
+    chief = belief.chief if model.real_orbits else 0.0
+    before = 0.0
     for m in range(NODES):
         if model.real_orbits:
-            time, earlier = (outlook.steps[m] - before) * model.time_step, chief
-            chief, before = flown(earlier, time, 1.0, model), outlook.steps[m]
+            time = (outlook.steps[m] - before) * model.time_step
+            earlier = chief
+            chief = flown(earlier, time, 1.0, model)
+            before = outlook.steps[m]
             if model.real_filter:
                 memory.transition[m] = transition(earlier, chief, time, model)
         if model.has_blind_spots:
@@ -241,37 +278,45 @@ def look_ahead(memory: Block, belief: Block, model: Block, outlook: Block) -> No
 
 @routine
 def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int, j: int) -> None:
-    """Fill `worth[i, j]` from agent i's catalog and the teammate's look in `mate_node[j]`."""
+    """Fill `worth[i, j]` with what agent i would save by looking at track j at each node.
+
+    The forecast starts from agent i's catalog, and counts the teammate's look in `mate_node[j]`.
+    """
     c = catalog_of(i, model)
-    x, P, own = belief.mean[c, j], belief.covariance[c, j], belief.state[i]
+    x = belief.mean[c, j]
+    P = belief.covariance[c, j]
+    own = belief.state[i]
     # A track that has long gone without a look will likely go long without the next one too.
     age = minimum(belief.since_seen[c, j] / model.time_step, belief.step)
-    weight = maximum(age / (NEGLECT * outlook.pace), 1.0) * (j != model.own_track[i])
+    weight = maximum(age / (NEGLECT * outlook.slew_time), 1.0) * (j != model.own_track[i])
     camera = camera_variance(belief, model, i, j) + outlook.smear
     weight *= detection_probability(belief, model, i, j)
-    error_price, prices_error = outlook.error_price + 0.0 * weight, model.error_weight > 0.0
+    error_price = outlook.error_price + 0.0 * weight
+    prices_error = model.error_weight > 0.0
     if model.manoeuvres and model.has_zone:
         error_price += outlook.threat_price * _threat(belief.approach[i, j], model)
         prices_error = True
     for m in range(NODES):
         F = memory.transition[m] if model.real_filter else outlook.transition[m]
-        x, own = _carried(F, x, model), _carried(F, own, model)
-        P = _predicted(F, outlook.noise[m], P, model)
+        x = _apply_transition(F, x, model)
+        own = _apply_transition(F, own, model)
+        P = _predicted_covariance(F, outlook.noise[m], P, model)
         for n in range(min(m, LOOKS)):
-            memory.cross[n] = _carried(F, memory.cross[n], model)
+            memory.cross[n] = _apply_transition(F, memory.cross[n], model)
         if m < LOOKS:
             ahead = outlook.steps[m] * model.time_step
             R = assumed_variance(belief, model, i, j, belief.mean[c, j], camera, ahead)
-            _, memory.cross[m], memory.innovation[m] = _look(
+            _, memory.cross[m], memory.innovation[m] = _look_covariances(
                 P, position(x - own), R / outlook.frames
             )
-            memory.weight[m], memory.worth[i, j, m] = weight, 0.0
+            memory.weight[m] = weight
+            memory.worth[i, j, m] = 0.0
             if model.has_blind_spots:
                 memory.weight[m] *= visible(own, x, memory.sky[m], model)
         if anywhere(memory.mate_node[j] == m):
             theirs = position(x) - memory.mate_place[j]
-            Ht, C, S = _look(P, theirs, fresh_variance(theirs, camera, model))
-            P, inverse = _told(P, C, S, memory.mate_node[j] == m)
+            Ht, C, S = _look_covariances(P, theirs, fresh_variance(theirs, camera, model))
+            P, inverse = _after_teammates_look(P, C, S, memory.mate_node[j] == m)
             for n in range(min(m + 1, LOOKS)):
                 memory.cross[n], memory.innovation[n] = _conditioned(
                     memory.cross[n], memory.innovation[n], Ht, C, inverse
@@ -279,7 +324,9 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
         lower, pivots = ldl(P)
         margin = entropy(P) - model.entropy_threshold
         for n in range(min(m + 1, LOOKS)):
-            lowered = margin - _reduction(lower, pivots, memory.cross[n], memory.innovation[n])
+            lowered = margin - _entropy_reduction(
+                lower, pivots, memory.cross[n], memory.innovation[n]
+            )
             time = outlook.after[m] + (outlook.before[m] if n < m else 0.0)
             saved = _excess(margin) - _excess(lowered)
             if prices_error:
@@ -289,9 +336,13 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
 
 @routine
 def worth_at(memory: Block, outlook: Block, i: int, j: Lanes, steps: Lanes) -> Lanes:
-    """The worth of a look `steps` from now: between nodes a line, and past the last one a fade."""
+    """Return the worth of agent i's look at track j, `steps` from now.
+
+    The worth is linear between nodes, and fades past the last one.
+    """
     place = (steps - 1.0) / outlook.spacing
     low = minimum(floor(place), LOOKS - 2.0)
-    first, second = memory.worth[i, j, integer(low)], memory.worth[i, j, integer(low) + 1]
+    first = memory.worth[i, j, integer(low)]
+    second = memory.worth[i, j, integer(low) + 1]
     beyond = maximum(place - (LOOKS - 1), 0.0)
     return (first + (second - first) * minimum(place - low, 1.0)) / (1.0 + LATE_FADE * beyond)

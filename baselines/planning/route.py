@@ -1,8 +1,8 @@
 """A route across the sky: tracks to pass through, and the steps between them.
 
 Between waypoints the body coasts, so fuel is spent only on the change of rate at each, and on
-slowing for the look if the camera needs that. A route is
-kept from step to step and improved by trying small changes, which is a search that never ends.
+slowing for the look if the camera needs that. A route is kept from step to step and improved by
+trying small changes, which is a search that never ends.
 """
 
 from catalog_env.compiler import Block, Field, Lanes, formula, routine
@@ -24,7 +24,7 @@ from .forecast import SAFELY_UNDER, worth_at
 WAYPOINTS = 6
 REPLACE, INSERT, DELETE, SWAP, RETIME, SHIFT = range(6)
 IMPOSSIBLE = 1e30
-LONGEST_GAP = 2.5  # [paces] of a newly drawn leg
+LONGEST_GAP = 2.5  # [slew times] of a newly drawn leg
 MOST_TURN = 2.0  # [rad] in a step. Beyond it, turns no longer add as vectors do.
 LEFTOVER = 0.5  # The share of a route's last rate that the next turn is likely to cost.
 
@@ -41,6 +41,7 @@ FIELDS = {
 
 @formula
 def direction_at(aim: Lanes, steps: Lanes, model: Block) -> Lanes:
+    """Return the unit vector to a point of relative state `aim` (6,), `steps` from now."""
     return unit(aim[:3] + aim[3:] * (steps * model.time_step))
 
 
@@ -48,23 +49,27 @@ def direction_at(aim: Lanes, steps: Lanes, model: Block) -> Lanes:
 def leg(
     start: Lanes, rate: Lanes, end: Lanes, steps: Lanes, model: Block, outlook: Block
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Turn `start` into `end` in `steps`.
+    """Plan the turn of the boresight from `start` to `end` in `steps`, from the present `rate`.
 
-    Return the changes of rate at both ends, and whether they are in limits. The second is the
-    braking that a look needs, if the camera blurs.
+    Return the changes of rate at both ends [rad/s], and whether they are in limits. The second is
+    the braking that a look needs, if the camera blurs.
     """
-    normal, dt, time = cross(start, end), model.time_step, steps * model.time_step
+    normal = cross(start, end)
+    dt = model.time_step
+    time = steps * model.time_step
     missing = (
         normal * (atan2(norm(normal), start @ end) / maximum(norm(normal), TINY)) - rate * time
     )
     ramp = clip(norm(missing) / (outlook.acceleration * (time - 0.5 * dt)), dt, time)
-    change, brake = missing * (1.0 / (time - 0.5 * ramp)), 0.0 * rate
+    change = missing * (1.0 / (time - 0.5 * ramp))
+    brake = 0.0 * rate
     if model.blurs:
         brake = limited(rate + change, outlook.look_rate) - rate - change
         slowing = clip(norm(brake) / outlook.acceleration, dt, time - dt)
         coasting = maximum(time - 0.5 * (minimum(ramp, time - slowing) + slowing), 0.5 * dt)
         extra = brake * (-0.5 * slowing / coasting)
-        change, brake = change + extra, where(steps > 1.0, brake - extra, 0.0)
+        change = change + extra
+        brake = where(steps > 1.0, brake - extra, 0.0)
     top = minimum(model.max_rate, MOST_TURN / dt)
     possible = ((rate + change) @ (rate + change) <= top * top) & (
         norm(change) + norm(brake) <= outlook.acceleration * time
@@ -75,14 +80,18 @@ def leg(
 
 
 @routine
-def _value(
+def _trial_value(
     memory: Block, model: Block, outlook: Block, i: int, boresight: Lanes, rate: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Return the value of the trial route's best beginning, and that beginning's length."""
-    price, steps, total = outlook.price * outlook.inertia, 0.0, 0.0
-    best, length = -price * LEFTOVER * norm(rate), 0
+    price = outlook.price * outlook.inertia
+    steps = 0.0
+    total = 0.0
+    best = -price * LEFTOVER * norm(rate)
+    length = 0
     for n in range(WAYPOINTS):
-        j, gap = memory.trial_stop[n], memory.trial_gap[n]
+        j = memory.trial_stop[n]
+        gap = memory.trial_gap[n]
         steps += gap
         end = direction_at(memory.aim[j], steps, model)
         change, brake, possible = leg(boresight, rate, end, gap, model, outlook)
@@ -91,35 +100,44 @@ def _value(
             new &= memory.trial_stop[earlier] != j
         total += where(new, worth_at(memory, outlook, i, j, steps), 0.0)
         total -= price * (norm(change) + norm(brake)) + where(possible, 0.0, IMPOSSIBLE)
-        boresight, rate = end, rate + change + brake
+        boresight = end
+        rate = rate + change + brake
         rate -= end * (rate @ end)
         whole = total - price * LEFTOVER * norm(rate)
-        best, length = maximum(whole, best), where(whole > best, n + 1, length)
+        length = where(whole > best, n + 1, length)
+        best = maximum(whole, best)
     return best, length
 
 
 @routine
 def _propose(memory: Block, model: Block, outlook: Block, i: int, attempt: int, key: Lanes) -> None:
     """Make the trial route by one change to agent i's. Attempt 0 changes nothing."""
-    kind, place = attempt % 6, min(attempt // 6 % 8 % WAYPOINTS, WAYPOINTS - 2)
+    # Attempts go through the six kinds of change at one waypoint, and then move to the next.
+    kind = attempt % 6
+    place = min(attempt // 6 % 8 % WAYPOINTS, WAYPOINTS - 2)
     for n in range(WAYPOINTS):
         source = n
         if attempt and kind == INSERT and n > place:
             source = n - 1
         elif attempt and kind == DELETE and n >= place:
             source = min(n + 1, WAYPOINTS - 1)
-        memory.trial_stop[n], memory.trial_gap[n] = memory.stop[i, source], memory.gap[i, source]
+        memory.trial_stop[n] = memory.stop[i, source]
+        memory.trial_gap[n] = memory.gap[i, source]
     if not attempt:
         return
     track = integer(floor(noise.uniform(key, 0) * model.n_tracks))
-    draw, coin = noise.uniform(key, 1), noise.uniform(key, 2) < 0.5
-    gap = floor(1.0 + LONGEST_GAP * outlook.pace * draw * (0.5 + 0.5 * draw))
-    old, following = memory.gap[i, place], memory.trial_gap[place + 1]
+    draw = noise.uniform(key, 1)
+    coin = noise.uniform(key, 2) < 0.5
+    gap = floor(1.0 + LONGEST_GAP * outlook.slew_time * draw * (0.5 + 0.5 * draw))
+    old = memory.gap[i, place]
+    following = memory.trial_gap[place + 1]
     nudge = where(draw < 0.5, -1.0, 1.0) * floor(1.0 + 0.3 * old * noise.uniform(key, 3))
     if kind == REPLACE:
-        memory.trial_stop[place], memory.trial_gap[place] = track, where(coin, gap, old)
+        memory.trial_stop[place] = track
+        memory.trial_gap[place] = where(coin, gap, old)
     elif kind == INSERT:
-        memory.trial_stop[place], memory.trial_gap[place] = track, gap
+        memory.trial_stop[place] = track
+        memory.trial_gap[place] = gap
         memory.trial_gap[place + 1] = where(coin, maximum(old - gap, 1.0), old)
     elif kind == DELETE:
         memory.trial_gap[place] = where(coin, memory.trial_gap[place] + old, gap)
@@ -137,14 +155,16 @@ def _propose(memory: Block, model: Block, outlook: Block, i: int, attempt: int, 
 def improve(
     memory: Block, belief: Block, model: Block, outlook: Block, i: int, rate: Lanes, attempts: int
 ) -> None:
+    """Try `attempts` random changes to agent i's route, and keep each that is no worse."""
     best = -IMPOSSIBLE * WAYPOINTS
     for attempt in range(attempts + 1):
         key = noise.key(belief.policy_seed, noise.POLICY, belief.step, i, attempt)
         _propose(memory, model, outlook, i, attempt, key)
-        value, length = _value(memory, model, outlook, i, belief.boresight[i], rate)
+        value, length = _trial_value(memory, model, outlook, i, belief.boresight[i], rate)
         # Equal will do, so that the ideas beyond the part worth flying keep changing.
         better = value >= best
-        best, memory.length[i] = where(better, value, best), where(better, length, memory.length[i])
+        best = where(better, value, best)
+        memory.length[i] = where(better, length, memory.length[i])
         for n in range(WAYPOINTS):
             memory.stop[i, n] = where(better, memory.trial_stop[n], memory.stop[i, n])
             memory.gap[i, n] = where(better, memory.trial_gap[n], memory.gap[i, n])
@@ -152,7 +172,7 @@ def improve(
 
 @routine
 def advance(memory: Block, i: int) -> None:
-    """One step has passed. Drop the first waypoint if that was its time."""
+    """Move agent i's route on by one step, and drop the first waypoint if its time has come."""
     reached = memory.gap[i, 0] <= 1.0
     memory.gap[i, 0] -= 1.0
     for n in range(WAYPOINTS):

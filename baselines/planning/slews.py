@@ -12,7 +12,10 @@ from catalog_env.simulation.worlds import Simulation
 
 from .forecast import look_rate
 
-ANGLES, TOWARDS, ACROSS = 25, 11, 4
+# Points of the grid: in the angle to the target, and the rates towards it and across.
+ANGLES = 25
+TOWARDS = 11
+ACROSS = 4
 MAX_STEPS = 2000
 SAFELY_INSIDE = 0.7  # of the cone's half-angle, since the estimate is not the truth.
 _ATTITUDE = "time_step inertia kp kd control_rate max_torque max_rate_deg fov_deg mean_motion"
@@ -20,22 +23,27 @@ _ATTITUDE = "time_step inertia kp kd control_rate max_torque max_rate_deg fov_de
 
 @dataclass(frozen=True)
 class Slews:
+    """A table of the steps and fuel that the controller takes to get a look at a target."""
+
     table: Array  # (√angle, rate towards, rate across, [steps, fuel])
     top_rate: float  # [rad/s] The table's rates span ± this.
-    pace: float  # Steps to turn one radian from rest and take a look: a planner's unit of time.
+    slew_time: float  # Steps to turn one radian from rest and look: a planner's unit of time.
 
 
 def slews_of(scenario: Scenario) -> Slews:
+    """Return the slew table for this scenario's body, controller and camera."""
     copied = {name: getattr(scenario, name) for name in _ATTITUDE.split()}
     copied["duration"] = scenario.time_step
-    return _fly(
-        Scenario(n_agents=1, n_objects=1, action_mode="pointing", **copied), look_rate(scenario)
-    )
+    empty_sky = Scenario(n_agents=1, n_objects=1, action_mode="pointing", **copied)
+    return _measure_slews(empty_sky, look_rate(scenario))
 
 
 @functools.lru_cache(maxsize=16)
-def _fly(scenario: Scenario, steady: float) -> Slews:
-    """Fly the real attitude model from a grid of angles and rates, in an otherwise empty sky."""
+def _measure_slews(scenario: Scenario, steady: float) -> Slews:
+    """Make the slew table, by flying the real attitude model from a grid of angles and rates.
+
+    A look counts only while the body turns slower than `steady` [rad/s].
+    """
     top_rate = min(2 * scenario.kp / scenario.kd, math.radians(scenario.max_rate_deg or math.inf))
     angles = math.pi * np.linspace(0, 0.9999, ANGLES) ** 2
     grid = angles, np.linspace(-1, 1, TOWARDS) * top_rate, np.linspace(0, 1, ACROSS) * top_rate
@@ -44,7 +52,8 @@ def _fly(scenario: Scenario, steady: float) -> Slews:
     worlds = Simulation(scenario, len(angle))
     worlds.reset(np.zeros(len(angle), np.int64), {"boresights": np.array([[1.0, 0, 0]])})
     worlds.beliefs.internals.store["spin"] = np.column_stack([0 * angle, across, towards])[:, None]
-    inside, steps = SAFELY_INSIDE * math.radians(scenario.fov_deg / 2), np.full(len(angle), np.inf)
+    inside = SAFELY_INSIDE * math.radians(scenario.fov_deg / 2)
+    steps = np.full(len(angle), np.inf)
     blurred = np.zeros(len(angle), bool)
     for step in range(MAX_STEPS):
         worlds.step(aims, observe=False)
@@ -60,11 +69,13 @@ def _fly(scenario: Scenario, steady: float) -> Slews:
             break
     table = np.stack([steps.clip(1, MAX_STEPS), worlds.fuel()[:, 0]], axis=-1)
     table = table.reshape(ANGLES, TOWARDS, ACROSS, 2)
-    return Slews(table, top_rate, 1 + float(np.interp(1, angles, table[:, TOWARDS // 2, 0, 0])))
+    steps_from_rest = table[:, TOWARDS // 2, 0, 0]
+    return Slews(table, top_rate, 1 + float(np.interp(1, angles, steps_from_rest)))
 
 
 @routine
 def _cell(share: float, count: int) -> tuple[int, float]:
+    """Return the grid cell that a `share` in [0, 1] falls in, and how far along that cell it is."""
     place = min(max(share, 0.0), 1.0) * (count - 1)
     low = min(int(place), count - 2)
     return low, place - low
@@ -72,13 +83,16 @@ def _cell(share: float, count: int) -> tuple[int, float]:
 
 @routine
 def slew(table: Array, angle: float, towards: float, across: float) -> tuple[float, float]:
-    """Return the steps and fuel to reach a target. The rates are shares of `top_rate`."""
-    (a, da), (b, db) = (
-        _cell(math.sqrt(angle / math.pi), ANGLES),
-        _cell(0.5 + 0.5 * towards, TOWARDS),
-    )
+    """Return the steps and fuel to reach a target `angle` [rad] away, by trilinear interpolation.
+
+    The rates `towards` the target and `across` are shares of `top_rate`. (a, b, c) is the table's
+    cell, (da, db, dc) the place within it, and (p, q, r) one of its corners.
+    """
+    a, da = _cell(math.sqrt(angle / math.pi), ANGLES)
+    b, db = _cell(0.5 + 0.5 * towards, TOWARDS)
     c, dc = _cell(across, ACROSS)
-    steps, fuel = 0.0, 0.0
+    steps = 0.0
+    fuel = 0.0
     for corner in range(8):
         p, q, r = corner & 1, corner >> 1 & 1, corner >> 2
         weight = (da if p else 1 - da) * (db if q else 1 - db) * (dc if r else 1 - dc)
@@ -89,6 +103,7 @@ def slew(table: Array, angle: float, towards: float, across: float) -> tuple[flo
 
 @routine
 def slew_from_rest(table: Array, angle: float) -> tuple[float, float]:
+    """Return the steps and fuel to reach a target `angle` [rad] away, starting at rest."""
     a, da = _cell(math.sqrt(angle / math.pi), ANGLES)
     rest = TOWARDS // 2
     steps = (1 - da) * table[a, rest, 0, 0] + da * table[a + 1, rest, 0, 0]

@@ -8,10 +8,10 @@ from catalog_env.compiler import Block, Field, Schema, routine
 NOBODY = -1
 UNBEATABLE = 1e300
 UNTIL_SETTLED = 100_000  # Rounds, where no limit is set. Auctions end long before.
-Step = Callable[..., Any]
+Routine = Callable[..., Any]
 
-MARKET = Schema(
-    "market",
+AUCTION = Schema(
+    "auction",
     n_agents=Field(kind=int),
     n_tasks=Field(kind=int),
     depth=Field(kind=int),
@@ -23,15 +23,15 @@ MARKET = Schema(
     # Auctions are numbered. An agent that hears of a later one than its own joins it.
     asks=Field("agents", kind=bool),
     epoch=Field("agents", kind=int),
-    open=Field("agents tasks", kind=bool),  # Tasks that it may bid for.
+    open=Field("agents tasks", kind=bool),  # Tasks that the agent may bid for.
     held=Field("agents", kind=int),  # A task that it is locked to, or NOBODY.
     bundle=Field("agents depth", kind=int),  # Its tasks in the order won,
     path=Field("agents depth", kind=int),  # and in the order to be done.
     length=Field("agents", kind=int),
     kept=Field("agents", kind=int),  # The head of its bundle that was carried over.
-    trial=Field("depth", kind=int),
+    trial=Field("depth", kind=int),  # Working space for a path that is being tried.
     stale=Field("agents", kind=bool),  # It has bids that its bundle does not reflect.
-    revised=Field("agents", kind=bool),
+    revised=Field("agents", kind=bool),  # It has built its bundle anew in this step.
     winner=Field("agents tasks", kind=int),  # z
     bid=Field("agents tasks"),  # y
     clock=Field(kind=int),
@@ -41,7 +41,7 @@ MARKET = Schema(
     sent_winner=Field("agents tasks", kind=int),
     sent_bid=Field("agents tasks"),
     sent_timestamp=Field("agents agents", kind=int),
-    # Without them. Page 0 of a ledger is what its agent knows; the rest are copies in the post.
+    # With no shared rounds. Each agent's first page is its ledger; the rest are copies in flight.
     delay=Field(kind=int),
     duplication=Field(),
     loss=Field(),
@@ -51,40 +51,44 @@ MARKET = Schema(
     claim=Field("pages agents depth", kind=int),
     claim_bid=Field("pages agents depth"),
     arrival=Field("agents pages copies", kind=int),
-    # For the record.
+    # Counters, for a policy's statistics.
     rounds=Field(kind=int),
     messages=Field(kind=int),
     auctions=Field(kind=int),
 )
 
 
-def market_sizes(
+def auction_sizes(
     n_agents: int, n_tasks: int, depth: int, delay: int | None, translates: bool = False
 ) -> dict[str, int]:
-    """`delay` is None for shared rounds, which need no ledgers."""
+    """Return the lengths of the axes of the auction's state.
+
+    `delay` is the most ticks that a message is late, or None for shared rounds, which need no
+    ledgers. `translates` says whether agents number the tasks differently.
+    """
     pages = 0 if delay is None else n_agents * (delay + 2)
     sizes = {"agents": n_agents, "tasks": n_tasks, "depth": depth, "pages": pages, "copies": 2}
     return sizes | {"translates": translates}
 
 
 @routine
-def their_task(market: Block, i: int, k: int, task: int) -> int:
-    """Agent k's number for agent i's task, or NOBODY if it has no such task."""
-    return market.counterpart[i, k, task] if market.translates else task
+def their_task(auction: Block, i: int, k: int, task: int) -> int:
+    """Return agent k's number for agent i's task, or NOBODY if k has no such task."""
+    return auction.counterpart[i, k, task] if auction.translates else task
 
 
 @routine
-def own_task(market: Block, i: int, k: int, theirs: int) -> int:
-    """The other way round."""
-    if not market.translates or theirs == NOBODY:
+def own_task(auction: Block, i: int, k: int, theirs: int) -> int:
+    """Return agent i's number for agent k's task `theirs`, or NOBODY if i has no such task."""
+    if not auction.translates or theirs == NOBODY:
         return theirs
-    for task in range(market.n_tasks):
-        if market.counterpart[i, k, task] == theirs:
+    for task in range(auction.n_tasks):
+        if auction.counterpart[i, k, task] == theirs:
             return task
     return NOBODY
 
 
 @routine
 def outbids(bid: float, agent: int, other_bid: float, other_agent: int) -> bool:
-    """Ties go to the lower agent."""
+    """Return whether one agent's bid beats another's. A tie goes to the lower agent."""
     return bid > other_bid or (bid == other_bid and agent < other_agent)
