@@ -37,21 +37,26 @@ CANDIDATES = 4  # particles, of which a slot takes the heaviest
 URGENCY = 4.0  # An empty slot's entropy over ε, at full promise.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    crowding = 1 + s.clutter_rate / HALVING * (s.tracker == "pmb")
+def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the search's constants: how much a look thins a particle, and a step restores it."""
+    crowding = 1.0
+    if scenario.tracker == "pmb":
+        crowding += scenario.clutter_rate / HALVING
     return {
-        "thinning": THINNING * s.detection_probability / crowding,
-        "recovery": -math.expm1(-s.time_step / (RECOVERY * s.miss_memory)),
+        "thinning": THINNING * scenario.detection_probability / crowding,
+        "recovery": -math.expm1(-scenario.time_step / (RECOVERY * scenario.miss_memory)),
     }
 
 
 @formula
 def _carried_on(belief: Block, model: Block) -> Lanes:
+    """Return the transition matrix from the episode's start, advanced by one more step."""
     return step_transition(belief, model) @ belief.carried
 
 
 @routine
 def carry_population(belief: Block, model: Block) -> None:
+    """Predict the unknown objects' covariance, and the particles' transition, by one step."""
     belief.population = predicted_covariance(belief.population, belief, model)
     belief.carried = _carried_on(belief, model)
     if model.pmb:
@@ -60,17 +65,22 @@ def carry_population(belief: Block, model: Block) -> None:
 
 @routine
 def _mass(belief: Block, model: Block, c: int, p: int) -> Lanes:
+    """Return particle p's weight, times the probability that an object there is still unseen."""
     return belief.unseen[c, p] * model.particle_weight[p]
 
 
 @stage
 def thin(belief: Block, scratch: Block, model: Block) -> None:
-    """Take every frame into the particles. `scratch.in_cone` gets the share that each one held."""
+    """Lower the unseen probability of the particles in each camera's cone, and let all recover.
+
+    For `pmb`, `scratch.in_cone` gets the share of the particles' mass that each frame held.
+    """
     for k in range(model.n_agents):
         steady = turning_rate(belief, k) <= model.max_image_rate
         if model.pmb:
             for c in range(model.n_catalogs):
-                scratch.in_cone[c, k], scratch.tail_in_cone[c, k] = 0.0, 0.0
+                scratch.in_cone[c, k] = 0.0
+                scratch.tail_in_cone[c, k] = 0.0
         for p in range(model.n_particles if anywhere(steady) else 0):
             x = belief.carried @ model.particle[p]
             looked = within(belief.boresight[k], position(x - belief.state[k]), model.cos_half_fov)
@@ -79,9 +89,8 @@ def thin(belief: Block, scratch: Block, model: Block) -> None:
                 for c in range(model.n_catalogs):
                     taken = looked & has_frame(belief, model, c, k)
                     if model.pmb:
-                        share = (
-                            where(taken, _mass(belief, model, c, p), 0.0) / belief.mean_unseen[c]
-                        )
+                        mass = where(taken, _mass(belief, model, c, p), 0.0)
+                        share = mass / belief.mean_unseen[c]
                         scratch.in_cone[c, k] += share
                         scratch.tail_in_cone[c, k] += share * (p >= PARTICLES)
                     belief.unseen[c, p] *= where(taken, 1.0 - model.thinning, 1.0)
@@ -94,11 +103,12 @@ def thin(belief: Block, scratch: Block, model: Block) -> None:
 
 
 @routine
-def _worth(belief: Block, model: Block, c: int, p: int) -> float:
-    """A particle's mass over the mean. For `pmb` it is 0 while no holder could see it."""
+def _relative_mass(belief: Block, model: Block, c: int, p: int) -> float:
+    """Return particle p's mass over the mean. For `pmb` it is 0 while no holder could see it."""
     clear = True
     if model.pmb and model.has_blind_spots:
-        clear, x = False, belief.carried @ model.particle[p]
+        clear = False
+        x = belief.carried @ model.particle[p]
         for i in holders(model, c):
             clear = clear or visible(belief.state[i], x, belief.sky, model)
     return clear * _mass(belief, model, c, p) * model.n_particles / belief.mean_unseen[c]
@@ -106,13 +116,13 @@ def _worth(belief: Block, model: Block, c: int, p: int) -> float:
 
 @routine
 def _is_spent(belief: Block, model: Block, c: int, j: int) -> bool:
-    """Whether an empty slot needs a new place: it has been searched, or thinned in passing."""
+    """Return whether empty slot j needs a new place: it was searched, or thinned in passing."""
     if belief.place[c, j] == NONE:
         return True
     for i in holders(model, c):
         if belief.since_miss[i, j] == 0.0:
             return True
-    thinned = _worth(belief, model, c, belief.place[c, j]) < 0.5
+    thinned = _relative_mass(belief, model, c, belief.place[c, j]) < 0.5
     return thinned and not is_targeted(belief, model, c, j)
 
 
@@ -124,16 +134,19 @@ def offer_places(belief: Block, model: Block, c: int) -> None:
             belief.promise[c, j] = 0.0
             continue
         if _is_spent(belief, model, c, j):
-            key, heaviest = noise.key(belief.policy_seed, noise.SEARCH, belief.step, c, j), -1.0
+            key = noise.key(belief.policy_seed, noise.SEARCH, belief.step, c, j)
+            heaviest = -1.0
             for n in range(CANDIDATES):
                 p = int(noise.uniform(key, n) * model.n_particles)
-                worth = _worth(belief, model, c, p)
+                worth = _relative_mass(belief, model, c, p)
                 if worth > heaviest:
-                    belief.place[c, j], heaviest = p, worth
+                    belief.place[c, j] = p
+                    heaviest = worth
             forget_looks(belief, model, c, j)
-        share = min(_worth(belief, model, c, belief.place[c, j]), 1.0)
+        share = min(_relative_mass(belief, model, c, belief.place[c, j]), 1.0)
         belief.promise[c, j] = share * min(belief.missing[c], 1.0)
         wanted = model.entropy_threshold + URGENCY * belief.promise[c, j]
         scale = math.exp(min(max((wanted - entropy(model.initial_covariance)) / 6, -40.0), 40.0))
         belief.mean[c, j] = belief.carried @ model.particle[belief.place[c, j]]
-        belief.covariance[c, j], belief.since_seen[c, j] = model.initial_covariance * scale, NEVER
+        belief.covariance[c, j] = model.initial_covariance * scale
+        belief.since_seen[c, j] = NEVER

@@ -19,12 +19,15 @@ from catalog_env.model.tracking.slots import MOST, has_frame
 
 @formula
 def _identity(matrix: Lanes) -> Lanes:
+    """Return the 6×6 identity. `matrix` only gives the result its number of lanes."""
     return np.eye(6)
 
 
 @routine
 def _open_catalog(belief: Block, model: Block, c: int) -> None:
-    belief.missing[c], belief.mean_unseen[c] = model.n_unknown, 1.0
+    """Start catalog c: confirmed tracks for the known objects, and places to search in the rest."""
+    belief.missing[c] = model.n_unknown
+    belief.mean_unseen[c] = 1.0
     for p in range(model.n_particles):
         belief.unseen[c, p] = 1.0
     for j in range(model.n_tracks):
@@ -34,7 +37,8 @@ def _open_catalog(belief: Block, model: Block, c: int) -> None:
             open_known(belief, model, c, j)
         else:
             gnn.start_track(belief, model, j, NONE)
-            belief.confirmed[c, j], belief.evidence[c, j] = True, MOST
+            belief.confirmed[c, j] = True
+            belief.evidence[c, j] = MOST
     if model.pmb:
         count_missing(belief, model, c)
     offer_places(belief, model, c)
@@ -44,10 +48,14 @@ def _open_catalog(belief: Block, model: Block, c: int) -> None:
 
 @stage
 def open_catalogs(beliefs: Array, model: Block, b: int) -> None:
-    """The known objects are confirmed tracks in the first slots, and the rest are empty."""
+    """Start every catalog of block b's worlds, at the start of an episode.
+
+    The known objects are confirmed tracks in the first slots, and the rest are empty.
+    """
     for w in range(WIDTH * b, WIDTH * (b + 1)):
         belief = world(BELIEF, beliefs, w)
-        belief.population, belief.carried = model.first_population, _identity(belief.carried)
+        belief.population = model.first_population
+        belief.carried = _identity(belief.carried)
         for c in range(model.n_catalogs):
             _open_catalog(belief, model, c)
         if model.pmb:
@@ -57,6 +65,10 @@ def open_catalogs(beliefs: Array, model: Block, b: int) -> None:
 
 @routine
 def _step_pmb(signals: Block, belief: Block, scratch: Block, model: Block) -> None:
+    """Run one step of the Poisson multi-Bernoulli tracker in one world.
+
+    Each catalog takes its frames and then its teammates' tracks, and is then reviewed.
+    """
     for c in range(model.n_catalogs):
         predict_bernoullis(belief, model, c)
         for k in range(model.n_agents):
@@ -76,6 +88,7 @@ def _step_pmb(signals: Block, belief: Block, scratch: Block, model: Block) -> No
 
 @routine
 def _step_gnn(signals: Block, belief: Block, scratch: Block, model: Block) -> None:
+    """Run one step of the global nearest neighbour tracker, on one world's shared catalog."""
     for k in range(model.n_agents):
         gnn.take_frame(signals, belief, scratch, model, k)
     gnn.review_tracks(belief, model)
@@ -86,11 +99,12 @@ def _step_gnn(signals: Block, belief: Block, scratch: Block, model: Block) -> No
 def update_tracks(
     frames: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
 ) -> None:
-    """Take the agents' frames and messages into the predicted catalogs."""
+    """Update the predicted catalogs of block b's worlds with the agents' frames and messages."""
     carry_population(block(BELIEF, beliefs, b), model)
     thin(block(BELIEF, beliefs, b), block(SCRATCH, scratches, b), model)
     for w in worlds_of(b, n_worlds):
-        signals, belief = world(SIGNALS, frames, w), world(BELIEF, beliefs, w)
+        signals = world(SIGNALS, frames, w)
+        belief = world(BELIEF, beliefs, w)
         if model.pmb:
             _step_pmb(signals, belief, world(SCRATCH, scratches, w), model)
         else:

@@ -21,24 +21,31 @@ from catalog_env.scenario import Scenario
 GATE = 23.0  # χ² with two degrees, which a track's own detection passes one time in 100,000.
 NEW_DETECTIONS = 0.05  # in a frame, expected from objects that have no track
 UNPROVEN = 2.0  # Added to a tentative track's cost, so that a confirmed one has the first claim.
-WIDE = 0.03  # [rad] A tentative track with more σ on the sky is crossed, not linearised about.
+WIDE = 0.03  # [rad] A tentative track with more σ on the sky is triangulated, not linearised.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    cone = 4 * math.pi * math.sin(math.radians(s.fov_deg / 4)) ** 2
-    others = (s.clutter_rate + NEW_DETECTIONS * (s.n_unknown > 0) + 1e-12) / max(cone, 1e-300)
-    return {"stray_cost": math.log(math.tau * others / s.detection_probability)}
+def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the constant part of a pair's cost, ln(2π·λ/pd), as `stray_cost`."""
+    cone = 4 * math.pi * math.sin(math.radians(scenario.fov_deg / 4)) ** 2
+    others = (scenario.clutter_rate + NEW_DETECTIONS * (scenario.n_unknown > 0) + 1e-12) / max(
+        cone, 1e-300
+    )
+    return {"stray_cost": math.log(math.tau * others / scenario.detection_probability)}
 
 
 @routine
 def is_wide(belief: Block, k: int, j: int) -> bool:
+    """Return whether track j is tentative, and too wide on agent k's sky to linearise about."""
     r = position(belief.mean[0, j] - belief.state[k])
     return not belief.confirmed[0, j] and sky_variance(belief.covariance[0, j], r)[0] > WIDE**2
 
 
 @routine
 def rough_gate(belief: Block, model: Block, k: int, j: int) -> Lanes:
-    """A track's direction from agent k, and the most variance that it adds to a detection's."""
+    """Return a quick gate (4,) for track j in agent k's frame.
+
+    It holds the track's direction, and the most variance that the track adds to a detection's.
+    """
     x, P = belief.mean[0, j], belief.covariance[0, j]
     r = position(x - belief.state[k])
     spread = sky_variance(P, r)[0]
@@ -49,29 +56,33 @@ def rough_gate(belief: Block, model: Block, k: int, j: int) -> Lanes:
 
 @formula
 def may_pass(gate: Lanes, z: Lanes, R: Lanes) -> Lanes:
-    """The misfit is at least the squared angle over the whole variance, which is quick to test."""
+    """Return whether a detection z of variance R passes a rough gate, and so may pass the real.
+
+    The misfit is at least the squared angle over the whole variance, which is quick to test.
+    """
     across = cross(gate[:3], z)
     return across @ across <= 1.01 * GATE * (gate[3] + R) * maximum(z @ z, 1.0)
 
 
 @routine
 def pair_cost(context: Any, detection: int, n: int) -> float:
-    """Of a detection in agent k's frame and the n-th track that may be in it; 0 past the gate."""
+    """Return the cost of pairing a detection in agent k's frame with the n-th listed track.
+
+    The cost is 0 outside the gate, so that no such pair is made.
+    """
     signals, belief, scratch, model, k = context
-    if not may_pass(
-        scratch.gate[n], signals.measurement[k, detection], signals.variance[k, detection]
-    ):
+    z = signals.measurement[k, detection]
+    if not may_pass(scratch.gate[n], z, signals.variance[k, detection]):
         return 0.0
     j = scratch.in_frame[n]
-    x, z = belief.mean[0, j], signals.measurement[k, detection]
-    r, R = (
-        position(x - belief.state[k]),
-        assumed_variance(belief, model, k, j, x, signals.variance[k, detection]),
-    )
+    x = belief.mean[0, j]
+    r = position(x - belief.state[k])
+    R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
     misfit, spread = innovation(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
     if misfit > GATE or r @ z <= 0.0:
         return 0.0
-    return 0.5 * misfit + spread + model.stray_cost + UNPROVEN * (not belief.confirmed[0, j])
+    penalty = 0.0 if belief.confirmed[0, j] else UNPROVEN
+    return 0.5 * misfit + spread + model.stray_cost + penalty
 
 
 assign_detections = assigner(pair_cost)

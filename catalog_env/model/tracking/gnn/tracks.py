@@ -33,42 +33,50 @@ from catalog_env.model.tracking.slots import (
     MOST,
     blur,
     distance,
+    empty_slot_rank,
     forget_looks,
-    is_targeted,
     position_variance,
     turning_rate,
 )
 
 # Evidence: a new track has 0.
-MOST_FROM_A_DETECTION, CONFIRMING, DELETING = 5.0, 12.0, -4.0
+MOST_FROM_A_DETECTION = 5.0
+CONFIRMING = 12.0
+DELETING = -4.0
 CROSSINGS = 3  # detections from other cameras, before a range from them is believed
 RESOLVED = 1 / 3  # of `error_cutoff`: the most σ in position at confirmation
 UNREPEATED = 3  # steps in which a first detection among clutter must be seen again
 ABANDONED = 4  # times `miss_memory`, after which a tentative track is given up
-DOUBTED = 25.0  # multiplies the covariance of a confirmed track that is not where it should be
+# The factor on the covariance of a confirmed track that is demoted, for repeated misses.
+DEMOTION_INFLATION = 25.0
 
 
 @routine
 def start_track(belief: Block, model: Block, j: int, founder: int) -> None:
+    """Make slot j a new tentative track with no evidence, first seen by the agent `founder`."""
     belief.last_serial[0] += 1
-    belief.live[0, j], belief.confirmed[0, j], belief.serial[0, j] = (
-        True,
-        False,
-        belief.last_serial[0],
-    )
-    belief.evidence[0, j], belief.founder[j], belief.crossings[j] = 0.0, founder, 0
+    belief.live[0, j] = True
+    belief.confirmed[0, j] = False
+    belief.serial[0, j] = belief.last_serial[0]
+    belief.evidence[0, j] = 0.0
+    belief.founder[j] = founder
+    belief.crossings[j] = 0
     forget_looks(belief, model, 0, j)
 
 
 @routine
 def _delete(belief: Block, j: int) -> None:
-    belief.live[0, j], belief.confirmed[0, j], belief.place[0, j] = False, False, NONE
+    """Delete track j, which leaves its slot empty."""
+    belief.live[0, j] = False
+    belief.confirmed[0, j] = False
+    belief.place[0, j] = NONE
 
 
 @routine
 def _is_due(belief: Block, model: Block, k: int, j: int) -> bool:
-    """Whether track j should surely be in agent k's frame."""
-    x, own = belief.mean[0, j], belief.state[k]
+    """Return whether track j should surely be in agent k's frame."""
+    x = belief.mean[0, j]
+    own = belief.state[k]
     r = position(x - own)
     if r @ belief.boresight[k] < model.cos_half_fov * norm(r):
         return False
@@ -85,27 +93,35 @@ def _list_in_frame(signals: Block, belief: Block, scratch: Block, model: Block, 
     count = 0
     for j in range(model.n_tracks if signals.n_detections[k] else 0):
         if belief.live[0, j]:
-            gate, near = rough_gate(belief, model, k, j), False
+            gate = rough_gate(belief, model, k, j)
+            near = False
             for d in range(signals.n_detections[k]):
                 near |= may_pass(gate, signals.measurement[k, d], signals.variance[k, d])
             if near and blur(belief, model, 0, k, j) <= BLURRED:
-                scratch.in_frame[count], scratch.gate[count] = j, gate
+                scratch.in_frame[count] = j
+                scratch.gate[count] = gate
                 count += 1
     return count
 
 
 @routine
 def _take_detection(context: Any, n: int, detection: int) -> None:
+    """Update the n-th listed track's state and evidence with the detection assigned to it."""
     signals, belief, scratch, model, k = context
-    j, gained = scratch.in_frame[n], min(-pair_cost(context, detection, n), MOST_FROM_A_DETECTION)
-    x, P, own = belief.mean[0, j], belief.covariance[0, j], belief.state[k]
+    j = scratch.in_frame[n]
+    gained = min(-pair_cost(context, detection, n), MOST_FROM_A_DETECTION)
+    x = belief.mean[0, j]
+    P = belief.covariance[0, j]
+    own = belief.state[k]
     z = signals.measurement[k, detection]
     R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
     if is_wide(belief, k, j):
         x, P = crossed(x, P, own, z, R)
     else:
         x, P, _ = update(x, P, own, z, R, model)
-    belief.mean[0, j], belief.covariance[0, j], belief.since_seen[0, j] = x, P, 0.0
+    belief.mean[0, j] = x
+    belief.covariance[0, j] = P
+    belief.since_seen[0, j] = 0.0
     belief.evidence[0, j] = min(belief.evidence[0, j] + gained, MOST)
     belief.crossings[j] += k != belief.founder[j]
     belief.detected[k, j] = scratch.explained[detection] = True
@@ -113,27 +129,33 @@ def _take_detection(context: Any, n: int, detection: int) -> None:
 
 @routine
 def _free_slot(belief: Block, model: Block) -> int:
-    """The last empty slot, and if it can be one that no agent is searching by.
+    """Return a slot for a new track, or NONE, and count an overflow if no slot is empty.
 
-    With none, the tentative track with the least evidence gives way if that is under a new one's.
+    The last empty slot is taken, if possible one that no agent is searching by. With none, the
+    tentative track with the least evidence gives way if that is under a new one's.
     """
-    best, lowest = NONE, 0.0
+    best = NONE
+    lowest = 0.0
     for j in range(model.n_tracks):
-        rank = (
-            belief.evidence[0, j]
-            if belief.live[0, j]
-            else -2e9 + 1e9 * is_targeted(belief, model, 0, j)
-        )
+        rank = empty_slot_rank(belief, model, 0, j)
+        if belief.live[0, j]:
+            rank = belief.evidence[0, j]
         if not belief.confirmed[0, j] and rank < 0.0 and rank <= lowest:
-            best, lowest = j, rank
+            best = j
+            lowest = rank
     belief.overflows[0] += best == NONE or belief.live[0, best]
     return best
 
 
 @stage
 def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: int) -> None:
-    """Update the catalog with agent k's frame."""
-    context, n_detections = (signals, belief, scratch, model, k), signals.n_detections[k]
+    """Update the catalog with agent k's frame.
+
+    Assigned detections update their tracks, tracks that were missed lose evidence, and the other
+    detections start tracks.
+    """
+    context = (signals, belief, scratch, model, k)
+    n_detections = signals.n_detections[k]
     for j in range(model.n_tracks):
         belief.detected[k, j] = False
     for detection in range(n_detections):
@@ -151,36 +173,40 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
     for detection in range(n_detections if turning <= BLURRED * model.max_image_rate else 0):
         j = NONE if scratch.explained[detection] else _free_slot(belief, model)
         if j != NONE:
-            own, z = belief.state[k], signals.measurement[k, detection]
+            own = belief.state[k]
+            z = signals.measurement[k, detection]
             near = position(born(belief.population, own, z, 0.0)[0] - own)
             R = fresh_variance(near, signals.variance[k, detection], model)
             belief.mean[0, j], belief.covariance[0, j] = born(belief.population, own, z, R)
             start_track(belief, model, j, k)
-            belief.since_seen[0, j], belief.detected[k, j] = 0.0, True
+            belief.since_seen[0, j] = 0.0
+            belief.detected[k, j] = True
 
 
 @routine
 def _merge_into_one(belief: Block, a: int, b: int) -> None:
-    """Keep the surer estimate, in the slot of the track that is confirmed, or else the older."""
+    """Merge tracks a and b: keep the surer estimate, in the confirmed or else the older's slot."""
     surer = a if entropy(belief.covariance[0, a]) <= entropy(belief.covariance[0, b]) else b
-    first = belief.serial[0, a] < belief.serial[0, b]
-    kept = (
-        a
-        if (belief.confirmed[0, a] if belief.confirmed[0, a] != belief.confirmed[0, b] else first)
-        else b
-    )
-    belief.mean[0, kept], belief.covariance[0, kept] = (
-        belief.mean[0, surer],
-        belief.covariance[0, surer],
-    )
-    belief.founder[kept], belief.crossings[kept] = belief.founder[surer], belief.crossings[surer]
-    belief.evidence[0, kept], belief.since_seen[0, kept] = belief.evidence[0, a], 0.0
-    _delete(belief, a + b - kept)
+    if belief.confirmed[0, a] != belief.confirmed[0, b]:
+        keeps_a = belief.confirmed[0, a]
+    else:
+        keeps_a = belief.serial[0, a] < belief.serial[0, b]
+    kept = a if keeps_a else b
+    belief.mean[0, kept] = belief.mean[0, surer]
+    belief.covariance[0, kept] = belief.covariance[0, surer]
+    belief.founder[kept] = belief.founder[surer]
+    belief.crossings[kept] = belief.crossings[surer]
+    belief.evidence[0, kept] = belief.evidence[0, a]
+    belief.since_seen[0, kept] = 0.0
+    _delete(belief, b if keeps_a else a)
 
 
 @routine
 def _merge(belief: Block, model: Block, a: int) -> None:
-    """Track a is well founded and was just seen. Two that both had detections are two objects."""
+    """Merge track a, well founded and just seen, with the first unseen track that matches it.
+
+    Two tracks that both had detections in this step are two objects.
+    """
     for b in range(model.n_tracks):
         if belief.live[0, b] and belief.since_seen[0, b] > 0.0:
             x, P = belief.mean[0, a], belief.covariance[0, a]
@@ -191,25 +217,22 @@ def _merge(belief: Block, model: Block, a: int) -> None:
 
 @stage
 def review_tracks(belief: Block, model: Block) -> None:
-    """After all of a step's frames: merge, confirm, doubt and delete."""
+    """Merge, confirm, demote and delete tracks after a step's frames, and count what is missing."""
     for j in range(model.n_tracks):
-        if (
-            belief.live[0, j]
-            and belief.since_seen[0, j] == 0.0
-            and belief.evidence[0, j] >= CONFIRMING
-        ):
+        just_seen = belief.live[0, j] and belief.since_seen[0, j] == 0.0
+        if just_seen and belief.evidence[0, j] >= CONFIRMING:
             _merge(belief, model, j)
     count = 0
     for j in range(model.n_tracks):
-        evidence, age = belief.evidence[0, j], belief.since_seen[0, j]
+        evidence = belief.evidence[0, j]
+        age = belief.since_seen[0, j]
         if belief.confirmed[0, j] and evidence < 0.0:
-            belief.covariance[0, j] *= DOUBTED
-            belief.confirmed[0, j], belief.evidence[0, j], belief.since_seen[0, j] = (
-                False,
-                MOST / 2,
-                0.0,
-            )
-            belief.founder[j], belief.crossings[j] = NONE, 0
+            belief.covariance[0, j] *= DEMOTION_INFLATION
+            belief.confirmed[0, j] = False
+            belief.evidence[0, j] = MOST / 2
+            belief.since_seen[0, j] = 0.0
+            belief.founder[j] = NONE
+            belief.crossings[j] = 0
         elif belief.live[0, j] and not belief.confirmed[0, j]:
             stray = (
                 model.clutter_rate > 0.0 and evidence <= 0.0 and age >= UNREPEATED * model.time_step

@@ -15,7 +15,7 @@ SWEEPS = 30
 
 @routine
 def _number_contested(scratch: Block, n_rows: int, n_detections: int) -> int:
-    """Give each detection that several rows want a number, and the others NONE."""
+    """Number each detection that several rows want, mark the rest NONE, and return the count."""
     for d in range(n_detections):
         scratch.contested[d] = 0
     for row in range(n_rows):
@@ -31,12 +31,14 @@ def _number_contested(scratch: Block, n_rows: int, n_detections: int) -> int:
 
 @routine
 def _bit(scratch: Block, row: int, n: int) -> int:
+    """Return the bit of a row's n-th detection in a set of contested ones, or 0 if uncontested."""
     number = scratch.contested[scratch.gated[row, n]]
     return 0 if number == NONE else 1 << number
 
 
 @routine
 def _contends(scratch: Block, row: int) -> bool:
+    """Return whether any detection in a row's gate is contested."""
     bits = 0
     for n in range(scratch.n_gated[row]):
         bits |= _bit(scratch, row, n)
@@ -45,7 +47,10 @@ def _contends(scratch: Block, row: int) -> bool:
 
 @routine
 def _add_row(scratch: Block, row: int, n_subsets: int) -> None:
-    """`taken[S]` is the weight of all ways in which the rows so far take the contested set S."""
+    """Add one row to the sums in `taken`.
+
+    `taken[S]` is the weight of all ways in which the rows so far take the contested set S.
+    """
     alone = 1.0
     for n in range(scratch.n_gated[row]):
         alone += scratch.weight[row, n] * (_bit(scratch, row, n) == 0)
@@ -60,13 +65,16 @@ def _add_row(scratch: Block, row: int, n_subsets: int) -> None:
 
 @routine
 def _sum_exactly(scratch: Block, n_rows: int, row: int, n_subsets: int) -> None:
+    """Scale each of a row's gains by the exact probability that other rows leave it free."""
     for subset in range(n_subsets):
-        scratch.taken[subset] = 1.0 * (subset == 0)
+        scratch.taken[subset] = 1.0 if subset == 0 else 0.0
     for other in range(n_rows):
         if other != row and _contends(scratch, other):
             _add_row(scratch, other, n_subsets)
     for n in range(scratch.n_gated[row]):
-        free, total, bit = 0.0, 0.0, _bit(scratch, row, n)
+        free = 0.0
+        total = 0.0
+        bit = _bit(scratch, row, n)
         for subset in range(n_subsets):
             total += scratch.taken[subset]
             free += scratch.taken[subset] * ((subset & bit) == 0)
@@ -75,7 +83,10 @@ def _sum_exactly(scratch: Block, n_rows: int, row: int, n_subsets: int) -> None:
 
 @routine
 def _propagate(scratch: Block, n_rows: int, n_detections: int) -> None:
-    """One sweep: each row claims its detections, and each detection says how free it is."""
+    """Run one sweep of belief propagation.
+
+    Each row claims its detections, and each detection says how free it is.
+    """
     for d in range(n_detections):
         scratch.claimed[d] = 0.0
     for row in range(n_rows):
@@ -93,6 +104,7 @@ def _propagate(scratch: Block, n_rows: int, n_detections: int) -> None:
 
 @routine
 def associate(scratch: Block, n_rows: int, n_detections: int) -> None:
+    """Turn the weights of track and detection pairs in `scratch` into their gains."""
     for row in range(n_rows):
         for n in range(scratch.n_gated[row]):
             scratch.gain[row, n] = scratch.weight[row, n]

@@ -20,12 +20,13 @@ FADING = 2.0  # evidence that a tentative track loses in `miss_memory`
 
 @routine
 def existence(evidence: float) -> float:
+    """Return the probability that a track's object exists, from its log-odds."""
     return 1.0 / (1.0 + math.exp(-evidence))
 
 
 @routine
 def find(belief: Block, c: int, label: int, count: int) -> int:
-    """The one of catalog c's first `count` entries that has a label, or NONE."""
+    """Return which of catalog c's first `count` entries has this label, or NONE."""
     for j in range(count):
         if belief.label[c, j] == label:
             return j
@@ -34,11 +35,15 @@ def find(belief: Block, c: int, label: int, count: int) -> int:
 
 @routine
 def open_entry(belief: Block, model: Block, c: int, j: int, label: int, evidence: float) -> None:
-    """All of a new track but its state. It has just been detected."""
+    """Make entry j a new track that has just been detected. The caller sets its state."""
     belief.last_serial[c] += 1
-    belief.live[c, j], belief.confirmed[c, j], belief.crowded_out[c, j] = True, False, False
-    belief.label[c, j], belief.serial[c, j] = label, belief.last_serial[c]
-    belief.evidence[c, j], belief.unsearched[c, j] = evidence, 1.0
+    belief.live[c, j] = True
+    belief.confirmed[c, j] = False
+    belief.crowded_out[c, j] = False
+    belief.label[c, j] = label
+    belief.serial[c, j] = belief.last_serial[c]
+    belief.evidence[c, j] = evidence
+    belief.unsearched[c, j] = 1.0
     belief.since_seen[c, j] = belief.since_judged[c, j] = 0.0
     for k in range(model.n_agents):
         belief.seen_at[c, k, j] = -NEVER
@@ -46,6 +51,7 @@ def open_entry(belief: Block, model: Block, c: int, j: int, label: int, evidence
 
 @routine
 def open_known(belief: Block, model: Block, c: int, j: int) -> None:
+    """Make slot j the confirmed track of an object that is known from the start."""
     open_entry(belief, model, c, j, j + 1, SUREST)
     belief.confirmed[c, j] = True
     belief.since_seen[c, j] = belief.since_judged[c, j] = NEVER
@@ -53,19 +59,27 @@ def open_known(belief: Block, model: Block, c: int, j: int) -> None:
 
 @routine
 def room_for(belief: Block, model: Block, c: int, evidence: float) -> int:
-    """An entry for a candidate: a free one, or else the least likely if that is under this one."""
-    weakest, lowest = NONE, evidence
+    """Return an entry for a new candidate with this evidence, or NONE.
+
+    The entry is a free one, or else that of the least likely candidate if it has less evidence.
+    """
+    weakest = NONE
+    lowest = evidence
     for j in range(model.n_tracks, model.n_entries):
         if not belief.live[c, j]:
             return j
         if belief.evidence[c, j] < lowest:
-            weakest, lowest = j, belief.evidence[c, j]
+            weakest = j
+            lowest = belief.evidence[c, j]
     return weakest
 
 
 @routine
 def vacate(belief: Block, model: Block, c: int, j: int) -> None:
-    belief.live[c, j], belief.confirmed[c, j], belief.label[c, j] = False, False, 0
+    """Empty entry j. If it is a slot, forget that teammates now out of hearing had targeted it."""
+    belief.live[c, j] = False
+    belief.confirmed[c, j] = False
+    belief.label[c, j] = 0
     if j < model.n_tracks:
         belief.place[c, j] = NONE
         for i in holders(model, c):
@@ -76,22 +90,27 @@ def vacate(belief: Block, model: Block, c: int, j: int) -> None:
 
 @routine
 def delete(belief: Block, model: Block, c: int, j: int, time: float) -> None:
-    """Teammates may hold copies of a slot's track, so remember that it proved false at `time`."""
+    """Delete entry j as a false track.
+
+    Teammates may hold copies of a slot's track, so remember that it proved false at `time` [s].
+    """
     if j < model.n_tracks:
         n = belief.n_deleted[c] % model.n_remembered
-        belief.deleted_label[c, n], belief.deleted_at[c, n] = belief.label[c, j], time
+        belief.deleted_label[c, n] = belief.label[c, j]
+        belief.deleted_at[c, n] = time
         belief.n_deleted[c] += 1
     vacate(belief, model, c, j)
 
 
 @routine
 def move(belief: Block, model: Block, c: int, source: int, j: int) -> None:
-    belief.mean[c, j], belief.covariance[c, j] = (
-        belief.mean[c, source],
-        belief.covariance[c, source],
-    )
-    belief.live[c, j], belief.confirmed[c, j] = True, belief.confirmed[c, source]
-    belief.label[c, j], belief.serial[c, j] = belief.label[c, source], belief.serial[c, source]
+    """Move a track from the entry `source` to entry j, and empty `source`."""
+    belief.mean[c, j] = belief.mean[c, source]
+    belief.covariance[c, j] = belief.covariance[c, source]
+    belief.live[c, j] = True
+    belief.confirmed[c, j] = belief.confirmed[c, source]
+    belief.label[c, j] = belief.label[c, source]
+    belief.serial[c, j] = belief.serial[c, source]
     belief.evidence[c, j] = belief.evidence[c, source]
     belief.unsearched[c, j] = belief.unsearched[c, source]
     belief.since_seen[c, j] = belief.since_seen[c, source]
@@ -103,7 +122,11 @@ def move(belief: Block, model: Block, c: int, source: int, j: int) -> None:
 
 @routine
 def predict_bernoullis(belief: Block, model: Block, c: int) -> None:
-    """The filter has predicted the slots' states. What was searched fades, as objects move."""
+    """Advance catalog c by one step: predict its candidates, and fade tentative evidence.
+
+    The filter has already predicted the slots' states. What was searched fades too, as objects
+    move.
+    """
     fading = model.time_step / model.miss_memory
     for j in range(model.n_entries):
         if not belief.live[c, j]:

@@ -1,4 +1,4 @@
-"""The probability that a frame holds a track's object, averaged over the track's doubt.
+"""The probability that a frame holds a track's object, averaged over the track's uncertainty.
 
 Thirteen points stand for its position, and the camera's model says which of them it would see: a
 share v. An object that is just behind the Earth's limb stays there, so missed detections are not
@@ -26,25 +26,28 @@ from catalog_env.scenario import Scenario
 
 REACH = 5.0  # σ from the cone, past which a track cannot be in a frame
 MOST_DETECTABLE = 0.99  # No model is so sure that one miss should end a track.
-UNLIT = (
-    0.02  # The share of pd that is left for a track whose estimate is in shadow or out of range.
-)
+UNLIT = 0.02  # The share of pd left for a track whose estimate is in shadow or out of range.
 UNTOLD = 0.05  # With a detection_fn, for a track that the camera's own agent does not hold.
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    """The centre, and both ways along each axis at 1.5σ and at 4σ, with about unit variance."""
+def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the thirteen probe points that stand for a track's position, and their weights.
+
+    They are the centre, and both ways along each axis at 1.5σ and at 4σ, with about unit variance.
+    """
     axes = np.vstack([np.eye(3), -np.eye(3)])
     return {
         "probe": np.vstack([np.zeros(3), 1.5 * axes, 4 * axes]),
         "probe_weight": np.repeat([0.28, 0.1, 0.02], [1, 6, 6]),
-        "sin_half_fov": np.sin(np.radians(s.fov_deg / 2)),
+        "sin_half_fov": np.sin(np.radians(scenario.fov_deg / 2)),
     }
 
 
 @routine
 def is_near_cone(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
-    r, axis = position(belief.mean[c, j] - belief.state[k]), belief.boresight[k]
+    """Return whether track j is inside agent k's cone, or within REACH σ of it."""
+    r = position(belief.mean[c, j] - belief.state[k])
+    axis = belief.boresight[k]
     outside = norm(cross(axis, r)) * max(model.cos_half_fov, -1.0) - axis @ r * model.sin_half_fov
     noise = fresh_variance(r, model.measurement_variance, model) * (r @ r)
     variance = position_variance(belief.covariance[c, j]) + noise
@@ -52,16 +55,19 @@ def is_near_cone(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
 
 
 @formula
-def _root(P: Lanes, r: Lanes, model: Block) -> Lanes:
-    """Of the position's covariance, with the agent's own errors."""
+def _covariance_root(P: Lanes, r: Lanes, model: Block) -> Lanes:
+    """Return a square root (3, 3) of the position's covariance, with the agent's own errors."""
     lower, pivots = ldl(P[:3, :3] + np.eye(3) * (fresh_variance(r, 0.0, model) * (r @ r)))
     return lower * sqrt(pivots)
 
 
 @routine
 def visible_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
-    own, centre = position(belief.state[k]), position(belief.mean[c, j])
-    root, hidden = _root(belief.covariance[c, j], centre - own, model), 0.0
+    """Return the share of track j's position distribution that agent k's camera can see."""
+    own = position(belief.state[k])
+    centre = position(belief.mean[c, j])
+    root = _covariance_root(belief.covariance[c, j], centre - own, model)
+    hidden = 0.0
     for n in range(PROBES):
         point = centre + root @ model.probe[n]
         seen = within(belief.boresight[k], point - own, model.cos_half_fov)
@@ -73,7 +79,10 @@ def visible_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
 
 @routine
 def detectability(belief: Block, model: Block, c: int, k: int, j: int) -> float:
-    """pd, if nothing hides it. A frame comes with what its agent predicts of a detection_fn."""
+    """Return the probability pd that agent k detects track j, if nothing hides it.
+
+    With a detection_fn, a frame comes with what its own agent predicts of that function.
+    """
     pd = model.detection_probability
     if model.has_detection_fn and j < model.n_tracks:
         slot = j if model.n_catalogs == 1 else find(belief, k, belief.label[c, j], model.n_tracks)
@@ -83,7 +92,7 @@ def detectability(belief: Block, model: Block, c: int, k: int, j: int) -> float:
 
 @routine
 def is_in_glare(belief: Block, model: Block, k: int, direction: Lanes) -> bool:
-    """Whether a detection is near the Sun or against the Earth, and so is surely false."""
+    """Return whether a detection is near the Sun or against the Earth, and so is surely false."""
     if model.has_blind_spots:
         own = position(belief.state[k])
         _, sun, earth, _ = blind_spots(own, own + direction, belief.sky, model)
@@ -93,7 +102,10 @@ def is_in_glare(belief: Block, model: Block, k: int, direction: Lanes) -> bool:
 
 @routine
 def lit_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
-    """Where a miss does not count against a track, a detection must count less for it."""
+    """Return the factor on pd for track j: UNLIT if it is in shadow or out of range, or else 1.
+
+    Where a miss does not count against a track, a detection must count less for it.
+    """
     if model.has_blind_spots:
         far, _, _, shadow = blind_spots(belief.state[k], belief.mean[c, j], belief.sky, model)
         return UNLIT if far or shadow else 1.0
@@ -101,8 +113,8 @@ def lit_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
 
 
 @routine
-def searched(belief: Block, c: int, j: int, share: float, pd: float) -> float:
-    """Note a look at a visible `share` of a track. Return the probability that it finds nothing."""
+def record_look(belief: Block, c: int, j: int, share: float, pd: float) -> float:
+    """Note a look at a visible `share` of track j. Return the probability that it finds nothing."""
     left = belief.unsearched[c, j]
     belief.unsearched[c, j] = max(left - pd * max(left - (1.0 - share), 0.0), 1e-12)
     return belief.unsearched[c, j] / left

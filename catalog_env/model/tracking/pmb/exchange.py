@@ -19,6 +19,7 @@ ALIKE = 1e-12  # χ² between two copies that differ only by rounding
 
 @routine
 def send(signals: Block, belief: Block, model: Block, k: int) -> None:
+    """Copy the tracks in agent k's slots, and its recent deletions, into its message."""
     for j in range(model.n_tracks):
         signals.told_label[k, j] = belief.label[k, j]
         if belief.live[k, j]:
@@ -37,14 +38,14 @@ def send(signals: Block, belief: Block, model: Block, k: int) -> None:
 
 @routine
 def _take_state(signals: Block, belief: Block, c: int, j: int, k: int, n: int) -> None:
-    belief.mean[c, j], belief.covariance[c, j] = (
-        signals.told_mean[k, n],
-        signals.told_covariance[k, n],
-    )
+    """Replace entry j's mean and covariance with those that agent k sent of its slot n."""
+    belief.mean[c, j] = signals.told_mean[k, n]
+    belief.covariance[c, j] = signals.told_covariance[k, n]
 
 
 @routine
 def _take_existence(signals: Block, belief: Block, c: int, j: int, k: int, n: int) -> None:
+    """Replace entry j's evidence, status and ages with those that agent k sent of its slot n."""
     belief.confirmed[c, j] = signals.told_confirmed[k, n]
     belief.evidence[c, j] = signals.told_evidence[k, n]
     belief.unsearched[c, j] = signals.told_unsearched[k, n]
@@ -56,6 +57,7 @@ def _take_existence(signals: Block, belief: Block, c: int, j: int, k: int, n: in
 def _fuse_states(
     signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n: int
 ) -> None:
+    """Fuse entry j's state with that of agent k's slot n. If they disagree, the later one wins."""
     x, P = belief.mean[c, j], belief.covariance[c, j]
     y, Q = signals.told_mean[k, n], signals.told_covariance[k, n]
     if (x - y) @ (x - y) == 0.0 and position_variance(P) == position_variance(Q):
@@ -63,7 +65,8 @@ def _fuse_states(
     gap = distance(x, P, y, Q, NEES_LIMIT)
     keep, take, equal = outright(P, Q, model.uses_ici)
     if gap > NEES_LIMIT or (equal and gap < ALIKE):  # The later wins, and then the lower agent's.
-        mine, theirs = belief.since_judged[c, j], signals.told_since_judged[k, n]
+        mine = belief.since_judged[c, j]
+        theirs = signals.told_since_judged[k, n]
         take = theirs < mine or (theirs == mine and k < c)
         keep = not take
     if take:
@@ -74,8 +77,12 @@ def _fuse_states(
 
 @routine
 def _fuse(signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n: int) -> None:
-    """Entry j of catalog c is agent k's slot n. A doubt holds against copies from before it."""
-    mine, theirs = belief.since_judged[c, j], signals.told_since_judged[k, n]
+    """Combine entry j of catalog c with agent k's copy in slot n: its state and its existence.
+
+    A demotion holds against copies from before it.
+    """
+    mine = belief.since_judged[c, j]
+    theirs = signals.told_since_judged[k, n]
     if mine < min(theirs, belief.since_seen[c, j]):
         return
     if theirs < min(mine, signals.told_since_seen[k, n]):
@@ -93,17 +100,18 @@ def _fuse(signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n
 
 @routine
 def _is_older(belief: Block, model: Block, age: float, time: float) -> bool:
-    """Whether a detection of this age came no later than `time`."""
+    """Return whether a detection of this age came no later than `time` [s]."""
     return belief.step * model.time_step - age < time + 0.5 * model.time_step
 
 
 @routine
 def _adopt(signals: Block, belief: Block, model: Block, c: int, k: int, n: int) -> None:
-    label, age = signals.told_label[k, n], signals.told_since_seen[k, n]
+    """Add agent k's slot n to catalog c as a candidate, if it is likely and not deleted since."""
+    label = signals.told_label[k, n]
+    age = signals.told_since_seen[k, n]
     for m in range(min(belief.n_deleted[c], model.n_remembered)):
-        if belief.deleted_label[c, m] == label and _is_older(
-            belief, model, age, belief.deleted_at[c, m]
-        ):
+        was_deleted = belief.deleted_label[c, m] == label
+        if was_deleted and _is_older(belief, model, age, belief.deleted_at[c, m]):
             return
     evidence = signals.told_evidence[k, n]
     j = room_for(belief, model, c, evidence)
@@ -115,6 +123,7 @@ def _adopt(signals: Block, belief: Block, model: Block, c: int, k: int, n: int) 
 
 @stage
 def receive(signals: Block, belief: Block, model: Block, c: int, k: int) -> None:
+    """Take agent k's message into catalog c: fuse or adopt its tracks, and apply its deletions."""
     for n in range(model.n_tracks):
         label = signals.told_label[k, n]
         if label:
@@ -132,14 +141,18 @@ def receive(signals: Block, belief: Block, model: Block, c: int, k: int) -> None
 
 @routine
 def compare_labels(belief: Block, model: Block) -> None:
-    """Targets and bids name a track by its label. Each listener finds its own slots for them."""
+    """Work out which of each teammate's slots is which of an agent's own, by their labels.
+
+    Targets and bids name a track by its label, so this fills `counterpart` and `heard_target`.
+    """
     for i in range(model.n_catalogs):
         for k in range(model.n_catalogs):
             if not belief.hears[i, k]:
                 continue
             belief.heard_target[i, k] = model.n_tracks
             for j in range(model.n_tracks):
-                label, theirs = belief.label[i, j], belief.counterpart[i, k, j]
+                label = belief.label[i, j]
+                theirs = belief.counterpart[i, k, j]
                 if label == 0:
                     theirs = NONE
                 elif theirs == NONE or belief.label[k, theirs] != label:

@@ -1,4 +1,4 @@
-"""After a step's frames and messages: merge, confirm, doubt, delete, and give candidates slots."""
+"""After a step's frames and messages: merge, confirm, demote, delete, and promote candidates."""
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
@@ -6,40 +6,55 @@ from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.fusion import fused
 from catalog_env.model.state import NEVER
 from catalog_env.model.tracking.pmb.bernoulli import delete, move, vacate
-from catalog_env.model.tracking.slots import distance, forget_looks, is_targeted, position_variance
+from catalog_env.model.tracking.slots import (
+    distance,
+    empty_slot_rank,
+    forget_looks,
+    position_variance,
+)
 
 CONFIRMING, DELETING = 4.6, -4.0  # evidence: probabilities of 0.99 and 0.02
 SAME = 16.0  # χ² between the states of two tracks of one object
-DOUBTED, BENEFIT = 25.0, 2.0  # The factor on a doubted track's covariance, and its new evidence.
+DEMOTION_INFLATION = 25.0  # The factor on the covariance of a confirmed track that is demoted,
+DEMOTION_EVIDENCE = 2.0  # and its new evidence.
 FEW = 0.05  # Fewer missing objects than this are not worth a search.
 
 
 @routine
-def _are_two(belief: Block, model: Block, c: int, a: int, b: int) -> bool:
-    """Two known objects are, and so are two that were last seen in one frame."""
-    two = max(belief.label[c, a], belief.label[c, b]) <= model.n_known
+def _are_distinct(belief: Block, model: Block, c: int, a: int, b: int) -> bool:
+    """Return whether tracks a and b are surely two objects: both known, or seen in one frame."""
+    distinct = max(belief.label[c, a], belief.label[c, b]) <= model.n_known
     for k in range(model.n_agents):
-        two |= belief.seen_at[c, k, a] == belief.seen_at[c, k, b] > -NEVER
-    return two
+        distinct |= belief.seen_at[c, k, a] == belief.seen_at[c, k, b] > -NEVER
+    return distinct
 
 
 @routine
-def _twin(belief: Block, model: Block, c: int, a: int) -> int:
+def _nearest_duplicate(belief: Block, model: Block, c: int, a: int) -> int:
+    """Return the nearest likely track that may be of the same object as track a, or NONE."""
     x, P = belief.mean[c, a], belief.covariance[c, a]
-    nearest, least = NONE, SAME
+    nearest = NONE
+    least = SAME
     for b in range(model.n_entries):
         if belief.live[c, b] and b != a and (belief.evidence[c, b] > 0.0 or belief.confirmed[c, b]):
             gap = distance(x, P, belief.mean[c, b], belief.covariance[c, b], SAME)
-            if gap < least and not _are_two(belief, model, c, a, b):
-                nearest, least = b, gap
+            if gap < least and not _are_distinct(belief, model, c, a, b):
+                nearest = b
+                least = gap
     return nearest
 
 
 @routine
 def _merge(belief: Block, model: Block, c: int, a: int, b: int) -> None:
-    """Fuse two tracks, with the older label. Two cameras' lines of sight so give a range."""
-    in_slot, older = a < model.n_tracks, belief.serial[c, a] < belief.serial[c, b]
-    if not (older if in_slot == (b < model.n_tracks) else in_slot):
+    """Fuse tracks a and b into one, with the older label.
+
+    This is how two cameras' lines of sight give a range.
+    """
+    a_in_slot = a < model.n_tracks
+    b_in_slot = b < model.n_tracks
+    a_is_older = belief.serial[c, a] < belief.serial[c, b]
+    keeps_a = a_is_older if a_in_slot == b_in_slot else a_in_slot
+    if not keeps_a:
         a, b = b, a
     belief.mean[c, a], belief.covariance[c, a] = fused(
         belief.mean[c, a],
@@ -61,15 +76,19 @@ def _merge(belief: Block, model: Block, c: int, a: int, b: int) -> None:
 
 @routine
 def _judge(belief: Block, model: Block, c: int, j: int) -> None:
-    evidence, P = belief.evidence[c, j], belief.covariance[c, j]
+    """Confirm, demote or delete entry j, by its evidence."""
+    evidence = belief.evidence[c, j]
+    P = belief.covariance[c, j]
     if evidence >= CONFIRMING:
         belief.confirmed[c, j] = True
     elif evidence < 0.0 and belief.confirmed[c, j]:
         # Objects do not vanish, so it is more likely to be further off than its covariance says.
         belief.confirmed[c, j] = False
-        if DOUBTED * position_variance(P) < position_variance(belief.tail):
-            belief.covariance[c, j], belief.evidence[c, j] = P * DOUBTED, BENEFIT
-            belief.unsearched[c, j], belief.since_judged[c, j] = 1.0, 0.0
+        if DEMOTION_INFLATION * position_variance(P) < position_variance(belief.tail):
+            belief.covariance[c, j] = P * DEMOTION_INFLATION
+            belief.evidence[c, j] = DEMOTION_EVIDENCE
+            belief.unsearched[c, j] = 1.0
+            belief.since_judged[c, j] = 0.0
     elif j < model.n_tracks:
         if evidence < DELETING:
             delete(belief, model, c, j, belief.step * model.time_step)
@@ -81,19 +100,26 @@ def _judge(belief: Block, model: Block, c: int, j: int) -> None:
 
 @routine
 def _free_slot(belief: Block, model: Block, c: int, evidence: float) -> int:
-    """An empty slot, if it can be one that no holder searches by. Else a less likely track's."""
-    best, lowest = NONE, min(evidence, 0.0)
+    """Return a slot for a candidate with this evidence, or NONE.
+
+    An empty slot comes first, if possible one that no holder searches by, and then the slot of a
+    less likely tentative track.
+    """
+    best = NONE
+    lowest = min(evidence, 0.0)
     for j in range(model.n_tracks):
-        rank = -2e9 + 1e9 * is_targeted(belief, model, c, j)
+        rank = empty_slot_rank(belief, model, c, j)
         if belief.live[c, j]:
             rank = NEVER if belief.confirmed[c, j] else belief.evidence[c, j]
         if rank < lowest:
-            best, lowest = j, rank
+            best = j
+            lowest = rank
     return best
 
 
 @routine
 def _promote(belief: Block, model: Block, c: int, candidate: int) -> None:
+    """Move a candidate into a slot. With no room, count an overflow once if it is confirmed."""
     j = _free_slot(belief, model, c, belief.evidence[c, candidate])
     if j == NONE:
         is_lost = belief.confirmed[c, candidate]
@@ -108,7 +134,7 @@ def _promote(belief: Block, model: Block, c: int, candidate: int) -> None:
 
 @routine
 def count_missing(belief: Block, model: Block, c: int) -> None:
-    """The objects to expect that have no confirmed track.
+    """Set `missing[c]` to the expected number of objects that have no confirmed track.
 
     Each of the unknown ones that is left exists with p·u / (1 − p + p·u), where p is
     `unknown_probability` and u the share of the particles that is still unseen.
@@ -119,17 +145,18 @@ def count_missing(belief: Block, model: Block, c: int) -> None:
     unseen = model.unknown_probability * belief.mean_unseen[c]
     each = unseen / (1.0 - model.unknown_probability + unseen)
     missing = max(model.n_unknown - max(found, 0), 0) * each + max(-found, 0)
-    belief.missing[c] = missing * (missing >= FEW)
+    belief.missing[c] = missing if missing >= FEW else 0.0
 
 
 @stage
 def review_catalog(belief: Block, model: Block, c: int) -> None:
+    """Merge duplicates in catalog c, judge each track, and give likely candidates slots."""
     for j in range(model.n_entries):
         likely = belief.live[c, j] and belief.evidence[c, j] > 0.0
         is_news = belief.since_seen[c, j] == 0.0 or j >= model.n_tracks
-        twin = _twin(belief, model, c, j) if likely and is_news else NONE
-        if twin != NONE:
-            _merge(belief, model, c, j, twin)
+        duplicate = _nearest_duplicate(belief, model, c, j) if likely and is_news else NONE
+        if duplicate != NONE:
+            _merge(belief, model, c, j, duplicate)
     for j in range(model.n_entries):
         if belief.live[c, j]:
             _judge(belief, model, c, j)

@@ -33,7 +33,7 @@ from catalog_env.model.tracking.pmb.detection import (
     is_in_glare,
     is_near_cone,
     lit_share,
-    searched,
+    record_look,
     visible_share,
 )
 from catalog_env.model.tracking.population import born
@@ -48,85 +48,106 @@ NEGLIGIBLE = 1e-4  # probability of an association
 UNEXPECTED = 0.02  # new objects in a steady frame, however well its sky has been searched
 
 
-def constants(s: Scenario) -> dict[str, Any]:
-    cone = 4 * math.pi * math.sin(math.radians(s.fov_deg / 4)) ** 2
+def constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the cone's solid angle [sr], and the least evidence that a candidate may have."""
+    cone = 4 * math.pi * math.sin(math.radians(scenario.fov_deg / 4)) ** 2
     # A candidate from an unexpected detection outlives one miss.
-    least = math.log(0.05 * UNEXPECTED / max(s.clutter_rate, UNEXPECTED))
+    least = math.log(0.05 * UNEXPECTED / max(scenario.clutter_rate, UNEXPECTED))
     return {"cone_area": max(cone, 1e-12), "least_evidence": least}
 
 
 @routine
-def _is_crossed(P: Lanes, r: Lanes) -> bool:
-    """Whether a track is wide, and more than a little of its length lies across the sky."""
+def _is_wide(P: Lanes, r: Lanes) -> bool:
+    """Return whether a track is too wide on the sky to linearise about, along line of sight r.
+
+    More than a little of its length must also lie across the sky.
+    """
     variance = sky_variance(P, r)[0]
     return variance > WIDE**2 and variance * (r @ r) > 0.1 * position_variance(P)
 
 
 @routine
-def _newcomers(belief: Block, scratch: Block, model: Block, c: int, k: int) -> float:
-    """The detections to expect in the frame from objects that have no track."""
+def _expected_newcomers(belief: Block, scratch: Block, model: Block, c: int, k: int) -> float:
+    """Return the number of detections to expect in agent k's frame from objects with no track."""
     steady = turning_rate(belief, k) <= BLURRED * model.max_image_rate
     foreseen = belief.missing[c] * scratch.in_cone[c, k] * model.detection_probability
     return foreseen + UNEXPECTED * (1.0 if steady else 0.01)
 
 
 @routine
-def _list(scratch: Block, row: int, detection: int, weight: float) -> None:
-    """A row keeps its heaviest detections."""
+def _add_to_row(scratch: Block, row: int, detection: int, weight: float) -> None:
+    """Add a detection to a track's row, which keeps only the GATED heaviest."""
     n = scratch.n_gated[row]
     if n < GATED:
         scratch.n_gated[row] += 1
     else:
         n = 0
         for m in range(1, GATED):
-            n = m if scratch.weight[row, m] < scratch.weight[row, n] else n
+            if scratch.weight[row, m] < scratch.weight[row, n]:
+                n = m
         if weight <= scratch.weight[row, n]:
             return
-    scratch.gated[row, n], scratch.weight[row, n] = detection, weight
+    scratch.gated[row, n] = detection
+    scratch.weight[row, n] = weight
 
 
 @routine
 def _gate(context: Any, row: int, j: int, scale: float) -> None:
+    """List in `row` each detection inside track j's gate, weighted by `scale` × its likelihood."""
     signals, belief, scratch, model, c, k = context
-    r, P = position(belief.mean[c, j] - belief.state[k]), belief.covariance[c, j]
-    u, wide, across = unit(r), _is_crossed(P, r), sky_variance(P, r)[0]
+    r = position(belief.mean[c, j] - belief.state[k])
+    P = belief.covariance[c, j]
+    u = unit(r)
+    wide = _is_wide(P, r)
+    across = sky_variance(P, r)[0]
     for d in range(signals.n_detections[k]):
-        z, R = signals.measurement[k, d], fresh_variance(r, signals.variance[k, d], model)
+        z = signals.measurement[k, d]
+        R = fresh_variance(r, signals.variance[k, d], model)
         if r @ z > 0.0 and (wide or cross(u, z) @ cross(u, z) <= GATE * (across + R)):
             misfit, spread = innovation(r, P, z, R, wide)
             if misfit <= GATE and not is_in_glare(belief, model, k, z):
-                _list(scratch, row, d, scale * math.exp(-0.5 * misfit - spread) / math.tau)
+                _add_to_row(scratch, row, d, scale * math.exp(-0.5 * misfit - spread) / math.tau)
 
 
 @formula
 def _scatter(P: Lanes, shift: Lanes, sign: Lanes) -> Lanes:
+    """Return P + sign·shift·shiftᵀ, which moves a second moment to or from the mean."""
     return symmetric(P + np.outer(shift, shift) * sign)
 
 
 @routine
 def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) -> bool:
-    """Set the state to its mixture's moments, if the detections tell enough. Return whether."""
+    """Set track j's state to the moments of its possible updates, weighted by their gains.
+
+    Return whether it did so, which is only if some detection is likely enough to be the track's.
+    """
     signals, belief, scratch, model, c, k = context
-    x, P, own = belief.mean[c, j], belief.covariance[c, j], belief.state[k]
-    r, since = position(x - own), belief.step * model.time_step - belief.seen_at[c, k, j]
-    wide, best = _is_crossed(P, r), 0.0
+    x = belief.mean[c, j]
+    P = belief.covariance[c, j]
+    own = belief.state[k]
+    r = position(x - own)
+    since = belief.step * model.time_step - belief.seen_at[c, k, j]
+    wide = _is_wide(P, r)
+    best = 0.0
     for n in range(scratch.n_gated[row]):
         best = max(best, scratch.gain[row, n] / (missed + total))
     if best < (DECISIVE if wide else NEGLIGIBLE):
         return False
-    shift, scatter, kept = 0.0 * x, P * missed, missed
+    shift = 0.0 * x
+    scatter = P * missed
+    kept = missed
     for n in range(scratch.n_gated[row]):
-        d, gain = scratch.gated[row, n], scratch.gain[row, n]
+        d = scratch.gated[row, n]
+        gain = scratch.gain[row, n]
         if gain >= NEGLIGIBLE * (missed + total):
-            z, R = (
-                signals.measurement[k, d],
-                repeated_variance(r, signals.variance[k, d], since, model),
-            )
+            z = signals.measurement[k, d]
+            R = repeated_variance(r, signals.variance[k, d], since, model)
             if wide:
                 y, Q = crossed(x, P, own, z, R)
             else:
                 y, Q, _ = update(x, P, own, z, R, model)
-            shift, scatter = shift + (y - x) * gain, scatter + _scatter(Q, y - x, 1.0) * gain
+            shift = shift + (y - x) * gain
+            scatter = scatter + _scatter(Q, y - x, 1.0) * gain
             kept += gain
     belief.mean[c, j] = x + shift / kept
     belief.covariance[c, j] = _scatter(scatter / kept, shift / kept, -1.0)
@@ -135,8 +156,11 @@ def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) ->
 
 @routine
 def _update_track(context: Any, row: int) -> None:
+    """Update the evidence and state of the track in `row`, from its gains for the detections."""
     _, belief, scratch, model, c, k = context
-    j, q, total = scratch.listed[row], scratch.undetected[row], 0.0
+    j = scratch.listed[row]
+    q = scratch.undetected[row]
+    total = 0.0
     for n in range(scratch.n_gated[row]):
         total += scratch.gain[row, n]
     for n in range(scratch.n_gated[row]):
@@ -144,27 +168,31 @@ def _update_track(context: Any, row: int) -> None:
     r = existence(belief.evidence[c, j])
     missed = r * q / (1.0 - r + r * q)
     change = math.log(q * (1.0 + total / missed))
-    wide = _is_crossed(belief.covariance[c, j], position(belief.mean[c, j] - belief.state[k]))
+    wide = _is_wide(belief.covariance[c, j], position(belief.mean[c, j] - belief.state[k]))
     updated = total > 0.0 and _mix_updates(context, row, j, missed, total)
     if wide and not updated:  # Else a track that spans the sky would live on others' detections.
         change = min(change, -WEARING * scratch.centred[row])
     belief.evidence[c, j] = min(belief.evidence[c, j] + change, SUREST)
     if updated and total > missed:
         belief.since_seen[c, j] = belief.since_judged[c, j] = 0.0
-        belief.seen_at[c, k, j], belief.unsearched[c, j] = belief.step * model.time_step, 1.0
+        belief.seen_at[c, k, j] = belief.step * model.time_step
+        belief.unsearched[c, j] = 1.0
 
 
 @routine
 def _start_candidate(context: Any, d: int, evidence: float) -> None:
+    """Start a candidate track from detection d, if there is room for one with this evidence."""
     signals, belief, scratch, model, c, k = context
     j = room_for(belief, model, c, evidence)
     if j == NONE:
         return
-    mass, in_tail = scratch.in_cone[c, k], scratch.tail_in_cone[c, k]
+    mass = scratch.in_cone[c, k]
+    in_tail = scratch.tail_in_cone[c, k]
     unforeseen = 1.0 / model.n_particles * belief.mean_unseen[c]
     tail = (in_tail + unforeseen) / (mass + unforeseen)
     population = belief.population * (1.0 - tail) + belief.tail * tail
-    own, z = belief.state[k], signals.measurement[k, d]
+    own = belief.state[k]
+    z = signals.measurement[k, d]
     near = position(born(population, own, z, 0.0)[0] - own)
     R = fresh_variance(near, signals.variance[k, d], model)
     belief.mean[c, j], belief.covariance[c, j] = born(population, own, z, R)
@@ -175,18 +203,24 @@ def _start_candidate(context: Any, d: int, evidence: float) -> None:
 
 @stage
 def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: int, k: int) -> None:
-    context, n_detections = (signals, belief, scratch, model, c, k), signals.n_detections[k]
-    newcomers, n_rows = _newcomers(belief, scratch, model, c, k), 0
+    """Update catalog c with agent k's frame: gate, associate, update, and start candidates."""
+    context = (signals, belief, scratch, model, c, k)
+    n_detections = signals.n_detections[k]
+    newcomers = _expected_newcomers(belief, scratch, model, c, k)
+    n_rows = 0
     density = (newcomers + model.clutter_rate) / model.cone_area
     for j in range(model.n_entries):
         if not (belief.live[c, j] and is_near_cone(belief, model, c, k, j)):
             continue
         blurred = blur(belief, model, c, k, j)
         if blurred <= BLURRED:
-            pd, r = detectability(belief, model, c, k, j), existence(belief.evidence[c, j])
+            pd = detectability(belief, model, c, k, j)
+            r = existence(belief.evidence[c, j])
             share = visible_share(belief, model, c, k, j) if blurred <= STEADY else 0.0
-            q = searched(belief, c, j, share, pd)
-            scratch.listed[n_rows], scratch.undetected[n_rows], scratch.n_gated[n_rows] = j, q, 0
+            q = record_look(belief, c, j, share, pd)
+            scratch.listed[n_rows] = j
+            scratch.undetected[n_rows] = q
+            scratch.n_gated[n_rows] = 0
             scratch.centred[n_rows] = share * pd > 0.2
             pd = max(pd, 0.05) * lit_share(belief, model, c, k, j)
             _gate(context, n_rows, j, r * pd / ((1.0 - r + r * q) * density))
@@ -199,9 +233,8 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: i
     for d in range(n_detections):
         r = scratch.unexplained[d] * newcomers / (newcomers + model.clutter_rate)
         evidence = math.log(max(r, 1e-300) / max(1.0 - r, 1e-300))
-        if evidence >= model.least_evidence and not is_in_glare(
-            belief, model, k, signals.measurement[k, d]
-        ):
+        is_likely = evidence >= model.least_evidence
+        if is_likely and not is_in_glare(belief, model, k, signals.measurement[k, d]):
             _start_candidate(context, d, min(evidence, SUREST))
 
 
