@@ -16,17 +16,18 @@ _INT = ir.IntType(64)
 
 @routine
 def blocks_of(n_worlds: int) -> range:
+    """Return the numbers of the blocks that hold `n_worlds` worlds."""
     return range((n_worlds + WIDTH - 1) // WIDTH)
 
 
 @routine
 def worlds_of(b: int, n_worlds: int) -> range:
-    """The real worlds of block b, without the last block's spare lanes."""
+    """Return the real worlds of block b, without the last block's spare lanes."""
     return range(WIDTH * b, min(WIDTH * (b + 1), n_worlds))
 
 
 class _LanesLeft(types.SimpleIteratorType):
-    """A pointer to an integer, whose set bits are the lanes still to come."""
+    """The Numba type of `lanes_of`'s iterator: a pointer to the bits of the lanes still to come."""
 
     def __init__(self) -> None:
         super().__init__("LanesLeft", types.int64)
@@ -34,6 +35,8 @@ class _LanesLeft(types.SimpleIteratorType):
 
 @register_model(_LanesLeft)
 class _LanesLeftModel(models.PrimitiveModel):
+    """How LLVM holds a `_LanesLeft`: as a pointer to an integer."""
+
     def __init__(self, manager: Any, kind: _LanesLeft) -> None:
         super().__init__(manager, kind, _INT.as_pointer())
 
@@ -41,6 +44,7 @@ class _LanesLeftModel(models.PrimitiveModel):
 @lower_builtin("iternext", _LanesLeft)
 @iternext_impl(RefType.UNTRACKED)
 def _next_lane(context: Any, builder: Any, call: Any, arguments: Any, result: Any) -> None:
+    """Emit one step of a `lanes_of` loop: yield the lowest set bit, and clear it."""
     bits = builder.load(arguments[0])
     result.set_valid(builder.icmp_unsigned("!=", bits, _INT(0)))
     result.yield_(builder.cttz(bits, cgutils.false_bit))
@@ -49,7 +53,7 @@ def _next_lane(context: Any, builder: Any, call: Any, arguments: Any, result: An
 
 @intrinsic
 def lanes_of(typing_context: Any, mask: Any, count: Any) -> Any:
-    """For a `for` loop: those of the first `count` lanes in which `mask` holds."""
+    """Iterate over those of the first `count` lanes in which `mask` holds, in a `for` loop."""
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         bits = builder.bitcast(builder.extract_value(arguments[0], 0), ir.IntType(mask.width))

@@ -22,7 +22,7 @@ class Switch(NamedTuple):
 class Constants(Store):
     """Named values, which a kernel takes whole and reads as `model.name`.
 
-    Those in `indexed` have axes, whose lengths are in `sizes`.
+    The fields in `indexed` have axes, whose lengths are in `sizes`.
     """
 
     purpose = ""  # What a user would call them, for the notice while compiling.
@@ -34,11 +34,18 @@ class Constants(Store):
         indexed: Mapping[str, Field] = {},
         sizes: Mapping[str, int] = {},
     ) -> None:
-        self.switches = {k: bool(v.on) for k, v in values.items() if isinstance(v, Switch)}
-        numbers = {k: np.asarray(v) for k, v in values.items() if k not in self.switches}
-        fields = {k: Field(shape=v.shape, kind=type(v.flat[0].item())) for k, v in numbers.items()}
+        self.switches: dict[str, bool] = {}
+        numbers = {}
+        fields = {}
+        for key, value in values.items():
+            if isinstance(value, Switch):
+                self.switches[key] = bool(value.on)
+            else:
+                array = np.asarray(value)
+                numbers[key] = array
+                fields[key] = Field(shape=array.shape, kind=type(array.flat[0].item()))
         super().__init__(Schema(name, **fields | dict(indexed)), 1, sizes)
-        self.schema._constant = True
+        self.schema.constant = True
         for key, value in numbers.items():
             self[key] = value
         self._locate()
@@ -48,6 +55,7 @@ class Constants(Store):
         self._locate()
 
     def _locate(self) -> None:
+        """Note the Numba type and the memory's address, by which kernels take these constants."""
         self._numba_type_ = BlockType(self.schema, 1, self.switches)
         self._address = self.memory.ctypes.data
 
@@ -57,7 +65,9 @@ typeof_impl.register(Constants)(lambda constants, context: constants._numba_type
 
 @unbox(BlockType)
 def _unbox(kind: BlockType, constants: Any, unboxing: Any) -> Any:
-    builder, number = unboxing.builder, unboxing.pyapi.object_getattr_string(constants, "_address")
+    """Emit the code that turns a Python `Constants` into a block, as a kernel is called."""
+    builder = unboxing.builder
+    number = unboxing.pyapi.object_getattr_string(constants, "_address")
     header = builder.inttoptr(unboxing.pyapi.long_as_ulonglong(number), HEADER)
     unboxing.pyapi.decref(number)
     data = builder.gep(builder.bitcast(header, POINTER), [builder.load(header)])
@@ -72,7 +82,10 @@ class _FoldSwitches(Rewrite):
         self._types = dict(zip(state.func_ir.arg_names, state.args, strict=False))
 
     def match(self, function: Any, block: Any, *_: Any) -> bool:
-        self._function, self._block, self._found = function, block, []
+        """Find the reads of an argument's switches in one basic block. Return whether any are."""
+        self._function = function
+        self._block = block
+        self._found = []
         for line in block.find_insts(numba_ir.Assign):
             read = line.value
             if isinstance(read, numba_ir.Expr) and read.op == "getattr":
@@ -82,6 +95,7 @@ class _FoldSwitches(Rewrite):
         return bool(self._found)
 
     def apply(self) -> Any:
+        """Replace each read that `match` found with the switch's value."""
         for line, on in self._found:
             definitions = self._function._definitions[line.target.name]
             constant = numba_ir.Const(on, line.loc)

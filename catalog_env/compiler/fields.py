@@ -34,10 +34,12 @@ from catalog_env.compiler.store import HEADER_STRIDE, WIDTH
 from catalog_env.compiler.tracing import cast, llvm_type, spread
 
 Block = Any  # In annotations: what `block` or `world` returns.
-_INT, _LANE = ir.IntType(64), ir.IntType(32)
+_INT = ir.IntType(64)
+_LANE = ir.IntType(32)
 
 
 def _header(builder: Any, header: Any, position: int) -> Any:
+    """Emit a load of one integer, an offset or a stride, from a store's header."""
     value = builder.load(builder.gep(header, [_INT(position)]))
     # The header never changes, which lets LLVM lift these loads out of loops.
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -45,11 +47,14 @@ def _header(builder: Any, header: Any, position: int) -> Any:
 
 
 def _opener(width: int) -> Any:
+    """Return the intrinsic that opens a store's memory: `block` for width 8, `world` for 1."""
+
     def typer(typing_context: Any, schema: Any, memory: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
             data = context.make_array(memory)(context, builder, arguments[1]).data
             header = builder.bitcast(data, HEADER)
-            number, lane = arguments[2], _INT(0)
+            number = arguments[2]
+            lane = _INT(0)
             if width == 1:
                 number, lane = builder.udiv(number, _INT(WIDTH)), builder.urem(number, _INT(WIDTH))
             offset = builder.mul(number, _header(builder, header, 1))
@@ -66,7 +71,7 @@ world = _opener(1)  # world(SCHEMA, store.memory, w): world w alone, as plain nu
 
 
 def _alias_tag(module: Any, owner: BlockType, name: str) -> Any:
-    """It tells LLVM that a store to one field leaves the others as they were."""
+    """Return the tag that tells LLVM that a store to this field leaves the others unchanged."""
     root = module.add_metadata(["fields"])
     kind = module.add_metadata([f"{owner.schema.name}.{name}", root, _INT(0)])
     return module.add_metadata([kind, kind, _INT(0)])
@@ -78,10 +83,14 @@ class Place:
     def __init__(
         self, builder: Any, owner: BlockType, value: Any, name: str, indices: list[Any]
     ) -> None:
-        self.builder, self.width, self.field = builder, owner.width, owner.schema.fields[name]
-        self.constant, self.tag = owner.schema._constant, _alias_tag(builder.module, owner, name)
+        self.builder = builder
+        self.width = owner.width
+        self.field = owner.schema.fields[name]
+        self.constant = owner.schema.constant
+        self.tag = _alias_tag(builder.module, owner, name)
         self.stored = float if self.field.kind is float else int
-        data, header = builder.extract_value(value, 0), builder.extract_value(value, 1)
+        data = builder.extract_value(value, 0)
+        header = builder.extract_value(value, 1)
         entry = HEADER_STRIDE * (1 + list(owner.schema.fields).index(name))
         self.scattered = any(isinstance(index.type, ir.VectorType) for index in indices)
         width = WIDTH if self.scattered else 1
@@ -95,6 +104,7 @@ class Place:
         self.starts = [builder.gep(data, [offset]) for offset in offsets]
 
     def _pointers(self, slot: int) -> list[Any]:
+        """Return the pointers to one slot of the field: one in all, or one a lane if scattered."""
         pointer = llvm_type(self.stored, 1 if self.scattered else self.width).as_pointer()
         return [
             self.builder.bitcast(self.builder.gep(start, [_INT(slot * WIDTH + lane)]), pointer)
@@ -102,6 +112,7 @@ class Place:
         ]
 
     def load(self, slot: int) -> Any:
+        """Emit the load of one slot of the field, and return its value."""
         parts = [self.builder.load(pointer, align=8) for pointer in self._pointers(slot)]
         for part in parts:
             part.set_metadata("tbaa", self.tag)
@@ -111,11 +122,13 @@ class Place:
         return cast(self.builder, value, self.stored, self.field.kind, self.width)
 
     def load_all(self) -> list[Any]:
+        """Emit the loads of the whole value, and return its elements in row-major order."""
         slots = self.field.slots.ravel().tolist()
         loaded = {slot: self.load(slot) for slot in sorted(set(slots))}
         return [loaded[slot] for slot in slots]
 
     def store_all(self, context: Any, numba_type: Any, value: Any) -> None:
+        """Emit the stores of a whole value. A single number goes to every element."""
         slots = self.field.slots.ravel().tolist()
         elements = unpack(context, self.builder, numba_type, value, self.stored, self.width)
         for slot in sorted(set(slots)):
@@ -128,6 +141,7 @@ class Place:
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:
+    """Emit a vector made of eight numbers, one for each lane."""
     vector = ir.VectorType(parts[0].type, WIDTH)(ir.Undefined)
     for lane, part in enumerate(parts):
         vector = builder.insert_element(vector, part, _LANE(lane))
@@ -135,12 +149,15 @@ def _join(builder: Any, parts: list[Any]) -> Any:
 
 
 def _element_type(owner: BlockType, name: str) -> Any:
+    """Return the Numba type of one value of a block's field."""
     field = owner.schema.fields[name]
     return value_type(field.shape, field.kind, owner.width)
 
 
 @infer_getattr
 class _Attribute(AttributeTemplate):
+    """Tells Numba the type of `block.name`: a switch, a value, or a field still to be indexed."""
+
     key = BlockType
 
     def generic_resolve(self, owner: BlockType, name: str) -> Any:
@@ -154,6 +171,7 @@ class _Attribute(AttributeTemplate):
 
 @lower_getattr_generic(BlockType)
 def _get_attribute(context: Any, builder: Any, owner: Any, value: Any, name: str) -> Any:
+    """Emit the read of `block.name`. A field with axes is loaded only once it is indexed."""
     if name in owner.switches:
         return context.get_constant(types.boolean, owner.switches[name])
     if owner.schema.fields[name].axes:
@@ -164,22 +182,27 @@ def _get_attribute(context: Any, builder: Any, owner: Any, value: Any, name: str
 
 @lower_setattr_generic(BlockType)
 def _set_attribute(context: Any, builder: Any, call: Any, arguments: Any, name: str) -> None:
+    """Emit the store of `block.name = value`, for a field with no axes."""
     place = Place(builder, call.args[0], arguments[0], name, [])
     place.store_all(context, call.args[1], arguments[1])
 
 
 def _index_types(index: Any) -> list[Any]:
+    """Return the Numba type of each index, whether there is one or a tuple of them."""
     return list(index) if isinstance(index, types.BaseTuple) else [index]
 
 
 @infer_global(operator.getitem)
 @infer_global(operator.setitem)
 class _Item(AbstractTemplate):
+    """Tells Numba the types of reading and assigning `block.field[indices]`, if they fit."""
+
     def generic(self, arguments: Any, keywords: Any) -> Any:
         target, index, *assigned = arguments
         if not isinstance(target, FieldType):
             return None
-        field, width = target.block.schema.fields[target.field], target.block.width
+        field = target.block.schema.fields[target.field]
+        width = target.block.width
         indices = [describe(part) for part in _index_types(index)]
         if len(indices) != len(field.axes.split()):
             return None
@@ -193,6 +216,7 @@ class _Item(AbstractTemplate):
 
 
 def _place(context: Any, builder: Any, call: Any, arguments: Any) -> Place:
+    """Return the `Place` that the field and indices of a getitem or setitem call name."""
     target, index = call.args[:2]
     values = [arguments[1]]
     if isinstance(index, types.BaseTuple):
@@ -206,12 +230,14 @@ def _place(context: Any, builder: Any, call: Any, arguments: Any) -> Place:
 
 @lower_builtin(operator.getitem, FieldType, types.Any)
 def _get_item(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    """Emit the read of `block.field[indices]`."""
     elements = _place(context, builder, call, arguments).load_all()
     return pack(context, builder, call.return_type, elements)
 
 
 @lower_builtin(operator.setitem, FieldType, types.Any, types.Any)
 def _set_item(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    """Emit the store of `block.field[indices] = value`."""
     _place(context, builder, call, arguments).store_all(context, call.args[2], arguments[2])
     return context.get_dummy_value()
 
@@ -220,7 +246,8 @@ def _rows(context: Any, builder: Any, array_type: Any, arguments: Any) -> list[A
     """Return a pointer to array[world, column] for each lane. Spare lanes get the last row."""
     array = context.make_array(array_type)(context, builder, arguments[0])
     n_rows, *rest = cgutils.unpack_tuple(builder, array.shape)
-    length, last = _INT(1), builder.sub(n_rows, _INT(1))
+    length = _INT(1)
+    last = builder.sub(n_rows, _INT(1))
     for size in rest:
         length = builder.mul(length, size)
     pointers = []
@@ -265,7 +292,8 @@ def read_into(typing_context: Any, like: Any, array: Any, number: Any, column: A
     """Return successive columns of a float32 array, as many as the vector `like` has."""
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
-        pointers, vectors = _rows(context, builder, array, arguments[1:]), []
+        pointers = _rows(context, builder, array, arguments[1:])
+        vectors = []
         for first in range(0, like.shape[0], WIDTH):
             count = min(WIDTH, like.shape[0] - first)
             part = ir.VectorType(ir.FloatType(), count).as_pointer()
@@ -282,7 +310,10 @@ def read_into(typing_context: Any, like: Any, array: Any, number: Any, column: A
 
 @intrinsic
 def write(typing_context: Any, array: Any, number: Any, column: Any, values: Any) -> Any:
-    """The inverse of `read`. A vector's elements go to successive columns."""
+    """Write lanes into block `number`'s rows of a C array (worlds, ...), the inverse of `read`.
+
+    A vector's elements go to successive columns.
+    """
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         kind = float if isinstance(array.dtype, types.Float) else int

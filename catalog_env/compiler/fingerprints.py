@@ -20,8 +20,10 @@ from numba.core.dispatcher import Dispatcher
 
 _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names} - {"__main__"}
 _TOOLS = [sys.version, llvmlite.__version__, numba.__version__, np.__version__]
-_CACHE_ENTRY, _NOP = dis.opmap["CACHE"], dis.opmap["NOP"]
-_LOAD_GLOBAL, _LOAD_NAME = dis.opmap["LOAD_GLOBAL"], dis.opmap["LOAD_NAME"]
+_CACHE_ENTRY = dis.opmap["CACHE"]
+_NOP = dis.opmap["NOP"]
+_LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
+_LOAD_NAME = dis.opmap["LOAD_NAME"]
 _WITH_CONSTANT = frozenset(dis.hasconst)
 
 
@@ -44,7 +46,8 @@ class _Bytecode(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def _bytecode(code: CodeType) -> _Bytecode:
     """Read a code object. `dis.get_instructions` would add a fifth of a second to every start."""
-    found, high_bits = _Bytecode([], [], set()), 0
+    found = _Bytecode([], [], set())
+    high_bits = 0
     for operation, low_bits in zip(code.co_code[::2], code.co_code[1::2], strict=True):
         if operation in (_CACHE_ENTRY, _NOP):
             continue
@@ -89,6 +92,8 @@ _COMPILER = _compiler_digest()
 
 
 class Fingerprint(NamedTuple):
+    """A digest of all the code and constants that a function reaches, and the names it mentions."""
+
     digest: str
     names: frozenset[str]  # Every global and attribute that the code mentions.
 
@@ -97,12 +102,15 @@ _known: dict[Any, Fingerprint] = {}
 
 
 def forget() -> None:
-    """Read every function anew from now on, since a constant may have been changed."""
+    """Forget every fingerprint worked out so far, since a constant may have been changed."""
     _known.clear()
 
 
 def _is_library(module: Any) -> bool:
-    """Whether a module's version stands for its code. A user's own `code.py` is not Python's."""
+    """Return whether a module is a library's, so that its version stands for its code.
+
+    A user's own `code.py` is not Python's.
+    """
     top = str(module).partition(".")[0]
     file = getattr(sys.modules.get(top), "__file__", None) or sys.base_prefix
     return top in _LIBRARIES and (
@@ -111,21 +119,25 @@ def _is_library(module: Any) -> bool:
 
 
 def fingerprint(function: Any) -> Fingerprint:
+    """Return a function's fingerprint, which is remembered until `forget` is called."""
     if not isinstance(function, FunctionType):
         return Fingerprint(_COMPILER, frozenset())
     if function not in _known:
         _known[function] = Fingerprint("itself", frozenset())  # in case it is recursive
-        _known[function] = _read(function)
+        _known[function] = _compute_fingerprint(function)
     return _known[function]
 
 
-def _read(function: FunctionType) -> Fingerprint:
+def _compute_fingerprint(function: FunctionType) -> Fingerprint:
+    """Work out a function's fingerprint, from its code, globals, closure and defaults."""
     codes = list(_codes(function.__code__))
     own = sorted({name for code in codes for name in code.co_names})
-    names, opened = set(own), set()
+    names = set(own)
+    opened = set()
     loaded = sorted(set().union(*(_bytecode(code).globals_read for code in codes)))
 
     def text(value: Any) -> Any:
+        """Return a stand-in for a value, whose repr changes when the value's effect does."""
         if isinstance(value, Dispatcher):
             value = value.py_func
         if isinstance(value, FunctionType) and not _is_library(value.__module__):

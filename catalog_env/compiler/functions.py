@@ -23,10 +23,13 @@ _HALF_ANGLE: Any = (
 
 
 def _elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Apply a function of single numbers to each element of its arguments, with broadcasting."""
     return np.frompyfunc(function, len(arguments), 1)(*arguments)
 
 
 def _native(name: str, x: Lanes) -> Lanes:
+    """Apply the LLVM intrinsic of this name to each element, or NumPy's function to a constant."""
+
     def one(value: Any) -> Any:
         if isinstance(value, Symbol):
             return Symbol(f"llvm.{name}", float, convert(value, float))
@@ -36,6 +39,7 @@ def _native(name: str, x: Lanes) -> Lanes:
 
 
 def _select(mask: Any, a: Any, b: Any) -> Any:
+    """Return a if `mask` holds and otherwise b, for single numbers that may be symbols."""
     if not isinstance(mask, Symbol):
         return a if mask else b
     kind = kind_of(a, b)
@@ -43,7 +47,7 @@ def _select(mask: Any, a: Any, b: Any) -> Any:
 
 
 def _series(x: Lanes, coefficients: Sequence[float]) -> Lanes:
-    """Σ cₖ·xᵏ, summed in pairs (Estrin's scheme) so that the products overlap in time."""
+    """Return the polynomial Σ cₖ·xᵏ, summed in pairs (Estrin's scheme) so that products overlap."""
     terms = list(coefficients)
     while len(terms) > 1:
         pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
@@ -54,6 +58,7 @@ def _series(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 
 @formula
 def where(mask: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """Return a in the lanes where `mask` holds, and b in the others. Both are always worked out."""
     return _elementwise(_select, mask, a, b)
 
 
@@ -89,21 +94,26 @@ def floor(x: Lanes) -> Lanes:
 
 @formula
 def integer(x: Lanes) -> Lanes:
+    """Convert a number to an integer, rounding towards zero."""
     return convert(x, int)
 
 
 @formula
 def log(x: Lanes) -> Lanes:
+    """Return the natural logarithm of a positive normal number."""
     return _log(x, 10)
 
 
 def short_log(x: Lanes) -> Lanes:
-    """In a formula, for a result that will be kept in single precision."""
+    """Return ln x to single precision, which is quicker than `log`. For use in a formula only."""
     return _log(x, 5)
 
 
 def _log(x: Lanes, terms: int) -> Lanes:
-    """ln x for a positive normal x = m·2ᵉ: e·ln 2 + 2·atanh((m − 1)/(m + 1))."""
+    """Return ln x for a positive normal x = m·2ᵉ, as e·ln 2 + 2·atanh((m − 1)/(m + 1)).
+
+    The atanh is a series of this many `terms`.
+    """
     bits = Symbol("bitcast", int, x)
     biased = (bits + ((1023 << 52) - int(np.float64(0.5**0.5).view(np.int64)))) >> 52
     m = Symbol("bitcast", float, bits - ((biased - 1023) << 52))
@@ -115,7 +125,7 @@ def _log(x: Lanes, terms: int) -> Lanes:
 
 @formula
 def exp(x: Lanes) -> Lanes:
-    """eˣ, with x held within ±700."""
+    """Return eˣ, with x held within ±700."""
     x = clip(x, -700.0, 700.0)
     n = floor(x / math.log(2) + 0.5)
     power = Symbol("bitcast", float, (integer(n) + 1023) << 52)
@@ -124,10 +134,11 @@ def exp(x: Lanes) -> Lanes:
 
 @formula
 def atan2(y: Lanes, x: Lanes) -> Lanes:
-    """The angle in [0, π] of (x, y), for y ≥ 0."""
+    """Return the angle in [0, π] of the point (x, y), for y ≥ 0 [rad]."""
     steep = y > absolute(x)
     low, high = minimum(y, absolute(x)), maximum(maximum(y, absolute(x)), TINY)
-    middle, top = low > math.tan(math.pi / 16) * high, low > math.tan(3 * math.pi / 16) * high
+    middle = low > math.tan(math.pi / 16) * high
+    top = low > math.tan(3 * math.pi / 16) * high
     base = where(top, math.pi / 4, where(middle, math.pi / 8, 0.0))
     slope = where(top, 1.0, where(middle, math.tan(math.pi / 8), 0.0))
     t = (low - slope * high) / (high + slope * low)
@@ -137,9 +148,10 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
 
 
 def short_angle(sin: Lanes, cos: Lanes) -> Lanes:
-    """In a formula: the same for a point on the unit circle, to single precision.
+    """Return the angle in [0, π] with this sine (≥ 0) and cosine, to single precision [rad].
 
-    t = tan(θ/2) is in [0, 1] for the angle θ to the nearer half of the x axis.
+    For use in a formula only. t = tan(θ/2) is in [0, 1] for the angle θ to the nearer half of the x
+    axis.
     """
     t = sin / (1.0 + absolute(cos))
     angle = t * _series(t * t, _HALF_ANGLE)
@@ -148,6 +160,7 @@ def short_angle(sin: Lanes, cos: Lanes) -> Lanes:
 
 @formula
 def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the cosine and the sine of an angle [rad]."""
     half = 0.5 * (angle - math.tau * floor(angle / math.tau + 0.5))
     cos = _series(half * half, [(-1) ** k / math.factorial(2 * k) for k in range(11)])
     sin = half * _series(half * half, [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
@@ -156,9 +169,11 @@ def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
 
 @formula
 def digest(values: Lanes) -> Lanes:
-    """64 bits that stand for up to 64 floats, to tell quickly whether two vectors are the same."""
+    """Return a 64-bit hash of up to 64 floats, to tell quickly if two vectors are the same."""
     total = 0
     for k, value in enumerate(values):
-        bits, turn = Symbol("bitcast", int, value), 23 * k % 64
-        total = total + ((bits << turn) | (bits >> (64 - turn)) if turn else bits)
+        bits = Symbol("bitcast", int, value)
+        turn = 23 * k % 64
+        rotated = (bits << turn) | (bits >> (64 - turn)) if turn else bits
+        total = total + rotated
     return total

@@ -34,20 +34,25 @@ _next: list[Callable[[], list[Job]]] = []
 _planned: list[Job] = []
 
 
-def _count() -> int:
-    """A worker gets none, since its siblings share the work already."""
+def _count_helpers() -> int:
+    """Return how many helper processes to start.
+
+    A worker gets none, since its siblings share the work already.
+    """
     if multiprocessing.parent_process() or getattr(sys, "frozen", False) or os.name != "posix":
         return 0
     limit = os.environ.get(LIMIT, "")
-    return min(int(limit) if limit.isdecimal() else numba.config.NUMBA_NUM_THREADS, MOST + 1) - 1
+    processes = int(limit) if limit.isdecimal() else numba.config.NUMBA_NUM_THREADS
+    return min(processes - 1, MOST)
 
 
 def _compile(module: str, name: str, arguments: tuple[Any, ...]) -> None:
+    """Compile a module's kernel, given by name, for these argument types."""
     getattr(importlib.import_module(module), name).compile(arguments)
 
 
 def expect(kernel: Any, *arguments: Any) -> None:
-    """Note a kernel that is about to be called with arguments like these."""
+    """Note a kernel that will soon be called with arguments like these, for helpers to compile."""
 
     def jobs() -> list[Job]:
         kinds = tuple(map(numba.typeof, arguments))
@@ -58,7 +63,7 @@ def expect(kernel: Any, *arguments: Any) -> None:
 
 @contextlib.contextmanager
 def planning(jobs: Sequence[Job]) -> Iterator[None]:
-    """Note work that compiles what the block will need. Helpers take it from the end."""
+    """Note jobs that compile what a `with` block will need. Helpers take them from the end."""
     _planned[:] = reversed(jobs)
     try:
         yield
@@ -67,14 +72,23 @@ def planning(jobs: Sequence[Job]) -> Iterator[None]:
 
 
 def start() -> None:
-    """Set helpers to the work that has been noted, unless some are at work already."""
-    _running[:] = [pair for pair in _running if pair[0] == os.getpid() and pair[1].poll() is None]
-    if _running or _count() < 1 or not (_planned or _next) or not os.access(folder(), os.W_OK):
+    """Start helper processes on the jobs that have been noted, unless some are at work already."""
+    _running[:] = [
+        (parent, helper)
+        for parent, helper in _running
+        if parent == os.getpid() and helper.poll() is None
+    ]
+    if (
+        _running
+        or _count_helpers() < 1
+        or not (_planned or _next)
+        or not os.access(folder(), os.W_OK)
+    ):
         return
     jobs = _planned.copy() or _next[0]()
     _planned.clear()
     _next.clear()
-    for k in range(_count()):
+    for k in range(_count_helpers()):
         with contextlib.suppress(OSError), tempfile.TemporaryFile() as orders:
             pickle.dump((sys.path, pickle.dumps(jobs[k:] + jobs[:k])), orders)
             orders.seek(0)
@@ -89,7 +103,7 @@ def start() -> None:
 
 
 def serve(jobs: bytes) -> None:
-    """A helper's whole life. It ends early if its parent has."""
+    """Run pickled jobs in a helper process, and exit. Stop early if the parent has ended."""
     parent = os.getppid()
     for job in pickle.loads(jobs):
         if os.getppid() == parent:
@@ -100,6 +114,7 @@ def serve(jobs: bytes) -> None:
 
 @atexit.register
 def _stop() -> None:
+    """Kill the helper processes that this process started, as it exits."""
     for parent, helper in _running:
         if parent == os.getpid():
             helper.kill()

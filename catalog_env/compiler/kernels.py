@@ -24,7 +24,7 @@ from catalog_env.compiler.linking import linked
 from catalog_env.compiler.numba_types import BlockType, require_access
 from catalog_env.compiler.pipeline import OPTIONS, compile_routine, narrowed
 
-_said: set[str] = set()
+_announced: set[str] = set()
 
 
 def routine(function: Function) -> Function:
@@ -32,6 +32,7 @@ def routine(function: Function) -> Function:
     results: dict[Any, Any] = {}
 
     def compiled(arguments: Any) -> Any:
+        """Return the routine's code for these argument types, compiling it the first time."""
         require_access(function, arguments)
         key = fingerprint(function).digest, narrowed(function, arguments)
         if key not in results:
@@ -39,6 +40,8 @@ def routine(function: Function) -> Function:
         return results[key]
 
     class Template(AbstractTemplate):
+        """Tells Numba the signature of a call to the routine, with keywords and defaults."""
+
         key = function
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
@@ -54,6 +57,7 @@ def routine(function: Function) -> Function:
             return signature(compiled(given).signature.return_type, *given).replace(pysig=declared)
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        """Emit a call to the routine, and link its code into the caller's."""
         result = compiled(call.args)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, result.signature, arguments)
@@ -64,8 +68,11 @@ def routine(function: Function) -> Function:
 
 
 @contextlib.contextmanager
-def _uncollected() -> Iterator[None]:
-    """Compiling makes millions of objects. Beside torch, scanning them is a fifth of its time."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Turn the garbage collector off for a `with` block.
+
+    Compiling makes millions of objects. Beside torch, scanning them is a fifth of its time.
+    """
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -76,17 +83,21 @@ def _uncollected() -> Iterator[None]:
 
 
 def _announce(function: Any, arguments: Any, purpose: str) -> None:
-    """Say what the pause is for."""
-    what = str(function.__module__).removeprefix("catalog_env.") + f" for {purpose}" * bool(purpose)
+    """Tell the user once what is being compiled, and start the helper processes."""
+    what = str(function.__module__).removeprefix("catalog_env.")
+    if purpose:
+        what += f" for {purpose}"
     key = what + str([kind.switches for kind in arguments if isinstance(kind, BlockType)])
-    if key not in _said:
-        once = "" if _said else " Later starts reuse all that is compiled."
+    if key not in _announced:
+        once = "" if _announced else " Later starts reuse all that is compiled."
         print(f"catalog-env: compiling {what}.{once}", file=sys.stderr)
-        _said.add(key)
+        _announced.add(key)
     helpers.start()
 
 
 class _Kernel(CPUDispatcher):
+    """A Numba dispatcher that uses our cache, and shares code between switches it does not read."""
+
     def __init__(self, function: Any) -> None:
         super().__init__(function, targetoptions=OPTIONS | {"nogil": True})
         self._widened: set[Any] = set()
@@ -94,11 +105,15 @@ class _Kernel(CPUDispatcher):
         self._purpose = ""
 
     def _compile_for_args(self, *values: Any, **keywords: Any) -> Any:
+        """Compile for these values, noting their constants' purpose for the notice to the user."""
         self._purpose = "".join(value.purpose for value in values if isinstance(value, Constants))
         return super()._compile_for_args(*values, **keywords)
 
     def entry_for(self, *values: Any) -> Any:
-        """The code for values like these. It checks no types, which saves a microsecond a call."""
+        """Return the compiled function for values like these.
+
+        Calling it checks no types, which saves a microsecond a call.
+        """
         kinds = tuple(map(numba.typeof, values))
         if kinds not in self._entries:
             self._entries[kinds] = self._compile_for_args(*values)
@@ -108,15 +123,18 @@ class _Kernel(CPUDispatcher):
         return _Kernel, (self.py_func,)
 
     def compile(self, arguments: Any) -> Any:
+        """Return the entry point for these argument types, from the cache or by compiling."""
         if numba.config.DISABLE_JIT:
             raise InputError(
                 "NUMBA_DISABLE_JIT is set, but catalog-env's kernels run only compiled. Unset it. "
                 "To step through the model in Python, use tests/reference."
             )
-        with global_compiler_lock, _uncollected():
+        with global_compiler_lock, _without_garbage_collection():
             forget()
-            function, given = self.py_func, tuple(arguments)
-            if (own := narrowed(function, given)) not in self.overloads:
+            function = self.py_func
+            given = tuple(arguments)
+            own = narrowed(function, given)
+            if own not in self.overloads:
                 missing = functools.partial(_announce, function, given, self._purpose)
                 self.add_overload(linked(function, own, missing))
             entry = self.overloads[own].entry_point

@@ -30,8 +30,9 @@ Lanes = Any  # In annotations: a number, vector or matrix that each world has it
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _inputs(slots: Any, kind: type, *origin: Any) -> Any:
-    symbols = [Symbol((*origin, slot), kind) for slot in range(slots.max() + 1)]
+def _inputs(slots: Any, kind: type, *source: Any) -> Any:
+    """Return an array of input symbols, shaped like `slots`, each tagged with `source` and slot."""
+    symbols = [Symbol((*source, slot), kind) for slot in range(slots.max() + 1)]
     return np.array(symbols, dtype=object)[slots]
 
 
@@ -55,9 +56,11 @@ def _trace(function: Any, argument_types: tuple[Any, ...]) -> tuple[Any, list[li
 
 @functools.cache
 def _traced(function: Any, argument_types: tuple[Any, ...], version: str) -> Any:
+    """Trace a formula once for each set of argument types and `version` of its code."""
     width = max(getattr(argument, "width", 1) for argument in argument_types)
     returned = function(*(_argument(k, argument) for k, argument in enumerate(argument_types)))
-    result_types, results = [], []
+    result_types = []
+    results = []
     for result in returned if isinstance(returned, tuple) else [returned]:
         array = np.asarray(result, dtype=object)
         kind = kind_of(*array.flat)
@@ -68,7 +71,15 @@ def _traced(function: Any, argument_types: tuple[Any, ...], version: str) -> Any
 
 
 def _register(key: Any, function: Any, patterns: list[tuple[Any, ...]], needs_lanes: bool) -> None:
+    """Teach Numba to type and emit calls to `key`, by tracing `function`.
+
+    `patterns` are the argument types to handle. With `needs_lanes`, calls on plain numbers alone
+    are left to Numba.
+    """
+
     class Template(AbstractTemplate):
+        """Tells Numba the signature of a call, from a trace of the function."""
+
         def generic(self, arguments: Any, keywords: Any) -> Any:
             if needs_lanes and not any(isinstance(a, LanesType) for a in arguments):
                 return None
@@ -78,17 +89,21 @@ def _register(key: Any, function: Any, patterns: list[tuple[Any, ...]], needs_la
             return signature(_trace(function, arguments)[0], *arguments)
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        """Emit the traced arithmetic in place of the call."""
         whole, results, width = _trace(function, tuple(call.args))
 
         @functools.cache
         def elements(position: int, field: str | None) -> Any:
-            given, value = call.args[position], arguments[position]
+            """Return a function from a slot to its LLVM value, for an argument or its field."""
+            given = call.args[position]
+            value = arguments[position]
             if field is not None:
                 return Place(builder, given, value, field, []).load
             _, kind, own_width = describe(given)  # type: ignore[misc]
             return unpack(context, builder, given, value, kind, own_width).__getitem__
 
         def fetch(position: int, field: str | None, slot: int) -> Any:
+            """Return the LLVM value of one of the trace's inputs."""
             return elements(position, field)(slot)
 
         lookup = emit(builder, [e for result in results for e in result], width, fetch)
@@ -115,6 +130,7 @@ def formula(function: Function) -> Function:
 
 
 def _register_operators() -> None:
+    """Let routines use Python's arithmetic, logic and comparison operators on lanes."""
     plain = (types.Number, types.Boolean)
     pairs: list[tuple[Any, ...]] = [(LanesType, LanesType)]
     pairs += [(LanesType, p) for p in plain] + [(p, LanesType) for p in plain]

@@ -31,8 +31,11 @@ _RETURNS = {None: types.none, bool: types.boolean}
 
 
 class _Stage:
+    """One stage in this process: its cache entry, its address's slot, and the stages it calls."""
+
     def __init__(self, entry: Entry) -> None:
-        self.entry, self.slot = entry, ctypes.c_void_p()
+        self.entry = entry
+        self.slot = ctypes.c_void_p()
         self.library: Any = None
         self.needs: list[_Stage] = []
         llvmlite.binding.add_symbol(entry.name, ctypes.addressof(self.slot))
@@ -42,6 +45,7 @@ _stages: dict[str, _Stage] = {}
 
 
 def _stage_of(function: Any, arguments: tuple[Any, ...]) -> _Stage:
+    """Return this process's one `_Stage` for a function and its argument types."""
     entry = Entry(function, arguments)
     if entry.name not in _stages:
         _stages[entry.name] = _Stage(entry)
@@ -49,10 +53,15 @@ def _stage_of(function: Any, arguments: tuple[Any, ...]) -> _Stage:
 
 
 def stage(function: Function) -> Function:
-    """A routine that is compiled by itself. It takes no keywords, and returns a bool or nothing."""
+    """Make `function` a routine that is compiled and cached by itself.
+
+    A stage takes no keywords, and returns a bool or nothing.
+    """
     returned = _RETURNS[function.__annotations__["return"]]
 
     class Template(AbstractTemplate):
+        """Tells Numba the signature of a call to the stage, without compiling the stage."""
+
         key = function
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
@@ -60,8 +69,10 @@ def stage(function: Function) -> Function:
             return None if keywords else signature(returned, *map(types.unliteral, arguments))
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        """Emit a call through the slot that will hold the stage's address."""
         name = _stage_of(function, narrowed(function, call.args)).entry.name
-        kind, module = context.call_conv.get_function_type(returned, call.args), builder.module
+        kind = context.call_conv.get_function_type(returned, call.args)
+        module = builder.module
         slot = module.globals.get(name) or ir.GlobalVariable(module, kind.as_pointer(), name)
         status, result = context.call_conv.call_function(
             builder, builder.load(slot), returned, call.args, arguments
@@ -76,24 +87,38 @@ def stage(function: Function) -> Function:
 
 
 def stages_called(library: Any) -> list[_Stage]:
+    """Return the stages that a compiled library calls directly."""
     names = (variable.name for variable in library._final_module.global_variables)
     return [_stages[name] for name in names if name in _stages]
 
 
-def _built(entry: Entry, for_python: bool) -> tuple[Any, list[_Stage]]:
+def _compile_and_keep(entry: Entry, for_python: bool) -> tuple[Any, list[_Stage]]:
+    """Compile a kernel (`for_python`) or a stage, and write it to the cache.
+
+    Return its code and the stages that it calls.
+    """
     result = compile_whole(entry.function, entry.arguments, for_python)
-    library, needs = result.library, stages_called(result.library)
+    library = result.library
+    needs = stages_called(result.library)
     if not for_python and result.signature.return_type not in _RETURNS.values():
         raise TypeError(f"{entry.function.__name__} is a stage, so it returns a bool or nothing.")
     symbol = result.fndesc.llvm_func_name
     if not library.has_dynamic_globals:  # Else it holds addresses in this process.
         code = result._reduce() if for_python else (library.serialize_using_object_code(), symbol)
-        entry.write((code, [(one.entry.function, one.entry.arguments) for one in needs]))
-    return result if for_python else (library, symbol), needs
+        entry.write((code, [(callee.entry.function, callee.entry.arguments) for callee in needs]))
+    if for_python:
+        return result, needs
+    return (library, symbol), needs
 
 
-def _restored(parts: Any, for_python: bool) -> tuple[Any, list[_Stage]]:
-    context, code, needs = cpu_target.target_context, parts[0], [_stage_of(*n) for n in parts[1]]
+def _restore(parts: Any, for_python: bool) -> tuple[Any, list[_Stage]]:
+    """Rebuild a kernel (`for_python`) or a stage from its cached parts.
+
+    Return its code and the stages that it calls.
+    """
+    context = cpu_target.target_context
+    code, calls = parts
+    needs = [_stage_of(function, arguments) for function, arguments in calls]
     if not for_python:
         return (context.codegen().unserialize_library(code[0]), code[1]), needs
     result = CompileResult._rebuild(context, *code)
@@ -103,10 +128,14 @@ def _restored(parts: Any, for_python: bool) -> tuple[Any, list[_Stage]]:
 
 @contextlib.contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold back a first Ctrl-C. In LLVM's callbacks it would be lost, and break the piece."""
+    """Hold back a first Ctrl-C until the `with` block ends.
+
+    In LLVM's callbacks it would be lost, and break the code being compiled.
+    """
     usual = signal.default_int_handler
-    holds = threading.current_thread() is threading.main_thread()
-    if holds := holds and signal.getsignal(signal.SIGINT) is usual:
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    holds = on_main_thread and signal.getsignal(signal.SIGINT) is usual
+    if holds:
         signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, usual))
     try:
         yield
@@ -116,14 +145,21 @@ def _uninterrupted() -> Iterator[None]:
 
 
 @_uninterrupted()
-def _tried(entry: Entry, for_python: bool, missing: Callable[[], None], insists: bool) -> Any:
-    """Return its code and the stages that it calls, or None while another process compiles it."""
-    if (parts := entry.read()) is None:
+def _load_or_compile(
+    entry: Entry, for_python: bool, missing: Callable[[], None], insists: bool
+) -> Any:
+    """Return an entry's code and the stages that it calls, from the cache or by compiling.
+
+    Return None while another process is compiling it, unless the caller `insists`.
+    """
+    parts = entry.read()
+    if parts is None:
         missing()
         with entry.claim() as free:
-            if (parts := entry.read()) is None:
-                return _built(entry, for_python) if free or insists else None
-    return _restored(parts, for_python)
+            parts = entry.read()  # Another process may have just finished it.
+            if parts is None:
+                return _compile_and_keep(entry, for_python) if free or insists else None
+    return _restore(parts, for_python)
 
 
 def linked(function: Any, arguments: tuple[Any, ...], missing: Callable[[], None]) -> Any:
@@ -132,20 +168,24 @@ def linked(function: Any, arguments: tuple[Any, ...], missing: Callable[[], None
     `missing` is called whenever a piece is not in the cache.
     """
     cpu_target.target_context.refresh()
-    entry, end = Entry(function, arguments), time.monotonic() + PATIENCE
-    while (found := _tried(entry, True, missing, time.monotonic() > end)) is None:
+    entry = Entry(function, arguments)
+    deadline = time.monotonic() + PATIENCE
+    while (found := _load_or_compile(entry, True, missing, time.monotonic() > deadline)) is None:
         time.sleep(0.02)
-    (result, pending), passed = found, 0
+    result, pending = found
+    passed = 0
     while pending:
-        one = pending.pop(0)
-        if not one.slot:
-            if (found := _tried(one.entry, False, missing, time.monotonic() > end)) is None:
-                pending.append(one)
+        callee = pending.pop(0)
+        if not callee.slot:
+            found = _load_or_compile(callee.entry, False, missing, time.monotonic() > deadline)
+            if found is None:
+                pending.append(callee)
                 passed += 1
-                time.sleep(0.02 * (passed % len(pending) == 0))
+                if passed % len(pending) == 0:  # Wait once in each pass over the stages.
+                    time.sleep(0.02)
                 continue
-            (one.library, symbol), one.needs = found
-            one.slot.value = one.library.get_pointer_to_function(symbol)
-            end = time.monotonic() + PATIENCE
-        pending = one.needs + pending
+            (callee.library, symbol), callee.needs = found
+            callee.slot.value = callee.library.get_pointer_to_function(symbol)
+            deadline = time.monotonic() + PATIENCE
+        pending = callee.needs + pending
     return result

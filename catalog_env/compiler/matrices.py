@@ -17,12 +17,12 @@ _PAIRS = [
 
 @formula
 def symmetric(matrix: Lanes) -> Lanes:
-    """Mirror the upper triangle. What made the lower one is then never computed."""
+    """Return a matrix with its upper triangle mirrored, so the lower one is never computed."""
     return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
 
 
 def upper(matrix: Lanes) -> Lanes:
-    """In a formula: the upper triangle, as a vector."""
+    """Return a matrix's upper triangle, as a vector. For use in a formula only."""
     return matrix[np.triu_indices(len(matrix))]
 
 
@@ -50,6 +50,7 @@ def solve_lower(lower: Lanes, right: Lanes) -> Lanes:
 
 @formula
 def _unconverged(matrix: Lanes) -> Lanes:
+    """Return whether a symmetric 6×6 still has an off-diagonal entry that is not negligible."""
     found = False
     for p, q in _PAIRS:
         scale = absolute(matrix[p, p] * matrix[q, q])
@@ -59,7 +60,11 @@ def _unconverged(matrix: Lanes) -> Lanes:
 
 @formula
 def _sweep(matrix: Lanes, axes: Lanes, active: Lanes) -> tuple[Lanes, Lanes]:
-    """Zero each off-diagonal pair in turn. Lanes that have converged turn by exactly nothing."""
+    """Run one Jacobi sweep on a symmetric 6×6, and return the rotated matrix and axes.
+
+    Each off-diagonal pair (p, q) is zeroed in turn. Lanes that have converged turn by exactly
+    nothing.
+    """
     a, v = symmetric(matrix), axes.copy()
     for p, q in _PAIRS:
         # Dropping what is negligible keeps clear of subnormal numbers, which are very slow.
@@ -79,6 +84,7 @@ def _sweep(matrix: Lanes, axes: Lanes, active: Lanes) -> tuple[Lanes, Lanes]:
 
 @formula
 def _identity(matrix: Lanes) -> Lanes:
+    """Return the identity of the same size as `matrix`."""
     return np.eye(len(matrix))
 
 
@@ -89,7 +95,14 @@ def _diagonal(matrix: Lanes) -> Lanes:
 
 @routine
 def eigenpairs(matrix: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the eigenvalues and eigenvectors (columns) of a symmetric 6×6, by Jacobi's method."""
+    """Return the eigenvalues λ (6,) and unit eigenvectors u (columns) of a symmetric 6×6.
+
+    For a covariance P these are the variances and principal axes of Eq. (7) of the paper:
+
+        P·uₖ = λₖ·uₖ
+
+    They are found by Jacobi's method, and are in no particular order.
+    """
     axes = _identity(matrix)
     for _ in range(MAX_SWEEPS):
         active = _unconverged(matrix)

@@ -22,17 +22,20 @@ class LanesType(types.Type):
     """A value of fixed `shape` in each of `width` worlds, held in registers."""
 
     def __init__(self, shape: tuple[int, ...], kind: type, width: int) -> None:
-        self.shape, self.kind, self.width = shape, kind, width
+        self.shape = shape
+        self.kind = kind
+        self.width = width
         super().__init__(f"Lanes({kind.__name__}{list(shape)} x {width})")
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        """A value that all worlds share widens, so a running sum may start at plain 0.0."""
+        """Allow a value that all worlds share to widen, so a sum may start at plain 0.0."""
         found = describe(other)
         if found and found[:2] == (self.shape, self.kind) and found[2] <= self.width:
             return Conversion.safe
         return None
 
     def unify(self, context: Any, other: Any) -> Any:
+        """Return this type if a variable may hold both it and `other`, or else None."""
         return self if self.can_convert_from(context, other) else None
 
 
@@ -43,11 +46,16 @@ class BlockType(types.Type):
     """
 
     def __init__(self, schema: Schema, width: int, switches: Mapping[str, bool] = {}) -> None:
-        self.schema, self.width, self.switches = schema, width, dict(switches)
+        self.schema = schema
+        self.width = width
+        self.switches = dict(switches)
         super().__init__(f"Block({schema} x {width}, {sorted(switches.items())})")
 
     def narrowed(self, names: Container[str]) -> "BlockType":
-        """The same, with only these switches. Code that reads no others serves all their values."""
+        """Return this type with only the named switches.
+
+        Code that reads no other switch then serves all of their values.
+        """
         kept = {name: on for name, on in self.switches.items() if name in names}
         return BlockType(self.schema, self.width, kept)
 
@@ -56,11 +64,14 @@ class FieldType(types.Type):
     """One field of a block, not yet indexed."""
 
     def __init__(self, block: BlockType, field: str) -> None:
-        self.block, self.field = block, field
+        self.block = block
+        self.field = field
         super().__init__(f"{block}.{field}")
 
 
 class SchemaType(types.Dummy):
+    """The Numba type of a `Schema`, which carries the schema itself and no run-time data."""
+
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
         super().__init__(repr(schema))
@@ -68,6 +79,8 @@ class SchemaType(types.Dummy):
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """How LLVM holds lanes: an array with one vector, or one number, for each element."""
+
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = llvm_type(lanes.kind, lanes.width)
         super().__init__(manager, lanes, ir.ArrayType(element, math.prod(lanes.shape)))
@@ -76,6 +89,8 @@ class _LanesModel(models.PrimitiveModel):
 @register_model(BlockType)
 @register_model(FieldType)
 class _BlockModel(models.PrimitiveModel):
+    """How LLVM holds a block or a field: pointers to its slots and to the store's header."""
+
     def __init__(self, manager: Any, block: Any) -> None:
         super().__init__(manager, block, ir.LiteralStructType([POINTER, HEADER]))
 
@@ -91,9 +106,9 @@ def require_access(function: Any, arguments: Any) -> None:
         if isinstance(argument, types.BaseTuple):
             require_access(function, argument)
         owner = getattr(argument, "block", argument)
-        if isinstance(owner, BlockType) and str(function.__module__).startswith(
-            owner.schema._hidden_from
-        ):
+        if not isinstance(owner, BlockType):
+            continue
+        if str(function.__module__).startswith(owner.schema.hidden_from):
             raise PermissionError(
                 f"{function.__module__}.{function.__name__} is handed the {owner.schema.name}, "
                 "which is hidden from it."
@@ -101,7 +116,7 @@ def require_access(function: Any, arguments: Any) -> None:
 
 
 def value_type(shape: tuple[int, ...], kind: type, width: int) -> Any:
-    """One world's single number is a plain Numba scalar; anything else is `LanesType`."""
+    """Return the Numba type of a value: a scalar for one world's one number, else `LanesType`."""
     return SCALARS[kind] if (shape, width) == ((), 1) else LanesType(shape, kind, width)
 
 
@@ -128,7 +143,7 @@ def unpack(
 
 
 def pack(context: Any, builder: Any, numba_type: Any, elements: list[Any]) -> Any:
-    """The inverse of `unpack`."""
+    """Return the LLVM value of this Numba type that holds `elements`, the inverse of `unpack`."""
     if not isinstance(numba_type, LanesType | BlockType):
         return elements[0]
     packed = context.get_value_type(numba_type)(ir.Undefined)
@@ -143,5 +158,6 @@ def pack(context: Any, builder: Any, numba_type: Any, elements: list[Any]) -> An
 @lower_cast(types.BooleanLiteral, LanesType)
 @lower_cast(LanesType, LanesType)
 def _widen(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    """Emit the conversion of a number, or of one world's value, to a value in every lane."""
     elements = unpack(context, builder, source, value, target.kind, target.width)
     return pack(context, builder, target, elements)

@@ -16,8 +16,13 @@ OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nop
 
 
 class _Library(JITCodeLibrary):
+    """A Numba code library with aligned stacks, and no optimisation of single functions."""
+
     def add_ir_module(self, module: Any) -> None:
-        """Align each stack. Else spilled vectors straddle cache lines, and now and then a page."""
+        """Add a module, with each function's stack aligned to 64 bytes.
+
+        Otherwise spilled vectors straddle cache lines, and now and then a page.
+        """
         for function in module.functions:
             if not function.is_declaration:
                 function.attributes.add("nounwind")  # llvmlite writes no alignment on its own.
@@ -25,12 +30,12 @@ class _Library(JITCodeLibrary):
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
-        """The whole module's passes do this work anyway."""
+        """Skip the passes on single functions, since the whole module's do that work anyway."""
         module.data_layout = self._codegen._data_layout
 
 
 class _RoutineLibrary(_Library):
-    """A routine runs only inside its callers, so it is optimised and made machine code there."""
+    """A routine's library, left unoptimised: it is made machine code only inside its callers."""
 
     def _optimize_final_module(self) -> None:
         pass
@@ -40,10 +45,16 @@ class _RoutineLibrary(_Library):
 
 
 class _WholeLibrary(_Library):
-    """Keeps its routines to itself. Numba would link them by names that each process makes anew."""
+    """A kernel's or stage's library, which keeps its routines to itself.
+
+    Numba would link them by names that each process makes anew.
+    """
 
     def _optimize_final_module(self) -> None:
-        """Numba's first round of passes is left out, since it serves only reference counts."""
+        """Make the routines internal, and optimise the whole module.
+
+        Numba's first round of passes is left out, since it serves only reference counts.
+        """
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
@@ -52,7 +63,12 @@ class _WholeLibrary(_Library):
 
 
 def _compile(function: Any, arguments: Any, library: Any, for_python: bool) -> Any:
-    flags, context = compiler.Flags(), cpu_target.target_context
+    """Run Numba on a function, into a new library of the class `library`.
+
+    Only code `for_python` gets the wrapper by which Python calls it.
+    """
+    flags = compiler.Flags()
+    context = cpu_target.target_context
     options = {"nogil": True} if for_python else {"no_cpython_wrapper": True}
     cpu_target.options.parse_as_flags(flags, OPTIONS | options)
     flags.no_compile = not for_python
@@ -64,19 +80,31 @@ def _compile(function: Any, arguments: Any, library: Any, for_python: bool) -> A
 
 
 def compile_routine(function: Any, arguments: Any) -> Any:
+    """Compile a routine for these argument types, as far as IR that its callers link in."""
     return _compile(function, arguments, _RoutineLibrary, for_python=False)
 
 
-def compile_whole(f: Any, arguments: Any, for_python: bool) -> Any:
-    """Its own symbol names its code, so that no other process's can stand in for it."""
-    named = FunctionType(f.__code__, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
-    named.__qualname__ = f"{named.__name__}_{fingerprint(f).digest}"
+def compile_whole(function: Any, arguments: Any, for_python: bool) -> Any:
+    """Compile a kernel (`for_python`) or a stage to machine code, with all of its routines.
+
+    The symbol's name holds the code's fingerprint, so no other process's code can stand in for it.
+    """
+    named = FunctionType(
+        function.__code__,
+        function.__globals__,
+        function.__name__,
+        function.__defaults__,
+        function.__closure__,
+    )
+    named.__qualname__ = f"{named.__name__}_{fingerprint(function).digest}"
     result = _compile(named, arguments, _WholeLibrary, for_python)
     result.library._ensure_finalized()
     return result
 
 
 def narrowed(function: Any, arguments: Any) -> tuple[Any, ...]:
-    """The types, with only the switches that the function can read."""
+    """Return the argument types, with only the switches that the function can read."""
     names = fingerprint(function).names
-    return tuple(a.narrowed(names) if isinstance(a, BlockType) else a for a in arguments)
+    return tuple(
+        kind.narrowed(names) if isinstance(kind, BlockType) else kind for kind in arguments
+    )

@@ -21,6 +21,8 @@ _WORD = ir.IntType(32)
 
 @intrinsic
 def _length(typing_context: Any, block: Any) -> Any:
+    """Return the number of doubles in one block of a store."""
+
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         return builder.load(builder.gep(builder.extract_value(arguments[0], 1), [_WORD(1)]))
 
@@ -47,6 +49,10 @@ def _touch(typing_context: Any, memory: Any, offset: Any) -> Any:
 
 @routine
 def _fetch(memory: Any, start: int, length: int, line: int, part: int, parts: int) -> None:
+    """Prefetch share number `part` of `parts`, of the `length` elements from `start`.
+
+    `line` is the number of elements in a cache line.
+    """
     share = min(length // line, MAX_LINES) // parts + 1
     for k in range(part * share, (part + 1) * share):
         _touch(memory, start + k * line)
@@ -60,7 +66,7 @@ def prefetch_next(block: Block, part: int, parts: int) -> None:
 
 @routine
 def prefetch_next_rows(array: Array, b: int, part: int, parts: int) -> None:
-    """The same for block b + 1's rows of a C array (worlds, ...)."""
+    """Fetch one of `parts` equal parts of block b + 1's rows of a C array (worlds, ...)."""
     if len(array) > WIDTH * (b + 1):
         length = WIDTH * (array.strides[0] // array.itemsize)
         _fetch(array, (b + 1) * length, length, 64 // array.itemsize, part, parts)

@@ -19,22 +19,30 @@ _INT = ir.IntType(64)
 
 
 def _pieces(n_rows: int, n_columns: int, rectifies: bool) -> Any:
-    """Make the code for a piece of a product, which is summed in registers."""
+    """Return an intrinsic that works out one (n_rows, n_columns) piece of a·b, in registers.
+
+    If it `adds`, the same piece of c is added. If it `rectifies`, negative results become zero.
+    """
     lanes = math.gcd(n_columns, COLUMNS)
-    vector, first = ir.VectorType(ir.FloatType(), lanes), ir.VectorType(ir.IntType(32), lanes)(None)
+    vector = ir.VectorType(ir.FloatType(), lanes)
+    first = ir.VectorType(ir.IntType(32), lanes)(None)
 
     def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         def at(which: int, i: Any, j: Any) -> Any:
+            """Return a pointer to element [i, j] of argument number `which`."""
             array = context.make_array(call.args[which])(context, builder, arguments[which])
             return cgutils.get_item_pointer(context, builder, call.args[which], array, [i, j])
 
         def vector_at(which: int, i: Any, j: Any) -> Any:
+            """Return a pointer to the vector that starts at element [i, j] of argument `which`."""
             return builder.bitcast(at(which, i, j), vector.as_pointer())
 
         def addend(i: Any, j: Any) -> Any:
+            """Return the vector of c at [i, j] if the call adds, and otherwise zeros."""
             return builder.select(arguments[6], builder.load(vector_at(3, i, j), align=4), zeros)
 
-        rows, zeros = [builder.add(arguments[4], _INT(k)) for k in range(n_rows)], vector(None)
+        rows = [builder.add(arguments[4], _INT(k)) for k in range(n_rows)]
+        zeros = vector(None)
         columns = [builder.add(arguments[5], _INT(k)) for k in range(0, n_columns, lanes)]
         sums = {
             (i, j): cgutils.alloca_once_value(builder, zeros if rectifies else addend(i, j))
@@ -64,8 +72,10 @@ def _pieces(n_rows: int, n_columns: int, rectifies: bool) -> Any:
     return piece
 
 
-_plain, _narrow = _pieces(4, COLUMNS, False), _pieces(8, 8, False)
-_rectified, _wide = _pieces(4, COLUMNS, True), _pieces(4, 24, True)
+_plain = _pieces(4, COLUMNS, False)
+_narrow = _pieces(8, 8, False)
+_rectified = _pieces(4, COLUMNS, True)
+_wide = _pieces(4, 24, True)
 
 
 @routine

@@ -40,14 +40,27 @@ class Field:
         return slots
 
 
+def _count_blocks(n_worlds: int) -> int:
+    """Return the number of blocks that hold this many worlds."""
+    return (n_worlds + WIDTH - 1) // WIDTH
+
+
+def _alias(name: str) -> Any:
+    """Return a property that reads and writes the attribute of another name."""
+    return property(lambda self: getattr(self, name), lambda self, new: setattr(self, name, new))
+
+
 class Schema:
     """The fields of a store. Kernels are compiled against it."""
 
-    _hidden_from: tuple[str, ...] = ()  # Packages whose compiled code may not be handed its blocks.
-    _constant = False  # Whether kernels only read it.
+    hidden_from: tuple[str, ...] = ()  # Packages whose compiled code may not be handed its blocks.
+    constant = False  # Whether kernels only read its fields.
+    _hidden_from = _alias("hidden_from")
+    _constant = _alias("constant")
 
     def __init__(self, name: str, /, **fields: Field) -> None:
-        self.name, self.fields = name, fields
+        self.name = name
+        self.fields = fields
         # Compiled code tells schemas apart by this, so two of one name do not share a layout.
         self._label = f"{name} {hashlib.sha256(repr(fields).encode()).hexdigest()[:12]}"
 
@@ -56,19 +69,23 @@ class Schema:
 
     def layout(self, sizes: Mapping[str, int]) -> tuple[dict[str, tuple[int, list[int]]], int]:
         """Return each field's first slot and dimensions, and the number of slots in a block."""
-        places, total = {}, 0
+        places = {}
+        total = 0
         for name, field in self.fields.items():
             dimensions = [sizes[axis] for axis in field.axes.split()]
-            dimensions.append(int(field.slots.max()) + 1 if sizes.get(field.when, True) else 0)
+            is_used = sizes.get(field.when, True)
+            dimensions.append(int(field.slots.max()) + 1 if is_used else 0)
             places[name] = total, dimensions
             total += math.prod(dimensions)
         return places, total
 
     def bytes_needed(self, n_worlds: int, sizes: Mapping[str, int]) -> int:
-        return -(-n_worlds // WIDTH) * self.layout(sizes)[1] * WIDTH * 8
+        """Return the bytes that the blocks of a store of `n_worlds` would take."""
+        return _count_blocks(n_worlds) * self.layout(sizes)[1] * WIDTH * 8
 
 
 def _aligned_zeros(size: int) -> Array:
+    """Return `size` zeroed doubles that start on a cache line."""
     spare = np.zeros(size + WIDTH)
     skip = -spare.ctypes.data % (8 * WIDTH) // 8
     return spare[skip : skip + size]
@@ -78,48 +95,59 @@ class Store:
     """A schema's fields for `n_worlds`, in one flat array, `memory`, that kernels take.
 
     `memory` is a header of offsets and strides, then the blocks. Spare lanes in the last block
-    repeat the last world, so they hold sane numbers and ask for no work of their own.
+    repeat the last world, so they hold sane numbers and ask for no work of their own. `places`
+    has each field's first slot and dimensions, as `Schema.layout` gives them.
     """
 
+    _places = _alias("places")
+
     def __init__(self, schema: Schema, n_worlds: int, sizes: Mapping[str, int]) -> None:
-        self.schema, self.n_worlds, self.n_blocks = schema, n_worlds, -(-n_worlds // WIDTH)
-        self._places, n_slots = schema.layout(sizes)
+        self.schema = schema
+        self.n_worlds = n_worlds
+        self.n_blocks = _count_blocks(n_worlds)
+        self.places, n_slots = schema.layout(sizes)
         self._start = WIDTH * (len(schema.fields) + 1)
         self.memory = _aligned_zeros(self._start + self.n_blocks * n_slots * WIDTH)
         header = self.memory[: self._start].view(np.int64).reshape(-1, HEADER_STRIDE)
         header[0, :2] = self._start, n_slots * WIDTH
-        for row, (offset, dimensions) in enumerate(self._places.values(), start=1):
+        for row, (offset, dimensions) in enumerate(self.places.values(), start=1):
             strides = [math.prod(dimensions[k:]) for k in range(1, len(dimensions))]
             header[row, : len(dimensions)] = WIDTH * np.array([offset, *strides])
 
     def blank(self, n_worlds: int) -> "Store":
         """Return a zeroed store of the same schema and sizes, without laying it out again."""
         other = object.__new__(Store)
-        other.__dict__.update(self.__dict__, n_worlds=n_worlds, n_blocks=-(-n_worlds // WIDTH))
+        other.__dict__.update(self.__dict__, n_worlds=n_worlds, n_blocks=_count_blocks(n_worlds))
         length = (self.memory.size - self._start) // self.n_blocks
         other.memory = _aligned_zeros(self._start + other.n_blocks * length)
         other.memory[: self._start] = self.memory[: self._start]
         return other
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickled or copied store, with its memory aligned again."""
+        if "_places" in state:  # As release 0.3.0 pickled it.
+            state["places"] = state.pop("_places")
         self.__dict__.update(state, memory=_aligned_zeros(state["memory"].size))
         self.memory.view(np.int64)[:] = state["memory"].view(np.int64)
 
     def _blocks(self) -> Array:
+        """Return the memory after the header as integers, shaped (blocks, slots, lanes)."""
         return self.memory[self._start :].view(np.int64).reshape(self.n_blocks, -1, WIDTH)
 
     def _view(self, name: str) -> Array:
         """Return a field's own memory as (blocks, lanes, slots)."""
-        offset, dimensions = self._places[name]
+        offset, dimensions = self.places[name]
         view = self._blocks()[:, offset : offset + math.prod(dimensions)].transpose(0, 2, 1)
         return view.view(np.float64) if self.schema.fields[name].kind is float else view
 
     def _lane_worlds(self) -> Array:
+        """Return the world that each lane holds. Spare lanes repeat the last world."""
         return np.minimum(np.arange(self.n_blocks * WIDTH), self.n_worlds - 1)
 
     def __getitem__(self, name: str) -> Array:
         """Return a copy of a field, shaped (worlds, *axes, *shape)."""
-        field, dimensions = self.schema.fields[name], self._places[name][1]
+        field = self.schema.fields[name]
+        dimensions = self.places[name][1]
         view = self._view(name)[:, : self.n_worlds]
         values: Array = view.astype(field.kind, order="C").reshape(-1, *dimensions)[: self.n_worlds]
         if field.symmetric:
@@ -128,12 +156,15 @@ class Store:
 
     def of_world(self, name: str, world: int) -> Array:
         """Return a copy of one world's share of a field."""
-        field, dimensions = self.schema.fields[name], self._places[name][1]
+        field = self.schema.fields[name]
+        dimensions = self.places[name][1]
         values = self._view(name)[divmod(world, WIDTH)].astype(field.kind).reshape(dimensions)
         return np.asarray(values.take(field.slots, axis=-1))
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
-        field, dimensions = self.schema.fields[name], self._places[name][1]
+        """Set a field in every world, from values that broadcast to (worlds, *axes, *shape)."""
+        field = self.schema.fields[name]
+        dimensions = self.places[name][1]
         full: Array = np.empty((self.n_blocks * WIDTH, *dimensions[:-1], *field.shape), field.kind)
         full[: self.n_worlds] = values
         full[self.n_worlds :] = full[self.n_worlds - 1]
@@ -153,6 +184,6 @@ class Store:
     def replace(self, worlds: Array, source: "Store") -> None:
         """Overwrite the worlds of a boolean mask with those of `source`, in order."""
         lanes = np.flatnonzero(worlds[self._lane_worlds()])
-        origins = (np.cumsum(worlds) - 1)[self._lane_worlds()[lanes]]
-        copied = source._blocks()[origins // WIDTH, :, origins % WIDTH]
+        sources = (np.cumsum(worlds) - 1)[self._lane_worlds()[lanes]]
+        copied = source._blocks()[sources // WIDTH, :, sources % WIDTH]
         self._blocks()[lanes // WIDTH, :, lanes % WIDTH] = copied

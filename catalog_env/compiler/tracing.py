@@ -22,6 +22,8 @@ def kind_of(*numbers: Any) -> type:
 
 
 def _binary(operation: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    """Return the `Symbol` method for a binary operator. `reflected` swaps its operands."""
+
     def method(self: Any, other: Any) -> Any:
         if isinstance(other, np.ndarray):
             return NotImplemented
@@ -82,6 +84,7 @@ def convert(number: Any, kind: type) -> Any:
 
 
 def llvm_type(kind: type, width: int) -> Any:
+    """Return the LLVM type of a float, int or bool in `width` lanes."""
     return ELEMENTS[kind] if width == 1 else ir.VectorType(ELEMENTS[kind], width)
 
 
@@ -95,6 +98,7 @@ def spread(builder: Any, value: Any, width: int) -> Any:
 
 
 def cast(builder: Any, value: Any, source: type, target: type, width: int) -> Any:
+    """Emit the conversion of an LLVM value between float, int and bool."""
     if source is target:
         return value
     if target is bool:
@@ -110,6 +114,7 @@ def cast(builder: Any, value: Any, source: type, target: type, width: int) -> An
 
 
 def _instruction(builder: Any, symbol: Symbol, operands: list[Any], width: int) -> Any:
+    """Emit the LLVM instruction for one symbol, given its operands' values."""
     operation, result = symbol.operation, llvm_type(symbol.kind, width)
     source = kind_of(symbol.operands[0])
     if operation in _COMPARISONS:
@@ -123,7 +128,7 @@ def _instruction(builder: Any, symbol: Symbol, operands: list[Any], width: int) 
     if operation == "bitcast":
         return builder.bitcast(operands[0], result)
     if operation.startswith("llvm."):
-        name = f"{operation}.{'' if width == 1 else f'v{width}'}f64"
+        name = f"{operation}.f64" if width == 1 else f"{operation}.v{width}f64"
         signature = ir.FunctionType(result, [operand.type for operand in operands])
         function = cgutils.get_or_insert_function(builder.module, signature, name)
         return builder.call(function, operands)
@@ -147,6 +152,7 @@ def emit(
     values: dict[int, Any] = {}
 
     def value(number: Any, width: int) -> Any:
+        """Return the LLVM value of a symbol or a constant, in `width` lanes."""
         if isinstance(number, Symbol):
             return spread(builder, values[number.serial], width)
         kind = kind_of(number)

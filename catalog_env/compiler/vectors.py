@@ -24,25 +24,25 @@ def norm(a: Lanes) -> Lanes:
 
 @formula
 def unit(a: Lanes) -> Lanes:
-    """a/|a|, and zero for a zero vector."""
+    """Return the unit vector a/|a|, or zero for a zero vector."""
     return a * (1.0 / maximum(norm(a), TINY))
 
 
 @formula
 def limited(a: Lanes, length: Lanes) -> Lanes:
-    """`a`, shortened if need be to `length`."""
+    """Return the vector `a`, shortened if need be to `length`."""
     return a * minimum(length / maximum(norm(a), TINY), 1.0)
 
 
 @formula
 def angle_between(a: Lanes, b: Lanes) -> Lanes:
-    """The angle [rad] between vectors of any length, accurate near 0 and π too."""
+    """Return the angle [rad] between vectors of any length, accurate near 0 and π too."""
     return atan2(norm(cross(a, b)), a @ b)
 
 
 @formula
 def tangents(u: Lanes) -> tuple[Lanes, Lanes]:
-    """Two unit vectors that complete the unit vector `u` to a right-handed triad."""
+    """Return two unit vectors that complete the unit vector `u` to a right-handed triad."""
     sign = where(u[2] < 0.0, -1.0, 1.0)
     scale = -1.0 / (sign + u[2])
     mixed = u[0] * u[1] * scale

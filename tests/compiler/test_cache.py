@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from catalog_env.compiler import cache
+
 ROOT = Path(__file__).parents[2]
 NOTICE = "catalog-env: compiling"
 # Small kernels, since what matters here is the cache and not the code. They differ in one each of
@@ -143,3 +145,44 @@ def test_a_new_comment_or_docstring_compiles_nothing(start, tmp_path):
         LAW.replace("    return", '    """Return x, scaled."""\n    # A comment.\n    return')
     )
     assert start(0) == (["2"], False)
+
+
+@pytest.fixture
+def folders(monkeypatch, tmp_path):
+    """Point this process's cache at a read-only folder, and a writable one after it."""
+    shared, own = tmp_path / "shared", tmp_path / "own"
+    monkeypatch.setattr(cache, "_candidate_folders", lambda: [shared, own])
+    monkeypatch.setattr(cache, "folder", lambda: own)
+    monkeypatch.setattr(cache, "failed_writes", [])
+    return shared, own
+
+
+@pytest.mark.parametrize("payload", [b"", b"some bytes"])
+def test_sealed_bytes_come_back_only_whole_and_under_their_own_name(folders, payload):
+    _, own = folders
+    assert cache.read_sealed("kept") is None
+    cache.write_sealed("kept", payload)
+    assert cache.read_sealed("kept") == payload
+    shutil.copy(own / "kept", own / "misplaced")
+    assert cache.read_sealed("misplaced") is None
+    (own / "kept").write_bytes((own / "kept").read_bytes()[:-1])
+    assert cache.read_sealed("kept") is None
+
+
+def test_sealed_bytes_are_read_from_the_first_folder_with_a_sound_copy(folders):
+    shared, own = folders
+    cache.write_sealed("kept", b"shared")
+    own.rename(shared)
+    cache.write_sealed("kept", b"own")
+    assert cache.read_sealed("kept") == b"shared"
+    (shared / "kept").write_bytes(b"damaged")
+    assert cache.read_sealed("kept") == b"own"
+
+
+def test_a_failed_write_is_noted_and_leaves_no_draft(folders):
+    _, own = folders
+    (own / "kept").mkdir(parents=True)
+    cache.write_sealed("kept", b"some bytes")
+    assert len(cache.failed_writes) == 1
+    assert [path.name for path in own.iterdir()] == ["kept"]
+    assert cache.read_sealed("kept") is None

@@ -81,7 +81,7 @@ def test_the_compile_command_and_its_helper_leave_nothing_to_compile(cli, python
     cache = {"NUMBA_CACHE_DIR": tmp_path / "cache"}
     done = cli("compile", "hysteresis", "--scenario", "paper", **cache, CATALOG_ENV_COMPILERS=2)
     assert Path(done.stdout.strip()) == tmp_path / "cache/catalog-env"
-    assert "compiling simulation.step for paper" in done.stderr
+    assert "compiling model.step for paper" in done.stderr
 
     program = """
 import catalog_env, gymnasium
