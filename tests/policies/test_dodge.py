@@ -19,7 +19,7 @@ def flown(policy, y, duration):
     return catalog_env.Snapshot.stack(list(snapshots(env, policy)))
 
 
-def test_it_clears_a_pass_for_little_and_goes_back_to_its_station():
+def test_dodge_clears_a_pass_for_little_and_goes_back_to_its_station():
     history = flown(Dodge(), 5, 3500)
     gaps = history.object_states[:, 0, :3] - history.agent_states[:, 0, :3]
     assert 20 < np.linalg.norm(gaps, axis=-1).min() < 30
@@ -29,7 +29,7 @@ def test_it_clears_a_pass_for_little_and_goes_back_to_its_station():
     assert away[-1] < 0.6 * away.max()
 
 
-def test_it_leaves_an_object_that_starts_inside_the_zone():
+def test_dodge_leaves_an_object_that_starts_inside_the_zone():
     """At rest along the track, the two would stay 8 m apart for ever."""
     start = {"agent_states": at_rest([0, 0, 0]), "object_states": at_rest([0, 8, 0])}
     env = started(start=start, duration=1500, **ALONE)
@@ -38,7 +38,7 @@ def test_it_leaves_an_object_that_starts_inside_the_zone():
     assert np.linalg.norm(gaps[100:], axis=-1).min() > 19
 
 
-def test_it_does_not_burn_for_a_clear_miss():
+def test_dodge_does_not_burn_for_a_clear_miss():
     assert not flown(Dodge(), 30, 2000).burns.any()
 
 

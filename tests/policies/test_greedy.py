@@ -26,18 +26,18 @@ def plain(observation, layout, weights):
     "options",
     [{}, {"n_agents": 1}, {"scenario": "inspector", "duration": 500, "sun_exclusion_deg": 100}],
 )
-def test_it_is_a_function_of_one_observation(options):
+def test_greedy_is_a_function_of_one_observation(options):
     policy, layout = Greedy(coast=4), catalog_env.ObservationLayout.of(started(**options).scenario)
     weights = dict(policy.parameters)
     ours, theirs = catalog_env.evaluate([policy, lambda o: plain(o, layout, weights)], 2, **options)
     np.testing.assert_array_equal(ours["return"].values, theirs["return"].values)
 
 
-def test_with_nothing_visible_it_coasts():
+def test_greedy_coasts_with_nothing_visible():
     result = catalog_env.evaluate("greedy", 2, max_range=1, duration=10)[0]
     assert result["fuel"].mean == 0
 
 
 @pytest.mark.filterwarnings("error:split returns")
-def test_it_draws_no_warning_about_the_features_that_it_leaves_out():
+def test_greedy_draws_no_warning_about_the_features_that_it_leaves_out():
     assert catalog_env.evaluate("greedy", 1, scenario="proximity")[0]["fuel"].mean > 0
