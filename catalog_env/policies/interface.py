@@ -10,6 +10,7 @@ from catalog_env._support.errors import InputError
 from catalog_env._support.files.assignments import value_text
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.settings import Settings
+from catalog_env.policies.episode_starts import episode_ids, starting_worlds
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import with_burns
 from catalog_env.simulation.beliefs import Beliefs
@@ -124,21 +125,26 @@ class Policy:
             self._warn_about(beliefs.scenario)
         # Asked again before the next step, as each AEC agent does, it must not think again.
         if last is None or last.revision != beliefs.internals.revision:
-            step, episodes = beliefs.step, beliefs.internals.episodes
-            starting = np.ones(beliefs.n_worlds, bool)
-            if last is not None:
-                starting = (step == 0) | (step < last.step) | (episodes != last.episodes)
-            with neighbours_of(self._folder):
-                if starting.any():
-                    self.reset(beliefs, starting)
-                chosen = self.act(beliefs)
-            team = (len(step), beliefs.scenario.n_agents)
-            actions = np.asarray(with_burns(chosen, team, beliefs.scenario))
-            adapter._note_policy_actions(env, actions)
-            self._last = last = _Decision(
-                beliefs, beliefs.internals.revision, step, episodes, actions
-            )
+            decision = self._decide(beliefs, last)
+            adapter._note_policy_actions(env, decision.actions)
+            self._last = last = decision
         return adapter._action_for(env, last.actions.copy())
+
+    def _decide(self, beliefs: Beliefs, last: _Decision | None) -> _Decision:
+        """Reset the worlds whose episodes have started since the `last` decision, and then act."""
+        step = beliefs.step
+        episodes = episode_ids(beliefs)
+        if last is None:
+            starting = starting_worlds(beliefs, None)
+        else:
+            starting = starting_worlds(beliefs, last.episodes, last.step)
+        with neighbours_of(self._folder):
+            if starting.any():
+                self.reset(beliefs, starting)
+            chosen = self.act(beliefs)
+        team_shape = (len(step), beliefs.scenario.n_agents)
+        actions = np.asarray(with_burns(chosen, team_shape, beliefs.scenario))
+        return _Decision(beliefs, beliefs.internals.revision, step, episodes, actions)
 
     def _warn_about(self, scenario: Scenario) -> None:
         """Warn if it can play this scenario, but was not made for it."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
+from catalog_env.policies.episode_starts import episode_ids, starting_worlds
 from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
@@ -29,25 +30,24 @@ class SelfResetting(Policy):
         return episodes if scenario is beliefs.scenario or scenario == beliefs.scenario else None
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
-        worlds, held = np.asarray(worlds, bool), self._episodes_held(beliefs)
+        worlds = np.asarray(worlds, bool)
+        held = self._episodes_held(beliefs)
         if held is None or worlds.all():
-            worlds, held = np.ones(beliefs.n_worlds, bool), beliefs.internals.episodes
+            worlds = np.ones(beliefs.n_worlds, bool)
+            held = episode_ids(beliefs)
         elif worlds.shape != held.shape:
             raise InputError(f"worlds has shape {worlds.shape}, but must have shape {held.shape}.")
         self._playing = None  # Until its memory is whole again.
         self._start(beliefs, worlds)
-        self._playing = beliefs.scenario, np.where(worlds, beliefs.internals.episodes, held)
+        self._playing = beliefs.scenario, np.where(worlds, episode_ids(beliefs), held)
 
     def _follow(self, beliefs: Beliefs) -> None:
         if not isinstance(beliefs, Beliefs):
             raise InputError(f"{self}.act takes Beliefs, not a {type(beliefs).__name__}.")
         held = self._episodes_held(beliefs)
-        if held is not beliefs.internals.episodes:
-            started = (
-                np.ones(beliefs.n_worlds, bool)
-                if held is None
-                else held != beliefs.internals.episodes
-            )
-            if started.any():
-                SelfResetting.reset(self, beliefs, started)  # A subclass's own may skip this.
-            self._playing = beliefs.scenario, beliefs.internals.episodes
+        if held is episode_ids(beliefs):  # The usual case: no world has been reset.
+            return
+        starting = starting_worlds(beliefs, held)
+        if starting.any():
+            SelfResetting.reset(self, beliefs, starting)  # A subclass's own may skip this.
+        self._playing = beliefs.scenario, episode_ids(beliefs)
