@@ -19,7 +19,7 @@ from catalog_env.simulation.hooks.copying import Copier, parts_of
 
 
 def owner_of(function: Any) -> Any:
-    """The object whose `reset()` starts this callable afresh, or None."""
+    """Return the object whose `reset()` starts this callable afresh, or None."""
     while isinstance(function, functools.partial) and not hasattr(function, "reset"):
         function = function.func
     owner = function.__self__ if inspect.ismethod(function) else function
@@ -41,11 +41,14 @@ class _AgentCopy:
     """
 
     def __init__(self, copier: Copier, keywords: dict[str, Any], share_arrays: bool) -> None:
-        self._copier, self._keywords, self._sharing = copier, keywords, share_arrays
+        self._copier = copier
+        self._keywords = keywords
+        self._sharing = share_arrays
         self._function = copier.copy(share_arrays)
         self._observations: list[Array] = []
 
     def _stop_sharing(self) -> None:
+        """Switch to a full copy of the object, and replay the episode's observations to it."""
         self._sharing = False
         self._function = self._copier.copy()
         owner_of(self._function).reset()
@@ -54,6 +57,7 @@ class _AgentCopy:
         self._observations = []
 
     def reset(self) -> None:
+        """Reset the agent's copy for a new episode. If a sharing copy fails, use a full one."""
         self._observations = []
         try:
             owner_of(self._function).reset()
@@ -63,6 +67,7 @@ class _AgentCopy:
             self._stop_sharing()
 
     def __call__(self, observation: Array) -> Any:
+        """Return the agent's action for an observation. If a sharing copy fails, use a full one."""
         if self._sharing:
             try:
                 action = self._function(observation.copy(), **self._keywords)
@@ -75,13 +80,14 @@ class _AgentCopy:
 
 
 class FunctionPolicy(ObservingPolicy):
-    """A callable from one agent's observation to its action.
+    """Plays a callable that maps one agent's observation to its action.
 
     If it has `reset()`, or is a method of an object that has, each agent plays a copy of its own.
     """
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
-        self.function, self.parameters = function, keywords
+        self.function = function
+        self.parameters = keywords
         # Kept apart, since `parameters` become its constructor's if it was made of a class.
         self._keywords = keywords
         self._owner = owner = owner_of(function)
@@ -92,11 +98,12 @@ class FunctionPolicy(ObservingPolicy):
         self.action_mode = getattr(function, "action_mode", getattr(owner, "action_mode", None))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy starts with no agents, so that it cannot disturb this one's."""
+        """Leave the agents' copies out of a copy or pickle, so that it cannot disturb them."""
         playing = ("_copies", "_playing")
         return {name: value for name, value in vars(self).items() if name not in playing}
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Reset each agent's copy of the callable in these worlds. A new batch gets new copies."""
         if self._owner is None:
             return
         if worlds.all():
@@ -106,30 +113,33 @@ class FunctionPolicy(ObservingPolicy):
                 agent.reset()
 
     def _new_copies(self, beliefs: Beliefs) -> list[list[_AgentCopy]]:
-        copier, s = Copier(self.function), beliefs.scenario
-        if copier.copy() is self.function and beliefs.n_worlds * s.n_agents > 1:
+        """Return a copy of the callable for each agent of each world, indexed [world][agent]."""
+        copier = Copier(self.function)
+        scenario = beliefs.scenario
+        if copier.copy() is self.function and beliefs.n_worlds * scenario.n_agents > 1:
             raise InputError(
                 "It has reset(), but it is a function that cannot be copied for each agent. "
                 "Make it an object with __call__ and reset."
             )
         # A copy that shares arrays must keep its episode's observations, which may cost more.
         saved_bytes = sum(array.nbytes for array in copier.read_only_arrays.values())
-        share = saved_bytes > 4 * ObservationLayout.of(s).size * s.n_steps
+        share = saved_bytes > 4 * ObservationLayout.of(scenario).size * scenario.n_steps
         return [
-            [_AgentCopy(copier, self._keywords, share) for _ in range(s.n_agents)]
+            [_AgentCopy(copier, self._keywords, share) for _ in range(scenario.n_agents)]
             for _ in range(beliefs.n_worlds)
         ]
 
     def _act(self, beliefs: Beliefs) -> Array:
+        """Call the function on each agent's observation, and return the checked actions (W, N, …)."""
         shape = action_shape(beliefs.scenario)
         observations = self.observations(beliefs)
         actions = []
-        for w, world in enumerate(observations):
-            for i, seen in enumerate(world):
+        for world, team in enumerate(observations):
+            for agent, observation in enumerate(team):
                 if self._owner is None:
-                    action = self.function(seen, **self._keywords)
+                    action = self.function(observation, **self._keywords)
                 else:
-                    action = self._copies[w][i](seen)
+                    action = self._copies[world][agent](observation)
                 try:
                     action = with_burns(action, (), beliefs.scenario)
                     actions.append(finite_array("Its action", action, shape))

@@ -1,4 +1,4 @@
-"""What a policy is."""
+"""`Policy`, the interface that every policy has."""
 
 import inspect
 from typing import Any, ClassVar, NamedTuple
@@ -15,7 +15,8 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import with_burns
 from catalog_env.simulation.beliefs import Beliefs
 
-# From the least: what the agent itself knows, what reaches it over links, and what any agent knows.
+# The levels of knowledge, from the least: what the agent itself knows, what reaches it over
+# links, and what any agent knows.
 KNOWLEDGE = "observation", "messages", "central"
 PREDICT_ADVICE = (
     "To say exactly how a network is played, give an object whose predict(observation, state=None, "
@@ -24,6 +25,8 @@ PREDICT_ADVICE = (
 
 
 class _Decision(NamedTuple):
+    """The actions that `policy(env)` last chose, and the moment of the batch that they are for."""
+
     beliefs: Beliefs
     revision: int
     step: Array
@@ -46,31 +49,36 @@ class Policy:
     """
 
     class Parameters(Settings):
+        """The keywords that a policy takes. A subclass declares its own as fields."""
+
         pass
 
     name = ""  # Its label in tables, if not the class's name.
     action_mode: str | None = None  # The mode that it acts in; None for the scenario's.
     knowledge = "central"  # What an agent's action depends on: one of KNOWLEDGE.
     parameters: Any = None
-    _ranges: ClassVar[dict[str, Any]] = {}  # That `tune` searches, if not the usual ones.
-    _maker: Any = None  # The class that `load_policy` made it of.
-    _folder: str | None = None  # Of the Python file that `load_policy` took it from.
+    # The ranges that `tune` searches, by parameter, where they differ from the usual ones.
+    _ranges: ClassVar[dict[str, Any]] = {}
+    # The class from which `load_policy` made this policy, to make it again with other parameters.
+    _maker: Any = None
+    # The folder of the Python file that this policy came from, whose modules it may import.
+    _folder: str | None = None
+    # The latest decision of `policy(env)`, which is reused until the environment changes.
     _last: _Decision | None = None
-    _takes_threads = False  # Its copies share nothing that they change, and release the GIL.
+    # True if copies of this policy can play on threads: they share nothing that they change, and
+    # they release the GIL.
+    _takes_threads = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
-        """Show its `Parameters` in its signature and, for a baseline, in its docstring."""
+        """Show a subclass's `Parameters` in its signature and, for a baseline, in its docstring.
+
+        A user's subclass that defines `act` but states no `knowledge` is taken to be "central".
+        """
         super().__init_subclass__(**keywords)
         stated = "knowledge" in vars(cls) or cls.__module__.startswith("catalog_env.")
         if "act" in vars(cls) and not stated:  # Its parent's claim is of another `act`.
             cls.knowledge = "central"
-        fields, kind = getattr(cls.Parameters, "model_fields", {}), inspect.Parameter
-        named = [kind(k, kind.KEYWORD_ONLY, default=field.default) for k, field in fields.items()]
-        plain = cls.__init__ is Policy.__init__ and "parameters" not in fields
-        signature = (
-            inspect.Signature([*named, kind("parameters", kind.VAR_KEYWORD)]) if plain else None
-        )
-        cls.__signature__ = signature  # type: ignore[attr-defined]
+        cls.__signature__ = _signature_of(cls)  # type: ignore[attr-defined]
         if cls.__module__.startswith("catalog_env.baselines") and vars(cls).get("name"):
             example = f"Example:\n    catalog_env.evaluate({cls.__name__}())"
             cls.__doc__ = f"{cls.__doc__}\n\n{cls.Parameters._arguments()}{example}"
@@ -79,7 +87,7 @@ class Policy:
         self.parameters = self.Parameters(**parameters)
 
     def check(self, scenario: Scenario) -> None:
-        """Raise `InputError`, before an evaluation starts, if it cannot play this scenario."""
+        """Raise `InputError`, before an evaluation starts, if the policy cannot play a scenario."""
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
         """Start anew in the worlds of this boolean mask. For a new batch it is all true."""
@@ -96,14 +104,18 @@ class Policy:
         return {}
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
-        """Return why each of its parameters that can have no effect here has none."""
+        """Return the policy's parameters that have no effect in a scenario, each with a reason."""
         return {}
 
     def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
+        """Return what an agent's action depends on, with this scenario and `observation_fn`.
+
+        The answer is one of `KNOWLEDGE`. By default it is the attribute `knowledge`.
+        """
         return self.knowledge
 
     def _check_wrappers(self, env: Any) -> None:
-        """Raise `InputError` if the wrappers around this environment would mislead it."""
+        """Raise `InputError` if the wrappers around an environment would mislead the policy."""
 
     def __call__(self, env: Any) -> Any:
         """Return the next action for any adapter: `env.step(policy(env))`."""
@@ -123,7 +135,7 @@ class Policy:
         last = self._last if self._last and self._last.beliefs is beliefs else None
         if last is None:
             self._warn_about(beliefs.scenario)
-        # Asked again before the next step, as each AEC agent does, it must not think again.
+        # Asked again before the next step, as each AEC agent does, the policy must not act again.
         if last is None or last.revision != beliefs.internals.revision:
             decision = self._decide(beliefs, last)
             adapter._note_policy_actions(env, decision.actions)
@@ -147,30 +159,43 @@ class Policy:
         return _Decision(beliefs, beliefs.internals.revision, step, episodes, actions)
 
     def _warn_about(self, scenario: Scenario) -> None:
-        """Warn if it can play this scenario, but was not made for it."""
+        """Warn if the policy can play a scenario, but was not made for it."""
 
     def __str__(self) -> str:
-        """The form that `load_policy` reads, such as "cbba:depth=2"."""
+        """Return the policy's label in the form that `load_policy` reads, such as "cbba:depth=2"."""
         settings = ",".join(f"{k}={value_text(v)}" for k, v in given_parameters(self).items())
         return (self.name or type(self).__name__) + (f":{settings}" if settings else "")
 
     __repr__ = __str__
 
 
+def _signature_of(cls: type[Policy]) -> inspect.Signature | None:
+    """Return a signature that lists a policy's `Parameters`, or None to keep its `__init__`'s."""
+    fields = getattr(cls.Parameters, "model_fields", {})
+    if cls.__init__ is not Policy.__init__ or "parameters" in fields:
+        return None
+    named = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        for name, field in fields.items()
+    ]
+    others = inspect.Parameter("parameters", inspect.Parameter.VAR_KEYWORD)
+    return inspect.Signature([*named, others])
+
+
 def all_parameters(policy: Policy) -> dict[str, Any]:
-    """Return the parameters, defaults included."""
+    """Return a policy's parameters by name, defaults included."""
     return dict(policy.parameters) if isinstance(policy.parameters, Settings | dict) else {}
 
 
 def given_parameters(policy: Policy) -> dict[str, Any]:
-    """Return the parameters that were given, and not left to their defaults."""
+    """Return the parameters that a policy was given, and not those left to their defaults."""
     if isinstance(policy.parameters, Settings):
         return policy.parameters.given
     return all_parameters(policy)
 
 
 class ForeignPolicy(Policy):
-    """An object that has `act` but does not subclass `Policy`."""
+    """Adapts an object that has `act(beliefs)` but does not subclass `Policy`."""
 
     def __init__(self, inner: Any) -> None:
         self.inner = inner

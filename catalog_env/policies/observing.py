@@ -21,10 +21,12 @@ class ObservingPolicy(SelfResetting):
     """
 
     observation_fn: Callable[[Beliefs], Any] | None = None
-    _normalises = False  # It applies VecNormalize's statistics itself.
-    _may_lack_masks = False  # Its network gets no masks, and has not said that it needs none.
+    _normalises = False  # True if the policy applies VecNormalize's statistics itself.
+    # True if the network gets no action masks, and has not said that it needs none.
+    _may_lack_masks = False
 
     def act(self, beliefs: Beliefs) -> Array:
+        """Return the subclass's actions, after resetting the worlds that are in a new episode."""
         with neighbours_of(self._folder):
             self._follow(beliefs)
             actions = self._act(beliefs)
@@ -36,8 +38,8 @@ class ObservingPolicy(SelfResetting):
         """Warn once if a network that is given no masks chooses an action that they forbid."""
         parts = np.split(beliefs.action_masks, [beliefs.scenario.n_tracks + 1], axis=-1)
         chosen = actions.reshape(*actions.shape[:2], -1, 1)
-        for k, allowed in enumerate(parts[: chosen.shape[2]]):
-            if (~allowed & (np.arange(allowed.shape[-1]) == chosen[:, :, k])).any():
+        for head, allowed in enumerate(parts[: chosen.shape[2]]):
+            if (~allowed & (np.arange(allowed.shape[-1]) == chosen[:, :, head])).any():
                 self._may_lack_masks = False
                 warn([
                     f"{self} is given no action masks, and chose an action that they forbid. If it "
@@ -48,6 +50,7 @@ class ObservingPolicy(SelfResetting):
                 return
 
     def _act(self, beliefs: Beliefs) -> Array:
+        """Return the actions (W, N, …) for the batch. A subclass computes them from `observations`."""
         raise NotImplementedError
 
     def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
@@ -55,18 +58,23 @@ class ObservingPolicy(SelfResetting):
         return False
 
     def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
-        """An `observation_fn` is handed every agent's beliefs, so it must make its own claim."""
-        own = self.observation_fn or observation_fn
-        if self.takes_whole_team(scenario, own):
+        """Return what an agent's action depends on: "observation", unless the policy sees more.
+
+        An `observation_fn` is handed every agent's beliefs, so it counts as "central" unless it has
+        a `knowledge` of its own.
+        """
+        custom_fn = self.observation_fn or observation_fn
+        if self.takes_whole_team(scenario, custom_fn):
             return "central"
-        return getattr(own, "knowledge", "central") if own else "observation"
+        return getattr(custom_fn, "knowledge", "central") if custom_fn else "observation"
 
     def observations(self, beliefs: Beliefs) -> Array:
         """Return a new float32 array (W, N, size) of what this policy observes."""
-        own = self.observation_fn
-        return np.array(own(beliefs) if own else own_observations(beliefs), np.float32)
+        custom_fn = self.observation_fn
+        return np.array(custom_fn(beliefs) if custom_fn else own_observations(beliefs), np.float32)
 
     def _check_wrappers(self, env: Any) -> None:
+        """Raise `InputError` if a wrapper changes observations, which `policy(env)` cannot see."""
         if wrapper := env.unwrapped._observation_wrapper(env, self._normalises):
             raise InputError(
                 f"{self} acts on observations, but {wrapper} changes them, and policy(env) cannot "

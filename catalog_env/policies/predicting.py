@@ -51,17 +51,20 @@ class PredictPolicy(ObservingPolicy):
         self.action_mode = getattr(network, "action_mode", None)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy starts with no hidden state, so that it cannot disturb this one's."""
+        """Leave the hidden state out of a copy or pickle, so that it cannot disturb this policy."""
         playing = ("_state", "_starting", "_playing")
         return {name: value for name, value in vars(self).items() if name not in playing}
 
     def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        """Return whether the network's `knowledge` says that it uses more than one observation."""
         claim = getattr(self.network, "knowledge", None)
         return isinstance(claim, str) and claim in KNOWLEDGE[1:]
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Mark these worlds for the next `episode_start`. A new batch also drops the hidden state."""
         if worlds.all():
-            self._state, self._starting = None, worlds
+            self._state = None
+            self._starting = worlds
         self._starting = self._starting | worlds
 
     def _predict(self, rows: Array, masks: Array | None) -> Array:
@@ -83,19 +86,21 @@ class PredictPolicy(ObservingPolicy):
         return np.array(actions.tolist() if is_a(actions, "torch", "Tensor") else actions)
 
     def _act(self, beliefs: Beliefs) -> Array:
-        s, observations = beliefs.scenario, self.observations(beliefs)
+        """Return the actions (W, N, …) from one call of `predict`, or raise if they are misshapen."""
+        scenario = beliefs.scenario
+        observations = self.observations(beliefs)
         rows = observations.reshape(-1, observations.shape[-1])
         masks = None
-        if self._masked and s.action_mode == "target":
+        if self._masked and scenario.action_mode == "target":
             masks = beliefs.action_masks.reshape(len(rows), -1)
         actions = self._predict(rows, masks)
-        for shape in (action_shape(s), aim_shape(s)):
+        for shape in (action_shape(scenario), aim_shape(scenario)):
             if actions.shape in ((len(rows), *shape), (len(rows), *(shape or (1,)))):
                 return actions.reshape(*observations.shape[:2], *shape)
         advice = "If it points or applies torque, give it an action_mode."
-        if actions.shape[-1:] != (3,) or s.action_mode != "target":
+        if actions.shape[-1:] != (3,) or scenario.action_mode != "target":
             advice = "Return each row's action, and not its logits."
         raise InputError(
             f"Its predict returned actions of shape {actions.shape} for {len(rows)} rows, but "
-            f"action_mode={s.action_mode} needs shape {(len(rows), *action_shape(s))}. {advice}"
+            f"action_mode={scenario.action_mode} needs shape {(len(rows), *action_shape(scenario))}. {advice}"
         )

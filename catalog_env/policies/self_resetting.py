@@ -11,25 +11,27 @@ from catalog_env.simulation.beliefs import Beliefs
 
 
 class SelfResetting(Policy):
-    """It sees for itself when an episode starts, so a policy that wraps it need not say so.
+    """A policy that detects the start of an episode itself, so a wrapper need not call `reset`.
 
     A subclass makes its memory in `_start`, and begins `act` with `_follow`.
     """
 
-    _playing: tuple[Scenario, Array] | None = None  # What its memory is of.
+    # The scenario and the `episode_ids` that the policy's memory belongs to.
+    _playing: tuple[Scenario, Array] | None = None
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Start anew in these worlds. They are all of them if the batch is new."""
+        """Make the policy's memory anew in the worlds of a mask (W,), all true for a new batch."""
         raise NotImplementedError
 
     def _episodes_held(self, beliefs: Beliefs) -> Array | None:
-        """The episodes that its memory is of, or None if that memory does not fit these beliefs."""
+        """Return the ids (W,) of the episodes in memory, or None if it does not fit this batch."""
         if self._playing is None or len(self._playing[1]) != beliefs.n_worlds:
             return None
         scenario, episodes = self._playing
         return episodes if scenario is beliefs.scenario or scenario == beliefs.scenario else None
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Start anew in the worlds of a mask (W,), or in all if the memory does not fit the batch."""
         worlds = np.asarray(worlds, bool)
         held = self._episodes_held(beliefs)
         if held is None or worlds.all():
@@ -42,6 +44,7 @@ class SelfResetting(Policy):
         self._playing = beliefs.scenario, np.where(worlds, episode_ids(beliefs), held)
 
     def _follow(self, beliefs: Beliefs) -> None:
+        """Reset the memory of each world that is in another episode than when it was last seen."""
         if not isinstance(beliefs, Beliefs):
             raise InputError(f"{self}.act takes Beliefs, not a {type(beliefs).__name__}.")
         held = self._episodes_held(beliefs)

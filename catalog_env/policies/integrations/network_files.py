@@ -28,11 +28,13 @@ SUFFIXES = (".zip", ".npz", ".pt", ".pth", ".pt2", ".pkl", ".ts", ".jit", ".onnx
 
 
 def is_network(source: Any) -> bool:
+    """Return whether an object is a neural network: torch's, ONNX's, or one with `predict`."""
     kinds = ("torch", "Module"), ("torch", "ExportedProgram"), ("onnxruntime", "InferenceSession")
     return has_predict(source) or any(is_a(source, *kind) for kind in kinds)
 
 
 def live_network(source: Any, vecnormalize: Any = FIND) -> Policy:
+    """Return the policy that plays a neural network which is in memory, and not in a file."""
     if any(is_a(source, "stable_baselines3", name) for name in ("BaseAlgorithm", "BaseModel")):
         from catalog_env.policies.integrations.sb3_loading import live_model
 
@@ -46,24 +48,26 @@ def live_network(source: Any, vecnormalize: Any = FIND) -> Policy:
 
 
 def _read_zip(path: Path, archive: zipfile.ZipFile, vecnormalize: Any) -> Policy:
+    """Return the policy in a Stable-Baselines3 zip, as our own `NetworkPolicy` where it can be."""
     data = json.loads(archive.read("data"))
     require_training_extra("Reading it")
     import torch
 
     # Our own classes, and no subclass of them, are known without unpickling anything.
-    home, made_for = data["policy_class"]["__module__"], data["policy_kwargs"].get("made_for")
-    ours = home in formats.OUR_HOMES and isinstance(made_for, dict)
+    module = data["policy_class"]["__module__"]
+    made_for = data["policy_kwargs"].get("made_for")
+    ours = module in formats.OUR_HOMES and isinstance(made_for, dict)
     raw = data.get("_last_original_obs") is None and not given_statistics(vecnormalize)
     if ours and raw and "inf" not in data["observation_space"]["low"]:
         state = torch.load(archive.open("policy.pth"), "cpu", weights_only=True)
         return checkpoints.network_of(state, made_for)
     from catalog_env.policies.integrations.sb3_loading import read_model
 
-    return read_model(path, home, vecnormalize)
+    return read_model(path, module, vecnormalize)
 
 
 def _read_pickled(path: Path, vecnormalize: Any) -> Policy:
-    """What `torch.save` wrote: a whole module, or a Stable-Baselines3 policy."""
+    """Return the policy in a `torch.save` file: a whole module, or a Stable-Baselines3 policy."""
     import torch
 
     try:
@@ -84,6 +88,7 @@ def _read_pickled(path: Path, vecnormalize: Any) -> Policy:
 
 
 def _read(path: Path, vecnormalize: Any) -> Policy:
+    """Return the policy in a network's file, whose format is told from its suffix and contents."""
     if path.suffix.lower() in (".json", ".csv"):
         raise InputError(
             "it is no policy. If it holds scores to join, use catalog-env score --merge."
@@ -106,6 +111,7 @@ def _read(path: Path, vecnormalize: Any) -> Policy:
 
 
 def load_checkpoint(path: PathLike, vecnormalize: Any = FIND) -> Policy:
+    """Return the policy in a network's file. Any failure is an `InputError` that names the file."""
     with formats.reading(Path(path)):
         return _read(Path(path), vecnormalize)
 
@@ -120,9 +126,12 @@ def export_weights(model: PathLike, out: PathLike) -> None:
     Example:
         export_weights("runs/a/model.zip", "mine.npz")
     """
-    out, policy = check_output(out, (".npz",)), load_checkpoint(model)
+    out = check_output(out, (".npz",))
+    policy = load_checkpoint(model)
     if not isinstance(policy, NetworkPolicy):
         raise InputError(f"{model} does not hold a SetPolicy on the standard observations.")
-    arrays: dict[str, Any] = {k: values.astype(np.float32) for k, values in policy.weights.items()}
+    arrays: dict[str, Any] = {
+        name: values.astype(np.float32) for name, values in policy.weights.items()
+    }
     with atomic(out) as draft, open(draft, "wb") as file:
         np.savez_compressed(file, made_for=json.dumps(policy.made_for), **arrays)

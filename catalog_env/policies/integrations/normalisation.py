@@ -15,25 +15,29 @@ from catalog_env._support.errors import InputError, brief, require_training_extr
 from catalog_env._support.warnings import warn
 from catalog_env.simulation.hooks.copying import is_a, parts_of
 
-FIND = "find"  # The default of `vecnormalize`.
-_SAY = "give vecnormalize=FILE, or vecnormalize=none."
+FIND = "find"  # The default of `vecnormalize`: look for the statistics.
+_ADVICE = "give vecnormalize=FILE, or vecnormalize=none."
 
 
 class Statistics:
-    """Those of a live `VecNormalize` go on changing with it, as a live model's weights do."""
+    """The mean and variance with which a `VecNormalize` scales observations.
+
+    The statistics of a live `VecNormalize` go on changing with it, as a live model's weights do.
+    """
 
     def __init__(self, wrapper: Any) -> None:
-        self._moments, self._clip, self._epsilon = (
-            wrapper.obs_rms,
-            wrapper.clip_obs,
-            wrapper.epsilon,
-        )
+        self._moments = wrapper.obs_rms
+        self._clip = wrapper.clip_obs
+        self._epsilon = wrapper.epsilon
         moments: Any = [getattr(self._moments, name, np.nan) for name in ("mean", "var")]
         if not np.isfinite(moments).all():
             raise InputError("its VecNormalize has no finite mean and variance for each number.")
 
-    def doubt(self, model: Any) -> str:
-        """Say why these cannot be the statistics that a model was trained with, or return ""."""
+    def mismatch(self, model: Any) -> str:
+        """Return why a model cannot have been trained with these statistics, or else "".
+
+        `model` maps the names of the model's attributes to their values.
+        """
         last, space = model.get("_last_obs"), model.get("observation_space")
         if self._moments.count < model.get("num_timesteps", 0) / 100:
             return f"they are of only {self._moments.count:,.0f} observations"
@@ -44,6 +48,7 @@ class Statistics:
         return "its last observations do not fit them" if outside else ""
 
     def normalised(self, rows: Array) -> Array:
+        """Return observations (rows, size) scaled and clipped as `VecNormalize` does, in float32."""
         mean, variance = self._moments.mean, self._moments.var
         if rows.shape[1:] != mean.shape:
             raise InputError(
@@ -54,7 +59,8 @@ class Statistics:
         return np.asarray(scaled.clip(-self._clip, self._clip), np.float32)
 
 
-def _read(path: Path) -> Any:
+def _read_vecnormalize(path: Path) -> Any:
+    """Return the `VecNormalize` that is pickled in a file, or raise `InputError`."""
     require_training_extra(f"Reading {path}")
     try:
         wrapper = pickle.loads(path.read_bytes())
@@ -68,27 +74,35 @@ def _read(path: Path) -> Any:
 
 
 def file_beside(model: Path) -> Path | None:
-    """By the names that CheckpointCallback, the RL Zoo and SB3's manual use, the closest first."""
+    """Return the file of `VecNormalize` statistics beside a model's file, or None.
+
+    The names that CheckpointCallback, the RL Zoo and SB3's manual use are tried, the closest first.
+    """
     steps = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", model.stem)
-    names = [f"{steps}.pkl"] * (steps != model.stem)
+    names = []
+    if steps != model.stem:
+        names.append(f"{steps}.pkl")
     names += [f"{model.stem}_vecnormalize.pkl", f"{model.stem}/vecnormalize.pkl"]
     paths = [model.parent / name for name in (*names, "vecnormalize.pkl", "vec_normalize.pkl")]
     return next((path for path in paths if path.is_file()), None)
 
 
 def given_statistics(given: Any) -> Statistics | None:
-    """Those of a `vecnormalize` that a user gave: a file, a `VecNormalize`, or none."""
+    """Return the statistics in a user's `vecnormalize` argument: a file or a `VecNormalize`.
+
+    Return None if the argument names neither, or if observations were not normalised.
+    """
     if given in (None, "none", FIND):
         return None
     if isinstance(given, str | os.PathLike):
-        given = _read(Path(given))
+        given = _read_vecnormalize(Path(given))
     if not is_a(given, "stable_baselines3", "VecNormalize"):
         raise InputError(f"vecnormalize is {brief(given)}, but must be a file or a VecNormalize.")
     return Statistics(given) if given.norm_obs else None
 
 
 def saw_raw_observations(model: Any) -> bool | None:
-    """Whether a model's last observations were the environment's own; None if it cannot be told.
+    """Return whether a model's last observations were unscaled, or None if that cannot be told.
 
     `model` maps the names of its attributes to their values. Scaled observations leave the
     space's bounds. `_last_original_obs` alone says less: it is set where only rewards were
@@ -103,30 +117,45 @@ def saw_raw_observations(model: Any) -> bool | None:
 
 
 def _had_statistics(model: Any) -> bool:
+    """Return whether a model, given as a dict of attributes, seems to have used `VecNormalize`."""
     return model.get("_last_original_obs") is not None and not saw_raw_observations(model)
 
 
 def found_statistics(model: Any, path: Path | None, label: str) -> Statistics | None:
-    """Those of a live model's environment, or beside its file. Warn if they are lost or amiss."""
-    raw, source = saw_raw_observations(model), model.get("_vec_normalize_env")
+    """Return the `VecNormalize` statistics in a model's environment or beside its file, or None.
+
+    Warn, calling the model `label`, if they seem to be missing or to belong to another model.
+    """
+    raw = saw_raw_observations(model)
+    source = model.get("_vec_normalize_env")
     if source is None and path is not None:
         source = file_beside(path)
-    statistics, named = given_statistics(source), source if path else "its environment"
+    statistics = given_statistics(source)
+    named = source if path else "its environment"
     if statistics and raw and path:
         warn([f"{label} was trained on raw observations, so {source} is not applied to it."])
         return None
+    mismatch = statistics.mismatch(model) if statistics and model else ""
     if statistics and not model:
         warn(
-            [f"{label} is played with the statistics in {source}. If they are not its own, {_SAY}"]
+            [
+                f"{label} is played with the statistics in {source}. "
+                f"If they are not its own, {_ADVICE}"
+            ]
         )
-    elif statistics and (doubt := statistics.doubt(model)):
-        warn([f"{label} is played with the statistics in {named}, but {doubt}. To choose, {_SAY}"])
+    elif mismatch:
+        warn(
+            [
+                f"{label} is played with the statistics in {named}, but {mismatch}. "
+                f"To choose, {_ADVICE}"
+            ]
+        )
     elif source is None and _had_statistics(model):
         warn(
             [
                 f"{label} seems to have been trained under VecNormalize, but its statistics were "
                 "not found, so it gets raw observations and its results may be wrong. Put "
-                f"vecnormalize.pkl beside it, or {_SAY}"
+                f"vecnormalize.pkl beside it, or {_ADVICE}"
             ]
         )
     elif source is None and raw is False:
@@ -140,10 +169,13 @@ def found_statistics(model: Any, path: Path | None, label: str) -> Statistics | 
 
 
 def exported_statistics(path: Path, vecnormalize: Any) -> Statistics | None:
-    """An exported network may hold its own scaling, so a file beside it is only pointed out."""
+    """Return the statistics that the user gave for an exported network, or None.
+
+    Such a network may hold its own scaling, so a file beside it is not applied, but only warned of.
+    """
     if vecnormalize == FIND and (beside := file_beside(path)):
         why = "which may scale its inputs itself"
-        warn([f"{beside} is not applied to {path}, {why}. To choose, {_SAY}"])
+        warn([f"{beside} is not applied to {path}, {why}. To choose, {_ADVICE}"])
     return given_statistics(vecnormalize)
 
 
@@ -169,10 +201,14 @@ def model_of(network: Any) -> Any:
 
 
 def warn_of_raw_inputs(policy: Any) -> None:
-    """Warn if a user's object holds some of a model that needs statistics, and holds none."""
+    """Warn if a user's policy holds a model trained under `VecNormalize`, but no statistics.
+
+    A part of such a model counts too.
+    """
     parts = parts_of(policy)
 
     def held(library: str, *names: str) -> list[Any]:
+        """Return the policy's parts that are instances of one of these classes of a library."""
         return [part for part in parts if any(is_a(part, library, name) for name in names)]
 
     if held("stable_baselines3", "VecNormalize", "RunningMeanStd"):

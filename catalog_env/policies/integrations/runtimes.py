@@ -19,28 +19,34 @@ from catalog_env.simulation.hooks.copying import Copier, deep_copy, is_a
 
 
 class Runtime:
-    """A network. `batch` is the number of rows that it insists on, if it was exported so."""
+    """Calls a neural network of any library on NumPy arrays.
+
+    `batch` is the number of rows that the network insists on, if it was exported so.
+    """
 
     network: Any
     batch: int | None = None
 
     def __call__(self, observations: Array) -> list[Array]:
+        """Return all the network's outputs for these observations, as NumPy arrays."""
         raise NotImplementedError
 
     def fresh(self) -> "Runtime":
-        """A copy with the same weights, whose calls leave this one as it is."""
+        """Return a copy with the same weights, whose calls leave this runtime as it is."""
         return self
 
 
 class TorchModule(Runtime):
-    """It is played in evaluation mode, on a copy that shares the module's weights."""
+    """Runs a torch module, in evaluation mode, on a copy that shares the module's weights."""
 
     as_numpy = False  # The module makes its own tensor of an observation.
 
     def __init__(self, module: Any) -> None:
         self.network = module
         weights = next((w for w in module.parameters() if w.is_floating_point()), None)
-        self._like = {} if weights is None else {"dtype": weights.dtype, "device": weights.device}
+        self._tensor_options = (
+            {} if weights is None else {"dtype": weights.dtype, "device": weights.device}
+        )
 
     def fresh(self) -> "TorchModule":
         other = copy.copy(self)
@@ -52,12 +58,15 @@ class TorchModule(Runtime):
     def __call__(self, observations: Array) -> list[Array]:
         import torch
 
-        given = observations if self.as_numpy else torch.tensor(observations, **self._like)
+        given = (
+            observations if self.as_numpy else torch.tensor(observations, **self._tensor_options)
+        )
         with torch.no_grad():
             return as_arrays(self.network(given))
 
 
 def require(module: str, extra: str) -> None:
+    """Raise `InputError`, naming the pip extra to install, if a module cannot be imported."""
     if importlib.util.find_spec(module) is None:
         raise InputError(
             f'Reading it needs {module}. In the catalog-env folder, run: pip install ".[{extra}]"'
@@ -65,8 +74,11 @@ def require(module: str, extra: str) -> None:
 
 
 class TorchScript(TorchModule):
+    """Runs a module that `torch.jit` has scripted or traced."""
+
     @classmethod
     def read(cls, data: bytes) -> "TorchScript":
+        """Return the runtime for the bytes of a file that `torch.jit.save` wrote."""
         import torch
 
         with warnings.catch_warnings(action="ignore"):  # torch calls the format deprecated.
@@ -82,16 +94,18 @@ class TorchScript(TorchModule):
 
 
 class Exported(TorchModule):
-    """What `torch.export` makes."""
+    """Runs a program that `torch.export` has made."""
 
     def __init__(self, program: Any) -> None:
         super().__init__(program.module())
-        self._program, names = program, program.graph_signature.user_inputs
+        self._program = program
+        names = program.graph_signature.user_inputs
         shapes = [node.meta["val"].shape for node in program.graph.nodes if node.name in names]
         self.batch = _fixed_batch(shapes)
 
     @classmethod
     def read(cls, data: bytes) -> "Exported":
+        """Return the runtime for the bytes of a file that `torch.export.save` wrote."""
         import torch
 
         with warnings.catch_warnings(action="ignore"):
@@ -99,11 +113,12 @@ class Exported(TorchModule):
 
     def fresh(self) -> "Exported":
         other = copy.copy(self)
-        other.network = deep_copy(self.network) if self._mutates else self.network
+        other.network = deep_copy(self.network) if self._has_buffers else self.network
         return other
 
     @property
-    def _mutates(self) -> bool:
+    def _has_buffers(self) -> bool:
+        """True if the program has buffers, which a call may change, so copies cannot share it."""
         return bool(self._program.graph_signature.buffers)
 
     def __reduce__(self) -> Any:
@@ -113,6 +128,10 @@ class Exported(TorchModule):
 
 
 def _fixed_batch(shapes: list[Any]) -> int | None:
+    """Return the batch size that an exported network's input shape fixes, or None if it is free.
+
+    Raise `InputError` unless the network has exactly one input.
+    """
     if len(shapes) != 1:
         raise InputError(
             f"its network takes {len(shapes)} inputs, but is given only an observation. "
@@ -122,16 +141,19 @@ def _fixed_batch(shapes: list[Any]) -> int | None:
 
 
 class Onnx(Runtime):
+    """Runs an ONNX Runtime session."""
+
     def __init__(self, session: Any, path: str | None = None) -> None:
-        self.network, self._path = session, path
+        self.network = session
+        self._path = path
         self.batch = _fixed_batch([given.shape for given in session.get_inputs()])
         kinds = {"tensor(double)": np.float64, "tensor(float16)": np.float16}
-        self._name = session.get_inputs()[0].name
-        self._kind = kinds.get(session.get_inputs()[0].type, np.float32)
+        self._input_name = session.get_inputs()[0].name
+        self._input_dtype = kinds.get(session.get_inputs()[0].type, np.float32)
 
     @classmethod
     def read(cls, path: str) -> "Onnx":
-        """It takes a path, since the weights may be in a second file beside it."""
+        """Open an ONNX file on the CPU, by its path, since the weights may be in a file beside it."""
         require("onnxruntime", "onnx")
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Else it reports to its makers.
         import onnxruntime
@@ -141,7 +163,9 @@ class Onnx(Runtime):
         return cls(onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"]), path)
 
     def __call__(self, observations: Array) -> list[Array]:
-        return as_arrays(self.network.run(None, {self._name: observations.astype(self._kind)}))
+        return as_arrays(
+            self.network.run(None, {self._input_name: observations.astype(self._input_dtype)})
+        )
 
     def __reduce__(self) -> Any:
         if self._path is None:
@@ -150,6 +174,7 @@ class Onnx(Runtime):
 
 
 def runtime_of(source: Any) -> Runtime:
+    """Return the `Runtime` for a torch module, an exported program or an ONNX session."""
     for library, name, kind in (
         ("torch", "ScriptModule", TorchScript),
         ("torch", "ExportedProgram", Exported),

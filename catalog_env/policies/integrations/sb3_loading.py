@@ -24,8 +24,13 @@ from catalog_env.policies.neural.formats import OUR_HOMES, check_made_for
 from catalog_env.simulation.hooks.calls import has_memory
 
 
-def _policy(network: Any, model: Mapping[str, Any], path: Path | None, vecnormalize: Any) -> Policy:
-    """`model` has the attributes of the algorithm that trained the network, if they are known."""
+def _wrap_network(
+    network: Any, model: Mapping[str, Any], path: Path | None, vecnormalize: Any
+) -> Policy:
+    """Return the `Policy` that plays an SB3 policy network, with its `VecNormalize` statistics.
+
+    `model` has the attributes of the algorithm that trained the network, if they are known.
+    """
     label = str(path or type(network).__name__)
     if vecnormalize == FIND:
         statistics = found_statistics(model, path, label)
@@ -42,21 +47,28 @@ def _policy(network: Any, model: Mapping[str, Any], path: Path | None, vecnormal
 
 
 def live_model(source: Any, vecnormalize: Any = FIND) -> Policy:
-    """A model or its policy, with the action mode and `observation_fn` of its environment."""
+    """Return the `Policy` that plays an SB3 model in memory, or that model's policy network.
+
+    The result takes the action mode and `observation_fn` of the model's environment.
+    """
     model = source if isinstance(source, BaseAlgorithm) else model_of(source)
     network = model.policy if model is source else source
     if not hasattr(network, "predict"):
         raise InputError("it is only a part of a policy. Give the model, or model.policy.")
-    inside = getattr(getattr(model, "env", None), "unwrapped", None)
-    env = vars(inside)["envs"][0].unwrapped if inside and "envs" in vars(inside) else inside
+    vec_env = getattr(getattr(model, "env", None), "unwrapped", None)
+    if vec_env and "envs" in vars(vec_env):  # A DummyVecEnv, whose members have their own wrappers.
+        wrapped = vars(vec_env)["envs"][0]
+        env = wrapped.unwrapped
+    else:
+        wrapped = getattr(model, "env", None)
+        env = vec_env
     trained_in: Any = env if hasattr(type(env), "_from_policy") else None
-    outside = model and (model.env if env is inside else vars(inside)["envs"][0])
-    if trained_in and (wrapper := trained_in._observation_wrapper(outside, True)):
+    if trained_in and (wrapper := trained_in._observation_wrapper(wrapped, True)):
         raise InputError(
             f"it was trained under {wrapper}, which changes observations. Do that work in a "
             "function of your own, or in an object with reset() if it needs a memory."
         )
-    policy = _policy(network, vars(model) if model else {}, None, vecnormalize)
+    policy = _wrap_network(network, vars(model) if model else {}, None, vecnormalize)
     policy.name = type(source).__name__
     if trained_in and isinstance(policy, ModelPolicy):
         policy.action_mode = trained_in.scenario.action_mode
@@ -66,17 +78,21 @@ def live_model(source: Any, vecnormalize: Any = FIND) -> Policy:
 
 
 @global_rng_kept()
-def read_model(path: Path, home: str, vecnormalize: Any) -> Policy:
-    """Build a zip's policy alone, as every algorithm does. `home` is the module of its class."""
+def read_model(path: Path, module: str, vecnormalize: Any) -> Policy:
+    """Return the `Policy` in an SB3 zip, by building its network without its algorithm.
+
+    `module` names the module of the network's class, for error messages.
+    """
     try:
         data, states, _ = load_from_zip_file(path, device="cpu")
     except ImportError as error:
         raise InputError(
-            f"it needs the module {error.name or home}, which cannot be imported."
+            f"it needs the module {error.name or module}, which cannot be imported."
         ) from None
     if not data or "policy_class" not in data or "policy_kwargs" not in data:
-        raise InputError(f"its policy's class, from {home}, cannot be found.")
-    kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
+        raise InputError(f"its policy's class, from {module}, cannot be found.")
+    kind = data["policy_class"]
+    keywords = dict(data["policy_kwargs"])
     if data.get("use_sde"):
         keywords["use_sde"] = True
     # ARS alone has no optimiser, and so no learning rate.
@@ -87,10 +103,11 @@ def read_model(path: Path, home: str, vecnormalize: Any) -> Policy:
     except (TypeError, RuntimeError, KeyError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"its {kind.__name__} cannot be built from it ({cause}).") from error
-    return _policy(network, data, path, vecnormalize)
+    return _wrap_network(network, data, path, vecnormalize)
 
 
 def _policy_classes() -> Iterator[Any]:
+    """Yield the MLP and linear policy classes of Stable-Baselines3 and, if installed, sb3-contrib."""
     for library in filter(importlib.util.find_spec, ("stable_baselines3", "sb3_contrib")):
         for algorithm in vars(importlib.import_module(library)).values():
             for name, kind in getattr(algorithm, "policy_aliases", {}).items():
@@ -99,7 +116,7 @@ def _policy_classes() -> Iterator[Any]:
 
 
 def _lstm_keywords(state: Mapping[str, Any]) -> dict[str, Any]:
-    """A recurrent policy does not save these, but its weights show them."""
+    """Return a recurrent policy's LSTM arguments, which are not saved, from its weights' shapes."""
     layers = [name for name in state if name.startswith("lstm_actor.weight_hh_l")]
     if not layers:
         return {}
@@ -114,7 +131,10 @@ def _lstm_keywords(state: Mapping[str, Any]) -> dict[str, Any]:
 
 @global_rng_kept()
 def saved_policy(saved: Mapping[str, Any], path: Path, vecnormalize: Any) -> Policy:
-    """What `policy.save()` wrote names no class, so take the one that would write the same."""
+    """Return the `Policy` in a file that SB3's `policy.save()` wrote.
+
+    Such a file names no class, so the class that would write the same file is taken.
+    """
     keywords, state = saved["data"], saved["state_dict"]
     if "made_for" in keywords and (given_statistics(vecnormalize) is None):
         return network_of(state, keywords["made_for"])
@@ -125,7 +145,7 @@ def saved_policy(saved: Mapping[str, Any], path: Path, vecnormalize: Any) -> Pol
         except Exception:
             continue
         if network._get_constructor_parameters().keys() == keywords.keys():
-            return _policy(network, {}, path, vecnormalize)
+            return _wrap_network(network, {}, path, vecnormalize)
     raise InputError(
         "it fits none of the policies of Stable-Baselines3 or sb3-contrib. Load it with its own "
         "class's load(), and give that object."

@@ -24,13 +24,14 @@ OTHER_OBSERVATIONS = (
 
 
 class ModelPolicy(PredictPolicy):
-    """A model trained for one agent or for the team, on this scenario's sizes.
+    """Plays an SB3 model that was trained for one agent or for the team, on this scenario's sizes.
 
     A recurrent one keeps its hidden state through an episode, and a maskable one gets the masks.
     """
 
     def __init__(self, network: Any, statistics: Statistics | None = None) -> None:
-        kind, seen = type(network).__name__, network.observation_space
+        kind = type(network).__name__
+        seen = network.observation_space
         if not isinstance(seen, spaces.Box):
             raise InputError(f"its {kind} takes a {type(seen).__name__}, not one vector.")
         for name, tensor in network.state_dict().items():
@@ -43,24 +44,36 @@ class ModelPolicy(PredictPolicy):
         self._check(first_beliefs(scenario))
 
     def _check(self, beliefs: Beliefs) -> None:
-        scenario, takes_targets = beliefs.scenario, self.action_mode == "target"
+        """Raise `InputError` if the model's spaces do not fit these beliefs' scenario.
+
+        Warn if only the bounds of its actions or observations differ.
+        """
+        scenario = beliefs.scenario
+        takes_targets = self.action_mode == "target"
         other_kind = takes_targets != (scenario.action_mode == "target")
         if other_kind and self.action_mode in (None, "target"):
             wanted = self.action_mode or "pointing or action_mode=torque"
             raise InputError(f"{self} was made for action_mode={wanted}. {HOW_TO_SAY}")
-        seen = self.observations(beliefs).shape[-1]
-        trained, actions = self.network.observation_space.shape, self.network.action_space
-        if trained not in ((seen,), (seen * scenario.n_agents,)):
+        n_observed = self.observations(beliefs).shape[-1]
+        trained = self.network.observation_space.shape
+        actions = self.network.action_space
+        if trained not in ((n_observed,), (n_observed * scenario.n_agents,)):
             raise InputError(
                 f"{self} was made for another observation layout: it takes shape {trained}, but "
-                f"this scenario gives {seen} numbers for each of {scenario.n_agents} agents."
+                f"this scenario gives {n_observed} numbers for each of {scenario.n_agents} agents."
             )
-        aims = scenario.n_tracks + 1 if takes_targets else 3
-        whole = sum(choices(scenario)) if takes_targets else 3 + 3 * bool(scenario.burn_size)
-        if spaces.flatdim(actions) not in (n * trained[0] // seen for n in (aims, whole)):
+        if takes_targets:
+            size_without_burns = scenario.n_tracks + 1
+            full_size = sum(choices(scenario))
+        else:
+            size_without_burns = 3
+            full_size = 6 if scenario.burn_size else 3
+        if spaces.flatdim(actions) not in (
+            n * trained[0] // n_observed for n in (size_without_burns, full_size)
+        ):
             raise InputError(
                 f"{self} was made for other actions than this scenario's: {actions} for "
-                f"{trained[0] // seen} observation(s). If those are stacked frames, stack them in "
+                f"{trained[0] // n_observed} observation(s). If those are stacked frames, stack them in "
                 "an object with reset()."
             )
         if self._normalise:
@@ -68,11 +81,12 @@ class ModelPolicy(PredictPolicy):
         if not takes_targets and (np.any(actions.low != -1) or np.any(actions.high != 1)):
             warn([f"{self} was trained on rescaled actions, {actions}. Here their bounds are ±1."])
         if not (self.observation_fn or "observation_fn" in beliefs.internals.hooks):
-            low = np.tile(ObservationLayout.of(scenario).space().low, trained[0] // seen)
+            low = np.tile(ObservationLayout.of(scenario).space().low, trained[0] // n_observed)
             if not np.array_equal(self.network.observation_space.low, low):
                 warn([f"{self} {OTHER_OBSERVATIONS}"])
 
     def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        """Return whether the model's input is other than one agent's observation."""
         seen = self.observations(first_beliefs(scenario, 1, observation_fn)).shape[-1]
         return bool(self.network.observation_space.shape != (seen,))
 
@@ -82,6 +96,7 @@ class ModelPolicy(PredictPolicy):
         super()._start(beliefs, worlds)
 
     def _act(self, beliefs: Beliefs) -> Array:
+        """Return the model's actions (W, N, …), from one call of its `predict` on all worlds."""
         observations = self.observations(beliefs)
         rows = observations.reshape(-1, *self.network.observation_space.shape)
         masks = None

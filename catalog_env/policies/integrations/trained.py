@@ -1,6 +1,7 @@
 """A network that has no `predict`: how to call it is found by trying it on first observations."""
 
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,18 +27,20 @@ TOGETHER, SINGLY, FLAT, AS_NUMPY = range(4)
 
 
 class _Call(NamedTuple):
-    agents: int  # whose observations make one row: one, or the whole team
-    way: int
-    mixes_rows: bool = False  # That is why it is not called on all rows at once.
+    """A way to call a network: whose observations make a row, and how the rows are passed."""
+
+    agents: int  # How many agents' observations make one row: one, or the whole team.
+    way: int  # TOGETHER, SINGLY, FLAT or AS_NUMPY
+    mixes_rows: bool = False  # True if TOGETHER was refused because rows affect each other.
 
     def outputs(self, runtime: Runtime, rows: Array) -> list[Array]:
-        """The network's outputs, each with a first axis of rows."""
+        """Call the network on `rows` in this way, and return its outputs with a first axis of rows."""
         if isinstance(runtime, TorchModule):
             runtime.as_numpy = self.way == AS_NUMPY
         if self.way >= FLAT:
             return [np.stack(parts) for parts in zip(*map(runtime, rows), strict=True)]
         size = 1 if self.way == SINGLY else runtime.batch or len(rows)
-        padded = np.resize(rows, (-(-len(rows) // size) * size, rows.shape[1]))
+        padded = np.resize(rows, (math.ceil(len(rows) / size) * size, rows.shape[1]))
         batches = [runtime(padded[start : start + size]) for start in range(0, len(padded), size)]
         if any(output.shape[:1] != (size,) for output in batches[0]):
             raise ValueError("its outputs have no row for each observation")
@@ -45,11 +48,18 @@ class _Call(NamedTuple):
 
 
 def _alike(first: list[Array], second: list[Array]) -> bool:
-    return all(np.allclose(a, b, 1e-3, 1e-4, True) for a, b in zip(first, second, strict=True))
+    """Return whether two lists of a network's outputs are equal, to within rounding."""
+    return all(
+        np.allclose(a, b, rtol=1e-3, atol=1e-4, equal_nan=True)
+        for a, b in zip(first, second, strict=True)
+    )
 
 
 def _mixes_rows(call: _Call, runtime: Runtime, rows: Array) -> bool:
-    """Whether an observation's outputs depend on the others, as with a mean over every axis."""
+    """Return whether a network's outputs for one observation depend on the rest of the batch.
+
+    A mean over every axis would make them so.
+    """
     first, again = (call.outputs(runtime.fresh(), rows) for _ in range(2))
     if not _alike(first, again):  # It draws random numbers, so this cannot tell.
         return False
@@ -61,33 +71,39 @@ def _mixes_rows(call: _Call, runtime: Runtime, rows: Array) -> bool:
 
 
 class TrainedPolicy(ObservingPolicy):
-    """A network for one agent or for the team, called once a step on all the observations.
+    """Plays a network that has no `predict`, for one agent or for the team, once a step.
 
-    One that has `reset()` has a memory, so each agent of each world calls a copy of its own.
+    A network that has `reset()` has a memory, so each agent of each world calls a copy of its own.
     """
 
     _found: tuple[Scenario, Any, _Call] | None = None  # With the observation_fn it was found for.
     _may_lack_masks = True
 
     def __init__(self, runtime: Runtime, statistics: Statistics | None = None) -> None:
-        self._runtime, self._statistics = runtime, statistics
+        self._runtime = runtime
+        self._statistics = statistics
         self._remembers = owner_of(runtime.network) is not None
-        self._normalises, self.name = statistics is not None, type(runtime.network).__name__
+        self._normalises = statistics is not None
+        self.name = type(runtime.network).__name__
         self.action_mode = getattr(runtime.network, "action_mode", None)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave out of a copy or pickle all that belongs to the batch being played."""
         playing = ("_copies", "_playing", "_found")
         return {name: value for name, value in vars(self).items() if name not in playing}
 
     def _rows(self, observations: Array, agents: int) -> Array:
+        """Return the network's input rows, each the observations of so many `agents`, normalised."""
         rows = observations.reshape(-1, agents * observations.shape[-1])
         return self._statistics.normalised(rows) if self._statistics else rows
 
     def _actions(self, outputs: list[Array], agents: int, scenario: Scenario) -> Array:
+        """Return the actions (rows, agents, …) that the network's outputs stand for."""
         given = bool(self.action_mode) or "action_mode" in scenario.model_fields_set
         return actions_from(outputs, agents, scenario, given)
 
     def _started(self) -> Runtime:
+        """Return a fresh copy of the network's runtime, with its memory reset if it has one."""
         runtime = self._runtime.fresh()
         if self._remembers:
             runtime.network.reset()
@@ -95,10 +111,18 @@ class TrainedPolicy(ObservingPolicy):
 
     @global_rng_kept()
     def _find_call(self, scenario: Scenario, observation_fn: Any) -> _Call:
+        """Return the fastest way to call the network that gives valid actions in a scenario.
+
+        Each way is tried on first observations. Raise `InputError` if none works.
+        """
         observations = self.observations(first_beliefs(scenario, TRIAL_WORLDS, observation_fn))
         failures: list[Exception] = []
         mixes_rows = False
-        ways = range(self._remembers, AS_NUMPY + (type(self._runtime) is TorchModule))
+        ways = [SINGLY, FLAT]
+        if not self._remembers:
+            ways.insert(0, TOGETHER)
+        if type(self._runtime) is TorchModule:
+            ways.append(AS_NUMPY)
         for call in itertools.starmap(_Call, itertools.product((1, scenario.n_agents), ways)):
             try:
                 rows = self._rows(observations, call.agents)
@@ -130,15 +154,18 @@ class TrainedPolicy(ObservingPolicy):
         self._find_call(scenario, None)
 
     def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:
+        """Return whether the network's input is the whole team's observations."""
         if self.action_mode not in (None, scenario.action_mode):
             scenario = scenario.replace(action_mode=self.action_mode)
         return self._find_call(scenario, observation_fn).agents > 1
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Reset the network's memory in these worlds. For a new batch, first find how to call it."""
         if worlds.all():
-            s, custom = beliefs.scenario, beliefs.internals.hooks.functions.get("observation_fn")
-            if self._found is None or self._found[:2] != (s, custom):
-                self._found = s, custom, self._find_call(s, custom)
+            scenario = beliefs.scenario
+            observation_fn = beliefs.internals.hooks.functions.get("observation_fn")
+            if self._found is None or self._found[:2] != (scenario, observation_fn):
+                self._found = scenario, observation_fn, self._find_call(scenario, observation_fn)
             self._call = self._found[2]
             if self._call.mixes_rows:
                 warn([
@@ -146,17 +173,19 @@ class TrainedPolicy(ObservingPolicy):
                     "a time, with no memory. If it is recurrent, or was exported in training mode, "
                     f"your own loop may play it differently. {PREDICT_ADVICE}"
                 ])  # fmt: skip
-            rows = beliefs.n_worlds * s.n_agents // self._call.agents
+            rows = beliefs.n_worlds * scenario.n_agents // self._call.agents
             self._copies = [self._runtime.fresh() for _ in range(rows if self._remembers else 1)]
         if self._remembers:
             for row in np.flatnonzero(worlds.repeat(len(self._copies) // len(worlds))):
                 self._copies[row].network.reset()
 
     def _act(self, beliefs: Beliefs) -> Array:
-        call, s = self._call, beliefs.scenario
+        """Call each copy of the network on its share of the rows, and return actions (W, N, …)."""
+        call = self._call
+        scenario = beliefs.scenario
         rows = self._rows(self.observations(beliefs), call.agents)
         shares = zip(self._copies, np.split(rows, len(self._copies)), strict=True)
         outputs = [call.outputs(runtime, own) for runtime, own in shares]
         joined = [np.concatenate(parts) for parts in zip(*outputs, strict=True)]
-        actions = self._actions(joined, call.agents, s)
-        return actions.reshape(beliefs.n_worlds, s.n_agents, *actions.shape[2:])
+        actions = self._actions(joined, call.agents, scenario)
+        return actions.reshape(beliefs.n_worlds, scenario.n_agents, *actions.shape[2:])
