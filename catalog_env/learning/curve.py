@@ -9,6 +9,7 @@ from catalog_env.rendering.style import literal, new_figure, save_figure
 
 
 def draw_curve(record: dict[str, Any], path: Path) -> None:
+    """Save a picture of a run's validation return, fuel and clipped integral against its steps."""
     figure = new_figure(11, 3.6)
     steps = [point["steps"] / 1e6 for point in record["curve"]]
     for axes, metric in zip(

@@ -13,7 +13,10 @@ FARSIGHTED = 500  # [steps] In a longer episode, a look pays off past the discou
 
 
 class EpisodeEnv(TrainingEnv):
-    """A value that serves many scenarios is rough, and undervalues a look. So it is relied on less.
+    """Worlds that play one episode of one scenario, within a run that trains on many.
+
+    A value function that serves many scenarios is rough, and undervalues a look. So this class
+    relies on it less than `TrainingEnv` does:
 
     - Twins have the same luck, so their mean advantage is a baseline.
     - The potential holds all of the excess entropy, and in long episodes fuel is cheaper.
@@ -21,21 +24,26 @@ class EpisodeEnv(TrainingEnv):
     """
 
     def __init__(self, n_worlds: int, scenario: Scenario, gamma: float) -> None:
-        s, fuel_share = scenario, min(max(FARSIGHTED / scenario.n_steps, 0.2), 1.0)
-        super().__init__(n_worlds, s, gamma, {}, excess_share=1.0, fuel_share=fuel_share)
-        catalog = 0.5 * s.entropy_weight * s.n_tracks + 0.01 * s.error_weight * s.position_spread
-        fuel = 0.01 * s.fuel_weight * float(np.max(s.inertia)) / s.time_step
-        self._unit = s.n_agents * s.time_step * catalog + fuel
+        fuel_share = min(max(FARSIGHTED / scenario.n_steps, 0.2), 1.0)
+        super().__init__(n_worlds, scenario, gamma, {}, excess_share=1.0, fuel_share=fuel_share)
+        catalog = (
+            0.5 * scenario.entropy_weight * scenario.n_tracks
+            + 0.01 * scenario.error_weight * scenario.position_spread
+        )
+        fuel = 0.01 * scenario.fuel_weight * float(np.max(scenario.inertia)) / scenario.time_step
+        self._unit = scenario.n_agents * scenario.time_step * catalog + fuel
 
     def seed(self, seed: int | None = None) -> list[int | None]:
+        """Seed the worlds in sets of `TWINS`, so that each set plays the same episode."""
         slots = TWINS * self._n_agents
         self._seeds = [(seed or 0) + slot // slots for slot in range(self.num_envs)]
         return list(self._seeds)
 
     def _usual(self, cost: Array) -> float:
+        """Return the cost by which rewards are divided, which here is fixed by the prices."""
         return self._unit
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        """It does not start again, since another scenario follows."""
+        """Step the worlds, and never start them again, since another scenario follows."""
         observations, costs = self._batch.step(self._batch.by_agent(self._actions))
         return observations, self._rewards(costs), np.zeros(self.num_envs, bool), []

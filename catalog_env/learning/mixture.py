@@ -10,12 +10,14 @@ from catalog_env._support.errors import InputError, did_you_mean
 from catalog_env._support.files.ranges import Range
 from catalog_env.scenario import Scenario
 
-TRIES, TRIALS = 100, 24  # draws before a range is refused, and of each base before a run starts
+TRIES = 100  # Invalid draws before the ranges are refused.
+TRIALS = 24  # Draws from each base before a run starts.
 COUNTS = ("n_agents", "n_objects", "max_tracks")
 FIXED = ("action_mode", "labelled", "name")
 
 
 def _range(name: str, given: Any, fields: Mapping[str, Any]) -> Range:
+    """Return the `Range` given for a parameter, or raise `InputError` if that cannot vary."""
     if name not in fields:
         raise InputError(f"Unknown parameter {name!r} to vary.{did_you_mean(name, fields)}")
     if name in FIXED:
@@ -24,15 +26,21 @@ def _range(name: str, given: Any, fields: Mapping[str, Any]) -> Range:
 
 
 def _value(within: Range, share: float, base: Scenario) -> Any:
+    """Return a parameter's value at the quantile `share` of its range, for a base scenario."""
     whole = type(base).model_fields[within.name].annotation in (int, int | None)
     return within.at(share, getattr(base, within.name), whole)
 
 
 class Mixture:
-    """`vary` has a `Range` for each name, as text or as a list of choices."""
+    """The scenarios that a run trains on: base scenarios, and ranges for their parameters.
+
+    `vary` has a `Range` for each name, as text or as a list of choices. `samples` are trial draws,
+    and `n_tracks` is the most tracks among them.
+    """
 
     def __init__(self, bases: Sequence[Scenario], vary: Mapping[str, Any]) -> None:
-        self.bases, self.vary = list(bases), dict(vary)
+        self.bases = list(bases)
+        self.vary = dict(vary)
         for name in FIXED[:2]:
             if len({getattr(base, name) for base in bases}) > 1:
                 raise InputError(f"The scenarios of one run must have the same {name}.")
@@ -42,8 +50,9 @@ class Mixture:
         self.samples = [
             self.drawn(base, rng) for base in bases for _ in range(TRIALS if vary else 1)
         ]
-        self.samples += [self.drawn(b, rng, dict.fromkeys(COUNTS, 1.0)) for b in bases if vary]
-        self.n_tracks = max(s.n_tracks for s in self.samples)
+        if vary:  # The largest scenarios too, since they size the network's inputs.
+            self.samples += [self.drawn(base, rng, dict.fromkeys(COUNTS, 1.0)) for base in bases]
+        self.n_tracks = max(sample.n_tracks for sample in self.samples)
 
     def drawn(
         self,
@@ -52,14 +61,20 @@ class Mixture:
         shares: Mapping[str, float] = {},
         most: float = math.inf,
     ) -> Scenario:
-        """`shares` fixes some quantiles. It draws until one is valid, with at `most` tracks."""
+        """Return a random valid scenario from `base` and the ranges, with at `most` so many tracks.
+
+        `shares` fixes the quantiles of some parameters. Raise `InputError` if `TRIES` draws all
+        fail.
+        """
         cause = f"it has over {most} tracks."
         for _ in range(TRIES):
             changes = {
-                r.name: _value(r, shares.get(r.name, rng.random()), base) for r in self.ranges
+                within.name: _value(within, shares.get(within.name, rng.random()), base)
+                for within in self.ranges
             }
             try:
-                if (scenario := base.replace(**changes)._as_preset()).n_tracks <= most:
+                scenario = base.replace(**changes)._as_preset()
+                if scenario.n_tracks <= most:
                     return scenario
             except InputError as error:
                 cause = str(error)

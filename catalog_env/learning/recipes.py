@@ -14,13 +14,13 @@ from catalog_env.compiler import WIDTH, Array
 from catalog_env.learning import run_folder
 from catalog_env.learning.control_policy import ControlPolicy
 from catalog_env.learning.cue_policy import CuePolicy
+from catalog_env.learning.encoded_env import EncodedEnv, horizon_of
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.learning.training_env import FiniteHorizon, TrainingEnv
-from catalog_env.learning.wired_env import WiredEnv, horizon_of
+from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
 from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
 from catalog_env.policies.neural.compiled import PARTS
-from catalog_env.policies.neural.design import FORMAT_VERSION, Design
 from catalog_env.scenario import Scenario
 
 CREDIT, MIXED_CREDIT = 10, 6  # An advantage looks ahead by the horizon over this.
@@ -29,33 +29,47 @@ MIXED = {"learning_rate": 3e-3, "ent_coef": 0.01, "vf_coef": 2.0, "n_epochs": 1}
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.
 # A turn is paid for at once and a look pays off late, so a network that plays well already drifts
 # towards too few looks. Fine-tuning therefore looks further ahead, and shapes its rewards.
-FINE_HORIZON, FINE_SHAPING = 100, {"excess_share": 0.5, "fuel_share": 0.75}
+FINE_HORIZON = 100  # [steps]
+FINE_SHAPING = {"excess_share": 0.5, "fuel_share": 0.75}
 
 
 class Rollouts(RolloutBuffer):
-    """It copies less. Samples are shuffled anyway, so their order does not matter."""
+    """A rollout buffer that skips SB3's transposition, since minibatches are shuffled anyway.
+
+    Stored checkpoints name this module and this class, so neither can be renamed.
+    """
 
     @staticmethod
     def swap_and_flatten(arr: Array) -> Array:
+        """Merge the axes of steps and slots, without SB3's swap and the copy that it needs."""
         return arr.reshape(arr.shape[0] * arr.shape[1], -1)
 
-    mixed: WiredEnv | None = None  # The environment, if it has several scenarios.
+    mixed: EncodedEnv | None = None  # The environment, if it has several scenarios.
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
+        """Compute advantages as SB3 does, but in a mixture by each slot's horizon, normalised."""
         if self.mixed:
             horizons = self.mixed.horizons
             vars(self).update(gamma=1 - 1 / horizons, gae_lambda=1 - MIXED_CREDIT / horizons)
         super().compute_returns_and_advantage(last_values, dones)
         if self.mixed:
-            self.mixed.even_out(self.advantages)
+            self.mixed.normalise_advantages(self.advantages)
 
     def to_torch(self, array: Array, copy: bool = True) -> torch.Tensor:
+        """Return a tensor that shares the array's memory, whatever `copy` says."""
         return torch.from_numpy(array)
 
 
-def _compiled_settings(s: Scenario, farsighted: bool) -> dict[str, Any]:
-    horizon = max(horizon_of(s), FINE_HORIZON * farsighted)
-    slots = s.n_agents * WIDTH * max(1, min(512, 16_000 // s.n_tracks) // (s.n_agents * WIDTH))
+def _compiled_settings(scenario: Scenario, farsighted: bool) -> dict[str, Any]:
+    """Return PPO's settings for a compiled network, and the number of agent `slots` to train on.
+
+    With `farsighted`, the horizon is at least `FINE_HORIZON` steps.
+    """
+    horizon = horizon_of(scenario)
+    if farsighted:
+        horizon = max(horizon, FINE_HORIZON)
+    block_slots = scenario.n_agents * WIDTH
+    slots = block_slots * max(1, min(512, 16_000 // scenario.n_tracks) // block_slots)
     return {
         "slots": slots,
         "n_steps": 50,
@@ -64,14 +78,14 @@ def _compiled_settings(s: Scenario, farsighted: bool) -> dict[str, Any]:
         "gamma": 1 - 1 / horizon,
         "gae_lambda": 1 - CREDIT / horizon,
         # A turn has many near twins, among which an entropy bonus only adds noise.
-        "learning_rate": 6e-3 if s.action_mode == "target" else 3e-3,
-        "ent_coef": 0.06 if s.action_mode == "target" else 0.01,
+        "learning_rate": 6e-3 if scenario.action_mode == "target" else 3e-3,
+        "ent_coef": 0.06 if scenario.action_mode == "target" else 0.01,
     }
 
 
-def _set_settings(s: Scenario) -> dict[str, Any]:
-    """For fine-tuning a set network."""
-    slots = s.n_agents * max(1, 2048 // (s.n_agents * s.n_tracks))
+def _set_settings(scenario: Scenario) -> dict[str, Any]:
+    """Return PPO's settings, and the number of agent `slots`, for fine-tuning a set network."""
+    slots = scenario.n_agents * max(1, 2048 // (scenario.n_agents * scenario.n_tracks))
     return {
         "slots": slots,
         "n_steps": 100,
@@ -84,35 +98,43 @@ def _set_settings(s: Scenario) -> dict[str, Any]:
     }
 
 
-def _envs(mixture: Mixture, record: dict[str, Any], made_for: dict[str, Any]) -> Any:
-    scenario, settings = mixture.bases[0], record["settings"]
+def _make_envs(mixture: Mixture, record: dict[str, Any], made_for: dict[str, Any]) -> Any:
+    """Return the vector environment to train in, for the network's format in a run's record."""
+    scenario = mixture.bases[0]
+    settings = record["settings"]
     n_worlds = settings["slots"] // scenario.n_agents
     if record["format_version"] == 1:
         return VecMonitor(FiniteHorizon(n_worlds, scenario))
-    memory, shaping, only = record.setdefault("running", {}), record.get("shaping", {}), None
+    memory = record.setdefault("running", {})
+    shaping = record.get("shaping", {})
+    single_env = None
     if not mixture.varies:
-        only = TrainingEnv(n_worlds, scenario, settings["gamma"], memory, _threads(), **shaping)
+        single_env = TrainingEnv(
+            n_worlds, scenario, settings["gamma"], memory, _threads(), **shaping
+        )
     if record["format_version"] == FORMAT_VERSION:
-        return WiredEnv(mixture, Design.of(made_for, made_for["n_tracks"]), only)
-    return only
+        return EncodedEnv(mixture, Architecture.of(made_for, made_for["n_tracks"]), single_env)
+    return single_env
 
 
 def _threads() -> int:
+    """Return how many threads training uses: one for each part of a batch, if Numba allows."""
     return min(PARTS, numba.config.NUMBA_NUM_THREADS)
 
 
-def _network(mixture: Mixture, start: NetworkPolicy | None) -> tuple[Any, dict[str, Any]]:
-    """The plainest policy class that serves, and its options."""
-    first, width = mixture.bases[0], {"width": start.made_for["width"]} if start else {}
+def _policy_class_for(mixture: Mixture, start: NetworkPolicy | None) -> tuple[Any, dict[str, Any]]:
+    """Return the simplest SB3 policy class for these scenarios, and its `policy_kwargs`."""
+    first = mixture.bases[0]
+    width = {"width": start.made_for["width"]} if start else {}
     version = start.made_for["format_version"] if start else 0
-    beyond = mixture.varies or bool(first.burn_size or first.keep_out or first.sun_weight)
-    if version == 1 and beyond:
+    needs_format_3 = mixture.varies or bool(first.burn_size or first.keep_out or first.sun_weight)
+    if version == 1 and needs_format_3:
         raise InputError(
             f"{start} is of format 1, which trains on one scenario with no burns or zone."
         )
     if version == 1:
         return SetPolicy, SetPolicy.options(first, **width)
-    if beyond or version == FORMAT_VERSION or first.action_mode != "target":
+    if needs_format_3 or version == FORMAT_VERSION or first.action_mode != "target":
         return ControlPolicy, ControlPolicy.options_for(
             mixture.bases + mixture.samples, mixture.n_tracks, **width
         )
@@ -120,9 +142,11 @@ def _network(mixture: Mixture, start: NetworkPolicy | None) -> tuple[Any, dict[s
 
 
 def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
-    """A model with fresh weights, or with the network and weights of `start`."""
-    scenario, (kind, options) = mixture.bases[0], _network(mixture, start)
-    made_for, compiled = options["made_for"], kind is not SetPolicy
+    """Return a PPO model with fresh weights, or with the network and weights of `start`."""
+    scenario = mixture.bases[0]
+    kind, options = _policy_class_for(mixture, start)
+    made_for = options["made_for"]
+    compiled = kind is not SetPolicy
     farsighted = bool(start) and scenario.action_mode == "target" and not mixture.varies
     settings = _compiled_settings(scenario, farsighted) if compiled else _set_settings(scenario)
     if mixture.varies:
@@ -132,7 +156,7 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
     record = run_folder.new_record(made_for["format_version"], mixture, seed, settings)
     if compiled and farsighted:
         record["shaping"] = dict(FINE_SHAPING)
-    envs = _envs(mixture, record, made_for)
+    envs = _make_envs(mixture, record, made_for)
     if mixture.varies:
         settings |= {"slots": envs.num_envs, "batch_size": 2 * envs.num_envs}
     model: Any = PPO(
@@ -145,7 +169,7 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
         **{name: value for name, value in settings.items() if name != "slots"},
     )
     model.run_record = record
-    _fit(model, envs)
+    _attach(model, envs)
     if start:
         record["started_from"] = str(start)
         weights = adapted(start, made_for).weights if compiled else start.weights
@@ -154,20 +178,25 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
     return model
 
 
-def _fit(model: Any, envs: Any) -> None:
+def _attach(model: Any, envs: Any) -> None:
+    """Set a model's threads and, if scenarios vary, hand its rollout buffer the environment."""
     model.policy.threads = _threads()
     if "vary" in model.run_record:
         model.rollout_buffer.mixed = envs
 
 
 def reconnect(model: Any, mixture: Mixture) -> None:
-    """Give a loaded model its episodes again."""
-    model.set_env(envs := _envs(mixture, model.run_record, model.policy.made_for))
-    _fit(model, envs)
+    """Give a model that was loaded from a checkpoint a new environment to go on training in."""
+    envs = _make_envs(mixture, model.run_record, model.policy.made_for)
+    model.set_env(envs)
+    _attach(model, envs)
 
 
 def anneal(model: Any, progress: float) -> None:
-    """The entropy bonus ends at zero, so that the likeliest action is the one trained."""
+    """Lower a model's learning rate and entropy bonus linearly, for `progress` from 0 to 1.
+
+    The entropy bonus ends at zero, so that the likeliest action is the one trained.
+    """
     settings = model.run_record["settings"]
     model.lr_schedule = ConstantSchedule(settings["learning_rate"] * (1.02 - progress))
     model.ent_coef = settings["ent_coef"] * (1 - progress)

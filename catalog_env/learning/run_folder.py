@@ -12,21 +12,25 @@ from stable_baselines3 import PPO
 
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.outputs import atomic, write_text
+from catalog_env.learning.encoded_env import EncodedEnv, encoded_spaces
 from catalog_env.learning.mixture import Mixture
-from catalog_env.learning.wired_env import WiredEnv, wired_spaces
-from catalog_env.policies.neural.design import FORMAT_VERSION, Design
+from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
 from catalog_env.policies.neural.formats import check_made_for, reading
 from catalog_env.scenario.stored import jsonable
 
-BEST, LAST, RECORD = "model.zip", "last.zip", "run.json"
-RESULTS, CURVE, LOGS = "results.json", "curve.png", "tensorboard"
+BEST = "model.zip"
+LAST = "last.zip"
+RECORD = "run.json"
+RESULTS = "results.json"
+CURVE = "curve.png"
+LOGS = "tensorboard"
 _FILES = (CURVE, RESULTS, RECORD, LAST, BEST)  # In the order in which they are removed.
 
 
 def new_record(
     format_version: int, mixture: Mixture, seed: int, settings: dict[str, Any]
 ) -> dict[str, Any]:
-    """A run has the format version of its network."""
+    """Return the record of a new run, as run.json holds it. Its format version is its network's."""
     packages = ("catalog-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
     first, *others = (jsonable(dict(base)) for base in mixture.bases)
     return {
@@ -42,9 +46,12 @@ def new_record(
 
 
 def require_vacant(folder: Path) -> None:
-    """Logs alone are no run: they hold nothing to resume, and a new run only adds to them."""
+    """Raise `InputError` if a folder already holds a training run.
+
+    Logs alone are no run: they hold nothing to resume, and a new run only adds to them.
+    """
     if found := [name for name in reversed(_FILES) if (folder / name).exists()]:
-        resumable = "--resume to go on with it, " * (found[0] in (BEST, LAST))
+        resumable = "--resume to go on with it, " if found[0] in (BEST, LAST) else ""
         raise InputError(
             f"{folder} already holds a run ({found[0]}). Pass {resumable}"
             "--overwrite to replace it, or another --out."
@@ -59,9 +66,12 @@ def vacate(folder: Path) -> None:
 
 
 def save(model: Any, folder: Path, best: bool) -> None:
-    """The record travels inside each checkpoint, so a failure between two files loses nothing."""
+    """Write a run's latest checkpoint and its record, and with `best` its model.zip too.
+
+    The record travels inside each checkpoint, so a failure between two files loses nothing.
+    """
     checkpoint = io.BytesIO()  # Written by torch itself, a full disk would be no OSError.
-    if isinstance(model.env, WiredEnv):
+    if isinstance(model.env, EncodedEnv):
         model = copy.copy(model)
         model.observation_space, model.action_space = model.env.ordinary_spaces
     model.save(checkpoint)
@@ -72,21 +82,26 @@ def save(model: Any, folder: Path, best: bool) -> None:
 
 
 def _load(path: Path) -> Any:
+    """Return the PPO model in a checkpoint of catalog-train, with the spaces that it trains in."""
     with reading(path):
         model: Any = PPO.load(path, device="cpu")
         if not hasattr(model, "run_record"):
             raise InputError("it was not made by catalog-train.")
-        check_made_for(made_for := model.policy_kwargs["made_for"])
+        made_for = model.policy_kwargs["made_for"]
+        check_made_for(made_for)
         if made_for["format_version"] == FORMAT_VERSION:
-            design = Design.of(made_for, made_for["n_tracks"])
+            architecture = Architecture.of(made_for, made_for["n_tracks"])
             names = "observation_space", "action_space"
-            wired = dict(zip(names, wired_spaces(design), strict=True))
-            model = PPO.load(path, device="cpu", custom_objects=wired)
+            encoded = dict(zip(names, encoded_spaces(architecture), strict=True))
+            model = PPO.load(path, device="cpu", custom_objects=encoded)
     return model
 
 
 def resume(folder: Path) -> Any:
-    """Return the newer checkpoint. That is the best one, if a save stopped between the two."""
+    """Return the model in the newer of a folder's two checkpoints, to go on training it.
+
+    The newer is model.zip, and not last.zip, if a save stopped between the two.
+    """
     models = [_load(folder / name) for name in (LAST, BEST) if (folder / name).exists()]
     if not models:
         raise InputError(f"{folder} holds no run to resume. Start one without --resume.")

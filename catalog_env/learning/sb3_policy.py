@@ -57,6 +57,7 @@ class SetPolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | {"made_for": self.made_for}
 
     def _build(self, lr_schedule: Any) -> None:
+        """Create the set network's weights and their optimiser, in place of SB3's own layers."""
         self.weights = torch.nn.ParameterDict()
         for name, shape in set_network.layer_shapes(self.made_for).items():
             gain = 0.01 if name.endswith("head") else 1.0
@@ -67,7 +68,8 @@ class SetPolicy(ActorCriticPolicy):
         optimizer: Any = self.optimizer_class
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
-    def _think(self, observations: Any) -> tuple[Distribution, torch.Tensor]:
+    def _distribution_and_value(self, observations: Any) -> tuple[Distribution, torch.Tensor]:
+        """Run the network, and return the distribution of actions and the value (B, 1)."""
         weights: Any = self.weights
         output, value = set_network.forward(
             _TORCH, weights, observations.float(), self.layout, self.made_for["action_mode"]
@@ -77,16 +79,18 @@ class SetPolicy(ActorCriticPolicy):
         return self.action_dist.proba_distribution(output, self.log_std), value
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
-        distribution, value = self._think(obs)
+        """Return actions for these observations, with their values and log-probabilities."""
+        distribution, value = self._distribution_and_value(obs)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, value, distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
-        distribution, value = self._think(obs)
+        """Return the observations' values, the actions' log-probabilities, and the entropy."""
+        distribution, value = self._distribution_and_value(obs)
         return value, distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(self, obs: Any) -> Distribution:
-        return self._think(obs)[0]
+        return self._distribution_and_value(obs)[0]
 
     def predict_values(self, obs: Any) -> torch.Tensor:
-        return self._think(obs)[1]
+        return self._distribution_and_value(obs)[1]

@@ -20,6 +20,7 @@ from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.validation import TRAINING_SEED, episodes_for, means_of
 from catalog_env.policies.loading import load_policy
 from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted, network_of
+from catalog_env.policies.neural.formats import is_compiled
 from catalog_env.policies.neural.set_network import LAYOUTS
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
@@ -33,6 +34,8 @@ BASELINES = ("cbba", "hysteresis:dwell=5,exclusive=true")
 
 
 class _Request(Settings):
+    """The numeric arguments of `train`, checked against their limits."""
+
     minutes: float | None = parameter(None, "Length of the run.", gt=0)
     steps: int | None = parameter(None, "Length of the run, in agent-steps.", ge=1)
     seed: int | None = parameter(None, "Of the network and its episodes.", ge=0)
@@ -48,15 +51,18 @@ def _starting_point(start_from: Any, bases: list[Scenario]) -> tuple[NetworkPoli
         raise InputError(
             f"{policy} is not one of catalog-train's networks, so it cannot be fine-tuned."
         )
-    if policy._compiled:
+    if is_compiled(policy.made_for):
         policy = adapted(policy, policy.made_for | {"layout": LAYOUTS[bases[0].labelled]})
     for scenario in bases:
         NetworkPolicy.check(policy, scenario)
     mode = policy.action_mode
-    return policy, [s if s.action_mode == mode else s.replace(action_mode=mode) for s in bases]
+    return policy, [
+        base if base.action_mode == mode else base.replace(action_mode=mode) for base in bases
+    ]
 
 
 def _bases(given: Any, overrides: dict[str, Any]) -> list[Scenario]:
+    """Return the run's base scenarios, from one or a list, each with the overrides applied."""
     listed = given if isinstance(given, list | tuple) else [given]
     if not listed:
         raise InputError("scenario is empty, but must name at least one.")
@@ -70,12 +76,14 @@ def _resumed_model(
     seed: int | None,
     overrides: dict[str, Any],
 ) -> tuple[Any, Mixture]:
+    """Return the model of the run in a folder, ready to go on, and its mixture of scenarios.
+
+    Raise `InputError` if a scenario, a range or a seed is given that differs from the run's own.
+    """
     model = run_folder.resume(folder)
     record = model.run_record
-    stored, ranges = (
-        [record["scenario"], *record.get("other_scenarios", ())],
-        record.get("vary", {}),
-    )
+    stored = [record["scenario"], *record.get("other_scenarios", ())]
+    ranges = record.get("vary", {})
     bases = _bases(scenario or list(map(stored_scenario, stored)), overrides)
     pairs = [
         ("seed", record["seed"], record["seed"] if seed is None else seed),
@@ -87,7 +95,8 @@ def _resumed_model(
     for name, value, asked in pairs:
         if asked != value:
             raise InputError(f"{folder} was trained with {name}={value}, not {asked}.")
-    recipes.reconnect(model, mixture := Mixture(bases, ranges))
+    mixture = Mixture(bases, ranges)
+    recipes.reconnect(model, mixture)
     return model, mixture
 
 
@@ -107,21 +116,40 @@ def _validate(model: Any, mixture: Mixture) -> bool:
 
 
 def _progress(record: dict[str, Any], steps: int) -> float:
+    """Return the share of a run's budget, in steps or in seconds, that has been spent."""
     budget = record["budget"]
-    return float(
-        steps / budget["steps"] if "steps" in budget else record["seconds"] / budget["seconds"]
+    if "steps" in budget:
+        return float(steps / budget["steps"])
+    return float(record["seconds"] / budget["seconds"])
+
+
+def _progress_line(record: dict[str, Any], progress: float, best: bool) -> str:
+    """Return the line of text that reports a run's latest validation, beside CBBA's numbers."""
+    now = record["curve"][-1]
+    cbba = record["baselines"]["cbba"]
+    line = (
+        f"{min(progress, 1):4.0%} {now['steps']:>12,} steps {now['seconds']:5.0f} s"
+        f"   return {now['return']:.3g} (cbba {cbba['return']:.3g})"
+        f"   fuel {now['fuel']:.3g} (cbba {cbba['fuel']:.3g})"
     )
+    if best:
+        line += "   best"
+    return line
 
 
 def _learn(model: Any, mixture: Mixture, folder: Path, say: Callable[[str], None]) -> None:
+    """Train until the run's budget is spent, with validations and checkpoints along the way."""
     record = model.run_record
-    began, saved = time.monotonic() - record["seconds"], time.monotonic()
-    progress, validating = _progress(record, model.num_timesteps), 0.0
+    began = time.monotonic() - record["seconds"]
+    saved = time.monotonic()
+    progress = _progress(record, model.num_timesteps)
+    validating = 0.0  # [s] spent on validation
     while progress < 1:
         recipes.anneal(model, progress)
         model.learn(model.n_steps * model.n_envs, reset_num_timesteps=False)
         record["seconds"] = time.monotonic() - began
-        before, progress = progress, _progress(record, model.num_timesteps)
+        before = progress
+        progress = _progress(record, model.num_timesteps)
         due = any(before < share <= progress for share in VALIDATIONS)
         if "seconds" in record["budget"] and progress < 1:
             due &= validating <= VALIDATING * record["seconds"]
@@ -132,12 +160,7 @@ def _learn(model: Any, mixture: Mixture, folder: Path, say: Callable[[str], None
             saved = time.monotonic()
         if due:
             model.logger.dump(model.num_timesteps)
-            now, cbba = record["curve"][-1], record["baselines"]["cbba"]
-            say(
-                f"{min(progress, 1):4.0%} {model.num_timesteps:>12,} steps {now['seconds']:5.0f} s"
-                f"   return {now['return']:.3g} (cbba {cbba['return']:.3g})"
-                f"   fuel {now['fuel']:.3g} (cbba {cbba['fuel']:.3g})" + "   best" * best
-            )
+            say(_progress_line(record, progress, best))
 
 
 @global_rng_kept()
@@ -190,7 +213,8 @@ def train(
     if resume:
         model, mixture = _resumed_model(folder, scenario, vary, request.seed, overrides)
     else:
-        bases, start = _bases("paper" if scenario is None else scenario, overrides), None
+        bases = _bases("paper" if scenario is None else scenario, overrides)
+        start = None
         if start_from is not None:
             start, bases = _starting_point(start_from, bases)
         if not overwrite:

@@ -1,5 +1,6 @@
 """How good a run's policy is so far, on episodes that it does not train on."""
 
+import math
 import warnings
 from typing import Any
 
@@ -16,26 +17,36 @@ SCENARIOS = 16  # that are drawn from a run's ranges
 
 
 def episodes_for(mixture: Mixture) -> int:
-    """Fewer where they are long or large, so that validation takes a small share of a run."""
-    s = mixture.bases[0]
-    return (
-        8
-        if mixture.vary
-        else min(max(2**22 // (len(mixture.bases) * s.n_steps * s.n_agents * s.n_tracks), 16), 256)
-    )
+    """Return how many episodes a validation plays on each scenario.
+
+    They are fewer where they are long or large, so that validation takes a small share of a run.
+    """
+    if mixture.vary:
+        return 8
+    first = mixture.bases[0]
+    work = len(mixture.bases) * first.n_steps * first.n_agents * first.n_tracks
+    return min(max(2**22 // work, 16), 256)
 
 
 def _scenarios(mixture: Mixture) -> list[Scenario]:
-    rng, each = np.random.default_rng(VALIDATION_SEED), -(-SCENARIOS // len(mixture.bases))
+    """Return the scenarios to validate on: the bases, or a fixed draw from the run's ranges."""
     if not mixture.vary:
         return mixture.bases
+    rng = np.random.default_rng(VALIDATION_SEED)
+    each = math.ceil(SCENARIOS / len(mixture.bases))
     return [mixture.drawn(base, rng) for base in mixture.bases for _ in range(each)]
 
 
 def means_of(policy: Any, mixture: Mixture, episodes: int) -> dict[str, float]:
-    """Over several scenarios they are geometric means, as a score is."""
+    """Return a policy's mean return, fuel and clipped integral on the validation episodes.
+
+    Over several scenarios they are geometric means, as a score is.
+    """
     with warnings.catch_warnings(action="ignore" if mixture.varies else None):
-        results = [evaluate(policy, episodes, VALIDATION_SEED, s)[0] for s in _scenarios(mixture)]
+        results = [
+            evaluate(policy, episodes, VALIDATION_SEED, scenario)[0]
+            for scenario in _scenarios(mixture)
+        ]
     means = np.array([[result[name].mean for name in CURVE_METRICS] for result in results])
     if len(means) > 1:
         means = np.exp(np.log(np.abs(means).clip(1e-6)).mean(axis=0, keepdims=True)) * [-1, 1, 1]

@@ -9,8 +9,8 @@ from catalog_env.learning import CatalogVecEnv, export_weights
 from catalog_env.learning.cue_policy import CuePolicy
 from catalog_env.learning.training_env import TrainingEnv
 from catalog_env.policies.neural import compiled
+from catalog_env.policies.neural.architecture import Architecture
 from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
-from catalog_env.policies.neural.design import Design
 from catalog_env.policies.neural.set_network import LAYOUTS
 from tests.driving import started, started_batch
 
@@ -22,19 +22,19 @@ def observed(count, **options):
     return envs.beliefs.observations[:, 0], ObservationLayout.of(envs.scenario)
 
 
-def design_of(layout):
-    return Design(layout.n_tracks, layout.labelled)
+def architecture_of(layout):
+    return Architecture(layout.n_tracks, layout.labelled)
 
 
 def random_weights(width, layout):
-    shapes = design_of(layout).layer_shapes(width)
+    shapes = architecture_of(layout).layer_shapes(width)
     size = sum(inputs * outputs for inputs, outputs in shapes.values())
     return np.random.default_rng(0).normal(0, 0.2, size).astype(np.float32), shapes
 
 
-def cues_of(memory, count):
+def features_of(memory, count):
     """The agent's (count, 8) and each track's (count, T, features), as a pass left them."""
-    own, rows = memory._wholes[0], memory._rows[0].swapaxes(1, 2)
+    own, rows = memory._per_agent[0], memory._per_track[0].swapaxes(1, 2)
     return own.reshape(-1, 8)[:count].copy(), rows.reshape(-1, *rows.shape[2:])[:count].copy()
 
 
@@ -45,9 +45,9 @@ def cues_of(memory, count):
 def test_both_passes_match_torchs_automatic_differentiation(count, width, options):
     observations, layout = observed(count, **options)
     weights, shapes = random_weights(width, layout)
-    memory = compiled.Pass(design_of(layout), width, count, keeps=True, threads=2)
+    memory = compiled.Pass(architecture_of(layout), width, count, keeps=True, threads=2)
     out = memory.forwards(weights, observations)
-    o, x = (torch.tensor(part, dtype=torch.float64) for part in cues_of(memory, count))
+    o, x = (torch.tensor(part, dtype=torch.float64) for part in features_of(memory, count))
 
     flat = torch.tensor(weights, dtype=torch.float64, requires_grad=True)
     parts = flat.split([inputs * outputs for inputs, outputs in shapes.values()])
@@ -73,7 +73,9 @@ def test_an_output_depends_on_its_own_observation_alone_and_not_on_the_frames_tu
     weights = random_weights(32, layout)[0]
 
     def outputs(rows):
-        return compiled.Pass(design_of(layout), 32, len(rows), keeps=False).forwards(weights, rows)
+        return compiled.Pass(architecture_of(layout), 32, len(rows), keeps=False).forwards(
+            weights, rows
+        )
 
     whole = outputs(observations)
     np.testing.assert_array_equal(outputs(observations[41:42]), whole[41:42])
@@ -92,7 +94,7 @@ def test_rounding_errors_in_an_observation_at_rest_change_no_output(scenario):
     noisy = still + np.random.default_rng(0).normal(0, 1e-15, still.shape)
     weights, memory = (
         random_weights(32, layout)[0],
-        compiled.Pass(design_of(layout), 32, 32, keeps=False),
+        compiled.Pass(architecture_of(layout), 32, 32, keeps=False),
     )
     np.testing.assert_allclose(
         memory.forwards(weights, noisy), memory.forwards(weights, still), atol=1e-5
@@ -106,10 +108,10 @@ def test_a_tracks_cues_count_the_need_around_it():
     view["own"]["boresight"][:] = [0, 0, 1]
     view["tracks"]["direction"][:] = np.transpose([np.cos(angles), np.sin(angles), 0 * angles])
     view["tracks"]["visible"][:], view["tracks"]["margin"][:] = 1, 0.5
-    memory = compiled.Pass(design_of(layout), 16, 1, keeps=True)
+    memory = compiled.Pass(architecture_of(layout), 16, 1, keeps=True)
     memory.forwards(random_weights(16, layout)[0], seen)
     near = 2 * (1 - (1 - np.cos(angles[1])) / (1 - np.cos(np.radians([30, 80])))) ** 2
-    around = cues_of(memory, 1)[1][0, :, 25:28]
+    around = features_of(memory, 1)[1][0, :, 25:28]
     np.testing.assert_allclose(around[:2], [[0, *(2 * near / (near + 1.5))]] * 2, rtol=1e-5)
     assert not around[2].any()
 
@@ -166,10 +168,12 @@ def test_a_network_made_with_labels_starts_without_them_by_ignoring_the_slots():
     before = NetworkPolicy({"layers": random_weights(16, plain)[0]}, made_for)
     after = adapted(before, made_for | {"layout": LAYOUTS[False]})
     np.testing.assert_array_equal(
-        compiled.Pass(design_of(layout), 16, 5, False).forwards(
+        compiled.Pass(architecture_of(layout), 16, 5, False).forwards(
             after.weights["layers"], observations
         ),
-        compiled.Pass(design_of(plain), 16, 5, False).forwards(before.weights["layers"], shorter),
+        compiled.Pass(architecture_of(plain), 16, 5, False).forwards(
+            before.weights["layers"], shorter
+        ),
     )
     np.testing.assert_equal(adapted(after, made_for).weights, before.weights)
 

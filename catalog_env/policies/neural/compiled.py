@@ -4,13 +4,19 @@ With x a track's features, o the agent's, and ⁺ the positive part:
 
     h = (x·embed)⁺                  for each track
     s = (mean(h)·pool + o·own)⁺     a summary of all
-    y = (h·mix + s·context)⁺·head   for each track: steer to it, coast towards it, its worth, paces
+    y = (h·mix + s·context)⁺·head   for each track: steer to it, coast to it, its worth, slew rates
     z = (s·deep)⁺·top               coast, the value, and the burns
 
-A track's logit is its prior logit plus y₀, and with a vector action plus its pace's y. Coasting's
-is z₀ + max(y₁) − 1, and the value is z₁ + mean(y₂). No weight depends on the number of tracks or
-agents. Tiles of observations go through all layers while they are in the cache, which is several
-times as fast as a layer at a time.
+A track's logit is its prior logit plus y₀, and with a vector action plus its slew rate's y.
+Coasting's is z₀ + max(y₁) − 1, and the value is z₁ + mean(y₂). No weight depends on the number of
+tracks or agents. Tiles of observations go through all layers while they are in the cache, which is
+several times as fast as a layer at a time.
+
+The kernels keep a tile's activations in two tuples. `per_track` is (x, h, g, y), each of shape
+(tracks, TILE, size), where g is the hidden layer before `head`. `per_agent` is (o, mean(h), s, k,
+z), each (TILE, size), where k is the hidden layer before `top`. `counts` (TILE,) has the number of
+tracks in each observation, which may be less than the number of rows. A name that starts with d is
+a gradient.
 """
 
 import math
@@ -21,10 +27,10 @@ import numpy as np
 from catalog_env._support.errors import InputError
 from catalog_env.compiler import Array, kernel, routine
 from catalog_env.compiler.products import COLUMNS, multiply, multiply_first, rectified
-from catalog_env.policies.neural import features, more_features
-from catalog_env.policies.neural.design import Design
+from catalog_env.policies.neural import course_and_zone, features
+from catalog_env.policies.neural.architecture import Architecture
+from catalog_env.policies.neural.course_and_zone import track_count, write_course_and_zone
 from catalog_env.policies.neural.features import write_features
-from catalog_env.policies.neural.more_features import tracks_of, write_more_features
 from catalog_env.simulation.resources import on_threads
 
 TILE = 32  # observations
@@ -42,19 +48,21 @@ def _gate(x: Array, by: Array) -> None:
 
 @routine
 def _rectify(x: Array) -> None:
+    """Apply ReLU to x in place, with no branch."""
     for n in range(x.size):
         x.flat[n] = (x.flat[n] + abs(x.flat[n])) * np.float32(0.5)
 
 
 @routine
 def _add(out: Array, x: Array, factor: float) -> None:
+    """Add `factor` times x to `out`, in place."""
     for n in range(x.size):
         out.flat[n] += x.flat[n] * np.float32(factor)
 
 
 @routine
 def _rescale(means: Array, counts: Array, n_rows: int) -> None:
-    """Make each a mean over its world's own tracks."""
+    """Correct a tile's means over `n_rows` rows, in place, to means over each world's tracks."""
     for n in range(TILE):
         if counts[n] < n_rows:
             for k in range(means.shape[1]):
@@ -63,11 +71,20 @@ def _rescale(means: Array, counts: Array, n_rows: int) -> None:
 
 @routine
 def _tile_forwards(
-    weights: Arrays, rows: Arrays, wholes: Arrays, spare: Array, counts: Array, n_paces: int
+    weights: Arrays,
+    per_track: Arrays,
+    per_agent: Arrays,
+    spare: Array,
+    counts: Array,
+    n_slew_rates: int,
 ) -> None:
-    """Where no pass backwards follows, g has room for only one track."""
+    """Run all layers on one tile, from its features x and o to its outputs y and z.
+
+    Where no pass backwards follows, g has room for only one track.
+    """
     embed, pool, own, context, mix, deep, head, top = weights
-    (x, h, g, y), (o, mean, s, k, z) = rows, wholes
+    x, h, g, y = per_track
+    o, mean, s, k, z = per_agent
     mean[:] = 0
     for j in range(len(x)):
         rectified(h[j], x[j], embed, spare, False)
@@ -79,25 +96,31 @@ def _tile_forwards(
     multiply(spare, s, context)
     for j in range(len(x)):
         rectified(g[j % len(g)], h[j], mix, spare, True)
-        multiply_first(y[j], g[j % len(g)], head, 3 + n_paces)
+        multiply_first(y[j], g[j % len(g)], head, 3 + n_slew_rates)
     rectified(k, s, deep, k, False)
     multiply(z, k, top)
 
 
 @routine
 def _tile_backwards(
-    turned: Arrays,
+    transposed: Arrays,
     sums: Arrays,
-    rows: Arrays,
-    wholes: Arrays,
+    per_track: Arrays,
+    per_agent: Arrays,
     spare: Arrays,
     counts: Array,
     used: tuple[int, int],
 ) -> None:
-    """y and z hold their own gradients. Once used, g makes room for h's."""
-    _, pool, _, context, mix, deep, head, top = turned
+    """Backpropagate through one tile, and add the weights' gradients to `sums`.
+
+    On entry y and z hold their own gradients, in as many columns as `used` says. Once g has been
+    used, it makes room for h's gradient.
+    """
+    _, pool, _, context, mix, deep, head, top = transposed
     d_embed, d_pool, d_own, d_context, d_mix, d_deep, d_head, d_top = sums
-    (x, h, g, y), (o, mean, s, k, z), (dg, dc, dk, ds) = rows, wholes, spare
+    x, h, g, y = per_track
+    o, mean, s, k, z = per_agent
+    dg, dc, dk, ds = spare
     multiply(d_top, k.T, z, True)
     multiply(dk, z[:, : used[1]], top)
     _gate(dk, k)
@@ -126,37 +149,48 @@ def _tile_backwards(
 
 @routine
 def _tiles(count: int, part: int) -> range:
+    """Return the tiles that belong to one of the `PARTS` of a batch of `count` observations."""
     tiles = (count + TILE - 1) // TILE
     return range((tiles * part + 1) // PARTS, (tiles * (part + 1) + 1) // PARTS)
 
 
 @routine
 def _write_outputs(row: Array, y: Array, z: Array, priors: Array, n: int, count: int) -> None:
-    n_paces, coast, worth = priors.shape[2], y[0, n, 1], 0.0
+    """Write to `row` the logits and then the value of the tile's observation `n`, from y and z."""
+    n_slew_rates = priors.shape[2]
+    coast = y[0, n, 1]
+    worth = 0.0
     for j in range(len(y)):
-        for k in range(n_paces):
+        for k in range(n_slew_rates):
             logit = priors[j, n, k] + y[j, n, 0]
-            row[j * n_paces + k] = logit + y[j, n, 3 + k] if n_paces > 1 else logit
+            row[j * n_slew_rates + k] = logit + y[j, n, 3 + k] if n_slew_rates > 1 else logit
         if j < count:
-            coast, worth = max(coast, y[j, n, 1]), worth + y[j, n, 2]
-    turns = len(y) * n_paces
-    row[turns], row[-1] = z[n, 0] + coast - 1, z[n, 1] + worth / count
+            coast = max(coast, y[j, n, 1])
+            worth = worth + y[j, n, 2]
+    turns = len(y) * n_slew_rates
+    row[turns] = z[n, 0] + coast - 1
+    row[-1] = z[n, 1] + worth / count
     for k in range(len(row) - turns - 2):
         row[turns + 1 + k] = z[n, 2 + k] + RELUCTANCE * (k == 0)
 
 
 @routine
-def _read_slopes(
-    row: Array, y: Array, z: Array, n_paces: int, n: int, count: int, best: int
+def _read_gradients(
+    row: Array, y: Array, z: Array, n_slew_rates: int, n: int, count: int, best: int
 ) -> None:
-    """The transpose of `_write_outputs`."""
+    """Spread the gradient `row` of observation `n`'s outputs onto y and z.
+
+    This is the transpose of `_write_outputs`. `best` is the track that set the logit of coasting.
+    """
     for j in range(count):
         y[j, n, 2] = row[-1] / count
-        for k in range(n_paces):
-            y[j, n, 0] += row[j * n_paces + k]
-            y[j, n, 3 + k] = row[j * n_paces + k] * (n_paces > 1)
-    turns = len(y) * n_paces
-    y[best, n, 1], z[n, 0], z[n, 1] = row[turns], row[turns], row[-1]
+        for k in range(n_slew_rates):
+            y[j, n, 0] += row[j * n_slew_rates + k]
+            y[j, n, 3 + k] = row[j * n_slew_rates + k] * (n_slew_rates > 1)
+    turns = len(y) * n_slew_rates
+    y[best, n, 1] = row[turns]
+    z[n, 0] = row[turns]
+    z[n, 1] = row[-1]
     for k in range(len(row) - turns - 2):
         z[n, 2 + k] = row[turns + 1 + k]
 
@@ -164,8 +198,8 @@ def _read_slopes(
 @kernel
 def _forwards(
     weights: Arrays,
-    rows: Arrays,
-    wholes: Arrays,
+    per_track: Arrays,
+    per_agent: Arrays,
     spare: tuple[Array, Array, Array, Array],
     counts: Array,
     inputs: Array,
@@ -176,18 +210,22 @@ def _forwards(
     first: int,
     last: int,
 ) -> bool:
+    """Write the logits and value of each input to `out`, for parts `first` to `last` − 1.
+
+    With `keeps`, each tile has its own memory, so that its activations last for `_backwards`.
+    """
     for part in range(first, last):
         priors = spare[2][part]
         for tile in _tiles(len(out), part):
             t = tile if keeps else part
-            x, y, o, z = rows[0][t], rows[3][t], wholes[0][t], wholes[4][t]
+            x, y, o, z = per_track[0][t], per_track[3][t], per_agent[0][t], per_agent[4][t]
             write_features(spare[0][part], inputs, tile, o, x, priors, row_size)
             if not plain:
-                write_more_features(spare[1][part], inputs, tile, o, x, priors, row_size)
+                write_course_and_zone(spare[1][part], inputs, tile, o, x, priors, row_size)
             for n in range(TILE):
-                counts[t, n] = len(x) if plain else tracks_of(inputs, TILE * tile + n, len(x))
-            between = wholes[1][t], wholes[2][t], wholes[3][t]
-            own = x, rows[1][t], rows[2][t], y
+                counts[t, n] = len(x) if plain else track_count(inputs, TILE * tile + n, len(x))
+            between = per_agent[1][t], per_agent[2][t], per_agent[3][t]
+            own = x, per_track[1][t], per_track[2][t], y
             _tile_forwards(
                 weights, own, (o, *between, z), spare[3][part], counts[t], priors.shape[2]
             )
@@ -198,22 +236,29 @@ def _forwards(
 
 @kernel
 def _backwards(
-    turned: Arrays,
+    transposed: Arrays,
     sums: tuple[Arrays, ...],
-    rows: Arrays,
-    wholes: Arrays,
+    per_track: Arrays,
+    per_agent: Arrays,
     spare: Arrays,
     counts: Array,
-    slopes: Array,
-    n_paces: int,
+    gradients: Array,
+    n_slew_rates: int,
     first: int,
     last: int,
 ) -> bool:
-    used = 3 + n_paces * (n_paces > 1), slopes.shape[1] - rows[0].shape[1] * n_paces
+    """Add the weights' gradient to each part's `sums`, for parts `first` to `last` − 1.
+
+    `gradients` are those of the outputs of `_forwards`, whose activations are overwritten.
+    """
+    used = (
+        3 + n_slew_rates * (n_slew_rates > 1),
+        gradients.shape[1] - per_track[0].shape[1] * n_slew_rates,
+    )
     for part in range(first, last):
         own = spare[0][part], spare[1][part], spare[2][part], spare[3][part]
-        for t in _tiles(len(slopes), part):
-            y, z = rows[3][t], wholes[4][t]
+        for t in _tiles(len(gradients), part):
+            y, z = per_track[3][t], per_agent[4][t]
             z[:] = 0
             for n in range(TILE):
                 best = 0
@@ -221,85 +266,112 @@ def _backwards(
                     best = j if y[j, n, 1] > y[best, n, 1] else best
                 for j in range(len(y)):
                     y[j, n] = 0
-                if TILE * t + n < len(slopes):
-                    _read_slopes(slopes[TILE * t + n], y, z, n_paces, n, counts[t, n], best)
-            between = wholes[0][t], wholes[1][t], wholes[2][t], wholes[3][t]
-            tile = rows[0][t], rows[1][t], rows[2][t], y
-            _tile_backwards(turned, sums[part], tile, (*between, z), own, counts[t], used)
+                if TILE * t + n < len(gradients):
+                    _read_gradients(
+                        gradients[TILE * t + n], y, z, n_slew_rates, n, counts[t, n], best
+                    )
+            between = per_agent[0][t], per_agent[1][t], per_agent[2][t], per_agent[3][t]
+            tile = per_track[0][t], per_track[1][t], per_track[2][t], y
+            _tile_backwards(transposed, sums[part], tile, (*between, z), own, counts[t], used)
     return True
 
 
 def _aligned(*shape: int) -> Array:
+    """Return an uninitialised float32 array of this shape that starts on a 64-byte boundary."""
     spare = np.empty(math.prod(shape) + COLUMNS, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)
+    start = -spare.ctypes.data % 64 // 4
+    return spare[start : start + math.prod(shape)].reshape(shape)
 
 
 class Pass:
-    """Memory for `count` inputs. With `keeps`, a pass forwards can be followed backwards.
+    """Runs the compiled network on `count` inputs, and holds the memory for its activations.
 
-    `weights` is one float32 vector of all the layers, in the order of `Design.layer_shapes`.
+    With `keeps`, a call of `forwards` can be followed by one of `backwards`. `weights` is one
+    float32 vector of all the layers, in the order of `Architecture.layer_shapes`.
     """
 
     def __init__(
-        self, design: Design, width: int, count: int, keeps: bool, threads: int = 1
+        self, architecture: Architecture, width: int, count: int, keeps: bool, threads: int = 1
     ) -> None:
-        self._design, self._width, shapes = design, width, design.layer_shapes(width)
-        self._count, self._keeps, self._threads = count, keeps, threads
-        tiles, tracks = -(-count // TILE) if keeps else PARTS, design.n_tracks
-        per_track = (
-            (tracks, shapes["embed"][0]),
-            (tracks, width),
-            (tracks if keeps else 1, width),
-            (tracks, COLUMNS),
+        self._design = architecture
+        self._width = width
+        self._count = count
+        self._keeps = keeps
+        self._threads = threads
+        shapes = architecture.layer_shapes(width)
+        tiles = math.ceil(count / TILE) if keeps else PARTS
+        tracks = architecture.n_tracks
+        track_shapes = (
+            (tracks, shapes["embed"][0]),  # x
+            (tracks, width),  # h
+            (tracks if keeps else 1, width),  # g
+            (tracks, COLUMNS),  # y
         )
-        self._rows = tuple(_aligned(tiles, rows, TILE, n) for rows, n in per_track)
-        per_agent = shapes["own"][0], width, 2 * width, 2 * width, COLUMNS
-        self._wholes = tuple(_aligned(tiles, TILE, n) for n in per_agent)
+        self._per_track = tuple(_aligned(tiles, n_rows, TILE, n) for n_rows, n in track_shapes)
+        agent_sizes = shapes["own"][0], width, 2 * width, 2 * width, COLUMNS
+        self._per_agent = tuple(_aligned(tiles, TILE, n) for n in agent_sizes)
         self._spare = tuple(_aligned(PARTS, TILE, n * width) for n in (1, 1, 2, 2))
-        self._counts, self._shape = np.ones((tiles, TILE), int), (count, sum(design.choices) + 1)
-        self._seen = (
+        self._counts = np.ones((tiles, TILE), int)
+        self._shape = (count, sum(architecture.choices) + 1)
+        self._forward_scratch = (
             np.array([features.scratch(tracks)] * PARTS),
-            np.array([more_features.scratch()] * PARTS),
-            _aligned(PARTS, tracks, TILE, design.n_paces),
+            np.array([course_and_zone.scratch()] * PARTS),
+            _aligned(PARTS, tracks, TILE, architecture.n_slew_rates),
             self._spare[0],
         )
 
     def _layers(self, weights: Array) -> Arrays:
+        """Return the layers' matrices in order, as views of one vector of weights."""
         return tuple(self._design.layers(weights, self._width).values())
 
     def _run(self, function: Any, *arguments: Any) -> None:
+        """Call a kernel on all parts of the batch, on threads if there is more than one tile."""
         if self._threads > 1 and self._count > TILE:
             on_threads(function, arguments, PARTS, PARTS)
         else:
             function(*arguments, 0, PARTS)
 
     def forwards(self, weights: Array, inputs: Array) -> Array:
-        """Return each choice's logit, and then the value. A plain design takes observations."""
-        d, inputs = self._design, np.ascontiguousarray(inputs, np.float32).reshape(self._count, -1)
-        spare = inputs.shape[1] - d.n_inputs  # The kernel checks no sizes.
-        if spare < 0 or (spare and not d.plain):
-            raise InputError(f"The network takes {d.n_inputs} numbers, not {inputs.shape[1]}.")
-        out, memory = (
-            np.empty(self._shape, np.float32),
-            (self._rows, self._wholes, self._seen, self._counts),
-        )
+        """Return each choice's logit and then the value, with one row for each input.
+
+        A plain architecture takes observations, and any other takes an `Encoder`'s inputs.
+        """
+        architecture = self._design
+        inputs = np.ascontiguousarray(inputs, np.float32).reshape(self._count, -1)
+        surplus = inputs.shape[1] - architecture.n_inputs  # The kernel checks no sizes.
+        if surplus < 0 or (surplus and not architecture.plain):
+            raise InputError(
+                f"The network takes {architecture.n_inputs} numbers, not {inputs.shape[1]}."
+            )
+        out = np.empty(self._shape, np.float32)
+        memory = self._per_track, self._per_agent, self._forward_scratch, self._counts
         self._run(
-            _forwards, self._layers(weights), *memory, inputs, out, d.row_size, d.plain, self._keeps
+            _forwards,
+            self._layers(weights),
+            *memory,
+            inputs,
+            out,
+            architecture.row_size,
+            architecture.plain,
+            self._keeps,
         )
         return out
 
-    def backwards(self, weights: Array, slopes: Array) -> Array:
-        """Return the weights' gradient, given that of the last result. It uses that pass up."""
-        turned = tuple(layer.T.copy() for layer in self._layers(weights))
+    def backwards(self, weights: Array, gradients: Array) -> Array:
+        """Return the weights' gradient, given the gradient of what `forwards` last returned.
+
+        This overwrites the activations, so it can be called only once for each `forwards`.
+        """
+        transposed = tuple(layer.T.copy() for layer in self._layers(weights))
         sums = np.zeros((PARTS, len(weights)), np.float32)
-        slopes = np.ascontiguousarray(slopes, np.float32).reshape(self._shape)
-        memory = self._rows, self._wholes, self._spare, self._counts
+        gradients = np.ascontiguousarray(gradients, np.float32).reshape(self._shape)
+        memory = self._per_track, self._per_agent, self._spare, self._counts
         self._run(
             _backwards,
-            turned,
+            transposed,
             tuple(map(self._layers, sums)),
             *memory,
-            slopes,
-            self._design.n_paces,
+            gradients,
+            self._design.n_slew_rates,
         )
         return np.asarray(sums.sum(axis=0))

@@ -15,21 +15,31 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
 
 RESERVE = 12.0  # [nat] before an eclipse of a third of an orbit
-WARNING = 0.7  # It builds up over this share of the eclipse's length.
-ROUND = 0.05  # Beyond this eccentricity, a circular orbit's eclipses are no guide.
+BUILD_UP = 0.7  # The reserve builds up over this share of the eclipse's length.
+MAX_ECCENTRICITY = 0.05  # Beyond this eccentricity, a circular orbit's eclipses are no guide.
 
 
-def reserves(s: Scenario) -> Array:
-    """[nat] at each step from 0 to the last. Only darkness within the episode counts."""
-    times, out = np.arange(s.n_steps + 1) * s.time_step, np.zeros(s.n_steps + 1)
-    if not s.earth_shadow or conic(s).eccentricity > ROUND:
+def reserves(scenario: Scenario) -> Array:
+    """Return the entropy [nat] to add to each track's margin at each step, from 0 to the last.
+
+    The reserve builds up before an eclipse, and runs down to zero during it. Only darkness within
+    the episode counts.
+    """
+    times = np.arange(scenario.n_steps + 1) * scenario.time_step
+    out = np.zeros(scenario.n_steps + 1)
+    if not scenario.earth_shadow or conic(scenario).eccentricity > MAX_ECCENTRICITY:
         return out
-    (phase, beta), sine = sun_angles(s), min(EARTH_RADIUS / orbit_radius(s), 1)
-    dark = np.cos(phase - s.mean_motion * times) * math.cos(beta) < -math.sqrt(1 - sine * sine)
-    edges, dawn = np.flatnonzero(np.diff(dark, prepend=False, append=False)), 0
+    phase, beta = sun_angles(scenario)
+    sine = min(EARTH_RADIUS / orbit_radius(scenario), 1)
+    dark = np.cos(phase - scenario.mean_motion * times) * math.cos(beta) < -math.sqrt(
+        1 - sine * sine
+    )
+    edges = np.flatnonzero(np.diff(dark, prepend=False, append=False))
+    dawn = 0
     for dusk, end in edges.reshape(-1, 2):
-        length = (end - dusk) * s.time_step
-        size = RESERVE * min(3 * length * s.mean_motion / math.tau, 1)
-        out[dawn:dusk] = size * np.exp((times[dawn:dusk] - times[dusk]) / (WARNING * length))
-        out[dusk:end], dawn = size * np.linspace(1, 0, end - dusk), end
+        length = (end - dusk) * scenario.time_step
+        size = RESERVE * min(3 * length * scenario.mean_motion / math.tau, 1)
+        out[dawn:dusk] = size * np.exp((times[dawn:dusk] - times[dusk]) / (BUILD_UP * length))
+        out[dusk:end] = size * np.linspace(1, 0, end - dusk)
+        dawn = end
     return out

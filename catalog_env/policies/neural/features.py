@@ -39,6 +39,7 @@ REACHES = np.radians([9, 30, 80])  # A neighbour this far from a track counts fo
 NEAR = 0.15  # [rad]
 STILL = 1e-10  # [rad per step] A body at rest has a rate of rounding errors, with any sign.
 
+# Working space, for one block of observations.
 _SEEN = Schema(
     "seen",
     own=Field(shape=(OWN_SIZE,)),
@@ -50,41 +51,47 @@ _SEEN = Schema(
 
 
 def squashed(x: Lanes, unit: float) -> Lanes:
+    """Return x / (|x| + unit), which lies between −1 and 1, and is ½ where x is `unit`."""
     return x / (absolute(x) + unit)
 
 
-def _soon(track: SimpleNamespace) -> Lanes:
-    """1 above the threshold, and ½ if the entropy will reach it in 20 steps."""
+def _urgency(track: SimpleNamespace) -> Lanes:
+    """Return how soon a track's entropy reaches the threshold: 1 if above, ½ if in 20 steps."""
     rise = 2.0 * maximum(track.margin_rate, 0.0) + 1e-3
     return rise / (rise + maximum(-track.margin, 0.0))
 
 
 @formula
 def _need(values: Lanes) -> Lanes:
+    """Return a track's direction (3) and its need for a look (1), less if a teammate is on it."""
     track = named(TRACK, values)
-    wanted = (_soon(track) + 2.0 * maximum(track.margin, 0.0)) * track.visible
+    wanted = (_urgency(track) + 2.0 * maximum(track.margin, 0.0)) * track.visible
     return vector(track.direction, wanted * (1.0 - 0.7 * track.teammate_target))
 
 
 @formula
 def _closeness(here: Lanes, there: Lanes) -> Lanes:
+    """Return how close two tracks' directions are for each of `REACHES`: 1 if equal, 0 beyond."""
     closeness = maximum(1.0 - (1.0 - here[:3] @ there[:3]) * (1 / (1 - np.cos(REACHES))), 0.0)
     return closeness * closeness
 
 
 @formula
 def _attention(closeness: Lanes, there: Lanes) -> Lanes:
-    """Another track's need as seen from this one: within each reach, and as a pull towards it."""
+    """Return another track's need as seen from this one: within each reach (3), as a pull (3)."""
     weights = closeness * there[3]
     return vector(weights, there[:3] * weights[2])
 
 
 @formula
 def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
+    """Return one track's 32 features, given `around`, its summed attention to the other tracks."""
     own, track = named(OWN, own_values), named(TRACK, values)
-    axis, direction = own.boresight, track.direction
+    axis = own.boresight
+    direction = track.direction
     drift = cross(own.rate, axis)  # of the boresight in a step
-    speed, angle = norm(drift), track.angle * math.pi
+    speed = norm(drift)
+    angle = track.angle * math.pi
     aside = absolute(cross(axis, drift) @ direction) / maximum(speed, TINY)
     # The position's variance across the line of sight, which is the error that a look can remove.
     distance = track.range / (1.001 - track.range)
@@ -94,7 +101,7 @@ def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
         2.0 * track.margin,
         squashed(track.margin, 0.1),
         squashed(track.margin_rate, 0.1),
-        2.0 * _soon(track) - 1.0,
+        2.0 * _urgency(track) - 1.0,
         4.0 * track.range - 2.0,
         angle - 1.0,
         2.0 * NEAR / (NEAR + angle),
@@ -126,13 +133,16 @@ def _track_features(own_values: Lanes, values: Lanes, around: Lanes) -> Lanes:
 
 @formula
 def _tally(values: Lanes) -> Lanes:
+    """Return what a track adds to the agent's totals: is its target, is in view, excess entropy."""
     track = named(TRACK, values)
     return vector(track.my_target, track.in_view, maximum(track.margin, 0.0))
 
 
 @formula
 def _own_features(values: Lanes, tally: Lanes) -> Lanes:
-    own, (has_target, in_view, excess) = named(OWN, values), tally
+    """Return the agent's 8 features, from its part of the observation and its tracks' `tally`."""
+    own = named(OWN, values)
+    has_target, in_view, excess = tally
     speed = norm(own.rate)
     return vector(
         2.0 * own.time_left - 1.0,
@@ -148,6 +158,7 @@ def _own_features(values: Lanes, tally: Lanes) -> Lanes:
 
 @routine
 def _read_tracks(seen: Lanes, observations: Array, b: int, n_tracks: int, row_size: int) -> Lanes:
+    """Load block `b`'s tracks and their needs into `seen`, and return their summed `_tally`."""
     tally = vector(0.0, 0.0, 0.0)
     for j in range(n_tracks):
         seen.track[j] = read_into(seen.track[j], observations, b, OWN_SIZE + j * row_size)
@@ -159,6 +170,10 @@ def _read_tracks(seen: Lanes, observations: Array, b: int, n_tracks: int, row_si
 
 @formula
 def prior_logit(values: Lanes, keep: Lanes) -> Lanes:
+    """Return a track's logit before training: `keep` more if it is the target, less if far off.
+
+    A track that is not visible is ruled out.
+    """
     track = named(TRACK, values)
     return keep * track.my_target - 3.0 * track.angle - 1000.0 * (1.0 - track.visible)
 
@@ -173,21 +188,22 @@ def write_features(
     priors: Array,
     row_size: int,
 ) -> None:
-    """For one tile, the first of `own` (tile, …), and of `rows` and `priors` (T, tile, …).
+    """Write the features and prior logits of one tile of observations.
+
+    The agent's features fill the first columns of `own` (tile, …), and the tracks' fill those of
+    `rows` and `priors` (T, tile, …).
 
     A prior is the logit that a track starts training with. It favours the present target, since
     a look takes several steps. Past the last observation, that one is repeated.
     """
-    seen, n_tracks, blocks = block(_SEEN, memory, 0), len(rows), len(own) // WIDTH
+    seen = block(_SEEN, memory, 0)
+    n_tracks = len(rows)
+    blocks = len(own) // WIDTH
     for n in range(blocks):
         b = tile * blocks + n
         seen.own = read_into(seen.own, observations, b, 0)
-        write(
-            own,
-            n,
-            0,
-            _own_features(seen.own, _read_tracks(seen, observations, b, n_tracks, row_size)),
-        )
+        tally = _read_tracks(seen, observations, b, n_tracks, row_size)
+        write(own, n, 0, _own_features(seen.own, tally))
         for j in range(n_tracks):
             around = seen.around[j]
             for k in range(j + 1, n_tracks):  # Each pair comes once, and serves both.
@@ -202,5 +218,5 @@ def write_features(
 
 
 def scratch(n_tracks: int) -> Array:
-    """The `memory` of `write_features`."""
+    """Return new working space, for the `memory` argument of `write_features`."""
     return Store(_SEEN, 1, {"tracks": n_tracks}).memory

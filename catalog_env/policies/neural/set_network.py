@@ -28,29 +28,33 @@ _OWN, _TRACK = columns(OWN), columns(TRACK)
 _SCALES = {"margin": 2.0, "margin_rate": 2.0, "angle": 4.0, "turn_rate": 3.0, "teammate_angle": 4.0}
 
 
-def _mark(features: tuple[Feature, ...]) -> str:
-    """It changes with any feature's name, size, bounds or place."""
+def _layout_hash(features: tuple[Feature, ...]) -> str:
+    """Return a short hash that changes with any feature's name, size, bounds or place."""
     return hashlib.sha256(repr([feature[:4] for feature in features]).encode()).hexdigest()[:12]
 
 
-# By whether detections are labelled.
-LAYOUTS = {True: _mark(OWN + TRACK + TEAMMATE), False: _mark(OWN + TRACK + SLOT + TEAMMATE)}
+# The hash of the observation's layout, by whether detections are labelled.
+LAYOUTS = {
+    True: _layout_hash(OWN + TRACK + TEAMMATE),
+    False: _layout_hash(OWN + TRACK + SLOT + TEAMMATE),
+}
 
 
 def is_labelled(made_for: Mapping[str, Any]) -> bool:
+    """Return whether a checkpoint was made for the observations of labelled detections."""
     return bool(made_for["layout"] == LAYOUTS[True])
 
 
 @functools.cache
 def _scalars(labelled: bool) -> tuple[list[int], Array]:
-    """The places and scales of what the layers see: all that the frame's turn leaves alone."""
+    """Return the columns and scales of a track's scalar features, which no rotation changes."""
     places = columns(TRACK if labelled else TRACK + SLOT)
     names = [name for name, place in places.items() if isinstance(place, int)]
     return [places[name] for name in names], np.array([_SCALES.get(name, 1.0) for name in names])
 
 
 class Operations(NamedTuple):
-    """What NumPy and torch spell differently."""
+    """The array operations that NumPy and torch spell differently. `xp` is the library itself."""
 
     xp: Any
     linear: Callable[..., Any]
@@ -62,7 +66,7 @@ NUMPY = Operations(np, lambda x, weight, bias: x @ weight.T + bias, lambda x: x.
 
 
 def layer_shapes(made_for: Mapping[str, Any]) -> dict[str, tuple[int, int]]:
-    """Each layer's (outputs, inputs)."""
+    """Return the (outputs, inputs) of each layer of the set network, by name."""
     width = made_for["width"]
     return {
         "embed": (width, len(_scalars(is_labelled(made_for))[0])),
@@ -84,10 +88,15 @@ def forward(
     layout: ObservationLayout,
     action_mode: str,
 ) -> tuple[Any, Any]:
-    """Return logits (B, T + 1), or the mean action (B, 3), and the value (B, 1)."""
-    xp, relu = ops.xp, ops.relu
+    """Run the set network on observations (B, size), with NumPy's or torch's operations.
+
+    Return logits (B, T + 1), or the mean action (B, 3), and the value (B, 1).
+    """
+    xp = ops.xp
+    relu = ops.relu
 
     def layer(name: str, x: Any) -> Any:
+        """Apply the linear layer of this name to `x`."""
         return ops.linear(x, weights[f"{name}_weight"], weights[f"{name}_bias"])
 
     own, tracks, _ = layout.split(observations)

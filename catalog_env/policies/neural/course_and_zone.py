@@ -1,4 +1,4 @@
-"""What a network of format 3 reads besides: the constants, each track's course, and the zone."""
+"""The features that format 3 adds: each track's course, the keep-out zone and the scenario."""
 
 import math
 
@@ -27,7 +27,7 @@ from catalog_env.model.observation.layout import (
     TRACK_SIZE,
     ZONE_SIZE,
 )
-from catalog_env.policies.neural.constants import LIMITS, TRAITS
+from catalog_env.policies.neural.constants import N_LIMITS, N_SCENARIO_FEATURES
 from catalog_env.policies.neural.features import (
     OWN_FEATURES,
     STILL,
@@ -35,17 +35,18 @@ from catalog_env.policies.neural.features import (
     prior_logit,
     squashed,
 )
-from catalog_env.policies.neural.turns import PACES, changes, course, named
+from catalog_env.policies.neural.turns import N_SLEW_RATES, course, named, rate_changes
 
 THRIFT = 0.12  # A change of this share of the top speed starts with one less as its logit.
 
+# Working space, for the parts of the inputs that are being read.
 READ = Schema(
     "read",
     own=Field(shape=(OWN_SIZE,)),
     track=Field(shape=(TRACK_SIZE,)),
     chosen=Field(shape=(TRACK_SIZE,)),
-    limits=Field(shape=(LIMITS,)),
-    traits=Field(shape=(TRAITS,)),
+    limits=Field(shape=(N_LIMITS,)),
+    scenario_features=Field(shape=(N_SCENARIO_FEATURES,)),
     zone=Field(shape=(ZONE_SIZE,)),
     approach=Field(shape=(APPROACH_SIZE,)),
 )
@@ -53,10 +54,14 @@ READ = Schema(
 
 @formula
 def _course_features(own: Lanes, values: Lanes, limits: Lanes) -> Lanes:
-    (rate, turn, steps), (half_cone, top, blurring, _) = course(own, values, limits), limits
-    each, closing = changes(own, values, limits), named(TRACK, values).turn_rate > STILL
+    """Return 8 features of the agent's turn to a track: when it arrives, and at what cost."""
+    rate, turn, steps = course(own, values, limits)
+    half_cone, top, blurring, _ = limits
+    each = rate_changes(own, values, limits)
+    closing = named(TRACK, values).turn_rate > STILL
 
     def inside(miss: Lanes) -> Lanes:
+        """Return a score of a miss [rad]: 2 on the boresight, 1 at the cone's edge and 0 far off."""
         return 2.0 * half_cone * half_cone / (half_cone * half_cone + miss @ miss + 1e-30)
 
     return vector(
@@ -73,6 +78,7 @@ def _course_features(own: Lanes, values: Lanes, limits: Lanes) -> Lanes:
 
 @formula
 def _approach_features(values: Lanes) -> Lanes:
+    """Return 8 features of how near, how soon and from where an object will pass the agent."""
     approach = named(APPROACH, values)
     threat = maximum(1.0 - approach.miss_distance / 0.7, 0.0)
     soon = threat * (1.0 - approach.miss_time)
@@ -84,34 +90,59 @@ def _approach_features(values: Lanes) -> Lanes:
 
 @formula
 def _target_prior(values: Lanes, limits: Lanes) -> Lanes:
+    """Return a track's prior logit as a target, for the scenario's own number of tracks."""
     return prior_logit(values, 1.0 + log(limits[3]))
 
 
 @formula
 def _turn_priors(own: Lanes, values: Lanes, limits: Lanes) -> Lanes:
-    """Cheap turns are likely, so that exploring does not waste much fuel."""
-    track, costs = named(TRACK, values), vector(*map(norm, changes(own, values, limits)))
+    """Return the prior logit of each slew rate to a track.
+
+    Cheap turns are likely, so that exploring does not waste much fuel.
+    """
+    track = named(TRACK, values)
+    costs = vector(*map(norm, rate_changes(own, values, limits)))
     common = (
-        1.5 * track.angle + 1000.0 * (1.0 - track.visible) + log(limits[3]) + math.log(PACES / 2)
+        1.5 * track.angle
+        + 1000.0 * (1.0 - track.visible)
+        + log(limits[3])
+        + math.log(N_SLEW_RATES / 2)
     )
     return -costs * (1.0 / (THRIFT * limits[1])) - common
 
 
 @routine
-def write_more_features(
+def write_course_and_zone(
     memory: Array, inputs: Array, tile: int, own: Array, rows: Array, priors: Array, row_size: int
 ) -> None:
-    """After `write_features`. Rows beyond a world's own tracks are zero."""
-    seen, n_rows, blocks = block(READ, memory, 0), len(rows), len(own) // WIDTH
-    zone, constants = OWN_SIZE + n_rows * row_size, inputs.shape[1] - LIMITS - TRAITS
+    """Write a tile's scenario, zone and course features after those of `write_features`.
+
+    The arguments are that function's, and its priors are replaced. Rows beyond a world's own tracks
+    are set to zero.
+    """
+    seen = block(READ, memory, 0)
+    n_rows = len(rows)
+    blocks = len(own) // WIDTH
+    zone_start = OWN_SIZE + n_rows * row_size
+    constants_start = inputs.shape[1] - N_LIMITS - N_SCENARIO_FEATURES
     column = TRACK_FEATURES + 8 * (row_size > TRACK_SIZE)
     for n in range(blocks):
         b = tile * blocks + n
         seen.own = read_into(seen.own, inputs, b, 0)
-        seen.limits = read_into(seen.limits, inputs, b, constants)
-        write(own, n, OWN_FEATURES, read_into(seen.traits, inputs, b, constants + LIMITS))
-        if constants > zone:
-            write(own, n, OWN_FEATURES + TRAITS, vector(read_into(seen.zone, inputs, b, zone), 0.0))
+        seen.limits = read_into(seen.limits, inputs, b, constants_start)
+        write(
+            own,
+            n,
+            OWN_FEATURES,
+            read_into(seen.scenario_features, inputs, b, constants_start + N_LIMITS),
+        )
+        if constants_start > zone_start:
+            write(
+                own,
+                n,
+                OWN_FEATURES + N_SCENARIO_FEATURES,
+                vector(read_into(seen.zone, inputs, b, zone_start), 0.0),
+            )
         for j in range(n_rows):
             seen.track = read_into(seen.track, inputs, b, OWN_SIZE + j * row_size)
             write(rows[j], n, column, _course_features(seen.own, seen.track, seen.limits))
@@ -119,20 +150,23 @@ def write_more_features(
                 write(priors[j], n, 0, _turn_priors(seen.own, seen.track, seen.limits))
             else:
                 write(priors[j], n, 0, _target_prior(seen.track, seen.limits))
-            if constants > zone:
-                approach = read_into(seen.approach, inputs, b, zone + ZONE_SIZE + j * APPROACH_SIZE)
+            if constants_start > zone_start:
+                approach = read_into(
+                    seen.approach, inputs, b, zone_start + ZONE_SIZE + j * APPROACH_SIZE
+                )
                 write(rows[j], n, column + 8, _approach_features(approach))
     for n in range(len(own)):
-        for j in range(tracks_of(inputs, tile * len(own) + n, n_rows), n_rows):
+        for j in range(track_count(inputs, tile * len(own) + n, n_rows), n_rows):
             rows[j, n] = 0
 
 
 @routine
-def tracks_of(inputs: Array, n: int, n_rows: int) -> int:
-    count = inputs[min(n, len(inputs) - 1), inputs.shape[1] - TRAITS - 1]
+def track_count(inputs: Array, n: int, n_rows: int) -> int:
+    """Return how many of the `n_rows` rows of input `n` hold a track, and are not padding."""
+    count = inputs[min(n, len(inputs) - 1), inputs.shape[1] - N_SCENARIO_FEATURES - 1]
     return int(count) if 1 <= count < n_rows else n_rows
 
 
 def scratch() -> Array:
-    """The `memory` of `write_more_features`."""
+    """Return new working space, for the `memory` argument of `write_course_and_zone`."""
     return Store(READ, 1, {}).memory
