@@ -10,6 +10,7 @@ from catalog_env.learning import CatalogVecEnv
 
 
 def main(steps: int) -> None:
+    """Train SAC for so many agent-steps, save it, and print its results beside CBBA's."""
     envs = CatalogVecEnv(n_worlds=8, action_mode="torque")
     model = SAC(
         "MlpPolicy",

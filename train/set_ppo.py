@@ -10,6 +10,7 @@ from catalog_env.learning import CatalogVecEnv, SetPolicy
 
 
 def main(steps: int) -> None:
+    """Train PPO for so many agent-steps, save it, and print its results beside CBBA's."""
     envs = CatalogVecEnv(n_worlds=128, scenario="paper")
     model = PPO(
         SetPolicy,

@@ -80,7 +80,7 @@ class ControlPolicy(CuePolicy):
         return self._encoder.inputs(seen)
 
     def _run(self, observations: Any) -> Any:
-        """Return the network's logits and value, after encoding the observations if they need it."""
+        """Return the network's logits and value, after encoding observations that need it."""
         given = observations if self._is_encoded else torch.from_numpy(self._inputs(observations))
         return super()._run(given)
 
@@ -95,6 +95,7 @@ class ControlPolicy(CuePolicy):
         return self._encoder.actions(inputs, choices.T.numpy())
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
+        """Return actions, values and log-probabilities. For encoded inputs actions are choices."""
         if self._is_encoded:
             return super().forward(obs, deterministic)
         actions = torch.from_numpy(self._act(self._inputs(obs), deterministic))

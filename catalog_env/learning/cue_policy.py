@@ -75,7 +75,7 @@ class CuePolicy(SetPolicy):
         self._idle_passes: dict[tuple[int, bool], compiled.Pass] = {}
 
     def _run(self, observations: Any) -> Any:
-        """Return the network's logits and then its value, for each row, with gradients if enabled."""
+        """Return the network's logits and then its value for each row, with any gradients."""
         weights = self.weights["layers"]
         seen = observations.detach().cpu().numpy()
         needs_gradient = torch.is_grad_enabled()
@@ -142,7 +142,7 @@ def entropy_of(logs: torch.Tensor) -> torch.Tensor:
 
 
 def sample_choices(logs: torch.Tensor, deterministic: bool) -> torch.Tensor:
-    """Return a choice (1, count) drawn from log-probabilities (choices, count), or the likeliest."""
+    """Draw a choice (1, count) from log-probabilities (choices, count), or take the likeliest."""
     if deterministic:
         return logs.argmax(0, keepdim=True)
     totals = _probabilities(logs).cumsum(0)

@@ -46,7 +46,7 @@ class _Group:
         self.inputs = self._encoder.inputs(self.env.reset())
 
     def step(self, choices: Array) -> tuple[Array, Array]:
-        """Play the network's choices for one step, update `inputs`, and return rewards and dones."""
+        """Play one step of the network's choices, set `inputs`, and return rewards and dones."""
         actions = self._encoder.actions(self.inputs, choices)
         self.env._actions = np.ascontiguousarray(actions, float)
         observations, rewards, dones, _ = self.env.step_wait()
@@ -119,11 +119,13 @@ class EncodedEnv(VecEnv):
         group.reset(seed)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
+        """Seed the generator that draws the groups' scenarios and their episodes' seeds."""
         self._seed = seed or 0
         self._rng = np.random.default_rng(seed)
         return [seed] * self.num_envs
 
     def reset(self) -> Array:
+        """Start every group's episodes, and return the encoded inputs (slots, n_inputs)."""
         for index in range(len(self._groups)):
             self._start(index)
         # First episodes are cut short at random, so that the groups do not end together.
@@ -133,6 +135,7 @@ class EncodedEnv(VecEnv):
         return np.concatenate([group.inputs for group in self._groups])
 
     def step_async(self, actions: Array) -> None:
+        """Split the network's choices among the groups, for `step_wait` to play."""
         self._choices = np.split(actions, self._ends)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:

@@ -23,7 +23,8 @@ from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
 from catalog_env.policies.neural.compiled import PARTS
 from catalog_env.scenario import Scenario
 
-CREDIT, MIXED_CREDIT = 10, 6  # An advantage looks ahead by the horizon over this.
+CREDIT = 10  # An advantage looks ahead by the horizon over this.
+MIXED_CREDIT = 6  # The same, in a run on several scenarios.
 # The gradient over several scenarios is noisier.
 MIXED = {"learning_rate": 3e-3, "ent_coef": 0.01, "vf_coef": 2.0, "n_epochs": 1}
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.

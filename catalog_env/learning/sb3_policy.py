@@ -54,6 +54,7 @@ class SetPolicy(ActorCriticPolicy):
         super().__init__(*arguments, **keywords)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
+        """Return the arguments that SB3 saves to build this policy again, with `made_for`."""
         return super()._get_constructor_parameters() | {"made_for": self.made_for}
 
     def _build(self, lr_schedule: Any) -> None:

@@ -130,7 +130,7 @@ class FunctionPolicy(ObservingPolicy):
         ]
 
     def _act(self, beliefs: Beliefs) -> Array:
-        """Call the function on each agent's observation, and return the checked actions (W, N, …)."""
+        """Call the function on each agent's observation, and return checked actions (W, N, …)."""
         shape = action_shape(beliefs.scenario)
         observations = self.observations(beliefs)
         actions = []

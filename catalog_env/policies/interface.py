@@ -162,7 +162,7 @@ class Policy:
         """Warn if the policy can play a scenario, but was not made for it."""
 
     def __str__(self) -> str:
-        """Return the policy's label in the form that `load_policy` reads, such as "cbba:depth=2"."""
+        """Return the policy's label as `load_policy` reads it, such as "cbba:depth=2"."""
         settings = ",".join(f"{k}={value_text(v)}" for k, v in given_parameters(self).items())
         return (self.name or type(self).__name__) + (f":{settings}" if settings else "")
 

@@ -50,7 +50,7 @@ class ObservingPolicy(SelfResetting):
                 return
 
     def _act(self, beliefs: Beliefs) -> Array:
-        """Return the actions (W, N, …) for the batch. A subclass computes them from `observations`."""
+        """Return the actions (W, N, …), which a subclass computes from `observations`."""
         raise NotImplementedError
 
     def takes_whole_team(self, scenario: Scenario, observation_fn: Any) -> bool:

@@ -61,7 +61,7 @@ class PredictPolicy(ObservingPolicy):
         return isinstance(claim, str) and claim in KNOWLEDGE[1:]
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Mark these worlds for the next `episode_start`. A new batch also drops the hidden state."""
+        """Mark these worlds for the next `episode_start`. A new batch drops the hidden state."""
         if worlds.all():
             self._state = None
             self._starting = worlds
@@ -86,7 +86,7 @@ class PredictPolicy(ObservingPolicy):
         return np.array(actions.tolist() if is_a(actions, "torch", "Tensor") else actions)
 
     def _act(self, beliefs: Beliefs) -> Array:
-        """Return the actions (W, N, …) from one call of `predict`, or raise if they are misshapen."""
+        """Return the actions (W, N, …) from one call of `predict`, and check their shape."""
         scenario = beliefs.scenario
         observations = self.observations(beliefs)
         rows = observations.reshape(-1, observations.shape[-1])
@@ -97,10 +97,11 @@ class PredictPolicy(ObservingPolicy):
         for shape in (action_shape(scenario), aim_shape(scenario)):
             if actions.shape in ((len(rows), *shape), (len(rows), *(shape or (1,)))):
                 return actions.reshape(*observations.shape[:2], *shape)
+        needed = (len(rows), *action_shape(scenario))
         advice = "If it points or applies torque, give it an action_mode."
         if actions.shape[-1:] != (3,) or scenario.action_mode != "target":
             advice = "Return each row's action, and not its logits."
         raise InputError(
             f"Its predict returned actions of shape {actions.shape} for {len(rows)} rows, but "
-            f"action_mode={scenario.action_mode} needs shape {(len(rows), *action_shape(scenario))}. {advice}"
+            f"action_mode={scenario.action_mode} needs shape {needed}. {advice}"
         )

@@ -31,7 +31,7 @@ class SelfResetting(Policy):
         return episodes if scenario is beliefs.scenario or scenario == beliefs.scenario else None
 
     def reset(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Start anew in the worlds of a mask (W,), or in all if the memory does not fit the batch."""
+        """Start anew in the worlds of a mask (W,), or in all if the memory is another batch's."""
         worlds = np.asarray(worlds, bool)
         held = self._episodes_held(beliefs)
         if held is None or worlds.all():

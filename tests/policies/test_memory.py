@@ -54,7 +54,7 @@ def test_an_object_with_reset_plays_as_in_a_plain_loop(policy, options):
 
 
 class Linked(Called):
-    """It reaches its memory through a view, a bound method and a closure."""
+    """An agent that reaches its memory through a view, a bound method and a closure."""
 
     def __init__(self):
         super().__init__()
@@ -123,7 +123,7 @@ def test_an_object_with_gymnasiums_reset_is_one_agents():
 
 
 class Heavy:
-    """It has 8 MB of weights, which it changes at the call that is numbered `learns_at`."""
+    """An agent with 8 MB of weights, which it changes at the call numbered `learns_at`."""
 
     def __init__(self, learns_at=None):
         self.weights = np.random.default_rng(0).normal(size=(6300, 159))

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("error:.*replay check")
 
 
 class Recurrent:
-    """It also has every other form of a policy, each of which would fail."""
+    """A network with `predict`, and every other form of a policy, each of which would fail."""
 
     def __init__(self, scenario="paper", decay=0.7):
         scenario, self.decay = catalog_env.load_scenario(scenario), decay

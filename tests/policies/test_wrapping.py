@@ -14,7 +14,7 @@ WITH_MEMORY = ["cbba", "acbba", "hysteresis", "lookahead", "glide", "random", "l
 
 
 class Wrapping(catalog_env.Policy):
-    """It forwards neither `reset` nor the action mode."""
+    """A wrapper of a baseline that forwards neither `reset` nor the action mode."""
 
     def __init__(self, inner):
         self.inner = catalog_env.load_policy(inner)

@@ -48,7 +48,7 @@ class Statistics:
         return "its last observations do not fit them" if outside else ""
 
     def normalised(self, rows: Array) -> Array:
-        """Return observations (rows, size) scaled and clipped as `VecNormalize` does, in float32."""
+        """Return float32 observations (rows, size), scaled and clipped as by `VecNormalize`."""
         mean, variance = self._moments.mean, self._moments.var
         if rows.shape[1:] != mean.shape:
             raise InputError(

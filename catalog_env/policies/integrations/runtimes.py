@@ -49,6 +49,7 @@ class TorchModule(Runtime):
         )
 
     def fresh(self) -> "TorchModule":
+        """Return a copy in evaluation mode, which shares the module's weights."""
         other = copy.copy(self)
         other.network = Copier(self.network).copy()
         with contextlib.suppress(NotImplementedError):  # An exported module's mode is fixed.
@@ -56,6 +57,7 @@ class TorchModule(Runtime):
         return other
 
     def __call__(self, observations: Array) -> list[Array]:
+        """Run the module on observations with no gradients, and return its outputs as arrays."""
         import torch
 
         given = (
@@ -85,11 +87,13 @@ class TorchScript(TorchModule):
             return cls(torch.jit.load(io.BytesIO(data), "cpu"))
 
     def fresh(self) -> "TorchScript":
+        """Return a deep copy in evaluation mode."""
         other = TorchScript(deep_copy(self.network))
         other.network.eval()
         return other
 
     def __reduce__(self) -> Any:
+        """Pickle the module as the bytes of its TorchScript file."""
         return self.read, (self.network.save_to_buffer(),)
 
 
@@ -112,6 +116,7 @@ class Exported(TorchModule):
             return cls(torch.export.load(io.BytesIO(data)))
 
     def fresh(self) -> "Exported":
+        """Return a copy, which shares the exported module unless that has buffers."""
         other = copy.copy(self)
         other.network = deep_copy(self.network) if self._has_buffers else self.network
         return other
@@ -122,6 +127,7 @@ class Exported(TorchModule):
         return bool(self._program.graph_signature.buffers)
 
     def __reduce__(self) -> Any:
+        """Pickle the program as the bytes of its `torch.export` file."""
         saved = io.BytesIO()
         sys.modules["torch"].export.save(self._program, saved)
         return self.read, (saved.getvalue(),)
@@ -153,7 +159,7 @@ class Onnx(Runtime):
 
     @classmethod
     def read(cls, path: str) -> "Onnx":
-        """Open an ONNX file on the CPU, by its path, since the weights may be in a file beside it."""
+        """Open an ONNX file on the CPU, by path, since the weights may be in a file beside it."""
         require("onnxruntime", "onnx")
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Else it reports to its makers.
         import onnxruntime
@@ -163,11 +169,13 @@ class Onnx(Runtime):
         return cls(onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"]), path)
 
     def __call__(self, observations: Array) -> list[Array]:
+        """Run the session on observations cast to its input's type, and return its outputs."""
         return as_arrays(
             self.network.run(None, {self._input_name: observations.astype(self._input_dtype)})
         )
 
     def __reduce__(self) -> Any:
+        """Pickle the session as its file's path, or raise `TypeError` if it has no file."""
         if self._path is None:
             raise TypeError("an ONNX session cannot be pickled. Give its file.")
         return self.read, (os.path.abspath(self._path),)

@@ -107,7 +107,7 @@ def read_model(path: Path, module: str, vecnormalize: Any) -> Policy:
 
 
 def _policy_classes() -> Iterator[Any]:
-    """Yield the MLP and linear policy classes of Stable-Baselines3 and, if installed, sb3-contrib."""
+    """Yield the MLP and linear policy classes of SB3 and, if it is installed, of sb3-contrib."""
     for library in filter(importlib.util.find_spec, ("stable_baselines3", "sb3_contrib")):
         for algorithm in vars(importlib.import_module(library)).values():
             for name, kind in getattr(algorithm, "policy_aliases", {}).items():

@@ -41,6 +41,7 @@ class ModelPolicy(PredictPolicy):
         self.action_mode = None if isinstance(network.action_space, spaces.Box) else "target"
 
     def check(self, scenario: Scenario) -> None:
+        """Raise `InputError` if the model's observations or actions do not fit a scenario."""
         self._check(first_beliefs(scenario))
 
     def _check(self, beliefs: Beliefs) -> None:
@@ -73,8 +74,8 @@ class ModelPolicy(PredictPolicy):
         ):
             raise InputError(
                 f"{self} was made for other actions than this scenario's: {actions} for "
-                f"{trained[0] // n_observed} observation(s). If those are stacked frames, stack them in "
-                "an object with reset()."
+                f"{trained[0] // n_observed} observation(s). If those are stacked frames, "
+                "stack them in an object with reset()."
             )
         if self._normalise:
             self._normalise(np.zeros((1, *trained)))
@@ -91,6 +92,7 @@ class ModelPolicy(PredictPolicy):
         return bool(self.network.observation_space.shape != (seen,))
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
+        """Clear the hidden state in these worlds, after checking that a new batch fits the model."""
         if worlds.all():
             self._check(beliefs)
         super()._start(beliefs, worlds)

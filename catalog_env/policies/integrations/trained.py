@@ -34,7 +34,7 @@ class _Call(NamedTuple):
     mixes_rows: bool = False  # True if TOGETHER was refused because rows affect each other.
 
     def outputs(self, runtime: Runtime, rows: Array) -> list[Array]:
-        """Call the network on `rows` in this way, and return its outputs with a first axis of rows."""
+        """Call the network on `rows` in this way, and return its outputs, each (rows, …)."""
         if isinstance(runtime, TorchModule):
             runtime.as_numpy = self.way == AS_NUMPY
         if self.way >= FLAT:
@@ -93,7 +93,7 @@ class TrainedPolicy(ObservingPolicy):
         return {name: value for name, value in vars(self).items() if name not in playing}
 
     def _rows(self, observations: Array, agents: int) -> Array:
-        """Return the network's input rows, each the observations of so many `agents`, normalised."""
+        """Return the network's normalised input rows, each of so many agents' observations."""
         rows = observations.reshape(-1, agents * observations.shape[-1])
         return self._statistics.normalised(rows) if self._statistics else rows
 
@@ -149,6 +149,7 @@ class TrainedPolicy(ObservingPolicy):
         ) from failures[0]
 
     def check(self, scenario: Scenario) -> None:
+        """Raise `InputError` if no way of calling the network gives actions for a scenario."""
         if self.action_mode not in (None, scenario.action_mode):
             scenario = scenario.replace(action_mode=self.action_mode)
         self._find_call(scenario, None)
@@ -160,7 +161,7 @@ class TrainedPolicy(ObservingPolicy):
         return self._find_call(scenario, observation_fn).agents > 1
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Reset the network's memory in these worlds. For a new batch, first find how to call it."""
+        """Reset the network's memory in these worlds. For a new batch, find how to call it."""
         if worlds.all():
             scenario = beliefs.scenario
             observation_fn = beliefs.internals.hooks.functions.get("observation_fn")

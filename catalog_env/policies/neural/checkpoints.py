@@ -61,7 +61,7 @@ class NetworkPolicy(SelfResetting):
             )
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Check the scenario's labels and, for a new batch, allocate a compiled network's memory."""
+        """Check `labelled` and, for a new batch, allocate a compiled network's memory."""
         self._check_labels(beliefs.scenario)
         if self._compiled and worlds.all():
             weight_shapes(self.made_for)  # Its width is checked again, since anyone may change it.
@@ -72,6 +72,7 @@ class NetworkPolicy(SelfResetting):
             self._encoder = None if architecture.plain else Encoder(architecture, scenario)
 
     def check(self, scenario: Scenario) -> None:
+        """Raise `InputError` if a scenario's `labelled` or given action mode is not the network's."""
         self._check_labels(scenario)
         if "action_mode" in scenario.model_fields_set and scenario.action_mode != self.action_mode:
             raise InputError(
@@ -80,6 +81,7 @@ class NetworkPolicy(SelfResetting):
             )
 
     def act(self, beliefs: Beliefs) -> Array:
+        """Run the network on every agent's observation, and return its likeliest actions."""
         self._follow(beliefs)
         observations = beliefs.observations
         layout = _layout(beliefs.scenario)

@@ -61,7 +61,7 @@ def _course_features(own: Lanes, values: Lanes, limits: Lanes) -> Lanes:
     closing = named(TRACK, values).turn_rate > STILL
 
     def inside(miss: Lanes) -> Lanes:
-        """Return a score of a miss [rad]: 2 on the boresight, 1 at the cone's edge and 0 far off."""
+        """Score a miss [rad]: 2 on the boresight, 1 at the cone's edge and 0 far off."""
         return 2.0 * half_cone * half_cone / (half_cone * half_cone + miss @ miss + 1e-30)
 
     return vector(
