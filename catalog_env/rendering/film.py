@@ -1,6 +1,7 @@
 """A whole episode as an animation."""
 
 import contextlib
+import math
 import shutil
 import subprocess
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ MAX_FRAMES = 300  # unless the user chooses the steps between frames
 
 
 def find_encoder() -> str:
+    """Return the path of ffmpeg, the system's or imageio's, or raise `InputError`."""
     if found := shutil.which("ffmpeg"):
         return found
     with contextlib.suppress(ImportError, RuntimeError):
@@ -34,14 +36,18 @@ def find_encoder() -> str:
 
 
 def _frames(episode: Episode, every: int | None) -> Iterator[Array]:
-    history, scene = episode.history, Scene(episode.scenario, episode.title)
+    """Yield an episode's RGB frames, `every` so many steps, and always the last."""
+    history = episode.history
+    scene = Scene(episode.scenario, episode.title)
     scene.hold(history)
-    curves, last = Curves.of(history, episode.scenario), len(history.time) - 1
-    for step in [*range(0, last, every or -(-last // MAX_FRAMES)), last]:
+    curves = Curves.of(history, episode.scenario)
+    last = len(history.time) - 1
+    for step in [*range(0, last, every or math.ceil(last / MAX_FRAMES)), last]:
         yield scene.frame(history[step], curves.upto(step))
 
 
 def _write_gif(frames: Iterator[Array], path: Path, n_agents: int) -> None:
+    """Write frames as a looping GIF, with one palette made of the agents' colours and greys."""
     # One palette for all frames lets each store only what changed.
     first = Image.fromarray(next(frames))
     names = [*agent_colours(min(max(n_agents, 6), 100)), UNFOUND, "#000000"]
@@ -52,6 +58,7 @@ def _write_gif(frames: Iterator[Array], path: Path, n_agents: int) -> None:
     palette.putpalette(np.unique(colours.round().astype(np.uint8), axis=0).tobytes())
 
     def reduced(image: Image.Image) -> Image.Image:
+        """Return an image in the film's palette, with no dithering."""
         return image.quantize(palette=palette, dither=Image.Dither.NONE)
 
     rest = (reduced(Image.fromarray(frame)) for frame in frames)
@@ -59,6 +66,7 @@ def _write_gif(frames: Iterator[Array], path: Path, n_agents: int) -> None:
 
 
 def _write_mp4(frames: Iterator[Array], path: Path) -> None:
+    """Write frames as an MP4, by piping them to ffmpeg."""
     size = f"{WIDTH * DPI:.0f}x{HEIGHT * DPI:.0f}"
     options = f"-v error -f rawvideo -pix_fmt rgb24 -s {size} -r {FPS} -i - -pix_fmt yuv420p"
     with subprocess.Popen(
@@ -71,6 +79,7 @@ def _write_mp4(frames: Iterator[Array], path: Path) -> None:
 
 
 def save_film(episode: Episode, path: Path, every: int | None = None) -> None:
+    """Write an episode as a .gif or .mp4, with a frame `every` so many steps."""
     with atomic(path) as draft:
         if path.suffix.lower() == ".gif":
             _write_gif(_frames(episode, every), draft, episode.scenario.n_agents)

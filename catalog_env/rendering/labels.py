@@ -10,13 +10,15 @@ CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
 def placed(points: Array, sizes: Array, order: Iterable[int], room: Array, gap: float) -> Array:
-    """The lower left corner of each point's label, or NaN where it has no room. All in pixels.
+    """Return the lower left corner of each point's label, or NaN where it has no room.
 
-    Labels choose in `order`. One stands `gap` from its point, inside `room` (2, 2), and off every
-    other label and point.
+    Labels choose in `order`. Each stands `gap` from its point, inside `room` (2, 2), and off every
+    other label and point. All lengths are in pixels.
     """
     corners = np.full(points.shape, np.nan)
-    low, high = points - 0.7 * gap, points + 0.7 * gap
+    # The corners of the boxes that are taken: at first, one around each point.
+    low = points - 0.7 * gap
+    high = points + 0.7 * gap
     for k in order:
         tries = points[k] + CORNERS * gap * [1, 0.3] - (CORNERS < 0) * sizes[k]
         ends = tries + sizes[k]
@@ -24,8 +26,6 @@ def placed(points: Array, sizes: Array, order: Iterable[int], room: Array, gap: 
         free = ~meets & (tries >= room[0]).all(axis=-1) & (ends <= room[1]).all(axis=-1)
         if free.any():
             corners[k] = tries[free.argmax()]
-            low, high = (
-                np.vstack([low, corners[k] - 1]),
-                np.vstack([high, corners[k] + sizes[k] + 1]),
-            )
+            low = np.vstack([low, corners[k] - 1])
+            high = np.vstack([high, corners[k] + sizes[k] + 1])
     return corners

@@ -19,7 +19,10 @@ IN_A_NOTEBOOK = 4_000_000  # bytes
 
 
 def check_episode_file(path: PathLike, count: int = 1) -> Path:
-    """Raise, before they are played, if so many episodes could not be saved there."""
+    """Return the path, or raise `InputError` if `count` episodes could not be saved there.
+
+    This lets a command fail before it plays them.
+    """
     path = check_output(path, (".html", *FILMS, *PICTURE_SUFFIXES))
     if count > (2 if path.suffix.lower() == ".html" else 1):
         raise InputError(
@@ -40,6 +43,7 @@ class Recording(Snapshot):
 
     @classmethod
     def _of(cls, episode: Episode) -> "Recording":
+        """Return the recording of a played episode."""
         recording = cls(**vars(episode.history))
         recording._episode = episode
         return recording
@@ -61,10 +65,10 @@ class Recording(Snapshot):
             beside: Another policy's recording, to play side by side in the replay.
             every: The steps from frame to frame. By default as few as keep the file small.
         """
-        path = check_episode_file(path, 1 + (beside is not None))
+        path = check_episode_file(path, 1 if beside is None else 2)
         every = None if every is None else whole_number("every", every, 1, 10**9)
         if path.suffix.lower() == ".html":
-            write_text(path, page_of(self._with(beside), every))
+            write_text(path, page_of(self._episodes_with(beside), every))
         elif path.suffix.lower() in FILMS:
             from catalog_env.rendering.film import save_film
 
@@ -72,7 +76,8 @@ class Recording(Snapshot):
         else:
             self.plot(path)
 
-    def _with(self, other: "Recording | None") -> Sequence[Episode]:
+    def _episodes_with(self, other: "Recording | None") -> Sequence[Episode]:
+        """Return the episodes for a replay: this one, and the other's if it fits beside it."""
         if other is None:
             return [self._episode]
         if not isinstance(other, Recording):
@@ -86,6 +91,7 @@ class Recording(Snapshot):
         return [self._episode, other._episode]
 
     def _repr_html_(self) -> str:
+        """Return the interactive replay in a sandboxed iframe, for a notebook to show."""
         page = escape(page_of([self._episode], most_bytes=IN_A_NOTEBOOK))
         frame = 'title="Replay" sandbox="allow-scripts" style="width:100%; height:900px; border:0"'
         return f'<iframe {frame} srcdoc="{page}"></iframe>'

@@ -18,12 +18,14 @@ from catalog_env.rendering.style import literal, new_figure
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.snapshot import Snapshot
 
-WIDTH, HEIGHT, DPI = 12.8, 4.8, 100  # [in], which makes frames of 1280 × 480.
+WIDTH, HEIGHT = 12.8, 4.8  # [in]
+DPI = 100  # This makes frames of 1280 × 480.
 MAX_POINTS = 600  # in a curve
 CHARTS = {"entropies": "entropy", "errors": "GOSPA [m]", "found": "found", "fuel": "fuel [N·m·s]"}
 
 
 def _rounded_up(value: float) -> float:
+    """Return the next round number at or above `value`, such as 1.25, 30 or 750."""
     power = 10.0 ** math.floor(math.log10(max(value, 1e-12)))
     return next(
         step * power for step in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10) if step * power >= value
@@ -31,7 +33,10 @@ def _rounded_up(value: float) -> float:
 
 
 def _legend(labelled: bool) -> list[Any]:
+    """Return the entries of the scene's legend, for labelled or unlabelled detections."""
+
     def mark(label: str, marker: str, fill: str, edge: str) -> Line2D:
+        """Return a legend entry that is one marker with no line."""
         return Line2D([], [], ls="", marker=marker, mfc=fill, mec=edge, label=label)
 
     usual = [
@@ -56,19 +61,30 @@ def _legend(labelled: bool) -> list[Any]:
 
 
 class Scene:
-    """`extra` inches of the figure are left free below, for a summary to use."""
+    """A figure of one moment of an episode: two views of the formation, and charts over time.
+
+    `extra` inches of the figure are left free below, for a summary to use.
+    """
 
     def __init__(self, scenario: Scenario, title: str = "", extra: float = 0.0) -> None:
-        self.scenario, self.title, self._extra = scenario, title or scenario.name, extra
+        self.scenario = scenario
+        self.title = title or scenario.name
+        self._extra = extra
         self.figure = figure = new_figure(WIDTH, HEIGHT + extra, DPI)
         figure.set_layout_engine("none")
         self.skies = [
             Sky(self.add_axes(0.8, 0.55, 3.5, 3.5), scenario, up=0),
             Sky(self.add_axes(5.1, 0.55, 3.5, 3.5), scenario, up=2),
         ]
-        names = ["entropies", *["errors"] * (scenario.error_weight > 0)]
-        names += [*["found"] * (scenario.n_unknown > 0), "fuel"]
-        self._charts, self._lines, pitch = {}, {}, 3.65 / len(names)
+        names = ["entropies"]
+        if scenario.error_weight > 0:
+            names.append("errors")
+        if scenario.n_unknown > 0:
+            names.append("found")
+        names.append("fuel")
+        self._charts = {}
+        self._lines = {}
+        pitch = 3.65 / len(names)
         for k, name in enumerate(reversed(names)):
             chart = self._charts[name] = self.add_axes(9.5, 0.55 + k * pitch, 3.1, pitch - 0.15)
             chart.set(xlim=(0, scenario.duration), xlabel="" if k else "time [s]")
@@ -89,7 +105,7 @@ class Scene:
             frameon=False,
         )
         self._caption = figure.text(0.5, 1 - 0.2 / total, "", ha="center", va="center", size=12)
-        self._moving = [a for sky in self.skies for a in sky.artists]
+        self._moving = [artist for sky in self.skies for artist in sky.artists]
         self._moving += [*self._lines.values(), self._caption]
         self._limits: tuple[Any, ...] = ()
         self._background: Any = None
@@ -102,38 +118,53 @@ class Scene:
         return self.figure.add_axes(box)
 
     def hold(self, history: Snapshot) -> None:
-        """Fit the skies to a whole episode."""
+        """Fix the two views' limits to fit a whole episode, so that a film stays steady."""
         paths = np.abs(bodies_of(history))
         self._paths = np.fmax.reduce(paths, axis=0)[None]
 
     def _reach(self, now: Snapshot) -> tuple[float, ...]:
-        """How far the agents and the objects' start reach, and then all bodies on each axis."""
-        s, paths = self.scenario, self._paths
-        if paths is None and s.dynamics == "cwh":  # The whole episode's paths are a product away.
+        """Return four rounded distances [m] from the origin, by which the views are scaled.
+
+        The first covers the agents and the objects' start. The others cover all bodies on each
+        axis.
+        """
+        scenario = self.scenario
+        paths = self._paths
+        if (
+            paths is None and scenario.dynamics == "cwh"
+        ):  # The whole episode's paths are a product away.
             states = np.vstack([now.object_states, now.agent_states])
-            times = np.linspace(0, s.duration, 9) - now.time
-            paths = np.abs([states @ transition_matrix(s.mean_motion, t)[:3].T for t in times])
+            times = np.linspace(0, scenario.duration, 9) - now.time
+            paths = np.abs(
+                [states @ transition_matrix(scenario.mean_motion, t)[:3].T for t in times]
+            )
         elif paths is None:
             paths = 2 ** np.ceil(np.log2(np.abs(bodies_of(now)[None]).clip(1e-3)))
-        near = max(paths[:, s.n_objects :].max(), s.position_spread)
+        near = max(paths[:, scenario.n_objects :].max(), scenario.position_spread)
         reach = np.nanmax(paths, axis=(0, 1)).clip(1e-3)
         return tuple(_rounded_up(1.1 * size) for size in (near, *reach))
 
     def _set_limits(self, now: Snapshot, curves: Curves) -> None:
-        """Choose round limits, which seldom change: each change redraws the axes."""
-        s, threshold = self.scenario, self.scenario.entropy_threshold
+        """Set all axes to round limits, which seldom change, since each change redraws them."""
+        scenario = self.scenario
+        threshold = scenario.entropy_threshold
         spans = {
             "entropies": (
                 10 * math.floor(np.nanmin(curves.entropies, initial=threshold - 15) / 10),
                 10 * math.ceil(np.nanmax(curves.entropies + 3, initial=threshold + 10) / 10),
             ),
             "errors": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.errors.max(), 1e-3)))),
-            "found": (0, 1.08 * max(s.n_unknown, 1)),
-            "fuel": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.fuel.max(), s.torque_scale)))),
+            "found": (0, 1.08 * max(scenario.n_unknown, 1)),
+            "fuel": (
+                0,
+                1.05 * 2.0 ** math.ceil(math.log2(max(curves.fuel.max(), scenario.torque_scale))),
+            ),
         }
         near, *reach = self._reach(now)
-        if (limits := (near, reach, [spans[name] for name in self._charts])) != self._limits:
-            self._limits, self._background = limits, None
+        limits = (near, reach, [spans[name] for name in self._charts])
+        if limits != self._limits:
+            self._limits = limits
+            self._background = None
             for sky in self.skies:
                 sky.fit(np.array(reach), near)
             for name, chart in self._charts.items():
@@ -143,7 +174,8 @@ class Scene:
         """Show `now`, and the curves of every moment up to it."""
         scenario = self.scenario
         steps = np.unique(np.linspace(0, len(curves.fuel) - 1, MAX_POINTS).round().astype(int))
-        curves, times = Curves(*(curve[steps] for curve in curves)), steps * scenario.time_step
+        curves = Curves(*(curve[steps] for curve in curves))
+        times = steps * scenario.time_step
         self._set_limits(now, curves)
         for sky in self.skies:
             sky.update(now)
@@ -154,18 +186,20 @@ class Scene:
             lines.set_segments([np.column_stack([times, own]) for own in getattr(curves, name).T])
         self._lines["entropies"].set_color([looked_at.get(j, "0.65") for j in order])
         self._lines["entropies"].set_linewidth([1.2 if j in looked_at else 0.5 for j in order])
-        unknown = slice(scenario.n_objects - scenario.n_unknown, None)
-        found = f"      found {now.found[unknown].sum()} of {now.exists[unknown].sum()}"
-        self._caption.set_text(
+        caption = (
             f"{literal(self.title[:70])}      t = {now.time:g} s"
             f"      fuel {float(f'{now.fuel.sum():.3g}'):g} N·m·s"
             f"      clipped integral {now.clipped_integral.sum():,.0f}"
-            + found
-            * bool(scenario.n_unknown)
         )
+        if scenario.n_unknown:
+            unknown = slice(scenario.n_objects - scenario.n_unknown, None)
+            caption += f"      found {now.found[unknown].sum()} of {now.exists[unknown].sum()}"
+        self._caption.set_text(caption)
 
     def frame(self, now: Snapshot, curves: Curves) -> Array:
-        """Return uint8 (height, width, 3), redrawing only what moves."""
+        """Draw a moment and return its pixels, uint8 (height, width, 3). Only what moves is
+        redrawn.
+        """
         self.update(now, curves)
         canvas: Any = self.figure.canvas
         if self._background is None:

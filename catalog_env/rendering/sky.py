@@ -28,7 +28,10 @@ _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
 
 def _shape(name: str) -> Path:
-    """A label in points, from its lower left corner. Blank glyphs alone would make no path."""
+    """Return a label's outline, in points from its lower left corner.
+
+    A name of blank glyphs alone would make no path, so it is drawn as "?".
+    """
     text = literal(shortened(name, 16))
     inked = len(text_to_path.get_text_path(FontProperties(), text)[0])
     path = TextPath((0, 0), text if inked else "?", 8)
@@ -36,15 +39,18 @@ def _shape(name: str) -> Path:
 
 
 def _bendable(corners: Array) -> Array:
-    """A line with points along its edges, so that it follows a compressed axis."""
+    """Return a line with points added along its edges, so that it follows a compressed axis."""
     return np.linspace(corners[:-1], corners[1:], 12, axis=1).reshape(-1, 2)
 
 
 class Sky:
-    """Draws on `axes` the along-track axis against the Hill axis `up`."""
+    """One view of the formation on `axes`: the along-track axis against the Hill axis `up`."""
 
     def __init__(self, axes: Any, scenario: Scenario, up: int) -> None:
-        self.axes, self.scenario, self.plane, self._near = axes, scenario, [1, up], 1.0
+        self.axes = axes
+        self.scenario = scenario
+        self.plane = [1, up]  # The Hill axes that are drawn across and up.
+        self._near = 1.0
         colours = agent_colours(scenario.n_agents)
         faint = 1.0 if scenario.n_agents <= 4 else 0.5
         self.cones = PolyCollection(
@@ -92,7 +98,7 @@ class Sky:
             )
             getattr(self.axes, f"set_{name}scale")(**scale)
             self.axes.set(**{f"{name}lim": (-limit, limit)})
-            axis.set_label_text(AXIS_NAMES[k] + ", compressed" * compressed)
+            axis.set_label_text(f"{AXIS_NAMES[k]}, compressed" if compressed else AXIS_NAMES[k])
             axis.set_major_locator(
                 FixedLocator(_ticks(near, limit)) if compressed else AutoLocator()
             )
@@ -100,24 +106,43 @@ class Sky:
             axis.set_minor_locator(NullLocator())
 
     def update(self, now: Snapshot) -> None:
-        scenario, plane, span = self.scenario, self.plane, 2 * self._near
-        places, tracks = now.agent_states[:, :3], np.arange(scenario.n_tracks)
+        """Move everything in the view to where it is in a snapshot."""
+        self._draw_ellipses(now)
+        self._draw_cameras(now)
+        self._draw_links(now)
+        self._draw_bodies(now)
+        self._label(now)
+
+    def _draw_ellipses(self, now: Snapshot) -> None:
+        """Draw each track's uncertainty ellipse, from the catalog that is least certain of it."""
+        scenario = self.scenario
+        plane = self.plane
+        span = 2 * self._near
+        tracks = np.arange(scenario.n_tracks)
         # The agent that is least certain of each track.
-        doubter = np.where(of_others(scenario), now.entropies, -np.inf).argmax(axis=0)
+        least_certain = np.where(of_others(scenario), now.entropies, -np.inf).argmax(axis=0)
         if not scenario.labelled:  # Slots may differ between agents, so the first one's are drawn.
-            doubter[:] = 0
-        covariances = now.covariances[doubter, tracks][:, plane][:, :, plane]
+            least_certain[:] = 0
+        covariances = now.covariances[least_certain, tracks][:, plane][:, :, plane]
         variances, axes = np.linalg.eigh(covariances)
         outlines = _CIRCLE * SIGMAS * np.sqrt(variances.clip(0))[:, None] @ axes.transpose(0, 2, 1)
         live = now.confirmed[0] | now.tentative[0]
-        self.ellipses.set_verts(list((outlines + now.means[doubter, tracks][:, None, plane])[live]))
+        self.ellipses.set_verts(
+            list((outlines + now.means[least_certain, tracks][:, None, plane])[live])
+        )
         # Filled, those that cover the picture would add up to black.
         small = SIGMAS * np.sqrt(variances[live, -1].clip(0)) < 0.25 * span
         self.ellipses.set_facecolor([(0, 0, 0, self._shade * fits) for fits in small])
         self.ellipses.set_edgecolor(
-            [TENTATIVE if t else "#00000060" for t in now.tentative[0, live]]
+            [TENTATIVE if tentative else "#00000060" for tentative in now.tentative[0, live]]
         )
 
+    def _draw_cameras(self, now: Snapshot) -> None:
+        """Draw each agent's camera cone, line to its target, false alarms and keep-out zone."""
+        scenario = self.scenario
+        plane = self.plane
+        span = 2 * self._near
+        places = now.agent_states[:, :3]
         aims = [
             now.means[i, target, :3] if target < scenario.n_tracks else places[i]
             for i, target in enumerate(now.targets)
@@ -132,31 +157,41 @@ class Sky:
         self.clutter.set_offsets(detections[now.clutter.any(axis=-1)][:, plane])
         self.cones.set_verts(list(map(self._cone, places, now.boresights, reaches)))
 
+    def _draw_links(self, now: Snapshot) -> None:
+        """Draw the links between agents, with an arrowhead on each that goes only one way."""
+        span = 2 * self._near
+        places = now.agent_states[:, :3]
         receivers, senders = np.nonzero(now.hears)
-        ends = np.stack([places[senders], places[receivers]], axis=1)[..., plane]
+        ends = np.stack([places[senders], places[receivers]], axis=1)[..., self.plane]
         one_way = ~now.hears[senders, receivers]
         self.links.set_segments(list(ends[one_way | (receivers < senders)]))
         self.arrows.set_segments([_chevron(a, b, 0.015 * span) for a, b in ends[one_way]])
 
+    def _draw_bodies(self, now: Snapshot) -> None:
+        """Draw the agents and the objects, each object filled by how well it is known."""
         entropies = np.take_along_axis(now.entropies, now.matches, axis=1)
-        uncertain = entropies.max(axis=0) >= scenario.entropy_threshold
-        self.objects.set_offsets(now.object_states[now.exists][:, plane])
+        uncertain = entropies.max(axis=0) >= self.scenario.entropy_threshold
+        self.objects.set_offsets(now.object_states[now.exists][:, self.plane])
         fills = np.where(now.found, np.where(uncertain, "black", "white"), UNFOUND)
         self.objects.set_facecolor(fills[now.exists])
-        self.agents.set_offsets(places[:, plane])
-        self._label(now)
+        self.agents.set_offsets(now.agent_states[:, self.plane])
 
     def _label(self, now: Snapshot) -> None:
-        """Agents come first, and then their targets. What finds no room goes without."""
-        s, to_pixels, scale = self.scenario, self.axes.transData, self.axes.figure.dpi / 72
-        wanted = np.r_[(now.matches == now.targets[:, None]).any(axis=0), np.full(s.n_agents, 2)]
-        order = np.argsort(-wanted, kind="stable")[: MOST_LABELS + s.n_agents]
-        order = order[(wanted[order] > 0) | (s.n_objects <= MOST_LABELS)]
+        """Place the bodies' names: agents first, then their targets. Omit any with no room."""
+        scenario = self.scenario
+        to_pixels = self.axes.transData
+        scale = self.axes.figure.dpi / 72
+        wanted = np.r_[
+            (now.matches == now.targets[:, None]).any(axis=0), np.full(scenario.n_agents, 2)
+        ]
+        order = np.argsort(-wanted, kind="stable")[: MOST_LABELS + scenario.n_agents]
+        order = order[(wanted[order] > 0) | (scenario.n_objects <= MOST_LABELS)]
         points = to_pixels.transform(bodies_of(now)[:, self.plane])
         corners = placed(points, self._sizes * scale, order, self.axes.bbox.get_points(), 4 * scale)
         self.labels.set_offsets(np.ma.masked_invalid(to_pixels.inverted().transform(corners)))
 
     def _cone(self, apex: Array, boresight: Array, reach: float) -> Array:
+        """Return the outline in this view of a camera's cone, drawn out to `reach` [m]."""
         half = np.radians(self.scenario.fov_deg / 2) * np.array([0, 0.5, 1])[:, None, None]
         across = np.linalg.svd(boresight[None])[2][1:]
         cap = (np.cos(half) * boresight + np.sin(half) * (_CIRCLE @ across)).reshape(-1, 3)
@@ -166,7 +201,10 @@ class Sky:
 
 
 def _ticks(near: float, limit: float) -> list[float]:
-    """From about `near` on, in steps of ten, or of whole powers of ten if it is very far."""
+    """Return the ticks of a compressed axis that reaches to ±`limit`.
+
+    They go from about `near` in factors of ten, or of whole powers of ten if the limit is very far.
+    """
     first = float(f"{0.7 * near:.0e}")
     decades = np.log10(limit / first)
     sizes = first * 10.0 ** np.arange(0, decades, np.ceil(decades / 3))
@@ -176,10 +214,13 @@ def _ticks(near: float, limit: float) -> list[float]:
 
 
 def _short(value: float, _: Any) -> str:
+    """Format a tick's value briefly, as "2k" for 2000, with a true minus sign."""
     return (f"{value / 1e3:g}k" if abs(value) >= 1e3 else f"{value:g}").replace("-", "−")
 
 
 def _chevron(start: Array, end: Array, size: float) -> Array:
+    """Return the three points of an arrowhead of this `size` on the line from `start` to `end`."""
     along = (end - start) * size / max(float(np.linalg.norm(end - start)), 1e-9)
-    tip, across = start + 0.6 * (end - start), 0.6 * np.array([-along[1], along[0]])
+    tip = start + 0.6 * (end - start)
+    across = 0.6 * np.array([-along[1], along[0]])
     return np.array([tip - along + across, tip, tip - along - across])

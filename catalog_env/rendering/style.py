@@ -14,25 +14,31 @@ MARKERS = "osD^vPX*"  # Series differ in shape as well as in colour.
 
 
 class InlineFigure(Figure):
-    """A notebook shows it, though pyplot does not know of it."""
+    """A Matplotlib figure that a notebook can show, though pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(data := io.BytesIO(), format="png", dpi=110)
+        data = io.BytesIO()
+        self.savefig(data, format="png", dpi=110)
         return data.getvalue()
 
 
 def literal(text: str) -> str:
-    """Keep a user's text from being read as mathematics, or dropped from a legend."""
+    """Escape a user's text, so that Matplotlib neither reads it as mathematics nor hides it.
+
+    A legend drops a label that starts with an underscore.
+    """
     return ("\u200b" if text.startswith("_") else "") + legible(text).replace("$", r"\$")
 
 
 def new_figure(width: float, height: float, dpi: int = 150) -> Figure:
+    """Return an empty figure of this size in inches, which needs no display and no pyplot."""
     figure = InlineFigure((width, height), dpi, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure to a file atomically, with no date in it, and with TrueType fonts in a PDF."""
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
     # Journals refuse the Type 3 fonts that are Matplotlib's default.
     with atomic(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
@@ -40,6 +46,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def saved_if_asked(figure: Figure, path: PathLike | None) -> Figure:
+    """Return the figure, after writing it to `path` if one is given."""
     if path is not None:
         save_figure(figure, check_output(path, PICTURE_SUFFIXES))
     return figure

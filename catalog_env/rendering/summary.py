@@ -1,5 +1,7 @@
 """An episode on one page: its last moment, above a timeline of who looked at what."""
 
+import math
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -14,10 +16,12 @@ KEYS_IN_A_ROW = 12
 
 
 def summary_figure(episode: Episode) -> Figure:
-    history, scenario = episode.history, episode.scenario
+    """Return a figure of an episode's last moment, above a timeline of targets and detections."""
+    history = episode.history
+    scenario = episode.scenario
     agents = [shortened(name, 14) for name in body_names(scenario)[scenario.n_objects :]]
     columns = max(1, min(KEYS_IN_A_ROW, 150 // (8 + max(map(len, agents)))))
-    gap = 0.1 + 0.22 * -(-(2 + len(agents)) // columns)
+    gap = 0.1 + 0.22 * math.ceil((2 + len(agents)) / columns)
     height = float(np.clip(0.16 * scenario.n_tracks, 2.4, 9))
     scene = Scene(scenario, episode.title, extra=height + gap + 0.55)
     scene.hold(history)
@@ -36,7 +40,8 @@ def summary_figure(episode: Episode) -> Figure:
             steps, tracks = np.nonzero(marks)
             ends = history.time[steps]
             axes.hlines(tracks + lane, ends - scenario.time_step, ends, colour, linewidth=width)
-    names, stride = body_names(scenario)[: scenario.n_tracks], -(-scenario.n_tracks // 60)
+    names = body_names(scenario)[: scenario.n_tracks]
+    stride = math.ceil(scenario.n_tracks / 60)
     if not scenario.labelled:
         names = [str(slot) for slot in range(scenario.n_tracks)]
     labels = [literal(shortened(name, 12)) for name in names[::stride]]
@@ -45,7 +50,8 @@ def summary_figure(episode: Episode) -> Figure:
     axes.set(xlabel="time [s]", ylabel="track" if scenario.labelled else "slot")
     axes.hlines(np.arange(scenario.n_tracks) + 0.5, 0, scenario.duration, "0.85", linewidth=0.5)
     keys = [
-        Line2D([], [], color="0.3", lw=w, label=n) for w, n in ((0.8, "target"), (5, "detected"))
+        Line2D([], [], color="0.3", lw=0.8, label="target"),
+        Line2D([], [], color="0.3", lw=5, label="detected"),
     ]
     for colour, name in zip(agent_colours(scenario.n_agents), agents, strict=True):
         keys.append(Line2D([], [], color=colour, lw=5, label=literal(name)))

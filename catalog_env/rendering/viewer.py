@@ -10,7 +10,8 @@ from catalog_env._support.notebooks import in_notebook
 from catalog_env.rendering.episode import Curves
 from catalog_env.simulation.worlds import Simulation
 
-RENDER_MODES, FRAMES_PER_SECOND = ("human", "rgb_array"), 15
+RENDER_MODES = ("human", "rgb_array")
+FRAMES_PER_SECOND = 15
 NO_DISPLAY = (
     'render_mode="human" found no display, so nothing is shown. Use render_mode="rgb_array" or '
     "`catalog-env render POLICY --out episode.gif`; or, on a desktop, install Tk or PySide6."
@@ -18,20 +19,28 @@ NO_DISPLAY = (
 
 
 class Viewer:
-    """Matplotlib is loaded at the first picture. A copy of a viewer opens a window of its own."""
+    """Draws an environment's worlds for its `render_mode`, and keeps their curves so far.
+
+    Matplotlib is loaded at the first picture. A copy of a viewer opens a window of its own.
+    """
 
     def __init__(self, simulation: Simulation, mode: str) -> None:
-        self._simulation, self._mode = simulation, mode
+        self._simulation = simulation
+        self._mode = mode
         self.trace: list[Curves] = []
         self._scene: Any = None
         self._window: Any = None  # False once it is known that there can be none.
-        self._output: Any = None  # In a notebook, in its place.
+        self._output: Any = None  # A notebook's display, which takes the window's place.
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave the figure and the window out of a copy or pickle."""
         return {**self.__dict__, "_scene": None, "_window": None, "_output": None}
 
     def note(self, stepped: bool) -> None:
-        """Remember the curves. After a reset they replace those of the same instant."""
+        """Record the curves' values after a step or a reset, and in "human" mode show them.
+
+        After a reset the values replace those of the same instant.
+        """
         simulation = self._simulation
         if self.trace and not stepped:
             self.trace.pop()
@@ -41,16 +50,19 @@ class Viewer:
             self._show()
 
     def render(self) -> list[Array] | None:
+        """Return an RGB frame of each world in "rgb_array" mode, or else show the first world."""
         if self._mode == "rgb_array":
             return self._frames(self._simulation.n_worlds)
         self._show()
         return None
 
     def _frames(self, count: int) -> list[Array]:
+        """Return an RGB frame (height, width, 3) of each of the first `count` worlds."""
         from catalog_env.rendering.scene import Scene
 
         self._scene = self._scene or Scene(self._simulation.scenario)
-        snapshot, frames = self._simulation.snapshot(), []
+        snapshot = self._simulation.snapshot()
+        frames = []
         for world, step in enumerate(self._simulation.beliefs.step[:count]):
             curves = zip(*self.trace[-1 - step :], strict=True)
             own = Curves(*(np.array([moment[world] for moment in curve]) for curve in curves))
@@ -58,7 +70,7 @@ class Viewer:
         return frames
 
     def _show_inline(self) -> None:
-        """One picture in the cell's output, which each step replaces."""
+        """Show the first world in a notebook cell's output, in place of the picture before."""
         from IPython.display import display
         from PIL import Image
 
@@ -69,6 +81,7 @@ class Viewer:
             self._output.update(picture)
 
     def _show(self) -> None:
+        """Show the first world in a window or a notebook. With no display, log one warning."""
         if self._window is False:
             return
         if in_notebook():
@@ -95,6 +108,7 @@ class Viewer:
         self._window.figure.canvas.start_event_loop(0.01)
 
     def close(self) -> None:
+        """Close the window, if there is one, and drop the figure."""
         if self._window:
             from matplotlib import pyplot
 

@@ -144,7 +144,7 @@ def test_a_long_episode_is_thinned_and_says_so(opened, tmp_path):
     "preset",
     [
         pytest.param(
-            name, marks=[pytest.mark.thorough] * (name not in ("swarm", "proximity", "pmb"))
+            name, marks=[] if name in ("swarm", "proximity", "pmb") else [pytest.mark.thorough]
         )
         for name in (*PRESETS, "pmb")
     ],

@@ -11,13 +11,20 @@ from catalog_env.rendering.naming import agent_colours, body_names, legible
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS
 from catalog_env.simulation.obstacles import OBSTACLES
 
-SETTINGS = "n_agents n_objects n_tracks n_unknown labelled fov_deg keep_out entropy_threshold"
-SETTINGS += " sun_exclusion_deg earth_exclusion_deg position_spread burn_size"
+# The scenario's parameters that the scripts read.
+SETTINGS = (
+    "n_agents", "n_objects", "n_tracks", "n_unknown", "labelled", "fov_deg", "keep_out",
+    "entropy_threshold", "sun_exclusion_deg", "earth_exclusion_deg", "position_spread", "burn_size",
+)  # fmt: skip
+# The bits of a track's `flags`.
 CONFIRMED, TENTATIVE, DETECTED, DETECTED_LATELY = 1, 2, 4, 8
 
 
 def _packed(values: Array, kind: str = "float32") -> dict[str, Any]:
-    """A "short" number is the upper half of a float32, which is good to three digits."""
+    """Return an array as JSON can hold it: its kind, its shape, and its bytes in base64.
+
+    A "short" number is the upper half of a float32, which is good to three digits.
+    """
     with np.errstate(over="ignore"):
         raw = np.asarray(values).astype(
             np.dtype(kind.replace("short", "float32")).newbyteorder("<")
@@ -28,30 +35,42 @@ def _packed(values: Array, kind: str = "float32") -> dict[str, Any]:
 
 
 def _roots(covariances: Array) -> Array:
-    """The lower triangles of the positions' Cholesky factors, which rounding cannot spoil."""
-    P = covariances[..., :3, :3]
-    jitter = np.einsum("...aa->...", P)[..., None, None] * 1e-12 * np.eye(3)
-    return np.linalg.cholesky(P + jitter)[..., *np.tril_indices(3)]
+    """Return the lower triangles (…, 6) of the Cholesky factors of the positions' covariances.
+
+    Rounding a factor cannot spoil the covariance that it gives.
+    """
+    positions = covariances[..., :3, :3]
+    jitter = np.einsum("...aa->...", positions)[..., None, None] * 1e-12 * np.eye(3)
+    return np.linalg.cholesky(positions + jitter)[..., *np.tril_indices(3)]
 
 
 def _since_last(values: Array, steps: Array) -> Array:
-    """The sums over the steps up to each frame, so that thinning hides no event."""
+    """Return the sum of `values` over the steps since the frame before, for each frame.
+
+    So a replay that leaves out steps hides no event.
+    """
     return np.add.reduceat(values, np.r_[0, steps[:-1] + 1], axis=0)
 
 
 def _listed(directions: Array) -> dict[str, Any]:
-    """Those (frames, N, K, 3) that are there, end to end, with where each frame's start."""
+    """Pack the directions (frames, N, K, 3) that are not zero or NaN, end to end.
+
+    `starts` says where the directions of each agent in each frame begin.
+    """
     there = np.nan_to_num(directions).any(axis=-1)
     starts = np.r_[0, there.sum(axis=-1).cumsum()]
     return {"starts": _packed(starts, "int32"), "directions": _packed(directions[there])}
 
 
 def episode_data(episode: Episode, steps: Array) -> dict[str, Any]:
-    s, whole, kept = episode.scenario, episode.history, episode.history[steps]
-    curves = Curves.of(kept, s)
-    shared = (kept.means == kept.means[:, :1]).all() and (
-        kept.entropies == kept.entropies[:, :1]
-    ).all()
+    """Return what the replay's scripts need of an episode at these steps, ready for JSON."""
+    scenario = episode.scenario
+    whole = episode.history
+    kept = episode.history[steps]
+    curves = Curves.of(kept, scenario)
+    # Where all agents hold the same catalog, only the first one's is stored.
+    same_means = (kept.means == kept.means[:, :1]).all()
+    shared = same_means and (kept.entropies == kept.entropies[:, :1]).all()
     own = np.s_[:, :1] if shared else np.s_[:]
     flags = CONFIRMED * kept.confirmed + TENTATIVE * kept.tentative + DETECTED * kept.detected
     flags += DETECTED_LATELY * (_since_last(whole.detected.astype(np.int32), steps) > 0)
@@ -74,20 +93,20 @@ def episode_data(episode: Episode, steps: Array) -> dict[str, Any]:
         "deltaV": _packed(kept.delta_v),
         "costs": _packed(0.0 - episode.returns[steps], "float64"),
     }
-    if not s.labelled:
+    if not scenario.labelled:
         arrays["matches"] = _packed(kept.matches[own], "int32")
         arrays["existence"] = _packed(kept.existence[own], "short")
     if burns.any():
         arrays["burns"] = _packed(burns, "short")
     return {
         "policy": legible(episode.policy),
-        "scenario": legible(s.name),
+        "scenario": legible(scenario.name),
         "seed": str(episode.seed),
-        "names": body_names(s),
-        "colours": agent_colours(s.n_agents),
+        "names": body_names(scenario),
+        "colours": agent_colours(scenario.n_agents),
         "reasons": OBSTACLES,
         "earthRadius": EARTH_RADIUS,
-        "settings": {name: getattr(s, name) for name in SETTINGS.split()},
+        "settings": {name: getattr(scenario, name) for name in SETTINGS},
         "arrays": arrays,
         "detections": _listed(kept.measurements),
         "clutter": _listed(kept.clutter),
