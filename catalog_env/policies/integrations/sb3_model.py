@@ -92,7 +92,7 @@ class ModelPolicy(PredictPolicy):
         return bool(self.network.observation_space.shape != (seen,))
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Clear the hidden state in these worlds, after checking that a new batch fits the model."""
+        """Clear the hidden state in these worlds, after checking that a new batch fits."""
         if worlds.all():
             self._check(beliefs)
         super()._start(beliefs, worlds)

@@ -72,7 +72,7 @@ class NetworkPolicy(SelfResetting):
             self._encoder = None if architecture.plain else Encoder(architecture, scenario)
 
     def check(self, scenario: Scenario) -> None:
-        """Raise `InputError` if a scenario's `labelled` or given action mode is not the network's."""
+        """Raise `InputError` unless a scenario's `labelled` and any set action mode fit."""
         self._check_labels(scenario)
         if "action_mode" in scenario.model_fields_set and scenario.action_mode != self.action_mode:
             raise InputError(
