@@ -11,7 +11,14 @@ from typing import Any
 from catalog_env._support.errors import InputError, brief, describe_failure, whole_number
 from catalog_env._support.notebooks import in_notebook
 from catalog_env._support.warnings import warn
-from catalog_env.benchmark.cards import MAX_EPISODES, SEED, Card, card_of, card_over, most_knowledge
+from catalog_env.benchmark.cards import (
+    MAX_EPISODES,
+    SEED,
+    Card,
+    card_of,
+    card_over_runs,
+    most_knowledge,
+)
 from catalog_env.benchmark.digests import digest_of
 from catalog_env.benchmark.knowledge import claim_of
 from catalog_env.benchmark.reference import kept
@@ -198,6 +205,6 @@ def score(
                 contest.card(one, label + f", run {k} of {len(runs)}" * (len(runs) > 1))
                 for k, one in enumerate(runs, start=1)
             ]
-            cards.append(card_over(label, played, list(chosen)))
+            cards.append(card_over_runs(label, played, list(chosen)))
     warn(doubt for card in cards for doubt in _doubts(card))
     return Scores(first, contest.references, tuple(cards), suite=int(suite))

@@ -17,7 +17,7 @@ from catalog_env.benchmark.intervals import (
 from catalog_env.evaluation.results.policy_results import FAILED, PASSED, PolicyResult, place_of
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.policies.interface import KNOWLEDGE
-from catalog_env.scenario.tasks import SUITES, TASK_NAMES, Task
+from catalog_env.scenario.tasks import SUITES, TASK_NAMES
 
 # Far from `evaluate`'s seeds, catalog-train's, and any that a trainer draws as 32 bits.
 SEED = 10**12
@@ -94,7 +94,7 @@ def _pooled(label: str, results: Sequence[PolicyResult]) -> PolicyResult:
     return PolicyResult(label, {}, modes, {}, metrics, replay_check=_worst_check(results))
 
 
-def card_over(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:
+def card_over_runs(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:
     """One policy's card. A run that fails a task fails it for all: the rest would flatter it."""
     ratios, results, refusals = {}, {}, {}
     for task in tasks:
@@ -136,7 +136,7 @@ def cost_of(card: Card, task: str) -> float:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ScoreData:
     """What `Scores` holds, and what tables, plots and files are made from."""
 
     seed: int
@@ -170,22 +170,29 @@ class Sheet:
         return len(self.cards)
 
     @property
-    def _tasks(self) -> dict[str, Task]:
-        return SUITES[self.suite]
-
-    @property
     def official(self) -> bool:
-        """Whether these are the benchmark's own episodes."""
-        usual = all(self._tasks[task].episodes == n for task, n in self.episodes.items())
-        return self.seed == SEED and usual
+        """True if these scores are of the benchmark's own episodes."""
+        return is_official(self.seed, self.suite, self.episodes)
 
     @property
     def total_name(self) -> str:
-        """A total over some tasks must not pass for the benchmark's."""
-        played, count = len(self.units), len(self._tasks)
-        return "total" if played == count else f"total of {played} of {count}"
+        """The heading of the total: "total" or, over only some tasks, "total of 2 of 5"."""
+        return name_of_total(len(self.units), self.suite)
 
 
-def episodes_played(sheet: Sheet) -> str:
-    counts = ", ".join(f"{count:,}" for count in dict.fromkeys(sheet.episodes.values()))
-    return f"{counts} episodes from seed {sheet.seed}"
+def is_official(seed: int, suite: int, episodes: Mapping[str, int]) -> bool:
+    """Return whether a first seed and the episode counts by task are the benchmark's own."""
+    usual = all(SUITES[suite][task].episodes == count for task, count in episodes.items())
+    return seed == SEED and usual
+
+
+def name_of_total(n_tasks: int, suite: int) -> str:
+    """Return the heading of a total. One over some tasks must not pass for the benchmark's."""
+    in_suite = len(SUITES[suite])
+    return "total" if n_tasks == in_suite else f"total of {n_tasks} of {in_suite}"
+
+
+def episodes_played(seed: int, episodes: Mapping[str, int]) -> str:
+    """Describe the episodes for a message, as in "1,000, 128 episodes from seed 7"."""
+    counts = ", ".join(f"{count:,}" for count in dict.fromkeys(episodes.values()))
+    return f"{counts} episodes from seed {seed}"

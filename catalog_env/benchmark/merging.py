@@ -1,4 +1,9 @@
-"""Joining scores that were made apart: more policies, more tasks, or more runs of one label."""
+"""The union of score tables that were made apart: more policies, more tasks, or more runs.
+
+Labels and tasks are the same in every table, but a run's number is not. So most of this file
+decides which rows belong to one run. A row that comes twice counts once, and two rows whose costs
+differ are always both kept.
+"""
 
 import functools
 import math
@@ -8,45 +13,75 @@ from typing import Any
 
 from catalog_env._support.errors import InputError
 from catalog_env._support.warnings import warn
-from catalog_env.benchmark.cards import (
-    Card,
-    Sheet,
-    card_of,
-    card_over,
-    episodes_played,
-    most_knowledge,
-    runs_on,
+from catalog_env.benchmark.cards import card_of, episodes_played, most_knowledge
+from catalog_env.benchmark.intervals import over_tasks
+from catalog_env.benchmark.score_table import (
+    REFERENCE_TOLERANCE,
+    TOTAL,
+    Row,
+    RunRows,
+    ScoreTable,
+    task_results,
+    task_rows,
+    task_scores,
 )
-from catalog_env.benchmark.intervals import Ratio, over_tasks
-from catalog_env.benchmark.reading import REFERENCE_TOLERANCE
 from catalog_env.evaluation.results.policy_results import PolicyResult, distinct
 from catalog_env.evaluation.submissions import BY_TASK
+from catalog_env.scenario.tasks import SUITES
 
 
-def _check_comparable(name: str, sheet: Sheet, other_name: str, other: Sheet) -> None:
-    shared = [task for task in sheet.units if task in other.units]
-    refusal = f"{other_name} and {name} cannot be merged:"
-    if sheet.suite != other.suite:
+def union(named_tables: Sequence[tuple[str, ScoreTable]]) -> ScoreTable:
+    """Return the union of score tables, each of which comes with its name for messages."""
+    tables = [table for _, table in named_tables]
+    if len(tables) == 1:
+        return tables[0]
+    merged = ScoreTable(tables[0].seed, tables[0].suite, {}, {})
+    for index, (name, table) in enumerate(named_tables):
+        for earlier_name, earlier in named_tables[:index]:
+            _check_comparable(f"{earlier_name} and {name}", earlier, table)
+        for label, runs in table.rows.items():
+            _add_runs(label, merged.rows.setdefault(label, []), runs)
+    for task in SUITES[merged.suite]:
+        if having := [table for table in tables if task in table.references]:
+            merged.episodes[task] = having[0].episodes[task]
+            # Prefer a reference that has its episodes, and then one that has at least its cost.
+            merged.references[task] = max(
+                (table.references[task] for table in having),
+                key=lambda result: (len(result["return"].values), result["return"].mean < 0),
+            )
+    for label, runs in merged.rows.items():
+        _check_one_policy(label, runs)
+        _warn_of_shared_baseline_name(label, runs, tables)
+        runs = _joined_if_disjoint(runs)
+        names = distinct([run[TOTAL].source for run in runs])
+        merged.rows[label] = [
+            _in_every_row(_with_total(run, merged.references), source=name)
+            for run, name in zip(runs, names, strict=True)
+        ]
+    return merged
+
+
+def _check_comparable(names: str, first: ScoreTable, second: ScoreTable) -> None:
+    """Raise unless two tables are of the same suite and episodes, and their references agree."""
+    refusal = f"{names} cannot be merged:"
+    if first.suite != second.suite:
         raise InputError(
-            f"{refusal} one is of suite {other.suite}, and the other of {sheet.suite}."
+            f"{refusal} one is of suite {first.suite}, and the other of {second.suite}."
         )
-    if (sheet.seed, sheet.official) != (other.seed, other.official) or any(
-        sheet.episodes[task] != other.episodes[task] for task in shared
-    ):
+    shared = [task for task in second.references if task in first.references]
+    same_counts = all(first.episodes[task] == second.episodes[task] for task in shared)
+    if first.seed != second.seed or first.official != second.official or not same_counts:
         raise InputError(
-            f"{refusal} one has {episodes_played(other)}, and the other {episodes_played(sheet)}."
+            f"{refusal} one has {episodes_played(first.seed, first.episodes)}, and the other "
+            f"{episodes_played(second.seed, second.episodes)}."
         )
     for task in shared:
-        ours, theirs = (-s.units[task]["return"].mean for s in (sheet, other))
-        if abs(ours / theirs - 1) > REFERENCE_TOLERANCE:
+        one, other = first.reference_cost(task), second.reference_cost(task)
+        if one and other and abs(other / one - 1) > REFERENCE_TOLERANCE:
             raise InputError(
-                f"{refusal} the reference costs {theirs:.5g} on {task} in one and {ours:.5g} in "
+                f"{refusal} the reference costs {one:.5g} on {task} in one and {other:.5g} in "
                 "the other, so they did not play the same task."
             )
-
-
-def _tasks(run: Card) -> set[str]:
-    return {*run.scores, *run.cannot_play}
 
 
 def _one_is_rounded(first: float, second: float) -> bool:
@@ -58,190 +93,187 @@ def _one_is_rounded(first: float, second: float) -> bool:
     )
 
 
-def _same_digest(run: Card, known: Card, task: str) -> bool:
-    return bool(run._digests.get(task)) and run._digests[task] == known._digests.get(task)
+def _same_digest(row: Row, other: Row) -> bool:
+    """Return whether two rows both have a digest, and the same one."""
+    return bool(row.digest) and row.digest == other.digest
 
 
-def _repeats(run: Card, known: Card, task: str) -> bool:
-    """Return whether both are one run on this task. Two whose costs differ never are."""
-    if task not in _tasks(known):
-        return False
-    same_digest = _same_digest(run, known, task)
-    if task in run.scores and task in known.scores:
-        ours, theirs = run.results[task], known.results[task]
-        if ours.action_mode != theirs.action_mode:
-            return False
-        costs = ours["return"].mean, theirs["return"].mean
-        alike = math.isclose(*costs, rel_tol=1e-8) or (same_digest and _one_is_rounded(*costs))
-    else:
-        alike = run.policy == known.policy and run.cannot_play.get(task) == known.cannot_play.get(
-            task
-        )
-        alike |= same_digest and run.observation_fn == known.observation_fn
+def _is_duplicate(row: Row, other: Row) -> bool:
+    """Return whether two rows of a task are of one run. Two whose costs differ never are."""
     # Two files of weights are two runs, even if both learned to sit still.
-    files = {part._digests.get(task, "").partition("sha256:")[2][:32] for part in (run, known)}
-    return alike and ("" in files or len(files) == 1)
+    files = {(one.digest or "").partition("sha256:")[2][:32] for one in (row, other)}
+    if len(files - {""}) > 1:
+        return False
+    if row.result and other.result:
+        if row.result.action_mode != other.result.action_mode:
+            return False
+        costs = row.result["return"].mean, other.result["return"].mean
+        rounded = _same_digest(row, other) and _one_is_rounded(*costs)
+        return rounded or math.isclose(*costs, rel_tol=1e-8)
+    same_failure = row.source == other.source and row.cannot_play == other.cannot_play
+    return same_failure or (_same_digest(row, other) and row.observation_fn == other.observation_fn)
 
 
-def _warn_of_changed_costs(label: str, run: Card, earlier: Sequence[Card]) -> None:
-    for known in earlier:
-        tasks = [
-            task
-            for task in run.scores
-            if task in known.scores
-            and _same_digest(run, known, task)
-            and not _repeats(run, known, task)
-        ]
-        if tasks:
-            warn([
-                f"{label} has two runs of {run.policy} whose costs differ on {', '.join(tasks)}, "
-                "so both count. If they had different observation_fn or statistics, give them "
-                "different labels. If they are one run on two machines, leave one out."
-            ])  # fmt: skip
-            return
+def _shared_tasks(run: RunRows, other: RunRows) -> list[str]:
+    """Return the tasks for which both runs have a row."""
+    return [task for task in task_rows(run) if task in other]
 
 
-def _joined(known: Card, run: Card) -> Card:
-    """One run, from two parts of it. A score takes the place of a failure."""
-    scores = run.scores | known.scores
-    refusals = {
-        t: why for t, why in (run.cannot_play | known.cannot_play).items() if t not in scores
-    }
-    return replace(
-        known,
-        scores=scores,
-        results=run.results | known.results,
-        cannot_play=refusals,
-        knowledge=most_knowledge(part.knowledge for part in (known, run) if part.scores),
-        total=next((part.total for part in (known, run) if _same_scores(part, scores)), None),
-        _digests=run._digests | {task: d for task, d in known._digests.items() if d},
+def _duplicate_tasks(run: RunRows, other: RunRows) -> list[str]:
+    """Return the tasks on which one run's row merely repeats the other's."""
+    return [task for task in _shared_tasks(run, other) if _is_duplicate(run[task], other[task])]
+
+
+def _add_runs(label: str, runs: list[RunRows], new_runs: Sequence[RunRows]) -> None:
+    """Add one table's runs of a label to the `runs` of the tables before it, without duplicates."""
+    n_earlier = len(runs)  # The runs of one table are never compared with each other.
+    for run in new_runs:
+        earlier = runs[:n_earlier]
+        _warn_of_changed_costs(label, run, earlier)
+        name = run[TOTAL].source
+        repeated = [known[TOTAL].source for known in earlier if _duplicate_tasks(run, known)]
+        if repeated and repeated[0] != name:
+            warn([f"{name} repeats {repeated[0]}, so {label} counts it once."])
+        index = _index_of_same_run(run, earlier)
+        if index is not None:
+            runs[index] = _joined(runs[index], run)
+            continue
+        duplicates = {task for known in earlier for task in _duplicate_tasks(run, known)}
+        fresh = {task: row for task, row in task_rows(run).items() if task not in duplicates}
+        if fresh:
+            total = replace(run[TOTAL], score=None) if duplicates else run[TOTAL]
+            runs.append(fresh | {TOTAL: total})
+
+
+def _index_of_same_run(run: RunRows, earlier: Sequence[RunRows]) -> int | None:
+    """Return the index of the earlier run of which `run` is another part or a copy, or None.
+
+    The best evidence is equal rows on every shared task. Where no task is shared, it is a common
+    digest, and then a common name.
+    """
+    disjoint = []
+    for index, known in enumerate(earlier):
+        shared = _shared_tasks(run, known)
+        if shared and shared == _duplicate_tasks(run, known):
+            return index
+        if not shared and run[TOTAL].observation_fn == known[TOTAL].observation_fn:
+            disjoint.append(index)
+    digests = {row.digest for row in run.values() if row.digest}
+    for index in disjoint:
+        if any(row.digest in digests for row in earlier[index].values()):
+            return index
+    for index in disjoint:
+        if earlier[index][TOTAL].source == run[TOTAL].source:
+            return index
+    return None
+
+
+def _in_every_row(run: RunRows, **changes: Any) -> RunRows:
+    """Return a run with these fields changed in all of its rows."""
+    return {task: replace(row, **changes) for task, row in run.items()}
+
+
+def _joined(known: RunRows, new: RunRows) -> RunRows:
+    """Return one run from two parts of it. A known row stays, unless a score replaces a failure."""
+    run = task_rows(new) | task_rows(known)
+    for task in _shared_tasks(known, new):
+        row = new[task] if new[task].score and not known[task].score else known[task]
+        run[task] = replace(row, digest=known[task].digest or new[task].digest)
+    # A part's total still holds if the other part has added no score.
+    totals = [part[TOTAL].score for part in (known, new) if task_scores(part) == task_scores(run)]
+    run[TOTAL] = replace(known[TOTAL], score=next(filter(None, totals), None))
+    claims = [part[TOTAL].knowledge for part in (known, new) if task_scores(part)]
+    return _in_every_row(
+        run,
+        source=known[TOTAL].source,
+        observation_fn=known[TOTAL].observation_fn,
+        knowledge=most_knowledge(claims),
     )
 
 
-def _same_scores(run: Card, scores: dict[str, Ratio]) -> bool:
-    return run.total is not None and run.scores == scores
-
-
-def _add(label: str, runs: list[Card], new: Sequence[Card]) -> None:
-    """Add one file's runs to those of the files before it."""
-    earlier = range(len(runs))
-    for run in new:
-        _warn_of_changed_costs(label, run, runs[: len(earlier)])
-        same = [k for k in earlier if any(_repeats(run, runs[k], task) for task in _tasks(run))]
-        if same and runs[same[0]].policy != run.policy:
-            warn([f"{run.policy} repeats {runs[same[0]].policy}, so {label} counts it once."])
-        whole = [
-            k for k in same if all(_repeats(run, runs[k], t) for t in _tasks(run) & _tasks(runs[k]))
-        ]
-        apart = [
-            k
-            for k in earlier
-            if not _tasks(run) & _tasks(runs[k]) and run.observation_fn == runs[k].observation_fn
-        ]
-        digests = set(run._digests.values()) - {""}
-        places = [
-            *whole,
-            *(k for k in apart if digests & set(runs[k]._digests.values())),
-            *(k for k in apart if runs[k].policy == run.policy),
-        ]
-        if places:
-            runs[places[0]] = _joined(runs[places[0]], run)
-        else:
-            fresh = {t for t in _tasks(run) if not any(_repeats(run, runs[k], t) for k in same)}
-            runs += [_only(run, fresh)] if fresh else []
-
-
-def _only(run: Card, tasks: set[str]) -> Card:
-    parts: dict[str, Any] = {
-        part: {task: found for task, found in getattr(run, part).items() if task in tasks}
-        for part in ("scores", "results", "cannot_play", "_digests")
-    }
-    return replace(run, **parts, total=run.total if tasks == _tasks(run) else None)
-
-
-def _totalled(run: Card, references: dict[str, PolicyResult]) -> Card:
-    """Give a run the total over these tasks: from its episodes, if the files held them."""
-    if run.scores.keys() != references.keys():
-        return replace(run, total=None)
-    if run.total:
-        return run
-    results = {task: run.results[task] for task in references}
-    if all(len(result["return"].values) for result in (*results.values(), *references.values())):
-        again = card_of(run.policy, results, references)
-        if again.scores == run.scores:
-            return replace(run, total=again.total)
-    return replace(run, total=over_tasks([[ratio] for ratio in run.scores.values()]))
-
-
-def _as_one(runs: list[Card]) -> list[Card]:
-    """Where no two share a task, they are one run that has a policy for each."""
-    tasks = [task for run in runs for task in _tasks(run)]
+def _joined_if_disjoint(runs: list[RunRows]) -> list[RunRows]:
+    """Join runs of which no two share a task into one run, which has a policy for each task."""
+    tasks = [task for run in runs for task in task_rows(run)]
     if len(runs) < 2 or len(set(tasks)) < len(tasks):
         return runs
-    seen = next((run.observation_fn for run in runs if run.scores), None)
-    return [replace(functools.reduce(_joined, runs), policy=BY_TASK, observation_fn=seen)]
+    function = next((run[TOTAL].observation_fn for run in runs if task_scores(run)), None)
+    return [_in_every_row(functools.reduce(_joined, runs), source=BY_TASK, observation_fn=function)]
 
 
-def _doubt_label(label: str, runs: list[Card], cards: list[Card]) -> None:
-    """A baseline takes its name as its label, so files may share one that nobody chose."""
-    own = (f"{label} of ", f"{label}:")
-    for task in dict.fromkeys(task for run in runs for task in run.scores):
-        played = [run for run in runs if task in run.scores]
-        grew = len(played) > max(len(runs_on(card, task)) for card in cards)
-        if grew and any(run._digests.get(task, "").startswith(own) for run in played):
+def _with_total(run: RunRows, references: dict[str, PolicyResult]) -> RunRows:
+    """Return a run with its total over the merged tasks: from episodes, if the files held them."""
+    scores = task_scores(run)
+    total = run[TOTAL].score
+    if scores.keys() != references.keys():
+        total = None
+    elif total is None:
+        total = over_tasks([[score] for score in scores.values()])
+        results = task_results(run)
+        if all(len(one["return"].values) for one in (*results.values(), *references.values())):
+            in_order = {task: results[task] for task in references}
+            resampled = card_of(run[TOTAL].source, in_order, references)
+            if resampled.scores == scores:
+                total = resampled.total
+    return run | {TOTAL: replace(run[TOTAL], score=total)}
+
+
+def _check_one_policy(label: str, runs: list[RunRows]) -> None:
+    """Raise if a label's runs differ in action mode or observation. Warn if they are lambdas."""
+    modes: dict[str, set[str]] = {}
+    for run in runs:
+        for task, result in task_results(run).items():
+            modes.setdefault(task, set()).add(f"action_mode={result.action_mode}")
+    functions = {f"observation_fn={run[TOTAL].observation_fn}" for run in runs if task_scores(run)}
+    for settings in (*modes.values(), functions):
+        if len(settings) > 1:
+            raise InputError(
+                f"The runs of {label} cannot be merged: they have "
+                f"{' and '.join(sorted(settings))}. Give them different labels."
+            )
+    if label.startswith("<lambda>") and len(runs) > 1:
+        warn([f"{len(runs)} functions with no name count as runs of one policy. Give them labels."])
+
+
+def _warn_of_changed_costs(label: str, run: RunRows, earlier: Sequence[RunRows]) -> None:
+    """Warn if an earlier run has the same digest as `run`, but another cost."""
+    for known in earlier:
+        tasks = [
+            task
+            for task in task_scores(run)
+            if task in task_scores(known)
+            and _same_digest(run[task], known[task])
+            and not _is_duplicate(run[task], known[task])
+        ]
+        if tasks:
             warn([
-                f"The files have different policies called {label}, among them that baseline. They "
-                f"are averaged as {len(played)} training runs. If they are not, score them under "
-                "different labels."
+                f"{label} has two runs of {run[TOTAL].source} whose costs differ on "
+                f"{', '.join(tasks)}, so both count. If they had different observation_fn or "
+                "statistics, give them different labels. If they are one run on two machines, "
+                "leave one out."
             ])  # fmt: skip
             return
 
 
-def _card(label: str, runs: list[Card], references: dict[str, PolicyResult]) -> Card:
-    kinds = [
-        {f"action_mode={run.results[task].action_mode}" for run in runs if task in run.results}
-        for task in references
-    ]
-    for found in [*kinds, {f"observation_fn={run.observation_fn}" for run in runs if run.scores}]:
-        if len(found) > 1:
-            raise InputError(
-                f"The runs of {label} cannot be merged: they have {' and '.join(sorted(found))}. "
-                "Give them different labels."
-            )
-    if label.startswith("<lambda>") and len(runs) > 1:
-        warn([f"{len(runs)} functions with no name count as runs of one policy. Give them labels."])
-    runs = _as_one(runs)
-    names = distinct([run.policy for run in runs])
-    runs = [replace(_totalled(r, references), policy=n) for r, n in zip(runs, names, strict=True)]
-    return card_over(label, runs, list(references))
+def _warn_of_shared_baseline_name(
+    label: str, runs: list[RunRows], tables: Sequence[ScoreTable]
+) -> None:
+    """Warn if the union averages a baseline with another policy that has the baseline's name.
 
+    A baseline takes its name as its label, so files may share a label that nobody chose.
+    """
 
-def relabelled(name: str, sheet: Sheet, label: str) -> Sheet:
-    if len(sheet) != 1:
-        raise InputError(f"{name} has {len(sheet)} policies, so it cannot take the label {label}.")
-    return replace(sheet, cards=(replace(sheet[0], policy=label),))
+    def scored_rows(among: list[RunRows], task: str) -> list[Row]:
+        return [run[task] for run in among if task in task_scores(run)]
 
-
-def merge(sheets: Sequence[tuple[str, Sheet]]) -> Sheet:
-    """Join sheets, each given with its name for messages."""
-    if len(sheets) == 1:
-        return sheets[0][1]
-    runs: dict[str, list[Card]] = {}
-    for k, (name, sheet) in enumerate(sheets):
-        for before in sheets[:k]:
-            _check_comparable(name, sheet, *before)
-        for card in sheet:
-            _add(card.policy, runs.setdefault(card.policy, []), card.runs or [card])
-    references, episodes = {}, {}
-    first = sheets[0][1]
-    for task in first._tasks:
-        if having := [sheet for _, sheet in sheets if task in sheet.units]:
-            episodes[task] = having[0].episodes[task]
-            references[task] = max(
-                (sheet.units[task] for sheet in having),
-                key=lambda found: (len(found["return"].values), found["return"].mean < 0),
-            )
-    cards = tuple(_card(label, own, references) for label, own in runs.items())
-    for label, own in runs.items():
-        _doubt_label(label, own, [c for _, sheet in sheets for c in sheet if c.policy == label])
-    return Sheet(first.seed, references, cards, episodes, first.suite)
+    baseline_digests = f"{label} of ", f"{label}:"
+    for task in dict.fromkeys(task for run in runs for task in task_scores(run)):
+        rows = scored_rows(runs, task)
+        most_before = max(len(scored_rows(table.rows.get(label, []), task)) for table in tables)
+        has_baseline = any((row.digest or "").startswith(baseline_digests) for row in rows)
+        if len(rows) > most_before and has_baseline:
+            warn([
+                f"The files have different policies called {label}, among them that baseline. They "
+                f"are averaged as {len(rows)} training runs. If they are not, score them under "
+                "different labels."
+            ])  # fmt: skip
+            return

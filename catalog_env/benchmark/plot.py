@@ -7,16 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from catalog_env._support.arrays import Array
-from catalog_env.benchmark.cards import Card, Sheet, run_count, why_none
-from catalog_env.benchmark.table import caveat
+from catalog_env.benchmark.cards import Card, ScoreData, run_count, why_none
+from catalog_env.benchmark.printing import caveat
 from catalog_env.rendering.naming import COLOURS
 from catalog_env.rendering.style import MARKERS, literal, new_figure
 
 
-def _row(card: Card, sheet: Sheet) -> Array:
+def _row(card: Card, scores: ScoreData) -> Array:
     """Value, low and high (3, columns), with NaN where there is no score."""
-    scores = [*map(card.scores.get, sheet.units), card.total]
-    return np.array([score or [np.nan] * 3 for score in scores]).T
+    ratios = [*map(card.scores.get, scores.units), card.total]
+    return np.array([ratio or [np.nan] * 3 for ratio in ratios]).T
 
 
 def _legend(card: Card) -> str:
@@ -26,16 +26,16 @@ def _legend(card: Card) -> str:
     return literal(card.policy) + f" ({'; '.join(notes)})" * bool(notes)
 
 
-def score_figure(sheet: Sheet) -> Figure:
-    columns = [*sheet.units, sheet.total_name]
-    figure = new_figure(float(np.clip(3 + 0.14 * len(sheet) * len(columns), 9, 20)), 4.2)
+def score_figure(scores: ScoreData) -> Figure:
+    columns = [*scores.units, scores.total_name]
+    figure = new_figure(float(np.clip(3 + 0.14 * len(scores) * len(columns), 9, 20)), 4.2)
     axes = figure.subplots()
-    axes.set_title(textwrap.fill("Suite 2. " * (sheet.suite == 2) + caveat(sheet), 72), size=10)
-    unit = "CBBA" if sheet.suite == 1 else "The tuned unit"
-    for k, card in enumerate(sheet):
+    axes.set_title(textwrap.fill("Suite 2. " * (scores.suite == 2) + caveat(scores), 72), size=10)
+    unit = "CBBA" if scores.suite == 1 else "The tuned unit"
+    for k, card in enumerate(scores):
         runs = card.runs if run_count(card) > 1 else ()
-        places = np.arange(len(columns)) + 0.7 * ((k + 0.5) / len(sheet) - 0.5)
-        value, low, high = _row(card, sheet)
+        places = np.arange(len(columns)) + 0.7 * ((k + 0.5) / len(scores) - 0.5)
+        value, low, high = _row(card, scores)
         colour, errors = COLOURS[k % len(COLOURS)], np.abs([value - low, high - value])
         axes.errorbar(
             places,
@@ -46,11 +46,11 @@ def score_figure(sheet: Sheet) -> Figure:
             label=_legend(card),
         )
         for n, run in enumerate(runs):
-            beside = min(0.2, 0.45 / len(sheet)) * (0.35 + 0.65 * n / len(runs))
-            axes.plot(places + beside, _row(run, sheet)[0], ".", color=colour, alpha=0.55, ms=5)
+            beside = min(0.2, 0.45 / len(scores)) * (0.35 + 0.65 * n / len(runs))
+            axes.plot(places + beside, _row(run, scores)[0], ".", color=colour, alpha=0.55, ms=5)
         for place in places[np.isnan(value)]:
             column = columns[round(place)]
-            note = why_none(card, column) if column in sheet.units else "no total"
+            note = why_none(card, column) if column in scores.units else "no total"
             axes.text(
                 place,
                 0.02,

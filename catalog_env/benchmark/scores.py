@@ -3,16 +3,17 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.outputs import PathLike, check_output, write_text
-from catalog_env._support.files.results import SUFFIXES
+from catalog_env._support.files.results import SUFFIXES, reading
 from catalog_env._support.notebooks import pandas
-from catalog_env.benchmark import merging, reading, table, writing
-from catalog_env.benchmark.cards import Sheet
+from catalog_env.benchmark import csv_file, json_file, merging, printing
+from catalog_env.benchmark.cards import ScoreData
+from catalog_env.benchmark.score_table import ScoreTable, scores_of, table_of
 from catalog_env.evaluation.patterns import matching
 from catalog_env.evaluation.submissions import Labelled, check_label
 
@@ -20,30 +21,44 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _sheets(given: Any) -> Iterator[tuple[str, Sheet]]:
-    """Yield each sheet with its name for messages."""
-    if isinstance(given, Sheet):
-        yield f"the scores of {given[0].policy}", given
+def _read_table(path: Path) -> ScoreTable:
+    """Read a score file, as JSON or as CSV by what it holds."""
+    with reading(path, "score") as text:
+        if text.lstrip()[0] in "{[":
+            return json_file.from_json(json.loads(text))
+        return csv_file.from_csv(text)
+
+
+def _named_tables(given: Any) -> Iterator[tuple[str, ScoreTable]]:
+    """Yield a table for each of the scores or files that `load` is given, after its name."""
+    if isinstance(given, ScoreData):
+        yield f"the scores of {given[0].policy}", table_of(given)
     elif isinstance(given, Mapping):
-        yield from _sheets([Labelled(*item) for item in given.items()])
+        yield from _named_tables([Labelled(*item) for item in given.items()])
     elif isinstance(given, Labelled):
-        for name, sheet in _sheets(given.runs):
-            yield name, merging.relabelled(name, sheet, check_label(given.label))
+        for name, table in _named_tables(given.runs):
+            label = check_label(given.label)
+            if len(table.rows) != 1:
+                raise InputError(
+                    f"{name} has {len(table.rows)} policies, so it cannot take the label {label}."
+                )
+            (runs,) = table.rows.values()
+            yield name, replace(table, rows={label: runs}, summaries={})
     elif isinstance(given, list | tuple):
         for one in given:
-            yield from _sheets(one)
+            yield from _named_tables(one)
     elif isinstance(given, str | os.PathLike):
         text = os.fspath(given)
         paths = [text] if "*" not in text or os.path.exists(text) else list(matching(text))
         if not paths:
             raise InputError(f"No file matches {text}.")
-        yield from ((path, reading.load(Path(path))) for path in paths)
+        yield from ((path, _read_table(Path(path))) for path in paths)
     else:
         raise InputError(f"{brief(given)} is neither scores nor the path of a score file.")
 
 
 @dataclass(frozen=True, repr=False)
-class Scores(Sheet):
+class Scores(ScoreData):
     """A `Card` for each policy, by position or label.
 
     `units` has, by task, the results of the policy that scores 1 in this `suite`. In suite 1 that
@@ -51,23 +66,26 @@ class Scores(Sheet):
     """
 
     def __str__(self) -> str:
-        return table.as_text(self)
+        return printing.as_text(self)
 
     __repr__ = __str__
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        return writing.to_dict(self)
+        return json_file.to_json(table_of(self))
 
     def save(self, path: PathLike) -> None:
         """Write a .json or .csv file at `path`."""
         path = check_output(path, SUFFIXES)
-        is_csv = path.suffix.lower() == ".csv"
-        write_text(path, writing.to_csv(self) if is_csv else json.dumps(self.to_dict()) + "\n")
+        if path.suffix.lower() == ".csv":
+            write_text(path, csv_file.to_csv(table_of(self)))
+        else:
+            write_text(path, json.dumps(self.to_dict()) + "\n")
 
     def to_pandas(self) -> Any:
         """Return the rows of the .csv file: one for each policy, training run and task."""
-        return pandas().DataFrame(writing.all_rows(self), columns=writing.columns_of(self.suite))
+        records = csv_file.to_records(table_of(self))
+        return pandas().DataFrame(records, columns=csv_file.columns_of(self.suite))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Return each policy's and run's scores. Write it if `path` is a .png, .pdf or .svg."""
@@ -77,7 +95,7 @@ class Scores(Sheet):
         return saved_if_asked(score_figure(self), path)
 
     def _repr_html_(self) -> str:
-        return table.as_html(self)
+        return printing.as_html(self)
 
     @staticmethod
     def load(*files: Any) -> "Scores":
@@ -87,9 +105,10 @@ class Scores(Sheet):
 
             Scores.load({"mine": "scores/seed*.json"}, "baselines.json")
         """
-        if not (sheets := list(_sheets(files))):
+        tables = list(_named_tables(files))
+        if not tables:
             raise InputError("No score file was given, but one at least is needed.")
-        return Scores(**vars(merging.merge(sheets)))
+        return Scores(**vars(scores_of(merging.union(tables))))
 
     def merge(self, *others: Any) -> "Scores":
         """Return these scores joined with `others`, which are scores or what `load` takes.

@@ -7,8 +7,8 @@ import typer
 
 from catalog_env._support.errors import InputError
 from catalog_env.benchmark import api
+from catalog_env.benchmark.printing import POINTER
 from catalog_env.benchmark.scores import Scores
-from catalog_env.benchmark.table import POINTER
 from catalog_env.cli.options import (
     POLICY_HELP,
     AsJson,

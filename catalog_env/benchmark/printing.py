@@ -6,7 +6,7 @@ from catalog_env._support.notebooks import html_table
 from catalog_env.benchmark.cards import (
     ABSENT,
     Card,
-    Sheet,
+    ScoreData,
     cost_of,
     episodes_played,
     run_count,
@@ -25,11 +25,11 @@ POINTER = "This is suite 1, in which CBBA is untuned. For a new result use --sui
 FEW = 30  # episodes, under which resampling misses too much of their spread
 
 
-def caveat(sheet: Sheet) -> str:
-    if sheet.official:
+def caveat(scores: ScoreData) -> str:
+    if scores.official:
         return ""
-    narrow = " With so few, the intervals are too narrow." * (min(sheet.episodes.values()) < FEW)
-    return f"Not the official score: {episodes_played(sheet)}.{narrow}"
+    narrow = " With so few, the intervals are too narrow." * (min(scores.episodes.values()) < FEW)
+    return f"Not the official score: {episodes_played(scores.seed, scores.episodes)}.{narrow}"
 
 
 def _failed_check(card: Card) -> str:
@@ -43,12 +43,12 @@ def _html_label(card: Card) -> str:
     return f"{card.policy} ({', '.join(filter(None, notes))})" if any(notes) else card.policy
 
 
-def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
+def _lines(card: Card, scores: ScoreData) -> Iterator[str]:
     several = run_count(card) > 1
     notes = [
         f"{run_count(card)} runs" * several,
         card.observation_fn and f"observation_fn={card.observation_fn}",
-        "not the official score" * (not sheet.official),
+        "not the official score" * (not scores.official),
         _failed_check(card),
     ]
     yield card.policy + (f" ({', '.join(filter(None, notes))})" if any(notes) else "")
@@ -58,7 +58,7 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
         return f"  {task:17}{score!s:28} {cost!s:19} {last}".rstrip()
 
     yield row("task", "score", "cost", "action mode", "knows", "each run")
-    for task in sheet.units:
+    for task in scores.units:
         if task in card.cannot_play:
             yield f"  {task:17}{why_none(card, task)}: {card.cannot_play[task]}"
             continue
@@ -71,30 +71,30 @@ def _lines(card: Card, sheet: Sheet) -> Iterator[str]:
     each = " ".join(f"{run.total.value:#.3g}" for run in card.runs if run.total and card.total)
     failed = set(card.cannot_play.values()) - {ABSENT}
     why = "it cannot play every task" if failed else "it was not scored on every task"
-    yield row(sheet.total_name, card.total or f"none, as {why}", "", "", "", each)
+    yield row(scores.total_name, card.total or f"none, as {why}", "", "", "", each)
 
 
-def as_html(sheet: Sheet) -> str:
+def as_html(scores: ScoreData) -> str:
     rows = (
         [
             _html_label(card),
-            *(str(card.scores.get(task) or why_none(card, task)) for task in sheet.units),
+            *(str(card.scores.get(task) or why_none(card, task)) for task in scores.units),
             str(card.total or "none"),
         ]
-        for card in sheet
+        for card in scores
     )
-    caption = " ".join([MEANINGS[sheet.suite], caveat(sheet), POINTER * (sheet.suite == 1)])
-    return html_table(caption, ["policy", *sheet.units, sheet.total_name], rows)
+    caption = " ".join([MEANINGS[scores.suite], caveat(scores), POINTER * (scores.suite == 1)])
+    return html_table(caption, ["policy", *scores.units, scores.total_name], rows)
 
 
-def as_text(sheet: Sheet) -> str:
-    lines = [MEANINGS[sheet.suite]]
-    if any(run_count(card) > 1 for card in sheet):
+def as_text(scores: ScoreData) -> str:
+    lines = [MEANINGS[scores.suite]]
+    if any(run_count(card) > 1 for card in scores):
         lines.append(
             "Over several runs it is their geometric mean, with their spread in the interval."
         )
-    lines += filter(None, [caveat(sheet)])
-    for card in sheet:
-        lines += ["", *_lines(card, sheet)]
-    lines += ["", POINTER] * (sheet.suite == 1)
+    lines += filter(None, [caveat(scores)])
+    for card in scores:
+        lines += ["", *_lines(card, scores)]
+    lines += ["", POINTER] * (scores.suite == 1)
     return printable("\n".join(lines))
