@@ -31,6 +31,7 @@ from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.evaluation.runner import Played, play_trials
 from catalog_env.evaluation.submissions import Run, submissions
 from catalog_env.evaluation.warming import ahead
+from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.scenario import load_scenario
 from catalog_env.scenario.tasks import Task, suite_of, task_of
@@ -63,11 +64,11 @@ def _warnings_naming(task: str) -> Iterator[None]:
 
 
 @dataclass
-class _Contest:
-    """What all runs share: the episodes, how to play them, and the reference's results."""
+class _Scorer:
+    """Plays runs on the benchmark's tasks, on common episodes, and scores them."""
 
     tasks: dict[str, Task]
-    episodes: dict[str, int]
+    episodes: dict[str, int]  # How many, by task.
     seed: int
     action_mode: str | None
     observation_fn: ObservationFunction | None
@@ -76,67 +77,90 @@ class _Contest:
     ray: str | None
     references: dict[str, PolicyResult] = field(default_factory=dict)
 
-    def _play(self, trial: Trial, task: str, who: str) -> Played:
-        title, episodes = f"Playing {task}: {who}", self.episodes[task]
+    def _play_options(self, task: str, player: str) -> dict[str, Any]:
+        """Return the keywords with which `play_trials` plays a task. `player` is for its title."""
+        title = f"Playing {task}: {player}"
         if self.progress and not (sys.stderr.isatty() or in_notebook()):
-            log(f"{title}, {episodes:,} episodes")
-        running = self.progress, self.workers, self.ray
-        return play_trials([trial], episodes, self.seed, *running, title)[0]
+            log(f"{title}, {self.episodes[task]:,} episodes")
+        return {
+            "episodes": self.episodes[task],
+            "seed": self.seed,
+            "progress": self.progress,
+            "workers": self.workers,
+            "ray": self.ray,
+            "title": title,
+        }
 
-    def _reference(self, task: str) -> PolicyResult:
+    def _reference_result(self, task: str) -> PolicyResult:
+        """Return the reference policy's result on a task, from the cache if it is there."""
         trial = Trial.of(load_policy(self.tasks[task].unit), load_scenario(self.tasks[task].preset))
 
-        def play() -> PolicyResult:
-            return self._play(trial, task, f"{trial.policy}, the reference").result
+        def play_reference() -> PolicyResult:
+            options = self._play_options(task, f"{trial.policy}, the reference")
+            return play_trials([trial], **options)[0].result
 
-        # A cluster's processors, which may round otherwise, are not those that a file is named for.
-        return play() if self.ray else kept(trial, self.episodes[task], self.seed, play)
+        if self.ray:  # A cluster's processors may round otherwise than those that name the file.
+            return play_reference()
+        return kept(trial, self.episodes[task], self.seed, play_reference)
 
     def play_references(self) -> None:
+        """Fill `references` with the reference policy's result on every task."""
         for task in self.episodes:
             with _warnings_naming(task):
-                self.references[task] = self._reference(task)
+                self.references[task] = self._reference_result(task)
 
-    def card(self, entrant: Run, who: str) -> Card:
-        """Play one run. Whatever goes wrong in it costs it that task, and no more."""
+    def _trial(self, policy: Policy, task: str, functions: dict[str, Any]) -> Trial:
+        """Return a policy's trial on a task, in the given action mode unless it has its own."""
+        changes: dict[str, Any] = {}
+        if self.action_mode and not policy.action_mode:
+            changes["action_mode"] = self.action_mode
+        scenario = load_scenario(self.tasks[task].preset, **changes)._as_preset()
+        return Trial.of(policy, scenario, {}, functions)
+
+    def score_run(self, run: Run, player: str) -> Card:
+        """Play one training run on its tasks, and return its card. `player` names it in progress.
+
+        Whatever goes wrong on a task costs the run that task, and no more.
+        """
         outcomes: dict[str, PolicyResult | str] = {}
         claims: list[str] = []
         played: dict[str, Played] = {}
-        digests, seen = {}, None
-        for task, source in entrant.sources.items():
-            reference, preset = load_policy(self.tasks[task].unit), self.tasks[task].preset
+        digests: dict[str, str] = {}
+        function_name = None
+        for task, source in run.sources.items():
+            reference = load_policy(self.tasks[task].unit)
             with _warnings_naming(task):
                 try:
-                    policy = load_policy(source) if entrant.loaded is None else entrant.loaded
+                    policy = load_policy(source) if run.loaded is None else run.loaded
                     digests[task] = digest_of(source, policy)
                     if type(policy) is type(reference) and str(policy) == str(reference):
                         outcomes[task] = self.references[task]
-                        claims.append(claim_of(reference, load_scenario(preset)))
+                        claims.append(claim_of(reference, load_scenario(self.tasks[task].preset)))
                         continue
-                    mode, functions = self.action_mode, {}
-                    if (observe := self.observation_fn) is not None and not is_baseline(policy):
+                    functions = {}
+                    observe = self.observation_fn
+                    if observe is not None and not is_baseline(policy):
                         functions["observation_fn"] = observe
-                        seen = getattr(observe, "__name__", type(observe).__name__)
-                    changes: Any = {"action_mode": mode} if mode and not policy.action_mode else {}
-                    scenario = load_scenario(preset, **changes)._as_preset()
-                    trial = Trial.of(policy, scenario, {}, functions)
+                        function_name = getattr(observe, "__name__", type(observe).__name__)
+                    trial = self._trial(policy, task, functions)
                     claim = claim_of(trial.policy, trial.scenario, functions)
-                    played[task] = self._play(trial, task, who)
+                    (played[task],) = play_trials([trial], **self._play_options(task, player))
                     outcomes[task] = played[task].result
                     claims.append(claim)
+                except FloatingPointError as error:
+                    outcomes[task] = str(error)
                 except (Exception, SystemExit) as error:
-                    plain = isinstance(error, FloatingPointError)
-                    outcomes[task] = str(error) if plain else describe_failure(error)
+                    outcomes[task] = describe_failure(error)
         for task in played:  # Last, since a check moves on any random generator that a policy has.
             with _warnings_naming(task):
                 outcomes[task] = played[task].checked()
-        card = card_of(entrant.name, outcomes, self.references)
+        card = card_of(run.name, outcomes, self.references)
         return replace(
-            card, observation_fn=seen, _digests=digests, knowledge=most_knowledge(claims)
+            card, observation_fn=function_name, _digests=digests, knowledge=most_knowledge(claims)
         )
 
 
-def _doubts(card: Card) -> Iterator[str]:
+def _warnings_about_runs(card: Card) -> Iterator[str]:
     for task, result in card.results.items():
         runs = [run for run in card.runs if task in run.scores]
         if len(runs) < len(card.runs):
@@ -192,19 +216,22 @@ def score(
         raise InputError(f"observation_fn is {brief(observation_fn)}, but must be a function.")
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
     counts = {name: count or task.episodes for name, task in chosen.items()}
-    first = SEED if seed is None else checked_seed(seed)
-    entered, cards = submissions(policies, list(chosen), suite), []
-    contest = _Contest(chosen, counts, first, action_mode, observation_fn, progress, workers, ray)
-    playing = [runs[0].loaded for runs in entered.values()]
+    first_seed = SEED if seed is None else checked_seed(seed)
+    submitted = submissions(policies, list(chosen), suite)
+    scorer = _Scorer(
+        chosen, counts, first_seed, action_mode, observation_fn, progress, workers, ray
+    )
+    playing = [runs[0].loaded for runs in submitted.values()]
     playing += [load_policy(task.unit) for task in chosen.values()]
     scenarios = [load_scenario(task.preset) for task in chosen.values()]
+    cards = []
     with cluster(workers, ray), ahead(scenarios, playing):
-        contest.play_references()
-        for label, runs in entered.items():
-            played = [
-                contest.card(one, label + f", run {k} of {len(runs)}" * (len(runs) > 1))
-                for k, one in enumerate(runs, start=1)
-            ]
-            cards.append(card_over_runs(label, played, list(chosen)))
-    warn(doubt for card in cards for doubt in _doubts(card))
-    return Scores(first, contest.references, tuple(cards), suite=int(suite))
+        scorer.play_references()
+        for label, runs in submitted.items():
+            run_cards = []
+            for number, run in enumerate(runs, start=1):
+                player = f"{label}, run {number} of {len(runs)}" if len(runs) > 1 else label
+                run_cards.append(scorer.score_run(run, player))
+            cards.append(card_over_runs(label, run_cards, list(chosen)))
+    warn(warning for card in cards for warning in _warnings_about_runs(card))
+    return Scores(first_seed, scorer.references, tuple(cards), suite=int(suite))

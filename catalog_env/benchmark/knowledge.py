@@ -17,7 +17,7 @@ from catalog_env._support.warnings import warn
 from catalog_env.benchmark.tuning import TUNING_SEED
 from catalog_env.compiler import Array, Store
 from catalog_env.envs.batch import Batch
-from catalog_env.evaluation.episodes import Trial, actions_of, blamed, scenario_for
+from catalog_env.evaluation.episodes import Trial, ask_policy, blamed, scenario_for
 from catalog_env.policies.interface import KNOWLEDGE, Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
@@ -91,7 +91,7 @@ def _compare(trial: Trial, claim: str, batch: Batch) -> int:
         told = _reached(told | changed, real.hears) if claim == "messages" else changed
         _show(shown, real, changed)
         with blamed(trial.policy, "act"):
-            ours, theirs = actions_of(playing, real, step == 0), actions_of(twin, shown, step == 0)
+            ours, theirs = ask_policy(playing, real, step == 0), ask_policy(twin, shown, step == 0)
         differs = ~np.isclose(ours, theirs, 1e-4, 1e-6).reshape(*told.shape, -1).all(axis=2) & ~told
         if differs[step < starts].any():
             raise InputError(

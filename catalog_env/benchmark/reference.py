@@ -23,8 +23,7 @@ import scipy
 from catalog_env._support.files.outputs import write_text
 from catalog_env.compiler import WIDTH, cache
 from catalog_env.compiler.fingerprints import fingerprint
-from catalog_env.evaluation.episodes import Trial
-from catalog_env.evaluation.episodes import play as play_batch
+from catalog_env.evaluation.episodes import Trial, play_batch
 from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.evaluation.runner import result_of
 from catalog_env.model.step import step_blocks

@@ -15,7 +15,7 @@ from catalog_env.compiler import WIDTH, Array
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.results.statistics import Estimate
-from catalog_env.evaluation.runner import play_trials, run
+from catalog_env.evaluation.runner import play_and_check, play_trials
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
@@ -91,7 +91,7 @@ def tune(
             with warnings.catch_warnings(action="ignore"):  # Poor settings lose tracks, and say so.
                 trial = Trial.of(load_policy(policy, **own), base, {}, functions)
                 trial = dataclasses.replace(trial, needs_replay_check=False)
-                return run([trial], count, first)[0]["return"] * -1
+                return play_and_check([trial], count, first)[0]["return"] * -1
         except (InputError, FloatingPointError) as error:
             if not own:
                 raise

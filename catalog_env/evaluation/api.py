@@ -11,7 +11,7 @@ from catalog_env._support.files.assignments import value_text
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.patterns import is_pattern
 from catalog_env.evaluation.results.api import Results
-from catalog_env.evaluation.runner import run
+from catalog_env.evaluation.runner import play_and_check
 from catalog_env.evaluation.submissions import Labelled, submissions
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
@@ -168,7 +168,7 @@ def sweep(
         settings = ",".join(f"{name}={value_text(value)}" for name, value in parameters.items())
         trials.append(replace(trial, label=f"{label}:{settings}" if label and settings else label))
     hooks = identities(functions | {"network": base.network})  # Before playing changes a memory.
-    entries = run(trials, episodes, seed, progress, workers, ray)
+    entries = play_and_check(trials, episodes, seed, progress, workers, ray)
     return Results(base, int(seed), int(episodes), entries, tuple(functions), hooks=hooks)
 
 
@@ -187,7 +187,7 @@ def rerun(results: Results, model: Mapping[str, Any] = {}, **options: Any) -> Re
             policy = load_policy(source, **entry.parameters)
         trial = Trial.of(policy, scenario, entry.overrides, functions)
         trials.append(replace(trial, label=entry.policy if entry.source else None))
-    entries = run(trials, results.episodes, results.seed, **options)
+    entries = play_and_check(trials, results.episodes, results.seed, **options)
     return Results(
         scenario, results.seed, results.episodes, entries, results.functions, hooks=hooks
     )

@@ -17,7 +17,7 @@ from catalog_env._support.errors import InputError, brief, describe_failure, who
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.global_rng import global_rng_kept
 from catalog_env._support.warnings import warn
-from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.episodes import Trial, play_batch
 from catalog_env.evaluation.replay_check import Excerpt, replay_check
 
 MAX_WORKERS = 1024
@@ -169,7 +169,7 @@ def _play_or_explain(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> A
         )
     try:
         with warnings.catch_warnings(record=True) as caught:
-            metrics = play(trial, seeds, listener=excerpt.note_step if excerpt else None)
+            metrics = play_batch(trial, seeds, listener=excerpt.note_step if excerpt else None)
             verdict = replay_check(trial, excerpt) if excerpt else None
             return metrics, [str(warning.message) for warning in caught], verdict
     except (InputError, FloatingPointError) as error:
@@ -191,7 +191,7 @@ def _explained(error: Exception, trial: Trial, seeds: range) -> InputError:
     return InputError(f"{what} failed on Ray: {last_line}")
 
 
-def on_ray(
+def play_on_ray(
     trials: Sequence[Trial],
     jobs: Sequence[tuple[int, range]],
     excerpts: Mapping[tuple[int, range], Excerpt],

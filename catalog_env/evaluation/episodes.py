@@ -33,7 +33,7 @@ class PolicyFailure(InputError):
     """A policy raised an error, or gave an action that is none."""
 
 
-class _Failure(Exception):
+class _FailedStep(Exception):
     """The policy failed at the step given."""
 
 
@@ -128,7 +128,7 @@ def _without_effect_on(
             yield no_effect(name, given[name], reason, policy)
 
 
-def actions_of(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
+def ask_policy(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
     """Return a checked copy of its actions. At the `first` step it is reset beforehand."""
     s, team = beliefs.scenario, (beliefs.n_worlds, beliefs.scenario.n_agents)
     with neighbours_of(policy._folder):
@@ -150,45 +150,54 @@ def listen_to(batch: Batch) -> list[tuple[str, Array]]:
     return calls
 
 
-def _play(
+def play_batch(
     trial: Trial,
     seeds: range,
-    steps: int,
     watch: Callable[[Batch], None] | None = None,
+    steps: int = 0,
     listener: Listener | None = None,
 ) -> dict[str, Array]:
-    with contextlib.closing(Batch(len(seeds), 1, trial.scenario, **trial.functions)) as batch:
-        return _played(trial, batch, seeds, steps, watch, listener)
+    """Play one episode for each seed, all in one batch, and return each metric (episodes,).
 
-
-def _played(
-    trial: Trial,
-    batch: Batch,
-    seeds: range,
-    steps: int,
-    watch: Callable[[Batch], None] | None,
-    listener: Listener | None,
-) -> dict[str, Array]:
-    calls = listen_to(batch) if listener else []
-    batch.reset(seeds.start)
-    # A copy, so that a policy in use in the caller's own loop keeps its memory.
-    policy, beliefs = copy.copy(trial.policy), batch.simulation.beliefs
-    for step in range(steps):
+    Args:
+        trial: The policy, its scenario and the hooks.
+        seeds: Consecutive seeds, one for each episode.
+        watch: Is shown the batch before each step, and after the last.
+        steps: How many steps to play. By default, the whole episode.
+        listener: Is told what the policy and the hooks returned in each step.
+    """
+    with _failure_traced_to_seed(trial, seeds), _new_batch(trial, seeds) as batch:
+        calls = listen_to(batch) if listener else []
+        batch.reset(seeds.start)
+        beliefs = batch.simulation.beliefs
+        # A copy, so that a policy in use in the caller's own loop keeps its memory.
+        policy = copy.copy(trial.policy)
+        for step in range(steps or trial.scenario.n_steps):
+            if watch:
+                watch(batch)
+            try:
+                actions = ask_policy(policy, beliefs, first=step == 0)
+            except (Exception, SystemExit) as error:
+                raise _FailedStep(step) from error
+            calls.append((POLICY, actions))
+            batch.step(actions, observe=False)
+            if listener:
+                if callable(trial.scenario.network):
+                    calls.append(("network", beliefs.hears))
+                listener(calls)
+            calls.clear()
         if watch:
             watch(batch)
-        try:
-            actions = actions_of(policy, beliefs, first=step == 0)
-        except (Exception, SystemExit) as error:
-            raise _Failure(step) from error
-        calls.append((POLICY, actions))
-        batch.step(actions, observe=False)
-        if listener:
-            if callable(trial.scenario.network):
-                calls.append(("network", beliefs.hears))
-            listener(calls)
-        calls.clear()
-    if watch:
-        watch(batch)
+        return _final_metrics(policy, batch)
+
+
+def _new_batch(trial: Trial, seeds: range) -> contextlib.AbstractContextManager[Batch]:
+    """Return a batch with a world for each seed, which closes at the end of its `with` block."""
+    return contextlib.closing(Batch(len(seeds), 1, trial.scenario, **trial.functions))
+
+
+def _final_metrics(policy: Policy, batch: Batch) -> dict[str, Array]:
+    """Return the batch's metrics and the policy's own statistics, each of shape (episodes,)."""
     metrics = batch.metrics()
     with blamed(policy, "statistics"):
         for name, values in policy.statistics().items():
@@ -196,41 +205,47 @@ def _played(
                 raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")
             if name in metrics or name in RESERVED:
                 raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
-            metrics[name] = finite_array(f"{policy}'s {name}", values, (batch.n_worlds,)).astype(
-                float
-            )
+            checked = finite_array(f"{policy}'s {name}", values, (batch.n_worlds,))
+            metrics[name] = checked.astype(float)
     return metrics
 
 
-def _culprit(trial: Trial, seeds: range, steps: int) -> range:
+@contextlib.contextmanager
+def _failure_traced_to_seed(trial: Trial, seeds: range) -> Iterator[None]:
+    """Turn a `_FailedStep` in the block into a `PolicyFailure` that names the seed and the step."""
+    try:
+        yield
+    except _FailedStep as failure:
+        step = failure.args[0]
+        cause = failure.__cause__ or failure
+        failing = _narrow_failing_seeds(trial, seeds, step)
+        which = (
+            f"seed {failing[0]}" if len(failing) == 1 else f"seeds {failing[0]} to {failing[-1]}"
+        )
+        raise PolicyFailure(
+            f"{trial.policy} failed on {which} at step {step}. {describe_failure(cause)}"
+        ) from cause
+
+
+def _narrow_failing_seeds(trial: Trial, seeds: range, step: int) -> range:
     """Halve a failing batch until one episode is left, for as long as the failure repeats."""
-    for half in (seeds[: len(seeds) // 2], seeds[len(seeds) // 2 :]) if len(seeds) > 1 else ():
-        try:
-            _play(trial, half, steps)
-        except _Failure as failure:
-            if failure.args[0] == steps - 1:
-                return _culprit(trial, half, steps)
+    if len(seeds) > 1:
+        middle = len(seeds) // 2
+        for half in (seeds[:middle], seeds[middle:]):
+            if _fails_at_step(trial, half, step):
+                return _narrow_failing_seeds(trial, half, step)
     return seeds
 
 
-def play(
-    trial: Trial,
-    seeds: range,
-    watch: Callable[[Batch], None] | None = None,
-    steps: int = 0,
-    listener: Listener | None = None,
-) -> dict[str, Array]:
-    """Return each metric for these seeds.
-
-    `watch` sees the batch before and after each step. `listener` is told what the policy and the
-    hooks returned in each step.
-    """
-    try:
-        return _play(trial, seeds, steps or trial.scenario.n_steps, watch, listener)
-    except _Failure as failure:
-        step, cause = failure.args[0], failure.__cause__ or failure
-    found = _culprit(trial, seeds, step + 1)
-    which = f"seed {found[0]}" if len(found) == 1 else f"seeds {found[0]} to {found[-1]}"
-    raise PolicyFailure(
-        f"{trial.policy} failed on {which} at step {step}. {describe_failure(cause)}"
-    ) from cause
+def _fails_at_step(trial: Trial, seeds: range, last_step: int) -> bool:
+    """Play these seeds again, and return whether the policy first fails at `last_step`."""
+    with _new_batch(trial, seeds) as batch:
+        batch.reset(seeds.start)
+        policy = copy.copy(trial.policy)
+        for step in range(last_step + 1):
+            try:
+                actions = ask_policy(policy, batch.simulation.beliefs, first=step == 0)
+            except (Exception, SystemExit):
+                return step == last_step
+            batch.step(actions, observe=False)
+    return False

@@ -7,7 +7,7 @@ import numpy as np
 from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch
 from catalog_env.envs.seeds import checked_seed
-from catalog_env.evaluation.episodes import Trial, play, scenario_for
+from catalog_env.evaluation.episodes import Trial, play_batch, scenario_for
 from catalog_env.policies.loading import load_policy
 from catalog_env.rendering.episode import Episode
 from catalog_env.rendering.recording import Recording
@@ -60,6 +60,6 @@ def record(
             [part[0] for part in (batch.metrics()["return"], *batch.simulation.obstacles())]
         )
 
-    play(trial, range(seed, seed + 1), watch)
+    play_batch(trial, range(seed, seed + 1), watch)
     columns = map(np.array, zip(*extras, strict=True))
     return Recording._of(Episode(Snapshot.stack(moments), s, str(trial.policy), seed, *columns))

@@ -26,7 +26,7 @@ from catalog_env._support.errors import InputError, describe_failure
 from catalog_env._support.global_rng import global_rng_kept
 from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch
-from catalog_env.evaluation.episodes import POLICY, Trial, actions_of, listen_to
+from catalog_env.evaluation.episodes import POLICY, Trial, ask_policy, listen_to
 from catalog_env.evaluation.results.policy_results import FAILED, PASSED
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline
@@ -146,7 +146,7 @@ class _Replayer:
         beliefs = batch.simulation.beliefs
         for step, actions in enumerate(excerpt.actions):
             if _is_users(policy):
-                calls.append((POLICY, actions_of(policy, beliefs, first=step == 0)))
+                calls.append((POLICY, ask_policy(policy, beliefs, first=step == 0)))
             batch.step(np.repeat(actions[None], n_worlds, axis=0), observe=False)
             if callable(trial.scenario.network):
                 calls.append(("network", beliefs.hears))

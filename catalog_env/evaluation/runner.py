@@ -10,13 +10,13 @@ from catalog_env._support.errors import whole_number
 from catalog_env._support.warnings import warn
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.envs.seeds import checked_seed
-from catalog_env.evaluation.cluster import cluster, on_ray
+from catalog_env.evaluation.cluster import cluster, play_on_ray
 from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import progress_shown
 from catalog_env.evaluation.replay_check import Excerpt, replay_check
 from catalog_env.evaluation.results.policy_results import PolicyResult, told_apart
 from catalog_env.evaluation.results.statistics import estimates
-from catalog_env.evaluation.threads import in_this_process, threads_for
+from catalog_env.evaluation.threads import play_locally, threads_for
 from catalog_env.policies.interface import all_parameters
 from catalog_env.scenario.no_effect import no_one_hears
 from catalog_env.simulation.resources import bytes_needed, require_memory
@@ -123,7 +123,9 @@ class Played(NamedTuple):
         return dataclasses.replace(self.result, replay_check=verdict)
 
 
-def run(trials: Sequence[Trial], *arguments: Any, **keywords: Any) -> tuple[PolicyResult, ...]:
+def play_and_check(
+    trials: Sequence[Trial], *arguments: Any, **keywords: Any
+) -> tuple[PolicyResult, ...]:
     """Play every trial as `play_trials` does, and then make their replay checks.
 
     The checks come last, since they move on any random generator that a user's code holds.
@@ -161,9 +163,9 @@ def play_trials(
             if part.start == seed and (excerpt := Excerpt.if_needed(trials[k], part))
         }
         if cpus:
-            finished = on_ray(trials, jobs, excerpts)
+            finished = play_on_ray(trials, jobs, excerpts)
         else:
-            finished = in_this_process(trials, jobs, advance, excerpts)
+            finished = play_locally(trials, jobs, advance, excerpts)
         for k, part, metrics in finished:
             advance(len(part) if cpus else 0)
             for name, column in metrics.items():

@@ -1,5 +1,6 @@
 """Playing batches in this process: on threads where the policy is ours, and compiled."""
 
+import functools
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -7,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numba
 
 from catalog_env._support.arrays import Array
-from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.episodes import Trial, play_batch
 from catalog_env.evaluation.replay_check import Excerpt
 
 MOST_THREADS = 8  # More would wait for each other in the Python between steps.
@@ -25,37 +26,47 @@ def threads_for(trial: Trial) -> int:
     return min(numba.config.NUMBA_NUM_THREADS, MOST_THREADS) if ours and not in_python else 1
 
 
-def in_this_process(
+def play_locally(
     trials: Sequence[Trial],
     jobs: Sequence[tuple[int, range]],
     advance: Callable[[float], None],
     excerpts: Mapping[tuple[int, range], Excerpt],
 ) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    """Yield each job's metrics, in order. `advance` is told the episodes' worth of each step.
+    """Play jobs in this process, and yield each one in order, with its metrics.
 
-    The jobs that have one of the `excerpts` fill it.
+    A job is a trial's index and the seeds of one batch. The jobs that have one of the `excerpts`
+    fill it. `advance` is told how many episodes' worth of work each step does.
     """
     stop = threading.Event()
 
-    def work(k: int, seeds: range) -> dict[str, Array]:
-        def watch(_: object) -> None:
+    def prepare(index: int, seeds: range) -> Callable[[], dict[str, Array]]:
+        """Return the call that plays one job."""
+        trial = trials[index]
+
+        def after_step(_: object) -> None:
             if stop.is_set():
                 raise _Abandoned
-            advance(len(seeds) / (trials[k].scenario.n_steps + 1))
+            advance(len(seeds) / (trial.scenario.n_steps + 1))
 
-        excerpt = excerpts.get((k, seeds))
-        return play(trials[k], seeds, watch, listener=excerpt.note_step if excerpt else None)
+        excerpt = excerpts.get((index, seeds))
+        listener = excerpt.note_step if excerpt else None
+        return functools.partial(play_batch, trial, seeds, after_step, listener=listener)
 
     threads = [threads_for(trial) for trial in trials]
     with ThreadPoolExecutor(max(threads), thread_name_prefix="catalog-env") as pool:
-        begun: dict[int, Future[dict[str, Array]]] = {}
+        started: dict[int, Future[dict[str, Array]]] = {}  # By the job's position.
         try:
-            for n, (k, seeds) in enumerate(jobs):
-                for ahead, job in enumerate(jobs[n : n + 2 * max(threads)], start=n):
-                    # Once the main thread has returned, Python lends no more.
-                    lends = threading.main_thread().is_alive() and len(jobs) > 1
-                    if lends and threads[job[0]] > 1 and ahead not in begun:
-                        begun[ahead] = pool.submit(work, *job)
-                yield k, seeds, begun.pop(n).result() if n in begun else work(k, seeds)
+            for position, (index, seeds) in enumerate(jobs):
+                upcoming = jobs[position : position + 2 * max(threads)]
+                for later, job in enumerate(upcoming, start=position):
+                    # Once the main thread has returned, Python starts no more threads.
+                    can_start = threading.main_thread().is_alive() and len(jobs) > 1
+                    if can_start and threads[job[0]] > 1 and later not in started:
+                        started[later] = pool.submit(prepare(*job))
+                if position in started:
+                    yield index, seeds, started.pop(position).result()
+                else:
+                    play_job = prepare(index, seeds)
+                    yield index, seeds, play_job()
         finally:
             stop.set()

@@ -10,7 +10,7 @@ import numpy as np
 
 from catalog_env.compiler import helpers
 from catalog_env.envs.vector import CatalogVectorEnv
-from catalog_env.evaluation.episodes import Trial, play
+from catalog_env.evaluation.episodes import Trial, play_batch
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.scenario import Scenario
@@ -21,7 +21,7 @@ def warm(scenario: Scenario, policy: Any = None) -> None:
     """Take one step with a policy or, with none, in an environment."""
     with warnings.catch_warnings(action="ignore"):
         if policy is not None:
-            play(Trial.of(load_policy(policy), scenario), range(1), steps=1)
+            play_batch(Trial.of(load_policy(policy), scenario), range(1), steps=1)
             return
         envs = CatalogVectorEnv(1, scenario)
         envs.reset(seed=0)

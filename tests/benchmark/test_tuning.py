@@ -38,13 +38,13 @@ def test_a_functions_keywords_are_tuned_over_the_ranges_given():
 
 
 def test_it_keeps_to_its_budget_and_to_seeds_that_no_score_uses(monkeypatch):
-    played, run = [], tuning.run
+    played, run = [], tuning.play_and_check
 
     def counted(trials, episodes, seed):
         played.append((len(trials), episodes, seed))
         return run(trials, episodes, seed)
 
-    monkeypatch.setattr(tuning, "run", counted)
+    monkeypatch.setattr(tuning, "play_and_check", counted)
     tune("greedy", trials=130, seed=1, duration=30, episodes=2)
     search = [seed for _, episodes, seed in played if episodes == 2]
     ((count, final),) = {(episodes, seed) for _, episodes, seed in played if episodes != 2}
