@@ -2,14 +2,12 @@
 
 import contextlib
 import itertools
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from catalog_env._support.errors import InputError, brief, describe_failure, whole_number
-from catalog_env._support.notebooks import in_notebook
 from catalog_env._support.warnings import warn
 from catalog_env.benchmark.cards import (
     MAX_EPISODES,
@@ -26,7 +24,6 @@ from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.cluster import cluster
 from catalog_env.evaluation.episodes import Trial
-from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.evaluation.runner import Played, play_trials
 from catalog_env.evaluation.submissions import Run, submissions
@@ -79,16 +76,13 @@ class _Scorer:
 
     def _play_options(self, task: str, player: str) -> dict[str, Any]:
         """Return the keywords with which `play_trials` plays a task. `player` is for its title."""
-        title = f"Playing {task}: {player}"
-        if self.progress and not (sys.stderr.isatty() or in_notebook()):
-            log(f"{title}, {self.episodes[task]:,} episodes")
         return {
             "episodes": self.episodes[task],
             "seed": self.seed,
             "progress": self.progress,
             "workers": self.workers,
             "ray": self.ray,
-            "title": title,
+            "title": f"Playing {task}: {player}",
         }
 
     def _reference_result(self, task: str) -> PolicyResult:

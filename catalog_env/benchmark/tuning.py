@@ -13,7 +13,7 @@ from catalog_env.benchmark.evolution import POPULATION, finalists_of
 from catalog_env.benchmark.search_space import SearchSpace
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.evaluation.episodes import Trial, scenario_for
-from catalog_env.evaluation.progress import log
+from catalog_env.evaluation.progress import log, progress_shown
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.evaluation.runner import play_and_check, play_trials
 from catalog_env.policies.interface import Policy
@@ -26,7 +26,6 @@ TRIALS = 720
 EPISODES, WORK = (8, 32), 2**18  # By default: their range, and the track-steps of a trial.
 FAILED = 1e100  # The cost of settings with which the policy raises an error.
 FINAL = 12  # times as many episodes, on which the finalists are compared
-REPORT = 24  # trials between two lines of progress
 
 
 def _usual_episodes(s: Scenario) -> int:
@@ -75,48 +74,56 @@ def tune(
     functions = given_hooks(locals())
     base = scenario_for([policy], scenario, {"suite": suite, **options})
     trials = whole_number("trials", trials, POPULATION, 100_000)
-    count = (
-        _usual_episodes(base) if episodes is None else whole_number("episodes", episodes, 2, 10**5)
-    )
-    first = TUNING_SEED + whole_number("seed", seed, 0, 2**24) * 2**32
+    if episodes is None:
+        count = _usual_episodes(base)
+    else:
+        count = whole_number("episodes", episodes, 2, 10**5)
+    first_seed = TUNING_SEED + whole_number("seed", seed, 0, 2**24) * 2**32
     if over is not None and not isinstance(over, Mapping):
         raise InputError('over must be a dict of ranges, such as {"dwell": "1..10"}.')
-    space, rng = SearchSpace(policy, base, over), np.random.default_rng(seed)
-    tried: dict[tuple[int, str], float] = {}  # by round and settings
+    space = SearchSpace(policy, base, over)
+    tried: dict[tuple[int, str], float] = {}  # Mean costs, by round and settings.
     failures: list[str] = []
 
-    def cost_of(own: dict[str, Any], count: int, first: int) -> Estimate:
-        """Settings that fail are merely the worst, unless they are the policy's own."""
+    def cost_of(settings: dict[str, Any], n_episodes: int, from_seed: int) -> Estimate:
+        """Play the policy with these settings, and return its cost in each episode.
+
+        Settings that fail are merely the worst, unless they are the policy's own.
+        """
         try:
             with warnings.catch_warnings(action="ignore"):  # Poor settings lose tracks, and say so.
-                trial = Trial.of(load_policy(policy, **own), base, {}, functions)
+                trial = Trial.of(load_policy(policy, **settings), base, {}, functions)
                 trial = dataclasses.replace(trial, needs_replay_check=False)
-                return play_and_check([trial], count, first)[0]["return"] * -1
+                return play_and_check([trial], n_episodes, from_seed)[0]["return"] * -1
         except (InputError, FloatingPointError) as error:
-            if not own:
+            if not settings:
                 raise
             failures.append(str(error))
-            return Estimate(np.full(count, FAILED))
+            return Estimate(np.full(n_episodes, FAILED))
 
-    def cost_in_round(own: dict[str, Any], round_: int) -> float:
-        if (key := (round_, repr(own))) not in tried:
-            tried[key] = cost_of(own, count, first + (FINAL + round_) * count).mean
+    def cost_in_round(settings: dict[str, Any], round_: int) -> float:
+        """Return the settings' mean cost on one round's episodes, which they play only once."""
+        key = round_, repr(settings)
+        if key not in tried:
+            tried[key] = cost_of(settings, count, first_seed + (FINAL + round_) * count).mean
         return tried[key]
 
-    def costs(points: Array, round_: int) -> Array:
-        before = len(tried)
-        found = np.array([cost_in_round(space.values(point), round_) for point in points])
-        if progress and len(tried) // REPORT > before // REPORT:
-            log(f"Tuning on {base.name}: {len(tried)} tried. The latest cost {found.min():.4g}.")
-        return found
+    untuned = cost_of({}, FINAL * count, first_seed)
+    with progress_shown(f"Tuning on {base.name}", trials, progress, "trials") as advance:
 
-    untuned = cost_of({}, FINAL * count, first)
-    found = map(space.values, finalists_of(costs, space.start(), trials, rng))
-    finalists = [{}, *{repr(own): own for own in found}.values()]
+        def population_costs(points: Array, round_: int) -> Array:
+            """Return the mean cost (n,) of points (n, parameters) in one round of the search."""
+            costs = np.array([cost_in_round(space.values(point), round_) for point in points])
+            advance(len(points), f"The latest cost {costs.min():.4g}.")
+            return costs
+
+        points = finalists_of(population_costs, space.start(), trials, np.random.default_rng(seed))
+    distinct = {repr(settings): settings for settings in map(space.values, points)}
+    finalists = [{}, *distinct.values()]
     if failures:
         warn([f"{len(failures)} of {len(tried)} settings failed. The first: {failures[0]}"])
     # The least of many noisy costs is a lucky one, so the finalists play fresh episodes.
-    final = [untuned, *(cost_of(own, FINAL * count, first) for own in finalists[1:])]
+    final = [untuned, *(cost_of(settings, FINAL * count, first_seed) for settings in finalists[1:])]
     best = int(np.argmin([cost.mean for cost in final]))
     if progress:
         log(f"Tried {len(tried):,} settings of at most {trials:,}, on {count:,} episodes each.")
@@ -125,6 +132,6 @@ def tune(
     trial = Trial.of(tuned, base, {}, functions)
     warn(trial.warnings)
     with warnings.catch_warnings(action="ignore"):
-        played = play_trials([trial], count, first)[0]
+        played = play_trials([trial], count, first_seed)[0]
     played.checked()  # This warns if the tuned policy or a hook fails the replay check.
     return tuned

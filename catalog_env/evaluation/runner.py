@@ -29,12 +29,27 @@ OUTLYING = 100  # times the usual error
 MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
 
 
+def _divide_up(number: int, divisor: int) -> int:
+    """Return the quotient, rounded up."""
+    return (number + divisor - 1) // divisor
+
+
 def _batches(trial: Trial, seeds: range, shares: int) -> list[range]:
-    """Split seeds into whole blocks for `shares` players, so small that memory stays small."""
+    """Split seeds into batches of whole blocks for `shares` players, each using little memory."""
     fitting = WIDTH * max(1, BATCH_BYTES // bytes_needed(trial.scenario, WIDTH))
-    count = shares * -(-len(seeds) // (shares * min(MAX_BATCH, fitting)))
-    size = WIDTH * -(-len(seeds) // (WIDTH * count))
+    count = shares * _divide_up(len(seeds), shares * min(MAX_BATCH, fitting))
+    size = WIDTH * _divide_up(len(seeds), WIDTH * count)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
+
+
+def _jobs(trials: Sequence[Trial], seeds: range, cpus: int) -> list[tuple[int, range]]:
+    """Return each batch to play, as a trial's index and seeds. `cpus` is Ray's count, or 0."""
+    jobs = []
+    for index, trial in enumerate(trials):
+        # A few batches for each CPU keep all of them busy to the end.
+        shares = _divide_up(4 * cpus, len(trials)) if cpus else threads_for(trial)
+        jobs += [(index, batch) for batch in _batches(trial, seeds, shares)]
+    return jobs
 
 
 def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
@@ -142,41 +157,48 @@ def play_trials(
     ray: str | None = None,
     title: str = "",
 ) -> list[Played]:
-    """Play every trial on the same episodes. `title` names the work in its progress."""
+    """Play every trial on the same episodes, here or on Ray, and warn of doubtful results.
+
+    `seed` is that of the first episode. A `title` names the work in its progress, and is announced
+    in a log. The replay checks are left to the caller: see `Played.checked`.
+    """
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     seed = checked_seed(seed)
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
     warn(_warnings_of(trials))
     values: list[dict[str, Array]] = [{} for _ in trials]
-    title, total = title or f"Playing {trials[0].scenario.name}", episodes * len(trials)
-    with cluster(workers, ray) as cpus, progress_shown(title, total, progress) as advance:
-        # A few batches for each CPU keep all of them busy to the end.
-        shares, seeds = max(1, -(-4 * cpus // len(trials))), range(seed, seed + episodes)
-        jobs = [
-            (k, part)
-            for k, trial in enumerate(trials)
-            for part in _batches(trial, seeds, shares if cpus else threads_for(trial))
-        ]
-        excerpts = {
-            (k, part): excerpt
-            for k, part in jobs
-            if part.start == seed and (excerpt := Excerpt.if_needed(trials[k], part))
-        }
+    display = progress_shown(
+        title or f"Playing {trials[0].scenario.name}",
+        episodes * len(trials),
+        progress,
+        announce=bool(title),
+    )
+    with cluster(workers, ray) as cpus, display as advance:
+        jobs = _jobs(trials, range(seed, seed + episodes), cpus)
+        excerpts = {}  # Of each trial's first batch, if the trial needs a replay check.
+        for index, seeds in jobs:
+            excerpt = Excerpt.if_needed(trials[index], seeds) if seeds.start == seed else None
+            if excerpt:
+                excerpts[index, seeds] = excerpt
         if cpus:
             finished = play_on_ray(trials, jobs, excerpts)
         else:
             finished = play_locally(trials, jobs, advance, excerpts)
-        for k, part, metrics in finished:
-            advance(len(part) if cpus else 0)
+        for index, seeds, metrics in finished:
+            advance(len(seeds) if cpus else 0)  # A local batch has counted itself, step by step.
             for name, column in metrics.items():
-                if name not in values[k]:
-                    values[k][name] = np.zeros(episodes)
-                values[k][name][part.start - seed : part.stop - seed] = column
+                if name not in values[index]:
+                    values[index][name] = np.zeros(episodes)
+                values[index][name][seeds.start - seed : seeds.stop - seed] = column
     entries = told_apart(list(map(result_of, trials, values)))
     warn(filter(None, map(_inconsistency, trials, entries)))
-    unlabelled = (
-        pair for pair in zip(trials, entries, strict=True) if not pair[0].scenario.labelled
+    warn(
+        warning
+        for trial, entry in zip(trials, entries, strict=True)
+        if not trial.scenario.labelled
+        for warning in _incompleteness(trial, entry)
     )
-    warn(doubt for pair in unlabelled for doubt in _incompleteness(*pair))
-    by_trial = {k: excerpt for (k, _), excerpt in excerpts.items()}
-    return [Played(trials[k], entry, by_trial.get(k)) for k, entry in enumerate(entries)]
+    by_trial = {index: excerpt for (index, _), excerpt in excerpts.items()}
+    return [
+        Played(trials[index], entry, by_trial.get(index)) for index, entry in enumerate(entries)
+    ]
