@@ -19,7 +19,7 @@ from catalog_env.benchmark.cards import (
 )
 from catalog_env.benchmark.digests import digest_of
 from catalog_env.benchmark.knowledge import claim_of
-from catalog_env.benchmark.reference import kept
+from catalog_env.benchmark.reference import cached_result
 from catalog_env.benchmark.scores import Scores
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.cluster import cluster
@@ -95,7 +95,7 @@ class _Scorer:
 
         if self.ray:  # A cluster's processors may round otherwise than those that name the file.
             return play_reference()
-        return kept(trial, self.episodes[task], self.seed, play_reference)
+        return cached_result(trial, self.episodes[task], self.seed, play_reference)
 
     def play_references(self) -> None:
         """Fill `references` with the reference policy's result on every task."""

@@ -30,6 +30,8 @@ from catalog_env.model.step import step_blocks
 from catalog_env.policies.interface import all_parameters
 from catalog_env.scenario.stored import jsonable
 
+_SEAL_LENGTH = 64  # The hexadecimal digits of a SHA-256 checksum.
+
 
 def _source() -> str:
     """A digest of all of our code, the baselines' included."""
@@ -44,7 +46,7 @@ def _source() -> str:
 _IMPORTED = _source()
 
 
-def _path(trial: Trial, episodes: int, seed: int) -> Path:
+def _cache_name(trial: Trial, episodes: int, seed: int) -> str:
     # Where each method comes from, since a program may have replaced one.
     methods = [
         (name, member.__code__.co_filename, member.__code__.co_code)
@@ -66,25 +68,42 @@ def _path(trial: Trial, episodes: int, seed: int) -> Path:
         [library.__version__ for library in (np, scipy, numba, llvmlite)],
         (platform.python_version(), platform.libc_ver(), processor, cache.settings()),
     )
-    name = f"reference-{trial.scenario.name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
-    return cache.folder() / name
+    return f"reference-{trial.scenario.name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
 
-def _seal(path: Path, text: str) -> str:
-    return hashlib.sha256((path.name + text).encode()).hexdigest()
+def _seal(name: str, payload: bytes) -> bytes:
+    """Return the checksum that shows a cache file to be whole, and stored under its own name."""
+    return hashlib.sha256(name.encode() + payload).hexdigest().encode()
 
 
-def kept(trial: Trial, episodes: int, seed: int, play: Callable[[], PolicyResult]) -> PolicyResult:
+def _read_sealed(name: str) -> bytes | None:
+    """Return the payload that is cached under a name, or None if it is missing or damaged."""
+    try:
+        stored = (cache.folder() / name).read_bytes()
+    except OSError:
+        return None
+    seal, payload = stored[:_SEAL_LENGTH], stored[_SEAL_LENGTH:]
+    return payload if seal == _seal(name, payload) else None
+
+
+def _write_sealed(name: str, payload: bytes) -> None:
+    """Cache a payload, which is one line of text, under a name. Do nothing if that fails."""
+    with contextlib.suppress(OSError):
+        write_text(cache.folder() / name, (_seal(name, payload) + payload).decode())
+
+
+def cached_result(
+    trial: Trial, episodes: int, seed: int, play: Callable[[], PolicyResult]
+) -> PolicyResult:
     """Return what `play` gives for these episodes, from the disk if it is there."""
     if _source() != _IMPORTED:  # Edited since the import, so what runs is some of each.
         return play()
-    path = _path(trial, episodes, seed)
-    with contextlib.suppress(OSError, UnicodeError):
-        seal, _, text = path.read_text("utf-8").partition("\n")
-        if seal == _seal(path, text):
-            return result_of(trial, {k: np.array(v) for k, v in json.loads(text).items()})
+    name = _cache_name(trial, episodes, seed)
+    payload = _read_sealed(name)
+    if payload is not None:
+        stored = json.loads(payload)
+        return result_of(trial, {metric: np.array(values) for metric, values in stored.items()})
     result = play()
-    text = json.dumps({name: found.values.tolist() for name, found in result.metrics.items()})
-    with contextlib.suppress(OSError):
-        write_text(path, f"{_seal(path, text)}\n{text}")
+    stored = {metric: estimate.values.tolist() for metric, estimate in result.metrics.items()}
+    _write_sealed(name, json.dumps(stored).encode())
     return result
