@@ -1,4 +1,4 @@
-"""`score`: policies on the benchmark's tasks, against each task's unit."""
+"""`score`: policies on the benchmark's tasks, against each task's reference policy."""
 
 import contextlib
 import itertools
@@ -16,6 +16,7 @@ from catalog_env.benchmark.cards import (
     card_of,
     card_over_runs,
     most_knowledge,
+    runs_on,
 )
 from catalog_env.benchmark.digests import digest_of
 from catalog_env.benchmark.knowledge import claim_of
@@ -27,7 +28,7 @@ from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.evaluation.runner import Played, play_trials
 from catalog_env.evaluation.submissions import Run, submissions
-from catalog_env.evaluation.warming import ahead
+from catalog_env.evaluation.warming import compiling_ahead
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline, load_policy
 from catalog_env.scenario import load_scenario
@@ -35,10 +36,12 @@ from catalog_env.scenario.tasks import Task, suite_of, task_of
 from catalog_env.simulation.beliefs import ObservationFunction
 
 
-def _chosen(tasks: str | Iterable[str] | None, suite: int) -> dict[str, Task]:
+def _chosen_tasks(tasks: str | Iterable[str] | None, suite: int) -> dict[str, Task]:
+    """Return the tasks that were asked for, by name, in the suite's own order."""
     known = suite_of(suite)
     names: Any = list(known) if tasks is None else tasks
-    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    is_several = isinstance(names, Iterable) and not isinstance(names, str)
+    names = list(names) if is_several else [names]
     if not names:
         raise InputError("tasks is empty, but must name at least one.")
     asked = [task_of(name, suite) for name in names]
@@ -47,14 +50,16 @@ def _chosen(tasks: str | Iterable[str] | None, suite: int) -> dict[str, Task]:
 
 @contextlib.contextmanager
 def _warnings_naming(task: str) -> Iterator[None]:
+    """Give each warning of the block once, at its end, with "On task ...:" before it."""
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
     finally:
-        for text, kind, file, line in dict.fromkeys(
-            (str(w.message), w.category, w.filename, w.lineno) for w in caught
-        ):
+        distinct = dict.fromkeys(
+            (str(one.message), one.category, one.filename, one.lineno) for one in caught
+        )
+        for text, kind, file, line in distinct:
             message = kind.__new__(kind)  # A library's own kind may take other arguments.
             message.args = (f"On task {task}: {text}",)
             warnings.warn_explicit(message, kind, file, line)
@@ -155,8 +160,9 @@ class _Scorer:
 
 
 def _warnings_about_runs(card: Card) -> Iterator[str]:
+    """Yield a warning for each task on which runs are missing, mix action modes, or play alike."""
     for task, result in card.results.items():
-        runs = [run for run in card.runs if task in run.scores]
+        runs = runs_on(card, task)
         if len(runs) < len(card.runs):
             yield f"On task {task}: {card.policy} has {len(runs)} of its {len(card.runs)} runs."
         if " and " in result.action_mode:
@@ -183,20 +189,20 @@ def score(
     workers: int = 1,
     ray: str | None = None,
 ) -> Scores:
-    """Score policies on the benchmark. A task's score is its unit's cost over the policy's.
+    """Score policies on the benchmark. A task's score is the reference's cost over the policy's.
 
     Args:
         policies: What `load_policy` takes, a list of such, or a dict from labels. A label's value
             is a policy, a list of its training runs, or a dict from tasks to either. In a path,
             `{task}` is each task's name, and each match of `*` is a run.
         tasks: One name or several. The default is all.
-        suite: 1, whose unit is the paper's CBBA, or 2, whose unit is the best tuned classical
-            scheduler of each task. Use 2 for a new result.
-        action_mode: For the policies that name none.
+        suite: 1, whose reference policy is the paper's CBBA, or 2, where it is the best tuned
+            classical scheduler of each task. Use 2 for a new result.
+        action_mode: The action mode of the policies that name none.
         observation_fn: What your policies observe, as in `evaluate`. The baselines ignore it.
-        episodes: So many for each task, for a quick look. It is not the official score.
-        seed: The first of a fresh block of episodes, for an audit. Nor is that official.
-        progress: Whether to show it on standard error.
+        episodes: How many to play on each task, for a quick look. The score is then not official.
+        seed: The first seed of fresh episodes, for an audit. The score is then not official.
+        progress: Whether to show progress on standard error.
         workers: Processes on this machine, as for `cluster`.
         ray: The address of a Ray cluster to play on.
 
@@ -204,8 +210,8 @@ def score(
         scores = score({"mine": "runs/{task}/seed*/model.zip", "rival": "greedy"}, suite=2)
         print(scores, scores["mine"].total)
     """
-    chosen = _chosen(tasks, suite)
-    load_scenario(action_mode=action_mode or "target")
+    chosen = _chosen_tasks(tasks, suite)
+    load_scenario(action_mode=action_mode or "target")  # This refuses an unknown mode early.
     if observation_fn is not None and not callable(observation_fn):
         raise InputError(f"observation_fn is {brief(observation_fn)}, but must be a function.")
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
@@ -219,7 +225,7 @@ def score(
     playing += [load_policy(task.unit) for task in chosen.values()]
     scenarios = [load_scenario(task.preset) for task in chosen.values()]
     cards = []
-    with cluster(workers, ray), ahead(scenarios, playing):
+    with cluster(workers, ray), compiling_ahead(scenarios, playing):
         scorer.play_references()
         for label, runs in submitted.items():
             run_cards = []

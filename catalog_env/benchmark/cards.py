@@ -1,4 +1,4 @@
-"""Scores as data: a card for each training run, one for each policy, and the sheet of them all."""
+"""Scores as users see them: a `Card` of scores by task, for each policy and each of its runs."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,7 +14,12 @@ from catalog_env.benchmark.intervals import (
     over_tasks,
     resampled,
 )
-from catalog_env.evaluation.results.policy_results import FAILED, PASSED, PolicyResult, place_of
+from catalog_env.evaluation.results.policy_results import (
+    FAILED,
+    PASSED,
+    PolicyResult,
+    index_of_label,
+)
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.policies.interface import KNOWLEDGE
 from catalog_env.scenario.tasks import SUITES, TASK_NAMES
@@ -38,19 +43,20 @@ class Card:
     cannot_play: dict[str, str]
     total: Ratio | None
     runs: tuple["Card", ...] = field(default=(), repr=False)
-    observation_fn: str | None = None  # Its name
+    observation_fn: str | None = None  # The name of the user's observation function, if any.
     official: bool = True
     # By task, what tells a run from any other on any machine, where that is known.
     _digests: dict[str, str] = field(default_factory=dict, repr=False)
-    knowledge: str | None = None  # The most that it claims to know on any task, if that is stated.
+    knowledge: str | None = None  # The most that the policy claims to know on any task, if stated.
 
     @property
     def replay_check(self) -> str | None:
-        """Is "failed" if any run failed the replay check on any task; else "passed", or None."""
+        """The replay check's verdict: "failed" if any run failed, else "passed" or None."""
         return _worst_check(self.results.values())
 
 
 def _worst_check(results: Iterable[PolicyResult]) -> str | None:
+    """Return FAILED if any result failed the replay check, PASSED if any passed, or else None."""
     verdicts = {result.replay_check for result in results}
     if FAILED in verdicts:
         return FAILED
@@ -58,7 +64,7 @@ def _worst_check(results: Iterable[PolicyResult]) -> str | None:
 
 
 def most_knowledge(claims: Iterable[str | None]) -> str | None:
-    """Where one part states none, nor can the whole."""
+    """Return the most that any of these claims knows, or None if one of them is not stated."""
     found = set(claims)
     return None if None in found else max(found, key=KNOWLEDGE.index, default=None)
 
@@ -66,7 +72,10 @@ def most_knowledge(claims: Iterable[str | None]) -> str | None:
 def card_of(
     policy: str, outcomes: Mapping[str, PolicyResult | str], references: Mapping[str, PolicyResult]
 ) -> Card:
-    """One run's card. An outcome that is text says why it cannot play that task."""
+    """Score one run's outcomes against the reference policy's results, and return its card.
+
+    Both are by task. An outcome that is text says why the run cannot play that task.
+    """
     results = {task: found for task, found in outcomes.items() if not isinstance(found, str)}
     refusals = {task: found for task, found in outcomes.items() if isinstance(found, str)}
     ratios = {
@@ -82,7 +91,8 @@ def card_of(
     return Card(policy, scores, results, refusals, total)
 
 
-def _pooled(label: str, results: Sequence[PolicyResult]) -> PolicyResult:
+def _pooled_over_runs(label: str, results: Sequence[PolicyResult]) -> PolicyResult:
+    """Return one result from several runs' results on a task, with the metrics that all have."""
     if len(results) == 1:
         return results[0]
     metrics: dict[str, Estimate] = {
@@ -95,56 +105,70 @@ def _pooled(label: str, results: Sequence[PolicyResult]) -> PolicyResult:
 
 
 def card_over_runs(label: str, runs: Sequence[Card], tasks: Sequence[str]) -> Card:
-    """One policy's card. A run that fails a task fails it for all: the rest would flatter it."""
+    """Return one policy's card, from the cards of its training runs.
+
+    A run that fails a task fails it for all, since the remaining runs would flatter the policy.
+    """
     ratios, results, refusals = {}, {}, {}
     for task in tasks:
-        if failed := next((run for run in runs if task in run.cannot_play), None):
-            refusals[task] = f"{failed.policy}: " * (len(runs) > 1) + failed.cannot_play[task]
-        elif played := [run for run in runs if task in run.scores]:
+        failed = next((run for run in runs if task in run.cannot_play), None)
+        played = [run for run in runs if task in run.scores]
+        if failed:
+            reason = failed.cannot_play[task]
+            refusals[task] = f"{failed.policy}: {reason}" if len(runs) > 1 else reason
+        elif played:
             ratios[task] = [run.scores[task] for run in played]
-            results[task] = _pooled(label, [run.results[task] for run in played])
+            results[task] = _pooled_over_runs(label, [run.results[task] for run in played])
         else:
             refusals[task] = ABSENT
-    totals, total = [run.total for run in runs if run.total], None
+    totals = [run.total for run in runs if run.total]
+    total = None
     if not refusals:
         total = over_runs(totals) if len(totals) == len(runs) else over_tasks([*ratios.values()])
     scores = {task: over_runs(found) for task, found in ratios.items()}
-    seen = next((run.observation_fn for run in runs if run.observation_fn), None)
+    function = next((run.observation_fn for run in runs if run.observation_fn), None)
     knowledge = most_knowledge(run.knowledge for run in runs if run.scores)
-    return Card(label, scores, results, refusals, total, tuple(runs), seen, knowledge=knowledge)
+    return Card(label, scores, results, refusals, total, tuple(runs), function, knowledge=knowledge)
 
 
 def runs_on(card: Card, task: str) -> list[Card]:
+    """Return the cards of the policy's training runs that have a score on this task."""
     return [run for run in card.runs if task in run.scores]
 
 
 def run_count(card: Card) -> int:
-    """The most on any task. Runs that were scored task by task are not paired, and so are more."""
+    """Return a policy's number of training runs: the most that it has on any one task.
+
+    `card.runs` can be longer, since runs that were scored task by task are not paired.
+    """
     tasks = Counter(task for run in card.runs for task in (*run.scores, *run.cannot_play))
     return max(tasks.values(), default=1)
 
 
-def why_none(card: Card, task: str) -> str:
-    """Two words for a task that has no score."""
+def why_no_score(card: Card, task: str) -> str:
+    """Return "not scored" or "cannot play", for a task on which a policy has no score."""
     return "not scored" if card.cannot_play.get(task) == ABSENT else "cannot play"
 
 
 def cost_of(card: Card, task: str) -> float:
-    """Over several runs it is their geometric mean, as the score is."""
+    """Return a policy's mean cost on a task: over several runs, their geometric mean."""
     costs = [-run.results[task]["return"].mean for run in runs_on(card, task) or [card]]
     return costs[0] if len(costs) == 1 else float(np.exp(np.log(costs).mean()))
 
 
 @dataclass(frozen=True)
 class ScoreData:
-    """What `Scores` holds, and what tables, plots and files are made from."""
+    """The data of `Scores`: every policy's card, their episodes, and the reference results.
+
+    Tables, plots and files are made from this class, so that they need not import `Scores`.
+    """
 
     seed: int
     cbba: dict[str, PolicyResult]  # `units` under its first name, which fits suite 1 alone.
     cards: tuple[Card, ...]
     episodes: dict[str, int] = field(default_factory=dict)
     suite: int = 1
-    units: dict[str, PolicyResult] = field(default_factory=dict)  # The results that score 1.
+    units: dict[str, PolicyResult] = field(default_factory=dict)  # Each reference policy's results.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", self.cbba or self.units)
@@ -152,16 +176,17 @@ class ScoreData:
         played = {task: len(result["return"].values) for task, result in self.units.items()}
         object.__setattr__(self, "episodes", played | self.episodes)
 
-        def marked(card: Card) -> Card:
-            return replace(card, official=self.official, runs=tuple(map(marked, card.runs)))
+        def with_official(card: Card) -> Card:
+            """Return the card and its runs, marked as official or not, as these scores are."""
+            return replace(card, official=self.official, runs=tuple(map(with_official, card.runs)))
 
-        object.__setattr__(self, "cards", tuple(map(marked, self.cards)))
+        object.__setattr__(self, "cards", tuple(map(with_official, self.cards)))
 
     def __getitem__(self, key: int | str) -> Card:
         if not isinstance(key, str):
             return self.cards[key]
         labels = [card.policy for card in self]
-        return self.cards[place_of(key, labels, lambda k: self.cards[k].scores)]
+        return self.cards[index_of_label(key, labels, lambda index: self.cards[index].scores)]
 
     def __iter__(self) -> Iterator[Card]:
         return iter(self.cards)

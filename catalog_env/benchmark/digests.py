@@ -12,18 +12,23 @@ BASELINES_RELEASE = "0.3.0"  # The last release in which a baseline's play chang
 
 
 def _file_digest(path: str) -> str:
+    """Return the SHA-256 checksum of a file, in hexadecimal."""
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def digest_of(source: Any, policy: Policy) -> str:
-    """Identify a baseline, or a file of weights. A Python file may read anything, so has none."""
+    """Return text that identifies a baseline or a file of weights, or "" for any other policy.
+
+    A Python file may read anything, and so has no digest.
+    """
     if not isinstance(source, str | os.PathLike):
         return ""
     path, settings = split_settings(os.fspath(source).strip())
     if not os.path.isfile(path) or path.lower().endswith(".py"):
         return f"{policy} of {BASELINES_RELEASE}" if is_baseline(policy) else ""
     digest = _file_digest(path)
-    if os.path.isfile(weights := f"{path}.data"):  # Where torch puts an ONNX network's weights.
+    weights = f"{path}.data"  # Where torch puts an ONNX network's weights.
+    if os.path.isfile(weights):
         digest = hashlib.sha256((digest + _file_digest(weights)).encode()).hexdigest()
     return f"sha256:{digest[:32]}{settings}"

@@ -9,7 +9,8 @@ import numpy as np
 from catalog_env._support.arrays import Array
 from catalog_env.evaluation.results.statistics import Estimate
 
-RESAMPLES, DRAWS_AT_ONCE = 4000, 4_000_000
+RESAMPLES = 4000
+DRAWS_AT_ONCE = 4_000_000  # This bounds the bootstrap's memory.
 
 
 class Ratio(NamedTuple):
@@ -21,42 +22,52 @@ class Ratio(NamedTuple):
 
     def __str__(self) -> str:
         digits = 2 if self.value >= 0.1 else 4
-        value, low, high = (f"{n:.{digits}f}" if n < 1e4 else f"{n:.0e}" for n in self)
+        value, low, high = (
+            f"{number:.{digits}f}" if number < 1e4 else f"{number:.0e}" for number in self
+        )
         return value if self.low == self.high else f"{value} ({low} to {high})"
 
 
-def resampled(theirs: Array, ours: Array, seed: int) -> Array:
-    """The reference's mean cost over the policy's, then the same for resampled episode pairs."""
-    rng, rows = np.random.default_rng(seed), max(1, DRAWS_AT_ONCE // len(ours))
-    ratios = [theirs.mean() / ours.mean()]
+def resampled(reference_returns: Array, returns: Array, seed: int) -> Array:
+    """Return the score, then its paired bootstrap, as an array (1 + RESAMPLES,).
+
+    The score is the reference's mean cost over the policy's. Both arguments are by episode.
+    """
+    rng = np.random.default_rng(seed)
+    rows = max(1, DRAWS_AT_ONCE // len(returns))
+    ratios = [reference_returns.mean() / returns.mean()]
     for done in range(0, RESAMPLES, rows):
-        draws = rng.integers(len(ours), size=(min(rows, RESAMPLES - done), len(ours)))
-        ratios.append(theirs[draws].mean(axis=1) / ours[draws].mean(axis=1))
+        draws = rng.integers(len(returns), size=(min(rows, RESAMPLES - done), len(returns)))
+        ratios.append(reference_returns[draws].mean(axis=1) / returns[draws].mean(axis=1))
     return np.hstack(ratios)
 
 
 def over_episodes(ratios: Array) -> Ratio:
-    """The percentile interval of what `resampled` gives."""
+    """Return one run's score with its 95% percentile interval, from what `resampled` gives."""
     return Ratio(float(ratios[0]), *np.quantile(ratios[1:], [0.025, 0.975]).tolist())
 
 
 def _logarithms(ratios: Sequence[Ratio]) -> tuple[Array, Array]:
-    """Each log score (n,), and how far its interval reaches below and above that (n, 2)."""
+    """Return each log score (n,), and how far its interval reaches below and above it (n, 2)."""
     logs = np.log(ratios)
     return logs[:, 0], np.abs(logs[:, 1:] - logs[:, :1])
 
 
-def _around(centre: float, reach: Array) -> Ratio:
+def _ratio_from_logarithms(centre: float, reach: Array) -> Ratio:
+    """Return a score from its logarithm, and the interval's reach (2,) below and above that."""
     return Ratio(*np.exp([centre, centre - reach[0], centre + reach[1]]).tolist())
 
 
-def _between_runs(values: Array, comparisons: int = 1) -> float:
-    """Student's half-width at 97.5%. Runs are often skewed, and at 95% it then holds under 90%."""
+def _half_width_between_runs(values: Array, comparisons: int = 1) -> float:
+    """Return Student's half-width at 97.5% for the mean of the runs' values, or 0 for one run.
+
+    Runs are often skewed, and an interval at 95% then holds less than 90% of the time.
+    """
     return Estimate(values).half_width(2 * comparisons) if len(values) > 1 else 0.0
 
 
 def over_runs(runs: Sequence[Ratio]) -> Ratio:
-    """The runs' geometric mean. In logarithms its interval reaches √((t·s/√n)² + e²) each way.
+    """Return the runs' geometric mean. In logarithms its interval reaches √((t·s/√n)² + e²).
 
     t·s/√n is Student's half-width over the n runs, and e the mean reach of their own intervals.
     All runs play the same episodes, so e does not shrink with n.
@@ -64,45 +75,49 @@ def over_runs(runs: Sequence[Ratio]) -> Ratio:
     if len(runs) == 1:
         return runs[0]
     values, reaches = _logarithms(runs)
-    return _around(values.mean(), np.hypot(_between_runs(values), reaches.mean(axis=0)))
+    return _ratio_from_logarithms(
+        values.mean(), np.hypot(_half_width_between_runs(values), reaches.mean(axis=0))
+    )
 
 
 def over_tasks(tasks: Sequence[Sequence[Ratio]]) -> Ratio:
-    """The total from each task's runs, where neither runs nor episodes can be paired.
+    """Return the total score from each task's runs, where no runs or episodes can be paired.
 
     The tasks' episodes are independent, so their reaches add in quadrature. Their runs may not be,
     so those half-widths simply add, which holds for any correlation.
     """
     parts = [_logarithms(runs) for runs in tasks]
     episodes = np.linalg.norm([reaches.mean(axis=0) for _, reaches in parts], axis=0)
-    runs = sum(_between_runs(values) for values, _ in parts)
+    runs = sum(_half_width_between_runs(values) for values, _ in parts)
     centre = float(np.mean([values.mean() for values, _ in parts]))
-    return _around(centre, np.hypot(runs, episodes) / len(tasks))
+    return _ratio_from_logarithms(centre, np.hypot(runs, episodes) / len(tasks))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OverRuns(Estimate):
-    """A metric of several `runs`. `values` is their mean in each episode."""
+    """A metric over several training `runs`. `values` is their mean in each episode."""
 
     runs: tuple[Estimate, ...] = field(default=())
 
     @classmethod
     def of(cls, runs: Sequence[Estimate]) -> "OverRuns":
-        whole = all(len(run.values) for run in runs)
-        values = np.mean([run.values for run in runs], axis=0) if whole else np.empty(0)
-        return cls(values, whole and runs[0].heavy_tailed, tuple(runs))
+        """Pool the runs' estimates of a metric. `values` is empty if a run lacks its episodes."""
+        have_episodes = all(len(run.values) for run in runs)
+        values = np.mean([run.values for run in runs], axis=0) if have_episodes else np.empty(0)
+        return cls(values, have_episodes and runs[0].heavy_tailed, tuple(runs))
 
     @property
     def mean(self) -> float:
         return float(np.mean([run.mean for run in self.runs]))
 
     def half_width(self, comparisons: int) -> float:
-        between = _between_runs(np.array([run.mean for run in self.runs]), comparisons)
+        """Return the mean's half-width, from the spread between both runs and episodes."""
+        between = _half_width_between_runs(np.array([run.mean for run in self.runs]), comparisons)
         return float(np.hypot(between, super().half_width(comparisons)))
 
     @property
     def median_ci95(self) -> tuple[float, float]:
-        """It spans the runs' own intervals, and that of `values`."""
+        """The median's interval, which spans the runs' own intervals and that of `values`."""
         ends = [Estimate(self.values).median_ci95, *(run.median_ci95 for run in self.runs)]
         return float(np.min(ends)), float(np.max(ends))
 
@@ -126,6 +141,7 @@ class StoredMean(Estimate):
 
     @classmethod
     def of(cls, mean: float) -> "StoredMean":
+        """Return an estimate that has this mean, and no episodes."""
         return cls(np.empty(0), stored=mean)
 
     @property

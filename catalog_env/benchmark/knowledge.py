@@ -30,7 +30,10 @@ LEAKS = 0.15  # The messages of an agent that arrive in a step, on a complete ne
 
 
 def claim_of(policy: Policy, scenario: Scenario, functions: Mapping[str, Any] = {}) -> str:
-    """A user's policy may have an attribute `knowledge` for something else."""
+    """Return what a policy claims to know in a scenario: one of `KNOWLEDGE`.
+
+    Anything else counts as "central", since a user's attribute `knowledge` may have another use.
+    """
     claim = policy._knowledge_in(scenario, functions.get("observation_fn"))
     if isinstance(claim, str) and claim not in KNOWLEDGE:
         known = ", ".join(KNOWLEDGE)
@@ -38,75 +41,97 @@ def claim_of(policy: Policy, scenario: Scenario, functions: Mapping[str, Any] = 
     return claim if isinstance(claim, str) and claim in KNOWLEDGE else "central"
 
 
-def _lossy(s: Scenario, claim: str) -> Scenario:
-    """Where every message arrives, all agents know the same, and there is nothing to hide."""
-    if not s.labelled and s.tracker == "gnn":
+def _with_lossy_links(scenario: Scenario, claim: str) -> Scenario:
+    """Return the scenario with enough packet loss to test a claim.
+
+    Where every message arrives, all agents know the same, and there is nothing to hide.
+    """
+    if not scenario.labelled and scenario.tracker == "gnn":
         raise InputError('With tracker="gnn" all agents share one catalog. Set tracker="pmb".')
-    least = 1 - LEAKS / (s.n_agents - 1) if claim == "messages" else 0.2
-    return s.replace(packet_loss=max(s.packet_loss, least))._as_preset()
+    least = 1 - LEAKS / (scenario.n_agents - 1) if claim == "messages" else 0.2
+    return scenario.replace(packet_loss=max(scenario.packet_loss, least))._as_preset()
 
 
-def _swap(shown: Store, real: Store, changed: Array, kept: tuple[str, ...] = ()) -> None:
-    """Copy a store, with the (W, N) `changed` agents' parts taken from the next world's."""
+def _copy_swapping_agents(
+    shown: Store, real: Store, changed: Array, kept: tuple[str, ...] = ()
+) -> None:
+    """Copy a store into `shown`, with the `changed` agents' parts taken from the next world.
+
+    `changed` is a mask (worlds, agents). The fields named in `kept` are copied as they are.
+    """
     shown.memory[:] = real.memory
     for name, field in real.schema.fields.items():
         *axes, slots = real._places[name][1]
-        own = field.axes.startswith(("agents", "catalogs")) and axes[0] == changed.shape[1]
-        if own and slots and name not in kept:
+        by_agent = field.axes.startswith(("agents", "catalogs")) and axes[0] == changed.shape[1]
+        if by_agent and slots and name not in kept:
             values = real[name]
             values[changed] = np.roll(values, -1, axis=0)[changed]
             shown[name] = values
 
 
-def _show(shown: Beliefs, real: Beliefs, changed: Array) -> None:
+def _alter_beliefs(shown: Beliefs, real: Beliefs, changed: Array) -> None:
+    """Fill `shown` with the real beliefs, but give the `changed` agents another episode's."""
     # A state that neither drifts nor burns is known for ever from one message, and kept only once.
-    kept = "hears", *["state"] * (not real.internals.model.switches["carries_teammates"])
-    _swap(shown.internals.store, real.internals.store, changed, kept)
-    _swap(shown.internals.signals, real.internals.signals, changed)
+    kept = ("hears",) if real.internals.model.switches["carries_teammates"] else ("hears", "state")
+    _copy_swapping_agents(shown.internals.store, real.internals.store, changed, kept)
+    _copy_swapping_agents(shown.internals.signals, real.internals.signals, changed)
     shown.internals.episodes, shown.internals.revision = (
         real.internals.episodes,
         real.internals.revision,
     )
 
 
-def _reached(told: Array, hears: Array) -> Array:
-    """Agents (W, N) that can have been told in this step, by any number of relays."""
+def _reached_by_messages(told: Array, hears: Array) -> Array:
+    """Return the agents (worlds, agents) that the `told` ones reach in a step, by any relays."""
     for _ in range(told.shape[1] - 1):
         told = told | (hears & told[:, None, :]).any(axis=2)
     return told
 
 
-def _compare(trial: Trial, claim: str, batch: Batch) -> int:
-    s, real, count = trial.scenario, batch.simulation.beliefs, batch.n_worlds
-    shown, steps = Beliefs(s, count, real.internals.model), min(s.n_steps, STEPS)
+def _compare_decisions(trial: Trial, claim: str, batch: Batch) -> int:
+    """Play a policy on real and on altered beliefs, and return how many decisions were compared.
+
+    Raise `InputError` if an agent that cannot know of the alteration acts differently under it.
+    """
+    scenario = trial.scenario
+    n_worlds, n_agents = batch.n_worlds, scenario.n_agents
+    steps = min(scenario.n_steps, STEPS)
+    real = batch.simulation.beliefs
+    shown = Beliefs(scenario, n_worlds, real.internals.model)
     shown.internals.hooks = Hooks(copied(trial.functions))
-    shown.internals.hooks.start(np.ones(count, bool))
+    shown.internals.hooks.start(np.ones(n_worlds, bool))
     playing, twin = deep_copy(trial.policy), deep_copy(trial.policy)
-    rng, compared = np.random.default_rng(0), 0
-    starts, chosen = rng.integers(steps // 10, steps, count), rng.integers(s.n_agents, size=count)
+    # In each world, the chosen agent's knowledge is altered from that world's start step on.
+    rng = np.random.default_rng(0)
+    starts = rng.integers(steps // 10, steps, n_worlds)
+    chosen = rng.integers(n_agents, size=n_worlds)
     starts[::8] = 0  # A first assignment is easily made centrally by mistake.
-    told = np.zeros((count, s.n_agents), bool)
+    told = np.zeros((n_worlds, n_agents), bool)
+    compared = 0
     for step in range(steps):
-        changed = (np.arange(s.n_agents) == chosen[:, None]) & (step >= starts[:, None])
-        told = _reached(told | changed, real.hears) if claim == "messages" else changed
-        _show(shown, real, changed)
+        changed = (np.arange(n_agents) == chosen[:, None]) & (step >= starts[:, None])
+        told = _reached_by_messages(told | changed, real.hears) if claim == "messages" else changed
+        _alter_beliefs(shown, real, changed)
         with blamed(trial.policy, "act"):
-            ours, theirs = ask_policy(playing, real, step == 0), ask_policy(twin, shown, step == 0)
-        differs = ~np.isclose(ours, theirs, 1e-4, 1e-6).reshape(*told.shape, -1).all(axis=2) & ~told
+            actions = ask_policy(playing, real, step == 0)
+            twin_actions = ask_policy(twin, shown, step == 0)
+        close = np.isclose(actions, twin_actions, rtol=1e-4, atol=1e-6)
+        differs = ~close.reshape(*told.shape, -1).all(axis=2) & ~told
         if differs[step < starts].any():
             raise InputError(
                 f"{trial.policy} cannot be checked: two copies acted differently in an episode "
                 "in which nothing was changed. Draw its random numbers from beliefs.seed, and "
                 "let no episode of a batch affect another."
             )
-        for world, agent in np.argwhere(differs):
+        if differs.any():
+            world, agent = np.argwhere(differs)[0]
             how = "though no message can have told it" if claim == "messages" else "and not its own"
             raise InputError(
                 f"{trial.policy} knows more than its claim of {claim!r}: at step {step}, agent "
                 f"{agent}'s action changed with agent {chosen[world]}'s knowledge, {how}."
             )
         compared += int((~told[step >= starts]).sum())
-        batch.step(ours, observe=False)
+        batch.step(actions, observe=False)
     return compared
 
 
@@ -140,11 +165,13 @@ def check_knowledge(
     base = scenario_for([policy], scenario, {"suite": suite, **options})
     functions = {"observation_fn": observation_fn} if observation_fn else {}
     episodes = whole_number("episodes", episodes, 2, 4096)
-    if claim is None and (claim := claim_of(loaded, base, functions)) == "central":
-        raise InputError(
-            f"{loaded} counts as central, so there is nothing to check. Give a claim, or set "
-            'knowledge to "observation" or "messages" in the class that defines its act.'
-        )
+    if claim is None:
+        claim = claim_of(loaded, base, functions)
+        if claim == "central":
+            raise InputError(
+                f"{loaded} counts as central, so there is nothing to check. Give a claim, or set "
+                'knowledge to "observation" or "messages" in the class that defines its act.'
+            )
     if claim not in KNOWLEDGE[:2]:
         raise InputError(f'claim is {brief(claim)}, but must be "observation" or "messages".')
     if base.n_agents == 1:
@@ -155,10 +182,10 @@ def check_knowledge(
             "same, and a false claim may pass. Check the policy on a preset too."
         ])  # fmt: skip
     with warnings.catch_warnings(action="ignore"):  # They would be of the links that we chose.
-        trial = Trial.of(loaded, _lossy(base, claim), {}, functions)
+        trial = Trial.of(loaded, _with_lossy_links(base, claim), {}, functions)
         with contextlib.closing(Batch(episodes, 1, trial.scenario, **trial.functions)) as batch:
             batch.reset(TUNING_SEED)
-            compared = _compare(trial, claim, batch)
+            compared = _compare_decisions(trial, claim, batch)
     if not compared:
         raise InputError("No decision could be compared. Play more episodes, or longer ones.")
     return compared

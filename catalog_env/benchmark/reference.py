@@ -1,4 +1,4 @@
-"""The episodes of a task's unit, played once and kept beside the compiled kernels.
+"""The episodes of a task's reference policy, played once and cached beside the compiled kernels.
 
 A file is named for all that its numbers depend on, so there is no index and nothing to expire. One
 that is missing, damaged or cannot be written costs playing them again, and nothing else.
@@ -33,9 +33,10 @@ from catalog_env.scenario.stored import jsonable
 _SEAL_LENGTH = 64  # The hexadecimal digits of a SHA-256 checksum.
 
 
-def _source() -> str:
-    """A digest of all of our code, the baselines' included."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+def _source_digest() -> str:
+    """Return a checksum of all of this package's source files, and the baselines'."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
     for folder in (package, package.with_name("baselines")):
         for path in sorted(folder.rglob("*.py")):
             with contextlib.suppress(OSError):
@@ -43,10 +44,11 @@ def _source() -> str:
     return digest.hexdigest()
 
 
-_IMPORTED = _source()
+_DIGEST_AT_IMPORT = _source_digest()
 
 
 def _cache_name(trial: Trial, episodes: int, seed: int) -> str:
+    """Return the cache file's name for these episodes, from all that their numbers depend on."""
     # Where each method comes from, since a program may have replaced one.
     methods = [
         (name, member.__code__.co_filename, member.__code__.co_code)
@@ -63,7 +65,7 @@ def _cache_name(trial: Trial, episodes: int, seed: int) -> str:
     key = (
         {name: values.tolist() for name, values in first.items()},
         fingerprint(step_blocks.py_func).digest,  # type: ignore[attr-defined]
-        (_IMPORTED, methods, str(trial.policy), jsonable(all_parameters(trial.policy))),
+        (_DIGEST_AT_IMPORT, methods, str(trial.policy), jsonable(all_parameters(trial.policy))),
         (jsonable(dict(trial.scenario)), episodes, seed),
         [library.__version__ for library in (np, scipy, numba, llvmlite)],
         (platform.python_version(), platform.libc_ver(), processor, cache.settings()),
@@ -96,7 +98,9 @@ def cached_result(
     trial: Trial, episodes: int, seed: int, play: Callable[[], PolicyResult]
 ) -> PolicyResult:
     """Return what `play` gives for these episodes, from the disk if it is there."""
-    if _source() != _IMPORTED:  # Edited since the import, so what runs is some of each.
+    if (
+        _source_digest() != _DIGEST_AT_IMPORT
+    ):  # Edited since the import, so what runs is some of each.
         return play()
     name = _cache_name(trial, episodes, seed)
     payload = _read_sealed(name)

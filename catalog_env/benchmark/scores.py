@@ -59,10 +59,10 @@ def _named_tables(given: Any) -> Iterator[tuple[str, ScoreTable]]:
 
 @dataclass(frozen=True, repr=False)
 class Scores(ScoreData):
-    """A `Card` for each policy, by position or label.
+    """Scores on the benchmark: a `Card` for each policy, by position or label.
 
-    `units` has, by task, the results of the policy that scores 1 in this `suite`. In suite 1 that
-    is CBBA, and `cbba` has them too.
+    `units` has, by task, the results of the reference policy, which scores 1. In `suite` 1 that is
+    CBBA, and `cbba` has them too.
     """
 
     def __str__(self) -> str:
@@ -71,7 +71,7 @@ class Scores(ScoreData):
     __repr__ = __str__
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
+        """Return the scores as the JSON document that `--json` prints."""
         return json_file.to_json(table_of(self))
 
     def save(self, path: PathLike) -> None:
@@ -88,7 +88,7 @@ class Scores(ScoreData):
         return pandas().DataFrame(records, columns=csv_file.columns_of(self.suite))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Return each policy's and run's scores. Write it if `path` is a .png, .pdf or .svg."""
+        """Return a figure of the scores by task. Write it if `path` is a .png, .pdf or .svg."""
         from catalog_env.benchmark.plot import score_figure
         from catalog_env.rendering.style import saved_if_asked
 

@@ -23,13 +23,15 @@ from catalog_env.simulation.hooks.calls import Hook, given_hooks
 
 TUNING_SEED = 2**60  # Apart from the score's episodes, and from catalog-train's.
 TRIALS = 720
-EPISODES, WORK = (8, 32), 2**18  # By default: their range, and the track-steps of a trial.
+EPISODES = 8, 32  # The least and the most that a trial plays by default.
+WORK = 2**18  # The track-steps that a trial aims for by default.
 FAILED = 1e100  # The cost of settings with which the policy raises an error.
 FINAL = 12  # times as many episodes, on which the finalists are compared
 
 
-def _usual_episodes(s: Scenario) -> int:
-    blocks = np.ceil(WORK / (s.n_steps * s.n_agents * s.n_tracks * WIDTH))
+def _usual_episodes(scenario: Scenario) -> int:
+    """Return how many episodes a trial plays by default: fewer where each is more work."""
+    blocks = np.ceil(WORK / (scenario.n_steps * scenario.n_agents * scenario.n_tracks * WIDTH))
     return int(np.clip(blocks * WIDTH, *EPISODES))
 
 
@@ -60,8 +62,8 @@ def tune(
             By default a baseline's own ranges, or every number and flag that has a default.
         suite: If given, `scenario` names a task of that suite.
         trials: The most settings to try, from 12 up.
-        episodes: That each trial plays. By default 8 to 32, with fewer where they are long.
-        seed: Of the search and its episodes. Each seed has episodes of its own.
+        episodes: How many each trial plays. By default 8 to 32, with fewer where they are long.
+        seed: The seed of the search and its episodes. Each seed has episodes of its own.
         progress: Whether to report on standard error.
         reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
             parts of the model, as for `parallel_env`.

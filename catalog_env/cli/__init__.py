@@ -7,4 +7,5 @@ from catalog_env.cli.options import run
 
 @out_of_memory_explained()
 def main() -> None:
+    """Run the catalog-env command."""
     run(app, "catalog-env")

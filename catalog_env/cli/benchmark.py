@@ -7,7 +7,7 @@ import typer
 
 from catalog_env._support.errors import InputError
 from catalog_env.benchmark import api
-from catalog_env.benchmark.printing import POINTER
+from catalog_env.benchmark.printing import SUITE_2_ADVICE
 from catalog_env.benchmark.scores import Scores
 from catalog_env.cli.options import (
     POLICY_HELP,
@@ -71,6 +71,7 @@ def score(
         )
 
     def work() -> Scores:
+        """Return the scores: merged from files, or else played."""
         if merge:
             return Scores.load(*labelled_policies(policies))
         return api.score(
@@ -86,20 +87,20 @@ def score(
             **hooks,
         )
 
-    deliver(work, as_json, False, out, plot)
+    deliver(work, as_json, everything=False, out=out, plot=plot)
 
 
 def tasks(suite: Suite = 1) -> None:
     """List the benchmark's tasks, and what makes each hard."""
     for name, task in suite_of(suite).items():
-        s = load_scenario(task.preset)
+        scenario = load_scenario(task.preset)
         print(f"{name}: {task.difficulty}")
         print(
-            f"    {s.n_agents} agents, {s.n_objects} objects, {s.n_steps:,} steps; "
-            f"scored on {task.episodes:,} episodes"
+            f"    {scenario.n_agents} agents, {scenario.n_objects} objects, "
+            f"{scenario.n_steps:,} steps; scored on {task.episodes:,} episodes"
         )
         print(f"    Gymnasium catalog_env:{task.gymnasium_id}, PettingZoo {task.pettingzoo_id}")
         if suite > 1:
             print(f"    Train with --scenario {task.preset}. The unit is {task.unit}")
     if suite == 1:
-        say(POINTER)
+        say(SUITE_2_ADVICE)

@@ -55,13 +55,14 @@ PlotFile = Annotated[Path | None, typer.Option(help="Draw the frontier, as .png,
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if --version was given."""
     if wanted:
         print(__version__)
         raise typer.Exit
 
 
 @app.callback()
-def _options(
+def _declare_version_option(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -87,10 +88,8 @@ def evaluate(
 ) -> None:
     """Compare policies on common episodes. With none named: the paper's comparison."""
     chosen = labelled_policies(policies) if policies else api.PAPER_COMPARISON
-    problem, hooks = (
-        scenario_from(scenario, assignments, chosen, suite),
-        hooks_from(model, assignments),
-    )
+    problem = scenario_from(scenario, assignments, chosen, suite)
+    hooks = hooks_from(model, assignments)
     deliver(
         lambda: api.evaluate(
             chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray, **hooks
@@ -129,7 +128,8 @@ def sweep(
     model: ModelFile = None,
 ) -> None:
     """Evaluate policies over a grid of their own or the scenario's parameters."""
-    problem, axes = scenario_from(scenario, assignments, policies, suite), split_assignments(over)
+    problem = scenario_from(scenario, assignments, policies, suite)
+    axes = split_assignments(over)
     grid = {name: [parse_value(part) for part in split_commas(text)] for name, text in axes.items()}
     hooks = hooks_from(model, assignments)
     deliver(
@@ -219,11 +219,11 @@ def render(
 ) -> None:
     """Show one episode."""
     check_episode_file(out, len(policy))
-    problem, loaded = (
-        scenario_from(scenario, assignments, policy, suite),
-        list(map(load_policy, policy)),
+    problem = scenario_from(scenario, assignments, policy, suite)
+    loaded = list(map(load_policy, policy))
+    first, *others = (
+        record(one, seed, problem, **hooks_from(model, assignments)) for one in loaded
     )
-    first, *others = (record(p, seed, problem, **hooks_from(model, assignments)) for p in loaded)
     first.save(out, others[0] if others else None, every)
     say(f"Saved {out}")
 
@@ -274,6 +274,8 @@ def policies() -> None:
         except Exception as error:
             say(f"Warning: {name} cannot be loaded. {describe_failure(error)}")
             continue
-        print(f"{name}: {(inspect.getdoc(policy) or '').partition(chr(10))[0]}")
-        for key, field in getattr(getattr(policy, "Parameters", None), "model_fields", {}).items():
+        summary = (inspect.getdoc(policy) or "").partition("\n")[0]
+        print(f"{name}: {summary}")
+        fields = getattr(getattr(policy, "Parameters", None), "model_fields", {})
+        for key, field in fields.items():
             print(f"    {key + '=' + value_text(field.default):20}{field.description or ''}")

@@ -8,16 +8,17 @@ from catalog_env._support.errors import InputError
 from catalog_env.cli.options import Assignments, Suite, say, scenario_from
 from catalog_env.compiler.cache import failed_writes, folder
 from catalog_env.evaluation.episodes import PolicyFailure
-from catalog_env.evaluation.warming import ahead, warm
+from catalog_env.evaluation.warming import compiling_ahead, warm
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario.tasks import suite_of
 
-USUAL = ["cbba", "hysteresis", "learned"]
+USUAL_POLICIES = ["cbba", "hysteresis", "learned"]
 
 
 def compile_ahead(
     policies: Annotated[
-        list[str] | None, typer.Argument(help=f"Whose code to add. [default: {' '.join(USUAL)}]")
+        list[str] | None,
+        typer.Argument(help=f"Whose code to add. [default: {' '.join(USUAL_POLICIES)}]"),
     ] = None,
     scenario: Annotated[
         list[str] | None,
@@ -28,12 +29,14 @@ def compile_ahead(
 ) -> None:
     """Compile now what later runs would, for a container image or a shared folder."""
     tasks = suite_of(suite).values()
-    units = [task.unit.partition(":")[0] for task in tasks]
-    loaded = [load_policy(policy) for policy in policies or dict.fromkeys(USUAL + units)]
+    references = [task.unit.partition(":")[0] for task in tasks]
+    loaded = [
+        load_policy(policy) for policy in policies or dict.fromkeys(USUAL_POLICIES + references)
+    ]
     names = scenario or [task.preset for task in tasks]
-    names = [suite_of(suite)[n].preset if n in suite_of(suite) else n for n in names]
+    names = [suite_of(suite)[name].preset if name in suite_of(suite) else name for name in names]
     scenarios = [scenario_from(name, assignments) for name in names]
-    with ahead(scenarios, [None, *loaded]):
+    with compiling_ahead(scenarios, [None, *loaded]):
         for one in scenarios:
             warm(one)
             for policy in loaded:

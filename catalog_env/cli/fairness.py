@@ -27,11 +27,16 @@ Task = Annotated[list[str] | None, typer.Option(metavar="NAME", help="A task. [d
 OwnScenario = Annotated[str | None, typer.Option(help="In its place, a preset's name or a file.")]
 
 
-def _scenario(
+def _chosen_scenario(
     policy: str, tasks: list[str] | None, suite: int, name: str | None, changes: list[str] | None
 ) -> Scenario:
-    names = [task_of(task, suite).preset for task in tasks or ["paper"] * (not name)]
-    if len(names := [*names, *filter(None, [name])]) > 1:
+    """Return the one scenario that --task or --scenario names, with the changes of --set."""
+    names = [task_of(task, suite).preset for task in tasks or []]
+    if name:
+        names.append(name)
+    if not names:
+        names.append(task_of("paper", suite).preset)
+    if len(names) > 1:
         raise InputError(f"Give one --task or --scenario, not {' and '.join(names)}.")
     if tasks and suite == 1 and names[0] != "paper":
         say(f"This is suite 1's {names[0]}. For a new result use --suite 2.")
@@ -59,7 +64,7 @@ def tune(
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
         tuned = tuning.tune(
             policy,
-            _scenario(policy, task, suite, scenario, assignments),
+            _chosen_scenario(policy, task, suite, scenario, assignments),
             split_assignments(over or []),
             trials=trials,
             episodes=episodes,
@@ -89,7 +94,7 @@ def check(
     if others := [name for name in hooks if name != "observation_fn"]:
         raise InputError(f"{model} defines {others[0]}, but check takes only observation_fn.")
     with contextlib.redirect_stdout(sys.stderr):
-        played = _scenario(policy, task, suite, scenario, assignments)
+        played = _chosen_scenario(policy, task, suite, scenario, assignments)
         count = knowledge.check_knowledge(policy, played, claim, episodes=episodes, **hooks)
     print(f"{policy} kept to its claim in all {count:,} decisions that were compared.")
     say("That is no proof: links are not changed, nor agents' own orbits where those are exact.")

@@ -19,6 +19,7 @@ from catalog_env._support.files.results import SUFFIXES
 from catalog_env.benchmark.scores import Scores
 from catalog_env.evaluation.episodes import scenario_for
 from catalog_env.evaluation.patterns import matching
+from catalog_env.evaluation.progress import log
 from catalog_env.evaluation.results import table
 from catalog_env.evaluation.results.api import Results
 from catalog_env.evaluation.submissions import Labelled
@@ -54,6 +55,7 @@ RayAddress = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Play on
 
 
 def new_app(description: str) -> typer.Typer:
+    """Return a Typer application with plain help and plain tracebacks."""
     return typer.Typer(
         help=description,
         add_completion=False,
@@ -66,11 +68,15 @@ def new_app(description: str) -> typer.Typer:
 def scenario_from(
     name: Any, assignments: list[str] | None, policies: Any = ("cbba",), suite: int | None = None
 ) -> Scenario:
+    """Load a scenario by name or file, with the changes of --set, for these policies to play."""
     return scenario_for(policies, name, {"suite": suite} | parse_assignments(assignments or []))
 
 
 def labelled_policies(arguments: list[str]) -> list[str | Labelled]:
-    """Gather each label's arguments. A path that exists, such as lr=0.1/model.zip, has no label."""
+    """Return the policy arguments, with each LABEL=POLICY gathered under its label.
+
+    A path that exists, such as lr=0.1/model.zip, has no label.
+    """
     entries: list[str | Labelled] = []
     runs: dict[str, list[str]] = {}
     for text in arguments:
@@ -79,17 +85,19 @@ def labelled_policies(arguments: list[str]) -> list[str | Labelled]:
         if not match or matching(start):
             entries.append(text)
             continue
-        if match[1] not in runs:
-            entries.append(Labelled(match[1], runs.setdefault(match[1], [])))
-        runs[match[1]].append(match[2])
+        label, policy = match.groups()
+        if label not in runs:
+            runs[label] = []
+            entries.append(Labelled(label, runs[label]))
+        runs[label].append(policy)
     return entries
 
 
 def hooks_from(model: Path | None, assignments: list[str] | None = None) -> dict[str, Any]:
-    """The keywords that a `--model` file gives."""
+    """Return the hooks that a `--model` file defines, by keyword."""
     if model is None:
         return {}
-    with contextlib.redirect_stdout(sys.stderr):  # It may print.
+    with contextlib.redirect_stdout(sys.stderr):  # The user's file may print.
         hooks = read_model(model)
     changed = {name.rpartition(".")[2] for name in parse_assignments(assignments or [])}
     if "network" in hooks and "network" in changed:
@@ -98,11 +106,12 @@ def hooks_from(model: Path | None, assignments: list[str] | None = None) -> dict
 
 
 def say(message: str) -> None:
-    """Standard output is kept for results."""
-    print(message, file=sys.stderr, flush=True)
+    """Tell the user something on standard error, since standard output is kept for results."""
+    log(message)
 
 
 def show(results: Results, everything: bool) -> None:
+    """Print the results' tables to standard output. With `everything`, they have every metric."""
     table.show(results, Console(width=None if sys.stdout.isatty() else 100), everything)
 
 
@@ -113,7 +122,7 @@ def deliver(
     out: Path | None,
     plot: Path | None,
 ) -> None:
-    """Check the outputs, do the work, and print and save its results."""
+    """Check the output paths, call `work`, and then save, plot and print what it returns."""
     if out:
         check_output(out, SUFFIXES)
     if plot:

@@ -55,14 +55,16 @@ def train(
 ) -> None:
     """Train a policy with PPO, keep the best as model.zip, and compare it with the baselines."""
     require_training_extra("catalog-train")
+    scenarios = None
+    if scenario or assignments:
+        names = scenario or ["paper"]
+        scenarios = [scenario_from(name, assignments, suite=suite) for name in names]
     results = learning.train(
         out,
         minutes=minutes,
         steps=steps,
         seed=seed,
-        scenario=[scenario_from(name, assignments, suite=suite) for name in scenario or ["paper"]]
-        if scenario or assignments
-        else None,
+        scenario=scenarios,
         vary=split_assignments(vary or []),
         resume=resume,
         overwrite=overwrite,
@@ -76,6 +78,7 @@ def train(
 
 @out_of_memory_explained()
 def main() -> None:
+    """Run the catalog-train command."""
     run(app, "catalog-train")
 
 

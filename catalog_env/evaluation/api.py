@@ -1,4 +1,4 @@
-"""`evaluate` and `sweep`."""
+"""`evaluate`, `sweep` and `rerun`: comparing policies on common episodes."""
 
 import itertools
 import math
@@ -53,9 +53,9 @@ def evaluate(
         policies: One, or a list, of what `load_policy` takes, or a dict from labels as for `score`.
             Each of a label's runs gets a row. By default, the paper's comparison.
         episodes: How many each plays.
-        seed: That of the first episode. The others' follow it.
+        seed: The first episode's seed. The others take the seeds that follow it.
         scenario: A preset's name, a scenario file, or a `Scenario`; with `suite=2`, a task's name.
-        progress: Whether to show how far it has come.
+        progress: Whether to show progress on standard error.
         workers: Processes on this machine. More than one needs Ray.
         ray: The address of a Ray cluster to play on.
         reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
@@ -75,13 +75,14 @@ def evaluate(
 def _split_point(
     policy: Any, point: Mapping[str, Any], base: Scenario
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Sort a grid point into the policy's parameters and the scenario's."""
-    own, parameters, overrides = parameter_names(policy) if point else [], {}, {}
+    """Split one point of a sweep's grid into the policy's parameters and the scenario's."""
+    own = parameter_names(policy) if point else []
+    parameters, overrides = {}, {}
     for name, value in point.items():
+        bare = name.rpartition(".")[2]
         if name in own:
             parameters[name] = value
-        elif name.rpartition(".")[2] in {*SECTIONS, *type(base).model_fields}:
-            bare = name.rpartition(".")[2]
+        elif bare in {*SECTIONS, *type(base).model_fields}:
             overrides[bare if bare == "action_mode" else name.removeprefix("scenario.")] = value
         else:
             raise InputError(
@@ -92,6 +93,7 @@ def _split_point(
 
 
 def grid_points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    """Return every combination of a grid's values, each as a dict by parameter."""
     axes = {}
     for name, values in grid.items():
         listed = isinstance(values, Iterable) and not isinstance(values, str)
@@ -100,7 +102,8 @@ def grid_points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
             raise InputError(
                 f"The grid gives {name} as {brief(values)}, but needs a list of values."
             )
-    if (count := math.prod(map(len, axes.values()))) > MAX_GRID:
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_GRID:
         raise InputError(f"The grid has {count:,} points, but the limit is {MAX_GRID:,}.")
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
 
@@ -174,8 +177,11 @@ def sweep(
 
 def rerun(results: Results, model: Mapping[str, Any] = {}, **options: Any) -> Results:
     """Run a saved evaluation again, loading each policy by its label. `model` has its hooks."""
-    scenario, functions = results.scenario, given_hooks(model)
-    used = [*results.functions, *["network"] * callable(scenario.network)]
+    scenario = results.scenario
+    functions = given_hooks(model)
+    used = list(results.functions)
+    if callable(scenario.network):
+        used.append("network")
     hooks = require_same(used, results.hooks, model)
     if "network" in hooks:
         scenario = scenario.replace(network=model["network"])._as_preset()

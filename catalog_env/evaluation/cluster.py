@@ -30,7 +30,10 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
 def _reachable_host(address: Any) -> str:
-    """Ray retries a closed port for minutes, so try it once first."""
+    """Return the host of a Ray address, or raise `InputError` if nothing answers there.
+
+    Ray itself would retry a closed port for minutes.
+    """
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         host, port = parts.hostname, parts.port
@@ -71,13 +74,18 @@ def cluster(workers: int = 1, address: str | None = None) -> Iterator[int]:
         address != "auto" and _reachable_host(address) in ("127.0.0.1", "localhost", "::1")
     )
     with contextlib.ExitStack() as stack:
-        if not ((ray := sys.modules.get("ray")) and ray.is_initialized()):
-            stack.enter_context(_started(workers, address, local))
+        ray = sys.modules.get("ray")
+        if not (ray and ray.is_initialized()):
+            stack.enter_context(_ray_started(workers, address, local))
         yield max(1, int(sys.modules["ray"].cluster_resources().get("CPU", 1)))
 
 
 @contextlib.contextmanager
-def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
+def _ray_started(workers: int, address: str | None, local: bool) -> Iterator[None]:
+    """Start Ray, or join the cluster at `address`, and shut it down when the block ends.
+
+    If `local`, Ray is kept to the loopback address.
+    """
     from unittest import mock
 
     try:
@@ -88,6 +96,7 @@ def _started(workers: int, address: str | None, local: bool) -> Iterator[None]:
         ) from None
 
     def patched(name: str, *value: Any) -> None:
+        """Replace one of Ray's internals until Ray shuts down, or raise if it is not there."""
         try:
             stack.enter_context(mock.patch(name, *value))
         except (AttributeError, ImportError):
@@ -126,15 +135,15 @@ def _users_code_by_value() -> Iterator[None]:
         for name, module in list(sys.modules.items())
         if name.startswith("_policy_")
     }
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if name.partition(".")[0] not in ("catalog_env", "baselines", "__main__", "__mp_main__")
-        and isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
-        and module.__name__ == name
-        and os.path.abspath(file).startswith(tuple(folders))
-        and not file.startswith(installed)
-    ]
+    own = []
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in ("catalog_env", "baselines", "__main__", "__mp_main__"):
+            continue
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if not isinstance(file, str) or module.__name__ != name:
+            continue
+        if os.path.abspath(file).startswith(tuple(folders)) and not file.startswith(installed):
+            own.append(module)
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -156,10 +165,11 @@ def _pickled(trial: Trial) -> bytes:
         raise InputError(f"A policy or a hook cannot be sent to the workers: {cause}") from None
 
 
-def _play_or_explain(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> Any:
-    """Return the metrics, the warnings to give and the replay check's verdict, or else an error.
+def _play_on_worker(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> Any:
+    """Play one batch on a Ray worker, and return its metrics, warnings and replay verdict.
 
-    The check runs here, since another process may round otherwise and shares no state.
+    A user's mistake is returned as an error, and not raised. The replay check runs here, since
+    another process may round otherwise and shares no state.
     """
     try:
         trial = pickle.loads(pickled)
@@ -176,7 +186,8 @@ def _play_or_explain(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> A
         return type(error)(str(error))
 
 
-def _explained(error: Exception, trial: Trial, seeds: range) -> InputError:
+def _explained_ray_error(error: Exception, trial: Trial, seeds: range) -> InputError:
+    """Return an `InputError` that says in plain words why Ray lost or failed a batch."""
     from ray import exceptions
 
     what = f"{trial.policy}, on seeds {seeds[0]} to {seeds[-1]},"
@@ -196,31 +207,33 @@ def play_on_ray(
     jobs: Sequence[tuple[int, range]],
     excerpts: Mapping[tuple[int, range], Excerpt],
 ) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    """Yield each job, as a trial's number and its seeds, with its metrics as it finishes.
+    """Play jobs on Ray, and yield each one as it finishes: trial's index, seeds and metrics.
 
     The jobs that have one of the `excerpts` give it its verdict.
     """
     import ray
 
     stored = [ray.put(_pickled(trial)) for trial in trials]
-    task = ray.remote(max_retries=RETRIES)(_play_or_explain)
+    task = ray.remote(max_retries=RETRIES)(_play_on_worker)
     pending = {
-        task.remote(stored[k], seeds, excerpts.get((k, seeds))): (k, seeds) for k, seeds in jobs
+        task.remote(stored[index], seeds, excerpts.get((index, seeds))): (index, seeds)
+        for index, seeds in jobs
     }
     try:
         while pending:
             (done,), _ = ray.wait(list(pending))
-            k, seeds = pending.pop(done)
+            index, seeds = pending.pop(done)
             try:
                 outcome = ray.get(done)
             except ray.exceptions.RayError as error:
-                raise _explained(error, trials[k], seeds) from None
+                raise _explained_ray_error(error, trials[index], seeds) from None
             if isinstance(outcome, Exception):
                 raise outcome
-            warn(outcome[1])
-            if (k, seeds) in excerpts:
-                excerpts[k, seeds].verdict = outcome[2]
-            yield k, seeds, outcome[0]
+            metrics, messages, verdict = outcome
+            warn(messages)
+            if (index, seeds) in excerpts:
+                excerpts[index, seeds].verdict = verdict
+            yield index, seeds, metrics
     finally:
         for unfinished in pending:
             with contextlib.suppress(ray.exceptions.RayError):

@@ -19,27 +19,30 @@ from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
 from catalog_env.scenario.subjects.attitude import UnstableLoop
-from catalog_env.simulation.beliefs import Beliefs, own_observations
+from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.hooks.calls import Hooks
 from catalog_env.simulation.warnings import no_effect, warnings_about
 from catalog_env.simulation.worlds import first_beliefs
 
-POLICY = "policy"  # Its name among the hooks' keywords, in a list of one step's calls.
+POLICY = "policy"  # Names the policy beside the hooks' keywords, in a list of one step's calls.
 Listener = Callable[[list[tuple[str, Array]]], None]  # Is told each step's calls and their results.
 
 
 class PolicyFailure(InputError):
-    """A policy raised an error, or gave an action that is none."""
+    """A policy raised an error, or gave an invalid action."""
 
 
 class _FailedStep(Exception):
-    """The policy failed at the step given."""
+    """The policy failed at the step that is this error's argument, in an episode not yet known."""
 
 
 @contextlib.contextmanager
 def blamed(policy: Policy, method: str) -> Iterator[None]:
-    """Whatever goes wrong in the block is this policy's failure, and no other's."""
+    """Turn any error in the block into a `PolicyFailure` of this policy, in the `method` named.
+
+    The files beside the policy's own can be imported in the block.
+    """
     try:
         with neighbours_of(policy._folder):
             yield
@@ -51,7 +54,7 @@ def blamed(policy: Policy, method: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Trial:
-    """A policy, and the scenario that it plays."""
+    """A policy ready to be played: with its scenario, its hooks, and the warnings to give first."""
 
     policy: Policy
     scenario: Scenario
@@ -69,15 +72,18 @@ class Trial:
         overrides: Mapping[str, Any] = {},
         functions: Mapping[str, Any] = {},
     ) -> "Trial":
-        """Change `base` by a sweep's `overrides`, and put it in the policy's own action mode."""
-        Hooks(functions)
+        """Return a checked trial of a policy on `base`, changed by a sweep's `overrides`.
+
+        The scenario is put in the policy's own action mode. `functions` are the hooks, by keyword.
+        """
+        Hooks(functions)  # This checks them.
         checked = policy
         if isinstance(policy, ObservingPolicy) and "observation_fn" in functions:
             policy, checked = copy.copy(policy), copy.copy(policy)
-            policy.observation_fn = None  # It plays on its batch's.
-            checked.observation_fn = lambda b: own_observations(
-                first_beliefs(b.scenario, b.n_worlds, functions["observation_fn"])
-            )
+            policy.observation_fn = None  # The policy plays on its batch's observations.
+            checked.observation_fn = lambda beliefs: first_beliefs(
+                beliefs.scenario, beliefs.n_worlds, functions["observation_fn"]
+            )._own_observations()
         mode = policy.action_mode
         if mode and overrides.get("action_mode", mode) != mode:
             raise InputError(
@@ -89,10 +95,13 @@ class Trial:
         with blamed(policy, "check"):
             checked.check(asked)
         played = asked if mode in (None, asked.action_mode) else asked.replace(action_mode=mode)
-        anyway, whose = warnings_about(asked, functions), f" has no effect on {policy}:"
+        # A warning that only the policy's own action mode brings about names the policy.
+        anyway = warnings_about(asked, functions)
         notes = [
-            n if n in anyway else n.replace(" has no effect:", whose)
-            for n in warnings_about(played, functions)
+            note
+            if note in anyway
+            else note.replace(" has no effect:", f" has no effect on {policy}:")
+            for note in warnings_about(played, functions)
         ]
         notes += _without_effect_on(policy, asked, played, overrides)
         if type(policy).__call__ is not Policy.__call__:
@@ -105,7 +114,7 @@ class Trial:
 def scenario_for(
     policies: Iterable[Any], scenario: ScenarioLike, changes: Mapping[str, Any]
 ) -> Scenario:
-    """`load_scenario`, but a PD loop need not be stable if none of these policies will run it."""
+    """Load a scenario for these policies: its PD loop may be unstable if none will run it."""
     try:
         return load_scenario(scenario, **changes)
     except UnstableLoop:
@@ -117,6 +126,7 @@ def scenario_for(
 def _without_effect_on(
     policy: Policy, asked: Scenario, played: Scenario, overrides: Mapping[str, Any]
 ) -> Iterator[str]:
+    """Yield a warning for each setting that the user gave but that has no effect on this policy."""
     if "action_mode" in asked._chosen and asked.action_mode != played.action_mode:
         reason = f"it plays with action_mode={played.action_mode}"
         yield no_effect("action_mode", asked.action_mode, reason, policy)
@@ -129,13 +139,17 @@ def _without_effect_on(
 
 
 def ask_policy(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
-    """Return a checked copy of its actions. At the `first` step it is reset beforehand."""
-    s, team = beliefs.scenario, (beliefs.n_worlds, beliefs.scenario.n_agents)
+    """Return a checked copy of the policy's actions (worlds, agents, ...) on these beliefs.
+
+    At the `first` step the policy is reset beforehand.
+    """
+    scenario = beliefs.scenario
+    team = beliefs.n_worlds, scenario.n_agents
     with neighbours_of(policy._folder):
         if first:
             policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
-        actions = with_burns(policy.act(beliefs), team, s)
-    return checked_actions("Its action", actions, (*team, *action_shape(s)), s)
+        actions = with_burns(policy.act(beliefs), team, scenario)
+    return checked_actions("Its action", actions, (*team, *action_shape(scenario)), scenario)
 
 
 def listen_to(batch: Batch) -> list[tuple[str, Array]]:
@@ -143,6 +157,7 @@ def listen_to(batch: Batch) -> list[tuple[str, Array]]:
     calls: list[tuple[str, Array]] = []
 
     def note(name: str, result: Any) -> None:
+        """Add a copy of one hook's result to the calls."""
         with contextlib.suppress(Exception):  # The hook's caller says what is wrong with a result.
             calls.append((name, np.asarray(result).copy()))
 

@@ -32,11 +32,11 @@ def record(
 ) -> Recording:
     """Play one episode. Every array of the result has a first axis of steps + 1 moments.
 
-    It is a `Snapshot` that can also `save` a replay, a film or a summary, and `plot` the last.
+    The result is a `Snapshot` that can also `save` a replay, a film or a summary, and `plot` that.
 
     Args:
         policy: Anything that `load_policy` takes.
-        seed: The episode's.
+        seed: The episode's seed.
         scenario: A preset's name, a scenario file, or a `Scenario`.
         reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
             parts of the model, as for `parallel_env`.
@@ -47,14 +47,17 @@ def record(
         print(history.time[-1], history.entropies.shape, history.measurements.shape)
     """
     functions = given_hooks(locals())
-    policy, seed = load_policy(policy), checked_seed(seed)
+    policy = load_policy(policy)
+    seed = checked_seed(seed)
     trial = Trial.of(policy, scenario_for([policy], scenario, overrides), {}, functions)
     warn(trial.warnings)
-    s = trial.scenario
-    require_memory(2 * (s.n_steps + 1) * (2000 + 400 * s.n_agents * s.n_tracks), "This history")
+    played = trial.scenario
+    moment_bytes = 2000 + 400 * played.n_agents * played.n_tracks
+    require_memory(2 * (played.n_steps + 1) * moment_bytes, "This history")
     moments, extras = [], []
 
     def watch(batch: Batch) -> None:
+        """Keep this moment's snapshot, the return so far, and the obstacles."""
         moments.append(batch.simulation.snapshot()[0])
         extras.append(
             [part[0] for part in (batch.metrics()["return"], *batch.simulation.obstacles())]
@@ -62,4 +65,6 @@ def record(
 
     play_batch(trial, range(seed, seed + 1), watch)
     columns = map(np.array, zip(*extras, strict=True))
-    return Recording._of(Episode(Snapshot.stack(moments), s, str(trial.policy), seed, *columns))
+    return Recording._of(
+        Episode(Snapshot.stack(moments), played, str(trial.policy), seed, *columns)
+    )

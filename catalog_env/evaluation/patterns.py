@@ -10,12 +10,13 @@ _STARS = re.compile(r"(\*\*/|\*+)")
 
 
 def split_settings(text: str) -> tuple[str, str]:
-    """Part "model.zip:vecnormalize=stats.pkl" before its colon."""
+    """Split text such as "model.zip:vecnormalize=stats.pkl" into the path, and ":" onwards."""
     match = _PATH_AND_SETTINGS.fullmatch(text)
     return (match[1], match[2] or "") if match else (text, "")
 
 
 def is_pattern(policy: Any) -> bool:
+    """Return whether a policy is given as a path with `{task}`, or with a `*` to expand."""
     if not isinstance(policy, str | os.PathLike):
         return False
     text = os.fspath(policy)
@@ -23,26 +24,33 @@ def is_pattern(policy: Any) -> bool:
     return "{task}" in text or ("*" in path and not os.path.exists(path))
 
 
-def natural(text: str) -> list[Any]:
-    """A key that sorts seed2 before seed10."""
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", text))]
+def natural_order(text: str) -> list[Any]:
+    """Return a sorting key that puts seed2 before seed10."""
+    return [
+        int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", text))
+    ]
 
 
 def matching(pattern: str) -> dict[str, tuple[str, ...]]:
     """Return each path that matches, with what each star stands for. No other sign is special."""
     parts = _STARS.split(os.path.expanduser(pattern).replace(os.sep, "/"))
     parts = [re.sub("(?<=.)/+", "/", part) for part in parts]
-    wanted = "".join(part if k % 2 else glob.escape(part) for k, part in enumerate(parts))
-    reader = "".join(
-        re.escape(part) if k % 2 == 0 else "((?:.*/)?)" if part == "**/" else "([^/]*)"
-        for k, part in enumerate(parts)
-    )
+    wanted = "".join(part if index % 2 else glob.escape(part) for index, part in enumerate(parts))
+    reader = ""  # A regular expression with a group for each star. Odd parts are the stars.
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            reader += re.escape(part)
+        else:
+            reader += "((?:.*/)?)" if part == "**/" else "([^/]*)"
     paths = [] if "\0" in wanted else glob.glob(wanted, recursive=True)
-    found = {p: re.fullmatch(reader, p.replace(os.sep, "/")) for p in sorted(paths, key=natural)}
+    found = {
+        path: re.fullmatch(reader, path.replace(os.sep, "/"))
+        for path in sorted(paths, key=natural_order)
+    }
     return {path: match.groups() for path, match in found.items() if match}
 
 
-def filled(pattern: str, stars: tuple[str, ...]) -> str:
-    """Put these in place of the first stars, in order."""
+def fill_stars(pattern: str, stars: tuple[str, ...]) -> str:
+    """Return the pattern with its first stars replaced by these texts, in order."""
     left = iter(stars)
     return _STARS.sub(lambda star: next(left, star[0]), pattern)

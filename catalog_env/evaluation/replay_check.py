@@ -49,11 +49,14 @@ Calls = list[tuple[str, Array]]  # One step's calls in order: who was called, an
 
 
 class _Difference(NamedTuple):
+    """A call whose result changed when the episode was played again."""
+
     name: str  # A hook's keyword, or POLICY.
     step: int
 
 
-def _is_users(policy: Policy) -> bool:
+def _is_users_policy(policy: Policy) -> bool:
+    """Return whether a policy runs a user's code: it is no baseline, nor our own neural network."""
     return not (is_baseline(policy) or type(policy) is NetworkPolicy)
 
 
@@ -75,16 +78,20 @@ class Excerpt:
     @classmethod
     def if_needed(cls, trial: Trial, seeds: range) -> "Excerpt | None":
         """Return an empty excerpt, or None if none of a user's code takes part in the trial."""
-        users_code = trial.functions or callable(trial.scenario.network) or _is_users(trial.policy)
+        users_code = (
+            trial.functions or callable(trial.scenario.network) or _is_users_policy(trial.policy)
+        )
         return cls(trial, seeds) if users_code and trial.needs_replay_check else None
 
     def note_step(self, calls: Calls) -> None:
+        """Keep the chosen episode's part of one step's calls, until the excerpt is full."""
         if len(self.steps) < self.n_steps:
             self.steps.append(_of_world(calls, self.world))
             self.actions.append(dict(self.steps[-1])[POLICY])
 
 
 def _of_world(calls: Calls, world: int) -> Calls:
+    """Return a copy of one world's row of each call's result."""
     return [(name, np.array(result[world])) for name, result in calls]
 
 
@@ -107,6 +114,7 @@ def _differences(
 
 
 def _agree(original: Array, result: Array) -> bool:
+    """Return whether two results of a call are equal, to within `TOLERANCE`."""
     if original.shape != result.shape:
         return False
     if original.tobytes() == result.tobytes():
@@ -132,6 +140,7 @@ class _Replayer:
         self._batches: dict[int, Batch] = {}  # By their numbers of worlds.
 
     def close(self) -> None:
+        """Close every batch that the replays have made."""
         for batch in self._batches.values():
             batch.close()
 
@@ -140,12 +149,13 @@ class _Replayer:
         trial, excerpt = self._trial, self._excerpt
         if n_worlds not in self._batches:
             self._batches[n_worlds] = Batch(n_worlds, 1, trial.scenario, **copied(trial.functions))
-        batch, policy = self._batches[n_worlds], policy or copy.copy(trial.policy)
+        batch = self._batches[n_worlds]
+        policy = policy or copy.copy(trial.policy)
         calls = listen_to(batch)
         batch.reset([excerpt.seed] * n_worlds)
         beliefs = batch.simulation.beliefs
         for step, actions in enumerate(excerpt.actions):
-            if _is_users(policy):
+            if _is_users_policy(policy):
                 calls.append((POLICY, ask_policy(policy, beliefs, first=step == 0)))
             batch.step(np.repeat(actions[None], n_worlds, axis=0), observe=False)
             if callable(trial.scenario.network):
@@ -154,31 +164,32 @@ class _Replayer:
             calls.clear()
 
     def _alone(self, policy: Policy | None = None) -> Iterator[Calls]:
+        """Play the episode in a batch of one, and yield each step's calls."""
         return (_of_world(calls, 0) for calls in self._steps(1, policy))
 
     def _alone_again(self, first: list[Calls]) -> _Difference | None:
-        """Play the episode alone once more, and compare that with the `first` time.
+        """Play the episode alone once more, and return its first difference from the `first` time.
 
         If the policy acts on each agent's own observation, that is done for each half of the team,
         while the other half is shown observations that are not its own.
         """
-        policy, s = self._trial.policy, self._trial.scenario
+        policy, scenario = self._trial.policy, self._trial.scenario
         own = self._trial.functions.get("observation_fn")
         if (
             not isinstance(policy, ObservingPolicy)
-            or s.n_agents == 1
-            or policy.takes_whole_team(s, own)
+            or scenario.n_agents == 1
+            or policy.takes_whole_team(scenario, own)
         ):
             return next(_differences(first, self._alone()), None)
         for half in (0, 1):
-            kept = np.arange(s.n_agents) % 2 == half
+            kept = np.arange(scenario.n_agents) % 2 == half
             second = self._alone(_with_other_teammates(policy, kept))
             if difference := next(_differences(first, second, kept), None):
                 return difference
         return None
 
     def _in_its_place(self, n_steps: int) -> _Difference | None:
-        """Play the episode in a batch of the first size, among copies of itself."""
+        """Replay among copies, in a batch of the original size. Return the first difference."""
         excerpt = self._excerpt
         steps = itertools.islice(self._steps(excerpt.n_worlds), n_steps)
         found = (_of_world(calls, excerpt.world) for calls in steps)
@@ -197,6 +208,7 @@ class _Replayer:
         return len(set(checksums)) > COPIES // 2
 
     def first_difference(self) -> _Difference | None:
+        """Return the first call that does not repeat, or None if only rounding differs."""
         try:
             alone = list(self._alone())
             if difference := self._alone_again(alone):
@@ -218,7 +230,7 @@ class _Replayer:
         return None
 
 
-def _warning(trial: Trial, excerpt: Excerpt) -> str:
+def _failure_warning(trial: Trial, excerpt: Excerpt) -> str:
     """Return what is wrong with the policy or a hook, or "" if the episode repeats."""
     try:
         with contextlib.closing(_Replayer(trial, excerpt)) as replayer:
@@ -254,7 +266,7 @@ def replay_check(trial: Trial, excerpt: Excerpt) -> str | None:
     except InputError:
         return None
     with global_rng_kept(), warnings.catch_warnings(action="ignore"):  # They were given once.
-        message = _warning(trial, excerpt)
+        message = _failure_warning(trial, excerpt)
     if not message:
         return PASSED
     warn([message])

@@ -23,10 +23,15 @@ from catalog_env.simulation.resources import bytes_needed, require_memory
 from catalog_env.simulation.warnings import filter_advice
 
 MAX_EPISODES = 100_000_000
-MOST_INCONSISTENT, MOST_NEES = 0.05, 600.0  # The second is of errors ten times their σ.
-MOST_MISSED, MOST_EMPTY = 0.25, 0.02  # of the objects to expect, and of the episodes
+# Results past these limits draw a warning.
+MOST_INCONSISTENT = 0.05  # of the tracks
+MOST_NEES = 600.0  # That of errors ten times their σ.
+MOST_MISSED = 0.25  # of the objects to expect
+MOST_EMPTY = 0.02  # of the episodes, that have no unknown object
 OUTLYING = 100  # times the usual error
-MAX_BATCH, BATCH_BYTES = 512, 64 * 10**6
+
+MAX_BATCH = 512  # episodes
+BATCH_BYTES = 64 * 10**6
 
 
 def _divide_up(number: int, divisor: int) -> int:
@@ -53,6 +58,7 @@ def _jobs(trials: Sequence[Trial], seeds: range, cpus: int) -> list[tuple[int, r
 
 
 def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
+    """Return a trial's `PolicyResult`, from each metric's values (episodes,)."""
     return PolicyResult(
         trial.label or str(trial.policy),
         all_parameters(trial.policy),
@@ -63,15 +69,17 @@ def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
     )
 
 
-def _inconsistency(trial: Trial, entry: PolicyResult) -> str:
-    """The warning, if errors are far above what the filter believes."""
+def _inconsistency_warning(trial: Trial, entry: PolicyResult) -> str:
+    """Return a warning if errors are far above what the filter believes, or else ""."""
     errors = entry["position_error"].values
-    if (share := entry["inconsistent"].mean) > MOST_INCONSISTENT:
+    share = entry["inconsistent"].mean
+    nees = np.median(entry["nees"].values)
+    if share > MOST_INCONSISTENT:
         found = (
             f"{share:.1%} of tracks are further off than their covariances allow, so the clipped "
             "integral means little"
         )
-    elif (nees := np.median(entry["nees"].values)) > MOST_NEES:
+    elif nees > MOST_NEES:
         found = f"a few tracks have diverged: the median NEES is {nees:.2g}, where 6 is consistent"
     elif errors.max() > OUTLYING * max(np.median(errors), trial.scenario.error_cutoff):
         found = f"a few tracks have diverged: one episode's position_error is {errors.max():.2g} m"
@@ -81,30 +89,32 @@ def _inconsistency(trial: Trial, entry: PolicyResult) -> str:
     return f"Under {entry.label}, {found}. Read gospa. {advice}"
 
 
-def _incompleteness(trial: Trial, entry: PolicyResult) -> Iterator[str]:
-    """Warn if catalogs with no labels end far from whole, or run out of slots."""
-    s = trial.scenario
-    expected = s.n_objects - s.n_unknown * (1 - s.unknown_probability)
-    if (missed := entry["missed_objects"].mean) > MOST_MISSED * expected:
-        why = " Some may have drifted past max_range." * bool(s.max_range)
-        why = (
-            " One camera gives no range, so tracks stay wider than that."
-            if no_one_hears(s)
-            else why
-        )
+def _incomplete_catalog_warnings(trial: Trial, entry: PolicyResult) -> Iterator[str]:
+    """Yield warnings if unlabelled catalogs miss objects, overflow, or have nothing to find."""
+    scenario = trial.scenario
+    expected = scenario.n_objects - scenario.n_unknown * (1 - scenario.unknown_probability)
+    missed = entry["missed_objects"].mean
+    if missed > MOST_MISSED * expected:
+        why = ""
+        if no_one_hears(scenario):
+            why = " One camera gives no range, so tracks stay wider than that."
+        elif scenario.max_range:
+            why = " Some may have drifted past max_range."
         yield (
             f"Under {entry.label}, {missed:.3g} of {expected:.3g} objects end with no track within "
             f"error_cutoff, and position_error leaves them out. Read missed_objects.{why}"
         )
     # `gnn` counts each false alarm that finds no slot, which does no harm.
-    most = 0.5 if s.tracker == "pmb" else 0.05 * s.n_agents * s.n_steps
-    if (overflows := entry["overflows"].mean) > most:
-        other = ', or set tracker="pmb"' * (s.tracker == "gnn")
+    most = 0.5 if scenario.tracker == "pmb" else 0.05 * scenario.n_agents * scenario.n_steps
+    overflows = entry["overflows"].mean
+    if overflows > most:
+        other = ', or set tracker="pmb"' if scenario.tracker == "gnn" else ""
         yield (
-            f"Under {entry.label}, a catalog's {s.n_tracks} slots overflow {overflows:,.1f} times "
-            f"in an episode. Raise max_tracks{other}."
+            f"Under {entry.label}, a catalog's {scenario.n_tracks} slots overflow "
+            f"{overflows:,.1f} times in an episode. Raise max_tracks{other}."
         )
-    if s.n_unknown and (empty := (1 - s.unknown_probability) ** s.n_unknown) > MOST_EMPTY:
+    empty = (1 - scenario.unknown_probability) ** scenario.n_unknown
+    if scenario.n_unknown and empty > MOST_EMPTY:
         yield (
             f"About {empty:.0%} of episodes have no unknown object. There found is of the known "
             "ones and time_to_find is 0, which flatters both means. Read missed_objects."
@@ -112,7 +122,10 @@ def _incompleteness(trial: Trial, entry: PolicyResult) -> Iterator[str]:
 
 
 def _warnings_of(trials: Sequence[Trial]) -> Iterator[str]:
-    """What has no effect in one action mode may have one on a policy that plays in another."""
+    """Yield the trials' warnings, naming the policy in any that other action modes lack.
+
+    What has no effect in one action mode may have one on a policy that plays in another.
+    """
     modes = {trial.scenario.action_mode: trial for trial in trials}
     for trial in trials:
         others = [other for mode, other in modes.items() if mode != trial.scenario.action_mode]
@@ -157,7 +170,7 @@ def play_trials(
     ray: str | None = None,
     title: str = "",
 ) -> list[Played]:
-    """Play every trial on the same episodes, here or on Ray, and warn of doubtful results.
+    """Play every trial on the same episodes, here or on Ray, and warn of unreliable results.
 
     `seed` is that of the first episode. A `title` names the work in its progress, and is announced
     in a log. The replay checks are left to the caller: see `Played.checked`.
@@ -191,12 +204,12 @@ def play_trials(
                     values[index][name] = np.zeros(episodes)
                 values[index][name][seeds.start - seed : seeds.stop - seed] = column
     entries = told_apart(list(map(result_of, trials, values)))
-    warn(filter(None, map(_inconsistency, trials, entries)))
+    warn(filter(None, map(_inconsistency_warning, trials, entries)))
     warn(
         warning
         for trial, entry in zip(trials, entries, strict=True)
         if not trial.scenario.labelled
-        for warning in _incompleteness(trial, entry)
+        for warning in _incomplete_catalog_warnings(trial, entry)
     )
     by_trial = {index: excerpt for (index, _), excerpt in excerpts.items()}
     return [

@@ -15,14 +15,17 @@ MOST_THREADS = 8  # More would wait for each other in the Python between steps.
 
 
 class _Abandoned(BaseException):
-    """Another batch failed, or the user pressed Ctrl-C."""
+    """Stops a thread's batch, because another batch failed or the user pressed Ctrl-C."""
 
 
 def threads_for(trial: Trial) -> int:
-    """A user's code may not be safe on threads, so it gets one. NUMBA_NUM_THREADS sets a limit."""
-    s, kind = trial.scenario, type(trial.policy)
-    ours = kind.__module__.startswith("catalog_env.") and trial.policy._takes_threads
-    in_python = trial.functions or callable(s.network) or s.controller == "mpc"
+    """Return how many threads may play a trial, up to the limit of NUMBA_NUM_THREADS.
+
+    A user's code may not be safe on threads, so it gets one.
+    """
+    scenario = trial.scenario
+    ours = type(trial.policy).__module__.startswith("catalog_env.") and trial.policy._takes_threads
+    in_python = trial.functions or callable(scenario.network) or scenario.controller == "mpc"
     return min(numba.config.NUMBA_NUM_THREADS, MOST_THREADS) if ours and not in_python else 1
 
 
@@ -44,6 +47,7 @@ def play_locally(
         trial = trials[index]
 
         def after_step(_: object) -> None:
+            """Count one step's progress, or abandon the batch if playing has stopped."""
             if stop.is_set():
                 raise _Abandoned
             advance(len(seeds) / (trial.scenario.n_steps + 1))

@@ -18,7 +18,7 @@ from catalog_env.scenario.stored import jsonable, stored_scenario
 
 
 def warm(scenario: Scenario, policy: Any = None) -> None:
-    """Take one step with a policy or, with none, in an environment."""
+    """Compile what a scenario needs, by taking one step with a policy or in an environment."""
     with warnings.catch_warnings(action="ignore"):
         if policy is not None:
             play_batch(Trial.of(load_policy(policy), scenario), range(1), steps=1)
@@ -30,15 +30,22 @@ def warm(scenario: Scenario, policy: Any = None) -> None:
 
 
 def _warm_stored(parameters: dict[str, Any], policy: str | None) -> None:
+    """Compile as `warm` does, from a scenario's stored parameters, which can go to a process."""
     warm(stored_scenario(parameters), policy)
 
 
-def ahead(
+def compiling_ahead(
     scenarios: Iterable[Scenario], policies: Sequence[Policy | None]
 ) -> contextlib.AbstractContextManager[None]:
-    """If the block has to compile, other cores do so for these scenarios and the baselines."""
-    names = dict.fromkeys(p.name if p and is_baseline(p) else None for p in policies)
-    plain = ({name: getattr(s, name) for name in Scenario.model_fields} for s in scenarios)
-    return helpers.planning(
-        [functools.partial(_warm_stored, jsonable(own), name) for own in plain for name in names]
+    """Return a context in which, if anything must be compiled, other cores compile ahead.
+
+    They compile for these scenarios, with each of the `policies` that is a baseline.
+    """
+    names = dict.fromkeys(
+        policy.name if policy and is_baseline(policy) else None for policy in policies
     )
+    jobs: list[Any] = []
+    for scenario in scenarios:
+        parameters = jsonable({name: getattr(scenario, name) for name in Scenario.model_fields})
+        jobs += [functools.partial(_warm_stored, parameters, name) for name in names]
+    return helpers.planning(jobs)

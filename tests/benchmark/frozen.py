@@ -24,7 +24,7 @@ def definition(task):
 
 
 def episodes(task):
-    """A whole episode on a fixed rota, and the start of two under CBBA."""
+    """Return a whole episode on a fixed rota, and the start of two under CBBA."""
     env = gymnasium.make(f"catalog_env:{ALL_TASKS[task].gymnasium_id}").unwrapped
     s, rewards = env.scenario, []
     env.reset(seed=SEED)

@@ -13,7 +13,7 @@ class Own(Policy):
 
 
 class Listener(Policy):
-    """It reads a teammate's catalog only where a link works."""
+    """A policy that reads a teammate's catalog only where a link works."""
 
     action_mode, knowledge = "target", "messages"
 

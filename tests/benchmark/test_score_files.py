@@ -154,9 +154,9 @@ def test_the_reference_is_played_once_and_again_if_its_file_is_in_doubt(
     (path,) = tmp_path.glob("cache/reference-*")
     path.write_text(path.read_text().replace("1", "2"))
     assert [plays(), plays(), plays(seed=3), plays(episodes=4)] == [True, False, True, True]
-    monkeypatch.setattr(reference, "_source", lambda: "edited")
+    monkeypatch.setattr(reference, "_source_digest", lambda: "edited")
     assert [plays(), plays()] == [True, True]
-    monkeypatch.setattr(reference, "_IMPORTED", "edited")
+    monkeypatch.setattr(reference, "_DIGEST_AT_IMPORT", "edited")
     assert [plays(), plays()] == [True, False]
     monkeypatch.setattr(reference.cache, "folder", lambda: path / "not a folder")
     assert [plays(), plays()] == [True, True]

@@ -28,7 +28,7 @@ def quick(policies, suite=2):
 
 @tasks
 def test_a_unit_is_frozen(task):
-    """Its parameters, and its returns on the first 60 steps of the score's first episodes."""
+    """Pin the reference's parameters, and its returns over 60 steps of the first episodes."""
     assert TASKS[task].unit == PINNED[task]["policy"]
     s = catalog_env.load_scenario(TASKS[task].preset)
     (result,) = catalog_env.evaluate(TASKS[task].unit, 2, SEED, s, duration=60 * s.time_step)

@@ -12,7 +12,7 @@ SHORT = {"duration": 3, "episodes": 2}
 
 
 class Pusher(Policy):
-    """Its fuel, and so its cost, is least at push = 0.3 with `more` off."""
+    """A policy whose fuel, and so its cost, is least at push = 0.3 with `more` off."""
 
     action_mode = "torque"
 
@@ -54,7 +54,7 @@ def test_it_keeps_to_its_budget_and_to_seeds_that_no_score_uses(monkeypatch):
 
 
 def test_the_search_finds_the_bottom_of_a_noisy_bowl_in_many_dimensions():
-    """Each round's luck moves the bowl by half as much as the start is off."""
+    """Luck moves the bowl, in each round, by half as much as the start is off."""
     bottom = np.linspace(0.3, 0.7, 16)
     luck = np.random.default_rng(1).normal(0, 0.06, (12, 16))
 

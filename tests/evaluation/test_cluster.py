@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import catalog_env
-from catalog_env.evaluation.cluster import _explained
+from catalog_env.evaluation.cluster import _explained_ray_error
 from catalog_env.evaluation.episodes import Trial
 
 ROOT = Path(__file__).parents[2]
@@ -158,5 +158,6 @@ def test_rays_own_failures_are_explained():
         (exceptions.LocalRayletDiedError(), "node that died"),
     ):
         assert re.search(
-            f"idle, on seeds 3 to 4, .*{cause}", str(_explained(error, trial, range(3, 5)))
+            f"idle, on seeds 3 to 4, .*{cause}",
+            str(_explained_ray_error(error, trial, range(3, 5))),
         )

@@ -15,7 +15,7 @@ SIGNS = np.resize([1.0, -1.0], 100)
 
 
 def point(fuel, clipped, wobble=0.01, **parameters):
-    """Exact means. Episodes share a large common part, which only pairing removes."""
+    """Return a result with exact means, and a large common noise that only pairing removes."""
     common, own = 5 * np.repeat([1, -1], 50), wobble * SIGNS
     metrics = {"fuel": fuel + common + own, "clipped_integral": clipped + 100 * (common + own)}
     metrics["return"] = -metrics["fuel"]

@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import math
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -14,8 +15,8 @@ from catalog_env.evaluation.reproduction.verdicts import (
     NEGLIGIBLE,
     Verdict,
     best_value_moves,
-    hedged,
     judge,
+    with_sample_caveat,
 )
 from catalog_env.evaluation.results.api import Results
 from catalog_env.evaluation.results.frontier import annotate, draw_frontier, frontier_figure
@@ -46,7 +47,10 @@ summary { cursor: pointer; color: #0072b2 }
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return an HTML table of these cells, in which each verdict's outcome is coloured."""
+
     def cell(text: str) -> str:
+        """Return one HTML cell, with a class for its colour if it holds an outcome."""
         marked = text in ("holds", "does not hold", "inconclusive")
         opening = f'<td class="{text.replace(" ", "-")}">' if marked else "<td>"
         return f"{opening}{escape(text)}</td>"
@@ -57,21 +61,26 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _verdict_table(verdicts: Iterable[Verdict]) -> str:
+    """Return an HTML table with each verdict's claim, outcome and evidence."""
     return _table(
-        ("claim", "verdict", "evidence"), ((v.claim, v.outcome, v.evidence) for v in verdicts)
+        ("claim", "verdict", "evidence"),
+        ((verdict.claim, verdict.outcome, verdict.evidence) for verdict in verdicts),
     )
 
 
 def _folded(summary: str, content: str) -> str:
+    """Return HTML that shows only `summary` until a click unfolds the `content`."""
     return f"<details><summary>{escape(summary)}</summary>{content}</details>"
 
 
-def _numbers(results: Iterable[PolicyResult]) -> str:
+def _folded_metrics(results: Iterable[PolicyResult]) -> str:
+    """Return a folded HTML table of each policy's main metrics."""
     rows = ([entry.label, *(f"{entry[metric]}" for metric in SHOWN)] for entry in results)
     return _folded("The numbers", _table(["policy", *map(title, SHOWN)], rows))
 
 
-def _picture(figure: Figure, folder: Path, name: str, description: str) -> str:
+def _saved_picture(figure: Figure, folder: Path, name: str, description: str) -> str:
+    """Save a figure in `folder` as .png and .pdf, and return an HTML image that embeds it."""
     for suffix in (".png", ".pdf"):
         save_figure(figure, folder / f"{name}{suffix}")
     data = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
@@ -79,11 +88,12 @@ def _picture(figure: Figure, folder: Path, name: str, description: str) -> str:
     return f'<img class="{kind}" alt="{escape(description)}" src="data:image/png;base64,{data}">'
 
 
-def _panels(panels: dict[str, Results]) -> Figure:
-    rows = -(-len(panels) // 3)
+def _frontier_panels(panels: dict[str, Results]) -> Figure:
+    """Return a figure with a panel of clipped integral against fuel for each caption's results."""
+    rows = math.ceil(len(panels) / 3)
     figure = new_figure(11, 3.5 * rows, dpi=150)
-    for k, caption in enumerate(panels, start=1):
-        axes = figure.add_subplot(rows, 3, k)
+    for number, caption in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, 3, number)
         axes.set_title(literal(caption), size=10)
     notes = list(map(draw_frontier, figure.axes, (results.entries for results in panels.values())))
     figure.legend(
@@ -94,37 +104,46 @@ def _panels(panels: dict[str, Results]) -> Figure:
     return figure
 
 
-def _size(results: Results) -> str:
+def _size_label(results: Results) -> str:
+    """Return the scenario's size as a caption, such as "agents 2, objects 8"."""
     return f"agents {results.scenario.n_agents}, objects {results.scenario.n_objects}"
 
 
 def _slug(text: str) -> str:
+    """Return the text with underscores for whatever does not belong in a file's name."""
     return re.sub(r"[^\w.-]+", "_", text)
 
 
 def _write_data(findings: Findings, verdicts: dict[str, list[Verdict]], folder: Path) -> None:
+    """Write every study's results, and all the verdicts, as CSV files in `folder`."""
     files = findings.studies | {"beyond": findings.beyond}
     for label, studies in findings.variations.items():
         files |= {f"constants/{_slug(label)}-{name}": results for name, results in studies.items()}
     for name, tuning in findings.tunings.items():
         for use, runs in (("choosing", tuning.choosing), ("testing", tuning.testing)):
-            files |= {f"sizes/{_slug(_size(results))}-{name}-{use}": results for results in runs}
+            files |= {
+                f"sizes/{_slug(_size_label(results))}-{name}-{use}": results for results in runs
+            }
     for name, results in files.items():
         results.save(folder / f"{name}.csv")
     with open(folder / "verdicts.csv", "w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
         writer.writerow(["constants", "claim", "verdict", "evidence"])
         for label, found in verdicts.items():
-            writer.writerows((label, v.claim, v.outcome, v.evidence) for v in found)
+            writer.writerows(
+                (label, verdict.claim, verdict.outcome, verdict.evidence) for verdict in found
+            )
 
 
 def write_report(findings: Findings, folder: Path) -> list[Verdict]:
     """Write every file into `folder`, and return the verdicts on the scenario as given."""
-    frontier, varied = findings.studies["frontier"], findings.variations
-    claims, repeated = judge(findings.studies), {k: judge(studies) for k, studies in varied.items()}
+    frontier = findings.studies["frontier"]
+    varied = findings.variations
+    claims = judge(findings.studies)
+    repeated = {label: judge(studies) for label, studies in varied.items()}
     remarks = [best_value_moves(name, tuning) for name, tuning in findings.tunings.items()]
-    given = hedged(claims, frontier.episodes, MAIN_EPISODES)
-    given += hedged(remarks, findings.beyond.episodes, OTHER_EPISODES)
+    given = with_sample_caveat(claims, frontier.episodes, MAIN_EPISODES)
+    given += with_sample_caveat(remarks, findings.beyond.episodes, OTHER_EPISODES)
     _write_data(findings, {"as given": given} | repeated, folder)
     parts = [
         "<h1>The paper's claims, tested</h1>",
@@ -139,17 +158,25 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         _verdict_table(given),
     ]
     for name, results in findings.studies.items():
-        entries = results.entries + findings.beyond.entries * (name == "frontier")
-        picture = _picture(frontier_figure(entries), folder, name, CAPTIONS[name])
-        parts += [f"<h2>{CAPTIONS[name]}</h2>", picture, _numbers(entries)]
+        entries = results.entries
+        if name == "frontier":
+            entries += findings.beyond.entries
+        picture = _saved_picture(frontier_figure(entries), folder, name, CAPTIONS[name])
+        parts += [f"<h2>{CAPTIONS[name]}</h2>", picture, _folded_metrics(entries)]
     parts.append(
         f"<p>The planners, ppo and all studies below have {findings.beyond.episodes:,} "
         "episodes.</p>"
     )
 
     columns = {"as given": claims} | repeated
-    outcomes = ([v.claim, *(c[k].outcome for c in columns.values())] for k, v in enumerate(claims))
-    panels = {k: s["frontier"] for k, s in ({"as given": findings.studies} | varied).items()}
+    outcomes = (
+        [verdict.claim, *(column[index].outcome for column in columns.values())]
+        for index, verdict in enumerate(claims)
+    )
+    panels = {
+        label: studies["frontier"]
+        for label, studies in ({"as given": findings.studies} | varied).items()
+    }
     parts += [
         "<h2>How far the verdicts rest on our constants</h2>",
         "<p>The paper gives neither its threshold nor its gains. Here all four studies are "
@@ -157,15 +184,20 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         "picked to bring out the paper's L-shaped curves, so they are no independent test. "
         f"With {findings.beyond.episodes:,} episodes each, one differing verdict says little.</p>",
         _table(["claim", *(label.replace("_", " ") for label in columns)], outcomes),
-        _picture(_panels(panels), folder, "constants", "The frontier under other constants"),
-        *(_folded(f"Evidence with {label}", _verdict_table(v)) for label, v in repeated.items()),
+        _saved_picture(
+            _frontier_panels(panels), folder, "constants", "The frontier under other constants"
+        ),
+        *(
+            _folded(f"Evidence with {label}", _verdict_table(verdicts))
+            for label, verdicts in repeated.items()
+        ),
         "<h2>Other numbers of agents and objects</h2>",
         "<p>At each size the value with the best return is chosen on the episodes that follow the "
         "common ones, which are drawn here. The verdicts then test it on the common ones.</p>",
     ]
     for name, tuning in findings.tunings.items():
-        figure = _panels({_size(results): results for results in tuning.choosing})
-        parts.append(_picture(figure, folder, f"sizes-{name}", f"The {name} at other sizes"))
+        figure = _frontier_panels({_size_label(results): results for results in tuning.choosing})
+        parts.append(_saved_picture(figure, folder, f"sizes-{name}", f"The {name} at other sizes"))
     (folder / "index.html").write_text(
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -22,7 +22,8 @@ GRIDS: dict[str, list[Any]] = {
 DWELLS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 15)
 FRONTIER = (
     "cbba",
-    *(f"hysteresis:dwell={d}{v}" for v in ("", ",exclusive=true") for d in DWELLS),
+    *(f"hysteresis:dwell={dwell}" for dwell in DWELLS),
+    *(f"hysteresis:dwell={dwell},exclusive=true" for dwell in DWELLS),
 )
 # Drawn on the frontier figure, but no part of any verdict.
 BEYOND_THE_PAPER = (
@@ -47,6 +48,8 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Findings:
+    """The results of every study that the report is made from."""
+
     studies: Studies
     beyond: Results  # The policies beyond the paper, on as many episodes as the variations.
     variations: dict[str, Studies]
@@ -54,39 +57,61 @@ class Findings:
 
 
 def variations(base: Scenario) -> dict[str, dict[str, Any]]:
-    """Scaling kp by s and kd by √s changes a slew's speed and keeps its damping."""
+    """Return the changes of constants under which the studies are repeated, each by its label.
+
+    Scaling kp by s and kd by √s changes a slew's speed and keeps its damping.
+    """
     changes: list[dict[str, Any]] = [
         *({"entropy_threshold": base.entropy_threshold + step} for step in (-5, 5)),
-        *({"kp": base.kp * s, "kd": base.kd * math.sqrt(s)} for s in (0.25, 4)),
+        *({"kp": base.kp * scale, "kd": base.kd * math.sqrt(scale)} for scale in (0.25, 4)),
         {"measurement_noise": not base.measurement_noise},
         PICKED,
     ]
-    return {", ".join(f"{k}={value_text(v)}" for k, v in c.items()): c for c in changes}
+    return {
+        ", ".join(f"{name}={value_text(value)}" for name, value in change.items()): change
+        for change in changes
+    }
 
 
 def _four_studies(scenario: Scenario, **common: Any) -> Studies:
-    swept = {n: sweep("cbba", {n: grid}, scenario=scenario, **common) for n, grid in GRIDS.items()}
+    """Play the paper's studies: CBBA's depth, discount and alpha, and the hysteresis frontier."""
+    swept = {
+        name: sweep("cbba", {name: grid}, scenario=scenario, **common)
+        for name, grid in GRIDS.items()
+    }
     return swept | {"frontier": evaluate(FRONTIER, scenario=scenario, **common)}
 
 
-def _tuning(name: str, scenarios: list[Scenario], **common: Any) -> Tuning:
+def _tuning_by_size(name: str, scenarios: list[Scenario], **common: Any) -> Tuning:
+    """Choose a CBBA parameter's best value at each size, and test it on other episodes."""
     apart = common | {"seed": common["seed"] + common["episodes"]}
-    choosing = [sweep("cbba", {name: GRIDS[name]}, scenario=s, **apart) for s in scenarios]
+    choosing = [
+        sweep("cbba", {name: GRIDS[name]}, scenario=scenario, **apart) for scenario in scenarios
+    ]
     best = [max(results, key=lambda entry: entry["return"].mean).policy for results in choosing]
-    pairs = zip(best, scenarios, strict=True)
-    return Tuning(choosing, [evaluate([best[0], own], scenario=s, **common) for own, s in pairs])
+    testing = [
+        evaluate([best[0], own], scenario=scenario, **common)
+        for own, scenario in zip(best, scenarios, strict=True)
+    ]
+    return Tuning(choosing, testing)
 
 
 def investigate(
     base: Scenario, say: Callable[[str], None], episodes: int | None, **common: Any
 ) -> Findings:
-    """`common` holds `seed` and whatever else `sweep` takes."""
+    """Play every study of the report on the `base` scenario, and return the findings.
+
+    `say` is given each line of progress. `common` holds `seed` and whatever else `sweep` takes.
+    """
     warn(warnings_about(base))
     main = common | {"episodes": MAIN_EPISODES if episodes is None else episodes}
     common["episodes"] = OTHER_EPISODES if episodes is None else episodes
     unfixed = dict.fromkeys(("agent_states", "object_states", "agent_names", "object_names"))
     base = base._as_preset()
-    sized = [base, *(base.replace(n_agents=n, n_objects=o, **unfixed) for n, o in SIZES)]
+    sized = [
+        base,
+        *(base.replace(n_agents=agents, n_objects=objects, **unfixed) for agents, objects in SIZES),
+    ]
     varied = {}
     for label, changes in variations(base).items():
         try:
@@ -98,8 +123,14 @@ def investigate(
     try:
         first = threads.submit(_four_studies, base, **main)
         beyond = threads.submit(evaluate, BEYOND_THE_PAPER, scenario=base, **common)
-        tunings = {n: threads.submit(_tuning, n, sized, **common) for n in ("discount", "alpha")}
-        repeated = {k: threads.submit(_four_studies, s, **common) for k, s in varied.items()}
+        tunings = {
+            name: threads.submit(_tuning_by_size, name, sized, **common)
+            for name in ("discount", "alpha")
+        }
+        repeated = {
+            label: threads.submit(_four_studies, scenario, **common)
+            for label, scenario in varied.items()
+        }
         say("Other numbers of agents and objects")
         tuned = {name: future.result() for name, future in tunings.items()}
         say("Other thresholds, gains and noise")

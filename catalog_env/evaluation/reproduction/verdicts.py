@@ -17,51 +17,72 @@ from catalog_env.evaluation.results.statistics import Estimate
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "does not hold", "inconclusive"
 NEGLIGIBLE, SHARP = 0.15, 0.25  # As shares of the mean. The paper gives no numbers for either word.
-F, C = "fuel", "clipped_integral"
+F, C = "fuel", "clipped_integral"  # The two costs, by the letters that the report uses.
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """One of the paper's claims, whether it holds, and the numbers that decide it."""
+
     claim: str
     outcome: str
     evidence: str
 
 
 def all_positive(differences: Sequence[Estimate]) -> str:
-    if any(d.mean < -d.half_width(len(differences)) for d in differences):
+    """Return the outcome of the claim that every one of these paired differences is positive."""
+    if any(
+        difference.mean < -difference.half_width(len(differences)) for difference in differences
+    ):
         return FAILS
-    return HOLDS if all(d.mean > d.ci95 for d in differences) else INCONCLUSIVE
+    return (
+        HOLDS
+        if all(difference.mean > difference.ci95 for difference in differences)
+        else INCONCLUSIVE
+    )
 
 
-def hedged(verdicts: list[Verdict], episodes: int, enough: int) -> list[Verdict]:
-    """Rare episodes decide C, and a small sample that lacks them has intervals far too narrow."""
-    doubt = f" (too few episodes to trust: {episodes:,}, where {enough:,} are needed)"
+def with_sample_caveat(verdicts: list[Verdict], episodes: int, enough: int) -> list[Verdict]:
+    """Return the verdicts, with a caveat on each decided one if there were too few episodes.
+
+    Rare episodes decide C, and a small sample that lacks them has intervals far too narrow.
+    """
+    caveat = f" (too few episodes to trust: {episodes:,}, where {enough:,} are needed)"
+    if episodes >= enough:
+        return list(verdicts)
     return [
-        replace(v, claim=v.claim + doubt) if episodes < enough and v.outcome != INCONCLUSIVE else v
-        for v in verdicts
+        verdict
+        if verdict.outcome == INCONCLUSIVE
+        else replace(verdict, claim=verdict.claim + caveat)
+        for verdict in verdicts
     ]
 
 
-def _by(results: Results, name: str) -> dict[Any, PolicyResult]:
+def _by_parameter(results: Results, name: str) -> dict[Any, PolicyResult]:
+    """Return a sweep's entries by their value of the policy parameter `name`."""
     return {entry.parameters[name]: entry for entry in results}
 
 
 def depth_has_no_effect(results: Results) -> Verdict:
-    """An equivalence test. With enough episodes any difference is significant, however small."""
+    """Judge the claim that CBBA's planning depth changes neither fuel nor clipped integral.
+
+    This is an equivalence test, since with enough episodes any small difference is significant.
+    """
     first, *deeper = results
-    gaps = [((entry - first)[m], first[m].mean) for entry in deeper for m in (F, C)]
+    gaps = [((entry - first)[metric], first[metric].mean) for entry in deeper for metric in (F, C)]
     outcome = all_positive(
         [Estimate(NEGLIGIBLE * mean + side * gap.values) for gap, mean in gaps for side in (-1, 1)]
     )
     evidence = "; ".join(
-        f"depth {e.parameters['depth']}: ΔF {(e - first)[F]:+}, ΔC {(e - first)[C]:+}"
-        for e in deeper
+        f"depth {entry.parameters['depth']}: ΔF {(entry - first)[F]:+}, ΔC {(entry - first)[C]:+}"
+        for entry in deeper
     )
     return Verdict("Depth has no significant effect", outcome, f"From depth 1, {evidence}.")
 
 
 def fuel_falls_with_discount(results: Results) -> Verdict:
-    fuel = {mu: entry[F] for mu, entry in _by(results, "discount").items() if mu <= 0.1}
+    """Judge the claim that CBBA's fuel falls as the discount μ rises to 0.1."""
+    fuel = {mu: entry[F] for mu, entry in _by_parameter(results, "discount").items() if mu <= 0.1}
     steps = [low - high for low, high in itertools.pairwise(fuel.values())]
     outcome = FAILS if all_positive(steps) == FAILS else all_positive([fuel[0] - fuel[0.1]])
     evidence = f"F(0.1) − F(0) = {fuel[0.1] - fuel[0]:+}."
@@ -69,7 +90,8 @@ def fuel_falls_with_discount(results: Results) -> Verdict:
 
 
 def cost_rises_past_discount(results: Results) -> Verdict:
-    at = _by(results, "discount")
+    """Judge the claim that the clipped integral rises sharply for a discount μ above 0.1."""
+    at = _by_parameter(results, "discount")
     knee, last = at[0.1][C], at[max(at)][C]
     outcome = all_positive([last - knee * (1 + SHARP)])
     evidence = f"C({max(at):g}) − C(0.1) = {last - knee:+}, where C(0.1) = {knee}."
@@ -77,8 +99,11 @@ def cost_rises_past_discount(results: Results) -> Verdict:
 
 
 def alpha_claims(results: Results) -> list[Verdict]:
-    at = _by(results, "alpha")
-    whole, below, above = at[max(at)] - at[min(at)], at[0.1] - at[min(at)], at[max(at)] - at[0.1]
+    """Judge the claims that alpha trades fuel for clipped integral, with a knee at 0.1."""
+    at = _by_parameter(results, "alpha")
+    whole = at[max(at)] - at[min(at)]
+    below = at[0.1] - at[min(at)]
+    above = at[max(at)] - at[0.1]
     return [
         Verdict(
             "A larger alpha trades fuel for C",
@@ -95,7 +120,10 @@ def alpha_claims(results: Results) -> list[Verdict]:
 
 
 def below_frontier(cbba: PolicyResult, rivals: list[PolicyResult], name: str) -> Verdict:
-    """Compare at equal fuel, on the straight line between the rivals on either side of CBBA."""
+    """Judge the claim that CBBA lies below the rivals' frontier of fuel and clipped integral.
+
+    They are compared at equal fuel, on the straight line between the rivals on either side of CBBA.
+    """
     claim = f"CBBA lies below the frontier of {name}"
     front: list[PolicyResult] = []
     for rival in sorted(rivals, key=lambda entry: (entry[F].mean, entry[C].mean)):
@@ -108,7 +136,7 @@ def below_frontier(cbba: PolicyResult, rivals: list[PolicyResult], name: str) ->
             # The second term has zero mean. It carries the uncertainty in fuel into the interval.
             gap = offset[C] - span[C] * share
             gap -= (offset[F] - span[F] * share) * (span[C].mean / span[F].mean)
-            dwells = " and ".join(f"{e.parameters['dwell']:g}" for e in (eager, thrifty))
+            dwells = " and ".join(f"{entry.parameters['dwell']:g}" for entry in (eager, thrifty))
             evidence = f"At equal fuel, between dwells of {dwells} s: ΔC {gap:+}."
             return Verdict(claim, all_positive([gap * -1]), evidence)
     nearest = min(front, key=lambda entry: abs(entry[F].mean - cbba[F].mean))
@@ -122,6 +150,7 @@ def below_frontier(cbba: PolicyResult, rivals: list[PolicyResult], name: str) ->
 
 
 def lowest_cost(cbba: PolicyResult, rivals: list[PolicyResult], name: str) -> Verdict:
+    """Judge the claim that CBBA has a lower clipped integral than every rival."""
     best = min(rivals, key=lambda entry: entry[C].mean)
     return Verdict(
         f"CBBA has a lower C than any {name}",
@@ -131,6 +160,7 @@ def lowest_cost(cbba: PolicyResult, rivals: list[PolicyResult], name: str) -> Ve
 
 
 def judge(studies: Studies) -> list[Verdict]:
+    """Return a verdict on each claim that the paper's four studies test."""
     verdicts = [
         depth_has_no_effect(studies["depth"]),
         fuel_falls_with_discount(studies["discount"]),
@@ -146,7 +176,10 @@ def judge(studies: Studies) -> list[Verdict]:
 
 
 def best_value_moves(name: str, tuning: Tuning) -> Verdict:
-    """It holds if, at some size, that size's best value has a better return than the first's."""
+    """Judge the claim that a parameter's best value moves with the numbers of agents and objects.
+
+    The claim holds if, at some size, that size's best value has a better return than the first's.
+    """
     gains, lines = [], []
     for results in tuning.testing:
         usual, own = results

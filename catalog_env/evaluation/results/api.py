@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 from catalog_env._support.files.outputs import PathLike
 from catalog_env._support.notebooks import pandas
 from catalog_env.evaluation.results import storage
-from catalog_env.evaluation.results.policy_results import PolicyResult, Records
+from catalog_env.evaluation.results.policy_results import PolicyResult, ResultData, with_overrides
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Results(Records):
-    """Policies on the episodes of seeds `seed` to `seed + episodes − 1`, by position or label."""
+class Results(ResultData):
+    """The metrics of each policy on common episodes, by position or label.
+
+    The episodes are those of the seeds `seed` to `seed + episodes − 1`.
+    """
 
     def __format__(self, which: str = "") -> str:
-        """The table of the four headline metrics or, as f"{results:all}", of every one."""
+        """Return the table of the headline metrics or, as f"{results:all}", of every one."""
         from catalog_env.evaluation.results.table import as_text
 
         return as_text(self, which == "all")
@@ -25,7 +28,7 @@ class Results(Records):
     __str__ = __repr__ = __format__
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
+        """Return the results as the JSON document that `--json` prints."""
         return storage.to_dict(self)
 
     def save(self, path: PathLike) -> None:
@@ -46,16 +49,19 @@ class Results(Records):
         return pandas().concat(frames, ignore_index=True)
 
     def _varied(self, entry: PolicyResult) -> dict[str, Any]:
-        """A policy's parameters that differ between its entries, and a sweep's overrides."""
+        """Return an entry's parameters that differ between entries, and its sweep's overrides."""
         own = {
             name: value
             for name, value in entry.parameters.items()
             if any(other.parameters.get(name, value) != value for other in self)
         }
-        return own | {f"scenario.{k}" if k in own else k: v for k, v in entry.overrides.items()}
+        return with_overrides(own, entry.overrides)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Return clipped integral against fuel. Write it if `path` is a .png, .pdf or .svg."""
+        """Plot clipped integral against fuel, and return the figure.
+
+        It is written to `path`, if that is given: a .png, .pdf or .svg.
+        """
         from catalog_env.evaluation.results.frontier import frontier_figure
         from catalog_env.rendering.style import saved_if_asked
 
@@ -69,5 +75,5 @@ class Results(Records):
 
     @staticmethod
     def load(path: PathLike) -> "Results":
-        """Read what `save` wrote."""
+        """Read results from a .json or .csv file that `save` wrote."""
         return Results(**vars(storage.load(path)))

@@ -1,6 +1,6 @@
 """Clipped integral against fuel, with 95% intervals on both axes."""
 
-import re
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from catalog_env._support.files.assignments import value_text
-from catalog_env.evaluation.results.policy_results import PolicyResult, numbered
+from catalog_env.evaluation.results.policy_results import PolicyResult, family_of, with_overrides
 from catalog_env.evaluation.results.table import title
 from catalog_env.rendering.labels import placed
 from catalog_env.rendering.naming import COLOURS
@@ -23,16 +23,11 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
     """Group entries into lines, along each of which one number changes. Each point gets a note."""
     families: dict[str, list[PolicyResult]] = {}
     for entry in entries:
-        family = numbered(re.sub(r":\w+=.*", "", entry.policy), entry._number)
-        families.setdefault(family, []).append(entry)
+        families.setdefault(family_of(entry), []).append(entry)
     series: Series = {}
     for family, members in families.items():
-        settings = [
-            m.parameters
-            | {f"scenario.{k}" if k in m.parameters else k: v for k, v in m.overrides.items()}
-            for m in members
-        ]
-        values = {name: {value_text(s.get(name)) for s in settings} for name in settings[0]}
+        settings = [with_overrides(member.parameters, member.overrides) for member in members]
+        values = {name: {value_text(own.get(name)) for own in settings} for name in settings[0]}
         varying = [name for name in values if len(values[name]) > 1]
         numbers = [name for name in varying if type(settings[0][name]) in (int, float)]
         along = max(numbers, key=lambda name: len(values[name]), default=None)
@@ -40,7 +35,9 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
             if along is None:
                 series.setdefault(member.label, []).append(("", member))
                 continue
-            fixed = "".join(f", {k}={value_text(own.get(k))}" for k in varying if k != along)
+            fixed = "".join(
+                f", {name}={value_text(own.get(name))}" for name in varying if name != along
+            )
             series.setdefault(f"{family}{fixed}, by {along}", []).append(
                 (value_text(own.get(along)), member)
             )
@@ -48,7 +45,10 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
 
 
 def annotate(axes: Any, notes: list[Any]) -> None:
-    """Put each note beside its point, if there is room. The figure's layout is then frozen."""
+    """Put each note (text, x, y, colour) beside its point, if there is room.
+
+    The figure's layout is then frozen.
+    """
     figure = axes.figure
     figure.canvas.draw()
     figure.set_layout_engine("none")
@@ -61,8 +61,8 @@ def annotate(axes: Any, notes: list[Any]) -> None:
     sizes = np.array([text.get_window_extent().size for text in texts])
     # The ends of a line say most, so they choose first.
     inks = [None, *(note[3] for note in notes), None]
-    order = [k for k, note in enumerate(notes) if note[0]]
-    order.sort(key=lambda k: inks[k] == inks[k + 1] == inks[k + 2])
+    order = [index for index, note in enumerate(notes) if note[0]]
+    order.sort(key=lambda index: inks[index] == inks[index + 1] == inks[index + 2])
     corners = placed(points, sizes, order, axes.bbox.get_points(), 4.5 * figure.dpi / 72)
     for text, corner in zip(texts, corners, strict=True):
         if np.isnan(corner[0]):
@@ -72,15 +72,19 @@ def annotate(axes: Any, notes: list[Any]) -> None:
 
 
 def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> list[Any]:
-    """Return the notes, which `annotate` places once the figure is whole."""
+    """Draw each entry's clipped integral against its fuel, and return the points' notes.
+
+    `annotate` places the notes once the figure is whole.
+    """
     notes = []
-    for k, (name, points) in enumerate(_series(entries).items()):
-        colour, marker = COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]
-        x, y, dx, dy = (
-            [getattr(entry[metric], part) for _, entry in points]
-            for part in ("mean", "ci95")
-            for metric in ("fuel", "clipped_integral")
-        )
+    for index, (name, points) in enumerate(_series(entries).items()):
+        colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
+        fuels = [entry["fuel"] for _, entry in points]
+        integrals = [entry["clipped_integral"] for _, entry in points]
+        x = [fuel.mean for fuel in fuels]
+        y = [integral.mean for integral in integrals]
+        x_errors = np.nan_to_num([fuel.ci95 for fuel in fuels])
+        y_errors = np.nan_to_num([integral.ci95 for integral in integrals])
         style = {
             "color": colour,
             "marker": marker,
@@ -89,7 +93,7 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> list[Any]:
             "elinewidth": 0.7,
             "ecolor": f"{colour}66",
         }
-        axes.errorbar(x, y, np.nan_to_num(dy), np.nan_to_num(dx), label=literal(name), **style)
+        axes.errorbar(x, y, y_errors, x_errors, label=literal(name), **style)
         notes += [(note, *at, colour) for (note, _), *at in zip(points, x, y, strict=True)]
     heights = [entry["clipped_integral"].mean for entry in entries]
     if max(heights) > 5 * max(min(heights), 1):
@@ -106,7 +110,8 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> list[Any]:
 
 
 def frontier_figure(entries: Sequence[PolicyResult], caption: str = "") -> Figure:
-    rows = -(-len(_series(entries)) // 2)
+    """Return a figure of clipped integral against fuel, with a legend and each point's note."""
+    rows = math.ceil(len(_series(entries)) / 2)  # of the legend
     figure = new_figure(6.5, 4.2 + 0.2 * rows, dpi=200)
     axes = figure.subplots()
     axes.set_title(literal(caption), size=10)

@@ -15,9 +15,14 @@ from catalog_env.scenario import Scenario
 PASSED, FAILED = "passed", "failed"  # The verdicts of the replay check.
 
 
-def numbers_for(labels: Sequence[str]) -> list[int]:
-    """Count equal labels from 1, so that "P #1" and "P #2" are unique. The rest get 0."""
-    counts, last, numbers = Counter(labels), Counter[str](), []
+def _duplicate_numbers(labels: Sequence[str]) -> list[int]:
+    """Return a number for each label: 0 if it is unique, or else its count from 1.
+
+    A number is skipped if it would give a label, such as "P #1", that is already there.
+    """
+    counts = Counter(labels)
+    last = Counter[str]()
+    numbers = []
     for label in labels:
         if counts[label] > 1:
             last[label] += 1
@@ -28,22 +33,31 @@ def numbers_for(labels: Sequence[str]) -> list[int]:
 
 
 def numbered(label: str, number: int) -> str:
+    """Return a label with its number, as "P #2", or as it is if the number is 0."""
     return f"{label} #{number}" if number else label
 
 
 def distinct(labels: Sequence[str]) -> list[str]:
-    return list(map(numbered, labels, numbers_for(labels)))
+    """Return the labels with equal ones numbered, as "P #1" and "P #2"."""
+    return list(map(numbered, labels, _duplicate_numbers(labels)))
 
 
-def place_of(key: str, labels: Sequence[str], outcome: Callable[[int], Any]) -> int:
-    """Find a label. One that several share will do only if their outcomes are all the same."""
+def index_of_label(key: str, labels: Sequence[str], outcome: Callable[[int], Any]) -> int:
+    """Return the index of the label `key`, or raise `KeyError`.
+
+    "P" also finds "P #1" and "P #2", but only if `outcome(index)` is the same for all of them.
+    """
     if key in labels:
         return labels.index(key)
-    alike = [k for k, label in enumerate(labels) if re.fullmatch(rf"{re.escape(key)} #\d+", label)]
+    alike = [
+        index
+        for index, label in enumerate(labels)
+        if re.fullmatch(rf"{re.escape(key)} #\d+", label)
+    ]
     if not alike:
         raise KeyError(f"No policy {key!r}.{did_you_mean(key, labels)}")
-    if any(outcome(k) != outcome(alike[0]) for k in alike):
-        choices = " or ".join(repr(labels[k]) for k in alike)
+    if any(outcome(index) != outcome(alike[0]) for index in alike):
+        choices = " or ".join(repr(labels[index]) for index in alike)
         raise KeyError(f"Several policies are called {key!r}. Ask for {choices}.")
     return alike[0]
 
@@ -67,6 +81,7 @@ class PolicyResult:
 
     @property
     def label(self) -> str:
+        """The entry's name in tables: the policy, any swept overrides, and a number if needed."""
         changed = ",".join(f"{name}={value_text(value)}" for name, value in self.overrides.items())
         return numbered(f"{self.policy} @ {changed}" if changed else self.policy, self._number)
 
@@ -81,13 +96,33 @@ class PolicyResult:
 
 
 def told_apart(entries: Sequence[PolicyResult]) -> tuple[PolicyResult, ...]:
-    numbers = numbers_for([entry.label for entry in entries])
-    return tuple(replace(e, _number=n) if n else e for e, n in zip(entries, numbers, strict=True))
+    """Return the entries with those of equal labels numbered, so that each label is unique."""
+    numbers = _duplicate_numbers([entry.label for entry in entries])
+    return tuple(
+        replace(entry, _number=number) if number else entry
+        for entry, number in zip(entries, numbers, strict=True)
+    )
+
+
+def with_overrides(parameters: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Join a policy's parameters and a sweep's overrides. A clash is named "scenario.name"."""
+    return parameters | {
+        f"scenario.{name}" if name in parameters else name: value
+        for name, value in overrides.items()
+    }
+
+
+def family_of(entry: PolicyResult) -> str:
+    """Return an entry's policy without its settings, as "hysteresis" for "hysteresis:dwell=5"."""
+    return numbered(re.sub(r":\w+=.*", "", entry.policy), entry._number)
 
 
 @dataclass(frozen=True)
-class Records:
-    """What `Results` holds, and what tables, plots and files are made from."""
+class ResultData:
+    """The data of `Results`: each policy's metrics, and the scenario and episodes played.
+
+    Tables, plots and files are made from this class, so that they need not import `Results`.
+    """
 
     scenario: Scenario
     seed: int
@@ -104,10 +139,11 @@ class Records:
         if not isinstance(key, str):
             return self.entries[key]
 
-        def outcome(k: int) -> dict[str, bytes]:
-            return {name: found.values.tobytes() for name, found in self[k].metrics.items()}
+        def outcome(index: int) -> dict[str, bytes]:
+            """Return one entry's metrics in a form that can be compared exactly."""
+            return {name: found.values.tobytes() for name, found in self[index].metrics.items()}
 
-        return self.entries[place_of(key, [entry.label for entry in self], outcome)]
+        return self.entries[index_of_label(key, [entry.label for entry in self], outcome)]
 
     def __iter__(self) -> Iterator[PolicyResult]:
         return iter(self.entries)

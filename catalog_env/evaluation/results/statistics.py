@@ -15,7 +15,10 @@ HEAVY_TAILED = ("nees",)
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One metric's `values`, an episode each. Subtracting two pairs them by episode."""
+    """A metric's `values` in each episode, with their mean and its 95% interval.
+
+    Subtracting two estimates pairs them by episode.
+    """
 
     values: Array = field(repr=False)
     heavy_tailed: bool = False  # If so, it is shown as a median.
@@ -30,7 +33,10 @@ class Estimate:
         return self.half_width(1)
 
     def half_width(self, comparisons: int) -> float:
-        """The same, widened so that this many intervals hold together (Bonferroni)."""
+        """Return the half-width of the mean's 95% interval, for this many `comparisons`.
+
+        The interval is widened so that all of them hold together (Bonferroni).
+        """
         from scipy.special import stdtrit
 
         count = len(self.values)
@@ -70,18 +76,22 @@ class Estimate:
         The format "+" adds a sign.
         """
         low, high = self.median_ci95 if self.heavy_tailed else (0.0, 2 * self.ci95)
-        centre, width = self.median if self.heavy_tailed else self.mean, (high - low) / 2
+        centre = self.median if self.heavy_tailed else self.mean
+        width = (high - low) / 2
         if not width > 1e-9 * abs(centre):
             return f"{centre:{sign},.0f}" if centre == round(centre) else f"{centre:{sign},.5g}"
         digits = max(0, 1 - math.floor(math.log10(width)))
-        forms = (".3g", ".2g") if digits > 6 or abs(centre) > 1e9 else (f",.{digits}f",) * 2
+        value_form = width_form = f",.{digits}f"
+        if digits > 6 or abs(centre) > 1e9:
+            value_form, width_form = ".3g", ".2g"
         if self.heavy_tailed:
-            return f"{centre:{sign}{forms[0]}} ({low:{forms[0]}} to {high:{forms[0]}})"
-        return f"{centre:{sign}{forms[0]}} ± {width:{forms[1]}}"
+            return f"{centre:{sign}{value_form}} ({low:{value_form}} to {high:{value_form}})"
+        return f"{centre:{sign}{value_form}} ± {width:{width_form}}"
 
     def __repr__(self) -> str:
         return f"{self}"
 
 
 def estimates(metrics: Mapping[str, Array]) -> dict[str, Estimate]:
+    """Return an `Estimate` for each metric's values (episodes,), by name."""
     return {name: Estimate(values, name in HEAVY_TAILED) for name, values in metrics.items()}

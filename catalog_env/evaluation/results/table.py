@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from catalog_env._support.notebooks import html_table
-from catalog_env.evaluation.results.policy_results import FAILED, Records
+from catalog_env.evaluation.results.policy_results import FAILED, ResultData
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.scenario import Scenario
 
@@ -21,17 +21,21 @@ Rows = list[tuple[str, dict[str, Estimate]]]
 
 
 def title(metric: str) -> str:
+    """Return a metric's name for a heading or an axis, with its unit, as "fuel [N·m·s]"."""
     special = {"nees": "median NEES", "gospa": "GOSPA", "delta_v": "Δv"}
     name = special.get(metric, metric.replace("_", " "))
     return f"{name} [{UNITS[metric]}]" if metric in UNITS else name
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    """Return a number with its noun, as "1 agent" or "1,000 episodes"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def heading(results: Records) -> str:
-    scenario, last = results.scenario, results.seed + results.episodes - 1
+def heading(results: ResultData) -> str:
+    """Return the lines above a table: the scenario, episodes, hooks and failed replay checks."""
+    scenario = results.scenario
+    last = results.seed + results.episodes - 1
     lines = [
         f"{scenario.name}: {_count(scenario.n_agents, 'agent')}, "
         f"{_count(scenario.n_objects, 'object')}, {_count(results.episodes, 'episode')} "
@@ -46,6 +50,7 @@ def heading(results: Records) -> str:
 
 
 def _cell(found: dict[str, Estimate], metric: str, sign: str) -> str:
+    """Return a metric as "mean ± half-width" for a table, or a dash if the row lacks it."""
     return format(found[metric], sign) if metric in found else "–"
 
 
@@ -69,23 +74,25 @@ def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table
         table = Table(box=None, pad_edge=False)
         table.add_column("policy\n", overflow="fold", max_width=label_width)
         for header in group:
-            table.add_column(
-                Text(header + "\n" * ("\n" not in header)), justify="right", no_wrap=True
-            )
+            two_lines = header if "\n" in header else f"{header}\n"
+            table.add_column(Text(two_lines), justify="right", no_wrap=True)
         for row in zip(labels, *group.values(), strict=True):
             table.add_row(*row)
         tables.append(table)
     return tables
 
 
-def _headline(s: Scenario) -> set[str]:
-    """The metrics that a table shows by default. One that a scenario lacks is passed over."""
-    objects_burn = s.object_burn_rate or s.object_burns or s.estimator == "adaptive"
-    discovery = ["found", "time_to_find"] * bool(s.n_unknown) + ["missed_objects", "false_tracks"]
-    return {*HEADLINE, *discovery, "delta_v", "intrusions", *(["custody"] if objects_burn else [])}
+def _headline_metrics(scenario: Scenario) -> set[str]:
+    """Return the metrics that a table shows by default, if the results have them."""
+    metrics = {*HEADLINE, "missed_objects", "false_tracks", "delta_v", "intrusions"}
+    if scenario.n_unknown:
+        metrics |= {"found", "time_to_find"}
+    if scenario.object_burn_rate or scenario.object_burns or scenario.estimator == "adaptive":
+        metrics.add("custody")
+    return metrics
 
 
-def _parts(results: Records, everything: bool) -> Iterator[tuple[str, str, Rows, list[str]]]:
+def _sections(results: ResultData, everything: bool) -> Iterator[tuple[str, str, Rows, list[str]]]:
     """Yield each table's caption, its numbers' sign, its rows and its metrics."""
     first, *others = results
     parts = [(heading(results), "", [(entry.label, entry.metrics) for entry in results])]
@@ -94,27 +101,34 @@ def _parts(results: Records, everything: bool) -> Iterator[tuple[str, str, Rows,
         parts.append((f"\nPaired difference from {first.label}:", "+", differences))
     for caption, sign, rows in parts:
         found = dict.fromkeys(name for _, metrics in rows for name in metrics)
-        shown = [name for name in found if everything or name in _headline(results.scenario)]
+        shown = [
+            name for name in found if everything or name in _headline_metrics(results.scenario)
+        ]
         yield caption, sign, rows, shown
 
 
-def show(results: Records, console: Console, everything: bool = False) -> None:
-    for caption, sign, rows, shown in _parts(results, everything):
+def show(results: ResultData, console: Console, everything: bool = False) -> None:
+    """Print the results' tables to a console. With `everything`, they have every metric."""
+    for caption, sign, rows, shown in _sections(results, everything):
         console.print(Text(caption, style="bold"))
         for table in _tables(rows, shown, sign, console.width):
             console.print()
             console.print(table)
 
 
-def as_html(results: Records) -> str:
+def as_html(results: ResultData) -> str:
+    """Return the results' tables of headline metrics as HTML, for a notebook."""
     tables = []
-    for caption, sign, rows, shown in _parts(results, everything=False):
-        cells = ([label, *(_cell(found, m, sign) for m in shown)] for label, found in rows)
+    for caption, sign, rows, shown in _sections(results, everything=False):
+        cells = (
+            [label, *(_cell(found, metric, sign) for metric in shown)] for label, found in rows
+        )
         tables.append(html_table(caption, ["policy", *map(title, shown)], cells))
     return "".join(tables)
 
 
-def as_text(results: Records, everything: bool = False) -> str:
+def as_text(results: ResultData, everything: bool = False) -> str:
+    """Return the results' tables as plain text. With `everything`, they have every metric."""
     text = io.StringIO()
     console = Console(file=text, width=100, force_jupyter=False, force_terminal=False)
     show(results, console, everything)
@@ -122,7 +136,7 @@ def as_text(results: Records, everything: bool = False) -> str:
 
 
 def printable(text: str) -> str:
-    """Put plainer signs for any that standard output cannot encode."""
+    """Return the text with plainer signs for any that standard output cannot encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for sign, plain in (("±", "+-"), ("·", "."), ("–", "-"), ("Δ", "d")):
         if not sign.encode(encoding, "ignore"):
