@@ -22,7 +22,7 @@ from catalog_env.compiler import (
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import absolute, floor, integer, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, vector
-from catalog_env.model.physics.attitude import boresight, to_body, to_hill, turned
+from catalog_env.model.physics.attitude import boresight, integrate_attitude, to_body, to_hill
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import catalog_of, teammate_state
 from catalog_env.model.state.belief import miss_patience
@@ -164,7 +164,9 @@ def _fly_to(
         action = _torque_action(q, spin, belief.rate[i], change, model)
         if trial < CORRECTIONS and anywhere(steps <= 1.0):
             torque = where(steps <= 1.0, action * model.torque_scale, 0.0)
-            reached = boresight(turned(q, spin, torque, model.time_step, belief, model)[0])
+            reached = boresight(
+                integrate_attitude(q, spin, torque, model.time_step, belief, model)[0]
+            )
             wanted = where(steps <= 1.0, unit(wanted + limited(aim - reached, 0.3)), wanted)
     return action
 

@@ -8,7 +8,7 @@ from catalog_env._support.errors import InputError
 from catalog_env._support.settings import Settings, parameter
 from catalog_env._support.warnings import warn
 from catalog_env.policies.neural.checkpoints import NetworkPolicy
-from catalog_env.policies.neural.constants import traits_of
+from catalog_env.policies.neural.constants import scenario_features
 from catalog_env.policies.neural.formats import read_weights
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario, load_scenario
@@ -58,8 +58,8 @@ def _nearest_in_suite_1(scenario: Scenario) -> str:
 
 def _far_features(scenario: Scenario, task: str) -> list[str]:
     """Return the scenario features, other than duration, that are far from a task's."""
-    here = traits_of(scenario)
-    there = traits_of(load_scenario(task, action_mode=scenario.action_mode))
+    here = scenario_features(scenario)
+    there = scenario_features(load_scenario(task, action_mode=scenario.action_mode))
     del here["duration"]
     return [name for name in here if abs(here[name] - there[name]) > FAR]
 
@@ -90,7 +90,7 @@ def _nearest_task(scenario: Scenario) -> str:
 
 def _beyond_general(scenario: Scenario) -> str:
     """Return, joined by commas, the parameters that lie outside what `general` trained on."""
-    here = traits_of(scenario)
+    here = scenario_features(scenario)
     found = [
         name for name, (low, high) in GENERAL.items() if not low - FAR <= here[name] <= high + FAR
     ]

@@ -34,7 +34,7 @@ from catalog_env.compiler.vectors import norm, tangents, unit, vector
 from catalog_env.model.estimation.entropy import entropy
 from catalog_env.model.estimation.filter import process_noise
 from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
-from catalog_env.model.physics.gravity import flown
+from catalog_env.model.physics.gravity import propagate_inertial
 from catalog_env.model.physics.motion import transition
 from catalog_env.model.physics.orbits import position, sparse, transition_matrix
 from catalog_env.model.physics.sensor import MIN_RANGE, visible
@@ -268,7 +268,7 @@ def look_ahead(memory: Block, belief: Block, model: Block, outlook: Block) -> No
         if model.real_orbits:
             time = (outlook.steps[m] - before) * model.time_step
             earlier = chief
-            chief = flown(earlier, time, 1.0, model)
+            chief = propagate_inertial(earlier, time, 1.0, model)
             before = outlook.steps[m]
             if model.real_filter:
                 memory.transition[m] = transition(earlier, chief, time, model)

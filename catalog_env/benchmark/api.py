@@ -110,7 +110,7 @@ class _Scorer:
 
     def _trial(self, policy: Policy, task: str, functions: dict[str, Any]) -> Trial:
         """Return a policy's trial on a task, in the given action mode unless it has its own."""
-        changes: dict[str, Any] = {}
+        changes: dict[str, Any] = {"diverged_filter": "warn"}  # Every policy gets a score.
         if self.action_mode and not policy.action_mode:
             changes["action_mode"] = self.action_mode
         scenario = load_scenario(self.tasks[task].preset, **changes)._as_preset()

@@ -14,6 +14,7 @@ from typing import Any
 
 from catalog_env._support.errors import brief, whole_number
 from catalog_env._support.files.results import spreadsheet_text
+from catalog_env._support.files.tables import folded_heading, read_table
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED, name_of_total
 from catalog_env.benchmark.intervals import Ratio, StoredMean
 from catalog_env.benchmark.score_table import (
@@ -92,16 +93,9 @@ def to_csv(table: ScoreTable) -> str:
     return text.getvalue()
 
 
-def _numbered_rows(text: str) -> list[tuple[int, list[str]]]:
-    """Split CSV text into rows of cells, from the headings on, each with its spreadsheet number."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    header = re.search(r"^(?=.*policy)(?=.*cannot.play).*", text, re.IGNORECASE | re.MULTILINE)
-    if not header:
-        raise ValueError(f"no row has the headings {', '.join(_FIRST_COLUMNS)}")
-    separator = max(",;\t|", key=header[0].count)
-    lines = io.StringIO(text[header.start() :])
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    return list(enumerate(rows, start=text.count("\n", 0, header.start()) + 1))
+def _column_name(heading: str) -> str:
+    """Return the column that a heading stands for, in any letter case and with spaces or dashes."""
+    return re.sub("[ -]", "_", folded_heading(heading))
 
 
 @dataclass(frozen=True)
@@ -155,8 +149,9 @@ _Section = dict[str, _Line]  # The lines of one run, or of a policy's summary, b
 
 def _lines_of(text: str) -> list[_Line]:
     """Return the lines that hold a task or a score, after checking the headings."""
-    (_, headings), *rows = _numbered_rows(text)
-    names = [re.sub(r"[ -]", "_", heading.strip().lower()) for heading in headings]
+    _, _, names, rows = read_table(text, _FIRST_COLUMNS, _column_name)
+    if not {"policy", "cannot_play"} <= set(names):
+        raise ValueError(f"no row has the headings {', '.join(_FIRST_COLUMNS)}")
     columns = columns_of(2 if {"suite", "unit_cost"} & set(names) else 1)
     # Release 0.2.0 wrote the first columns alone. With any of the rest, all must be there.
     has_later_columns = set(names) & set(columns[len(_FIRST_COLUMNS) :])

@@ -22,7 +22,7 @@ from catalog_env.policies.interface import KNOWLEDGE, Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, ScenarioLike
 from catalog_env.simulation.beliefs import Beliefs
-from catalog_env.simulation.hooks.calls import Hook, Hooks, copied
+from catalog_env.simulation.hooks.calls import Hook, Hooks, copy_hooks
 from catalog_env.simulation.hooks.copying import deep_copy
 
 STEPS = 200  # The most that an episode is played for.
@@ -61,7 +61,7 @@ def _copy_swapping_agents(
     """
     shown.memory[:] = real.memory
     for name, field in real.schema.fields.items():
-        *axes, slots = real._places[name][1]
+        *axes, slots = real.places[name][1]
         by_agent = field.axes.startswith(("agents", "catalogs")) and axes[0] == changed.shape[1]
         if by_agent and slots and name not in kept:
             values = real[name]
@@ -98,7 +98,7 @@ def _compare_decisions(trial: Trial, claim: str, batch: Batch) -> int:
     steps = min(scenario.n_steps, STEPS)
     real = batch.simulation.beliefs
     shown = Beliefs(scenario, n_worlds, real.internals.model)
-    shown.internals.hooks = Hooks(copied(trial.functions))
+    shown.internals.hooks = Hooks(copy_hooks(trial.functions))
     shown.internals.hooks.start(np.ones(n_worlds, bool))
     playing, twin = deep_copy(trial.policy), deep_copy(trial.policy)
     # In each world, the chosen agent's knowledge is altered from that world's start step on.

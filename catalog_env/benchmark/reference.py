@@ -20,7 +20,6 @@ import numba
 import numpy as np
 import scipy
 
-from catalog_env._support.files.outputs import write_text
 from catalog_env.compiler import WIDTH, cache
 from catalog_env.compiler.fingerprints import fingerprint
 from catalog_env.evaluation.episodes import Trial, play_batch
@@ -29,8 +28,6 @@ from catalog_env.evaluation.runner import result_of
 from catalog_env.model.step import step_blocks
 from catalog_env.policies.interface import all_parameters
 from catalog_env.scenario.stored import jsonable
-
-_SEAL_LENGTH = 64  # The hexadecimal digits of a SHA-256 checksum.
 
 
 def _source_digest() -> str:
@@ -73,41 +70,19 @@ def _cache_name(trial: Trial, episodes: int, seed: int) -> str:
     return f"reference-{trial.scenario.name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
 
-def _seal(name: str, payload: bytes) -> bytes:
-    """Return the checksum that shows a cache file to be whole, and stored under its own name."""
-    return hashlib.sha256(name.encode() + payload).hexdigest().encode()
-
-
-def _read_sealed(name: str) -> bytes | None:
-    """Return the payload that is cached under a name, or None if it is missing or damaged."""
-    try:
-        stored = (cache.folder() / name).read_bytes()
-    except OSError:
-        return None
-    seal, payload = stored[:_SEAL_LENGTH], stored[_SEAL_LENGTH:]
-    return payload if seal == _seal(name, payload) else None
-
-
-def _write_sealed(name: str, payload: bytes) -> None:
-    """Cache a payload, which is one line of text, under a name. Do nothing if that fails."""
-    with contextlib.suppress(OSError):
-        write_text(cache.folder() / name, (_seal(name, payload) + payload).decode())
-
-
 def cached_result(
     trial: Trial, episodes: int, seed: int, play: Callable[[], PolicyResult]
 ) -> PolicyResult:
     """Return what `play` gives for these episodes, from the disk if it is there."""
-    if (
-        _source_digest() != _DIGEST_AT_IMPORT
-    ):  # Edited since the import, so what runs is some of each.
+    # If the source was edited since the import, what runs is some of each version.
+    if _source_digest() != _DIGEST_AT_IMPORT:
         return play()
     name = _cache_name(trial, episodes, seed)
-    payload = _read_sealed(name)
+    payload = cache.read_sealed(name)
     if payload is not None:
         stored = json.loads(payload)
         return result_of(trial, {metric: np.array(values) for metric, values in stored.items()})
     result = play()
     stored = {metric: estimate.values.tolist() for metric, estimate in result.metrics.items()}
-    _write_sealed(name, json.dumps(stored).encode())
+    cache.write_sealed(name, json.dumps(stored).encode())
     return result

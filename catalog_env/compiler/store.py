@@ -45,18 +45,11 @@ def _count_blocks(n_worlds: int) -> int:
     return (n_worlds + WIDTH - 1) // WIDTH
 
 
-def _alias(name: str) -> Any:
-    """Return a property that reads and writes the attribute of another name."""
-    return property(lambda self: getattr(self, name), lambda self, new: setattr(self, name, new))
-
-
 class Schema:
     """The fields of a store. Kernels are compiled against it."""
 
     hidden_from: tuple[str, ...] = ()  # Packages whose compiled code may not be handed its blocks.
     constant = False  # Whether kernels only read its fields.
-    _hidden_from = _alias("hidden_from")
-    _constant = _alias("constant")
 
     def __init__(self, name: str, /, **fields: Field) -> None:
         self.name = name
@@ -99,8 +92,6 @@ class Store:
     has each field's first slot and dimensions, as `Schema.layout` gives them.
     """
 
-    _places = _alias("places")
-
     def __init__(self, schema: Schema, n_worlds: int, sizes: Mapping[str, int]) -> None:
         self.schema = schema
         self.n_worlds = n_worlds
@@ -125,8 +116,6 @@ class Store:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickled or copied store, with its memory aligned again."""
-        if "_places" in state:  # As release 0.3.0 pickled it.
-            state["places"] = state.pop("_places")
         self.__dict__.update(state, memory=_aligned_zeros(state["memory"].size))
         self.memory.view(np.int64)[:] = state["memory"].view(np.int64)
 

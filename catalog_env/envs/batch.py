@@ -161,7 +161,7 @@ class Batch:
         """Change parameters for each world's next episode, and from then on."""
         for name in changes.keys() & set(NAMES):
             raise InputError(f"{name} is fixed when an environment is made. Make a new one.")
-        if self.coming.origin:
+        if self.coming.rollout_root:
             raise InputError("Rollouts go on with their episode's scenario, which cannot change.")
         self.coming = self._compatible(_scenario(scenario or self.coming.scenario, **changes))
         if not self._started:
@@ -267,8 +267,8 @@ class Batch:
         self.scenario = self.coming.scenario
         self._started = True
         self._copied_at = -1
-        origin = self.coming.origin
-        steps_left = self.scenario.n_steps - (origin.step if origin else 0)
+        root = self.coming.rollout_root
+        steps_left = self.scenario.n_steps - (root.step if root else 0)
         self._ends[worlds] = self._clock + min(steps_left, self.step_limit)
         self._next_end = int(self._ends.min())
 

@@ -19,7 +19,7 @@ from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
 from catalog_env.scenario.subjects.attitude import UnstableLoop
-from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.beliefs import Beliefs, own_observations
 from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.hooks.calls import Hooks
 from catalog_env.simulation.warnings import no_effect, warnings_about
@@ -81,9 +81,9 @@ class Trial:
         if isinstance(policy, ObservingPolicy) and "observation_fn" in functions:
             policy, checked = copy.copy(policy), copy.copy(policy)
             policy.observation_fn = None  # The policy plays on its batch's observations.
-            checked.observation_fn = lambda beliefs: first_beliefs(
-                beliefs.scenario, beliefs.n_worlds, functions["observation_fn"]
-            )._own_observations()
+            checked.observation_fn = lambda beliefs: own_observations(
+                first_beliefs(beliefs.scenario, beliefs.n_worlds, functions["observation_fn"])
+            )
         mode = policy.action_mode
         if mode and overrides.get("action_mode", mode) != mode:
             raise InputError(

@@ -32,7 +32,7 @@ from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline
 from catalog_env.policies.neural.checkpoints import NetworkPolicy
 from catalog_env.policies.observing import ObservingPolicy
-from catalog_env.simulation.hooks.calls import HOOK_ADVICE, HookError, copied
+from catalog_env.simulation.hooks.calls import HOOK_ADVICE, HookError, copy_hooks
 
 LEAST_STEPS, MOST_STEPS = 50, 200  # Between these, a quarter of the episode is played again.
 MOST_HOOKED_STEPS = 1000  # With hooks that no score takes, the whole episode is, up to this.
@@ -148,7 +148,9 @@ class _Replayer:
         """Play the episode in every world of a batch, and yield each step's calls."""
         trial, excerpt = self._trial, self._excerpt
         if n_worlds not in self._batches:
-            self._batches[n_worlds] = Batch(n_worlds, 1, trial.scenario, **copied(trial.functions))
+            self._batches[n_worlds] = Batch(
+                n_worlds, 1, trial.scenario, **copy_hooks(trial.functions)
+            )
         batch = self._batches[n_worlds]
         policy = policy or copy.copy(trial.policy)
         calls = listen_to(batch)
@@ -262,7 +264,7 @@ def replay_check(trial: Trial, excerpt: Excerpt) -> str | None:
     Return None if the check cannot be made, since a hook's memory cannot be copied.
     """
     try:
-        trial = dataclasses.replace(trial, functions=copied(trial.functions))
+        trial = dataclasses.replace(trial, functions=copy_hooks(trial.functions))
     except InputError:
         return None
     with global_rng_kept(), warnings.catch_warnings(action="ignore"):  # They were given once.

@@ -18,6 +18,7 @@ from catalog_env.learning.encoded_env import EncodedEnv, horizon_of
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.learning.training_env import FiniteHorizon, TrainingEnv
+from catalog_env.model.costs.terms import effect_terms_of
 from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
 from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
 from catalog_env.policies.neural.compiled import PARTS
@@ -128,7 +129,7 @@ def _policy_class_for(mixture: Mixture, start: NetworkPolicy | None) -> tuple[An
     first = mixture.bases[0]
     width = {"width": start.made_for["width"]} if start else {}
     version = start.made_for["format_version"] if start else 0
-    needs_format_3 = mixture.varies or bool(first.burn_size or first.keep_out or first.sun_weight)
+    needs_format_3 = mixture.varies or bool(effect_terms_of(first))
     if version == 1 and needs_format_3:
         raise InputError(
             f"{start} is of format 1, which trains on one scenario with no burns or zone."

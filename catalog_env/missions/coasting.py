@@ -1,8 +1,9 @@
 """Bodies that coast under J2: the model's law of gravity, integrated by SciPy.
 
-The model's own integrator, `gravity.flown`, would not do here. It runs only as compiled code, only
-forwards, and in fixed steps. An import compiles nothing, flies backwards too, and controls its
-error, since it subtracts one long flight from another to find burns of millimetres a second.
+The model's own integrator, `gravity.propagate_inertial`, would not do here. It runs only as
+compiled code, only forwards, and in fixed steps. An import compiles nothing, flies backwards too,
+and controls its error, since it subtracts one long flight from another to find burns of millimetres
+a second.
 """
 
 import numpy as np

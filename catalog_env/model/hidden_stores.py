@@ -20,4 +20,4 @@ AGENTS_CODE = (
 
 TRUTH = Schema("truth", **TRUTH_FIELDS, **effect_fields("truth"))
 SCORE = Schema("score", **SCORE_FIELDS, **effect_fields("score"))
-TRUTH._hidden_from = SCORE._hidden_from = AGENTS_CODE
+TRUTH.hidden_from = SCORE.hidden_from = AGENTS_CODE

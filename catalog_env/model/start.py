@@ -6,13 +6,13 @@ from catalog_env.compiler import WIDTH, Array, Block, block, kernel, world, writ
 from catalog_env.compiler.functions import exp, where
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.matching import match_objects, note_nearest
-from catalog_env.model.estimation.adaptive import open_watch
+from catalog_env.model.estimation.adaptive import start_burned_model
 from catalog_env.model.estimation.entropy import entropy
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import frame_rate, looking_along
 from catalog_env.model.physics.control import note_attitudes
-from catalog_env.model.physics.gravity import kept_together
+from catalog_env.model.physics.gravity import match_chief_energy
 from catalog_env.model.physics.messages import exchange_messages
 from catalog_env.model.physics.motion import settle_frame
 from catalog_env.model.physics.navigation import drift
@@ -63,9 +63,9 @@ def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> N
         belief.last_chief = belief.chief = model.chief_start
         settle_frame(belief)
         for i in range(model.n_agents):
-            belief.state[i] = kept_together(belief.state[i], belief.chief, model)
+            belief.state[i] = match_chief_energy(belief.state[i], belief.chief, model)
         for j in range(model.n_objects - model.n_fragments if model.objects_circle else 0):
-            truth.body[j] = kept_together(truth.body[j], belief.chief, model)
+            truth.body[j] = match_chief_energy(truth.body[j], belief.chief, model)
 
 
 @kernel
@@ -103,7 +103,7 @@ def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: 
                 belief.entropy[c, j] = entropy(belief.covariance[c, j])
                 belief.since_seen[c, j] = NEVER
                 if model.adaptive:
-                    open_watch(belief, c, j)
+                    start_burned_model(belief, c, j)
         exchange_messages(truth, belief, block(SCORE, scores, b), model)
         if model.unlabelled:
             open_catalogs(beliefs, model, b)

@@ -20,7 +20,12 @@ from catalog_env.model.physics import noise
 from catalog_env.model.physics.clutter import add_clutter
 from catalog_env.model.physics.control import note_attitudes
 from catalog_env.model.physics.messages import exchange_messages
-from catalog_env.model.physics.motion import advance_chief, advanced, one_step_on, settle_frame
+from catalog_env.model.physics.motion import (
+    advance_chief,
+    one_step_on,
+    propagate_truth,
+    settle_frame,
+)
 from catalog_env.model.physics.navigation import drift
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import sense
@@ -40,14 +45,14 @@ def move(truth: Block, belief: Block, model: Block) -> None:
         if model.has_zone:
             note_starts(truth, belief, model)
     for i in range(model.n_agents):
-        belief.state[i] = advanced(true_state(truth, belief, model, i), 1.0, belief, model)
+        belief.state[i] = propagate_truth(true_state(truth, belief, model, i), 1.0, belief, model)
         if model.drifts:
             truth.agent[i] = belief.state[i]
         if model.own_track[i] >= 0:
             truth.body[model.own_track[i]] = belief.state[i]
     for j in range(model.n_objects):
         drag = truth.drag[j] if model.has_drag else 1.0
-        state = advanced(truth.body[j], drag, belief, model)
+        state = propagate_truth(truth.body[j], drag, belief, model)
         if model.manoeuvres and model.objects_burn:
             state += scripted_push(truth, belief, model, j)
         truth.body[j] = state

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import MethodType
 from typing import Any
 
-from catalog_env._support.errors import InputError, brief, takes
+from catalog_env._support.errors import InputError, accepts_arguments, brief
 from catalog_env.policies.functions import FunctionPolicy
 from catalog_env.policies.integrations.network_files import (
     is_network,
@@ -59,7 +59,9 @@ def _is_for_batches(source: Any) -> bool:
     reset = getattr(source, "reset", None)
     if not hasattr(source, "act") or reset is None:
         return hasattr(source, "act")
-    if inspect.isbuiltin(reset) or not takes(reset, 2):  # A list's `clear` shows no signature.
+    if inspect.isbuiltin(reset) or not accepts_arguments(
+        reset, 2
+    ):  # A list's `clear` shows no signature.
         return False
     return not {"seed", "options"} & inspect.signature(reset).parameters.keys()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env._support.arrays import Array
-from catalog_env._support.errors import InputError, finite_array, takes
+from catalog_env._support.errors import InputError, accepts_arguments, finite_array
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.policies.interface import PREDICT_ADVICE
 from catalog_env.policies.observing import ObservingPolicy
@@ -24,7 +24,7 @@ def owner_of(function: Any) -> Any:
         function = function.func
     owner = function.__self__ if inspect.ismethod(function) else function
     reset = getattr(owner, "reset", None)
-    if callable(reset) and not takes(reset, 0):
+    if callable(reset) and not accepts_arguments(reset, 0):
         raise InputError(
             f"its reset takes {inspect.signature(reset)}. One agent's policy has reset() with no "
             "arguments, and a policy for a batch has reset(beliefs, worlds) and act(beliefs)."

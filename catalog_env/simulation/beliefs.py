@@ -14,8 +14,8 @@ from catalog_env.model.observation.features import observe_blocks
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.model.stores import BELIEF, SIGNALS
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.hooks.calls import Hooks, copied
-from catalog_env.simulation.origin import Origin
+from catalog_env.simulation.hooks.calls import Hooks, copy_hooks
+from catalog_env.simulation.rollout_root import RolloutRoot
 
 
 def _field(name: str, meaning: str) -> property:
@@ -195,7 +195,7 @@ class Beliefs:
         agent = whole_number("agent", agent, 0, scenario.n_agents - 1)
         if seed is None:
             raise InputError("seed is None, but must be a whole number from 0 up.")
-        origin = Origin(
+        root = RolloutRoot(
             self.internals.store, self.internals.signals, self.internals.model, world, agent
         )
         # By its id, since the adapters stand above this layer.
@@ -203,9 +203,9 @@ class Beliefs:
             "CatalogMaintenance-v0",
             whole_number("n", n, 1, 10**9),
             scenario=scenario._as_preset(),
-            **copied(self.internals.hooks.known_to_agents()),
+            **copy_hooks(self.internals.hooks.known_to_agents()),
         )
-        envs._batch.simulation.origin = origin
+        envs._batch.simulation.rollout_root = root
         envs.reset(seed=seed)
         return envs
 
@@ -229,7 +229,7 @@ def own_observations(beliefs: Beliefs) -> Any:
 
 def or_zeros(store: Store, name: str) -> Array:
     """Return a field, or zeros of its shape where the scenario has no use for it."""
-    *axes, slots = store._places[name][1]
+    *axes, slots = store.places[name][1]
     shape = (store.n_worlds, *axes, *store.schema.fields[name].shape)
     return store[name] if slots else np.zeros(shape)
 

@@ -18,7 +18,7 @@ from catalog_env.compiler import Array, Store
 from catalog_env.model.costs.tracking_metrics import existing
 from catalog_env.model.physics import reentry
 from catalog_env.model.physics.orbits import orbit_radius
-from catalog_env.model.physics.validity import doubts
+from catalog_env.model.physics.validity import orbit_warnings
 from catalog_env.model.sizes import sizes
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
@@ -222,7 +222,7 @@ class Guard:
         far = np.abs(states[..., :3]).max(initial=0)
         if far > STRAYED * orbit_radius(self._scenario):
             self._may_warn = False
-            if not any(doubts(self._scenario)):
+            if not any(orbit_warnings(self._scenario)):
                 limit = rounded_up(STRAYED * orbit_radius(self._scenario) / 1e3)
                 warn([
                     f"A body has strayed over {limit} km from the chief, where the linear orbit "

@@ -6,7 +6,7 @@ from typing import Any
 from catalog_env._support.files.assignments import value_text
 from catalog_env.model.costs.terms import erased_prices
 from catalog_env.model.physics.gravity import drag_noise
-from catalog_env.model.physics.validity import blindness, doubts
+from catalog_env.model.physics.validity import camera_warnings, orbit_warnings
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.no_effect import without_effect
 
@@ -21,8 +21,8 @@ def warnings_about(scenario: Scenario, hooks: Mapping[str, Any] = {}) -> list[st
     idle = without_effect(scenario, hooks).items()
     return [
         *(no_effect(name, getattr(scenario, name), why) for name, why in idle),
-        *doubts(scenario),
-        *blindness(scenario),
+        *orbit_warnings(scenario),
+        *camera_warnings(scenario),
         *erased_prices(scenario, hooks.get("reward_fn")),
     ]
 

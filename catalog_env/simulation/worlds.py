@@ -30,10 +30,10 @@ from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
 from catalog_env.simulation.guard import Guard
-from catalog_env.simulation.hooks.calls import Hook, Hooks, copied
+from catalog_env.simulation.hooks.calls import Hook, Hooks, copy_hooks
 from catalog_env.simulation.hooks.views import refresh_visibility
 from catalog_env.simulation.obstacles import find_obstacles
-from catalog_env.simulation.origin import Origin
+from catalog_env.simulation.rollout_root import RolloutRoot
 from catalog_env.simulation.snapshot import Snapshot
 
 _NO_OBSERVATIONS = np.empty((0, 0, 0), np.float32)
@@ -55,7 +55,7 @@ class Simulation:
     the seeds, the checks of input and the changes of scenario.
     """
 
-    origin: Origin | None = None  # Where every episode starts, if these are rollouts.
+    rollout_root: RolloutRoot | None = None  # Where every episode starts, if these are rollouts.
 
     def __init__(
         self, scenario: Scenario, n_worlds: int, threads: int = 1, hooks: Hooks | None = None
@@ -111,8 +111,8 @@ class Simulation:
         """Return a new truth and belief with every body placed, and the next episodes' seeds."""
         truth, belief = self.truth.blank(len(seeds)), self.known.store.blank(len(seeds))
         next_seeds = np.empty_like(seeds)
-        if self.origin:
-            seeds = self.origin.own_seeds(seeds)
+        if self.rollout_root:
+            seeds = self.rollout_root.own_seeds(seeds)
         truth["seed"] = seeds
         draw_bodies(truth.memory, belief.memory, self.model, next_seeds, truth.n_blocks)
         fixed = dict(self._fixed_start)
@@ -120,7 +120,7 @@ class Simulation:
             belief["state"] = fixed.pop("agent_states")
         if self.scenario.dynamics != "cwh":
             bind_orbits(truth.memory, belief.memory, self.model, truth.n_blocks)
-        start = self.origin.start(seeds, belief) if self.origin else {**fixed, **start}
+        start = self.rollout_root.start(seeds, belief) if self.rollout_root else {**fixed, **start}
         if "agent_states" in start:
             belief["state"] = start["agent_states"]
         if "boresights" in start:
@@ -141,14 +141,14 @@ class Simulation:
 
         `start` may hold agent_states, object_states and boresights, for each or for all.
         """
-        if self.origin and start:
+        if self.rollout_root and start:
             raise InputError("Rollouts start from an agent's beliefs, so reset takes no states.")
         # Built aside, so that a network function that raises leaves the episodes as they were.
         truth, belief, next_seeds = self._draw_start(seeds, start)
         score, signals = self.score.blank(len(seeds)), self.known.signals.blank(len(seeds))
         begin(truth.memory, belief.memory, score.memory, self.model, truth.n_blocks)
-        if self.origin:
-            self.origin.impose(truth, signals, belief, score)
+        if self.rollout_root:
+            self.rollout_root.impose(truth, signals, belief, score)
             refresh_visibility(belief.memory, self.model, belief.n_blocks)
         else:  # A rollout's truth is only a guess, which may be a wild one.
             self.guard.start(truth, belief, score, whole=len(seeds) == self.n_worlds)
@@ -190,7 +190,7 @@ class Simulation:
         self._advance(stages, actions, costs, seen)
         self.known.revision += 1
         self.guard.due -= 1
-        if self.guard.due <= 0 and not self.origin:
+        if self.guard.due <= 0 and not self.rollout_root:
             self.guard.check(self.truth, self.known.store, self.score)
         return seen, costs
 
@@ -365,7 +365,7 @@ def first_beliefs(
     scenario: Scenario, n_worlds: int = 1, observation_fn: Hook | None = None
 ) -> Beliefs:
     """Return the beliefs of some new worlds at their start, to try a user's function on."""
-    functions = copied({"observation_fn": observation_fn} if observation_fn else {})
+    functions = copy_hooks({"observation_fn": observation_fn} if observation_fn else {})
     trial = Simulation(scenario, n_worlds, 1, Hooks(functions))
     trial.reset(np.arange(n_worlds), {})
     return trial.beliefs

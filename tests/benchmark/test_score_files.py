@@ -150,9 +150,10 @@ def test_the_reference_is_played_once_and_again_if_its_file_is_in_doubt(
 
     score("idle")  # So that no kernel is compiled into the folder below.
     monkeypatch.setattr(reference.cache, "folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(reference.cache, "readable_folders", lambda: [reference.cache.folder()])
     assert [plays(), plays()] == [True, False]
     (path,) = tmp_path.glob("cache/reference-*")
-    path.write_text(path.read_text().replace("1", "2"))
+    path.write_bytes(path.read_bytes().replace(b"1", b"2"))
     assert [plays(), plays(), plays(seed=3), plays(episodes=4)] == [True, False, True, True]
     monkeypatch.setattr(reference, "_source_digest", lambda: "edited")
     assert [plays(), plays()] == [True, True]
@@ -164,7 +165,9 @@ def test_the_reference_is_played_once_and_again_if_its_file_is_in_doubt(
 
 def test_a_program_that_patches_the_model_leaves_no_reference_for_others(tmp_path, monkeypatch):
     expected = catalog_env.evaluate("cbba", 16, 10**12)[0]["return"].mean
+    score("idle")  # So that no kernel is compiled into the folder below.
     monkeypatch.setattr(reference.cache, "folder", lambda: tmp_path)
+    monkeypatch.setattr(reference.cache, "readable_folders", lambda: [tmp_path])
     step = Simulation.step
     with monkeypatch.context() as patch:
         patch.setattr(Simulation, "step", lambda own, actions, *rest: step(own, 0 * actions, *rest))

@@ -16,12 +16,12 @@ from catalog_env.compiler.tracing import Symbol
 from catalog_env.model.constants import model_of
 from catalog_env.model.estimation.entropy import entropy, nees
 from catalog_env.model.estimation.filter import predicted_covariance
-from catalog_env.model.estimation.updates import updated
+from catalog_env.model.estimation.updates import ekf_update
 from catalog_env.model.observation.features import _track_row
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import _step_sphere
 from catalog_env.model.physics.control import pd_torque
-from catalog_env.model.physics.orbits import coasted
+from catalog_env.model.physics.orbits import propagate_cwh
 from catalog_env.model.physics.sensor import within
 from catalog_env.model.stores import BELIEF
 from catalog_env.simulation.worlds import first_beliefs
@@ -34,11 +34,11 @@ FLAGS, KEY = LanesType((3,), bool, WIDTH), LanesType((), int, WIDTH)
 WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
     (pd_torque, [(4,), (3,), (6,), (), B, M], 20),
     (_step_sphere, [(4,), (3,), (3,), (), B, M], 20),
-    (coasted, [(6,), M], 18),
+    (propagate_cwh, [(6,), M], 18),
     (within, [(3,), (3,), ()], 32),
     (noise.normal3, [KEY, KEY], 1),
     (predicted_covariance, [P, B, M], 8),
-    (updated, [(6,), P, (6,), (3,), ()], 1),
+    (ekf_update, [(6,), P, (6,), (3,), ()], 1),
     (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
     (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (), M], 16),
 ]

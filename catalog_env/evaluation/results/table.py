@@ -11,12 +11,10 @@ from rich.text import Text
 from catalog_env._support.notebooks import html_table
 from catalog_env.evaluation.results.policy_results import FAILED, ResultData
 from catalog_env.evaluation.results.statistics import Estimate
+from catalog_env.model.costs.metrics import UNITS
 from catalog_env.scenario import Scenario
 
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
-UNITS = {"fuel": "N·m·s", "clipped_integral": "nat·s", "position_error": "m", "gospa": "m"}
-UNITS |= {"delta_v": "m/s", "closest_approach": "m", "keep_out_depth": "s", "time_to_find": "s"}
-UNITS |= {"sun_time": "s"}
 Rows = list[tuple[str, dict[str, Estimate]]]
 
 

@@ -6,7 +6,7 @@ p of the burned one. The catalog shows the quiet model. Once p passes ½ at a me
 model takes its place and p starts again from 0. `lost_tracks` weighs the missed detections.
 
 The quiet model is (x, P) and the burned one (y, Q). p is the mode probability, which is stored as
-`belief.suspicion`.
+`belief.mode_probability`.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ from catalog_env.compiler.matrices import symmetric
 from catalog_env.model.estimation.filter import predicted_covariance
 from catalog_env.model.estimation.inflation import assumed_variance
 from catalog_env.model.estimation.updates import innovation, robust_update
-from catalog_env.model.physics.motion import expected
+from catalog_env.model.physics.motion import propagate_estimate
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import NEVER
 from catalog_env.scenario import Scenario
@@ -34,7 +34,7 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 
 @routine
-def open_watch(belief: Block, c: int, j: int) -> None:
+def start_burned_model(belief: Block, c: int, j: int) -> None:
     """Start the burned model of catalog c's track j, as a copy of the track itself."""
     belief.burned_mean[c, j] = belief.mean[c, j]
     belief.burned_covariance[c, j] = belief.covariance[c, j]
@@ -77,7 +77,7 @@ def predict_burned(belief: Block, model: Block) -> None:
             if anywhere(lost):
                 x = belief.mean[c, j] = where(lost, belief.quiet_mean[c, j], x)
                 P = belief.covariance[c, j] = where(lost, belief.quiet_covariance[c, j], P)
-            p = belief.suspicion[c, j]
+            p = belief.mode_probability[c, j]
             new = (1.0 - p) * model.burn_probability
             y, Q = _mix_models(
                 x,
@@ -87,8 +87,8 @@ def predict_burned(belief: Block, model: Block) -> None:
                 new / (p + new),
                 model,
             )
-            belief.suspicion[c, j] = minimum(p + new, SURE)
-            belief.burned_mean[c, j] = expected(y, belief, model)
+            belief.mode_probability[c, j] = minimum(p + new, SURE)
+            belief.burned_mean[c, j] = propagate_estimate(y, belief, model)
             belief.burned_covariance[c, j] = predicted_covariance(Q, belief, model)
             belief.burned_age[c, j] += model.time_step
 
@@ -116,7 +116,7 @@ def update_burned(signals: Block, belief: Block, model: Block) -> None:
                 own = belief.state[k]
                 y = belief.burned_mean[c, j]
                 Q = belief.burned_covariance[c, j]
-                p = belief.suspicion[c, j]
+                p = belief.mode_probability[c, j]
                 R = assumed_variance(belief, model, k, j, y, signals.variance[k, n])
                 quiet = _negative_log_likelihood(
                     belief.mean[c, j], belief.covariance[c, j], own, z, R
@@ -124,7 +124,7 @@ def update_burned(signals: Block, belief: Block, model: Block) -> None:
                 ratio = exp(clip(quiet - _negative_log_likelihood(y, Q, own, z, R), -50.0, 50.0))
                 new_y, new_Q, usable = robust_update(y, Q, own, z, R)
                 has = usable & received & (signals.n_detections[k] > n)
-                belief.suspicion[c, j] = where(has, bayes_update(p, ratio), p)
+                belief.mode_probability[c, j] = where(has, bayes_update(p, ratio), p)
                 belief.burned_mean[c, j] = where(has, new_y, y)
                 belief.burned_covariance[c, j] = where(has, new_Q, Q)
                 belief.burned_age[c, j] = where(has, 0.0, belief.burned_age[c, j])
@@ -139,10 +139,10 @@ def notice_burns(belief: Block, model: Block) -> None:
     """
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            burned = (belief.burned_age[c, j] == 0.0) & (belief.suspicion[c, j] > ALARM)
+            burned = (belief.burned_age[c, j] == 0.0) & (belief.mode_probability[c, j] > ALARM)
             if anywhere(burned):
                 x, P = belief.mean[c, j], belief.covariance[c, j]
                 belief.mean[c, j] = where(burned, belief.burned_mean[c, j], x)
                 belief.covariance[c, j] = where(burned, belief.burned_covariance[c, j], P)
-                belief.suspicion[c, j] = where(burned, 0.0, belief.suspicion[c, j])
+                belief.mode_probability[c, j] = where(burned, 0.0, belief.mode_probability[c, j])
                 belief.noticed[c, j] = where(burned, belief.step, belief.noticed[c, j])

@@ -24,7 +24,7 @@ from catalog_env.compiler.functions import digest, minimum, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import upper
 from catalog_env.compiler.vectors import vector
-from catalog_env.model.estimation.fusion import fused, outright
+from catalog_env.model.estimation.fusion import fuse_estimates, trivial_fusion
 from catalog_env.model.state.model import TILE
 from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 
@@ -86,7 +86,7 @@ def _fuse_hard(at: Place, model: Block, count: int) -> None:
         _enqueue(at, HARD, n, _queued_pair(world(SCRATCH, scratches, WIDTH * b), HARD))
     queued = block(SCRATCH, scratches, b)
     A, B = queued.pair_covariance[HARD, 0], queued.pair_covariance[HARD, 1]
-    x, P = fused(queued.pair_mean[0], A, queued.pair_mean[1], B, model.uses_ici)
+    x, P = fuse_estimates(queued.pair_mean[0], A, queued.pair_mean[1], B, model.uses_ici)
     queued.pair_mean[0] = x
     queued.pair_covariance[HARD, 0] = P
     queued.pair_digest = _digest(x, P)
@@ -107,7 +107,7 @@ def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
     sent, beliefs, scratches, b = at
     queued = block(SCRATCH, scratches, b)
     A, B = queued.pair_covariance[UNTRIED, 0], queued.pair_covariance[UNTRIED, 1]
-    keep, take, equal = outright(A, B, model.uses_ici)
+    keep, take, equal = trivial_fusion(A, B, model.uses_ici)
     for n in lanes_of(take, count):
         w, i, k, j = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
         signals = world(SIGNALS, sent, w)
@@ -160,7 +160,7 @@ def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int,
             newer, signals.sent_covariance[k, t], belief.covariance[i, j]
         )
         belief.noticed[i, j] = where(newer, signals.sent_noticed[k, t], belief.noticed[i, j])
-        belief.suspicion[i, j] = where(newer, 0.0, belief.suspicion[i, j])
+        belief.mode_probability[i, j] = where(newer, 0.0, belief.mode_probability[i, j])
         belief.lost[i, j] &= ~newer
         scratch.held_digest[i, t] = where(
             newer, signals.sent_digest[k, t], scratch.held_digest[i, t]

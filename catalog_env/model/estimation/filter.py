@@ -9,9 +9,9 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.model.estimation.inflation import assumed_variance
-from catalog_env.model.estimation.updates import robust_update, updated
+from catalog_env.model.estimation.updates import ekf_update, robust_update
 from catalog_env.model.physics.gravity import drag_noise
-from catalog_env.model.physics.motion import expected, step_transition
+from catalog_env.model.physics.motion import propagate_estimate, step_transition
 from catalog_env.scenario import Scenario
 
 
@@ -50,7 +50,7 @@ def update(
     """
     if model.robust:
         return robust_update(x, P, observer, measurement, R)
-    return updated(x, P, observer, measurement, R)
+    return ekf_update(x, P, observer, measurement, R)
 
 
 @routine
@@ -58,7 +58,7 @@ def predict_catalogs(belief: Block, model: Block) -> None:
     """Apply the Kalman prediction over one step to every track of every catalog."""
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+            belief.mean[c, j] = propagate_estimate(belief.mean[c, j], belief, model)
             belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
             belief.since_seen[c, j] += model.time_step
 

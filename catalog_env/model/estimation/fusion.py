@@ -107,7 +107,7 @@ def _fuse_at_weight(
 
 
 @routine
-def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes, Lanes]:
+def fuse_estimates(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes, Lanes]:
     """Fuse the estimates (a, A) and (b, B), and return the mean (6,) and covariance (6, 6).
 
     The rule is ICI if `inverse`, and else plain CI. The paper does not state the weight w. Ours
@@ -128,7 +128,7 @@ def fused(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tuple[Lanes,
 
 
 @formula
-def outright(A: Lanes, B: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def trivial_fusion(A: Lanes, B: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Test cheaply whether fusing the covariances A and B has a trivial result.
 
     Return three flags: w is surely 0 (keep A), w is surely 1 (take B), and A and B are equal but

@@ -128,9 +128,9 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
         after = after + belief.cell_weight[c, j, n]
     for n in range(CELLS):
         belief.cell_weight[c, j, n] /= after
-    p = bayes_update(belief.suspicion[c, j], after / before / (miss if expected else 1.0))
+    p = bayes_update(belief.mode_probability[c, j], after / before / (miss if expected else 1.0))
     aimed = within(belief.boresight[k], scratch.cell_line[belief.cell[c, j]], model.cos_half_fov)
-    belief.suspicion[c, j] = p
+    belief.mode_probability[c, j] = p
     belief.searched[c, j] += aimed or not belief.lost[c, j]
     if p > ALARM and (aimed or not belief.lost[c, j]):
         belief.cell[c, j] = _best_cell(belief, scratch, model, c, k, j)
@@ -149,7 +149,7 @@ def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -
     age = belief.since_seen[c, j]
     if age < belief.burned_age[c, j]:  # Fusion has brought a newer measurement than that model has.
         most = model.burn_probability * age / model.time_step
-        belief.suspicion[c, j] = min(belief.suspicion[c, j], most)
+        belief.mode_probability[c, j] = min(belief.mode_probability[c, j], most)
         belief.burned_age[c, j] = age
         belief.lost[c, j] = False
         belief.searched[c, j] = 0

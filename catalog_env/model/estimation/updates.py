@@ -49,7 +49,7 @@ def _sight_geometry(x: Lanes, P: Lanes, observer: Lanes, R: Lanes) -> tuple[Lane
 
 
 @formula
-def updated(
+def ekf_update(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Apply the extended Kalman filter's update for one line of sight to the track (x, P).
@@ -86,7 +86,7 @@ def innovation(
 
 
 @formula
-def crossed(
+def triangulate(
     x: Lanes, P: Lanes, observer: Lanes, measurement: Lanes, R: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Update a track that spans much of the sky by triangulation, and return its mean and P.

@@ -57,7 +57,7 @@ from catalog_env.model.state import NEVER, TORQUE, catalog_of, teammate_state
 from catalog_env.model.state.belief import camera_variance
 from catalog_env.model.state.model import NODES
 from catalog_env.model.stores import BELIEF
-from catalog_env.model.tracking.slots import MOST
+from catalog_env.model.tracking.slots import MAX_EVIDENCE
 
 # The others keep within their bounds by their form, once they are rounded to single precision.
 CLIPPED = (
@@ -180,7 +180,7 @@ def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
         SLOT,
         confirmed=confirmed,
         tentative=live - confirmed,
-        evidence=live * evidence / MOST,
+        evidence=live * evidence / MAX_EVIDENCE,
         promise=promise,
         missing=missing / model.n_objects,
     )

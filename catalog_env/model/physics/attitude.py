@@ -2,7 +2,7 @@
 
 `q` (4,) is the unit quaternion (w, x, y, z) that turns body axes into the Hill frame's. `spin` (3,)
 is the inertial rate ω + Ω in body axes [rad/s], with ω relative to the Hill frame and Ω that
-frame's own. `attitude_derivative` has the equations of motion, and `turned` integrates them.
+frame's own. `attitude_derivative` has the equations of motion, which `integrate_attitude` solves.
 """
 
 from typing import Any
@@ -195,7 +195,7 @@ def _step_attitude(
 
 
 @routine
-def turned(
+def integrate_attitude(
     q: Lanes, spin: Lanes, torque: Lanes, period: float, belief: Block, model: Block
 ) -> tuple[Lanes, Lanes, bool]:
     """Integrate the attitude for `period` [s] under a `torque` (3,) held in body axes [N·m].

@@ -6,7 +6,13 @@ from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
-from catalog_env.model.physics.attitude import boresight, frame_rate, misalign, to_body, turned
+from catalog_env.model.physics.attitude import (
+    boresight,
+    frame_rate,
+    integrate_attitude,
+    misalign,
+    to_body,
+)
 from catalog_env.model.physics.motion import frame_spin
 from catalog_env.model.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.model.state import MPC, POINTING, TARGET, TORQUE, catalog_of
@@ -146,7 +152,9 @@ def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque
     agent's fuel for this step. Return whether the attitude was integrated accurately.
     """
     q = true_attitude(truth, belief, model, i)
-    q, belief.spin[i], accurate = turned(q, belief.spin[i], torque, model.period, belief, model)
+    q, belief.spin[i], accurate = integrate_attitude(
+        q, belief.spin[i], torque, model.period, belief, model
+    )
     if model.drifts:
         truth.attitude[i] = q
         q = misalign(q, truth.attitude_error[i])

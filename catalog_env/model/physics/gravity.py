@@ -137,7 +137,9 @@ def _step_orbit(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
 
 
 @routine
-def flown(body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float = 1.0) -> Lanes:
+def propagate_inertial(
+    body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float = 1.0
+) -> Lanes:
     """Propagate an inertial state (6,) by `time` [s] under gravity, J2 and drag, and return it.
 
     A forecast can take steps that are `coarseness` times as long as usual.
@@ -156,7 +158,7 @@ def _potential(r: Lanes, model: Block) -> Lanes:
 
 
 @formula
-def kept_together(state: Lanes, chief: Lanes, model: Block) -> Lanes:
+def match_chief_energy(state: Lanes, chief: Lanes, model: Block) -> Lanes:
     """Return a Hill state (6,) with vy corrected so that the body does not drift on real orbits.
 
     The linear model's vy = −2η·x is replaced by the one that gives the chief's energy and period.

@@ -9,8 +9,14 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, maximum, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm, vector
-from catalog_env.model.physics.gravity import flown, hill_axes, inertial, orbit_rate, relative
-from catalog_env.model.physics.orbits import coasted, position, sparse
+from catalog_env.model.physics.gravity import (
+    hill_axes,
+    inertial,
+    orbit_rate,
+    propagate_inertial,
+    relative,
+)
+from catalog_env.model.physics.orbits import position, propagate_cwh, sparse
 from catalog_env.scenario import Scenario
 
 NUDGES = np.repeat([10.0, 0.01], 3)  # [m, m/s] Far above rounding, and far below the orbit's size.
@@ -45,7 +51,7 @@ def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
     """
     F = _jacobian_column(_nudge(0), 0.0 * chief)
     for k in range(6):
-        body = flown(inertial(_nudge(k), chief), time, 1.0, model)
+        body = propagate_inertial(inertial(_nudge(k), chief), time, 1.0, model)
         F += _jacobian_column(_nudge(k), relative(body, later))
     return F
 
@@ -63,8 +69,8 @@ def set_forecast_transitions(belief: Block, model: Block, n_nodes: int, spacing:
         chief = belief.chief
         body = inertial(_nudge(k), belief.chief)
         for m in range(1, n_nodes):
-            chief = flown(chief, spacing, 1.0, model, COARSE)
-            body = flown(body, spacing, 1.0, model, COARSE)
+            chief = propagate_inertial(chief, spacing, 1.0, model, COARSE)
+            body = propagate_inertial(body, spacing, 1.0, model, COARSE)
             belief.foresight[m] += _jacobian_column(_nudge(k), position(relative(body, chief)))
 
 
@@ -86,7 +92,7 @@ def advance_chief(belief: Block, model: Block) -> None:
     This begins a step. While attitudes are integrated, the Hill frame turns at its mean rate.
     """
     chief = belief.last_chief = belief.chief
-    belief.chief = flown(chief, model.time_step, 1.0, model)
+    belief.chief = propagate_inertial(chief, model.time_step, 1.0, model)
     belief.frame_rate = _mean_frame_rate(chief, belief.chief, model.time_step)
     if model.real_filter:
         belief.transition = transition(chief, belief.chief, model.time_step, model)
@@ -108,23 +114,23 @@ def frame_spin(belief: Block, model: Block) -> Lanes:
 
 
 @routine
-def advanced(state: Lanes, drag: Lanes, belief: Block, model: Block) -> Lanes:
+def propagate_truth(state: Lanes, drag: Lanes, belief: Block, model: Block) -> Lanes:
     """Propagate a true Hill state (6,) from the step's start to its end, and return it.
 
     `drag` is the body's drag as a multiple of the chief's. The chief must have been advanced.
     """
     if model.real_orbits:
-        body = flown(inertial(state, belief.last_chief), model.time_step, drag, model)
+        body = propagate_inertial(inertial(state, belief.last_chief), model.time_step, drag, model)
         return relative(body, belief.chief)
-    return coasted(state, model)
+    return propagate_cwh(state, model)
 
 
 @routine
-def expected(state: Lanes, belief: Block, model: Block) -> Lanes:
+def propagate_estimate(state: Lanes, belief: Block, model: Block) -> Lanes:
     """Return an estimated state (6,) propagated through the step by the filter's dynamics."""
     if model.real_filter:
-        return advanced(state, 1.0, belief, model)
-    return coasted(state, model)
+        return propagate_truth(state, 1.0, belief, model)
+    return propagate_cwh(state, model)
 
 
 @formula
@@ -137,6 +143,6 @@ def step_transition(belief: Block, model: Block) -> Lanes:
 def one_step_on(state: Lanes, belief: Block, model: Block) -> Lanes:
     """Return an agent's state (6,) after coasting through the step that is still to begin."""
     if model.real_orbits:
-        body = flown(inertial(state, belief.chief), model.time_step, 1.0, model)
-        return relative(body, flown(belief.chief, model.time_step, 1.0, model))
-    return coasted(state, model)
+        body = propagate_inertial(inertial(state, belief.chief), model.time_step, 1.0, model)
+        return relative(body, propagate_inertial(belief.chief, model.time_step, 1.0, model))
+    return propagate_cwh(state, model)

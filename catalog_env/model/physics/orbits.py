@@ -73,7 +73,7 @@ def sparse(transition: Lanes) -> Lanes:
 
 
 @formula
-def coasted(state: Lanes, model: Block) -> Lanes:
+def propagate_cwh(state: Lanes, model: Block) -> Lanes:
     """Return a state (6,) after one step of CWH motion with no thrust: F·state."""
     return sparse(model.transition) @ state
 

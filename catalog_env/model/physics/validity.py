@@ -66,7 +66,7 @@ def linear_model_error(scenario: Scenario) -> tuple[float, float]:
     return float(np.linalg.norm(errors, axis=0).max()), float(np.linalg.norm(path, axis=0).max())
 
 
-def doubts(scenario: Scenario) -> Iterator[str]:
+def orbit_warnings(scenario: Scenario) -> Iterator[str]:
     """Yield a warning for each way in which the scenario's orbit is implausible.
 
     The orbit may be inside the Earth, low enough to re-enter, or beyond what the CWH model can
@@ -99,7 +99,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def blindness(scenario: Scenario) -> Iterator[str]:
+def camera_warnings(scenario: Scenario) -> Iterator[str]:
     """Yield a warning if the camera could never, or hardly ever, detect a body near the chief."""
     if (
         scenario.dynamics != "cwh"

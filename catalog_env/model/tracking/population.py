@@ -32,7 +32,7 @@ def _circling_matrix(scenario: Scenario) -> Array:
     orbit = SimpleNamespace(mean_motion=scenario.mean_motion, **gravity.constants(scenario))
     nudges = np.repeat([10.0, 0.01], 3)
     ahead, behind = (
-        np.array([gravity.kept_together(x, orbit.chief_start, orbit) for x in states], float)
+        np.array([gravity.match_chief_energy(x, orbit.chief_start, orbit) for x in states], float)
         for states in ((matrix * nudges).T, -(matrix * nudges).T)
     )
     return np.asarray((ahead - behind).T / (2 * nudges))

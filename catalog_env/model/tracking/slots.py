@@ -11,7 +11,7 @@ from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import image_rate
 from catalog_env.model.state import NEVER
 
-MOST = 16.0  # The most evidence that a track can have, as a log-odds.
+MAX_EVIDENCE = 16.0  # The most evidence that a track can have, as a log-odds.
 BLURRED = 1.5  # times the limit on an image's rate, past which a detection cannot be an object's
 
 

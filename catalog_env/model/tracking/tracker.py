@@ -14,7 +14,7 @@ from catalog_env.model.tracking.pmb.exchange import compare_labels, receive, sen
 from catalog_env.model.tracking.pmb.review import count_missing, review_catalog
 from catalog_env.model.tracking.pmb.update import note_detections, take_frame
 from catalog_env.model.tracking.search import carry_population, offer_places, thin
-from catalog_env.model.tracking.slots import MOST, has_frame
+from catalog_env.model.tracking.slots import MAX_EVIDENCE, has_frame
 
 
 @formula
@@ -38,7 +38,7 @@ def _open_catalog(belief: Block, model: Block, c: int) -> None:
         else:
             gnn.start_track(belief, model, j, NONE)
             belief.confirmed[c, j] = True
-            belief.evidence[c, j] = MOST
+            belief.evidence[c, j] = MAX_EVIDENCE
     if model.pmb:
         count_missing(belief, model, c)
     offer_places(belief, model, c)

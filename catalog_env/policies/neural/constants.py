@@ -86,9 +86,6 @@ def scenario_features(scenario: Scenario) -> dict[str, float]:
     }
 
 
-traits_of = scenario_features  # The name that baselines/learned.py imports.
-
-
 def constants_of(scenario: Scenario) -> Array:
     """Return the float32 vector that ends a network's inputs: limits, then scenario features.
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env._support.arrays import Array
-from catalog_env._support.errors import InputError, brief, describe_failure, takes
+from catalog_env._support.errors import InputError, accepts_arguments, brief, describe_failure
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.files.python import folder_of
 from catalog_env.model.state.model import MODEL_HOOKS
@@ -55,7 +55,7 @@ def _memories(functions: Functions) -> list[Any]:
     memories = []
     for owner in owners:
         reset = getattr(owner, "reset", None)
-        if callable(reset) and takes(reset, 1):
+        if callable(reset) and accepts_arguments(reset, 1):
             memories.append(owner)
     return memories
 
@@ -68,7 +68,7 @@ def _global_random_state() -> tuple[Any, ...]:
 
 def as_new(function: Hook) -> Hook:
     """Return a hook as it would be at an episode's start: a reset copy, if it has a memory."""
-    fresh = copied({"A hook": function})
+    fresh = copy_hooks({"A hook": function})
     for memory in _memories(fresh):
         memory.reset(np.ones(1, bool))
     return fresh["A hook"]
@@ -79,7 +79,7 @@ def has_memory(function: Hook) -> bool:
     return bool(_memories({"": function}))
 
 
-def copied(functions: Functions) -> Functions:
+def copy_hooks(functions: Functions) -> Functions:
     """Return these hooks, with deep copies in place of those that have a memory.
 
     Two methods of one object remain methods of one object.
@@ -109,7 +109,7 @@ class Hooks:
             if not callable(function) or inspect.isclass(function):
                 raise InputError(f"{name} is {brief(function)}, but must be a function.")
             reset = getattr(_owner(function), "reset", None)
-            if name in MODEL_HOOKS and callable(reset) and not takes(reset, 1):
+            if name in MODEL_HOOKS and callable(reset) and not accepts_arguments(reset, 1):
                 raise InputError(f"{name}'s reset must take one argument: a mask of the worlds.")
         self.functions = dict(functions)
         self._predicting = self._of_agents(functions)
@@ -119,7 +119,7 @@ class Hooks:
     @staticmethod
     def _of_agents(functions: Mapping[str, Hook]) -> Functions:
         """Return copies of the hooks that agents also call on their own estimates."""
-        return copied({name: functions[name] for name in PREDICTED if name in functions})
+        return copy_hooks({name: functions[name] for name in PREDICTED if name in functions})
 
     def __contains__(self, name: object) -> bool:
         return name in self.functions
@@ -132,7 +132,7 @@ class Hooks:
         """Claim the hooks that have a memory for this batch, or copy them if another has them."""
         holders = [_HOLDERS.get(id(memory)) for memory in _memories(self.functions)]
         if any(holder not in (None, self) for holder in holders):
-            self.functions = copied(self.functions)
+            self.functions = copy_hooks(self.functions)
         _HOLDERS.update(dict.fromkeys(map(id, _memories(self.functions)), self))
         self._holding = True
 
@@ -210,17 +210,19 @@ class Hooks:
 
         With `spare` they are copied again, so that calling them changes no memory.
         """
-        return copied(self._predicting) if spare else self._predicting
+        return copy_hooks(self._predicting) if spare else self._predicting
 
     def memory(self) -> Any:
         """Return a copy of the hooks' state for `recall`, or None if no hook has a memory."""
-        return (copied(self.functions), copied(self._predicting)) if self._remembers else None
+        return (
+            (copy_hooks(self.functions), copy_hooks(self._predicting)) if self._remembers else None
+        )
 
     def recall(self, memory: Any) -> None:
         """Restore the hooks' state that `memory` returned, within the same objects if possible."""
         if memory is None:
             return
-        functions, self._predicting = map(copied, memory)
+        functions, self._predicting = map(copy_hooks, memory)
         pairs = list(zip(_memories(self.functions), _memories(functions), strict=True))
         if self._holding and all(type(a) is type(b) and hasattr(a, "__dict__") for a, b in pairs):
             for own, saved in pairs:

@@ -5,7 +5,7 @@ from scipy.stats import chi2
 
 from catalog_env.compiler import Field, Schema, Store, block, kernel
 from catalog_env.compiler.vectors import vector
-from catalog_env.model.estimation.fusion import fused, outright
+from catalog_env.model.estimation.fusion import fuse_estimates, trivial_fusion
 from tests.reference import estimation
 
 PAIR = Schema("pair", mean=Field("two", (6,)), covariance=Field("two", (6, 6), symmetric=True))
@@ -17,7 +17,7 @@ def fuse_pairs(memory, n_blocks, inverse):
     """Fuse each world's two estimates with the package's code, into the first of them."""
     for b in range(n_blocks):
         pair = block(PAIR, memory, b)
-        pair.mean[0], pair.covariance[0] = fused(
+        pair.mean[0], pair.covariance[0] = fuse_estimates(
             pair.mean[0], pair.covariance[0], pair.mean[1], pair.covariance[1], inverse
         )
 
@@ -100,10 +100,10 @@ def test_ici_is_consistent_under_common_information_where_naive_fusion_is_not():
 
 @kernel
 def try_pairs(memory, n_blocks, inverse):
-    """Write the three flags of `outright` for each world's pair, into its first mean."""
+    """Write the three flags of `trivial_fusion` for each world's pair, into its first mean."""
     for b in range(n_blocks):
         pair = block(PAIR, memory, b)
-        keep, take, equal = outright(pair.covariance[0], pair.covariance[1], inverse)
+        keep, take, equal = trivial_fusion(pair.covariance[0], pair.covariance[1], inverse)
         pair.mean[0] = vector(keep, take, equal, 0.0, 0.0, 0.0)
 
 

@@ -16,7 +16,7 @@ from catalog_env.compiler.vectors import angle_between, norm
 from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, sky_variance
 from catalog_env.model.estimation.filter import update
 from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
-from catalog_env.model.estimation.updates import crossed
+from catalog_env.model.estimation.updates import triangulate
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import STEADY, visible
 from catalog_env.model.state.belief import detection_probability
@@ -30,7 +30,7 @@ from catalog_env.model.tracking.gnn.association import (
 from catalog_env.model.tracking.population import born
 from catalog_env.model.tracking.slots import (
     BLURRED,
-    MOST,
+    MAX_EVIDENCE,
     blur,
     distance,
     empty_slot_rank,
@@ -116,13 +116,13 @@ def _take_detection(context: Any, n: int, detection: int) -> None:
     z = signals.measurement[k, detection]
     R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
     if is_wide(belief, k, j):
-        x, P = crossed(x, P, own, z, R)
+        x, P = triangulate(x, P, own, z, R)
     else:
         x, P, _ = update(x, P, own, z, R, model)
     belief.mean[0, j] = x
     belief.covariance[0, j] = P
     belief.since_seen[0, j] = 0.0
-    belief.evidence[0, j] = min(belief.evidence[0, j] + gained, MOST)
+    belief.evidence[0, j] = min(belief.evidence[0, j] + gained, MAX_EVIDENCE)
     belief.crossings[j] += k != belief.founder[j]
     belief.detected[k, j] = scratch.explained[detection] = True
 
@@ -229,7 +229,7 @@ def review_tracks(belief: Block, model: Block) -> None:
         if belief.confirmed[0, j] and evidence < 0.0:
             belief.covariance[0, j] *= DEMOTION_INFLATION
             belief.confirmed[0, j] = False
-            belief.evidence[0, j] = MOST / 2
+            belief.evidence[0, j] = MAX_EVIDENCE / 2
             belief.since_seen[0, j] = 0.0
             belief.founder[j] = NONE
             belief.crossings[j] = 0

@@ -10,7 +10,7 @@ import math
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.model.estimation.filter import predicted_covariance
-from catalog_env.model.physics.motion import expected
+from catalog_env.model.physics.motion import propagate_estimate
 from catalog_env.model.state import NEVER
 from catalog_env.model.tracking.slots import holders
 
@@ -132,7 +132,7 @@ def predict_bernoullis(belief: Block, model: Block, c: int) -> None:
         if not belief.live[c, j]:
             continue
         if j >= model.n_tracks:
-            belief.mean[c, j] = expected(belief.mean[c, j], belief, model)
+            belief.mean[c, j] = propagate_estimate(belief.mean[c, j], belief, model)
             belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
             belief.since_seen[c, j] += model.time_step
         belief.since_judged[c, j] += model.time_step

@@ -10,7 +10,7 @@ from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.entropy import NEES_LIMIT
-from catalog_env.model.estimation.fusion import fused, outright
+from catalog_env.model.estimation.fusion import fuse_estimates, trivial_fusion
 from catalog_env.model.tracking.pmb.bernoulli import delete, find, open_entry, room_for
 from catalog_env.model.tracking.slots import distance, position_variance
 
@@ -63,7 +63,7 @@ def _fuse_states(
     if (x - y) @ (x - y) == 0.0 and position_variance(P) == position_variance(Q):
         return
     gap = distance(x, P, y, Q, NEES_LIMIT)
-    keep, take, equal = outright(P, Q, model.uses_ici)
+    keep, take, equal = trivial_fusion(P, Q, model.uses_ici)
     if gap > NEES_LIMIT or (equal and gap < ALIKE):  # The later wins, and then the lower agent's.
         mine = belief.since_judged[c, j]
         theirs = signals.told_since_judged[k, n]
@@ -72,7 +72,7 @@ def _fuse_states(
     if take:
         _take_state(signals, belief, c, j, k, n)
     elif not keep:
-        belief.mean[c, j], belief.covariance[c, j] = fused(x, P, y, Q, model.uses_ici)
+        belief.mean[c, j], belief.covariance[c, j] = fuse_estimates(x, P, y, Q, model.uses_ici)
 
 
 @routine

@@ -3,7 +3,7 @@
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.linking import stage
-from catalog_env.model.estimation.fusion import fused
+from catalog_env.model.estimation.fusion import fuse_estimates
 from catalog_env.model.state import NEVER
 from catalog_env.model.tracking.pmb.bernoulli import delete, move, vacate
 from catalog_env.model.tracking.slots import (
@@ -56,7 +56,7 @@ def _merge(belief: Block, model: Block, c: int, a: int, b: int) -> None:
     keeps_a = a_is_older if a_in_slot == b_in_slot else a_in_slot
     if not keeps_a:
         a, b = b, a
-    belief.mean[c, a], belief.covariance[c, a] = fused(
+    belief.mean[c, a], belief.covariance[c, a] = fuse_estimates(
         belief.mean[c, a],
         belief.covariance[c, a],
         belief.mean[c, b],

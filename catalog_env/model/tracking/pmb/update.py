@@ -22,7 +22,7 @@ from catalog_env.compiler.vectors import cross, unit
 from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.estimation.filter import update
 from catalog_env.model.estimation.inflation import fresh_variance, repeated_variance
-from catalog_env.model.estimation.updates import crossed, innovation
+from catalog_env.model.estimation.updates import innovation, triangulate
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import STEADY
 from catalog_env.model.state.model import GATED
@@ -143,7 +143,7 @@ def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) ->
             z = signals.measurement[k, d]
             R = repeated_variance(r, signals.variance[k, d], since, model)
             if wide:
-                y, Q = crossed(x, P, own, z, R)
+                y, Q = triangulate(x, P, own, z, R)
             else:
                 y, Q, _ = update(x, P, own, z, R, model)
             shift = shift + (y - x) * gain

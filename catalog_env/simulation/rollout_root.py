@@ -15,7 +15,7 @@ HEARD = ("state", "attitude", "spin", "rate", "boresight", "target", "torque", "
 FRAME = ("n_detections", "label", "measurement", "variance")
 
 
-class Origin:
+class RolloutRoot:
     """A rollout root: a copy of one world's beliefs, from which rollouts are started.
 
     Only what `agent` knows is used. Each rollout draws its own truth from that.
