@@ -1,6 +1,6 @@
 """Angles-only catalog maintenance by a team of satellites, as a reinforcement-learning problem.
 
-A `Scenario` sets the problem. One batched `simulation` solves its `physics` and `estimation`, and
+A `Scenario` sets the problem. One batched `simulation` steps its `model`, and
 the `envs` present it to PettingZoo and Gymnasium. A `Policy` acts on the agents' `Beliefs`,
 and `evaluate` compares policies on common episodes.
 """
@@ -8,7 +8,9 @@ and `evaluate` compares policies on common episodes.
 import importlib
 from typing import Any
 
+from catalog_env._pickles import keep_pickles_loadable
 from catalog_env._support.errors import InputError
+from catalog_env._support.pickling import claim_public_names
 from catalog_env._version import __version__
 from catalog_env.benchmark.api import score
 from catalog_env.benchmark.knowledge import check_knowledge
@@ -61,6 +63,8 @@ __all__ = [
 ]
 
 register_ids()
+claim_public_names(__name__, __all__)
+keep_pickles_loadable()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 __path__ = [str(Path(__file__).parents[2] / "baselines")]
 
+from catalog_env._support.pickling import claim_public_names
 from catalog_env.baselines.acbba import ACBBA
 from catalog_env.baselines.auction.standalone import Auction
 from catalog_env.baselines.cbba import CBBA
@@ -39,3 +40,5 @@ __all__ = [
     "Random",
     "RoundRobin",
 ]
+
+claim_public_names(__name__, __all__)

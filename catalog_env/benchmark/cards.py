@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from catalog_env._support.pickling import RebuiltWhenUnpickled
 from catalog_env.benchmark.intervals import (
     OverRuns,
     Ratio,
@@ -31,7 +32,7 @@ ABSENT = "no policy was given or found for this task."
 
 
 @dataclass(frozen=True)
-class Card:
+class Card(RebuiltWhenUnpickled):
     """One policy's `scores` and `results` by task, why it `cannot_play` others, and its `total`.
 
     `runs` has a card of the same kind for each of its training runs.
@@ -157,7 +158,7 @@ def cost_of(card: Card, task: str) -> float:
 
 
 @dataclass(frozen=True)
-class ScoreData:
+class ScoreData(RebuiltWhenUnpickled):
     """The data of `Scores`: every policy's card, their episodes, and the reference results.
 
     Tables, plots and files are made from this class, so that they need not import `Scores`.

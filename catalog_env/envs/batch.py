@@ -13,6 +13,7 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env._support.warnings import warn
+from catalog_env._version import __version__
 from catalog_env.envs.global_state import state_space
 from catalog_env.envs.inputs import checked_start
 from catalog_env.envs.seeds import Seeds
@@ -26,6 +27,10 @@ from catalog_env.simulation.worlds import Saved, Simulation
 
 _WHOLE = np.dtype(np.int64)
 FEW = 64  # targets, which Python checks faster than NumPy does
+OTHER_RELEASE = (
+    f"This environment was pickled by another release of catalog-env than {__version__}, and "
+    "cannot be loaded. Make it again from its scenario, which any later release can unpickle."
+)
 COPY_WARNING = (
     "This environment is a copy of one that was already seeded or reset, so it plays the same "
     "episodes as every other such copy. Reset each with a seed of its own, or copy before the "
@@ -132,7 +137,13 @@ class Batch:
         self._targets = frozenset(range(self.scenario.n_tracks + 1) if few else ())
         self._actions = np.empty(self._by_agent if few else 0)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_release": __version__}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Become a copy, or refuse a pickle of another release, whose stores may differ."""
+        if state.get("_release") != __version__:
+            raise InputError(OTHER_RELEASE)
         self.__dict__.update(state, _copied_at=state["_clock"])
 
     def limit_episodes(self, max_episode_steps: int | None) -> None:

@@ -69,7 +69,7 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
 
 def is_baseline(policy: Policy) -> bool:
     """Return whether a policy's own class, and not merely a parent, is one of the baselines."""
-    return type(policy).__module__.startswith("catalog_env.baselines.")
+    return type(policy).__module__.startswith("catalog_env.baselines")
 
 
 def _source_of(policy: Any) -> Any:

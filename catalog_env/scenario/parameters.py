@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from catalog_env._support.errors import InputError, UnknownKeyword, brief
-from catalog_env.scenario.presets import PRESETS
+from catalog_env.scenario.presets import PRESETS, with_later_parameters
 from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
 from catalog_env.scenario.subjects.chief import ELEMENTS, Chief
@@ -108,6 +108,17 @@ class Scenario(
         copy = self.model_copy()
         copy._chosen = frozenset()
         return copy
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle a scenario, and give it the parameters that its release did not yet have."""
+        stored = state["__dict__"]
+        values = with_later_parameters(stored)
+        whole = {
+            name: values[name] if name in values else field.get_default(call_default_factory=True)
+            for name, field in type(self).model_fields.items()
+        }
+        given = state["__pydantic_fields_set__"] | (values.keys() - stored.keys())
+        super().__setstate__(state | {"__dict__": whole, "__pydantic_fields_set__": given})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and dict(self) == dict(other)

@@ -8,6 +8,7 @@ from typing import Any
 
 from catalog_env._support.errors import did_you_mean
 from catalog_env._support.files.assignments import value_text
+from catalog_env._support.pickling import RebuiltWhenUnpickled
 from catalog_env._version import __version__
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.scenario import Scenario
@@ -63,7 +64,7 @@ def index_of_label(key: str, labels: Sequence[str], outcome: Callable[[int], Any
 
 
 @dataclass(frozen=True)
-class PolicyResult:
+class PolicyResult(RebuiltWhenUnpickled):
     """One policy's metrics: `result["fuel"].mean`, `.ci95` and `.values`.
 
     `replay_check` is "passed" or "failed", or None if no code of a user's took part. Where `policy`
@@ -118,7 +119,7 @@ def family_of(entry: PolicyResult) -> str:
 
 
 @dataclass(frozen=True)
-class ResultData:
+class ResultData(RebuiltWhenUnpickled):
     """The data of `Results`: each policy's metrics, and the scenario and episodes played.
 
     Tables, plots and files are made from this class, so that they need not import `Results`.
