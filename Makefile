@@ -1,22 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 UNSHARE := unshare --map-root-user --net
 # The tests import little of their libraries, so those are compiled on first use, and that is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test thorough quick lowest libraries basilisk lint figures benchmark peers
+.PHONY: run test integration thorough quick lowest libraries basilisk lint figures benchmark peers
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
 
 test: .venv/.dev-installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not thorough"
+	$(PYTEST) -m "not integration and not thorough"
 
-thorough: .venv/.dev-installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+# Other libraries, Ray and the browser.
+integration: .venv/.integration-installed
+	$(PYTEST) -m "integration and not thorough"
+
+thorough: .venv/.integration-installed
+	$(PYTEST)
 
 quick: lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --quiet -m "not slow and not thorough"
+	$(PYTEST) --quiet -m "not slow and not integration and not thorough"
 
 # Every dependency at the lowest version that pyproject.toml admits. They go in last, since some of
 # the libraries that only the tests use ask for newer ones.
@@ -24,7 +29,7 @@ lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > .venv-lowest/floors.txt
-	.venv-lowest/bin/pip install --quiet --no-compile --editable ".[dev,mpc,onnx,ray,train]"
+	.venv-lowest/bin/pip install --quiet --no-compile --editable ".[dev,integration,mpc,onnx,ray,train]"
 	.venv-lowest/bin/pip install --quiet --no-compile --requirement .venv-lowest/floors.txt
 	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal --quiet $(TESTS)
 
@@ -60,7 +65,7 @@ lint: .venv/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: .venv/.dev-installed
+benchmark: .venv/.integration-installed
 	$(BIN)/python -m tools.speed
 
 # Other simulators, at releases that were read, and that download nothing here. OrbitalGym needs 3.12.
@@ -86,5 +91,9 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.dev-installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpc,onnx,ray,train]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpc,onnx,train]"
 	@touch $@ .venv/.installed
+
+.venv/.integration-installed: .venv/.dev-installed
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,integration,mpc,onnx,ray,train]"
+	@touch $@

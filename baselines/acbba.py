@@ -7,7 +7,11 @@ from .cbba import BIDDER, CBBA, tasking_kernel
 
 
 class ACBBA(CBBA):
-    """CBBA with no shared rounds: messages may come late, twice, out of order or never."""
+    """CBBA with no shared rounds: messages may come late, twice, out of order or never.
+
+    Example:
+        print(catalog_env.evaluate(ACBBA(delay=4), n_agents=4, network="ring", packet_loss=0.3))
+    """
 
     class Parameters(CBBA.Parameters):
         rounds: int | None = parameter(

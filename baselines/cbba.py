@@ -254,7 +254,11 @@ def tasking_kernel(run_auction: Routine, settled: Routine) -> Routine:
 
 
 class CBBA(AuctionPolicy):
-    """The paper's consensus-based bundle auction (Perone and Hays, AAS 26-047)."""
+    """The paper's consensus-based bundle auction (Perone and Hays, AAS 26-047).
+
+    Example:
+        print(catalog_env.evaluate([CBBA(), CBBA(depth=2, discount=0.01)]))
+    """
 
     class Parameters(Settings):
         depth: int = parameter(1, "Most tasks in an agent's plan.", ge=1)

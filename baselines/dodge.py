@@ -12,7 +12,11 @@ from .cbba import CBBA
 
 
 class Dodge(CBBA):
-    """CBBA, and the least burn that keeps each predicted miss out of the keep-out zone."""
+    """CBBA, and the least burn that keeps each predicted miss out of the keep-out zone.
+
+    Example:
+        print(catalog_env.evaluate(Dodge(sigmas=3), episodes=8, scenario="proximity"))
+    """
 
     class Parameters(AvoidanceParameters, CBBA.Parameters):
         cameras: bool = parameter(True, "Whether to look at anything, or leave the cameras idle.")

@@ -195,7 +195,11 @@ def _choose(
 
 
 class Glide(CompiledPolicy):
-    """Fly timed routes through several targets, in torque mode, and search for lost tracks."""
+    """Fly timed routes through several targets, in torque mode, and search for lost tracks.
+
+    Example:
+        print(catalog_env.evaluate(Glide(fuel_weight=2), episodes=16))
+    """
 
     class Parameters(Settings):
         fuel_weight: float = parameter(

@@ -44,6 +44,9 @@ class Greedy(Policy):
     """Take the track with the highest weighted sum of its features, with no memory and no plan.
 
     Where there is a keep-out zone it burns as `dodge` does.
+
+    Example:
+        print(catalog_env.evaluate([Greedy(), Greedy(angle=-6)]))
     """
 
     class Parameters(AvoidanceParameters):

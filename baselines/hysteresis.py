@@ -92,7 +92,11 @@ def _choose(
 
 
 class Hysteresis(CompiledPolicy):
-    """Hold a target until it is certain and has had its dwell, then take the most uncertain."""
+    """Hold a target until it is certain and has had its dwell, then take the most uncertain.
+
+    Example:
+        print(catalog_env.evaluate(Hysteresis(dwell=2, exclusive=True)))
+    """
 
     class Parameters(Settings):
         dwell: float = parameter(5.0, "Time to detect a target for before moving on [s].", ge=0)

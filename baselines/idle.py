@@ -8,7 +8,11 @@ from catalog_env.simulation.beliefs import Beliefs
 
 
 class Idle(Policy):
-    """Coast, in any action mode."""
+    """Coast, in any action mode.
+
+    Example:
+        print(catalog_env.evaluate([Idle(), "cbba"]))
+    """
 
     name = "idle"
     knowledge = "observation"

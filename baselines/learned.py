@@ -114,6 +114,9 @@ class Learned(SelfResetting):
     """A network trained with PPO for each benchmark task, and one for many. It needs no torch.
 
     The network chooses the looks. With a keep-out zone it burns by `dodge`'s rule.
+
+    Example:
+        print(catalog_env.evaluate(Learned(task="paper", run=1)))
     """
 
     class Parameters(Settings):

@@ -141,7 +141,11 @@ def _choose(
 
 
 class Lookahead(AuctionPolicy):
-    """Predict the catalog, and auction sequences of looks by what they save less their fuel."""
+    """Predict the catalog, and auction sequences of looks by what they save less their fuel.
+
+    Example:
+        print(catalog_env.evaluate(Lookahead(depth=2), episodes=16))
+    """
 
     class Parameters(Settings):
         fuel_weight: float = parameter(

@@ -8,7 +8,11 @@ from .shipped import ShippedNetwork
 
 
 class Pilot(ShippedNetwork):
-    """A network that chooses a track and a slew rate, trained on `paper`. It needs no torch."""
+    """A network that chooses a track and a slew rate, trained on `paper`. It needs no torch.
+
+    Example:
+        print(catalog_env.evaluate([Pilot(), "glide"], episodes=16))
+    """
 
     name = "pilot"
     _file = WEIGHTS / "pilot.npz"

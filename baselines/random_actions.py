@@ -26,7 +26,11 @@ def _choose(beliefs: Array, model: Block, memories: Array, actions: Array) -> No
 
 
 class Random(CompiledPolicy):
-    """A uniform draw from the action space at every step, fixed by the episode's seed."""
+    """A uniform draw from the action space at every step, fixed by the episode's seed.
+
+    Example:
+        print(catalog_env.evaluate(Random(), action_mode="pointing"))
+    """
 
     name = "random"
     knowledge = "observation"

@@ -11,7 +11,11 @@ from catalog_env.simulation.beliefs import Beliefs
 
 
 class RoundRobin(Policy):
-    """Agent i of N cycles through tracks i, i + N, …, passing over those that it cannot see."""
+    """Agent i of N cycles through tracks i, i + N, …, passing over those that it cannot see.
+
+    Example:
+        print(catalog_env.evaluate(RoundRobin(dwell=10)))
+    """
 
     class Parameters(Settings):
         dwell: float = parameter(7.0, "Time given to each track, slew included [s].", ge=1e-3)

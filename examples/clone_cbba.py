@@ -10,7 +10,7 @@ import catalog_env
 
 
 class Student(torch.nn.Module):
-    """It rates each track by the same layers, beside a summary of all. The last logit coasts."""
+    """A network that rates each track, beside a summary of all. The last logit coasts."""
 
     def __init__(self, layout):
         super().__init__()

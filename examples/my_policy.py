@@ -18,7 +18,7 @@ def act(observation):
 
 
 class Persistent:
-    """It keeps each choice for four steps. It has `reset`, so each agent gets a copy of its own."""
+    """Keep each choice for four steps. With `reset`, each agent gets a copy of its own."""
 
     def reset(self):
         self.steps = 0

@@ -1,9 +1,14 @@
+import inspect
+import io
 import os
 import subprocess
 import sys
+import warnings
 
 import pytest
 from hypothesis import settings
+
+from catalog_env.cli import main
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Tests open ONNX files themselves, too.
 os.environ["CATALOG_ENV_COMPILERS"] = "1"  # The tests' own workers fill the cores.
@@ -31,9 +36,37 @@ def python(tmp_path):
     return run
 
 
+def print_warning(message, category, filename, lineno, file=None, line=None):
+    """Show a warning as Python does outside pytest."""
+    sys.stderr.write(warnings.formatwarning(message, category, filename, lineno, line))
+
+
 @pytest.fixture
-def cli(python):
-    return lambda *arguments, **options: python("-m", "catalog_env", *arguments, **options)
+def cli(python, tmp_path, monkeypatch):
+    """Run catalog-env in a folder of its own. Only environment variables need a new process."""
+
+    def run(*arguments, status=0, **environment):
+        if environment:
+            return python("-m", "catalog_env", *arguments, status=status, **environment)
+        streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+        with monkeypatch.context() as patch, warnings.catch_warnings():
+            patch.chdir(tmp_path)
+            patch.syspath_prepend(tmp_path)  # As `python -m` does.
+            patch.setattr(sys, "argv", ["catalog-env", *map(str, arguments)])
+            patch.setattr(sys, "stdout", streams[0])
+            patch.setattr(sys, "stderr", streams[1])
+            patch.setattr(warnings, "formatwarning", warnings.formatwarning)
+            warnings.resetwarnings()
+            for category in (DeprecationWarning, ResourceWarning):
+                warnings.simplefilter("ignore", category)
+            warnings.showwarning = print_warning
+            with pytest.raises(SystemExit) as ending:
+                main()
+        stdout, stderr = (stream.buffer.getvalue().decode() for stream in streams)
+        assert (ending.value.code or 0) == status, stderr
+        return subprocess.CompletedProcess(arguments, status, stdout, stderr)
+
+    return run
 
 
 @pytest.fixture
@@ -49,8 +82,18 @@ def refused(cli):
     return run
 
 
+def pytest_ignore_collect(collection_path, config):
+    """Leave out the file that imports TorchRL, which `make test` does not install."""
+    if collection_path.name == "test_torchrl.py" and "not integration" in config.option.markexpr:
+        return True
+    return None
+
+
 def pytest_collection_modifyitems(items):
-    """A test that starts a process, or shares a long evaluation, is slow."""
+    """Mark tests by the fixtures that they ask for themselves."""
     for item in items:
-        if {"python", "isolated", "compared"} & set(item.fixturenames):
+        asked = set(inspect.signature(item.function).parameters)
+        if asked & {"python", "start", "isolated", "compared"}:  # A process, or a long evaluation
             item.add_marker(pytest.mark.slow)
+        if asked & {"brahe", "opened", "isolated"}:  # Another library, the browser, or Ray
+            item.add_marker(pytest.mark.integration)

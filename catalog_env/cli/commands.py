@@ -278,4 +278,4 @@ def policies() -> None:
         print(f"{name}: {summary}")
         fields = getattr(getattr(policy, "Parameters", None), "model_fields", {})
         for key, field in fields.items():
-            print(f"    {key + '=' + value_text(field.default):20}{field.description or ''}")
+            print(f"    {key + '=' + value_text(field.default):19} {field.description or ''}")

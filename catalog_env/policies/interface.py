@@ -80,8 +80,10 @@ class Policy:
             cls.knowledge = "central"
         cls.__signature__ = _signature_of(cls)  # type: ignore[attr-defined]
         if cls.__module__.startswith("catalog_env.baselines") and vars(cls).get("name"):
-            example = f"Example:\n    catalog_env.evaluate({cls.__name__}())"
-            cls.__doc__ = f"{cls.__doc__}\n\n{cls.Parameters._arguments()}{example}"
+            description, heading, example = inspect.cleandoc(cls.__doc__ or "").partition(
+                "Example:"
+            )
+            cls.__doc__ = f"{description}{cls.Parameters._arguments()}{heading}{example}"
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.Parameters(**parameters)

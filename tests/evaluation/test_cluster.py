@@ -148,6 +148,7 @@ print("refused")
     assert isolated("-c", program) == "refused\n"
 
 
+@pytest.mark.integration
 def test_rays_own_failures_are_explained():
     from ray import exceptions
 

@@ -127,7 +127,9 @@ def test_a_damaged_or_unsuitable_checkpoint_is_named(tmp_path, monkeypatch):
     [
         ("examples/sb3_mlp.py", 2048, "mlp.zip"),
         ("examples/sb3_subprocesses.py", 2048, "subprocesses.zip"),
-        ("examples/sb3_supersuit.py", 2048, "supersuit.zip"),
+        pytest.param(
+            "examples/sb3_supersuit.py", 2048, "supersuit.zip", marks=pytest.mark.integration
+        ),
         ("train/set_ppo.py", 25_600, "set_ppo.zip"),
         ("train/control_sac.py", 320, "control_sac.zip"),
     ],

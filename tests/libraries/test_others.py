@@ -1,10 +1,8 @@
 """Minari, sb3-contrib and SuperSuit."""
 
 import gymnasium
-import minari
 import numpy as np
 import pytest
-import supersuit
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecMonitor
@@ -16,7 +14,10 @@ from tests.driving import ID
 
 
 @pytest.mark.filterwarnings("ignore:.*set to None", "ignore:.*requirements")
+@pytest.mark.integration
 def test_minari_records_and_reloads_cbbas_play(tmp_path, monkeypatch):
+    import minari
+
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     env = minari.DataCollector(gymnasium.make(ID, info="flat", duration=40), record_infos=True)
     policy = baselines.CBBA()
@@ -72,7 +73,10 @@ def test_recurrent_ppo_trains_and_starts_each_episode_with_no_memory(tmp_path):
 
 
 @pytest.mark.parametrize("reset_first", [False, True])
+@pytest.mark.integration
 def test_supersuits_copies_differ_or_say_that_they_do_not(reset_first, recwarn):
+    import supersuit
+
     env = catalog_env.parallel_env()
     if reset_first:
         env.reset()

@@ -19,7 +19,7 @@ TUPLE_ID = "catalog_env:CatalogTuple-v0"
 
 
 class Gymma:
-    """It asks of an environment what EPyMARL's wrapper and runners do."""
+    """A stand-in that asks of an environment what EPyMARL's wrapper and runners do."""
 
     def __init__(self, time_limit, seed, **options):
         self.env = gymnasium.wrappers.TimeLimit(gymnasium.make(TUPLE_ID, **options), time_limit)
@@ -103,6 +103,7 @@ def test_the_tuple_environment_takes_its_own_samples_and_refuses_too_few(mode):
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 def test_a_scan_in_jax_plays_the_episodes_of_a_plain_loop(python):
     """In a process of its own, since JAX's threads make a later fork unsafe."""
     script = f"""

@@ -9,6 +9,7 @@ from torchrl.envs.libs.pettingzoo import PettingZooWrapper
 import catalog_env
 from tests.driving import ID, MODES
 
+pytestmark = pytest.mark.integration
 SHORT = {"info": "flat", "duration": 5}
 
 

@@ -8,7 +8,7 @@ SEED, EPISODES = 40, 3
 
 
 def plain_returns(make_agent, **options):
-    """Each agent of each episode is a new `make_agent()`, from its observation to its action."""
+    """Return three episodes' returns, with a new `make_agent()` for each agent of each."""
     env, returns = catalog_env.parallel_env(**options), []
     for seed in range(SEED, SEED + EPISODES):
         observations, _ = env.reset(seed=seed)

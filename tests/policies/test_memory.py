@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import importlib
 import itertools
 import sys
 import threading
@@ -11,10 +12,10 @@ import gymnasium
 import numpy as np
 import pettingzoo.utils
 import pytest
-import supersuit
 
 import catalog_env
 from catalog_env import InputError, baselines, load_policy
+from catalog_env.scenario.tasks import ALL_TASKS
 from tests.driving import ID, started_batch
 from tests.policies.plain_loop import SEED, assert_plays_as, plain_returns
 
@@ -292,6 +293,10 @@ def test_a_function_inside_a_policy_gets_the_evaluations_observations():
     assert_plays_as(Outer(), lambda: np.argmax, observation_fn=entropies)
 
 
+def supersuit():
+    return importlib.import_module("supersuit")
+
+
 class Negated(gymnasium.Wrapper):
     def step(self, action):
         observation, *rest = self.env.step(action)
@@ -305,8 +310,13 @@ class Negated(gymnasium.Wrapper):
         lambda: gymnasium.wrappers.FrameStackObservation(gymnasium.make(ID), 2),
         lambda: gymnasium.wrappers.RecordEpisodeStatistics(Negated(gymnasium.make(ID))),
         lambda: gymnasium.wrappers.vector.NormalizeObservation(gymnasium.make_vec(ID, 2)),
-        lambda: supersuit.normalize_obs_v0(catalog_env.parallel_env()),
-        lambda: supersuit.frame_stack_v1(catalog_env.env(), 2),
+        pytest.param(
+            lambda: supersuit().normalize_obs_v0(catalog_env.parallel_env()),
+            marks=pytest.mark.integration,
+        ),
+        pytest.param(
+            lambda: supersuit().frame_stack_v1(catalog_env.env(), 2), marks=pytest.mark.integration
+        ),
     ],
 )
 def test_a_wrapper_that_changes_observations_is_refused_to_those_who_read_them(make):
@@ -375,11 +385,18 @@ def test_policy_of_env_works_through_pettingzoos_converters(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", ["paper", "swarm", "inspector", "formation", "breakup"])
-def test_the_example_policies_play_every_task(task):
+@pytest.mark.parametrize("task", ALL_TASKS)
+def test_the_example_policies_keep_every_tasks_catalog_better_than_coasting_does(task):
     names = [f"examples/my_policy.py:{name}" for name in ("act", "Persistent", "MostUncertain")]
-    for result in catalog_env.evaluate(names, 1, scenario=task, duration=100):
+    duration = (
+        min(200, catalog_env.load_scenario(task).n_steps)
+        * catalog_env.load_scenario(task).time_step
+    )
+    idle, *examples = catalog_env.evaluate(["idle", *names], 2, scenario=task, duration=duration)
+    for result in examples:
         assert result["fuel"].mean > 0
+        assert result["clipped_integral"].mean < idle["clipped_integral"].mean, result.policy
+        assert result.replay_check == "passed"
 
 
 @pytest.mark.parametrize("method", ["check", "statistics"])

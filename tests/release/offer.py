@@ -42,7 +42,7 @@ def _text(default):
 
 
 def _signature(function):
-    """Each parameter's name, kind and default. Anything but a function or a class has none."""
+    """List each parameter's name, kind and default. Only functions and classes have any."""
     if not _is_ours(function) or not (inspect.isfunction(function) or inspect.isclass(function)):
         return []
     try:
@@ -174,7 +174,7 @@ def reference_returns():
 
 
 def task_figures(task):
-    """Each policy's returns over the start of a task's episodes. Two need labels."""
+    """Return each policy's returns over the start of a task's episodes. Two need labels."""
     scenario = catalog_env.load_scenario(task)
     policies = [name for name in POLICIES if scenario.labelled or name not in ("ppo", "pilot")]
     results = catalog_env.evaluate(policies, 2, 7, scenario, duration=60 * scenario.time_step)

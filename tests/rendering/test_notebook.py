@@ -8,7 +8,7 @@ import catalog_env
 NOTEBOOK = Path(__file__).parents[2] / "examples/tour.ipynb"
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_the_example_notebook_shows_everything_inline(tmp_path, monkeypatch):
     import nbformat
     from nbclient import NotebookClient

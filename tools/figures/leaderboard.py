@@ -49,7 +49,7 @@ def leaderboard(policies: list[str], commands: Commands) -> str:
 
 
 def costs(policies: list[str], commands: Commands) -> str:
-    """Each task's floor, the costs of the policies named, and the last one's lead over the rest."""
+    """Tabulate each task's floor, the named policies' costs, and the last one's lead."""
     scores = _scores(*commands[0])
     cards = {card["policy"]: card["tasks"] for card in scores["scores"]}
     rows: dict[str, list[Any]] = {}

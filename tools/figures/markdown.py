@@ -7,4 +7,4 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def line(cells: Sequence[object]) -> str:
         return "| " + " | ".join(str(cell).replace("|", r"\|") for cell in cells) + " |"
 
-    return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+    return "\n".join([line(header), "|" + "".join("---|" for _ in header), *map(line, rows)])

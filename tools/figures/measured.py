@@ -127,7 +127,7 @@ def benchmark(names: list[str], commands: Commands) -> str:
 
 
 def training(metrics: list[str], commands: Commands) -> str:
-    """Each run's policy, and its paired lead over `lookahead`. A finished run is not repeated."""
+    """Tabulate each run's policy and its lead over `lookahead`. A finished run is not repeated."""
     rows, lookahead = [], _results("catalog-env", "evaluate", "lookahead", "--episodes", "1000")[0]
     for command in commands:
         folder = Path(command[command.index("--out") + 1])

@@ -31,7 +31,7 @@ SAMPLES, FLOOR_EPISODES = 1000, 64
 
 @functools.cache
 def _scores() -> catalog_env.Scores:
-    """They are saved as the leaderboard's file too, so that it agrees with the tables."""
+    """Return the leaderboard's scores, and save them as its file, which then fits the tables."""
     scores = entries.all_scores()
     cards = tuple(replace(card, policy=PUBLISHED.get(card.policy, card.policy)) for card in scores)
     replace(scores, cards=cards).save(Path(__file__).with_name("leaderboard-2.csv"))
@@ -101,7 +101,8 @@ def _criteria(task: str) -> dict[str, str]:
         "The interval's coverage: at least 92%": judged(f"{covered:.1%}", covered >= 0.92),
         f"Blocks of {BLOCKS} whose interval holds the truth": str(blocks),
         "The largest episode's share: at most 5%": judged(f"{share:.1%}", share <= 0.05),
-        "What blindness costs `greedy`: 10%, in four": f"{blind:+.0%}" + ", no" * (blind < 0.1),
+        "What blindness costs `greedy`: 10%, in four": f"{blind:+.0%}"
+        + (", no" if blind < 0.1 else ""),
     }
 
 

@@ -11,7 +11,7 @@ SEED, EPISODES = 2026, 32
 
 
 def scenarios(count=40, seed=SEED):
-    """Each has 1 to 5 agents, and each other change with a probability of a half."""
+    """Draw unseen scenarios, of 1 to 5 agents, and with each other change half of the time."""
     rng = np.random.default_rng(seed)
     for k in range(count):
         s = catalog_env.load_scenario(BASES[k % len(BASES)])

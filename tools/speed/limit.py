@@ -94,7 +94,10 @@ def network(name: str) -> tuple[Workload, int]:
     beliefs = first_beliefs(s, 64)
     policy.act(beliefs)
     inner = policy._network
-    seen, shapes = beliefs.observations, inner._pass._design.layer_shapes(inner.made_for["width"])
+    seen, shapes = (
+        beliefs.observations,
+        inner._pass.architecture.layer_shapes(inner.made_for["width"]),
+    )
     sizes = {layer: rows * columns for layer, (rows, columns) in shapes.items()}
     per_track = sizes.pop("embed") + sizes.pop("mix") + 3 * shapes["head"][0]
 

@@ -52,7 +52,7 @@ def arithmetic(assembly: str) -> tuple[int, int]:
 
 
 def profile(n_worlds: int, scenario: Any = "paper", **options: Any) -> np.ndarray:
-    """Each stage's time for a world's step [µs], over the episodes that `batch` plays."""
+    """Return each stage's time for a world's step [µs], over the episodes that `batch` plays."""
     scenario = catalog_env.load_scenario(scenario, **options)
     worlds, spent = Simulation(scenario, n_worlds), np.zeros(len(STAGES))
     worlds.reset(np.arange(n_worlds), {})

@@ -293,7 +293,7 @@ class Pass:
     def __init__(
         self, architecture: Architecture, width: int, count: int, keeps: bool, threads: int = 1
     ) -> None:
-        self._design = architecture
+        self.architecture = architecture
         self._width = width
         self._count = count
         self._keeps = keeps
@@ -322,7 +322,7 @@ class Pass:
 
     def _layers(self, weights: Array) -> Arrays:
         """Return the layers' matrices in order, as views of one vector of weights."""
-        return tuple(self._design.layers(weights, self._width).values())
+        return tuple(self.architecture.layers(weights, self._width).values())
 
     def _run(self, function: Any, *arguments: Any) -> None:
         """Call a kernel on all parts of the batch, on threads if there is more than one tile."""
@@ -336,7 +336,7 @@ class Pass:
 
         A plain architecture takes observations, and any other takes an `Encoder`'s inputs.
         """
-        architecture = self._design
+        architecture = self.architecture
         inputs = np.ascontiguousarray(inputs, np.float32).reshape(self._count, -1)
         surplus = inputs.shape[1] - architecture.n_inputs  # The kernel checks no sizes.
         if surplus < 0 or (surplus and not architecture.plain):
@@ -372,6 +372,6 @@ class Pass:
             tuple(map(self._layers, sums)),
             *memory,
             gradients,
-            self._design.n_slew_rates,
+            self.architecture.n_slew_rates,
         )
         return np.asarray(sums.sum(axis=0))

@@ -85,6 +85,7 @@ def test_whole_episodes_match_the_plain_tracker(options):
         assert info["metrics"][name] == pytest.approx(expected, rel=1e-3), name
 
 
+@pytest.mark.integration
 def test_gospa_matches_stone_soups():
     from stonesoup.metricgenerator.ospametric import GOSPAMetric
     from stonesoup.types.state import State

@@ -65,6 +65,7 @@ def test_the_unscented_update_matches_filterpys():
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 def test_stone_soup_ends_where_our_filter_does_on_the_recorded_measurements():
     names = runpy.run_path(str(EXAMPLES / "stone_soup.py"))
     means, P = names["history"].means[-1, 0], names["history"].covariances[-1, 0]
