@@ -12,7 +12,7 @@ BLUR, FLOOR = 5e-3, 5e-4  # [rad] The width of an image, and the best that its c
 
 
 def signal_to_noise(sight):
-    """Return a diffuse sphere's signal-to-noise, by its phase function (sin φ + (π − φ)·cos φ)/π."""
+    """Return a diffuse sphere's SNR, by its phase function (sin φ + (π − φ)·cos φ)/π."""
     phase = sight.phase_angle
     lit = (np.sin(phase) + (np.pi - phase) * np.cos(phase)) / np.pi
     return SNR_AT_1_KM * lit * (1000 / np.maximum(sight.range, 1.0)) ** 2

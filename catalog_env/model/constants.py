@@ -10,7 +10,7 @@ from catalog_env.compiler import Field
 from catalog_env.compiler.constants import Constants, Switch
 from catalog_env.model import visibility
 from catalog_env.model.costs import matching, terms
-from catalog_env.model.effects import EFFECTS
+from catalog_env.model.effects import EFFECTS, require_distinct
 from catalog_env.model.estimation import (
     adaptive,
     approaches,
@@ -121,7 +121,9 @@ def model_of(scenario: Scenario, hooks: Container[str] = ()) -> Model:
     for stage in STAGES:
         values |= stage.constants(scenario)
     for effect in EFFECTS:
-        values |= effect.constants(scenario)
+        own = effect.constants(scenario)
+        require_distinct("model's constant", [*values, *own])
+        values |= own
         indexed |= effect.indexed_constants
     # An agent's entry in the catalog, or −1.
     entries = scenario.n_objects + np.arange(scenario.n_agents)

@@ -4,7 +4,7 @@ They are apart from the other `stores`, so that the lint can see who imports the
 """
 
 from catalog_env.compiler import Schema
-from catalog_env.model.effects import effect_fields
+from catalog_env.model.effects import with_effect_fields
 from catalog_env.model.state.score import SCORE_FIELDS
 from catalog_env.model.state.truth import TRUTH_FIELDS
 
@@ -18,6 +18,6 @@ AGENTS_CODE = (
     "catalog_env.baselines",
 )
 
-TRUTH = Schema("truth", **TRUTH_FIELDS, **effect_fields("truth"))
-SCORE = Schema("score", **SCORE_FIELDS, **effect_fields("score"))
+TRUTH = Schema("truth", **with_effect_fields("truth", TRUTH_FIELDS))
+SCORE = Schema("score", **with_effect_fields("score", SCORE_FIELDS))
 TRUTH.hidden_from = SCORE.hidden_from = AGENTS_CODE

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Container
 
-from catalog_env.model.effects import EFFECTS
+from catalog_env.model.effects import EFFECTS, require_distinct
 from catalog_env.model.state.model import CELLS, GATED, MODEL_HOOKS, PARTICLES, PROBES, TILE
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
+
+require_distinct("switch", [effect.switch for effect in EFFECTS])
 
 
 def _has_one_catalog(scenario: Scenario, hooks: Container[str]) -> bool:
@@ -100,5 +102,7 @@ def sizes(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, int]:
     }
     axes |= _tracker_sizes(scenario)
     for effect in EFFECTS:
-        axes |= effect.sizes(scenario)
+        own = effect.sizes(scenario)
+        require_distinct("axis", [*axes, *own])
+        axes |= own
     return axes | optional_stages(scenario, hooks) | run_time_flags(scenario, hooks)

@@ -1,7 +1,5 @@
 """The start of an episode, from zeroed memory and a seed."""
 
-import math
-
 from catalog_env.compiler import WIDTH, Array, Block, block, kernel, world, write
 from catalog_env.compiler.functions import exp, where
 from catalog_env.compiler.vectors import vector
@@ -112,6 +110,4 @@ def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: 
                 one = world(TRUTH, truths, w), world(BELIEF, beliefs, w), world(SCORE, scores, w)
                 for c in range(model.n_catalogs):
                     match_objects(one[0], one[1], one[2], model, c)
-        if model.manoeuvres and model.has_zone:
-            block(SCORE, scores, b).closest = math.inf
         predict_view(belief, model)

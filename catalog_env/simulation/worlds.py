@@ -13,7 +13,13 @@ from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Store, helpers
 from catalog_env.model.constants import model_of
-from catalog_env.model.costs.metrics import METRICS, effect_metrics, metric_names, summarise
+from catalog_env.model.costs.metrics import (
+    METRICS,
+    effect_metrics,
+    metric_names,
+    start_effect_metrics,
+    summarise,
+)
 from catalog_env.model.costs.terms import FIRST_EFFECT, cost_columns
 from catalog_env.model.costs.tracking_metrics import existing, tracking_metrics
 from catalog_env.model.hidden_stores import SCORE, TRUTH
@@ -146,6 +152,7 @@ class Simulation:
         # Built aside, so that a network function that raises leaves the episodes as they were.
         truth, belief, next_seeds = self._draw_start(seeds, start)
         score, signals = self.score.blank(len(seeds)), self.known.signals.blank(len(seeds))
+        start_effect_metrics(self.scenario, score)
         begin(truth.memory, belief.memory, score.memory, self.model, truth.n_blocks)
         if self.rollout_root:
             self.rollout_root.impose(truth, signals, belief, score)

@@ -5,7 +5,7 @@ from catalog_env.compiler.functions import maximum, sqrt
 from catalog_env.compiler.vectors import angle_between, vector
 from catalog_env.model.costs.reward import basic_cost
 from catalog_env.model.costs.terms import COST_TERMS, EFFECT_TERMS
-from catalog_env.model.effects import EFFECTS
+from catalog_env.model.effects import EFFECTS, require_distinct
 from catalog_env.model.effects.declaration import Effect
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics.orbits import position
@@ -48,6 +48,7 @@ def _names_of(effect: Effect) -> list[str]:
 
 EFFECT_METRICS = tuple(name for effect in EFFECTS for name in _names_of(effect))
 ALL_METRICS = (*METRICS, *TRACKING_METRICS, "solver_failures", *EFFECT_METRICS)
+require_distinct("metric or cost term", ALL_METRICS)
 UNITS = {term.name: term.unit for term in COST_TERMS}
 UNITS |= {
     metric.name: metric.unit for effect in EFFECTS for metric in effect.metrics if metric.unit
@@ -63,6 +64,14 @@ def metric_names(scenario: Scenario) -> list[str]:
     if not scenario.labelled:
         names += TRACKING_METRICS
     return names + [name for e in EFFECTS if e.is_on(scenario) for name in _names_of(e)]
+
+
+def start_effect_metrics(scenario: Scenario, score: Store) -> None:
+    """Give the metrics of effects their starting values, in a score that is all zeros."""
+    for effect in EFFECTS:
+        for metric in effect.metrics:
+            if metric.start and effect.is_on(scenario):
+                score[metric.field] = metric.start
 
 
 def effect_metrics(scenario: Scenario, score: Store) -> dict[str, Array]:

@@ -5,6 +5,8 @@ the metrics are all derived from it. docs/architecture.md shows how to add one.
 """
 
 import dataclasses
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 from catalog_env.compiler import Field
 from catalog_env.model.effects import burns, keep_out, object_burns, sun_exposure
@@ -12,13 +14,24 @@ from catalog_env.model.effects import burns, keep_out, object_burns, sun_exposur
 EFFECTS = (burns.EFFECT, object_burns.EFFECT, keep_out.EFFECT, sun_exposure.EFFECT)
 
 
-def effect_fields(store: str) -> dict[str, Field]:
-    """Return the fields that effects add to the "truth", the "belief" or the "score".
+def require_distinct(what: str, names: Iterable[str]) -> None:
+    """Raise `ValueError` if a name is declared twice, since one would replace the other."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(
+                f"The {what} {name!r} is declared twice. Give the new one another name."
+            )
 
-    A field that has no `when` of its own takes memory only while its effect is on.
+
+def with_effect_fields(store: str, fields: Mapping[str, Field]) -> dict[str, Field]:
+    """Return the `fields` of the "truth", the "belief" or the "score", with those of all effects.
+
+    An effect's field that has no `when` of its own takes memory only while the effect is on.
     """
-    return {
-        name: dataclasses.replace(field, when=field.when or effect.switch)
+    added = [
+        (name, dataclasses.replace(field, when=field.when or effect.switch))
         for effect in EFFECTS
         for name, field in getattr(effect, store).items()
-    }
+    ]
+    require_distinct(f"{store}'s field", [*fields, *(name for name, _ in added)])
+    return {**fields, **dict(added)}

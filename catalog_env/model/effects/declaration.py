@@ -22,6 +22,7 @@ class Metric(NamedTuple):
     name: str
     unit: str
     field: str
+    start: float = 0.0  # The field's value when an episode starts, such as inf for a least value.
 
 
 def _nothing(scenario: Scenario) -> dict[str, Any]:
@@ -39,7 +40,8 @@ class Effect:
         compiled_with: Effects that give the same name here are compiled together, behind the switch
             of that name, and their own switches are read at run time. That spares a compilation
             for each combination of them.
-        truth, belief, score: The fields that each store gains while the effect is on.
+        truth, belief, score: The fields that each store gains while the effect is on. They start at
+            zero. A name that the store already has is refused.
         sizes: Returns the lengths of any new axes that those fields have.
         constants: Returns values to work out beforehand, which kernels read as `model.<name>`.
         indexed_constants: The `Field` of each of those constants that has an axis.

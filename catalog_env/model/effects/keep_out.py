@@ -44,7 +44,10 @@ EFFECT = Effect(
     sizes=lambda scenario: {"nodes": NODES, "neighbours": scenario.n_tracks + scenario.n_agents},
     constants=_chords,
     cost=CostTerm("keep_out_depth", unit="s", price="keep_out_weight"),
-    metrics=(Metric("intrusions", "", "intrusions"), Metric("closest_approach", "m", "closest")),
+    metrics=(
+        Metric("intrusions", "", "intrusions"),
+        Metric("closest_approach", "m", "closest", start=math.inf),
+    ),
 )
 
 

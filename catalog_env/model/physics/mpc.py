@@ -115,7 +115,12 @@ class _Program:
 
 
 def _aims(scenario: Scenario, actions: Array, means: Array, states: Array) -> Array:
-    """Return the relative state (W, N, 6) that each agent steers at, or zero to coast."""
+    """Return what each agent's camera should point at, as a relative position and velocity (W, N,
+    6).
+
+    In pointing mode the position is a unit direction, and the velocity is zero. All six are zero
+    for an agent that has no target.
+    """
     if scenario.action_mode == "pointing":
         directions = actions.clip(-1, 1)
         lengths = np.linalg.norm(directions, axis=-1, keepdims=True)

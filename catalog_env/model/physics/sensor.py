@@ -197,7 +197,11 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
 
 @routine
 def _measure(truth: Block, belief: Block, model: Block, i: int, j: Lanes, R: Lanes) -> Lanes:
-    """Return agent i's measurement (3,) of body j: the unit line of sight plus N(0, R)."""
+    """Return agent i's measurement (3,) of body j: the unit line of sight plus N(0, R).
+
+    The line is turned by any error in the agent's attitude. `measurement_noise` can switch the
+    noise off.
+    """
     line = unit(position(truth.body[j] - true_state(truth, belief, model, i)))
     if model.drifts:  # The camera measures in body axes, which the agent misplaces.
         line = to_hill(belief.attitude[i], to_body(truth.attitude[i], line))

@@ -78,7 +78,12 @@ def _closeness(here: Lanes, there: Lanes) -> Lanes:
 
 @formula
 def _attention(closeness: Lanes, there: Lanes) -> Lanes:
-    """Return another track's need as seen from this one: within each reach (3), as a pull (3)."""
+    """Return how much another track's need for a look counts, as seen from this track (6,).
+
+    `there` is the other track's direction (3) and its need. `closeness` (3) says how near it lies
+    on the sky, at three angular scales. The result is its need weighted at each scale, and then its
+    direction weighted at the third scale.
+    """
     weights = closeness * there[3]
     return vector(weights, there[:3] * weights[2])
 
