@@ -1,6 +1,7 @@
 import inspect
 import io
 import os
+import runpy
 import subprocess
 import sys
 import warnings
@@ -42,17 +43,15 @@ def print_warning(message, category, filename, lineno, file=None, line=None):
 
 
 @pytest.fixture
-def cli(python, tmp_path, monkeypatch):
-    """Run catalog-env in a folder of its own. Only environment variables need a new process."""
+def in_process(tmp_path, monkeypatch):
+    """Run a program's main function, or a script, as `python` does but with no new process."""
 
-    def run(*arguments, status=0, **environment):
-        if environment:
-            return python("-m", "catalog_env", *arguments, status=status, **environment)
+    def run(program, *arguments, status=0):
         streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
         with monkeypatch.context() as patch, warnings.catch_warnings():
             patch.chdir(tmp_path)
             patch.syspath_prepend(tmp_path)  # As `python -m` does.
-            patch.setattr(sys, "argv", ["catalog-env", *map(str, arguments)])
+            patch.setattr(sys, "argv", [str(program), *map(str, arguments)])
             patch.setattr(sys, "stdout", streams[0])
             patch.setattr(sys, "stderr", streams[1])
             patch.setattr(warnings, "formatwarning", warnings.formatwarning)
@@ -60,11 +59,26 @@ def cli(python, tmp_path, monkeypatch):
             for category in (DeprecationWarning, ResourceWarning):
                 warnings.simplefilter("ignore", category)
             warnings.showwarning = print_warning
-            with pytest.raises(SystemExit) as ending:
-                main()
+            try:
+                program() if callable(program) else runpy.run_path(program, run_name="__main__")
+                code = 0
+            except SystemExit as ending:
+                code = ending.code or 0
         stdout, stderr = (stream.buffer.getvalue().decode() for stream in streams)
-        assert (ending.value.code or 0) == status, stderr
+        assert code == status, stderr
         return subprocess.CompletedProcess(arguments, status, stdout, stderr)
+
+    return run
+
+
+@pytest.fixture
+def cli(python, in_process):
+    """Run catalog-env in a folder of its own. Only environment variables need a new process."""
+
+    def run(*arguments, status=0, **environment):
+        if environment:
+            return python("-m", "catalog_env", *arguments, status=status, **environment)
+        return in_process(main, *arguments, status=status)
 
     return run
 

@@ -6,15 +6,17 @@ import re
 import textwrap
 import tomllib
 from pathlib import Path
-from typing import Any, Literal, get_origin
+from typing import Any, Literal, NamedTuple, get_origin
 
 from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env._support.files.text import check_format_version, read_text
+from catalog_env.scenario.no_effect import without_effect
 from catalog_env.scenario.parameters import SECTIONS, Scenario
+from catalog_env.scenario.presets import with_later_parameters
 
 FORMAT_VERSION = 1
 MAX_BYTES = 50 * 10**6
-_FILE_KEYS = ("format_version", "extends")
+_FILE_KEYS = ("format_version", "extends", "unused")
 
 
 def full_key(name: str) -> str:
@@ -66,8 +68,16 @@ def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
-    """Return the preset that a file extends, and its own values. A key may stand in any table."""
+class ScenarioFile(NamedTuple):
+    """What a scenario file says."""
+
+    extends: str  # The preset that it starts from.
+    values: dict[str, Any]  # Its own parameters.
+    unused: list[str]  # The parameters that are to draw no warning if they have no effect.
+
+
+def read_scenario_file(path: Path) -> ScenarioFile:
+    """Read a scenario file. A key may stand in any table."""
     text = read_text(path, MAX_BYTES)
     try:
         values = _flatten(tomllib.loads(text.replace("\u00a0", " ")))
@@ -77,6 +87,9 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
         extends = values.pop("extends", "paper")
         if not isinstance(extends, str):
             raise InputError(f"extends is {brief(extends)}, but must be a preset's name.")
+        unused = values.pop("unused", [])
+        if not isinstance(unused, list) or not all(isinstance(name, str) for name in unused):
+            raise InputError(f"unused is {brief(unused)}, but must be a list of parameters' names.")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
@@ -88,7 +101,8 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
             table = os.path.expanduser(table.strip().replace("\\", "/"))
             values[f"{body}s_file"] = path.parent / table
             values.pop(f"n_{body}s", None)  # The rows set the count.
-    return _folded(extends), {"name": legible(path.stem)} | values
+    values = {"name": legible(path.stem)} | with_later_parameters(values)
+    return ScenarioFile(_folded(extends), values, list(map(_folded, unused)))
 
 
 def _toml(value: Any) -> str:
@@ -113,6 +127,8 @@ def scenario_text(scenario: Scenario) -> str:
         f"format_version = {FORMAT_VERSION}",
         'extends = "paper"',
     ]
+    if unused := list(without_effect(Scenario(**dict(scenario)))):
+        lines += ["# These have no effect here, and draw no warning.", f"unused = {_toml(unused)}"]
     section = ""
     for name, own_section in SECTIONS.items():
         if not (field := Scenario.model_fields.get(name)):

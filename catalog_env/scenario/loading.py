@@ -8,7 +8,7 @@ from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env._support.files.results import SUFFIXES
 from catalog_env.scenario.files import full_key, read_scenario_file
 from catalog_env.scenario.parameters import SECTIONS, Scenario
-from catalog_env.scenario.presets import PRESETS, with_later_parameters
+from catalog_env.scenario.presets import PRESETS
 from catalog_env.scenario.stored import scenario_of_results
 from catalog_env.scenario.tasks import suite_of, task_of
 
@@ -33,11 +33,11 @@ def _from_file(path: Path, overrides: dict[str, Any]) -> Scenario:
     """Return the scenario in a TOML file or a results file. An error names the file and the key."""
     if path.suffix.lower() in SUFFIXES:
         return scenario_of_results(path)
-    extends, values = read_scenario_file(path)
+    extends, values, unused = read_scenario_file(path)
     if overrides.get("action_mode") == "torque":  # The file's gains then need not be stable.
         values["action_mode"] = "torque"
     try:
-        return _extended(extends, with_later_parameters(values))
+        return _extended(extends, values)._as_preset(unused)
     except InputError as error:
         first, space, rest = str(error).partition(" ")
         raise type(error)(f"{path}: {full_key(first)}{space}{rest}") from None

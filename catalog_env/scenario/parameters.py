@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -103,10 +103,10 @@ class Scenario(
         changed._chosen |= self._chosen
         return changed
 
-    def _as_preset(self) -> Self:
-        """Return a copy that counts none of its values as a user's choice."""
+    def _as_preset(self, names: Iterable[str] | None = None) -> Self:
+        """Return a copy that counts none of its values, or none of these, as a user's choice."""
         copy = self.model_copy()
-        copy._chosen = frozenset()
+        copy._chosen = frozenset() if names is None else self._chosen.difference(names)
         return copy
 
     def __setstate__(self, state: dict[str, Any]) -> None:

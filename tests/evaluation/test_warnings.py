@@ -82,6 +82,13 @@ def test_presets_and_printed_files_draw_no_warning(preset, tmp_path):
         catalog_env.parallel_env(scenario, action_mode="torque")
 
 
+def test_an_edit_to_a_printed_file_is_the_users(tmp_path):
+    printed = scenario_text(load_scenario("smallsat")).replace('fusion = "ici"', 'fusion = "ci"')
+    (tmp_path / "mine.toml").write_text(printed, encoding="utf-8")
+    with pytest.warns(UserWarning, match="fusion=ci"):
+        catalog_env.parallel_env(tmp_path / "mine.toml")
+
+
 def test_a_short_files_own_keys_are_the_users(tmp_path):
     (tmp_path / "mine.toml").write_text('extends = "smallsat"\nfusion = "ci"\n')
     with pytest.warns(UserWarning, match="fusion=ci"):

@@ -126,7 +126,6 @@ def test_a_damaged_or_unsuitable_checkpoint_is_named(tmp_path, monkeypatch):
     ("script", "steps", "saved"),
     [
         ("examples/sb3_mlp.py", 2048, "mlp.zip"),
-        ("examples/sb3_subprocesses.py", 2048, "subprocesses.zip"),
         pytest.param(
             "examples/sb3_supersuit.py", 2048, "supersuit.zip", marks=pytest.mark.integration
         ),
@@ -134,11 +133,16 @@ def test_a_damaged_or_unsuitable_checkpoint_is_named(tmp_path, monkeypatch):
         ("train/control_sac.py", 320, "control_sac.zip"),
     ],
 )
-def test_each_script_trains_and_its_model_is_evaluated(python, script, steps, saved):
-    assert f"\n{saved} " in python(ROOT / script, steps, OMP_NUM_THREADS=1).stdout
+def test_each_script_trains_and_its_model_is_evaluated(in_process, script, steps, saved):
+    assert f"\n{saved} " in in_process(ROOT / script, steps).stdout
 
 
-def test_the_leading_recipe_trains_and_is_scored(python, tmp_path):
-    done = python(ROOT / "examples/sb3_shared_policy.py", 8192, OMP_NUM_THREADS=1)
+def test_the_script_with_subprocesses_trains_and_its_model_is_evaluated(python):
+    done = python(ROOT / "examples/sb3_subprocesses.py", 2048, OMP_NUM_THREADS=1)
+    assert "\nsubprocesses.zip " in done.stdout
+
+
+def test_the_leading_recipe_trains_and_is_scored(in_process, tmp_path):
+    done = in_process(ROOT / "examples/sb3_shared_policy.py", 8192)
     assert "shared_policy.zip" in done.stdout
     assert (tmp_path / "vecnormalize.pkl").exists()

@@ -15,6 +15,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import catalog_env
 from catalog_env import InputError, Results
+from catalog_env.cli.train import main
 from catalog_env.learning import CatalogVecEnv, recipes, train, training
 from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.validation import VALIDATION_SEED
@@ -28,7 +29,7 @@ def record(folder):
     return json.loads((folder / "run.json").read_text())
 
 
-def test_a_short_seeded_run_raises_the_return_and_leaves_a_whole_folder(python, tmp_path):
+def test_a_short_seeded_run_raises_the_return_and_leaves_a_whole_folder(python, cli, tmp_path):
     (tmp_path / "train.py").write_text("raise SystemExit('the user\\'s own train.py was imported')")
     done = python(*TRAIN, "--out", "run", "--steps", 400_000, "--seed", 3, "--episodes", 50)
     run = record(tmp_path / "run")
@@ -43,13 +44,13 @@ def test_a_short_seeded_run_raises_the_return_and_leaves_a_whole_folder(python, 
         EventAccumulator(str(tmp_path / "run/tensorboard")).Reload().Scalars("validation/return")
     )
     assert logged[-1].value == pytest.approx(returns[-1])
-    assert "run/model.zip" in python("-m", "catalog_env", "evaluate", "ppo", "run/model.zip").stdout
+    assert "run/model.zip" in cli("evaluate", "ppo", "run/model.zip").stdout
 
 
 @pytest.mark.parametrize(
     "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.thorough)]
 )
-def test_ctrl_c_or_a_kill_leaves_a_checkpoint_that_resumes(python, tmp_path, stop):
+def test_ctrl_c_or_a_kill_leaves_a_checkpoint_that_resumes(in_process, tmp_path, stop):
     command = [sys.executable, *TRAIN, "--out", "run", "--steps", "200000", *QUICK]
     # A test run in the background ignores Ctrl-C, and its children would too.
     heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
@@ -65,7 +66,7 @@ def test_ctrl_c_or_a_kill_leaves_a_checkpoint_that_resumes(python, tmp_path, sto
     before = record(tmp_path / "run")["curve"]
     assert before[-1]["steps"] < 200_000
     assert catalog_env.load_policy(tmp_path / "run/model.zip").action_mode == "target"
-    python(*TRAIN, "--out", "run", "--resume", "--episodes", 8)
+    in_process(main, "--out", "run", "--resume", "--episodes", 8)
     after = record(tmp_path / "run")["curve"]
     assert (after[: len(before)], after[-1]["steps"]) == (before, 204_800)
 
@@ -113,11 +114,13 @@ def test_sb3_attaches_a_checkpoint_and_predicts_the_actions_that_it_plays(tmp_pa
     assert 0 < np.abs(model.learn(1).policy.parameters_to_vector() - before).max() < 0.1
 
 
-def test_one_run_trains_on_scenarios_of_many_sizes_and_resumes_with_its_ranges(python, tmp_path):
+def test_one_run_trains_on_scenarios_of_many_sizes_and_resumes_with_its_ranges(
+    in_process, tmp_path
+):
     (tmp_path / "wide.toml").write_text("fov_deg = 30")
     scenarios = ["--scenario", "paper", "--scenario", "wide.toml", "--set", "duration=20"]
     ranges = ["--vary", "n_agents=1..3", "--vary", "n_objects=2,5", "--vary", "fuel_weight=*0.5..2"]
-    python(*TRAIN, "--out", "run", "--steps", 1, "--episodes", 2, *scenarios, *ranges)
+    in_process(main, "--out", "run", "--steps", 1, "--episodes", 2, *scenarios, *ranges)
     with pytest.raises(InputError, match="was trained with vary="):
         train(tmp_path / "run", resume=True, vary={"n_agents": "1..4"})
     train(tmp_path / "run", resume=True, steps=1, episodes=2)
@@ -149,8 +152,8 @@ def test_twins_share_an_episode_and_their_luck_leaves_the_advantages():
     assert len(set(luck)) == envs.num_envs // 4
     own = np.random.default_rng(0).normal(size=(5, envs.num_envs))
     lucky = own + 100 * luck
-    envs.even_out(own)
-    envs.even_out(lucky)
+    envs.normalise_advantages(own)
+    envs.normalise_advantages(lucky)
     np.testing.assert_allclose(lucky, own, atol=1e-4)
     assert own.std() == pytest.approx(1)
 
@@ -178,8 +181,8 @@ def test_a_mixture_that_cannot_be_trained_is_refused_before_anything_is_written(
     assert not (tmp_path / "run").exists()
 
 
-def test_there_must_be_a_run_to_resume(python):
-    assert "no run to resume" in python(*TRAIN, "--out", "run", "--resume", status=2).stderr
+def test_there_must_be_a_run_to_resume(in_process):
+    assert "no run to resume" in in_process(main, "--out", "run", "--resume", status=2).stderr
 
 
 @pytest.mark.parametrize("start", ["learned", "ppo"])
