@@ -185,7 +185,11 @@ def _live_models() -> list[Any]:
         return []
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-    return [thing for thing in gc.get_objects() if BaseAlgorithm in type(thing).__mro__]
+    algorithms: list[type] = [BaseAlgorithm]
+    for algorithm in algorithms:
+        algorithms += algorithm.__subclasses__()
+    # An object refers to its class, and this finds those far sooner than a loop over all objects.
+    return [thing for thing in gc.get_referrers(*algorithms) if type(thing) in algorithms]
 
 
 def _holds_any(model: Any, modules: list[Any]) -> bool:
