@@ -109,6 +109,14 @@ def short_log(x: Lanes) -> Lanes:
     return _log(x, 5)
 
 
+def small_float(n: Lanes) -> Lanes:
+    """Convert an integer in [0, 2⁵²) to a float, exactly. For use in a formula only.
+
+    AVX2 converts integers one lane at a time. This puts n in the low bits of 2⁵² and subtracts that.
+    """
+    return Symbol("bitcast", float, n | int(np.float64(2.0**52).view(np.int64))) - 2.0**52
+
+
 def _log(x: Lanes, terms: int) -> Lanes:
     """Return ln x for a positive normal x = m·2ᵉ, as e·ln 2 + 2·atanh((m − 1)/(m + 1)).
 
@@ -118,7 +126,7 @@ def _log(x: Lanes, terms: int) -> Lanes:
     biased = (bits + ((1023 << 52) - int(np.float64(0.5**0.5).view(np.int64)))) >> 52
     m = Symbol("bitcast", float, bits - ((biased - 1023) << 52))
     s = (m - 1.0) / (m + 1.0)
-    return (biased - 1023) * math.log(2) + s * _series(
+    return (small_float(biased) - 1023) * math.log(2) + s * _series(
         s * s, [2 / (2 * k + 1) for k in range(terms)]
     )
 

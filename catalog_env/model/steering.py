@@ -10,7 +10,6 @@ from catalog_env.model.physics.control import command, take_actions, turn
 @stage
 def steer(
     truth: Block,
-    signals: Block,
     belief: Block,
     score: Block,
     scratch: Block,
@@ -37,7 +36,6 @@ def steer(
         for i in range(model.n_agents):
             if more:
                 prefetch_next(truth, done + i, parts)
-                prefetch_next(signals, done + i, parts)
                 prefetch_next(score, done + i, parts)
             accurate &= turn(truth, belief, score, model, i, scratch.torque[i])
         if model.prices_sun:

@@ -112,7 +112,7 @@ def step_blocks(
             if model.real_orbits:
                 advance_chief(belief, model)
             scratch = block(SCRATCH, scratches, b)
-            sound &= steer(truth, signal, belief, score, scratch, model, actions, b)
+            sound &= steer(truth, belief, score, scratch, model, actions, b)
         if stages & MOVE:
             move(truth, belief, model)
         if stages & SENSE:

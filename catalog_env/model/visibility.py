@@ -74,7 +74,7 @@ def note_misses(belief: Block, model: Block) -> None:
                 centred &= belief.steady[i, j]
             undetected = centred & belief.visible[i, j] & ~belief.detected[i, j]
             belief.missed_detections[i, j] = where(
-                undetected, belief.missed_detections[i, j] + 1, 0
+                undetected, belief.missed_detections[i, j] + 1.0, 0.0
             )
             missed = belief.missed_detections[i, j] >= miss_patience(belief, model, i, j)
             belief.since_miss[i, j] = where(missed, 0.0, belief.since_miss[i, j] + model.time_step)

@@ -4,7 +4,7 @@ from catalog_env.compiler import Block, routine
 from catalog_env.compiler.functions import minimum
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm
-from catalog_env.model.estimation.entropy import NEES_LIMIT, nees
+from catalog_env.model.estimation.entropy import NEES_LIMIT, nees_from_precisions
 from catalog_env.model.physics.orbits import position
 
 
@@ -23,7 +23,7 @@ def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> 
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             error = belief.mean[c, j] - truth.body[j]
-            normalised = nees(error, belief.covariance[c, j])
+            normalised = nees_from_precisions(error, belief.covariance[c, j], belief.precisions[c, j])
             holders = _holders(c, j, model)
             score.squared_error += position(error) @ position(error) * holders
             score.nees += normalised * holders

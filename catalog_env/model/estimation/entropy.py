@@ -15,6 +15,16 @@ NEES_LIMIT = 22.46  # A consistent filter passes it one time in a thousand: χ²
 
 
 @formula
+def entropy_and_precisions(P: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the `entropy` of the covariance P (6, 6), and the precisions (6,) found on the way.
+
+    The precisions are 1/d, where P = L·diag(d)·Lᵀ. `nees_from_precisions` uses them again.
+    """
+    pivots = ldl(P)[1]
+    return 3 * (1 + math.log(math.tau)) + log(np.prod(pivots)), 1.0 / pivots
+
+
+@formula
 def entropy(P: Lanes) -> Lanes:
     """Return the Shannon entropy of a track with the covariance P (6, 6) [nat].
 
@@ -23,7 +33,7 @@ def entropy(P: Lanes) -> Lanes:
     This is E of the paper's Algorithm 1. A Gaussian's entropy has ½·ln|P|, but the paper has no ½
     on the determinant, and we follow it.
     """
-    return 3 * (1 + math.log(math.tau)) + log(np.prod(ldl(P)[1]))
+    return entropy_and_precisions(P)[0]
 
 
 @formula
@@ -35,6 +45,21 @@ def nees(error: Lanes, P: Lanes) -> Lanes:
     lower, pivots = ldl(P)
     whitened = solve_lower(lower, error)
     return sum(w * w * (1.0 / d) for w, d in zip(whitened, pivots, strict=True))
+
+
+@formula
+def nees_from_precisions(error: Lanes, P: Lanes, precisions: Lanes) -> Lanes:
+    """Return the `nees`, given P's precisions from `entropy_and_precisions`.
+
+    This is Gaussian elimination with its six divisions already done, which take most of its time.
+    """
+    total = 0.0
+    for precision in precisions:
+        total = total + error[0] * error[0] * precision
+        multipliers = P[1:, 0] * precision
+        error = error[1:] - multipliers * error[0]
+        P = P[1:, 1:] - np.outer(multipliers, P[1:, 0])
+    return total
 
 
 @formula

@@ -3,7 +3,7 @@
 from catalog_env.compiler import Array, Block, block, routine
 from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.adaptive import notice_burns, predict_burned, update_burned
-from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.estimation.entropy import entropy_and_precisions
 from catalog_env.model.estimation.exchange import fuse_catalogs
 from catalog_env.model.estimation.filter import predict_catalogs, update_catalogs
 from catalog_env.model.estimation.inflation import note_looks
@@ -55,6 +55,6 @@ def update_entropies(belief: Block, model: Block) -> None:
     """Work out each track's entropy from its covariance, and how it has changed in this step."""
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            now = entropy(belief.covariance[c, j])
+            now, belief.precisions[c, j] = entropy_and_precisions(belief.covariance[c, j])
             belief.entropy_change[c, j] = now - belief.entropy[c, j]
             belief.entropy[c, j] = now

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from catalog_env.compiler import Array, Lanes, formula
-from catalog_env.compiler.functions import cos_sin, log, sqrt
+from catalog_env.compiler.functions import cos_sin, log, small_float, sqrt
 from catalog_env.compiler.vectors import vector
 
 # The streams: one for each purpose, so that a new kind of draw changes no other.
@@ -54,7 +54,7 @@ def derived_seed(seed: Lanes, stream: Lanes) -> Lanes:
 @formula
 def uniform(key: Lanes, index: Lanes) -> Lanes:
     """Return a key's uniform draw number `index`, strictly between 0 and 1."""
-    return ((_splitmix(key, index) >> 12) + 0.5) * 2.0**-52
+    return (small_float(_splitmix(key, index) >> 12) + 0.5) * 2.0**-52
 
 
 @formula

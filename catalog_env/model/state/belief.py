@@ -34,11 +34,12 @@ BELIEF_FIELDS = {
     "covariance": Field("catalogs entries", (6, 6), symmetric=True),
     "entropy": Field("catalogs tracks"),
     "entropy_change": Field("catalogs tracks"),
+    "precisions": Field("catalogs tracks", (6,)),  # Found with the entropy, and kept for the NEES.
     "since_seen": Field("catalogs entries"),
     # Each agent's own camera.
     "detected": Field("agents tracks", kind=bool),
     "visible": Field("agents tracks", kind=bool),
-    "missed_detections": Field("agents tracks", kind=int),
+    "missed_detections": Field("agents tracks"),  # In a row.
     "sight": Field("agents tracks", (2,)),  # Its observation's angle and gain.
     "since_miss": Field("agents tracks"),
     "steady": Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
