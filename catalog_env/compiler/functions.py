@@ -112,7 +112,7 @@ def short_log(x: Lanes) -> Lanes:
 def small_float(n: Lanes) -> Lanes:
     """Convert an integer in [0, 2⁵²) to a float, exactly. For use in a formula only.
 
-    AVX2 converts integers one lane at a time. This puts n in the low bits of 2⁵² and subtracts that.
+    AVX2 converts integers one lane at a time. This puts n in the low bits of 2⁵², less 2⁵².
     """
     return Symbol("bitcast", float, n | int(np.float64(2.0**52).view(np.int64))) - 2.0**52
 

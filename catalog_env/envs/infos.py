@@ -14,7 +14,6 @@ from catalog_env.simulation.worlds import Simulation
 COSTS = tuple(term.name for term in COST_TERMS)  # A step's, as they follow the reward in `costs`.
 # Every metric that any scenario has, so that no change of scenario changes the keys.
 FLAT_METRICS = {name: f"episode_{name}" for name in ALL_METRICS}
-_METRIC_KEYS = tuple(FLAT_METRICS.values())
 
 
 def nested_costs(simulation: Simulation) -> list[str]:
@@ -45,10 +44,15 @@ class Infos:
         self._zeros = dict.fromkeys((*self.flat_columns, *FLAT_METRICS.values()), np.float64(0))
         self._blank: dict[str, Any] = {"seed": 0, **self._zeros}
         self._mask_keys = [f"_{name}" for name in self._blank]
-        self._blank_masked: dict[str, Any] = {key: None for name in self._blank for key in (name, f"_{name}")}
+        self._blank_masked: dict[str, Any] = {
+            key: None for name in self._blank for key in (name, f"_{name}")
+        }
         self._masks = np.ones((len(self._blank), batch.n_worlds), bool)
         # The rows that `of_steps` takes: the reward, every cost term and, if flat, the metrics.
         self.n_rows = 1 + len(COSTS) + (len(FLAT_METRICS) if self.flat else 0)
+        # Each row's key in a flat info. A row that has none goes to "seed", which is set last.
+        cost_keys = [name if name in self.flat_columns else "seed" for name in COSTS]
+        self._row_keys = ["seed", *cost_keys, *FLAT_METRICS.values()]
 
     @property
     def plain(self) -> bool:
@@ -99,9 +103,7 @@ class Infos:
                 )
             return info
         info = self._blank_masked.copy()
-        for name, row in self.flat_columns.items():
-            info[name] = totals[row]
-        info.update(zip(_METRIC_KEYS, totals[1 + len(COSTS) :]))  # noqa: B905  (It is slow.)
+        info.update(zip(self._row_keys, totals))  # noqa: B905  (The keyword is slow.)
         info.update(zip(self._mask_keys, self._masks.copy()))  # noqa: B905
         info["seed"] = self._batch.seeds.playing.copy()
         return info

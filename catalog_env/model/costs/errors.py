@@ -23,7 +23,9 @@ def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> 
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
             error = belief.mean[c, j] - truth.body[j]
-            normalised = nees_from_precisions(error, belief.covariance[c, j], belief.precisions[c, j])
+            normalised = nees_from_precisions(
+                error, belief.covariance[c, j], belief.precisions[c, j]
+            )
             holders = _holders(c, j, model)
             score.squared_error += position(error) @ position(error) * holders
             score.nees += normalised * holders

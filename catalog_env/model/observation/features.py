@@ -142,18 +142,26 @@ def _is_nearer(sight: Lanes, best: Lanes) -> Lanes:
 
 
 @routine
-def _teammate_angle_and_gain(belief: Block, model: Block, i: int, j: int) -> Lanes:
+def _nearest_sight_of_shared_track(belief: Block, model: Block, i: int, j: int) -> Lanes:
+    """Return the angle and gain of agent i's teammate that points nearest track j.
+
+    This is for agents that share one catalog, where each has worked out its own `sight` already.
+    With no teammate the angle and gain are 1 and 0.
+    """
+    best = vector(1.0, 0.0)
+    for k in range(model.n_agents - 1, -1, -1):
+        if k != i and j != model.own_track[k]:
+            best = where(_is_nearer(belief.sight[k, j], best), belief.sight[k, j], best)
+    return best
+
+
+@routine
+def _nearest_sight_of_own_track(belief: Block, model: Block, i: int, j: int) -> Lanes:
     """Return the angle and gain of the teammate that agent i believes to point nearest track j.
 
-    With no such teammate they are 1 and 0.
+    This is for agents with a catalog each. With no such teammate the angle and gain are 1 and 0.
     """
     nobody = vector(1.0, 0.0)
-    if model.n_catalogs == 1:  # All agents know the same, so each has worked this out already.
-        best = nobody
-        for k in range(model.n_agents - 1, -1, -1):
-            if k != i and j != model.own_track[k]:
-                best = where(_is_nearer(belief.sight[k, j], best), belief.sight[k, j], best)
-        return best
     closest = -2.0
     r = belief.boresight[i]
     boresight = belief.boresight[i]
@@ -276,6 +284,9 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, R, model)
             if model.n_catalogs == 1:
                 belief.sight[i, j] = sight
+            else:
+                nearest = _nearest_sight_of_own_track(belief, model, i, j)
+                write(out, b, column + TRACK_SIZE - 2, nearest)
             write(out, b, column, row)
             column += TRACK_SIZE
             if model.unlabelled:
@@ -302,12 +313,14 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             sun = to_body(q, position(sky)) if model.action_mode == TORQUE else position(sky)
             end = (i + 1) * out.shape[2] - SUN_SIZE
             write(out, b, end, _sun_row(belief.state[i], sun, sky, model))
-    # The last two features of each track need every agent's angle and gain, so they come last.
+    if model.n_catalogs > 1:
+        return
+    # With one catalog, each track's last two features need every agent's sight, so they come last.
     row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
     for i in range(model.n_agents):
         for j in range(model.n_tracks):
             column = i * out.shape[2] + OWN_SIZE + j * row_size + TRACK_SIZE - 2
-            write(out, b, column, _teammate_angle_and_gain(belief, model, i, j))
+            write(out, b, column, _nearest_sight_of_shared_track(belief, model, i, j))
 
 
 @kernel
