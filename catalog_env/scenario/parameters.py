@@ -7,7 +7,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from pydantic import model_validator
+
 from catalog_env._support.errors import InputError, UnknownKeyword, brief
+from catalog_env.scenario.first_catalog import checked_covariances
 from catalog_env.scenario.presets import PRESETS, with_later_parameters
 from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
@@ -75,6 +78,13 @@ class Scenario(
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**layered({}, values))
         self._choose(values, {name: f.default for name, f in type(self).model_fields.items()})
+
+    @model_validator(mode="after")
+    def _check_first_catalog(self) -> Self:
+        """Refuse `initial_covariances` that are not covariances, or do not match the objects."""
+        if self.initial_covariances is not None:
+            checked_covariances("initial_covariances", self.initial_covariances, self)
+        return self
 
     def _choose(self, asked: Mapping[str, Any], before: Mapping[str, Any]) -> None:
         """Note which parameters a user chose, among those `asked` for.

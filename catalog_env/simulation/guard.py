@@ -21,6 +21,7 @@ from catalog_env.model.physics.orbits import orbit_radius
 from catalog_env.model.physics.validity import orbit_warnings
 from catalog_env.model.sizes import sizes
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.first_catalog import body_name
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
 from catalog_env.simulation.screening import UNPROVEN, steps_left
 from catalog_env.simulation.warnings import filter_advice
@@ -147,12 +148,9 @@ class Guard:
         Objects are numbered first, then agents, then the chief.
         """
         scenario = self._scenario
-        kind, names, k = "object", scenario.object_names, body
-        if body >= scenario.n_objects:
-            kind, names, k = "agent", scenario.agent_names, body - scenario.n_objects
         if body == scenario.n_objects + scenario.n_agents:
             return "the chief"
-        return f"{kind} {k} ({names[k]})" if names else f"{kind} {k}"
+        return body_name(scenario, body)
 
     def _fallen(
         self,

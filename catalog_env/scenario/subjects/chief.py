@@ -69,7 +69,7 @@ def chief_start(scenario: "Chief") -> Any:
 
 
 class Chief(Orbit):
-    """The parameters of the chief's orbit, and of gravity and drag."""
+    """The parameters of the chief's orbit, and of gravity, drag and sunlight's pressure."""
 
     dynamics: Literal["cwh", "kepler", "j2"] = parameter(
         "cwh", 'How bodies move: linearly ("cwh"), by "kepler"\'s law, or with "j2" too.'
@@ -93,6 +93,15 @@ class Chief(Orbit):
     )
     air_density: float = parameter(7e-13, "At a height of 500 km [kg/m³].", gt=0, le=1e-6)
     scale_height: float = parameter(6e4, "In which that falls by e [m].", ge=1e4, le=1e7)
+    area_to_mass: float | None = parameter(
+        None,
+        "Cr·A/m of the chief and the agents [m²/kg]. It turns sunlight's pressure on.",
+        ge=1e-9,
+        le=100,
+    )
+    area_to_mass_spread: float = parameter(
+        0.3, "σ of the logarithm of each object's own, which no filter knows.", ge=0, le=3
+    )
     sources: tuple[str, ...] | None = parameter(None, "Notes on where the states came from.")
 
     @field_validator("epoch", mode="before")

@@ -1,6 +1,6 @@
 """The catalog: what it holds, how it starts, and how its uncertainty grows."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import Episode
@@ -15,14 +15,19 @@ class Filter(Episode):
         'The paper\'s "ekf"; a "robust" update that allows for an unknown range; or that and an '
         '"adaptive" watch for manoeuvres.',
     )
-    filter_dynamics: Literal["matched", "cwh"] = parameter(
-        "matched", 'Whether tracks are predicted by the "matched" dynamics, or by "cwh".'
+    filter_dynamics: Literal["matched", "cwh", "per_track"] = parameter(
+        "matched",
+        'On real orbits, a covariance is flown by its own transition matrix ("per_track") or by '
+        'the chief\'s ("matched"). With "cwh" the whole filter is linear.',
     )
     initial_position_variance: float = parameter(
         10.0, "Of each track at the start [m²].", ge=1e-20, le=1e14
     )
     initial_velocity_variance: float = parameter(
         1e-3, "Of each track at the start [m²/s²].", ge=1e-20, le=1e14
+    )
+    initial_covariances: tuple[Any, ...] | None = parameter(
+        None, "In their place: one 6×6 matrix in the Hill frame, or one for each object."
     )
     initial_error: bool = parameter(
         False, "Whether first estimates are drawn from their covariance, or exact."

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from catalog_env._support.arrays import Array
+from catalog_env._support.covariances import first_faulty_covariance
 from catalog_env._support.errors import InputError, finite_array
 
-ASYMMETRY = 1e-6  # of a correlation, which is far above rounding
 MAX_ACCELERATION = 1e6  # [m/s²]
 MAX_MEAN = 1e12  # [m] or [m/s]
 LEAST_VARIANCE, MOST_VARIANCE = 1e-16, 1e3  # The bounds of `measurement_variance`.
@@ -58,24 +58,9 @@ def estimates(result: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     means = _numbers("Its means", result[0], shape)
     _within(means, -MAX_MEAN, MAX_MEAN, f"the limit of a mean is {MAX_MEAN:g}")
     P = _numbers("Its covariances", result[1], (*shape, 6))
-    diagonal = np.einsum("...aa->...a", P)
-    _require((diagonal > 0).all(axis=-1), "positive definite")
-    scale = diagonal**-0.5
-    correlations = P * scale[..., :, None] * scale[..., None, :]
-    gaps = np.abs(correlations - correlations.swapaxes(-1, -2))
-    _require(gaps.max(axis=(-1, -2)) <= ASYMMETRY, "symmetric")
-    try:
-        np.linalg.cholesky(correlations)
-    except np.linalg.LinAlgError:
-        least = np.linalg.eigvalsh(correlations)[..., 0]
-        _require(least > least.min(), "positive definite")
-    return means, (P + P.swapaxes(-1, -2)) / 2
-
-
-def _require(holds: Array, what: str) -> None:
-    """Raise `InputError` for the first covariance at which `holds` (W, N, T) is false."""
-    if not holds.all():
-        world, agent, track = np.argwhere(~holds)[0]
+    if fault := first_faulty_covariance(P):
+        (world, agent, track), what = fault
         raise InputError(
             f"Its covariance for world {world}, agent {agent}, track {track} is not {what}."
         )
+    return means, (P + P.swapaxes(-1, -2)) / 2
