@@ -29,9 +29,14 @@ from catalog_env.compiler import (
 )
 from catalog_env.compiler.vectors import norm
 from catalog_env.model.effects.burns import along_axis, can_afford, impulse
-from catalog_env.model.estimation.approaches import FAR, NODES, closest_point
+from catalog_env.model.estimation.approaches import (
+    FAR,
+    NODES,
+    least_distance_after,
+    miss_distance,
+    relative_state,
+)
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.state import catalog_of, teammate_state
 from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
@@ -70,18 +75,10 @@ def _miss_sigma_time(approach: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @routine
-def _relative_state(belief: Block, model: Block, i: int, n: int) -> Lanes:
-    """Return the estimated state (6,) of neighbour n, relative to agent i."""
-    if n < model.n_tracks:
-        return belief.mean[catalog_of(i, model), n] - belief.state[i]
-    return teammate_state(belief, model, i, n - model.n_tracks) - belief.state[i]
-
-
-@routine
 def _is_inside(belief: Block, model: Block, i: int, n: int) -> bool:
     """Return whether neighbour n is estimated to be inside agent i's keep-out zone now."""
     near = _miss_sigma_time(belief.approach[i, n])[0] < model.keep_out
-    return near and norm(position(_relative_state(belief, model, i, n))) < model.keep_out
+    return near and norm(position(relative_state(belief, model, i, n))) < model.keep_out
 
 
 @routine
@@ -90,13 +87,10 @@ def _clearance(belief: Block, model: Block, rule: Block, i: int, n: int, burn: L
     distance, sigma, _ = _miss_sigma_time(belief.approach[i, n])
     if distance >= FAR:
         return FAR
-    relative = _relative_state(belief, model, i, n) - impulse(burn)
     if _is_inside(belief, model, i, n):  # No burn undoes that, so it has a while to get out.
-        distance = FAR
-        for m in range(GRACE, NODES):
-            distance = min(distance, norm(belief.foresight[m] @ relative))
+        distance = least_distance_after(belief, model, i, n, burn, GRACE)
     else:
-        distance = norm(closest_point(belief, relative)[0])
+        distance = miss_distance(belief, model, i, n, burn)
     return distance - rule.sigmas * sigma - model.keep_out
 
 

@@ -34,11 +34,12 @@ from catalog_env.compiler.vectors import norm, tangents, unit, vector
 from catalog_env.model.estimation.entropy import entropy
 from catalog_env.model.estimation.filter import process_noise
 from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
-from catalog_env.model.physics.gravity import propagate_inertial
-from catalog_env.model.physics.motion import transition
+from catalog_env.model.physics.gravity import inertial, propagate_inertial, relative
+from catalog_env.model.physics.motion import COARSE, nominal_forces, transition
 from catalog_env.model.physics.orbits import position, sparse, transition_matrix
 from catalog_env.model.physics.sensor import MIN_RANGE, visible
 from catalog_env.model.physics.sun import sky_at
+from catalog_env.model.physics.variations import propagate_with_transition
 from catalog_env.model.sizes import optional_stages
 from catalog_env.model.state import catalog_of
 from catalog_env.model.state.belief import camera_variance, detection_probability
@@ -91,6 +92,7 @@ FIELDS = {
     "weight": Field("looks"),
     "sky": Field("nodes", (4,)),  # At each node,
     "transition": Field("nodes", (6, 6), when="real_orbits"),  # and from the one before.
+    "chief": Field("nodes", (6,), when="real_orbits"),  # Its inertial state at each node.
 }
 
 
@@ -260,7 +262,7 @@ def _excess(margin: Lanes) -> Lanes:
 def look_ahead(memory: Block, belief: Block, model: Block, outlook: Block) -> None:
     """Fill in the Sun and Earth at each of the forecast's nodes, and the transition to each.
 
-    The transition matrix is left out where it is the same at every step.
+    The transition matrix is left out where it is the same at every step, or each track has its own.
     """
     chief = belief.chief if model.real_orbits else 0.0
     before = 0.0
@@ -268,12 +270,32 @@ def look_ahead(memory: Block, belief: Block, model: Block, outlook: Block) -> No
         if model.real_orbits:
             time = (outlook.steps[m] - before) * model.time_step
             earlier = chief
-            chief = propagate_inertial(earlier, time, 1.0, model)
+            coarseness = COARSE if model.per_track else 1.0
+            forces = nominal_forces(belief, model)
+            chief = propagate_inertial(earlier, time, forces, model, coarseness)
             before = outlook.steps[m]
-            if model.real_filter:
-                memory.transition[m] = transition(earlier, chief, time, model)
+            if model.per_track:
+                memory.chief[m] = chief
+            elif model.real_filter:
+                memory.transition[m] = transition(earlier, chief, time, belief, model)
         if model.has_blind_spots:
             memory.sky[m] = sky_at((belief.step + outlook.steps[m]) * model.time_step, chief, model)
+
+
+@routine
+def _fly_to_node(
+    memory: Block, belief: Block, model: Block, outlook: Block, m: int, x: Lanes, own: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Fly a track x and an agent's `own` state to node m from the one before, on real orbits.
+
+    Return both states, and the track's own transition matrix.
+    """
+    earlier = memory.chief[m - 1] if m else belief.chief
+    time = (outlook.steps[m] - (outlook.steps[m - 1] if m else 0.0)) * model.time_step
+    forces = nominal_forces(belief, model)
+    x, F = propagate_with_transition(x, earlier, memory.chief[m], time, forces, model, COARSE)
+    agent = propagate_inertial(inertial(own, earlier), time, forces, model, COARSE)
+    return x, relative(agent, memory.chief[m]), F
 
 
 @routine
@@ -297,9 +319,12 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
         error_price += outlook.threat_price * _threat(belief.approach[i, j], model)
         prices_error = True
     for m in range(NODES):
-        F = memory.transition[m] if model.real_filter else outlook.transition[m]
-        x = _apply_transition(F, x, model)
-        own = _apply_transition(F, own, model)
+        if model.per_track:
+            x, own, F = _fly_to_node(memory, belief, model, outlook, m, x, own)
+        else:
+            F = memory.transition[m] if model.real_filter else outlook.transition[m]
+            x = _apply_transition(F, x, model)
+            own = _apply_transition(F, own, model)
         P = _predicted_covariance(F, outlook.noise[m], P, model)
         for n in range(min(m, LOOKS)):
             memory.cross[n] = _apply_transition(F, memory.cross[n], model)
@@ -307,7 +332,7 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             ahead = outlook.steps[m] * model.time_step
             R = assumed_variance(belief, model, i, j, belief.mean[c, j], camera, ahead)
             _, memory.cross[m], memory.innovation[m] = _look_covariances(
-                P, position(x - own), R / outlook.frames
+                P, position(x - own), R / outlook.frames + model.bias_variance
             )
             memory.weight[m] = weight
             memory.worth[i, j, m] = 0.0

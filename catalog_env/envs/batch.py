@@ -15,7 +15,7 @@ from catalog_env._support.errors import InputError, whole_number
 from catalog_env._support.warnings import warn
 from catalog_env._version import __version__
 from catalog_env.envs.global_state import state_space
-from catalog_env.envs.inputs import checked_start
+from catalog_env.envs.inputs import checked_start, start_of
 from catalog_env.envs.seeds import Seeds
 from catalog_env.rendering.viewer import RENDER_MODES, Viewer
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
@@ -268,7 +268,7 @@ class Batch:
             worlds = np.ones(self.n_worlds, bool)
         elif not worlds.all():
             self.require_start("a partial reset")
-        start = checked_start(options, self.scenario, self.n_worlds)
+        start = checked_start(options, self.coming.scenario, self.n_worlds)
         unseeded = seed is None or (isinstance(seed, list) and seed.count(None) == len(seed))
         if unseeded and self._copied_at == self._clock and self.seeds.determined:
             warn([COPY_WARNING])
@@ -286,14 +286,13 @@ class Batch:
     def _join_coming(self, worlds: Array, seeds: Array, start: Mapping[str, Array]) -> None:
         """Start these worlds in the coming simulation, and retire any that has no world left.
 
-        `seeds` is for all W worlds, and so are the arrays in `start` that have three axes.
+        `seeds` is for all W worlds, and so are the arrays in `start` that differ by world.
         """
         playing = dict(zip(self._simulations, self._worlds, strict=True))
         joined = playing.pop(self.coming, np.zeros(self.n_worlds, bool))
         # At first every world needs a sound state, whether it counts or not.
         fresh = worlds if joined.any() else np.ones(self.n_worlds, bool)
-        start = {name: rows[fresh] if rows.ndim == 3 else rows for name, rows in start.items()}
-        self.coming.reset(seeds[fresh], start, fresh)
+        self.coming.reset(seeds[fresh], start_of(start, fresh), fresh)
         if self.render_mode:
             self._viewer_of(self.coming).note(stepped=False)
         self._simulations, self._worlds = [], []
@@ -388,6 +387,8 @@ class Batch:
     def step(self, actions: Array, observe: bool = True) -> tuple[Array, Array]:
         """Take checked actions, and return the observations and costs as `Simulation.step` does."""
         self.last_actions = actions
+        if self.functions and (self.any_ended or self.mixed):
+            self._renew_spent_worlds()
         if len(self._simulations) == 1:
             stepped = self._simulations[0].step(actions, observe)
         else:  # A world coasts in the simulations in which it does not count.
@@ -402,6 +403,17 @@ class Batch:
             for simulation in self._simulations:
                 self._viewer_of(simulation).note(stepped=True)
         return stepped
+
+    def _renew_spent_worlds(self) -> None:
+        """Start a throwaway episode in each world that is about to be stepped past its end.
+
+        Hooks are called on all worlds at once, and so never see a time beyond an episode's. Such a
+        world's step counts for nothing: it is about to be reset, or counts in another simulation.
+        """
+        for simulation, worlds in zip(self._simulations, self._worlds, strict=True):
+            spent = (worlds & self.ended) | (simulation.beliefs.step >= simulation.scenario.n_steps)
+            if spent.any():
+                simulation.reset(self.seeds.playing[spent], {}, spent)
 
     def cost_columns(self) -> dict[str, int]:
         """Return the column of each cost term that any world's scenario has, by its name."""

@@ -38,7 +38,9 @@ def optional_stages(scenario: Scenario, hooks: Container[str] = ()) -> dict[str,
     for effect in EFFECTS:
         name = effect.compiled_with or effect.switch
         switches[name] = switches.get(name, False) or bool(effect.is_on(scenario))
-    drifts = bool(scenario.attitude_error_deg or scenario.navigation_error)
+    drifts = any(
+        (scenario.attitude_error_deg, scenario.attitude_bias_deg, scenario.navigation_error)
+    )
     watches = scenario.estimator == "adaptive" and "filter_fn" not in hooks
     sends_estimates = scenario.share != "measurements" and not _has_one_catalog(scenario, hooks)
     real_orbits = scenario.dynamics != "cwh"
@@ -101,6 +103,8 @@ def sizes(scenario: Scenario, hooks: Container[str] = ()) -> dict[str, int]:
         "effect_costs": _n_effect_costs(scenario),
     }
     axes |= _tracker_sizes(scenario)
+    # A catalog's Gaussians: its entries, and any burned models of the adaptive estimator.
+    axes["estimates"] = axes["entries"] * (2 if scenario.estimator == "adaptive" else 1)
     for effect in EFFECTS:
         own = effect.sizes(scenario)
         require_distinct("axis", [*axes, *own])

@@ -1,9 +1,23 @@
 """The start of an episode, from zeroed memory and a seed."""
 
-from catalog_env.compiler import WIDTH, Array, Block, block, kernel, world, write
-from catalog_env.compiler.functions import exp, where
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Lanes,
+    block,
+    formula,
+    kernel,
+    routine,
+    world,
+    write,
+)
+from catalog_env.compiler.functions import exp, sqrt, where
+from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.matching import match_objects, note_nearest
+from catalog_env.model.effects.attitude_bias import draw_biases
+from catalog_env.model.effects.solar_pressure import draw_pressures
 from catalog_env.model.estimation.adaptive import start_burned_model
 from catalog_env.model.estimation.entropy import entropy
 from catalog_env.model.hidden_stores import SCORE, TRUTH
@@ -12,7 +26,7 @@ from catalog_env.model.physics.attitude import frame_rate, looking_along
 from catalog_env.model.physics.control import note_attitudes
 from catalog_env.model.physics.gravity import match_chief_energy
 from catalog_env.model.physics.messages import exchange_messages
-from catalog_env.model.physics.motion import settle_frame
+from catalog_env.model.physics.motion import aim_sunlight, settle_frame
 from catalog_env.model.physics.navigation import drift
 from catalog_env.model.physics.orbits import elliptical_nmt
 from catalog_env.model.physics.sun import sky_now
@@ -51,6 +65,10 @@ def draw_bodies(
             if model.has_drag:
                 normal = noise.normal(noise.key(truth.seed, noise.DRAG, 0, 0, j))
                 truth.drag[j] = exp(normal * model.ballistic_spread)
+        if model.has_pressure:
+            draw_pressures(truth, model)
+        if model.has_bias:
+            draw_biases(truth, model)
 
 
 @kernel
@@ -60,16 +78,54 @@ def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> N
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         belief.last_chief = belief.chief = model.chief_start
         settle_frame(belief)
+        aim_sunlight(belief, model)
         for i in range(model.n_agents):
             belief.state[i] = match_chief_energy(belief.state[i], belief.chief, model)
         for j in range(model.n_objects - model.n_fragments if model.objects_circle else 0):
             truth.body[j] = match_chief_energy(truth.body[j], belief.chief, model)
 
 
+@formula
+def _correlated(normals: Lanes, P: Lanes) -> Lanes:
+    """Return an error (6,) with the covariance P, from six standard normal numbers."""
+    lower, pivots = ldl(P)
+    return lower @ (normals * sqrt(pivots))
+
+
+@routine
+def _start_track(truth: Block, belief: Block, model: Block, j: int, given: tuple[int, int]) -> None:
+    """Start track j of every catalog from the same prior, as one uploaded from the ground would.
+
+    `given` is how many means and covariances of a user's the first catalog already holds.
+    """
+    if j >= given[1]:
+        belief.covariance[0, j] = model.initial_covariance
+    if j >= given[0]:
+        key = noise.key(truth.seed, noise.ESTIMATE, 0, 0, j)
+        normals = vector(noise.normal3(key, 0), noise.normal3(key, 4))
+        error = _correlated(normals, belief.covariance[0, j])
+        belief.mean[0, j] = truth.body[j] + where(model.initial_error, error, 0.0)
+    for c in range(model.n_catalogs):
+        belief.mean[c, j] = belief.mean[0, j]
+        belief.covariance[c, j] = belief.covariance[0, j]
+        belief.entropy[c, j] = entropy(belief.covariance[0, j])
+        belief.since_seen[c, j] = NEVER
+        if model.adaptive:
+            start_burned_model(belief, c, j)
+
+
 @kernel
-def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: int) -> None:
-    """Fill in the rest of a new episode from the bodies' states: attitudes, first catalogs and
-    links.
+def begin(
+    truths: Array,
+    beliefs: Array,
+    scores: Array,
+    model: Block,
+    n_blocks: int,
+    given: tuple[int, int],
+) -> None:
+    """Fill in the rest of a new episode from the bodies' states: attitudes, catalogs and links.
+
+    `given` is as for `_start_track`.
     """
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
@@ -92,16 +148,7 @@ def begin(truths: Array, beliefs: Array, scores: Array, model: Block, n_blocks: 
             drift(truth, belief, model)
         note_attitudes(belief, model)
         for j in range(model.n_bodies - model.n_unknown):
-            # Every catalog starts from the same prior, as one uploaded from the ground would.
-            key = noise.key(truth.seed, noise.ESTIMATE, 0, 0, j)
-            error = vector(noise.normal3(key, 0), noise.normal3(key, 4)) * model.initial_sigma
-            for c in range(model.n_catalogs):
-                belief.mean[c, j] = truth.body[j] + where(model.initial_error, error, 0.0)
-                belief.covariance[c, j] = model.initial_covariance
-                belief.entropy[c, j] = entropy(belief.covariance[c, j])
-                belief.since_seen[c, j] = NEVER
-                if model.adaptive:
-                    start_burned_model(belief, c, j)
+            _start_track(truth, belief, model, j, given)
         exchange_messages(truth, belief, block(SCORE, scores, b), model)
         if model.unlabelled:
             open_catalogs(beliefs, model, b)

@@ -22,6 +22,8 @@ from catalog_env.model.physics.control import note_attitudes
 from catalog_env.model.physics.messages import exchange_messages
 from catalog_env.model.physics.motion import (
     advance_chief,
+    nominal_forces,
+    object_forces,
     one_step_on,
     propagate_truth,
     settle_frame,
@@ -45,14 +47,15 @@ def move(truth: Block, belief: Block, model: Block) -> None:
         if model.has_zone:
             note_starts(truth, belief, model)
     for i in range(model.n_agents):
-        belief.state[i] = propagate_truth(true_state(truth, belief, model, i), 1.0, belief, model)
+        state = true_state(truth, belief, model, i)
+        belief.state[i] = propagate_truth(state, nominal_forces(belief, model), belief, model)
         if model.drifts:
             truth.agent[i] = belief.state[i]
         if model.own_track[i] >= 0:
             truth.body[model.own_track[i]] = belief.state[i]
     for j in range(model.n_objects):
-        drag = truth.drag[j] if model.has_drag else 1.0
-        state = propagate_truth(truth.body[j], drag, belief, model)
+        forces = object_forces(truth, belief, model, j)
+        state = propagate_truth(truth.body[j], forces, belief, model)
         if model.manoeuvres and model.objects_burn:
             state += scripted_push(truth, belief, model, j)
         truth.body[j] = state

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator
 
 import numpy as np
 
+from catalog_env.scenario.first_catalog import checked_covariances
 from catalog_env.scenario.parameters import Scenario
 
 Reasons = Iterator[tuple[str, str]]  # Parameters' names, and why they do nothing.
@@ -64,16 +65,19 @@ def _of_orbits(scenario: Scenario) -> Reasons:
 
 
 def _of_chief(scenario: Scenario) -> Reasons:
-    """Yield the chief's and drag's parameters that have no effect here, each with the reason."""
+    """Yield the parameters of the chief and of forces that have no effect, with the reasons."""
     if scenario.chief_state or scenario.altitude:
         yield "mean_motion", "the chief's orbit sets it to that"
     drag = "ballistic_spread air_density scale_height"
     if scenario.dynamics == "cwh":
         yield f"filter_dynamics ballistic_coefficient {drag}", 'dynamics is "cwh"'
+        yield "area_to_mass area_to_mass_spread", 'dynamics is "cwh"'
         if scenario.altitude is None:
             yield "eccentricity", 'dynamics is "cwh"'
     if scenario.ballistic_coefficient is None:
         yield drag, "with no ballistic_coefficient there is no drag"
+    if scenario.area_to_mass is None:
+        yield "area_to_mass_spread", "with no area_to_mass, sunlight has no pressure"
     feels_tilt = (
         scenario.dynamics == "j2"
         or scenario.epoch
@@ -105,12 +109,20 @@ def _of_sensor(scenario: Scenario, hooks: Container[str]) -> Reasons:
         yield "measurement_variance", "variance_fn takes its place"
     if "filter_fn" in hooks:
         yield "estimator", "filter_fn takes its place"
+    if scenario.initial_covariances is not None and scenario.labelled:
+        given = checked_covariances("initial_covariances", scenario.initial_covariances, scenario)
+        if len(given) == scenario.n_tracks:
+            yield (
+                "initial_position_variance initial_velocity_variance",
+                "initial_covariances takes its place",
+            )
     told_of_sun = any(name in hooks for name in ("acceleration_fn", "detection_fn", "variance_fn"))
     if not (
         scenario.sun_exclusion_deg
         or scenario.earth_shadow
         or scenario.brightness_range
         or scenario.sun_weight
+        or (scenario.area_to_mass and scenario.dynamics != "cwh")
         or told_of_sun
     ):
         yield (

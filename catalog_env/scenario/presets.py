@@ -1,7 +1,10 @@
 """Named scenarios, as their differences from the defaults. docs/presets.md gives the reasons."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -178,6 +181,98 @@ PRESETS["breakup-v1"] = PRESETS["breakup"] | {
     "tracker": "pmb",
     "unknown_probability": 0.7,
     "packet_loss": 0.2,
+}
+
+ARCSECOND = 1 / 3600  # [°]
+# What the two missions share: a small satellite with a star tracker for its camera, for a day.
+_STAR_TRACKER_DAY: dict[str, Any] = {
+    "duration": 86_400.0,
+    "time_step": 60.0,
+    "dynamics": "j2",
+    "filter_dynamics": "per_track",
+    "inertia": (0.18, 0.25, 0.3),
+    "kp": 0.012,
+    "kd": 0.1,
+    "control_rate": 0.5,
+    "max_torque": 0.007,
+    "fov_deg": 12.0,
+    "measurement_variance": math.radians(30 * ARCSECOND) ** 2,
+    "attitude_bias_deg": 20 * ARCSECOND,
+    "detection_probability": 0.9,
+    "sun_exclusion_deg": 30.0,
+    "earth_shadow": True,
+    "max_image_rate_deg": 1.0,
+    "initial_error": True,
+    "position_process_noise": 0.0,
+    "entropy_weight": 5e-5,
+    "fuel_weight": 1.0,
+    "error_weight": 2e-5,
+}
+_STARLING_CHIEF = (
+    *(914131.2768405637, 6577878.952903288, 2026804.7306705522),
+    *(988.8870052708357, -2336.392904005464, 7141.995839290298),
+)
+_STARLING_TARGETS = (
+    (208.67895035, 65048.38664980, 0.04039355, -0.013819691443, -1.158961094751, 0.554509004900),
+    (-442.21693557, 130095.27531505, 0.16318488, -0.015600645813, -1.774105756435, 0.836772365200),
+    (-1702.65285210, 195134.94340652, 0.37077938, -0.005297349710, -2.390295824100, 1.119313328131),
+)
+
+
+def _starling_covariance(target: tuple[float, ...]) -> list[list[float]]:
+    """Return a target's first covariance: 5% of its range along its track, 100 m and 0.1 m/s."""
+    radius = math.hypot(*_STARLING_CHIEF[:3])
+    track = np.array([-target[1], radius + target[0], 0, 0, 0, 0])
+    along = track / np.linalg.norm(track) * 0.05 * math.hypot(*target[:3])
+    covariance = np.outer(along, along) + np.diag(np.repeat([100.0, 0.1], 3) ** 2)
+    # Rounded, so that the preset is the same to the last bit on every machine.
+    return [[round(entry, 3) for entry in row] for row in covariance.tolist()]
+
+
+PRESETS["starling"] = _STAR_TRACKER_DAY | {
+    "name": "starling",
+    "n_agents": 1,
+    "n_objects": 3,
+    "epoch": "2026-03-28T00:00:00Z",
+    "chief_state": _STARLING_CHIEF,
+    "agent_states": ((0.0,) * 6,),
+    "object_states": _STARLING_TARGETS,
+    "initial_covariances": [_starling_covariance(target) for target in _STARLING_TARGETS],
+    "position_spread": 65_000.0,
+    "ballistic_coefficient": 50.0,
+    "object_acceleration": 1e-5,
+    "velocity_process_noise": 1e-10,
+    "max_rate_deg": 3.0,
+    "miss_memory": 300.0,
+    "entropy_threshold": -10.0,
+    "omniscience_window": 900.0,
+    "error_cutoff": 2000.0,
+}
+PRESETS["geo"] = _STAR_TRACKER_DAY | {
+    "name": "geo",
+    "n_agents": 4,
+    "n_objects": 15,
+    "epoch": "2026-03-20T00:00:00Z",
+    "altitude": 35_786e3,
+    "agent_nmt": "ellipse",
+    "agent_nmt_size": 4000.0,
+    "position_spread": 2000.0,
+    "velocity_spread": 0.01,
+    "objects_circle": True,
+    "area_to_mass": 0.02,
+    "object_acceleration": 2e-5,
+    "velocity_process_noise": 4e-10,
+    "max_rate_deg": 1.0,
+    "max_range": 50_000.0,
+    "earth_exclusion_deg": 5.0,
+    "exposure": 0.1,
+    "estimator": "robust",
+    "initial_position_variance": 225.0,
+    "initial_velocity_variance": 4e-6,
+    "miss_memory": 1800.0,
+    "entropy_threshold": -25.0,
+    "omniscience_window": 3600.0,
+    "error_cutoff": 20.0,
 }
 
 

@@ -14,7 +14,7 @@ from catalog_env.model.observation.features import observe_blocks
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.model.stores import BELIEF, SIGNALS
 from catalog_env.scenario import Scenario
-from catalog_env.simulation.hooks.calls import Hooks, copy_hooks
+from catalog_env.simulation.hooks.calls import Hooks, copy_hooks, require_copyable
 from catalog_env.simulation.rollout_root import RolloutRoot
 
 
@@ -198,14 +198,16 @@ class Beliefs:
         root = RolloutRoot(
             self.internals.store, self.internals.signals, self.internals.model, world, agent
         )
+        hooks = self.internals.hooks.known_to_agents()
+        require_copyable(hooks, "rollouts()")
         # By its id, since the adapters stand above this layer.
         envs: Any = gymnasium.make_vec(
             "CatalogMaintenance-v0",
             whole_number("n", n, 1, 10**9),
             scenario=scenario._as_preset(),
-            **copy_hooks(self.internals.hooks.known_to_agents()),
+            **copy_hooks(hooks),
         )
-        envs._batch.simulation.rollout_root = root
+        envs._batch.simulation.roll_out_from(root)
         envs.reset(seed=seed)
         return envs
 

@@ -20,6 +20,7 @@ from catalog_env.model.physics import reentry
 from catalog_env.model.physics.orbits import orbit_radius
 from catalog_env.model.physics.validity import orbit_warnings
 from catalog_env.model.sizes import sizes
+from catalog_env.model.state.model import MODEL_HOOKS
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.first_catalog import body_name
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
@@ -52,7 +53,7 @@ class Guard:
     def __init__(self, scenario: Scenario, hooks: Container[str]) -> None:
         self._scenario = scenario
         self._pushed = "acceleration_fn" in hooks
-        self._advice = filter_advice(scenario, hooks)
+        self._hooks = [name for name in MODEL_HOOKS if name in hooks]
         self._real = scenario.dynamics != "cwh"
         self._floor = reentry.floor_radius(scenario)
         self._has_drag = self._real and scenario.ballistic_coefficient is not None
@@ -248,10 +249,12 @@ class Guard:
             return None
         means, what = belief["mean"], "The filter leaves its range"
         started = belief["step"].any()
-        advice = self._advice if started else "Lower initial_position_variance."
+        advice = "Lower initial_position_variance, or check the first means and covariances."
+        if started:
+            advice = filter_advice(scenario, self._hooks)
         gaps = means[..., :3] - bodies[:, None, :, :3]
         wrong = {"is off by more than the orbit's radius": reentry.dot(gaps, gaps) > reach**2}
-        if chief is not None and scenario.filter_dynamics == "matched":
+        if chief is not None and scenario.filter_dynamics != "cwh":
             places = means[..., :3].copy()
             places[..., 0] += np.sqrt(reentry.dot(chief[:, :3], chief[:, :3]))[:, None, None]
             wrong["is inside the Earth"] = reentry.dot(places, places) < EARTH_RADIUS**2

@@ -17,10 +17,11 @@ from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import by_label, own_observations
 from catalog_env.simulation.hooks import checks, views
 from catalog_env.simulation.hooks.arguments import Bodies, Frames, KeyedNoise, Prior, Sight
-from catalog_env.simulation.hooks.calls import PREDICTED, Functions, Hooks
+from catalog_env.simulation.hooks.calls import PREDICTED, Functions, Hooks, has_memory
 from catalog_env.simulation.worlds import Simulation, first_beliefs
 
 Fields = dict[str, Array]
+INSIDE = 1 - 1e-9  # of a limit, so that a hook which restates that limit passes it
 # Each camera hook's check, the field that takes its result, and its stream of noise.
 _CAMERA = {
     "detection_fn": (checks.probabilities, "detectability", noise.DETECTION_FN),
@@ -49,6 +50,9 @@ class HookedSimulation(Simulation):
     def __init__(self, scenario: Scenario, n_worlds: int, threads: int, hooks: Hooks) -> None:
         super().__init__(scenario, n_worlds, threads, hooks)
         self._has_camera = any(name in hooks for name in PREDICTED)
+        if "detection_fn" in hooks:
+            parted = not scenario.labelled and self.model.sizes["catalogs"] > 1
+            hooks.predict_frames_for(range(scenario.n_agents) if parted else [views.OWN_CATALOG])
         self._returns = np.zeros(n_worlds)  # The sums of reward_fn's rewards.
         self._reward_takes_costs = "reward_fn" in hooks and takes_costs(
             hooks.functions["reward_fn"]
@@ -75,7 +79,7 @@ class HookedSimulation(Simulation):
             super().reset(seeds, start, worlds)
             self._returns[slice(None) if worlds is None else worlds] = 0.0
             if self._has_camera:
-                self._predict_camera(self.hooks.predictors(spare=True), 0, worlds)
+                self._predict_tracking(self.hooks.predictors(spare=True), 0, worlds)
                 belief = self.known.store
                 views.refresh_visibility(belief.memory, self.model, belief.n_blocks)
 
@@ -133,13 +137,16 @@ class HookedSimulation(Simulation):
         if self._has_camera:
             run_up_to(stage_bits.SENSE)
             self._set_camera()
+        if "detection_fn" in self.hooks:
+            run_up_to(stage_bits.UPDATE)
+            self._predict_frames()
         if "filter_fn" in self.hooks:
             run_up_to(stage_bits.UPDATE)
             self._call_filter_fn()
             stages -= stage_bits.UPDATE
         if self._has_camera:
             run_up_to(stage_bits.REVIEW)
-            self._predict_camera(self.hooks.predictors(spare=False), 1)
+            self._predict_tracking(self.hooks.predictors(spare=False), 1)
         self.run_stages(stages, actions, costs, seen)
 
     def _noise(self, steps: Array, stream: int, known: bool = False) -> KeyedNoise:
@@ -214,21 +221,48 @@ class HookedSimulation(Simulation):
         for field, values in self._camera(self.hooks.functions, out, False, 1).items():
             self.truth[field] = values
 
-    def _predict_camera(
+    def _predicted_sights(self, catalog: int = views.OWN_CATALOG) -> Array:
+        """Return each camera's view (W, N, T, 7) of a catalog's estimates, or of its own."""
+        out = np.empty((self.n_worlds, self.scenario.n_agents, self.scenario.n_tracks, 7))
+        views.predicted_sights(self.known.store.memory, self.model, catalog, out)
+        return out
+
+    def _predict_tracking(
         self, functions: Functions, taken: int, worlds: Array | None = None
     ) -> None:
-        """Call the camera's hooks on the agents' estimates, in all worlds or those of a mask."""
-        scenario, belief = self.scenario, self.known.store
-        out = np.empty((self.n_worlds, scenario.n_agents, scenario.n_tracks, 7))
-        views.predicted_sights(belief.memory, self.model, out)
-        results = self._camera(functions, out, True, taken)
-        if "detectability" in results:
-            results["miss_patience"] = patience(
-                scenario.detection_probability * results["detectability"]
-            )
-        for field, values in results.items():
+        """Ask the camera's hooks how each agent would see each estimate, if it were tracking it.
+
+        The object would then be on the boresight, and its image at rest. The results are kept in
+        all worlds, or in those of a mask.
+        """
+        belief, sights = self.known.store, self._predicted_sights()
+        sights[..., [views.OFF_AXIS, views.IMAGE_RATE]] = 0.0
+        for field, values in self._camera(functions, sights, True, taken).items():
             kept = values if worlds is None else np.where(worlds, values.T, belief[field].T).T
             belief[field] = kept
+
+    def _predict_frames(self) -> None:
+        """Ask `detection_fn` what each catalog should expect of this step's frames.
+
+        With labels, each agent asks about its own camera and tells the others. With none their
+        slots differ, so each catalog asks about every camera.
+        """
+        scenario, belief = self.scenario, self.known.store
+        by_catalog = []
+        for catalog, function in self.hooks.frame_predictors().items():
+            sights = self._predicted_sights(catalog)
+            if not has_memory(function):
+                # The trackers weigh the cone and the blur themselves, with a track's uncertainty.
+                limits = np.array([scenario.fov_deg / 2, scenario.max_image_rate_deg or np.inf])
+                columns = [views.OFF_AXIS, views.IMAGE_RATE]
+                sights[..., columns] = np.minimum(sights[..., columns], np.radians(limits) * INSIDE)
+            results = self._camera({"detection_fn": function}, sights, True, 1)
+            by_catalog.append(results["detectability"])
+        predicted = np.stack(by_catalog, axis=1)
+        belief["frame_detectability"] = predicted
+        agents = np.arange(scenario.n_agents)
+        own = predicted[:, agents % len(by_catalog), agents]
+        belief["miss_patience"] = patience(scenario.detection_probability * own)
 
     def _call_filter_fn(self) -> None:
         """Let `filter_fn` update every catalog with this step's frames."""

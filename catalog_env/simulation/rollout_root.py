@@ -1,5 +1,6 @@
 """The root of rollouts: what one agent knew at one moment, and truths that agree with that."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,13 @@ class RolloutRoot:
             raise InputError("The episode has ended, so there is nothing to roll out.")
         self._own = (np.arange(self._scenario.n_agents) == agent) | self._shared
 
+    def expected_burn_rate(self) -> float:
+        """Return the rate [1/s] at which the agents expect each object to burn."""
+        scenario = self._scenario
+        if scenario.estimator == "adaptive":
+            return float(scenario._assumed_burn_rate())
+        return float(scenario.object_burn_rate)
+
     @staticmethod
     def own_seeds(seeds: Array) -> Array:
         """Return the seeds that rollouts really use, derived from those that they were given.
@@ -45,6 +53,11 @@ class RolloutRoot:
         A rollout given the episode's own seed must not meet the episode's own noise.
         """
         return (noise.outputs(seeds, noise.ROLLOUT) >> 1).astype(np.int64)
+
+    def _draw_biases(self, seeds: Array) -> Array:
+        """Draw each camera's bias (W, N, 3) for each seed, in units of its σ."""
+        draws = KeyedNoise(seeds, np.ones(1, int), noise.ATTITUDE_BIAS)
+        return draws.normal((len(seeds), self._scenario.n_agents, 3))
 
     def _draw_bodies(self, seeds: Array) -> Array:
         """Draw the true states (W, bodies, 6) for each seed, from the tracks' Gaussian estimates.
@@ -59,9 +72,17 @@ class RolloutRoot:
         means = known["mean"][catalog, :slots]
         P = known["covariance"][catalog, :slots]
         sigmas = np.sqrt(np.einsum("jaa->ja", P))[..., None]
+        by_bias = np.zeros(1)
+        if "bias_covariance" in known:  # A part of each track's error is due to the biases.
+            C = known["bias_covariance"][catalog, :slots]
+            if not self._scenario.labelled:
+                C = C * known["live"][catalog, :slots, None, None, None]
+            by_bias = np.einsum("jkab,wkb->wja", C, self._draw_biases(seeds))
+            P = P - np.einsum("jkab,jkcb->jac", C, C)
         variances, axes = np.linalg.eigh(P / sigmas / sigmas.swapaxes(1, 2))
         roots = sigmas * axes * np.sqrt(variances.clip(0))[:, None]
         bodies = means + np.einsum("jab,wjb->wja", roots, draws.normal((len(seeds), *means.shape)))
+        bodies = bodies + by_bias
         if self._scenario.labelled:
             return np.asarray(bodies)
         weights = (known["unseen"][catalog] * self._weights).cumsum()
@@ -145,7 +166,12 @@ class RolloutRoot:
         if drifts:
             states[..., :3] -= truth["position_error"]
             truth["agent"] = states
-            truth["attitude"] = _undo_misalignment(belief["attitude"], truth["attitude_error"])
+            offsets = truth["attitude_error"]
+            if "bias_covariance" in known:
+                biases = self._draw_biases(truth["seed"]) * math.radians(scenario.attitude_bias_deg)
+                truth["attitude_bias"] = biases
+                offsets = offsets + biases
+            truth["attitude"] = _undo_misalignment(belief["attitude"], offsets)
         if scenario.track_teammates:
             truth["body"] = np.concatenate([truth["body"][:, : scenario.n_objects], states], axis=1)
 

@@ -35,6 +35,11 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, or_zeros
+from catalog_env.simulation.first_catalog import (
+    catalog_of_scenario,
+    place_catalog,
+    warn_of_unrelated_means,
+)
 from catalog_env.simulation.guard import Guard
 from catalog_env.simulation.hooks.calls import Hook, Hooks, copy_hooks
 from catalog_env.simulation.hooks.views import refresh_visibility
@@ -85,6 +90,7 @@ class Simulation:
         self._threads = min(threads, self.truth.n_blocks)
         self._fixed_links = None if links.moves(scenario) else links.fixed_links(scenario)
         self._fixed_start = fixed_start(scenario)
+        self._first_catalog = catalog_of_scenario(scenario)
         self.cost_columns = cost_columns(scenario)
         n_columns = FIRST_EFFECT + self.model.sizes["effect_costs"]
         self._cost_shape = (n_worlds, scenario.n_agents, n_columns)
@@ -112,6 +118,16 @@ class Simulation:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step_blocks"}
+
+    def roll_out_from(self, root: RolloutRoot) -> None:
+        """Make every episode from now on a rollout from this root.
+
+        Agents do not know the objects' scripted burns, so no rollout flies them. Objects burn at
+        random, as often as the agents expect.
+        """
+        self.rollout_root = root
+        self.model["n_scripted"] = 0
+        self.model["object_burn_rate"] = root.expected_burn_rate()
 
     def _draw_start(self, seeds: Array, start: Mapping[str, Array]) -> tuple[Store, Store, Array]:
         """Return a new truth and belief with every body placed, and the next episodes' seeds."""
@@ -145,7 +161,7 @@ class Simulation:
     def reset(self, seeds: Array, start: Mapping[str, Array], worlds: Array | None = None) -> None:
         """Start an episode in every world, or in those of a mask, with one seed for each.
 
-        `start` may hold agent_states, object_states and boresights, for each or for all.
+        `start` may hold the options of `reset`, for each or for all.
         """
         if self.rollout_root and start:
             raise InputError("Rollouts start from an agent's beliefs, so reset takes no states.")
@@ -153,7 +169,10 @@ class Simulation:
         truth, belief, next_seeds = self._draw_start(seeds, start)
         score, signals = self.score.blank(len(seeds)), self.known.signals.blank(len(seeds))
         start_effect_metrics(self.scenario, score)
-        begin(truth.memory, belief.memory, score.memory, self.model, truth.n_blocks)
+        given = place_catalog(belief, {**self._first_catalog, **start})
+        begin(truth.memory, belief.memory, score.memory, self.model, truth.n_blocks, given)
+        if "means" in start and "object_states" not in {**self._fixed_start, **start}:
+            warn_of_unrelated_means(self.scenario, truth, belief, given[0])
         if self.rollout_root:
             self.rollout_root.impose(truth, signals, belief, score)
             refresh_visibility(belief.memory, self.model, belief.n_blocks)

@@ -4,10 +4,13 @@ import pytest
 import catalog_env
 from tests.driving import started
 from tests.reference import schedulers
+from tests.reference.bias import BiasedWorld
 from tests.reference.estimation import entropy
 from tests.reference.world import World
 
 ONE_WAY = np.array([[0, 0, 1], [1, 0, 0], [1, 1, 0]], bool)
+ROOTS = np.random.default_rng(0).normal(size=(3, 6, 6)) * np.repeat([3, 0.01], 3)[:, None]
+FIRST_COVARIANCES = ROOTS @ ROOTS.swapaxes(1, 2)
 CASES = {
     "paper": {},
     "alone": {"n_agents": 1, "n_objects": 3, "measurement_noise": False},
@@ -17,6 +20,13 @@ CASES = {
     "torque": {"action_mode": "torque", "fov_deg": 90, "inertia": [1, 1.5, 2], "duration": 60},
     "imperfect": {"initial_error": True, "object_acceleration": 0.01, "detection_probability": 0.7},
     "teammates": {"track_teammates": True, "n_objects": 3, "duration": 100},
+    "own covariances": {
+        "track_teammates": True,
+        "n_objects": 3,
+        "duration": 60,
+        "initial_error": True,
+        "initial_covariances": FIRST_COVARIANCES,
+    },
     "inspector": {
         "scenario": "inspector",
         "duration": 600,
@@ -51,12 +61,30 @@ CASES = {
         "filter_dynamics": "cwh",
         "earth_exclusion_deg": 20,
     },
+    "far away, with a bias and sunlight": {
+        "scenario": "formation",
+        "duration": 400,
+        "n_objects": 3,
+        "n_agents": 2,
+        "position_spread": 1e5,
+        "max_range": None,
+        "initial_position_variance": 1e4,
+        "filter_dynamics": "per_track",
+        "attitude_bias_deg": 0.05,
+        "area_to_mass": 2,
+    },
 } | {
     name: {"n_agents": 3, "n_objects": 4, "network": ONE_WAY, "duration": 80, **options}
     for name, options in {
         "ici": {},
         "lossy": {"packet_loss": 0.3, "track_teammates": True},
         "ci": {"fusion": "ci", "packet_loss": 0.3},
+        "biased": {
+            "attitude_bias_deg": 1,
+            "packet_loss": 0.3,
+            "share": "estimates",
+            "duration": 50,
+        },
         "measurements": {"share": "measurements"},
         "estimates": {"share": "estimates"},
         "more tracks than a tile": {"n_objects": 37, "fov_deg": 90, "duration": 8},
@@ -77,10 +105,11 @@ def scripted_actions(world, random):
 @pytest.mark.parametrize("options", CASES.values(), ids=CASES)
 def test_whole_episodes_match_the_reference_model(options):
     env = started(seed=11, **options)
-    world, random = World(env.scenario, 11, options.get("network")), np.random.default_rng(0)
+    kind = BiasedWorld if env.scenario.attitude_bias_deg else World
+    world, random = kind(env.scenario, 11, options.get("network")), np.random.default_rng(0)
     detections, total = 0, 0
     # The attitudes are integrated differently. With smear or drift that reaches the measurements.
-    slack = 100 if "scenario" in options else 1
+    slack = 100 if "scenario" in options or kind is BiasedWorld else 1
     # Real orbits are differences of numbers near 10⁷ m, from different integrators.
     orbit_slack, slack = (1e-10, slack) if env.scenario.dynamics == "cwh" else (1e-4, 1e4)
     for _ in range(env.scenario.n_steps):

@@ -41,7 +41,10 @@ CASES = {
         SEARCH - {"found"},
     ),
     "custody": (CUSTODY | {"n_objects": 7, "object_burn_size": 8}, SEARCH | {"told"}),
-    "custody of teammates": (CUSTODY | {"track_teammates": True}, {"noticed"}),
+    "custody of teammates": (
+        CUSTODY | {"track_teammates": True, "filter_dynamics": "per_track"},
+        {"noticed"},
+    ),
     "eccentric, alone": (CUSTODY | {"network": [[0] * 3] * 3, "eccentricity": 0.05}, {"noticed"}),
 }
 

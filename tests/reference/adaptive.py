@@ -68,7 +68,6 @@ class AdaptiveWorld(ManoeuvringWorld):
     def _predict(self):
         """Put lost tracks' quiet models back, mix them into the burned ones, and predict both."""
         scenario = self.s
-        F = self.assumed.F
         for track, (x, P) in self.quiet.items():
             self.x[track], self.P[track] = x, P
         burn = np.diag([0, 0, 0, 1, 1, 1]) * scenario.object_burn_size**2 / 3
@@ -81,8 +80,7 @@ class AdaptiveWorld(ManoeuvringWorld):
             self.y[track] = y
             self.B[track] = B
             self.p[track] = min(p + new, SURE)
-        self.y = self.assumed.carried(self.y)
-        self.B = F @ self.B @ F.T + self.Q
+        self.y, self.B = self.predicted(self.y, self.B)
         self.age = self.age + scenario.time_step
         self.burned_age = self.burned_age + scenario.time_step
         super()._predict()

@@ -135,13 +135,12 @@ class Catalog:
         if false_at is not None:
             self.deleted = [*self.deleted, (track.label, false_at)][-2 * self.s.n_tracks :]
 
-    def predict(self, carried, F, Q):
+    def predict(self, predicted):
         """Predict every track by one step, and let tentative ones' evidence fade."""
         self.time += self.s.time_step
         fading = self.s.time_step / self.s.miss_memory
         for track in self.tracks:
-            track.x = carried(track.x[None])[0]
-            track.P = F @ track.P @ F.T + Q
+            track.x, track.P = predicted(track.x, track.P)
             track.age = track.age + self.s.time_step
             track.judged = track.judged + self.s.time_step
             track.unsearched **= np.exp(-fading)

@@ -210,7 +210,7 @@ class DiscoveringWorld(Frames):
         frames = [self._frame(k, measurements) for k in range(scenario.n_agents)]
         held = self._cones()
         for c, catalog in enumerate(self.catalogs):
-            catalog.predict(self.assumed.carried, F, self.Q)
+            catalog.predict(self.predicted)
             for k in range(scenario.n_agents):
                 if (c, k) in held:
                     self._take(c, k, frames[k], held[c, k])

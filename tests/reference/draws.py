@@ -11,6 +11,8 @@ POLICY = 7
 BURN = 18
 OBJECT_BURN = 19
 EXISTENCE = 20
+ATTITUDE_BIAS = 21
+PRESSURE = 22
 
 
 def splitmix(state, position):

@@ -60,17 +60,23 @@ def fuse(a, A, b, B, rule="ici"):
     return x, (P + P.T) / 2
 
 
+def second_order_noise(r, P, across):
+    """Return the covariance (2, 2) of a direction's second-order term, from its Hessians."""
+    u = r / norm(r)
+    hessians = [-(np.outer(a, u) + np.outer(u, a)) / (r @ r) for a in across]
+    A = P[:3, :3]
+    return np.array([[np.trace(G @ A @ K @ A) / 2 for G in hessians] for K in hessians])
+
+
 def robust_update(x, P, observer, measurement, variance):
     """Return a track's mean and covariance after the robust estimator's update.
 
-    R gains the second-order term, from the Hessians of the direction. Then P is reset by T.
+    R gains the second-order term. Then P is reset by T.
     """
     r = x[:3] - observer[:3]
     u = r / norm(r)
     across = null_space(r[None]).T
-    hessians = [-(np.outer(a, u) + np.outer(u, a)) / (r @ r) for a in across]
-    A = P[:3, :3]
-    R = variance * np.eye(2) + [[np.trace(G @ A @ K @ A) / 2 for G in hessians] for K in hessians]
+    R = variance * np.eye(2) + second_order_noise(r, P, across)
     H = across @ jacobian(r)
     K = P @ H.T @ inv(H @ P @ H.T + R)
     shift = K @ across @ measurement

@@ -5,6 +5,9 @@ import copy
 import numpy as np
 from numpy.linalg import norm
 from scipy.integrate import trapezoid
+from scipy.interpolate import CubicSpline
+
+from tests.reference.orbits import NUDGES
 
 NODES = 17
 
@@ -19,23 +22,30 @@ def zone_score(times, distances, radius):
     return depth, (inside[1:] & ~inside[:-1]).sum(), distances.min()
 
 
-def foresight(scenario, orbits, nodes=NODES):
-    """Return times over the next quarter of an orbit, and F's position rows (3, 6) to each."""
-    ahead = copy.copy(orbits)
-    nudges = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
-    ahead.advance()
-    times = np.linspace(0, np.pi / 2 / scenario.mean_motion, nodes)
-    paths = ahead.paths(np.vstack([nudges, -nudges]), 0, times)[..., :3]
-    return times, (paths[:, :6] - paths[:, 6:]).swapaxes(1, 2) / (2 * np.diag(nudges))
+def linear_approach(orbits, agent, body):
+    """Return a body's closest point to an agent on the chords between nodes, on linear orbits.
 
-
-def approach(times, rows, relative, P, q):
-    """Return the closest point on the chords between nodes, its distance's variance, and when."""
-    places = rows @ relative
+    The other results are the distance's gradient in the body's state, and the time.
+    """
+    times = np.linspace(0, np.pi / 2 / orbits.s.mean_motion, NODES)
+    rows = orbits.paths(np.eye(6), 0, times)[..., :3].swapaxes(1, 2)
+    places = rows @ (body - agent)
     chords = np.diff(places, axis=0)
     shares = np.clip(-(places[:-1] * chords).sum(axis=1) / (chords**2).sum(axis=1), 0, 1)
     points = places[:-1] + shares[:, None] * chords
     m = norm(points, axis=1).argmin()
     time = times[m] + shares[m] * times[1]
-    along = points[m] / norm(points[m]) @ rows[np.abs(times - time).argmin()]
-    return points[m], along @ P @ along + q * time**3 / 3, time
+    return points[m], points[m] / norm(points[m]) @ rows[np.abs(times - time).argmin()], time
+
+
+def flown_approach(orbits, agent, body):
+    """Return what `linear_approach` does, from a spline through finely sampled real orbits."""
+    ahead = copy.copy(orbits)
+    ahead.before = ahead.chief
+    times = np.linspace(0, np.pi / 2 / orbits.s.mean_motion, 41)
+    paths = ahead.paths(np.vstack([body, agent, agent + NUDGES]), 0, times)[..., :3]
+    relative = CubicSpline(times, paths - paths[:, [1]])
+    fine = np.linspace(0, times[-1], 20_001)
+    time = fine[norm(CubicSpline(times, paths[:, 0] - paths[:, 1])(fine), axis=1).argmin()]
+    point, _, *responses = relative(time)
+    return point, responses @ point / norm(point) / np.diag(NUDGES), time

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.linalg import norm
 
-from tests.reference import draws, keep_out
+from tests.reference import draws, keep_out, orbits
 from tests.reference.world import World
 
 AXES = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]])
@@ -74,7 +74,7 @@ class ManoeuvringWorld(World):
         times = np.union1d(
             np.linspace(0, scenario.time_step, self.samples), [row[0] for row in script]
         )
-        drag = np.append(self.drag, np.ones(scenario.n_agents))
+        drag = np.vstack([self.drag, np.ones((scenario.n_agents, 2))])
         paths = self.orbits.paths(np.vstack([self.objects, self.agents]), 0, times, drag)
         coasted = paths[-1, : scenario.n_objects].copy()
         for delay, j, burn in script:
@@ -143,16 +143,15 @@ class ManoeuvringWorld(World):
         scenario = self.s
         found = {}
         own = self.s.navigation_error**2
-        nodes = keep_out.foresight(scenario, self.assumed)
+        real = isinstance(self.assumed, orbits.Real)
+        predict = keep_out.flown_approach if real else keep_out.linear_approach
+        noise = np.diag(self.Q)[3:].max() / scenario.time_step
         for i, j in np.argwhere(self.counted):
-            relative = self.x[i, j] - self.believed_state(i)
-            point, variance, time = keep_out.approach(
-                *nodes, relative, self.P[i, j], scenario.velocity_process_noise
-            )
+            point, gradient, time = predict(self.assumed, self.believed_state(i), self.x[i, j])
+            variance = gradient @ self.P[i, j] @ gradient + noise * time**3 / 3
             found[i, j] = point, np.sqrt(variance + own), time
         for (i, k), state in self.heard_states.items():
-            relative = state - self.believed_state(i)
-            point, _, time = keep_out.approach(*nodes, relative, np.zeros((6, 6)), 0)
+            point, _, time = predict(self.assumed, self.believed_state(i), state)
             found[i, scenario.n_tracks + k] = point, np.sqrt(2 * own), time
         return found
 

@@ -13,6 +13,8 @@ MU = 3.986004418e14
 EARTH = 6_378_137.0
 J2 = 1.08262668e-3
 SPIN = 7.292115e-5
+SUNLIGHT = 1361 / 299_792_458  # [N/m²]
+NUDGES = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
 
 
 def cwh_matrix(n):
@@ -82,13 +84,24 @@ def potential(scenario, r):
     return -MU / distance * (1 - oblate)
 
 
-def fly(scenario, bodies, time, drag=1.0, samples=None):
+def sunlit_share(r, sun):
+    """Return the share of the Sun's disc that is seen from inertial positions r (K, 3)."""
+    behind = -r @ sun
+    edge = (norm(np.cross(r, sun), axis=1) - EARTH) / (4.65e-3 * np.abs(behind) + 1e-9)
+    step = np.clip((edge + 1) / 2, 0, 1)
+    return np.where(behind > 0, 3 * step**2 - 2 * step**3, 1)
+
+
+def fly(scenario, bodies, time, drag=1.0, samples=None, sun=None):
     """Propagate inertial states (K, 6) by `time` [s], with DOP853.
 
-    With `samples`, they are (samples, K, 6), at each of those times.
+    With `samples`, they are (samples, K, 6), at each of those times. `drag` is each body's as a
+    multiple of the chief's, or (K, 2) with its pressure of sunlight too, which comes from `sun`.
 
     Gravity is the potential's gradient, by a complex step.
     """
+
+    drag, pressure = np.transpose(drag) if np.ndim(drag) == 2 else (drag, 1.0)
 
     def slope(_, y):
         r, v = y.reshape(-1, 6)[:, :3], y.reshape(-1, 6)[:, 3:]
@@ -103,6 +116,8 @@ def fly(scenario, bodies, time, drag=1.0, samples=None):
                     :, None
                 ]
             )
+        if scenario.area_to_mass:
+            a -= np.outer(SUNLIGHT * scenario.area_to_mass * pressure * sunlit_share(r, sun), sun)
         return np.hstack([v, a]).ravel()
 
     options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-10, "first_step": min(time, 20)}
@@ -134,31 +149,35 @@ class Real:
         """Fly the chief by one step, or by `time` [s], and note its frame's mean rate."""
         self.time = time or self.s.time_step
         self.before = self.chief
-        self.chief = fly(self.s, self.chief, self.time)[0]
+        self.chief = fly(self.s, self.chief, self.time, sun=self._sun)[0]
         turn = Rotation.from_matrix(axes(self.before) @ axes(self.chief).T)
         self.mean_rate = turn.as_rotvec() / self.time
 
     @property
     def F(self):
-        """The transition matrix (6, 6) of the step just taken, by central differences."""
-        nudges = np.diag([100, 100, 100, 0.1, 0.1, 0.1])
-        return (self.carried(nudges) - self.carried(-nudges)).T / (2 * np.diag(nudges))
+        """The transition matrix (6, 6) of the step just taken, near the chief."""
+        return self.own_transitions(np.zeros(6))
+
+    def own_transitions(self, states):
+        """Return each state's own transition matrix in the last step, by central differences."""
+        ahead, behind = self.carried(np.array([states[..., None, :] + NUDGES * k for k in (1, -1)]))
+        return (ahead - behind).swapaxes(-1, -2) / (2 * np.diag(NUDGES))
 
     def carried(self, states, drag=1.0):
         """Return Hill states (..., 6) propagated through the step just taken."""
         gaps = (
             np.vstack([np.zeros(6), states.reshape(-1, 6)]) @ np.linalg.inv(to_hill(self.before)).T
         )
-        drags = np.append(1, np.broadcast_to(drag, len(gaps) - 1))
-        chief, *bodies = fly(self.s, self.before + gaps, self.time, drags)
+        drags = np.vstack([[1, 1], np.broadcast_to(drag, (len(gaps) - 1, 2))])
+        chief, *bodies = fly(self.s, self.before + gaps, self.time, drags, sun=self._sun)
         return ((bodies - chief) @ to_hill(chief).T).reshape(states.shape)
 
     def paths(self, states, start, times, drag=1.0):
         """Propagate states (K, 6) from `start` [s] into the step just taken to each of `times`."""
-        chief = fly(self.s, self.before, start)[0] if start else self.before
+        chief = fly(self.s, self.before, start, sun=self._sun)[0] if start else self.before
         gaps = np.vstack([np.zeros(6), states]) @ np.linalg.inv(to_hill(chief)).T
-        drags = np.append(1, np.broadcast_to(drag, len(states)))
-        flown = fly(self.s, chief + gaps, times[-1] - start, drags, times - start)
+        drags = np.vstack([[1, 1], np.broadcast_to(drag, (len(states), 2))])
+        flown = fly(self.s, chief + gaps, times[-1] - start, drags, times - start, self._sun)
         return np.array([(now[1:] - now[0]) @ to_hill(now[0]).T for now in flown])
 
     def kept_together(self, state):
@@ -174,6 +193,11 @@ class Real:
         own = self.chief[3:] @ self.chief[3:] / 2 + potential(self.s, self.chief[:3])
         vy = brentq(lambda vy: energy(vy) - own, -300, 300, xtol=1e-13)
         return state + np.eye(6)[4] * (vy + 2 * self.s.mean_motion * state[0])
+
+    def pressure_noise(self):
+        """Return the process noise on each axis for unknown pressure of sunlight [m²/s³]."""
+        pressure = SUNLIGHT * (self.s.area_to_mass or 0)
+        return pressure**2 * np.expm1(self.s.area_to_mass_spread**2) * self.s.duration
 
     def drag_noise(self):
         """Return the along-track process noise for unknown drag on a circular orbit [m²/s³]."""

@@ -68,16 +68,28 @@ class World:
             ]:
                 state[:] = self.orbits.kept_together(state)
             self.Q[4, 4] += self.orbits.drag_noise() * scenario.time_step
+            self.Q[3:, 3:] += np.eye(3) * self.orbits.pressure_noise() * scenario.time_step
         normals = [
-            draws.normals(3, seed, draws.DRAG, 0, 0, j)[0] for j in range(scenario.n_objects)
+            [draws.normals(3, seed, stream, 0, 0, j)[0] for stream in (draws.DRAG, draws.PRESSURE)]
+            for j in range(scenario.n_objects)
         ]
-        self.drag = np.exp(scenario.ballistic_spread * np.array(normals))
+        # Each object's drag and pressure of sunlight, as multiples of the chief's.
+        spreads = scenario.ballistic_spread, scenario.area_to_mass_spread
+        self.drag = np.exp(np.multiply(normals, spreads))
         prior = np.repeat(
             [scenario.initial_position_variance, scenario.initial_velocity_variance], 3
         )
-        errors = [draws.normals(6, seed, draws.ESTIMATE, 0, 0, j) for j in range(len(self.bodies))]
-        self.x = np.tile(self.bodies + np.sqrt(prior) * errors * scenario.initial_error, (N, 1, 1))
-        self.P = np.tile(np.diag(prior), (N, scenario.n_tracks, 1, 1))
+        priors = np.tile(np.diag(prior), (max(scenario.n_tracks, len(self.bodies)), 1, 1))
+        if given := scenario.initial_covariances:
+            priors[: len(given) if np.ndim(given) == 3 else None] = given
+        errors = [
+            np.linalg.cholesky(priors[j]) @ draws.normals(6, seed, draws.ESTIMATE, 0, 0, j)
+            for j in range(len(self.bodies))
+        ]
+        self.x = np.tile(self.bodies + np.array(errors) * scenario.initial_error, (N, 1, 1))
+        self.P = np.tile(priors[: scenario.n_tracks], (N, 1, 1, 1))
+        biases = [draws.normals(3, seed, draws.ATTITUDE_BIAS, 0, i, 0) for i in range(N)]
+        self.bias = np.radians(scenario.attitude_bias_deg) * np.array(biases)
         self.counted = np.arange(scenario.n_tracks) != scenario.n_objects + np.arange(N)[:, None]
         self.detected = np.zeros((N, max(scenario.n_tracks, scenario.n_objects)), bool)
         self.targets = np.full(N, scenario.n_tracks)
@@ -110,10 +122,11 @@ class World:
         return self.agents[i] + [*self.drift[i, :3], 0, 0, 0]
 
     def believed_attitude(self, i):
-        """Return agent i's body-to-Hill matrix with its attitude error."""
-        if not self.s.attitude_error_deg:
+        """Return agent i's body-to-Hill matrix with its attitude error and its bias."""
+        error = self.drift[i, 3:] + self.bias[i]
+        if not error.any():
             return self.R[i]
-        return self.R[i] @ Rotation.from_quat([*self.drift[i, 3:] / 2, 1]).as_matrix()
+        return self.R[i] @ Rotation.from_quat([*error / 2, 1]).as_matrix()
 
     def _drift(self, memory):
         """Step the agents' Gauss–Markov errors, which keep the share `memory` of themselves."""
@@ -215,11 +228,20 @@ class World:
                     self.detected[i, j] = True
         return measurements
 
+    def transitions(self, means):
+        """Return the matrices by which the filter flies the covariances of these means."""
+        if self.s.filter_dynamics == "per_track":
+            return self.assumed.own_transitions(means)
+        return self.assumed.F
+
+    def predicted(self, means, covariances):
+        """Return means and covariances after the Kalman prediction."""
+        F = self.transitions(means)
+        return self.assumed.carried(means), F @ covariances @ F.swapaxes(-1, -2) + self.Q
+
     def _predict(self):
         """Apply the Kalman prediction to every track."""
-        F = self.assumed.F
-        self.x = self.assumed.carried(self.x)
-        self.P = F @ self.P @ F.T + self.Q
+        self.x, self.P = self.predicted(self.x, self.P)
 
     def assumed_variance(self, i, k, j, variance, means=None):
         """Return the variance that agent i's filter assumes for agent k's look at track j."""

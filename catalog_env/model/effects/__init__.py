@@ -9,9 +9,23 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from catalog_env.compiler import Field
-from catalog_env.model.effects import burns, keep_out, object_burns, sun_exposure
+from catalog_env.model.effects import (
+    attitude_bias,
+    burns,
+    keep_out,
+    object_burns,
+    solar_pressure,
+    sun_exposure,
+)
 
-EFFECTS = (burns.EFFECT, object_burns.EFFECT, keep_out.EFFECT, sun_exposure.EFFECT)
+EFFECTS = (
+    burns.EFFECT,
+    object_burns.EFFECT,
+    keep_out.EFFECT,
+    sun_exposure.EFFECT,
+    solar_pressure.EFFECT,
+    attitude_bias.EFFECT,
+)
 
 
 def require_distinct(what: str, names: Iterable[str]) -> None:

@@ -6,8 +6,11 @@ burns, and on each chord the distance d(t) is known exactly. With R the zone's r
 ∫ max(0, 1 − d/R) dt, and an intrusion is a chord that starts outside and comes inside.
 """
 
+import functools
 import math
 from typing import Any
+
+import numpy as np
 
 from catalog_env.compiler import Block, Field, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, absolute, clip, log, maximum, minimum, sqrt, where
@@ -15,20 +18,53 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import cross, norm
 from catalog_env.model.effects.burns import impulse
 from catalog_env.model.effects.declaration import CostTerm, Effect, Metric
-from catalog_env.model.physics.orbits import nearest_on_chord, position
+from catalog_env.model.physics.motion import has_real_filter
+from catalog_env.model.physics.orbits import hermite_position, nearest_on_chord, position
 from catalog_env.model.state.model import NODES
 from catalog_env.model.state.truth import exists, true_state
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import conic
 
 MAX_ARC = 0.006  # [rad] of the orbit in one chord, which is then off by 10⁻⁵ of its distances
+NODE_ARC = 0.1  # [rad] The most that a real orbit turns between two nodes of a prediction.
 
 
-def _chords(scenario: Scenario) -> dict[str, Any]:
-    """Return the number of straight chords into which one step's path is cut."""
+def _flown_nodes(scenario: Scenario) -> tuple[int, float]:
+    """Return how many nodes a prediction on real orbits needs, and the arc between two [rad].
+
+    The arc is ∫ √(μ/r³) dt, which is greatest for the quarter of a period that has perigee in its
+    middle. In the eccentric anomaly E it is ∫ dE/√(1 − e·cos E).
+    """
+    e = conic(scenario).eccentricity
+    anomalies = np.linspace(0, math.pi, 2001)
+    last = np.interp(math.pi / 4, anomalies - e * np.sin(anomalies), anomalies)
+    middles = (np.arange(2000) + 0.5) * last / 2000
+    arc = 2 * last * float(np.mean((1 - e * np.cos(middles)) ** -0.5))
+    spans = math.ceil(arc * math.sqrt(1 + e) / NODE_ARC)
+    return spans + 1, arc / spans
+
+
+def _sizes(scenario: Scenario) -> dict[str, int]:
+    """Return the lengths of the axes of predicted approaches, on linear orbits or on real ones."""
+    flown = bool(scenario.keep_out) and has_real_filter(scenario)
+    catalogs = scenario.n_agents  # At most. A user's filter may part catalogs that were one.
+    return {
+        "nodes": NODES,
+        "neighbours": scenario.n_tracks + scenario.n_agents,
+        "flies_approaches": flown,
+        "flown_nodes": _flown_nodes(scenario)[0] if flown else 0,
+        "paths": catalogs * scenario.n_tracks + scenario.n_agents**2,
+    }
+
+
+def _constants(scenario: Scenario) -> dict[str, Any]:
+    """Return the number of straight chords in one step's path, and a prediction's nodes."""
     arc = min(scenario.time_step * conic(scenario).fastest, 1)
-    return {"n_chords": math.ceil(arc / MAX_ARC)}
+    n_nodes, node_arc = _flown_nodes(scenario) if scenario.keep_out else (0, 0.0)
+    return {"n_chords": math.ceil(arc / MAX_ARC), "n_flown_nodes": n_nodes, "node_arc": node_arc}
 
+
+_flown = functools.partial(Field, when="flies_approaches")
 
 EFFECT = Effect(
     switch="has_zone",
@@ -36,26 +72,28 @@ EFFECT = Effect(
     compiled_with="manoeuvres",
     # Every body's state at the step's start, after its burns.
     truth={"last_object": Field("objects", (6,)), "last_agent": Field("agents", (6,))},
-    # What `estimation.approaches` predicts. `foresight` has the position's rows of F from now to
-    # each node. `approach` has each track's and then each teammate's closest approach: where it
-    # will be from the agent, σ of that distance, and in how long.
-    belief={"foresight": Field("nodes", (3, 6)), "approach": Field("agents neighbours", (5,))},
+    belief={
+        # Each track's and then each teammate's closest approach: where it will be from the agent,
+        # σ of that distance, and in how long.
+        "approach": Field("agents neighbours", (5,)),
+        # For `estimation.approaches`: the position's rows of F from now to each node.
+        "foresight": Field("nodes", (3, 6)),
+        # For `estimation.flown_approaches`: each node's time, and the inertial states there.
+        "node_time": _flown("flown_nodes"),
+        "chief_path": _flown("flown_nodes", (6,)),
+        "path": _flown("paths flown_nodes", (6,)),
+        "own_path": _flown("agents flown_nodes", (6,)),
+        "own_variations": _flown("agents flown_nodes", (6, 6)),
+    },
     score={"intrusions": Field(), "closest": Field()},
-    sizes=lambda scenario: {"nodes": NODES, "neighbours": scenario.n_tracks + scenario.n_agents},
-    constants=_chords,
+    sizes=_sizes,
+    constants=_constants,
     cost=CostTerm("keep_out_depth", unit="s", price="keep_out_weight"),
     metrics=(
         Metric("intrusions", "", "intrusions"),
         Metric("closest_approach", "m", "closest", start=math.inf),
     ),
 )
-
-
-@formula
-def _on_cubic(first: Lanes, last: Lanes, s: Lanes, time: Lanes) -> Lanes:
-    """Return the point a share s along the path between two states `time` apart (Hermite)."""
-    blend, ends = s * s * (3.0 - 2.0 * s), first[3:] * (1.0 - s) - last[3:] * s
-    return first[:3] * (1.0 - blend) + last[:3] * blend + ends * (s * (1.0 - s) * time)
 
 
 @formula
@@ -101,7 +139,7 @@ def _assess_path(
     """Score a body's path between two states relative to agent i, chord by chord."""
     start = position(first)
     for n in range(model.n_chords):
-        end = _on_cubic(first, last, (n + 1) / model.n_chords, model.time_step)
+        end = hermite_position(first, last, (n + 1) / model.n_chords, model.time_step)
         _assess_chord(score, model, i, start, end, model.time_step / model.n_chords, counts)
         start = end
 
@@ -123,9 +161,11 @@ def _on_bent_path(
         if anywhere(due):
             effect, rest = model.script_effect[n], model.time_step - model.script_delay[n]
             share = max(time - model.script_delay[n], 0.0) / max(rest, TINY)
-            bends += where(due, _on_cubic(impulse(model.script_burn[n]), effect, share, rest), 0.0)
+            bends += where(
+                due, hermite_position(impulse(model.script_burn[n]), effect, share, rest), 0.0
+            )
             last = where(due, last - effect, last)
-    return _on_cubic(first, last, time / model.time_step, model.time_step) + bends
+    return hermite_position(first, last, time / model.time_step, model.time_step) + bends
 
 
 @routine

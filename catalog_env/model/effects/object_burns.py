@@ -10,6 +10,7 @@ from catalog_env.model.effects.burns import impulse
 from catalog_env.model.effects.declaration import Effect
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.gravity import hill_axes, inertial, propagate_inertial, relative
+from catalog_env.model.physics.motion import nominal_forces, object_forces
 from catalog_env.model.physics.orbits import transition_matrix
 from catalog_env.scenario import Scenario
 
@@ -79,13 +80,13 @@ def _inertial_impulse(burn: Lanes, chief: Lanes) -> Lanes:
 def _scripted_effect(truth: Block, belief: Block, model: Block, n: int) -> Lanes:
     """Return what scripted burn n adds to its object's state in this step, on real orbits."""
     j, delay = model.script_object[n], model.script_delay[n]
-    drag, rest = truth.drag[j] if model.has_drag else 1.0, model.time_step - delay
-    body = propagate_inertial(inertial(truth.body[j], belief.last_chief), delay, drag, model)
-    kick = _inertial_impulse(
-        model.script_burn[n], propagate_inertial(belief.last_chief, delay, 1.0, model)
-    )
-    free = relative(propagate_inertial(body, rest, drag, model), belief.chief)
-    return relative(propagate_inertial(body + kick, rest, drag, model), belief.chief) - free
+    forces = object_forces(truth, belief, model, j)
+    rest = model.time_step - delay
+    body = propagate_inertial(inertial(truth.body[j], belief.last_chief), delay, forces, model)
+    chief = propagate_inertial(belief.last_chief, delay, nominal_forces(belief, model), model)
+    kick = _inertial_impulse(model.script_burn[n], chief)
+    free = relative(propagate_inertial(body, rest, forces, model), belief.chief)
+    return relative(propagate_inertial(body + kick, rest, forces, model), belief.chief) - free
 
 
 @routine

@@ -16,10 +16,10 @@ import numpy as np
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import clip, exp, minimum, where
 from catalog_env.compiler.matrices import symmetric
-from catalog_env.model.estimation.filter import predicted_covariance
+from catalog_env.model.estimation.bias import blend_bias
+from catalog_env.model.estimation.filter import predict_track, update_track
 from catalog_env.model.estimation.inflation import assumed_variance
-from catalog_env.model.estimation.updates import innovation, robust_update
-from catalog_env.model.physics.motion import propagate_estimate
+from catalog_env.model.estimation.updates import innovation
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import NEVER
 from catalog_env.scenario import Scenario
@@ -88,8 +88,11 @@ def predict_burned(belief: Block, model: Block) -> None:
                 model,
             )
             belief.mode_probability[c, j] = minimum(p + new, SURE)
-            belief.burned_mean[c, j] = propagate_estimate(y, belief, model)
-            belief.burned_covariance[c, j] = predicted_covariance(Q, belief, model)
+            row = model.n_entries + j
+            if model.has_bias:
+                blend_bias(belief, model, c, row, belief, c, j, new / (p + new))
+            y, Q = predict_track(belief, model, c, row, y, Q)
+            belief.burned_mean[c, j], belief.burned_covariance[c, j] = y, Q
             belief.burned_age[c, j] += model.time_step
 
 
@@ -118,15 +121,15 @@ def update_burned(signals: Block, belief: Block, model: Block) -> None:
                 Q = belief.burned_covariance[c, j]
                 p = belief.mode_probability[c, j]
                 R = assumed_variance(belief, model, k, j, y, signals.variance[k, n])
-                quiet = _negative_log_likelihood(
-                    belief.mean[c, j], belief.covariance[c, j], own, z, R
-                )
-                ratio = exp(clip(quiet - _negative_log_likelihood(y, Q, own, z, R), -50.0, 50.0))
-                new_y, new_Q, usable = robust_update(y, Q, own, z, R)
-                has = usable & received & (signals.n_detections[k] > n)
+                x, P = belief.mean[c, j], belief.covariance[c, j]
+                quiet = _negative_log_likelihood(x, P, own, z, R + model.bias_variance)
+                burned = _negative_log_likelihood(y, Q, own, z, R + model.bias_variance)
+                ratio = exp(clip(quiet - burned, -50.0, 50.0))
+                has = received & (signals.n_detections[k] > n)
+                at = (c, model.n_entries + j, k)
+                y, Q, has = update_track(belief, model, at, (y, Q), z, R, has)
                 belief.mode_probability[c, j] = where(has, bayes_update(p, ratio), p)
-                belief.burned_mean[c, j] = where(has, new_y, y)
-                belief.burned_covariance[c, j] = where(has, new_Q, Q)
+                belief.burned_mean[c, j], belief.burned_covariance[c, j] = y, Q
                 belief.burned_age[c, j] = where(has, 0.0, belief.burned_age[c, j])
                 n += 1
 
@@ -146,3 +149,5 @@ def notice_burns(belief: Block, model: Block) -> None:
                 belief.covariance[c, j] = where(burned, belief.burned_covariance[c, j], P)
                 belief.mode_probability[c, j] = where(burned, 0.0, belief.mode_probability[c, j])
                 belief.noticed[c, j] = where(burned, belief.step, belief.noticed[c, j])
+                if model.has_bias:
+                    blend_bias(belief, model, c, j, belief, c, model.n_entries + j, burned * 1.0)

@@ -1,7 +1,8 @@
 """Close approaches: how near an agent expects its tracks and teammates to come, if no one burns.
 
-Relative states are carried to nodes over the next quarter of an orbit, and joined by chords. With
-u the direction of the closest point and F the transition to it, σ² = uᵀ·F·P·Fᵀ·u + q·t³/3.
+The linear filter carries relative states to nodes over the next quarter of an orbit, and joins them
+by chords. `flown_approaches` does the same job on real orbits. With u the direction of the closest
+point and F the transition to it, σ² = uᵀ·F·P·Fᵀ·u + q·t³/3.
 """
 
 import math
@@ -12,8 +13,15 @@ import numpy as np
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.functions import floor, integer, sqrt, where
 from catalog_env.compiler.linking import stage
-from catalog_env.compiler.vectors import unit, vector
-from catalog_env.model.physics.motion import set_forecast_transitions
+from catalog_env.compiler.vectors import norm, unit, vector
+from catalog_env.model.effects.burns import impulse
+from catalog_env.model.estimation.filter import process_noise
+from catalog_env.model.estimation.flown_approaches import (
+    closest_on_paths,
+    flown_approach,
+    fly_ahead,
+    relative_at_node,
+)
 from catalog_env.model.physics.orbits import nearest_on_chord, position, transition_matrix
 from catalog_env.model.state import NEVER, catalog_of, teammate_state
 from catalog_env.model.state.model import NODES
@@ -23,14 +31,33 @@ FAR = 1e12  # [m] The miss distance of what is not known to be anywhere.
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """Return the time between nodes [s], and the position's rows (3, 6) of CWH's F to each node."""
+    """Return a prediction's times [s], the position's rows (3, 6) of CWH's F to each node, and q.
+
+    q is the greatest process noise on any axis of the velocity [m²/s³].
+    """
     spacing = math.pi / 2 / scenario.mean_motion / (NODES - 1)
     rows = [transition_matrix(scenario.mean_motion, m * spacing)[:3] for m in range(NODES)]
-    return {"node_spacing": spacing, "foresight": np.array(rows)}
+    return {
+        "node_spacing": spacing,
+        "approach_horizon": spacing * (NODES - 1),
+        "foresight": np.array(rows),
+        "approach_noise": float(process_noise(scenario)[3:].max() / scenario.time_step),
+    }
 
 
 @routine
-def closest_point(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
+def relative_state(belief: Block, model: Block, i: int, n: int) -> Lanes:
+    """Return the estimated state (6,) of agent i's neighbour n, relative to that agent.
+
+    The neighbours are the tracks, and then the agents.
+    """
+    if n < model.n_tracks:
+        return belief.mean[catalog_of(i, model), n] - belief.state[i]
+    return teammate_state(belief, model, i, n - model.n_tracks) - belief.state[i]
+
+
+@routine
+def _closest_on_chords(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
     """Return the relative position (3,) at a body's closest approach [m], and its time.
 
     `relative` (6,) is the body's state less the agent's. The time is in spacings of the nodes.
@@ -47,20 +74,56 @@ def closest_point(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
     return best, when
 
 
-@formula
-def _miss_variance(rows: Lanes, P: Lanes, point: Lanes, time: Lanes, model: Block) -> Lanes:
-    """Return the variance [m²] of the miss distance at `point`, which is `time` [s] ahead.
+@routine
+def miss_distance(belief: Block, model: Block, i: int, n: int, burn: Lanes) -> Lanes:
+    """Return how near neighbour n will come to agent i [m], if that agent makes this burn now."""
+    if model.real_filter:
+        return norm(closest_on_paths(belief, model, i, n, burn)[0])
+    return norm(_closest_on_chords(belief, relative_state(belief, model, i, n) - impulse(burn))[0])
 
-    `rows` (3, 6) are the position's rows of the transition to that time.
+
+@routine
+def least_distance_after(
+    belief: Block, model: Block, i: int, n: int, burn: Lanes, first: int
+) -> float:
+    """Return neighbour n's least distance from agent i at the nodes from `first` on, in one world.
+
+    The agent makes this burn now [m/s].
     """
-    along = unit(point) @ rows
-    return along @ P @ along + model.velocity_process_noise * time * time * time / 3
+    least = FAR
+    if model.real_filter:
+        for m in range(first, model.n_flown_nodes):
+            least = min(least, norm(position(relative_at_node(belief, model, i, n, m, burn))))
+        return least
+    relative = relative_state(belief, model, i, n) - impulse(burn)
+    for m in range(first, NODES):
+        least = min(least, norm(belief.foresight[m] @ relative))
+    return least
+
+
+@routine
+def _approach(belief: Block, model: Block, i: int, n: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Return neighbour n's position from agent i at its closest approach [m], and the time [s].
+
+    The third result is the derivative (6,) of that distance in the neighbour's present state.
+    """
+    if model.real_filter:
+        return flown_approach(belief, model, i, n)
+    point, when = _closest_on_chords(belief, relative_state(belief, model, i, n))
+    rows = belief.foresight[integer(floor(when + 0.5))]
+    return point, when * model.node_spacing, unit(point) @ rows
+
+
+@formula
+def _miss_variance(gradient: Lanes, P: Lanes, time: Lanes, model: Block) -> Lanes:
+    """Return the variance [m²] of a miss distance `time` [s] ahead, from its `gradient` (6,)."""
+    return gradient @ P @ gradient + model.approach_noise * time * time * time / 3
 
 
 @formula
 def _no_approach(model: Block) -> Lanes:
     """Return the approach (5,) that stands for an unknown body: very far, at the last node."""
-    return vector(FAR, 0.0, 0.0, 0.0, model.node_spacing * (NODES - 1))
+    return vector(FAR, 0.0, 0.0, 0.0, model.approach_horizon)
 
 
 @stage
@@ -70,26 +133,23 @@ def predict_approaches(belief: Block, model: Block) -> None:
     Each row of `belief.approach` is the relative position [m], the distance's σ [m] and the time
     [s].
     """
-    for m in range(NODES):
-        belief.foresight[m] = model.foresight[m]
     if model.real_filter:
-        set_forecast_transitions(belief, model, NODES, model.node_spacing)
+        fly_ahead(belief, model)
+    else:
+        for m in range(NODES):
+            belief.foresight[m] = model.foresight[m]
     own = model.navigation_error * model.navigation_error
     for i in range(model.n_agents):
         c = catalog_of(i, model)
-        for j in range(model.n_tracks):
-            point, when = closest_point(belief, belief.mean[c, j] - belief.state[i])
-            rows = belief.foresight[integer(floor(when + 0.5))]
-            time = when * model.node_spacing
-            sigma = sqrt(_miss_variance(rows, belief.covariance[c, j], point, time, model) + own)
-            known = (belief.step >= 0) & (j != model.own_track[i])
-            if model.unlabelled:
-                known &= belief.live[c, j]
-            belief.approach[i, j] = where(known, vector(point, sigma, time), _no_approach(model))
-        for k in range(model.n_agents):
-            point, when = closest_point(
-                belief, teammate_state(belief, model, i, k) - belief.state[i]
-            )
-            approach = vector(point, math.sqrt(2.0 * own), when * model.node_spacing)
-            heard = belief.heard_age[i, k] < NEVER
-            belief.approach[i, model.n_tracks + k] = where(heard, approach, _no_approach(model))
+        for n in range(model.n_tracks + model.n_agents):
+            point, time, gradient = _approach(belief, model, i, n)
+            if n < model.n_tracks:
+                variance = _miss_variance(gradient, belief.covariance[c, n], time, model) + own
+                known = (belief.step >= 0) & (n != model.own_track[i])
+                if model.unlabelled:
+                    known &= belief.live[c, n]
+                approach = vector(point, sqrt(variance), time)
+            else:
+                known = belief.heard_age[i, n - model.n_tracks] < NEVER
+                approach = vector(point, math.sqrt(2.0 * own), time)
+            belief.approach[i, n] = where(known, approach, _no_approach(model))

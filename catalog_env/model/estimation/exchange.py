@@ -24,6 +24,7 @@ from catalog_env.compiler.functions import digest, minimum, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import upper
 from catalog_env.compiler.vectors import vector
+from catalog_env.model.estimation.bias import blend_bias, fuse_with_bias, send_bias
 from catalog_env.model.estimation.fusion import fuse_estimates, trivial_fusion
 from catalog_env.model.state.model import TILE
 from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
@@ -50,6 +51,8 @@ def _broadcast(signals: Block, belief: Block, scratch: Block, model: Block, trac
             signals.sent_age[k, t] = belief.since_seen[k, j]
             if model.adaptive:
                 signals.sent_noticed[k, t] = belief.noticed[k, j]
+            if model.has_bias:
+                send_bias(signals, belief, model, k, j)
             signals.sent_digest[k, t] = scratch.held_digest[k, t] = _digest(x, P)
 
 
@@ -99,6 +102,20 @@ def _fuse_hard(at: Place, model: Block, count: int) -> None:
 
 
 @routine
+def _fuse_biased_pair(at: Place, model: Block, pair: tuple[int, ...]) -> None:
+    """Fuse one pair in full, with its covariances with the cameras' biases. It needs no queue."""
+    sent, beliefs, scratches, _ = at
+    w, i, k, j = pair
+    signals = world(SIGNALS, sent, w)
+    belief = world(BELIEF, beliefs, w)
+    t = j % TILE
+    y, Q = signals.sent_mean[k, t], signals.sent_covariance[k, t]
+    fuse_with_bias(belief, model, i, j, y, Q, signals, k, j)
+    fused = _digest(belief.mean[i, j], belief.covariance[i, j])
+    world(SCRATCH, scratches, w).held_digest[i, t] = fused
+
+
+@routine
 def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
     """Fuse those of `count` UNTRIED pairs whose result is one of the two estimates, or their mean.
 
@@ -116,6 +133,8 @@ def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
         belief.mean[i, j] = signals.sent_mean[k, t]
         belief.covariance[i, j] = signals.sent_covariance[k, t]
         world(SCRATCH, scratches, w).held_digest[i, t] = signals.sent_digest[k, t]
+        if model.has_bias:
+            blend_bias(belief, model, i, j, signals, k, j, 1.0)
     for n in lanes_of(equal, count):
         w, i, k, j = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
         signals = world(SIGNALS, sent, w)
@@ -125,11 +144,17 @@ def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
         P = (belief.covariance[i, j] + signals.sent_covariance[k, t]) * 0.5
         belief.mean[i, j], belief.covariance[i, j] = x, P
         world(SCRATCH, scratches, w).held_digest[i, t] = _digest(x, P)
+        if model.has_bias:
+            blend_bias(belief, model, i, j, signals, k, j, 0.5)
     for n in lanes_of(~(keep | take | equal), count):
-        _enqueue(at, HARD, hard, _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED))
-        hard = (hard + 1) % WIDTH
-        if hard == 0:
-            _fuse_hard(at, model, WIDTH)
+        pair = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
+        if model.has_bias:
+            _fuse_biased_pair(at, model, pair)
+        else:
+            _enqueue(at, HARD, hard, pair)
+            hard = (hard + 1) % WIDTH
+            if hard == 0:
+                _fuse_hard(at, model, WIDTH)
     return hard
 
 
@@ -147,7 +172,9 @@ def _sender(belief: Block, model: Block, i: int, turn: int) -> int:
 
 
 @routine
-def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int, j: int) -> Lanes:
+def _settle_burns(
+    signals: Block, belief: Block, scratch: Block, model: Block, i: int, k: int, j: int
+) -> Lanes:
     """Let sender k's estimate of track j replace agent i's, if it knows of a later burn.
 
     Return whether the two now know of the same burn, and so can be fused.
@@ -162,6 +189,8 @@ def _settle_burns(signals: Block, belief: Block, scratch: Block, i: int, k: int,
         belief.noticed[i, j] = where(newer, signals.sent_noticed[k, t], belief.noticed[i, j])
         belief.mode_probability[i, j] = where(newer, 0.0, belief.mode_probability[i, j])
         belief.lost[i, j] &= ~newer
+        if model.has_bias:
+            blend_bias(belief, model, i, j, signals, k, j, newer * 1.0)
         scratch.held_digest[i, t] = where(
             newer, signals.sent_digest[k, t], scratch.held_digest[i, t]
         )
@@ -189,7 +218,7 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
         for j in tracks:
             hears = belief.hears[i, k]
             if model.adaptive:
-                hears &= _settle_burns(signals, belief, scratch, i, k, j)
+                hears &= _settle_burns(signals, belief, scratch, model, i, k, j)
             t = j % TILE
             age = belief.since_seen[i, j]
             belief.since_seen[i, j] = where(hears, minimum(age, signals.sent_age[k, t]), age)
@@ -201,7 +230,7 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
                     hard = _fuse_easy(at, model, WIDTH, hard)
     if untried:
         hard = _fuse_easy(at, model, untried, hard)
-    if hard:
+    if not model.has_bias and hard:
         _fuse_hard(at, model, hard)
     return heard
 

@@ -21,6 +21,7 @@ import numpy as np
 from catalog_env.compiler import Lanes, anywhere, formula, routine
 from catalog_env.compiler.functions import TINY, absolute, maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import eigenpairs, ldl, solve_lower, symmetric, upper
+from catalog_env.compiler.vectors import vector
 from catalog_env.scenario import Scenario
 
 BISECTIONS = 20  # and then a secant step, which leaves w good to about 1e-12.
@@ -125,6 +126,26 @@ def fuse_estimates(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tup
     mean = where(w == 0.0, a, where(w == 1.0, b, a + shift))
     covariance = where(w == 0.0, A, where(w == 1.0, B, P))
     return mean, covariance
+
+
+@formula
+def _gain_at_weight(root: Lanes, ratios: Lanes, axes: Lanes, w: Lanes, inverse: Lanes) -> Lanes:
+    """Return the matrix W (6, 6) by which `_fuse_at_weight` shifts the mean by W·(b − a)."""
+    unit_lower = np.tril(root) * (1.0 / np.diag(root))
+    whitening = (solve_lower(unit_lower, np.eye(6).astype(object)).T * (1.0 / np.diag(root))).T
+    shifts = [_fuse_at_weight(root, gap, ratios, axes, w, inverse)[0] for gap in whitening.T]
+    return np.column_stack(shifts)
+
+
+@routine
+def fusion_gain(A: Lanes, B: Lanes, inverse: bool) -> Lanes:
+    """Return the matrix W (6, 6) for which `fuse_estimates` gives the mean a + W·(b − a)."""
+    zero = vector(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    root, relative, _ = _whiten(zero, A, zero, B)
+    eigenvalues, axes = eigenpairs(relative)
+    ratios, equal = _floor_eigenvalues(eigenvalues)
+    w = where(equal, 0.5, _best_weight(ratios, inverse))
+    return _gain_at_weight(root, ratios, axes, w, inverse)
 
 
 @formula

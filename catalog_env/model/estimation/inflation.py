@@ -6,6 +6,8 @@ An agent's errors in attitude (σa) and position (σn) drift with the correlatio
 not average out as white noise would. Of a Gauss–Markov process, a sample taken Δ after the last one
 brings tanh(Δ/2τ) of a first sample's information. Δ is the time since this camera last saw this
 track.
+
+A constant bias is not among these errors, since `bias` allows for it. Only a first look counts it.
 """
 
 from catalog_env.compiler import Block, Lanes, formula, routine
@@ -23,8 +25,8 @@ def _own_variance(r: Lanes, model: Block) -> Lanes:
 
 @formula
 def fresh_variance(r: Lanes, R: Lanes, model: Block) -> Lanes:
-    """Return the camera's variance R plus the agent's own errors, for a first look along r."""
-    return R + (_own_variance(r, model) if model.drifts else 0.0)
+    """Return the camera's variance R plus the agent's errors and bias, for a first look along r."""
+    return R + (_own_variance(r, model) + model.bias_variance if model.drifts else 0.0)
 
 
 @formula

@@ -22,7 +22,7 @@ from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.physics.attitude import to_hill
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import STEADY, image_rate, visible, within
-from catalog_env.model.state.belief import detection_probability, miss_patience
+from catalog_env.model.state.belief import frame_detection_probability, miss_patience
 from catalog_env.model.state.model import CELLS
 from catalog_env.model.stores import BELIEF, SCRATCH
 from catalog_env.scenario import Scenario
@@ -111,7 +111,7 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
         rate = image_rate(y - own, to_hill(belief.attitude[k], belief.rate[k]))
         if rate > STEADY * model.max_image_rate:
             return
-    miss = max(1.0 - detection_probability(belief, model, k, j), LEAST_MISS)
+    miss = max(1.0 - frame_detection_probability(belief, model, c, k, j), LEAST_MISS)
     root = _position_cholesky(belief.burned_covariance[c, j])
     before = 0.0
     after = 0.0

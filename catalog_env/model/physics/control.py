@@ -16,7 +16,7 @@ from catalog_env.model.physics.attitude import (
 from catalog_env.model.physics.motion import frame_spin
 from catalog_env.model.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.model.state import MPC, POINTING, TARGET, TORQUE, catalog_of
-from catalog_env.model.state.truth import true_attitude
+from catalog_env.model.state.truth import attitude_offset, true_attitude
 from catalog_env.scenario import Scenario
 
 RATE_MARGIN = 0.999  # `limit_torque` aims this far inside the limit, for its own truncation error.
@@ -157,7 +157,7 @@ def turn(truth: Block, belief: Block, score: Block, model: Block, i: int, torque
     )
     if model.drifts:
         truth.attitude[i] = q
-        q = misalign(q, truth.attitude_error[i])
+        q = misalign(q, attitude_offset(truth, model, i))
     belief.attitude[i] = q
     score.step_fuel[i] += norm(torque) * model.period
     belief.torque[i] += torque * (1.0 / model.n_periods)

@@ -3,6 +3,8 @@
     a = −μ·r/|r|³ · (1 + (3/2)·J2·(R/|r|)²·((1, 1, 3) − 5·z²/|r|²))  −  ½·ρ·|w|·w/B
     w = v − ω × r        ρ = air_density·exp((500 km − (|r| − R))/scale_height)
 
+`sunlight` adds the pressure of the Sun's light.
+
 States are kept in the chief's radial, along-track, normal frame, and are inertial only in flight.
 A relative velocity is the inertial difference, rotated, less (0, 0, h/r²) × position.
 """
@@ -16,6 +18,7 @@ import numpy as np
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.functions import exp, maximum, sqrt
 from catalog_env.compiler.vectors import cross, norm, unit, vector
+from catalog_env.model.physics.sunlight import sunlight_acceleration
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_MU, EARTH_RADIUS, chief_start, conic
 
@@ -101,20 +104,30 @@ def gravity_acceleration(r: Lanes, inverse: Lanes, j2: Lanes) -> Lanes:
     return r * (oblate + 1.0) * (-EARTH_MU * inverse * squared)
 
 
-@formula
-def slope(body: Lanes, drag: Lanes, model: Block) -> Lanes:
-    """Return the time derivative (6,) of an inertial state, under gravity, J2 and drag.
+def drag_acceleration(body: Lanes, drag: Lanes, model: Block) -> Lanes:
+    """Return the air's drag (3,) on a body with this inertial state [m/s²], inside a formula.
 
     `drag` is 1 for a body with the chief's ballistic coefficient.
     """
     r, v = body[:3], body[3:]
+    wind = v - cross(vector(0.0, 0.0, EARTH_SPIN), r)
+    density = model.air_density * exp((AIR_RADIUS - norm(r)) * (1.0 / model.scale_height))
+    return wind * (density * norm(wind) * drag * (-0.5 / model.ballistic_coefficient))
+
+
+@formula
+def slope(body: Lanes, forces: Lanes, model: Block) -> Lanes:
+    """Return the time derivative (6,) of an inertial state, under gravity, J2, drag and sunlight.
+
+    `forces` (4,) is the body's drag as a multiple of the chief's, and then its inertial
+    acceleration in full sunlight [m/s²].
+    """
+    r, v = body[:3], body[3:]
     acceleration = gravity_acceleration(r, 1.0 / norm(r), model.j2)
     if model.has_drag:
-        wind = v - cross(vector(0.0, 0.0, EARTH_SPIN), r)
-        density = model.air_density * exp((AIR_RADIUS - norm(r)) * (1.0 / model.scale_height))
-        acceleration = acceleration - wind * (
-            density * norm(wind) * drag * (0.5 / model.ballistic_coefficient)
-        )
+        acceleration = acceleration + drag_acceleration(body, forces[0], model)
+    if model.has_pressure:
+        acceleration = acceleration + sunlight_acceleration(r, forces[1:])
     return vector(v, acceleration)
 
 
@@ -131,22 +144,22 @@ def runge_kutta(rate: Callable[[Lanes], Lanes], y: Lanes, h: Lanes) -> Lanes:
 
 
 @formula
-def _step_orbit(body: Lanes, h: Lanes, drag: Lanes, model: Block) -> Lanes:
+def step_orbit(body: Lanes, h: Lanes, forces: Lanes, model: Block) -> Lanes:
     """Return an inertial state (6,) after one Runge–Kutta step of h seconds."""
-    return runge_kutta(lambda y: slope(y, drag, model), body, h)
+    return runge_kutta(lambda y: slope(y, forces, model), body, h)
 
 
 @routine
 def propagate_inertial(
-    body: Lanes, time: float, drag: Lanes, model: Block, coarseness: float = 1.0
+    body: Lanes, time: float, forces: Lanes, model: Block, coarseness: float = 1.0
 ) -> Lanes:
-    """Propagate an inertial state (6,) by `time` [s] under gravity, J2 and drag, and return it.
+    """Return an inertial state (6,) after `time` [s] under gravity and `forces`, as in `slope`.
 
     A forecast can take steps that are `coarseness` times as long as usual.
     """
     pieces = math.ceil(time / (model.longest_flight * coarseness))
     for _ in range(pieces):
-        body = _step_orbit(body, time / pieces, drag, model)
+        body = step_orbit(body, time / pieces, forces, model)
     return body
 
 

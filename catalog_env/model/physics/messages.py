@@ -4,7 +4,7 @@ from catalog_env.compiler import Block
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.linking import stage
 from catalog_env.model.physics import noise
-from catalog_env.model.physics.motion import propagate_truth
+from catalog_env.model.physics.motion import nominal_forces, propagate_truth
 
 
 @stage
@@ -26,5 +26,6 @@ def exchange_messages(truth: Block, belief: Block, score: Block, model: Block) -
                 hears, belief.boresight[k], belief.heard_boresight[i, k]
             )
             if model.carries_teammates:
-                carried = propagate_truth(belief.heard_state[i, k], 1.0, belief, model)
+                forces = nominal_forces(belief, model)
+                carried = propagate_truth(belief.heard_state[i, k], forces, belief, model)
                 belief.heard_state[i, k] = where(hears, belief.state[k], carried)

@@ -16,18 +16,53 @@ from catalog_env.model.physics.gravity import (
     propagate_inertial,
     relative,
 )
-from catalog_env.model.physics.orbits import position, propagate_cwh, sparse
+from catalog_env.model.physics.orbits import propagate_cwh, sparse
+from catalog_env.model.physics.sun import sun_on_its_path
 from catalog_env.scenario import Scenario
 
 NUDGES = np.repeat([10.0, 0.01], 3)  # [m, m/s] Far above rounding, and far below the orbit's size.
 COARSE = 9.0  # Steps of about 0.1 rad keep a forecast within 10⁻⁵ of its distances.
 
 
+def has_real_filter(scenario: Scenario) -> bool:
+    """Return whether the filter predicts on real orbits, and not by CWH."""
+    return scenario.dynamics != "cwh" and scenario.filter_dynamics != "cwh"
+
+
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """Return the switch `real_filter`: whether the filter predicts on real orbits, not by CWH."""
+    """Return the switches `real_filter`, and `per_track` for a transition matrix of each track."""
+    real = has_real_filter(scenario)
     return {
-        "real_filter": Switch(scenario.dynamics != "cwh" and scenario.filter_dynamics == "matched")
+        "real_filter": Switch(real),
+        "per_track": Switch(real and scenario.filter_dynamics == "per_track"),
     }
+
+
+@formula
+def _forces(drag: Lanes, pressure: Lanes, belief: Block, model: Block) -> Lanes:
+    """Return the `forces` (4,) of `slope`, for these multiples of the chief's drag and pressure."""
+    return vector(drag, belief.sunlight * pressure if model.has_pressure else np.zeros(3))
+
+
+@formula
+def nominal_forces(belief: Block, model: Block) -> Lanes:
+    """Return the `forces` (4,) on the chief and the agents. A filter gives them to every track."""
+    return _forces(1.0, 1.0, belief, model)
+
+
+@routine
+def object_forces(truth: Block, belief: Block, model: Block, j: int) -> Lanes:
+    """Return the true `forces` (4,) on object j, with its own drag and sunlight's pressure."""
+    drag = truth.drag[j] if model.has_drag else 1.0
+    return _forces(drag, truth.pressure[j] if model.has_pressure else 1.0, belief, model)
+
+
+@routine
+def aim_sunlight(belief: Block, model: Block) -> None:
+    """Set the chief's acceleration by sunlight, for the Sun as it is in the middle of the step."""
+    if model.has_pressure:
+        sun = sun_on_its_path((belief.step + 0.5) * model.time_step, model)
+        belief.sunlight = sun * -model.sunlight_acceleration
 
 
 @formula
@@ -43,7 +78,7 @@ def _jacobian_column(nudge: Lanes, response: Lanes) -> Lanes:
 
 
 @routine
-def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
+def transition(chief: Lanes, later: Lanes, time: float, belief: Block, model: Block) -> Lanes:
     """Return the transition matrix F (6, 6) over `time` [s] near the chief, on real orbits.
 
     `chief` and `later` are the chief's inertial states at the start and the end. Each column is a
@@ -51,27 +86,11 @@ def transition(chief: Lanes, later: Lanes, time: float, model: Block) -> Lanes:
     """
     F = _jacobian_column(_nudge(0), 0.0 * chief)
     for k in range(6):
-        body = propagate_inertial(inertial(_nudge(k), chief), time, 1.0, model)
+        body = propagate_inertial(
+            inertial(_nudge(k), chief), time, nominal_forces(belief, model), model
+        )
         F += _jacobian_column(_nudge(k), relative(body, later))
     return F
-
-
-@routine
-def set_forecast_transitions(belief: Block, model: Block, n_nodes: int, spacing: float) -> None:
-    """Store the transition matrices to future times on real orbits, for close approaches.
-
-    `belief.foresight[m]` (3, 6) becomes the position's rows of F over m·`spacing` seconds. Each
-    column comes from flying one nudged body.
-    """
-    for m in range(1, n_nodes):
-        belief.foresight[m] = 0.0
-    for k in range(6):
-        chief = belief.chief
-        body = inertial(_nudge(k), belief.chief)
-        for m in range(1, n_nodes):
-            chief = propagate_inertial(chief, spacing, 1.0, model, COARSE)
-            body = propagate_inertial(body, spacing, 1.0, model, COARSE)
-            belief.foresight[m] += _jacobian_column(_nudge(k), position(relative(body, chief)))
 
 
 @formula
@@ -92,10 +111,11 @@ def advance_chief(belief: Block, model: Block) -> None:
     This begins a step. While attitudes are integrated, the Hill frame turns at its mean rate.
     """
     chief = belief.last_chief = belief.chief
-    belief.chief = propagate_inertial(chief, model.time_step, 1.0, model)
+    aim_sunlight(belief, model)
+    belief.chief = propagate_inertial(chief, model.time_step, nominal_forces(belief, model), model)
     belief.frame_rate = _mean_frame_rate(chief, belief.chief, model.time_step)
     if model.real_filter:
-        belief.transition = transition(chief, belief.chief, model.time_step, model)
+        belief.transition = transition(chief, belief.chief, model.time_step, belief, model)
 
 
 @routine
@@ -114,13 +134,15 @@ def frame_spin(belief: Block, model: Block) -> Lanes:
 
 
 @routine
-def propagate_truth(state: Lanes, drag: Lanes, belief: Block, model: Block) -> Lanes:
+def propagate_truth(state: Lanes, forces: Lanes, belief: Block, model: Block) -> Lanes:
     """Propagate a true Hill state (6,) from the step's start to its end, and return it.
 
-    `drag` is the body's drag as a multiple of the chief's. The chief must have been advanced.
+    `forces` are the body's, as in `slope`. The chief must have been advanced.
     """
     if model.real_orbits:
-        body = propagate_inertial(inertial(state, belief.last_chief), model.time_step, drag, model)
+        body = propagate_inertial(
+            inertial(state, belief.last_chief), model.time_step, forces, model
+        )
         return relative(body, belief.chief)
     return propagate_cwh(state, model)
 
@@ -129,13 +151,13 @@ def propagate_truth(state: Lanes, drag: Lanes, belief: Block, model: Block) -> L
 def propagate_estimate(state: Lanes, belief: Block, model: Block) -> Lanes:
     """Return an estimated state (6,) propagated through the step by the filter's dynamics."""
     if model.real_filter:
-        return propagate_truth(state, 1.0, belief, model)
+        return propagate_truth(state, nominal_forces(belief, model), belief, model)
     return propagate_cwh(state, model)
 
 
 @formula
 def step_transition(belief: Block, model: Block) -> Lanes:
-    """Return the filter's transition matrix F (6, 6) for this step. Call it inside a formula."""
+    """Return the filter's transition matrix F (6, 6) near the chief, for this step."""
     return belief.transition if model.real_filter else sparse(model.transition)
 
 
@@ -143,6 +165,7 @@ def step_transition(belief: Block, model: Block) -> Lanes:
 def one_step_on(state: Lanes, belief: Block, model: Block) -> Lanes:
     """Return an agent's state (6,) after coasting through the step that is still to begin."""
     if model.real_orbits:
-        body = propagate_inertial(inertial(state, belief.chief), model.time_step, 1.0, model)
-        return relative(body, propagate_inertial(belief.chief, model.time_step, 1.0, model))
+        forces = nominal_forces(belief, model)
+        body = propagate_inertial(inertial(state, belief.chief), model.time_step, forces, model)
+        return relative(body, propagate_inertial(belief.chief, model.time_step, forces, model))
     return propagate_cwh(state, model)

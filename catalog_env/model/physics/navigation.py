@@ -14,6 +14,7 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import misalign
+from catalog_env.model.state.truth import attitude_offset
 from catalog_env.scenario import Scenario
 
 
@@ -34,4 +35,4 @@ def drift(truth: Block, belief: Block, model: Block) -> None:
         truth.position_error[i] += noise.normal3(key, 0) * (fresh * model.navigation_error)
         truth.attitude_error[i] += noise.normal3(key, 4) * (fresh * model.attitude_error)
         belief.state[i] = truth.agent[i] + vector(truth.position_error[i], 0.0, 0.0, 0.0)
-        belief.attitude[i] = misalign(truth.attitude[i], truth.attitude_error[i])
+        belief.attitude[i] = misalign(truth.attitude[i], attitude_offset(truth, model, i))

@@ -101,6 +101,21 @@ def nearest_on_chord(start: Lanes, end: Lanes) -> tuple[Lanes, Lanes]:
     return start + chord * share, share
 
 
+@formula
+def hermite_position(first: Lanes, last: Lanes, s: Lanes, time: Lanes) -> Lanes:
+    """Return the point a share s along the cubic between two states (6,) that are `time` apart."""
+    blend, ends = s * s * (3.0 - 2.0 * s), first[3:] * (1.0 - s) - last[3:] * s
+    return first[:3] * (1.0 - blend) + last[:3] * blend + ends * (s * (1.0 - s) * time)
+
+
+@formula
+def hermite_state(first: Lanes, last: Lanes, s: Lanes, time: Lanes) -> Lanes:
+    """Return the state at `hermite_position`, with the cubic's velocity. Columns may be states."""
+    chord = (last[:3] - first[:3]) * (6.0 * s * (1.0 - s) / maximum(time, TINY))
+    ends = first[3:] * ((1.0 - s) * (1.0 - 3.0 * s)) + last[3:] * (s * (3.0 * s - 2.0))
+    return np.concatenate([hermite_position(first, last, s, time), chord + ends])
+
+
 def point_nmt(y: float) -> Array:
     """Return the state (6,) that stays `y` [m] ahead of the chief.
 

@@ -15,6 +15,19 @@ from catalog_env.scenario.epochs import read_epoch
 from catalog_env.scenario.subjects.chief import chief_start
 
 
+def _sun_state(text: str) -> tuple[Array, Array]:
+    """Return the Sun's position [AU] and velocity [AU/s] from the Earth at an epoch, in TEME."""
+    import erfa
+
+    from catalog_env.model.physics.frames import from_gcrf, terrestrial_time
+
+    epoch = read_epoch(text)
+    with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
+        earth = erfa.epv00(*terrestrial_time(epoch))[0]
+    turn = from_gcrf("TEME", epoch)
+    return -turn @ earth["p"], -turn @ earth["v"] / erfa.DAYSEC
+
+
 def _inertial_sun(scenario: Scenario) -> tuple[Array, Array]:
     """Return the inertial unit vector (3,) to the Sun at the start, and its derivative [1/s]."""
     if scenario.epoch is None:
@@ -24,17 +37,15 @@ def _inertial_sun(scenario: Scenario) -> tuple[Array, Array]:
             [math.cos(beta) * math.cos(phase), math.cos(beta) * math.sin(phase), math.sin(beta)]
         )
         return hill @ hill_axes(chief_start(scenario)).astype(float), np.zeros(3)
-    import erfa
-
-    from catalog_env.model.physics.frames import from_gcrf, terrestrial_time
-
-    epoch = read_epoch(scenario.epoch)
-    with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
-        earth = erfa.epv00(*terrestrial_time(epoch))[0]
-    turn = from_gcrf("TEME", epoch) / -np.linalg.norm(earth["p"])
-    towards = turn @ earth["p"]
-    moving = turn @ earth["v"] / erfa.DAYSEC
+    place, speed = _sun_state(scenario.epoch)
+    towards = place / np.linalg.norm(place)
+    moving = speed / np.linalg.norm(place)
     return towards, moving - towards * (towards @ moving)
+
+
+def sun_distance(scenario: Scenario) -> float:
+    """Return the Sun's distance at the episode's start [AU]. With no epoch it is 1."""
+    return 1.0 if scenario.epoch is None else float(np.linalg.norm(_sun_state(scenario.epoch)[0]))
 
 
 def sun_angles(scenario: Scenario) -> tuple[float, float]:
@@ -49,12 +60,22 @@ def sun_angles(scenario: Scenario) -> tuple[float, float]:
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """Return the Sun's first angles, two inertial axes of its path, and its rate on it [rad/s]."""
-    phase, beta = sun_angles(scenario)
+    """Return two inertial axes of the Sun's path, and its rate on that path [rad/s].
+
+    The linear model's inertial axes are those that its Hill frame has at the start.
+    """
     towards, moving = _inertial_sun(scenario)
     rate = float(np.linalg.norm(moving))
-    circle = [towards, moving / (rate or 1)]
-    return {"sun_phase": phase, "sun_beta": beta, "sun_circle": circle, "sun_rate": rate}
+    circle = np.array([towards, moving / (rate or 1)])
+    if scenario.dynamics == "cwh":
+        circle = circle @ hill_axes(chief_start(scenario)).astype(float).T
+    return {"sun_circle": circle, "sun_rate": rate}
+
+
+@formula
+def sun_on_its_path(time: Lanes, model: Block) -> Lanes:
+    """Return the inertial unit vector (3,) to the Sun, `time` [s] after the episode's start."""
+    return vector(*cos_sin(model.sun_rate * time)) @ model.sun_circle
 
 
 @formula
@@ -66,12 +87,12 @@ def sky_at(time: Lanes, chief: Lanes, model: Block) -> Lanes:
 
     The linear model needs no `chief`: its frame turns at η about z.
     """
+    sun = sun_on_its_path(time, model)
     if model.real_orbits:
-        sun = vector(*cos_sin(model.sun_rate * time)) @ model.sun_circle
         return vector(hill_axes(chief) @ sun, norm(chief[:3]))
-    cos, sin = cos_sin(model.sun_phase - model.mean_motion * time)
-    cos_beta, sin_beta = cos_sin(model.sun_beta)
-    return vector(cos_beta * cos, cos_beta * sin, sin_beta, model.orbit_radius)
+    x, y, z = sun
+    cos, sin = cos_sin(model.mean_motion * time)
+    return vector(cos * x + sin * y, cos * y - sin * x, z, model.orbit_radius)
 
 
 @formula

@@ -44,10 +44,13 @@ BELIEF_FIELDS = {
     "since_miss": Field("agents tracks"),
     "steady": Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
     "last_look": Field("agents tracks", when="drifts"),  # [s] When it last measured the track.
-    # What it predicts of a user's hooks, and so how many missed detections make a miss.
+    # What it predicts of a user's hooks, if it were tracking that object.
     "detectability": Field("agents tracks", when="has_detection_fn"),
-    "miss_patience": Field("agents tracks", when="has_detection_fn"),
     "variance": Field("agents tracks", when="has_variance_fn"),
+    # What a catalog predicts of `detection_fn` for each camera as it really points in this step,
+    # and so how many of an agent's missed detections make a miss.
+    "frame_detectability": Field("catalogs agents tracks", when="has_detection_fn"),
+    "miss_patience": Field("agents tracks", when="has_detection_fn"),
     # What agent i last heard from agent k.
     "hears": Field("agents agents", kind=bool),
     "heard_age": Field("agents agents"),
@@ -67,9 +70,20 @@ def catalog_of(agent: int, model: Block) -> int:
 
 @routine
 def detection_probability(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
-    """Return the chance that agent i expects of detecting track j, if nothing hides it."""
+    """Return the chance that agent i expects of detecting track j, by tracking it in the clear."""
     if model.has_detection_fn:
         return model.detection_probability * belief.detectability[i, j]
+    return model.detection_probability
+
+
+@routine
+def frame_detection_probability(belief: Block, model: Block, c: int, k: int, j: int) -> Lanes:
+    """Return the chance that catalog c gives to its track j in agent k's frame of this step.
+
+    That is for a track that is in the cone, and that nothing hides.
+    """
+    if model.has_detection_fn:
+        return model.detection_probability * belief.frame_detectability[c, k, j]
     return model.detection_probability
 
 

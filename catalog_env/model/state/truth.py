@@ -35,6 +35,14 @@ def exists(truth: Block, model: Block, j: int) -> Lanes:
 
 
 @routine
+def attitude_offset(truth: Block, model: Block, i: int) -> Lanes:
+    """Return the rotation vector (3,) from agent i's true attitude to its believed one [rad]."""
+    if model.has_bias:
+        return truth.attitude_error[i] + truth.attitude_bias[i]
+    return truth.attitude_error[i]
+
+
+@routine
 def true_attitude(truth: Block, belief: Block, model: Block, i: int) -> Lanes:
     """Return agent i's true attitude, as a quaternion."""
     return truth.attitude[i] if model.drifts else belief.attitude[i]

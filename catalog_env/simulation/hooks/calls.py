@@ -4,7 +4,8 @@ import functools
 import inspect
 import warnings
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,19 @@ from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, accepts_arguments, brief, describe_failure
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.files.python import folder_of
+from catalog_env._support.warnings import warn
 from catalog_env.model.state.model import MODEL_HOOKS
-from catalog_env.simulation.hooks.copying import deep_copy
+from catalog_env.simulation.hooks.copying import copy_with_closures
 
 NAMES = (*MODEL_HOOKS, "reward_fn", "observation_fn")
 PREDICTED = ("detection_fn", "variance_fn")  # Agents call these on their estimates too.
 HOOK_ADVICE = (
     "Treat each world by itself, keep a memory in an object that has reset(worlds), and draw noise "
     "from the record's normal() or uniform()."
+)
+SHARED_MEMORY = (
+    "It is a plain function with a reset attribute, so its memory lies outside it. Make it an "
+    "object with __call__ and reset(worlds)."
 )
 Check = Callable[[Any], Any]
 Hook = Callable[..., Any]
@@ -42,9 +48,9 @@ def given_hooks(keywords: Mapping[str, Any]) -> Functions:
 def _owner(function: Any) -> Any:
     """Return the object behind a hook: a method's `self`, or the callable itself.
 
-    Any `functools.partial` is unwrapped first.
+    A `functools.partial` is unwrapped first, unless it has a `reset` of its own.
     """
-    while isinstance(function, functools.partial):
+    while isinstance(function, functools.partial) and not hasattr(function, "reset"):
         function = function.func
     return function.__self__ if inspect.ismethod(function) else function
 
@@ -58,6 +64,12 @@ def _memories(functions: Functions) -> list[Any]:
         if callable(reset) and accepts_arguments(reset, 1):
             memories.append(owner)
     return memories
+
+
+def _is_all_in_its_dict(own: Any, saved: Any) -> bool:
+    """Return whether a hook's object takes on a saved one's whole memory with its `__dict__`."""
+    holds_more = isinstance(own, FunctionType | functools.partial) or getattr(own, "__slots__", ())
+    return type(own) is type(saved) and hasattr(own, "__dict__") and not holds_more
 
 
 def _global_random_state() -> tuple[Any, ...]:
@@ -79,14 +91,29 @@ def has_memory(function: Hook) -> bool:
     return bool(_memories({"": function}))
 
 
+def uncopyable_memories(functions: Functions) -> list[str]:
+    """Return the keywords of the hooks that are plain functions with a `reset` but no closure.
+
+    Such a function's memory is in its module, where every copy of it would share that memory.
+    """
+    owners = {name: _owner(hook) for name, hook in functions.items() if has_memory(hook)}
+    return [name for name, own in owners.items() if inspect.isfunction(own) and not own.__closure__]
+
+
+def require_copyable(functions: Functions, what: str) -> None:
+    """Raise `InputError` if some hook's memory cannot be copied, as `what` needs it to be."""
+    for name in uncopyable_memories(functions):
+        raise InputError(f"{what} must copy {name}'s memory, but cannot. {SHARED_MEMORY}")
+
+
 def copy_hooks(functions: Functions) -> Functions:
     """Return these hooks, with deep copies in place of those that have a memory.
 
-    Two methods of one object remain methods of one object.
+    Two methods of one object remain methods of one object, and a closure is copied with its cells.
     """
     remembering = {name: function for name, function in functions.items() if has_memory(function)}
     try:
-        return functions | deep_copy(remembering) if remembering else functions
+        return functions | copy_with_closures(remembering) if remembering else functions
     except Exception as error:
         raise InputError(
             f"{' or '.join(remembering)} has a memory, so it must be possible to deep-copy it. "
@@ -113,6 +140,11 @@ class Hooks:
                 raise InputError(f"{name}'s reset must take one argument: a mask of the worlds.")
         self.functions = dict(functions)
         self._predicting = self._of_agents(functions)
+        self._frame_predicting: dict[int, Hook] = {}  # Copies of detection_fn, by catalog.
+        for name in uncopyable_memories(self._predicting):
+            warn(
+                [f"{name}'s calls on the truth and on estimates share one memory. {SHARED_MEMORY}"]
+            )
         self._remembers = bool(_memories(self.functions))
         self._holding = False
 
@@ -121,12 +153,37 @@ class Hooks:
         """Return copies of the hooks that agents also call on their own estimates."""
         return copy_hooks({name: functions[name] for name in PREDICTED if name in functions})
 
+    def predict_frames_for(self, catalogs: Iterable[int]) -> None:
+        """Give each of these catalogs a copy of `detection_fn`, by which to predict frames."""
+        own = {"detection_fn": self.functions["detection_fn"]}
+        self._frame_predicting = {c: copy_hooks(own)["detection_fn"] for c in catalogs}
+
+    def frame_predictors(self) -> dict[int, Hook]:
+        """Return the copies of `detection_fn` that predict frames, by catalog."""
+        return self._frame_predicting
+
+    def _groups(self) -> list[Functions]:
+        """Return the hooks, and then each group of copies that agents predict with."""
+        by_catalog = [{"detection_fn": copy} for copy in self._frame_predicting.values()]
+        return [self.functions, self._predicting, *by_catalog]
+
     def __contains__(self, name: object) -> bool:
         return name in self.functions
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Restore a copied or unpickled `Hooks`, which has not yet claimed its objects."""
+        """Restore a copied or unpickled `Hooks`, which has not yet claimed its objects.
+
+        `copy.deepcopy` leaves a function as it is, so a closure's memory is copied here.
+        """
         self.__dict__.update(state, _holding=False)
+        if any(inspect.isfunction(memory) for memory in _memories(self.functions)):
+            self._take_copies(self._groups())
+
+    def _take_copies(self, groups: list[Functions]) -> None:
+        """Play on with copies of these hooks, which are in the order of `_groups`."""
+        self.functions, self._predicting, *by_catalog = map(copy_hooks, groups)
+        copies = (group["detection_fn"] for group in by_catalog)
+        self._frame_predicting = dict(zip(self._frame_predicting, copies, strict=True))
 
     def _hold(self) -> None:
         """Claim the hooks that have a memory for this batch, or copy them if another has them."""
@@ -149,7 +206,7 @@ class Hooks:
             return
         if not self._holding:
             self._hold()
-        for functions in (self.functions, self._predicting):
+        for functions in self._groups():
             for memory in _memories(functions):
                 try:
                     memory.reset(worlds.copy())
@@ -214,19 +271,22 @@ class Hooks:
 
     def memory(self) -> Any:
         """Return a copy of the hooks' state for `recall`, or None if no hook has a memory."""
-        return (
-            (copy_hooks(self.functions), copy_hooks(self._predicting)) if self._remembers else None
-        )
+        if not self._remembers:
+            return None
+        require_copyable(self.functions, "clone_state()")
+        return [copy_hooks(functions) for functions in self._groups()]
 
     def recall(self, memory: Any) -> None:
         """Restore the hooks' state that `memory` returned, within the same objects if possible."""
         if memory is None:
             return
-        functions, self._predicting = map(copy_hooks, memory)
-        pairs = list(zip(_memories(self.functions), _memories(functions), strict=True))
-        if self._holding and all(type(a) is type(b) and hasattr(a, "__dict__") for a, b in pairs):
+        held = self.functions
+        self._take_copies(memory)
+        copies, self.functions = self.functions, held
+        pairs = list(zip(_memories(held), _memories(copies), strict=True))
+        if self._holding and all(_is_all_in_its_dict(own, saved) for own, saved in pairs):
             for own, saved in pairs:
                 own.__dict__ = saved.__dict__
         else:
             self.release()
-            self.functions = functions
+            self.functions = copies

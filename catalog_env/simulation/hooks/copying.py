@@ -89,7 +89,7 @@ def _held_by(thing: Any) -> Iterator[Any]:
     elif isinstance(thing, MethodType):
         yield from (thing.__self__, thing.__func__)
     elif isinstance(thing, functools.partial):
-        yield thing.func, thing.args, thing.keywords
+        yield thing.func, thing.args, thing.keywords, vars(thing)
     elif isinstance(thing, Mapping):
         yield from itertools.islice(thing.values(), MOST_ITEMS)
     elif isinstance(thing, list | tuple | deque | set):
@@ -179,6 +179,17 @@ def _is_linked(part: Any) -> bool:
             type(part) is np.ndarray and isinstance(part.base, np.ndarray) and part.base.flags.forc
         )
     return isinstance(part, FunctionType) and bool(part.__closure__) and _is_users(part.__module__)
+
+
+def copy_with_closures(thing: Any) -> Any:
+    """Return a deep copy in which a user's closures have cells of their own. Modules are shared."""
+    parts = parts_of(thing)
+    modules = {id(part): part for part in parts if isinstance(part, ModuleType)}
+    closures = [part for part in parts if isinstance(part, FunctionType) and part.__closure__]
+    # A closure that has a `reset` holds a memory, even if its module is an installed one.
+    homes = {closure.__module__ for closure in closures if hasattr(closure, "reset")}
+    linked = [*filter(_is_linked, parts), *(one for one in closures if one.__module__ in homes)]
+    return deep_copy(thing, _Memo(modules, {id(part): part for part in linked}))
 
 
 def _may_be_weights(array: Array) -> bool:

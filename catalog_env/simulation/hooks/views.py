@@ -7,12 +7,16 @@ from catalog_env.model.estimation.inflation import assumed_variance
 from catalog_env.model.hidden_stores import TRUTH
 from catalog_env.model.physics.attitude import boresight, frame_rate, to_hill
 from catalog_env.model.physics.forces import fly_with_acceleration
+from catalog_env.model.physics.motion import object_forces
 from catalog_env.model.physics.sensor import image_rate, in_shadow
 from catalog_env.model.physics.sun import sky_now
 from catalog_env.model.state import catalog_of
 from catalog_env.model.state.truth import true_attitude, true_state
 from catalog_env.model.stores import BELIEF
 from catalog_env.model.visibility import predict_view
+
+OWN_CATALOG = -1
+OFF_AXIS, IMAGE_RATE = 1, 3  # Their places in a `_sight`.
 
 
 @formula
@@ -44,14 +48,18 @@ def true_sights(truths: Array, beliefs: Array, model: Block, out: Array) -> None
 
 
 @kernel
-def predicted_sights(beliefs: Array, model: Block, out: Array) -> None:
-    """Write each camera's view of its agent's estimates to `out` (W, N, T, 7). See `_sight`."""
+def predicted_sights(beliefs: Array, model: Block, catalog: int, out: Array) -> None:
+    """Write each camera's view of a catalog's estimates to `out` (W, N, T, 7). See `_sight`.
+
+    With the `catalog` OWN_CATALOG, each camera has the view of its own agent's estimates.
+    """
     for b in blocks_of(len(out)):
         belief = block(BELIEF, beliefs, b)
         sky = sky_now(belief, model)
         for i in range(model.n_agents):
+            c = catalog_of(i, model) if catalog == OWN_CATALOG else catalog
             for j in range(model.n_tracks):
-                relative = belief.mean[catalog_of(i, model), j] - belief.state[i]
+                relative = belief.mean[c, j] - belief.state[i]
                 sight = _sight(relative, belief.attitude[i], belief.rate[i], sky)
                 write(out, b, 7 * (i * model.n_tracks + j), sight)
 
@@ -81,13 +89,13 @@ def push_on_real_orbits(truths: Array, beliefs: Array, model: Block, given: Arra
     """
     for b in blocks_of(len(given)):
         truth = block(TRUTH, truths, b)
-        chief = block(BELIEF, beliefs, b).chief
+        belief = block(BELIEF, beliefs, b)
         for j in range(model.n_objects):
             a = vector(read(given, b, 3 * j), read(given, b, 3 * j + 1), read(given, b, 3 * j + 2))
             x = truth.body[j]
-            drag = truth.drag[j] if model.has_drag else 1.0
-            free = fly_with_acceleration(x, 0.0 * a, drag, chief, model)
-            truth.push[j] = fly_with_acceleration(x, a, drag, chief, model) - free
+            forces = object_forces(truth, belief, model, j)
+            free = fly_with_acceleration(x, 0.0 * a, forces, belief, model)
+            truth.push[j] = fly_with_acceleration(x, a, forces, belief, model) - free
 
 
 @kernel
@@ -98,7 +106,8 @@ def inflations(beliefs: Array, model: Block, out: Array) -> None:
         for i in range(model.n_agents):
             for j in range(model.n_tracks):
                 x = belief.mean[catalog_of(i, model), j]
-                write(out, b, i * model.n_tracks + j, assumed_variance(belief, model, i, j, x, 0.0))
+                added = assumed_variance(belief, model, i, j, x, model.bias_variance)
+                write(out, b, i * model.n_tracks + j, added)
 
 
 @kernel

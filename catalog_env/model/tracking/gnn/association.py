@@ -51,7 +51,7 @@ def rough_gate(belief: Block, model: Block, k: int, j: int) -> Lanes:
     spread = sky_variance(P, r)[0]
     if not belief.confirmed[0, j] and spread > WIDE**2:
         spread = position_variance(P) / max(r @ r, MIN_RANGE**2)
-    return vector(unit(r), spread + assumed_variance(belief, model, k, j, x, 0.0))
+    return vector(unit(r), spread + assumed_variance(belief, model, k, j, x, model.bias_variance))
 
 
 @formula
@@ -78,6 +78,7 @@ def pair_cost(context: Any, detection: int, n: int) -> float:
     x = belief.mean[0, j]
     r = position(x - belief.state[k])
     R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
+    R += model.bias_variance
     misfit, spread = innovation(r, belief.covariance[0, j], z, R, is_wide(belief, k, j))
     if misfit > GATE or r @ z <= 0.0:
         return 0.0

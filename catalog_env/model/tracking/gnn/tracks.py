@@ -13,13 +13,19 @@ from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import angle_between, norm
+from catalog_env.model.estimation.bias import (
+    blend_bias,
+    map_bias,
+    start_bias,
+    triangulate_with_bias,
+)
 from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, sky_variance
-from catalog_env.model.estimation.filter import update
+from catalog_env.model.estimation.filter import update_track
 from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
 from catalog_env.model.estimation.updates import triangulate
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import STEADY, visible
-from catalog_env.model.state.belief import detection_probability
+from catalog_env.model.state.belief import frame_detection_probability
 from catalog_env.model.tracking.gnn.association import (
     assign_detections,
     is_wide,
@@ -115,10 +121,14 @@ def _take_detection(context: Any, n: int, detection: int) -> None:
     own = belief.state[k]
     z = signals.measurement[k, detection]
     R = assumed_variance(belief, model, k, j, x, signals.variance[k, detection])
-    if is_wide(belief, k, j):
-        x, P = triangulate(x, P, own, z, R)
+    if not is_wide(belief, k, j):
+        x, P, _ = update_track(belief, model, (0, j, k), (x, P), z, R, True)
+    elif model.has_bias:
+        C = belief.bias_covariance[0, j, k]
+        x, P, error_map = triangulate_with_bias(x, P, C, own, belief.attitude[k], z, R, model)
+        map_bias(belief, model, 0, j, k, error_map, True)
     else:
-        x, P, _ = update(x, P, own, z, R, model)
+        x, P = triangulate(x, P, own, z, R)
     belief.mean[0, j] = x
     belief.covariance[0, j] = P
     belief.since_seen[0, j] = 0.0
@@ -167,7 +177,7 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
             _take_detection(context, n, scratch.owner[n])
     for j in range(model.n_tracks):
         if belief.live[0, j] and not belief.detected[k, j] and _is_due(belief, model, k, j):
-            undetected = 1.0 - detection_probability(belief, model, k, j)
+            undetected = 1.0 - frame_detection_probability(belief, model, 0, k, j)
             belief.evidence[0, j] += math.log(max(undetected, 0.05))
     turning = turning_rate(belief, k)
     for detection in range(n_detections if turning <= BLURRED * model.max_image_rate else 0):
@@ -178,13 +188,15 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
             near = position(born(belief.population, own, z, 0.0)[0] - own)
             R = fresh_variance(near, signals.variance[k, detection], model)
             belief.mean[0, j], belief.covariance[0, j] = born(belief.population, own, z, R)
+            if model.has_bias:
+                start_bias(belief, model, 0, j, k, R)
             start_track(belief, model, j, k)
             belief.since_seen[0, j] = 0.0
             belief.detected[k, j] = True
 
 
 @routine
-def _merge_into_one(belief: Block, a: int, b: int) -> None:
+def _merge_into_one(belief: Block, model: Block, a: int, b: int) -> None:
     """Merge tracks a and b: keep the surer estimate, in the confirmed or else the older's slot."""
     surer = a if entropy(belief.covariance[0, a]) <= entropy(belief.covariance[0, b]) else b
     if belief.confirmed[0, a] != belief.confirmed[0, b]:
@@ -194,6 +206,8 @@ def _merge_into_one(belief: Block, a: int, b: int) -> None:
     kept = a if keeps_a else b
     belief.mean[0, kept] = belief.mean[0, surer]
     belief.covariance[0, kept] = belief.covariance[0, surer]
+    if model.has_bias:
+        blend_bias(belief, model, 0, kept, belief, 0, surer, 1.0)
     belief.founder[kept] = belief.founder[surer]
     belief.crossings[kept] = belief.crossings[surer]
     belief.evidence[0, kept] = belief.evidence[0, a]
@@ -211,7 +225,7 @@ def _merge(belief: Block, model: Block, a: int) -> None:
         if belief.live[0, b] and belief.since_seen[0, b] > 0.0:
             x, P = belief.mean[0, a], belief.covariance[0, a]
             if distance(x, P, belief.mean[0, b], belief.covariance[0, b], NEES_LIMIT) < NEES_LIMIT:
-                _merge_into_one(belief, a, b)
+                _merge_into_one(belief, model, a, b)
                 return
 
 

@@ -9,8 +9,8 @@ import math
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
-from catalog_env.model.estimation.filter import predicted_covariance
-from catalog_env.model.physics.motion import propagate_estimate
+from catalog_env.model.estimation.bias import blend_bias
+from catalog_env.model.estimation.filter import predict_track
 from catalog_env.model.state import NEVER
 from catalog_env.model.tracking.slots import holders
 
@@ -107,6 +107,8 @@ def move(belief: Block, model: Block, c: int, source: int, j: int) -> None:
     """Move a track from the entry `source` to entry j, and empty `source`."""
     belief.mean[c, j] = belief.mean[c, source]
     belief.covariance[c, j] = belief.covariance[c, source]
+    if model.has_bias:
+        blend_bias(belief, model, c, j, belief, c, source, 1.0)
     belief.live[c, j] = True
     belief.confirmed[c, j] = belief.confirmed[c, source]
     belief.label[c, j] = belief.label[c, source]
@@ -132,8 +134,8 @@ def predict_bernoullis(belief: Block, model: Block, c: int) -> None:
         if not belief.live[c, j]:
             continue
         if j >= model.n_tracks:
-            belief.mean[c, j] = propagate_estimate(belief.mean[c, j], belief, model)
-            belief.covariance[c, j] = predicted_covariance(belief.covariance[c, j], belief, model)
+            x, P = belief.mean[c, j], belief.covariance[c, j]
+            belief.mean[c, j], belief.covariance[c, j] = predict_track(belief, model, c, j, x, P)
             belief.since_seen[c, j] += model.time_step
         belief.since_judged[c, j] += model.time_step
         if belief.unsearched[c, j] < 1.0:

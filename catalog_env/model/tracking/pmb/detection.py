@@ -11,23 +11,20 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
-from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.functions import sqrt
 from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import cross, norm
 from catalog_env.model.estimation.inflation import fresh_variance
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import blind_spots, visible, within
-from catalog_env.model.state.belief import detection_probability
+from catalog_env.model.state.belief import frame_detection_probability
 from catalog_env.model.state.model import PROBES
-from catalog_env.model.tracking.pmb.bernoulli import find
 from catalog_env.model.tracking.slots import position_variance
 from catalog_env.scenario import Scenario
 
 REACH = 5.0  # σ from the cone, past which a track cannot be in a frame
 MOST_DETECTABLE = 0.99  # No model is so sure that one miss should end a track.
 UNLIT = 0.02  # The share of pd left for a track whose estimate is in shadow or out of range.
-UNTOLD = 0.05  # With a detection_fn, for a track that the camera's own agent does not hold.
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
@@ -81,12 +78,11 @@ def visible_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
 def detectability(belief: Block, model: Block, c: int, k: int, j: int) -> float:
     """Return the probability pd that agent k detects track j, if nothing hides it.
 
-    With a detection_fn, a frame comes with what its own agent predicts of that function.
+    A detection_fn is predicted for the slots, and not for the candidates.
     """
     pd = model.detection_probability
-    if model.has_detection_fn and j < model.n_tracks:
-        slot = j if model.n_catalogs == 1 else find(belief, k, belief.label[c, j], model.n_tracks)
-        pd = pd * UNTOLD if slot == NONE else detection_probability(belief, model, k, slot)
+    if j < model.n_tracks:
+        pd = frame_detection_probability(belief, model, c, k, j)
     return min(pd, MOST_DETECTABLE)
 
 

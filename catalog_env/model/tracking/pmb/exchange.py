@@ -9,6 +9,7 @@ seen loses nothing. A deleted track stays deleted until someone detects it again
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.bias import blend_bias, fuse_with_bias, send_bias
 from catalog_env.model.estimation.entropy import NEES_LIMIT
 from catalog_env.model.estimation.fusion import fuse_estimates, trivial_fusion
 from catalog_env.model.tracking.pmb.bernoulli import delete, find, open_entry, room_for
@@ -30,6 +31,8 @@ def send(signals: Block, belief: Block, model: Block, k: int) -> None:
             signals.told_unsearched[k, j] = belief.unsearched[k, j]
             signals.told_since_seen[k, j] = belief.since_seen[k, j]
             signals.told_since_judged[k, j] = belief.since_judged[k, j]
+            if model.has_bias:
+                send_bias(signals, belief, model, k, j)
     signals.told_n_deleted[k] = min(belief.n_deleted[k], model.n_remembered)
     for n in range(signals.told_n_deleted[k]):
         signals.told_deleted_label[k, n] = belief.deleted_label[k, n]
@@ -37,10 +40,14 @@ def send(signals: Block, belief: Block, model: Block, k: int) -> None:
 
 
 @routine
-def _take_state(signals: Block, belief: Block, c: int, j: int, k: int, n: int) -> None:
+def _take_state(
+    signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n: int
+) -> None:
     """Replace entry j's mean and covariance with those that agent k sent of its slot n."""
     belief.mean[c, j] = signals.told_mean[k, n]
     belief.covariance[c, j] = signals.told_covariance[k, n]
+    if model.has_bias:
+        blend_bias(belief, model, c, j, signals, k, n, 1.0)
 
 
 @routine
@@ -70,8 +77,12 @@ def _fuse_states(
         take = theirs < mine or (theirs == mine and k < c)
         keep = not take
     if take:
-        _take_state(signals, belief, c, j, k, n)
-    elif not keep:
+        _take_state(signals, belief, model, c, j, k, n)
+    elif keep:
+        return
+    elif model.has_bias:
+        fuse_with_bias(belief, model, c, j, y, Q, signals, k, n)
+    else:
         belief.mean[c, j], belief.covariance[c, j] = fuse_estimates(x, P, y, Q, model.uses_ici)
 
 
@@ -86,7 +97,7 @@ def _fuse(signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n
     if mine < min(theirs, belief.since_seen[c, j]):
         return
     if theirs < min(mine, signals.told_since_seen[k, n]):
-        _take_state(signals, belief, c, j, k, n)
+        _take_state(signals, belief, model, c, j, k, n)
     else:
         _fuse_states(signals, belief, model, c, j, k, n)
     if theirs < mine:
@@ -117,7 +128,7 @@ def _adopt(signals: Block, belief: Block, model: Block, c: int, k: int, n: int) 
     j = room_for(belief, model, c, evidence)
     if evidence > 0.0 and j != NONE:
         open_entry(belief, model, c, j, label, evidence)
-        _take_state(signals, belief, c, j, k, n)
+        _take_state(signals, belief, model, c, j, k, n)
         _take_existence(signals, belief, c, j, k, n)
 
 

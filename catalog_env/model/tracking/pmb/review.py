@@ -3,6 +3,7 @@
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.linking import stage
+from catalog_env.model.estimation.bias import fuse_with_bias
 from catalog_env.model.estimation.fusion import fuse_estimates
 from catalog_env.model.state import NEVER
 from catalog_env.model.tracking.pmb.bernoulli import delete, move, vacate
@@ -56,13 +57,12 @@ def _merge(belief: Block, model: Block, c: int, a: int, b: int) -> None:
     keeps_a = a_is_older if a_in_slot == b_in_slot else a_in_slot
     if not keeps_a:
         a, b = b, a
-    belief.mean[c, a], belief.covariance[c, a] = fuse_estimates(
-        belief.mean[c, a],
-        belief.covariance[c, a],
-        belief.mean[c, b],
-        belief.covariance[c, b],
-        model.uses_ici,
-    )
+    y, Q = belief.mean[c, b], belief.covariance[c, b]
+    if model.has_bias:
+        fuse_with_bias(belief, model, c, a, y, Q, belief, c, b)
+    else:
+        x, P = belief.mean[c, a], belief.covariance[c, a]
+        belief.mean[c, a], belief.covariance[c, a] = fuse_estimates(x, P, y, Q, model.uses_ici)
     belief.label[c, a] = min(belief.label[c, a], belief.label[c, b])
     belief.confirmed[c, a] |= belief.confirmed[c, b]
     belief.evidence[c, a] = max(belief.evidence[c, a], belief.evidence[c, b])

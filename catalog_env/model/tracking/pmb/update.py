@@ -19,6 +19,13 @@ from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.compiler.vectors import cross, unit
+from catalog_env.model.estimation.bias import (
+    map_bias,
+    start_bias,
+    triangulate_with_bias,
+    unchanged_errors,
+    update_with_bias,
+)
 from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.estimation.filter import update
 from catalog_env.model.estimation.inflation import fresh_variance, repeated_variance
@@ -136,13 +143,21 @@ def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) ->
     shift = 0.0 * x
     scatter = P * missed
     kept = missed
+    error_maps = unchanged_errors(P) * missed if model.has_bias else 0.0
     for n in range(scratch.n_gated[row]):
         d = scratch.gated[row, n]
         gain = scratch.gain[row, n]
         if gain >= NEGLIGIBLE * (missed + total):
             z = signals.measurement[k, d]
             R = repeated_variance(r, signals.variance[k, d], since, model)
-            if wide:
+            if model.has_bias:
+                C, q = belief.bias_covariance[c, j, k], belief.attitude[k]
+                if wide:
+                    y, Q, error_map = triangulate_with_bias(x, P, C, own, q, z, R, model)
+                else:
+                    y, Q, _, error_map = update_with_bias(x, P, C, own, q, z, R, model)
+                error_maps = error_maps + error_map * gain
+            elif wide:
                 y, Q = triangulate(x, P, own, z, R)
             else:
                 y, Q, _ = update(x, P, own, z, R, model)
@@ -151,6 +166,8 @@ def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) ->
             kept += gain
     belief.mean[c, j] = x + shift / kept
     belief.covariance[c, j] = _scatter(scatter / kept, shift / kept, -1.0)
+    if model.has_bias:
+        map_bias(belief, model, c, j, k, error_maps / kept, True)
     return True
 
 
@@ -196,6 +213,8 @@ def _start_candidate(context: Any, d: int, evidence: float) -> None:
     near = position(born(population, own, z, 0.0)[0] - own)
     R = fresh_variance(near, signals.variance[k, d], model)
     belief.mean[c, j], belief.covariance[c, j] = born(population, own, z, R)
+    if model.has_bias:
+        start_bias(belief, model, c, j, k, R)
     label = model.n_objects + 1 + (belief.step * model.n_agents + k) * model.n_detections + d
     open_entry(belief, model, c, j, label, evidence)
     belief.seen_at[c, k, j] = belief.step * model.time_step
