@@ -89,7 +89,25 @@ def _inconsistency_warning(trial: Trial, entry: PolicyResult) -> str:
     return f"Under {entry.label}, {found}. Read gospa. {advice}"
 
 
-def _incomplete_catalog_warnings(trial: Trial, entry: PolicyResult) -> Iterator[str]:
+def _missed_known_object_warning(entry: PolicyResult, first_seed: int) -> str:
+    """Return a warning that counts the episodes with a missed object, and names the costliest.
+
+    Every object must be a known one, and at least one episode must have missed an object.
+    """
+    returns = entry["return"].values
+    episodes = np.flatnonzero(entry["missed_objects"].values)
+    costliest = int(episodes[returns[episodes].argmin()])
+    return (
+        f"Under {entry.label}, a known object ends with no track within error_cutoff in "
+        f"{len(episodes):,} of {len(returns):,} episodes. The costliest of those has seed "
+        f"{first_seed + costliest} and a return of {returns[costliest]:.3g}, where the median of "
+        f"all is {entry['return'].median:.3g}. Read missed_objects and false_tracks."
+    )
+
+
+def _incomplete_catalog_warnings(
+    trial: Trial, entry: PolicyResult, first_seed: int
+) -> Iterator[str]:
     """Yield warnings if unlabelled catalogs miss objects, overflow, or have nothing to find."""
     scenario = trial.scenario
     expected = scenario.n_objects - scenario.n_unknown * (1 - scenario.unknown_probability)
@@ -104,6 +122,9 @@ def _incomplete_catalog_warnings(trial: Trial, entry: PolicyResult) -> Iterator[
             f"Under {entry.label}, {missed:.3g} of {expected:.3g} objects end with no track within "
             f"error_cutoff, and position_error leaves them out. Read missed_objects.{why}"
         )
+    elif missed > 0 and scenario.n_unknown == 0:
+        # Where agents must also search, a few missed objects are usual.
+        yield _missed_known_object_warning(entry, first_seed)
     # `gnn` counts each false alarm that finds no slot, which does no harm.
     most = 0.5 if scenario.tracker == "pmb" else 0.05 * scenario.n_agents * scenario.n_steps
     overflows = entry["overflows"].mean
@@ -209,7 +230,7 @@ def play_trials(
         warning
         for trial, entry in zip(trials, entries, strict=True)
         if not trial.scenario.labelled
-        for warning in _incomplete_catalog_warnings(trial, entry)
+        for warning in _incomplete_catalog_warnings(trial, entry, seed)
     )
     by_trial = {index: excerpt for (index, _), excerpt in excerpts.items()}
     return [
