@@ -14,6 +14,10 @@ from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
 STK_OPENING = re.compile(r"^[ \t]*(stk\.v\.\d|BEGIN[ \t]+Ephemeris\b)", re.I | re.MULTILINE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(rf"(\d\d?)\s+({'|'.join(_MONTHS)})\s+(\d{{4}})\s+(\S+)(?:\s+UTCG?)?", re.I)
+# The spaces inside a time whose fields are padded, as in 18: 5: 7.5 or 2000- 6- 7T 8: 5: 7.5.
+_PADDING = re.compile(r"(?<=\d)\s+(?=:)|(?<=:)\s+(?=[\d.])|(?<=\d[-T])\s+(?=\d)")
+_TIME_OF_DAY = re.compile(r"(?<=[T ])(\d\d?):(\d\d?)(?::(\d\d?|(?=\.\d)))?(?![\d:])")
+_DAY_OF_YEAR = re.compile(r"(?<=^\d{4}-)\d\d?(?=T)")
 _METRES = {"Meters": 1.0, "m": 1.0, "Kilometers": 1e3, "km": 1e3, "Feet": 0.3048, "ft": 0.3048}
 _METRES |= {"KiloFeet": 304.8, "NauticalMiles": 1852.0, "StatuteMiles": 1609.344}
 _SECONDS = {"EpSec": 1, "EpMin": 60, "EpHr": 3600, "EpDay": DAY}
@@ -23,10 +27,13 @@ _TABLE = re.compile("ephemeris(eci|ecf)?timeposvel(acc)?")
 
 
 def _iso(text: str) -> str:
-    """Turn 12 Jan 2007 00:00:00.5 into 2007-1-12T00:00:00.5, and leave other forms alone."""
-    if not (match := _DATE.fullmatch(text)):
-        return text
-    return f"{match[3]}-{_MONTHS.index(match[2].lower()) + 1}-{match[1]}T{match[4]}"
+    """Rewrite a time of STK's for `read_epoch`: 12 Jan 2007 8:5:7.5 as 2007-1-12T08:05:07.5."""
+    if date := _DATE.fullmatch(text):
+        text = f"{date[3]}-{_MONTHS.index(date[2].lower()) + 1}-{date[1]}T{date[4]}"
+    if time := _TIME_OF_DAY.search(text):
+        filled = ":".join(part.zfill(2) for part in time.groups() if part is not None)
+        text = text[: time.start()] + filled + text[time.end() :]
+    return _DAY_OF_YEAR.sub(lambda day: day[0].zfill(3), text)
 
 
 def _choice(header: Mapping[str, str], key: str, known: list[str]) -> str:
@@ -49,7 +56,7 @@ def _split(text: str) -> tuple[dict[str, str], str, list[tuple[int, list[str]]]]
     section = ""  # The part of the file that is being skipped, if any.
     ended = False
     for number, line in enumerate(text.split("\n"), start=1):
-        cells = line.partition("#")[0].replace('"', " ").split()
+        cells = _PADDING.sub("", line.partition("#")[0]).replace('"', " ").split()
         if not cells:
             continue
         key = cells[0].lower()
