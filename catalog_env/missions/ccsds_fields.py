@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from catalog_env._support.errors import InputError, brief
 from catalog_env.missions.orbit_record import Record
+from catalog_env.missions.placeholders import is_placeholder_name
 
 Fields = Mapping[str, str]  # By their CCSDS names.
 _NUMBER = re.compile(
@@ -52,6 +53,9 @@ def record_from_fields(fields: Fields, place: str, fill: Callable[[Record], None
     number = catalog_number(fields.get("NORAD_CAT_ID") or identity)
     name = tidy_name(fields.get("OBJECT_NAME", "")) or ("" if number else tidy_name(identity))
     record = Record(place, name, (number,) if number else (), designator(identity))
+    is_standard_id = bool(record.designator) or catalog_number(identity) is not None
+    if is_placeholder_name(name) and not (is_standard_id or is_placeholder_name(identity)):
+        record.own_id = tidy_name(identity)
     try:
         if not record.label:
             raise InputError("it has no OBJECT_NAME or NORAD_CAT_ID.")

@@ -72,6 +72,13 @@ def _fields(*parents: ElementTree.Element) -> Fields:
     return fields
 
 
+def _of_message(token: object, records: list[Record]) -> list[Record]:
+    """Return the records of an OEM's segment, marked with the `token` of their message."""
+    for record in records:
+        record.message = token
+    return records
+
+
 def _from_xml(file: str, text: str) -> Iterator[Record]:
     """Yield the records of the OMMs, OPMs and OEMs in an XML file."""
     if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
@@ -90,10 +97,11 @@ def _from_xml(file: str, text: str) -> Iterator[Record]:
             manoeuvres = [_fields(each) for each in _within(message, "MANEUVERPARAMETERS")]
             yield orbit_parameters(fields, place, manoeuvres)
         else:
+            token = object()
             for count, segment in enumerate(_within(message, "SEGMENT"), start=1):
                 fields = _fields(*_within(segment, "METADATA"))
                 lines = xml_lines(fields, map(_fields, _within(segment, "STATEVECTOR")))
-                yield from ephemeris(fields, f"{place}, segment {count}", lines)
+                yield from _of_message(token, ephemeris(fields, f"{place}, segment {count}", lines))
 
 
 def _from_csv(file: str, table: Table) -> Iterator[Record]:
@@ -172,6 +180,7 @@ def _kvn_blocks(text: str) -> list[_Block]:
 
 def _from_kvn(file: str, text: str) -> Iterator[Record]:
     """Yield the records of the OMMs, OPMs and OEMs in a file of KEY = value lines (KVN)."""
+    token = object()
     for block in _kvn_blocks(text):
         place = f"{file}, line {block.first_line}"
         if block.kind == "OMM":
@@ -179,7 +188,10 @@ def _from_kvn(file: str, text: str) -> Iterator[Record]:
         elif block.kind == "OPM":
             yield orbit_parameters(block.fields, place, block.manoeuvres)
         elif block.kind == "OEM":
-            yield from ephemeris(block.fields, place, kvn_lines(block.fields, block.data_lines))
+            lines = kvn_lines(block.fields, block.data_lines)
+            yield from _of_message(token, ephemeris(block.fields, place, lines))
+        else:  # The header of another OEM.
+            token = object()
 
 
 def _records(file: str, text: str) -> Iterator[Record]:

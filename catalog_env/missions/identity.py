@@ -2,7 +2,7 @@
 
 No one key tells. Craft share a placeholder for a number before their launch, a craft is renumbered
 or renamed after it, and fragments share a name. So a key joins records only if nothing else in the
-files shows that several craft bear it.
+files shows that several craft bear it. A placeholder for a name, such as UNKNOWN, joins none.
 """
 
 import contextlib
@@ -17,10 +17,15 @@ from scipy.cluster.hierarchy import DisjointSet
 from catalog_env._support.errors import InputError
 from catalog_env.missions.ccsds_fields import catalog_number, designator
 from catalog_env.missions.orbit_record import Record
+from catalog_env.missions.placeholders import (
+    is_placeholder_designator,
+    is_placeholder_name,
+    is_placeholder_number,
+)
+from catalog_env.missions.unnamed import pairs_of_one_body
 
 PLACEHOLDERS = (0, 99_999)
 PROVISIONAL = range(70_000, 100_000)  # Numbers that are lent, and used again.
-ONE_PLACE = 1.0  # [m]
 TOGETHER = 600.0  # [s] Records this near in time are of one moment, not a history.
 ROUNDING = 3e-6  # [rad] by which a two-line set may differ from the same set as an OMM
 
@@ -34,9 +39,25 @@ class Identity(NamedTuple):
 
 
 def identity(record: Record) -> Identity:
-    """Return a record's name in folded case, its first catalog number and its designator."""
+    """Return a record's name in folded case, its first catalog number and its designator.
+
+    Beside a placeholder name, any OBJECT_ID of the file's own stands in for the name, and a
+    placeholder number or designator counts as not given.
+    """
     number = record.numbers[0] if record.numbers else None
-    return Identity(record.name.casefold() or None, number, record.designator or None)
+    designated = record.designator or None
+    if is_placeholder_name(record.name):
+        if number is not None and is_placeholder_number(number):
+            number = None
+        if is_placeholder_designator(record.designator):
+            designated = None
+    return Identity((record.own_id or record.name).casefold() or None, number, designated)
+
+
+def is_unnamed(record: Record) -> bool:
+    """Return whether a record has nothing but placeholders to name its body by."""
+    name, number, designated = identity(record)
+    return is_placeholder_name(name or "") and number is None and designated is None
 
 
 def _distinct_keys(records: Iterable[Record]) -> list[set[Any]]:
@@ -79,15 +100,21 @@ def _are_one_craft(kind: str, key: Any, records: Sequence[Record]) -> bool:
 def bodies_of(records: Sequence[Record]) -> list[list[Record]]:
     """Group the records by body, in the files' order."""
     bearers: dict[tuple[str, Any], list[int]] = defaultdict(list)
+    unnamed = {}
     for index, record in enumerate(records):
+        if is_unnamed(record):
+            unnamed[index] = record
+            continue
         own = identity(record)
         for kind, key in zip(Identity._fields, own, strict=True):
-            if key is not None:
+            if key is not None and not (kind == "name" and is_placeholder_name(str(key))):
                 bearers[kind, key].append(index)
         bearers["all", own].append(index)
         if own.name and own.number is not None:
             bearers["name and number", own[:2]].append(index)
     joined = DisjointSet(range(len(records)))
+    for one, other in pairs_of_one_body(unnamed):
+        joined.merge(one, other)
     for (kind, key), group in bearers.items():
         if len(group) < 2:
             continue
@@ -103,8 +130,8 @@ def bodies_of(records: Sequence[Record]) -> list[list[Record]]:
 
 def full_label(record: Record) -> str:
     """Return a record's name, numbers, designator and place in its file, for a message."""
-    keys = ", ".join(map(str, filter(None, (record.name, *record.numbers, record.designator))))
-    return f"{keys} ({record.place})"
+    keys = (record.distinct_name or record.name, record.own_id, *record.numbers, record.designator)
+    return f"{', '.join(map(str, filter(None, keys)))} ({record.place})"
 
 
 def may_be_another(used: Record, other: Record) -> bool:
@@ -122,6 +149,8 @@ def _loose_identity(record: Record) -> Identity:
     A name that is itself a number or a designator stands in for a missing one.
     """
     name, number, designated = identity(record)
+    if is_placeholder_name(name or ""):
+        name = None
     return Identity(
         re.sub(r"[\W_]+(?!\d)|(?<!\d)[\W_]+", "", name or "") or None,
         catalog_number(record.name) if number is None else number,

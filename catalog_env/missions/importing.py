@@ -13,8 +13,9 @@ from catalog_env._support.files.numbers import exact, rounded_up
 from catalog_env._support.settings import Settings, parameter
 from catalog_env._support.warnings import warn
 from catalog_env.missions.comparison import Comparison
-from catalog_env.missions.identity import ONE_PLACE, duplicate_warnings
+from catalog_env.missions.identity import duplicate_warnings
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
+from catalog_env.missions.orbit_record import ONE_PLACE
 from catalog_env.missions.roster import Located, Roster, first_few, record_message, states_of
 from catalog_env.missions.scaling import SHORTEST, scaled_constants
 from catalog_env.missions.scripted_burns import ScriptedBurns
@@ -159,6 +160,7 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
     objects = _objects(team[0], others, within)
     orbit = conic_through(chief)
     everyone = team + objects
+    roster.tell_apart(everyone)
     given: dict[str, Any] = {}
     for kind, bodies in (("agent", team), ("object", objects)):
         given[f"{kind}_states"] = np.array([relative(body.state, chief) for body in bodies], float)

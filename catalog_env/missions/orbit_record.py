@@ -10,6 +10,7 @@ from catalog_env.scenario.epochs import Epoch
 
 LEAST_BURN = 0.002  # [m/s]
 OTHER_FORCES = 3e-5  # [m/s²] The accelerations that J2 leaves out.
+ONE_PLACE = 1.0  # [m]
 SEAM = 10.0  # [m] by which two segments of one path may fail to meet
 
 
@@ -49,11 +50,15 @@ class Record:
     warnings_at: Callable[[Epoch, float], Iterator[str]] = lambda epoch, duration: iter(())
     frame: str = "TEME"
     burns: tuple[Burn, ...] = ()  # In order of ignition.
+    own_id: str = ""  # An OBJECT_ID that is no number or designator, beside a placeholder name.
+    message: object = field(default_factory=object)  # A token that one OEM's segments share.
+    distinct_name: str = ""  # What tells the body from others that bear its placeholder name.
 
     @property
     def label(self) -> str:
         """What messages call the body: its name, or else its catalog number or its designator."""
-        return self.name or (str(self.numbers[0]) if self.numbers else self.designator)
+        name = self.distinct_name or self.name
+        return name or (str(self.numbers[0]) if self.numbers else self.designator)
 
     def seconds_from(self, epoch: Epoch) -> float:
         """Return how far [s] `epoch` is outside the record's span of time, or 0 if it is inside."""

@@ -1,9 +1,10 @@
 """The bodies in a set of orbit files, and where they are at one time."""
 
 import contextlib
+import itertools
 import math
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +16,16 @@ from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env._support.files.numbers import rounded_up
 from catalog_env.missions.ccsds_fields import catalog_number, designator, tidy_name
 from catalog_env.missions.formats import read_orbits
-from catalog_env.missions.identity import ONE_PLACE, bodies_of, full_label, may_be_another
-from catalog_env.missions.orbit_record import Record
+from catalog_env.missions.identity import (
+    bodies_of,
+    full_label,
+    identity,
+    is_unnamed,
+    may_be_another,
+)
+from catalog_env.missions.orbit_record import ONE_PLACE, Record
+from catalog_env.missions.placeholders import is_placeholder_name
+from catalog_env.missions.unnamed import allowed_miss, miss_distance
 from catalog_env.scenario.epochs import Epoch
 from catalog_env.scenario.files import legible
 
@@ -64,7 +73,7 @@ def _lookup_names(record: Record) -> list[Any]:
 
     The designator is in a tuple, so that it never equals a name.
     """
-    return [record.name.casefold(), *record.numbers, (record.designator,)]
+    return [record.name.casefold(), record.own_id.casefold(), *record.numbers, (record.designator,)]
 
 
 def _readings_of(wanted: Any) -> set[Any]:
@@ -92,6 +101,7 @@ class Roster:
         for record in records:
             record.place = legible(record.place)
             record.name = legible(record.name)
+            record.own_id = legible(record.own_id)
         self.faulty = [record for record in records if record.fault]
         sound = [record for record in records if not record.fault]
         if not sound:
@@ -103,6 +113,33 @@ class Roster:
                 for name in _lookup_names(record):
                     self._index[name].add(key)
         self.left_out = [record_message(record, record.fault) for record in self.faulty]
+        self._number_the_unnamed()
+
+    def _rename(self, key: int, name: str) -> None:
+        """Label a body by `name` wherever its records have a placeholder, and find it by that."""
+        self._index[name.casefold()].add(key)
+        for record in self.bodies[key]:
+            if is_placeholder_name(record.name):
+                record.distinct_name = name
+
+    def _number_the_unnamed(self) -> None:
+        """Call the unnamed bodies that share a placeholder UNKNOWN 1, UNKNOWN 2 and so on."""
+        counts: Counter[str] = Counter()
+        for key, (record, *_) in self.bodies.items():
+            folded = record.name.casefold()
+            if is_unnamed(record) and len(self._index[folded]) > 1:
+                counts[folded] += 1
+                while f"{folded} {counts[folded]}" in self._index:  # A file has that name.
+                    counts[folded] += 1
+                self._rename(key, f"{record.name} {counts[folded]}")
+
+    def tell_apart(self, bodies: Sequence[Located]) -> None:
+        """Add its ID, number or designator to the label of each that shares a placeholder name."""
+        counts = Counter(body.record.label.casefold() for body in bodies)
+        for key, record, _ in bodies:
+            if counts[record.label.casefold()] > 1 and is_placeholder_name(record.label):
+                _, number, designated = identity(record)
+                self._rename(key, f"{record.name} {record.own_id or number or designated}")
 
     def _bodies_called(self, wanted: Any) -> list[int]:
         """Return the keys of all bodies that have `wanted` as a name, number or designator."""
@@ -111,7 +148,8 @@ class Roster:
     def unique_name(self, key: int) -> str | None:
         """Return a name, number or designator by which `find` gives this body, or None."""
         record = self.bodies[key][0]
-        for name in (record.name, *map(str, record.numbers), record.designator):
+        names = (record.distinct_name or record.name, record.own_id)
+        for name in (*names, *map(str, record.numbers), record.designator):
             with contextlib.suppress(InputError):
                 if self._bodies_called(name) == [key] == [self._sound_bodies_called(name)[0]]:
                     return name
@@ -140,9 +178,10 @@ class Roster:
         asked = _readings_of(wanted)
         if not keys:
             names = {
-                record.name.lower(): record.name
+                name.lower(): name
                 for records in self.bodies.values()
                 for record in records
+                for name in (record.name, record.distinct_name)
             }
             hint = did_you_mean(tidy_name(str(wanted)), names)
             nearest = next((name for low, name in names.items() if repr(low) in hint), None)
@@ -203,6 +242,7 @@ class Roster:
             "",
             ("",),
         }
+        own = {name for name in own if not (isinstance(name, str) and is_placeholder_name(name))}
         for record in self.faulty:
             if own.intersection(_lookup_names(record)):
                 yield (
@@ -210,8 +250,23 @@ class Roster:
                     f"{agent.record.span[0]}, and not from the faulty {record.place}."
                 )
 
+    def _seam_warnings(self, body: Located) -> Iterator[str]:
+        """Yield a warning if segments that were joined for being in one OEM do not meet."""
+        segments = [each for each in self.bodies[body.key] if each.message is body.record.message]
+        segments.sort(key=lambda record: record.span)
+        for before, later in itertools.pairwise(segments):
+            if miss_distance(before, later) > allowed_miss(before, later):
+                yield (
+                    f"{full_label(before)} and {full_label(later)} are taken for one body, since "
+                    "they are segments of one OEM, but their paths do not meet. If they are two "
+                    "craft, give each its own name."
+                )
+                return
+
     def conflict_warnings(self, body: Located, epoch: Epoch) -> Iterator[str]:
         """Yield a warning if a record that is taken for this body's may be another craft's."""
+        if is_unnamed(body.record):
+            yield from self._seam_warnings(body)
         for other in self.bodies[body.key]:
             if other is not body.record and may_be_another(body.record, other):
                 try:
