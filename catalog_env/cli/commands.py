@@ -253,6 +253,9 @@ def import_orbits(
     epoch: Annotated[
         str | None, typer.Option(metavar="TIME", help="In UTC. [default: the first agent's own]")
     ] = None,
+    covariances: Annotated[
+        bool, typer.Option("--covariances", help="Start the tracks from the files' covariances.")
+    ] = False,
 ) -> None:
     """Print a scenario file made from orbit files. With no --agent, list their close clusters."""
     from catalog_env.missions.listing import close_clusters
@@ -260,9 +263,10 @@ def import_orbits(
     # No shell on Windows expands a star.
     files = [Path(match) for file in files for match in matching(str(file)) or [file]]
     if agent:
-        sys.stdout.buffer.write(scenario_text(import_mission(files, agent, within, epoch)).encode())
+        mission = import_mission(files, agent, within, epoch, covariances)
+        sys.stdout.buffer.write(scenario_text(mission).encode())
     else:
-        print(close_clusters(files, within, epoch))
+        print(close_clusters(files, within, epoch, covariances))
 
 
 @app.command()

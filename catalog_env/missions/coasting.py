@@ -12,6 +12,8 @@ from scipy.integrate import solve_ivp
 from catalog_env._support.arrays import Array
 from catalog_env.model.physics.gravity import J2, gravity_acceleration
 
+NUDGES = np.repeat([1.0, 1e-3], 3)  # [m, m/s] The steps of a transition matrix's differences.
+
 
 def _derivatives(time: float, states: Array) -> Array:
     """Return the time derivatives (6n,) of n inertial states (6n,) that are laid end to end."""
@@ -34,6 +36,19 @@ def coast_through(states: Array, times: Array) -> Array:
 def coast(states: Array, time: float) -> Array:
     """Return one inertial state (6,) or several (n, 6), `time` [s] later."""
     return np.asarray(coast_through(states, np.array([time]))[0].reshape(states.shape))
+
+
+def coast_with_transition(state: Array, time: float) -> tuple[Array, Array]:
+    """Return an inertial state (6,) `time` [s] later, and the flight's transition matrix (6, 6).
+
+    The matrix is by central differences. All the paths take the same steps, so the integrator's
+    errors cancel.
+    """
+    if not time:
+        return state, np.eye(6)
+    offsets = np.diag(NUDGES)
+    ends = coast(np.vstack([state, state + offsets, state - offsets]), time)
+    return ends[0], (ends[1:7] - ends[7:]).T / (2 * NUDGES)
 
 
 def coast_precisely(state: Array, time: float) -> Array:

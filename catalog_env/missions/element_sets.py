@@ -22,6 +22,7 @@ from catalog_env.missions.ccsds_fields import (
     text_of,
     tidy_name,
 )
+from catalog_env.missions.covariance_fields import covariance_in
 from catalog_env.missions.orbit_record import Record
 from catalog_env.scenario.epochs import DAY, JULIAN_2000, Epoch, read_epoch
 
@@ -140,6 +141,8 @@ def _propagate_by_sgp4(record: Record, elements: Satrec, epoch: Epoch, fields: F
             yield f"its element set is stale: {age / DAY:.1f} days from the epoch."
 
     record.span = (epoch, epoch)
+    record.is_element_set = True
+    record.covariances = lambda: covariance_in(fields, record.place)
     record.state_at = state_at
     record.warnings_at = warnings_at
 

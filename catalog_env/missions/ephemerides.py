@@ -23,6 +23,7 @@ from catalog_env.missions.ccsds_fields import (
     text_of,
 )
 from catalog_env.missions.coasting import coast_precisely
+from catalog_env.missions.local_frames import LOCAL_FRAMES, local_axes
 from catalog_env.missions.orbit_record import Burn, Record, is_burn
 from catalog_env.model.physics.frames import frame_named, from_gcrf, to_teme
 from catalog_env.scenario.epochs import DAY, Epoch, read_epoch
@@ -35,7 +36,6 @@ LARGEST_JUMP = 10_000  # [m] between two lines at one time
 Line = tuple[str, Epoch, Array]  # Its place in the file, its time, and its state (6,) [m, m/s].
 _STATE_UNITS = {key: {"km": 1e3, "m": 1.0} for key in ("X", "Y", "Z")}
 _STATE_UNITS |= {f"{key}_DOT": {"km/s": 1e3, "m/s": 1.0} for key in ("X", "Y", "Z")}
-_LOCAL_FRAMES = ("RTN", "RSW", "RIC", "QSW", "UVW", "TNW", "VNC", "VNB", "NTW", "LVLH")
 
 
 def _flown(state: Array, time: float) -> Array:
@@ -82,22 +82,6 @@ def _state(fields: Fields) -> Array:
     return np.array([number_of(fields, key, units) for key, units in _STATE_UNITS.items()])
 
 
-def _local_axes(frame: str, state: Array) -> Array:
-    """Return the axes of an orbit's local frame, such as RTN, at `state`, as rows (3, 3)."""
-    vectors = state[:3], state[3:], np.cross(state[:3], state[3:])
-    radial, tangent, normal = (vector / np.linalg.norm(vector) for vector in vectors)
-    along = np.cross(normal, radial)
-    outward = np.cross(tangent, normal)
-    axes = {
-        "TNW": [tangent, -outward, normal],
-        "VNC": [tangent, normal, outward],
-        "VNB": [tangent, normal, outward],
-        "NTW": [outward, tangent, normal],
-        "LVLH": [along, -normal, -radial],
-    }
-    return np.array(axes.get(frame, [radial, along, normal]))
-
-
 def _declared_delta_v(declared: Fields) -> Array:
     """Return an OPM manoeuvre's Δv (3,) [m/s], in the frame in which it is declared."""
     return np.array(
@@ -112,8 +96,8 @@ def _steering(declared: Fields) -> Callable[[Array], Array] | None:
     """
     given = _declared_delta_v(declared)
     local = text_of(declared, "MAN_REF_FRAME").upper().removesuffix("_ROTATING")
-    if local in _LOCAL_FRAMES:
-        return lambda state: given @ _local_axes(local, state)
+    if local in LOCAL_FRAMES:
+        return lambda state: given @ local_axes(local, state)
     return None
 
 
@@ -125,8 +109,8 @@ def _delta_v(fields: Fields, declared: Fields, ignition: Epoch, state: Array) ->
     given = _declared_delta_v(declared)
     name = text_of(declared, "MAN_REF_FRAME").upper()
     local = name.removesuffix("_ROTATING").removesuffix("_INERTIAL")
-    if local in _LOCAL_FRAMES:
-        return np.asarray(given @ _local_axes(local, state))
+    if local in LOCAL_FRAMES:
+        return np.asarray(given @ local_axes(local, state))
     frame = frame_named(name, bool(fields.get("REF_FRAME_EPOCH")))
     dated = ignition
     if fields.get("REF_FRAME_EPOCH") and frame == _frame(fields) != "ITRF":

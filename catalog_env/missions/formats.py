@@ -3,8 +3,9 @@
 import csv
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,10 +13,11 @@ from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.tables import Table, has_open_quote, read_table
 from catalog_env._support.files.text import read_text
 from catalog_env.missions.ccsds_fields import Fields
+from catalog_env.missions.covariance_fields import covariance_in, kvn_covariances
 from catalog_env.missions.cut_digits import warn_of_cut_digits
 from catalog_env.missions.element_sets import ELEMENT_LINE, mean_elements, two_line_sets
 from catalog_env.missions.ephemerides import ephemeris, kvn_lines, orbit_parameters, xml_lines
-from catalog_env.missions.orbit_record import Record
+from catalog_env.missions.orbit_record import Record, WrittenCovariance
 from catalog_env.missions.stk import STK_OPENING, stk_ephemeris
 
 MAX_BYTES = 100 * 10**6
@@ -72,11 +74,24 @@ def _fields(*parents: ElementTree.Element) -> Fields:
     return fields
 
 
-def _of_message(token: object, records: list[Record]) -> list[Record]:
-    """Return the records of an OEM's segment, marked with the `token` of their message."""
+def _of_message(
+    records: list[Record], token: object, covariances: Callable[[], list[WrittenCovariance]]
+) -> list[Record]:
+    """Give the records of an OEM's segment their message's `token` and their `covariances`."""
     for record in records:
         record.message = token
+        record.covariances = covariances
     return records
+
+
+def _xml_covariances(
+    parent: ElementTree.Element, fields: Fields, place: str
+) -> list[WrittenCovariance]:
+    """Return the covariances in an XML OPM or OEM segment, whose other values are `fields`."""
+    found = []
+    for count, element in enumerate(_within(parent, "COVARIANCEMATRIX"), start=1):
+        found += covariance_in({**fields, **_fields(element)}, f"{place}, covariance {count}")
+    return found
 
 
 def _from_xml(file: str, text: str) -> Iterator[Record]:
@@ -95,13 +110,17 @@ def _from_xml(file: str, text: str) -> Iterator[Record]:
         elif _tag(message) == "OPM":
             fields = _fields(*_within(message, "METADATA", "STATEVECTOR"))
             manoeuvres = [_fields(each) for each in _within(message, "MANEUVERPARAMETERS")]
-            yield orbit_parameters(fields, place, manoeuvres)
+            record = orbit_parameters(fields, place, manoeuvres)
+            record.covariances = partial(_xml_covariances, message, fields, place)
+            yield record
         else:
             token = object()
             for count, segment in enumerate(_within(message, "SEGMENT"), start=1):
                 fields = _fields(*_within(segment, "METADATA"))
                 lines = xml_lines(fields, map(_fields, _within(segment, "STATEVECTOR")))
-                yield from _of_message(token, ephemeris(fields, f"{place}, segment {count}", lines))
+                part = f"{place}, segment {count}"
+                covariances = partial(_xml_covariances, segment, fields, part)
+                yield from _of_message(ephemeris(fields, part, lines), token, covariances)
 
 
 def _from_csv(file: str, table: Table) -> Iterator[Record]:
@@ -138,20 +157,21 @@ class _Block:
     fields: dict[str, str] = field(default_factory=dict)
     manoeuvres: list[dict[str, str]] = field(default_factory=list)  # The MAN_ fields of an OPM.
     data_lines: list[tuple[int, str]] = field(default_factory=list)  # An OEM's, with their numbers.
+    covariance_lines: list[tuple[int, str]] = field(default_factory=list)  # Likewise.
 
 
 def _kvn_blocks(text: str) -> list[_Block]:
-    """Split KVN text into its messages and segments, without comments and covariances."""
+    """Split KVN text into its messages and segments, without comments."""
     blocks: list[_Block] = []
     kind = ""
-    skipping = False
+    in_covariances = False
     for number, raw in enumerate(text.split("\n"), start=1):
         line = raw.strip()
         key, equals, value = line.partition("=")
         key = key.strip().upper()
         value = value.strip()
         if key.startswith("COVARIANCE_ST"):
-            skipping = key == "COVARIANCE_START"
+            in_covariances = key == "COVARIANCE_START"
         elif key.startswith("CCSDS_") and key.endswith("_VERS"):
             kind = key[6:-5]
             if kind not in ("OMM", "OEM", "OPM"):
@@ -159,8 +179,10 @@ def _kvn_blocks(text: str) -> list[_Block]:
             blocks.append(_Block("" if kind == "OEM" else kind, number))
         elif key == "META_START" and kind == "OEM":
             blocks.append(_Block(kind, number))
-        elif skipping or not (line and blocks) or key.startswith(("COMMENT", "#", "META_ST")):
+        elif not (line and blocks) or key.startswith(("COMMENT", "#", "META_ST")):
             continue
+        elif in_covariances:
+            blocks[-1].covariance_lines.append((number, line))
         elif key.startswith("MAN_") and kind == "OPM":
             manoeuvres = blocks[-1].manoeuvres
             if not manoeuvres or key in manoeuvres[-1]:
@@ -186,10 +208,13 @@ def _from_kvn(file: str, text: str) -> Iterator[Record]:
         if block.kind == "OMM":
             yield mean_elements(block.fields, place)
         elif block.kind == "OPM":
-            yield orbit_parameters(block.fields, place, block.manoeuvres)
+            record = orbit_parameters(block.fields, place, block.manoeuvres)
+            record.covariances = partial(covariance_in, block.fields, place)
+            yield record
         elif block.kind == "OEM":
             lines = kvn_lines(block.fields, block.data_lines)
-            yield from _of_message(token, ephemeris(block.fields, place, lines))
+            covariances = partial(kvn_covariances, file, block.fields, block.covariance_lines)
+            yield from _of_message(ephemeris(block.fields, place, lines), token, covariances)
         else:  # The header of another OEM.
             token = object()
 

@@ -13,6 +13,8 @@ from catalog_env._support.files.numbers import exact, rounded_up
 from catalog_env._support.settings import Settings, parameter
 from catalog_env._support.warnings import warn
 from catalog_env.missions.comparison import Comparison
+from catalog_env.missions.covariances import FirstCovariances
+from catalog_env.missions.default_epoch import mission_epoch
 from catalog_env.missions.identity import duplicate_warnings
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
 from catalog_env.missions.orbit_record import ONE_PLACE
@@ -29,9 +31,10 @@ NO_ORBIT = "it is on no closed orbit above the Earth. It may have decayed, or ha
 
 
 class _Request(Settings):
-    """The import's distance `within`, declared as a parameter so that it is checked like one."""
+    """An import's options, declared as parameters so that they are checked like them."""
 
     within: float = parameter(..., "The distance [m].", gt=0, le=FARTHEST)
+    covariances: bool = parameter(False, "Whether the files' covariances are used.")
 
 
 def checked_distance(within: Any) -> float:
@@ -136,14 +139,15 @@ def _close_object_warnings(team: Sequence[Located], objects: Sequence[Located]) 
                 )
 
 
-def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
+def mission_of(files: Any, agents: Any, within: float, epoch: Any, covariances: bool) -> Scenario:
     """Build the scenario that `import_mission` returns, and warn of what may be wrong with it."""
-    within = checked_distance(within)
+    request = _Request(within=within, covariances=covariances)
+    within = request.within
     roster = Roster(as_list(files))
     keys = [roster.find(agent) for agent in as_list(agents)]
     if not keys or len(set(keys)) < len(keys):
         raise InputError("agents must name at least one body, and none twice.")
-    when = epoch_of(roster.own_epoch(keys[0]) if epoch is None else epoch)
+    when = epoch_of(mission_epoch(roster, keys, within) if epoch is None else epoch)
     team = [roster.locate(key, when) for key in keys]
     for agent in compress(team, ~in_orbit(states_of(team))):
         raise InputError(record_message(agent.record, NO_ORBIT))
@@ -192,5 +196,11 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any) -> Scenario:
         ]
     )
     sources = [f"{record.label}: {record.place}, of {record.span[0]}" for _, record, _ in everyone]
+    changes = burns.parameters()
+    if request.covariances:
+        first = FirstCovariances(mission, roster, objects, when)
+        warn(first.warnings())
+        sources += first.notes
+        changes["initial_covariances"] = np.array(first.matrices)
     sources += [*burns.notes, comparison.note()]
-    return mission.replace(sources=sources, **burns.parameters())._as_preset()
+    return mission.replace(sources=sources, **changes)._as_preset()

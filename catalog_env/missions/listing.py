@@ -10,6 +10,7 @@ import numpy as np
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import exact, rounded_up
 from catalog_env._support.warnings import warn
+from catalog_env.missions.default_epoch import listing_epoch
 from catalog_env.missions.importing import FARTHEST, as_list, checked_distance, epoch_of
 from catalog_env.missions.nearness import groups, in_orbit, pairs_within, stay_near
 from catalog_env.missions.roster import Located, Roster, states_of
@@ -55,18 +56,18 @@ def _member_names(members: Sequence[Located]) -> str:
     return ", ".join(names)
 
 
-def close_clusters(files: Any, within: float, epoch: Any) -> str:
+def close_clusters(files: Any, within: float, epoch: Any, covariances: bool = False) -> str:
     """Return a listing of the close clusters in orbit files, the largest first.
 
     Each cluster has a line of its members, and a command that imports it. `within` is in metres,
-    and `epoch` is by default the median of the bodies' own.
+    and `epoch` is by default the median of the bodies' own, or the nearest time that their files
+    cover. With `covariances`, each command asks for them.
     """
     within = checked_distance(within)
     files = as_list(files)
     roster = Roster(files)
-    epochs = sorted(map(roster.own_epoch, roster.bodies))
     if epoch is None:
-        epoch = epochs[len(epochs) // 2]
+        epoch = listing_epoch(roster, within)
     when = epoch_of(epoch_of(epoch))  # Read twice, so that it is rounded as it is printed.
     bodies = roster.locate_all(roster.bodies, when)
     if not bodies:
@@ -88,6 +89,8 @@ def close_clusters(files: Any, within: float, epoch: Any) -> str:
         reach = np.linalg.norm(states[cluster, :3] - members[0].state[:3], axis=1).max()
         options = _import_options(roster, members, within)
         command = ["catalog-env", "import", *paths, *options, "--epoch", str(when)]
+        if covariances:
+            command.append("--covariances")
         lines.append(
             f"{len(cluster):4} within {rounded_up(reach):>9} m of the first: "
             f"{_member_names(members)}"

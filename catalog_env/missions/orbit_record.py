@@ -1,7 +1,7 @@
 """What an orbit file says of one body, whatever its format."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,6 +22,14 @@ class Burn(NamedTuple):
     delta_v: Array  # (3,) [m/s] in TEME of date; NaN where the message does not determine it
     # If it is held in a frame that follows the orbit: its Δv as aimed from a state (6,).
     steering: Callable[[Array], Array] | None = None
+
+
+class WrittenCovariance(NamedTuple):
+    """A covariance as its file has it, not yet read or checked."""
+
+    place: str  # The file, and the line or record in it.
+    fields: Mapping[str, str]  # Its own and its message's, by their CCSDS names.
+    rows: Sequence[tuple[int, str]] = ()  # The numbered lines of a triangle, in an OEM as KVN.
 
 
 def is_burn(jump: Array, pause: float = 0.0) -> bool:
@@ -50,6 +58,9 @@ class Record:
     warnings_at: Callable[[Epoch, float], Iterator[str]] = lambda epoch, duration: iter(())
     frame: str = "TEME"
     burns: tuple[Burn, ...] = ()  # In order of ignition.
+    # Finds the record's covariances. It is called only if they are asked for, and may raise.
+    covariances: Callable[[], list[WrittenCovariance]] = list
+    is_element_set: bool = False
     own_id: str = ""  # An OBJECT_ID that is no number or designator, beside a placeholder name.
     message: object = field(default_factory=object)  # A token that one OEM's segments share.
     distinct_name: str = ""  # What tells the body from others that bear its placeholder name.

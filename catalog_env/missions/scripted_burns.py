@@ -156,7 +156,7 @@ class ScriptedBurns:
 
     def warnings(self) -> list[str]:
         """Return warnings of the first few burns that are left out, and a count of the rest."""
-        return first_few(self._left_out, "{} more burns are left end. `sources` lists them.")
+        return first_few(self._left_out, "{} more burns are left out. `sources` lists them.")
 
     def parameters(self) -> dict[str, Any]:
         """Return the scenario's `object_burns`, and the settings of a filter that expects them.
