@@ -44,7 +44,7 @@ def kvn_covariances(
     file: str, metadata: Fields, lines: Iterable[tuple[int, str]]
 ) -> list[WrittenCovariance]:
     """Split the numbered lines of an OEM's COVARIANCE_START blocks into their covariances."""
-    found = []
+    found: list[tuple[str, Fields, Sequence[tuple[int, str]]]] = []
     fields: dict[str, str] = {}
     rows: list[tuple[int, str]] = []
     for number, line in lines:
