@@ -170,6 +170,8 @@ class RolloutRoot:
             if "bias_covariance" in known:
                 biases = self._draw_biases(truth["seed"]) * math.radians(scenario.attitude_bias_deg)
                 truth["attitude_bias"] = biases
+                # Each track has its own estimate of the biases, which one draw cannot agree with.
+                belief["bias_mean"] = belief["bias_learned"] = 0.0
                 offsets = offsets + biases
             truth["attitude"] = _undo_misalignment(belief["attitude"], offsets)
         if scenario.track_teammates:

@@ -63,7 +63,7 @@ CASES = {
     },
     "far away, with a bias and sunlight": {
         "scenario": "formation",
-        "duration": 400,
+        "duration": 500,
         "n_objects": 3,
         "n_agents": 2,
         "position_spread": 1e5,

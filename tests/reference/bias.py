@@ -1,4 +1,4 @@
-"""A filter that allows for the cameras' constant biases: Schmidt's, on the joint covariance."""
+"""A filter whose every track has the cameras' constant biases as further states."""
 
 import numpy as np
 from numpy.linalg import inv, norm
@@ -15,20 +15,21 @@ def fusion_gain(A, B, rule):
 
 
 class BiasedWorld(World):
-    """A `World` in which C[i, j] (6, 3N) is the covariance of a track's error with all biases."""
+    """A `World` whose tracks have biases b (3N,) of covariance B, and of C with the state."""
 
     def __init__(self, scenario, seed, links=None):
         super().__init__(scenario, seed, links)
         self.C = np.zeros((*self.x.shape, 3 * scenario.n_agents))
-        self.B = np.radians(scenario.attitude_bias_deg) ** 2 * np.eye(3 * scenario.n_agents)
-        self.rules_used = set()
+        self.prior = np.radians(scenario.attitude_bias_deg) ** 2 * np.eye(3 * scenario.n_agents)
+        self.B = np.tile(self.prior, (*self.x.shape[:2], 1, 1))
+        self.b = np.zeros(self.B.shape[:3])
 
     def _predict(self):
         self.C = self.transitions(self.x) @ self.C
         super()._predict()
 
     def _update(self, i, k, j, z, variance):
-        """Update the track and the biases as one state, but with no gain for the biases."""
+        """Update the track and the biases as one state."""
         x, P, C = self.x[i, j], self.P[i, j], self.C[i, j]
         r = x[:3] - self.believed_state(k)[:3]
         u = r / norm(r)
@@ -37,29 +38,40 @@ class BiasedWorld(World):
         robust = self.s.estimator != "ekf"
         if robust:
             R += second_order_noise(r, P, across)
-        H = np.zeros((2, 6 + len(self.B)))
+        H = np.zeros((2, 6 + len(self.prior)))
         H[:, :6] = across @ jacobian(r)
         H[:, 6 + 3 * k : 9 + 3 * k] = -across @ skew(u) @ self.believed_attitude(k)
-        joint = np.block([[P, C], [C.T, self.B]])
+        joint = np.block([[P, C], [C.T, self.B[i, j]]])
         K = joint @ H.T @ inv(H @ joint @ H.T + R)
-        K[6:] = 0
-        shift = K[:6] @ across @ z
+        shift, learned = np.split(K @ (across @ z - H[:, 6:] @ self.b[i, j]), [6])
         A = np.eye(len(joint)) - K @ H
         joint = A @ joint @ A.T + K @ R @ K.T
         T = np.eye(6) + robust * np.outer(shift, [*u, 0, 0, 0]) / max(norm(r), -2 * u @ shift[:3])
         self.x[i, j] = x + shift
         self.P[i, j] = T @ joint[:6, :6] @ T.T
         self.C[i, j] = T @ joint[:6, 6:]
+        self.B[i, j] = joint[6:, 6:]
+        self.b[i, j] += learned
 
     def _sent(self):
-        return *super()._sent(), self.C.copy()
+        return *super()._sent(), self.C.copy(), self.b.copy(), self.B.copy()
 
-    def _receive(self, i, j, x, P, C):
-        """Fuse by the scenario's rule, or by CI where that leaves no valid joint covariance."""
+    def _receive(self, i, j, x, P, C, b, B):
+        """Fuse by the scenario's rule, or by CI where that leaves no valid joint covariance.
+
+        A copy or an even mean of two estimates keeps their biases. Any other forgets them.
+        """
+        own = self.x[i, j], self.P[i, j], self.C[i, j], self.b[i, j], self.B[i, j]
+        gain = fusion_gain(self.P[i, j], P, self.s.fusion)
+        for share in (0, 0.5, 1):
+            if np.allclose(gain, share * np.eye(6), atol=1e-7):
+                for mine, theirs in zip(own, (x, P, C, b, B), strict=True):
+                    mine += share * (theirs - mine)
+                return
         for rule in (self.s.fusion, "ci"):
             mean, covariance = fuse(self.x[i, j], self.P[i, j], x, P, rule)
             fused = self.C[i, j] + fusion_gain(self.P[i, j], P, rule) @ (C - self.C[i, j])
-            if np.linalg.eigvalsh(covariance - fused @ inv(self.B) @ fused.T).min() > 0:
+            if np.linalg.eigvalsh(covariance - fused @ inv(self.prior) @ fused.T).min() > 0:
                 break
-        self.rules_used.add(rule)
-        self.x[i, j], self.P[i, j], self.C[i, j] = mean, covariance, fused
+        for mine, new in zip(own, (mean, covariance, fused, 0, self.prior), strict=True):
+            mine[:] = new

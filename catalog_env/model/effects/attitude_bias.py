@@ -1,4 +1,4 @@
-"""A camera's constant misalignment. `estimation.bias` has the filter that allows for it.
+"""A camera's constant misalignment. `estimation.bias` has the filter's states for it.
 
 Each agent's camera is turned from where the agent believes it to be by a small rotation in body
 axes. That rotation is drawn once for an episode, with the σ `attitude_bias_deg` on each axis, and
@@ -23,8 +23,13 @@ EFFECT = Effect(
     switch="has_bias",
     is_on=lambda scenario: scenario.attitude_bias_deg,
     truth={"attitude_bias": Field("agents", (3,))},  # A rotation vector in body axes [rad].
-    # The covariance of each estimate's error with each camera's bias, the bias in units of its σ.
-    belief={"bias_covariance": Field("catalogs estimates agents", (6, 3))},
+    belief={
+        "bias_covariance": Field("catalogs estimates agents", (6, 3)),
+        "bias_mean": Field("catalogs estimates agents", (3,)),
+        "bias_learned": Field("catalogs estimates camera_pairs", (3, 3)),
+        "bias_gain": Field("agents", (3, 2)),  # Of the look that is being taken in.
+    },
+    sizes=lambda scenario: {"camera_pairs": scenario.n_agents**2},
     constants=_constants,
 )
 

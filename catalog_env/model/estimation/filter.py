@@ -9,7 +9,7 @@ from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.model.effects.solar_pressure import pressure_noise
-from catalog_env.model.estimation.bias import map_bias, predict_bias, update_with_bias
+from catalog_env.model.estimation.bias import camera_of, learn_bias, predict_bias, update_with_bias
 from catalog_env.model.estimation.inflation import assumed_variance
 from catalog_env.model.estimation.updates import ekf_update, robust_update
 from catalog_env.model.physics.gravity import drag_noise
@@ -93,7 +93,7 @@ def update_track(
     R: Lanes,
     has: Lanes,
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Update a `track` (x, P) by the line of sight z, and allow for any bias of the camera.
+    """Update a `track` (x, P) by the line of sight z, and learn of any bias of the camera.
 
     `at` is the track's catalog and row, and the agent that measured. The worlds that are not in
     `has` keep the track as it was. Return its mean and covariance, and the worlds that changed it.
@@ -101,10 +101,9 @@ def update_track(
     c, row, k = at
     x, P = track
     if model.has_bias:
-        C = belief.bias_covariance[c, row, k]
-        q = belief.attitude[k]
-        y, Q, usable, error_map = update_with_bias(x, P, C, belief.state[k], q, z, R, model)
-        map_bias(belief, model, c, row, k, error_map, has & usable)
+        camera, own, q = camera_of(belief, model, c, row, k), belief.state[k], belief.attitude[k]
+        y, Q, usable, error_map, lesson = update_with_bias(x, P, camera, own, q, z, R, model)
+        learn_bias(belief, model, at, error_map, lesson, has & usable)
     else:
         y, Q, usable = update(x, P, belief.state[k], z, R, model)
     return where(has & usable, y, x), where(has & usable, Q, P), has & usable

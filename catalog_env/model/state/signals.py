@@ -17,7 +17,10 @@ SIGNALS_FIELDS = {
     "sent_age": Field("catalogs tile", when="fuses"),
     "sent_noticed": Field("catalogs tile", kind=int, when="adaptive"),
     "sent_digest": Field("catalogs tile", kind=int, when="fuses"),
-    "bias_covariance": Field("catalogs tracks agents", (6, 3), when="has_bias"),  # of every track
+    # The bias states of every track that it sends, as in the belief.
+    "bias_covariance": Field("catalogs tracks agents", (6, 3), when="has_bias"),
+    "bias_mean": Field("catalogs tracks agents", (3,), when="has_bias"),
+    "bias_learned": Field("catalogs tracks camera_pairs", (3, 3), when="has_bias"),
     # What each has heard of one teammate's burns, and as of which step.
     "sent_effect": Field("catalogs", (6,), when="tracks_burns"),
     "sent_effect_step": Field("catalogs", kind=int, when="tracks_burns"),

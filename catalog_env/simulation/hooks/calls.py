@@ -68,7 +68,9 @@ def _memories(functions: Functions) -> list[Any]:
 
 def _is_all_in_its_dict(own: Any, saved: Any) -> bool:
     """Return whether a hook's object takes on a saved one's whole memory with its `__dict__`."""
-    holds_more = isinstance(own, FunctionType | functools.partial) or getattr(own, "__slots__", ())
+    holds_more = isinstance(own, FunctionType | functools.partial) or bool(
+        getattr(own, "__slots__", None)
+    )
     return type(own) is type(saved) and hasattr(own, "__dict__") and not holds_more
 
 

@@ -15,6 +15,7 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import angle_between, norm
 from catalog_env.model.estimation.bias import (
     blend_bias,
+    camera_of,
     map_bias,
     start_bias,
     triangulate_with_bias,
@@ -111,9 +112,9 @@ def _list_in_frame(signals: Block, belief: Block, scratch: Block, model: Block, 
 
 
 @routine
-def _take_detection(context: Any, n: int, detection: int) -> None:
+def _take_detection(context: Any, model: Block, n: int, detection: int) -> None:
     """Update the n-th listed track's state and evidence with the detection assigned to it."""
-    signals, belief, scratch, model, k = context
+    signals, belief, scratch, _, k = context
     j = scratch.in_frame[n]
     gained = min(-pair_cost(context, detection, n), MOST_FROM_A_DETECTION)
     x = belief.mean[0, j]
@@ -124,8 +125,8 @@ def _take_detection(context: Any, n: int, detection: int) -> None:
     if not is_wide(belief, k, j):
         x, P, _ = update_track(belief, model, (0, j, k), (x, P), z, R, True)
     elif model.has_bias:
-        C = belief.bias_covariance[0, j, k]
-        x, P, error_map = triangulate_with_bias(x, P, C, own, belief.attitude[k], z, R, model)
+        camera, q = camera_of(belief, model, 0, j, k), belief.attitude[k]
+        x, P, error_map = triangulate_with_bias(x, P, camera, own, q, z, R, model)
         map_bias(belief, model, 0, j, k, error_map, True)
     else:
         x, P = triangulate(x, P, own, z, R)
@@ -174,7 +175,7 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, k: i
     assign_detections(scratch, context, n_detections, n_listed)
     for n in range(n_listed):
         if scratch.owner[n] != NONE:
-            _take_detection(context, n, scratch.owner[n])
+            _take_detection(context, model, n, scratch.owner[n])
     for j in range(model.n_tracks):
         if belief.live[0, j] and not belief.detected[k, j] and _is_due(belief, model, k, j):
             undetected = 1.0 - frame_detection_probability(belief, model, 0, k, j)

@@ -20,6 +20,7 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.compiler.vectors import cross, unit
 from catalog_env.model.estimation.bias import (
+    camera_of,
     map_bias,
     start_bias,
     triangulate_with_bias,
@@ -123,12 +124,13 @@ def _scatter(P: Lanes, shift: Lanes, sign: Lanes) -> Lanes:
 
 
 @routine
-def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) -> bool:
+def _mix_updates(context: Any, model: Block, row: int, j: int, missed: float, total: float) -> bool:
     """Set track j's state to the moments of its possible updates, weighted by their gains.
 
-    Return whether it did so, which is only if some detection is likely enough to be the track's.
+    Return whether it did so, which is only if some detection is likely enough to be the track's. A
+    camera's bias is allowed for, but not learned from a detection that may be another's.
     """
-    signals, belief, scratch, model, c, k = context
+    signals, belief, scratch, _, c, k = context
     x = belief.mean[c, j]
     P = belief.covariance[c, j]
     own = belief.state[k]
@@ -151,11 +153,11 @@ def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) ->
             z = signals.measurement[k, d]
             R = repeated_variance(r, signals.variance[k, d], since, model)
             if model.has_bias:
-                C, q = belief.bias_covariance[c, j, k], belief.attitude[k]
+                camera, q = camera_of(belief, model, c, j, k), belief.attitude[k]
                 if wide:
-                    y, Q, error_map = triangulate_with_bias(x, P, C, own, q, z, R, model)
+                    y, Q, error_map = triangulate_with_bias(x, P, camera, own, q, z, R, model)
                 else:
-                    y, Q, _, error_map = update_with_bias(x, P, C, own, q, z, R, model)
+                    y, Q, _, error_map, _ = update_with_bias(x, P, camera, own, q, z, R, model)
                 error_maps = error_maps + error_map * gain
             elif wide:
                 y, Q = triangulate(x, P, own, z, R)
@@ -172,9 +174,9 @@ def _mix_updates(context: Any, row: int, j: int, missed: float, total: float) ->
 
 
 @routine
-def _update_track(context: Any, row: int) -> None:
+def _update_track(context: Any, model: Block, row: int) -> None:
     """Update the evidence and state of the track in `row`, from its gains for the detections."""
-    _, belief, scratch, model, c, k = context
+    _, belief, scratch, _, c, k = context
     j = scratch.listed[row]
     q = scratch.undetected[row]
     total = 0.0
@@ -186,7 +188,7 @@ def _update_track(context: Any, row: int) -> None:
     missed = r * q / (1.0 - r + r * q)
     change = math.log(q * (1.0 + total / missed))
     wide = _is_wide(belief.covariance[c, j], position(belief.mean[c, j] - belief.state[k]))
-    updated = total > 0.0 and _mix_updates(context, row, j, missed, total)
+    updated = total > 0.0 and _mix_updates(context, model, row, j, missed, total)
     if wide and not updated:  # Else a track that spans the sky would live on others' detections.
         change = min(change, -WEARING * scratch.centred[row])
     belief.evidence[c, j] = min(belief.evidence[c, j] + change, SUREST)
@@ -197,9 +199,9 @@ def _update_track(context: Any, row: int) -> None:
 
 
 @routine
-def _start_candidate(context: Any, d: int, evidence: float) -> None:
+def _start_candidate(context: Any, model: Block, d: int, evidence: float) -> None:
     """Start a candidate track from detection d, if there is room for one with this evidence."""
-    signals, belief, scratch, model, c, k = context
+    signals, belief, scratch, _, c, k = context
     j = room_for(belief, model, c, evidence)
     if j == NONE:
         return
@@ -248,13 +250,13 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: i
     for d in range(n_detections):
         scratch.unexplained[d] = 1.0
     for row in range(n_rows):
-        _update_track(context, row)
+        _update_track(context, model, row)
     for d in range(n_detections):
         r = scratch.unexplained[d] * newcomers / (newcomers + model.clutter_rate)
         evidence = math.log(max(r, 1e-300) / max(1.0 - r, 1e-300))
         is_likely = evidence >= model.least_evidence
         if is_likely and not is_in_glare(belief, model, k, signals.measurement[k, d]):
-            _start_candidate(context, d, min(evidence, SUREST))
+            _start_candidate(context, model, d, min(evidence, SUREST))
 
 
 @routine
