@@ -411,7 +411,8 @@ class Batch:
         world's step counts for nothing: it is about to be reset, or counts in another simulation.
         """
         for simulation, worlds in zip(self._simulations, self._worlds, strict=True):
-            spent = (worlds & self.ended) | (simulation.beliefs.step >= simulation.scenario.n_steps)
+            longest = min(simulation.scenario.n_steps, self.step_limit)
+            spent = np.where(worlds, self.ended, simulation.beliefs.step >= longest)
             if spent.any():
                 simulation.reset(self.seeds.playing[spent], {}, spent)
 

@@ -22,11 +22,15 @@ from catalog_env.missions.roster import Located, Roster, first_few, record_messa
 from catalog_env.missions.scaling import SHORTEST, scaled_constants
 from catalog_env.missions.scripted_burns import ScriptedBurns
 from catalog_env.model.physics.gravity import relative
+from catalog_env.model.physics.orbits import orbit_radius
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.scenario.epochs import Epoch, read_epoch
 from catalog_env.scenario.subjects.chief import conic_through
+from catalog_env.simulation.shared_transition import needs_own_transitions, transition_warnings
 
 FARTHEST = 1e7  # [m]
+NEAR = 1e-3  # of the orbit's radius, within which the chief's transition matrix does for an import
+QUIET = 1e-10  # [m²/s³] The process noise of a well-modelled low orbit.
 NO_ORBIT = "it is on no closed orbit above the Earth. It may have decayed, or have the wrong frame."
 
 
@@ -139,6 +143,22 @@ def _close_object_warnings(team: Sequence[Located], objects: Sequence[Located]) 
                 )
 
 
+def _far_track_warnings(mission: Scenario) -> Iterator[str]:
+    """Yield a warning if the objects are too far away for the default `filter_dynamics`."""
+    yield from transition_warnings(mission)
+    farthest = np.linalg.norm(np.array(mission.object_states)[:, :3], axis=1).max()
+    if needs_own_transitions(mission) or farthest < NEAR * orbit_radius(mission):
+        return
+    noise = min(mission.velocity_process_noise, QUIET)
+    if needs_own_transitions(
+        mission.replace(velocity_process_noise=noise, duration=15 * mission.duration)
+    ):
+        yield (
+            'At these distances filter_dynamics="matched" holds only under the import\'s large '
+            'velocity_process_noise. Set filter_dynamics="per_track" before you lower that.'
+        )
+
+
 def mission_of(files: Any, agents: Any, within: float, epoch: Any, covariances: bool) -> Scenario:
     """Build the scenario that `import_mission` returns, and warn of what may be wrong with it."""
     request = _Request(within=within, covariances=covariances)
@@ -203,4 +223,6 @@ def mission_of(files: Any, agents: Any, within: float, epoch: Any, covariances: 
         sources += first.notes
         changes["initial_covariances"] = np.array(first.matrices)
     sources += [*burns.notes, comparison.note()]
-    return mission.replace(sources=sources, **changes)._as_preset()
+    mission = mission.replace(sources=sources, **changes)._as_preset()
+    warn(_far_track_warnings(mission))
+    return mission

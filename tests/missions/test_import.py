@@ -193,3 +193,10 @@ def test_the_command_lists_clusters_and_writes_a_file_that_needs_its_input_no_mo
 
 def test_the_example_is_this_cluster():
     assert (Path(__file__).parents[2] / "examples/cluster.tle").read_text().endswith(tle())
+
+
+def test_an_import_of_far_objects_names_the_filter_that_holds_there(tmp_path):
+    train = {"LEAD": writing.satellite(90001, 0, 0, 0), "FAR": writing.satellite(90002, 0, 0, 1)}
+    (path := tmp_path / "train.tle").write_text(writing.tle(train))
+    with pytest.warns(UserWarning, match='Set filter_dynamics="per_track"'):
+        assert catalog_env.import_mission(path, "LEAD", within=200e3).filter_dynamics == "matched"

@@ -14,6 +14,7 @@ from tools.figures import (
     leaderboard,
     manoeuvres,
     measured,
+    navigation,
     reference,
     runs,
     suite,
@@ -25,6 +26,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
 MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
+MAKERS |= navigation.MAKERS
 SLOW = ("benchmark", "training", "runs", *suite.MAKERS)
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 

@@ -10,6 +10,7 @@ NAMES = (
     "stages",
     "replay",
     "hooks",
+    "navigation",
     "limit",
     "scale",
     "reference",

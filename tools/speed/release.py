@@ -1,4 +1,4 @@
-"""Today's code against release 0.2.0, which is installed beside it from the git history."""
+"""Today's code against release 0.3.0, which is installed beside it from the git history."""
 
 import contextlib
 import os
@@ -11,12 +11,12 @@ from pathlib import Path
 
 from tools.speed.timing import report
 
-RELEASE, ROOT = "a7a6e11", Path(__file__).parents[2]
+RELEASE, ROOT = "ff360a3", Path(__file__).parents[2]
 # Each is a workload of `timing`, the rounds to take the best of, and its target.
 WORKLOADS = {
     "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1"),
-    "gymnasium.make": ("task(False)", 100, "at least 1.5"),
-    "gymnasium.make_vec of one": ("task(True)", 100, "at least 2"),
+    "gymnasium.make": ("task(False)", 100, "at least 1"),
+    "gymnasium.make_vec of one": ("task(True)", 100, "at least 1"),
     "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15, ""),
     "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
     "swarm": ("batch(16, scenario='swarm')", 3, ""),
@@ -26,9 +26,9 @@ BREAKUP = "import catalog_env; env = catalog_env.parallel_env('breakup'); env.re
 BREAKUP += "env.step(dict.fromkeys(env.agents, 0))"
 # Each list of programs starts on an empty cache of compiled code, and has targets.
 STARTS = (
-    [("the first ever score learned", SCORE, "at least 1.6"), ("again", SCORE, "at least 2")],
-    [("the first ever step of breakup", ["-c", BREAKUP], "at least 1.3")],
-    [("the first ever evaluate", ["-m", "catalog_env", "evaluate"], "")],
+    [("the first ever score learned", SCORE, ""), ("again", SCORE, "")],
+    [("the first ever step of breakup", ["-c", BREAKUP], "")],
+    [("the first ever evaluate", ["-m", "catalog_env", "evaluate"], "at least 1")],
 )
 # Runs under either version, and times a workload whenever it is told one.
 SERVER = """

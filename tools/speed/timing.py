@@ -43,7 +43,7 @@ def rota(scenario: catalog_env.Scenario, n_worlds: int) -> np.ndarray:
     shape = (scenario.n_steps // 7 + 1, n_worlds, scenario.n_agents)
     targets = np.random.default_rng(0).integers(scenario.n_objects, size=shape)
     targets = targets.repeat(7, axis=0)[: scenario.n_steps]
-    if not getattr(scenario, "burn_size", None):  # Release 0.2.0 has no such parameter.
+    if not scenario.burn_size:
         return targets
     burns = np.random.default_rng(1).integers(1, 121, size=targets.shape)
     return np.stack([targets, burns * (burns <= 6)], axis=-1).reshape(*targets.shape[:2], -1)

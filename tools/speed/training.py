@@ -1,4 +1,4 @@
-"""catalog-train against release 0.2.0's, for the same number of agent-steps on the same seed."""
+"""catalog-train against release 0.3.0's, for the same number of agent-steps on the same seed."""
 
 import json
 import subprocess
@@ -26,7 +26,7 @@ def _run(environment: dict[str, str], steps: int, mode: str) -> tuple[float, flo
 
 def main() -> None:
     with versions() as environments:
-        for mode, target in (("target", ""), ("torque", "at least 2.5")):
+        for mode, target in (("target", ""), ("torque", "")):
             for environment in environments:
                 _run(environment, 1, mode)  # To compile.
             (ours, learned), (theirs, before) = (_run(e, STEPS, mode) for e in environments)

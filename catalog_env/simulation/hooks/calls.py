@@ -16,7 +16,7 @@ from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.files.python import folder_of
 from catalog_env._support.warnings import warn
 from catalog_env.model.state.model import MODEL_HOOKS
-from catalog_env.simulation.hooks.copying import copy_with_closures
+from catalog_env.simulation.hooks.copying import copy_with_closures, deep_copy
 
 NAMES = (*MODEL_HOOKS, "reward_fn", "observation_fn")
 PREDICTED = ("detection_fn", "variance_fn")  # Agents call these on their estimates too.
@@ -173,19 +173,19 @@ class Hooks:
         return name in self.functions
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Restore a copied or unpickled `Hooks`, which has not yet claimed its objects.
-
-        `copy.deepcopy` leaves a function as it is, so a closure's memory is copied here.
-        """
+        """Restore a copied or unpickled `Hooks`, which has not yet claimed its objects."""
         self.__dict__.update(state, _holding=False)
-        if any(inspect.isfunction(memory) for memory in _memories(self.functions)):
-            self._take_copies(self._groups())
 
-    def _take_copies(self, groups: list[Functions]) -> None:
-        """Play on with copies of these hooks, which are in the order of `_groups`."""
-        self.functions, self._predicting, *by_catalog = map(copy_hooks, groups)
-        copies = (group["detection_fn"] for group in by_catalog)
-        self._frame_predicting = dict(zip(self._frame_predicting, copies, strict=True))
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Hooks":
+        """Return a deep copy. `copy.deepcopy` alone would share any memory that is in a closure."""
+        twin = memo[id(self)] = object.__new__(Hooks)
+        if type(memo) is dict:  # `copy_with_closures` has its own kind, and needs no help.
+            for group in self._groups():
+                for name, copy in copy_hooks(group).items():
+                    if has_memory(copy):
+                        memo.setdefault(id(group[name]), copy)
+        twin.__setstate__(deep_copy(vars(self), memo))
+        return twin
 
     def _hold(self) -> None:
         """Claim the hooks that have a memory for this batch, or copy them if another has them."""
@@ -282,13 +282,13 @@ class Hooks:
         """Restore the hooks' state that `memory` returned, within the same objects if possible."""
         if memory is None:
             return
-        held = self.functions
-        self._take_copies(memory)
-        copies, self.functions = self.functions, held
-        pairs = list(zip(_memories(held), _memories(copies), strict=True))
+        functions, self._predicting, *by_catalog = map(copy_hooks, memory)
+        copies = (group["detection_fn"] for group in by_catalog)
+        self._frame_predicting = dict(zip(self._frame_predicting, copies, strict=True))
+        pairs = list(zip(_memories(self.functions), _memories(functions), strict=True))
         if self._holding and all(_is_all_in_its_dict(own, saved) for own, saved in pairs):
             for own, saved in pairs:
                 own.__dict__ = saved.__dict__
         else:
             self.release()
-            self.functions = copies
+            self.functions = functions
