@@ -22,7 +22,13 @@ from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, choices
 from catalog_env.scenario.subjects.episode import MAX_STEPS
 from catalog_env.simulation.hooked import simulation_of
-from catalog_env.simulation.hooks.calls import NAMES, Hooks, given_hooks, has_memory
+from catalog_env.simulation.hooks.calls import (
+    NAMES,
+    Hooks,
+    copy_hooks_into,
+    given_hooks,
+    has_memory,
+)
 from catalog_env.simulation.worlds import Saved, Simulation
 
 _WHOLE = np.dtype(np.int64)
@@ -145,6 +151,13 @@ class Batch:
         if state.get("_release") != __version__:
             raise InputError(OTHER_RELEASE)
         self.__dict__.update(state, _copied_at=state["_clock"])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
+        """Return a deep copy, whose hooks share no memory with these, even in a closure."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        copy_hooks_into(memo, self.functions)
+        twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))
+        return twin
 
     def limit_episodes(self, max_episode_steps: int | None) -> None:
         """Cut episodes short after so many steps. None and −1 stand for no limit."""

@@ -123,6 +123,14 @@ def copy_hooks(functions: Functions) -> Functions:
         ) from error
 
 
+def copy_hooks_into(memo: dict[int, Any], functions: Functions) -> None:
+    """Put copies of the hooks that have a memory in a `deepcopy` memo, before it reaches them."""
+    if type(memo) is dict:  # `copy_with_closures` has its own kind, and needs no help.
+        for name, copy in copy_hooks(functions).items():
+            if has_memory(copy):
+                memo.setdefault(id(functions[name]), copy)
+
+
 class Hooks:
     """Calls a user's hooks for one batch of worlds, and checks what they return.
 
@@ -179,11 +187,8 @@ class Hooks:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Hooks":
         """Return a deep copy. `copy.deepcopy` alone would share any memory that is in a closure."""
         twin = memo[id(self)] = object.__new__(Hooks)
-        if type(memo) is dict:  # `copy_with_closures` has its own kind, and needs no help.
-            for group in self._groups():
-                for name, copy in copy_hooks(group).items():
-                    if has_memory(copy):
-                        memo.setdefault(id(group[name]), copy)
+        for group in self._groups():
+            copy_hooks_into(memo, group)
         twin.__setstate__(deep_copy(vars(self), memo))
         return twin
 
