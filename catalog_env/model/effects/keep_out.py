@@ -61,7 +61,13 @@ def _constants(scenario: Scenario) -> dict[str, Any]:
     """Return the number of straight chords in one step's path, and a prediction's nodes."""
     arc = min(scenario.time_step * conic(scenario).fastest, 1)
     n_nodes, node_arc = _flown_nodes(scenario) if scenario.keep_out else (0, 0.0)
-    return {"n_chords": math.ceil(arc / MAX_ARC), "n_flown_nodes": n_nodes, "node_arc": node_arc}
+    return {
+        "n_chords": math.ceil(arc / MAX_ARC),
+        "n_flown_nodes": n_nodes,
+        "node_arc": node_arc,
+        # Runge–Kutta steps between two nodes. An error made at perigee grows on the way out.
+        "n_span_steps": 1 + math.ceil(10 * conic(scenario).eccentricity - 0.5),
+    }
 
 
 _flown = functools.partial(Field, when="flies_approaches")

@@ -24,6 +24,14 @@ BISECTIONS = 8  # and then one step along a straight line
 
 
 @routine
+def _fly_span(body: Lanes, time: Lanes, belief: Block, model: Block) -> Lanes:
+    """Return an inertial state (6,) at the next node, which is `time` [s] later."""
+    for _ in range(model.n_span_steps):
+        body = step_orbit(body, time / model.n_span_steps, nominal_forces(belief, model), model)
+    return body
+
+
+@routine
 def _fly_chief(belief: Block, model: Block) -> None:
     """Choose the nodes' times, and fly the chief to each. Spare nodes repeat the last time."""
     chief = belief.chief_path[0] = belief.chief
@@ -33,7 +41,7 @@ def _fly_chief(belief: Block, model: Block) -> None:
         h = model.approach_horizon - belief.node_time[m - 1]
         if m < model.n_flown_nodes - 1:
             h = minimum(h, model.node_arc * radius * sqrt(radius * (1.0 / EARTH_MU)))
-        chief = belief.chief_path[m] = step_orbit(chief, h, nominal_forces(belief, model), model)
+        chief = belief.chief_path[m] = _fly_span(chief, h, belief, model)
         belief.node_time[m] = belief.node_time[m - 1] + h
 
 
@@ -43,7 +51,7 @@ def _fly(belief: Block, model: Block, row: int, state: Lanes) -> None:
     body = belief.path[row, 0] = inertial(state, belief.chief)
     for m in range(1, model.n_flown_nodes):
         h = belief.node_time[m] - belief.node_time[m - 1]
-        body = belief.path[row, m] = step_orbit(body, h, nominal_forces(belief, model), model)
+        body = belief.path[row, m] = _fly_span(body, h, belief, model)
 
 
 @routine
@@ -53,8 +61,9 @@ def _fly_agent(belief: Block, model: Block, i: int) -> None:
     variations = belief.own_variations[i, 0] = first_variations(belief.chief)
     forces = nominal_forces(belief, model)
     for m in range(1, model.n_flown_nodes):
-        h = belief.node_time[m] - belief.node_time[m - 1]
-        body, variations = step_with_variations(body, variations, h, forces, model)
+        h = (belief.node_time[m] - belief.node_time[m - 1]) / model.n_span_steps
+        for _ in range(model.n_span_steps):
+            body, variations = step_with_variations(body, variations, h, forces, model)
         belief.own_path[i, m], belief.own_variations[i, m] = body, variations
 
 

@@ -38,6 +38,8 @@ def flown(states, time):
 CASES = {
     "at perigee": (0.72, 1540, (0.3, 0.4, 0), np.zeros(6)),
     "just past a sharp perigee": (0.93, 4000, (-1, 0.2, 0.5), np.zeros(6), 200),
+    "from far away, long after perigee": (0.72, 9400, (3, -3.5, 2), np.zeros(6), 9400),
+    "from far away, near a high apogee": (0.9, 44_000, (3, -3.5, 2), np.zeros(6), 44_000),
     "fast, on a circle": (0, 1200, (5, -8, 3), np.zeros(6)),
     "far from the chief": (0.01, 1000, (0.5, 0.2, -0.3), [-3e3, 2e5, 1e3, 0, 0, 0]),
 }
@@ -49,7 +51,7 @@ def test_a_collision_is_predicted_as_one_at_its_time(case):
         env = started(keep_out=20, burn_size=0.02, **collision(*case))
     for step in range(3):
         *point, _, time = env.beliefs.internals.store["approach"][0, 0, 0]
-        assert np.linalg.norm(point) < 0.05
+        assert np.linalg.norm(point) < (0.05 if case[1] < 5000 else 0.1)
         assert time == pytest.approx(case[1] - 10 * step, abs=0.1)
         env.step([1, 0])
 
