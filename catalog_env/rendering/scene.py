@@ -74,7 +74,7 @@ class Scene:
         figure.set_layout_engine("none")
         self.skies = [
             Sky(self.add_axes(0.8, 0.55, 3.5, 3.5), scenario, up=0),
-            Sky(self.add_axes(5.1, 0.55, 3.5, 3.5), scenario, up=2),
+            Sky(self.add_axes(5.18, 0.55, 3.5, 3.5), scenario, up=2),
         ]
         names = ["entropies"]
         if scenario.error_weight > 0:
@@ -90,6 +90,7 @@ class Scene:
             chart.set(xlim=(0, scenario.duration), xlabel="" if k else "time [s]")
             chart.set_ylabel(CHARTS[name], size=9 if len(names) < 4 else 8)
             chart.tick_params(labelbottom=k == 0, labelsize=8)
+            chart.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
             chart.yaxis.set_major_locator(MaxNLocator(4, integer=name == "found"))
             lines = LineCollection([], colors=agent_colours(scenario.n_agents), linewidths=1.1)
             self._lines[name] = chart.add_collection(lines, autolim=False)
@@ -148,6 +149,7 @@ class Scene:
         """Set all axes to round limits, which seldom change, since each change redraws them."""
         scenario = self.scenario
         threshold = scenario.entropy_threshold
+        most_fuel = max(curves.fuel.max(), scenario.max_torque or scenario.torque_scale)
         spans = {
             "entropies": (
                 10 * math.floor(np.nanmin(curves.entropies, initial=threshold - 15) / 10),
@@ -155,10 +157,7 @@ class Scene:
             ),
             "errors": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.errors.max(), 1e-3)))),
             "found": (0, 1.08 * max(scenario.n_unknown, 1)),
-            "fuel": (
-                0,
-                1.05 * 2.0 ** math.ceil(math.log2(max(curves.fuel.max(), scenario.torque_scale))),
-            ),
+            "fuel": (0, 1.05 * 2.0 ** math.ceil(math.log2(most_fuel))),
         }
         near, *reach = self._reach(now)
         limits = (near, reach, [spans[name] for name in self._charts])

@@ -44,7 +44,7 @@ def _one_for_each(name: str, value: Any, scenario: Manoeuvres, where: str = "") 
         wanted = " or ".join(map(str, catalog_lengths(scenario)))
         raise InputError(
             f"{name} lists {len(value)} matrices{where}, but must be one 6×6 matrix, or {wanted}: "
-            "one for each object."
+            "one for each object. With other objects than a preset's, give your own, or none."
         )
     return np.array(
         [

@@ -194,6 +194,7 @@ _STAR_TRACKER_DAY: dict[str, Any] = {
     "kp": 0.012,
     "kd": 0.1,
     "control_rate": 0.5,
+    "torque_scale": 0.007,
     "max_torque": 0.007,
     "fov_deg": 12.0,
     "measurement_variance": math.radians(30 * ARCSECOND) ** 2,

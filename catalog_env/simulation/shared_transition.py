@@ -8,6 +8,7 @@ object's own matrix F′:
     P ← A·P               Σ ← A·Σ·Aᵀ + P·J·P        A = (I + P·J)⁻¹
 
 J is the information in the looks. The NEES to expect is the trace of P⁻¹·Σ, and is 6 if F′ = F.
+The analysis is made again with J = 0, since a policy may leave a track unseen.
 """
 
 import functools
@@ -31,6 +32,7 @@ from catalog_env.simulation.first_catalog import catalog_of_scenario
 # Past this expected NEES, the chief's matrix is not good enough. Episodes show about twice the
 # analysis's excess over 6, and at that 1% of tracks are inconsistent.
 MOST_NEES = 6.5
+MOST_UNSEEN_NEES = 12.0  # The same for a track that is never seen, which is the worst case.
 ARC = 0.2  # [rad] of the orbit in one step of the analysis, at perigee
 MOST_STEPS = 1500  # of the analysis. The rest of a longer episode is left out.
 MOST_BODIES = 4  # agents, and as many objects
@@ -127,10 +129,11 @@ def _information(scenario: Scenario, offsets: Array, h: float) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def expected_nees(scenario: Scenario) -> tuple[float, float]:
-    """Return the worst object's mean NEES under the chief's matrix, and its greatest distance [m].
+def expected_nees(scenario: Scenario) -> tuple[float, float, float]:
+    """Return the worst mean NEES under the chief's matrix: with looks, and with none.
 
-    The NEES is NaN if the analysis fails, as it does when a body falls into the Earth.
+    The third result is the objects' greatest distance [m].
+    A NEES is NaN if the analysis fails, as it does when a body falls into the Earth.
     """
     h = min(max(scenario.time_step, ARC / conic(scenario).fastest), scenario.duration)
     count = min(round(scenario.duration / h), MOST_STEPS)
@@ -138,39 +141,45 @@ def expected_nees(scenario: Scenario) -> tuple[float, float]:
     total = 0.0
     with np.errstate(all="ignore"):
         agents, objects, P = _typical_bodies(scenario)
-        true_P = P
+        true_P = P = np.array([P, P])
         try:
             states, transitions = _paths(scenario, np.vstack([objects, agents]), h, count)
             places, observers = np.split(states[:, 1:, :3], [len(objects)], axis=1)
             information = _information(scenario, places[:, :, None] - observers[:, None], h)
+            information = np.stack([information, 0 * information], axis=1)
             for matrices, J in zip(transitions, information, strict=True):
                 chiefs, own = matrices[0], matrices[1 : 1 + len(objects)]
                 P = chiefs @ P @ chiefs.T + Q
-                true_P = own @ true_P @ own.swapaxes(1, 2) + Q
+                true_P = own @ true_P @ own.swapaxes(-1, -2) + Q
                 A = np.linalg.inv(np.eye(6) + P @ J)
-                noise = A @ P @ J @ (A @ P).swapaxes(1, 2)
-                P, true_P = A @ np.array([P, true_P]) @ A.swapaxes(1, 2) + noise
-                total = total + np.einsum("jaa->j", np.linalg.solve(P, true_P))
+                noise = A @ P @ J @ (A @ P).swapaxes(-1, -2)
+                P, true_P = A @ np.array([P, true_P]) @ A.swapaxes(-1, -2) + noise
+                total = total + np.einsum("cjaa->cj", np.linalg.solve(P, true_P))
         except np.linalg.LinAlgError:
-            return math.nan, math.nan
-        worst = int(np.argmax(total))
-        reach = np.linalg.norm(places[:, worst], axis=-1).max()
-    return float(np.max(total) / count), float(reach)
+            return math.nan, math.nan, math.nan
+    seen, unseen = np.max(total, axis=1) / count
+    return float(seen), float(unseen), float(np.linalg.norm(places, axis=-1).max())
 
 
 def needs_own_transitions(scenario: Scenario) -> bool:
     """Return whether the scenario uses the chief's matrix for tracks that need their own."""
-    matched = scenario.dynamics != "cwh" and scenario.filter_dynamics == "matched"
-    # The analysis does not read the links, which may be a function that cannot be hashed.
-    return matched and expected_nees(scenario.replace(network="complete"))[0] > MOST_NEES
+    return any(transition_warnings(scenario))
 
 
 def transition_warnings(scenario: Scenario) -> Iterator[str]:
     """Yield a warning if `filter_dynamics="matched"` is not good enough for the scenario."""
-    if needs_own_transitions(scenario):
-        nees, reach = expected_nees(scenario.replace(network="complete"))
-        yield (
-            'filter_dynamics="matched" flies every covariance by the chief\'s transition matrix, '
-            f"which is too far off for an object {rounded_up(reach / 1e3)} km away: expect a NEES "
-            f'of {nees:.2g} or more, where 6 is consistent. Set filter_dynamics="per_track".'
-        )
+    if scenario.dynamics == "cwh" or scenario.filter_dynamics != "matched":
+        return
+    # The analysis does not read the links, which may be a function that cannot be hashed.
+    seen, unseen, reach = expected_nees(scenario.replace(network="complete"))
+    if seen > MOST_NEES:
+        expected = f"{seen:.2g} or more"
+    elif unseen > MOST_UNSEEN_NEES:
+        expected = f"{unseen:.2g} for a track that goes unseen"
+    else:
+        return
+    yield (
+        'filter_dynamics="matched" flies every covariance by the chief\'s transition matrix, '
+        f"which is too far off for an object {rounded_up(reach / 1e3)} km away: expect a NEES "
+        f'of {expected}, where 6 is consistent. Set filter_dynamics="per_track".'
+    )

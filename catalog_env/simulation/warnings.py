@@ -13,6 +13,9 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.no_effect import without_effect
 from catalog_env.simulation.shared_transition import needs_own_transitions, transition_warnings
 
+# [s] Errors that last up to this long are ordinary, however short the episode is made.
+USUAL_CORRELATION = 300.0
+
 
 def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
     """Return the warning that a parameter's value has no effect, `on` a policy or at all."""
@@ -22,7 +25,7 @@ def no_effect(name: str, value: object, reason: str, on: object = "") -> str:
 def _own_error_warnings(scenario: Scenario, hooks: Container[str]) -> Iterator[str]:
     """Yield warnings where a filter would not treat an agent's constant error as a constant."""
     drifts = scenario.attitude_error_deg or scenario.navigation_error
-    if drifts and scenario.error_correlation_time > scenario.duration:
+    if drifts and scenario.error_correlation_time > max(scenario.duration, USUAL_CORRELATION):
         factor = 1 / math.tanh(scenario.time_step / (2 * scenario.error_correlation_time))
         remedy = (
             "For a constant misalignment, set attitude_bias_deg in place of attitude_error_deg."
@@ -81,6 +84,9 @@ def filter_advice(scenario: Scenario, hooks: Container[str] = ()) -> str:
         "less area_to_mass_spread": pressure_noise(scenario)
         > 0.1 * scenario.velocity_process_noise,
         "less clutter_rate": not scenario.labelled and scenario.clutter_rate > 0,
+        "a second camera or less attitude_bias_deg, to make the range surer": bool(
+            scenario.attitude_bias_deg and scenario.n_agents == 1
+        ),
         "smaller initial variances": scenario.initial_error and not own,
         "a shorter duration, in which unseen tracks drift less": True,
     }

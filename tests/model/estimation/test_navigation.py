@@ -66,6 +66,8 @@ def test_the_chiefs_matrix_draws_a_warning_exactly_where_it_is_not_good_enough()
         "ballistic_coefficient": None,
     }
     assert names_per_track("formation", position_spread=1000, duration=57_500, **noiseless)
+    quiet = noiseless | {"velocity_process_noise": 1e-10, "object_acceleration": 1e-5}
+    assert names_per_track("formation", position_spread=5e4, duration=30_000, **quiet)
     assert not names_per_track("formation", duration=57_500)
     assert not names_per_track("geo", filter_dynamics="matched")
 
@@ -141,5 +143,7 @@ def test_the_planner_forecasts_far_tracks_on_their_own_orbits():
 def test_imitating_a_bias_and_hiding_one_from_a_users_filter_draw_warnings():
     scenario = catalog_env.load_scenario("inspector", error_correlation_time=1e9)
     assert any("set attitude_bias_deg" in warning for warning in warnings_about(scenario))
+    assert not warnings_about(catalog_env.load_scenario("inspector", duration=60))
+    assert "attitude_bias_deg" in filter_advice(catalog_env.load_scenario("starling"))
     hooked = warnings_about(catalog_env.load_scenario("starling"), {"filter_fn": print})
     assert any("allows for attitude_bias_deg" in warning for warning in hooked)
