@@ -166,13 +166,7 @@ class Beliefs:
 
         With no labels it is (W, N, K, 3): the frame's detections, in an order that tells nothing.
         """
-        if self.scenario.labelled:
-            return by_label(self.internals.signals, "measurement", np.nan)
-        frames = self.internals.signals["measurement"]
-        frames[np.arange(frames.shape[2]) >= self.internals.signals["n_detections"][..., None]] = (
-            np.nan
-        )
-        return frames
+        return of_frames(self.scenario, self.internals.signals, "measurement")
 
     def rollouts(self, n: int, seed: int, world: int = 0, agent: int = 0) -> Any:
         """Return a Gymnasium vector environment of worlds that go on from now, ready to step.
@@ -234,6 +228,18 @@ def or_zeros(store: Store, name: str) -> Array:
     *axes, slots = store.places[name][1]
     shape = (store.n_worlds, *axes, *store.schema.fields[name].shape)
     return store[name] if slots else np.zeros(shape)
+
+
+def of_frames(scenario: Scenario, signals: Store, name: str) -> Array:
+    """Return a field of the last step's frames, with NaN where there was no detection.
+
+    With labels it is laid out by body, and with none as each frame lists its detections.
+    """
+    if scenario.labelled:
+        return by_label(signals, name, np.nan)
+    listed = signals[name]
+    listed[np.arange(listed.shape[2]) >= signals["n_detections"][..., None]] = np.nan
+    return listed
 
 
 def by_label(signals: Store, name: str, filler: float) -> Array:

@@ -39,6 +39,10 @@ class Snapshot:
     exists: Any = None  # (O,) All do, unless `unknown_probability` is under 1.
     existence: Any = None  # (N, T) As in `Beliefs`.
     matches: Any = None  # (N, O) The slot that the score takes for each object, or −1.
+    chief_state: Any = None  # (6,) Inertial, in TEME of the epoch [m, m/s]; NaN on linear orbits.
+    believed_states: Any = None  # (N, 6) Each agent's own state, as it believes it.
+    believed_attitudes: Any = None  # (N, 4) And its attitude. `rates` are as believed too.
+    variances: Any = None  # (N, O) The camera's for each of `measurements`, with smear [rad²].
 
     def __repr__(self) -> str:
         shapes = (

@@ -34,7 +34,7 @@ from catalog_env.model.stores import SCRATCH
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
 from catalog_env.simulation import resources
-from catalog_env.simulation.beliefs import Beliefs, or_zeros
+from catalog_env.simulation.beliefs import Beliefs, of_frames, or_zeros
 from catalog_env.simulation.first_catalog import (
     catalog_of_scenario,
     place_catalog,
@@ -384,6 +384,12 @@ class Simulation:
             exists=exists,
             existence=beliefs.existence,
             matches=matches,
+            chief_state=np.full((self.n_worlds, 6), np.nan)
+            if scenario.dynamics == "cwh"
+            else self.known.store["chief"],
+            believed_states=beliefs.agent_states,
+            believed_attitudes=beliefs.attitudes,
+            variances=of_frames(scenario, self.known.signals, "variance"),
         )
 
 
