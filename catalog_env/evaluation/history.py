@@ -33,6 +33,7 @@ def record(
     """Play one episode. Every array of the result has a first axis of steps + 1 moments.
 
     The result is a `Snapshot` that can also `save` a replay, a film or a summary, and `plot` that.
+    It exports its numbers too: `to_pandas`, or `save` as CSV or as CCSDS messages.
 
     Args:
         policy: Anything that `load_policy` takes.
@@ -57,11 +58,11 @@ def record(
     moments, extras = [], []
 
     def watch(batch: Batch) -> None:
-        """Keep this moment's snapshot, the return so far, and the obstacles."""
-        moments.append(batch.simulation.snapshot()[0])
-        extras.append(
-            [part[0] for part in (batch.metrics()["return"], *batch.simulation.obstacles())]
-        )
+        """Keep this moment's snapshot, the return so far, the obstacles and the labels."""
+        simulation = batch.simulation
+        moments.append(simulation.snapshot()[0])
+        parts = (batch.metrics()["return"], *simulation.obstacles(), simulation.beliefs.labels)
+        extras.append([part[0] for part in parts])
 
     play_batch(trial, range(seed, seed + 1), watch)
     columns = map(np.array, zip(*extras, strict=True))

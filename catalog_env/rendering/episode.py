@@ -19,6 +19,7 @@ class Episode(NamedTuple):
     returns: Array  # The team's return so far.
     skies: Array  # The Sun's direction, and the orbit's radius.
     obstacles: Array  # (N, bodies) as bits
+    labels: Array  # (N, T) The label of the track in each slot, as in `Beliefs`.
 
     @property
     def title(self) -> str:

@@ -1,29 +1,51 @@
-"""What `record` returns: a history that can show itself."""
+"""What `record` returns: a history that can show and export itself."""
 
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env._support.files.outputs import PICTURE_SUFFIXES, PathLike, check_output, write_text
+from catalog_env._support.notebooks import pandas
 from catalog_env.rendering.episode import Episode
+from catalog_env.rendering.export.selection import Selection
 from catalog_env.rendering.replay.page import page_of
+from catalog_env.scenario import Scenario
 from catalog_env.simulation.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILMS = (".gif", ".mp4")
+MESSAGES = (".oem", ".aem", ".tdm")
+EXPORTS = (".csv", *MESSAGES)
 IN_A_NOTEBOOK = 4_000_000  # bytes
 
 
-def check_episode_file(path: PathLike, count: int = 1) -> Path:
+def _require_place_and_time(path: Path, scenario: Scenario) -> None:
+    """Raise unless a scenario has the epoch and the real orbit that a CCSDS message needs."""
+    causes = []
+    if scenario.epoch is None:
+        causes.append("it has no epoch (set one, as 2026-03-29T12:00:00)")
+    if scenario.dynamics == "cwh":
+        causes.append('its dynamics are "cwh" (set "kepler" or "j2", with an altitude)')
+    if causes:
+        raise InputError(
+            f"Cannot write {path}: a CCSDS message needs a scenario with an epoch and a real "
+            f"orbit, but {' and '.join(causes)}. A .csv needs neither."
+        )
+
+
+def check_episode_file(
+    path: PathLike, count: int = 1, scenario: Scenario | None = None, agent: int | None = None
+) -> Path:
     """Return the path, or raise `InputError` if `count` episodes could not be saved there.
 
-    This lets a command fail before it plays them.
+    This lets a command fail before it plays them. With their `scenario`, it also checks what a
+    CCSDS message needs, and that the `agent` to export is one of the scenario's.
     """
-    path = check_output(path, (".html", *FILMS, *PICTURE_SUFFIXES))
+    path = check_output(path, (".html", *FILMS, *PICTURE_SUFFIXES, *EXPORTS))
     if count > (2 if path.suffix.lower() == ".html" else 1):
         raise InputError(
             f"{path} cannot hold {count} policies. An .html holds two, and others one."
@@ -32,6 +54,15 @@ def check_episode_file(path: PathLike, count: int = 1) -> Path:
         from catalog_env.rendering.film import find_encoder
 
         find_encoder()
+    if agent is not None and path.suffix.lower() not in EXPORTS:
+        raise InputError(
+            f"agent is for a file that ends in {' or '.join(EXPORTS)}, not for {path}."
+        )
+    if scenario is not None:
+        if agent is not None:
+            whole_number("agent", agent, 0, scenario.n_agents - 1)
+        if path.suffix.lower() in MESSAGES:
+            _require_place_and_time(path, scenario)
     return path
 
 
@@ -55,17 +86,42 @@ class Recording(Snapshot):
 
         return saved_if_asked(summary_figure(self._episode), path)
 
+    def to_pandas(self) -> Any:
+        """Return a row for each moment, agent and track, in the Hill frame, with units in the names.
+
+        Example:
+            table = record("cbba", duration=20).to_pandas()
+            print(table.groupby("body_name")["position_error_m"].mean())
+        """
+        from catalog_env.rendering.export.table import table_columns
+
+        everything = Selection.of(self._episode.scenario, every=None, agent=None)
+        return pandas().DataFrame(table_columns(self._episode, everything))
+
     def save(
-        self, path: PathLike, beside: "Recording | None" = None, every: int | None = None
+        self,
+        path: PathLike,
+        beside: "Recording | None" = None,
+        every: int | None = None,
+        *,
+        agent: int | None = None,
     ) -> None:
-        """Write the replay as .html, a film as .gif or .mp4, or the summary as a picture.
+        """Write the replay as .html, a film as .gif or .mp4, the summary as a picture, or numbers.
+
+        A .csv has the rows of `to_pandas`. Three CCSDS messages need an epoch and a real orbit: an
+        .oem has one agent's estimates and covariances, an .aem the true attitudes, and a .tdm the
+        measured angles.
 
         Args:
             path: The file.
             beside: Another policy's recording, to play side by side in the replay.
             every: The steps from frame to frame. By default as few as keep the file small.
+                A .csv or a message has every moment by default.
+            agent: The index of the one agent to export. By default an .oem is the first agent's,
+                and a .csv, an .aem or a .tdm has all agents.
         """
-        path = check_episode_file(path, 1 if beside is None else 2)
+        scenario = self._episode.scenario
+        path = check_episode_file(path, 1 if beside is None else 2, scenario, agent)
         every = None if every is None else whole_number("every", every, 1, 10**9)
         if path.suffix.lower() == ".html":
             write_text(path, page_of(self._episodes_with(beside), every))
@@ -73,6 +129,10 @@ class Recording(Snapshot):
             from catalog_env.rendering.film import save_film
 
             save_film(self._episode, path, every)
+        elif path.suffix.lower() in EXPORTS:
+            from catalog_env.rendering.export.saving import save_export  # It loads SciPy and ERFA.
+
+            save_export(path, self._episode, Selection.of(scenario, every, agent))
         else:
             self.plot(path)
 

@@ -7,6 +7,7 @@ import shutil
 import signal
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TextIO
 
 from catalog_env._support.errors import InputError
 
@@ -71,6 +72,13 @@ def write_text(path: Path, text: str) -> None:
     """Write a UTF-8 file whole or not at all, and leave its line ends as they are."""
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+@contextlib.contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """Yield an open file for a text too long to hold in memory. It is written as `write_text`'s."""
+    with atomic(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
+        yield file
 
 
 @contextlib.contextmanager
