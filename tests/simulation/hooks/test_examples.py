@@ -71,3 +71,7 @@ def test_stone_soup_ends_where_our_filter_does_on_the_recorded_measurements():
     means, P = names["history"].means[-1, 0], names["history"].covariances[-1, 0]
     gaps = np.linalg.solve(np.linalg.cholesky(P), (names["estimates"] - means)[..., None])
     assert np.abs(gaps).max() < 0.3  # of a standard deviation
+    variances = np.diagonal(names["covariances"], axis1=1, axis2=2)
+    np.testing.assert_allclose(variances, np.diagonal(P, axis1=1, axis2=2), rtol=0.05)
+    own_errors = names["history"].believed_states - names["history"].agent_states
+    assert np.abs(own_errors).max() > 1  # [m] So the true observer would not do.
