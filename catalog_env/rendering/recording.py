@@ -87,7 +87,7 @@ class Recording(Snapshot):
         return saved_if_asked(summary_figure(self._episode), path)
 
     def to_pandas(self) -> Any:
-        """Return a row for each moment, agent and track, in the Hill frame, with units in the names.
+        """Return a row for each moment, agent and track, with units in the columns' names.
 
         Example:
             table = record("cbba", duration=20).to_pandas()
