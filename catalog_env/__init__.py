@@ -2,7 +2,8 @@
 
 A `Scenario` sets the problem. One batched `simulation` steps its `model`, and
 the `envs` present it to PettingZoo and Gymnasium. A `Policy` acts on the agents' `Beliefs`,
-and `evaluate` compares policies on common episodes.
+and `evaluate` compares policies on common episodes. `Onboard` runs the filter and a policy on your
+own data.
 """
 
 import importlib
@@ -27,6 +28,7 @@ from catalog_env.evaluation.results.api import Results
 from catalog_env.missions import import_mission
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.model.physics.orbits import elliptical_nmt, line_nmt, point_nmt, spiral_nmt
+from catalog_env.onboard.api import Onboard
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import Scenario, load_scenario
@@ -37,6 +39,7 @@ __all__ = [
     "Beliefs",
     "InputError",
     "ObservationLayout",
+    "Onboard",
     "Policy",
     "Results",
     "Scenario",

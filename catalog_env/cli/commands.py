@@ -208,23 +208,30 @@ def render(
         list[str], typer.Argument(help=f"One, or two to play side by side. {POLICY_HELP}")
     ],
     out: Annotated[
-        Path, typer.Option(help="An .html replay; a .gif or .mp4; or a .png, .pdf or .svg summary.")
+        Path,
+        typer.Option(
+            help="An .html replay; a .gif or .mp4; a .png, .pdf or .svg summary; a .csv table; or "
+            "a CCSDS .oem, .aem or .tdm."
+        ),
     ],
     seed: Annotated[int, typer.Option(help="The episode's seed.")] = 0,
     scenario: ScenarioName = "paper",
     suite: TaskSuite = None,
     assignments: Assignments = None,
     every: Annotated[int | None, typer.Option(min=1, help="Steps from frame to frame.")] = None,
+    agent: Annotated[
+        int | None, typer.Option(help="Whose data go in a table or a CCSDS message, from 0.")
+    ] = None,
     model: ModelFile = None,
 ) -> None:
-    """Show one episode."""
-    check_episode_file(out, len(policy))
+    """Show one episode, or export it."""
     problem = scenario_from(scenario, assignments, policy, suite)
+    check_episode_file(out, len(policy), problem, agent)
     loaded = list(map(load_policy, policy))
     first, *others = (
         record(one, seed, problem, **hooks_from(model, assignments)) for one in loaded
     )
-    first.save(out, others[0] if others else None, every)
+    first.save(out, others[0] if others else None, every, agent=agent)
     say(f"Saved {out}")
 
 

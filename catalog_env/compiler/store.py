@@ -119,6 +119,10 @@ class Store:
         self.__dict__.update(state, memory=_aligned_zeros(state["memory"].size))
         self.memory.view(np.int64)[:] = state["memory"].view(np.int64)
 
+    def has(self, name: str) -> bool:
+        """Return whether a field takes any memory here. One that is not in use does not."""
+        return bool(self.places[name][1][-1])
+
     def _blocks(self) -> Array:
         """Return the memory after the header as integers, shaped (blocks, slots, lanes)."""
         return self.memory[self._start :].view(np.int64).reshape(self.n_blocks, -1, WIDTH)

@@ -33,6 +33,11 @@ def _folded(seed: int) -> int:
     return int.from_bytes(digest[:8], "little") >> 1
 
 
+def episode_seed(seed: Any) -> int:
+    """Return the seed that an episode really has, when a user gives this one."""
+    return _folded(checked_seed(seed))
+
+
 def is_several(seed: Any) -> bool:
     """Return whether `seed` is a list or an array of seeds, and not a single one."""
     return np.ndim(seed) > 0 if isinstance(seed, np.ndarray) else isinstance(seed, Sequence)
@@ -75,7 +80,7 @@ class Seeds:
                 "one for each world."
             )
         listed = enumerate(() if seed is None else seed)
-        given = {world: _folded(checked_seed(own)) for world, own in listed if own is not None}
+        given = {world: episode_seed(own) for world, own in listed if own is not None}
         if self._next_seeds is None:
             seeds = secrets.randbits(62) + np.arange(count, dtype=np.int64)
         else:

@@ -97,7 +97,8 @@ def _parameters(scenario: Scenario) -> dict[str, Any]:
     A choice is its index. `name_deg` is `name`, in radians. A limit that is not set is UNLIMITED.
     The fields that a subclass adds are left out: no kernel reads them.
     """
-    values: dict[str, Any] = {"n_steps": scenario.n_steps}
+    # `endless` is 1 for a team that runs on past the duration.
+    values: dict[str, Any] = {"n_steps": scenario.n_steps, "endless": 0}
     for name, field in Scenario.model_fields.items():
         kind, value = field.annotation, getattr(scenario, name)
         if get_origin(kind) is Literal:

@@ -15,6 +15,8 @@ AGENTS_CODE = (
     "catalog_env.model.tracking",
     "catalog_env.model.visibility",
     "catalog_env.model.observation",
+    "catalog_env.model.first_beliefs",
+    "catalog_env.model.onboard",
     "catalog_env.baselines",
 )
 

@@ -8,12 +8,17 @@ from catalog_env.model.state.model import CELLS, GATED, MODEL_HOOKS, PARTICLES, 
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 
+# Named among the hooks for a team that runs on a caller's data. Its links may then fail, and its
+# agents move, in ways that the scenario does not foresee.
+ONBOARD = "onboard"
+
 require_distinct("switch", [effect.switch for effect in EFFECTS])
 
 
 def _has_one_catalog(scenario: Scenario, hooks: Container[str]) -> bool:
     """Return whether one catalog can serve all agents. A user's filter may treat them unalike."""
-    return shares_one_catalog(scenario) and (scenario.n_agents == 1 or "filter_fn" not in hooks)
+    may_part = "filter_fn" in hooks or (ONBOARD in hooks and scenario.labelled)
+    return shares_one_catalog(scenario) and (scenario.n_agents == 1 or not may_part)
 
 
 def _has_pmb(scenario: Scenario) -> bool:
@@ -46,7 +51,7 @@ def optional_stages(scenario: Scenario, hooks: Container[str] = ()) -> dict[str,
     real_orbits = scenario.dynamics != "cwh"
     return switches | {
         "adaptive": watches and bool(scenario.object_burn_size and scenario._assumed_burn_rate()),
-        "carries_teammates": drifts or switches["manoeuvres"],
+        "carries_teammates": drifts or switches["manoeuvres"] or ONBOARD in hooks,
         "fuses": scenario.labelled and sends_estimates,
         "blurs": bool(scenario.max_image_rate_deg or scenario.exposure),
         "real_orbits": real_orbits,

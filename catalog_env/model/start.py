@@ -18,19 +18,16 @@ from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.matching import match_objects, note_nearest
 from catalog_env.model.effects.attitude_bias import draw_biases
 from catalog_env.model.effects.solar_pressure import draw_pressures
-from catalog_env.model.estimation.adaptive import start_burned_model
-from catalog_env.model.estimation.entropy import entropy
+from catalog_env.model.first_beliefs import start_agent, start_chief, start_track
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import frame_rate, looking_along
 from catalog_env.model.physics.control import note_attitudes
 from catalog_env.model.physics.gravity import match_chief_energy
 from catalog_env.model.physics.messages import exchange_messages
-from catalog_env.model.physics.motion import aim_sunlight, settle_frame
 from catalog_env.model.physics.navigation import drift
 from catalog_env.model.physics.orbits import elliptical_nmt
 from catalog_env.model.physics.sun import sky_now
-from catalog_env.model.state import NEVER
 from catalog_env.model.stores import BELIEF
 from catalog_env.model.tracking.tracker import open_catalogs
 from catalog_env.model.visibility import predict_view
@@ -76,9 +73,7 @@ def bind_orbits(truths: Array, beliefs: Array, model: Block, n_blocks: int) -> N
     """Start the chief on a real orbit, and change bodies' velocities so that they stay with it."""
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
-        belief.last_chief = belief.chief = model.chief_start
-        settle_frame(belief)
-        aim_sunlight(belief, model)
+        start_chief(belief, model)
         for i in range(model.n_agents):
             belief.state[i] = match_chief_energy(belief.state[i], belief.chief, model)
         for j in range(model.n_objects - model.n_fragments if model.objects_circle else 0):
@@ -93,7 +88,7 @@ def _correlated(normals: Lanes, P: Lanes) -> Lanes:
 
 
 @routine
-def _start_track(truth: Block, belief: Block, model: Block, j: int, given: tuple[int, int]) -> None:
+def _draw_track(truth: Block, belief: Block, model: Block, j: int, given: tuple[int, int]) -> None:
     """Start track j of every catalog from the same prior, as one uploaded from the ground would.
 
     `given` is how many means and covariances of a user's the first catalog already holds.
@@ -108,10 +103,7 @@ def _start_track(truth: Block, belief: Block, model: Block, j: int, given: tuple
     for c in range(model.n_catalogs):
         belief.mean[c, j] = belief.mean[0, j]
         belief.covariance[c, j] = belief.covariance[0, j]
-        belief.entropy[c, j] = entropy(belief.covariance[0, j])
-        belief.since_seen[c, j] = NEVER
-        if model.adaptive:
-            start_burned_model(belief, c, j)
+        start_track(belief, model, c, j)
 
 
 @kernel
@@ -125,7 +117,7 @@ def begin(
 ) -> None:
     """Fill in the rest of a new episode from the bodies' states: attitudes, catalogs and links.
 
-    `given` is as for `_start_track`.
+    `given` is as for `_draw_track`.
     """
     for b in range(n_blocks):
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
@@ -135,20 +127,14 @@ def begin(
             if model.drifts:
                 truth.agent[i], truth.attitude[i] = belief.state[i], belief.attitude[i]
             belief.spin[i] = frame_rate(belief.attitude[i], belief, model)
-            belief.target[i] = model.n_tracks
             if model.own_track[i] >= 0:
                 truth.body[model.own_track[i]] = belief.state[i]
-            for k in range(model.n_agents):
-                belief.heard_age[i, k], belief.heard_target[i, k] = NEVER, model.n_tracks
-            for j in range(model.n_tracks):
-                belief.since_miss[i, j] = NEVER
-                if model.drifts:
-                    belief.last_look[i, j] = -NEVER
+            start_agent(belief, model, i)
         if model.drifts:
             drift(truth, belief, model)
         note_attitudes(belief, model)
         for j in range(model.n_bodies - model.n_unknown):
-            _start_track(truth, belief, model, j, given)
+            _draw_track(truth, belief, model, j, given)
         exchange_messages(truth, belief, block(SCORE, scores, b), model)
         if model.unlabelled:
             open_catalogs(beliefs, model, b)

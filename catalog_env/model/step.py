@@ -22,16 +22,15 @@ from catalog_env.model.physics.control import note_attitudes
 from catalog_env.model.physics.messages import exchange_messages
 from catalog_env.model.physics.motion import (
     advance_chief,
+    advance_clock,
     nominal_forces,
     object_forces,
     one_step_on,
     propagate_truth,
-    settle_frame,
 )
 from catalog_env.model.physics.navigation import drift
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import sense
-from catalog_env.model.physics.sun import sky_now
 from catalog_env.model.stage_bits import ACT, BURN, COMMUNICATE, MOVE, OBSERVE, SCORING, SENSE
 from catalog_env.model.state.truth import true_state
 from catalog_env.model.steering import steer
@@ -64,11 +63,7 @@ def move(truth: Block, belief: Block, model: Block) -> None:
         if model.kick_sigma > 0.0:
             kick = noise.normal3(noise.key(truth.seed, noise.KICK, belief.step + 1, 0, j), 0)
             truth.body[j] += vector(0.0, 0.0, 0.0, kick * model.kick_sigma)
-    belief.step += 1
-    if model.real_orbits:
-        settle_frame(belief)
-    if model.has_blind_spots:
-        belief.sky = sky_now(belief, model)
+    advance_clock(belief, model)
     if model.drifts:
         drift(truth, belief, model)
     note_attitudes(belief, model)

@@ -38,6 +38,7 @@ class BeliefInternals:
         self.revision = 0  # Counts steps and resets, so that a policy can tell what it has seen.
         self.episodes = np.zeros(n_worlds, np.int64)  # A new number at each world's every reset.
         self.overflowed = False  # A step has failed, and may have left NaN.
+        self.endless = False  # These are the beliefs of a team that runs on past the duration.
         self.hooks = Hooks()  # The environment's.
         self.observed: tuple[int, Any] = (-1, None)  # A revision, and observation_fn's result then.
 
@@ -189,9 +190,11 @@ class Beliefs:
         agent = whole_number("agent", agent, 0, scenario.n_agents - 1)
         if seed is None:
             raise InputError("seed is None, but must be a whole number from 0 up.")
-        root = RolloutRoot(
-            self.internals.store, self.internals.signals, self.internals.model, world, agent
-        )
+        known = self.internals
+        if known.endless:  # The futures then last a whole duration from now.
+            steps = int(self.step[world]) + scenario.n_steps
+            scenario = scenario.replace(duration=steps * scenario.time_step)
+        root = RolloutRoot(known.store, known.signals, known.model, scenario, world, agent)
         hooks = self.internals.hooks.known_to_agents()
         require_copyable(hooks, "rollouts()")
         # By its id, since the adapters stand above this layer.

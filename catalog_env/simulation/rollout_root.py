@@ -9,11 +9,14 @@ from catalog_env._support.errors import InputError
 from catalog_env.compiler import Array, Store
 from catalog_env.model.physics import noise
 from catalog_env.model.stores import BELIEF
+from catalog_env.scenario import Scenario
 from catalog_env.simulation.hooks.arguments import KeyedNoise
 
 # What an agent learns of a teammate that it hears now. The rest of that one's rows start afresh.
 HEARD = ("state", "attitude", "spin", "rate", "boresight", "target", "torque", "delta_v")
 FRAME = ("n_detections", "label", "measurement", "variance")
+# The constants of the model that a longer duration would change, but must not.
+DURATION_FREE = ("process_noise", "approach_noise", "burn_probability", "endless")
 
 
 class RolloutRoot:
@@ -22,8 +25,11 @@ class RolloutRoot:
     Only what `agent` knows is used. Each rollout draws its own truth from that.
     """
 
-    def __init__(self, belief: Store, signals: Store, model: Any, world: int, agent: int) -> None:
-        self._scenario = model.scenario
+    def __init__(
+        self, belief: Store, signals: Store, model: Any, scenario: Scenario, world: int, agent: int
+    ) -> None:
+        self._scenario = scenario
+        self.constants = {name: model[name] for name in DURATION_FREE}
         self._agent = agent
         self._shared = model.sizes["catalogs"] == 1
         fields = (
@@ -143,6 +149,8 @@ class RolloutRoot:
             np.isfinite(known["heard_age"][agent]), known["heard_target"][agent], scenario.n_tracks
         )
         for name, values in known.items():
+            if not belief.has(name):
+                continue
             axes = BELIEF.fields[name].axes
             if axes.startswith("agents"):
                 _set_rows(belief, name, heard if name in HEARD else self._own, values)

@@ -126,6 +126,8 @@ class Simulation:
         random, as often as the agents expect.
         """
         self.rollout_root = root
+        for name, value in root.constants.items():
+            self.model[name] = value
         self.model["n_scripted"] = 0
         self.model["object_burn_rate"] = root.expected_burn_rate()
 

@@ -1,8 +1,12 @@
 """Running a user's Python file as a module."""
 
+import contextlib
 import hashlib
 import importlib.util
+import os
 import sys
+import sysconfig
+from collections.abc import Iterator
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
@@ -38,3 +42,33 @@ def import_file(path: Path, kind: str) -> ModuleType:
     except (Exception, SystemExit) as error:
         raise InputError(f"{path} could not be imported. {describe_failure(error)}") from error
     return module
+
+
+@contextlib.contextmanager
+def users_code_by_value(cloudpickle: Any) -> Iterator[None]:
+    """Make a policy's file, and the files beside it that it imported, travel in its pickle.
+
+    `cloudpickle` is the module that pickles. Ray has one of its own.
+    """
+    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    folders = {
+        os.path.dirname(os.path.abspath(module.__file__ or "")) + os.sep
+        for name, module in list(sys.modules.items())
+        if name.startswith("_policy_")
+    }
+    own = []
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in ("catalog_env", "baselines", "__main__", "__mp_main__"):
+            continue
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if not isinstance(file, str) or module.__name__ != name:
+            continue
+        if os.path.abspath(file).startswith(tuple(folders)) and not file.startswith(installed):
+            own.append(module)
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

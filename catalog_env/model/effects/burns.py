@@ -63,12 +63,18 @@ def _commanded(model: Block, actions: Array, b: int, i: int) -> Lanes:
     return clip(vector(x, y, z), -1.0, 1.0) * model.burn_size
 
 
+@routine
+def affordable_burn(belief: Block, model: Block, actions: Array, b: int, i: int) -> Lanes:
+    """Return the burn (3,) [m/s] that agent i's action asks for, or none if it is over budget."""
+    burn = _commanded(model, actions, b, i)
+    return where(can_afford(belief, model, i, norm(burn)), burn, 0.0)
+
+
 @stage
 def fire(truth: Block, belief: Block, score: Block, model: Block, actions: Array, b: int) -> None:
     """Execute each agent's burn, if its budget allows, and charge it for the Δv commanded."""
     for i in range(model.n_agents):
-        burn = _commanded(model, actions, b, i)
-        burn = where(can_afford(belief, model, i, norm(burn)), burn, 0.0)
+        burn = affordable_burn(belief, model, actions, b, i)
         size = norm(burn)
         score.effect_cost[i, model.delta_v_column] += size
         if model.burn_error > 0.0 and anywhere(size > 0.0):

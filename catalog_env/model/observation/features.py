@@ -72,10 +72,14 @@ def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
     return vector(*((values | held)[f.name] * 1.0 for f in features))
 
 
+# With no end, `time_left` says that an episode is half over. Networks keep tracks best then.
+HELD_TIME_LEFT = 0.5
+
+
 @formula
 def _own_row(step: Lanes, boresight: Lanes, rate: Lanes, model: Block) -> Lanes:
     """Return the observation's OWN features: the time left, the boresight and the body's rate."""
-    time_left = 1.0 - step / model.n_steps
+    time_left = where(model.endless > 0, HELD_TIME_LEFT, 1.0 - step / model.n_steps)
     return _row(OWN, time_left=time_left, boresight=boresight, rate=rate * model.time_step)
 
 

@@ -25,7 +25,7 @@ def _sort_key(direction: Lanes) -> Lanes:
 
 
 @routine
-def _insert_sorted(signals: Block, i: int, n: int, direction: Lanes, variance: float) -> None:
+def insert_sorted(signals: Block, i: int, n: int, direction: Lanes, variance: float) -> None:
     """Insert a detection among the first n of agent i's frame, and keep them sorted."""
     while n > 0 and _sort_key(signals.measurement[i, n - 1]) > _sort_key(direction):
         signals.measurement[i, n] = signals.measurement[i, n - 1]
@@ -39,7 +39,7 @@ def add_clutter(truth: Block, signals: Block, belief: Block, model: Block, i: in
     """Add false alarms to agent i's frame in one world, drop its labels, and sort it."""
     count = signals.n_detections[i]
     for n in range(count):
-        _insert_sorted(signals, i, n, signals.measurement[i, n], signals.variance[i, n])
+        insert_sorted(signals, i, n, signals.measurement[i, n], signals.variance[i, n])
     for n in range(model.n_bodies):
         signals.label[i, n] = NO_LABEL
     # The Poisson count, by walking its distribution.
@@ -52,6 +52,6 @@ def add_clutter(truth: Block, signals: Block, belief: Block, model: Block, i: in
         if left > 0.0:
             key = noise.key(truth.seed, noise.CLUTTER, belief.step, i, n + 1)
             truth.false_alarm[i, n] = to_hill(belief.attitude[i], _draw_false_alarm(key, model))
-            _insert_sorted(signals, i, count, truth.false_alarm[i, n], model.measurement_variance)
+            insert_sorted(signals, i, count, truth.false_alarm[i, n], model.measurement_variance)
             count += 1
     signals.n_detections[i] = count

@@ -17,7 +17,7 @@ from catalog_env.model.physics.gravity import (
     relative,
 )
 from catalog_env.model.physics.orbits import propagate_cwh, sparse
-from catalog_env.model.physics.sun import sun_on_its_path
+from catalog_env.model.physics.sun import sky_now, sun_on_its_path
 from catalog_env.scenario import Scenario
 
 NUDGES = np.repeat([10.0, 0.01], 3)  # [m, m/s] Far above rounding, and far below the orbit's size.
@@ -125,6 +125,16 @@ def settle_frame(belief: Block) -> None:
     Between steps, body rates are then relative to the same frame as velocities are.
     """
     belief.frame_rate = orbit_rate(belief.chief)
+
+
+@routine
+def advance_clock(belief: Block, model: Block) -> None:
+    """Count a step, once the chief has been advanced, and move the frame and the Sun to its end."""
+    belief.step += 1
+    if model.real_orbits:
+        settle_frame(belief)
+    if model.has_blind_spots:
+        belief.sky = sky_now(belief, model)
 
 
 @formula

@@ -89,7 +89,10 @@ class NetworkPolicy(SelfResetting):
         if self._compiled:
             layers = np.ascontiguousarray(self.weights["layers"], np.float32)
             if encoder := self._encoder:
-                inputs = encoder.inputs(observations)
+                known = beliefs.internals
+                inputs = encoder.inputs(
+                    observations, known.store["sky"][0] if known.endless else None
+                )
                 choices = encoder.likeliest(self._pass.forwards(layers, inputs))
                 actions = encoder.actions(inputs, choices)
                 return actions.reshape(*observations.shape[:2], *actions.shape[1:])

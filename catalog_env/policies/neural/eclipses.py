@@ -19,6 +19,24 @@ BUILD_UP = 0.7  # The reserve builds up over this share of the eclipse's length.
 MAX_ECCENTRICITY = 0.05  # Beyond this eccentricity, a circular orbit's eclipses are no guide.
 
 
+def _full_reserve(scenario: Scenario, length: float) -> float:
+    """Return the reserve [nat] at the start of an eclipse of this length [s]."""
+    return RESERVE * min(3 * length * scenario.mean_motion / math.tau, 1)
+
+
+def reserve_now(scenario: Scenario, sky: Array) -> float:
+    """Return what `reserves` gives for a run with no end, from the present `sky` (4,)."""
+    x, y, _, radius = sky
+    edge = math.sqrt(1 - min(EARTH_RADIUS / radius, 1) ** 2)
+    eccentric = conic(scenario).eccentricity > MAX_ECCENTRICITY
+    if not scenario.earth_shadow or eccentric or math.hypot(x, y) <= edge:
+        return 0.0
+    arc = 2 * math.acos(edge / math.hypot(x, y))  # of the orbit that is dark [rad]
+    size = _full_reserve(scenario, arc / scenario.mean_motion)
+    to_dawn = (math.atan2(y, x) - math.pi + arc / 2) % math.tau
+    return size * (to_dawn / arc if to_dawn < arc else math.exp((arc - to_dawn) / (BUILD_UP * arc)))
+
+
 def reserves(scenario: Scenario) -> Array:
     """Return the entropy [nat] to add to each track's margin at each step, from 0 to the last.
 
@@ -38,7 +56,7 @@ def reserves(scenario: Scenario) -> Array:
     dawn = 0
     for dusk, end in edges.reshape(-1, 2):
         length = (end - dusk) * scenario.time_step
-        size = RESERVE * min(3 * length * scenario.mean_motion / math.tau, 1)
+        size = _full_reserve(scenario, length)
         out[dawn:dusk] = size * np.exp((times[dawn:dusk] - times[dusk]) / (BUILD_UP * length))
         out[dusk:end] = size * np.linspace(1, 0, end - dusk)
         dawn = end

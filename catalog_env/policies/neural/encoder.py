@@ -18,7 +18,7 @@ from catalog_env.model.observation.layout import (
 from catalog_env.policies.neural.architecture import Architecture
 from catalog_env.policies.neural.constants import N_LIMITS, N_SCENARIO_FEATURES, constants_of
 from catalog_env.policies.neural.course_and_zone import READ, scratch
-from catalog_env.policies.neural.eclipses import reserves
+from catalog_env.policies.neural.eclipses import reserve_now, reserves
 from catalog_env.policies.neural.turns import chosen_change
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import BURNS
@@ -66,10 +66,11 @@ class Encoder:
             np.array(scenario.inertia) / scenario.time_step**2 / scenario.torque_scale
         )
 
-    def inputs(self, observations: Array) -> Array:
+    def inputs(self, observations: Array, sky: Array | None = None) -> Array:
         """Return the network's inputs (agents, n_inputs) for these observations.
 
         Rows of tracks are padded to the architecture's number, and the scenario's constants follow.
+        In a run with no end the observation does not tell the time, so the `sky` (4,) is given.
         """
         architecture = self.architecture
         layout = self.layout
@@ -78,11 +79,12 @@ class Encoder:
         end = OWN_SIZE + layout.n_tracks * architecture.row_size
         inputs[:, :end] = seen[:, :end]
         inputs[:, -len(self._constants) :] = self._constants
-        if self._reserves.any():  # Raise each track's margin, which is first in its row.
+        margins = inputs[:, OWN_SIZE : end : architecture.row_size]  # Each is first in its row.
+        if sky is not None:
+            margins += reserve_now(self._scenario, sky) / 10
+        elif self._reserves.any():
             steps = np.rint((1 - seen[:, :1]) * self._scenario.n_steps).astype(int)
-            inputs[:, OWN_SIZE : end : architecture.row_size] += self._reserves.take(
-                steps, mode="clip"
-            )
+            margins += self._reserves.take(steps, mode="clip")
         if architecture.action_mode == "torque":  # Its other vectors are in body axes.
             inputs[:, _OWN["boresight"]] = 1, 0, 0
         if architecture.zone:

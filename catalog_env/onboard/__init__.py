@@ -1,0 +1,1 @@
+"""A team's filter, fusion and policy on a caller's own data, with no simulation underneath."""
