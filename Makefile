@@ -44,6 +44,7 @@ libraries: basilisk .venv-benchmarl/.installed .venv-agilerl/.installed
 basilisk: .venv-bsk/.installed
 	@$(UNSHARE) true || { echo "The Basilisk check needs a network namespace, and unshare cannot make one here." >&2; exit 1; }
 	$(UNSHARE) .venv-bsk/bin/python tests/evaluation/isolated.py tests/libraries/against_basilisk.py
+	$(UNSHARE) .venv-bsk/bin/python tests/evaluation/isolated.py tests/libraries/onboard_in_basilisk.py
 
 # One known release, since the check relies on which of its modules stay offline.
 .venv-bsk/.installed: pyproject.toml

@@ -14,7 +14,7 @@ assert [
 ] == ["lo"]
 with socket.socket() as handle:
     fcntl.ioctl(handle, SET_FLAGS, struct.pack("16sH22x", b"lo", UP))
-status = subprocess.run([sys.executable, *sys.argv[1:]], timeout=400).returncode
+status = subprocess.run([sys.executable, *sys.argv[1:]], timeout=900).returncode
 names, counts = (line.split() for line in Path("/proc/net/snmp").read_text().splitlines()[:2])
 unrouted = int(counts[names.index("OutNoRoutes")])
 sys.exit(status or (f"{unrouted} attempts to reach beyond loopback" if unrouted else 0))

@@ -1,29 +1,21 @@
-"""Fly burns and held torques here and in Basilisk, and fail if the two disagree.
+"""Fly burns and held torques here and in Basilisk, and fail if the two disagree."""
 
-`make basilisk` runs this in a network namespace that has only loopback, since some of Basilisk's
-modules contact GitHub when they are imported. Its gravity factory is one, so the Earth is built by
-hand. Basilisk flies each body in inertial space, and its own functions give the Hill frame.
-"""
-
-import socket
 import sys
 
 import gymnasium
 import numpy as np
+from basilisk_bodies import (
+    VERSION,
+    body_at,
+    chief_of,
+    frame_of,
+    hill_attitude,
+    hill_state,
+    inertial_attitude,
+)
 from numpy.linalg import norm
 from scipy.spatial.transform import Rotation
 
-if any(n != "lo" and not n.startswith(("sit", "tunl", "ip6")) for _, n in socket.if_nameindex()):
-    sys.exit("This check runs only where there is no network. Use `make basilisk`.")
-for name in ("supportDataTools.dataFetcher", "simIncludeGravBody", "simHelpers"):
-    sys.modules[f"Basilisk.utilities.{name}"] = None  # Importing it is now an error.
-
-import Basilisk
-from Basilisk.simulation import extForceTorque, gravityEffector, spacecraft
-from Basilisk.utilities import SimulationBaseClass, macros
-from Basilisk.utilities.orbitalMotion import hill2rv, hillFrame, rv2hill
-
-MU, RADIUS, J2 = 3.986004418e14, 6_378_137.0, 1.08262668e-3
 INERTIA = [[0.18, 0.01, -0.02], [0.01, 0.25, 0.015], [-0.02, 0.015, 0.3]]
 AGENTS = [[150, -300, 80, 0.05, -0.3, 0.1], [-2000, 4000, -1000, 1, 4.4, -2]]
 OBJECTS = [[500, 1000, -700, -0.2, -1, 0.4], [-40, 90, 10, 0.1, 0.05, -0.2]]
@@ -45,61 +37,6 @@ LIMITS = {
 }
 
 
-def earth():
-    field = gravityEffector.SphericalHarmonicsGravityModel()
-    field.muBody, field.radEquator, field.maxDeg = MU, RADIUS, 2
-    field.cBar = [[1.0], [0.0, 0.0], [-J2 / 5**0.5, 0.0, 0.0]]
-    field.sBar = [[0.0], [0.0, 0.0], [0.0, 0.0, 0.0]]
-    body = gravityEffector.GravBodyData()
-    body.planetName, body.isCentralBody, body.mu, body.radEquator = "earth", True, MU, RADIUS
-    body.gravityModel = field
-    return body
-
-
-class Body:
-    """One spacecraft, in a Basilisk simulation of its own that takes steps of `tick` [s]."""
-
-    def __init__(self, position, velocity, tick, mrp=(0, 0, 0), spin=(0, 0, 0)):
-        self.craft, self.motor = spacecraft.Spacecraft(), extForceTorque.ExtForceTorque()
-        self.earth, hub = earth(), self.craft.hub
-        hub.mHub, hub.IHubPntBc_B = 12.0, INERTIA
-        hub.r_CN_NInit, hub.v_CN_NInit = list(position), list(velocity)
-        hub.sigma_BNInit, hub.omega_BN_BInit = list(mrp), list(spin)
-        self.craft.gravField.gravBodies = spacecraft.GravBodyVector([self.earth])
-        self.craft.addDynamicEffector(self.motor)
-        self.simulation = SimulationBaseClass.SimBaseClass()
-        task = self.simulation.CreateNewTask("flight", macros.sec2nano(tick))
-        self.simulation.CreateNewProcess("dynamics").addTask(task)
-        self.simulation.AddModelToTask("flight", self.motor)
-        self.simulation.AddModelToTask("flight", self.craft)
-        self.simulation.InitializeSimulation()
-        self.fly_to(0)
-
-    def fly_to(self, time):
-        self.simulation.ConfigureStopTime(macros.sec2nano(time))
-        self.simulation.ExecuteSimulation()
-        self.now = self.craft.scStateOutMsg.read()
-        self.orbit = np.array(self.now.r_BN_N), np.array(self.now.v_BN_N)
-
-    def burn(self, delta_v, chief):
-        velocity = self.craft.dynManager.getStateObject(self.craft.hub.nameOfHubVelocity)
-        change = hillFrame(*chief.orbit).T @ delta_v
-        velocity.setState((np.array(velocity.getState()) + change[:, None]).tolist())
-
-
-def chief_of(orbit, tick):
-    """At perigee, on the x axis."""
-    radius, tilt = RADIUS + orbit["altitude"], np.radians(orbit["inclination_deg"])
-    speed = np.sqrt(MU * (1 + orbit["eccentricity"]) / radius)
-    return Body([radius, 0, 0], [0, speed * np.cos(tilt), speed * np.sin(tilt)], tick)
-
-
-def frame_of(chief):
-    """The rotation from the Hill frame to inertial space, and the frame's rate in its own axes."""
-    r, v = chief.orbit
-    return Rotation.from_matrix(hillFrame(r, v).T), [0, 0, norm(np.cross(r, v)) / (r @ r)]
-
-
 def started(**options):
     env = gymnasium.make("catalog_env:CatalogMaintenance-v0", **TEAM, **options).unwrapped
     env.reset(seed=0)
@@ -112,7 +49,7 @@ def compare_orbits(name):
     s, rng, tick = env.scenario, np.random.default_rng(0), 0.5
     chief = chief_of(ORBITS[name], tick)
     starts = np.array(AGENTS + OBJECTS, float)
-    bodies = [Body(*hill2rv(*chief.orbit, start[:3], start[3:]), tick) for start in starts]
+    bodies = [body_at(start, chief, tick) for start in starts]
     agents, objects, gaps = bodies[: s.n_agents], bodies[s.n_agents :], []
     for time in np.arange(s.n_steps) * s.time_step:
         shares = rng.uniform(-1, 1, (s.n_agents, 3)).astype(np.float32)
@@ -128,7 +65,7 @@ def compare_orbits(name):
         for body in (chief, *bodies):
             body.fly_to(time + s.time_step)
         now = env.snapshot()
-        theirs = [np.concatenate(rv2hill(*chief.orbit, *body.orbit)) for body in bodies]
+        theirs = [hill_state(body, chief) for body in bodies]
         gaps.append(np.vstack([now.agent_states, now.object_states]) - theirs)
     position, velocity = norm(np.reshape(gaps, (-1, 2, 3)), axis=2).max(axis=0)
     return {"position [m]": position, "velocity [m/s]": velocity}
@@ -139,11 +76,9 @@ def compare_attitudes(name):
     env = started(**ORBITS[name], duration=300, torque_scale=1e-3)
     s, rng, tick = env.scenario, np.random.default_rng(1), 0.01
     chief, agents, turns, rates = chief_of(ORBITS[name], tick), [], [], []
-    frame, frame_rate = frame_of(chief)
     for q in env.snapshot().attitudes:
-        attitude = Rotation.from_quat(np.roll(q, -1))
-        mrp, spin = (frame * attitude).as_mrp(), attitude.inv().apply(frame_rate)
-        agents.append(Body(*chief.orbit, tick, mrp, spin))
+        turned = inertial_attitude(q, chief)
+        agents.append(body_at(np.zeros(6), chief, tick, inertia=INERTIA, **turned))
     for time in np.arange(s.n_steps) * s.time_step:
         shares = rng.uniform(-1, 1, (s.n_agents, 3)).astype(np.float32)
         env.step(np.hstack([shares, 0 * shares]).ravel())
@@ -152,8 +87,7 @@ def compare_attitudes(name):
         for i, agent in enumerate(agents):
             agent.motor.extTorquePntB_B = (shares[i].astype(float) * s.torque_scale).tolist()
             agent.fly_to(time + s.time_step)
-            attitude = frame.inv() * Rotation.from_mrp(agent.now.sigma_BN)
-            rate = agent.now.omega_BN_B - attitude.inv().apply(frame_rate)
+            attitude, rate = hill_attitude(agent, frame, frame_rate)
             ours = Rotation.from_quat(np.roll(now.attitudes[i], -1))
             turns.append((ours.inv() * attitude).magnitude())
             rates.append(norm(now.rates[i] - rate))
@@ -161,7 +95,7 @@ def compare_attitudes(name):
 
 
 def main():
-    print(f"Largest differences from Basilisk {Basilisk.__version__}, under J2:")
+    print(f"Largest differences from Basilisk {VERSION}, under J2:")
     agreed = True
     for name in ORBITS:
         for quantity, gap in (compare_orbits(name) | compare_attitudes(name)).items():

@@ -11,6 +11,7 @@ NAMES = (
     "replay",
     "hooks",
     "navigation",
+    "onboard",
     "limit",
     "scale",
     "reference",
