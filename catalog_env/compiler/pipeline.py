@@ -4,12 +4,13 @@ from types import FunctionType
 from typing import Any
 
 from llvmlite.binding import Linkage
+from numba import types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 
 from catalog_env.compiler.fingerprints import fingerprint
-from catalog_env.compiler.numba_types import BlockType
+from catalog_env.compiler.numba_types import BlockType, LanesType
 
 # Compiled code allocates nothing, so it needs no reference counts, which threads would fight over.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nopython": True}
@@ -62,6 +63,16 @@ class _WholeLibrary(_Library):
         passes.run(self._final_module, builder)
 
 
+def _is_passed_in_memory(argument: Any) -> bool:
+    """Return whether an argument is a vector or matrix in each lane, or a tuple that has one.
+
+    Those do not fit the registers. A call would copy them, so the routine is always inlined.
+    """
+    if isinstance(argument, types.BaseTuple):
+        return any(map(_is_passed_in_memory, argument))
+    return isinstance(argument, LanesType) and argument.width > 1 and bool(argument.shape)
+
+
 def _compile(function: Any, arguments: Any, library: Any, for_python: bool) -> Any:
     """Run Numba on a function, into a new library of the class `library`.
 
@@ -72,6 +83,7 @@ def _compile(function: Any, arguments: Any, library: Any, for_python: bool) -> A
     options = {"nogil": True} if for_python else {"no_cpython_wrapper": True}
     cpu_target.options.parse_as_flags(flags, OPTIONS | options)
     flags.no_compile = not for_python
+    flags.forceinline = library is _RoutineLibrary and any(map(_is_passed_in_memory, arguments))
     library = library(context.codegen(), function.__qualname__)
     library.enable_object_caching()
     return compiler.compile_extra(

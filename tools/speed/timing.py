@@ -100,3 +100,28 @@ def evaluation(policy: str, episodes: int, **options: Any) -> Workload:
         return episodes * catalog_env.evaluate(policy, episodes, **options).scenario.n_steps
 
     return work
+
+
+def greedy_actions(envs: Any) -> list[np.ndarray]:
+    """Play an episode from seed 0 under `greedy`, and return each step's actions."""
+    policy, actions = catalog_env.load_policy("greedy"), []
+    envs.reset(seed=0)
+    for _ in range(envs.scenario.n_steps):
+        actions.append(np.array(policy(envs)))
+        envs.step(actions[-1])
+    return actions
+
+
+def replayed(scenario: str, n_worlds: int) -> Workload:
+    """A whole episode of the vector environment on one core, which replays `greedy`'s actions."""
+    name = "catalog_env:CatalogMaintenance-v0"
+    envs: Any = gymnasium.make_vec(name, n_worlds, scenario=scenario, threads=1)
+    actions = greedy_actions(envs)
+
+    def work() -> int:
+        envs.reset(seed=0)
+        for chosen in actions:
+            envs.step(chosen)
+        return n_worlds * len(actions)
+
+    return work
