@@ -8,6 +8,7 @@ from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.errors import assess_catalogs
+from catalog_env.model.costs.gaps import note_unlabelled_gaps
 from catalog_env.model.costs.matching import assess_matches
 from catalog_env.model.costs.reward import add_costs
 from catalog_env.model.effects.burns import fire
@@ -121,6 +122,7 @@ def step_blocks(
         if stages & SENSE:
             sense(truth, signal, belief, model)
             if model.unlabelled:
+                note_unlabelled_gaps(truth, signal, score, model)
                 _add_false_alarms(truths, signals, beliefs, model, b, n_worlds)
         if stages & COMMUNICATE:
             exchange_messages(truth, belief, score, model)

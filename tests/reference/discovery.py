@@ -320,6 +320,11 @@ class DiscoveringWorld(Frames):
             }
             missed = [body for body in np.flatnonzero(self.exists) if body not in pairs]
             spare = [track for track in tracks if track not in pairs.values()]
+            self._note_unlabelled_errors(
+                {body: track.x for body, track in pairs.items()},
+                [track.x for track in spare],
+                np.flatnonzero(self.exists),
+            )
             savings = np.zeros((len(missed), len(spare)))
             for m, n in np.ndindex(savings.shape):
                 track = spare[n]
@@ -356,4 +361,5 @@ class DiscoveringWorld(Frames):
             "time_to_find": self.unfound[:, unknown].mean() * scenario.time_step,
             "track_swaps": self.swaps / len(self.catalogs),
             "overflows": np.mean([catalog.overflows for catalog in self.catalogs]),
+            **self.worst_cases(),
         }

@@ -262,6 +262,11 @@ class UnlabelledWorld(Frames):
         self._match()
         errors = {j: self.x[0, j] - self.objects[body] for j, body in self.pairs.items()}
         self.squared_errors += [error[:3] @ error[:3] for error in errors.values()]
+        self._note_unlabelled_errors(
+            {body: self.x[0, j] for j, body in self.pairs.items()},
+            [self.x[0, j] for j in slots if j not in self.pairs],
+            range(scenario.n_objects),
+        )
         self.nees += [error @ inv(self.P[0, j]) @ error for j, error in errors.items()]
         left = scenario.n_objects + len(slots) - 2 * len(errors)
         distance = (
@@ -294,4 +299,5 @@ class UnlabelledWorld(Frames):
             "false_tracks": len(self.confirmed) - len(self.pairs),
             "track_swaps": self.swaps,
             "overflows": self.overflows,
+            **self.worst_cases(),
         }

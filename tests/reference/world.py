@@ -96,6 +96,8 @@ class World:
         self.fuel = np.zeros(N)
         self.clipped = np.zeros(N)
         self.squared_errors = []
+        self.object_errors = [[] for _ in range(scenario.n_objects)]  # [m] by catalog and step
+        self.sightings = [set() for _ in range(scenario.n_objects)]  # The steps of detections.
         self.nees = []
         self.gospa = np.zeros(N)
         self.last_look = np.full((N, scenario.n_tracks), -np.inf)
@@ -146,7 +148,11 @@ class World:
         self.t += 1
         self._move()
         self._drift(np.exp(-scenario.time_step / scenario.error_correlation_time))
-        self._estimate(self._sense())
+        measurements = self._sense()
+        for _, j in measurements:
+            if j < scenario.n_objects:
+                self.sightings[j].add(self.t)
+        self._estimate(measurements)
         self._score()
 
     def _turn(self, i, action, before):
@@ -317,12 +323,35 @@ class World:
         self.clipped += (excess * self.counted).sum(axis=1) * scenario.time_step
         errors = (self.x - self.bodies)[self.counted]
         self.squared_errors.append((errors[:, :3] ** 2).sum(axis=1))
+        for j, found in enumerate(self.object_errors):
+            found.extend(norm(self.x[:, j, :3] - self.objects[j, :3], axis=1))
         self.nees.append(
             np.einsum("ka,kab,kb->k", errors, np.linalg.inv(self.P[self.counted]), errors)
         )
 
         distances = np.minimum(norm(errors[:, :3], axis=1), scenario.error_cutoff)
         self.gospa += distances.reshape(scenario.n_agents, -1).mean(axis=1) * scenario.time_step
+
+    def _note_unlabelled_errors(self, matched, spare, bodies):
+        """Note one catalog's error on each of these `bodies`.
+
+        `matched` has the means of the objects that have a match, and `spare` the other tracks'.
+        """
+        for body in bodies:
+            place = self.objects[body, :3]
+            if body in matched:
+                error = norm(matched[body][:3] - place)
+            else:
+                nearest = min((norm(mean[:3] - place) for mean in spare), default=norm(place))
+                error = max(nearest, self.s.error_cutoff)
+            self.object_errors[body].append(error)
+
+    def worst_cases(self):
+        """Return `worst_error` and `longest_gap`. An object that does not exist has no errors."""
+        bodies = [j for j, errors in enumerate(self.object_errors) if errors]
+        errors = [np.sqrt(np.mean(np.square(self.object_errors[j]))) for j in bodies]
+        gaps = [np.diff([0, *sorted(self.sightings[j]), self.t]).max() for j in bodies]
+        return {"worst_error": max(errors), "longest_gap": max(gaps) * self.s.time_step}
 
     def metrics(self):
         """Return the episode's metrics so far, under the names that the package gives them."""
@@ -349,5 +378,6 @@ class World:
             "return": -(cost + scenario.sun_weight * self.sun_time),
             "inconsistent": np.mean(np.hstack(self.nees) > 22.46),
             "gospa": error / (scenario.n_agents * self.t * scenario.time_step),
+            **self.worst_cases(),
             "custody": np.mean(np.sqrt(self.squared_errors) < scenario.error_cutoff),
         }

@@ -180,6 +180,27 @@ def match_objects(truth: Block, belief: Block, score: Block, model: Block, c: in
 
 
 @routine
+def _missed_squared_error(
+    truth: Block, belief: Block, score: Block, model: Block, c: int, body: int
+) -> float:
+    """Return the squared error [m²] that `worst_error` counts for an object with no match.
+
+    The error is the distance to the nearest confirmed track that has no match either. If there is
+    none, it is the distance to the chief. It is never less than the cutoff.
+    """
+    place = position(truth.body[body])
+    least = math.inf
+    for j in range(model.n_tracks):
+        if belief.confirmed[c, j] and score.object[j] == NONE:
+            gap = position(belief.mean[c, j]) - place
+            if gap @ gap < least:
+                least = gap @ gap
+    if least == math.inf:
+        least = place @ place
+    return max(least, model.error_cutoff * model.error_cutoff)
+
+
+@routine
 def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> bool:
     """Score one catalog. Return whether it has every object, and has lately measured each."""
     missed, false = 0, 0
@@ -200,9 +221,14 @@ def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> 
             error += norm(position(gap))
             missed -= 1
             score.squared_error += position(gap) @ position(gap)
+            score.object_squared_error[score.object[j]] += position(gap) @ position(gap)
             score.nees += normalised
             score.inconsistent += normalised > NEES_LIMIT
             score.pairs += 1
+    for body in range(model.n_objects):
+        if score.match[c, body] == NONE and exists(truth, model, body):
+            squared_error = _missed_squared_error(truth, belief, score, model, c, body)
+            score.object_squared_error[body] += squared_error
     score.wide_tracks[c] = 0
     if model.pmb and missed > 0 and false > 0:
         excess += _excuse_wide((truth, belief, score, model, c, worst))

@@ -28,6 +28,8 @@ METRICS = (
     "inconsistent",
     "gospa",
     "custody",
+    "worst_error",
+    "longest_gap",
 )
 TRACKING_METRICS = (
     "found",
@@ -54,6 +56,7 @@ UNITS |= {
     metric.name: metric.unit for effect in EFFECTS for metric in effect.metrics if metric.unit
 }
 UNITS |= {"position_error": "m", "gospa": "m", "time_to_find": "s"}  # This `gospa` is a mean.
+UNITS |= {"worst_error": "m", "longest_gap": "s"}
 
 
 def metric_names(scenario: Scenario) -> list[str]:
@@ -95,6 +98,17 @@ def _tracks_due(truth: Block, model: Block) -> Lanes:
     return maximum(count, 1.0)
 
 
+@routine
+def _worst_error(score: Block, model: Block, steps: Lanes) -> Lanes:
+    """Return the largest of the objects' root mean square errors over agents and `steps` [m]."""
+    largest = score.object_squared_error[0]
+    for j in range(1, model.n_objects):
+        largest = maximum(largest, score.object_squared_error[j])
+    # With labels, a shared catalog's errors were counted once for each agent.
+    counted = model.n_catalogs if model.unlabelled else model.n_agents
+    return sqrt(largest / (steps * counted))
+
+
 @kernel
 def summarise(
     truths: Array, beliefs: Array, scores: Array, model: Block, out: Array, n_blocks: int
@@ -134,5 +148,7 @@ def summarise(
             score.pairs / (steps * _tracks_due(truth, model))
             if model.unlabelled
             else score.held / pairs,
+            _worst_error(score, model, steps),
+            score.longest_gap * model.time_step,
         )
         write(out, b, 0, metrics)

@@ -12,6 +12,9 @@ SCORE_FIELDS = {
     "fuel": Field("agents"),
     "clipped": Field("agents"),
     "squared_error": Field(),
+    "object_squared_error": Field("objects"),  # Each object's, over catalogs and steps [m²].
+    "open_gap": Field("bodies"),  # Steps since any camera detected it, or since the start.
+    "longest_gap": Field(),  # The most steps that any object's gap has had.
     "nees": Field(),
     "inconsistent": Field(),
     "gospa": Field(),
