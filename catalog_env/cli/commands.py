@@ -25,6 +25,9 @@ from catalog_env.cli.options import (
     Episodes,
     Everything,
     ModelFile,
+    OnFailure,
+    PlotAgainst,
+    PlotMetric,
     RayAddress,
     ResultsFile,
     ScenarioName,
@@ -51,7 +54,9 @@ from catalog_env.scenario.presets import PRESETS
 
 app = new_app("Compare policies for satellite catalog maintenance.")
 
-PlotFile = Annotated[Path | None, typer.Option(help="Draw the frontier, as .png, .pdf or .svg.")]
+PlotFile = Annotated[
+    Path | None, typer.Option(help="Draw the frontier, or --metric, as .png, .pdf or .svg.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -82,9 +87,12 @@ def evaluate(
     everything: Everything = False,
     out: ResultsFile = None,
     plot: PlotFile = None,
+    metric: PlotMetric = None,
+    against: PlotAgainst = None,
     workers: Workers = 1,
     ray: RayAddress = None,
     model: ModelFile = None,
+    on_failure: OnFailure = "raise",
 ) -> None:
     """Compare policies on common episodes. With none named: the paper's comparison."""
     chosen = labelled_policies(policies) if policies else api.PAPER_COMPARISON
@@ -92,12 +100,22 @@ def evaluate(
     hooks = hooks_from(model, assignments)
     deliver(
         lambda: api.evaluate(
-            chosen, episodes, seed, problem, progress=True, workers=workers, ray=ray, **hooks
+            chosen,
+            episodes,
+            seed,
+            problem,
+            progress=True,
+            workers=workers,
+            ray=ray,
+            on_failure=on_failure,
+            **hooks,
         ),
         as_json,
         everything,
         out,
         plot,
+        metric=metric,
+        against=against,
     )
 
 
@@ -123,9 +141,12 @@ def sweep(
     everything: Everything = False,
     out: ResultsFile = None,
     plot: PlotFile = None,
+    metric: PlotMetric = None,
+    against: PlotAgainst = None,
     workers: Workers = 1,
     ray: RayAddress = None,
     model: ModelFile = None,
+    on_failure: OnFailure = "raise",
 ) -> None:
     """Evaluate policies over a grid of their own or the scenario's parameters."""
     problem = scenario_from(scenario, assignments, policies, suite)
@@ -142,12 +163,15 @@ def sweep(
             progress=True,
             workers=workers,
             ray=ray,
+            on_failure=on_failure,
             **hooks,
         ),
         as_json,
         everything,
         out,
         plot,
+        metric=metric,
+        against=against,
     )
 
 
@@ -158,6 +182,8 @@ def rerun(
     everything: Everything = False,
     out: ResultsFile = None,
     plot: PlotFile = None,
+    metric: PlotMetric = None,
+    against: PlotAgainst = None,
     workers: Workers = 1,
     ray: RayAddress = None,
     model: ModelFile = None,
@@ -171,6 +197,8 @@ def rerun(
         everything,
         out,
         plot,
+        metric=metric,
+        against=against,
     )
 
 

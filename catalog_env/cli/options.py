@@ -52,6 +52,22 @@ Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
 Everything = Annotated[bool, typer.Option("--all", help="Print every metric, not the main four.")]
 Workers = Annotated[int, typer.Option(help="Processes on this machine. More than one needs Ray.")]
 RayAddress = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Play on a Ray cluster.")]
+OnFailure = Annotated[
+    str,
+    typer.Option(
+        metavar="raise|count",
+        help="If the simulation stops an episode: end the run, or count it and report survivors.",
+    ),
+]
+PlotMetric = Annotated[
+    str | None, typer.Option("--metric", metavar="NAME", help="The metric that --plot draws.")
+]
+PlotAgainst = Annotated[
+    str | None,
+    typer.Option(
+        "--against", metavar="NAME", help="The swept number or the metric to plot it against."
+    ),
+]
 
 
 def new_app(description: str) -> typer.Typer:
@@ -121,8 +137,15 @@ def deliver(
     everything: bool,
     out: Path | None,
     plot: Path | None,
+    **axes: str | None,
 ) -> None:
-    """Check the output paths, call `work`, and then save, plot and print what it returns."""
+    """Check the output paths, call `work`, and then save, plot and print what it returns.
+
+    `axes` are the `metric` and `against` of `Results.plot`.
+    """
+    chosen = {option: name for option, name in axes.items() if name is not None}
+    if chosen and not plot:
+        raise InputError(f"--{next(iter(chosen))} chooses an axis of the plot, so it needs --plot.")
     if out:
         check_output(out, SUFFIXES)
     if plot:
@@ -131,10 +154,12 @@ def deliver(
         results = work()
     # Files first, since a closed pipe ends the program; and the results are printed come what may.
     try:
-        for path, save in ((out, results.save), (plot, results.plot)):
-            if path:
-                save(path)
-                say(f"Saved {path}")
+        if out:
+            results.save(out)
+            say(f"Saved {out}")
+        if plot:
+            results.plot(plot, **chosen)
+            say(f"Saved {plot}")
     finally:
         if as_json:
             print(json.dumps(results.to_dict()))

@@ -11,7 +11,9 @@ from catalog_env._support.files.assignments import value_text
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.patterns import is_pattern
 from catalog_env.evaluation.results.api import Results
+from catalog_env.evaluation.results.survivors import any_stopped
 from catalog_env.evaluation.runner import play_and_check
+from catalog_env.evaluation.stopping import counts_stops
 from catalog_env.evaluation.submissions import Labelled, submissions
 from catalog_env.policies.interface import all_parameters
 from catalog_env.policies.loading import load_policy, parameter_names
@@ -39,6 +41,7 @@ def evaluate(
     progress: bool = False,
     workers: int = 1,
     ray: str | None = None,
+    on_failure: str = "raise",
     reward_fn: Hook | None = None,
     observation_fn: Hook | None = None,
     acceleration_fn: Hook | None = None,
@@ -58,6 +61,9 @@ def evaluate(
         progress: Whether to show progress on standard error.
         workers: Processes on this machine. More than one needs Ray.
         ray: The address of a Ray cluster to play on.
+        on_failure: What to do when the simulation stops an episode, as for a diverged filter or a
+            re-entry. "raise" ends the run. "count" goes on: each result then has the seeds that
+            were `stopped`, and its figures are the survivors'.
         reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
             parts of the model, as for `parallel_env`.
         **options: Changes to the scenario's parameters, which `Scenario` lists.
@@ -67,6 +73,7 @@ def evaluate(
         print(results, results["cbba"]["fuel"].mean)
     """
     running: dict[str, Any] = {"progress": progress, "workers": workers, "ray": ray}
+    running["on_failure"] = on_failure
     return sweep(
         policies, {}, episodes, seed, scenario, **running, **given_hooks(locals()), **options
     )
@@ -140,6 +147,7 @@ def sweep(
     progress: bool = False,
     workers: int = 1,
     ray: str | None = None,
+    on_failure: str = "raise",
     reward_fn: Hook | None = None,
     observation_fn: Hook | None = None,
     acceleration_fn: Hook | None = None,
@@ -154,7 +162,7 @@ def sweep(
         policies: As for `evaluate`.
         grid: Each parameter's values. A name that both the policy and the scenario have means the
             policy's, and "scenario.name" means the scenario's.
-        episodes, seed, scenario, progress, workers, ray: As for `evaluate`.
+        episodes, seed, scenario, progress, workers, ray, on_failure: As for `evaluate`.
         reward_fn, observation_fn, acceleration_fn, detection_fn, variance_fn, filter_fn: Your own
             parts of the model, as for `parallel_env`.
         **overrides: Changes to the scenario's parameters, at every point.
@@ -163,11 +171,13 @@ def sweep(
         sweep("hysteresis", {"dwell": [1, 5, 10], "n_objects": [8, 16]}).plot("sweep.png")
     """
     functions = given_hooks(locals())
+    counting = counts_stops(on_failure)
     base, labelled = _scenario_and_policies(policies, scenario, overrides)
     trials = []
     for (label, policy), point in itertools.product(labelled, grid_points(grid)):
         parameters, changes = _split_point(policy, point, base)
         trial = Trial.of(load_policy(policy, **parameters), base, changes, functions)
+        trial = replace(trial, counts_stops=counting)
         settings = ",".join(f"{name}={value_text(value)}" for name, value in parameters.items())
         trials.append(replace(trial, label=f"{label}:{settings}" if label and settings else label))
     hooks = identities(functions | {"network": base.network})  # Before playing changes a memory.
@@ -176,7 +186,10 @@ def sweep(
 
 
 def rerun(results: Results, model: Mapping[str, Any] = {}, **options: Any) -> Results:
-    """Run a saved evaluation again, loading each policy by its label. `model` has its hooks."""
+    """Run a saved evaluation again, loading each policy by its label. `model` has its hooks.
+
+    Stopped episodes are counted if the saved evaluation has any.
+    """
     scenario = results.scenario
     functions = given_hooks(model)
     used = list(results.functions)
@@ -192,6 +205,7 @@ def rerun(results: Results, model: Mapping[str, Any] = {}, **options: Any) -> Re
         if entry.parameters != jsonable(all_parameters(policy)):
             policy = load_policy(source, **entry.parameters)
         trial = Trial.of(policy, scenario, entry.overrides, functions)
+        trial = replace(trial, counts_stops=any_stopped(results))
         trials.append(replace(trial, label=entry.policy if entry.source else None))
     entries = play_and_check(trials, results.episodes, results.seed, **options)
     return Results(

@@ -12,13 +12,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
-from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, brief, describe_failure, whole_number
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.global_rng import global_rng_kept
 from catalog_env._support.warnings import warn
-from catalog_env.evaluation.episodes import Trial, play_batch
+from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.replay_check import Excerpt, replay_check
+from catalog_env.evaluation.stopping import Outcome, play_job
 
 MAX_WORKERS = 1024
 TESTED_RAY = "2.61"
@@ -166,7 +166,7 @@ def _pickled(trial: Trial) -> bytes:
 
 
 def _play_on_worker(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> Any:
-    """Play one batch on a Ray worker, and return its metrics, warnings and replay verdict.
+    """Play one batch on a Ray worker, and return its outcome, warnings and replay verdict.
 
     A user's mistake is returned as an error, and not raised. The replay check runs here, since
     another process may round otherwise and shares no state.
@@ -179,9 +179,9 @@ def _play_on_worker(pickled: bytes, seeds: range, excerpt: Excerpt | None) -> An
         )
     try:
         with warnings.catch_warnings(record=True) as caught:
-            metrics = play_batch(trial, seeds, listener=excerpt.note_step if excerpt else None)
-            verdict = replay_check(trial, excerpt) if excerpt else None
-            return metrics, [str(warning.message) for warning in caught], verdict
+            outcome = play_job(trial, seeds, excerpt=excerpt)
+            verdict = replay_check(trial, excerpt) if excerpt and excerpt.steps else None
+            return outcome, [str(warning.message) for warning in caught], verdict
     except (InputError, FloatingPointError) as error:
         return type(error)(str(error))
 
@@ -206,8 +206,8 @@ def play_on_ray(
     trials: Sequence[Trial],
     jobs: Sequence[tuple[int, range]],
     excerpts: Mapping[tuple[int, range], Excerpt],
-) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    """Play jobs on Ray, and yield each one as it finishes: trial's index, seeds and metrics.
+) -> Iterator[tuple[int, range, Outcome]]:
+    """Play jobs on Ray, and yield each one as it finishes: trial's index, seeds and outcome.
 
     The jobs that have one of the `excerpts` give it its verdict.
     """
@@ -224,16 +224,16 @@ def play_on_ray(
             (done,), _ = ray.wait(list(pending))
             index, seeds = pending.pop(done)
             try:
-                outcome = ray.get(done)
+                answer = ray.get(done)
             except ray.exceptions.RayError as error:
                 raise _explained_ray_error(error, trials[index], seeds) from None
-            if isinstance(outcome, Exception):
-                raise outcome
-            metrics, messages, verdict = outcome
+            if isinstance(answer, Exception):
+                raise answer
+            outcome, messages, verdict = answer
             warn(messages)
             if (index, seeds) in excerpts:
                 excerpts[index, seeds].verdict = verdict
-            yield index, seeds, metrics
+            yield index, seeds, outcome
     finally:
         for unfinished in pending:
             with contextlib.suppress(ray.exceptions.RayError):

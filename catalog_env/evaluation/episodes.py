@@ -13,6 +13,7 @@ from catalog_env._support.errors import InputError, describe_failure, finite_arr
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env.envs.batch import Batch
 from catalog_env.evaluation.results.storage import RESERVED
+from catalog_env.evaluation.results.survivors import OUTCOME
 from catalog_env.policies.interface import Policy, given_parameters
 from catalog_env.policies.loading import load_policy
 from catalog_env.policies.observing import ObservingPolicy
@@ -63,6 +64,7 @@ class Trial:
     warnings: list[str] = field(default_factory=list)
     label: str | None = None  # The user's name for the policy.
     needs_replay_check: bool = True  # It is false for the many settings that `tune` tries.
+    counts_stops: bool = False  # Whether a stopped episode is counted, and does not end the run.
 
     @classmethod
     def of(
@@ -203,7 +205,7 @@ def play_batch(
             calls.clear()
         if watch:
             watch(batch)
-        return _final_metrics(policy, batch)
+        return _final_metrics(policy, batch, trial.counts_stops)
 
 
 def _new_batch(trial: Trial, seeds: range) -> contextlib.AbstractContextManager[Batch]:
@@ -211,14 +213,14 @@ def _new_batch(trial: Trial, seeds: range) -> contextlib.AbstractContextManager[
     return contextlib.closing(Batch(len(seeds), 1, trial.scenario, **trial.functions))
 
 
-def _final_metrics(policy: Policy, batch: Batch) -> dict[str, Array]:
+def _final_metrics(policy: Policy, batch: Batch, counts_stops: bool) -> dict[str, Array]:
     """Return the batch's metrics and the policy's own statistics, each of shape (episodes,)."""
     metrics = batch.metrics()
     with blamed(policy, "statistics"):
         for name, values in policy.statistics().items():
             if not isinstance(name, str) or not name.strip():
                 raise InputError(f"{policy} names a statistic {name!r}, but a name must be text.")
-            if name in metrics or name in RESERVED:
+            if name in metrics or name in RESERVED or (counts_stops and name == OUTCOME):
                 raise InputError(f"{policy} names a statistic {name!r}, but that name is taken.")
             checked = finite_array(f"{policy}'s {name}", values, (batch.n_worlds,))
             metrics[name] = checked.astype(float)

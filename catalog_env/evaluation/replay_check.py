@@ -64,16 +64,20 @@ class Excerpt:
     """What the policy and the hooks returned in the first steps of one episode of a batch."""
 
     def __init__(self, trial: Trial, seeds: range) -> None:
-        self.n_worlds = len(seeds)
-        self.world = len(seeds) // 2  # A leak from the rows before it or after it reaches this one.
-        self.seed = seeds[self.world]
         length = trial.scenario.n_steps
         self.n_steps = min(length, max(LEAST_STEPS, length // 4), MOST_STEPS)
         if trial.functions.keys() - {"observation_fn"} or callable(trial.scenario.network):
             self.n_steps = min(length, MOST_HOOKED_STEPS)
+        self.verdict: str | None = None  # If a worker has played and checked it.
+        self.start(seeds)
+
+    def start(self, seeds: range) -> None:
+        """Empty the excerpt, and choose its episode from the batch of these seeds."""
+        self.n_worlds = len(seeds)
+        self.world = len(seeds) // 2  # A leak from the rows before it or after it reaches this one.
+        self.seed = seeds[self.world]
         self.steps: list[Calls] = []
         self.actions: list[Array] = []
-        self.verdict: str | None = None  # If a worker has played and checked it.
 
     @classmethod
     def if_needed(cls, trial: Trial, seeds: range) -> "Excerpt | None":

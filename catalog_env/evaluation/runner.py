@@ -1,7 +1,7 @@
 """Sharing out episodes in batches, and gathering their metrics."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.progress import progress_shown
 from catalog_env.evaluation.replay_check import Excerpt, replay_check
 from catalog_env.evaluation.results.policy_results import PolicyResult, told_apart
-from catalog_env.evaluation.results.statistics import estimates
+from catalog_env.evaluation.results.statistics import estimates, survivors_among
+from catalog_env.evaluation.results.survivors import stopped_sentence
+from catalog_env.evaluation.stopping import place_metrics
 from catalog_env.evaluation.threads import play_locally, threads_for
 from catalog_env.policies.interface import all_parameters
 from catalog_env.scenario.no_effect import no_one_hears
@@ -29,6 +31,7 @@ MOST_NEES = 600.0  # That of errors ten times their σ.
 MOST_MISSED = 0.25  # of the objects to expect
 MOST_EMPTY = 0.02  # of the episodes, that have no unknown object
 OUTLYING = 100  # times the usual error
+TRUE_ERROR = "Read worst_error for the true error, and custody for the share within error_cutoff."
 
 MAX_BATCH = 512  # episodes
 BATCH_BYTES = 64 * 10**6
@@ -57,16 +60,31 @@ def _jobs(trials: Sequence[Trial], seeds: range, cpus: int) -> list[tuple[int, r
     return jobs
 
 
-def result_of(trial: Trial, metrics: dict[str, Array]) -> PolicyResult:
-    """Return a trial's `PolicyResult`, from each metric's values (episodes,)."""
+def result_of(
+    trial: Trial,
+    metrics: dict[str, Array],
+    stopped: Mapping[int, str] = {},
+    seeds: range = range(0),
+) -> PolicyResult:
+    """Return a trial's `PolicyResult`, from each metric's values (episodes,).
+
+    `stopped` has the message of each stopped episode, by its seed among the episodes' `seeds`.
+    """
     return PolicyResult(
         trial.label or str(trial.policy),
         all_parameters(trial.policy),
         trial.scenario.action_mode,
         trial.overrides,
-        estimates(metrics),
+        estimates(metrics, survivors_among(seeds, stopped)),
         source=str(trial.policy) if trial.label else None,
+        stopped=dict(sorted(stopped.items())),
     )
+
+
+def _stopped_warning(entry: PolicyResult) -> str:
+    """Return a warning that counts a policy's stopped episodes, with the first one's cause."""
+    whose = " Its figures are the survivors' only." if entry.metrics else ""
+    return f"{stopped_sentence(entry)}{whose} The first: {next(iter(entry.stopped.values()))}"
 
 
 def _inconsistency_warning(trial: Trial, entry: PolicyResult) -> str:
@@ -86,7 +104,7 @@ def _inconsistency_warning(trial: Trial, entry: PolicyResult) -> str:
     else:
         return ""
     advice = filter_advice(trial.scenario, trial.functions)
-    return f"Under {entry.label}, {found}. Read gospa. {advice}"
+    return f"Under {entry.label}, {found}. {TRUE_ERROR} {advice}"
 
 
 def _missed_known_object_warning(entry: PolicyResult, first_seed: int) -> str:
@@ -97,10 +115,13 @@ def _missed_known_object_warning(entry: PolicyResult, first_seed: int) -> str:
     returns = entry["return"].values
     episodes = np.flatnonzero(entry["missed_objects"].values)
     costliest = int(episodes[returns[episodes].argmin()])
+    survived = entry["return"].survived
+    place = costliest if survived is None else int(np.flatnonzero(survived)[costliest])
+    which = "episodes" if survived is None else "surviving episodes"
     return (
         f"Under {entry.label}, a known object ends with no track within error_cutoff in "
-        f"{len(episodes):,} of {len(returns):,} episodes. The costliest of those has seed "
-        f"{first_seed + costliest} and a return of {returns[costliest]:.3g}, where the median of "
+        f"{len(episodes):,} of {len(returns):,} {which}. The costliest of those has seed "
+        f"{first_seed + place} and a return of {returns[costliest]:.3g}, where the median of "
         f"all is {entry['return'].median:.3g}. Read missed_objects and false_tracks."
     )
 
@@ -201,6 +222,8 @@ def play_trials(
     require_memory(200 * episodes * len(trials), f"The results of {episodes:,} episodes")
     warn(_warnings_of(trials))
     values: list[dict[str, Array]] = [{} for _ in trials]
+    stopped: list[dict[int, str]] = [{} for _ in trials]
+    all_seeds = range(seed, seed + episodes)
     display = progress_shown(
         title or f"Playing {trials[0].scenario.name}",
         episodes * len(trials),
@@ -208,7 +231,7 @@ def play_trials(
         announce=bool(title),
     )
     with cluster(workers, ray) as cpus, display as advance:
-        jobs = _jobs(trials, range(seed, seed + episodes), cpus)
+        jobs = _jobs(trials, all_seeds, cpus)
         excerpts = {}  # Of each trial's first batch, if the trial needs a replay check.
         for index, seeds in jobs:
             excerpt = Excerpt.if_needed(trials[index], seeds) if seeds.start == seed else None
@@ -218,17 +241,19 @@ def play_trials(
             finished = play_on_ray(trials, jobs, excerpts)
         else:
             finished = play_locally(trials, jobs, advance, excerpts)
-        for index, seeds, metrics in finished:
+        for index, seeds, outcome in finished:
             advance(len(seeds) if cpus else 0)  # A local batch has counted itself, step by step.
-            for name, column in metrics.items():
-                if name not in values[index]:
-                    values[index][name] = np.zeros(episodes)
-                values[index][name][seeds.start - seed : seeds.stop - seed] = column
-    entries = told_apart(list(map(result_of, trials, values)))
-    warn(filter(None, map(_inconsistency_warning, trials, entries)))
+            place_metrics(values[index], all_seeds, outcome.metrics, seeds)
+            stopped[index] |= outcome.stopped
+    entries = told_apart(
+        [result_of(*parts, all_seeds) for parts in zip(trials, values, stopped, strict=True)]
+    )
+    warn(_stopped_warning(entry) for entry in entries if entry.stopped)
+    with_figures = [pair for pair in zip(trials, entries, strict=True) if pair[1].metrics]
+    warn(filter(None, (_inconsistency_warning(*pair) for pair in with_figures)))
     warn(
         warning
-        for trial, entry in zip(trials, entries, strict=True)
+        for trial, entry in with_figures
         if not trial.scenario.labelled
         for warning in _incomplete_catalog_warnings(trial, entry, seed)
     )

@@ -1,15 +1,14 @@
 """Playing batches in this process: on threads where the policy is ours, and compiled."""
 
-import functools
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numba
 
-from catalog_env._support.arrays import Array
-from catalog_env.evaluation.episodes import Trial, play_batch
+from catalog_env.evaluation.episodes import Trial
 from catalog_env.evaluation.replay_check import Excerpt
+from catalog_env.evaluation.stopping import Outcome, play_job
 
 MOST_THREADS = 8  # More would wait for each other in the Python between steps.
 
@@ -34,31 +33,41 @@ def play_locally(
     jobs: Sequence[tuple[int, range]],
     advance: Callable[[float], None],
     excerpts: Mapping[tuple[int, range], Excerpt],
-) -> Iterator[tuple[int, range, dict[str, Array]]]:
-    """Play jobs in this process, and yield each one in order, with its metrics.
+) -> Iterator[tuple[int, range, Outcome]]:
+    """Play jobs in this process, and yield each one in order, with its outcome.
 
     A job is a trial's index and the seeds of one batch. The jobs that have one of the `excerpts`
     fill it. `advance` is told how many episodes' worth of work each step does.
     """
     stop = threading.Event()
 
-    def prepare(index: int, seeds: range) -> Callable[[], dict[str, Array]]:
+    def prepare(index: int, seeds: range) -> Callable[[], Outcome]:
         """Return the call that plays one job."""
         trial = trials[index]
+        moments = trial.scenario.n_steps + 1
+        uncounted = moments  # The parts of a stopped batch are played again, but count only once.
 
         def after_step(_: object) -> None:
             """Count one step's progress, or abandon the batch if playing has stopped."""
+            nonlocal uncounted
             if stop.is_set():
                 raise _Abandoned
-            advance(len(seeds) / (trial.scenario.n_steps + 1))
+            if uncounted:
+                uncounted -= 1
+                advance(len(seeds) / moments)
 
-        excerpt = excerpts.get((index, seeds))
-        listener = excerpt.note_step if excerpt else None
-        return functools.partial(play_batch, trial, seeds, after_step, listener=listener)
+        def play() -> Outcome:
+            """Play the job, and count any steps that its stopped episodes never took."""
+            outcome = play_job(trial, seeds, after_step, excerpts.get((index, seeds)))
+            if uncounted:
+                advance(len(seeds) * uncounted / moments)
+            return outcome
+
+        return play
 
     threads = [threads_for(trial) for trial in trials]
     with ThreadPoolExecutor(max(threads), thread_name_prefix="catalog-env") as pool:
-        started: dict[int, Future[dict[str, Array]]] = {}  # By the job's position.
+        started: dict[int, Future[Outcome]] = {}  # By the job's position.
         try:
             for position, (index, seeds) in enumerate(jobs):
                 upcoming = jobs[position : position + 2 * max(threads)]
@@ -70,7 +79,7 @@ def play_locally(
                 if position in started:
                     yield index, seeds, started.pop(position).result()
                 else:
-                    play_job = prepare(index, seeds)
-                    yield index, seeds, play_job()
+                    play_here = prepare(index, seeds)
+                    yield index, seeds, play_here()
         finally:
             stop.set()

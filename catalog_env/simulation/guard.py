@@ -35,13 +35,21 @@ HOPELESS = 1000.0  # radii of a linear orbit. Short of this error, other tracks 
 STRAYED = 0.02  # of the orbit's radius, at which the linear model is 1% off
 PLAYS_ON = (
     "The filter has left its range on a track, as it can when one is seen again after a long time. "
-    "The episode is played on, but its position_error and nees mean nothing. "
-    "Read gospa."
+    "The episode is played on, but its position_error and nees mean nothing, and its worst_error "
+    "shows only that a track was lost. Read custody, the share of tracks within error_cutoff."
 )
 OVERFLOW = (
     "The simulation has left the range in which it is accurate: an agent spins too "
     "fast to integrate, or a number overflowed. Set max_rate_deg, and reset."
 )
+
+
+class EpisodeStopped(FloatingPointError):
+    """The simulation stopped an episode, which has left the model's range."""
+
+
+class StartRefused(InputError):
+    """The simulation refused an episode, which is outside the model's range from its start."""
 
 
 class Guard:
@@ -97,7 +105,7 @@ class Guard:
         return counts, limits, self._real, self._has_drag
 
     def start(self, truth: Store, belief: Store, score: Store, whole: bool) -> None:
-        """Raise `InputError` if new episodes are out of range from their start.
+        """Raise `StartRefused` if new episodes are out of range from their start.
 
         They are the `whole` batch's, or only some.
         """
@@ -105,40 +113,45 @@ class Guard:
         fault = self._fault(truth, belief, score)
         self.due = self.due if whole and not fault else min(due, self.due)
         if fault:
-            raise InputError(fault)
+            raise StartRefused(fault)
 
     def check(self, truth: Store, belief: Store, score: Store, sound: bool = True) -> None:
-        """Raise `FloatingPointError` if an episode is out of range or the step was unsound."""
+        """Raise `EpisodeStopped` if an episode is out of range or the step was unsound."""
         fault = self._fault(truth, belief, score)
         if fault or not sound:
             self.due = 0
-            raise FloatingPointError(fault or OVERFLOW)
+            raise EpisodeStopped(fault or OVERFLOW)
 
     def _fault(self, truth: Store, belief: Store, score: Store) -> str:
         """Return the message for an episode that must stop, or "".
 
         Also set when the next check is due.
         """
+        # The regular checks keep to fixed steps, whatever extra ones other worlds have called for.
+        # So a batch makes every check that one of its episodes would have alone.
+        regular = self._period
+        if regular > 1:
+            regular -= int(belief.of_world("step", 0)) % self._period
         memories = truth.memory, belief.memory, score.memory
         if (steps := steps_left(*memories, truth.n_worlds, *self._screen)) != UNPROVEN:
-            self.due = min(steps, self._period)
+            self.due = min(steps, regular)
             return ""
         left = self._scenario.n_steps - belief["step"]
         playing = left >= 0  # A world may be stepped past its end while others finish.
-        self.due = int(left.min(initial=self._period, where=left > 0))
+        self.due = int(left.min(initial=regular, where=left > 0))
         with np.errstate(all="ignore"):
             bodies, chief = truth["body"], belief["chief"] if self._real else None
             bodies[:, : self._scenario.n_objects][~existing(self._scenario, truth)] = 0
             fallen = self._fallen(truth, belief, bodies, chief, playing, left > 0)
             diverged = functools.partial(self._diverged, belief, score, bodies, chief, playing)
             found = fallen or diverged(self._reach)
-            hopeless = found and (self._real or diverged(HOPELESS * self._reach))
-        if not found:
-            return ""
-        if not fallen and (self._plays_on or not hopeless):
+            if not found:
+                return ""
+            hopeless = found if fallen or self._real else diverged(HOPELESS * self._reach)
+        if not hopeless or (self._plays_on and not fallen):
             warn([PLAYS_ON])
             return ""
-        world, what, why = found
+        world, what, why = hopeless
         time = int(belief["step"][world]) * self._scenario.time_step
         when = f"by {exact(round(time, 3))} s into" if time else "at the start of"
         return f"{what} {when} the episode of seed {truth['seed'][world]}: {why}"

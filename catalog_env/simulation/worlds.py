@@ -67,6 +67,7 @@ class Simulation:
     """
 
     rollout_root: RolloutRoot | None = None  # Where every episode starts, if these are rollouts.
+    checks_starts = True  # It is false for worlds that are only looked at, and never played.
 
     def __init__(
         self, scenario: Scenario, n_worlds: int, threads: int = 1, hooks: Hooks | None = None
@@ -176,7 +177,7 @@ class Simulation:
         if self.rollout_root:
             self.rollout_root.impose(truth, signals, belief, score)
             refresh_visibility(belief.memory, self.model, belief.n_blocks)
-        else:  # A rollout's truth is only a guess, which may be a wild one.
+        elif self.checks_starts:  # A rollout's truth is only a guess, which may be a wild one.
             self.guard.start(truth, belief, score, whole=len(seeds) == self.n_worlds)
         self.hooks.start(np.ones(self.n_worlds, bool) if worlds is None else worlds)
 
@@ -399,5 +400,6 @@ def first_beliefs(
     """Return the beliefs of some new worlds at their start, to try a user's function on."""
     functions = copy_hooks({"observation_fn": observation_fn} if observation_fn else {})
     trial = Simulation(scenario, n_worlds, 1, Hooks(functions))
+    trial.checks_starts = False  # These seeds need not be among those that the user plays.
     trial.reset(np.arange(n_worlds), {})
     return trial.beliefs

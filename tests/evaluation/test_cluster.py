@@ -73,6 +73,10 @@ with catalog_env.cluster(workers=2):
         drawn = catalog_env.evaluate([lambda _: numpy.random.randint(8), Zeroing()], 20, workers=2)
     assert [result.replay_check for result in drawn] == ["failed", "passed"]
 
+    thrown = {"velocity_spread": 1000, "n_objects": 2, "duration": 1000, "on_failure": "count"}
+    here, there = (catalog_env.evaluate("cbba", 20, workers=k, **thrown) for k in (1, 2))
+    assert here[0].stopped and there.to_dict() == here.to_dict()
+
     marker = os.path.abspath("died")
     fragile = catalog_env.load_policy("mine/policies.py:dies_once", marker=marker)
     raising = catalog_env.load_policy("mine/policies.py:raises")

@@ -59,3 +59,46 @@ def test_names_stay_text_in_a_plot(tmp_path):
         catalog_env.evaluate(policy, 1, name="$\\bad{$").plot(tmp_path / "f.svg")
     assert "_a $x^$ &lt;b&gt;" in (tmp_path / "f.svg").read_text()
     assert "$\\bad{$" in (tmp_path / "f.svg").read_text()
+
+
+def test_any_metric_is_plotted_along_the_swept_number_with_a_line_for_each_other_setting():
+    results = catalog_env.sweep(
+        "cbba", {"n_objects": [3, 5], "n_agents": [3, 1, 2]}, 4, duration=40
+    )
+    (axes,) = results.plot(metric="worst_error").axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("n_agents", "worst error [m]")
+    for count, drawn in zip((3, 5), axes.containers, strict=True):
+        line, _, (_, upright) = drawn
+        assert drawn.get_label() == f"cbba, n_objects={count}"
+        for k, team in enumerate((1, 2, 3)):
+            error = results[f"cbba @ n_objects={count},n_agents={team}"]["worst_error"]
+            assert tuple(line.get_xydata()[k]) == (team, error.mean)
+            assert np.ptp(upright.get_segments()[k][:, 1]) == pytest.approx(2 * error.ci95)
+
+
+def test_one_metric_is_plotted_against_another_and_nees_as_its_median():
+    results = catalog_env.sweep("hysteresis", {"dwell": [1, 9]}, 8, duration=40)
+    line = results.plot(metric="nees", against="longest_gap").axes[0].containers[0][0]
+    expected = [[entry["longest_gap"].mean, np.median(entry["nees"].values)] for entry in results]
+    assert line.get_xydata().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"),
+    [
+        ({"metric": "worst_eror"}, "Did you mean 'worst_error'"),
+        ({"metric": "fuel", "against": "dwel"}, "Did you mean 'dwell'"),
+        ({"against": "exclusive"}, "neither a metric of these results nor a number"),
+    ],
+)
+def test_an_unknown_axis_is_refused(axes, message):
+    results = catalog_env.sweep("hysteresis", {"dwell": [1, 9]}, 1, duration=2)
+    with pytest.raises(InputError, match=message):
+        results.plot(**axes)
+
+
+def test_the_command_line_plots_any_metric(cli, refused, tmp_path):
+    command = ["sweep", "cbba", "--over", "n_agents=1,2", "--episodes", 2, "--set", "duration=9"]
+    cli(*command, "--plot", "gap.svg", "--metric", "longest_gap", "--against", "fuel")
+    assert "longest gap [s]" in (tmp_path / "gap.svg").read_text("utf-8")
+    assert "needs --plot" in refused(*command, "--metric", "longest_gap")

@@ -162,7 +162,7 @@ def test_a_task_plays_on_also_as_an_earlier_release_stored_it(task, tmp_path):
 def test_on_linear_orbits_a_track_that_is_lost_by_a_few_radii_is_warned_of():
     env = started(n_objects=3, duration=20)
     env.beliefs.internals.store["mean"] = env.beliefs.internals.store["mean"] + [0, 0, 1e8, 0, 0, 0]
-    with pytest.warns(UserWarning, match="position_error and nees mean nothing"):
+    with pytest.warns(UserWarning, match="position_error and nees mean nothing.*Read custody"):
         coast(env)
 
 
@@ -178,7 +178,7 @@ def test_a_chief_in_the_atmosphere_is_warned_of():
 
 def test_the_advice_on_inconsistent_tracks_offers_nothing_that_is_on_already():
     unmodelled = {"object_acceleration": 1.0, "duration": 1000, "initial_error": True}
-    with pytest.warns(UserWarning, match="further off.*robust.*velocity_process_noise"):
+    with pytest.warns(UserWarning, match="further off.*worst_error.*robust.*velocity_process_n"):
         catalog_env.evaluate("idle", 2, **unmodelled)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from catalog_env._support.errors import InputError
 from catalog_env._support.files.outputs import PathLike
 from catalog_env._support.notebooks import pandas
-from catalog_env.evaluation.results import storage
+from catalog_env.evaluation.results import storage, survivors
 from catalog_env.evaluation.results.policy_results import PolicyResult, ResultData, with_overrides
 
 if TYPE_CHECKING:
@@ -36,16 +37,21 @@ class Results(ResultData):
         storage.save(self, path)
 
     def to_pandas(self) -> Any:
-        """Return a row for each policy and episode: its seed, swept values and metrics."""
-        seeds = range(self.seed, self.seed + self.episodes)
-        frames = [
-            pandas().DataFrame(
-                {"policy": entry.label, "seed": seeds}
-                | {name: [value] * self.episodes for name, value in self._varied(entry).items()}
-                | {name: found.values for name, found in entry.metrics.items()}
-            )
-            for entry in self
-        ]
+        """Return a row for each policy and episode: its seed, swept values and metrics.
+
+        If any episode was stopped, the column `outcome` says which and why. Their metrics are NaN,
+        so the means that pandas takes are the survivors'.
+        """
+        frames = []
+        for entry in self:
+            columns: dict[str, Any] = {"policy": entry.label, "seed": self.seeds}
+            columns |= {
+                name: [value] * self.episodes for name, value in self._varied(entry).items()
+            }
+            if survivors.any_stopped(self):
+                columns[survivors.OUTCOME] = survivors.outcomes(entry, self.seeds)
+            columns |= {name: found.by_episode() for name, found in entry.metrics.items()}
+            frames.append(pandas().DataFrame(columns))
         return pandas().concat(frames, ignore_index=True)
 
     def _varied(self, entry: PolicyResult) -> dict[str, Any]:
@@ -57,16 +63,35 @@ class Results(ResultData):
         }
         return with_overrides(own, entry.overrides)
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """Plot clipped integral against fuel, and return the figure.
+    def plot(
+        self, path: PathLike | None = None, *, metric: str | None = None, against: str | None = None
+    ) -> "Figure":
+        """Plot clipped integral against fuel, or any other metric, and return the figure.
 
-        It is written to `path`, if that is given: a .png, .pdf or .svg.
+        Args:
+            path: A .png, .pdf or .svg file to write the figure to.
+            metric: The metric for the vertical axis.
+            against: A swept number or a metric, for the horizontal axis. With a `metric`, the
+                default is the swept number that has the most values, or fuel if there is none.
+
+        Example:
+            sweep("cbba", {"n_agents": [1, 2, 4]}).plot("errors.png", metric="worst_error")
         """
         from catalog_env.evaluation.results.frontier import frontier_figure
+        from catalog_env.evaluation.results.metric_plot import metric_figure
         from catalog_env.rendering.style import saved_if_asked
 
-        caption = f"{self.scenario.name}: {self.episodes:,} episodes, 95% intervals"
-        return saved_if_asked(frontier_figure(self.entries, caption), path)
+        with_figures = [entry for entry in self if entry.survivors or not entry.stopped]
+        if not with_figures:
+            raise InputError("Every episode was stopped, so there are no figures to plot.")
+        caption = [f"{self.scenario.name}: {self.episodes:,} episodes, 95% intervals"]
+        if survivors.any_stopped(self):
+            caption += survivors.plot_caption(self)
+        if metric is None and against is None:
+            figure = frontier_figure(with_figures, caption)
+        else:
+            figure = metric_figure(self.entries, metric or "clipped_integral", against, caption)
+        return saved_if_asked(figure, path)
 
     def _repr_html_(self) -> str:
         from catalog_env.evaluation.results.table import as_html

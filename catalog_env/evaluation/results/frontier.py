@@ -44,6 +44,14 @@ def _series(entries: Sequence[PolicyResult]) -> Series:
     return series
 
 
+def point_note(note: str, entry: PolicyResult) -> str:
+    """Return the note for an entry's point, with the share of its episodes that were stopped."""
+    if not entry.stopped:
+        return note
+    share = f"{100 * entry.stopped_share:.3g}% stopped"
+    return f"{note} ({share})" if note else share
+
+
 def annotate(axes: Any, notes: list[Any]) -> None:
     """Put each note (text, x, y, colour) beside its point, if there is room.
 
@@ -94,7 +102,8 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> list[Any]:
             "ecolor": f"{colour}66",
         }
         axes.errorbar(x, y, y_errors, x_errors, label=literal(name), **style)
-        notes += [(note, *at, colour) for (note, _), *at in zip(points, x, y, strict=True)]
+        for (note, entry), *at in zip(points, x, y, strict=True):
+            notes.append((point_note(note, entry), *at, colour))
     heights = [entry["clipped_integral"].mean for entry in entries]
     if max(heights) > 5 * max(min(heights), 1):
         axes.set_yscale("symlog", linthresh=1)
@@ -109,12 +118,17 @@ def draw_frontier(axes: Any, entries: Sequence[PolicyResult]) -> list[Any]:
     return notes
 
 
-def frontier_figure(entries: Sequence[PolicyResult], caption: str = "") -> Figure:
-    """Return a figure of clipped integral against fuel, with a legend and each point's note."""
+def set_caption(axes: Any, lines: Sequence[str]) -> None:
+    """Write these lines of text above the axes."""
+    axes.set_title("\n".join(map(literal, lines)), size=10)
+
+
+def frontier_figure(entries: Sequence[PolicyResult], caption: Sequence[str] = ()) -> Figure:
+    """Return a figure of clipped integral against fuel, under the lines of a `caption`."""
     rows = math.ceil(len(_series(entries)) / 2)  # of the legend
     figure = new_figure(6.5, 4.2 + 0.2 * rows, dpi=200)
     axes = figure.subplots()
-    axes.set_title(literal(caption), size=10)
+    set_caption(axes, caption)
     notes = draw_frontier(axes, entries)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     annotate(axes, notes)

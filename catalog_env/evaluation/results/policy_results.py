@@ -69,6 +69,9 @@ class PolicyResult(RebuiltWhenUnpickled):
 
     `replay_check` is "passed" or "failed", or None if no code of a user's took part. Where `policy`
     is a label that the user gave, `source` is what `load_policy` was given.
+
+    Under `on_failure="count"`, `stopped` has the simulation's message for each stopped episode, by
+    its seed. The metrics are then the survivors', and there are none if no episode survived.
     """
 
     policy: str
@@ -79,6 +82,19 @@ class PolicyResult(RebuiltWhenUnpickled):
     _number: int = 0  # Among those that would have the same label.
     replay_check: str | None = None
     source: str | None = None
+    stopped: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def survivors(self) -> int:
+        """The number of episodes that played to their end, and that the metrics are of."""
+        return max((len(estimate.values) for estimate in self.metrics.values()), default=0)
+
+    @property
+    def stopped_share(self) -> float:
+        """The share of the episodes that the simulation stopped, from 0 to 1."""
+        if not self.stopped:
+            return 0.0
+        return len(self.stopped) / (len(self.stopped) + self.survivors)
 
     @property
     def label(self) -> str:
@@ -87,13 +103,26 @@ class PolicyResult(RebuiltWhenUnpickled):
         return numbered(f"{self.policy} @ {changed}" if changed else self.policy, self._number)
 
     def __getitem__(self, metric: str) -> Estimate:
+        if self.stopped and not self.metrics:
+            raise KeyError(
+                f"Every episode of {self.label} was stopped, so it has no {metric}. "
+                f"The first: {next(iter(self.stopped.values()))}"
+            )
         if metric not in self.metrics:
             raise KeyError(f"No metric {metric!r}.{did_you_mean(metric, self.metrics)}")
         return self.metrics[metric]
 
     def __sub__(self, other: "PolicyResult") -> dict[str, Estimate]:
-        """Return the paired difference in each metric that both have."""
-        return {name: self[name] - other[name] for name in self.metrics if name in other.metrics}
+        """Return the paired difference in each metric that both have.
+
+        It is over the episodes that both survived, and is empty if there is no such episode.
+        """
+        names = [name for name in self.metrics if name in other.metrics]
+        if names and self.stopped and other.stopped:
+            both = self[names[0]].survived_with(other[names[0]])
+            if both is not None and not both.any():
+                return {}
+        return {name: self[name] - other[name] for name in names}
 
 
 def told_apart(entries: Sequence[PolicyResult]) -> tuple[PolicyResult, ...]:
@@ -135,6 +164,11 @@ class ResultData(RebuiltWhenUnpickled):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "entries", told_apart(self.entries))
+
+    @property
+    def seeds(self) -> range:
+        """The seeds of the episodes, stopped ones too."""
+        return range(self.seed, self.seed + self.episodes)
 
     def __getitem__(self, key: int | str) -> PolicyResult:
         if not isinstance(key, str):

@@ -2,12 +2,13 @@
 
 import bisect
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from catalog_env._support.arrays import Array
+from catalog_env._support.errors import InputError
 
 # One diverged track can outweigh a thousand episodes, so the mean's interval seldom holds.
 HEAVY_TAILED = ("nees",)
@@ -17,11 +18,30 @@ HEAVY_TAILED = ("nees",)
 class Estimate:
     """A metric's `values` in each episode, with their mean and its 95% interval.
 
-    Subtracting two estimates pairs them by episode.
+    Subtracting two estimates pairs them by episode. If some episodes were stopped, `values` are
+    the survivors', and a difference is over the episodes that both survived.
     """
 
     values: Array = field(repr=False)
     heavy_tailed: bool = False  # If so, it is shown as a median.
+    # The mask (episodes,) of the episodes that `values` are of, or None if none was stopped.
+    survived: Array | None = field(default=None, repr=False, kw_only=True)
+
+    def by_episode(self) -> Array:
+        """Return a value for each episode in the order of the seeds, or NaN if it was stopped."""
+        if self.survived is None:
+            return self.values
+        values = np.full(len(self.survived), np.nan)
+        values[self.survived] = self.values
+        return values
+
+    def survived_with(self, other: "Estimate") -> Array | None:
+        """Return the mask of the episodes that both estimates have, or None if that is all."""
+        if self.survived is None:
+            return other.survived
+        if other.survived is None:
+            return self.survived
+        return self.survived & other.survived
 
     @property
     def mean(self) -> float:
@@ -65,10 +85,16 @@ class Estimate:
         return float(low), float(high)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.values - other.values, self.heavy_tailed)
+        differences = self.by_episode() - other.by_episode()
+        both = self.survived_with(other)
+        if both is None:
+            return Estimate(differences, self.heavy_tailed)
+        if not both.any():
+            raise InputError("No episode was survived by both, so there is no paired difference.")
+        return Estimate(differences[both], self.heavy_tailed, survived=both)
 
     def __mul__(self, factor: float) -> "Estimate":
-        return Estimate(self.values * factor, self.heavy_tailed)
+        return Estimate(self.values * factor, self.heavy_tailed, survived=self.survived)
 
     def __format__(self, sign: str) -> str:
         """Write "mean ± half-width" or "median (low to high)", to the digits that it supports.
@@ -89,9 +115,28 @@ class Estimate:
         return f"{centre:{sign}{value_form}} ± {width:{width_form}}"
 
     def __repr__(self) -> str:
-        return f"{self}"
+        if self.survived is None:
+            return f"{self}"
+        return f"{self} (survivors only: {len(self.values):,} of {len(self.survived):,} episodes)"
 
 
-def estimates(metrics: Mapping[str, Array]) -> dict[str, Estimate]:
-    """Return an `Estimate` for each metric's values (episodes,), by name."""
-    return {name: Estimate(values, name in HEAVY_TAILED) for name, values in metrics.items()}
+def survivors_among(seeds: range, stopped: Collection[int]) -> Array | None:
+    """Return the mask of the seeds that are not among the `stopped`, or None if that is all."""
+    if not stopped:
+        return None
+    survived = np.ones(len(seeds), bool)
+    survived[[seeds.index(seed) for seed in stopped]] = False
+    return survived
+
+
+def estimates(metrics: Mapping[str, Array], survived: Array | None = None) -> dict[str, Estimate]:
+    """Return an `Estimate` for each metric's values (episodes,), by name.
+
+    With a mask of the episodes that `survived`, the others' values are left out.
+    """
+    if survived is not None:
+        metrics = {name: values[survived] for name, values in metrics.items()}
+    return {
+        name: Estimate(values, name in HEAVY_TAILED, survived=survived)
+        for name, values in metrics.items()
+    }

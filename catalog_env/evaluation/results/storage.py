@@ -13,12 +13,16 @@ from catalog_env._support.errors import brief
 from catalog_env._support.files.outputs import PathLike, check_output, write_text
 from catalog_env._support.files.results import (
     FORMAT_VERSION,
+    MAX_BYTES,
     SUFFIXES,
     reading_results,
     spreadsheet_text,
 )
+from catalog_env._support.files.tables import read_table
+from catalog_env._support.files.text import read_text
+from catalog_env.evaluation.results import survivors
 from catalog_env.evaluation.results.policy_results import FAILED, PASSED, PolicyResult, ResultData
-from catalog_env.evaluation.results.statistics import Estimate, estimates
+from catalog_env.evaluation.results.statistics import Estimate, estimates, survivors_among
 from catalog_env.scenario.stored import jsonable, stored_scenario
 
 _ENTRY_KEYS = ("policy", "parameters", "action_mode", "overrides")
@@ -31,6 +35,8 @@ RESERVED = (*_ENTRY_KEYS, "difference", "seed", "setup", "metrics")
 def _summary(estimate: Estimate) -> dict[str, Any]:
     """Return a metric's mean and interval for JSON, and its median's too if it is heavy-tailed."""
     summary = {"mean": estimate.mean, "ci95": None if math.isnan(estimate.ci95) else estimate.ci95}
+    if estimate.survived is not None:
+        summary["survivors"] = len(estimate.values)
     if not estimate.heavy_tailed:
         return summary
     ends = None if math.isnan(estimate.median_ci95[0]) else list(estimate.median_ci95)
@@ -53,6 +59,11 @@ def _setup(results: ResultData) -> dict[str, Any]:
         values = [getattr(entry, name) for entry in results]
         if any(values):
             document[key] = values
+    if survivors.any_stopped(results):
+        document["note"] = f"{survivors.NOTE} A difference is {survivors.PAIRED_NOTE}."
+        document["stopped"] = [
+            {"count": len(entry.stopped), "share": entry.stopped_share} for entry in results
+        ]
     document["results"] = [
         {key: jsonable(getattr(entry, key)) for key in _ENTRY_KEYS} for entry in results
     ]
@@ -64,17 +75,24 @@ def to_dict(results: ResultData) -> dict[str, Any]:
     document = _setup(results)
     for entry, written in zip(results, document["results"], strict=True):
         for name, estimate in entry.metrics.items():
-            written[name] = _summary(estimate) | {"values": estimate.values.tolist()}
+            values = estimate.by_episode().tolist()
+            for seed in entry.stopped:
+                values[seed - results.seed] = None
+            written[name] = _summary(estimate) | {"values": values}
         written["difference"] = {
             name: _summary(difference) for name, difference in (entry - results[0]).items()
         }
+    for entry, stopped in zip(results, document.get("stopped", []), strict=False):
+        stopped["seeds"] = list(entry.stopped)
+        stopped["causes"] = list(entry.stopped.values())
     return document
 
 
 def to_csv(results: ResultData) -> str:
     """Return the results as CSV text, with a row for each policy and episode.
 
-    The first row's `setup` holds the rest, as JSON.
+    The first row's `setup` holds the rest, as JSON. If any episode was stopped, the column
+    `outcome` says which and why, and their metrics are "nan".
     """
     metrics = list(dict.fromkeys(name for entry in results for name in entry.metrics))
     document = _setup(results)
@@ -83,12 +101,16 @@ def to_csv(results: ResultData) -> str:
     setup = json.dumps(document)
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["policy", "seed", *map(spreadsheet_text, metrics), "setup"])
+    outcome = [survivors.OUTCOME] if survivors.any_stopped(results) else []
+    writer.writerow(["policy", "seed", *map(spreadsheet_text, metrics), *outcome, "setup"])
     for entry in results:
         blank = [""] * results.episodes
         columns = [
-            entry[name].values.tolist() if name in entry.metrics else blank for name in metrics
+            entry[name].by_episode().tolist() if name in entry.metrics else blank
+            for name in metrics
         ]
+        if outcome:
+            columns.append(survivors.outcomes(entry, results.seeds))
         for seed, values in enumerate(zip(*columns, strict=True), start=results.seed):
             writer.writerow([spreadsheet_text(entry.label), seed, *values, setup])
             setup = ""
@@ -109,6 +131,38 @@ def _require_types(values: dict[str, Any], **kinds: type) -> None:
             raise ValueError(f"its {name} is {brief(values[name])}")
 
 
+def _add_stops_from_csv(document: dict[str, Any], path: Path) -> None:
+    """Give a CSV file's document the seeds and causes of the stops in its `outcome` column."""
+    table = read_table(read_text(path, MAX_BYTES), ("policy", "seed", "setup"))
+    if survivors.OUTCOME not in table.names:
+        raise KeyError(survivors.OUTCOME)
+    # It follows the metrics, whose names may differ from it only in case.
+    column = max(k for k, name in enumerate(table.names) if name == survivors.OUTCOME)
+    policy = table.names.index("policy")
+    outcomes = (cells[column] for _, cells in table.rows if "".join(cells[policy:][:1]).strip())
+    seeds = range(document["seed"], document["seed"] + document["episodes"])
+    for stopped in document["stopped"]:
+        stopped["seeds"], stopped["causes"] = [], []
+        for seed, outcome in zip(seeds, outcomes, strict=False):
+            if outcome.startswith(survivors.STOPPED):
+                stopped["seeds"].append(seed)
+                stopped["causes"].append(outcome.removeprefix(survivors.STOPPED))
+
+
+def _read_stops(document: dict[str, Any], index: int, seeds: range) -> dict[int, str]:
+    """Return the cause of each of one policy's stopped episodes, by seed, after checking them."""
+    if "stopped" not in document:
+        return {}
+    written = document["stopped"][index]
+    stopped = dict(zip(written["seeds"], written["causes"], strict=True))
+    for seed, cause in stopped.items():
+        if type(seed) is not int or seed not in seeds or not isinstance(cause, str):
+            raise ValueError(f"a stopped episode has seed {brief(seed)} and cause {brief(cause)}")
+    if len(stopped) != written["count"]:
+        raise ValueError("its stopped episodes are not as many as it says")
+    return stopped
+
+
 def _read_entry(document: dict[str, Any], index: int) -> PolicyResult:
     """Return one policy's result from a results file's document, after checking it."""
     entry = document["results"][index]
@@ -123,11 +177,18 @@ def _read_entry(document: dict[str, Any], index: int) -> PolicyResult:
         for name, metric in entry.items()
         if name not in RESERVED
     }
-    for values in metrics.values():
-        if values.shape != (document["episodes"],) or not np.isfinite(values).all():
+    seeds = range(document["seed"], document["seed"] + document["episodes"])
+    stopped = _read_stops(document, index, seeds)
+    if stopped and bool(metrics) == (len(stopped) == len(seeds)):
+        raise ValueError("a policy's metrics do not agree with its stopped episodes")
+    if any(values.shape != (len(seeds),) for values in metrics.values()):
+        raise ValueError("a metric has not one finite value for each episode")
+    found = estimates(metrics, survivors_among(seeds, stopped) if metrics else None)
+    for estimate in found.values():
+        if not np.isfinite(estimate.values).all():
             raise ValueError("a metric has not one finite value for each episode")
     described = {key: entry[key] for key in _ENTRY_KEYS}
-    return PolicyResult(**described, metrics=estimates(metrics), **listed)
+    return PolicyResult(**described, metrics=found, stopped=stopped, **listed)
 
 
 def load(path: PathLike) -> ResultData:
@@ -136,6 +197,8 @@ def load(path: PathLike) -> ResultData:
         _require_types(document, seed=int, episodes=int, version=str, functions=list, results=list)
         if not (document["results"] and document["episodes"] > 0):
             raise ValueError("it holds no results")
+        if "stopped" in document and Path(path).suffix.lower() == ".csv":
+            _add_stops_from_csv(document, Path(path))
         entries = tuple(_read_entry(document, index) for index in range(len(document["results"])))
         hooks = {
             keyword: {"name": str(hook["name"]), "digest": str(hook["digest"])}

@@ -9,13 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from catalog_env._support.notebooks import html_table
+from catalog_env.evaluation.results import survivors
 from catalog_env.evaluation.results.policy_results import FAILED, ResultData
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.model.costs.metrics import UNITS
 from catalog_env.scenario import Scenario
 
 HEADLINE = ("fuel", "clipped_integral", "position_error", "return")
-Rows = list[tuple[str, dict[str, Estimate]]]
+Columns = dict[str, list[str]]  # Each column's cells, by its heading.
 
 
 def title(metric: str) -> str:
@@ -31,7 +32,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def heading(results: ResultData) -> str:
-    """Return the lines above a table: the scenario, episodes, hooks and failed replay checks."""
+    """Return the lines above a table: the scenario, episodes, hooks, failed checks and stops."""
     scenario = results.scenario
     last = results.seed + results.episodes - 1
     lines = [
@@ -44,6 +45,10 @@ def heading(results: ResultData) -> str:
     if failed := [entry.label for entry in results if entry.replay_check == FAILED]:
         who = "The policy or a hook" if results.hooks else "The policy"
         lines.append(f"{who} failed the replay check in these rows: {', '.join(failed)}.")
+    if survivors.any_stopped(results):
+        lines += [survivors.stopped_sentence(entry) for entry in results if entry.stopped]
+        if any(entry.metrics for entry in results):
+            lines.append(survivors.NOTE)
     return "\n".join(lines)
 
 
@@ -52,15 +57,20 @@ def _cell(found: dict[str, Estimate], metric: str, sign: str) -> str:
     return format(found[metric], sign) if metric in found else "–"
 
 
-def _tables(rows: Rows, metrics: list[str], sign: str, width: int) -> list[Table]:
+def _survivors(found: dict[str, Estimate], episodes: int) -> str:
+    """Return how many of the episodes a row's figures are of, as "97 of 100"."""
+    count = max((len(estimate.values) for estimate in found.values()), default=0)
+    return f"{count:,} of {episodes:,}"
+
+
+def _tables(names: list[str], columns: Columns, width: int) -> list[Table]:
     """Lay out a row for each policy, in as many tables as it takes to cut no number short."""
-    labels = [Text(label) for label, _ in rows]
+    labels = [Text(name) for name in names]
     label_width = min(max(6, *(label.cell_len for label in labels)), max(20, width - 40))
-    groups: list[dict[str, list[str]]] = []
+    groups: list[Columns] = []
     room = 0
-    for metric in metrics:
-        header = title(metric).replace(" [", "\n[")
-        cells = [_cell(found, metric, sign) for _, found in rows]
+    for name, cells in columns.items():
+        header = name.replace(" [", "\n[")
         needed = max(map(len, header.splitlines() + cells)) + 2
         if needed > room:
             groups.append({})
@@ -90,26 +100,35 @@ def _headline_metrics(scenario: Scenario) -> set[str]:
     return metrics
 
 
-def _sections(results: ResultData, everything: bool) -> Iterator[tuple[str, str, Rows, list[str]]]:
-    """Yield each table's caption, its numbers' sign, its rows and its metrics."""
+def _sections(results: ResultData, everything: bool) -> Iterator[tuple[str, list[str], Columns]]:
+    """Yield each table's caption, its rows' labels and its columns."""
     first, *others = results
+    any_stopped = survivors.any_stopped(results)
     parts = [(heading(results), "", [(entry.label, entry.metrics) for entry in results])]
     if others:
         differences = [(entry.label, entry - first) for entry in others]
-        parts.append((f"\nPaired difference from {first.label}:", "+", differences))
+        over = f", {survivors.PAIRED_NOTE}" if any_stopped else ""
+        parts.append((f"\nPaired difference from {first.label}{over}:", "+", differences))
     for caption, sign, rows in parts:
         found = dict.fromkeys(name for _, metrics in rows for name in metrics)
         shown = [
             name for name in found if everything or name in _headline_metrics(results.scenario)
         ]
-        yield caption, sign, rows, shown
+        columns: Columns = {}
+        if any_stopped:
+            columns["survivors"] = [_survivors(metrics, results.episodes) for _, metrics in rows]
+        for name in shown:
+            # A policy's own statistic may have the same title as another column.
+            header = repr(name) if title(name) in columns else title(name)
+            columns[header] = [_cell(metrics, name, sign) for _, metrics in rows]
+        yield caption, [label for label, _ in rows], columns
 
 
 def show(results: ResultData, console: Console, everything: bool = False) -> None:
     """Print the results' tables to a console. With `everything`, they have every metric."""
-    for caption, sign, rows, shown in _sections(results, everything):
+    for caption, labels, columns in _sections(results, everything):
         console.print(Text(caption, style="bold"))
-        for table in _tables(rows, shown, sign, console.width):
+        for table in _tables(labels, columns, console.width):
             console.print()
             console.print(table)
 
@@ -117,11 +136,9 @@ def show(results: ResultData, console: Console, everything: bool = False) -> Non
 def as_html(results: ResultData) -> str:
     """Return the results' tables of headline metrics as HTML, for a notebook."""
     tables = []
-    for caption, sign, rows, shown in _sections(results, everything=False):
-        cells = (
-            [label, *(_cell(found, metric, sign) for metric in shown)] for label, found in rows
-        )
-        tables.append(html_table(caption, ["policy", *map(title, shown)], cells))
+    for caption, labels, columns in _sections(results, everything=False):
+        rows = zip(labels, *columns.values(), strict=True)
+        tables.append(html_table(caption, ["policy", *columns], rows))
     return "".join(tables)
 
 
