@@ -6,7 +6,6 @@ import os
 import pickle
 import socket
 import sys
-import sysconfig
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -14,6 +13,7 @@ from urllib.parse import urlsplit
 
 from catalog_env._support.errors import InputError, brief, describe_failure, whole_number
 from catalog_env._support.files.neighbours import neighbours_of
+from catalog_env._support.files.python import users_code_by_value
 from catalog_env._support.global_rng import global_rng_kept
 from catalog_env._support.warnings import warn
 from catalog_env.evaluation.episodes import Trial
@@ -124,41 +124,12 @@ def _ray_started(workers: int, address: str | None, local: bool) -> Iterator[Non
         yield
 
 
-@contextlib.contextmanager
-def _users_code_by_value() -> Iterator[None]:
-    """Make a policy's file, and the files beside it that it imported, travel with the policy."""
-    from ray import cloudpickle
-
-    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    folders = {
-        os.path.dirname(os.path.abspath(module.__file__ or "")) + os.sep
-        for name, module in list(sys.modules.items())
-        if name.startswith("_policy_")
-    }
-    own = []
-    for name, module in list(sys.modules.items()):
-        if name.partition(".")[0] in ("catalog_env", "baselines", "__main__", "__mp_main__"):
-            continue
-        file = getattr(module, "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or module.__name__ != name:
-            continue
-        if os.path.abspath(file).startswith(tuple(folders)) and not file.startswith(installed):
-            own.append(module)
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def _pickled(trial: Trial) -> bytes:
     """Return a trial as bytes, since Ray would hand the workers a policy's arrays read-only."""
     from ray import cloudpickle
 
     try:
-        with neighbours_of(trial.policy._folder), _users_code_by_value():
+        with neighbours_of(trial.policy._folder), users_code_by_value(cloudpickle):
             return bytes(cloudpickle.dumps(trial, protocol=4))
     except (TypeError, ValueError, pickle.PicklingError) as error:
         cause = str(error.__cause__ or error).partition("\n")[0]

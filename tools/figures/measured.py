@@ -126,6 +126,14 @@ def benchmark(names: list[str], commands: Commands) -> str:
     return "\n".join(["```text", *(line[2:] for line in printed if line.startswith("  ")), "```"])
 
 
+def basilisk(_: list[str], __: Commands) -> str:
+    """Quote the table of costs that `make basilisk` prints last."""
+    command = ["make", "-C", Path(__file__).parents[2], "basilisk"]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    table = printed[printed.index("Mean costs") :].splitlines()
+    return "\n".join(["```text", *(line[2:] for line in table if line.startswith("  ")), "```"])
+
+
 def training(metrics: list[str], commands: Commands) -> str:
     """Tabulate each run's policy and its lead over `lookahead`. A finished run is not repeated."""
     rows, lookahead = [], _results("catalog-env", "evaluate", "lookahead", "--episodes", "1000")[0]
@@ -161,5 +169,15 @@ def training(metrics: list[str], commands: Commands) -> str:
 
 MAKERS = {
     maker.__name__: maker
-    for maker in (results, across, coverage, verdicts, sensitivity, picture, benchmark, training)
+    for maker in (
+        results,
+        across,
+        coverage,
+        verdicts,
+        sensitivity,
+        picture,
+        benchmark,
+        basilisk,
+        training,
+    )
 }

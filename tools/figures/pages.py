@@ -28,7 +28,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
 MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
 MAKERS |= navigation.MAKERS | design_trade.MAKERS
-SLOW = ("benchmark", "training", "runs", *suite.MAKERS)
+SLOW = ("basilisk", "benchmark", "training", "runs", *suite.MAKERS)
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 
 
