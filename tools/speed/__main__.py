@@ -7,6 +7,7 @@ import llvmlite.binding
 
 NAMES = (
     "steps",
+    "tasks",
     "stages",
     "replay",
     "hooks",

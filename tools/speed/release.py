@@ -12,14 +12,11 @@ from pathlib import Path
 from tools.speed.timing import report
 
 RELEASE, ROOT = "ff360a3", Path(__file__).parents[2]
-# Each is a workload of `timing`, the rounds to take the best of, and its target.
+# Each is a workload of `timing`, and the rounds to take the best of.
 WORKLOADS = {
-    "paper, a batch of 1,024": ("batch(1024)", 40, "at least 1"),
-    "gymnasium.make": ("task(False)", 100, "at least 1"),
-    "gymnasium.make_vec of one": ("task(True)", 100, "at least 1"),
-    "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15, ""),
-    "6 × 24 on a ring": ("batch(128, n_agents=6, n_objects=24, network='ring')", 3, ""),
-    "swarm": ("batch(16, scenario='swarm')", 3, ""),
+    "gymnasium.make": ("task(False)", 100),
+    "gymnasium.make_vec of one": ("task(True)", 100),
+    "evaluating CBBA, on two cores": ("evaluation('cbba', 384)", 15),
 }
 SCORE = ["-m", "catalog_env", "score", "learned"]
 BREAKUP = "import catalog_env; env = catalog_env.parallel_env('breakup'); env.reset(seed=0); "
@@ -54,21 +51,23 @@ def versions() -> Iterator[list[dict[str, str]]]:
         ]
 
 
-def steps(environments: list[dict[str, str]]) -> None:
+def least_times(
+    environments: list[dict[str, str]], workloads: dict[str, tuple[str, int]]
+) -> Iterator[tuple[str, float, float]]:
+    """Yield each workload's name, and its least time [µs] under each version. They take turns."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with contextlib.ExitStack() as stack:
         servers = [
             stack.enter_context(subprocess.Popen([sys.executable, "-Pc", SERVER], env=e, **pipes))
             for e in environments
         ]
-        for what, (workload, rounds, target) in WORKLOADS.items():
+        for what, (workload, rounds) in workloads.items():
             times = [[], []]
             for _ in range(rounds):
                 for server, own in zip(servers, times, strict=True):
                     print(workload, file=server.stdin, flush=True)
                     own.append(float(server.stdout.readline()))
-            ours, theirs = map(min, times)
-            report(what, f"{ours:.2f} / {theirs:.2f} µs", theirs / ours, target)
+            yield what, *map(min, times)
 
 
 def _seconds(arguments: list[str], environment: dict[str, str], cache: Path) -> tuple[float, float]:
@@ -101,5 +100,6 @@ def starts(environments: list[dict[str, str]]) -> None:
 
 def main() -> None:
     with versions() as environments:
-        steps(environments)
+        for what, ours, theirs in least_times(environments, WORKLOADS):
+            report(what, f"{ours:.2f} / {theirs:.2f} µs", theirs / ours)
         starts(environments)

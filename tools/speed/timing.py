@@ -14,6 +14,9 @@ RING = {"n_agents": 6, "n_objects": 24, "network": "ring"}
 REAL = {name: {"scenario": name} for name in ("inspector", "formation", "breakup")}
 REAL["breakup, pmb"] = {"scenario": "breakup", "tracker": "pmb"}
 MANOEUVRES = {name: {"scenario": name} for name in ("custody", "proximity")}
+# The tasks of suite 2, each with the worlds in its batch.
+TASKS = {"paper": 1024, "swarm-v1": 32, "inspector-v1": 128, "breakup-v1": 64}
+TASKS |= {"custody": 64, "proximity": 128}
 
 
 def best_of(rounds: int, **workloads: Workload) -> dict[str, float]:
