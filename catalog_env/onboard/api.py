@@ -82,6 +82,7 @@ class Onboard:
         if scenario.action_mode == "target":
             self._coasting.reshape(scenario.n_agents, -1)[:, 0] = scenario.n_tracks
         self._step: int | None = None  # Updates since the reset.
+        self._warned = False  # Of a line of sight outside its cone.
         self._policy_started = False
         self._chosen: Array | None = None  # The actions for the coming step, once it has acted.
 
@@ -212,13 +213,21 @@ class Onboard:
         count = self._require_start("update()") + 1
         if self._ends and count > scenario.n_steps:
             raise InputError("The duration has ended. Call reset(), or leave out ends=True.")
+        team.require_orbit()
         own = inputs.own_rows(scenario, agent_states, attitudes, rates)
         step: Step = (own, self._links(hears, own, count), *self._flown(actions, burns))
         if measurements is not None:
-            if means is not None or covariances is not None or detected is not None:
+            if means is not None or covariances is not None:
                 raise InputError("Give measurements, or means and covariances, but not both.")
-            most = team.model.sizes["detections"]
-            team.take_measurements(step, *inputs.frames(scenario, measurements, variances, most))
+            if detected is not None:
+                raise InputError("detected goes with means and covariances, not with measurements.")
+            frames = inputs.frames(
+                scenario, measurements, variances, team.model.sizes["detections"]
+            )
+            if not self._warned and (stray := inputs.stray_line_warnings(scenario, own, *frames)):
+                warn(stray)
+                self._warned = True
+            team.take_measurements(step, *frames)
         elif means is None or covariances is None or variances is not None:
             raise InputError(
                 "Give measurements, with NaN where there are none, or else means and covariances "
@@ -239,12 +248,16 @@ class Onboard:
         return saved(vars(self))
 
     def restore_state(self, state: OnboardState) -> None:
-        """Go back to a state that `clone_state` returned, of an `Onboard` of the same scenario."""
+        """Go back to a state that `clone_state` returned, of an `Onboard` made as this one was."""
         attributes = loaded(state)
         mine, theirs = (dict(scenario) for scenario in (self.scenario, attributes["scenario"]))
         for name, value in mine.items():
             if value != theirs.get(name) and not callable(value):
                 raise InputError(f"The state is of a scenario with another {name}.")
+        if str(attributes["policy"]) != str(self.policy):
+            raise InputError(f"The state is of {attributes['policy']}, but this is {self.policy}.")
+        if attributes["_ends"] != self._ends:
+            raise InputError(f"The state is of an Onboard with ends={attributes['_ends']}.")
         vars(self).update(attributes)
 
     def __getstate__(self) -> OnboardState:

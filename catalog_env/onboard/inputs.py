@@ -77,6 +77,8 @@ def frames(scenario: Scenario, measurements: Any, variances: Any, most: int) -> 
     With no labels K is free, but a frame may hold no more than `most` detections.
     """
     lines = _numbers_or_nan("measurements", measurements)
+    if lines.shape == (scenario.n_agents, 0):  # Empty lists have no last axis.
+        lines = lines.reshape(scenario.n_agents, 0, 3)
     rows = scenario.n_tracks if scenario.labelled else "any number"
     if (
         lines.ndim != 3
@@ -109,6 +111,26 @@ def frames(scenario: Scenario, measurements: Any, variances: Any, most: int) -> 
             f"scenario's frames hold {most}. Raise clutter_rate or n_objects."
         )
     return lines, noise
+
+
+def stray_line_warnings(scenario: Scenario, own: Array, lines: Array, noise: Array) -> list[str]:
+    """Return a warning if some line of sight is one that its camera could not have measured."""
+    own_error = math.radians(scenario.attitude_error_deg + scenario.attitude_bias_deg)
+    for agent, row in zip(*np.nonzero(lines[..., 0] == lines[..., 0]), strict=True):
+        w, x, y, z = own[0, agent, 6:10].tolist()
+        boresight = 1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)
+        line = lines[agent, row].tolist()
+        along = sum(a * b for a, b in zip(boresight, line, strict=True)) / (math.hypot(*line) or 1)
+        angle = math.acos(min(max(along, -1), 1))
+        # Twice the half-angle leaves room for the corners of a square image.
+        limit = math.radians(scenario.fov_deg + 1) + SIGMAS * (noise[agent, row] ** 0.5 + own_error)
+        if angle > limit:
+            return [
+                f"measurements has a line {math.degrees(angle):.0f}° off agent {agent}'s "
+                f"boresight, but fov_deg is {scenario.fov_deg:g}. Lines are in the Hill frame, and "
+                "attitudes are (w, x, y, z) from body axes to that frame, with the camera on +x."
+            ]
+    return []
 
 
 def detections(scenario: Scenario, detected: Any) -> Array:

@@ -10,6 +10,7 @@ from catalog_env._support.errors import InputError
 from catalog_env.compiler import Store
 from catalog_env.model.constants import model_of
 from catalog_env.model.onboard import start_onboard, step_onboard
+from catalog_env.model.physics.reentry import floor_radius
 from catalog_env.model.sizes import ONBOARD
 from catalog_env.model.stage_bits import ESTIMATE, PREDICT, REVIEW
 from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
@@ -43,6 +44,15 @@ class Team:
         self.known.endless = not ends
         self.shares_one_catalog = sizes["catalogs"] < scenario.n_agents
         self._scratch = Store(SCRATCH, 1, sizes)
+        self._floor = floor_radius(scenario) if scenario.dynamics != "cwh" else 0.0
+
+    def require_orbit(self) -> None:
+        """Raise if the chief has come down, since its Hill frame then means nothing."""
+        if self._floor and not np.linalg.norm(self.known.store["chief"][0, :3]) > self._floor:
+            raise InputError(
+                "The chief has re-entered, so its Hill frame has ended. Start a new Onboard from "
+                "a scenario with the present chief_state, or with less drag."
+            )
 
     def _write_tracks(self, store: Store, field: str, values: Array) -> None:
         """Write the first tracks of every catalog, from one catalog for all or one for each."""

@@ -126,7 +126,8 @@ def _of_sensor(scenario: Scenario, hooks: Container[str]) -> Reasons:
         or told_of_sun
     ):
         yield (
-            "sun_phase_deg sun_beta_deg epoch",
+            # On real orbits the epoch also dates an exported message.
+            "sun_phase_deg sun_beta_deg" + (" epoch" if scenario.dynamics == "cwh" else ""),
             "neither sun_exclusion_deg nor earth_shadow is set, nor brightness_range or sun_weight",
         )
     if not (scenario.attitude_error_deg or scenario.navigation_error):

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -80,7 +81,8 @@ def test_an_agent_that_hears_no_one_has_a_textbook_filter_of_its_own_catalog(fli
     lines = np.full((2, 8, 3), np.nan)
     offset = second.object_states[4, :3] - second.agent_states[1, :3]
     lines[1, 4] = offset / np.linalg.norm(offset)
-    onboard.update(*own_of(second), lines, deaf, 1e-6)
+    with warnings.catch_warnings(action="ignore"):  # The camera points elsewhere.
+        onboard.update(*own_of(second), lines, deaf, 1e-6)
     F = Linear(onboard.scenario).F
     x, P = means @ F.T, F @ first.covariances @ F.T + 1e-3 * np.eye(6)
     x[1, 4], P[1, 4] = update(x[1, 4], P[1, 4], second.agent_states[1], lines[1, 4], 1e-6)
@@ -138,7 +140,7 @@ def play_on(onboard, flight, steps):
     return chosen, onboard.beliefs.means.tolist()
 
 
-@pytest.mark.parametrize("policy", ["cbba", "learned", Counting(), Rota(), lambda seen: 3], ids=str)
+@pytest.mark.parametrize("policy", ["cbba", "learned", Counting(), Rota(), lambda seen: 3])
 def test_a_saved_onboard_goes_on_with_its_policys_memory(flight, policy):
     onboard = started_on(flight, "paper", policy)
     play_on(onboard, flight, range(1, 30))
@@ -150,6 +152,10 @@ def test_a_saved_onboard_goes_on_with_its_policys_memory(flight, policy):
         assert play_on(other, flight, range(30, 61)) == expected
     with pytest.raises(InputError, match="another n_objects"):
         Onboard("paper", "idle", n_objects=3).restore_state(state)
+    with pytest.raises(InputError, match="but this is idle"):
+        Onboard("paper", "idle").restore_state(state)
+    with pytest.raises(InputError, match="ends=False"):
+        Onboard("paper", policy, ends=True).restore_state(state)
 
 
 def test_a_policy_from_a_file_is_restored_in_another_process(flight, python, tmp_path):
@@ -193,6 +199,7 @@ FAULTS = {
     r"means has shape \(7, 6\)": CATALOG | {"means": np.ones((7, 6))},
     "covariances of object 5 is not positive definite": CATALOG
     | {"covariances": changed(CATALOG["covariances"], (5, 0, 0), -1)},
+    "detected goes with": {"detected": np.ones((2, 8), bool)},
     "detected is": CATALOG | {"detected": np.ones((2, 3), bool)},
 }
 
@@ -209,6 +216,27 @@ def test_bad_input_is_refused_by_its_name_with_the_catalog_as_it_was(flight, cau
     )
 
 
+def test_a_line_that_its_camera_could_not_have_measured_draws_a_warning(flight):
+    onboard = started_on(flight, "paper", "cbba")
+    with warnings.catch_warnings(action="error"):
+        play_on(onboard, flight, range(1, 60))
+    behind = changed(LINES, (1, 2), -flight[60].boresights[1])
+    with pytest.warns(UserWarning, match="180° off agent 1's boresight"):
+        onboard.update(*own_of(flight[60]), behind)
+
+
+@pytest.mark.slow
+def test_it_stops_when_the_chief_has_come_down(flight):
+    with warnings.catch_warnings(action="ignore"):
+        onboard = started_on(
+            flight, "paper", "idle", dynamics="j2", altitude=1.3e5, ballistic_coefficient=0.5
+        )
+    while np.linalg.norm(onboard.chief_state[:3]) - 6_378_137 > 1e5:
+        onboard.update(*own_of(flight[0]), LINES)
+    with pytest.raises(InputError, match="chief has re-entered"):
+        onboard.update(*own_of(flight[0]), LINES)
+
+
 def test_what_cannot_be_done_is_refused_by_name(flight):
     with pytest.raises(InputError, match=r"reset\(\) before act"):
         Onboard("paper", "cbba").act()
@@ -221,6 +249,7 @@ def test_what_cannot_be_done_is_refused_by_name(flight):
     with pytest.raises(InputError, match="hears has a link that is down"):
         unlabelled.reset(*start, hears=np.eye(2, dtype=bool))
     unlabelled.reset(*start)
+    unlabelled.update(*own_of(flight[1]), [[], []])
     with pytest.raises(InputError, match="need labelled=true"):
         unlabelled.update(*own_of(flight[1]), **CATALOG)
     with pytest.raises(InputError, match="9 detections for agent 0"):
