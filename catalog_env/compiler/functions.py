@@ -136,7 +136,8 @@ def exp(x: Lanes) -> Lanes:
     """Return eˣ, with x held within ±700."""
     x = clip(x, -700.0, 700.0)
     n = floor(x / math.log(2) + 0.5)
-    power = Symbol("bitcast", float, (integer(n) + 1023) << 52)
+    # Adding 2⁵² puts the biased exponent in the lowest bits, with no conversion to an integer.
+    power = Symbol("bitcast", float, Symbol("bitcast", int, n + (2.0**52 + 1023)) << 52)
     return power * _series(x - n * math.log(2), [1 / math.factorial(k) for k in range(14)])
 
 

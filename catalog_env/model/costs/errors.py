@@ -7,6 +7,7 @@ from catalog_env.compiler.vectors import norm
 from catalog_env.model.costs.gaps import note_labelled_gap
 from catalog_env.model.estimation.entropy import NEES_LIMIT, nees_from_precisions
 from catalog_env.model.physics.orbits import position
+from catalog_env.model.state.belief import repeats_first_catalog
 
 
 @routine
@@ -21,22 +22,24 @@ def _holders(c: int, j: int, model: Block) -> int:
 def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> None:
     """Add each labelled track's errors, and each object's gap, to the episode's sums."""
     stale = belief.step < 0  # False in every world, until a track is found to be stale.
-    for c in range(model.n_catalogs):
-        for j in range(model.n_tracks):
-            error = belief.mean[c, j] - truth.body[j]
-            normalised = nees_from_precisions(
-                error, belief.covariance[c, j], belief.precisions[c, j]
-            )
+    squared_error = normalised = distance = 0.0
+    for j in range(model.n_tracks):
+        for c in range(model.n_catalogs):
+            if not repeats_first_catalog(belief, model, c, j):
+                error = belief.mean[c, j] - truth.body[j]
+                P = belief.covariance[c, j]
+                normalised = nees_from_precisions(error, P, belief.precisions[c, j])
+                squared_error = position(error) @ position(error)
+                distance = minimum(norm(position(error)), model.error_cutoff)
             holders = _holders(c, j, model)
-            squared_error = position(error) @ position(error) * holders
-            score.squared_error += squared_error
+            score.squared_error += squared_error * holders
             if j < model.n_objects:  # The later tracks are of teammates.
-                score.object_squared_error[j] += squared_error
-                if c == 0:
-                    note_labelled_gap(belief, score, model, j)
+                score.object_squared_error[j] += squared_error * holders
             score.nees += normalised * holders
             score.inconsistent += (normalised > NEES_LIMIT) * holders
-            score.step_gospa[c, j] = minimum(norm(position(error)), model.error_cutoff)
-            score.held += (score.step_gospa[c, j] < model.error_cutoff) * holders
+            score.step_gospa[c, j] = distance
+            score.held += (distance < model.error_cutoff) * holders
             stale |= (belief.since_seen[c, j] >= model.omniscience_window) & (holders > 0)
+    for j in range(model.n_objects):
+        note_labelled_gap(belief, score, model, j)
     score.omniscient_steps += ~stale

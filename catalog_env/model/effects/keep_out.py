@@ -138,11 +138,25 @@ def _assess_chord(
         score.effect_cost[i, model.keep_out_depth_column] += depth
 
 
+@formula
+def _may_come_within(first: Lanes, last: Lanes, distance: Lanes, model: Block) -> Lanes:
+    """Return whether the cubic between two relative states (6,) may come within `distance` [m].
+
+    The cubic stays within |Δr|/2 + Δt·max|v|/4 of its ends' midpoint, and (a + b)² ≤ 2·(a² + b²).
+    """
+    middle, half = (first[:3] + last[:3]) * 0.5, (last[:3] - first[:3]) * 0.5
+    speed = maximum(first[3:] @ first[3:], last[3:] @ last[3:])
+    reach = distance + sqrt(2.0 * half @ half + speed * (model.time_step * model.time_step / 8))
+    return middle @ middle <= 1.001 * reach * reach  # with room for rounding
+
+
 @routine
 def _assess_path(
     score: Block, model: Block, i: int, first: Lanes, last: Lanes, counts: Lanes
 ) -> None:
     """Score a body's path between two states relative to agent i, chord by chord."""
+    if not anywhere(_may_come_within(first, last, maximum(score.closest, model.keep_out), model)):
+        return
     start = position(first)
     for n in range(model.n_chords):
         end = hermite_position(first, last, (n + 1) / model.n_chords, model.time_step)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Block, Lanes, formula, routine
-from catalog_env.compiler.functions import floor, integer, sqrt, where
+from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
+from catalog_env.compiler.functions import floor, integer, minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm, unit, vector
 from catalog_env.model.effects.burns import impulse
@@ -22,7 +22,7 @@ from catalog_env.model.estimation.flown_approaches import (
     fly_ahead,
     relative_at_node,
 )
-from catalog_env.model.physics.orbits import nearest_on_chord, position, transition_matrix
+from catalog_env.model.physics.orbits import nearest_on_chord, position, sparse, transition_matrix
 from catalog_env.model.state import NEVER, catalog_of, teammate_state
 from catalog_env.model.state.model import NODES
 from catalog_env.scenario import Scenario
@@ -56,20 +56,40 @@ def relative_state(belief: Block, model: Block, i: int, n: int) -> Lanes:
     return teammate_state(belief, model, i, n - model.n_tracks) - belief.state[i]
 
 
+@formula
+def _foreseen(rows: Lanes, state: Lanes) -> Lanes:
+    """Return the position (3,) that a state (6,) has at a node, from that node's `rows` of F."""
+    return sparse(rows) @ state
+
+
+@formula
+def _gradient(point: Lanes, rows: Lanes) -> Lanes:
+    """Return the derivative (6,) of the distance to `point` in the present state."""
+    return unit(point) @ sparse(rows)
+
+
 @routine
-def _closest_on_chords(belief: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
+def _closest_on_chords(model: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
     """Return the relative position (3,) at a body's closest approach [m], and its time.
 
     `relative` (6,) is the body's state less the agent's. The time is in spacings of the nodes.
     """
     best = start = position(relative)
-    when = 0.0 * (best @ best)
+    least = start @ start
+    when = 0.0 * least
     for m in range(1, NODES):
-        end = belief.foresight[m] @ relative
-        point, share = nearest_on_chord(start, end)
-        nearer = point @ point < best @ best
+        end = _foreseen(model.foresight[m], relative)
+        point, share, square = end, 1.0, end @ end
+        # Most chords are nearest at an end, and the start has already had its turn.
+        passes = start @ end < minimum(start @ start, square)
+        if anywhere(passes):
+            nearest, part = nearest_on_chord(start, end)
+            point, share = where(passes, nearest, end), where(passes, part, 1.0)
+            square = where(passes, nearest @ nearest, square)
+        nearer = square < least
         best = where(nearer, point, best)
         when = where(nearer, m - 1 + share, when)
+        least = minimum(square, least)
         start = end
     return best, when
 
@@ -79,7 +99,7 @@ def miss_distance(belief: Block, model: Block, i: int, n: int, burn: Lanes) -> L
     """Return how near neighbour n will come to agent i [m], if that agent makes this burn now."""
     if model.real_filter:
         return norm(closest_on_paths(belief, model, i, n, burn)[0])
-    return norm(_closest_on_chords(belief, relative_state(belief, model, i, n) - impulse(burn))[0])
+    return norm(_closest_on_chords(model, relative_state(belief, model, i, n) - impulse(burn))[0])
 
 
 @routine
@@ -97,7 +117,7 @@ def least_distance_after(
         return least
     relative = relative_state(belief, model, i, n) - impulse(burn)
     for m in range(first, NODES):
-        least = min(least, norm(belief.foresight[m] @ relative))
+        least = min(least, norm(_foreseen(model.foresight[m], relative)))
     return least
 
 
@@ -109,9 +129,9 @@ def _approach(belief: Block, model: Block, i: int, n: int) -> tuple[Lanes, Lanes
     """
     if model.real_filter:
         return flown_approach(belief, model, i, n)
-    point, when = _closest_on_chords(belief, relative_state(belief, model, i, n))
+    point, when = _closest_on_chords(model, relative_state(belief, model, i, n))
     rows = belief.foresight[integer(floor(when + 0.5))]
-    return point, when * model.node_spacing, unit(point) @ rows
+    return point, when * model.node_spacing, _gradient(point, rows)
 
 
 @formula
@@ -142,6 +162,9 @@ def predict_approaches(belief: Block, model: Block) -> None:
     for i in range(model.n_agents):
         c = catalog_of(i, model)
         for n in range(model.n_tracks + model.n_agents):
+            if n == model.n_tracks + i:
+                belief.approach[i, n] = _no_approach(model)
+                continue
             point, time, gradient = _approach(belief, model, i, n)
             if n < model.n_tracks:
                 variance = _miss_variance(gradient, belief.covariance[c, n], time, model) + own

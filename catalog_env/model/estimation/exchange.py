@@ -125,6 +125,12 @@ def _fuse_easy(at: Place, model: Block, count: int, hard: int) -> int:
     queued = block(SCRATCH, scratches, b)
     A, B = queued.pair_covariance[UNTRIED, 0], queued.pair_covariance[UNTRIED, 1]
     keep, take, equal = trivial_fusion(A, B, model.uses_ici)
+    for n in lanes_of(keep, count):
+        w, i, k, j = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
+        scratch = world(SCRATCH, scratches, w)
+        t = j % TILE
+        scratch.kept_digests[t, 0] = scratch.held_digest[i, t]
+        scratch.kept_digests[t, 1] = world(SIGNALS, sent, w).sent_digest[k, t]
     for n in lanes_of(take, count):
         w, i, k, j = _queued_pair(world(SCRATCH, scratches, WIDTH * b + n), UNTRIED)
         signals = world(SIGNALS, sent, w)
@@ -215,15 +221,20 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
         if k < 0:
             continue
         heard = True
+        linked = belief.hears[i, k]
         for j in tracks:
-            hears = belief.hears[i, k]
+            hears = linked
             if model.adaptive:
                 hears &= _settle_burns(signals, belief, scratch, model, i, k, j)
             t = j % TILE
             age = belief.since_seen[i, j]
             belief.since_seen[i, j] = where(hears, minimum(age, signals.sent_age[k, t]), age)
-            differs = hears & (scratch.held_digest[i, t] != signals.sent_digest[k, t])
-            for n in lanes_of(differs, lanes):
+            mine, theirs = scratch.held_digest[i, t], signals.sent_digest[k, t]
+            differs = hears & (mine != theirs)
+            if not anywhere(differs):
+                continue
+            is_new = (mine != scratch.kept_digests[t, 0]) | (theirs != scratch.kept_digests[t, 1])
+            for n in lanes_of(differs & is_new, lanes):
                 _enqueue(at, UNTRIED, untried, (WIDTH * b + n, i, k, j))
                 untried = (untried + 1) % WIDTH
                 if untried == 0:
@@ -233,6 +244,16 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
     if not model.has_bias and hard:
         _fuse_hard(at, model, hard)
     return heard
+
+
+@routine
+def _note_agreement(belief: Block, scratch: Block, model: Block, tracks: range) -> None:
+    """Note which of these tracks are now the same in every catalog."""
+    for j in tracks:
+        agreed = belief.step >= 0
+        for c in range(1, model.n_catalogs):
+            agreed &= scratch.held_digest[c, j % TILE] == scratch.held_digest[0, j % TILE]
+        belief.agreed[j] = agreed
 
 
 @stage
@@ -250,3 +271,6 @@ def fuse_catalogs(
         _broadcast(signals, belief, block(SCRATCH, scratches, b), model, tracks)
         while _fuse_round(at, model, tracks, turn, lanes):
             turn += 1
+        # A search for a lost track, and teammates' burns, change the catalogs after this.
+        if not (model.adaptive or (model.manoeuvres and model.tracks_burns)):
+            _note_agreement(belief, block(SCRATCH, scratches, b), model, tracks)

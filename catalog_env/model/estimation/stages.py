@@ -9,6 +9,7 @@ from catalog_env.model.estimation.filter import predict_catalogs, update_catalog
 from catalog_env.model.estimation.inflation import note_looks
 from catalog_env.model.estimation.lost_tracks import search_for_lost
 from catalog_env.model.estimation.teammates import add_heard_burns, hear_of_burns
+from catalog_env.model.state.belief import repeats_first_catalog
 from catalog_env.model.stores import BELIEF
 
 
@@ -55,6 +56,9 @@ def update_entropies(belief: Block, model: Block) -> None:
     """Work out each track's entropy from its covariance, and how it has changed in this step."""
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            now, belief.precisions[c, j] = entropy_and_precisions(belief.covariance[c, j])
+            if repeats_first_catalog(belief, model, c, j):
+                now = belief.entropy[0, j]
+            else:
+                now, belief.precisions[c, j] = entropy_and_precisions(belief.covariance[c, j])
             belief.entropy_change[c, j] = now - belief.entropy[c, j]
             belief.entropy[c, j] = now

@@ -11,7 +11,6 @@ from catalog_env.compiler import (
     Array,
     Block,
     Lanes,
-    anywhere,
     block,
     formula,
     kernel,
@@ -167,21 +166,35 @@ def _nearest_sight_of_own_track(belief: Block, model: Block, i: int, j: int) -> 
     """
     nobody = vector(1.0, 0.0)
     closest = -2.0
-    r = belief.boresight[i]
-    boresight = belief.boresight[i]
+    nearest = i
+    x = belief.mean[i, j]
     for k in range(model.n_agents):
-        fresh = belief.heard_age[i, k] < model.miss_memory
-        if k != i and j != model.own_track[k] and anywhere(fresh):
-            theirs = position(belief.mean[i, j] - teammate_state(belief, model, i, k))
+        if k != i and j != model.own_track[k]:
+            fresh = belief.heard_age[i, k] < model.miss_memory
+            theirs = position(x - teammate_state(belief, model, i, k))
             along = belief.heard_boresight[i, k] @ theirs
             closeness = along * absolute(along) / maximum(theirs @ theirs, TINY)  # cos·|cos|
             nearer = fresh & (closeness > closest)
             closest = where(nearer, closeness, closest)
-            r = where(nearer, theirs, r)
-            boresight = where(nearer, belief.heard_boresight[i, k], boresight)
+            nearest = where(nearer, k, nearest)
+    r = position(x - teammate_state(belief, model, i, nearest))
+    boresight = belief.heard_boresight[i, nearest]
     P = belief.covariance[i, j]
     R = camera_variance(belief, model, i, j)
     return where(closest > -2.0, _angle_and_gain(P, r, boresight, R, model), nobody)
+
+
+@routine
+def _mark_teammates_targets(belief: Block, model: Block, i: int) -> None:
+    """Set `teammate_target` to the tracks that agent i has lately heard a teammate choose."""
+    for j in range(model.n_tracks):
+        belief.teammate_target[j] = False
+    for k in range(model.n_agents):
+        if k != i:
+            j = belief.heard_target[i, k]
+            fresh = belief.heard_age[i, k] < model.miss_memory
+            chosen = fresh & (j < model.n_tracks) & (j != model.own_track[k])
+            belief.teammate_target[minimum(j, model.n_tracks - 1)] |= chosen
 
 
 @formula
@@ -266,14 +279,11 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
         rate = belief.rate[i] if model.action_mode == TORQUE else hill_rate
         write(out, b, column, _own_row(belief.step, belief.boresight[i], rate, model))
         column += OWN_SIZE
+        _mark_teammates_targets(belief, model, i)
         for j in range(model.n_tracks):
             prefetch_next_rows(out, b, i * model.n_tracks + j, model.n_agents * model.n_tracks)
             r = position(belief.mean[c, j] - belief.state[i])
-            taken = False
-            for k in range(model.n_agents):
-                if k != i and j != model.own_track[k]:
-                    fresh = belief.heard_age[i, k] < model.miss_memory
-                    taken |= fresh & (belief.heard_target[i, k] == j)
+            taken = belief.teammate_target[j]
             direction = to_body(q, unit(r)) if model.action_mode == TORQUE else unit(r)
             history = vector(
                 belief.entropy[c, j],

@@ -24,13 +24,21 @@ MAX_SUBSTEPS = 10_000  # in one control period. A body that needs more stops the
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """Return the inertia J [kg·m²], its inverse, and whether it is a multiple of the identity."""
+    """Return the inertia J [kg·m²], its inverse, and switches for its simpler forms."""
     inertia = np.array(scenario.inertia)
     return {
         "inertia": inertia,
         "inverse_inertia": np.linalg.inv(inertia),
+        "has_products_of_inertia": Switch((inertia != np.diag(np.diag(inertia))).any()),
         "spherical": Switch((inertia == inertia[0, 0] * np.eye(3)).all()),
     }
+
+
+def inertias(model: Block) -> tuple[Lanes, Lanes]:
+    """Return J and J⁻¹ for a formula, with literal zeros if they are diagonal."""
+    if model.has_products_of_inertia:
+        return model.inertia, model.inverse_inertia
+    return np.diag(np.diag(model.inertia)), np.diag(np.diag(model.inverse_inertia))
 
 
 @formula
@@ -129,7 +137,8 @@ def attitude_derivative(state: Lanes, torque: Lanes, half_frame_rate: Lanes, mod
     q, spin = state[:4], state[4:]
     body_turn = _quaternion_product(q, vector(0.0, spin * 0.5))
     q_rate = body_turn - _quaternion_product(half_frame_rate, q)
-    spin_rate = model.inverse_inertia @ (torque - cross(spin, model.inertia @ spin))
+    J, inverse = inertias(model)
+    spin_rate = inverse @ (torque - cross(spin, J @ spin))
     return vector(q_rate, spin_rate)
 
 
@@ -180,9 +189,7 @@ def _step_sphere(
 @formula
 def _angular_acceleration(torque: Lanes, model: Block) -> Lanes:
     """Return J⁻¹·τ (3,), the angular acceleration due to the torque alone [rad/s²]."""
-    return (
-        torque * model.inverse_inertia[0, 0] if model.spherical else model.inverse_inertia @ torque
-    )
+    return inertias(model)[1] @ torque
 
 
 @formula

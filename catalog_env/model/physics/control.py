@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from catalog_env.compiler import Array, Block, Lanes, formula, read, routine
+from catalog_env.compiler import Array, Block, Lanes, anywhere, formula, read, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import TINY, atan2, clip, integer, maximum, minimum, sqrt, where
 from catalog_env.compiler.vectors import cross, limited, norm, unit, vector
 from catalog_env.model.physics.attitude import (
     boresight,
     frame_rate,
+    inertias,
     integrate_attitude,
     misalign,
     to_body,
@@ -62,7 +63,39 @@ def pd_torque(
     return where(r @ r >= MIN_RANGE**2, torque, 0.0)
 
 
+def _holding_torque(rate: Lanes, frame: Lanes, model: Block) -> Lanes:
+    """Return the torque under which a body's `rate` ω does not change. `frame` is Ω."""
+    J = inertias(model)[0]
+    return cross(rate + frame, J @ (rate + frame)) - J @ cross(rate, frame)
+
+
 @formula
+def _final_rate(rate: Lanes, frame: Lanes, torque: Lanes, model: Block) -> Lanes:
+    """Return the rate ω at the end of a control period under `torque`, by the midpoint rule."""
+
+    def after(midway: Lanes) -> Lanes:
+        """Return that rate, if it is `midway` in the middle of the period."""
+        free_torque = torque - _holding_torque(midway, frame, model)
+        return rate + inertias(model)[1] @ free_torque * model.period
+
+    return after((rate + after(rate)) * 0.5)
+
+
+@formula
+def _braking_torque(rate: Lanes, frame: Lanes, too_fast: Lanes, model: Block) -> Lanes:
+    """Return the torque that ends a period at the limit of the rate, in place of `too_fast`."""
+    allowed = limited(too_fast, RATE_MARGIN * model.max_rate)
+    change = inertias(model)[0] @ (allowed - rate) * (1.0 / model.period)
+    braked = _holding_torque((rate + allowed) * 0.5, frame, model) + change
+    # Every torque between `hold` and `braked` respects the rate. Go as far as the motor allows.
+    hold = _holding_torque(rate, frame, model)
+    along = unit(braked - hold)
+    room = (hold @ along) * (hold @ along) + model.max_torque * model.max_torque - hold @ hold
+    reach = minimum(sqrt(maximum(room, 0.0)) - hold @ along, norm(braked - hold))
+    return limited(hold + along * reach, model.max_torque)
+
+
+@routine
 def limit_torque(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
     """Return the torque (3,) nearest `wanted` that respects the actuator's limits [N·m].
 
@@ -70,28 +103,13 @@ def limit_torque(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Blo
     Torques are in body axes. The paper has no such limits.
     """
     frame = frame_rate(q, belief, model)
-    h = model.period
     rate = spin - frame
     torque = limited(wanted, model.max_torque)
-
-    def holding_torque(w: Lanes) -> Lanes:
-        """Return the torque under which the rate `w` does not change."""
-        return cross(w + frame, model.inertia @ (w + frame)) - model.inertia @ cross(w, frame)
-
-    def final_rate(midway: Lanes) -> Lanes:
-        """Return the rate at the period's end, by the midpoint rule with the rate `midway`."""
-        return rate + model.inverse_inertia @ (torque - holding_torque(midway)) * h
-
-    free = final_rate((rate + final_rate(rate)) * 0.5)
-    allowed = limited(free, RATE_MARGIN * model.max_rate)
-    braked = holding_torque((rate + allowed) * 0.5) + model.inertia @ (allowed - rate) * (1.0 / h)
-    # Every torque between `hold` and `braked` respects the rate. Go as far as the motor allows.
-    hold = holding_torque(rate)
-    along = unit(braked - hold)
-    room = (hold @ along) * (hold @ along) + model.max_torque * model.max_torque - hold @ hold
-    reach = minimum(sqrt(maximum(room, 0.0)) - hold @ along, norm(braked - hold))
-    braked = limited(hold + along * reach, model.max_torque)
-    return where(norm(free) > RATE_MARGIN * model.max_rate, braked, torque)
+    free = _final_rate(rate, frame, torque, model)
+    brakes = free @ free > (RATE_MARGIN * model.max_rate) ** 2
+    if anywhere(brakes):
+        return where(brakes, _braking_torque(rate, frame, free, model), torque)
+    return torque
 
 
 @routine

@@ -40,7 +40,8 @@ def moving_links(scenario: Scenario, times: Array, positions: Array) -> Array:
                 for time, places in zip(times, positions, strict=True)
             ]
         )
-    distances = np.linalg.norm(positions[:, :, None] - positions[:, None], axis=-1)
+    axes = positions.transpose(2, 0, 1)  # NumPy is slow along a short last axis.
+    distances = np.sqrt(sum((along[:, :, None] - along[:, None]) ** 2 for along in axes))
     if scenario.network == "range":
         return np.asarray(distances <= scenario.link_range)
     return _shortest_trees(distances)

@@ -68,8 +68,8 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 
 def sparse(transition: Lanes) -> Lanes:
-    """Return the CWH matrix F with literal zeros, so that a formula skips their products."""
-    return np.where(_NONZERO, transition, 0.0)
+    """Return CWH's F, or its first rows, with literal zeros, whose products a formula skips."""
+    return np.where(_NONZERO[: len(transition)], transition, 0.0)
 
 
 @formula

@@ -101,7 +101,7 @@ def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
 
     Brightness goes as the phase function over the squared range.
     """
-    far = ~(norm(offset) <= model.max_range)
+    far = ~(offset @ offset <= model.max_range * model.max_range)
     if model.has_phases:
         reach = model.brightness_range * sqrt(maximum(phase_function(offset, sky[:3]), 0.0))
         return far | (norm(offset) > reach)
@@ -115,11 +115,11 @@ def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple
     In order: it is out of range, near the Sun, against the Earth, and in the Earth's shadow.
     """
     offset = body[:3] - observer[:3]
-    from_earth = body[:3] + vector(sky[3], 0.0, 0.0)
+    down = -(observer[:3] + vector(sky[3], 0.0, 0.0))
     return (
         _out_of_range(offset, sky, model),
         within(sky[:3], offset, model.cos_sun_exclusion),
-        _against_earth(offset - from_earth, offset, model) & model.avoids_earth,
+        _against_earth(down, offset, model) & model.avoids_earth,
         in_shadow(body, sky) & model.earth_shadow,
     )
 

@@ -2,7 +2,7 @@
 
 import math
 
-from catalog_env.compiler import Block, Field, Lanes, routine
+from catalog_env.compiler import Block, Field, Lanes, anywhere, routine
 from catalog_env.model.state.adaptive import BELIEVED as OF_ADAPTIVE
 from catalog_env.model.state.tracker import BELIEVED as OF_TRACKER
 
@@ -36,11 +36,14 @@ BELIEF_FIELDS = {
     "entropy_change": Field("catalogs tracks"),
     "precisions": Field("catalogs tracks", (6,)),  # Found with the entropy, and kept for the NEES.
     "since_seen": Field("catalogs entries"),
+    # From fusion to the next prediction: all catalogs hold the same estimate of the track.
+    "agreed": Field("tracks", kind=bool, when="fuses"),
     # Each agent's own camera.
     "detected": Field("agents tracks", kind=bool),
     "visible": Field("agents tracks", kind=bool),
     "missed_detections": Field("agents tracks"),  # In a row.
     "sight": Field("agents tracks", (2,)),  # Its observation's angle and gain.
+    "teammate_target": Field("tracks", kind=bool),  # Working space for one agent's observation.
     "since_miss": Field("agents tracks"),
     "steady": Field("agents tracks", kind=bool, when="blurs"),  # Predicted slow enough to detect.
     "last_look": Field("agents tracks", when="drifts"),  # [s] When it last measured the track.
@@ -66,6 +69,17 @@ BELIEF_FIELDS = {
 def catalog_of(agent: int, model: Block) -> int:
     """Return the number of an agent's catalog. It is 0 for all where they share one."""
     return agent if model.n_catalogs > 1 else 0
+
+
+@routine
+def repeats_first_catalog(belief: Block, model: Block, c: int, j: int) -> bool:
+    """Return whether fusion has just left catalog c's track j equal to catalog 0's, in all worlds.
+
+    What has been worked out for that one then holds for this one.
+    """
+    if model.fuses:
+        return c > 0 and not anywhere(~belief.agreed[j])
+    return False
 
 
 @routine

@@ -6,6 +6,8 @@ from catalog_env.model.state.tracker import ASSOCIATION
 SCRATCH_FIELDS = {
     "torque": Field("agents", (3,)),  # In the present control period.
     "held_digest": Field("catalogs tile", kind=int, when="fuses"),
+    # The digests of the last two estimates of which fusion kept the first. It would do so again.
+    "kept_digests": Field("tile two", kind=int, when="fuses"),
     # Two queues of estimates that wait to be fused.
     "pair": Field("two four", kind=int, when="fuses"),
     "pair_mean": Field("two", (6,), when="fuses"),
