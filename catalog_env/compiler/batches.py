@@ -26,6 +26,16 @@ def worlds_of(b: int, n_worlds: int) -> range:
     return range(WIDTH * b, min(WIDTH * (b + 1), n_worlds))
 
 
+@intrinsic
+def first_lane(typing_context: Any, index: Any) -> Any:
+    """Return an integer that is the same in every lane as a plain one, which needs no gather."""
+
+    def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        return builder.extract_element(builder.extract_value(arguments[0], 0), _INT(0))
+
+    return types.int64(index), generate
+
+
 class _LanesLeft(types.SimpleIteratorType):
     """The Numba type of `lanes_of`'s iterator: a pointer to the bits of the lanes still to come."""
 

@@ -23,7 +23,7 @@ from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import ldl, solve_lower
 from catalog_env.compiler.vectors import norm
-from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, nees
+from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, nees, nees_from_precisions
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state.truth import exists
@@ -217,7 +217,7 @@ def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> 
             stale |= belief.since_seen[c, j] >= model.omniscience_window
         if score.object[j] != NONE:
             gap = belief.mean[c, j] - truth.body[score.object[j]]
-            normalised = nees(gap, belief.covariance[c, j])
+            normalised = nees_from_precisions(gap, belief.covariance[c, j], belief.precisions[c, j])
             error += norm(position(gap))
             missed -= 1
             score.squared_error += position(gap) @ position(gap)

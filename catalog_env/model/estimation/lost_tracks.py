@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Array, Block, Lanes, formula, routine, world
-from catalog_env.compiler.batches import worlds_of
-from catalog_env.compiler.functions import sqrt
+from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, routine, world
+from catalog_env.compiler.batches import lanes_of, worlds_of
+from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import angle_between, unit, vector
@@ -81,6 +81,8 @@ def _best_cell(belief: Block, scratch: Block, model: Block, c: int, k: int, j: i
 
     That is the cell whose cone would hold the most weight, discounted by the turn that it takes.
     """
+    for n in range(CELLS):
+        scratch.cell_line[n] = unit(scratch.cell_line[n])
     best = 0
     most = -1.0
     for n in range(CELLS):
@@ -118,8 +120,8 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
     for n in range(CELLS):
         x = _at_cell(y, root, model.cell_offset[n])
         weight = belief.cell_weight[c, j, n]
-        scratch.cell_line[n] = unit(position(x - own))
         weight = weight if belief.searched[c, j] else 1.0
+        scratch.cell_line[n] = position(x - own)
         looked = within(belief.boresight[k], scratch.cell_line[n], model.cos_half_fov)
         belief.cell_weight[c, j, n] = weight * (
             miss if looked and _can_see(belief, model, k, x) else 1.0
@@ -127,7 +129,7 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
         before = before + weight
         after = after + belief.cell_weight[c, j, n]
     for n in range(CELLS):
-        belief.cell_weight[c, j, n] /= after
+        belief.cell_weight[c, j, n] *= 1.0 / after
     p = bayes_update(belief.mode_probability[c, j], after / before / (miss if expected else 1.0))
     aimed = within(belief.boresight[k], scratch.cell_line[belief.cell[c, j]], model.cos_half_fov)
     belief.mode_probability[c, j] = p
@@ -141,22 +143,35 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
 
 
 @routine
+def _note_measurements(belief: Block, model: Block, c: int, j: int) -> None:
+    """End the search for catalog c's track j in the worlds where it has a newer measurement."""
+    age = belief.since_seen[c, j]
+    fused = age < belief.burned_age[c, j]  # Fusion has brought one that the burned model lacks.
+    p = belief.mode_probability[c, j]
+    most = model.burn_probability * age / model.time_step
+    belief.mode_probability[c, j] = where(fused, minimum(p, most), p)
+    belief.burned_age[c, j] = minimum(age, belief.burned_age[c, j])
+    found = fused | (age == 0.0)
+    belief.lost[c, j] &= ~found
+    belief.searched[c, j] = where(found, 0, belief.searched[c, j])
+
+
+@routine
+def _may_have_been_missed(belief: Block, model: Block, c: int, j: int) -> Lanes:
+    """Return whether catalog c's track j went undetected while it was lost, or in some cone."""
+    sought = belief.lost[c, j]
+    for k in range(model.n_agents):
+        r = position(belief.mean[c, j] - belief.state[k])
+        sought |= within(belief.boresight[k], r, model.cos_half_fov)
+    return sought & (belief.since_seen[c, j] != 0.0)
+
+
+@routine
 def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -> None:
-    """Weigh this step's missed detections of catalog c's track j, and mark it lost or found.
+    """Weigh this step's missed detections of catalog c's track j, which may mark it as lost.
 
     The quiet model of a lost track is put aside, and the catalog shows the cell to search.
     """
-    age = belief.since_seen[c, j]
-    if age < belief.burned_age[c, j]:  # Fusion has brought a newer measurement than that model has.
-        most = model.burn_probability * age / model.time_step
-        belief.mode_probability[c, j] = min(belief.mode_probability[c, j], most)
-        belief.burned_age[c, j] = age
-        belief.lost[c, j] = False
-        belief.searched[c, j] = 0
-    if age == 0.0:
-        belief.lost[c, j] = False
-        belief.searched[c, j] = 0
-        return
     for k in range(model.n_agents):
         received = k == c or (belief.hears[c, k] and model.shares_measurements)
         if received and j != model.own_track[k]:  # No camera could detect its own spacecraft.
@@ -173,9 +188,13 @@ def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -
 def search_for_lost(beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int) -> None:
     """Find the tracks that missed detections show to be lost, and choose where to search for each.
 
-    This is the last part of estimation. It branches, so it runs one world at a time.
+    This is the last part of estimation. Few tracks are missed, so those are taken world by world.
     """
-    for w in worlds_of(b, n_worlds):
-        for c in range(model.n_catalogs):
-            for j in range(model.n_tracks):
+    belief = block(BELIEF, beliefs, b)
+    for c in range(model.n_catalogs):
+        for j in range(model.n_tracks):
+            _note_measurements(belief, model, c, j)
+            missed = _may_have_been_missed(belief, model, c, j)
+            for n in lanes_of(missed, len(worlds_of(b, n_worlds))):
+                w = WIDTH * b + n
                 _review_track(world(BELIEF, beliefs, w), world(SCRATCH, scratches, w), model, c, j)

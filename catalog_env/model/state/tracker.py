@@ -26,11 +26,21 @@ ASSOCIATION = solver("tracks") | {
     "explained": _gnn("detections", kind=bool),  # A track has taken it.
     "in_frame": _gnn("tracks", kind=int),  # A list of those that may have a detection,
     "gate": _gnn("tracks", (4,)),  # each with its direction, and its variance on the sky.
+    # A list of the particles that one camera looked at in any world, and in which worlds.
+    "looked_particle": _field("particles", kind=int),
+    "looked": _field("particles", kind=bool),
     # The particles' mass in each camera's cone, and the tail's part of it, as shares of the whole.
     "in_cone": _pmb("catalogs agents"),
     "tail_in_cone": _pmb("catalogs agents"),
+    # Of one frame: the detections to expect of objects with no track, and those that must be false.
+    "newcomers": _pmb(),
+    "in_glare": _pmb("detections", kind=bool),
     # A row for each entry that may be in the frame, with the detections in its gate.
+    "n_rows": _pmb(kind=int),
     "listed": _pmb("entries", kind=int),
+    "steady": _pmb("entries", kind=bool),
+    "wide": _pmb("entries", kind=bool),
+    "existence": _pmb("entries"),
     "undetected": _pmb("entries"),
     "centred": _pmb("entries", kind=bool),
     "n_gated": _pmb("entries", kind=int),
@@ -41,6 +51,9 @@ ASSOCIATION = solver("tracks") | {
     "claimed": _pmb("detections"),
     "contested": _pmb("detections", kind=int),
     "unexplained": _pmb("detections"),
+    "bit": _pmb("entries gated", kind=int),  # Its detection's in a set of contested ones, or 0.
+    "odds": _pmb("entries gated"),  # Its weight, against the row's taking no contested detection.
+    "wants": _pmb("entries", kind=int),
     "taken": _pmb("subsets"),
 }
 BELIEVED = {

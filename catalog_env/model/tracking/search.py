@@ -11,6 +11,7 @@ from typing import Any
 
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.batches import first_lane
 from catalog_env.compiler.functions import where
 from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.entropy import entropy
@@ -69,6 +70,23 @@ def _mass(belief: Block, model: Block, c: int, p: int) -> Lanes:
     return belief.unseen[c, p] * model.particle_weight[p]
 
 
+@routine
+def _list_looked_at(belief: Block, scratch: Block, model: Block, k: int) -> int:
+    """List the particles that agent k's steady camera can see in any world, and count them."""
+    steady = turning_rate(belief, k) <= model.max_image_rate
+    own, axis, sky = belief.state[k], belief.boresight[k], belief.sky
+    count = 0
+    for p in range(model.n_particles if anywhere(steady) else 0):
+        offset = position(belief.carried @ model.particle[p] - own)
+        looked = steady & within(axis, offset, model.cos_half_fov)
+        scratch.looked_particle[count], scratch.looked[count] = p, looked
+        count += anywhere(looked)
+    for n in range(count if model.has_blind_spots else 0):
+        x = belief.carried @ model.particle[first_lane(scratch.looked_particle[n])]
+        scratch.looked[n] &= visible(own, x, sky, model)
+    return count
+
+
 @stage
 def thin(belief: Block, scratch: Block, model: Block) -> None:
     """Lower the unseen probability of the particles in each camera's cone, and let all recover.
@@ -76,24 +94,20 @@ def thin(belief: Block, scratch: Block, model: Block) -> None:
     For `pmb`, `scratch.in_cone` gets the share of the particles' mass that each frame held.
     """
     for k in range(model.n_agents):
-        steady = turning_rate(belief, k) <= model.max_image_rate
-        if model.pmb:
-            for c in range(model.n_catalogs):
-                scratch.in_cone[c, k] = 0.0
-                scratch.tail_in_cone[c, k] = 0.0
-        for p in range(model.n_particles if anywhere(steady) else 0):
-            x = belief.carried @ model.particle[p]
-            looked = within(belief.boresight[k], position(x - belief.state[k]), model.cos_half_fov)
-            if anywhere(looked & steady):
-                looked &= steady & visible(belief.state[k], x, belief.sky, model)
-                for c in range(model.n_catalogs):
-                    taken = looked & has_frame(belief, model, c, k)
-                    if model.pmb:
-                        mass = where(taken, _mass(belief, model, c, p), 0.0)
-                        share = mass / belief.mean_unseen[c]
-                        scratch.in_cone[c, k] += share
-                        scratch.tail_in_cone[c, k] += share * (p >= PARTICLES)
-                    belief.unseen[c, p] *= where(taken, 1.0 - model.thinning, 1.0)
+        count = _list_looked_at(belief, scratch, model, k)
+        for c in range(model.n_catalogs):
+            received = has_frame(belief, model, c, k)
+            in_cone = tail_in_cone = 0.0
+            for n in range(count if anywhere(received) else 0):
+                p = first_lane(scratch.looked_particle[n])
+                taken = scratch.looked[n] & received
+                mass = where(taken, _mass(belief, model, c, p), 0.0)
+                in_cone += mass
+                tail_in_cone += mass * (p >= PARTICLES)
+                belief.unseen[c, p] *= where(taken, 1.0 - model.thinning, 1.0)
+            if model.pmb:
+                scratch.in_cone[c, k] = in_cone / belief.mean_unseen[c]
+                scratch.tail_in_cone[c, k] = tail_in_cone / belief.mean_unseen[c]
     for c in range(model.n_catalogs):
         total = 0.0
         for p in range(model.n_particles):
@@ -115,38 +129,41 @@ def _relative_mass(belief: Block, model: Block, c: int, p: int) -> float:
 
 
 @routine
-def _is_spent(belief: Block, model: Block, c: int, j: int) -> bool:
-    """Return whether empty slot j needs a new place: it was searched, or thinned in passing."""
+def _is_spent(belief: Block, model: Block, c: int, j: int, mass: float) -> bool:
+    """Return whether empty slot j needs a new place: it was searched, or thinned in passing.
+
+    `mass` is the `_relative_mass` of its present place.
+    """
     if belief.place[c, j] == NONE:
         return True
     for i in holders(model, c):
         if belief.since_miss[i, j] == 0.0:
             return True
-    thinned = _relative_mass(belief, model, c, belief.place[c, j]) < 0.5
-    return thinned and not is_targeted(belief, model, c, j)
+    return mass < 0.5 and not is_targeted(belief, model, c, j)
 
 
 @stage
 def offer_places(belief: Block, model: Block, c: int) -> None:
     """Point one catalog's empty slots at parts of the sky that are worth a look."""
+    first_entropy = entropy(model.initial_covariance)
     for j in range(model.n_tracks):
         if belief.live[c, j]:
             belief.promise[c, j] = 0.0
             continue
-        if _is_spent(belief, model, c, j):
+        mass = _relative_mass(belief, model, c, max(belief.place[c, j], 0))
+        if _is_spent(belief, model, c, j, mass):
             key = noise.key(belief.policy_seed, noise.SEARCH, belief.step, c, j)
-            heaviest = -1.0
+            mass = -1.0
             for n in range(CANDIDATES):
                 p = int(noise.uniform(key, n) * model.n_particles)
                 worth = _relative_mass(belief, model, c, p)
-                if worth > heaviest:
+                if worth > mass:
                     belief.place[c, j] = p
-                    heaviest = worth
+                    mass = worth
             forget_looks(belief, model, c, j)
-        share = min(_relative_mass(belief, model, c, belief.place[c, j]), 1.0)
-        belief.promise[c, j] = share * min(belief.missing[c], 1.0)
+        belief.promise[c, j] = min(mass, 1.0) * min(belief.missing[c], 1.0)
         wanted = model.entropy_threshold + URGENCY * belief.promise[c, j]
-        scale = math.exp(min(max((wanted - entropy(model.initial_covariance)) / 6, -40.0), 40.0))
+        scale = math.exp(min(max((wanted - first_entropy) / 6, -40.0), 40.0))
         belief.mean[c, j] = belief.carried @ model.particle[belief.place[c, j]]
         belief.covariance[c, j] = model.initial_covariance * scale
         belief.since_seen[c, j] = NEVER

@@ -40,7 +40,7 @@ def distance(x: Lanes, P: Lanes, y: Lanes, Q: Lanes, limit: float) -> float:
 
 
 @routine
-def blur(belief: Block, model: Block, c: int, k: int, j: int) -> float:
+def blur(belief: Block, model: Block, c: int, k: int, j: int) -> Lanes:
     """Return the rate of track j's image in agent k's camera, as a share of the limit."""
     if model.blurs:
         turning = to_hill(belief.attitude[k], belief.rate[k])

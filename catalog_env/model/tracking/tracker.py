@@ -1,8 +1,18 @@
-"""Estimation when detections have no labels. It branches, so it runs one world at a time."""
+"""Estimation when detections have no labels. Where it branches, it runs one world at a time."""
 
 import numpy as np
 
-from catalog_env.compiler import WIDTH, Array, Block, Lanes, block, formula, routine, world
+from catalog_env.compiler import (
+    WIDTH,
+    Array,
+    Block,
+    Lanes,
+    anywhere,
+    block,
+    formula,
+    routine,
+    world,
+)
 from catalog_env.compiler.assignment import NONE
 from catalog_env.compiler.batches import worlds_of
 from catalog_env.compiler.linking import stage
@@ -11,6 +21,7 @@ from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 from catalog_env.model.tracking.gnn import tracks as gnn
 from catalog_env.model.tracking.pmb.bernoulli import open_known, predict_bernoullis
 from catalog_env.model.tracking.pmb.exchange import compare_labels, receive, send
+from catalog_env.model.tracking.pmb.gating import gate_frame
 from catalog_env.model.tracking.pmb.review import count_missing, review_catalog
 from catalog_env.model.tracking.pmb.update import note_detections, take_frame
 from catalog_env.model.tracking.search import carry_population, offer_places, thin
@@ -64,26 +75,37 @@ def open_catalogs(beliefs: Array, model: Block, b: int) -> None:
 
 
 @routine
-def _step_pmb(signals: Block, belief: Block, scratch: Block, model: Block) -> None:
-    """Run one step of the Poisson multi-Bernoulli tracker in one world.
+def _step_pmb(
+    frames: Array, beliefs: Array, scratches: Array, model: Block, b: int, n_worlds: int
+) -> None:
+    """Run one step of the Poisson multi-Bernoulli tracker in the worlds of block b.
 
-    Each catalog takes its frames and then its teammates' tracks, and is then reviewed.
+    Each catalog takes its frames and then its teammates' tracks, and is then reviewed. Steps that
+    are alike in all worlds take the whole block.
     """
+    signals, belief = block(SIGNALS, frames, b), block(BELIEF, beliefs, b)
     for c in range(model.n_catalogs):
         predict_bernoullis(belief, model, c)
         for k in range(model.n_agents):
-            if has_frame(belief, model, c, k):
-                take_frame(signals, belief, scratch, model, c, k)
+            if anywhere(has_frame(belief, model, c, k)):
+                gate_frame(signals, belief, block(SCRATCH, scratches, b), model, c, k)
+            for w in worlds_of(b, n_worlds):
+                own, scratch = world(BELIEF, beliefs, w), world(SCRATCH, scratches, w)
+                if has_frame(own, model, c, k):
+                    take_frame(world(SIGNALS, frames, w), own, scratch, model, c, k)
         if model.shares_tracks:
             send(signals, belief, model, c)
     for c in range(model.n_catalogs):
-        for k in range(model.n_catalogs):
-            if model.shares_tracks and belief.hears[c, k]:
-                receive(signals, belief, model, c, k)
-        review_catalog(belief, model, c)
-        offer_places(belief, model, c)
+        for w in worlds_of(b, n_worlds):
+            own = world(BELIEF, beliefs, w)
+            for k in range(model.n_catalogs):
+                if model.shares_tracks and own.hears[c, k]:
+                    receive(world(SIGNALS, frames, w), own, model, c, k)
+            review_catalog(own, model, c)
+            offer_places(own, model, c)
         note_detections(belief, model, c)
-    compare_labels(belief, model)
+    for w in worlds_of(b, n_worlds):
+        compare_labels(world(BELIEF, beliefs, w), model)
 
 
 @routine
@@ -102,10 +124,9 @@ def update_tracks(
     """Update the predicted catalogs of block b's worlds with the agents' frames and messages."""
     carry_population(block(BELIEF, beliefs, b), model)
     thin(block(BELIEF, beliefs, b), block(SCRATCH, scratches, b), model)
+    if model.pmb:
+        _step_pmb(frames, beliefs, scratches, model, b, n_worlds)
+        return
     for w in worlds_of(b, n_worlds):
-        signals = world(SIGNALS, frames, w)
-        belief = world(BELIEF, beliefs, w)
-        if model.pmb:
-            _step_pmb(signals, belief, world(SCRATCH, scratches, w), model)
-        else:
-            _step_gnn(signals, belief, world(SCRATCH, scratches, w), model)
+        belief, scratch = world(BELIEF, beliefs, w), world(SCRATCH, scratches, w)
+        _step_gnn(world(SIGNALS, frames, w), belief, scratch, model)

@@ -8,6 +8,7 @@ detections are contested, that is exact. Otherwise it is by belief propagation (
 
 from catalog_env.compiler import Block, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.functions import where
 from catalog_env.model.state.model import GATED
 
 SWEEPS = 30
@@ -30,55 +31,80 @@ def _number_contested(scratch: Block, n_rows: int, n_detections: int) -> int:
 
 
 @routine
-def _bit(scratch: Block, row: int, n: int) -> int:
-    """Return the bit of a row's n-th detection in a set of contested ones, or 0 if uncontested."""
-    number = scratch.contested[scratch.gated[row, n]]
-    return 0 if number == NONE else 1 << number
-
-
-@routine
-def _contends(scratch: Block, row: int) -> bool:
-    """Return whether any detection in a row's gate is contested."""
-    bits = 0
+def _note_contests(scratch: Block, row: int) -> None:
+    """Set the `bit` and the `odds` of a row's detections, and the set of bits that it `wants`."""
+    alone = 1.0
+    scratch.wants[row] = 0
     for n in range(scratch.n_gated[row]):
-        bits |= _bit(scratch, row, n)
-    return bits != 0
+        number = scratch.contested[scratch.gated[row, n]]
+        if number == NONE:
+            scratch.bit[row, n] = 0
+            alone += scratch.weight[row, n]
+        else:
+            scratch.bit[row, n] = 1 << number
+            scratch.wants[row] |= 1 << number
+    for n in range(scratch.n_gated[row]):
+        scratch.odds[row, n] = scratch.weight[row, n] / alone
 
 
 @routine
-def _add_row(scratch: Block, row: int, n_subsets: int) -> None:
-    """Add one row to the sums in `taken`.
+def _cluster(scratch: Block, n_rows: int, row: int) -> int:
+    """Return the set of contested detections that bear on a row, through any chain of rivals."""
+    cluster = scratch.wants[row]
+    before = 0
+    while cluster != before:
+        before = cluster
+        for other in range(n_rows):
+            if scratch.wants[other] & cluster:
+                cluster |= scratch.wants[other]
+    return int(cluster)
+
+
+@routine
+def _add_row(scratch: Block, row: int, cluster: int) -> None:
+    """Add one row to the sums in `taken`, for each subset of the `cluster`, from the largest down.
 
     `taken[S]` is the weight of all ways in which the rows so far take the contested set S.
     """
-    alone = 1.0
-    for n in range(scratch.n_gated[row]):
-        alone += scratch.weight[row, n] * (_bit(scratch, row, n) == 0)
-    for subset in range(n_subsets - 1, 0, -1):
+    subset = cluster
+    while subset:
+        total = scratch.taken[subset]
         for n in range(scratch.n_gated[row]):
-            bit = _bit(scratch, row, n)
-            if subset & bit:
-                scratch.taken[subset] += (
-                    scratch.taken[subset ^ bit] * scratch.weight[row, n] / alone
-                )
+            bit = scratch.bit[row, n]
+            total += scratch.taken[subset & ~bit] * where(
+                subset & bit != 0, scratch.odds[row, n], 0.0
+            )
+        scratch.taken[subset] = total
+        subset = (subset - 1) & cluster
 
 
 @routine
-def _sum_exactly(scratch: Block, n_rows: int, row: int, n_subsets: int) -> None:
+def _sum_of_subsets(scratch: Block, allowed: int) -> float:
+    """Return the weight of all ways in which the rows take only detections that are `allowed`."""
+    total = scratch.taken[0]
+    subset = allowed
+    while subset:
+        total += scratch.taken[subset]
+        subset = (subset - 1) & allowed
+    return float(total)
+
+
+@routine
+def _sum_exactly(scratch: Block, n_rows: int, row: int) -> None:
     """Scale each of a row's gains by the exact probability that other rows leave it free."""
-    for subset in range(n_subsets):
-        scratch.taken[subset] = 1.0 if subset == 0 else 0.0
+    cluster = _cluster(scratch, n_rows, row)
+    scratch.taken[0] = 1.0
+    subset = cluster
+    while subset:
+        scratch.taken[subset] = 0.0
+        subset = (subset - 1) & cluster
     for other in range(n_rows):
-        if other != row and _contends(scratch, other):
-            _add_row(scratch, other, n_subsets)
+        if other != row and scratch.wants[other] & cluster:
+            _add_row(scratch, other, cluster)
+    total = _sum_of_subsets(scratch, cluster)
     for n in range(scratch.n_gated[row]):
-        free = 0.0
-        total = 0.0
-        bit = _bit(scratch, row, n)
-        for subset in range(n_subsets):
-            total += scratch.taken[subset]
-            free += scratch.taken[subset] * ((subset & bit) == 0)
-        scratch.gain[row, n] *= free / total
+        if scratch.bit[row, n]:
+            scratch.gain[row, n] *= _sum_of_subsets(scratch, cluster & ~scratch.bit[row, n]) / total
 
 
 @routine
@@ -114,5 +140,7 @@ def associate(scratch: Block, n_rows: int, n_detections: int) -> None:
             _propagate(scratch, n_rows, n_detections)
     elif count:
         for row in range(n_rows):
-            if _contends(scratch, row):
-                _sum_exactly(scratch, n_rows, row, 1 << count)
+            _note_contests(scratch, row)
+        for row in range(n_rows):
+            if scratch.wants[row]:
+                _sum_exactly(scratch, n_rows, row)

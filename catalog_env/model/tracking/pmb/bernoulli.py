@@ -5,10 +5,9 @@ probably clutter, and so would crowd the slots. A label names the detection that
 by its step, camera and place in the frame, so catalogs that get the same frame give the same one.
 """
 
-import math
-
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler import Block, Lanes, anywhere, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.functions import exp, log, where
 from catalog_env.model.estimation.bias import blend_bias
 from catalog_env.model.estimation.filter import predict_track
 from catalog_env.model.state import NEVER
@@ -19,9 +18,9 @@ FADING = 2.0  # evidence that a tentative track loses in `miss_memory`
 
 
 @routine
-def existence(evidence: float) -> float:
+def existence(evidence: Lanes) -> Lanes:
     """Return the probability that a track's object exists, from its log-odds."""
-    return 1.0 / (1.0 + math.exp(-evidence))
+    return 1.0 / (1.0 + exp(-evidence))
 
 
 @routine
@@ -131,14 +130,18 @@ def predict_bernoullis(belief: Block, model: Block, c: int) -> None:
     """
     fading = model.time_step / model.miss_memory
     for j in range(model.n_entries):
-        if not belief.live[c, j]:
+        live = belief.live[c, j]
+        if not anywhere(live):
             continue
         if j >= model.n_tracks:
             x, P = belief.mean[c, j], belief.covariance[c, j]
-            belief.mean[c, j], belief.covariance[c, j] = predict_track(belief, model, c, j, x, P)
-            belief.since_seen[c, j] += model.time_step
-        belief.since_judged[c, j] += model.time_step
-        if belief.unsearched[c, j] < 1.0:
-            belief.unsearched[c, j] **= math.exp(-fading)
-        if not belief.confirmed[c, j]:
-            belief.evidence[c, j] -= FADING * min(fading, 0.25)
+            y, Q = predict_track(belief, model, c, j, x, P)
+            belief.mean[c, j], belief.covariance[c, j] = where(live, y, x), where(live, Q, P)
+            belief.since_seen[c, j] += where(live, model.time_step, 0.0)
+        belief.since_judged[c, j] += where(live, model.time_step, 0.0)
+        left = belief.unsearched[c, j]
+        searched = live & (left < 1.0)
+        if anywhere(searched):
+            belief.unsearched[c, j] = where(searched, exp(log(left) * exp(-fading)), left)
+        tentative = live & ~belief.confirmed[c, j]
+        belief.evidence[c, j] -= where(tentative, FADING * min(fading, 0.25), 0.0)

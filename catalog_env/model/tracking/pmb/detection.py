@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
-from catalog_env.compiler.functions import sqrt
+from catalog_env.compiler.functions import maximum, minimum, sqrt, where
 from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import cross, norm
 from catalog_env.model.estimation.inflation import fresh_variance
@@ -41,14 +41,16 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 
 @routine
-def is_near_cone(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
+def is_near_cone(belief: Block, model: Block, c: int, k: int, j: int) -> Lanes:
     """Return whether track j is inside agent k's cone, or within REACH σ of it."""
     r = position(belief.mean[c, j] - belief.state[k])
     axis = belief.boresight[k]
-    outside = norm(cross(axis, r)) * max(model.cos_half_fov, -1.0) - axis @ r * model.sin_half_fov
+    outside = (
+        norm(cross(axis, r)) * maximum(model.cos_half_fov, -1.0) - axis @ r * model.sin_half_fov
+    )
     noise = fresh_variance(r, model.measurement_variance, model) * (r @ r)
     variance = position_variance(belief.covariance[c, j]) + noise
-    return outside < 0.0 or outside * outside < REACH**2 * variance
+    return (outside < 0.0) | (outside * outside < REACH**2 * variance)
 
 
 @formula
@@ -59,58 +61,60 @@ def _covariance_root(P: Lanes, r: Lanes, model: Block) -> Lanes:
 
 
 @routine
-def visible_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
-    """Return the share of track j's position distribution that agent k's camera can see."""
-    own = position(belief.state[k])
-    centre = position(belief.mean[c, j])
-    root = _covariance_root(belief.covariance[c, j], centre - own, model)
+def visible_share(belief: Block, model: Block, k: int, x: Lanes, P: Lanes) -> Lanes:
+    """Return the share of the position distribution of a track (x, P) that camera k can see."""
+    own, axis, sky = position(belief.state[k]), belief.boresight[k], belief.sky
+    centre = position(x)
+    root = _covariance_root(P, centre - own, model)
     hidden = 0.0
     for n in range(PROBES):
         point = centre + root @ model.probe[n]
-        seen = within(belief.boresight[k], point - own, model.cos_half_fov)
+        seen = within(axis, point - own, model.cos_half_fov)
         if model.has_blind_spots:
-            seen = seen and visible(own, point, belief.sky, model)
-        hidden += model.probe_weight[n] * (not seen)
-    return max(1.0 - hidden, 0.0)
+            seen &= visible(own, point, sky, model)
+        hidden += where(seen, 0.0, model.probe_weight[n])
+    return maximum(1.0 - hidden, 0.0)
 
 
 @routine
-def detectability(belief: Block, model: Block, c: int, k: int, j: int) -> float:
+def detectability(belief: Block, model: Block, c: int, k: int, j: Lanes) -> Lanes:
     """Return the probability pd that agent k detects track j, if nothing hides it.
 
     A detection_fn is predicted for the slots, and not for the candidates.
     """
-    pd = model.detection_probability
-    if j < model.n_tracks:
-        pd = frame_detection_probability(belief, model, c, k, j)
-    return min(pd, MOST_DETECTABLE)
+    of_slot = frame_detection_probability(belief, model, c, k, minimum(j, model.n_tracks - 1))
+    return minimum(where(j < model.n_tracks, of_slot, model.detection_probability), MOST_DETECTABLE)
 
 
 @routine
-def is_in_glare(belief: Block, model: Block, k: int, direction: Lanes) -> bool:
+def is_in_glare(belief: Block, model: Block, k: int, direction: Lanes) -> Lanes:
     """Return whether a detection is near the Sun or against the Earth, and so is surely false."""
     if model.has_blind_spots:
         own = position(belief.state[k])
         _, sun, earth, _ = blind_spots(own, own + direction, belief.sky, model)
-        return sun or earth
+        return sun | earth
     return False
 
 
 @routine
-def lit_share(belief: Block, model: Block, c: int, k: int, j: int) -> float:
-    """Return the factor on pd for track j: UNLIT if it is in shadow or out of range, or else 1.
+def lit_share(belief: Block, model: Block, k: int, x: Lanes) -> Lanes:
+    """Return the factor on pd for a track at x: UNLIT if it is in shadow or out of range, or 1.
 
     Where a miss does not count against a track, a detection must count less for it.
     """
     if model.has_blind_spots:
-        far, _, _, shadow = blind_spots(belief.state[k], belief.mean[c, j], belief.sky, model)
-        return UNLIT if far or shadow else 1.0
+        far, _, _, shadow = blind_spots(belief.state[k], x, belief.sky, model)
+        return where(far | shadow, UNLIT, 1.0)
     return 1.0
 
 
 @routine
-def record_look(belief: Block, c: int, j: int, share: float, pd: float) -> float:
-    """Note a look at a visible `share` of track j. Return the probability that it finds nothing."""
-    left = belief.unsearched[c, j]
-    belief.unsearched[c, j] = max(left - pd * max(left - (1.0 - share), 0.0), 1e-12)
-    return belief.unsearched[c, j] / left
+def record_look(belief: Block, c: int, j: Lanes, share: Lanes, pd: Lanes, looks: Lanes) -> Lanes:
+    """Note a look at a visible `share` of track j, in the worlds where the camera `looks`.
+
+    Return the probability that it finds nothing.
+    """
+    before = belief.unsearched[c, j]
+    after = maximum(before - pd * maximum(before - (1.0 - share), 0.0), 1e-12)
+    belief.unsearched[c, j] = where(looks, after, before)
+    return after / before

@@ -6,8 +6,9 @@ the copy with the later detection, so no evidence counts twice, and a track that
 seen loses nothing. A deleted track stays deleted until someone detects it again.
 """
 
-from catalog_env.compiler import Block, routine
+from catalog_env.compiler import Block, anywhere, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.functions import minimum
 from catalog_env.compiler.linking import stage
 from catalog_env.model.estimation.bias import blend_bias, fuse_with_bias, send_bias
 from catalog_env.model.estimation.entropy import NEES_LIMIT
@@ -23,7 +24,7 @@ def send(signals: Block, belief: Block, model: Block, k: int) -> None:
     """Copy the tracks in agent k's slots, and its recent deletions, into its message."""
     for j in range(model.n_tracks):
         signals.told_label[k, j] = belief.label[k, j]
-        if belief.live[k, j]:
+        if anywhere(belief.live[k, j]):  # An empty slot's label is 0, so its state is not read.
             signals.told_mean[k, j] = belief.mean[k, j]
             signals.told_covariance[k, j] = belief.covariance[k, j]
             signals.told_confirmed[k, j] = belief.confirmed[k, j]
@@ -33,10 +34,12 @@ def send(signals: Block, belief: Block, model: Block, k: int) -> None:
             signals.told_since_judged[k, j] = belief.since_judged[k, j]
             if model.has_bias:
                 send_bias(signals, belief, model, k, j)
-    signals.told_n_deleted[k] = min(belief.n_deleted[k], model.n_remembered)
-    for n in range(signals.told_n_deleted[k]):
+    signals.told_n_deleted[k] = minimum(belief.n_deleted[k], model.n_remembered)
+    n = 0
+    while anywhere(n < signals.told_n_deleted[k]):
         signals.told_deleted_label[k, n] = belief.deleted_label[k, n]
         signals.told_deleted_at[k, n] = belief.deleted_at[k, n]
+        n += 1
 
 
 @routine
@@ -61,14 +64,20 @@ def _take_existence(signals: Block, belief: Block, c: int, j: int, k: int, n: in
 
 
 @routine
+def _is_same_state(signals: Block, belief: Block, c: int, j: int, k: int, n: int) -> bool:
+    """Return whether entry j is a copy of agent k's slot n, as most are. Little is read to tell."""
+    gap = belief.mean[c, j] - signals.told_mean[k, n]
+    variance = position_variance(belief.covariance[c, j])
+    return bool(gap @ gap == 0.0 and variance == position_variance(signals.told_covariance[k, n]))
+
+
+@routine
 def _fuse_states(
     signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n: int
 ) -> None:
     """Fuse entry j's state with that of agent k's slot n. If they disagree, the later one wins."""
     x, P = belief.mean[c, j], belief.covariance[c, j]
     y, Q = signals.told_mean[k, n], signals.told_covariance[k, n]
-    if (x - y) @ (x - y) == 0.0 and position_variance(P) == position_variance(Q):
-        return
     gap = distance(x, P, y, Q, NEES_LIMIT)
     keep, take, equal = trivial_fusion(P, Q, model.uses_ici)
     if gap > NEES_LIMIT or (equal and gap < ALIKE):  # The later wins, and then the lower agent's.
@@ -98,7 +107,7 @@ def _fuse(signals: Block, belief: Block, model: Block, c: int, j: int, k: int, n
         return
     if theirs < min(mine, signals.told_since_seen[k, n]):
         _take_state(signals, belief, model, c, j, k, n)
-    else:
+    elif not _is_same_state(signals, belief, c, j, k, n):
         _fuse_states(signals, belief, model, c, j, k, n)
     if theirs < mine:
         _take_existence(signals, belief, c, j, k, n)

@@ -1,11 +1,6 @@
-"""One camera's frame, taken into one catalog.
+"""One camera's frame, taken into one world's catalog, once `gating` has weighed its detections.
 
-A track that exists with probability r, and is missed with probability q if it does, has the weight
-
-    r·pd·N(z; S) / ((1 − r + r·q)·λ)
-
-for a detection z, where λ is the density on the sky of false alarms and of objects that have no
-track. Its state becomes the moments of its updates, by their probabilities. A detection starts a
+A track's state becomes the moments of its updates, by their probabilities. A detection starts a
 candidate, which exists as far as it is no track's and no false alarm.
 """
 
@@ -16,9 +11,9 @@ import numpy as np
 
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.assignment import NONE
+from catalog_env.compiler.functions import where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import symmetric
-from catalog_env.compiler.vectors import cross, unit
 from catalog_env.model.estimation.bias import (
     camera_of,
     map_bias,
@@ -27,33 +22,20 @@ from catalog_env.model.estimation.bias import (
     unchanged_errors,
     update_with_bias,
 )
-from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.estimation.filter import update
 from catalog_env.model.estimation.inflation import fresh_variance, repeated_variance
-from catalog_env.model.estimation.updates import innovation, triangulate
+from catalog_env.model.estimation.updates import triangulate
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.physics.sensor import STEADY
-from catalog_env.model.state.model import GATED
 from catalog_env.model.tracking.pmb.association import associate
-from catalog_env.model.tracking.pmb.bernoulli import SUREST, existence, open_entry, room_for
-from catalog_env.model.tracking.pmb.detection import (
-    detectability,
-    is_in_glare,
-    is_near_cone,
-    lit_share,
-    record_look,
-    visible_share,
-)
+from catalog_env.model.tracking.pmb.bernoulli import SUREST, open_entry, room_for
+from catalog_env.model.tracking.pmb.gating import UNEXPECTED
 from catalog_env.model.tracking.population import born
-from catalog_env.model.tracking.slots import BLURRED, blur, holders, position_variance, turning_rate
+from catalog_env.model.tracking.slots import holders
 from catalog_env.scenario import Scenario
 
-GATE = 28.0  # χ² with two degrees, which a track's own detection passes one time in a million.
-WIDE = 0.03  # [rad] A track with more σ on the sky is not linearised about its mean.
-DECISIVE = 0.8  # Such a track is updated only by a detection that is this likely to be its own.
+DECISIVE = 0.8  # A wide track is updated only by a detection that is this likely to be its own.
 WEARING = 1.0  # The least evidence that it loses if a look at its middle gives none.
 NEGLIGIBLE = 1e-4  # probability of an association
-UNEXPECTED = 0.02  # new objects in a steady frame, however well its sky has been searched
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
@@ -62,59 +44,6 @@ def constants(scenario: Scenario) -> dict[str, Any]:
     # A candidate from an unexpected detection outlives one miss.
     least = math.log(0.05 * UNEXPECTED / max(scenario.clutter_rate, UNEXPECTED))
     return {"cone_area": max(cone, 1e-12), "least_evidence": least}
-
-
-@routine
-def _is_wide(P: Lanes, r: Lanes) -> bool:
-    """Return whether a track is too wide on the sky to linearise about, along line of sight r.
-
-    More than a little of its length must also lie across the sky.
-    """
-    variance = sky_variance(P, r)[0]
-    return variance > WIDE**2 and variance * (r @ r) > 0.1 * position_variance(P)
-
-
-@routine
-def _expected_newcomers(belief: Block, scratch: Block, model: Block, c: int, k: int) -> float:
-    """Return the number of detections to expect in agent k's frame from objects with no track."""
-    steady = turning_rate(belief, k) <= BLURRED * model.max_image_rate
-    foreseen = belief.missing[c] * scratch.in_cone[c, k] * model.detection_probability
-    return foreseen + UNEXPECTED * (1.0 if steady else 0.01)
-
-
-@routine
-def _add_to_row(scratch: Block, row: int, detection: int, weight: float) -> None:
-    """Add a detection to a track's row, which keeps only the GATED heaviest."""
-    n = scratch.n_gated[row]
-    if n < GATED:
-        scratch.n_gated[row] += 1
-    else:
-        n = 0
-        for m in range(1, GATED):
-            if scratch.weight[row, m] < scratch.weight[row, n]:
-                n = m
-        if weight <= scratch.weight[row, n]:
-            return
-    scratch.gated[row, n] = detection
-    scratch.weight[row, n] = weight
-
-
-@routine
-def _gate(context: Any, row: int, j: int, scale: float) -> None:
-    """List in `row` each detection inside track j's gate, weighted by `scale` × its likelihood."""
-    signals, belief, scratch, model, c, k = context
-    r = position(belief.mean[c, j] - belief.state[k])
-    P = belief.covariance[c, j]
-    u = unit(r)
-    wide = _is_wide(P, r)
-    across = sky_variance(P, r)[0]
-    for d in range(signals.n_detections[k]):
-        z = signals.measurement[k, d]
-        R = fresh_variance(r, signals.variance[k, d], model)
-        if r @ z > 0.0 and (wide or cross(u, z) @ cross(u, z) <= GATE * (across + R)):
-            misfit, spread = innovation(r, P, z, R, wide)
-            if misfit <= GATE and not is_in_glare(belief, model, k, z):
-                _add_to_row(scratch, row, d, scale * math.exp(-0.5 * misfit - spread) / math.tau)
 
 
 @formula
@@ -136,7 +65,7 @@ def _mix_updates(context: Any, model: Block, row: int, j: int, missed: float, to
     own = belief.state[k]
     r = position(x - own)
     since = belief.step * model.time_step - belief.seen_at[c, k, j]
-    wide = _is_wide(P, r)
+    wide = scratch.wide[row]
     best = 0.0
     for n in range(scratch.n_gated[row]):
         best = max(best, scratch.gain[row, n] / (missed + total))
@@ -184,10 +113,10 @@ def _update_track(context: Any, model: Block, row: int) -> None:
         total += scratch.gain[row, n]
     for n in range(scratch.n_gated[row]):
         scratch.unexplained[scratch.gated[row, n]] -= scratch.gain[row, n] / (1.0 + total)
-    r = existence(belief.evidence[c, j])
+    r = scratch.existence[row]
     missed = r * q / (1.0 - r + r * q)
     change = math.log(q * (1.0 + total / missed))
-    wide = _is_wide(belief.covariance[c, j], position(belief.mean[c, j] - belief.state[k]))
+    wide = scratch.wide[row]
     updated = total > 0.0 and _mix_updates(context, model, row, j, missed, total)
     if wide and not updated:  # Else a track that spans the sky would live on others' detections.
         change = min(change, -WEARING * scratch.centred[row])
@@ -224,28 +153,11 @@ def _start_candidate(context: Any, model: Block, d: int, evidence: float) -> Non
 
 @stage
 def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: int, k: int) -> None:
-    """Update catalog c with agent k's frame: gate, associate, update, and start candidates."""
+    """Update catalog c with agent k's frame: associate, update, and start candidates."""
     context = (signals, belief, scratch, model, c, k)
     n_detections = signals.n_detections[k]
-    newcomers = _expected_newcomers(belief, scratch, model, c, k)
-    n_rows = 0
-    density = (newcomers + model.clutter_rate) / model.cone_area
-    for j in range(model.n_entries):
-        if not (belief.live[c, j] and is_near_cone(belief, model, c, k, j)):
-            continue
-        blurred = blur(belief, model, c, k, j)
-        if blurred <= BLURRED:
-            pd = detectability(belief, model, c, k, j)
-            r = existence(belief.evidence[c, j])
-            share = visible_share(belief, model, c, k, j) if blurred <= STEADY else 0.0
-            q = record_look(belief, c, j, share, pd)
-            scratch.listed[n_rows] = j
-            scratch.undetected[n_rows] = q
-            scratch.n_gated[n_rows] = 0
-            scratch.centred[n_rows] = share * pd > 0.2
-            pd = max(pd, 0.05) * lit_share(belief, model, c, k, j)
-            _gate(context, n_rows, j, r * pd / ((1.0 - r + r * q) * density))
-            n_rows += 1
+    newcomers = scratch.newcomers
+    n_rows = scratch.n_rows
     associate(scratch, n_rows, n_detections)
     for d in range(n_detections):
         scratch.unexplained[d] = 1.0
@@ -255,16 +167,17 @@ def take_frame(signals: Block, belief: Block, scratch: Block, model: Block, c: i
         r = scratch.unexplained[d] * newcomers / (newcomers + model.clutter_rate)
         evidence = math.log(max(r, 1e-300) / max(1.0 - r, 1e-300))
         is_likely = evidence >= model.least_evidence
-        if is_likely and not is_in_glare(belief, model, k, signals.measurement[k, d]):
+        if is_likely and not scratch.in_glare[d]:
             _start_candidate(context, model, d, min(evidence, SUREST))
 
 
 @routine
 def note_detections(belief: Block, model: Block, c: int) -> None:
     """Tell a catalog's holders which slots their own cameras have seen, and when."""
+    now = belief.step * model.time_step
     for i in holders(model, c):
         for j in range(model.n_tracks):
-            if belief.live[c, j]:
-                belief.detected[i, j] = belief.seen_at[c, i, j] == belief.step * model.time_step
-                if model.drifts:
-                    belief.last_look[i, j] = belief.seen_at[c, i, j]
+            live, seen_at = belief.live[c, j], belief.seen_at[c, i, j]
+            belief.detected[i, j] = where(live, seen_at == now, belief.detected[i, j])
+            if model.drifts:
+                belief.last_look[i, j] = where(live, seen_at, belief.last_look[i, j])
