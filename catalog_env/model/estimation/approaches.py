@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
-from catalog_env.compiler.functions import floor, integer, minimum, sqrt, where
+from catalog_env.compiler import Block, Lanes, formula, routine
+from catalog_env.compiler.functions import TINY, floor, integer, maximum, minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm, unit, vector
 from catalog_env.model.effects.burns import impulse
@@ -68,30 +68,32 @@ def _gradient(point: Lanes, rows: Lanes) -> Lanes:
     return unit(point) @ sparse(rows)
 
 
+@formula
+def _least_square(start: Lanes, end: Lanes) -> Lanes:
+    """Return the least squared distance on a chord after its start, well enough to rank chords."""
+    closing, opening = start @ start - start @ end, end @ end - start @ end
+    inside = start @ start - closing * closing / maximum(closing + opening, TINY)
+    return where(minimum(closing, opening) > 0.0, inside, end @ end)
+
+
 @routine
-def _closest_on_chords(model: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
+def _closest_on_chords(belief: Block, model: Block, relative: Lanes) -> tuple[Lanes, Lanes]:
     """Return the relative position (3,) at a body's closest approach [m], and its time.
 
     `relative` (6,) is the body's state less the agent's. The time is in spacings of the nodes.
     """
-    best = start = position(relative)
+    start = position(relative)
     least = start @ start
-    when = 0.0 * least
-    for m in range(1, NODES):
-        end = _foreseen(model.foresight[m], relative)
-        point, share, square = end, 1.0, end @ end
-        # Most chords are nearest at an end, and the start has already had its turn.
-        passes = start @ end < minimum(start @ start, square)
-        if anywhere(passes):
-            nearest, part = nearest_on_chord(start, end)
-            point, share = where(passes, nearest, end), where(passes, part, 1.0)
-            square = where(passes, nearest @ nearest, square)
-        nearer = square < least
-        best = where(nearer, point, best)
-        when = where(nearer, m - 1 + share, when)
+    best = 0  # The node at which the nearest chord starts.
+    for m in range(NODES - 1):
+        end = _foreseen(model.foresight[m + 1], relative)
+        square = _least_square(start, end)
+        best = where(square < least, m, best)
         least = minimum(square, least)
         start = end
-    return best, when
+    start = _foreseen(belief.foresight[best], relative)
+    point, share = nearest_on_chord(start, _foreseen(belief.foresight[best + 1], relative))
+    return point, best + share
 
 
 @routine
@@ -99,7 +101,8 @@ def miss_distance(belief: Block, model: Block, i: int, n: int, burn: Lanes) -> L
     """Return how near neighbour n will come to agent i [m], if that agent makes this burn now."""
     if model.real_filter:
         return norm(closest_on_paths(belief, model, i, n, burn)[0])
-    return norm(_closest_on_chords(model, relative_state(belief, model, i, n) - impulse(burn))[0])
+    relative = relative_state(belief, model, i, n) - impulse(burn)
+    return norm(_closest_on_chords(belief, model, relative)[0])
 
 
 @routine
@@ -129,7 +132,7 @@ def _approach(belief: Block, model: Block, i: int, n: int) -> tuple[Lanes, Lanes
     """
     if model.real_filter:
         return flown_approach(belief, model, i, n)
-    point, when = _closest_on_chords(model, relative_state(belief, model, i, n))
+    point, when = _closest_on_chords(belief, model, relative_state(belief, model, i, n))
     rows = belief.foresight[integer(floor(when + 0.5))]
     return point, when * model.node_spacing, _gradient(point, rows)
 

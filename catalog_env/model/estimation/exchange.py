@@ -250,7 +250,8 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
 def _note_agreement(belief: Block, scratch: Block, model: Block, tracks: range) -> None:
     """Note which of these tracks are now the same in every catalog."""
     for j in tracks:
-        agreed = belief.step >= 0
+        # Each agent is about to add the burns that it has heard of to its tracks of teammates.
+        agreed = not (model.manoeuvres and model.tracks_burns and j >= model.n_objects)
         for c in range(1, model.n_catalogs):
             agreed &= scratch.held_digest[c, j % TILE] == scratch.held_digest[0, j % TILE]
         belief.agreed[j] = agreed
@@ -271,6 +272,4 @@ def fuse_catalogs(
         _broadcast(signals, belief, block(SCRATCH, scratches, b), model, tracks)
         while _fuse_round(at, model, tracks, turn, lanes):
             turn += 1
-        # A search for a lost track, and teammates' burns, change the catalogs after this.
-        if not (model.adaptive or (model.manoeuvres and model.tracks_burns)):
-            _note_agreement(belief, block(SCRATCH, scratches, b), model, tracks)
+        _note_agreement(belief, block(SCRATCH, scratches, b), model, tracks)

@@ -10,12 +10,12 @@ from catalog_env.compiler.functions import where
 from catalog_env.compiler.matrices import symmetric
 from catalog_env.model.effects.solar_pressure import pressure_noise
 from catalog_env.model.estimation.bias import camera_of, learn_bias, predict_bias, update_with_bias
-from catalog_env.model.estimation.fusion import differ_at_all
 from catalog_env.model.estimation.inflation import assumed_variance
 from catalog_env.model.estimation.updates import ekf_update, robust_update
 from catalog_env.model.physics.gravity import drag_noise
 from catalog_env.model.physics.motion import nominal_forces, propagate_estimate, step_transition
 from catalog_env.model.physics.variations import propagate_with_transition
+from catalog_env.model.state.belief import repeats_first_catalog
 from catalog_env.scenario import Scenario
 
 
@@ -111,31 +111,21 @@ def update_track(
 
 
 @routine
-def _predict_fused_track(belief: Block, model: Block, j: int) -> None:
-    """Predict track j of every catalog. Fusion leaves most equal, and those are predicted once."""
-    last_x, last_P = y, Q = belief.mean[0, j], belief.covariance[0, j]
-    for c in range(model.n_catalogs):
-        x, P = belief.mean[c, j], belief.covariance[c, j]
-        if c == 0 or model.has_bias or anywhere(differ_at_all(x, P, last_x, last_P)):
-            last_x, last_P = x, P
-            y, Q = predict_track(belief, model, c, j, x, P)
-        belief.mean[c, j], belief.covariance[c, j] = y, Q
-        belief.since_seen[c, j] += model.time_step
-    belief.agreed[j] = False
-
-
-@routine
 def predict_catalogs(belief: Block, model: Block) -> None:
     """Apply the Kalman prediction over one step to every track of every catalog."""
-    if model.fuses:
-        for j in range(model.n_tracks):
-            _predict_fused_track(belief, model, j)
-        return
     for c in range(model.n_catalogs):
         for j in range(model.n_tracks):
-            x, P = belief.mean[c, j], belief.covariance[c, j]
-            belief.mean[c, j], belief.covariance[c, j] = predict_track(belief, model, c, j, x, P)
+            if repeats_first_catalog(belief, model, c, j) and not model.has_bias:
+                x, P = belief.mean[0, j], belief.covariance[0, j]
+            else:
+                x, P = predict_track(
+                    belief, model, c, j, belief.mean[c, j], belief.covariance[c, j]
+                )
+            belief.mean[c, j], belief.covariance[c, j] = x, P
             belief.since_seen[c, j] += model.time_step
+    if model.fuses:
+        for j in range(model.n_tracks):
+            belief.agreed[j] = False
 
 
 @routine

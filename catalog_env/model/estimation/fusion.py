@@ -34,7 +34,7 @@ def constants(scenario: Scenario) -> dict[str, Any]:
 
 
 @formula
-def differ_at_all(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> Lanes:
+def _differ(a: Lanes, A: Lanes, b: Lanes, B: Lanes) -> Lanes:
     """Return whether the estimates (a, A) and (b, B) differ in any number."""
     pairs = zip([*a, *upper(A)], [*b, *upper(B)], strict=True)
     return functools.reduce(lambda found, pair: found | (pair[0] != pair[1]), pairs, False)
@@ -114,7 +114,7 @@ def fuse_estimates(a: Lanes, A: Lanes, b: Lanes, B: Lanes, inverse: bool) -> tup
     The rule is ICI if `inverse`, and else plain CI. The paper does not state the weight w. Ours
     minimises ln|P|, and is ½ where the covariances are equal.
     """
-    differ = differ_at_all(a, A, b, B)
+    differ = _differ(a, A, b, B)
     if not anywhere(differ):
         return a, A
     root, relative, gap = _whiten(a, A, b, B)

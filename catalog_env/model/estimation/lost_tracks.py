@@ -177,6 +177,8 @@ def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -
         if received and j != model.own_track[k]:  # No camera could detect its own spacecraft.
             _weigh_miss(belief, scratch, model, c, k, j)
     if belief.lost[c, j]:
+        if model.fuses:
+            belief.agreed[j] = False
         belief.quiet_mean[c, j] = belief.mean[c, j]
         belief.quiet_covariance[c, j] = belief.covariance[c, j]
         Q = belief.covariance[c, j] = belief.burned_covariance[c, j]

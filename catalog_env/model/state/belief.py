@@ -36,7 +36,8 @@ BELIEF_FIELDS = {
     "entropy_change": Field("catalogs tracks"),
     "precisions": Field("catalogs tracks", (6,)),  # Found with the entropy, and kept for the NEES.
     "since_seen": Field("catalogs entries"),
-    # From fusion to the next prediction: all catalogs hold the same estimate of the track.
+    # From fusion to the next prediction: all catalogs hold the same estimate of the track. Whatever
+    # changes one of them in that time must clear this.
     "agreed": Field("tracks", kind=bool, when="fuses"),
     # Each agent's own camera.
     "detected": Field("agents tracks", kind=bool),
@@ -73,7 +74,7 @@ def catalog_of(agent: int, model: Block) -> int:
 
 @routine
 def repeats_first_catalog(belief: Block, model: Block, c: int, j: int) -> bool:
-    """Return whether fusion has just left catalog c's track j equal to catalog 0's, in all worlds.
+    """Return whether fusion has left catalog c's track j equal to catalog 0's, in all worlds.
 
     What has been worked out for that one then holds for this one.
     """
