@@ -14,7 +14,7 @@ from tests.reference.bernoullis import marginals
 from tests.reference.discovery import DiscoveringWorld
 from tests.reference.estimation import entropy
 
-NAMES = "n_gated gated weight gain claim claimed contested taken"
+NAMES = "n_gated gated weight gain claim claimed contested bit odds wants taken"
 FRAME = Schema("frame", **{name: ASSOCIATION[name] for name in NAMES.split()})
 
 
