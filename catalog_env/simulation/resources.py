@@ -5,6 +5,7 @@ import functools
 import itertools
 import os
 import sys
+import time
 from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
@@ -117,7 +118,8 @@ def on_threads(
         for _ in range(threads - 1):
             others.append(_pool(os.getpid()).submit(work))
     succeeded = work()
-    # The others are nearly done, and waking from a sleep would take longer than they will.
-    while hasattr(os, "sched_yield") and not all(other.done() for other in others):
-        os.sched_yield()
+    # The others are nearly done, and waking from a long sleep would take longer than they will.
+    # They need the GIL to finish, which this gives up and `os.sched_yield` may not.
+    while not all(other.done() for other in others):
+        time.sleep(0)
     return all([succeeded, *(other.result() for other in others)])
