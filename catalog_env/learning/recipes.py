@@ -4,7 +4,6 @@ from typing import Any
 
 import numba
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecMonitor
@@ -12,6 +11,7 @@ from stable_baselines3.common.vec_env import VecMonitor
 from catalog_env._support.errors import InputError
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.learning import run_folder
+from catalog_env.learning.compiled_ppo import CompiledPPO
 from catalog_env.learning.control_policy import ControlPolicy
 from catalog_env.learning.cue_policy import CuePolicy
 from catalog_env.learning.encoded_env import EncodedEnv, horizon_of
@@ -161,7 +161,7 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
     envs = _make_envs(mixture, record, made_for)
     if mixture.varies:
         settings |= {"slots": envs.num_envs, "batch_size": 2 * envs.num_envs}
-    model: Any = PPO(
+    model: Any = CompiledPPO(
         kind,
         envs,
         policy_kwargs=options,

@@ -8,10 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from stable_baselines3 import PPO
-
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.outputs import atomic, write_text
+from catalog_env.learning.compiled_ppo import CompiledPPO
 from catalog_env.learning.encoded_env import EncodedEnv, encoded_spaces
 from catalog_env.learning.mixture import Mixture
 from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
@@ -84,7 +83,7 @@ def save(model: Any, folder: Path, best: bool) -> None:
 def _load(path: Path) -> Any:
     """Return the PPO model in a checkpoint of catalog-train, with the spaces that it trains in."""
     with reading(path):
-        model: Any = PPO.load(path, device="cpu")
+        model: Any = CompiledPPO.load(path, device="cpu")
         if not hasattr(model, "run_record"):
             raise InputError("it was not made by catalog-train.")
         made_for = model.policy_kwargs["made_for"]
@@ -93,7 +92,7 @@ def _load(path: Path) -> Any:
             architecture = Architecture.of(made_for, made_for["n_tracks"])
             names = "observation_space", "action_space"
             encoded = dict(zip(names, encoded_spaces(architecture), strict=True))
-            model = PPO.load(path, device="cpu", custom_objects=encoded)
+            model = CompiledPPO.load(path, device="cpu", custom_objects=encoded)
     return model
 
 

@@ -37,6 +37,8 @@ TILE = 32  # observations
 PARTS = 2  # of a batch, each with its own sum of gradients, so that threads change no result
 RELUCTANCE = 7.5  # The prior logit of making no burn. A few random ones spoil an episode.
 Arrays = tuple[Array, ...]
+Activations = tuple[Arrays, Arrays, Array]  # `per_track`, `per_agent` and `counts`, of some tiles.
+ForwardScratch = tuple[Array, Array, Array, Array]
 
 
 @routine
@@ -148,7 +150,7 @@ def _tile_backwards(
 
 
 @routine
-def _tiles(count: int, part: int) -> range:
+def tiles_of(count: int, part: int) -> range:
     """Return the tiles that belong to one of the `PARTS` of a batch of `count` observations."""
     tiles = (count + TILE - 1) // TILE
     return range((tiles * part + 1) // PARTS, (tiles * (part + 1) + 1) // PARTS)
@@ -195,17 +197,79 @@ def _read_gradients(
         z[n, 2 + k] = row[turns + 1 + k]
 
 
+@routine
+def run_tile(
+    weights: Arrays,
+    activations: Activations,
+    spare: ForwardScratch,
+    inputs: Array,
+    out: Array,
+    form: tuple[int, bool],
+    part: int,
+    t: int,
+) -> None:
+    """Write to `out` the logits and value of each of one tile's `inputs`.
+
+    `form` is the size of a track's row, and whether the architecture is plain. The activations go
+    to place t, and the scratch is that of this `part` of the batch.
+    """
+    per_track, per_agent, counts = activations
+    row_size, plain = form
+    priors = spare[2][part]
+    x, y, o, z = per_track[0][t], per_track[3][t], per_agent[0][t], per_agent[4][t]
+    write_features(spare[0][part], inputs, o, x, priors, row_size)
+    if not plain:
+        write_course_and_zone(spare[1][part], inputs, o, x, priors, row_size)
+    for n in range(TILE):
+        counts[t, n] = len(x) if plain else track_count(inputs, n, len(x))
+    between = per_agent[1][t], per_agent[2][t], per_agent[3][t]
+    own = x, per_track[1][t], per_track[2][t], y
+    _tile_forwards(weights, own, (o, *between, z), spare[3][part], counts[t], priors.shape[2])
+    for n in range(len(inputs)):
+        _write_outputs(out[n], y, z, priors, n, counts[t, n])
+
+
+@routine
+def backpropagate_tile(
+    transposed: Arrays,
+    sums: Arrays,
+    activations: Activations,
+    spare: Arrays,
+    gradients: Array,
+    n_slew_rates: int,
+    part: int,
+    t: int,
+) -> None:
+    """Add the weights' gradient to `sums`, from the `gradients` of one tile's outputs.
+
+    The activations that `run_tile` left in place t are overwritten.
+    """
+    per_track, per_agent, counts = activations
+    y, z = per_track[3][t], per_agent[4][t]
+    z[:] = 0
+    for n in range(TILE):
+        best = 0
+        for j in range(counts[t, n]):
+            best = j if y[j, n, 1] > y[best, n, 1] else best
+        for j in range(len(y)):
+            y[j, n] = 0
+        if n < len(gradients):
+            _read_gradients(gradients[n], y, z, n_slew_rates, n, counts[t, n], best)
+    used = 3 + n_slew_rates * (n_slew_rates > 1), gradients.shape[1] - len(y) * n_slew_rates
+    own = spare[0][part], spare[1][part], spare[2][part], spare[3][part]
+    between = per_agent[0][t], per_agent[1][t], per_agent[2][t], per_agent[3][t]
+    tile = per_track[0][t], per_track[1][t], per_track[2][t], y
+    _tile_backwards(transposed, sums, tile, (*between, z), own, counts[t], used)
+
+
 @kernel
 def _forwards(
     weights: Arrays,
-    per_track: Arrays,
-    per_agent: Arrays,
-    spare: tuple[Array, Array, Array, Array],
-    counts: Array,
+    activations: Activations,
+    spare: ForwardScratch,
     inputs: Array,
     out: Array,
-    row_size: int,
-    plain: bool,
+    form: tuple[int, bool],
     keeps: bool,
     first: int,
     last: int,
@@ -215,22 +279,10 @@ def _forwards(
     With `keeps`, each tile has its own memory, so that its activations last for `_backwards`.
     """
     for part in range(first, last):
-        priors = spare[2][part]
-        for tile in _tiles(len(out), part):
-            t = tile if keeps else part
-            x, y, o, z = per_track[0][t], per_track[3][t], per_agent[0][t], per_agent[4][t]
-            write_features(spare[0][part], inputs, tile, o, x, priors, row_size)
-            if not plain:
-                write_course_and_zone(spare[1][part], inputs, tile, o, x, priors, row_size)
-            for n in range(TILE):
-                counts[t, n] = len(x) if plain else track_count(inputs, TILE * tile + n, len(x))
-            between = per_agent[1][t], per_agent[2][t], per_agent[3][t]
-            own = x, per_track[1][t], per_track[2][t], y
-            _tile_forwards(
-                weights, own, (o, *between, z), spare[3][part], counts[t], priors.shape[2]
-            )
-            for n in range(min(TILE, len(out) - TILE * tile)):
-                _write_outputs(out[TILE * tile + n], y, z, priors, n, counts[t, n])
+        for tile in tiles_of(len(out), part):
+            rows = slice(TILE * tile, TILE * (tile + 1))
+            place = tile if keeps else part
+            run_tile(weights, activations, spare, inputs[rows], out[rows], form, part, place)
     return True
 
 
@@ -238,10 +290,8 @@ def _forwards(
 def _backwards(
     transposed: Arrays,
     sums: tuple[Arrays, ...],
-    per_track: Arrays,
-    per_agent: Arrays,
+    activations: Activations,
     spare: Arrays,
-    counts: Array,
     gradients: Array,
     n_slew_rates: int,
     first: int,
@@ -251,28 +301,12 @@ def _backwards(
 
     `gradients` are those of the outputs of `_forwards`, whose activations are overwritten.
     """
-    used = (
-        3 + n_slew_rates * (n_slew_rates > 1),
-        gradients.shape[1] - per_track[0].shape[1] * n_slew_rates,
-    )
     for part in range(first, last):
-        own = spare[0][part], spare[1][part], spare[2][part], spare[3][part]
-        for t in _tiles(len(gradients), part):
-            y, z = per_track[3][t], per_agent[4][t]
-            z[:] = 0
-            for n in range(TILE):
-                best = 0
-                for j in range(counts[t, n]):
-                    best = j if y[j, n, 1] > y[best, n, 1] else best
-                for j in range(len(y)):
-                    y[j, n] = 0
-                if TILE * t + n < len(gradients):
-                    _read_gradients(
-                        gradients[TILE * t + n], y, z, n_slew_rates, n, counts[t, n], best
-                    )
-            between = per_agent[0][t], per_agent[1][t], per_agent[2][t], per_agent[3][t]
-            tile = per_track[0][t], per_track[1][t], per_track[2][t], y
-            _tile_backwards(transposed, sums[part], tile, (*between, z), own, counts[t], used)
+        for t in tiles_of(len(gradients), part):
+            own = gradients[TILE * t : TILE * (t + 1)]
+            backpropagate_tile(
+                transposed, sums[part], activations, spare, own, n_slew_rates, part, t
+            )
     return True
 
 
@@ -307,11 +341,12 @@ class Pass:
             (tracks if keeps else 1, width),  # g
             (tracks, COLUMNS),  # y
         )
-        self._per_track = tuple(_aligned(tiles, n_rows, TILE, n) for n_rows, n in track_shapes)
+        per_track = tuple(_aligned(tiles, n_rows, TILE, n) for n_rows, n in track_shapes)
         agent_sizes = shapes["own"][0], width, 2 * width, 2 * width, COLUMNS
-        self._per_agent = tuple(_aligned(tiles, TILE, n) for n in agent_sizes)
+        per_agent = tuple(_aligned(tiles, TILE, n) for n in agent_sizes)
         self._spare = tuple(_aligned(PARTS, TILE, n * width) for n in (1, 1, 2, 2))
-        self._counts = np.ones((tiles, TILE), int)
+        self._activations = per_track, per_agent, np.ones((tiles, TILE), int)
+        self._form = architecture.row_size, architecture.plain
         self._shape = (count, sum(architecture.choices) + 1)
         self._forward_scratch = (
             np.array([features.scratch(tracks)] * PARTS),
@@ -344,17 +379,8 @@ class Pass:
                 f"The network takes {architecture.n_inputs} numbers, not {inputs.shape[1]}."
             )
         out = np.empty(self._shape, np.float32)
-        memory = self._per_track, self._per_agent, self._forward_scratch, self._counts
-        self._run(
-            _forwards,
-            self._layers(weights),
-            *memory,
-            inputs,
-            out,
-            architecture.row_size,
-            architecture.plain,
-            self._keeps,
-        )
+        memory = self._activations, self._forward_scratch
+        self._run(_forwards, self._layers(weights), *memory, inputs, out, self._form, self._keeps)
         return out
 
     def backwards(self, weights: Array, gradients: Array) -> Array:
@@ -365,7 +391,7 @@ class Pass:
         transposed = tuple(layer.T.copy() for layer in self._layers(weights))
         sums = np.zeros((PARTS, len(weights)), np.float32)
         gradients = np.ascontiguousarray(gradients, np.float32).reshape(self._shape)
-        memory = self._per_track, self._per_agent, self._spare, self._counts
+        memory = self._activations, self._spare
         self._run(
             _backwards,
             transposed,

@@ -113,7 +113,7 @@ def _turn_priors(own: Lanes, values: Lanes, limits: Lanes) -> Lanes:
 
 @routine
 def write_course_and_zone(
-    memory: Array, inputs: Array, tile: int, own: Array, rows: Array, priors: Array, row_size: int
+    memory: Array, inputs: Array, own: Array, rows: Array, priors: Array, row_size: int
 ) -> None:
     """Write a tile's scenario, zone and course features after those of `write_features`.
 
@@ -122,29 +122,27 @@ def write_course_and_zone(
     """
     seen = block(READ, memory, 0)
     n_rows = len(rows)
-    blocks = len(own) // WIDTH
     zone_start = OWN_SIZE + n_rows * row_size
     constants_start = inputs.shape[1] - N_LIMITS - N_SCENARIO_FEATURES
     column = TRACK_FEATURES + 8 * (row_size > TRACK_SIZE)
-    for n in range(blocks):
-        b = tile * blocks + n
-        seen.own = read_into(seen.own, inputs, b, 0)
-        seen.limits = read_into(seen.limits, inputs, b, constants_start)
+    for n in range(len(own) // WIDTH):
+        seen.own = read_into(seen.own, inputs, n, 0)
+        seen.limits = read_into(seen.limits, inputs, n, constants_start)
         write(
             own,
             n,
             OWN_FEATURES,
-            read_into(seen.scenario_features, inputs, b, constants_start + N_LIMITS),
+            read_into(seen.scenario_features, inputs, n, constants_start + N_LIMITS),
         )
         if constants_start > zone_start:
             write(
                 own,
                 n,
                 OWN_FEATURES + N_SCENARIO_FEATURES,
-                vector(read_into(seen.zone, inputs, b, zone_start), 0.0),
+                vector(read_into(seen.zone, inputs, n, zone_start), 0.0),
             )
         for j in range(n_rows):
-            seen.track = read_into(seen.track, inputs, b, OWN_SIZE + j * row_size)
+            seen.track = read_into(seen.track, inputs, n, OWN_SIZE + j * row_size)
             write(rows[j], n, column, _course_features(seen.own, seen.track, seen.limits))
             if priors.shape[2] > 1:
                 write(priors[j], n, 0, _turn_priors(seen.own, seen.track, seen.limits))
@@ -152,11 +150,11 @@ def write_course_and_zone(
                 write(priors[j], n, 0, _target_prior(seen.track, seen.limits))
             if constants_start > zone_start:
                 approach = read_into(
-                    seen.approach, inputs, b, zone_start + ZONE_SIZE + j * APPROACH_SIZE
+                    seen.approach, inputs, n, zone_start + ZONE_SIZE + j * APPROACH_SIZE
                 )
                 write(rows[j], n, column + 8, _approach_features(approach))
     for n in range(len(own)):
-        for j in range(track_count(inputs, tile * len(own) + n, n_rows), n_rows):
+        for j in range(track_count(inputs, n, n_rows), n_rows):
             rows[j, n] = 0
 
 

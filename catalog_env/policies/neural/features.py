@@ -187,7 +187,6 @@ def prior_logit(values: Lanes, keep: Lanes) -> Lanes:
 def write_features(
     memory: Array,
     observations: Array,
-    tile: int,
     own: Array,
     rows: Array,
     priors: Array,
@@ -203,11 +202,9 @@ def write_features(
     """
     seen = block(_SEEN, memory, 0)
     n_tracks = len(rows)
-    blocks = len(own) // WIDTH
-    for n in range(blocks):
-        b = tile * blocks + n
-        seen.own = read_into(seen.own, observations, b, 0)
-        tally = _read_tracks(seen, observations, b, n_tracks, row_size)
+    for n in range(len(own) // WIDTH):
+        seen.own = read_into(seen.own, observations, n, 0)
+        tally = _read_tracks(seen, observations, n, n_tracks, row_size)
         write(own, n, 0, _own_features(seen.own, tally))
         for j in range(n_tracks):
             around = seen.around[j]
@@ -218,7 +215,7 @@ def write_features(
             write(rows[j], n, 0, _track_features(seen.own, seen.track[j], around))
             write(priors[j], n, 0, prior_logit(seen.track[j], 1.0 + math.log(n_tracks)))
             if row_size > TRACK_SIZE:
-                slot = read_into(seen.slot, observations, b, OWN_SIZE + j * row_size + TRACK_SIZE)
+                slot = read_into(seen.slot, observations, n, OWN_SIZE + j * row_size + TRACK_SIZE)
                 write(rows[j], n, TRACK_FEATURES, vector(slot, 0.0, 0.0, 0.0))
 
 
