@@ -1,68 +1,18 @@
-"""The least time that a step, and the network, could take at this processor's peak rate."""
+"""The least time that one environment, and the network, could take on this processor."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
-from catalog_env import Scenario, load_scenario
+from catalog_env import load_scenario
 from catalog_env.baselines import Learned
 from catalog_env.compiler import WIDTH, Field, Schema, Store, block, formula
-from catalog_env.compiler.lanes import _trace
-from catalog_env.compiler.numba_types import BlockType, LanesType
-from catalog_env.compiler.tracing import Symbol
-from catalog_env.model.constants import model_of
-from catalog_env.model.estimation.entropy import entropy, nees
-from catalog_env.model.estimation.filter import predicted_covariance
-from catalog_env.model.estimation.updates import ekf_update
-from catalog_env.model.observation.features import _track_row
-from catalog_env.model.physics import noise
-from catalog_env.model.physics.attitude import _step_sphere
-from catalog_env.model.physics.control import pd_torque
-from catalog_env.model.physics.orbits import propagate_cwh
-from catalog_env.model.physics.sensor import within
-from catalog_env.model.stores import BELIEF
 from catalog_env.simulation.worlds import first_beliefs
 from tools.speed.timing import Workload, batch, best_of, report, task
 
-M, P = model_of(Scenario())._numba_type_, (6, 6)
-B = BlockType(BELIEF, WIDTH)
-FLAGS, KEY = LanesType((3,), bool, WIDTH), LanesType((), int, WIDTH)
-# Each formula, its arguments' shapes, and its calls in a step of the paper scenario.
-WORK: list[tuple[Callable[..., Any], list[Any], int]] = [
-    (pd_torque, [(4,), (3,), (6,), (), B, M], 20),
-    (_step_sphere, [(4,), (3,), (3,), (), B, M], 20),
-    (propagate_cwh, [(6,), M], 18),
-    (within, [(3,), (3,), ()], 32),
-    (noise.normal3, [KEY, KEY], 1),
-    (predicted_covariance, [P, B, M], 8),
-    (ekf_update, [(6,), P, (6,), (3,), ()], 1),
-    (lambda error, covariance: (entropy(covariance), nees(error, covariance)), [(6,), P], 8),
-    (_track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (), M], 16),
-]
 CHAINS, LINKS = Schema("chains", values=Field(shape=(12,))), 50
-
-
-def operations(function: Callable[..., Any], shapes: list[Any]) -> int:
-    """Count a formula's distinct adds, multiplies, divides, roots, comparisons and selections."""
-    types = tuple(LanesType(s, float, WIDTH) if isinstance(s, tuple) else s for s in shapes)
-    distinct: dict[Any, int] = {}
-    known: dict[int, int] = {}
-
-    def number(symbol: Any) -> Any:
-        if not isinstance(symbol, Symbol):
-            return repr(symbol)
-        if symbol.serial not in known:
-            form = (symbol.operation, *map(number, symbol.operands))
-            known[symbol.serial] = distinct.setdefault(form, len(distinct))
-        return known[symbol.serial]
-
-    for result in _trace(function, types)[1]:
-        for element in result:
-            number(element)
-    return sum(isinstance(form[0], str) for form in distinct)
 
 
 @formula
@@ -109,12 +59,10 @@ def network(name: str) -> tuple[Workload, int]:
 
 
 def main() -> None:
-    total, rate = sum(operations(f, shapes) * calls for f, shapes, calls in WORK), peak_rate()
+    rate = peak_rate()
     us = best_of(15, step=batch(1024), single=task(False), vector=task(True))
-    report("operations in a world's step", f"{total:,}")
     report("peak rate", f"{rate / 1e3:.0f} a ns")
     limits = [
-        ("a world in a batch / its arithmetic", us["step"], total / rate),
         ("gymnasium.make / a block of eight", us["single"], WIDTH * us["step"]),
         ("a vector of one / a block of eight", us["vector"], WIDTH * us["step"]),
     ]
