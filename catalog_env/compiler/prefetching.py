@@ -53,7 +53,8 @@ def _fetch(memory: Any, start: int, length: int, line: int, part: int, parts: in
 
     `line` is the number of elements in a cache line.
     """
-    share = min(length // line, MAX_LINES) // parts + 1
+    # A division of floats cannot fail, so it is lifted out of the caller's loop.
+    share = int(min(length / line, MAX_LINES) / parts) + 1
     for k in range(part * share, (part + 1) * share):
         _touch(memory, start + k * line)
 
@@ -66,7 +67,7 @@ def prefetch_next(block: Block, part: int, parts: int) -> None:
 
 @routine
 def prefetch_next_rows(array: Array, b: int, part: int, parts: int) -> None:
-    """Fetch one of `parts` equal parts of block b + 1's rows of a C array (worlds, ...)."""
+    """Fetch one of `parts` equal parts of block b + 1's rows of a C array (worlds, agents, size)."""
     if len(array) > WIDTH * (b + 1):
-        length = WIDTH * (array.strides[0] // array.itemsize)
+        length = WIDTH * array.shape[1] * array.shape[2]
         _fetch(array, (b + 1) * length, length, 64 // array.itemsize, part, parts)
