@@ -17,7 +17,7 @@ OURS = (256, 1024, 4096)
 
 
 def _race(name: str) -> None:
-    python = HERE.parent / f".venv-{name}" / "bin" / "python"
+    python = HERE.parents[1] / f".venv-{name}" / "bin" / "python"
     if not python.exists():
         raise SystemExit(f"There is no {python}. Run this benchmark with: make peers")
     workloads = {n: batch(n) for n in OURS}
