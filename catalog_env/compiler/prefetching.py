@@ -67,7 +67,7 @@ def prefetch_next(block: Block, part: int, parts: int) -> None:
 
 @routine
 def prefetch_next_rows(array: Array, b: int, part: int, parts: int) -> None:
-    """Fetch one of `parts` equal parts of block b + 1's rows of a C array (worlds, agents, size)."""
+    """Fetch one of `parts` equal parts of block b + 1's rows of a C array (W, N, size)."""
     if len(array) > WIDTH * (b + 1):
         length = WIDTH * array.shape[1] * array.shape[2]
         _fetch(array, (b + 1) * length, length, 64 // array.itemsize, part, parts)

@@ -4,7 +4,6 @@ import time
 from typing import Any
 
 import numba
-import numpy as np
 
 from catalog_env import load_scenario
 from catalog_env.baselines import Learned
@@ -12,7 +11,8 @@ from catalog_env.compiler import WIDTH, Field, Schema, Store, block, formula
 from catalog_env.simulation.worlds import first_beliefs
 from tools.speed.timing import Workload, batch, best_of, report, task
 
-CHAINS, LINKS = Schema("chains", values=Field(shape=(12,))), 50
+# AVX2 has registers for only six vectors of lanes, and AVX-512 needs more to keep busy.
+CHAINS, LINKS = Schema("chains", few=Field(shape=(6,)), many=Field(shape=(12,))), 50
 
 
 @formula
@@ -23,19 +23,23 @@ def _chained(values: Any) -> Any:
 
 
 @numba.njit(_nrt=False)
-def _spin(memory: Any, repeats: int) -> None:
+def _spin(memory: Any, repeats: int, many: bool) -> None:
+    chains = block(CHAINS, memory, 0)
     for _ in range(repeats):
-        block(CHAINS, memory, 0).values = _chained(block(CHAINS, memory, 0).values)
+        if many:
+            chains.many = _chained(chains.many)
+        else:
+            chains.few = _chained(chains.few)
 
 
 def peak_rate() -> float:
     """Operations in a µs, from independent fused multiply-adds."""
-    memory, repeats, seconds = Store(CHAINS, 1, {}).memory, 50_000, np.inf
-    for _ in range(9):
+    memory, repeats, rates = Store(CHAINS, 1, {}).memory, 50_000, []
+    for count in (6, 12) * 15:
         start = time.perf_counter()
-        _spin(memory, repeats)
-        seconds = min(seconds, time.perf_counter() - start)
-    return repeats * LINKS * 12 * WIDTH * 2 / seconds / 1e6
+        _spin(memory, repeats, count == 12)
+        rates.append(repeats * LINKS * count * WIDTH * 2 / (time.perf_counter() - start) / 1e6)
+    return max(rates)
 
 
 def network(name: str) -> tuple[Workload, int]:

@@ -14,6 +14,7 @@ from catalog_env.compiler.cache import Entry
 from catalog_env.compiler.linking import stages_called
 from catalog_env.compiler.pipeline import compile_whole, narrowed
 from catalog_env.model import stage_bits
+from catalog_env.scenario.actions import action_shape
 from catalog_env.simulation.worlds import Simulation
 from tools.speed.timing import MANOEUVRES, REAL, RING, rota
 
@@ -56,7 +57,9 @@ def profile(n_worlds: int, scenario: Any = "paper", **options: Any) -> np.ndarra
     scenario = catalog_env.load_scenario(scenario, **options)
     worlds, spent = Simulation(scenario, n_worlds), np.zeros(len(STAGES))
     worlds.reset(np.arange(n_worlds), {})
-    targets = rota(scenario, n_worlds).astype(float)
+    # The compiled step checks no shapes.
+    shape = (scenario.n_steps, n_worlds, scenario.n_agents, *action_shape(scenario))
+    targets = rota(scenario, n_worlds).astype(float).reshape(shape)
     seen, costs = copy.deepcopy(worlds).step(targets[0])
     for actions in targets:
         if worlds._fixed_links is None:
