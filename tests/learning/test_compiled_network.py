@@ -34,7 +34,7 @@ def random_weights(width, layout):
 
 def features_of(memory, count):
     """The agent's (count, 8) and each track's (count, T, features), as a pass left them."""
-    own, rows = memory._per_agent[0], memory._per_track[0].swapaxes(1, 2)
+    own, rows = memory._activations[1][0], memory._activations[0][0].swapaxes(1, 2)
     return own.reshape(-1, 8)[:count].copy(), rows.reshape(-1, *rows.shape[2:])[:count].copy()
 
 

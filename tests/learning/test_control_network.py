@@ -45,7 +45,7 @@ def test_both_passes_match_torchs_automatic_differentiation_on_worlds_of_two_siz
     )
     priors = memory.forwards(0 * weights, inputs)
     out = memory.forwards(weights, inputs)
-    own, rows = memory._per_agent[0], memory._per_track[0].swapaxes(1, 2)
+    own, rows = memory._activations[1][0], memory._activations[0][0].swapaxes(1, 2)
     o, x = (
         torch.tensor(part.reshape(-1, *part.shape[2:])[:40], dtype=float) for part in (own, rows)
     )
