@@ -147,8 +147,7 @@ class _LossPass(Pass):
     def gradient(self, weights: Array, batch: Minibatch) -> tuple[Array, Array]:
         """Return the gradient of a minibatch's mean loss in the weights, and what is LOGGED."""
         layers = self._layers(weights)
-        transposed = tuple(layer.T.copy() for layer in layers)
-        sums = np.zeros((PARTS, len(weights)), np.float32)
+        transposed, sums = self._start_backwards(weights)
         statistics = np.zeros((PARTS, 16))  # The threads' rows share no cache line.
         memory = self._activations, self._forward_scratch, self._spare, self._rows
         totals = tuple(map(self._layers, sums)), statistics

@@ -7,6 +7,7 @@ import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError, brief, finite_array
+from catalog_env.model.physics.attitude import boresight
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.first_catalog import checked_covariances, n_first_tracks
 from catalog_env.scenario.subjects.orbit import MAX_STATE, state_rows
@@ -117,10 +118,8 @@ def stray_line_warnings(scenario: Scenario, own: Array, lines: Array, noise: Arr
     """Return a warning if some line of sight is one that its camera could not have measured."""
     own_error = math.radians(scenario.attitude_error_deg + scenario.attitude_bias_deg)
     for agent, row in zip(*np.nonzero(lines[..., 0] == lines[..., 0]), strict=True):
-        w, x, y, z = own[0, agent, 6:10].tolist()
-        boresight = 1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)
-        line = lines[agent, row].tolist()
-        along = sum(a * b for a, b in zip(boresight, line, strict=True)) / (math.hypot(*line) or 1)
+        line = lines[agent, row]
+        along = boresight(own[0, agent, 6:10]) @ line / (math.hypot(*line) or 1)
         angle = math.acos(min(max(along, -1), 1))
         # Twice the half-angle leaves room for the corners of a square image.
         limit = math.radians(scenario.fov_deg + 1) + SIGMAS * (noise[agent, row] ** 0.5 + own_error)

@@ -228,9 +228,9 @@ def own_observations(beliefs: Beliefs) -> Any:
 
 def or_zeros(store: Store, name: str) -> Array:
     """Return a field, or zeros of its shape where the scenario has no use for it."""
-    *axes, slots = store.places[name][1]
+    axes = store.places[name][1][:-1]
     shape = (store.n_worlds, *axes, *store.schema.fields[name].shape)
-    return store[name] if slots else np.zeros(shape)
+    return store[name] if store.has(name) else np.zeros(shape)
 
 
 def of_frames(scenario: Scenario, signals: Store, name: str) -> Array:

@@ -7,6 +7,7 @@ EPISODES = 5
 
 
 def simulated(name: str) -> Workload:
+    """Return the work of playing an episode of `paper` in `parallel_env` under this policy."""
     env, policy = catalog_env.parallel_env(), catalog_env.load_policy(name)
 
     def work() -> int:
@@ -20,7 +21,7 @@ def simulated(name: str) -> Workload:
 
 
 def fed(name: str) -> Workload:
-    """The same episode, with `Onboard` given its recorded data."""
+    """Return the work of feeding `Onboard` a recorded episode of `paper` under this policy."""
     flight, onboard = catalog_env.record(name, 0), catalog_env.Onboard("paper", name)
     own = list(zip(flight.agent_states, flight.attitudes, flight.rates, strict=True))
     steps = list(zip(own, flight.measurements, strict=True))[1:]

@@ -67,18 +67,22 @@ def cartpole() -> Workload:
     return work
 
 
-def batch(n_worlds: int, **options: Any) -> Workload:
-    """A whole episode of the vector environment, with its reset, observations and rewards."""
-    envs: Any = gymnasium.make_vec("catalog_env:CatalogMaintenance-v0", n_worlds, **options)
-    actions = rota(envs.scenario, n_worlds)
+def _episode(envs: Any, actions: Any) -> Workload:
+    """Return the work of resetting a vector environment to seed 0 and playing these actions."""
 
     def work() -> int:
         envs.reset(seed=0)
-        for targets in actions:
-            envs.step(targets)
-        return n_worlds * len(actions)
+        for chosen in actions:
+            envs.step(chosen)
+        return envs.num_envs * len(actions)
 
     return work
+
+
+def batch(n_worlds: int, **options: Any) -> Workload:
+    """A whole episode of the vector environment, with its reset, observations and rewards."""
+    envs: Any = gymnasium.make_vec("catalog_env:CatalogMaintenance-v0", n_worlds, **options)
+    return _episode(envs, rota(envs.scenario, n_worlds))
 
 
 def task(vector: bool) -> Workload:
@@ -119,12 +123,4 @@ def replayed(scenario: str, n_worlds: int) -> Workload:
     """A whole episode of the vector environment on one core, which replays `greedy`'s actions."""
     name = "catalog_env:CatalogMaintenance-v0"
     envs: Any = gymnasium.make_vec(name, n_worlds, scenario=scenario, threads=1)
-    actions = greedy_actions(envs)
-
-    def work() -> int:
-        envs.reset(seed=0)
-        for chosen in actions:
-            envs.step(chosen)
-        return n_worlds * len(actions)
-
-    return work
+    return _episode(envs, greedy_actions(envs))

@@ -359,6 +359,11 @@ class Pass:
         """Return the layers' matrices in order, as views of one vector of weights."""
         return tuple(self.architecture.layers(weights, self._width).values())
 
+    def _start_backwards(self, weights: Array) -> tuple[Arrays, Array]:
+        """Return the layers' transposes, and a zeroed sum of gradients for each part of a batch."""
+        transposed = tuple(layer.T.copy() for layer in self._layers(weights))
+        return transposed, np.zeros((PARTS, len(weights)), np.float32)
+
     def _run(self, function: Any, *arguments: Any) -> None:
         """Call a kernel on all parts of the batch, on threads if there is more than one tile."""
         if self._threads > 1 and self._count > TILE:
@@ -388,8 +393,7 @@ class Pass:
 
         This overwrites the activations, so it can be called only once for each `forwards`.
         """
-        transposed = tuple(layer.T.copy() for layer in self._layers(weights))
-        sums = np.zeros((PARTS, len(weights)), np.float32)
+        transposed, sums = self._start_backwards(weights)
         gradients = np.ascontiguousarray(gradients, np.float32).reshape(self._shape)
         memory = self._activations, self._spare
         self._run(

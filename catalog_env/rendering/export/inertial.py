@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from catalog_env._support.arrays import Array
 from catalog_env.model.physics.frames import from_gcrf
-from catalog_env.model.physics.gravity import hill_axes, orbit_rate
+from catalog_env.model.physics.variations import first_variations
 from catalog_env.scenario.epochs import read_epoch
 
 FRAME = "EME2000"
@@ -35,14 +35,7 @@ class HillFrames(NamedTuple):
         start = read_epoch(epoch)
         from_teme = from_gcrf(FRAME, start) @ from_gcrf("TEME", start).T
         origins = (chief_states.reshape(-1, 2, 3) @ from_teme.T).reshape(-1, 6)
-        axes = np.array([hill_axes(chief).T for chief in origins])
-        rate = np.array([orbit_rate(chief)[2:] for chief in origins])
-        jacobians = np.zeros((len(origins), 6, 6))
-        jacobians[:, :3, :3] = axes
-        jacobians[:, 3:, 3:] = axes
-        jacobians[:, 3:, 0] = rate * axes[:, :, 1]
-        jacobians[:, 3:, 1] = -rate * axes[:, :, 0]
-        return cls(origins, jacobians)
+        return cls(origins, np.array([first_variations(chief) for chief in origins], float))
 
     def at(self, moments: Array) -> "HillFrames":
         """Return the frames of the moments with these indices."""
