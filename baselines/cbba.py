@@ -29,7 +29,14 @@ from catalog_env.model.stores import BELIEF
 from .auction.bundles import bidder
 from .auction.consensus import agreed, synchronous_auction
 from .auction.state import AUCTION, NOBODY, UNTIL_SETTLED, Routine
-from .compiled_policy import AuctionPolicy, anyone_asks, prepare_auction
+from .compiled_policy import (
+    STRANGERS,
+    AuctionPolicy,
+    anyone_asks,
+    is_bidder,
+    is_strangers_target,
+    prepare_auction,
+)
 from .missed_target import review_target
 from .observation_score import observation_score
 
@@ -38,6 +45,7 @@ NEAREST_FIRST = 1e50  # From this discount on, no score outweighs the least diff
 
 MEMORY = Schema(
     "cbba",
+    **STRANGERS,
     bidding=Field(kind=bool),  # Someone in this world may join an auction in this step.
     locked=Field("agents", kind=bool),  # The paper's agentBlacklisted.
     choice=Field("agents", kind=int),
@@ -83,7 +91,7 @@ def _consider_switching(
     target = belief.target[i]
     track, has_target, missed = review_target(memory, belief, model, i)
     r = position(belief.mean[c, track] - belief.state[i])
-    arrived = within(belief.boresight[i], r, model.cos_half_fov)
+    arrived = within(belief.boresight[i], r, model.cos_half_fov[i])
     if model.blurs:
         arrived &= belief.steady[i, track]
     locked = has_target & ~arrived
@@ -103,7 +111,7 @@ def _consider_switching(
         memory.score[i, track] = where(has_target, score, 0.0)
     memory.eligible[i, track] &= ~switch
     memory.locked[i] = locked
-    auction.asks[i] = switch | missed | ~has_target
+    auction.asks[i] = (switch | missed | ~has_target) & is_bidder(memory, belief, model, i)
     memory.choice[i] = where(has_target, target, model.n_tracks)
 
 
@@ -137,7 +145,8 @@ def _enter(context: Any, auction: Block, i: int) -> None:
     memory, belief, model, _ = context
     auction.held[i] = belief.target[i] if memory.locked[i] else NOBODY
     for j in range(model.n_tracks):
-        auction.open[i, j] = memory.eligible[i, j]
+        taken = memory.eligible[i, j] and is_strangers_target(memory, belief, model, i, j)
+        auction.open[i, j] = memory.eligible[i, j] and not taken
         if memory.eligible[i, j] or j == auction.held[i]:
             r = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
             memory.worth[i, j] = memory.score[i, j]
@@ -227,7 +236,7 @@ def tasking_kernel(run_auction: Routine, settled: Routine) -> Routine:
             memory = block(MEMORY, memories, b)
             auction = block(AUCTION, auctions, b)
             worlds = worlds_of(b, n_worlds)
-            prepare_auction(auction, belief, model)
+            prepare_auction(auction, memory, belief, model)
             for i in range(model.n_agents):
                 _consider_switching(memory, auction, belief, model, i, alpha)
             memory.bidding = False

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from catalog_env._support.errors import InputError, whole_number
-from catalog_env.compiler import Array, Block, Schema, Store, routine
+from catalog_env.compiler import Array, Block, Field, Lanes, Schema, Store, routine
 from catalog_env.model.sizes import sizes
+from catalog_env.model.state.belief import is_working
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import aim_shape
@@ -17,6 +18,9 @@ from catalog_env.simulation.resources import require_memory
 
 from .auction.asynchronous import MODULUS
 from .auction.state import AUCTION, auction_sizes
+
+# A policy's memory includes this: the agents that other members of a `Team` decide for.
+STRANGERS = {"stranger": Field("agents", kind=bool)}
 
 
 def _new_store(schema: Schema, beliefs: Beliefs, sizes: dict[str, int]) -> Store:
@@ -53,6 +57,8 @@ class CompiledPolicy(SelfResetting):
             self._memory = _new_store(self.MEMORY, beliefs, self.sizes(beliefs))
         else:
             self._memory.clear(worlds)
+        if "stranger" in self.MEMORY.fields:
+            self._memory["stranger"] = ~beliefs.seats
 
     def act(self, beliefs: Beliefs) -> Array:
         """Run the kernel on these beliefs, and return every agent's action."""
@@ -135,12 +141,31 @@ class AuctionPolicy(CompiledPolicy):
 
 
 @routine
-def prepare_auction(auction: Block, belief: Block, model: Block) -> None:
-    """Ready the auction for a step: copy in the links, and mark every bundle as not revised."""
+def is_bidder(memory: Block, belief: Block, model: Block, i: int) -> Lanes:
+    """Return whether agent i takes part in auctions: it is this policy's, and has not failed."""
+    return ~memory.stranger[i] & is_working(belief, model, i)
+
+
+@routine
+def is_strangers_target(memory: Block, belief: Block, model: Block, i: int, j: int) -> bool:
+    """Return whether agent i has lately heard that track j is a stranger's target, in one world."""
+    taken = False
+    for k in range(model.n_agents):
+        if memory.stranger[k] and belief.heard_age[i, k] < model.miss_memory:
+            taken |= belief.heard_target[i, k] == j
+    return taken
+
+
+@routine
+def prepare_auction(auction: Block, memory: Block, belief: Block, model: Block) -> None:
+    """Ready the auction for a step: copy in the links, and mark every bundle as not revised.
+
+    A stranger sends no bids, and passes none on.
+    """
     for i in range(model.n_agents):
         auction.revised[i] = False
         for k in range(model.n_agents):
-            auction.hears[i, k] = belief.hears[i, k]
+            auction.hears[i, k] = belief.hears[i, k] & ~(memory.stranger[i] | memory.stranger[k])
             if model.pmb and model.n_catalogs > 1:
                 for j in range(model.n_tracks):
                     auction.counterpart[i, k, j] = belief.counterpart[i, k, j]

@@ -25,12 +25,13 @@ from catalog_env.compiler.vectors import cross, limited, norm, tangents, unit, v
 from catalog_env.model.physics.attitude import boresight, integrate_attitude, to_body, to_hill
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import catalog_of, teammate_state
-from catalog_env.model.state.belief import miss_patience
+from catalog_env.model.state.belief import miss_patience, type_of
 from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.agent_types import agent_types
 from catalog_env.simulation.beliefs import Beliefs
 
-from .compiled_policy import CompiledPolicy
+from .compiled_policy import STRANGERS, CompiledPolicy
 from .planning import aiming, forecast, route
 from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of, top_acceleration
 from .planning.route import WAYPOINTS, leg
@@ -54,10 +55,11 @@ MEMORY = Schema(
     heard_stop=Field("agents agents waypoints", kind=int),
     heard_step=Field("agents agents waypoints"),
     messages=Field(),
+    **STRANGERS,
 )
 
 
-def _slew_time(scenario: Scenario) -> float:
+def _slew_time(scenario: Any) -> float:
     """Return the steps to turn one radian from rest and look, with torque to spare.
 
     The turn keeps within the limit on the body's rate.
@@ -94,6 +96,7 @@ def _read_teammates(memory: Block, belief: Block, model: Block, outlook: Block, 
             known = memory.mate_node[j]
             first = (steps >= 1.0) & (node < LOOKS) & ((known == NO_NODE) | (node < known))
             memory.mate_node[j] = where(first, node, known)
+            memory.mate[j] = where(first, k, memory.mate[j])
             memory.mate_place[j] = where(
                 first, position(teammate_state(belief, model, i, k)), memory.mate_place[j]
             )
@@ -101,9 +104,9 @@ def _read_teammates(memory: Block, belief: Block, model: Block, outlook: Block, 
 
 @routine
 def _announce(memory: Block, belief: Block, model: Block, k: int) -> None:
-    """Send agent k's route to every agent that hears it."""
+    """Send agent k's route to every agent that hears it. Strangers neither send nor read one."""
     for i in range(model.n_agents):
-        hears = belief.hears[i, k]
+        hears = belief.hears[i, k] & ~(memory.stranger[i] | memory.stranger[k])
         step = belief.step * 1.0
         memory.messages += hears
         for n in range(WAYPOINTS):
@@ -130,7 +133,7 @@ def _price_looks(memory: Block, belief: Block, model: Block, outlook: Block, i: 
         widths = floor(0.5 * (cell + 1)) * where(cell % 2 == 0, -1.0, 1.0)
         aim = belief.mean[c, j] - belief.state[i]
         aside = _long_axis(belief.covariance[c, j], position(aim)) * norm(position(aim))
-        memory.aim[j] = aim + vector(aside * (widths * CELL * model.half_fov), 0.0, 0.0, 0.0)
+        memory.aim[j] = aim + vector(aside * (widths * CELL * outlook.half_fov), 0.0, 0.0, 0.0)
         forecast.forecast(memory, belief, model, outlook, i, j)
         chance_to_find = 1.0 / (1.0 + MISS_DISCOUNT * searched)
         for n in range(LOOKS):
@@ -176,12 +179,13 @@ def _choose(
     beliefs: Array, model: Block, memories: Array, actions: Array, outlooks: Array, attempts: int
 ) -> None:
     """Improve and announce each agent's route, and write its torque into `actions` (W, N, 3)."""
-    outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
         belief = block(BELIEF, beliefs, b)
         memory = block(MEMORY, memories, b)
-        forecast.look_ahead(memory, belief, model, outlook)
         for i in range(model.n_agents):
+            outlook = world(OUTLOOK, outlooks, type_of(i, model))
+            if i == type_of(i, model):  # Agents that are alike share the forecast's nodes.
+                forecast.look_ahead(memory, belief, model, outlook)
             rate = to_hill(belief.attitude[i], belief.rate[i])
             rate -= belief.boresight[i] * (rate @ belief.boresight[i])
             _read_teammates(memory, belief, model, outlook, i)
@@ -231,9 +235,13 @@ class Glide(CompiledPolicy):
         """Check the scenario, clear the memory, and work out the forecast's constants."""
         self.check(beliefs.scenario)
         super()._start(beliefs, worlds)
-        scenario = beliefs.scenario
         price = PRICE * self.parameters.fuel_weight
-        self._outlook = outlook_of(scenario, _slew_time(scenario), SPACING, price)
+        self._outlook = forecast.side_by_side(
+            [
+                outlook_of(own, _slew_time(own), SPACING, price)
+                for own in agent_types(beliefs.scenario)
+            ]
+        )
 
     def _call(self) -> tuple[Any, ...]:
         return _choose, self._outlook.memory, self.parameters.effort

@@ -107,7 +107,7 @@ class Greedy(Policy):
         """Return each agent's best visible track, or no target where it should coast."""
         scenario = beliefs.scenario
         parameters = self.parameters
-        # The features of the keep-out zone and the Sun are left out.
+        # The observation's optional parts are left out.
         layout = ObservationLayout(scenario.n_agents, scenario.n_tracks, scenario.labelled)
         rows = layout.split(beliefs.observations[..., : layout.size])[1]  # (W, N, T, features)
         worth = rows @ _weights(parameters)[: rows.shape[-1]]

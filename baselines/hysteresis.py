@@ -23,11 +23,12 @@ from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.no_effect import no_one_hears
 
-from .compiled_policy import CompiledPolicy
+from .compiled_policy import STRANGERS, CompiledPolicy
 from .missed_target import review_target
 
 MEMORY = Schema(
     "hysteresis",
+    **STRANGERS,
     choice=Field("agents", kind=int),
     looks=Field("agents", kind=int),
     aside_until=Field("agents tracks"),
@@ -38,14 +39,16 @@ MEMORY = Schema(
 def _is_taken(memory: Block, belief: Block, model: Block, i: int, j: int) -> Lanes:
     """Return whether agent i has heard that track j is another agent's target.
 
-    The agents before i have already chosen in this step, so their new choices count.
+    The agents before i have already chosen in this step, so their new choices count. A stranger
+    announces none, and is known by the target that it was last heard to have.
     """
     taken = belief.step < 0  # False, as a mask with a lane for each world.
     for k in range(model.n_agents):
         chosen = memory.choice[k] == j
         if model.pmb and model.n_catalogs > 1:
             chosen = memory.choice[k] == belief.counterpart[i, k, j]
-        theirs = where(belief.hears[i, k] & (k < i), chosen, belief.heard_target[i, k] == j)
+        announced = belief.hears[i, k] & (k < i) & ~memory.stranger[k]
+        theirs = where(announced, chosen, belief.heard_target[i, k] == j)
         taken |= theirs & (belief.heard_age[i, k] < model.miss_memory)
     return taken
 

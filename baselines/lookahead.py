@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from catalog_env._support.settings import Settings, parameter
 from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
 from catalog_env.compiler.batches import blocks_of, worlds_of
@@ -10,13 +12,21 @@ from catalog_env.compiler.vectors import angle_between, cross, norm, unit
 from catalog_env.model.physics.attitude import to_hill
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import catalog_of
+from catalog_env.model.state.belief import type_of
 from catalog_env.model.stores import BELIEF
+from catalog_env.scenario.agent_types import agent_types
 from catalog_env.simulation.beliefs import Beliefs
 
 from .auction.bundles import bidder
 from .auction.consensus import synchronous_auction
 from .auction.state import AUCTION, NOBODY, UNTIL_SETTLED
-from .compiled_policy import AuctionPolicy, prepare_auction
+from .compiled_policy import (
+    STRANGERS,
+    AuctionPolicy,
+    is_bidder,
+    is_strangers_target,
+    prepare_auction,
+)
 from .planning.forecast import (
     FIELDS,
     FUEL_PRICES,
@@ -27,6 +37,7 @@ from .planning.forecast import (
     forecast,
     look_ahead,
     outlook_of,
+    side_by_side,
     worth_at,
 )
 from .planning.slews import slew, slew_from_rest, slews_of
@@ -42,6 +53,7 @@ SWITCH_COST = 0.05
 MEMORY = Schema(
     "lookahead",
     **FIELDS,
+    **STRANGERS,
     bearing=Field("agents tracks", (3,)),
     angle=Field("agents tracks"),
     towards=Field("agents tracks"),
@@ -78,10 +90,12 @@ def _price_looks(memory: Block, belief: Block, model: Block, outlook: Block, i: 
 @routine
 def _enter(context: Any, auction: Block, i: int) -> None:
     """Let agent i bid for the tracks that it can see, and note the steps and fuel to reach each."""
-    memory, belief, outlook, slews = context
+    memory, belief, model, outlooks, tables = context
+    outlook, slews = world(OUTLOOK, outlooks, type_of(i, model)), tables[type_of(i, model)]
     auction.held[i] = NOBODY
     for j in range(auction.n_tasks):
-        auction.open[i, j] = belief.visible[i, j]
+        taken = is_strangers_target(memory, belief, model, i, j)
+        auction.open[i, j] = belief.visible[i, j] and not taken
         steps, fuel = slew(slews, memory.angle[i, j], memory.towards[i, j], memory.across[i, j])
         if j != belief.target[i]:
             fuel += memory.stop_fuel[i] + SWITCH_COST * outlook.inertia * outlook.top_rate
@@ -92,7 +106,8 @@ def _enter(context: Any, auction: Block, i: int) -> None:
 @routine
 def _path_score(context: Any, i: int, path: Any, length: int) -> float:
     """Return what a path's looks save, at the times that they are reached, less their fuel."""
-    memory, _, outlook, slews = context
+    memory, _, model, outlooks, tables = context
+    outlook, slews = world(OUTLOOK, outlooks, type_of(i, model)), tables[type_of(i, model)]
     steps = memory.first_steps[i, path[0]]
     score = (
         worth_at(memory, outlook, i, path[0], steps) - outlook.price * memory.first_fuel[i, path[0]]
@@ -117,23 +132,25 @@ def _choose(
     actions: Array,
     auctions: Array,
     outlooks: Array,
-    slews: Array,
+    slew_tables: Array,
     rounds: int,
 ) -> None:
     """Price the looks and auction them, and write each agent's first into `actions` (W, N)."""
-    outlook = world(OUTLOOK, outlooks, 0)
     for b in blocks_of(len(actions)):
         belief = block(BELIEF, beliefs, b)
         auction = block(AUCTION, auctions, b)
-        prepare_auction(auction, belief, model)
-        look_ahead(block(MEMORY, memories, b), belief, model, outlook)
+        memory = block(MEMORY, memories, b)
+        prepare_auction(auction, memory, belief, model)
         for i in range(model.n_agents):
-            _price_looks(block(MEMORY, memories, b), belief, model, outlook, i)
-            auction.asks[i] = True
+            outlook = world(OUTLOOK, outlooks, type_of(i, model))
+            if i == type_of(i, model):  # Agents that are alike share the forecast's nodes.
+                look_ahead(memory, belief, model, outlook)
+            _price_looks(memory, belief, model, outlook, i)
+            auction.asks[i] = is_bidder(memory, belief, model, i)
         for w in worlds_of(b, len(actions)):
             one_auction = world(AUCTION, auctions, w)
             one_belief = world(BELIEF, beliefs, w)
-            context = (world(MEMORY, memories, w), one_belief, outlook, slews)
+            context = (world(MEMORY, memories, w), one_belief, model, outlooks, slew_tables)
             _run_auction(one_auction, context, one_belief.step + 1, rounds)
             one_auction.auctions += 1
         for i in range(model.n_agents):
@@ -167,15 +184,18 @@ class Lookahead(AuctionPolicy):
         return super().sizes(beliefs) | SIZES
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
-        """Clear the memory, and work out the scenario's slew table and forecast constants."""
+        """Clear the memory, and work out each agent's slew table and forecast constants."""
         super()._start(beliefs, worlds)
-        self._slews = slews_of(beliefs.scenario)
         price = PRICE * self.parameters.fuel_weight
-        self._outlook = outlook_of(
-            beliefs.scenario, self._slews.slew_time, SPACING, price, stays=True
-        )
-        self._outlook["top_rate"] = self._slews.top_rate
+        tables, outlooks = [], []
+        for scenario in agent_types(beliefs.scenario):
+            slews = slews_of(scenario)
+            tables.append(slews.table)
+            outlooks.append(outlook_of(scenario, slews.slew_time, SPACING, price, stays=True))
+            outlooks[-1]["top_rate"] = slews.top_rate
+        self._slew_tables = np.array(tables)
+        self._outlook = side_by_side(outlooks)
 
     def _call(self) -> tuple[Any, ...]:
         rounds = self.parameters.rounds or UNTIL_SETTLED
-        return _choose, self._auction.memory, self._outlook.memory, self._slews.table, rounds
+        return _choose, self._auction.memory, self._outlook.memory, self._slew_tables, rounds

@@ -13,6 +13,8 @@ from catalog_env.simulation.beliefs import Beliefs
 class RoundRobin(Policy):
     """Agent i of N cycles through tracks i, i + N, …, passing over those that it cannot see.
 
+    In a mixed team, the policy's own seats share out all the tracks.
+
     Example:
         print(catalog_env.evaluate(RoundRobin(dwell=10)))
     """
@@ -32,13 +34,13 @@ class RoundRobin(Policy):
         # A dwell under a step would skip tracks, and could come round to the same one each time.
         dwell = max(self.parameters.dwell, scenario.time_step)
         turn = (beliefs.step * scenario.time_step / dwell + 1e-9).astype(int)
-        actions = np.empty((beliefs.n_worlds, scenario.n_agents), int)
-        for i in range(scenario.n_agents):
-            # An agent's own entry goes to the next agent, which can see it.
-            owners = np.arange(scenario.n_tracks)
-            if scenario.track_teammates:
-                owners[scenario.n_objects :] = np.arange(scenario.n_agents) + 1
-            rota = np.flatnonzero(owners % scenario.n_agents == i % scenario.n_tracks)
+        actions = np.full((beliefs.n_worlds, scenario.n_agents), scenario.n_tracks)
+        seats = beliefs.seats
+        owners = np.arange(scenario.n_tracks)
+        if scenario.track_teammates:  # An agent's own entry goes to the next seat, which sees it.
+            owners[scenario.n_objects :] = seats.cumsum()
+        for place, i in enumerate(np.flatnonzero(seats)):
+            rota = np.flatnonzero(owners % seats.sum() == place % scenario.n_tracks)
             coming = rota[(turn[:, None] + np.arange(len(rota))) % len(rota)]
             seen = np.take_along_axis(visible[:, i], coming, axis=1)
             first = coming[np.arange(beliefs.n_worlds), seen.argmax(axis=1)]

@@ -31,6 +31,7 @@ from catalog_env.model.physics.orbits import elliptical_nmt, line_nmt, point_nmt
 from catalog_env.onboard.api import Onboard
 from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
+from catalog_env.policies.team import Team
 from catalog_env.scenario import Scenario, load_scenario
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.snapshot import Snapshot
@@ -45,6 +46,7 @@ __all__ = [
     "Scenario",
     "Scores",
     "Snapshot",
+    "Team",
     "__version__",
     "check_knowledge",
     "cluster",

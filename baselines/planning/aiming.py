@@ -25,11 +25,11 @@ FIELDS = {
 
 
 @formula
-def _nudged(direction: Lanes, trial: Lanes, model: Block) -> Lanes:
+def _nudged(direction: Lanes, trial: Lanes, outlook: Block) -> Lanes:
     """Return a trial aim near `direction`. Trials circle it at the golden angle, ever closer in."""
     cos, sin = cos_sin(trial * math.pi * (3 - math.sqrt(5)))
     first, second = tangents(direction)
-    radius = minimum(model.half_fov, 0.5) * 0.6 * (1.0 - trial / (TRIALS + 2))
+    radius = minimum(outlook.half_fov, 0.5) * 0.6 * (1.0 - trial / (TRIALS + 2))
     return unit(direction + (first * cos + second * sin) * radius)
 
 
@@ -59,9 +59,9 @@ def _aim_value(
     value = -outlook.price * outlook.inertia * turning
     for j in range(model.n_tracks):
         off = norm(aim - memory.ahead[j])
-        if anywhere(off < 2.0 * model.half_fov):
-            held = _chance_within(model.half_fov - off, memory.ahead_variance[j])
-            value += where(off < 2.0 * model.half_fov, held * memory.ahead_worth[j], 0.0)
+        if anywhere(off < 2.0 * outlook.half_fov):
+            held = _chance_within(outlook.half_fov - off, memory.ahead_variance[j])
+            value += where(off < 2.0 * outlook.half_fov, held * memory.ahead_worth[j], 0.0)
     return where(possible, value, -IMPOSSIBLE)
 
 
@@ -79,14 +79,14 @@ def best_aim(
         memory.ahead_worth[j] = worth_at(memory, outlook, i, j, steps)
         P = belief.covariance[catalog_of(i, model), j]
         spread = sky_variance(P, position(memory.aim[j]))[0]
-        memory.ahead_variance[j] = SPREAD_SHARE * spread + (POINTING_ERROR * model.half_fov) ** 2
+        memory.ahead_variance[j] = SPREAD_SHARE * spread + (POINTING_ERROR * outlook.half_fov) ** 2
     best = memory.ahead[memory.stop[i, 0]]
     best_value = _aim_value(memory, belief, model, outlook, i, rate, best)
     coasted = _coasted(belief.boresight[i], rate, steps * model.time_step)
     for trial in range(TRIALS):
-        aim = _nudged(best, trial, model) if trial else coasted
+        aim = _nudged(best, trial, outlook) if trial else coasted
         value = _aim_value(memory, belief, model, outlook, i, rate, aim)
-        near = norm(aim - memory.ahead[memory.stop[i, 0]]) < 0.9 * model.half_fov
+        near = norm(aim - memory.ahead[memory.stop[i, 0]]) < 0.9 * outlook.half_fov
         better = near & (value > best_value)
         best = where(better, aim, best)
         best_value = where(better, value, best_value)

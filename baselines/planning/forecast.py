@@ -14,6 +14,7 @@ A planner's unit of time is its slew time: the steps that it takes to turn one r
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ from catalog_env.model.estimation.inflation import assumed_variance, fresh_varia
 from catalog_env.model.physics.gravity import inertial, propagate_inertial, relative
 from catalog_env.model.physics.motion import COARSE, nominal_forces, transition
 from catalog_env.model.physics.orbits import position, sparse, transition_matrix
-from catalog_env.model.physics.sensor import MIN_RANGE, visible
+from catalog_env.model.physics.sensor import ANY_OBJECT, MIN_RANGE, reach_of, visible
 from catalog_env.model.physics.sun import sky_at
 from catalog_env.model.physics.variations import propagate_with_transition
 from catalog_env.model.sizes import optional_stages
@@ -74,6 +75,8 @@ OUTLOOK = Schema(
     smear=Field(),  # and the variance to expect from that.
     inertia=Field(),
     top_rate=Field(),
+    max_rate=Field(),  # [rad/s] The agent's own limit,
+    half_fov=Field(),  # and its cone's half-angle [rad].
     acceleration=Field(),  # [rad/s²] that an action can ask for and get
     steps=Field("nodes"),
     before=Field("nodes"),  # The discounted time that a node stands for, before it
@@ -86,7 +89,8 @@ OUTLOOK = Schema(
 FIELDS = {
     "worth": Field("agents tracks looks"),
     "mate_node": Field("tracks", kind=int),  # When a teammate will look at it, or NO_NODE,
-    "mate_place": Field("tracks", (3,)),  # and from where.
+    "mate_place": Field("tracks", (3,)),  # from where,
+    "mate": Field("tracks", kind=int),  # and which teammate that is.
     "cross": Field("looks", (6, 2)),
     "innovation": Field("looks", (2, 2), symmetric=True),
     "weight": Field("looks"),
@@ -106,7 +110,7 @@ def _steps_to_threshold(scenario: Scenario) -> float:
     return float(times[over.argmax() if over.any() else -1] / scenario.time_step)
 
 
-def look_rate(scenario: Scenario) -> float:
+def look_rate(scenario: Any) -> float:
     """Return the fastest that an image should move during a look [rad/s].
 
     The rate is safely under the camera's limit, and its smear is not far above the camera's noise.
@@ -117,7 +121,7 @@ def look_rate(scenario: Scenario) -> float:
     return min(sharp, SAFELY_UNDER * math.radians(scenario.max_image_rate_deg or UNLIMITED))
 
 
-def top_acceleration(scenario: Scenario) -> float:
+def top_acceleration(scenario: Any) -> float:
     """Return the most angular acceleration that an action gets, across the boresight [rad/s²]."""
     return min(scenario.torque_scale, scenario.max_torque or math.inf) / max(
         scenario.inertia[1][1], scenario.inertia[2][2]
@@ -125,9 +129,9 @@ def top_acceleration(scenario: Scenario) -> float:
 
 
 def outlook_of(
-    scenario: Scenario, slew_time: float, spacing: float, fuel_weight: float, stays: bool = False
+    scenario: Any, slew_time: float, spacing: float, fuel_weight: float, stays: bool = False
 ) -> Store:
-    """Return the forecast's constants for a scenario: its nodes' times and models, and prices.
+    """Return the forecast's constants for one of `agent_types`: its nodes, models and prices.
 
     `slew_time` is the steps that the planner takes to turn one radian and look. Looks are priced
     `spacing` slew times apart, and fuel at `fuel_weight` times the reward's price. `stays` says
@@ -170,7 +174,17 @@ def outlook_of(
     outlook["smear"] = (look_rate(scenario) * scenario.exposure) ** 2 / 24
     outlook["inertia"] = (scenario.inertia[1][1] + scenario.inertia[2][2]) / 2
     outlook["acceleration"] = top_acceleration(scenario)
+    outlook["max_rate"] = math.radians(scenario.max_rate_deg or UNLIMITED)
+    outlook["half_fov"] = math.radians(scenario.fov_deg / 2)
     return outlook
+
+
+def side_by_side(outlooks: list[Store]) -> Store:
+    """Return one store of these outlooks, which a kernel opens at an agent's `type_of`."""
+    joined = Store(OUTLOOK, len(outlooks), SIZES)
+    for name in OUTLOOK.fields:
+        joined[name] = np.concatenate([outlook[name] for outlook in outlooks])
+    return joined
 
 
 @formula
@@ -311,8 +325,9 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
     # A track that has long gone without a look will likely go long without the next one too.
     age = minimum(belief.since_seen[c, j] / model.time_step, belief.step)
     weight = maximum(age / (NEGLECT * outlook.slew_time), 1.0) * (j != model.own_track[i])
-    camera = camera_variance(belief, model, i, j) + outlook.smear
+    camera = camera_variance(belief, model, i, i, j) + outlook.smear
     weight *= detection_probability(belief, model, i, j)
+    reach = reach_of(model, i, ANY_OBJECT if model.unlabelled else j)
     error_price = outlook.error_price + 0.0 * weight
     prices_error = model.error_weight > 0.0
     if model.manoeuvres and model.has_zone:
@@ -337,10 +352,11 @@ def forecast(memory: Block, belief: Block, model: Block, outlook: Block, i: int,
             memory.weight[m] = weight
             memory.worth[i, j, m] = 0.0
             if model.has_blind_spots:
-                memory.weight[m] *= visible(own, x, memory.sky[m], model)
+                memory.weight[m] *= visible(own, x, reach, memory.sky[m], model)
         if anywhere(memory.mate_node[j] == m):
             theirs = position(x) - memory.mate_place[j]
-            Ht, C, S = _look_covariances(P, theirs, fresh_variance(theirs, camera, model))
+            their_camera = camera_variance(belief, model, i, memory.mate[j], j) + outlook.smear
+            Ht, C, S = _look_covariances(P, theirs, fresh_variance(theirs, their_camera, model))
             P, inverse = _after_teammates_look(P, C, S, memory.mate_node[j] == m)
             for n in range(min(m + 1, LOOKS)):
                 memory.cross[n], memory.innovation[n] = _conditioned(

@@ -70,7 +70,7 @@ def leg(
         extra = brake * (-0.5 * slowing / coasting)
         change = change + extra
         brake = where(steps > 1.0, brake - extra, 0.0)
-    top = minimum(model.max_rate, MOST_TURN / dt)
+    top = minimum(outlook.max_rate, MOST_TURN / dt)
     possible = ((rate + change) @ (rate + change) <= top * top) & (
         norm(change) + norm(brake) <= outlook.acceleration * time
     )

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Slews:
 
 
 def slews_of(scenario: Scenario) -> Slews:
-    """Return the slew table for this scenario's body, controller and camera."""
+    """Return the slew table for one of `agent_types`: for its body, controller and camera."""
     copied = {name: getattr(scenario, name) for name in _ATTITUDE.split()}
     copied["duration"] = scenario.time_step
     empty_sky = Scenario(n_agents=1, n_objects=1, action_mode="pointing", **copied)
@@ -39,7 +40,7 @@ def slews_of(scenario: Scenario) -> Slews:
 
 
 @functools.lru_cache(maxsize=16)
-def _measure_slews(scenario: Scenario, steady: float) -> Slews:
+def _measure_slews(scenario: Any, steady: float) -> Slews:
     """Make the slew table, by flying the real attitude model from a grid of angles and rates.
 
     A look counts only while the body turns slower than `steady` [rad/s].

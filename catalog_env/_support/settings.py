@@ -17,6 +17,13 @@ def parameter(default: Any, description: str, **bounds: float) -> Any:
     return Field(default, description=description, json_schema_extra=limits, **limits)
 
 
+def bounds_in_words(limits: Mapping[str, float]) -> str:
+    """Return pydantic's bounds as words, such as "above 0 and at most 360"."""
+    return " and ".join(
+        f"{words} {limits[key]:,.10g}" for key, words in _BOUNDS.items() if key in limits
+    )
+
+
 def _plain(name: str, value: Any, depth: int = 0) -> Any:
     """Turn NumPy values into Python's, and lists into tuples, which cannot change."""
     if isinstance(value, np.ndarray | np.generic):
@@ -87,10 +94,7 @@ class Settings(BaseModel):
         wanted = wanted.replace("a tuple", "a list")
         if error["type"].startswith(("greater_than", "less_than")):
             extra: Any = cls.model_fields[name].json_schema_extra or error["ctx"]
-            limits = [
-                f"{words} {extra[key]:,.10g}" for key, words in _BOUNDS.items() if key in extra
-            ]
-            wanted = "must be " + " and ".join(limits)
+            wanted = f"must be {bounds_in_words(extra)}"
         hint = ""
         if error["type"] == "literal_error":
             hint = did_you_mean(error["input"], error["ctx"]["expected"].split("'")[1::2])

@@ -117,6 +117,7 @@ class Adapter:
             name = str(error).split("'")[1]
             usual = f"{type(self).__name__}.__init__() got an unexpected keyword argument {name!r}"
             raise UnknownKeyword(f"{usual}. {error}") from None
+        self._batch.ends_early = self._batch.can_fail
         self._infos, self.render_mode = Infos(self._batch, layout, masked), self._batch.render_mode
         warn(warnings_about(self.scenario, self._batch.functions))
         return self._batch
@@ -273,7 +274,7 @@ class Adapter:
             return self._from_policy(actions)
         by_agent = dict(zip(env.possible_agents, actions[0], strict=True))
         if isinstance(env, ParallelEnv):
-            return by_agent
+            return {agent: by_agent[agent] for agent in env.agents or by_agent}
         agent = env.agent_selection
         ended = env.truncations.get(agent, True) or env.terminations[agent]
         return None if ended else by_agent[agent]

@@ -59,7 +59,7 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
         if not self.agents:
             self._batch.require_running()
         agent = self.agent_selection
-        if self.truncations[agent]:
+        if self.truncations[agent] or self.terminations[agent]:
             if action is not None:
                 raise InputError(f"{agent}'s episode has ended, so pass None, not {brief(action)}.")
             self._was_dead_step(None)
@@ -68,9 +68,13 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
         if len(chosen) < len(self.agents):
             self._clear_rewards()
         else:
+            self._parallel.agents = self.agents.copy()
             outcome, chosen = self._parallel.step(chosen), {}
             self._observations, self.rewards, self.terminations, self.truncations = outcome[:4]
             self.infos = outcome[4]
         self._chosen, self.agent_selection = chosen, self.agents[len(chosen)]
+        if any(self.terminations.values()):  # An agent that has failed takes its last turn first.
+            self._skip_agent_selection = next(iter(self._parallel.agents), None)
+            self.agent_selection = next(one for one in self.agents if self.terminations[one])
         self._cumulative_rewards[agent] = 0.0
         self._accumulate_rewards()

@@ -21,6 +21,7 @@ from catalog_env.rendering.viewer import RENDER_MODES, Viewer
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
 from catalog_env.scenario.actions import action_shape, checked_actions, choices
 from catalog_env.scenario.subjects.episode import MAX_STEPS
+from catalog_env.scenario.subjects.failures import can_fail
 from catalog_env.simulation.hooked import simulation_of
 from catalog_env.simulation.hooks.calls import (
     NAMES,
@@ -121,6 +122,9 @@ class Batch:
         self.n_worlds = whole_number("num_envs", n_worlds, 1, 10**9)
         self.render_mode = render_mode
         self.step_limit = MAX_STEPS
+        self.can_fail = can_fail(self.scenario)  # A change of scenario keeps this.
+        # Whether an episode ends once all its agents have failed. If not, it only scores no more.
+        self.ends_early = False
         self._threads = threads
         # The simulation that a world joins when it is next reset.
         self.coming = self._new_simulation(self.scenario)
@@ -198,6 +202,11 @@ class Batch:
     def _compatible(self, scenario: Scenario) -> Simulation:
         """Return a new simulation of this scenario, or raise if it would change a space."""
         old, new = self.coming, self._new_simulation(scenario)
+        if can_fail(scenario) != self.can_fail:
+            raise InputError(
+                "Whether agents can fail is fixed when an environment is made, since its infos "
+                "depend on that. With agent_failures=[], agent_failure_rate may go to or from 0."
+            )
         for what, of in (
             ("agents", lambda one: one.scenario.n_agents),
             ("actions", lambda one: (one.scenario.action_mode, choices(one.scenario))),
@@ -350,6 +359,16 @@ class Batch:
         """The mask (W,) of the worlds whose episodes have ended."""
         return self._ends <= self._clock
 
+    def failed(self) -> Array:
+        """Return which agents (W, N) have failed."""
+        return np.asarray(self.gather(lambda simulation: simulation.beliefs.failed))
+
+    def terminated(self) -> Array:
+        """Return the mask (W,) of the worlds in which every agent has failed."""
+        if not self.can_fail:
+            return np.zeros(self.n_worlds, bool)
+        return np.asarray(self.failed().all(axis=1))
+
     def by_agent(self, actions: Array) -> Array:
         """Reshape actions to (W, N), and then one agent's shape."""
         return actions.reshape(self._by_agent)
@@ -412,6 +431,8 @@ class Batch:
                 parts.append((worlds, simulation.step(own)))
             stepped = _merged(parts)
         self._clock += 1
+        if self.ends_early and (over := self.failed().all(axis=1)).any():
+            self._ends[over] = self._next_end = min(self._next_end, self._clock)
         if self.render_mode:
             for simulation in self._simulations:
                 self._viewer_of(simulation).note(stepped=True)
@@ -448,7 +469,8 @@ class Batch:
 
         The metrics are zero in the other worlds, and there are none if no world has.
         """
-        whole = worlds & self.gather(lambda one: one.beliefs.step == one.scenario.n_steps)
+        timed_out = self.gather(lambda one: one.beliefs.step == one.scenario.n_steps)
+        whole = worlds & (timed_out | self.terminated())
         if not whole.any():
             return whole, {}
         return whole, {name: values * whole + 0.0 for name, values in self.metrics().items()}

@@ -69,17 +69,21 @@ def state_space(scenario: Scenario, bound: float = BOUND) -> Box:
 
 
 def global_state(simulation: Simulation, bound: float = BOUND) -> Array:
-    """Return each world's state (W, size), clipped to ±`bound`."""
+    """Return each world's state (W, size), clipped to ±`bound`.
+
+    A failed agent's boresight, rate and margins are zeros.
+    """
     scenario, beliefs = simulation.scenario, simulation.beliefs
     # Velocities are scaled to the distance that they cover in an episode.
     scale = np.repeat([1.0, scenario.duration], 3) / scenario.position_spread
+    working = ~beliefs.failed[..., None]
     parts = {
         "time_left": 1 - beliefs.step / scenario.n_steps,
         "agent_states": simulation.agent_states() * scale,
-        "boresights": beliefs.boresights,
-        "rates": beliefs.rates * scenario.time_step,
+        "boresights": beliefs.boresights * working,
+        "rates": beliefs.rates * scenario.time_step * working,
         "object_states": simulation.object_states() * scale * simulation.existing()[..., None],
-        "margins": (beliefs.entropies - scenario.entropy_threshold) / 10,
+        "margins": (beliefs.entropies - scenario.entropy_threshold) / 10 * working,
     }
     rows = [
         parts[name].reshape(simulation.n_worlds, -1) for name in StateLayout.of(scenario).shapes

@@ -39,6 +39,7 @@ class Infos:
         if action_mask:
             _require_targets(batch)
         self._batch, self.flat, self.masked = batch, layout == "flat", action_mask
+        self.per_agent = action_mask or batch.can_fail  # Whether infos say something of each agent.
         # A flat info keeps the cost terms of the first scenario, so that its keys never change.
         self.flat_columns = dict(batch.coming.cost_columns)
         self._zeros = dict.fromkeys((*self.flat_columns, *FLAT_METRICS.values()), np.float64(0))
@@ -58,7 +59,7 @@ class Infos:
     def plain(self) -> bool:
         """Whether a step's info is just its clipped integral and fuel."""
         batch = self._batch
-        if self.flat or self.masked or batch.scenario.error_weight or batch.mixed:
+        if self.flat or self.per_agent or batch.scenario.error_weight or batch.mixed:
             return False
         return len(batch.cost_columns()) == 3
 

@@ -12,7 +12,13 @@ from catalog_env._support.errors import InputError, brief
 from catalog_env.envs.adapter import METADATA, Adapter
 from catalog_env.envs.infos import masks_of
 from catalog_env.model.costs.terms import CLIPPED, FUEL, REWARD
-from catalog_env.scenario.actions import action_shape, checked_actions
+from catalog_env.scenario.actions import (
+    action_shape,
+    checked_actions,
+    coasting,
+    completed,
+    split_by_choice,
+)
 
 _INTEGERS = frozenset({int, np.int64, np.int32})
 
@@ -63,6 +69,8 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         """Take an action for each agent, and return the five dictionaries of PettingZoo."""
         batch, agents, buffer = self._batch, self.possible_agents, self._actions
         batch.require_running()
+        if batch.can_fail:
+            return self._step_with_failures(actions)
         if type(actions) is not dict or actions.keys() != self._nobody.keys():
             self._check_agents(actions)
         for i, agent in enumerate(agents):
@@ -85,23 +93,45 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         self.agents = []
         return observations, rewards, self._nobody.copy(), dict.fromkeys(agents, True), infos
 
+    def _step_with_failures(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
+        """Step a scenario in which agents can fail. One that does is terminated, and leaves."""
+        self._check_agents(actions)
+        batch, scenario, acting = self._batch, self.scenario, self.agents
+        seats = [self.possible_agents.index(agent) for agent in acting]
+        self._actions[:] = completed(coasting(scenario), (), scenario, scenario.n_tracks)
+        for agent, i in zip(acting, seats, strict=True):
+            self._actions[0, i] = self._checked(agent, actions[agent])
+        seen, costs = batch.step(self._actions)
+        failed, ended = batch.failed()[0], batch.any_ended
+        infos = self._by_agent(costs[0, :, 1:].tolist(), batch.metrics() if ended else None)
+        terminations = dict(zip(acting, failed[seats].tolist(), strict=True))
+        self.agents = [] if ended else [agent for agent in acting if not terminations[agent]]
+        return (
+            dict(zip(acting, seen[0, seats], strict=True)),
+            dict(zip(acting, costs[0, seats, REWARD].tolist(), strict=True)),
+            terminations,
+            {agent: ended and not terminations[agent] for agent in acting},
+            {agent: infos[agent] for agent in acting},
+        )
+
     def _by_agent(self, costs: list[Any], metrics: Any = None) -> dict[str, dict[str, Any]]:
         """Return the infos by agent, from their `costs` and the `metrics`, with any masks."""
         infos = [self._infos.of_world(0, own, metrics) for own in costs]
         if self._infos.masked:
             for info, mask in zip(infos, masks_of(self._batch)[0], strict=True):
                 # A MultiDiscrete space samples with a mask for each of its numbers.
-                flat, count = mask.astype(np.int8), self.scenario.n_tracks + 1
-                info["action_mask"] = (
-                    (flat[:count], flat[count:]) if self.scenario.burn_size else flat
-                )
+                parts = split_by_choice(mask.astype(np.int8), self.scenario)
+                info["action_mask"] = tuple(parts) if len(parts) > 1 else parts[0]
         return dict(zip(self.possible_agents, infos, strict=True))
 
     def _check_agents(self, actions: Any) -> None:
-        """Raise `InputError` unless `actions` is a dictionary whose keys are the agents."""
+        """Raise `InputError` unless `actions` is a dictionary with an action for each agent.
+
+        An action for an agent that has failed is allowed, and ignored.
+        """
         if not isinstance(actions, Mapping):
             raise InputError(f"actions is {brief(actions)}, but must be a dictionary by agent.")
-        for agent in self.possible_agents:
+        for agent in self.agents:
             if agent not in actions:
                 raise InputError(f"actions has no action for {agent}.")
         for agent in actions:

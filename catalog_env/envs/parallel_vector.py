@@ -24,6 +24,9 @@ class CatalogParallelVecEnv(Adapter):
 
     A world starts its next episode in the step that ends one. The info of that step has
     `final_obs` and `final_state`, from before the restart.
+
+    A failed agent is `terminated` from then on, and its observations and rewards are zeros. If all
+    fail, their world restarts with no `truncated`. `info["failed"]` goes with the observations.
     """
 
     metadata = METADATA
@@ -104,12 +107,13 @@ class CatalogParallelVecEnv(Adapter):
         batch.require_running()
         observations, costs = batch.step(batch.checked("actions", actions, self._action_shape))
         terms = {name: costs[..., column] for name, column in batch.cost_columns().items()}
+        terminated = batch.failed() if batch.can_fail else np.zeros(self._team_shape, bool)
         truncated = np.zeros(self._team_shape, bool)
         final: dict[str, Any] = {}
         metrics: dict[str, Array] = {}
         if batch.any_ended:
             ended = batch.ended
-            truncated[ended] = True
+            truncated[ended & ~terminated.all(axis=1)] = True
             final = {"final_obs": observations, "final_state": self.state()}
             final["final_seed"] = batch.seeds.playing.copy()
             metrics = batch.final_metrics(ended)[1]
@@ -119,7 +123,6 @@ class CatalogParallelVecEnv(Adapter):
             info = self._flat_info(terms, metrics)
         else:
             info = {"costs": terms, "metrics": metrics} if metrics else {"costs": terms}
-        terminated = np.zeros(self._team_shape, bool)
         return (
             observations,
             costs[..., REWARD],
@@ -138,16 +141,18 @@ class CatalogParallelVecEnv(Adapter):
         return info | costs | {"costs": costs}
 
     def _completed(self, info: dict[str, Any]) -> dict[str, Any]:
-        """Add what goes with the observations that are returned: their seeds, and their masks."""
+        """Add what goes with the observations that are returned: seeds, masks and failures."""
         info["seed"] = self._batch.seeds.playing.copy()
         if self._infos.masked:
             info["action_mask"] = self.action_masks().astype(np.int8)
+        if self._batch.can_fail:
+            info["failed"] = self._batch.failed()
         return info
 
     def action_masks(self) -> Array:
         """Return whether each action is worth choosing, (W, N, choices).
 
-        The choices are the T + 1 targets and then, where agents can burn, the seven burns.
+        The choices are the T + 1 targets, then any seven burns, and then any T + 1 tracks to send.
         """
         return masks_of(self._batch)
 

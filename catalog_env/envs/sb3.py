@@ -21,7 +21,8 @@ from catalog_env.simulation.hooks.calls import Hook
 class CatalogVecEnv(Adapter, VecEnv):
     """One slot for each agent of each world: slot w·N + i is agent i of world w.
 
-    Spaces, rewards and infos are those of one agent of the parallel environment.
+    Spaces, rewards and infos are those of one agent of the parallel environment. A failed agent's
+    slot has `info["failed"]` and zeros for observations and rewards, and is done with its world.
     """
 
     metadata = METADATA
@@ -105,6 +106,9 @@ class CatalogVecEnv(Adapter, VecEnv):
         if self._infos.masked:
             for info, mask in zip(infos, self.action_masks(), strict=True):
                 info["action_mask"] = mask.astype(np.int8)
+        if self._batch.can_fail:
+            for info, failed in zip(infos, self._batch.failed().ravel().tolist(), strict=True):
+                info["failed"] = failed
         return infos
 
     def step_async(self, actions: Array) -> None:
@@ -132,7 +136,7 @@ class CatalogVecEnv(Adapter, VecEnv):
                 costs[:, 1:].tolist(), batch.metrics() if batch.any_ended else None
             )
             for info, done, last in zip(infos, dones.tolist(), observations, strict=True):
-                info["TimeLimit.truncated"] = done
+                info["TimeLimit.truncated"] = done and not info.get("failed")
                 if done:
                     info["terminal_observation"] = last
         if batch.any_ended:

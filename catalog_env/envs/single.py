@@ -16,6 +16,8 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
     Observation: the N agents' observations end to end, float32 (N·size,).
     Action: `MultiDiscrete` (N,) targets; in the other action modes, `Box` (3·N,).
     Reward: the sum of the agents'.
+
+    `info["failed"]` marks the agents that have failed. The episode is terminated once all have.
     """
 
     metadata = METADATA
@@ -43,18 +45,22 @@ class CatalogEnv(Adapter, gymnasium.Env[Array, Array]):
         for own in costs.tolist()[0]:
             reward, clipped, fuel = reward + own[0], clipped + own[1], fuel + own[2]
             error += own[3]
-        if (ended := batch.any_ended) or self._infos.masked or costs.shape[2] > FIRST_EFFECT:
+        if (ended := batch.any_ended) or self._infos.per_agent or costs.shape[2] > FIRST_EFFECT:
             further = costs[0, :, FIRST_EFFECT:].sum(axis=0).tolist()
             info = self._info([clipped, fuel, error, *further], batch.metrics() if ended else None)
         else:
             info = self._infos.of_step(clipped, fuel, error)
+        if ended and batch.terminated()[0]:
+            return observations.ravel(), reward, True, False, info
         return observations.ravel(), reward, False, ended, info
 
     def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        """Return the team's info for these summed `costs` and `metrics`, with any mask."""
+        """Return the team's info for these summed `costs` and `metrics`, and of each agent."""
         info = self._infos.of_world(0, costs, metrics)
         if self._infos.masked:
             info["action_mask"] = self.action_masks().astype(np.int8)
+        if self._batch.can_fail:
+            info["failed"] = self._batch.failed()[0]
         return info
 
     def has_wrapper_attr(self, name: str) -> bool:

@@ -27,7 +27,7 @@ def _masked(values: Mapping[str, Any], worlds: Array) -> dict[str, Any]:
         if isinstance(value, dict):
             value = _masked(value, worlds)
         elif not everywhere:
-            value = np.where(worlds, value.T, 0).T
+            value = np.where(worlds, value.T, value.dtype.type(0)).T
         info[name], info[f"_{name}"] = value, worlds.copy()
     return info
 
@@ -139,18 +139,19 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
             observations = observations.reshape(self.num_envs, -1)
             _add_agents(costs, totals)
             if not batch.any_ended:
-                special = batch.mixed or self._infos.masked
+                special = batch.mixed or self._infos.per_agent
                 info = self._stepped(totals, ~nobody) if special else self._infos.of_steps(totals)
                 return observations, totals[0], nobody, nobody.copy(), info
-        truncated, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
+        ended, rewards = batch.ended & ~restarting, np.where(restarting, 0.0, totals[0])
+        terminated = ended & batch.terminated()
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
-            restarting, last = truncated, np.full(self.num_envs, None, dtype=object)
-            for world in np.flatnonzero(truncated):
+            restarting, last = ended, np.full(self.num_envs, None, dtype=object)
+            for world in np.flatnonzero(ended):
                 last[world] = observations[world]
-            info = {"final_obs": last, "_final_obs": truncated.copy()}
+            info = {"final_obs": last, "_final_obs": ended.copy()}
             info |= {
-                "final_info": self._stepped(totals, truncated),
-                "_final_info": truncated.copy(),
+                "final_info": self._stepped(totals, ended),
+                "_final_info": ended.copy(),
             }
         if not restarting.all():
             info |= self._stepped(totals, ~restarting)
@@ -161,13 +162,15 @@ class CatalogVectorEnv(Adapter, VectorEnv[Array, Array, Array]):
                 info[name] = (
                     info[name] + fresh if name in info else fresh
                 )  # Each is zero elsewhere.
-        return observations, rewards, nobody, truncated, info
+        return observations, rewards, terminated, ended & ~terminated, info
 
     def _info(self, costs: Any = None, metrics: Any = None) -> dict[str, Any]:
-        """Return an info of arrays for these `costs` and `metrics`, with any action masks."""
+        """Return an info of arrays for these `costs` and `metrics`, and of each agent."""
         info = self._infos.of_batch(costs, metrics)
         if self._infos.masked:
             info["action_mask"] = self.action_masks().astype(np.int8)
+        if self._batch.can_fail:
+            info["failed"] = self._batch.failed()
         return info
 
     def _stepped(self, totals: Array, worlds: Array) -> dict[str, Any]:

@@ -17,10 +17,11 @@ from catalog_env.evaluation.results.survivors import OUTCOME
 from catalog_env.policies.interface import Policy, given_parameters
 from catalog_env.policies.loading import load_policy
 from catalog_env.policies.observing import ObservingPolicy
+from catalog_env.policies.team import Team
 from catalog_env.scenario import Scenario, ScenarioLike, load_scenario
-from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
+from catalog_env.scenario.actions import action_shape, checked_actions
 from catalog_env.scenario.subjects.attitude import UnstableLoop
-from catalog_env.simulation.beliefs import Beliefs, own_observations
+from catalog_env.simulation.beliefs import Beliefs, own_observations, whole_actions
 from catalog_env.simulation.hooked import require_hooks_fit
 from catalog_env.simulation.hooks.calls import Hooks
 from catalog_env.simulation.warnings import no_effect, warnings_about
@@ -80,11 +81,14 @@ class Trial:
         """
         Hooks(functions)  # This checks them.
         checked = policy
-        if isinstance(policy, ObservingPolicy) and "observation_fn" in functions:
+        if isinstance(policy, ObservingPolicy | Team) and "observation_fn" in functions:
             policy, checked = copy.copy(policy), copy.copy(policy)
-            policy.observation_fn = None  # The policy plays on its batch's observations.
-            checked.observation_fn = lambda beliefs: own_observations(
-                first_beliefs(beliefs.scenario, beliefs.n_worlds, functions["observation_fn"])
+            _observe_by(policy, None)  # The policy plays on its batch's observations.
+            _observe_by(
+                checked,
+                lambda beliefs: own_observations(
+                    first_beliefs(beliefs.scenario, beliefs.n_worlds, functions["observation_fn"])
+                ),
             )
         mode = policy.action_mode
         if mode and overrides.get("action_mode", mode) != mode:
@@ -113,6 +117,13 @@ class Trial:
         return cls(policy, played, dict(overrides), dict(functions), notes)
 
 
+def _observe_by(policy: Policy, observation_fn: Any) -> None:
+    """Give this `observation_fn` to a policy that acts on observations, or to a team's members."""
+    for member in policy._policies if isinstance(policy, Team) else [policy]:
+        if isinstance(member, ObservingPolicy):
+            member.observation_fn = observation_fn
+
+
 def scenario_for(
     policies: Iterable[Any], scenario: ScenarioLike, changes: Mapping[str, Any]
 ) -> Scenario:
@@ -134,6 +145,8 @@ def _without_effect_on(
         yield no_effect("action_mode", asked.action_mode, reason, policy)
     if overrides.get("team_reward"):
         yield no_effect("team_reward", True, "a result is the whole team's either way")
+    for member in policy._policies if isinstance(policy, Team) else ():
+        yield from _without_effect_on(member, played, played, {})
     given = given_parameters(policy)
     for name, reason in policy._without_effect(played).items():
         if name in given and given[name] != policy.Parameters.model_fields[name].default:
@@ -150,7 +163,7 @@ def ask_policy(policy: Policy, beliefs: Beliefs, first: bool) -> Array:
     with neighbours_of(policy._folder):
         if first:
             policy.reset(beliefs, np.ones(beliefs.n_worlds, bool))
-        actions = with_burns(policy.act(beliefs), team, scenario)
+        actions = whole_actions(policy.act(beliefs), beliefs)
     return checked_actions("Its action", actions, (*team, *action_shape(scenario)), scenario)
 
 

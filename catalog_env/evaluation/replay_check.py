@@ -32,6 +32,7 @@ from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import is_baseline
 from catalog_env.policies.neural.checkpoints import NetworkPolicy
 from catalog_env.policies.observing import ObservingPolicy
+from catalog_env.policies.team import Team
 from catalog_env.simulation.hooks.calls import HOOK_ADVICE, HookError, copy_hooks
 
 LEAST_STEPS, MOST_STEPS = 50, 200  # Between these, a quarter of the episode is played again.
@@ -57,6 +58,8 @@ class _Difference(NamedTuple):
 
 def _is_users_policy(policy: Policy) -> bool:
     """Return whether a policy runs a user's code: it is no baseline, nor our own neural network."""
+    if isinstance(policy, Team):
+        return any(map(_is_users_policy, policy._policies))
     return not (is_baseline(policy) or type(policy) is NetworkPolicy)
 
 

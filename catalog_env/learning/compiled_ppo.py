@@ -23,6 +23,7 @@ from catalog_env.policies.neural.compiled import (
     TILE,
     Activations,
     Arrays,
+    Form,
     ForwardScratch,
     Pass,
     backpropagate_tile,
@@ -108,7 +109,7 @@ def _add_gradients(
     statistics: Array,
     memory: tuple[Activations, ForwardScratch, Arrays, Arrays],
     batch: Minibatch,
-    form: tuple[int, bool],
+    form: Form,
     first: int,
     last: int,
 ) -> bool:
@@ -130,7 +131,15 @@ def _add_gradients(
             for n in range(count):
                 _differentiate_loss(batch, TILE * tile + n, out[n], p[part, 0], statistics[part])
             backpropagate_tile(
-                layers[1], sums[part], activations, backward_scratch, out, n_slew_rates, part, part
+                layers[1],
+                sums[part],
+                activations,
+                backward_scratch,
+                out,
+                n_slew_rates,
+                form[2],
+                part,
+                part,
             )
     return True
 

@@ -1,4 +1,4 @@
-"""A network of format 3 as an SB3 policy.
+"""A network of format 3 or 4 as an SB3 policy.
 
 catalog-train gives it `EncodedEnv`'s inputs and choices. A checkpoint has the spaces of the run's
 first scenario instead, so that SB3 can attach it to an ordinary environment.
@@ -18,16 +18,17 @@ from catalog_env._support.arrays import Array
 from catalog_env.learning.cue_policy import CuePolicy, entropy_of, sample_choices
 from catalog_env.learning.encoded_env import encoded_spaces
 from catalog_env.policies.neural import set_network
-from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
+from catalog_env.policies.neural.architecture import ENCODED_VERSION, FORMAT_VERSION, Architecture
 from catalog_env.policies.neural.encoder import Encoder
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.stored import jsonable, stored_scenario
+from catalog_env.scenario.subjects.links import chooses_sends
 
 IMPOSSIBLE = -1e4  # a log-probability
 
 
 class ControlPolicy(CuePolicy):
-    """The compiled network of format 3 as an SB3 policy, for every action mode and with burns.
+    """The compiled network of format 3 or 4 as an SB3 policy, for every kind of action.
 
     The network can train on several scenarios at once. In an `EncodedEnv` it takes encoded inputs
     and gives choices. In any other environment it encodes observations and decodes actions itself.
@@ -43,7 +44,9 @@ class ControlPolicy(CuePolicy):
         """
         first = scenarios[0]
         made_for = {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION
+            if any(map(chooses_sends, scenarios))
+            else ENCODED_VERSION,
             "layout": set_network.LAYOUTS[first.labelled],
             "action_mode": first.action_mode,
             "n_agents": first.n_agents,

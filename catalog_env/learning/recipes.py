@@ -19,10 +19,11 @@ from catalog_env.learning.mixture import Mixture
 from catalog_env.learning.sb3_policy import SetPolicy
 from catalog_env.learning.training_env import FiniteHorizon, TrainingEnv
 from catalog_env.model.costs.terms import effect_terms_of
-from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
+from catalog_env.policies.neural.architecture import ENCODED_VERSION, Architecture
 from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted
 from catalog_env.policies.neural.compiled import PARTS
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import agents_differ
 
 CREDIT = 10  # An advantage looks ahead by the horizon over this.
 MIXED_CREDIT = 6  # The same, in a run on several scenarios.
@@ -114,7 +115,7 @@ def _make_envs(mixture: Mixture, record: dict[str, Any], made_for: dict[str, Any
         single_env = TrainingEnv(
             n_worlds, scenario, settings["gamma"], memory, _threads(), **shaping
         )
-    if record["format_version"] == FORMAT_VERSION:
+    if record["format_version"] >= ENCODED_VERSION:
         return EncodedEnv(mixture, Architecture.of(made_for, made_for["n_tracks"]), single_env)
     return single_env
 
@@ -129,14 +130,15 @@ def _policy_class_for(mixture: Mixture, start: NetworkPolicy | None) -> tuple[An
     first = mixture.bases[0]
     width = {"width": start.made_for["width"]} if start else {}
     version = start.made_for["format_version"] if start else 0
-    needs_format_3 = mixture.varies or bool(effect_terms_of(first))
+    needs_format_3 = mixture.varies or bool(effect_terms_of(first)) or agents_differ(first)
     if version == 1 and needs_format_3:
         raise InputError(
-            f"{start} is of format 1, which trains on one scenario with no burns or zone."
+            f"{start} is of format 1, which trains on one scenario with no burns or zone, "
+            "with free links and with agents that are alike."
         )
     if version == 1:
         return SetPolicy, SetPolicy.options(first, **width)
-    if needs_format_3 or version == FORMAT_VERSION or first.action_mode != "target":
+    if needs_format_3 or version >= ENCODED_VERSION or first.action_mode != "target":
         return ControlPolicy, ControlPolicy.options_for(
             mixture.bases + mixture.samples, mixture.n_tracks, **width
         )

@@ -13,7 +13,7 @@ from catalog_env._support.files.outputs import atomic, write_text
 from catalog_env.learning.compiled_ppo import CompiledPPO
 from catalog_env.learning.encoded_env import EncodedEnv, encoded_spaces
 from catalog_env.learning.mixture import Mixture
-from catalog_env.policies.neural.architecture import FORMAT_VERSION, Architecture
+from catalog_env.policies.neural.architecture import ENCODED_VERSION, Architecture
 from catalog_env.policies.neural.formats import check_made_for, reading
 from catalog_env.scenario.stored import jsonable
 
@@ -88,7 +88,7 @@ def _load(path: Path) -> Any:
             raise InputError("it was not made by catalog-train.")
         made_for = model.policy_kwargs["made_for"]
         check_made_for(made_for)
-        if made_for["format_version"] == FORMAT_VERSION:
+        if made_for["format_version"] >= ENCODED_VERSION:
             architecture = Architecture.of(made_for, made_for["n_tracks"])
             names = "observation_space", "action_space"
             encoded = dict(zip(names, encoded_spaces(architecture), strict=True))

@@ -10,6 +10,8 @@ from catalog_env._support.errors import InputError
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.policies.neural import set_network
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.links import chooses_sends
+from catalog_env.scenario.subjects.lists import agents_differ
 
 _TORCH = set_network.Operations(
     torch,
@@ -35,6 +37,11 @@ class SetPolicy(ActorCriticPolicy):
             raise InputError(
                 "SetPolicy can neither burn nor see a keep-out zone, so it cannot be trained with "
                 "burn_size or keep_out, or with sun_weight. catalog-train's network can."
+            )
+        if agents_differ(scenario) or chooses_sends(scenario):
+            raise InputError(
+                "SetPolicy cannot be trained with agents that differ, or with "
+                'send_rule="action". catalog-train\'s network can.'
             )
         made_for = {
             "format_version": set_network.FORMAT_VERSION,

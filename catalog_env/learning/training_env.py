@@ -9,6 +9,7 @@ from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.envs.sb3 import CatalogVecEnv
 from catalog_env.model.costs.terms import CLIPPED, FUEL, REWARD, column_of, effect_terms_of
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.stores import BELIEF
 from catalog_env.policies.neural.eclipses import reserves
 from catalog_env.scenario import Scenario
@@ -31,15 +32,20 @@ def _expected_error(P: Lanes, model: Block) -> Lanes:
 
 @kernel
 def _expected_gospa(beliefs: Array, model: Block, out: Array) -> None:
-    """Write to `out` (W, 1) the GOSPA that the covariances predict, averaged over catalogs."""
+    """Write to `out` (W, 1) the GOSPA that the covariances predict, averaged over catalogs.
+
+    A failed agent's catalog counts as zero.
+    """
     for b in blocks_of(len(out)):
         belief, total = block(BELIEF, beliefs, b), 0.0
         for c in range(model.n_catalogs):
+            working = is_working(belief, model, c)
             for j in range(model.n_tracks):
                 error = _expected_error(belief.covariance[c, j], model)
-                total += where(belief.confirmed[c, j], error, 0.0) if model.unlabelled else error
+                counts = working & belief.confirmed[c, j] if model.unlabelled else working
+                total += where(counts, error, 0.0)
             if model.unlabelled:
-                total += belief.missing[c] * (model.error_cutoff / 2)
+                total += where(working, belief.missing[c] * (model.error_cutoff / 2), 0.0)
         write(out, b, 0, total / (model.n_catalogs * model.n_bodies))
 
 
@@ -123,6 +129,8 @@ class TrainingEnv(CatalogVecEnv):
         else:  # `pmb` keeps its candidates after the slots.
             totals = (excess * store["confirmed"][..., : scenario.n_tracks]).sum(axis=2)
             totals += UNFOUND * store["missing"]
+        if store.has("failed"):
+            totals *= ~store["failed"]
         return (
             scenario.entropy_weight
             * scenario.time_step

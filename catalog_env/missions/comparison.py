@@ -14,6 +14,7 @@ from catalog_env.missions.roster import Roster, states_of
 from catalog_env.missions.scripted_burns import ScriptedBurns
 from catalog_env.model.physics.gravity import hill_axes
 from catalog_env.scenario.epochs import Epoch
+from catalog_env.scenario.subjects.lists import each_agents
 
 LARGE_GAP = 0.05  # of the cluster's scale
 UNSEEN = 0.25  # of the mission
@@ -138,7 +139,7 @@ class Comparison:
         unseen = np.ones(places.shape[:2], bool)
         for agent in range(mission.n_agents):
             distances = np.linalg.norm(places - places[:, agent : agent + 1], axis=-1)
-            unseen &= distances > (mission.max_range or np.inf)
+            unseen &= distances > each_agents(mission, "max_range")[agent]
         lost = np.flatnonzero(unseen.mean(axis=0) > UNSEEN)
         if len(lost):
             yield (

@@ -27,6 +27,7 @@ from catalog_env.model.physics.frames import to_teme
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.epochs import DAY, Epoch
 from catalog_env.scenario.first_catalog import LEAST_VARIANCE, MOST_VARIANCE
+from catalog_env.scenario.subjects.lists import each_agents
 
 
 class Candidate(NamedTuple):
@@ -124,7 +125,7 @@ def _width_warnings(mission: Scenario, index: int, covariance: Array) -> Iterato
     sigma = math.sqrt(np.linalg.eigvalsh(covariance[:3, :3])[-1])
     position = np.array(mission.object_states)[index, :3]
     distance = np.linalg.norm(np.array(mission.agent_states)[:, :3] - position, axis=1).max()
-    half_width = distance * math.tan(math.radians(mission.fov_deg) / 2)
+    half_width = distance * math.tan(math.radians(each_agents(mission, "fov_deg").max()) / 2)
     if sigma > half_width:
         yield (
             f"{np.array(mission.object_names)[index]} has a first σ of {rounded_up(sigma)} m, but "

@@ -1,6 +1,5 @@
 """The `model` that kernels take: the scenario's parameters, and each stage's own constants."""
 
-import math
 from collections.abc import Container
 from typing import Any, Literal, get_args, get_origin
 
@@ -17,7 +16,10 @@ from catalog_env.model.estimation import (
     filter,
     fusion,
     lost_tracks,
+    sending,
 )
+from catalog_env.model.observation import optional
+from catalog_env.model.observation.layout import CAMERA_SIZE
 from catalog_env.model.physics import (
     attitude,
     control,
@@ -34,6 +36,7 @@ from catalog_env.model.tracking import population, search
 from catalog_env.model.tracking.gnn import association
 from catalog_env.model.tracking.pmb import detection, update
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import PER_AGENT, OneOrEach
 
 # Each of these modules has `constants(scenario)`, which returns what its kernels read of `model`.
 STAGES = (
@@ -58,9 +61,20 @@ STAGES = (
     approaches,
     adaptive,
     lost_tracks,
+    sending,
+    optional,
+)
+# The constants that each agent has its own value of: the parameters, and what follows from them.
+OF_EACH_AGENT = (
+    *(name.removesuffix("_deg") for name in PER_AGENT),
+    *("half_fov", "cos_half_fov", "sin_half_fov", "cos_quarter_fov", "cone_area"),
+    *("measurement_sigma", "miss_patience", "thinning", "stray_cost"),
 )
 # The constants that have axes, apart from those that effects declare.
 INDEXED = {
+    **dict.fromkeys(OF_EACH_AGENT, Field("agents")),
+    "brightness_range": Field("bodies"),
+    "camera_features": Field("agents", (CAMERA_SIZE,)),
     "own_track": Field("agents", kind=int),
     "particle": Field("particles", (6,)),
     "particle_weight": Field("particles"),
@@ -105,10 +119,10 @@ def _parameters(scenario: Scenario) -> dict[str, Any]:
             values[name] = get_args(kind).index(value)
         elif kind in (int, bool):
             values[name] = value
-        elif kind in (float, float | None):
-            number = UNLIMITED if value is None else float(value)
+        elif kind in (float, float | None, OneOrEach, OneOrEach | None):
+            number = np.array(UNLIMITED if value is None else value, float)
             is_angle = name.endswith("_deg")
-            values[name.removesuffix("_deg")] = math.radians(number) if is_angle else number
+            values[name.removesuffix("_deg")] = np.radians(number) if is_angle else number
     return values
 
 

@@ -35,5 +35,7 @@ def start_track(belief: Block, model: Block, c: int, j: int) -> None:
     """Complete catalog c's track j from its first mean and covariance."""
     belief.entropy[c, j] = entropy(belief.covariance[c, j])
     belief.since_seen[c, j] = NEVER
+    if model.limits_links:
+        belief.shared_covariance[c, j] = belief.covariance[c, j]
     if model.adaptive:
         start_burned_model(belief, c, j)

@@ -13,6 +13,7 @@ from catalog_env.compiler.vectors import norm, unit, vector
 from catalog_env.model.effects.burns import affordable_burn, impulse
 from catalog_env.model.estimate import estimate
 from catalog_env.model.estimation.inflation import note_looks
+from catalog_env.model.estimation.sending import write_messages
 from catalog_env.model.first_beliefs import start_agent, start_chief, start_track
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import boresight, frame_rate
@@ -22,6 +23,7 @@ from catalog_env.model.physics.motion import advance_chief, advance_clock
 from catalog_env.model.physics.sun import sky_now
 from catalog_env.model.stage_bits import PREDICT, REVIEW
 from catalog_env.model.state import TARGET
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.stores import BELIEF, SIGNALS
 from catalog_env.model.tracking.tracker import open_catalogs
 from catalog_env.model.visibility import predict_view
@@ -53,7 +55,9 @@ def _take_messages(belief: Block, model: Block, hears: Array) -> None:
     for i in range(model.n_agents):
         for k in range(model.n_agents):
             if k != i:
-                pass_message(belief, model, i, k, read(hears, 0, i * model.n_agents + k) > 0.0)
+                linked = read(hears, 0, i * model.n_agents + k) > 0.0
+                working = is_working(belief, model, i) & is_working(belief, model, k)
+                pass_message(belief, model, i, k, linked & working)
 
 
 @routine
@@ -65,7 +69,8 @@ def _take_actions(belief: Block, model: Block, actions: Array, burns: Array) -> 
     for i in range(model.n_agents):
         if model.action_mode == TARGET:
             target = integer(read(actions, 0, i * model.action_size))
-            belief.target[i] = where(target == model.own_track[i], model.n_tracks, target)
+            steers = (target != model.own_track[i]) & is_working(belief, model, i)
+            belief.target[i] = where(steers, target, model.n_tracks)
         if model.manoeuvres and model.has_burns:
             commanded = affordable_burn(belief, model, actions, 0, i)
             belief.burn[i] = _read_three(burns, 3 * i) if len(burns) else commanded
@@ -79,7 +84,7 @@ def _take_frames(signals: Block, belief: Block, model: Block, lines: Array, R: A
     for i in range(model.n_agents):
         count = 0
         for n in range(lines.shape[1]):
-            detected = not math.isnan(lines[i, n, 0])
+            detected = is_working(belief, model, i) and not math.isnan(lines[i, n, 0])
             line = vector(lines[i, n, 0], lines[i, n, 1], lines[i, n, 2])
             if not model.unlabelled:
                 belief.detected[i, n] = detected
@@ -140,6 +145,8 @@ def step_onboard(
             one = world(BELIEF, beliefs, w)
             _take_frames(world(SIGNALS, signals, w), one, model, lines, variances)
         _take_messages(belief, model, hears)
+        if model.limits_links:
+            write_messages(belief, model, actions, 0)
     elif model.drifts and stages & REVIEW:  # Fusion, which would have done this, was left out.
         note_looks(belief, model)
     estimate(signals, beliefs, scratches, model, stages, 0, 1)

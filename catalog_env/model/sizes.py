@@ -6,6 +6,8 @@ from collections.abc import Container
 from catalog_env.model.effects import EFFECTS, require_distinct
 from catalog_env.model.state.model import CELLS, GATED, MODEL_HOOKS, PARTICLES, PROBES, TILE
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.links import chooses_sends
+from catalog_env.scenario.subjects.lists import agents_differ
 from catalog_env.scenario.subjects.tracking import shares_one_catalog
 
 # Named among the hooks for a team that runs on a caller's data. Its links may then fail, and its
@@ -59,6 +61,8 @@ def optional_stages(scenario: Scenario, hooks: Container[str] = ()) -> dict[str,
         "unlabelled": not scenario.labelled,
         "pmb": _has_pmb(scenario),
         "drifts": drifts,
+        "agents_differ": agents_differ(scenario),
+        "chooses_sends": chooses_sends(scenario),
     }
 
 

@@ -1,6 +1,6 @@
 """The step's stages as bits, in their order, so that a caller can stop between any two."""
 
-BURN, ACT = 1, 2  # Act
+BURN, ACT = 1, 2  # Act. Agents fail and burn before they turn.
 MOVE = 4
 SENSE = 8
 COMMUNICATE = 16

@@ -11,10 +11,13 @@ from catalog_env.model.costs.errors import assess_catalogs
 from catalog_env.model.costs.gaps import note_unlabelled_gaps
 from catalog_env.model.costs.matching import assess_matches
 from catalog_env.model.costs.reward import add_costs
+from catalog_env.model.effects.bandwidth import charge_messages
 from catalog_env.model.effects.burns import fire
+from catalog_env.model.effects.failures import fail_agents
 from catalog_env.model.effects.keep_out import assess_zones, note_starts
 from catalog_env.model.effects.object_burns import burn_at_random, scripted_push
 from catalog_env.model.estimate import estimate
+from catalog_env.model.estimation.sending import write_messages
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.observation.features import observe
 from catalog_env.model.physics import noise
@@ -105,6 +108,8 @@ def step_blocks(
     for b in range(first, last):
         truth, signal = block(TRUTH, truths, b), block(SIGNALS, signals, b)
         belief, score = block(BELIEF, beliefs, b), block(SCORE, scores, b)
+        if model.fails and stages & BURN:
+            fail_agents(truth, belief, score, model)
         if model.manoeuvres and model.has_burns and stages & BURN:
             fire(truth, belief, score, model, actions, b)
         if stages & ACT:
@@ -117,10 +122,13 @@ def step_blocks(
         if stages & SENSE:
             sense(truth, signal, belief, model)
             if model.unlabelled:
-                note_unlabelled_gaps(truth, signal, score, model)
+                note_unlabelled_gaps(truth, signal, belief, score, model)
                 _add_false_alarms(truths, signals, beliefs, model, b, n_worlds)
         if stages & COMMUNICATE:
             exchange_messages(truth, belief, score, model)
+            if model.limits_links:
+                write_messages(belief, model, actions, b)
+                charge_messages(belief, score, model)
         estimate(signals, beliefs, scratches, model, stages, b, n_worlds)
         if stages & SCORING:
             if model.unlabelled:

@@ -13,13 +13,13 @@ from catalog_env.evaluation.episodes import Trial, ask_policy, blamed, scenario_
 from catalog_env.model.physics import links
 from catalog_env.onboard import inputs
 from catalog_env.onboard.saving import OnboardState, loaded, saved
-from catalog_env.onboard.team import ONE_CATALOG, Step, Team
+from catalog_env.onboard.team import ONE_CATALOG, Step, TeamFilter
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import ScenarioLike
-from catalog_env.scenario.actions import action_shape, checked_actions, with_burns
-from catalog_env.scenario.subjects.links import link_matrix
+from catalog_env.scenario.actions import action_shape, checked_actions, coasting, completed
+from catalog_env.scenario.subjects.links import limits_links, link_matrix
 from catalog_env.scenario.subjects.orbit import state_rows
-from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.beliefs import Beliefs, default_sends
 from catalog_env.simulation.hooks.calls import NAMES, Hook, Hooks, copy_hooks
 
 AS_COMMANDED = np.empty((0, 0, 0))  # Stands for the burns, where a caller gives none.
@@ -74,13 +74,10 @@ class Onboard:
         self.scenario = scenario = trial.scenario
         self.policy = copy.copy(trial.policy)  # So that the caller's own keeps its memory.
         self.policy._last = None
-        self._team = Team(scenario, Hooks(functions), ends)
+        self._team = TeamFilter(scenario, Hooks(functions), ends)
         self._fixed_links = None
         if not links.moves(scenario):
             self._fixed_links = links.fixed_links(scenario).astype(float)[None]
-        self._coasting = np.zeros((1, scenario.n_agents, *action_shape(scenario)))
-        if scenario.action_mode == "target":
-            self._coasting.reshape(scenario.n_agents, -1)[:, 0] = scenario.n_tracks
         self._step: int | None = None  # Updates since the reset.
         self._warned = False  # Of a line of sight outside its cone.
         self._policy_started = False
@@ -150,8 +147,8 @@ class Onboard:
     def act(self) -> Array:
         """Return each agent's action for the coming step, with a row for each agent.
 
-        That is a target (N,) or a vector (N, 3), and then any burn. Asked again before the next
-        `update`, it gives the same answer.
+        That is a target (N,) or a vector (N, 3), then any burn, and then any track to send.
+        Asked again before the next `update`, it gives the same answer.
         """
         self._require_start("act()")
         if self._chosen is None:
@@ -167,9 +164,11 @@ class Onboard:
     def _flown(self, actions: Any, burns: Any) -> tuple[Array, Array]:
         """Return the last step's actions and executed burns, as the kernel takes them."""
         scenario, team = self.scenario, (self.scenario.n_agents,)
-        flown = self._coasting if self._chosen is None else self._chosen
+        flown: Any = self._chosen
+        if actions is None and flown is None:
+            actions = np.array([coasting(scenario)] * scenario.n_agents)
         if actions is not None:
-            actions = with_burns(actions, team, scenario)
+            actions = completed(actions, team, scenario, default_sends(self._team.beliefs)[0])
             flown = checked_actions("actions", actions, team + action_shape(scenario), scenario)[
                 None
             ]
@@ -194,6 +193,7 @@ class Onboard:
         detected: Any = None,
         actions: Any = None,
         burns: Any = None,
+        failed: Any = None,
     ) -> None:
         """Go on by one time step, and take in what was known and measured at its end.
 
@@ -208,6 +208,7 @@ class Onboard:
                 it is in the cone, and is surer than our own prediction of it.
             actions: Those that were flown, if they were not what `act` returned.
             burns: (N, 3) as they were executed [m/s]. By default they were as commanded.
+            failed: (N,) The agents that have failed. They stay so, and their data are not used.
         """
         scenario, team = self.scenario, self._team
         count = self._require_start("update()") + 1
@@ -216,6 +217,7 @@ class Onboard:
         team.require_orbit()
         own = inputs.own_rows(scenario, agent_states, attitudes, rates)
         step: Step = (own, self._links(hears, own, count), *self._flown(actions, burns))
+        failed = None if failed is None else inputs.failures(scenario, failed)
         if measurements is not None:
             if means is not None or covariances is not None:
                 raise InputError("Give measurements, or means and covariances, but not both.")
@@ -227,7 +229,7 @@ class Onboard:
             if not self._warned and (stray := inputs.stray_line_warnings(scenario, own, *frames)):
                 warn(stray)
                 self._warned = True
-            team.take_measurements(step, *frames)
+            team.take_measurements(step, failed, *frames)
         elif means is None or covariances is None or variances is not None:
             raise InputError(
                 "Give measurements, with NaN where there are none, or else means and covariances "
@@ -237,9 +239,15 @@ class Onboard:
             raise InputError(
                 "means and covariances need labelled=true, with a row for each object."
             )
+        elif limits_links(scenario):
+            raise InputError(
+                "means and covariances take the place of fusion, so link_capacity, message_weight "
+                "and send_rule cannot apply. Give measurements, or leave those out."
+            )
         else:
             detected = None if detected is None else inputs.detections(scenario, detected)
-            team.take_catalogs(step, *inputs.catalogs(scenario, means, covariances), detected)
+            catalogs = inputs.catalogs(scenario, means, covariances)
+            team.take_catalogs(step, failed, *catalogs, detected)
         self._step = count
         self._chosen = None
 

@@ -10,6 +10,8 @@ from catalog_env._support.errors import InputError, brief, finite_array
 from catalog_env.model.physics.attitude import boresight
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.first_catalog import checked_covariances, n_first_tracks
+from catalog_env.scenario.subjects.failures import can_fail
+from catalog_env.scenario.subjects.lists import each_agents
 from catalog_env.scenario.subjects.orbit import MAX_STATE, state_rows
 from catalog_env.simulation.hooks.checks import LEAST_VARIANCE, MOST_VARIANCE
 
@@ -55,15 +57,16 @@ def _numbers_or_nan(name: str, value: Any) -> Array:
 
 def _variances_of(scenario: Scenario, variances: Any, detected: Array) -> Array:
     """Return the variance (N, K) of each measurement, given one for all, one each, or none."""
+    usual = np.array(scenario.measurement_variance).reshape(-1, 1)
     if variances is None:
-        return np.full(detected.shape, scenario.measurement_variance)
+        return np.full(detected.shape, usual)
     given = _numbers_or_nan("variances", variances)
     if given.shape not in ((), detected.shape):
         raise InputError(
             f"variances has shape {given.shape}, but must be one number, or have shape "
             f"{detected.shape}: one for each row of measurements."
         )
-    given = np.where(detected, given, scenario.measurement_variance)
+    given = np.where(detected, given, usual)
     for agent, row in np.argwhere(~((given >= LEAST_VARIANCE) & (given <= MOST_VARIANCE))):
         raise InputError(
             f"variances holds {given[agent, row]:g} for agent {agent}'s measurement {row}, but "
@@ -97,9 +100,7 @@ def frames(scenario: Scenario, measurements: Any, variances: Any, most: int) -> 
         raise InputError(f"measurements has NaN in only a part of agent {agent}'s row {row}.")
     noise = _variances_of(scenario, variances, detected)
     # Noise is added to a unit vector, which is then not scaled back.
-    slack = DIRECTION_SLACK + SIGMAS * (
-        math.sqrt(scenario.measurement_variance) if variances is None else np.sqrt(noise)
-    )
+    slack = DIRECTION_SLACK + SIGMAS * np.sqrt(noise)
     if np.count_nonzero(wrong := np.abs(lengths - 1) > slack):
         agent, row = np.argwhere(wrong)[0]
         raise InputError(
@@ -117,16 +118,17 @@ def frames(scenario: Scenario, measurements: Any, variances: Any, most: int) -> 
 def stray_line_warnings(scenario: Scenario, own: Array, lines: Array, noise: Array) -> list[str]:
     """Return a warning if some line of sight is one that its camera could not have measured."""
     own_error = math.radians(scenario.attitude_error_deg + scenario.attitude_bias_deg)
+    cones = each_agents(scenario, "fov_deg")
     for agent, row in zip(*np.nonzero(lines[..., 0] == lines[..., 0]), strict=True):
         line = lines[agent, row]
         along = boresight(own[0, agent, 6:10]) @ line / (math.hypot(*line) or 1)
         angle = math.acos(min(max(along, -1), 1))
         # Twice the half-angle leaves room for the corners of a square image.
-        limit = math.radians(scenario.fov_deg + 1) + SIGMAS * (noise[agent, row] ** 0.5 + own_error)
+        limit = math.radians(cones[agent] + 1) + SIGMAS * (noise[agent, row] ** 0.5 + own_error)
         if angle > limit:
             return [
                 f"measurements has a line {math.degrees(angle):.0f}° off agent {agent}'s "
-                f"boresight, but fov_deg is {scenario.fov_deg:g}. Lines are in the Hill frame, and "
+                f"boresight, but fov_deg is {cones[agent]:g}. Lines are in the Hill frame, and "
                 "attitudes are (w, x, y, z) from body axes to that frame, with the camera on +x."
             ]
     return []
@@ -138,6 +140,16 @@ def detections(scenario: Scenario, detected: Any) -> Array:
     flags = np.asarray(detected)
     if flags.shape != shape or flags.dtype.kind != "b":
         raise InputError(f"detected is {brief(detected)}, but must be booleans of shape {shape}.")
+    return flags
+
+
+def failures(scenario: Scenario, failed: Any) -> Array:
+    """Return which agents a caller says have failed, as booleans (N,)."""
+    flags = np.asarray(failed)
+    if flags.shape != (scenario.n_agents,) or flags.dtype.kind != "b":
+        raise InputError(f"failed is {brief(failed)}, but must be {scenario.n_agents} booleans.")
+    if flags.any() and not can_fail(scenario):
+        raise InputError("failed names an agent, but none can fail here. Set agent_failures=[].")
     return flags
 
 

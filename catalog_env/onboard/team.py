@@ -29,7 +29,7 @@ OVERFLOW = "The filter has overflowed on these data, so they were not taken in."
 FORGOTTEN = ("bias_covariance", "bias_mean", "bias_learned", "mode_probability", "lost", "searched")
 
 
-class Team:
+class TeamFilter:
     """Holds the stores of one team's beliefs, and steps them. It trusts its input."""
 
     def __init__(self, scenario: Scenario, hooks: Hooks, ends: bool) -> None:
@@ -87,17 +87,32 @@ class Team:
             raise FloatingPointError(OVERFLOW)
         self.known.revision += 1
 
-    def take_measurements(self, step: Step, lines: Array, variances: Array) -> None:
+    def _begin_step(self, failed: Array | None) -> Array:
+        """Mark any agents that have failed, and return a copy of the belief from before that."""
+        store = self.known.store
+        before = store.memory.copy()
+        if failed is not None and failed.any():
+            store["failed"] |= failed
+        return before
+
+    def take_measurements(
+        self, step: Step, failed: Array | None, lines: Array, variances: Array
+    ) -> None:
         """Predict, update and fuse the catalogs by one step's lines of sight."""
-        before = self.known.store.memory.copy()
+        before = self._begin_step(failed)
         self._keep_or_undo(self._run(step, lines, variances, ESTIMATE), before)
 
     def take_catalogs(
-        self, step: Step, means: Array, covariances: Array, detected: Array | None
+        self,
+        step: Step,
+        failed: Array | None,
+        means: Array,
+        covariances: Array,
+        detected: Array | None,
     ) -> None:
         """Put a caller's own catalogs in the place of one step's update and fusion."""
         store, scenario = self.known.store, self.beliefs.scenario
-        before = store.memory.copy()
+        before = self._begin_step(failed)
         lines = np.full((scenario.n_agents, scenario.n_tracks, 3), np.nan)
         nothing = lines, np.ones(lines.shape[:2])
         self._run(step, *nothing, PREDICT)
@@ -105,6 +120,7 @@ class Team:
             detected = self._inferred_detections(means, covariances)
         self._write_tracks(store, "mean", means)
         self._write_tracks(store, "covariance", covariances)
+        detected = detected & ~self.beliefs.failed[0, :, None]
         store["detected"] = detected
         heard = store["hears"][0] | np.eye(scenario.n_agents, dtype=bool)
         store["since_seen"] = np.where(heard @ detected, 0.0, store["since_seen"])
@@ -117,6 +133,6 @@ class Team:
         beliefs = self.beliefs
         offsets = means[..., :3] - beliefs.agent_states[0, :, None, :3]
         along = np.einsum("ija,ia->ij", offsets, beliefs.boresights[0])
-        in_cone = along > np.linalg.norm(offsets, axis=-1) * self.model["cos_half_fov"]
+        in_cone = along > np.linalg.norm(offsets, axis=-1) * self.model["cos_half_fov"][0, :, None]
         gained = np.linalg.slogdet(beliefs.covariances[0])[1] - np.linalg.slogdet(covariances)[1]
         return np.asarray(in_cone & (gained > 1e-6))

@@ -13,8 +13,8 @@ from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.policies.interface import PREDICT_ADVICE
 from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.policies.predicting import names_masks
-from catalog_env.scenario.actions import action_shape, with_burns
-from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.scenario.actions import action_shape, coasting, completed
+from catalog_env.simulation.beliefs import Beliefs, default_sends
 from catalog_env.simulation.hooks.copying import Copier, parts_of
 
 
@@ -130,18 +130,26 @@ class FunctionPolicy(ObservingPolicy):
         ]
 
     def _act(self, beliefs: Beliefs) -> Array:
-        """Call the function on each agent's observation, and return checked actions (W, N, …)."""
-        shape = action_shape(beliefs.scenario)
+        """Call the function on each agent's observation, and return checked actions (W, N, …).
+
+        It is not called for an agent that has failed, or that is another member's of a `Team`.
+        """
+        scenario = beliefs.scenario
+        shape = action_shape(scenario)
         observations = self.observations(beliefs)
+        sends = default_sends(beliefs)
+        deciding = (beliefs.seats & ~beliefs.failed).tolist()
         actions = []
         for world, team in enumerate(observations):
             for agent, observation in enumerate(team):
-                if self._owner is None:
+                if not deciding[world][agent]:
+                    action = coasting(scenario)
+                elif self._owner is None:
                     action = self.function(observation, **self._keywords)
                 else:
                     action = self._copies[world][agent](observation)
                 try:
-                    action = with_burns(action, (), beliefs.scenario)
+                    action = completed(action, (), scenario, sends[world, agent])
                     actions.append(finite_array("Its action", action, shape))
                 except InputError as error:
                     if not isinstance(action, tuple):

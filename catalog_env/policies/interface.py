@@ -12,8 +12,7 @@ from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.settings import Settings
 from catalog_env.policies.episode_starts import episode_ids, starting_worlds
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import with_burns
-from catalog_env.simulation.beliefs import Beliefs
+from catalog_env.simulation.beliefs import Beliefs, whole_actions
 
 # The levels of knowledge, from the least: what the agent itself knows, what reaches it over
 # links, and what any agent knows.
@@ -98,6 +97,7 @@ class Policy:
         """Return targets (W, N) or, in the other action modes, vectors (W, N, 3).
 
         Where agents can burn, it may return (W, N, 2) or (W, N, 6), with each one's burn last.
+        Where they choose what to send, it may add that track after any burn.
         """
         raise NotImplementedError(f"{type(self).__name__} must define act(self, beliefs).")
 
@@ -156,8 +156,7 @@ class Policy:
             if starting.any():
                 self.reset(beliefs, starting)
             chosen = self.act(beliefs)
-        team_shape = (len(step), beliefs.scenario.n_agents)
-        actions = np.asarray(with_burns(chosen, team_shape, beliefs.scenario))
+        actions = np.asarray(whole_actions(chosen, beliefs))
         return _Decision(beliefs, beliefs.internals.revision, step, episodes, actions)
 
     def _warn_about(self, scenario: Scenario) -> None:
@@ -194,6 +193,11 @@ def given_parameters(policy: Policy) -> dict[str, Any]:
     if isinstance(policy.parameters, Settings):
         return policy.parameters.given
     return all_parameters(policy)
+
+
+def is_baseline(policy: Policy) -> bool:
+    """Return whether a policy's own class, and not merely a parent, is one of the baselines."""
+    return type(policy).__module__.startswith("catalog_env.baselines")
 
 
 class ForeignPolicy(Policy):

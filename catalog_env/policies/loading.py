@@ -1,14 +1,10 @@
 """`load_policy`, which makes a `Policy` of whatever a user gives, and the keywords it takes."""
 
 import inspect
-import os
-from pathlib import Path
+import re
 from typing import Any
 
-from catalog_env._support.errors import InputError, brief, describe_failure
-from catalog_env._support.files.assignments import parse_assignments, split_commas
-from catalog_env._support.files.neighbours import neighbours_of
-from catalog_env.policies.building import build_network, build_policy
+from catalog_env._support.errors import InputError
 from catalog_env.policies.functions import FunctionPolicy
 from catalog_env.policies.integrations.network_files import (
     is_network,
@@ -16,8 +12,11 @@ from catalog_env.policies.integrations.network_files import (
 from catalog_env.policies.interface import (
     Policy,
     all_parameters,
+    is_baseline,
 )
-from catalog_env.policies.lookup import find_source, folder_of, installed_policies
+from catalog_env.policies.lookup import find_source, installed_policies
+from catalog_env.policies.single import load_single_policy
+from catalog_env.policies.team import PREFIX, Team
 
 __all__ = [
     "declared_parameters",
@@ -35,7 +34,7 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
         policy: A baseline's name, as "cbba:depth=2"; a function or class in a file, as
             "mine.py:act"; an object that has Stable-Baselines3's `predict`; a function of one
             agent's observation, or an object that has `reset()` and is called so; a `Policy` or its
-            class; or a torch or ONNX network, live or as a file.
+            class; a torch or ONNX network, live or as a file; or a `Team`, as "team:cbba+idle".
         **parameters: The policy's own. A network takes `action_mode`, and `vecnormalize`: the
             file or the `VecNormalize` whose statistics scale its observations, or None.
 
@@ -43,37 +42,28 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
         policy = load_policy("model.zip", vecnormalize="statistics.pkl")
         env.step(policy(env))
     """
-    source = policy
-    label = getattr(policy, "__name__", "")
-    folder = policy._folder if isinstance(policy, Policy) else None
-    if isinstance(policy, str | os.PathLike):
-        source, label, settings = find_source(os.fspath(policy).strip())
-        folder = folder_of(label)
-        if settings:
-            parameters = parse_assignments(split_commas(settings)) | parameters
-    build = build_network if isinstance(source, Path) else build_policy
-    try:
-        with neighbours_of(folder):
-            built = build(source, parameters)
-    except Exception as error:
-        label = label or (type(policy).__name__ if is_network(policy) else brief(policy))
-        cause = describe_failure(error)
-        named = isinstance(source, Path) and cause.startswith(str(source))
-        raise InputError(cause if named else f"{label}: {cause}") from error
-    if isinstance(policy, str | os.PathLike):
-        built.name = label
-    if folder:
-        built._folder = folder
-    return built
+    members = _members_in(policy)
+    if members is None and not isinstance(policy, Team):
+        return load_single_policy(policy, parameters)
+    for name in parameters:
+        raise InputError(
+            f"A team has no parameter {name!r}. Give it to a member, as in cbba:depth=2."
+        )
+    return policy if members is None else Team(members)
 
 
-def is_baseline(policy: Policy) -> bool:
-    """Return whether a policy's own class, and not merely a parent, is one of the baselines."""
-    return type(policy).__module__.startswith("catalog_env.baselines")
+def _members_in(policy: Any) -> list[str] | None:
+    """Return the members in a team's text, such as "team:cbba+idle", or None for anything else."""
+    if not isinstance(policy, str) or not policy.strip().startswith(PREFIX):
+        return None
+    # The plus sign in a number, such as 1e+3, joins no members.
+    return re.split(r"(?<![\d.][eE])\+|\+(?!\d)", policy.strip().removeprefix(PREFIX))
 
 
 def _source_of(policy: Any) -> Any:
     """Return the class, function or path that a name refers to. Anything else is its own source."""
+    if _members_in(policy) is not None:
+        return load_policy(policy)
     return find_source(policy.strip())[0] if isinstance(policy, str) else policy
 
 

@@ -11,6 +11,7 @@ from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.warnings import warn
 from catalog_env.policies.self_resetting import SelfResetting
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import split_by_choice
 from catalog_env.simulation.beliefs import Beliefs, own_observations
 
 
@@ -36,10 +37,11 @@ class ObservingPolicy(SelfResetting):
 
     def _warn_of_masks(self, beliefs: Beliefs, actions: Array) -> None:
         """Warn once if a network that is given no masks chooses an action that they forbid."""
-        parts = np.split(beliefs.action_masks, [beliefs.scenario.n_tracks + 1], axis=-1)
-        chosen = actions.reshape(*actions.shape[:2], -1, 1)
-        for head, allowed in enumerate(parts[: chosen.shape[2]]):
-            if (~allowed & (np.arange(allowed.shape[-1]) == chosen[:, :, head])).any():
+        deciding = beliefs.seats & ~beliefs.failed
+        parts = split_by_choice(beliefs.action_masks[deciding], beliefs.scenario)
+        chosen = actions.reshape(*actions.shape[:2], -1, 1)[deciding]
+        for head, allowed in enumerate(parts[: chosen.shape[1]]):
+            if (~allowed & (np.arange(allowed.shape[-1]) == chosen[:, head])).any():
                 self._may_lack_masks = False
                 warn([
                     f"{self} is given no action masks, and chose an action that they forbid. If it "

@@ -11,7 +11,7 @@ from catalog_env._support.errors import InputError, brief
 from catalog_env.policies.interface import KNOWLEDGE
 from catalog_env.policies.observing import ObservingPolicy
 from catalog_env.scenario import Scenario
-from catalog_env.scenario.actions import action_shape, aim_shape
+from catalog_env.scenario.actions import action_shape, action_shapes
 from catalog_env.simulation.beliefs import Beliefs
 from catalog_env.simulation.hooks.copying import is_a
 
@@ -94,7 +94,7 @@ class PredictPolicy(ObservingPolicy):
         if self._masked and scenario.action_mode == "target":
             masks = beliefs.action_masks.reshape(len(rows), -1)
         actions = self._predict(rows, masks)
-        for shape in (action_shape(scenario), aim_shape(scenario)):
+        for shape in action_shapes(scenario):
             if actions.shape in ((len(rows), *shape), (len(rows), *(shape or (1,)))):
                 return actions.reshape(*observations.shape[:2], *shape)
         needed = (len(rows), *action_shape(scenario))

@@ -16,6 +16,7 @@ from catalog_env.rendering.naming import COLOURS, agent_colours
 from catalog_env.rendering.sky import CLUTTER, SIGMAS, TENTATIVE, UNFOUND, Sky
 from catalog_env.rendering.style import literal, new_figure
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import each_agents
 from catalog_env.simulation.snapshot import Snapshot
 
 WIDTH, HEIGHT = 12.8, 4.8  # [in]
@@ -149,7 +150,9 @@ class Scene:
         """Set all axes to round limits, which seldom change, since each change redraws them."""
         scenario = self.scenario
         threshold = scenario.entropy_threshold
-        most_fuel = max(curves.fuel.max(), scenario.max_torque or scenario.torque_scale)
+        most_fuel = max(
+            curves.fuel.max(), each_agents(scenario, "max_torque", scenario.torque_scale).max()
+        )
         spans = {
             "entropies": (
                 10 * math.floor(np.nanmin(curves.entropies, initial=threshold - 15) / 10),

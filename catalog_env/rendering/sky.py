@@ -17,6 +17,7 @@ from catalog_env.rendering.labels import placed
 from catalog_env.rendering.naming import agent_colours, body_names, shortened
 from catalog_env.rendering.style import literal
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import each_agents
 from catalog_env.simulation.snapshot import Snapshot
 
 AXIS_NAMES = ("radial x [m]", "along-track y [m]", "cross-track z [m]")
@@ -155,7 +156,12 @@ class Sky:
         # A detection has no range, so it is drawn at its cone's end.
         detections = places[:, None] + now.clutter * reaches[:, None, None]
         self.clutter.set_offsets(detections[now.clutter.any(axis=-1)][:, plane])
-        self.cones.set_verts(list(map(self._cone, places, now.boresights, reaches)))
+        cones = list(
+            map(self._cone, places, now.boresights, reaches, each_agents(scenario, "fov_deg"))
+        )
+        for i in np.flatnonzero(now.failed):  # A failed agent has no cone.
+            cones[i] = places[[i] * 3][:, plane]
+        self.cones.set_verts(cones)
 
     def _draw_links(self, now: Snapshot) -> None:
         """Draw the links between agents, with an arrowhead on each that goes only one way."""
@@ -190,9 +196,9 @@ class Sky:
         corners = placed(points, self._sizes * scale, order, self.axes.bbox.get_points(), 4 * scale)
         self.labels.set_offsets(np.ma.masked_invalid(to_pixels.inverted().transform(corners)))
 
-    def _cone(self, apex: Array, boresight: Array, reach: float) -> Array:
+    def _cone(self, apex: Array, boresight: Array, reach: float, fov_deg: float) -> Array:
         """Return the outline in this view of a camera's cone, drawn out to `reach` [m]."""
-        half = np.radians(self.scenario.fov_deg / 2) * np.array([0, 0.5, 1])[:, None, None]
+        half = np.radians(fov_deg / 2) * np.array([0, 0.5, 1])[:, None, None]
         across = np.linalg.svd(boresight[None])[2][1:]
         cap = (np.cos(half) * boresight + np.sin(half) * (_CIRCLE @ across)).reshape(-1, 3)
         points = np.vstack([apex, apex + reach * cap])[:, self.plane]

@@ -7,6 +7,9 @@ import numpy as np
 
 from catalog_env.scenario.first_catalog import checked_covariances
 from catalog_env.scenario.parameters import Scenario
+from catalog_env.scenario.subjects.failures import can_fail
+from catalog_env.scenario.subjects.links import limits_links
+from catalog_env.scenario.subjects.lists import each_agents
 
 Reasons = Iterator[tuple[str, str]]  # Parameters' names, and why they do nothing.
 _COMPLETE_UP_TO = {
@@ -45,7 +48,8 @@ def _all_hear_all(scenario: Scenario) -> bool:
     named = isinstance(scenario.network, str) and scenario.n_agents <= _COMPLETE_UP_TO.get(
         scenario.network, 1
     )
-    return (named or all(_off_diagonal_links(scenario))) and scenario.packet_loss == 0
+    whole = scenario.packet_loss == 0 and not (limits_links(scenario) or can_fail(scenario))
+    return whole and (named or all(_off_diagonal_links(scenario)))
 
 
 def _of_orbits(scenario: Scenario) -> Reasons:
@@ -95,7 +99,7 @@ def _of_attitude(scenario: Scenario) -> Reasons:
         yield "controller kp kd mpc_horizon mpc_fuel_weight", "torque actions use no controller"
         if not scenario.max_rate_deg:
             yield "control_rate", "torque actions are held for the whole step"
-            if (scenario.max_torque or 0) >= math.sqrt(3) * scenario.torque_scale:
+            if each_agents(scenario, "max_torque", 0).min() >= math.sqrt(3) * scenario.torque_scale:
                 yield "max_torque", "no action can ask for so much"
     else:
         yield "torque_scale", 'action_mode is not "torque"'
@@ -177,7 +181,11 @@ def _of_links(scenario: Scenario, hooks: Container[str]) -> Reasons:
     # `pmb` merges a catalog's own tracks by fusion too.
     names = "share" if not scenario.labelled and scenario.tracker == "pmb" else "share fusion"
     if no_one_hears(scenario):
-        yield names, "no agent hears another"
+        yield f"{names} link_capacity message_weight send_rule", "no agent hears another"
+    if scenario.send_rule == "action" and scenario.action_mode != "target":
+        yield "send_rule", 'only in target mode do agents choose, so the rule is "information"'
+    if not limits_links(scenario):
+        yield "send_rule", "with no link_capacity or message_weight, every track is sent"
     if scenario.network != "range":
         yield "link_range", 'network is not "range"'
     if scenario.share == "measurements" and names != "share":

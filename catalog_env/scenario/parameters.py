@@ -16,8 +16,10 @@ from catalog_env.scenario.spreadsheet import read_bodies
 from catalog_env.scenario.subjects.attitude import Attitude
 from catalog_env.scenario.subjects.chief import ELEMENTS, Chief
 from catalog_env.scenario.subjects.episode import MAX_AGENTS, MAX_OBJECTS, Episode
+from catalog_env.scenario.subjects.failures import Failures
 from catalog_env.scenario.subjects.filter import Filter
 from catalog_env.scenario.subjects.links import Links
+from catalog_env.scenario.subjects.lists import require_length
 from catalog_env.scenario.subjects.manoeuvres import Manoeuvres
 from catalog_env.scenario.subjects.navigation import Navigation
 from catalog_env.scenario.subjects.orbit import Orbit
@@ -66,7 +68,18 @@ def layered(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 
 class Scenario(
-    Reward, Manoeuvres, Tracking, Links, Filter, Navigation, Sensor, Attitude, Chief, Orbit, Episode
+    Reward,
+    Manoeuvres,
+    Tracking,
+    Failures,
+    Links,
+    Filter,
+    Navigation,
+    Sensor,
+    Attitude,
+    Chief,
+    Orbit,
+    Episode,
 ):
     """A problem to solve. SI units and the Hill frame, but for names that end in `_deg`."""
 
@@ -84,6 +97,21 @@ class Scenario(
         """Refuse `initial_covariances` that are not covariances, or do not match the objects."""
         if self.initial_covariances is not None:
             checked_covariances("initial_covariances", self.initial_covariances, self)
+        return self
+
+    @model_validator(mode="after")
+    def _check_brightness(self) -> Self:
+        """Refuse a list of `brightness_range` that does not match the tracks of a catalog."""
+        ranges = self.brightness_range
+        if isinstance(ranges, tuple) and len(set(ranges)) > 1 and not self.labelled:
+            raise InputError(
+                "brightness_range differs between objects, which needs labelled=true. With no "
+                "labels an agent does not know which object a track is."
+            )
+        if self.track_teammates:
+            require_length(self, "brightness_range", self.n_tracks, "objects and tracked agents")
+        else:
+            require_length(self, "brightness_range", self.n_objects, "objects")
         return self
 
     def _choose(self, asked: Mapping[str, Any], before: Mapping[str, Any]) -> None:

@@ -10,10 +10,13 @@ from catalog_env._support.errors import InputError, whole_number
 from catalog_env.compiler import Array, Store
 from catalog_env.compiler.constants import Constants
 from catalog_env.model.effects.burns import SLACK
+from catalog_env.model.estimation.sending import UNSENT
 from catalog_env.model.observation.features import observe_blocks
 from catalog_env.model.observation.layout import ObservationLayout
 from catalog_env.model.stores import BELIEF, SIGNALS
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.actions import completed
+from catalog_env.scenario.subjects.links import chooses_sends
 from catalog_env.simulation.hooks.calls import Hooks, copy_hooks, require_copyable
 from catalog_env.simulation.rollout_root import RolloutRoot
 
@@ -58,6 +61,8 @@ class Beliefs:
     def __init__(self, scenario: Scenario, n_worlds: int, model: Constants) -> None:
         if getattr(model, "scenario", None) is not scenario:
             raise InputError("Beliefs are made by an environment. Use env.unwrapped.beliefs.")
+        if scenario.agent_failures:  # No agent knows who is going to fail.
+            scenario = scenario.model_copy(update={"agent_failures": ()})
         self._scenario = scenario
         self._n_worlds = whole_number("n_worlds", n_worlds, 1, 10**9)
         self.internals = BeliefInternals(n_worlds, model)  # Not part of the public interface.
@@ -66,7 +71,7 @@ class Beliefs:
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario that these worlds play."""
+        """The scenario that these worlds play, without the rows of its `agent_failures`."""
         return self._scenario
 
     @property
@@ -137,18 +142,40 @@ class Beliefs:
         return or_zeros(self.internals.store, "delta_v")
 
     @property
+    def failed(self) -> Array:
+        """(W, N) The agent has failed. Its teammates know only that they no longer hear it."""
+        return or_zeros(self.internals.store, "failed") != 0
+
+    @property
+    def sent(self) -> Array:
+        """(W, N, T) The track was in the agent's last message. Where links are free, all were."""
+        if self.internals.store.has("sent"):
+            return self.internals.store["sent"]
+        speaks = ~self.failed & (self.step > 0)[:, None]
+        return np.repeat(speaks[..., None], self.scenario.n_tracks, axis=2)
+
+    @property
+    def seats(self) -> Array:
+        """(N,) The agents that this policy decides for: all, unless it is a member of a `Team`."""
+        return np.ones(self.scenario.n_agents, bool)
+
+    @property
     def action_masks(self) -> Array:
         """(W, N, T + 1) The targets worth choosing: tracks predicted to be visible, and coasting.
 
         Where agents can burn, seven more follow: no burn, and the six that its budget may forbid.
+        Where they choose what to send, T + 1 more end it: every track, and silence.
         """
         scenario, visible = self.scenario, self.visible
         always = np.ones_like(visible[..., :1])
         parts = [visible, always]
+        working = ~self.failed[..., None]
         if scenario.burn_size:
             budget = np.inf if scenario.delta_v_budget is None else scenario.delta_v_budget * SLACK
             affordable = self.delta_v[..., None] + scenario.burn_size <= budget
-            parts += [always, *[affordable] * 6]
+            parts += [always, *[affordable & working] * 6]
+        if chooses_sends(scenario):
+            parts += [np.broadcast_to(working, visible.shape), always]
         return np.concatenate(parts, axis=-1)
 
     @property
@@ -208,6 +235,13 @@ class Beliefs:
         envs.reset(seed=seed)
         return envs
 
+    def _of_whole_team(self, read: Callable[["Beliefs"], Any]) -> Any:
+        """Return the array (W, N, …) that `read` makes of the whole team's beliefs.
+
+        The beliefs of a `Team`'s member override this, to hide the other seats' rows.
+        """
+        return read(self)
+
 
 ObservationFunction = Callable[[Beliefs], Any]
 
@@ -217,6 +251,11 @@ def own_observations(beliefs: Beliefs) -> Any:
 
     That function may have a memory, so it is called only once for each step.
     """
+    return beliefs._of_whole_team(_team_observations)
+
+
+def _team_observations(beliefs: Beliefs) -> Any:
+    """Return `own_observations` for the beliefs of a whole team."""
     internals = beliefs.internals
     if "observation_fn" not in internals.hooks:
         return beliefs.observations
@@ -224,6 +263,26 @@ def own_observations(beliefs: Beliefs) -> Any:
         result = internals.hooks.call_on_beliefs("observation_fn", beliefs)
         internals.observed = internals.revision, result
     return internals.observed[1]
+
+
+def default_sends(beliefs: Beliefs) -> Array:
+    """Return the track (W, N) that each agent sends first if its policy names none; T for silence.
+
+    That is the choice of the rule "information". Where agents do not choose, the result is T.
+    """
+    scenario = beliefs.scenario
+    if not chooses_sends(scenario):
+        return np.full((beliefs.n_worlds, scenario.n_agents), scenario.n_tracks)
+    priorities = beliefs.internals.store["priority"]
+    speaks = (priorities.max(axis=-1) > UNSENT) & ~beliefs.failed
+    return np.where(speaks, priorities.argmax(axis=-1), scenario.n_tracks)
+
+
+def whole_actions(actions: Any, beliefs: Beliefs) -> Any:
+    """Return a policy's actions (W, N, …), with any burns and tracks to send that it left out."""
+    scenario = beliefs.scenario
+    sends = default_sends(beliefs) if chooses_sends(scenario) else None
+    return completed(actions, (beliefs.n_worlds, scenario.n_agents), scenario, sends)
 
 
 def or_zeros(store: Store, name: str) -> Array:
@@ -245,7 +304,7 @@ def of_frames(scenario: Scenario, signals: Store, name: str) -> Array:
     return listed
 
 
-def by_label(signals: Store, name: str, filler: float) -> Array:
+def by_label(signals: Store, name: str, filler: Array | float) -> Array:
     """Lay a field of the frames' lists out by the bodies that they are of: (W, N, bodies, …)."""
     listed, labels = signals[name], signals["label"]
     world, agent, n = np.nonzero(np.arange(labels.shape[2]) < signals["n_detections"][..., None])

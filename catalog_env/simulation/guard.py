@@ -272,13 +272,16 @@ class Guard:
             places[..., 0] += np.sqrt(reentry.dot(chief[:, :3], chief[:, :3]))[:, None, None]
             wrong["is inside the Earth"] = reentry.dot(places, places) < EARTH_RADIUS**2
         wrong["has overflowed"] = ~np.isfinite(gaps[..., 0]) & np.isfinite(belief["attitude"]).all()
+        counted = playing[:, None, None]
+        if belief.has("failed"):
+            counted = counted & ~belief["failed"][..., None]
         for how, tracks in wrong.items():
-            if tracks.any() and (tracks := tracks & playing[:, None, None]).any():
+            if tracks.any() and (tracks := tracks & counted).any():
                 world, _, track = np.argwhere(tracks)[0]
                 return world, what, f"the estimate of {self._name(track)} {how}. {advice}"
         # An estimate may have been far off, and back, since the last check.
-        counted = belief["step"] * scenario.n_agents * scenario.n_tracks
-        if (worlds := playing & (score["squared_error"] > counted * reach**2)).any():
+        terms = belief["step"] * scenario.n_agents * scenario.n_tracks
+        if (worlds := playing & (score["squared_error"] > terms * reach**2)).any():
             how = "estimates have been off by more than the orbit's radius"
             return int(worlds.argmax()), what, f"{how}. {advice}"
         return None

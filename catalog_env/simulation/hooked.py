@@ -14,6 +14,8 @@ from catalog_env.model.physics import noise
 from catalog_env.model.physics.forces import linear_response
 from catalog_env.model.visibility import patience
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.links import limits_links
+from catalog_env.scenario.subjects.lists import each_agents
 from catalog_env.simulation.beliefs import by_label, own_observations
 from catalog_env.simulation.hooks import checks, views
 from catalog_env.simulation.hooks.arguments import Bodies, Frames, KeyedNoise, Prior, Sight
@@ -34,6 +36,11 @@ def require_hooks_fit(scenario: Scenario, hooks: Mapping[str, object]) -> None:
     if "filter_fn" in hooks and not scenario.labelled:
         raise InputError(
             "filter_fn needs labelled=true: without labels, no measurement is any one track's."
+        )
+    if "filter_fn" in hooks and limits_links(scenario):
+        raise InputError(
+            "filter_fn is handed whole frames, so it cannot go with link_capacity, message_weight "
+            'or send_rule="action".'
         )
 
 
@@ -120,8 +127,11 @@ class HookedSimulation(Simulation):
         arguments = costs[..., CLIPPED].copy(), costs[..., FUEL].copy(), self.beliefs
         result = self.hooks.call_on_beliefs("reward_fn", *arguments, **keywords)
         rewards = finite_array("reward_fn's result", result, costs.shape[:2])
+        working = ~self.beliefs.failed
+        rewards = np.where(working, rewards, 0.0)
         if self.scenario.team_reward:
-            rewards = rewards.mean(axis=1, keepdims=True)
+            team = rewards.sum(axis=1, keepdims=True) / working.sum(axis=1, keepdims=True).clip(1)
+            rewards = np.where(working, team, 0.0)
         costs[..., REWARD] = rewards
         self._returns += costs[..., REWARD].sum(axis=1)
 
@@ -253,16 +263,18 @@ class HookedSimulation(Simulation):
             sights = self._predicted_sights(catalog)
             if not has_memory(function):
                 # The trackers weigh the cone and the blur themselves, with a track's uncertainty.
-                limits = np.array([scenario.fov_deg / 2, scenario.max_image_rate_deg or np.inf])
-                columns = [views.OFF_AXIS, views.IMAGE_RATE]
-                sights[..., columns] = np.minimum(sights[..., columns], np.radians(limits) * INSIDE)
+                widest = np.radians(each_agents(scenario, "fov_deg") / 2)[:, None] * INSIDE
+                fastest = np.radians(scenario.max_image_rate_deg or np.inf) * INSIDE
+                sights[..., views.OFF_AXIS] = np.minimum(sights[..., views.OFF_AXIS], widest)
+                sights[..., views.IMAGE_RATE] = np.minimum(sights[..., views.IMAGE_RATE], fastest)
             results = self._camera({"detection_fn": function}, sights, True, 1)
             by_catalog.append(results["detectability"])
         predicted = np.stack(by_catalog, axis=1)
         belief["frame_detectability"] = predicted
         agents = np.arange(scenario.n_agents)
         own = predicted[:, agents % len(by_catalog), agents]
-        belief["miss_patience"] = patience(scenario.detection_probability * own)
+        probabilities = each_agents(scenario, "detection_probability")[:, None]
+        belief["miss_patience"] = patience(probabilities * own)
 
     def _call_filter_fn(self) -> None:
         """Let `filter_fn` update every catalog with this step's frames."""
@@ -270,7 +282,8 @@ class HookedSimulation(Simulation):
         steps, detected = beliefs.step, beliefs.detected
         variances = np.empty(detected.shape)
         views.inflations(belief.memory, self.model, variances)
-        variances += by_label(self.known.signals, "variance", scenario.measurement_variance)
+        usual = each_agents(scenario, "measurement_variance")[:, None]
+        variances += by_label(self.known.signals, "variance", usual)
         received = (beliefs.hears & (scenario.share != "estimates")) | np.eye(
             scenario.n_agents, dtype=bool
         )

@@ -3,9 +3,10 @@
 from catalog_env.compiler import Array, Block, Lanes, block, formula, kernel, write
 from catalog_env.compiler.batches import blocks_of
 from catalog_env.compiler.functions import where
+from catalog_env.compiler.vectors import vector
 from catalog_env.model.hidden_stores import TRUTH
 from catalog_env.model.physics.attitude import boresight, frame_rate, to_hill
-from catalog_env.model.physics.sensor import blind_spots, image_rate, within
+from catalog_env.model.physics.sensor import blind_spots, image_rate, reach_of, within
 from catalog_env.model.physics.sun import sky_now
 from catalog_env.model.state.truth import true_attitude, true_state
 from catalog_env.model.stores import BELIEF
@@ -25,16 +26,18 @@ OBSTACLES = (
 
 @formula
 def _obstacle_bits(
-    own: Lanes, body: Lanes, q: Lanes, rate: Lanes, sky: Lanes, factor: Lanes, model: Block
+    own: Lanes, body: Lanes, q: Lanes, rate: Lanes, sky: Lanes, camera: Lanes, model: Block
 ) -> Lanes:
     """Return the OBSTACLES that hide a body from a camera, as the bits of one number.
 
     `own` and q are the agent's state and attitude, and `rate` its angular velocity in body axes.
-    `factor` is the result of `detection_fn`.
+    `camera` (4,) is the `reach_of` the pair, the cone's cosine, and the result of `detection_fn`.
     """
-    inside = within(boresight(q), (body - own)[:3], model.cos_half_fov)
+    cos_half_fov, factor = camera[2:]
+    inside = within(boresight(q), (body - own)[:3], cos_half_fov)
     fast = inside & (image_rate(body - own, to_hill(q, rate)) > model.max_image_rate)
-    found = *blind_spots(own, body, sky, model), ~inside, fast, inside & (factor < LEAST_DETECTABLE)
+    hidden = blind_spots(own, body, camera[:2], sky, model)
+    found = *hidden, ~inside, fast, inside & (factor < LEAST_DETECTABLE)
     return sum(where(there, 2.0**bit, 0.0) for bit, there in enumerate(found))
 
 
@@ -55,5 +58,6 @@ def find_obstacles(truths: Array, beliefs: Array, model: Block, out: Array) -> N
             rate = belief.spin[i] - frame_rate(q, belief, model)
             for j in range(model.n_bodies):
                 factor = truth.detectability[i, j] if model.has_detection_fn else 1.0
-                bits = _obstacle_bits(own, truth.body[j], q, rate, sky, factor, model)
+                camera = vector(reach_of(model, i, j), model.cos_half_fov[i], factor)
+                bits = _obstacle_bits(own, truth.body[j], q, rate, sky, camera, model)
                 write(out, b, 4 + i * model.n_bodies + j, bits)

@@ -7,7 +7,7 @@ import numpy as np
 
 from catalog_env._support.errors import InputError
 from catalog_env.compiler import Array, Store
-from catalog_env.model.physics import noise
+from catalog_env.model.physics import links, noise
 from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.hooks.arguments import KeyedNoise
@@ -17,6 +17,9 @@ HEARD = ("state", "attitude", "spin", "rate", "boresight", "target", "torque", "
 FRAME = ("n_detections", "label", "measurement", "variance")
 # The constants of the model that a longer duration would change, but must not.
 DURATION_FREE = ("process_noise", "approach_noise", "burn_probability", "endless")
+UNLIKELY = (
+    1e-3  # A teammate is taken to have failed once lost packets explain its silence no better.
+)
 
 
 class RolloutRoot:
@@ -112,6 +115,23 @@ class RolloutRoot:
         draws = noise.uniforms(seeds, noise.EXISTENCE, 1, 0, count)
         return (np.arange(count) < held) | (draws < each)
 
+    def _presumed_failed(self) -> Array:
+        """Return which agents (N,) the agent takes to have failed, from their silence.
+
+        Where links come and go, silence proves nothing.
+        """
+        scenario, agent = self._scenario, self._agent
+        failed = np.zeros(scenario.n_agents, bool)
+        if not links.moves(scenario):
+            silent_steps = np.minimum(
+                self._belief["heard_age"][agent] / scenario.time_step, self.step
+            )
+            failed = links.fixed_links(scenario)[agent] & (
+                scenario.packet_loss**silent_steps < UNLIKELY
+            )
+        failed[agent] = self._belief["failed"][agent]
+        return failed
+
     def start(self, seeds: Array, drawn: Store) -> dict[str, Array]:
         """Return the rollouts' start: agents' states and boresights, and objects' drawn states.
 
@@ -161,6 +181,8 @@ class RolloutRoot:
         for name, values in self._frames.items():
             _set_rows(signals, name, self._own, values)
         score["first_step"] = self.step
+        if "failed" in known:
+            belief["failed"] = self._presumed_failed()
         if "heard_effect" in known:  # Each teammate has made the burns that were heard of it.
             belief["burn_effect"] = known["heard_effect"][self._catalog]
         if not scenario.labelled:

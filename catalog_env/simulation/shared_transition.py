@@ -27,6 +27,7 @@ from catalog_env.model.physics.motion import NUDGES
 from catalog_env.model.physics.orbits import elliptical_nmt, fixed_start
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import conic
+from catalog_env.scenario.subjects.lists import each_agents
 from catalog_env.simulation.first_catalog import catalog_of_scenario
 
 # Past this expected NEES, the chief's matrix is not good enough. Episodes show about twice the
@@ -120,11 +121,14 @@ def _information(scenario: Scenario, offsets: Array, h: float) -> Array:
     squares = np.maximum((offsets**2).sum(axis=-1), 1.0)[..., None, None]
     own = math.radians(scenario.attitude_error_deg) ** 2 * squares + scenario.navigation_error**2
     repeated = 1 / math.tanh(scenario.time_step / (2 * scenario.error_correlation_time))
-    variances = scenario.measurement_variance * squares + own * repeated
+    variances = (
+        each_agents(scenario, "measurement_variance")[:, None, None] * squares + own * repeated
+    )
     across = np.eye(3) - offsets[..., :, None] * offsets[..., None, :] / squares
-    looks = h / scenario.time_step * scenario.detection_probability / scenario.n_objects
+    probabilities = each_agents(scenario, "detection_probability")[:, None, None]
+    looks = h / scenario.time_step * probabilities / scenario.n_objects
     information = np.zeros((*offsets.shape[:2], 6, 6))
-    information[..., :3, :3] = (across / variances).sum(axis=2) * looks
+    information[..., :3, :3] = (across / variances * looks).sum(axis=2)
     return information
 
 

@@ -43,6 +43,8 @@ class Snapshot:
     believed_states: Any = None  # (N, 6) Each agent's own state, as it believes it.
     believed_attitudes: Any = None  # (N, 4) And its attitude. `rates` are as believed too.
     variances: Any = None  # (N, O) The camera's for each of `measurements`, with smear [rad²].
+    failed: Any = None  # (N,) The agent has failed.
+    sent: Any = None  # (N, T) The track was in the agent's last message; as in `Beliefs`.
 
     def __repr__(self) -> str:
         shapes = (

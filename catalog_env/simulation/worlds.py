@@ -33,6 +33,7 @@ from catalog_env.model.step import foresee_agents, step_blocks
 from catalog_env.model.stores import SCRATCH
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import action_shape, aims_of
+from catalog_env.scenario.subjects.failures import can_fail
 from catalog_env.simulation import resources
 from catalog_env.simulation.beliefs import Beliefs, of_frames, or_zeros
 from catalog_env.simulation.first_catalog import (
@@ -208,9 +209,10 @@ class Simulation:
         seen = np.empty(self._observation_shape, np.float32) if observe else _NO_OBSERVATIONS
         stages = WHOLE_STEP if observe else WHOLE_STEP - OBSERVE
         if self._fixed_links is None or self._mpc is not None:
-            stages -= BURN  # The links and the torques depend on the burns.
-            with self.undone_on_error() if self.scenario.burn_size else contextlib.nullcontext():
-                if self.scenario.burn_size:
+            stages -= BURN  # The links and the torques depend on the burns and the failures.
+            has_stage = self.scenario.burn_size or can_fail(self.scenario)
+            with self.undone_on_error() if has_stage else contextlib.nullcontext():
+                if has_stage:
                     self.run_stages(BURN, actions, costs, seen)
                 if self._fixed_links is None:
                     self._move_links()
@@ -286,7 +288,9 @@ class Simulation:
     def _plan_torques(self, actions: Array) -> None:
         """Let model predictive control choose the torques that the agents hold in this step."""
         b = self.beliefs
-        planned = self._mpc.command(actions, b.means, b.agent_states, b.attitudes, b.rates)
+        planned = self._mpc.command(
+            actions, b.means, b.agent_states, b.attitudes, b.rates, b.failed
+        )
         self.known.store["holds_torque"], self.known.store["held_torque"] = planned
 
     def _move_links(self) -> None:
@@ -393,6 +397,8 @@ class Simulation:
             believed_states=beliefs.agent_states,
             believed_attitudes=beliefs.attitudes,
             variances=of_frames(scenario, self.known.signals, "variance"),
+            failed=beliefs.failed,
+            sent=beliefs.sent,
         )
 
 

@@ -93,7 +93,7 @@ class AdaptiveWorld(ManoeuvringWorld):
         """Weigh each measurement, and take the burned model where that is now the likelier."""
         for i in range(self.s.n_agents):
             for (k, j), measured in measurements.items():
-                if self.has_frame(i, k):
+                if self.has_look(i, k, j):
                     self._weigh(i, k, j, *measured)
         for track in map(tuple, np.argwhere((self.burned_age == 0) & (self.p > 0.5))):
             self.x[track] = self.y[track]
@@ -149,7 +149,7 @@ class AdaptiveWorld(ManoeuvringWorld):
             self.p[track] = min(self.p[track], self.rate * age)
             self.burned_age[track] = age
         for k in range(self.s.n_agents if age else 0):
-            if self.has_frame(i, k) and self.counted[k, j]:
+            if self.has_look(i, k, j) and self.counted[k, j]:
                 self._weigh_miss(track, k)
         if self.lost[track]:
             self.quiet[track] = self.x[track].copy(), self.P[track].copy()
@@ -163,7 +163,7 @@ class AdaptiveWorld(ManoeuvringWorld):
 
     def _weigh_miss(self, track, k):
         """Update a track's cells and mode probability, given that agent k did not detect it."""
-        scenario = self.s
+        scenario = self.own[k]
         own = self.believed_state(k)
         R = self.believed_attitude(k)
         half = np.radians(scenario.fov_deg / 2)
@@ -171,7 +171,8 @@ class AdaptiveWorld(ManoeuvringWorld):
 
         def in_view(x, margin=0.0):
             inside = angle(axis, x[:3] - own[:3]) + margin < half
-            return inside and camera.visible(scenario, own, x, self.orbits.sun, self.orbits.radius)
+            sky = self.orbits.sun, self.orbits.radius
+            return inside and camera.visible(scenario, own, x, *sky, track[1])
 
         spread = np.trace(sky_covariance(self.P[track], self.x[track][:3] - own[:3])[1])
         expected = in_view(self.x[track], 2 * np.sqrt(spread))

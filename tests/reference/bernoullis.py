@@ -148,8 +148,8 @@ class Catalog:
 
     def take(self, camera, frame, newcomers):
         """Update the tracks by a frame. Return each detection's probability of being new."""
-        scenario = self.s
-        pd = min(self.s.detection_probability, 0.99)
+        scenario = camera.s
+        pd = min(scenario.detection_probability, 0.99)
         others = (newcomers + scenario.clutter_rate) / (
             2 * np.pi * (1 - np.cos(np.radians(scenario.fov_deg / 2)))
         )

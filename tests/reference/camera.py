@@ -8,10 +8,25 @@ from tests.reference.geometry import angle
 EARTH = 6_378_137.0
 
 
-def visible(scenario, observer, body, sun, radius):
+PER_AGENT = "fov_deg measurement_variance detection_probability max_range max_rate_deg max_torque"
+
+
+def pick(value, index):
+    """Return one agent's or object's value of a parameter, which may be a list."""
+    return value[index] if isinstance(value, tuple) else value
+
+
+def scenario_of_agent(scenario, i):
+    """Return the scenario with agent i's own camera and limits for every agent."""
+    return scenario.replace(
+        **{name: pick(getattr(scenario, name), i) for name in PER_AGENT.split()}
+    )
+
+
+def visible(scenario, observer, body, sun, radius, j=0):
     """Return whether neither shadow, Earth, Sun, faintness nor range hides a body.
 
-    `radius` is the chief's distance from the Earth's centre.
+    `radius` is the chief's distance from the Earth's centre, and j is the body's number.
     """
     line = body[:3] - observer[:3]
     centre = np.array([-radius, 0, 0])
@@ -26,7 +41,7 @@ def visible(scenario, observer, body, sun, radius):
     if scenario.brightness_range:
         phase = angle(-line, sun)
         brightness = (np.sin(phase) + (np.pi - phase) * np.cos(phase)) / np.pi / (line @ line)
-        if brightness < scenario.brightness_range**-2:
+        if brightness < pick(scenario.brightness_range, j) ** -2:
             return False
     clear = (
         not scenario.sun_exclusion_deg or np.degrees(angle(line, sun)) > scenario.sun_exclusion_deg

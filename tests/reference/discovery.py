@@ -21,7 +21,7 @@ class Camera:
     """Agent k's camera, as that agent believes it to be."""
 
     def __init__(self, world, k):
-        self.s = world.s
+        self.s = world.own[k]
         self.k = k
         self.orbits = world.orbits
         self.state = world.believed_state(k)
@@ -110,6 +110,7 @@ class DiscoveringWorld(Frames):
             chances, scenario.unknown_probability
         )
         shared = links is None and not scenario.packet_loss and scenario.share != "estimates"
+        shared = shared and scenario.agent_failures is None and not scenario.agent_failure_rate
         self.holders = [list(range(N))] if shared else [[i] for i in range(N)]
         size = 2 * T + math.ceil(3 * N * scenario.clutter_rate)
         self.catalogs = [Catalog(scenario, c, size) for c in range(len(self.holders))]
@@ -119,9 +120,10 @@ class DiscoveringWorld(Frames):
         self.places = {}
         self.misses = np.zeros((N, T), int)
         self.just_missed = np.zeros((N, T), bool)
-        self.patience = math.ceil(
-            np.log(0.01) / np.log(max(1 - scenario.detection_probability, 1e-9))
-        )
+        self.patience = [
+            math.ceil(np.log(0.01) / np.log(max(1 - own.detection_probability, 1e-9)))
+            for own in self.own
+        ]
         self.cameras = [Camera(self, k) for k in range(N)]
         starts = self.x[0]
         self.x = np.zeros((N, T, 6))
@@ -165,10 +167,10 @@ class DiscoveringWorld(Frames):
         scenario = self.s
         held = {}
         before = self.unseen @ self.weights
-        thinning = 0.6 * scenario.detection_probability / (1 + scenario.clutter_rate / 10)
         for k, eye in enumerate(self.cameras):
+            thinning = 0.6 * eye.s.detection_probability / (1 + scenario.clutter_rate / 10)
             lines = self.particles[:, :3] - eye.state[:3]
-            looked = lines @ eye.R[:, 0] >= np.cos(np.radians(scenario.fov_deg / 2)) * norm(
+            looked = lines @ eye.R[:, 0] >= np.cos(np.radians(eye.s.fov_deg / 2)) * norm(
                 lines, axis=1
             )
             looked[looked] = [eye.turning <= 1 and eye.is_clear(x) for x in self.particles[looked]]
@@ -186,7 +188,7 @@ class DiscoveringWorld(Frames):
         scenario = self.s
         catalog = self.catalogs[c]
         eye = self.cameras[k]
-        newcomers = self.missing[c] * held.sum() * scenario.detection_probability
+        newcomers = self.missing[c] * held.sum() * eye.s.detection_probability
         newcomers += 0.02 if eye.turning <= 1.5 else 0.0002
         unforeseen = self.unseen[c] @ self.weights / 512
         tail = (held[256:].sum() + unforeseen) / (held.sum() + unforeseen)
@@ -219,7 +221,7 @@ class DiscoveringWorld(Frames):
             for k, message in enumerate(messages):
                 if self.hears[c, k] and scenario.share != "measurements":
                     catalog.receive(k, *message)
-            for j in catalog.review(self.tail, self.patience, self.targets[self.holders[c]]):
+            for j in catalog.review(self.tail, max(self.patience), self.targets[self.holders[c]]):
                 self._forget(c, j)
             self._offer(c)
             self._note_misses(c)
@@ -273,9 +275,9 @@ class DiscoveringWorld(Frames):
                 eye = self.cameras[i]
                 x = self.x[i, j]
                 missed = not track and self.missing[c] > 0 and eye.off_axis(x) <= 0.5
-                missed = missed and eye.is_clear(x) and eye.blur(x) <= 0.8
+                missed = missed and not self.failed[i] and eye.is_clear(x) and eye.blur(x) <= 0.8
                 self.misses[i, j] = (self.misses[i, j] + 1) * missed
-                self.just_missed[i, j] = self.misses[i, j] >= self.patience
+                self.just_missed[i, j] = self.misses[i, j] >= self.patience[i]
 
     def _is_sharp(self, track):
         """Return whether a track's position is far better known than the population's."""
@@ -310,6 +312,8 @@ class DiscoveringWorld(Frames):
             / (2 * scenario.n_objects * scenario.entropy_weight)
         )
         for c, holders in enumerate(self.holders):
+            if self.failed[c]:
+                continue
             self.unfound[c] += [
                 (c, body) not in self.last_match for body in range(scenario.n_objects)
             ]
@@ -350,16 +354,17 @@ class DiscoveringWorld(Frames):
 
     def metrics(self):
         scenario = self.s
+        working = np.flatnonzero(~self.failed[: len(self.catalogs)])
         unknown = self.known + np.flatnonzero(self.exists[self.known :])
         return {
             "fuel": self.fuel.sum(),
             "clipped_integral": self.clipped.sum(),
-            "gospa": self.gospa.mean() / (self.t * scenario.time_step),
-            "found": np.mean([body in pairs for pairs in self.pairs.values() for body in unknown]),
+            "gospa": self.gospa.sum() / (self.working_steps.sum() * scenario.time_step),
+            "found": np.mean([body in self.pairs[c] for c in working for body in unknown]),
             "false_tracks": np.mean(self.false),
             "missed_objects": np.mean(self.missed),
-            "time_to_find": self.unfound[:, unknown].mean() * scenario.time_step,
+            "time_to_find": self.unfound[working][:, unknown].mean() * scenario.time_step,
             "track_swaps": self.swaps / len(self.catalogs),
-            "overflows": np.mean([catalog.overflows for catalog in self.catalogs]),
+            "overflows": np.mean([self.catalogs[c].overflows for c in working]),
             **self.worst_cases(),
         }

@@ -13,6 +13,7 @@ OBJECT_BURN = 19
 EXISTENCE = 20
 ATTITUDE_BIAS = 21
 PRESSURE = 22
+FAILURE = 23
 
 
 def splitmix(state, position):

@@ -29,21 +29,22 @@ class ManoeuvringWorld(World):
         self.heard_states = {}
         self._listen()
 
-    def step(self, actions):
+    def step(self, actions, sends=None):
         """Make the actions' burns, and then play the step with their aims."""
         scenario = self.s
+        self._fail()
         if scenario.burn_size and scenario.action_mode == "target":
             self._fire(AXES[actions[:, 1]] * scenario.burn_size)
             actions = actions[:, 0]
         elif scenario.burn_size:
             self._fire(np.clip(actions[:, 3:], -1, 1) * scenario.burn_size)
             actions = actions[:, :3]
-        super().step(actions)
+        super().step(actions, sends)
 
     def _fire(self, commands):
         """Apply the agents' commanded burns (N, 3), with their budget and execution error."""
         scenario = self.s
-        for i, burn in enumerate(commands):
+        for i, burn in enumerate(commands * ~self.failed[:, None]):
             if scenario.delta_v_budget is not None:
                 burn = burn * (self.delta_v[i] + norm(burn) <= scenario.delta_v_budget * (1 + 1e-9))
             error = draws.normals(3, self.seed, draws.BURN, self.t, i, 0)
@@ -84,7 +85,7 @@ class ManoeuvringWorld(World):
             self.object_burns[j] += burn
         super()._move()
         self.objects += paths[-1, : scenario.n_objects] - coasted
-        for i in range(scenario.n_agents if scenario.keep_out else 0):
+        for i in np.flatnonzero(~self.failed) if scenario.keep_out else ():
             others = (
                 np.delete(paths, scenario.n_objects + i, axis=1)
                 - paths[:, [scenario.n_objects + i]]

@@ -37,7 +37,9 @@ class Frames(World):
 
     def _frame(self, k, measurements):
         """Return agent k's detections and false alarms as (z, variance), in the package's order."""
-        scenario = self.s
+        scenario = self.own[k]
+        if self.failed[k]:
+            return []
         frame = [measured for (i, _), measured in measurements.items() if i == k]
         chance = draws.uniforms(1, self.seed, draws.CLUTTER, self.t, k, 0)[0]
         for n in range(
@@ -103,7 +105,7 @@ class UnlabelledWorld(Frames):
 
     def _cost(self, k, j, z, variance):
         """Return the cost of pairing agent k's detection z with track j; 0 outside the gate."""
-        scenario = self.s
+        scenario = self.own[k]
         r = self.x[0, j, :3] - self.believed_state(k)[:3]
         if self._blur(k, j) > 1.5 or r @ z <= 0:
             return 0
@@ -136,8 +138,8 @@ class UnlabelledWorld(Frames):
         own = self.believed_state(k)
         x = self.x[0, j]
         off = angle(self.believed_attitude(k)[:, 0], (x - own)[:3]) + 2 * self._sky_sigma(k, j)
-        clear = camera.visible(self.s, own, x, self.orbits.sun, self.orbits.radius)
-        return np.degrees(off) < self.s.fov_deg / 2 and self._blur(k, j) <= 0.8 and clear
+        clear = camera.visible(self.own[k], own, x, self.orbits.sun, self.orbits.radius)
+        return np.degrees(off) < self.own[k].fov_deg / 2 and self._blur(k, j) <= 0.8 and clear
 
     def _start(self, k, z, variance):
         """Start a tentative track from agent k's unpaired detection z, if a slot can be had."""
@@ -169,7 +171,7 @@ class UnlabelledWorld(Frames):
 
     def _take(self, k, frame):
         """Pair agent k's detections with tracks, update those, and start tracks from the rest."""
-        scenario = self.s
+        scenario = self.own[k]
         costs = np.zeros((len(frame), self.s.n_tracks))
         for j in self.lives:
             costs[:, j] = [self._cost(k, j, *detection) for detection in frame]

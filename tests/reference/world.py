@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from tests.reference import attitude, camera, draws, orbits
 from tests.reference.estimation import entropy, fuse, robust_update, update
 from tests.reference.geometry import angle
+from tests.reference.sending import Sender
 
 
 class World:
@@ -15,6 +16,7 @@ class World:
 
     def __init__(self, scenario, seed, links=None):
         self.s = scenario
+        self.own = [camera.scenario_of_agent(scenario, i) for i in range(scenario.n_agents)]
         self.seed = seed
         self.t = 0
         N = scenario.n_agents
@@ -104,6 +106,13 @@ class World:
         self.sun_time = 0.0
         self.drift = np.zeros((N, 6))  # Errors in position, then in attitude.
         self._drift(0.0)
+        self.failed = np.zeros(N, bool)
+        self.working_steps = np.zeros(N, int)
+        self.sent = np.ones((N, scenario.n_tracks), bool)
+        limited = (
+            scenario.link_capacity or scenario.message_weight or scenario.send_rule == "action"
+        )
+        self.sender = Sender(self) if limited else None
 
     @property
     def bodies(self):
@@ -138,9 +147,24 @@ class World:
             fresh = draws.normals(6, self.seed, draws.DRIFT, self.t, i, 0)
             self.drift[i] = memory * self.drift[i] + np.sqrt(1 - memory**2) * sigmas * fresh
 
-    def step(self, actions):
-        """Play one step: turn, move, sense, estimate and score."""
+    def _fail(self):
+        """Mark the agents that fail in the coming step."""
         scenario = self.s
+        for time, i in scenario.agent_failures or ():
+            self.failed[int(i)] |= time < (self.t + 1) * scenario.time_step
+        for i in range(scenario.n_agents if scenario.agent_failure_rate else 0):
+            survival = np.exp(-scenario.agent_failure_rate * scenario.time_step)
+            self.failed[i] |= (
+                draws.uniforms(1, self.seed, draws.FAILURE, self.t, i, 0)[0] < 1 - survival
+            )
+
+    def step(self, actions, sends=None):
+        """Play one step: turn, move, sense, estimate and score. `sends` are the tracks chosen."""
+        scenario = self.s
+        self._fail()
+        self.working_steps += ~self.failed
+        if self.sender:
+            self.sent = self.sender.choose(sends)
         before = self.orbits.rate
         self.orbits.advance()
         for i in range(scenario.n_agents):
@@ -160,10 +184,12 @@ class World:
 
         The fuel is F = Σ agents ∫ |τ| dt, Eq. (15). `before` is the Hill frame's rate at the start.
         """
-        scenario = self.s
+        scenario = self.own[i]
         aim = None
         held = np.zeros(3)
-        if scenario.action_mode == "torque":
+        if self.failed[i]:
+            self.targets[i] = scenario.n_tracks
+        elif scenario.action_mode == "torque":
             held = np.clip(action, -1, 1) * scenario.torque_scale
         elif scenario.action_mode == "pointing" and norm(action) > 0:
             aim = np.concatenate([np.clip(action, -1, 1), np.zeros(3)])
@@ -183,7 +209,7 @@ class World:
             if aim is not None:
                 r, v = R.T @ (aim[:3] + aim[3:] * run * period), R.T @ aim[3:]
                 torque = attitude.pd_torque(scenario, r, v, w)
-            if scenario.max_torque or scenario.max_rate_deg:
+            if (scenario.max_torque or scenario.max_rate_deg) and not self.failed[i]:
                 torque = attitude.limit_torque(scenario, torque, w, R.T @ frame, period)
             self.fuel[i] += norm(torque) * period
             self.R[i], self.w[i] = attitude.integrate_attitude(
@@ -192,7 +218,7 @@ class World:
             if scenario.sun_weight and camera.faces_sun(
                 scenario, self.agents[i], self.boresights[i], self.orbits
             ):
-                self.sun_time += period
+                self.sun_time += period * ~self.failed[i]
         self.w[i] += self.R[i].T @ (frame - self.orbits.rate)
 
     def _move(self):
@@ -206,10 +232,10 @@ class World:
 
     def _sense(self):
         """Return each (agent, body)'s measurement, and its variance with the smear."""
-        scenario = self.s
         measurements = {}
         self.detected[:] = False
-        for i in range(scenario.n_agents):
+        for i in np.flatnonzero(~self.failed).tolist():
+            scenario = self.own[i]
             for j, body in enumerate(self.bodies):
                 r = body[:3] - self.agents[i, :3]
                 if (
@@ -220,7 +246,7 @@ class World:
                 rate = camera.image_rate(body - self.agents[i], self.R[i], self.w[i])
                 if (
                     camera.visible(
-                        scenario, self.agents[i], body, self.orbits.sun, self.orbits.radius
+                        scenario, self.agents[i], body, self.orbits.sun, self.orbits.radius, j
                     )
                     and np.degrees(rate) <= (scenario.max_image_rate_deg or np.inf)
                     and draws.uniforms(1, self.seed, draws.DETECTION, self.t, i, j)[0]
@@ -268,16 +294,26 @@ class World:
             self.x[i, j], self.P[i, j], self.believed_state(k), z, variance
         )
 
+    def draw_links(self):
+        """Return which links (N, N) work in this step."""
+        hears = self.links & ~np.eye(self.s.n_agents, dtype=bool)
+        hears &= np.outer(~self.failed, ~self.failed)
+        for i, k in np.argwhere(hears) if self.s.packet_loss else []:
+            chance = draws.uniforms(1, self.seed, draws.LINK, self.t, int(i), int(k))[0]
+            hears[i, k] = chance >= self.s.packet_loss
+        return hears
+
     def _listen(self):
         """Draw which links work in this step, as `hears`."""
-        self.hears = self.links & ~np.eye(self.s.n_agents, dtype=bool)
-        for i, k in np.argwhere(self.hears) if self.s.packet_loss else []:
-            chance = draws.uniforms(1, self.seed, draws.LINK, self.t, int(i), int(k))[0]
-            self.hears[i, k] = chance >= self.s.packet_loss
+        self.hears = self.draw_links()
 
     def has_frame(self, i, k):
         """Return whether agent i has agent k's measurements in this step."""
         return k == i or (self.hears[i, k] and self.s.share != "estimates")
+
+    def has_look(self, i, k, j):
+        """Return whether agent i knows what agent k's frame holds of track j."""
+        return self.has_frame(i, k) and not self.failed[k] and (k == i or self.sent[k, j])
 
     def _estimate(self, measurements):
         """Draw the links, and then predict, update and fuse every catalog."""
@@ -285,21 +321,25 @@ class World:
         self._predict()
         self._correct(measurements)
         self.last_look[self.detected] = self.t * self.s.time_step
+        if self.sender:
+            self.sender.note_heard()
         if self.s.share != "measurements":
             self._fuse()
+        if self.sender:
+            self.sender.note_sent()
 
     def _correct(self, measurements):
         """Update each catalog by every measurement that its agent has."""
         for i in range(self.s.n_agents):
             for (k, j), measured in measurements.items():
-                if self.has_frame(i, k):
+                if self.has_look(i, k, j):
                     self._update(i, k, j, *measured)
 
     def _fuse(self):
         """Fuse each agent's tracks with those of every agent that it hears."""
         sent = self._sent()
         for i, k in np.argwhere(self.hears):
-            for j in range(self.s.n_tracks):
+            for j in np.flatnonzero(self.sent[k]):
                 self._receive(i, j, *(part[k, j] for part in sent))
 
     def _sent(self):
@@ -319,18 +359,19 @@ class World:
         The integral is a sum over steps, of h at each step's end.
         """
         scenario = self.s
+        working = ~self.failed
+        counted = self.counted & working[:, None]
         excess = np.maximum(entropy(self.P) - scenario.entropy_threshold, 0)
-        self.clipped += (excess * self.counted).sum(axis=1) * scenario.time_step
-        errors = (self.x - self.bodies)[self.counted]
+        self.clipped += (excess * counted).sum(axis=1) * scenario.time_step
+        errors = (self.x - self.bodies)[counted]
         self.squared_errors.append((errors[:, :3] ** 2).sum(axis=1))
         for j, found in enumerate(self.object_errors):
-            found.extend(norm(self.x[:, j, :3] - self.objects[j, :3], axis=1))
-        self.nees.append(
-            np.einsum("ka,kab,kb->k", errors, np.linalg.inv(self.P[self.counted]), errors)
-        )
+            found.extend(norm(self.x[working, j, :3] - self.objects[j, :3], axis=1))
+        self.nees.append(np.einsum("ka,kab,kb->k", errors, np.linalg.inv(self.P[counted]), errors))
 
         distances = np.minimum(norm(errors[:, :3], axis=1), scenario.error_cutoff)
-        self.gospa += distances.reshape(scenario.n_agents, -1).mean(axis=1) * scenario.time_step
+        by_agent = distances.reshape(-1, self.counted[0].sum())
+        self.gospa[working] += by_agent.mean(axis=1) * scenario.time_step
 
     def _note_unlabelled_errors(self, matched, spare, bodies):
         """Note one catalog's error on each of these `bodies`.
@@ -357,8 +398,8 @@ class World:
         """Return the episode's metrics so far, under the names that the package gives them."""
         lost = [
             np.degrees(angle(self.offset(i, j), self.bodies[j, :3] - self.agents[i, :3]))
-            > self.s.fov_deg / 2
-            for i, j in np.argwhere(self.counted)
+            > self.own[i].fov_deg / 2
+            for i, j in np.argwhere(self.counted & ~self.failed[:, None])
         ]
         scenario = self.s
         error = self.gospa.sum()
@@ -369,15 +410,22 @@ class World:
             + scenario.fuel_weight * fuel
             + scenario.error_weight * error
         )
-        return ({"sun_time": self.sun_time} if scenario.sun_weight else {}) | {
+        optional = {"sun_time": self.sun_time} if scenario.sun_weight else {}
+        if self.sender:
+            optional["tracks_sent"] = self.sender.count
+            cost += scenario.message_weight * self.sender.count
+        working_time = self.working_steps.sum() * scenario.time_step
+        if self.failed.any():
+            optional |= {"failures": self.failed.sum(), "working_time": working_time}
+        return optional | {
             "fuel": fuel,
             "clipped_integral": clipped,
-            "position_error": np.sqrt(np.mean(self.squared_errors)),
-            "nees": np.mean(self.nees),
+            "position_error": np.sqrt(np.mean(np.hstack(self.squared_errors))),
+            "nees": np.mean(np.hstack(self.nees)),
             "lost_tracks": sum(lost),
             "return": -(cost + scenario.sun_weight * self.sun_time),
             "inconsistent": np.mean(np.hstack(self.nees) > 22.46),
-            "gospa": error / (scenario.n_agents * self.t * scenario.time_step),
+            "gospa": error / working_time,
             **self.worst_cases(),
-            "custody": np.mean(np.sqrt(self.squared_errors) < scenario.error_cutoff),
+            "custody": np.mean(np.sqrt(np.hstack(self.squared_errors)) < scenario.error_cutoff),
         }

@@ -12,7 +12,7 @@ from tools.speed.release import versions
 from tools.speed.timing import report
 
 STEPS = 1_500_000
-SEEDS = 4
+SEEDS = 12
 
 
 def _run(environment: dict[str, str], steps: int, seed: int) -> tuple[float, float]:

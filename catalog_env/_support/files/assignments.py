@@ -46,7 +46,8 @@ def parse_value(text: str) -> Any:
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if text.startswith("[") and text.endswith("]"):
-        return [parse_value(part) for part in split_commas(text[1:-1])]
+        inside = text[1:-1].strip()
+        return [parse_value(part) for part in split_commas(inside)] if inside else []
     for reader in (int, float, json.loads):
         try:
             return reader(text)

@@ -5,9 +5,10 @@ from catalog_env.compiler.functions import minimum
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import norm
 from catalog_env.model.costs.gaps import note_labelled_gap
+from catalog_env.model.effects.failures import team_is_working
 from catalog_env.model.estimation.entropy import NEES_LIMIT, nees_from_precisions
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.state.belief import repeats_first_catalog
+from catalog_env.model.state.belief import is_working, repeats_first_catalog
 
 
 @routine
@@ -31,7 +32,7 @@ def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> 
                 normalised = nees_from_precisions(error, P, belief.precisions[c, j])
                 squared_error = position(error) @ position(error)
                 distance = minimum(norm(position(error)), model.error_cutoff)
-            holders = _holders(c, j, model)
+            holders = _holders(c, j, model) * is_working(belief, model, c)
             score.squared_error += squared_error * holders
             if j < model.n_objects:  # The later tracks are of teammates.
                 score.object_squared_error[j] += squared_error * holders
@@ -42,4 +43,4 @@ def assess_catalogs(truth: Block, belief: Block, score: Block, model: Block) -> 
             stale |= (belief.since_seen[c, j] >= model.omniscience_window) & (holders > 0)
     for j in range(model.n_objects):
         note_labelled_gap(belief, score, model, j)
-    score.omniscient_steps += ~stale
+    score.omniscient_steps += ~stale & team_is_working(belief, model)

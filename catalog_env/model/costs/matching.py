@@ -23,9 +23,11 @@ from catalog_env.compiler.functions import minimum, sqrt, where
 from catalog_env.compiler.linking import stage
 from catalog_env.compiler.matrices import ldl, solve_lower
 from catalog_env.compiler.vectors import norm
+from catalog_env.model.effects.failures import team_is_working
 from catalog_env.model.estimation.entropy import NEES_LIMIT, entropy, nees, nees_from_precisions
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics.orbits import position
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.state.truth import exists
 from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
@@ -242,11 +244,12 @@ def _assess(truth: Block, belief: Block, score: Block, model: Block, c: int) -> 
 def assess_matches(
     truths: Array, beliefs: Array, scores: Array, model: Block, b: int, n_worlds: int
 ) -> None:
-    """Score every unlabelled catalog of block `b` against the truth, one world at a time."""
+    """Score every working agent's catalog of block `b` against the truth, one world at a time."""
     note_nearest(block(TRUTH, truths, b), block(BELIEF, beliefs, b), block(SCORE, scores, b), model)
     for w in worlds_of(b, n_worlds):
         truth, belief = world(TRUTH, truths, w), world(BELIEF, beliefs, w)
-        score, omniscient = world(SCORE, scores, w), True
+        score, omniscient = world(SCORE, scores, w), team_is_working(belief, model)
         for c in range(model.n_catalogs):
-            omniscient &= _assess(truth, belief, score, model, c)
+            if is_working(belief, model, c):
+                omniscient &= _assess(truth, belief, score, model, c)
         score.omniscient_steps += omniscient

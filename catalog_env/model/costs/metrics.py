@@ -10,6 +10,7 @@ from catalog_env.model.effects.declaration import Effect
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import catalog_of
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.state.truth import exists, true_state
 from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
@@ -90,23 +91,30 @@ def effect_metrics(scenario: Scenario, score: Store) -> dict[str, Array]:
 
 
 @routine
-def _tracks_due(truth: Block, model: Block) -> Lanes:
-    """Return how many tracks there should be: one in each catalog for each object that exists."""
+def _objects_existing(truth: Block, model: Block) -> Lanes:
+    """Return how many objects exist, and so how many tracks a catalog should have; at least 1."""
     count = 0.0
     for j in range(model.n_objects):
-        count += exists(truth, model, j) * model.n_catalogs
+        count += exists(truth, model, j)
     return maximum(count, 1.0)
 
 
 @routine
-def _worst_error(score: Block, model: Block, steps: Lanes) -> Lanes:
-    """Return the largest of the objects' root mean square errors over agents and `steps` [m]."""
+def _steps_scored(belief: Block, score: Block, model: Block) -> tuple[Lanes, Lanes]:
+    """Return the steps so far in which any agent worked, and their sum over agents; at least 1."""
+    if model.fails:
+        return maximum(score.team_steps, 1.0), maximum(score.working_time / model.time_step, 1.0)
+    steps = maximum(belief.step - score.first_step, 1) * 1.0
+    return steps, steps * model.n_agents
+
+
+@routine
+def _worst_error(score: Block, model: Block, counted: Lanes) -> Lanes:
+    """Return the largest of the objects' root mean square errors, each of `counted` terms [m]."""
     largest = score.object_squared_error[0]
     for j in range(1, model.n_objects):
         largest = maximum(largest, score.object_squared_error[j])
-    # With labels, a shared catalog's errors were counted once for each agent.
-    counted = model.n_catalogs if model.unlabelled else model.n_agents
-    return sqrt(largest / (steps * counted))
+    return sqrt(largest / counted)
 
 
 @kernel
@@ -118,7 +126,6 @@ def summarise(
         truth, belief = block(TRUTH, truths, b), block(BELIEF, beliefs, b)
         score = block(SCORE, scores, b)
         fuel = clipped = lost = 0.0
-        count = 0  # Pairs of an agent and a track.
         for i in range(model.n_agents):
             fuel += score.fuel[i]
             clipped += score.clipped[i]
@@ -126,10 +133,15 @@ def summarise(
                 if j != model.own_track[i]:
                     estimated = position(belief.mean[catalog_of(i, model), j] - belief.state[i])
                     real = position(truth.body[j] - true_state(truth, belief, model, i))
-                    lost += angle_between(estimated, real) > model.half_fov
-                    count += 1
-        steps = maximum(belief.step - score.first_step, 1)
-        pairs = maximum(score.pairs, 1.0) if model.unlabelled else steps * count * 1.0
+                    outside = angle_between(estimated, real) > model.half_fov[i]
+                    lost += outside & is_working(belief, model, i)
+        steps, agent_steps = _steps_scored(belief, score, model)
+        # With labels, a shared catalog's errors were counted once for each agent.
+        catalog_steps = agent_steps
+        pairs = agent_steps * (model.n_tracks - model.track_teammates)
+        if model.unlabelled:
+            catalog_steps = agent_steps * model.n_catalogs / model.n_agents
+            pairs = maximum(score.pairs, 1.0)
         cost = basic_cost(vector(clipped, fuel, score.gospa), model)
         for k in range(model.n_effect_costs):
             cost += score.effect_total[k] * model.effect_price[k]
@@ -144,11 +156,11 @@ def summarise(
             score.messages,
             score.conflicts,
             score.inconsistent / pairs,
-            score.gospa / (steps * model.n_agents * model.time_step),
-            score.pairs / (steps * _tracks_due(truth, model))
+            score.gospa / (agent_steps * model.time_step),
+            score.pairs / (catalog_steps * _objects_existing(truth, model))
             if model.unlabelled
             else score.held / pairs,
-            _worst_error(score, model, steps),
+            _worst_error(score, model, catalog_steps),
             score.longest_gap * model.time_step,
         )
         write(out, b, 0, metrics)

@@ -6,6 +6,7 @@ from catalog_env.compiler.linking import stage
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.costs.terms import FIRST_EFFECT
 from catalog_env.model.state import catalog_of
+from catalog_env.model.state.belief import is_working
 
 
 @formula
@@ -69,19 +70,22 @@ def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -
     """Price this step's cost terms, and add them to the episode's sums.
 
     Each agent's reward and terms are written to block `b` of `costs` (worlds, agents, columns).
-    Return whether they are finite.
+    A failed agent pays nothing. Return whether the costs are finite.
     """
     team = 0.0
+    n_working = 0
     for i in range(model.n_agents):
-        clipped = clipped_integral(belief, score, model, i)
-        error = _error_integral(score, model, i)
+        working = is_working(belief, model, i)
+        n_working += working
+        clipped = where(working, clipped_integral(belief, score, model, i), 0.0)
+        error = where(working, _error_integral(score, model, i), 0.0)
         score.step_costs[i] = vector(clipped, score.step_fuel[i], error)
         score.clipped[i] += clipped
         score.fuel[i] += score.step_fuel[i]
         score.gospa += error
         priced = basic_cost(score.step_costs[i], model)
         for k in range(model.n_effect_costs):
-            term = score.effect_cost[i, k]
+            term = where(working, score.effect_cost[i, k], 0.0)
             priced += term * model.effect_price[k]
             write(costs, b, i * costs.shape[2] + FIRST_EFFECT + k, term)
             score.effect_total[k] += term
@@ -93,6 +97,7 @@ def add_costs(belief: Block, score: Block, model: Block, costs: Array, b: int) -
             doubled |= _have_same_target(belief, model, i, k)
         score.conflicts += doubled & (belief.target[i] < model.n_tracks)
     for i in range(model.n_agents):
-        reward = 0.0 - where(model.team_reward, team / model.n_agents, score.step_priced[i])
+        share = where(is_working(belief, model, i), team / maximum(n_working, 1), 0.0)
+        reward = 0.0 - where(model.team_reward, share, score.step_priced[i])
         write(costs, b, i * costs.shape[2], vector(reward, score.step_costs[i]))
     return not anywhere(~(team + score.nees < 1e300))

@@ -11,7 +11,9 @@ from collections.abc import Iterable, Mapping
 from catalog_env.compiler import Field
 from catalog_env.model.effects import (
     attitude_bias,
+    bandwidth,
     burns,
+    failures,
     keep_out,
     object_burns,
     solar_pressure,
@@ -25,6 +27,8 @@ EFFECTS = (
     sun_exposure.EFFECT,
     solar_pressure.EFFECT,
     attitude_bias.EFFECT,
+    failures.EFFECT,
+    bandwidth.EFFECT,
 )
 
 

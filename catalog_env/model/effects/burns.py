@@ -13,6 +13,7 @@ from catalog_env.compiler.vectors import norm, vector
 from catalog_env.model.effects.declaration import CostTerm, Effect
 from catalog_env.model.physics import noise
 from catalog_env.model.state import TARGET
+from catalog_env.model.state.belief import is_working
 from catalog_env.scenario.actions import action_shape
 
 SLACK = 1 + 1e-9  # Ten burns of 0.1 fit a budget of 1.
@@ -58,16 +59,17 @@ def can_afford(belief: Block, model: Block, i: int, size: Lanes) -> Lanes:
 def _commanded(model: Block, actions: Array, b: int, i: int) -> Lanes:
     """Return the burn (3,) [m/s] that agent i's action asks for, in block `b` of `actions`."""
     if model.action_mode == TARGET:
-        return along_axis(read(actions, b, 2 * i + 1)) * model.burn_size
+        return along_axis(read(actions, b, i * model.action_size + 1)) * model.burn_size
     x, y, z = read(actions, b, 6 * i + 3), read(actions, b, 6 * i + 4), read(actions, b, 6 * i + 5)
     return clip(vector(x, y, z), -1.0, 1.0) * model.burn_size
 
 
 @routine
 def affordable_burn(belief: Block, model: Block, actions: Array, b: int, i: int) -> Lanes:
-    """Return the burn (3,) [m/s] that agent i's action asks for, or none if it is over budget."""
+    """Return the burn (3,) [m/s] that agent i's action asks for, or none if it cannot make it."""
     burn = _commanded(model, actions, b, i)
-    return where(can_afford(belief, model, i, norm(burn)), burn, 0.0)
+    possible = can_afford(belief, model, i, norm(burn)) & is_working(belief, model, i)
+    return where(possible, burn, 0.0)
 
 
 @stage

@@ -20,6 +20,7 @@ from catalog_env.model.effects.burns import impulse
 from catalog_env.model.effects.declaration import CostTerm, Effect, Metric
 from catalog_env.model.physics.motion import has_real_filter
 from catalog_env.model.physics.orbits import hermite_position, nearest_on_chord, position
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.state.model import NODES
 from catalog_env.model.state.truth import exists, true_state
 from catalog_env.scenario import Scenario
@@ -222,7 +223,7 @@ def note_starts(truth: Block, belief: Block, model: Block) -> None:
 
 @stage
 def assess_zones(truth: Block, belief: Block, score: Block, model: Block) -> None:
-    """Charge each agent for the objects and teammates that were in its zone during this step."""
+    """Charge each working agent for the objects and teammates in its zone during this step."""
     everywhere = belief.step >= 0
     for j in range(model.n_objects):
         bent, real = ~everywhere, everywhere & exists(truth, model, j)
@@ -231,12 +232,15 @@ def assess_zones(truth: Block, belief: Block, score: Block, model: Block) -> Non
         for i in range(model.n_agents):
             first = truth.last_object[j] - truth.last_agent[i]
             last = truth.body[j] - true_state(truth, belief, model, i)
-            _assess_path(score, model, i, first, last, real & ~bent)
+            working = is_working(belief, model, i)
+            _assess_path(score, model, i, first, last, real & ~bent & working)
             if anywhere(bent):
-                _assess_bent_path(belief, score, model, i, j, (first, last, bent))
+                _assess_bent_path(belief, score, model, i, j, (first, last, bent & working))
     for i in range(model.n_agents):
         for k in range(model.n_agents):
             if k != i:
                 first = truth.last_agent[k] - truth.last_agent[i]
                 last = true_state(truth, belief, model, k) - true_state(truth, belief, model, i)
-                _assess_path(score, model, i, first, last, everywhere)
+                _assess_path(
+                    score, model, i, first, last, everywhere & is_working(belief, model, i)
+                )

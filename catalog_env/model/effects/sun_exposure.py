@@ -18,10 +18,10 @@ EFFECT = Effect(
 
 
 @formula
-def _is_exposed(state: Lanes, q: Lanes, sky: Lanes, model: Block) -> Lanes:
+def _is_exposed(state: Lanes, q: Lanes, cos_half_fov: Lanes, sky: Lanes, model: Block) -> Lanes:
     """Return whether the Sun shines into the camera of an agent with this state and attitude."""
     eclipsed = in_shadow(state, sky) & model.earth_shadow
-    return within(boresight(q), sky[:3], model.cos_half_fov) & ~eclipsed
+    return within(boresight(q), sky[:3], cos_half_fov) & ~eclipsed
 
 
 @routine
@@ -35,5 +35,5 @@ def charge_sun_exposure(truth: Block, belief: Block, score: Block, model: Block)
     for i in range(model.n_agents):
         state = true_state(truth, belief, model, i)
         attitude = true_attitude(truth, belief, model, i)
-        exposed = _is_exposed(state, attitude, sky, model)
+        exposed = _is_exposed(state, attitude, model.cos_half_fov[i], sky, model)
         score.effect_cost[i, model.sun_time_column] += exposed * model.period

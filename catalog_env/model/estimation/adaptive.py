@@ -22,6 +22,7 @@ from catalog_env.model.estimation.inflation import assumed_variance
 from catalog_env.model.estimation.updates import innovation
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import NEVER
+from catalog_env.model.state.belief import was_sent
 from catalog_env.scenario import Scenario
 
 ALARM = 0.5  # The mode probability p above which a track is taken to have burned.
@@ -126,6 +127,7 @@ def update_burned(signals: Block, belief: Block, model: Block) -> None:
                 burned = _negative_log_likelihood(y, Q, own, z, R + model.bias_variance)
                 ratio = exp(clip(quiet - burned, -50.0, 50.0))
                 has = received & (signals.n_detections[k] > n)
+                has &= was_sent(belief, model, k, j) | (k == c)
                 at = (c, model.n_entries + j, k)
                 y, Q, has = update_track(belief, model, at, (y, Q), z, R, has)
                 belief.mode_probability[c, j] = where(has, bayes_update(p, ratio), p)

@@ -26,6 +26,7 @@ from catalog_env.compiler.matrices import upper
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.estimation.bias import blend_bias, fuse_with_bias, send_bias
 from catalog_env.model.estimation.fusion import fuse_estimates, trivial_fusion
+from catalog_env.model.state.belief import was_sent
 from catalog_env.model.state.model import TILE
 from catalog_env.model.stores import BELIEF, SCRATCH, SIGNALS
 
@@ -186,7 +187,8 @@ def _settle_burns(
     Return whether the two now know of the same burn, and so can be fused.
     """
     t = j % TILE
-    newer = belief.hears[i, k] & (signals.sent_noticed[k, t] > belief.noticed[i, j])
+    hears = belief.hears[i, k] & was_sent(belief, model, k, j)
+    newer = hears & (signals.sent_noticed[k, t] > belief.noticed[i, j])
     if anywhere(newer):
         belief.mean[i, j] = where(newer, signals.sent_mean[k, t], belief.mean[i, j])
         belief.covariance[i, j] = where(
@@ -223,7 +225,7 @@ def _fuse_round(at: Place, model: Block, tracks: range, turn: int, lanes: int) -
         heard = True
         linked = belief.hears[i, k]
         for j in tracks:
-            hears = linked
+            hears = linked & was_sent(belief, model, k, j)
             if model.adaptive:
                 hears &= _settle_burns(signals, belief, scratch, model, i, k, j)
             t = j % TILE

@@ -15,7 +15,7 @@ from catalog_env.model.estimation.updates import ekf_update, robust_update
 from catalog_env.model.physics.gravity import drag_noise
 from catalog_env.model.physics.motion import nominal_forces, propagate_estimate, step_transition
 from catalog_env.model.physics.variations import propagate_with_transition
-from catalog_env.model.state.belief import repeats_first_catalog
+from catalog_env.model.state.belief import repeats_first_catalog, was_sent
 from catalog_env.scenario import Scenario
 
 
@@ -144,6 +144,7 @@ def update_catalogs(signals: Block, belief: Block, model: Block) -> None:
                 x, P = belief.mean[c, j], belief.covariance[c, j]
                 R = assumed_variance(belief, model, k, j, x, signals.variance[k, n])
                 has = received & (signals.n_detections[k] > n)
+                has &= was_sent(belief, model, k, j) | (k == c)
                 x, P, has = update_track(belief, model, (c, j, k), (x, P), z, R, has)
                 belief.mean[c, j], belief.covariance[c, j] = x, P
                 belief.since_seen[c, j] = where(has, 0.0, belief.since_seen[c, j])

@@ -21,8 +21,13 @@ from catalog_env.model.estimation.adaptive import ALARM, bayes_update
 from catalog_env.model.estimation.entropy import sky_variance
 from catalog_env.model.physics.attitude import to_hill
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.physics.sensor import STEADY, image_rate, visible, within
-from catalog_env.model.state.belief import frame_detection_probability, miss_patience
+from catalog_env.model.physics.sensor import STEADY, image_rate, reach_of, visible, within
+from catalog_env.model.state.belief import (
+    frame_detection_probability,
+    is_working,
+    miss_patience,
+    was_sent,
+)
 from catalog_env.model.state.model import CELLS
 from catalog_env.model.stores import BELIEF, SCRATCH
 from catalog_env.scenario import Scenario
@@ -59,20 +64,22 @@ def _at_cell(y: Lanes, root: Lanes, offset: Lanes) -> Lanes:
 
 
 @routine
-def _can_see(belief: Block, model: Block, k: int, x: Lanes) -> bool:
-    """Return whether agent k predicts the state x to be clear of its camera's blind spots."""
-    return visible(belief.state[k], x, belief.sky, model) if model.has_blind_spots else True
+def _can_see(belief: Block, model: Block, k: int, j: int, x: Lanes) -> bool:
+    """Return whether object j would be clear of agent k's blind spots, if its state were x."""
+    if model.has_blind_spots:
+        return visible(belief.state[k], x, reach_of(model, k, j), belief.sky, model)
+    return True
 
 
 @routine
 def _surely_in_view(belief: Block, model: Block, c: int, k: int, j: int) -> bool:
     """Return whether catalog c's track j is visible, and inside agent k's cone by 2σ."""
     r = position(belief.mean[c, j] - belief.state[k])
-    if not within(belief.boresight[k], r, model.cos_half_fov):
+    if not within(belief.boresight[k], r, model.cos_half_fov[k]):
         return False
     margin = 2.0 * math.sqrt(sky_variance(belief.covariance[c, j], r)[0])
-    inside = angle_between(belief.boresight[k], r) + margin < model.half_fov
-    return inside and _can_see(belief, model, k, belief.mean[c, j])
+    inside = angle_between(belief.boresight[k], r) + margin < model.half_fov[k]
+    return inside and _can_see(belief, model, k, j, belief.mean[c, j])
 
 
 @routine
@@ -88,10 +95,10 @@ def _best_cell(belief: Block, scratch: Block, model: Block, c: int, k: int, j: i
     for n in range(CELLS):
         held = 0.0
         for m in range(CELLS):
-            if scratch.cell_line[n] @ scratch.cell_line[m] >= model.cos_half_fov:
+            if scratch.cell_line[n] @ scratch.cell_line[m] >= model.cos_half_fov[k]:
                 held += belief.cell_weight[c, j, m]
         turn = angle_between(belief.boresight[k], scratch.cell_line[n])
-        held /= 1.0 + turn / (8 * model.half_fov)
+        held /= 1.0 + turn / (8 * model.half_fov[k])
         if held > most:
             best, most = n, held
     return best
@@ -122,16 +129,16 @@ def _weigh_miss(belief: Block, scratch: Block, model: Block, c: int, k: int, j: 
         weight = belief.cell_weight[c, j, n]
         weight = weight if belief.searched[c, j] else 1.0
         scratch.cell_line[n] = position(x - own)
-        looked = within(belief.boresight[k], scratch.cell_line[n], model.cos_half_fov)
+        looked = within(belief.boresight[k], scratch.cell_line[n], model.cos_half_fov[k])
         belief.cell_weight[c, j, n] = weight * (
-            miss if looked and _can_see(belief, model, k, x) else 1.0
+            miss if looked and _can_see(belief, model, k, j, x) else 1.0
         )
         before = before + weight
         after = after + belief.cell_weight[c, j, n]
     for n in range(CELLS):
         belief.cell_weight[c, j, n] *= 1.0 / after
     p = bayes_update(belief.mode_probability[c, j], after / before / (miss if expected else 1.0))
-    aimed = within(belief.boresight[k], scratch.cell_line[belief.cell[c, j]], model.cos_half_fov)
+    aimed = within(belief.boresight[k], scratch.cell_line[belief.cell[c, j]], model.cos_half_fov[k])
     belief.mode_probability[c, j] = p
     belief.searched[c, j] += aimed or not belief.lost[c, j]
     if p > ALARM and (aimed or not belief.lost[c, j]):
@@ -162,7 +169,7 @@ def _may_have_been_missed(belief: Block, model: Block, c: int, j: int) -> Lanes:
     sought = belief.lost[c, j]
     for k in range(model.n_agents):
         r = position(belief.mean[c, j] - belief.state[k])
-        sought |= within(belief.boresight[k], r, model.cos_half_fov)
+        sought |= within(belief.boresight[k], r, model.cos_half_fov[k])
     return sought & (belief.since_seen[c, j] != 0.0)
 
 
@@ -173,7 +180,8 @@ def _review_track(belief: Block, scratch: Block, model: Block, c: int, j: int) -
     The quiet model of a lost track is put aside, and the catalog shows the cell to search.
     """
     for k in range(model.n_agents):
-        received = k == c or (belief.hears[c, k] and model.shares_measurements)
+        heard = belief.hears[c, k] and model.shares_measurements and was_sent(belief, model, k, j)
+        received = heard or (k == c and is_working(belief, model, c))
         if received and j != model.own_track[k]:  # No camera could detect its own spacecraft.
             _weigh_miss(belief, scratch, model, c, k, j)
     if belief.lost[c, j]:

@@ -8,6 +8,7 @@ from catalog_env.model.estimation.exchange import fuse_catalogs
 from catalog_env.model.estimation.filter import predict_catalogs, update_catalogs
 from catalog_env.model.estimation.inflation import note_looks
 from catalog_env.model.estimation.lost_tracks import search_for_lost
+from catalog_env.model.estimation.sending import note_heard, note_sent, predict_shared
 from catalog_env.model.estimation.teammates import add_heard_burns, hear_of_burns
 from catalog_env.model.state.belief import repeats_first_catalog
 from catalog_env.model.stores import BELIEF
@@ -19,6 +20,8 @@ def predict(signals: Block, belief: Block, model: Block) -> None:
     if model.adaptive:
         predict_burned(belief, model)
     predict_catalogs(belief, model)
+    if model.limits_links:
+        predict_shared(belief, model)
     if model.manoeuvres and model.has_burns:
         hear_of_burns(signals, belief, model)
 
@@ -41,12 +44,16 @@ def fuse(
     belief = block(BELIEF, beliefs, b)
     if model.drifts:
         note_looks(belief, model)
+    if model.limits_links:
+        note_heard(belief, model)
     if model.fuses:
         if model.manoeuvres and model.tracks_burns:
             add_heard_burns(belief, model, -1.0)
         fuse_catalogs(signals, beliefs, scratches, model, b, n_worlds)
         if model.manoeuvres and model.tracks_burns:
             add_heard_burns(belief, model, 1.0)
+    if model.limits_links:
+        note_sent(belief, model)
     if model.adaptive:
         search_for_lost(beliefs, scratches, model, b, n_worlds)
 

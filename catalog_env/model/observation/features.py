@@ -8,6 +8,7 @@ camera's variance.
 import math
 
 from catalog_env.compiler import (
+    WIDTH,
     Array,
     Block,
     Lanes,
@@ -17,10 +18,10 @@ from catalog_env.compiler import (
     routine,
     write,
 )
+from catalog_env.compiler.batches import lanes_of, worlds_of
 from catalog_env.compiler.functions import (
     TINY,
     absolute,
-    clip,
     maximum,
     minimum,
     short_angle,
@@ -32,44 +33,24 @@ from catalog_env.compiler.prefetching import prefetch_next_rows
 from catalog_env.compiler.vectors import cross, norm, unit, vector
 from catalog_env.model.estimation.entropy import look_shrinkage, sky_variance
 from catalog_env.model.observation.layout import (
-    APPROACH,
-    APPROACH_SIZE,
     OWN,
     OWN_SIZE,
     SLOT,
     SLOT_SIZE,
-    SUN,
-    SUN_SIZE,
     TEAMMATE,
     TEAMMATE_SIZE,
     TRACK,
     TRACK_SIZE,
-    ZONE,
-    ZONE_SIZE,
-    Feature,
 )
+from catalog_env.model.observation.optional import observe_optional
+from catalog_env.model.observation.rows import feature_row
 from catalog_env.model.physics.attitude import to_body, to_hill
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.physics.sensor import in_shadow, within
-from catalog_env.model.physics.sun import sky_now
+from catalog_env.model.physics.sensor import within
 from catalog_env.model.state import NEVER, TORQUE, catalog_of, teammate_state
 from catalog_env.model.state.belief import camera_variance
-from catalog_env.model.state.model import NODES
 from catalog_env.model.stores import BELIEF
 from catalog_env.model.tracking.slots import MAX_EVIDENCE
-
-# The others keep within their bounds by their form, once they are rounded to single precision.
-CLIPPED = (
-    *("time_left", "rate", "margin", "margin_rate", "turn_rate", "since_seen", "missed"),
-    *("teammate_gain", "freshness", "evidence", "promise", "missing", "delta_v_left"),
-)
-
-
-def _row(features: tuple[Feature, ...], **values: Lanes) -> Lanes:
-    """Join named values into one vector in the order of `features`, and clip those in CLIPPED."""
-    held = {f.name: clip(values[f.name], f.low, f.high) for f in features if f.name in CLIPPED}
-    return vector(*((values | held)[f.name] * 1.0 for f in features))
-
 
 # With no end, `time_left` says that an episode is half over. Networks keep tracks best then.
 HELD_TIME_LEFT = 0.5
@@ -79,7 +60,7 @@ HELD_TIME_LEFT = 0.5
 def _own_row(step: Lanes, boresight: Lanes, rate: Lanes, model: Block) -> Lanes:
     """Return the observation's OWN features: the time left, the boresight and the body's rate."""
     time_left = where(model.endless > 0, HELD_TIME_LEFT, 1.0 - step / model.n_steps)
-    return _row(OWN, time_left=time_left, boresight=boresight, rate=rate * model.time_step)
+    return feature_row(OWN, time_left=time_left, boresight=boresight, rate=rate * model.time_step)
 
 
 @formula
@@ -91,21 +72,23 @@ def _track_row(
     hill_rate: Lanes,
     history: Lanes,
     flags: Lanes,
-    R: Lanes,
+    camera: Lanes,
     model: Block,
 ) -> tuple[Lanes, Lanes]:
     """Return a track's TRACK features but for the last two, which are a teammate's.
 
     The second result is this agent's angle and gain, which a teammate would put in those two
     places. `history` is the entropy, its last change, and the times since the track was seen and
-    missed. `flags` says whether it is visible, this agent's target, and a teammate's.
+    missed. `flags` says whether it is visible, this agent's target, and a teammate's. `camera`
+    is the variance R, the cone's half-angle, and that angle's cosine.
     """
+    R, half_fov, cos_half_fov = camera
     entropy, change, since_seen, since_miss = history
     visible, my_target, teammate_target = flags
     normal = cross(boresight, r)
     variance = sky_variance(P, r)[0]
     angle, gain = sight = _angle_and_gain(P, r, boresight, R, model)
-    row = _row(
+    row = feature_row(
         TRACK[:-2],
         margin=(entropy - model.entropy_threshold) / 10,
         margin_rate=change,
@@ -113,8 +96,8 @@ def _track_row(
         range=norm(r) / (norm(r) + model.position_spread),
         angle=angle,
         turn_rate=(hill_rate @ normal) * model.time_step / maximum(norm(normal), TINY),
-        in_view=within(boresight, r, model.cos_half_fov),
-        spread=variance / (variance + model.half_fov * model.half_fov),
+        in_view=within(boresight, r, cos_half_fov),
+        spread=variance / (variance + half_fov * half_fov),
         gain=gain,
         since_seen=since_seen * (1.0 / model.omniscience_window),
         missed=1.0 - since_miss * (1.0 / model.miss_memory),
@@ -135,7 +118,7 @@ def _angle_and_gain(P: Lanes, r: Lanes, boresight: Lanes, R: Lanes, model: Block
     scale = 1.0 / maximum(norm(r), TINY)
     angle = short_angle(norm(cross(boresight, r)) * scale, boresight @ r * scale) / math.pi
     gain = short_log(look_shrinkage(P, r, R, model)) / 10
-    return _row(TRACK[-2:], teammate_angle=angle, teammate_gain=gain)
+    return feature_row(TRACK[-2:], teammate_angle=angle, teammate_gain=gain)
 
 
 @formula
@@ -180,7 +163,7 @@ def _nearest_sight_of_own_track(belief: Block, model: Block, i: int, j: int) -> 
     r = position(x - teammate_state(belief, model, i, nearest))
     boresight = belief.heard_boresight[i, nearest]
     P = belief.covariance[i, j]
-    R = camera_variance(belief, model, i, j)
+    R = camera_variance(belief, model, i, nearest, j)
     return where(closest > -2.0, _angle_and_gain(P, r, boresight, R, model), nobody)
 
 
@@ -201,7 +184,7 @@ def _mark_teammates_targets(belief: Block, model: Block, i: int) -> None:
 def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
     """Return the SLOT features, which end a track's row when detections have no labels."""
     live, confirmed, evidence, promise = slot
-    return _row(
+    return feature_row(
         SLOT,
         confirmed=confirmed,
         tentative=live - confirmed,
@@ -215,56 +198,13 @@ def _slot_row(slot: Lanes, missing: Lanes, model: Block) -> Lanes:
 def _teammate_row(age: Lanes, offset: Lanes, boresight: Lanes, model: Block) -> Lanes:
     """Return the TEAMMATE features of a teammate at `offset` [m], last heard `age` seconds ago."""
     offset = where(age < NEVER, offset, 0.0)
-    return _row(
+    return feature_row(
         TEAMMATE,
         freshness=1.0 - age / model.miss_memory,
         direction=unit(offset),
         range=norm(offset) / (norm(offset) + model.position_spread),
         boresight=boresight,
     )
-
-
-@formula
-def _zone_row(state: Lanes, left: Lanes, model: Block) -> Lanes:
-    """Return the ZONE features: the agent's position and velocity, and its share of Δv `left`."""
-    x = state[:3]
-    v = state[3:]
-    scale = model.position_spread
-    velocity = v * (1.0 / (norm(v) + model.mean_motion * scale))
-    return _row(ZONE, position=x * (1.0 / (norm(x) + scale)), velocity=velocity, delta_v_left=left)
-
-
-@formula
-def _approach_row(approach: Lanes, model: Block) -> Lanes:
-    """Return the APPROACH features of a predicted closest approach: its point, σ and time."""
-    distance = norm(approach[:3])
-    sigma, time = approach[3:]
-    return _row(
-        APPROACH,
-        miss_distance=distance / (distance + model.keep_out),
-        miss_sigma=sigma / (sigma + model.keep_out),
-        miss_time=time / (model.node_spacing * (NODES - 1)),
-        miss_direction=unit(approach[:3]),
-    )
-
-
-@formula
-def _sun_row(state: Lanes, sun: Lanes, sky: Lanes, model: Block) -> Lanes:
-    """Return the SUN features: the direction to the Sun, and whether the agent is sunlit."""
-    return _row(SUN, sun=sun, sunlit=~(in_shadow(state, sky) & model.earth_shadow))
-
-
-@routine
-def _observe_zone(belief: Block, model: Block, out: Array, b: int, i: int, column: int) -> None:
-    """Write agent i's keep-out features to `out` from `column` on: its own, then each approach."""
-    spent = belief.delta_v[i] if model.has_burns else model.delta_v_budget
-    left = (model.delta_v_budget - spent) / max(model.delta_v_budget, TINY)
-    write(out, b, column, _zone_row(belief.state[i], left, model))
-    column += ZONE_SIZE
-    for n in range(model.n_tracks + model.n_agents):
-        if n != model.n_tracks + i:
-            write(out, b, column, _approach_row(belief.approach[i, n], model))
-            column += APPROACH_SIZE
 
 
 @stage
@@ -294,8 +234,11 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
             flags = vector(belief.visible[i, j], belief.target[i] == j, taken)
             P = belief.covariance[c, j]
             boresight = belief.boresight[i]
-            R = camera_variance(belief, model, i, j)
-            row, sight = _track_row(P, r, direction, boresight, hill_rate, history, flags, R, model)
+            R = camera_variance(belief, model, i, i, j)
+            camera = vector(R, model.half_fov[i], model.cos_half_fov[i])
+            row, sight = _track_row(
+                P, r, direction, boresight, hill_rate, history, flags, camera, model
+            )
             if model.n_catalogs == 1:
                 belief.sight[i, j] = sight
             else:
@@ -320,21 +263,17 @@ def observe(belief: Block, model: Block, out: Array, b: int) -> None:
                     out, b, column, _teammate_row(age, offset, belief.heard_boresight[i, k], model)
                 )
                 column += TEAMMATE_SIZE
-        if model.manoeuvres and model.has_zone:
-            _observe_zone(belief, model, out, b, i, column)
-        if model.prices_sun:
-            sky = sky_now(belief, model)
-            sun = to_body(q, position(sky)) if model.action_mode == TORQUE else position(sky)
-            end = (i + 1) * out.shape[2] - SUN_SIZE
-            write(out, b, end, _sun_row(belief.state[i], sun, sky, model))
-    if model.n_catalogs > 1:
-        return
+        observe_optional(belief, model, out, b, i, column)
     # With one catalog, each track's last two features need every agent's sight, so they come last.
     row_size = TRACK_SIZE + SLOT_SIZE * model.unlabelled
-    for i in range(model.n_agents):
+    for i in range(model.n_agents if model.n_catalogs == 1 else 0):
         for j in range(model.n_tracks):
             column = i * out.shape[2] + OWN_SIZE + j * row_size + TRACK_SIZE - 2
             write(out, b, column, _nearest_sight_of_shared_track(belief, model, i, j))
+    if model.fails:  # A failed agent observes nothing.
+        for i in range(model.n_agents):
+            for n in lanes_of(belief.failed[i], len(worlds_of(b, len(out)))):
+                out[WIDTH * b + n, i] = 0.0
 
 
 @kernel

@@ -11,6 +11,8 @@ from gymnasium.spaces import Box
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.links import chooses_sends
+from catalog_env.scenario.subjects.lists import agents_differ
 
 
 class Feature(NamedTuple):
@@ -62,7 +64,7 @@ SLOT = (
     Feature("promise", 1, 0, 1, "For an empty slot, how little its place has been searched"),
     Feature("missing", 1, 0, 1, "Objects expected to lack a confirmed track, over n_objects"),
 )
-# With a keep-out zone, these follow all the rest: the agent's, then a row for each track and
+# With a keep-out zone, these follow the teammates' rows: the agent's, then a row for each track and
 # teammate.
 ZONE = (
     Feature("position", 3, -1, 1, "x / (distance from the chief + `position_spread`)"),
@@ -81,11 +83,28 @@ APPROACH = (
     Feature("miss_time", 1, 0, 1, "Time until then, as a share of that quarter"),
     Feature("miss_direction", 3, -1, 1, "Unit vector to that point, in the Hill frame"),
 )
-# With a price on the Sun, the observation ends with these.
+# With a price on the Sun, these follow.
 SUN = (
     Feature("sun", 3, -1, 1, "Unit vector to the Sun, in the action's frame"),
     Feature("sunlit", 1, 0, 1, "The agent is not in the Earth's shadow"),
 )
+# Where agents differ, these follow: the agent's own, and then a row for each teammate.
+CAMERA = (
+    Feature("fov", 1, -3, 3, "log₁₀(`fov_deg` / 10°)"),
+    Feature("noise", 1, -3, 3, "log₁₀(`measurement_variance` / 10⁻⁴) / 4"),
+    Feature("detection_probability", 1, 0, 1, "The parameter itself"),
+    Feature("max_range", 1, 0, 1, "r / (r + `position_spread`) for that range; 1 with no limit"),
+    Feature("max_rate", 1, 0, 1, "ω / (ω + 1) for that rate [rad per step]; 1 with no limit"),
+    Feature("max_torque", 1, 0, 1, "τ / (τ + `torque_scale`) for that torque; 1 with no limit"),
+)
+# Where agents choose what to send, the observation ends with a row of these for each track.
+NEWS = (
+    Feature("news", 1, 0, 5, "(E′ − E) / 10, where E′ is the entropy as last sent or heard"),
+    Feature("shared_margin", 1, -5, 5, "(E′ − ε) / 10"),
+    Feature("since_shared", 1, 0, 3, "Time since it was sent or heard / `omniscience_window`"),
+    Feature("send_worth", 1, 0, 1, "w / (w + `message_weight` + `entropy_weight`·Δt), for worth w"),
+)
+CAMERA_SIZE, NEWS_SIZE = len(CAMERA), len(NEWS)
 ZONE_SIZE, APPROACH_SIZE, SUN_SIZE = (sum(f.size for f in part) for part in (ZONE, APPROACH, SUN))
 OWN_SIZE, TRACK_SIZE, TEAMMATE_SIZE, SLOT_SIZE = (
     sum(feature.size for feature in part) for part in (OWN, TRACK, TEAMMATE, SLOT)
@@ -101,7 +120,9 @@ class ObservationLayout:
         n_tracks: The entries in a catalog, which is the scenario's `n_tracks`.
         labelled: As the scenario's. Without labels a track's row is longer.
         keep_out: Whether the scenario has a keep-out zone, whose features follow those rows.
-        sun: Whether it has a `sun_weight`, whose features come last.
+        sun: Whether it has a `sun_weight`, whose features follow.
+        cameras: Whether its agents differ, in which case each one's values follow.
+        news: Whether agents choose what to send, for which the features come last.
 
     Example:
         ObservationLayout.of(env.scenario).view(observation)["tracks"]["margin"]
@@ -112,9 +133,11 @@ class ObservationLayout:
     labelled: bool = True
     keep_out: bool = False
     sun: bool = False
+    cameras: bool = False
+    news: bool = False
 
     OWN, TRACK, TEAMMATE, SLOT = OWN, TRACK, TEAMMATE, SLOT
-    ZONE, APPROACH, SUN = ZONE, APPROACH, SUN
+    ZONE, APPROACH, SUN, CAMERA, NEWS = ZONE, APPROACH, SUN, CAMERA, NEWS
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ObservationLayout":
@@ -125,6 +148,8 @@ class ObservationLayout:
             scenario.labelled,
             bool(scenario.keep_out),
             bool(scenario.sun_weight),
+            agents_differ(scenario),
+            chooses_sends(scenario),
         )
 
     @property
@@ -140,25 +165,37 @@ class ObservationLayout:
     @property
     def size(self) -> int:
         """The length of one agent's observation."""
-        size = self._size_without_zone
-        if self.keep_out:
-            size += ZONE_SIZE + (self.n_tracks + self.n_agents - 1) * APPROACH_SIZE
-        if self.sun:
-            size += SUN_SIZE
-        return size
+        return self._basic_size + sum(
+            rows * sum(feature.size for feature in features)
+            for _, features, rows in self._optional_parts
+        )
 
     @property
-    def _size_without_zone(self) -> int:
-        """The length of an observation before the features of the keep-out zone and the Sun."""
+    def _optional_parts(self) -> list[tuple[str, tuple[Feature, ...], int]]:
+        """What follows the teammates' rows, in order: whose each part is, its features and rows."""
+        teammates = self.n_agents - 1
+        parts = []
+        if self.keep_out:
+            parts += [("own", ZONE, 1), ("tracks", APPROACH, self.n_tracks)]
+            parts += [("teammates", APPROACH, teammates)]
+        if self.sun:
+            parts += [("own", SUN, 1)]
+        if self.cameras:
+            parts += [("own", CAMERA, 1), ("teammates", CAMERA, teammates)]
+        if self.news:
+            parts += [("tracks", NEWS, self.n_tracks)]
+        return parts
+
+    @property
+    def _basic_size(self) -> int:
+        """The length of an observation before its optional parts."""
         return OWN_SIZE + self.n_tracks * self._row_size + (self.n_agents - 1) * TEAMMATE_SIZE
 
     def space(self) -> Box:
         """Return the Gymnasium `Box` of one agent's observation, with each feature's bounds."""
         features = OWN + self._row * self.n_tracks + TEAMMATE * (self.n_agents - 1)
-        if self.keep_out:
-            features += ZONE + APPROACH * (self.n_tracks + self.n_agents - 1)
-        if self.sun:
-            features += SUN
+        for _, optional, rows in self._optional_parts:
+            features += optional * rows
         bounds = np.array([(feature.low, feature.high) for feature in features], np.float32)
         low, high = np.repeat(bounds, [feature.size for feature in features], axis=0).T
         return Box(low, high, dtype=np.float32)
@@ -173,14 +210,14 @@ class ObservationLayout:
             )
 
     def _first_parts(self, observation: Any) -> tuple[Any, Any, Any]:
-        """Return views of the own block, track rows and teammate rows, without zone or Sun."""
+        """Return views of the own block, track rows and teammate rows, with no optional part."""
         self._require_size(observation)
         lead = observation.shape[:-1]
         end = OWN_SIZE + self.n_tracks * self._row_size
         return (
             observation[..., :OWN_SIZE],
             observation[..., OWN_SIZE:end].reshape(*lead, self.n_tracks, self._row_size),
-            observation[..., end : self._size_without_zone].reshape(
+            observation[..., end : self._basic_size].reshape(
                 *lead, self.n_agents - 1, TEAMMATE_SIZE
             ),
         )
@@ -188,14 +225,15 @@ class ObservationLayout:
     def split(self, observation: Any) -> tuple[Any, Any, Any]:
         """Return views of the own block, the track rows and the teammate rows. Tensors work too.
 
-        The features of a keep-out zone and of the Sun are left out, with a warning. `split_all`
-        has them.
+        The features of a keep-out zone, the Sun, the cameras and what to send are left out, with a
+        warning. `split_all` has them.
         """
         parts = self._first_parts(observation)
-        if self._size_without_zone < self.size:
+        if self._basic_size < self.size:
             warnings.warn(
-                f"split returns {self._size_without_zone} of the observation's {self.size} "
-                "numbers, without those of the keep-out zone and the Sun. split_all returns all.",
+                f"split returns {self._basic_size} of the observation's {self.size} "
+                "numbers, without those of the keep-out zone, the Sun, the cameras and what to "
+                "send. split_all returns all.",
                 stacklevel=2,
             )
         return parts
@@ -203,8 +241,8 @@ class ObservationLayout:
     def split_all(self, observation: Any) -> tuple[Any, Any, Any]:
         """Return every number of an observation, as its own block, track rows and teammate rows.
 
-        Each part is that of `split`, followed by the zone's features and, in the own block, the
-        Sun's. The parts are new arrays or tensors, and gradients pass through them.
+        Each part is that of `split`, followed by its optional features in the observation's
+        order. The parts are new arrays or tensors, and gradients pass through them.
 
         Args:
             observation: A NumPy array, or a torch or JAX tensor, of shape (…, size).
@@ -228,18 +266,17 @@ class ObservationLayout:
 
         The parts are "own", "tracks" and "teammates". Leading axes are kept.
         """
-        parts = list(map(_named, (OWN, self._row, TEAMMATE), self._first_parts(observation)))
-        if self.keep_out:
-            end = self.size - SUN_SIZE if self.sun else self.size
-            zone = observation[..., self._size_without_zone : end]
-            count = self.n_tracks
-            rows = zone[..., ZONE_SIZE:].reshape(*zone.shape[:-1], -1, APPROACH_SIZE)
-            parts[0] |= _named(ZONE, zone)
-            parts[1] |= _named(APPROACH, rows[..., :count, :])
-            parts[2] |= _named(APPROACH, rows[..., count:, :])
-        if self.sun:
-            parts[0] |= _named(SUN, observation[..., -SUN_SIZE:])
-        return dict(zip(("own", "tracks", "teammates"), parts, strict=True))
+        basic = map(_named, (OWN, self._row, TEAMMATE), self._first_parts(observation))
+        view = dict(zip(("own", "tracks", "teammates"), basic, strict=True))
+        start = self._basic_size
+        for whose, features, rows in self._optional_parts:
+            size = sum(feature.size for feature in features)
+            values = observation[..., start : start + rows * size]
+            if whose != "own":
+                values = values.reshape(*observation.shape[:-1], rows, size)
+            view[whose] |= _named(features, values)
+            start += rows * size
+        return view
 
 
 def _named(features: tuple[Feature, ...], values: Array) -> dict[str, Array]:

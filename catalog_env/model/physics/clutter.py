@@ -7,15 +7,16 @@ from catalog_env.compiler.functions import cos_sin, maximum, sqrt
 from catalog_env.compiler.vectors import vector
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import to_hill
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.state.signals import NO_LABEL
 
 
 @formula
-def _draw_false_alarm(key: Lanes, model: Block) -> Lanes:
+def _draw_false_alarm(key: Lanes, cos_half_fov: Lanes, sigma: Lanes) -> Lanes:
     """Draw a false alarm's direction (3,) in body axes: uniform in the cone, plus noise."""
-    along = 1.0 - noise.uniform(key, 0) * (1.0 - maximum(model.cos_half_fov, -1.0))
+    along = 1.0 - noise.uniform(key, 0) * (1.0 - maximum(cos_half_fov, -1.0))
     around = vector(*cos_sin(math.tau * noise.uniform(key, 1))) * sqrt(1.0 - along * along)
-    return vector(along, around) + noise.normal3(key, 2) * model.measurement_sigma
+    return vector(along, around) + noise.normal3(key, 2) * sigma
 
 
 @formula
@@ -49,9 +50,10 @@ def add_clutter(truth: Block, signals: Block, belief: Block, model: Block, i: in
         left -= probability
         probability *= model.clutter_rate / (n + 1)
         truth.false_alarm[i, n] = 0.0
-        if left > 0.0:
+        if left > 0.0 and is_working(belief, model, i):
             key = noise.key(truth.seed, noise.CLUTTER, belief.step, i, n + 1)
-            truth.false_alarm[i, n] = to_hill(belief.attitude[i], _draw_false_alarm(key, model))
-            insert_sorted(signals, i, count, truth.false_alarm[i, n], model.measurement_variance)
+            line = _draw_false_alarm(key, model.cos_half_fov[i], model.measurement_sigma[i])
+            truth.false_alarm[i, n] = to_hill(belief.attitude[i], line)
+            insert_sorted(signals, i, count, truth.false_alarm[i, n], model.measurement_variance[i])
             count += 1
     signals.n_detections[i] = count

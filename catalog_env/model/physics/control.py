@@ -17,6 +17,7 @@ from catalog_env.model.physics.attitude import (
 from catalog_env.model.physics.motion import frame_spin
 from catalog_env.model.physics.sensor import MIN_RANGE, sky_rate
 from catalog_env.model.state import MPC, POINTING, TARGET, TORQUE, catalog_of
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.state.truth import attitude_offset, true_attitude
 from catalog_env.scenario import Scenario
 
@@ -82,33 +83,37 @@ def _final_rate(rate: Lanes, frame: Lanes, torque: Lanes, model: Block) -> Lanes
 
 
 @formula
-def _braking_torque(rate: Lanes, frame: Lanes, too_fast: Lanes, model: Block) -> Lanes:
+def _braking_torque(
+    rate: Lanes, frame: Lanes, too_fast: Lanes, limits: Lanes, model: Block
+) -> Lanes:
     """Return the torque that ends a period at the limit of the rate, in place of `too_fast`."""
-    allowed = limited(too_fast, RATE_MARGIN * model.max_rate)
+    max_rate, max_torque = limits
+    allowed = limited(too_fast, RATE_MARGIN * max_rate)
     change = inertias(model)[0] @ (allowed - rate) * (1.0 / model.period)
     braked = _holding_torque((rate + allowed) * 0.5, frame, model) + change
     # Every torque between `hold` and `braked` respects the rate. Go as far as the motor allows.
     hold = _holding_torque(rate, frame, model)
     along = unit(braked - hold)
-    room = (hold @ along) * (hold @ along) + model.max_torque * model.max_torque - hold @ hold
+    room = (hold @ along) * (hold @ along) + max_torque * max_torque - hold @ hold
     reach = minimum(sqrt(maximum(room, 0.0)) - hold @ along, norm(braked - hold))
-    return limited(hold + along * reach, model.max_torque)
+    return limited(hold + along * reach, max_torque)
 
 
 @routine
-def limit_torque(q: Lanes, spin: Lanes, wanted: Lanes, belief: Block, model: Block) -> Lanes:
-    """Return the torque (3,) nearest `wanted` that respects the actuator's limits [N·m].
+def limit_torque(belief: Block, model: Block, i: int, wanted: Lanes) -> Lanes:
+    """Return the torque (3,) nearest `wanted` that respects agent i's limits [N·m].
 
     |τ| stays within `max_torque`, and |ω| at the end of the control period within `max_rate_deg`.
     Torques are in body axes. The paper has no such limits.
     """
-    frame = frame_rate(q, belief, model)
-    rate = spin - frame
-    torque = limited(wanted, model.max_torque)
+    frame = frame_rate(belief.attitude[i], belief, model)
+    rate = belief.spin[i] - frame
+    torque = limited(wanted, model.max_torque[i])
     free = _final_rate(rate, frame, torque, model)
-    brakes = free @ free > (RATE_MARGIN * model.max_rate) ** 2
+    brakes = free @ free > (RATE_MARGIN * model.max_rate[i]) ** 2
     if anywhere(brakes):
-        return where(brakes, _braking_torque(rate, frame, free, model), torque)
+        limits = vector(model.max_rate[i], model.max_torque[i])
+        return where(brakes, _braking_torque(rate, frame, free, limits, model), torque)
     return torque
 
 
@@ -119,6 +124,8 @@ def _take_action(belief: Block, model: Block, actions: Array, b: int, i: int) ->
     if model.action_mode == TARGET:
         target = integer(read(actions, b, first))
         target = where(target == model.own_track[i], model.n_tracks, target)
+        if model.fails:
+            target = where(is_working(belief, model, i), target, model.n_tracks)
         estimate = belief.mean[catalog_of(i, model), minimum(target, model.n_tracks - 1)]
         belief.target[i] = target
         belief.aim[i] = where(target < model.n_tracks, estimate - belief.state[i], 0.0)
@@ -156,7 +163,9 @@ def command(belief: Block, model: Block, i: int, period: int) -> Lanes:
         if model.controller == MPC:  # Where it found no torque, the PD law acts.
             torque = where(belief.holds_torque[i], belief.held_torque[i], torque)
     if model.has_limits:
-        torque = limit_torque(q, spin, torque, belief, model)
+        torque = limit_torque(belief, model, i, torque)
+    if model.fails:
+        torque = where(is_working(belief, model, i), torque, 0.0)
     return torque
 
 

@@ -5,6 +5,7 @@ from catalog_env.compiler.functions import where
 from catalog_env.compiler.linking import stage
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.motion import nominal_forces, propagate_truth
+from catalog_env.model.state.belief import is_working
 
 
 @routine
@@ -28,6 +29,8 @@ def exchange_messages(truth: Block, belief: Block, score: Block, model: Block) -
             if k == i:
                 continue
             hears = truth.links[i, k]
+            if model.fails:
+                hears &= is_working(belief, model, i) & is_working(belief, model, k)
             score.messages += hears & (belief.step > 0)
             if model.packet_loss > 0.0:
                 draw = noise.uniform(noise.key(truth.seed, noise.LINK, belief.step, i, k), 0)

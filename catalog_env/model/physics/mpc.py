@@ -28,6 +28,7 @@ from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 from catalog_env.model.physics.sensor import MIN_RANGE
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.agent_types import agent_types
 
 ROLL_SHARE = 0.2  # of a limit, along the boresight
 ACROSS_SHARE = math.sqrt(1 - ROLL_SHARE**2) * math.cos(math.pi / 8)
@@ -48,7 +49,7 @@ class _Program:
     stage: of the torque across the boresight, and along it.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Any) -> None:
         self.inertia = np.array(scenario.inertia)
         count = scenario.mpc_horizon
         typical = (self.inertia[1, 1] + self.inertia[2, 2]) / 2
@@ -140,7 +141,8 @@ class PredictiveController:
 
     def __init__(self, scenario: Scenario, n_worlds: int) -> None:
         self.scenario = scenario
-        self._program = _Program(scenario)
+        self._programs = [_Program(own) for own in agent_types(scenario)]
+        self._program = self._programs[0]  # Agents differ in their vectors, not their matrices.
         self.warm = np.zeros((n_worlds, scenario.n_agents, sum(self._program.rows.shape)))
         self.failures = np.zeros(n_worlds)
         _ = self._solver  # Raise now, and not in a step, if OSQP is missing.
@@ -188,9 +190,15 @@ class PredictiveController:
         self.failures[worlds] = 0
 
     def command(
-        self, actions: Array, means: Array, states: Array, attitudes: Array, rates: Array
+        self,
+        actions: Array,
+        means: Array,
+        states: Array,
+        attitudes: Array,
+        rates: Array,
+        failed: Array,
     ) -> tuple[Array, Array]:
-        """Solve MPC for every agent that has something to aim at.
+        """Solve MPC for every agent that has something to aim at, and has not `failed`.
 
         Return which agents have a torque to hold (W, N), and those torques (W, N, 3) in body axes
         [N·m].
@@ -214,8 +222,9 @@ class PredictiveController:
         torques = np.zeros(rates.shape)
         warm = self.warm.copy()
         failures = self.failures.copy()
-        for world, i in np.argwhere(squared >= MIN_RANGE**2):
+        for world, i in np.argwhere((squared >= MIN_RANGE**2) & ~failed):
             at = world, i
+            program = self._programs[i % len(self._programs)]
             data = program.data(errors[at], target_rates[at], rates[at], drags[at])
             result = self._solve(data, self.warm[at])
             solved[at] = result.info.status == "solved"

@@ -7,6 +7,8 @@ Sun in the Hill frame, and then the chief's distance from the Earth's centre [m]
 import math
 from typing import Any
 
+import numpy as np
+
 from catalog_env.compiler import Block, Lanes, anywhere, formula, routine
 from catalog_env.compiler.constants import Switch
 from catalog_env.compiler.functions import absolute, maximum, minimum, sqrt, where
@@ -15,12 +17,15 @@ from catalog_env.compiler.vectors import angle_between, cross, norm, unit, vecto
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.attitude import boresight, frame_rate, to_body, to_hill
 from catalog_env.model.physics.orbits import position
+from catalog_env.model.state.belief import is_working
 from catalog_env.model.state.truth import true_attitude, true_state
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS
+from catalog_env.scenario.subjects.lists import each_agents
 
 MIN_RANGE = 1e-3  # [m] Nearer than this, an object has no direction.
 STEADY = 0.8  # of the limit on the image's rate, under which an estimate counts as steady.
+ANY_OBJECT = 0  # With no labels all objects are equally bright, so this one stands for any.
 
 
 def cone_cosine(half_angle_deg: float) -> float:
@@ -34,10 +39,12 @@ def cone_cosine(half_angle_deg: float) -> float:
 def constants(scenario: Scenario) -> dict[str, Any]:
     """Return the camera's cone, noise and blind spots, in the form that kernels use."""
     limb = scenario.earth_exclusion_deg
+    half_angles = each_agents(scenario, "fov_deg") / 2
+    sigmas = np.sqrt(each_agents(scenario, "measurement_variance"))
     return {
-        "half_fov": math.radians(scenario.fov_deg / 2),
-        "cos_half_fov": cone_cosine(scenario.fov_deg / 2),
-        "measurement_sigma": math.sqrt(scenario.measurement_variance) * scenario.measurement_noise,
+        "half_fov": np.radians(half_angles),
+        "cos_half_fov": [cone_cosine(angle) for angle in half_angles],
+        "measurement_sigma": sigmas * scenario.measurement_noise,
         "has_blind_spots": Switch(
             scenario.max_range
             or scenario.brightness_range
@@ -95,29 +102,42 @@ def phase_function(offset: Lanes, sun: Lanes) -> Lanes:
     return (norm(cross(line, sun)) - angle_between(line, sun) * (line @ sun)) / math.pi
 
 
+@routine
+def reach_of(model: Block, i: int, j: int) -> Lanes:
+    """Return the two limits (2,) on the range at which agent i can see body j [m].
+
+    They are that agent's `max_range`, and that body's `brightness_range`.
+    """
+    return vector(model.max_range[i], model.brightness_range[j])
+
+
 @formula
-def _out_of_range(offset: Lanes, sky: Lanes, model: Block) -> Lanes:
+def _out_of_range(offset: Lanes, reach: Lanes, sky: Lanes, model: Block) -> Lanes:
     """Return whether a body is beyond `max_range`, or too faint to detect.
 
     Brightness goes as the phase function over the squared range.
     """
-    far = ~(offset @ offset <= model.max_range * model.max_range)
+    max_range, brightness_range = reach
+    far = ~(offset @ offset <= max_range * max_range)
     if model.has_phases:
-        reach = model.brightness_range * sqrt(maximum(phase_function(offset, sky[:3]), 0.0))
-        return far | (norm(offset) > reach)
+        lit = maximum(phase_function(offset, sky[:3]), 0.0)
+        return far | (norm(offset) > brightness_range * sqrt(lit))
     return far
 
 
 @formula
-def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple[Lanes, ...]:
+def blind_spots(
+    observer: Lanes, body: Lanes, reach: Lanes, sky: Lanes, model: Block
+) -> tuple[Lanes, ...]:
     """Return four flags for what hides a body from an observer, given both states.
 
     In order: it is out of range, near the Sun, against the Earth, and in the Earth's shadow.
+    `reach` is from `reach_of`.
     """
     offset = body[:3] - observer[:3]
     down = -(observer[:3] + vector(sky[3], 0.0, 0.0))
     return (
-        _out_of_range(offset, sky, model),
+        _out_of_range(offset, reach, sky, model),
         within(sky[:3], offset, model.cos_sun_exclusion),
         _against_earth(down, offset, model) & model.avoids_earth,
         in_shadow(body, sky) & model.earth_shadow,
@@ -125,9 +145,9 @@ def blind_spots(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> tuple
 
 
 @formula
-def visible(observer: Lanes, body: Lanes, sky: Lanes, model: Block) -> Lanes:
+def visible(observer: Lanes, body: Lanes, reach: Lanes, sky: Lanes, model: Block) -> Lanes:
     """Return whether a body is in none of the observer's `blind_spots`. The cone is not tested."""
-    far, sun, earth, shadow = blind_spots(observer, body, sky, model)
+    far, sun, earth, shadow = blind_spots(observer, body, reach, sky, model)
     return ~(far | sun | earth | shadow)
 
 
@@ -172,22 +192,26 @@ def _detect(truth: Block, signals: Block, belief: Block, model: Block, i: int) -
     axis = boresight(q) if model.drifts else belief.boresight[i]
     count = 0 * belief.step
     for j in range(model.n_bodies):
-        seen = within(axis, position(truth.body[j] - own), model.cos_half_fov)
+        seen = within(axis, position(truth.body[j] - own), model.cos_half_fov[i])
+        if model.fails:
+            seen &= is_working(belief, model, i)
         if model.pmb:
             seen &= truth.exists[j]
         if anywhere(seen):
-            variance = truth.variance[i, j] if model.has_variance_fn else model.measurement_variance
+            variance = (
+                truth.variance[i, j] if model.has_variance_fn else model.measurement_variance[i]
+            )
             if model.has_blind_spots:
-                seen &= visible(own, truth.body[j], belief.sky, model)
+                seen &= visible(own, truth.body[j], reach_of(model, i, j), belief.sky, model)
             if model.blurs:
                 turning = to_hill(q, belief.spin[i] - frame_rate(q, belief, model))
                 rate = image_rate(truth.body[j] - own, turning)
                 seen &= rate <= model.max_image_rate
                 variance += smear_variance(rate, model)
-            if model.detection_probability < 1.0 or model.has_detection_fn:
+            if model.detection_probability[i] < 1.0 or model.has_detection_fn:
                 draw = noise.uniform(noise.key(truth.seed, noise.DETECTION, belief.step, i, j), 0)
                 factor = truth.detectability[i, j] if model.has_detection_fn else 1.0
-                seen &= draw < model.detection_probability * factor
+                seen &= draw < model.detection_probability[i] * factor
             signals.label[i, count], signals.variance[i, count] = j, variance
             count += seen
         if not model.unlabelled:

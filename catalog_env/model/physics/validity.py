@@ -19,6 +19,7 @@ from catalog_env.model.physics.sensor import MIN_RANGE
 from catalog_env.model.physics.sun import sun_angles
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS, conic
+from catalog_env.scenario.subjects.lists import each_agents
 
 # The linear model draws a warning if its error passes either of these.
 FAR_OFF = 50.0  # [m]
@@ -122,7 +123,7 @@ def camera_warnings(scenario: Scenario) -> Iterator[str]:
     for blind, cause in (
         (free <= 0, "earth_exclusion_deg covers the whole sky"),
         (
-            (scenario.max_range or np.inf) < MIN_RANGE,
+            each_agents(scenario, "max_range").max() < MIN_RANGE,
             f"max_range is under the {MIN_RANGE:g} m that it needs",
         ),
         (shaded.all(), "with earth_shadow, the whole episode is in eclipse"),
@@ -132,7 +133,7 @@ def camera_warnings(scenario: Scenario) -> Iterator[str]:
             yield f"The camera can never detect anything: {cause}."
             return
     for name in ("max_range", "brightness_range"):
-        reach = getattr(scenario, name) or np.inf
+        reach = np.min(getattr(scenario, name) or np.inf)
         if reach < scenario.position_spread / 100:
             yield (
                 f"{name} is {reach:g} m, but position_spread is {scenario.position_spread:g} m, "

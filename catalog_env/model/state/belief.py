@@ -3,6 +3,7 @@
 import math
 
 from catalog_env.compiler import Block, Field, Lanes, anywhere, routine
+from catalog_env.compiler.functions import where
 from catalog_env.model.state.adaptive import BELIEVED as OF_ADAPTIVE
 from catalog_env.model.state.tracker import BELIEVED as OF_TRACKER
 
@@ -73,6 +74,24 @@ def catalog_of(agent: int, model: Block) -> int:
 
 
 @routine
+def type_of(agent: int, model: Block) -> int:
+    """Return an agent's index among the scenario's `agent_types`. It is 0 if all are alike."""
+    return agent if model.agents_differ else 0
+
+
+@routine
+def is_working(belief: Block, model: Block, i: int) -> Lanes:
+    """Return whether agent i has not failed. Its teammates' code may not ask this."""
+    return ~belief.failed[i] if model.fails else True
+
+
+@routine
+def was_sent(belief: Block, model: Block, k: int, j: Lanes) -> Lanes:
+    """Return whether track j is in agent k's message of this step."""
+    return belief.sent[k, j] if model.limits_links else True
+
+
+@routine
 def repeats_first_catalog(belief: Block, model: Block, c: int, j: int) -> bool:
     """Return whether fusion has left catalog c's track j equal to catalog 0's, in all worlds.
 
@@ -87,8 +106,8 @@ def repeats_first_catalog(belief: Block, model: Block, c: int, j: int) -> bool:
 def detection_probability(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
     """Return the chance that agent i expects of detecting track j, by tracking it in the clear."""
     if model.has_detection_fn:
-        return model.detection_probability * belief.detectability[i, j]
-    return model.detection_probability
+        return model.detection_probability[i] * belief.detectability[i, j]
+    return model.detection_probability[i]
 
 
 @routine
@@ -98,20 +117,29 @@ def frame_detection_probability(belief: Block, model: Block, c: int, k: int, j: 
     That is for a track that is in the cone, and that nothing hides.
     """
     if model.has_detection_fn:
-        return model.detection_probability * belief.frame_detectability[c, k, j]
-    return model.detection_probability
+        return model.detection_probability[k] * belief.frame_detectability[c, k, j]
+    return model.detection_probability[k]
 
 
 @routine
 def miss_patience(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
     """Return how many failed detections in a row make agent i count track j as missed."""
-    return belief.miss_patience[i, j] if model.has_detection_fn else model.miss_patience
+    return belief.miss_patience[i, j] if model.has_detection_fn else model.miss_patience[i]
 
 
 @routine
-def camera_variance(belief: Block, model: Block, i: int, j: Lanes) -> Lanes:
-    """Return the variance [rad²] that agent i expects of a look at track j, without smear."""
-    return belief.variance[i, j] if model.has_variance_fn else model.measurement_variance
+def camera_variance(belief: Block, model: Block, i: int, k: Lanes, j: Lanes) -> Lanes:
+    """Return the variance [rad²] that agent i expects of agent k's look at track j, without smear.
+
+    With a `variance_fn`, an agent takes a teammate's camera to be like its own.
+    """
+    if model.has_variance_fn:
+        return belief.variance[i, j]
+    variance = model.measurement_variance[0]
+    if model.agents_differ:  # k may differ between worlds, and so cannot index a constant.
+        for other in range(1, model.n_agents):
+            variance = where(k == other, model.measurement_variance[other], variance)
+    return variance
 
 
 @routine

@@ -19,7 +19,7 @@ from catalog_env.model.estimation.filter import predicted_covariance
 from catalog_env.model.physics import noise
 from catalog_env.model.physics.motion import step_transition
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.physics.sensor import visible, within
+from catalog_env.model.physics.sensor import ANY_OBJECT, reach_of, visible, within
 from catalog_env.model.state import NEVER
 from catalog_env.model.state.model import PARTICLES
 from catalog_env.model.tracking.slots import (
@@ -30,6 +30,7 @@ from catalog_env.model.tracking.slots import (
     turning_rate,
 )
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import each_agents
 
 THINNING = 0.6  # of the probability of detection, since one detection does not hold an object
 HALVING = 10.0  # false alarms in a frame, at which it takes twice as many
@@ -44,7 +45,7 @@ def constants(scenario: Scenario) -> dict[str, Any]:
     if scenario.tracker == "pmb":
         crowding += scenario.clutter_rate / HALVING
     return {
-        "thinning": THINNING * scenario.detection_probability / crowding,
+        "thinning": THINNING * each_agents(scenario, "detection_probability") / crowding,
         "recovery": -math.expm1(-scenario.time_step / (RECOVERY * scenario.miss_memory)),
     }
 
@@ -78,12 +79,12 @@ def _list_looked_at(belief: Block, scratch: Block, model: Block, k: int) -> int:
     count = 0
     for p in range(model.n_particles if anywhere(steady) else 0):
         offset = position(belief.carried @ model.particle[p] - own)
-        looked = steady & within(axis, offset, model.cos_half_fov)
+        looked = steady & within(axis, offset, model.cos_half_fov[k])
         scratch.looked_particle[count], scratch.looked[count] = p, looked
         count += anywhere(looked)
     for n in range(count if model.has_blind_spots else 0):
         x = belief.carried @ model.particle[first_lane(scratch.looked_particle[n])]
-        scratch.looked[n] &= visible(own, x, sky, model)
+        scratch.looked[n] &= visible(own, x, reach_of(model, k, ANY_OBJECT), sky, model)
     return count
 
 
@@ -104,7 +105,7 @@ def thin(belief: Block, scratch: Block, model: Block) -> None:
                 mass = where(taken, _mass(belief, model, c, p), 0.0)
                 in_cone += mass
                 tail_in_cone += mass * (p >= PARTICLES)
-                belief.unseen[c, p] *= where(taken, 1.0 - model.thinning, 1.0)
+                belief.unseen[c, p] *= where(taken, 1.0 - model.thinning[k], 1.0)
             if model.pmb:
                 scratch.in_cone[c, k] = in_cone / belief.mean_unseen[c]
                 scratch.tail_in_cone[c, k] = tail_in_cone / belief.mean_unseen[c]
@@ -124,7 +125,8 @@ def _relative_mass(belief: Block, model: Block, c: int, p: int) -> float:
         clear = False
         x = belief.carried @ model.particle[p]
         for i in holders(model, c):
-            clear = clear or visible(belief.state[i], x, belief.sky, model)
+            reach = reach_of(model, i, ANY_OBJECT)
+            clear = clear or visible(belief.state[i], x, reach, belief.sky, model)
     return clear * _mass(belief, model, c, p) * model.n_particles / belief.mean_unseen[c]
 
 

@@ -9,6 +9,7 @@ from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import BURNS
+from catalog_env.scenario.subjects.links import chooses_sends
 from catalog_env.simulation.hooks.copying import is_a
 
 
@@ -85,6 +86,8 @@ def actions_from(
     wanted = f"{n_choices} logits or one target" if takes_targets else "three numbers"
     if burns:
         wanted += f", or {n_choices + len(BURNS) if takes_targets else 6} with its burn,"
+    if chooses_sends(scenario):  # The shapes are too many to tell apart.
+        wanted += " (only an object with predict can also choose what to send)"
     hint = " Return only that." if len(outputs) > 1 else ""
     if takes_targets and any(output.shape[1:] in _shapes(n_agents, 3) for output in outputs):
         hint = " If it points or applies torque, give action_mode."

@@ -64,14 +64,10 @@ class ModelPolicy(PredictPolicy):
                 f"this scenario gives {n_observed} numbers for each of {scenario.n_agents} agents."
             )
         if takes_targets:
-            size_without_burns = scenario.n_tracks + 1
-            full_size = sum(choices(scenario))
+            sizes = np.cumsum(choices(scenario)).tolist()
         else:
-            size_without_burns = 3
-            full_size = 6 if scenario.burn_size else 3
-        if spaces.flatdim(actions) not in (
-            n * trained[0] // n_observed for n in (size_without_burns, full_size)
-        ):
+            sizes = [3, 6] if scenario.burn_size else [3]
+        if spaces.flatdim(actions) not in (size * trained[0] // n_observed for size in sizes):
             raise InputError(
                 f"{self} was made for other actions than this scenario's: {actions} for "
                 f"{trained[0] // n_observed} observation(s). If those are stacked frames, "

@@ -21,14 +21,16 @@ from catalog_env.policies.neural.turns import N_SLEW_RATES
 from catalog_env.scenario.actions import BURNS
 
 PLAIN_VERSION = 2  # The format of a network that only chooses targets.
-FORMAT_VERSION = 3  # The newest format, which also has vector actions, burns and the zone.
+ENCODED_VERSION = 3  # This format also has vector actions, burns and the zone.
+FORMAT_VERSION = 4  # The newest format, of a network that also chooses the track to send.
 
 
 class Architecture(NamedTuple):
     """The inputs and choices of a compiled network, from which its layers' shapes follow.
 
     A `plain` network (format 2) only chooses targets, from the observation alone. With `zone` a
-    network sees the keep-out zone, and with `burns` it chooses burns too.
+    network sees the keep-out zone, with `burns` it chooses burns too, and with `sends` the track to
+    send.
     """
 
     n_tracks: int
@@ -37,18 +39,21 @@ class Architecture(NamedTuple):
     action_mode: str = "target"
     zone: bool = False
     burns: bool = False
+    sends: bool = False
 
     @classmethod
     def of(cls, made_for: Mapping[str, Any], n_tracks: int) -> "Architecture":
         """Return the architecture that a checkpoint's `made_for` describes, for so many tracks."""
         plain = made_for["format_version"] == PLAIN_VERSION
         zone, burns = (not plain and bool(made_for[name]) for name in ("zone", "burns"))
-        return cls(n_tracks, is_labelled(made_for), plain, made_for["action_mode"], zone, burns)
+        labelled = is_labelled(made_for)
+        sends = made_for["format_version"] == FORMAT_VERSION and labelled
+        return cls(n_tracks, labelled, plain, made_for["action_mode"], zone, burns, sends)
 
     @property
     def row_size(self) -> int:
-        """The number of inputs for each track."""
-        return TRACK_SIZE if self.labelled else TRACK_SIZE + SLOT_SIZE
+        """The number of inputs for each track. What to send takes the place of a slot's."""
+        return TRACK_SIZE if self.labelled and not self.sends else TRACK_SIZE + SLOT_SIZE
 
     @property
     def n_inputs(self) -> int:
@@ -69,17 +74,22 @@ class Architecture(NamedTuple):
     def choices(self) -> list[int]:
         """The number of choices in each head of the network.
 
-        The first head has each track's slew rates, and then coasting. The second, if any, has the
-        burns.
+        The first head has each track's slew rates, and then coasting. Any head for the burns
+        follows, and then any for the tracks to send and silence.
         """
-        n_aims = self.n_tracks * self.n_slew_rates + 1
-        return [n_aims, len(BURNS)] if self.burns else [n_aims]
+        counts = [self.n_tracks * self.n_slew_rates + 1]
+        if self.burns:
+            counts.append(len(BURNS))
+        if self.sends:
+            counts.append(self.n_tracks + 1)
+        return counts
 
     def _features(self) -> dict[str, dict[str, int]]:
         """Return the size of each group of features, in order, for the two input layers."""
         per_track = {
             "track": TRACK_FEATURES,
             "slot": 0 if self.labelled else 8,
+            "news": 8 if self.sends else 0,
             "course": 0 if self.plain else 8,
             "approach": 8 if self.zone else 0,
         }

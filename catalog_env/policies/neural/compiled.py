@@ -8,8 +8,11 @@ With x a track's features, o the agent's, and ⁺ the positive part:
     z = (s·deep)⁺·top               coast, the value, and the burns
 
 A track's logit is its prior logit plus y₀, and with a vector action plus its slew rate's y.
-Coasting's is z₀ + max(y₁) − 1, and the value is z₁ + mean(y₂). No weight depends on the number of
-tracks or agents. Tiles of observations go through all layers while they are in the cache, which is
+Coasting's is z₀ + max(y₁) − 1, and the value is z₁ + mean(y₂). Where agents choose what to send,
+y₃ is the logit of sending a track, and the z after the burns' is that of silence. No weight depends
+on the number of tracks or agents.
+
+Tiles of observations go through all layers while they are in the cache, which is
 several times as fast as a layer at a time.
 
 The kernels keep a tile's activations in two tuples. `per_track` is (x, h, g, y), each of shape
@@ -38,6 +41,7 @@ PARTS = 2  # of a batch, each with its own sum of gradients, so that threads cha
 RELUCTANCE = 7.5  # The prior logit of making no burn. A few random ones spoil an episode.
 Arrays = tuple[Array, ...]
 Activations = tuple[Arrays, Arrays, Array]  # `per_track`, `per_agent` and `counts`, of some tiles.
+Form = tuple[int, bool, bool]
 ForwardScratch = tuple[Array, Array, Array, Array]
 
 
@@ -157,7 +161,15 @@ def tiles_of(count: int, part: int) -> range:
 
 
 @routine
-def _write_outputs(row: Array, y: Array, z: Array, priors: Array, n: int, count: int) -> None:
+def _count_burns(n_outputs: int, n_rows: int, n_slew_rates: int, sends: bool) -> int:
+    """Return how many of an observation's outputs are logits of burns."""
+    return n_outputs - n_rows * n_slew_rates - 2 - (n_rows + 1) * sends
+
+
+@routine
+def _write_outputs(
+    row: Array, y: Array, z: Array, priors: Array, n: int, count: int, sends: bool
+) -> None:
     """Write to `row` the logits and then the value of the tile's observation `n`, from y and z."""
     n_slew_rates = priors.shape[2]
     coast = y[0, n, 1]
@@ -172,13 +184,18 @@ def _write_outputs(row: Array, y: Array, z: Array, priors: Array, n: int, count:
     turns = len(y) * n_slew_rates
     row[turns] = z[n, 0] + coast - 1
     row[-1] = z[n, 1] + worth / count
-    for k in range(len(row) - turns - 2):
+    n_burns = _count_burns(len(row), len(y), n_slew_rates, sends)
+    for k in range(n_burns):
         row[turns + 1 + k] = z[n, 2 + k] + RELUCTANCE * (k == 0)
+    if sends:  # Training starts out silent half of the time.
+        for j in range(len(y)):
+            row[turns + 1 + n_burns + j] = y[j, n, 3] if j < count else -1000.0
+        row[-2] = z[n, 2 + n_burns] + math.log(count)
 
 
 @routine
 def _read_gradients(
-    row: Array, y: Array, z: Array, n_slew_rates: int, n: int, count: int, best: int
+    row: Array, y: Array, z: Array, n_slew_rates: int, n: int, count: int, best: int, sends: bool
 ) -> None:
     """Spread the gradient `row` of observation `n`'s outputs onto y and z.
 
@@ -193,8 +210,13 @@ def _read_gradients(
     y[best, n, 1] = row[turns]
     z[n, 0] = row[turns]
     z[n, 1] = row[-1]
-    for k in range(len(row) - turns - 2):
+    n_burns = _count_burns(len(row), len(y), n_slew_rates, sends)
+    for k in range(n_burns):
         z[n, 2 + k] = row[turns + 1 + k]
+    if sends:
+        for j in range(count):
+            y[j, n, 3] = row[turns + 1 + n_burns + j]
+        z[n, 2 + n_burns] = row[-2]
 
 
 @routine
@@ -204,17 +226,17 @@ def run_tile(
     spare: ForwardScratch,
     inputs: Array,
     out: Array,
-    form: tuple[int, bool],
+    form: Form,
     part: int,
     t: int,
 ) -> None:
     """Write to `out` the logits and value of each of one tile's `inputs`.
 
-    `form` is the size of a track's row, and whether the architecture is plain. The activations go
-    to place t, and the scratch is that of this `part` of the batch.
+    `form` is the size of a track's row, whether the architecture is plain, and whether it sends.
+    The activations go to place t, and the scratch is that of this `part` of the batch.
     """
     per_track, per_agent, counts = activations
-    row_size, plain = form
+    row_size, plain, sends = form
     priors = spare[2][part]
     x, y, o, z = per_track[0][t], per_track[3][t], per_agent[0][t], per_agent[4][t]
     write_features(spare[0][part], inputs, o, x, priors, row_size)
@@ -226,7 +248,7 @@ def run_tile(
     own = x, per_track[1][t], per_track[2][t], y
     _tile_forwards(weights, own, (o, *between, z), spare[3][part], counts[t], priors.shape[2])
     for n in range(len(inputs)):
-        _write_outputs(out[n], y, z, priors, n, counts[t, n])
+        _write_outputs(out[n], y, z, priors, n, counts[t, n], sends)
 
 
 @routine
@@ -237,6 +259,7 @@ def backpropagate_tile(
     spare: Arrays,
     gradients: Array,
     n_slew_rates: int,
+    sends: bool,
     part: int,
     t: int,
 ) -> None:
@@ -254,8 +277,9 @@ def backpropagate_tile(
         for j in range(len(y)):
             y[j, n] = 0
         if n < len(gradients):
-            _read_gradients(gradients[n], y, z, n_slew_rates, n, counts[t, n], best)
-    used = 3 + n_slew_rates * (n_slew_rates > 1), gradients.shape[1] - len(y) * n_slew_rates
+            _read_gradients(gradients[n], y, z, n_slew_rates, n, counts[t, n], best, sends)
+    n_burns = _count_burns(gradients.shape[1], len(y), n_slew_rates, sends)
+    used = 3 + n_slew_rates * (n_slew_rates > 1) + sends, 2 + n_burns + sends
     own = spare[0][part], spare[1][part], spare[2][part], spare[3][part]
     between = per_agent[0][t], per_agent[1][t], per_agent[2][t], per_agent[3][t]
     tile = per_track[0][t], per_track[1][t], per_track[2][t], y
@@ -269,7 +293,7 @@ def _forwards(
     spare: ForwardScratch,
     inputs: Array,
     out: Array,
-    form: tuple[int, bool],
+    form: Form,
     keeps: bool,
     first: int,
     last: int,
@@ -294,6 +318,7 @@ def _backwards(
     spare: Arrays,
     gradients: Array,
     n_slew_rates: int,
+    sends: bool,
     first: int,
     last: int,
 ) -> bool:
@@ -305,7 +330,7 @@ def _backwards(
         for t in tiles_of(len(gradients), part):
             own = gradients[TILE * t : TILE * (t + 1)]
             backpropagate_tile(
-                transposed, sums[part], activations, spare, own, n_slew_rates, part, t
+                transposed, sums[part], activations, spare, own, n_slew_rates, sends, part, t
             )
     return True
 
@@ -346,7 +371,7 @@ class Pass:
         per_agent = tuple(_aligned(tiles, TILE, n) for n in agent_sizes)
         self._spare = tuple(_aligned(PARTS, TILE, n * width) for n in (1, 1, 2, 2))
         self._activations = per_track, per_agent, np.ones((tiles, TILE), int)
-        self._form = architecture.row_size, architecture.plain
+        self._form = architecture.row_size, architecture.plain, architecture.sends
         self._shape = (count, sum(architecture.choices) + 1)
         self._forward_scratch = (
             np.array([features.scratch(tracks)] * PARTS),
@@ -403,5 +428,6 @@ class Pass:
             *memory,
             gradients,
             self.architecture.n_slew_rates,
+            self.architecture.sends,
         )
         return np.asarray(sums.sum(axis=0))

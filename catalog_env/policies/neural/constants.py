@@ -1,11 +1,13 @@
 """The constants of a scenario that an agent would know, as numbers near 1 with no units."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.agent_types import agent_types
 from catalog_env.scenario.no_effect import no_one_hears
 
 FASTEST = 0.6  # [rad per step] that a network turns at
@@ -24,7 +26,7 @@ def _per_step(degrees: float | None, scenario: Scenario) -> float:
     return min(math.radians(degrees or math.inf) * scenario.time_step, math.pi)
 
 
-def _top_speed(scenario: Scenario) -> float:
+def _top_speed(scenario: Any) -> float:
     """Return the fastest slew rate that a network may choose [rad per step].
 
     That is no more than the rate limit, nor than the torque can reach in three steps.
@@ -42,8 +44,15 @@ def _top_speed(scenario: Scenario) -> float:
 def scenario_features(scenario: Scenario) -> dict[str, float]:
     """Return the numbers that describe a scenario to a network, each of order 1 with no units.
 
-    Each feature is named after the parameter that sets it most.
+    Each feature is named after the parameter that sets it most. Where agents differ, this is their
+    mean, and each agent's network gets its own.
     """
+    each = [_features_of_type(own) for own in agent_types(scenario)]
+    return {name: sum(own[name] for own in each) / len(each) for name in each[0]}
+
+
+def _features_of_type(scenario: Any) -> dict[str, float]:
+    """Return the `scenario_features` of one of `agent_types`."""
     inertia = max(scenario.inertia[1][1], scenario.inertia[2][2])
     dt = scenario.time_step
     half_cone = math.radians(scenario.fov_deg / 2)
@@ -86,8 +95,8 @@ def scenario_features(scenario: Scenario) -> dict[str, float]:
     }
 
 
-def constants_of(scenario: Scenario) -> Array:
-    """Return the float32 vector that ends a network's inputs: limits, then scenario features.
+def constants_of(scenario: Any) -> Array:
+    """Return what ends a network's inputs for one of `agent_types`: limits and scenario features.
 
     The four limits are half the camera's cone [rad], the top slew rate and the image's top speed
     [rad per step], and the number of tracks.
@@ -98,4 +107,4 @@ def constants_of(scenario: Scenario) -> Array:
         _per_step(scenario.max_image_rate_deg, scenario),
         scenario.n_tracks,
     )
-    return np.array([*limits, *scenario_features(scenario).values()], np.float32)
+    return np.array([*limits, *_features_of_type(scenario).values()], np.float32)

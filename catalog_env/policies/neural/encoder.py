@@ -1,4 +1,4 @@
-"""The encoder of a network of format 3: observations to inputs, and choices to actions."""
+"""The encoder of a network of format 3 or 4: observations to inputs, and choices to actions."""
 
 import numpy as np
 
@@ -9,12 +9,16 @@ from catalog_env.compiler.functions import where
 from catalog_env.model.effects.burns import along_axis
 from catalog_env.model.observation.layout import (
     APPROACH_SIZE,
+    CAMERA,
+    NEWS_SIZE,
     OWN,
     OWN_SIZE,
+    TRACK_SIZE,
     ZONE_SIZE,
     ObservationLayout,
     columns,
 )
+from catalog_env.model.observation.optional import camera_features
 from catalog_env.policies.neural.architecture import Architecture
 from catalog_env.policies.neural.constants import N_LIMITS, N_SCENARIO_FEATURES, constants_of
 from catalog_env.policies.neural.course_and_zone import READ, scratch
@@ -22,8 +26,10 @@ from catalog_env.policies.neural.eclipses import reserve_now, reserves
 from catalog_env.policies.neural.turns import chosen_change
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.actions import BURNS
+from catalog_env.scenario.agent_types import agent_types
 
 _OWN = columns(OWN)
+N_CONSTANTS = N_LIMITS + N_SCENARIO_FEATURES
 _BURNS = np.array([along_axis(choice) for choice in range(len(BURNS))], float)
 
 
@@ -38,9 +44,7 @@ def _write_rate_changes(
     seen = block(READ, memory, 0)
     for b in blocks_of(len(out)):
         seen.own = read_into(seen.own, inputs, b, 0)
-        seen.limits = read_into(
-            seen.limits, inputs, b, inputs.shape[1] - N_LIMITS - N_SCENARIO_FEATURES
-        )
+        seen.limits = read_into(seen.limits, inputs, b, inputs.shape[1] - N_CONSTANTS)
         track = read(turns, b, 0)
         for j in range(n_rows):
             seen.track = read_into(seen.track, inputs, b, OWN_SIZE + j * row_size)
@@ -60,11 +64,36 @@ class Encoder:
         self._scenario = scenario
         self._memory = scratch()
         self.layout = ObservationLayout.of(scenario)
-        self._constants = constants_of(scenario.replace(action_mode=architecture.action_mode))
+        types = agent_types(scenario.replace(action_mode=architecture.action_mode))
+        self._constants = np.array([constants_of(own) for own in types])
+        self._cameras = camera_features(scenario)
         self._reserves = reserves(scenario) / 10
         self._change_to_torque = (
             np.array(scenario.inertia) / scenario.time_step**2 / scenario.torque_scale
         )
+
+    def _types_of(self, observations: Array) -> Array | int:
+        """Return the index in `agent_types` of each observation's agent, told by its camera."""
+        if not self.layout.cameras:
+            return 0
+        own = self.layout.view(observations)["own"]
+        cameras = np.column_stack([own[feature.name] for feature in CAMERA])
+        return np.asarray(np.abs(cameras[:, None] - self._cameras).sum(axis=2).argmin(axis=1))
+
+    def _write_rows_with_news(self, inputs: Array, observations: Array) -> None:
+        """Write the agent's part and the tracks' rows, each with features of what to send."""
+        count = self.layout.n_tracks
+        inputs[:, :OWN_SIZE] = observations[:, :OWN_SIZE]
+        rows = inputs[:, OWN_SIZE : OWN_SIZE + count * self.architecture.row_size]
+        rows = rows.reshape(len(inputs), count, -1)
+        tracks = observations[:, OWN_SIZE : OWN_SIZE + count * TRACK_SIZE]
+        rows[..., :TRACK_SIZE] = tracks.reshape(len(inputs), count, -1)
+        if self.layout.news:
+            parts = observations[:, -count * NEWS_SIZE :].reshape(len(inputs), count, -1)
+            news, shared_margin, since_shared, worth = np.moveaxis(parts, -1, 0)
+            odds = (worth + 1e-3) / (1 - worth + 1e-3)
+            features = 2 * news, 2 * shared_margin, since_shared, 2 * worth - 1, np.log(odds) / 2
+            rows[..., TRACK_SIZE:] = np.stack(features, axis=-1)
 
     def inputs(self, observations: Array, sky: Array | None = None) -> Array:
         """Return the network's inputs (agents, n_inputs) for these observations.
@@ -77,8 +106,11 @@ class Encoder:
         seen = observations.reshape(-1, layout.size)
         inputs = np.zeros((len(seen), architecture.n_inputs), np.float32)
         end = OWN_SIZE + layout.n_tracks * architecture.row_size
-        inputs[:, :end] = seen[:, :end]
-        inputs[:, -len(self._constants) :] = self._constants
+        if architecture.sends:
+            self._write_rows_with_news(inputs, seen)
+        else:
+            inputs[:, :end] = seen[:, :end]
+        inputs[:, -N_CONSTANTS:] = self._constants[self._types_of(seen)]
         margins = inputs[:, OWN_SIZE : end : architecture.row_size]  # Each is first in its row.
         if sky is not None:
             margins += reserve_now(self._scenario, sky) / 10
@@ -89,7 +121,7 @@ class Encoder:
             inputs[:, _OWN["boresight"]] = 1, 0, 0
         if architecture.zone:
             zone = inputs[
-                :, OWN_SIZE + architecture.n_tracks * architecture.row_size : -len(self._constants)
+                :, OWN_SIZE + architecture.n_tracks * architecture.row_size : -N_CONSTANTS
             ]
             zone[:, ZONE_SIZE::APPROACH_SIZE] = 1  # Nothing is near.
             if self._scenario.keep_out:
@@ -102,7 +134,7 @@ class Encoder:
         """Return each agent's likeliest choice in each head (agents, heads), from the outputs.
 
         The track is the likeliest when summed over its slew rates, and the slew rate is then that
-        track's likeliest.
+        track's likeliest. An agent is silent if that is likelier than all its sends together.
         """
         architecture = self.architecture
         count = self.architecture.choices[0]
@@ -113,10 +145,14 @@ class Encoder:
         )
         tracks = np.column_stack([turns.sum(axis=2), shares[:, -1]]).argmax(axis=1)
         slew_rates = turns[np.arange(len(tracks)), tracks % architecture.n_tracks].argmax(axis=1)
-        burns = [outputs[:, count:-1].argmax(axis=1)] if architecture.burns else []
-        return np.column_stack(
-            [np.minimum(tracks * architecture.n_slew_rates + slew_rates, count - 1), *burns]
-        )
+        heads = [np.minimum(tracks * architecture.n_slew_rates + slew_rates, count - 1)]
+        if architecture.burns:
+            heads.append(outputs[:, count : count + len(BURNS)].argmax(axis=1))
+        if architecture.sends:
+            sends, silence = outputs[:, -2 - architecture.n_tracks : -2], outputs[:, -2]
+            speaks = np.logaddexp.reduce(sends, axis=1) > silence
+            heads.append(np.where(speaks, sends.argmax(axis=1), architecture.n_tracks))
+        return np.column_stack(heads)
 
     def actions(self, inputs: Array, choices: Array) -> Array:
         """Return the environment's actions for the network's choices (agents, heads)."""
@@ -126,6 +162,13 @@ class Encoder:
         burns = choices[:, 1].astype(int) if architecture.burns and scenario.burn_size else None
         if architecture.action_mode == "target":
             targets = np.minimum(tracks, scenario.n_tracks)
+            if architecture.sends and self.layout.news:
+                sends = np.minimum(choices[:, -1].astype(int), scenario.n_tracks)
+                if scenario.burn_size:
+                    return np.column_stack(
+                        [targets, 0 * targets if burns is None else burns, sends]
+                    )
+                return np.column_stack([targets, sends])
             return targets if burns is None else np.column_stack([targets, burns])
         change = np.empty((len(tracks), 3))
         turns = np.column_stack([tracks, slew_rates]).astype(float)
@@ -147,8 +190,9 @@ class Encoder:
         n_aims = 1 if self.architecture.action_mode == "target" else 3
         given = actions.reshape(len(inputs), -1)
         for head, count in enumerate(self.architecture.choices):
-            part = slice(n_aims) if head == 0 else slice(n_aims, None)
-            choices = np.zeros((len(given), 2))
+            # After the aim, each head gives one number of a target's action, or three of a vector.
+            part = slice(n_aims * head, n_aims * (head + 1))
+            choices = np.zeros((len(given), len(self.architecture.choices)))
             mask = np.empty((count, len(given)), bool)
             for choice in range(count):
                 choices[:, head] = choice

@@ -2,7 +2,7 @@
 
 function drawCamera(canvas, e, { frame, agent, track }) {
   const pen = new Pen(canvas), i = Math.max(agent, 0), own = e.place(frame, i), colour = e.colours[i];
-  const [axis, y, z] = bodyAxes(e.attitudes(frame, i)), half = radians(e.fov_deg / 2);
+  const [axis, y, z] = bodyAxes(e.attitudes(frame, i)), half = radians(e.cones[i] / 2);
   const centre = [pen.width / 2, pen.height / 2], scale = (0.42 * pen.height) / Math.max(half, 1e-6);
   const at = (line) => {
     const off = (scale * angle(axis, line)) / (Math.hypot(dot(line, y), dot(line, z)) || 1);

@@ -9,11 +9,12 @@ from catalog_env._support.arrays import Array
 from catalog_env.rendering.episode import Curves, Episode, bodies_of
 from catalog_env.rendering.naming import agent_colours, body_names, legible
 from catalog_env.scenario.subjects.chief import EARTH_RADIUS
+from catalog_env.scenario.subjects.lists import each_agents
 from catalog_env.simulation.obstacles import OBSTACLES
 
 # The scenario's parameters that the scripts read.
 SETTINGS = (
-    "n_agents", "n_objects", "n_tracks", "n_unknown", "labelled", "fov_deg", "keep_out",
+    "n_agents", "n_objects", "n_tracks", "n_unknown", "labelled", "keep_out",
     "entropy_threshold", "sun_exclusion_deg", "earth_exclusion_deg", "position_spread", "burn_size",
 )  # fmt: skip
 # The bits of a track's `flags`.
@@ -81,6 +82,7 @@ def episode_data(episode: Episode, steps: Array) -> dict[str, Any]:
         "attitudes": _packed(kept.attitudes),
         "targets": _packed(kept.targets, "int32"),
         "hears": _packed(kept.hears, "uint8"),
+        "failed": _packed(kept.failed, "uint8"),
         "flags": _packed(flags, "uint8"),
         "obstacles": _packed(episode.obstacles[steps], "uint8"),
         "skies": _packed(episode.skies[steps]),
@@ -106,6 +108,7 @@ def episode_data(episode: Episode, steps: Array) -> dict[str, Any]:
         "colours": agent_colours(scenario.n_agents),
         "reasons": OBSTACLES,
         "earthRadius": EARTH_RADIUS,
+        "cones": each_agents(scenario, "fov_deg").tolist(),
         "settings": {name: getattr(scenario, name) for name in SETTINGS},
         "arrays": arrays,
         "detections": _listed(kept.measurements),

@@ -44,7 +44,8 @@ function sectionOf(e, n) {
     const whose = state.agent >= 0 ? `${e.agentName(state.agent)}'s` : e.labelled ? "the least certain" : `${e.agentName(0)}'s`;
     part(".whose").textContent = `Tracks are drawn as in ${whose} catalog. x is radial, y along the track and z across it.`;
     const marks = `× detection${e.labelled ? "" : " (ringed if false)"}, + estimate`;
-    part(".side figcaption").textContent = `${e.agentName(Math.max(state.agent, 0))}'s ${number(e.fov_deg)}° camera: ${marks}`;
+    const viewer = Math.max(state.agent, 0), shown = e.failed(state.frame, viewer) ? "it has failed" : marks;
+    part(".side figcaption").textContent = `${e.agentName(viewer)}'s ${number(e.cones[viewer])}° camera: ${shown}`;
     part("dl").replaceChildren(...detailsOf(e, state).flatMap(([term, text]) => [element("dt", term), element("dd", text)]));
     charts.forEach((chart) => chart.draw(state));
     captions.forEach((write) => write());

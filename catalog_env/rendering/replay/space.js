@@ -90,8 +90,9 @@ class Space {
   }
 
   drawCone({ frame, agent }, i) {
+    if (this.episode.failed(frame, i)) return;
     const e = this.episode, pen = this.pen, own = e.place(frame, i), colour = e.colours[i];
-    const [axis, y, z] = bodyAxes(e.attitudes(frame, i)), half = radians(e.fov_deg / 2), j = e.targets(frame, i);
+    const [axis, y, z] = bodyAxes(e.attitudes(frame, i)), half = radians(e.cones[i] / 2), j = e.targets(frame, i);
     const aim = j < e.n_tracks ? e.means(frame, i, j) : null;
     const reach = aim ? 1.1 * length(minus(aim, own)) : 0.5 * this.shown;
     const faint = agent >= 0 ? (agent === i ? 1 : 0.3) : e.n_agents > 4 ? 0.6 : 1;

@@ -10,6 +10,13 @@ from catalog_env._support.errors import InputError, brief, finite_array
 from catalog_env._support.files.numbers import exact, rounded_down, rounded_up
 from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.chief import Chief
+from catalog_env.scenario.subjects.lists import (
+    OneOrEach,
+    each_agents,
+    in_bounds,
+    list_parameter,
+    require_length,
+)
 from catalog_env.scenario.subjects.orbit import Rows
 
 MAX_PERIODS = 100_000  # of the control loop in a step
@@ -37,8 +44,12 @@ class Attitude(Chief):
     torque_scale: float = parameter(
         1.25, "Torque of a full-scale action, per axis [N·m].", gt=0, le=1e9
     )
-    max_torque: float | None = parameter(None, "Limit on |τ| [N·m].", gt=0, le=1e9)
-    max_rate_deg: float | None = parameter(None, "Limit on the slew rate |ω| [°/s].", gt=0, le=1e5)
+    max_torque: OneOrEach | None = list_parameter(
+        None, "Limit on |τ| [N·m], or each agent's.", gt=0, le=1e9
+    )
+    max_rate_deg: OneOrEach | None = list_parameter(
+        None, "Limit on the slew rate |ω| [°/s], or each agent's.", gt=0, le=1e5
+    )
     mpc_horizon: int = parameter(10, "Steps that MPC plans ahead.", ge=2, le=200)
     mpc_fuel_weight: float = parameter(
         1.0, "MPC's price of fuel against pointing error.", ge=0, le=1e6
@@ -48,6 +59,8 @@ class Attitude(Chief):
     def control_periods(self) -> int:
         """The number of times that the control loop runs in a step."""
         return max(1, math.ceil(self.time_step * self.control_rate - 1e-9))
+
+    _check_limits = field_validator("max_torque", "max_rate_deg", mode="wrap")(in_bounds)
 
     @field_validator("inertia", mode="before")
     @classmethod
@@ -87,14 +100,19 @@ class Attitude(Chief):
                 f"{rounded_down(2 * low / period, 6)}, for h = {period:g} s. "
                 "Change the gains, or raise control_rate."
             )
+        for name in ("max_torque", "max_rate_deg"):
+            require_length(self, name, self.n_agents, "agents")
         if self.max_torque is not None and self.max_rate_deg is not None:
-            rate = math.radians(self.max_rate_deg)
-            gyroscopic = (high - low) / 2 * (rate + self.mean_motion) ** 2
-            needed = gyroscopic + high * rate * self.mean_motion
-            if needed > self.max_torque:
+            rates = np.radians(each_agents(self, "max_rate_deg"))
+            gyroscopic = (high - low) / 2 * (rates + self.mean_motion) ** 2
+            needed = gyroscopic + high * rates * self.mean_motion
+            torques = each_agents(self, "max_torque")
+            for i in np.flatnonzero(needed > torques):
+                has_list = tuple in (type(self.max_torque), type(self.max_rate_deg))
+                whose = f" for agent {i}" if has_list else ""
                 raise InputError(
-                    f"max_torque is {exact(self.max_torque)}, but this body needs up to "
-                    f"{rounded_up(needed)} N·m just to hold max_rate_deg. "
+                    f"max_torque is {exact(float(torques[i]))}{whose}, but this body needs up to "
+                    f"{rounded_up(needed[i])} N·m just to hold max_rate_deg. "
                     "Lower the rate, or raise the torque."
                 )
         return self

@@ -42,6 +42,15 @@ class Links(Episode):
     share: Literal["both", "measurements", "estimates"] = parameter(
         "both", 'What links carry: "measurements", "estimates" or "both".'
     )
+    link_capacity: int | None = parameter(
+        None, "Most tracks in one message. By default it has them all.", ge=1, le=10**9
+    )
+    message_weight: float = parameter(0.0, "Price of each track that is sent.", ge=0, le=1e12)
+    send_rule: Literal["information", "newest", "round_robin", "action"] = parameter(
+        "information",
+        'Which tracks are sent, where they are limited or priced: "information", "newest", '
+        '"round_robin", or the agent\'s own "action".',
+    )
     fusion: Literal["ici", "ci"] = parameter(
         "ici", 'Inverse ("ici") or plain ("ci") Covariance Intersection.'
     )
@@ -61,3 +70,13 @@ class Links(Episode):
         if isinstance(value, str) or callable(value) or "n_agents" not in seen.data:
             return value
         return tuple(map(tuple, link_matrix("network", value, seen.data["n_agents"]).tolist()))
+
+
+def chooses_sends(scenario: Links) -> bool:
+    """Return whether an agent's action ends with the track to send."""
+    return scenario.send_rule == "action" and scenario.action_mode == "target"
+
+
+def limits_links(scenario: Links) -> bool:
+    """Return whether a message may hold only some of its sender's tracks."""
+    return bool(scenario.link_capacity or scenario.message_weight or chooses_sends(scenario))

@@ -2,30 +2,45 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from catalog_env._support.errors import InputError
 from catalog_env._support.files.numbers import exact
 from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import Episode
+from catalog_env.scenario.subjects.lists import (
+    OneOrEach,
+    in_bounds,
+    list_parameter,
+    require_length,
+)
+
+OF_EACH_CAMERA = ("fov_deg", "measurement_variance", "detection_probability", "max_range")
 
 
 class Sensor(Episode):
     """The parameters of the camera: its cone, its noise and its blind spots."""
 
-    fov_deg: float = parameter(10.0, "Full angle of the camera's cone [°].", gt=0, le=360)
-    measurement_variance: float = parameter(
-        1e-4, "R: variance of each component of a line of sight.", ge=1e-16, le=1e3
+    fov_deg: OneOrEach = list_parameter(
+        10.0, "Full angle of the camera's cone [°], or each agent's.", gt=0, le=360
+    )
+    measurement_variance: OneOrEach = list_parameter(
+        1e-4, "R: variance of each component of a line of sight, or each agent's.", ge=1e-16, le=1e3
     )
     measurement_noise: bool = parameter(
         True, "Whether noise is drawn. The filter uses R either way."
     )
-    detection_probability: float = parameter(
-        1.0, "Chance of detecting a visible object in the cone, each step.", gt=0, le=1
+    detection_probability: OneOrEach = list_parameter(
+        1.0,
+        "Chance of detecting a visible object in the cone in a step, or each agent's.",
+        gt=0,
+        le=1,
     )
-    max_range: float | None = parameter(None, "Nothing farther is detected [m].", gt=0)
-    brightness_range: float | None = parameter(
-        None, "Range at which a fully lit object is just bright enough [m]. Phase cuts it.", gt=0
+    max_range: OneOrEach | None = list_parameter(
+        None, "Nothing farther is detected [m]. A list has each agent's.", gt=0
+    )
+    brightness_range: OneOrEach | None = list_parameter(
+        None, "Range at which a fully lit object is just bright enough [m], or each object's.", gt=0
     )
     sun_exclusion_deg: float = parameter(
         0.0, "Nothing this close to the Sun is detected [°].", ge=0, lt=180
@@ -52,6 +67,15 @@ class Sensor(Episode):
         "How long a missed track is set aside, and a teammate's message stays fresh [s].",
         gt=0,
     )
+
+    _check_bounds = field_validator(*OF_EACH_CAMERA, "brightness_range", mode="wrap")(in_bounds)
+
+    @model_validator(mode="after")
+    def _check_cameras(self) -> Self:
+        """Refuse a list that does not have one value for each agent."""
+        for name in OF_EACH_CAMERA:
+            require_length(self, name, self.n_agents, "agents")
+        return self
 
     @model_validator(mode="after")
     def _check_exposure(self) -> Self:

@@ -7,19 +7,21 @@ from pydantic import model_validator
 from catalog_env._support.errors import InputError
 from catalog_env._support.settings import parameter
 from catalog_env.scenario.subjects.episode import MAX_OBJECTS
+from catalog_env.scenario.subjects.failures import Failures, can_fail
 from catalog_env.scenario.subjects.filter import Filter
-from catalog_env.scenario.subjects.links import Links
+from catalog_env.scenario.subjects.links import Links, limits_links
 
 LEAST_SPARE = 4  # slots, for tracks that are still tentative
 
 
-def shares_one_catalog(scenario: Links) -> bool:
+def shares_one_catalog(scenario: "Tracking") -> bool:
     """Return whether every agent gets every measurement, so that all catalogs stay equal."""
     perfect = scenario.network == "complete" and scenario.packet_loss == 0
+    perfect = perfect and not (limits_links(scenario) or can_fail(scenario))
     return scenario.n_agents == 1 or (perfect and scenario.share != "estimates")
 
 
-class Tracking(Links, Filter):
+class Tracking(Failures, Links, Filter):
     """The parameters of tracking with no labels: the tracker, clutter and unknown objects."""
 
     labelled: bool = parameter(True, "Whether each detection comes with its object's name.")
@@ -58,9 +60,27 @@ class Tracking(Links, Filter):
         spare = max(LEAST_SPARE, self.n_unknown) if grows else 0
         return self.max_tracks or self.n_objects + spare
 
+    def _check_bandwidth(self) -> None:
+        """Refuse limited links where a message is not a list of labelled tracks."""
+        if not limits_links(self):
+            return
+        name = 'send_rule="action"'
+        if self.link_capacity or self.message_weight:
+            name = "link_capacity" if self.link_capacity else "message_weight"
+        if not self.labelled:
+            raise InputError(
+                f"{name} needs labelled=true. With no labels, agents share whole frames."
+            )
+        if self.share == "measurements":
+            raise InputError(
+                f'{name} counts the estimates that are sent, but share is "measurements". Set '
+                'share to "both" or "estimates".'
+            )
+
     @model_validator(mode="after")
     def _check_tracking(self) -> Self:
         """Refuse tracking parameters that contradict each other, the labels or the links."""
+        self._check_bandwidth()
         known = self.n_objects - self.n_unknown
         if known < 0:
             raise InputError(
@@ -78,7 +98,7 @@ class Tracking(Links, Filter):
         if self.tracker == "gnn" and not shares_one_catalog(self):
             raise InputError(
                 'labelled=false needs one shared catalog with tracker="gnn". Set tracker="pmb", or '
-                'use network="complete" and no packet_loss, and share measurements.'
+                'use network="complete" with no packet_loss or failures, and share measurements.'
             )
         if self.tracker == "gnn" and self.n_unknown and self.unknown_probability < 1:
             raise InputError(

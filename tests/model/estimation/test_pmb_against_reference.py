@@ -61,6 +61,13 @@ CROWDED = {"labelled": False, "n_unknown": 5, "clutter_rate": 1, "max_tracks": 7
 CASES = {
     "one catalog": BREAKUP | {"unknown_probability": 0.7},
     "a lossy line": BREAKUP | {"network": "line", "packet_loss": 0.3},
+    "different cameras, and a failure": BREAKUP
+    | {
+        "fov_deg": [10, 25, 15],
+        "detection_probability": [0.9, 0.7, 1],
+        "measurement_variance": [1e-6, 4e-6, 5e-7],
+        "agent_failures": [[450, 0]],
+    },
     "crowded, with objects that stray": CROWDED
     | {"object_acceleration": 0.2, "duration": 120, "packet_loss": 0.3, "fusion": "ci"},
 }

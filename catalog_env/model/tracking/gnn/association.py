@@ -6,6 +6,8 @@ A pair costs −ln(pd·N(ν; S)/λ), with λ the density on the sky of detection
 import math
 from typing import Any
 
+import numpy as np
+
 from catalog_env.compiler import Block, Lanes, formula, routine
 from catalog_env.compiler.assignment import assigner
 from catalog_env.compiler.functions import maximum
@@ -17,6 +19,7 @@ from catalog_env.model.physics.orbits import position
 from catalog_env.model.physics.sensor import MIN_RANGE
 from catalog_env.model.tracking.slots import position_variance
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import each_agents
 
 GATE = 23.0  # χ² with two degrees, which a track's own detection passes one time in 100,000.
 NEW_DETECTIONS = 0.05  # in a frame, expected from objects that have no track
@@ -26,11 +29,12 @@ WIDE = 0.03  # [rad] A tentative track with more σ on the sky is triangulated, 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
     """Return the constant part of a pair's cost, ln(2π·λ/pd), as `stray_cost`."""
-    cone = 4 * math.pi * math.sin(math.radians(scenario.fov_deg / 4)) ** 2
-    others = (scenario.clutter_rate + NEW_DETECTIONS * (scenario.n_unknown > 0) + 1e-12) / max(
-        cone, 1e-300
-    )
-    return {"stray_cost": math.log(math.tau * others / scenario.detection_probability)}
+    cones = 4 * math.pi * np.sin(np.radians(each_agents(scenario, "fov_deg") / 4)) ** 2
+    in_frame = scenario.clutter_rate + NEW_DETECTIONS * (scenario.n_unknown > 0) + 1e-12
+    others = in_frame / np.maximum(cones, 1e-300)
+    return {
+        "stray_cost": np.log(math.tau * others / each_agents(scenario, "detection_probability"))
+    }
 
 
 @routine
@@ -83,7 +87,7 @@ def pair_cost(context: Any, detection: int, n: int) -> float:
     if misfit > GATE or r @ z <= 0.0:
         return 0.0
     penalty = 0.0 if belief.confirmed[0, j] else UNPROVEN
-    return 0.5 * misfit + spread + model.stray_cost + penalty
+    return 0.5 * misfit + spread + model.stray_cost[k] + penalty
 
 
 assign_detections = assigner(pair_cost)

@@ -25,7 +25,7 @@ from catalog_env.model.estimation.filter import update_track
 from catalog_env.model.estimation.inflation import assumed_variance, fresh_variance
 from catalog_env.model.estimation.updates import triangulate
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.physics.sensor import STEADY, visible
+from catalog_env.model.physics.sensor import ANY_OBJECT, STEADY, reach_of, visible
 from catalog_env.model.state.belief import frame_detection_probability
 from catalog_env.model.tracking.gnn.association import (
     assign_detections,
@@ -85,12 +85,12 @@ def _is_due(belief: Block, model: Block, k: int, j: int) -> bool:
     x = belief.mean[0, j]
     own = belief.state[k]
     r = position(x - own)
-    if r @ belief.boresight[k] < model.cos_half_fov * norm(r):
+    if r @ belief.boresight[k] < model.cos_half_fov[k] * norm(r):
         return False
     sigma = math.sqrt(sky_variance(belief.covariance[0, j], r)[0])
-    due = angle_between(belief.boresight[k], r) + 2.0 * sigma < model.half_fov
+    due = angle_between(belief.boresight[k], r) + 2.0 * sigma < model.half_fov[k]
     if model.has_blind_spots:
-        due = due and visible(own, x, belief.sky, model)
+        due = due and visible(own, x, reach_of(model, k, ANY_OBJECT), belief.sky, model)
     return due and blur(belief, model, 0, k, j) <= STEADY
 
 

@@ -16,11 +16,12 @@ from catalog_env.compiler.matrices import ldl
 from catalog_env.compiler.vectors import cross, norm
 from catalog_env.model.estimation.inflation import fresh_variance
 from catalog_env.model.physics.orbits import position
-from catalog_env.model.physics.sensor import blind_spots, visible, within
+from catalog_env.model.physics.sensor import ANY_OBJECT, blind_spots, reach_of, visible, within
 from catalog_env.model.state.belief import frame_detection_probability
 from catalog_env.model.state.model import PROBES
 from catalog_env.model.tracking.slots import position_variance
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import each_agents
 
 REACH = 5.0  # σ from the cone, past which a track cannot be in a frame
 MOST_DETECTABLE = 0.99  # No model is so sure that one miss should end a track.
@@ -36,7 +37,7 @@ def constants(scenario: Scenario) -> dict[str, Any]:
     return {
         "probe": np.vstack([np.zeros(3), 1.5 * axes, 4 * axes]),
         "probe_weight": np.repeat([0.28, 0.1, 0.02], [1, 6, 6]),
-        "sin_half_fov": np.sin(np.radians(scenario.fov_deg / 2)),
+        "sin_half_fov": np.sin(np.radians(each_agents(scenario, "fov_deg") / 2)),
     }
 
 
@@ -46,9 +47,10 @@ def is_near_cone(belief: Block, model: Block, c: int, k: int, j: int) -> Lanes:
     r = position(belief.mean[c, j] - belief.state[k])
     axis = belief.boresight[k]
     outside = (
-        norm(cross(axis, r)) * maximum(model.cos_half_fov, -1.0) - axis @ r * model.sin_half_fov
+        norm(cross(axis, r)) * maximum(model.cos_half_fov[k], -1.0)
+        - axis @ r * model.sin_half_fov[k]
     )
-    noise = fresh_variance(r, model.measurement_variance, model) * (r @ r)
+    noise = fresh_variance(r, model.measurement_variance[k], model) * (r @ r)
     variance = position_variance(belief.covariance[c, j]) + noise
     return (outside < 0.0) | (outside * outside < REACH**2 * variance)
 
@@ -69,9 +71,9 @@ def visible_share(belief: Block, model: Block, k: int, x: Lanes, P: Lanes) -> La
     hidden = 0.0
     for n in range(PROBES):
         point = centre + root @ model.probe[n]
-        seen = within(axis, point - own, model.cos_half_fov)
+        seen = within(axis, point - own, model.cos_half_fov[k])
         if model.has_blind_spots:
-            seen &= visible(own, point, sky, model)
+            seen &= visible(own, point, reach_of(model, k, ANY_OBJECT), sky, model)
         hidden += where(seen, 0.0, model.probe_weight[n])
     return maximum(1.0 - hidden, 0.0)
 
@@ -83,7 +85,8 @@ def detectability(belief: Block, model: Block, c: int, k: int, j: Lanes) -> Lane
     A detection_fn is predicted for the slots, and not for the candidates.
     """
     of_slot = frame_detection_probability(belief, model, c, k, minimum(j, model.n_tracks - 1))
-    return minimum(where(j < model.n_tracks, of_slot, model.detection_probability), MOST_DETECTABLE)
+    pd = where(j < model.n_tracks, of_slot, model.detection_probability[k])
+    return minimum(pd, MOST_DETECTABLE)
 
 
 @routine
@@ -91,7 +94,8 @@ def is_in_glare(belief: Block, model: Block, k: int, direction: Lanes) -> Lanes:
     """Return whether a detection is near the Sun or against the Earth, and so is surely false."""
     if model.has_blind_spots:
         own = position(belief.state[k])
-        _, sun, earth, _ = blind_spots(own, own + direction, belief.sky, model)
+        reach = reach_of(model, k, ANY_OBJECT)
+        _, sun, earth, _ = blind_spots(own, own + direction, reach, belief.sky, model)
         return sun | earth
     return False
 
@@ -103,7 +107,8 @@ def lit_share(belief: Block, model: Block, k: int, x: Lanes) -> Lanes:
     Where a miss does not count against a track, a detection must count less for it.
     """
     if model.has_blind_spots:
-        far, _, _, shadow = blind_spots(belief.state[k], x, belief.sky, model)
+        reach = reach_of(model, k, ANY_OBJECT)
+        far, _, _, shadow = blind_spots(belief.state[k], x, reach, belief.sky, model)
         return where(far | shadow, UNLIT, 1.0)
     return 1.0
 

@@ -57,7 +57,7 @@ def _is_wide(P: Lanes, r: Lanes) -> Lanes:
 def _expected_newcomers(belief: Block, scratch: Block, model: Block, c: int, k: int) -> Lanes:
     """Return the number of detections to expect in agent k's frame from objects with no track."""
     steady = turning_rate(belief, k) <= BLURRED * model.max_image_rate
-    foreseen = belief.missing[c] * scratch.in_cone[c, k] * model.detection_probability
+    foreseen = belief.missing[c] * scratch.in_cone[c, k] * model.detection_probability[k]
     return foreseen + UNEXPECTED * where(steady, 1.0, 0.01)
 
 
@@ -110,7 +110,7 @@ def _fill_row(
     wide = scratch.wide[row] = _is_wide(P, r)
     scratch.centred[row] = share * pd > 0.2
     scratch.n_gated[row] = 0
-    density = (scratch.newcomers + model.clutter_rate) / model.cone_area
+    density = (scratch.newcomers + model.clutter_rate) / model.cone_area[k]
     pd = maximum(pd, 0.05) * lit_share(belief, model, k, x)
     scale = exists * pd / ((1.0 - exists + exists * q) * density * math.tau)
     u = unit(r)

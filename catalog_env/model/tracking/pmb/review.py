@@ -93,7 +93,7 @@ def _judge(belief: Block, model: Block, c: int, j: int) -> None:
         if evidence < DELETING:
             delete(belief, model, c, j, belief.step * model.time_step)
     elif evidence < 0.0:
-        stale = belief.since_seen[c, j] > (2.0 * model.miss_patience + 0.5) * model.time_step
+        stale = belief.since_seen[c, j] > (2.0 * model.longest_patience + 0.5) * model.time_step
         if stale or evidence < model.least_evidence:
             vacate(belief, model, c, j)
 

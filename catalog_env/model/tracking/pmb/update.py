@@ -32,6 +32,7 @@ from catalog_env.model.tracking.pmb.gating import UNEXPECTED
 from catalog_env.model.tracking.population import born
 from catalog_env.model.tracking.slots import holders
 from catalog_env.scenario import Scenario
+from catalog_env.scenario.subjects.lists import each_agents
 
 DECISIVE = 0.8  # A wide track is updated only by a detection that is this likely to be its own.
 WEARING = 1.0  # The least evidence that it loses if a look at its middle gives none.
@@ -39,11 +40,11 @@ NEGLIGIBLE = 1e-4  # probability of an association
 
 
 def constants(scenario: Scenario) -> dict[str, Any]:
-    """Return the cone's solid angle [sr], and the least evidence that a candidate may have."""
-    cone = 4 * math.pi * math.sin(math.radians(scenario.fov_deg / 4)) ** 2
+    """Return each cone's solid angle [sr], and the least evidence that a candidate may have."""
+    cones = 4 * math.pi * np.sin(np.radians(each_agents(scenario, "fov_deg") / 4)) ** 2
     # A candidate from an unexpected detection outlives one miss.
     least = math.log(0.05 * UNEXPECTED / max(scenario.clutter_rate, UNEXPECTED))
-    return {"cone_area": max(cone, 1e-12), "least_evidence": least}
+    return {"cone_area": np.maximum(cones, 1e-12), "least_evidence": least}
 
 
 @formula
