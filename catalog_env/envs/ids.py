@@ -32,9 +32,13 @@ def _register_tuples(gymnasium_id: str, **options: Any) -> None:
 
 
 def register_ids() -> None:
-    """Register the ids of the general environment and of every benchmark task."""
+    """Register the ids of the general environment of every benchmark task, and for teams."""
     _register("CatalogMaintenance-v0", "catalog_env/catalog_maintenance-v0")
     _register_tuples("CatalogTuple-v0")
     for task in ALL_TASKS.values():
         _register(task.gymnasium_id, task.pettingzoo_id, scenario=task.preset, info="flat")
         _register_tuples(task.gymnasium_id.replace("-v", "Tuple-v"), scenario=task.preset)
+    for preset in ("relay", "mixed"):
+        name = f"Catalog{preset.title()}"
+        _register(f"{name}-v0", f"catalog_env/{preset}-v0", scenario=preset, info="flat")
+        _register_tuples(f"{name}Tuple-v0", scenario=preset)

@@ -182,6 +182,31 @@ PRESETS["breakup-v1"] = PRESETS["breakup"] | {
     "unknown_probability": 0.7,
     "packet_loss": 0.2,
 }
+# What the two presets for teams share: the paper's bodies, with a filter whose uncertainty is real.
+_FOUR_IN_A_CLOUD: dict[str, Any] = {
+    "n_agents": 4,
+    "n_objects": 24,
+    "initial_error": True,
+    "object_acceleration": 0.0316,
+    "position_process_noise": 0.0,
+    "estimator": "robust",
+    "diverged_filter": "warn",
+}
+PRESETS["relay"] = _FOUR_IN_A_CLOUD | {
+    "name": "relay",
+    "fov_deg": 30.0,
+    "network": "line",
+    "link_capacity": 1,
+    "message_weight": 0.01,
+    "send_rule": "action",
+}
+PRESETS["mixed"] = _FOUR_IN_A_CLOUD | {
+    "name": "mixed",
+    "n_objects": 16,
+    "fov_deg": (60.0, 60.0, 6.0, 6.0),
+    "measurement_variance": (1e-3, 1e-3, 1e-5, 1e-5),
+    "agent_failure_rate": 1e-3,
+}
 
 ARCSECOND = 1 / 3600  # [°]
 # What the two missions share: a small satellite with a star tracker for its camera, for a day.

@@ -15,4 +15,4 @@ def started_on(flight, scenario, policy, **options):
 
 def feed(onboard, moment):
     data = moment.measurements, moment.hears, moment.variances
-    onboard.update(*own_of(moment), *data, burns=moment.burns)
+    onboard.update(*own_of(moment), *data, burns=moment.burns, failed=moment.failed)

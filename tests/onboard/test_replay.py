@@ -23,6 +23,9 @@ CASES |= {
     "burns": ("dodge", "proximity", {}),
     "adaptive, on real orbits": ("cbba", "custody", {"object_burn_rate": 4e-4, "duration": 2500}),
     "one agent with a bias": ("cbba", "starling", {"duration": 12_000}),
+    "limited links": ("greedy", "relay", {"duration": 80}),
+    "different cameras, and failures": ("cbba", "mixed", {"agent_failures": [[30, 1], [60, 2]]}),
+    "a mixed team": ("team:cbba+hysteresis+cbba", "paper", {"n_agents": 3}),
     "links by range": ("cbba", "paper", {"n_agents": 4, "network": "range", "link_range": 150}),
 }
 
@@ -44,7 +47,8 @@ def test_the_recorded_choices_and_catalogs_are_made_again(policy, preset, change
         onboard = started_on(flight, scenario, policy, ends=True, seed=3)
     for step in range(1, scenario.n_steps + 1):
         moment, actions = flight[step], onboard.act()
-        targets = actions[:, 0] if scenario.burn_size else actions
+        targets = actions.reshape(scenario.n_agents, -1)[:, 0]
+        targets = np.where(moment.failed, scenario.n_tracks, targets)
         assert targets.tolist() == moment.targets.tolist(), f"step {step}"
         feed(onboard, moment)
         assert_same_catalogs(onboard.beliefs, moment)

@@ -31,14 +31,15 @@ class Sender:
         return self.s.entropy_weight * excess + self.s.error_weight * error / self.s.n_tracks
 
     def worth(self, i, j):
-        """Return what sending its track j is worth to agent i's listeners."""
+        """Return what sending agent i's track j saves its listeners in a second, and in all."""
         s, world = self.s, self.world
         own, shared = entropy(world.P[i, j]), entropy(self.shared[i, j])
         if hasattr(world, "noticed") and world.noticed[i, j] > self.shared_at[i, j]:
             shared = max(shared, max(own, s.entropy_threshold) + 10)
         saved = self._cost_rate(self.shared[i, j], shared) - self._cost_rate(world.P[i, j], own)
         steps = min(world.t + 1 - self.shared_at[i, j], s.n_steps - world.t)
-        return max(saved, 0) * max(len(self.in_touch(i)), 1) * steps * s.time_step
+        saved = max(saved, 0) * max(len(self.in_touch(i)), 1)
+        return saved, saved * steps * s.time_step
 
     def ranked(self, i):
         """Return the tracks that agent i would send, the first choice first."""
@@ -52,10 +53,8 @@ class Sender:
                 tracks,
                 key=lambda j: (-self.measured_at[i, j], -int(detected[j]), self.shared_at[i, j]),
             )
-        worths = [self.worth(i, j) for j in tracks]
-        return sorted(
-            (j for j in tracks if worths[j] >= s.message_weight), key=lambda j: -worths[j]
-        )
+        saved, worths = zip(*(self.worth(i, j) for j in tracks), strict=True)
+        return sorted((j for j in tracks if worths[j] >= s.message_weight), key=lambda j: -saved[j])
 
     @property
     def capacity(self):

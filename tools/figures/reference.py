@@ -50,7 +50,9 @@ def observation(words: list[str], commands: list[list[str]]) -> str:
     parts["With no labels, after each track's"] = layout.SLOT
     parts["With `keep_out`, after those"] = layout.ZONE
     parts["And then for each track and teammate"] = layout.APPROACH
-    parts["With `sun_weight`, at the end"] = layout.SUN
+    parts["With `sun_weight`, after those"] = layout.SUN
+    parts["Where agents differ, its own and then each teammate's"] = layout.CAMERA
+    parts['With `send_rule="action"`, last, for each track'] = layout.NEWS
     return "\n\n".join(
         table(
             [part, "Size", "Bounds", "Meaning"],

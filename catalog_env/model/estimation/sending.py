@@ -10,7 +10,8 @@ entropy, E′ the shared one and h the excess over ε, sending a track is worth
     listeners · entropy_weight · (h(E′) − h(E)) · τ
 
 in the units of the reward, and the error that it saves is priced likewise. The gain is taken to
-last as long as it took to build up, so τ is the age of the shared estimate.
+last as long as it took to build up, so τ is the age of the shared estimate. Among the tracks
+that are worth their price, those that save most in a second go first.
 """
 
 import math
@@ -132,7 +133,7 @@ def _rank_by_information(belief: Block, model: Block, i: int) -> None:
         worth = saved * lasting * model.time_step
         belief.shared_entropy[i, j] = E
         belief.send_worth[i, j] = worth
-        belief.priority[i, j] = where(worth >= model.message_weight, worth, UNSENT)
+        belief.priority[i, j] = where(worth >= model.message_weight, saved, UNSENT)
 
 
 @routine
