@@ -1,4 +1,4 @@
-"""The network of format 3: its passes, its turns, and its inputs."""
+"""The network of formats 3 and 4: its passes, its turns, and its inputs."""
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from tests.driving import at_rest, started, started_batch
 from tests.reference.geometry import angle
 
 ZONE = {"burn_size": 0.1, "keep_out": 60}
+SENDS = {"send_rule": "action", "link_capacity": 1}
 
 
 def inputs_of(count, n_rows, **options):
@@ -22,7 +23,13 @@ def inputs_of(count, n_rows, **options):
     for _ in range(5):
         envs.step(policy(envs))
     architecture = Architecture(
-        n_rows, s.labelled, False, s.action_mode, bool(s.keep_out), bool(s.burn_size)
+        n_rows,
+        s.labelled,
+        False,
+        s.action_mode,
+        bool(s.keep_out),
+        bool(s.burn_size),
+        s.send_rule == "action",
     )
     return architecture, Encoder(architecture, s).inputs(envs.beliefs.observations[:, 0])
 
@@ -34,7 +41,14 @@ def random_weights(architecture, width=16):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"action_mode": "torque"}, {"action_mode": "pointing"} | ZONE, {"labelled": False}],
+    [
+        {},
+        {"action_mode": "torque"},
+        {"action_mode": "pointing"} | ZONE,
+        {"labelled": False},
+        SENDS,
+        SENDS | ZONE,
+    ],
 )
 def test_both_passes_match_torchs_automatic_differentiation_on_worlds_of_two_sizes(options):
     (architecture, few), (_, many) = (inputs_of(20, 6, n_objects=n, **options) for n in (2, 6))
@@ -61,7 +75,9 @@ def test_both_passes_match_torchs_automatic_differentiation_on_worlds_of_two_siz
     z = (s @ w["deep"]).relu() @ w["top"]
     turns = y[..., :1] + (y[..., 3 : 3 + N_SLEW_RATES] if architecture.n_slew_rates > 1 else 0)
     coast = z[:, :1] + y[..., 1].where(there, -np.inf).max(1, keepdim=True).values
-    rest = [coast, z[:, 2 : 2 + 7 * architecture.burns], z[:, 1:2] + mean(y)[:, 2:3]]
+    n_burns = 7 * architecture.burns
+    sends = [y[..., 3] * there, z[:, 2 + n_burns, None]] if architecture.sends else []
+    rest = [coast, z[:, 2 : 2 + n_burns], *sends, z[:, 1:2] + mean(y)[:, 2:3]]
     expected = torch.cat([turns.flatten(1), *rest], 1) + torch.tensor(priors)
     np.testing.assert_allclose(out, expected.detach(), rtol=1e-5, atol=2e-4)
     slopes = np.random.default_rng(1).normal(size=out.shape) * (priors > -500)

@@ -19,6 +19,7 @@ from tools.figures import (
     reference,
     runs,
     suite,
+    teams,
     tuned,
     unseen,
 )
@@ -27,8 +28,8 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
 MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
-MAKERS |= navigation.MAKERS | design_trade.MAKERS
-SLOW = ("basilisk", "benchmark", "training", "runs", *suite.MAKERS)
+MAKERS |= navigation.MAKERS | design_trade.MAKERS | teams.MAKERS
+SLOW = ("basilisk", "benchmark", "training", "runs", "learned_sends", *suite.MAKERS)
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 
 

@@ -11,7 +11,7 @@ from tests.reference.discovery import DiscoveringWorld
 from tests.reference.manoeuvres import ManoeuvringWorld
 from tests.reference.tracker import UnlabelledWorld
 from tests.reference.world import World
-from tools.speed.timing import MANOEUVRES, REAL, RING, Workload, batch, best_of, report, rota
+from tools.speed.timing import MANOEUVRES, REAL, RING, TEAMS, Workload, batch, best_of, report, rota
 
 STEPS = 200
 
@@ -24,7 +24,10 @@ def plain(scenario: Any = "paper", **options: Any) -> Workload:
     def by_targets() -> int:
         world = kind(s, 0, fixed_links(s))
         for actions in rota(s, 1)[:STEPS, 0]:
-            world.step(actions.reshape(-1, 2) if s.burn_size else actions)
+            if s.send_rule == "action":
+                world.step(*actions.reshape(-1, 2).T)
+            else:
+                world.step(actions.reshape(-1, 2) if s.burn_size else actions)
         return STEPS
 
     def by_pointing() -> int:
@@ -38,7 +41,7 @@ def plain(scenario: Any = "paper", **options: Any) -> Workload:
 
 
 def main() -> None:
-    for name, options in ({"6 × 24 on a ring": RING} | REAL | MANOEUVRES).items():
+    for name, options in ({"6 × 24 on a ring": RING} | REAL | MANOEUVRES | TEAMS).items():
         us = best_of(2, ours=batch(128, **options), plain=plain(**options))
         measured = f"{us['ours']:.1f} / {us['plain']:,.0f} µs"
         report(name, measured, us["plain"] / us["ours"], "at least 500")

@@ -13,6 +13,7 @@ Workload = Callable[[], int]  # Does some work, and returns how many world-steps
 RING = {"n_agents": 6, "n_objects": 24, "network": "ring"}
 REAL = {name: {"scenario": name} for name in ("inspector", "formation", "breakup")}
 REAL["breakup, pmb"] = {"scenario": "breakup", "tracker": "pmb"}
+TEAMS = {name: {"scenario": name} for name in ("relay", "mixed")}
 MANOEUVRES = {name: {"scenario": name} for name in ("custody", "proximity")}
 # The tasks of suite 2, each with the worlds in its batch.
 TASKS = {"paper": 1024, "swarm-v1": 32, "inspector-v1": 128, "breakup-v1": 64}
@@ -41,11 +42,14 @@ def report(what: str, measured: str, ratio: float | None = None, target: str = "
 def rota(scenario: catalog_env.Scenario, n_worlds: int) -> np.ndarray:
     """Targets (steps, worlds, agents), each held for 7 steps, in an order of each world's own.
 
-    An agent that can burn does so in one step of 20, and has that choice after its target.
+    An agent that can burn does so in one step of 20, and has that choice after its target. One
+    that chooses what to send sends its target.
     """
     shape = (scenario.n_steps // 7 + 1, n_worlds, scenario.n_agents)
     targets = np.random.default_rng(0).integers(scenario.n_objects, size=shape)
     targets = targets.repeat(7, axis=0)[: scenario.n_steps]
+    if scenario.send_rule == "action":
+        return targets.repeat(2, axis=-1)
     if not scenario.burn_size:
         return targets
     burns = np.random.default_rng(1).integers(1, 121, size=targets.shape)
