@@ -51,5 +51,5 @@ def train(partners, steps):
 
 if __name__ == "__main__":
     model = train(["cbba"], int(sys.argv[1]) if sys.argv[1:] else 300_000)
-    teams = [catalog_env.Team([first, "cbba"]) for first in ("hysteresis", "cbba", model)]
+    teams = [catalog_env.Team([first, "cbba"]) for first in ("hysteresis", "cbba", model.policy)]
     print(catalog_env.evaluate(teams))

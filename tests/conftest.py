@@ -60,7 +60,9 @@ def in_process(tmp_path, monkeypatch):
                 warnings.simplefilter("ignore", category)
             warnings.showwarning = print_warning
             try:
-                program() if callable(program) else runpy.run_path(program, run_name="__main__")
+                program() if callable(program) else runpy.run_path(
+                    str(program), run_name="__main__"
+                )
                 code = 0
             except SystemExit as ending:
                 code = ending.code or 0

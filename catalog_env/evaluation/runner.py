@@ -30,6 +30,7 @@ MOST_INCONSISTENT = 0.05  # of the tracks
 MOST_NEES = 600.0  # That of errors ten times their σ.
 MOST_MISSED = 0.25  # of the objects to expect
 MOST_EMPTY = 0.02  # of the episodes, that have no unknown object
+MOST_EXTINCT = 0.05  # of the episodes, in which every agent fails
 OUTLYING = 100  # times the usual error
 TRUE_ERROR = "Read worst_error for the true error, and custody for the share within error_cutoff."
 
@@ -105,6 +106,19 @@ def _inconsistency_warning(trial: Trial, entry: PolicyResult) -> str:
         return ""
     advice = filter_advice(trial.scenario, trial.functions)
     return f"Under {entry.label}, {found}. {TRUE_ERROR} {advice}"
+
+
+def _extinction_warning(trial: Trial, entry: PolicyResult) -> str:
+    """Return a warning if every agent fails in many of the episodes, or else ""."""
+    if "failures" not in entry.metrics:
+        return ""
+    share = (entry["failures"].values == trial.scenario.n_agents).mean()
+    if share <= MOST_EXTINCT:
+        return ""
+    return (
+        f"Every agent fails in {share:.0%} of the episodes. Costs and errors are counted only "
+        "until then, so they look better than those of a team that lives. Read working_time."
+    )
 
 
 def _missed_known_object_warning(entry: PolicyResult, first_seed: int) -> str:
@@ -251,6 +265,7 @@ def play_trials(
     warn(_stopped_warning(entry) for entry in entries if entry.stopped)
     with_figures = [pair for pair in zip(trials, entries, strict=True) if pair[1].metrics]
     warn(filter(None, (_inconsistency_warning(*pair) for pair in with_figures)))
+    warn(filter(None, (_extinction_warning(*pair) for pair in with_figures)))
     warn(
         warning
         for trial, entry in with_figures

@@ -17,6 +17,7 @@ from catalog_env.onboard.team import ONE_CATALOG, Step, TeamFilter
 from catalog_env.policies.loading import load_policy
 from catalog_env.scenario import ScenarioLike
 from catalog_env.scenario.actions import action_shape, checked_actions, coasting, completed
+from catalog_env.scenario.subjects.failures import can_fail
 from catalog_env.scenario.subjects.links import limits_links, link_matrix
 from catalog_env.scenario.subjects.orbit import state_rows
 from catalog_env.simulation.beliefs import Beliefs, default_sends
@@ -208,16 +209,22 @@ class Onboard:
                 it is in the cone, and is surer than our own prediction of it.
             actions: Those that were flown, if they were not what `act` returned.
             burns: (N, 3) as they were executed [m/s]. By default they were as commanded.
-            failed: (N,) The agents that have failed. They stay so, and their data are not used.
+            failed: (N,) The agents that have failed. They stay so, and their rows may be NaN.
         """
         scenario, team = self.scenario, self._team
         count = self._require_start("update()") + 1
         if self._ends and count > scenario.n_steps:
             raise InputError("The duration has ended. Call reset(), or leave out ends=True.")
         team.require_orbit()
+        if failed is not None or can_fail(scenario):
+            known = team.beliefs
+            before = known.failed[0]
+            failed = before if failed is None else inputs.failures(scenario, failed, before)
+            agent_states = inputs.unless_failed(agent_states, known.agent_states[0], failed)
+            attitudes = inputs.unless_failed(attitudes, known.attitudes[0], failed)
+            rates = inputs.unless_failed(rates, known.rates[0], failed)
         own = inputs.own_rows(scenario, agent_states, attitudes, rates)
         step: Step = (own, self._links(hears, own, count), *self._flown(actions, burns))
-        failed = None if failed is None else inputs.failures(scenario, failed)
         if measurements is not None:
             if means is not None or covariances is not None:
                 raise InputError("Give measurements, or means and covariances, but not both.")

@@ -143,14 +143,23 @@ def detections(scenario: Scenario, detected: Any) -> Array:
     return flags
 
 
-def failures(scenario: Scenario, failed: Any) -> Array:
-    """Return which agents a caller says have failed, as booleans (N,)."""
+def failures(scenario: Scenario, failed: Any, before: Array) -> Array:
+    """Return which agents (N,) a caller says have failed, given those that had `before`."""
     flags = np.asarray(failed)
     if flags.shape != (scenario.n_agents,) or flags.dtype.kind != "b":
         raise InputError(f"failed is {brief(failed)}, but must be {scenario.n_agents} booleans.")
     if flags.any() and not can_fail(scenario):
         raise InputError("failed names an agent, but none can fail here. Set agent_failures=[].")
+    for agent in np.flatnonzero(before & ~flags):
+        raise InputError(f"failed leaves out agent {agent}, but an agent that has failed stays so.")
     return flags
+
+
+def unless_failed(given: Any, last: Array, failed: Array) -> Any:
+    """Return a caller's rows, with the `last` ones for failed agents, which may send no data."""
+    if not failed.any() or np.shape(given) != last.shape:
+        return given
+    return np.where(failed[:, None], last, given)
 
 
 def catalogs(scenario: Scenario, means: Any, covariances: Any) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import inspect
 import re
 from typing import Any
 
-from catalog_env._support.errors import InputError
+from catalog_env._support.errors import InputError, did_you_mean
 from catalog_env.policies.functions import FunctionPolicy
 from catalog_env.policies.integrations.network_files import (
     is_network,
@@ -36,7 +36,8 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
             agent's observation, or an object that has `reset()` and is called so; a `Policy` or its
             class; a torch or ONNX network, live or as a file; or a `Team`, as "team:cbba+idle".
         **parameters: The policy's own. A network takes `action_mode`, and `vecnormalize`: the
-            file or the `VecNormalize` whose statistics scale its observations, or None.
+            file or the `VecNormalize` whose statistics scale its observations, or None. A `Team`
+            passes each to all the members that have it.
 
     Example:
         policy = load_policy("model.zip", vecnormalize="statistics.pkl")
@@ -45,11 +46,19 @@ def load_policy(policy: Any, /, **parameters: Any) -> Policy:
     members = _members_in(policy)
     if members is None and not isinstance(policy, Team):
         return load_single_policy(policy, parameters)
-    for name in parameters:
+    team = policy if members is None else Team(members)
+    known = parameter_names(team) if parameters else []
+    for name in parameters.keys() - known:
         raise InputError(
-            f"A team has no parameter {name!r}. Give it to a member, as in cbba:depth=2."
+            f"No member of {team} has a parameter {name!r}.{did_you_mean(name, known)}"
         )
-    return policy if members is None else Team(members)
+
+    def changed(member: Policy) -> Policy:
+        """Return a member with those of the parameters that are its own."""
+        own = {name: parameters[name] for name in parameter_names(member) if name in parameters}
+        return load_single_policy(member, own)
+
+    return team._with_members(changed) if parameters else team
 
 
 def _members_in(policy: Any) -> list[str] | None:
@@ -104,6 +113,9 @@ def parameter_names(policy: Any) -> list[str]:
     The policy is not built, since it may need an argument that only the sweep will give.
     """
     source = _source_of(policy)
+    if isinstance(source, Team):
+        names = (name for member in source._policies for name in parameter_names(member))
+        return list(dict.fromkeys(names))
     if isinstance(source, Policy):
         return list(all_parameters(source))
     if getattr(source, "__init__", None) is Policy.__init__:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +80,14 @@ class Team(SelfResetting):
     def _policies(self) -> list[Policy]:
         """The team's distinct policies, in the order of their first seats."""
         return [member.policy for member in self._members]
+
+    def _with_members(self, change: Callable[[Policy], Policy]) -> "Team":
+        """Return a team in which each distinct policy is replaced by what `change` makes of it."""
+        by_seat: list[Any] = [None] * len(self._members[0].seats)
+        for policy, seats in self._members:
+            changed = change(policy)
+            by_seat = [changed if own else other for own, other in zip(seats, by_seat, strict=True)]
+        return Team(by_seat)
 
     def __str__(self) -> str:
         return self._label

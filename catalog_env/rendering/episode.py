@@ -29,21 +29,23 @@ class Episode(NamedTuple):
 class Curves(NamedTuple):
     """The quantities that are plotted against time, each with the first axes of its snapshot."""
 
-    entropies: Array  # (T,) in the least certain catalog, or NaN for a track not confirmed
+    entropies: Array  # (T,) in the least certain working catalog, or NaN if not confirmed
     fuel: Array  # (N,)
-    errors: Array  # (N,) GOSPA [m]
+    errors: Array  # (N,) GOSPA [m], or NaN for a failed agent
     found: Array  # (N,) unknown objects
 
     @classmethod
     def of(cls, now: Snapshot, scenario: Scenario) -> "Curves":
         """Return the plotted quantities of a snapshot, or of a history of snapshots."""
-        entropies = np.where(now.confirmed, now.entropies, np.nan)
-        # With no labels the slots may differ between agents, so the first one's are taken.
-        worst = entropies[..., 0, :]
+        entropies = np.where(now.confirmed & ~now.failed[..., None], now.entropies, np.nan)
+        # With no labels the slots may differ between agents, so the first working one's are taken.
+        first = now.failed.argmin(axis=-1)[..., None, None]
+        worst = np.take_along_axis(entropies, first, axis=-2)[..., 0, :]
         if scenario.labelled:
             worst = np.fmax.reduce(np.where(of_others(scenario), entropies, np.nan), axis=-2)
         found = (now.matches[..., scenario.n_objects - scenario.n_unknown :] >= 0).sum(axis=-1)
-        return cls(worst.astype(np.float32), now.fuel, _gospa(now, scenario), found)
+        errors = np.where(now.failed, np.nan, _gospa(now, scenario))
+        return cls(worst.astype(np.float32), now.fuel, errors, found)
 
     def upto(self, step: int) -> "Curves":
         """Return the curves from the episode's start up to and including this step."""

@@ -158,7 +158,10 @@ class Scene:
                 10 * math.floor(np.nanmin(curves.entropies, initial=threshold - 15) / 10),
                 10 * math.ceil(np.nanmax(curves.entropies + 3, initial=threshold + 10) / 10),
             ),
-            "errors": (0, 1.05 * 2.0 ** math.ceil(math.log2(max(curves.errors.max(), 1e-3)))),
+            "errors": (
+                0,
+                1.05 * 2.0 ** math.ceil(math.log2(np.nanmax(curves.errors, initial=1e-3))),
+            ),
             "found": (0, 1.08 * max(scenario.n_unknown, 1)),
             "fuel": (0, 1.05 * 2.0 ** math.ceil(math.log2(most_fuel))),
         }
@@ -196,6 +199,8 @@ class Scene:
         if scenario.n_unknown:
             unknown = slice(scenario.n_objects - scenario.n_unknown, None)
             caption += f"      found {now.found[unknown].sum()} of {now.exists[unknown].sum()}"
+        if now.failed.any():
+            caption += f"      {now.failed.sum()} failed, drawn hollow"
         self._caption.set_text(caption)
 
     def frame(self, now: Snapshot, curves: Curves) -> Array:

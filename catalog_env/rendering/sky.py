@@ -120,14 +120,16 @@ class Sky:
         plane = self.plane
         span = 2 * self._near
         tracks = np.arange(scenario.n_tracks)
-        # The agent that is least certain of each track.
-        least_certain = np.where(of_others(scenario), now.entropies, -np.inf).argmax(axis=0)
-        if not scenario.labelled:  # Slots may differ between agents, so the first one's are drawn.
-            least_certain[:] = 0
+        # The working agent that is least certain of each track.
+        counted = of_others(scenario) & ~now.failed[:, None]
+        least_certain = np.where(counted, now.entropies, -np.inf).argmax(axis=0)
+        first = now.failed.argmin()
+        if not scenario.labelled:  # Slots may differ between agents, so one agent's are drawn.
+            least_certain[:] = first
         covariances = now.covariances[least_certain, tracks][:, plane][:, :, plane]
         variances, axes = np.linalg.eigh(covariances)
         outlines = _CIRCLE * SIGMAS * np.sqrt(variances.clip(0))[:, None] @ axes.transpose(0, 2, 1)
-        live = now.confirmed[0] | now.tentative[0]
+        live = (now.confirmed[first] | now.tentative[first]) & ~now.failed[first]
         self.ellipses.set_verts(
             list((outlines + now.means[least_certain, tracks][:, None, plane])[live])
         )
@@ -135,7 +137,7 @@ class Sky:
         small = SIGMAS * np.sqrt(variances[live, -1].clip(0)) < 0.25 * span
         self.ellipses.set_facecolor([(0, 0, 0, self._shade * fits) for fits in small])
         self.ellipses.set_edgecolor(
-            [TENTATIVE if tentative else "#00000060" for tentative in now.tentative[0, live]]
+            [TENTATIVE if tentative else "#00000060" for tentative in now.tentative[first, live]]
         )
 
     def _draw_cameras(self, now: Snapshot) -> None:
@@ -176,11 +178,14 @@ class Sky:
     def _draw_bodies(self, now: Snapshot) -> None:
         """Draw the agents and the objects, each object filled by how well it is known."""
         entropies = np.take_along_axis(now.entropies, now.matches, axis=1)
-        uncertain = entropies.max(axis=0) >= self.scenario.entropy_threshold
+        uncertain = (entropies >= self.scenario.entropy_threshold)[~now.failed].any(axis=0)
         self.objects.set_offsets(now.object_states[now.exists][:, self.plane])
         fills = np.where(now.found, np.where(uncertain, "black", "white"), UNFOUND)
         self.objects.set_facecolor(fills[now.exists])
         self.agents.set_offsets(now.agent_states[:, self.plane])
+        colours = agent_colours(self.scenario.n_agents)
+        self.agents.set_facecolor(np.where(now.failed, "white", colours))
+        self.agents.set_edgecolor(np.where(now.failed, colours, "white"))
 
     def _label(self, now: Snapshot) -> None:
         """Place the bodies' names: agents first, then their targets. Omit any with no room."""

@@ -30,7 +30,7 @@ class Snapshot:
     clipped_integral: Array  # (N,) so far
     confirmed: Any = None  # (N, T) With labels, every track is.
     tentative: Any = None  # (N, T) A slot that is neither is empty.
-    found: Any = None  # (O,) In every catalog, a confirmed track is the object's.
+    found: Any = None  # (O,) In every working agent's catalog, a confirmed track is the object's.
     clutter: Any = None  # (N, K, 3) The last frames' false directions, padded with zeros.
     measurements: Any = None  # (N, O, 3) Lines of sight as measured, or NaN; as in `Beliefs`.
     burns: Any = None  # (N, 3) The last step's, as executed, in the Hill frame [m/s].

@@ -362,6 +362,7 @@ class Simulation:
         scenario, beliefs = self.scenario, self.beliefs
         attitudes, boresights = self.true_pointing()
         exists, matches = self.existing(), self._matches()
+        failed = beliefs.failed
         return Snapshot(
             time=beliefs.step * self.scenario.time_step,
             agent_states=self.agent_states(),
@@ -380,7 +381,8 @@ class Simulation:
             clipped_integral=self.score["clipped"],
             confirmed=beliefs.confirmed.copy(),
             tentative=beliefs.tentative.copy(),
-            found=(matches >= 0).all(axis=1),
+            found=((matches >= 0) | failed[..., None]).all(axis=1)
+            & ~failed.all(axis=1, keepdims=True),
             clutter=self.truth["false_alarm"]
             if scenario.clutter_rate
             else np.zeros((self.n_worlds, scenario.n_agents, 0, 3)),
@@ -397,7 +399,7 @@ class Simulation:
             believed_states=beliefs.agent_states,
             believed_attitudes=beliefs.attitudes,
             variances=of_frames(scenario, self.known.signals, "variance"),
-            failed=beliefs.failed,
+            failed=failed,
             sent=beliefs.sent,
         )
 

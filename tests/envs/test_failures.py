@@ -10,7 +10,9 @@ from scipy.stats import binomtest
 import catalog_env
 from catalog_env import InputError, Scenario
 from catalog_env.learning import CatalogVecEnv
+from catalog_env.rendering.episode import Curves
 from tests.driving import ID, at_rest, snapshots, started
+from tests.onboard.replaying import own_of, started_on
 
 THREE = {"n_agents": 3, "duration": 20}
 ONE_FAILS = THREE | {"agent_failures": [[5.5, 1]]}
@@ -60,6 +62,7 @@ def test_a_failed_agent_drifts_and_is_not_charged():
     assert np.linalg.norm(now.rates[1]) > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:Every agent fails")
 def test_random_failures_come_at_their_rate():
     results = catalog_env.evaluate("idle", 400, n_agents=3, duration=50, agent_failure_rate=0.01)
     failures = int(results[0]["failures"].values.sum())
@@ -167,6 +170,7 @@ def _sb3_metrics(options, policy):
     return infos[0]["metrics"]
 
 
+@pytest.mark.filterwarnings("ignore:Every agent fails")
 @pytest.mark.parametrize(
     "metrics_of",
     [
@@ -237,3 +241,35 @@ def test_a_reward_fn_pays_nothing_to_a_failed_agent():
 def test_a_bad_failure_is_refused_by_name(rows, message):
     with pytest.raises(InputError, match=message):
         Scenario(agent_failures=rows)
+
+
+def test_a_team_that_has_all_failed_is_warned_of_and_leaves_a_gap_to_the_end():
+    with pytest.warns(UserWarning, match="Every agent fails in 100% of the episodes"):
+        results = catalog_env.evaluate("idle", 1, fov_deg=360, agent_failures=[[20, 0], [30, 1]])
+    assert results[0]["longest_gap"].mean == 170
+    assert "failures" in str(results)
+
+
+def test_pictures_and_tables_leave_out_a_failed_agents_catalog():
+    flight = catalog_env.record("cbba", n_agents=3, n_objects=4, agent_failures=[[10, 0]])
+    scenario = Scenario(n_agents=3, n_objects=4)
+    curves = Curves.of(flight, scenario)
+    assert_allclose(curves.entropies[-1], flight.entropies[-1, 1:].max(axis=0), rtol=1e-6)
+    table = flight.to_pandas().query("step > 0")
+    assert set(table.query("agent == 0 and step > 10")["status"]) == {"failed"}
+    results = catalog_env.evaluate("cbba", 1, scenario=scenario, agent_failures=[[10, 0]])
+    error = np.sqrt((table["position_error_m"] ** 2).mean())
+    assert error == pytest.approx(results[0]["position_error"].mean)
+
+
+def test_onboard_needs_no_data_of_a_failed_agent_and_does_not_revive_it():
+    flight = catalog_env.record("cbba", **ONE_FAILS)
+    onboard = started_on(flight, Scenario(**ONE_FAILS), "cbba")
+    for step in range(1, 12):
+        now = flight[step]
+        own = [np.where(now.failed[:, None], np.nan, part) for part in own_of(now)]
+        onboard.act()
+        onboard.update(*own, now.measurements, failed=now.failed)
+    assert_allclose(onboard.beliefs.means[0], now.means)
+    with pytest.raises(InputError, match="failed leaves out agent 1"):
+        onboard.update(*own, now.measurements, failed=[False] * 3)

@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 import gymnasium
@@ -146,3 +147,22 @@ def test_the_leading_recipe_trains_and_is_scored(in_process, tmp_path):
     done = in_process(ROOT / "examples/sb3_shared_policy.py", 8192)
     assert "shared_policy.zip" in done.stdout
     assert (tmp_path / "vecnormalize.pkl").exists()
+
+
+@pytest.mark.slow
+def test_the_recipe_trains_one_seat_beside_a_fixed_partner():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/beside_partners.py"))
+    envs = example["BesidePartners"](CatalogVecEnv(2, n_agents=3), ["cbba", "cbba"], seat=1)
+    envs.seed(5)
+    envs.reset()
+    for _ in range(200):
+        infos = envs.step(np.full(2, 3))[3]
+    expected = catalog_env.evaluate(
+        catalog_env.Team(["cbba", lambda _: 3, "cbba"]), 2, 5, n_agents=3
+    )
+    returns = [info["metrics"]["return"] for info in infos]
+    np.testing.assert_allclose(returns, expected[0]["return"].values)
+
+    teams = [catalog_env.Team([example["train"](["cbba"], n).policy, "cbba"]) for n in (1, 50_000)]
+    before, after = (entry["return"].mean for entry in catalog_env.evaluate(teams, 32))
+    assert after > 0.6 * before

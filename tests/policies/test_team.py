@@ -121,3 +121,11 @@ def test_members_keep_their_burns_and_sends():
 def test_a_bad_team_is_refused(members, message):
     with pytest.raises(InputError, match=message):
         evaluate(Team(members), 1)
+
+
+def test_a_swept_parameter_goes_to_the_members_that_have_it():
+    swept = catalog_env.sweep("team:lookahead+cbba", {"fuel_weight": [0.1, 2]}, 2, duration=30)
+    alone = evaluate(Team(["lookahead:fuel_weight=2", "cbba"]), 2, duration=30)
+    assert_array_equal(swept[1]["return"].values, alone[0]["return"].values)
+    with pytest.raises(InputError, match=r"No member .* 'dwell'"):
+        catalog_env.load_policy("team:lookahead+cbba", dwell=3)

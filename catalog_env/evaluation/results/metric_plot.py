@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from catalog_env._support.errors import InputError, brief, did_you_mean
 from catalog_env._support.files.assignments import value_text
+from catalog_env._support.warnings import warn
 from catalog_env.evaluation.results.frontier import annotate, point_note, set_caption
 from catalog_env.evaluation.results.policy_results import PolicyResult, family_of, with_overrides
 from catalog_env.evaluation.results.statistics import Estimate
@@ -130,6 +131,12 @@ def metric_figure(
     against = against or _swept_number(entries) or "fuel"
     is_parameter = _is_parameter(entries, metric, against)
     lines = _lines(entries, against if is_parameter else None)
+    if lacking := [
+        entry.label for entry in entries if entry.metrics and metric not in entry.metrics
+    ]:
+        warn(
+            [f"The plot leaves out {', '.join(lacking)}, since {metric} is not among its metrics."]
+        )
     figure = new_figure(6.5, 4.2 + 0.2 * math.ceil(len(lines) / 2), dpi=200)
     axes = figure.subplots()
     notes = []

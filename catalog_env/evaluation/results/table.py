@@ -93,6 +93,7 @@ def _tables(names: list[str], columns: Columns, width: int) -> list[Table]:
 def _headline_metrics(scenario: Scenario) -> set[str]:
     """Return the metrics that a table shows by default, if the results have them."""
     metrics = {*HEADLINE, "missed_objects", "false_tracks", "delta_v", "intrusions"}
+    metrics |= {"failures", "tracks_sent"}
     if scenario.n_unknown:
         metrics |= {"found", "time_to_find"}
     if scenario.object_burn_rate or scenario.object_burns or scenario.estimator == "adaptive":

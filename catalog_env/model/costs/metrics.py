@@ -1,12 +1,13 @@
 """An episode's metrics: their names and units, and the kernel that works out the basic ones."""
 
 from catalog_env.compiler import Array, Block, Lanes, Store, block, kernel, routine, write
-from catalog_env.compiler.functions import maximum, sqrt
+from catalog_env.compiler.functions import maximum, sqrt, where
 from catalog_env.compiler.vectors import angle_between, vector
 from catalog_env.model.costs.reward import basic_cost
 from catalog_env.model.costs.terms import COST_TERMS, EFFECT_TERMS
 from catalog_env.model.effects import EFFECTS, require_distinct
 from catalog_env.model.effects.declaration import Effect
+from catalog_env.model.effects.failures import team_is_working
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.state import catalog_of
@@ -117,6 +118,18 @@ def _worst_error(score: Block, model: Block, counted: Lanes) -> Lanes:
     return sqrt(largest / counted)
 
 
+@routine
+def _longest_gap(belief: Block, score: Block, model: Block) -> Lanes:
+    """Return the longest gap [s]. Once all agents have failed, the open ones last to the end."""
+    longest = score.longest_gap
+    if model.fails:
+        left = model.n_steps - score.first_step - score.team_steps
+        for j in range(model.n_objects):
+            to_the_end = where(team_is_working(belief, model), 0.0, score.open_gap[j] + left)
+            longest = maximum(longest, to_the_end)
+    return longest * model.time_step
+
+
 @kernel
 def summarise(
     truths: Array, beliefs: Array, scores: Array, model: Block, out: Array, n_blocks: int
@@ -161,6 +174,6 @@ def summarise(
             if model.unlabelled
             else score.held / pairs,
             _worst_error(score, model, catalog_steps),
-            score.longest_gap * model.time_step,
+            _longest_gap(belief, score, model),
         )
         write(out, b, 0, metrics)

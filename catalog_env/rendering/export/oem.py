@@ -79,6 +79,10 @@ def oem_lines(episode: Episode, selection: Selection) -> Iterator[str]:
         f"The catalog of {context.names[agent_id(agent)]}.",
         "States are a filter's estimates, which jump at each measurement. A jump is not a burn.",
     ]
+    working = ~history.failed[selection.steps, agent]
+    if not working.all():
+        comments.append("The agent failed, so its catalog ends before the episode does.")
+        selection = selection._replace(steps=selection.steps[working])
     yield from kvn.header("OEM", episode, comments)
     own = history.believed_states[selection.steps, agent]
     comment = "The agent's own orbit, as it believed it."

@@ -42,12 +42,16 @@ def _bodies_of_tracks(moments: Snapshot, scenario: Scenario) -> Array:
 
 
 def _statuses(moments: Snapshot, scenario: Scenario) -> Array:
-    """Return what each slot (M, N, T) holds: "confirmed", "tentative", "empty" or "own"."""
+    """Return what each slot (M, N, T) holds: "confirmed", "tentative", "empty" or "own".
+
+    All of a failed agent's are "failed".
+    """
     statuses = np.full(moments.entropies.shape, "empty", object)
     statuses[moments.tentative] = "tentative"
     statuses[moments.confirmed] = "confirmed"
     if scenario.labelled:
         statuses[:, ~of_others(scenario)] = "own"
+    statuses[moments.failed] = "failed"
     return statuses
 
 

@@ -33,7 +33,7 @@ class Chart {
 function curvesOf(e) {
   const byAgent = (array) => ({ agent }) =>
     e.agents.map((i) => ({ value: (f) => array(f, i), stroke: e.colours[i], alpha: agent < 0 || agent === i ? 1 : 0.2 }));
-  const own = (array) => (f, agent) => (agent < 0 ? array(f).reduce((a, b) => a + b) / e.n_agents : array(f, agent));
+  const own = (array) => (f, agent) => (agent < 0 ? e.working(f).reduce((sum, i) => sum + array(f, i), 0) / e.working(f).length : array(f, agent));
   const entropies = ({ agent, track }) => range(e.n_tracks).sort((a, b) => (a === track) - (b === track)).map((j) => ({
     value: (f) => {
       const i = e.holder(f, agent, j);

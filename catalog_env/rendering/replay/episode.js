@@ -36,15 +36,17 @@ class Episode {
 
   place(f, i) { return this.bodies(f, this.n_objects + i); }
   agentName(i) { return this.names[this.n_objects + i]; }
+  working(f) { return this.agents.filter((i) => !this.failed(f, i)); }
   trackName(j) { return this.labelled ? this.names[j] : `slot ${j}`; }
-  isLive(f, i, j) { return this.flags(f, i, j) & (CONFIRMED | TENTATIVE) && !(this.labelled && j === this.n_objects + i); }
+  isLive(f, i, j) { return !this.failed(f, i) && this.flags(f, i, j) & (CONFIRMED | TENTATIVE) && !(this.labelled && j === this.n_objects + i); }
   trackOf(f, i, b) { return this.labelled ? b : this.matches(f, i, b); }
   bodyOf(f, i, j) { return this.labelled ? j : this.matches(f, i).indexOf(j); }
 
-  /** Whose catalog stands for track j. For the team it is the least certain, or with no labels the first. */
+  /** Whose catalog stands for track j. For the team it is the least certain working one, or with no labels the first. */
   holder(f, agent, j) {
-    if (agent >= 0 || !this.labelled) return Math.max(agent, 0);
-    const others = this.agents.filter((i) => this.n_objects + i !== j);
+    if (agent >= 0) return agent;
+    if (!this.labelled) return this.working(f)[0] ?? 0;
+    const others = this.working(f).filter((i) => this.n_objects + i !== j);
     return others.reduce((worst, i) => (this.entropies(f, i, j) > this.entropies(f, worst, j) ? i : worst), others[0] ?? 0);
   }
 
@@ -57,6 +59,6 @@ class Episode {
   /** White under the threshold, black over it, and yellow with no track. */
   fill(f, agent, b) {
     const i = this.holder(f, agent, b), j = this.trackOf(f, i, b);
-    return j < 0 ? UNFOUND : this.entropies(f, i, j) >= this.entropy_threshold ? INK : "white";
+    return j < 0 || this.failed(f, i) ? UNFOUND : this.entropies(f, i, j) >= this.entropy_threshold ? INK : "white";
   }
 }

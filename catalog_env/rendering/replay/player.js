@@ -41,7 +41,7 @@ function sectionOf(e, n) {
   return () => {
     space.draw(state);
     drawCamera(part(".camera"), e, state);
-    const whose = state.agent >= 0 ? `${e.agentName(state.agent)}'s` : e.labelled ? "the least certain" : `${e.agentName(0)}'s`;
+    const whose = state.agent >= 0 ? `${e.agentName(state.agent)}'s` : e.labelled ? "the least certain" : `${e.agentName(e.holder(state.frame, -1, 0))}'s`;
     part(".whose").textContent = `Tracks are drawn as in ${whose} catalog. x is radial, y along the track and z across it.`;
     const marks = `× detection${e.labelled ? "" : " (ringed if false)"}, + estimate`;
     const viewer = Math.max(state.agent, 0), shown = e.failed(state.frame, viewer) ? "it has failed" : marks;

@@ -24,9 +24,12 @@ class Failures(Episode):
     @field_validator("agent_failures", mode="before")
     @classmethod
     def _check_failure_rows(cls, rows: Any) -> Any:
-        """Refuse `agent_failures` that is one flat row, and not a list of rows."""
+        """Refuse `agent_failures` that is one flat row, and not a list of rows of numbers."""
         if isinstance(rows, list | tuple) and any(isinstance(row, int | float) for row in rows):
             raise InputError("agent_failures must be a list of rows: [[time, agent]].")
+        for n, row in enumerate(rows if isinstance(rows, tuple) else ()):
+            if isinstance(row, tuple) and any(isinstance(entry, str) for entry in row):
+                raise InputError(f"agent_failures row {n} holds text. Agents are numbers from 0.")
         return rows
 
     @model_validator(mode="after")

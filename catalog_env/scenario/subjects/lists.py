@@ -37,6 +37,10 @@ def in_bounds(cls: Any, given: Any, validate: Callable[[Any], Any], seen: Any) -
     try:
         value = validate(given)
     except ValidationError:
+        if isinstance(given, str) and "," in given:
+            raise InputError(
+                f"{name} is {given!r}, but a list needs brackets: [{given}]."
+            ) from None
         if not is_list:
             raise
         raise InputError(f"{name} is {brief(list(given))}, but must hold finite numbers.") from None
