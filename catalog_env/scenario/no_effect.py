@@ -184,7 +184,7 @@ def _of_links(scenario: Scenario, hooks: Container[str]) -> Reasons:
         yield f"{names} link_capacity message_weight send_rule", "no agent hears another"
     if scenario.send_rule == "action" and scenario.action_mode != "target":
         yield "send_rule", 'only in target mode do agents choose, so the rule is "information"'
-    if not limits_links(scenario):
+    if scenario.send_rule != "information" and not limits_links(scenario):
         yield "send_rule", "with no link_capacity or message_weight, every track is sent"
     if scenario.network != "range":
         yield "link_range", 'network is not "range"'

@@ -37,7 +37,7 @@ function detailsOf(e, { frame: f, agent, track }) {
   const i = Math.max(agent, 0), target = e.targets(f, i), j = track < 0 ? target : track;
   const heard = e.agents.filter((k) => e.hears(f, i, k)).map((k) => e.agentName(k));
   return [
-    ["Agent", `${e.agentName(i)}, ${target < e.n_tracks ? `aiming at ${e.trackName(target)}` : "steering or coasting with no named target"}`],
+    ["Agent", `${e.agentName(i)}, ${e.failed(f, i) ? "which has failed" : target < e.n_tracks ? `aiming at ${e.trackName(target)}` : "steering or coasting with no named target"}`],
     ["Position", coordinates(e.place(f, i))],
     ["Spent", `${number(e.fuel(f, i))} N·m·s${e.burn_size ? `, and ${number(e.deltaV(f, i))} m/s` : ""}`],
     ["Hears", heard.join(", ") || "no one"],

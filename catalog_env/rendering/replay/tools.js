@@ -22,6 +22,7 @@ function bodyAxes([w, x, y, z]) {
 }
 
 function number(value, digits = 3) {
+  if (Number.isNaN(value)) return "none";
   const size = Math.abs(value);
   const text = size && (size < 1e-3 || size >= 1e7) ? value.toExponential(digits - 1)
     : (size >= 10 ** digits ? Math.round(value) : +value.toPrecision(digits)).toLocaleString("en-US", { maximumFractionDigits: 6 });
