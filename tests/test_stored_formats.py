@@ -85,7 +85,12 @@ def test_stored_weights_open_and_still_play_well(name):
     assert learned["return"].mean > cbba["return"].mean / 2
 
 
-@pytest.mark.parametrize("name", ["run-1", "run-2", "run-3"])
+def test_stored_weights_that_choose_what_to_send_open_and_still_play_well():
+    learned, cbba = catalog_env.evaluate([STORED / "weights-4.npz", "cbba"], 16, scenario="relay")
+    assert learned["return"].mean > cbba["return"].mean / 2
+
+
+@pytest.mark.parametrize("name", ["run-1", "run-2", "run-3", "run-4"])
 def test_a_stored_run_still_evaluates_and_resumes(tmp_path, name):
     from catalog_env.learning import train
 
