@@ -201,7 +201,10 @@ def robustness(words: list[str], _: Commands) -> str:
             means, widths = np.transpose([_cost_of_four(run[k]) for run in runs])
             axes.errorbar(places, means, widths, fmt=style, label=name, markersize=4, capsize=2)
         axes.set(yscale="log")
-        axes.grid(alpha=0.3, which="both")
+        ticks = (10, 15, 20, 30) if axes is left else (10, 20, 50, 100, 200)
+        axes.set_yticks(ticks, map(str, ticks))
+        axes.tick_params(which="minor", left=False, labelleft=False)
+        axes.grid(alpha=0.3)
     left.set(
         xscale="log", xlabel="Tracks in a message", ylabel="Cost", title="relay, with no price"
     )
@@ -211,7 +214,7 @@ def robustness(words: list[str], _: Commands) -> str:
         xlabel="Agents that fail at 50 s", ylabel="Cost, scaled to four catalogs", title="mixed"
     )
     right.set_xticks(counts)
-    left.legend()
+    right.legend()
     figure.savefig("docs/teams.png", dpi=110)
     rows = []
     for preset, run in (("relay", by_capacity[0]), ("mixed", by_failures[0])):
