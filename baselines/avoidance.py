@@ -11,6 +11,7 @@ to 6, or 0 for no burn.
 
 import functools
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -38,6 +39,7 @@ from catalog_env.model.estimation.approaches import (
 )
 from catalog_env.model.physics.orbits import position
 from catalog_env.model.stores import BELIEF
+from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 
@@ -179,16 +181,33 @@ def _choose_burns(beliefs: Array, model: Block, rules: Array, burns: Array) -> N
 
 
 RANGES = {"sigmas": "0..4", "lead": "0.1..1", "patience": "0.1..5"}  # that `tune` searches
+# The direction of each axis, for the action modes in which a burn is a vector.
+DIRECTIONS = np.vstack([np.zeros(3), np.kron(np.eye(3), [[1], [-1]])])
+
+
+def avoid_parameter(default: bool) -> Any:
+    """Declare the parameter `avoid`, with a policy's own default."""
+    return parameter(default, "Whether to burn so that predicted misses stay out of the zone.")
 
 
 class AvoidanceParameters(Settings):
-    """The parameters of the avoidance rule, for the policies that burn by it."""
+    """The parameters of the avoidance rule, which every baseline has."""
 
+    avoid: bool = avoid_parameter(False)
     sigmas: float = parameter(2.0, "σs taken off a predicted miss distance.", ge=0, le=100)
     lead: float = parameter(
         0.6, "How soon a miss must be to count, as a share of a quarter orbit.", gt=0, le=1
     )
     patience: float = parameter(0.5, "Orbits in which it returns to station.", ge=0.01, le=100)
+    pulse: bool = parameter(
+        False, "Whether to start with one radial pulse, and never return to station."
+    )
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Unpickle parameters, and give their defaults to those that an earlier release lacked."""
+        fields = type(self).model_fields
+        defaults = {name: field.default for name, field in fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
 
 def can_dodge(scenario: Scenario) -> bool:
@@ -196,38 +215,59 @@ def can_dodge(scenario: Scenario) -> bool:
     return bool(scenario.burn_size and scenario.keep_out)
 
 
-def unused_in(scenario: Scenario) -> dict[str, str]:
-    """Return the avoidance parameters that do nothing in this scenario, each with why."""
-    if can_dodge(scenario):
+class Avoiding(Policy):
+    """A baseline that can burn by the avoidance rule. Its `act` ends with `with_avoidance`."""
+
+    Parameters = AvoidanceParameters  # type: ignore[assignment]
+    _further_ranges: ClassVar = RANGES | {"pulse": "false,true"}
+
+    def _without_effect(self, scenario: Scenario) -> dict[str, str]:
+        """Return the rule's parameters that do nothing in this scenario, each with why."""
+        if not isinstance(self.parameters, AvoidanceParameters):
+            return {}
+        if not can_dodge(scenario):
+            why = "it dodges only with burn_size and keep_out"
+            return dict.fromkeys(AvoidanceParameters.model_fields, why)
+        if not self.parameters.avoid:
+            return dict.fromkeys([*RANGES, "pulse"], "it burns only with avoid=true")
         return {}
-    return dict.fromkeys(RANGES, "it dodges only with burn_size and keep_out")
 
 
 @functools.lru_cache(16)
 def _rule_store(
-    mean_motion: float, burn_size: float, sigmas: float, lead: float, patience: float
+    mean_motion: float, burn_size: float, sigmas: float, lead: float, patience: float, returns: bool
 ) -> Store:
     """Return the avoidance rule's settings, as the store that its kernel reads."""
     rule = Store(RULE, 1, {})
     rule["sigmas"] = sigmas
     rule["lead"] = lead * math.pi / 2 / mean_motion
     rule["cost_to_go"] = _cost_to_go(mean_motion, patience)
-    rule["least_gain"] = 2 * burn_size**2
+    rule["least_gain"] = 2 * burn_size**2 if returns else math.inf
     return rule
 
 
-def with_avoidance(targets: Array, beliefs: Beliefs, parameters: AvoidanceParameters) -> Array:
-    """Join the rule's burns to any scheduler's targets (W, N), where agents can dodge."""
+def with_avoidance(aims: Array, beliefs: Beliefs, parameters: Any) -> Array:
+    """Join the rule's burns to targets (W, N) or vectors (W, N, 3), if `parameters` ask for them.
+
+    Where agents cannot dodge, the aims are returned as they are.
+    """
     scenario = beliefs.scenario
-    if not can_dodge(scenario):
-        return targets
+    if not (
+        isinstance(parameters, AvoidanceParameters) and parameters.avoid and can_dodge(scenario)
+    ):
+        return aims
     rule = _rule_store(
         scenario.mean_motion,
         scenario.burn_size,
         parameters.sigmas,
         parameters.lead,
         parameters.patience,
+        not parameters.pulse,
     )
-    burns = np.empty(targets.shape, np.int64)
+    burns = np.empty(aims.shape[:2], np.int64)
     _choose_burns(beliefs.internals.store.memory, beliefs.internals.model, rule.memory, burns)
-    return np.stack([targets, burns], axis=-1)
+    if parameters.pulse:  # A threat at the start comes first.
+        burns[(beliefs.step == 0)[:, None] & (burns == 0)] = 1
+    if aims.ndim == 2:
+        return np.stack([aims, burns], axis=-1)
+    return np.concatenate([aims, DIRECTIONS[burns]], axis=-1)

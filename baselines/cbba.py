@@ -29,6 +29,7 @@ from catalog_env.model.stores import BELIEF
 from .auction.bundles import bidder
 from .auction.consensus import agreed, synchronous_auction
 from .auction.state import AUCTION, NOBODY, UNTIL_SETTLED, Routine
+from .avoidance import RANGES, AvoidanceParameters
 from .compiled_policy import (
     STRANGERS,
     AuctionPolicy,
@@ -262,6 +263,20 @@ def tasking_kernel(run_auction: Routine, settled: Routine) -> Routine:
     return choose
 
 
+class _TaskingParameters(Settings):
+    """The parameters of CBBA's own rule. A label lists them before those of avoidance."""
+
+    depth: int = parameter(1, "Most tasks in an agent's plan.", ge=1)
+    discount: float = parameter(0.1, "μ: decay of a score with slew angle [1/°].", ge=0)
+    alpha: float = parameter(0.1, "Switch once the score falls slower than this/range.", ge=0)
+    rounds: int | None = parameter(
+        None, "Rounds of messages in a step; none for as many as it takes.", ge=1, le=10**9
+    )
+    release: int | None = parameter(
+        None, "Tasks freed from a bundle's tail at a switch; none for all.", ge=1, le=10**9
+    )
+
+
 class CBBA(AuctionPolicy):
     """The paper's consensus-based bundle auction (Perone and Hays, AAS 26-047).
 
@@ -269,20 +284,16 @@ class CBBA(AuctionPolicy):
         print(catalog_env.evaluate([CBBA(), CBBA(depth=2, discount=0.01)]))
     """
 
-    class Parameters(Settings):
-        depth: int = parameter(1, "Most tasks in an agent's plan.", ge=1)
-        discount: float = parameter(0.1, "μ: decay of a score with slew angle [1/°].", ge=0)
-        alpha: float = parameter(0.1, "Switch once the score falls slower than this/range.", ge=0)
-        rounds: int | None = parameter(
-            None, "Rounds of messages in a step; none for as many as it takes.", ge=1, le=10**9
-        )
-        release: int | None = parameter(
-            None, "Tasks freed from a bundle's tail at a switch; none for all.", ge=1, le=10**9
-        )
+    class Parameters(AvoidanceParameters, _TaskingParameters):
+        pass
 
     name = "cbba"
     knowledge = "messages"
-    _ranges: ClassVar = {"depth": "1..3", "discount": "0.001..10", "alpha": "0.0001..10000"}
+    _ranges: ClassVar = {
+        "depth": "1..3",
+        "discount": "0.001..10",
+        "alpha": "0.0001..10000",
+    } | RANGES
     action_mode = "target"
     MEMORY = MEMORY
     _kernel = staticmethod(tasking_kernel(synchronous_auction(*BIDDER), agreed))

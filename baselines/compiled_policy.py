@@ -18,6 +18,7 @@ from catalog_env.simulation.resources import require_memory
 
 from .auction.asynchronous import MODULUS
 from .auction.state import AUCTION, auction_sizes
+from .avoidance import AvoidanceParameters, Avoiding, with_avoidance
 
 # A policy's memory includes this: the agents that other members of a `Team` decide for.
 STRANGERS = {"stranger": Field("agents", kind=bool)}
@@ -29,7 +30,7 @@ def _new_store(schema: Schema, beliefs: Beliefs, sizes: dict[str, int]) -> Store
     return Store(schema, beliefs.n_worlds, sizes)
 
 
-class CompiledPolicy(SelfResetting):
+class CompiledPolicy(Avoiding, SelfResetting):
     """A policy whose actions come from a compiled kernel, with a memory for each world.
 
     The kernel takes (beliefs, model, memory, actions, *rest). The memory starts at zero.
@@ -45,7 +46,8 @@ class CompiledPolicy(SelfResetting):
 
     def _start(self, beliefs: Beliefs, worlds: Array) -> None:
         """Check the action mode, and zero the memory of the `worlds` (a mask) that start anew."""
-        if self.parameters is None and self.Parameters.model_fields:
+        needed = self.Parameters.model_fields.keys() - AvoidanceParameters.model_fields.keys()
+        if self.parameters is None and needed:
             raise InputError(f"{type(self).__name__}.__init__ must call super().__init__().")
         mode = beliefs.scenario.action_mode
         if self._kernel_mode not in (None, mode):
@@ -79,7 +81,7 @@ class CompiledPolicy(SelfResetting):
             actions,
             *rest,
         )
-        return actions
+        return with_avoidance(actions, beliefs, self.parameters)
 
     def _call(self) -> tuple[Any, ...]:
         """Return the policy's kernel, and then the arguments that it takes after `actions`."""
@@ -124,9 +126,9 @@ class AuctionPolicy(CompiledPolicy):
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         """Return the auction's parameters that do nothing in this scenario, each with why."""
         given = dict(self.parameters)
-        found = {}
+        found = super()._without_effect(scenario)
         if no_one_hears(scenario):
-            found = dict.fromkeys(("rounds", "delay", "duplication"), "no agent hears another")
+            found |= dict.fromkeys(("rounds", "delay", "duplication"), "no agent hears another")
         if (given.get("release") or 0) >= given["depth"]:
             found["release"] = "a bundle holds no more tasks than that"
         return found

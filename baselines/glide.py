@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar
 
 from catalog_env._support.errors import InputError
-from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.settings import parameter
 from catalog_env.compiler import (
     Array,
     Block,
@@ -31,6 +31,7 @@ from catalog_env.scenario import Scenario
 from catalog_env.scenario.agent_types import agent_types
 from catalog_env.simulation.beliefs import Beliefs
 
+from .avoidance import RANGES, AvoidanceParameters
 from .compiled_policy import STRANGERS, CompiledPolicy
 from .planning import aiming, forecast, route
 from .planning.forecast import LOOKS, NO_NODE, OUTLOOK, outlook_of, top_acceleration
@@ -205,7 +206,7 @@ class Glide(CompiledPolicy):
         print(catalog_env.evaluate(Glide(fuel_weight=2), episodes=16))
     """
 
-    class Parameters(Settings):
+    class Parameters(AvoidanceParameters):
         fuel_weight: float = parameter(
             1.0, "Price of fuel, relative to the reward's.", ge=0, le=1e9
         )
@@ -215,7 +216,7 @@ class Glide(CompiledPolicy):
 
     name = "glide"
     knowledge = "messages"
-    _ranges: ClassVar = {"fuel_weight": forecast.FUEL_PRICES}
+    _ranges: ClassVar = {"fuel_weight": forecast.FUEL_PRICES} | RANGES
     action_mode = _kernel_mode = "torque"
     MEMORY = MEMORY
 

@@ -7,23 +7,19 @@ import numpy as np
 from catalog_env._support.arrays import Array
 from catalog_env._support.settings import parameter
 from catalog_env.model.observation.layout import (
-    SLOT,
     SLOT_SIZE,
-    TRACK,
     TRACK_SIZE,
     ObservationLayout,
-    columns,
 )
-from catalog_env.policies.interface import Policy
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.no_effect import no_one_hears
 from catalog_env.simulation.beliefs import Beliefs
 
-from .avoidance import RANGES, AvoidanceParameters, unused_in, with_avoidance
+from .avoidance import RANGES, AvoidanceParameters, Avoiding, avoid_parameter, with_avoidance
+from .derived_features import COLUMN, OWN_COLUMN, derived_worth
 
 TEAMMATE_FEATURES = "teammate_target", "teammate_angle", "teammate_gain"
 SLOT_FEATURES = "tentative", "promise"
-COLUMN = columns(TRACK + SLOT)
 
 
 def _weight(default: float, meaning: str = "The same.") -> Any:
@@ -40,7 +36,7 @@ def _weights(parameters: AvoidanceParameters) -> Array:
     return weights
 
 
-class Greedy(Policy):
+class Greedy(Avoiding):
     """Take the track with the highest weighted sum of its features, with no memory and no plan.
 
     Where there is a keep-out zone it burns as `dodge` does.
@@ -50,6 +46,7 @@ class Greedy(Policy):
     """
 
     class Parameters(AvoidanceParameters):
+        avoid: bool = avoid_parameter(True)
         angle: float = _weight(-3.0, "Weight of the feature, where `margin` has 1.")
         turn_rate: float = _weight(4.2)
         margin_rate: float = _weight(0.1)
@@ -65,9 +62,17 @@ class Greedy(Policy):
         teammate_gain: float = _weight(-0.6)
         tentative: float = _weight(3.0, "The same, where there are no labels.")
         promise: float = _weight(0.0)
+        excess: float = _weight(0.0, "Weight of `margin` where that is over zero.")
+        soft_margin: float = _weight(0.0, "Weight of tanh(5·`margin`).")
+        soft_angle: float = _weight(0.0, "Weight of tanh(5·`angle`).")
+        soft_turn_rate: float = _weight(0.0, "Weight of tanh(10·`turn_rate`).")
+        coast_angle: float = _weight(0.0, "Weight of `angle`, as it would be after a coast.")
+        cone_need: float = _weight(0.0, "Weight of the need of other tracks in the same cone.")
+        nearby_need: float = _weight(0.0, "Weight of the need of other tracks within 45°.")
         rest: float = _weight(-2.4, "Coast while no track's sum is over this.")
         coast: float = parameter(2.4, "Coast if that would reach the track in fewer steps.", ge=0)
         brake: float = parameter(1.7, "But steer once it would in fewer than these.", ge=0)
+        stop: float = parameter(0.0, "Coast for this share of the episode, at its end.", ge=0, le=1)
 
     name = "greedy"
     action_mode = "target"
@@ -93,15 +98,25 @@ class Greedy(Policy):
         "coast": "1..10",
         "brake": "0.5..5",
     }
+    _further_ranges: ClassVar = Avoiding._further_ranges | {
+        "excess": "-2..4",
+        "soft_margin": "-0.7..1.3",
+        "soft_angle": "-1.5..1.5",
+        "soft_turn_rate": "-0.7..1.3",
+        "coast_angle": "-4..2",
+        "cone_need": "-0.5..1",
+        "nearby_need": "-0.5..1",
+        "stop": "0..0.1",
+    }
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         """Return the parameters that do nothing in this scenario, each with why."""
-        found: dict[str, str] = {}
+        found = super()._without_effect(scenario)
         if no_one_hears(scenario):
             found |= dict.fromkeys(TEAMMATE_FEATURES, "no agent hears another")
         if scenario.labelled:
             found |= dict.fromkeys(SLOT_FEATURES, "detections have labels")
-        return found | unused_in(scenario)
+        return found
 
     def act(self, beliefs: Beliefs) -> Array:
         """Return each agent's best visible track, or no target where it should coast."""
@@ -109,8 +124,9 @@ class Greedy(Policy):
         parameters = self.parameters
         # The observation's optional parts are left out.
         layout = ObservationLayout(scenario.n_agents, scenario.n_tracks, scenario.labelled)
-        rows = layout.split(beliefs.observations[..., : layout.size])[1]  # (W, N, T, features)
-        worth = rows @ _weights(parameters)[: rows.shape[-1]]
+        own, rows, _ = layout.split(beliefs.observations[..., : layout.size])
+        worth = rows @ _weights(parameters)[: rows.shape[-1]]  # (W, N, T)
+        worth += derived_worth(own, rows, scenario, parameters)
         worth[rows[..., COLUMN["visible"]] == 0] = -np.inf
         best = worth.argmax(axis=-1)
         chosen = rows[(*np.indices(best.shape, sparse=True), best)]
@@ -118,5 +134,6 @@ class Greedy(Policy):
         rate = chosen[..., COLUMN["turn_rate"]]
         coasts = (parameters.brake * rate < angle) & (angle < parameters.coast * rate)
         rests = worth.max(axis=-1) < parameters.rest
-        targets = np.where(coasts | rests, scenario.n_tracks, best)
+        stops = own[..., OWN_COLUMN["time_left"]] < parameters.stop
+        targets = np.where(coasts | rests | stops, scenario.n_tracks, best)
         return with_avoidance(targets, beliefs, parameters)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, ClassVar
 
-from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.settings import parameter
 from catalog_env.compiler import (
     Array,
     Block,
@@ -23,6 +23,7 @@ from catalog_env.model.stores import BELIEF
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.no_effect import no_one_hears
 
+from .avoidance import RANGES, AvoidanceParameters
 from .compiled_policy import STRANGERS, CompiledPolicy
 from .missed_target import review_target
 
@@ -101,19 +102,22 @@ class Hysteresis(CompiledPolicy):
         print(catalog_env.evaluate(Hysteresis(dwell=2, exclusive=True)))
     """
 
-    class Parameters(Settings):
+    class Parameters(AvoidanceParameters):
         dwell: float = parameter(5.0, "Time to detect a target for before moving on [s].", ge=0)
         exclusive: bool = parameter(False, "Whether to skip targets heard to be another's.")
 
     name = "hysteresis"
     knowledge = "messages"
-    _ranges: ClassVar = {"dwell": "0.5..1000", "exclusive": "false,true"}
+    _ranges: ClassVar = {"dwell": "0.5..1000", "exclusive": "false,true"} | RANGES
     action_mode = "target"
     MEMORY = MEMORY
 
     def _without_effect(self, scenario: Scenario) -> dict[str, str]:
         """Return the parameters that do nothing in this scenario, each with why."""
-        return {"exclusive": "no agent hears another"} if no_one_hears(scenario) else {}
+        found = super()._without_effect(scenario)
+        if no_one_hears(scenario):
+            found["exclusive"] = "no agent hears another"
+        return found
 
     def _knowledge_in(self, scenario: Scenario, observation_fn: Any) -> str:
         """Return what the policy must know: only its observation, unless it is `exclusive`."""

@@ -3,11 +3,12 @@
 import numpy as np
 
 from catalog_env._support.arrays import Array
-from catalog_env.policies.interface import Policy
 from catalog_env.simulation.beliefs import Beliefs
 
+from .avoidance import Avoiding, with_avoidance
 
-class Idle(Policy):
+
+class Idle(Avoiding):
     """Coast, in any action mode.
 
     Example:
@@ -21,5 +22,7 @@ class Idle(Policy):
         """Return the action that coasts: no target, or a zero vector."""
         shape = (beliefs.n_worlds, beliefs.scenario.n_agents)
         if beliefs.scenario.action_mode == "target":
-            return np.full(shape, beliefs.scenario.n_tracks)
-        return np.zeros((*shape, 3))
+            aims = np.full(shape, beliefs.scenario.n_tracks)
+        else:
+            aims = np.zeros((*shape, 3))
+        return with_avoidance(aims, beliefs, self.parameters)

@@ -1,11 +1,11 @@
 """The network for the benchmark's tasks. docs/trained-policies.md says how it was made."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from catalog_env._support.arrays import Array
 from catalog_env._support.errors import InputError
-from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.settings import parameter
 from catalog_env._support.warnings import warn
 from catalog_env.policies.neural.checkpoints import NetworkPolicy
 from catalog_env.policies.neural.constants import scenario_features
@@ -16,7 +16,7 @@ from catalog_env.scenario.subjects.tracking import shares_one_catalog
 from catalog_env.scenario.tasks import SUITES
 from catalog_env.simulation.beliefs import Beliefs
 
-from .avoidance import AvoidanceParameters, can_dodge, with_avoidance
+from .avoidance import AvoidanceParameters, Avoiding, avoid_parameter, can_dodge, with_avoidance
 
 WEIGHTS = Path(__file__).with_name("weights")
 Trained = Literal[
@@ -24,7 +24,6 @@ Trained = Literal[
     "swarm-v1", "inspector-v1", "breakup-v1", "custody", "proximity",
 ]  # fmt: skip
 WITH_RUNS = [task.preset for task in SUITES[2].values()]
-AVOIDANCE = AvoidanceParameters(sigmas=0.897, lead=0.843, patience=4.56)  # Tuned on `proximity`
 # A scenario feature differs by this if the agents or the cone do by about half as much again.
 FAR = 0.45
 # The range of each scenario feature over the scenarios that `general` trained on.
@@ -110,7 +109,13 @@ def _better_task(scenario: Scenario) -> str | None:
     return None
 
 
-class Learned(SelfResetting):
+def _tuned(name: str, default: float) -> Any:
+    """Declare a parameter of the avoidance rule again, with the value tuned on `proximity`."""
+    field: Any = AvoidanceParameters.model_fields[name]
+    return parameter(default, field.description, **field.json_schema_extra)
+
+
+class Learned(Avoiding, SelfResetting):
     """A network trained with PPO for each benchmark task, and one for many. It needs no torch.
 
     The network chooses the looks. With a keep-out zone it burns by `dodge`'s rule.
@@ -119,7 +124,11 @@ class Learned(SelfResetting):
         print(catalog_env.evaluate(Learned(task="paper", run=1)))
     """
 
-    class Parameters(Settings):
+    class Parameters(AvoidanceParameters):
+        avoid: bool = avoid_parameter(True)
+        sigmas: float = _tuned("sigmas", 0.897)
+        lead: float = _tuned("lead", 0.843)
+        patience: float = _tuned("patience", 4.56)
         task: Trained | None = parameter(
             None,
             "Whose weights: general for any mission, or none for the task most like the scenario.",
@@ -185,4 +194,4 @@ class Learned(SelfResetting):
     def act(self, beliefs: Beliefs) -> Array:
         """Return the network's targets, each with an avoidance burn where agents can dodge."""
         self._follow(beliefs)
-        return with_avoidance(self._network.act(beliefs), beliefs, AVOIDANCE)
+        return with_avoidance(self._network.act(beliefs), beliefs, self.parameters)

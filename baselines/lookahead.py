@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from catalog_env._support.settings import Settings, parameter
+from catalog_env._support.settings import parameter
 from catalog_env.compiler import Array, Block, Field, Schema, block, kernel, routine, world, write
 from catalog_env.compiler.batches import blocks_of, worlds_of
 from catalog_env.compiler.functions import exp, where
@@ -20,6 +20,7 @@ from catalog_env.simulation.beliefs import Beliefs
 from .auction.bundles import bidder
 from .auction.consensus import synchronous_auction
 from .auction.state import AUCTION, NOBODY, UNTIL_SETTLED
+from .avoidance import RANGES, AvoidanceParameters
 from .compiled_policy import (
     STRANGERS,
     AuctionPolicy,
@@ -164,7 +165,7 @@ class Lookahead(AuctionPolicy):
         print(catalog_env.evaluate(Lookahead(depth=2), episodes=16))
     """
 
-    class Parameters(Settings):
+    class Parameters(AvoidanceParameters):
         fuel_weight: float = parameter(
             1.0, "Price of fuel, relative to the reward's.", ge=0, le=1e9
         )
@@ -175,7 +176,7 @@ class Lookahead(AuctionPolicy):
 
     name = "lookahead"
     knowledge = "messages"
-    _ranges: ClassVar = {"fuel_weight": FUEL_PRICES, "depth": "1..4"}
+    _ranges: ClassVar = {"fuel_weight": FUEL_PRICES, "depth": "1..4"} | RANGES
     action_mode = "target"
     MEMORY = MEMORY
 

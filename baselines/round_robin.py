@@ -5,12 +5,13 @@ from typing import ClassVar
 import numpy as np
 
 from catalog_env._support.arrays import Array
-from catalog_env._support.settings import Settings, parameter
-from catalog_env.policies.interface import Policy
+from catalog_env._support.settings import parameter
 from catalog_env.simulation.beliefs import Beliefs
 
+from .avoidance import RANGES, AvoidanceParameters, Avoiding, with_avoidance
 
-class RoundRobin(Policy):
+
+class RoundRobin(Avoiding):
     """Agent i of N cycles through tracks i, i + N, …, passing over those that it cannot see.
 
     In a mixed team, the policy's own seats share out all the tracks.
@@ -19,12 +20,12 @@ class RoundRobin(Policy):
         print(catalog_env.evaluate(RoundRobin(dwell=10)))
     """
 
-    class Parameters(Settings):
+    class Parameters(AvoidanceParameters):
         dwell: float = parameter(7.0, "Time given to each track, slew included [s].", ge=1e-3)
 
     name = "round_robin"
     knowledge = "observation"
-    _ranges: ClassVar = {"dwell": "1..300"}
+    _ranges: ClassVar = {"dwell": "1..300"} | RANGES
     action_mode = "target"
 
     def act(self, beliefs: Beliefs) -> Array:
@@ -45,4 +46,4 @@ class RoundRobin(Policy):
             seen = np.take_along_axis(visible[:, i], coming, axis=1)
             first = coming[np.arange(beliefs.n_worlds), seen.argmax(axis=1)]
             actions[:, i] = np.where(seen.any(axis=1), first, scenario.n_tracks)
-        return actions
+        return with_avoidance(actions, beliefs, self.parameters)

@@ -15,7 +15,7 @@ from catalog_env._support.pickling import claim_public_names
 from catalog_env._version import __version__
 from catalog_env.benchmark.api import score
 from catalog_env.benchmark.knowledge import check_knowledge
-from catalog_env.benchmark.scores import Scores
+from catalog_env.benchmark.scores import Scores, leaderboard
 from catalog_env.benchmark.tuning import tune
 from catalog_env.envs.aec import CatalogAECEnv as env
 from catalog_env.envs.ids import register_ids
@@ -54,6 +54,7 @@ __all__ = [
     "env",
     "evaluate",
     "import_mission",
+    "leaderboard",
     "line_nmt",
     "load_policy",
     "load_scenario",

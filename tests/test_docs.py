@@ -56,7 +56,6 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     if "pettingzoo.make" in page.read_text("utf-8") and not HAS_REGISTRY:
         pytest.skip("PettingZoo has ids from 1.27 on")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    shutil.copytree(ROOT / "tools/figures", tmp_path / "tools/figures")
     monkeypatch.chdir(tmp_path)
     names, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):

@@ -35,7 +35,7 @@ def test_a_docstring_names_every_argument_and_gives_an_example(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(set(baselines.__all__) - {"Auction"}))
+@pytest.mark.parametrize("name", sorted(set(baselines.__all__) - {"Auction", "tuned"}))
 def test_a_baselines_example_is_written_in_its_file_and_plays_that_baseline(name, capsys):
     kind = getattr(baselines, name)
     example = textwrap.dedent(kind.__doc__.partition("Example:\n")[2])

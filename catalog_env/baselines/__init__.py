@@ -23,6 +23,7 @@ from catalog_env.baselines.pilot import Pilot
 from catalog_env.baselines.ppo import PPO
 from catalog_env.baselines.random_actions import Random
 from catalog_env.baselines.round_robin import RoundRobin
+from catalog_env.baselines.tuned_rivals import tuned
 
 __all__ = [
     "ACBBA",
@@ -39,6 +40,7 @@ __all__ = [
     "Pilot",
     "Random",
     "RoundRobin",
+    "tuned",
 ]
 
 claim_public_names(__name__, __all__)

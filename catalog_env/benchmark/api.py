@@ -194,7 +194,8 @@ def score(
     Args:
         policies: What `load_policy` takes, a list of such, or a dict from labels. A label's value
             is a policy, a list of its training runs, or a dict from tasks to either. In a path,
-            `{task}` is each task's name, and each match of `*` is a run.
+            `{task}` is each task's name, and each match of `*` is a run. Each number that
+            `{steps}` matches gets a label of its own, for `Scores.plot_curves`.
         tasks: One name or several. The default is all.
         suite: 1, whose reference policy is the paper's CBBA, or 2, where it is the best tuned
             classical scheduler of each task. Use 2 for a new result.

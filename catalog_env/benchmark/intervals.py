@@ -58,7 +58,7 @@ def _ratio_from_logarithms(centre: float, reach: Array) -> Ratio:
     return Ratio(*np.exp([centre, centre - reach[0], centre + reach[1]]).tolist())
 
 
-def _half_width_between_runs(values: Array, comparisons: int = 1) -> float:
+def half_width_between_runs(values: Array, comparisons: int = 1) -> float:
     """Return Student's half-width at 97.5% for the mean of the runs' values, or 0 for one run.
 
     Runs are often skewed, and an interval at 95% then holds less than 90% of the time.
@@ -76,7 +76,7 @@ def over_runs(runs: Sequence[Ratio]) -> Ratio:
         return runs[0]
     values, reaches = _logarithms(runs)
     return _ratio_from_logarithms(
-        values.mean(), np.hypot(_half_width_between_runs(values), reaches.mean(axis=0))
+        values.mean(), np.hypot(half_width_between_runs(values), reaches.mean(axis=0))
     )
 
 
@@ -88,7 +88,7 @@ def over_tasks(tasks: Sequence[Sequence[Ratio]]) -> Ratio:
     """
     parts = [_logarithms(runs) for runs in tasks]
     episodes = np.linalg.norm([reaches.mean(axis=0) for _, reaches in parts], axis=0)
-    runs = sum(_half_width_between_runs(values) for values, _ in parts)
+    runs = sum(half_width_between_runs(values) for values, _ in parts)
     centre = float(np.mean([values.mean() for values, _ in parts]))
     return _ratio_from_logarithms(centre, np.hypot(runs, episodes) / len(tasks))
 
@@ -112,7 +112,7 @@ class OverRuns(Estimate):
 
     def half_width(self, comparisons: int) -> float:
         """Return the mean's half-width, from the spread between both runs and episodes."""
-        between = _half_width_between_runs(np.array([run.mean for run in self.runs]), comparisons)
+        between = half_width_between_runs(np.array([run.mean for run in self.runs]), comparisons)
         return float(np.hypot(between, super().half_width(comparisons)))
 
     @property

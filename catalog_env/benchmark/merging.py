@@ -61,6 +61,28 @@ def union(named_tables: Sequence[tuple[str, ScoreTable]]) -> ScoreTable:
     return merged
 
 
+def on_tasks(table: ScoreTable, tasks: Sequence[str]) -> ScoreTable:
+    """Return a table's rows of these tasks alone, with each run's total over them."""
+    if not tasks or not set(tasks) <= table.references.keys():
+        raise InputError(
+            f"tasks is {list(tasks)}, but must be among {', '.join(table.references)}."
+        )
+    references = {task: result for task, result in table.references.items() if task in tasks}
+    if len(references) == len(table.references):
+        return table
+    episodes = {task: table.episodes[task] for task in references}
+    narrowed = ScoreTable(table.seed, table.suite, episodes, references)
+    for label, runs in table.rows.items():
+        kept = [
+            {task: run[task] for task in references if task in run}
+            | {TOTAL: replace(run[TOTAL], score=None)}
+            for run in runs
+        ]
+        kept = [run for run in kept if task_rows(run)] or kept[:1]
+        narrowed.rows[label] = [_with_total(run, references) for run in kept]
+    return narrowed
+
+
 def _check_comparable(names: str, first: ScoreTable, second: ScoreTable) -> None:
     """Raise unless two tables are of the same suite and episodes, and their references agree."""
     refusal = f"{names} cannot be merged:"

@@ -37,7 +37,7 @@ def caveat(scores: ScoreData) -> str:
     return note
 
 
-def _replay_check_note(card: Card) -> str:
+def replay_check_note(card: Card) -> str:
     """Return a note that names the tasks on which a policy failed the replay check, or ""."""
     tasks = [task for task, result in card.results.items() if result.replay_check == FAILED]
     return f"failed the replay check on {', '.join(tasks)}" if tasks else ""
@@ -45,7 +45,7 @@ def _replay_check_note(card: Card) -> str:
 
 def _html_label(card: Card) -> str:
     """Return a policy's name for the HTML table, with its runs and any failed replay check."""
-    notes = [f"{run_count(card)} runs" if run_count(card) > 1 else "", _replay_check_note(card)]
+    notes = [f"{run_count(card)} runs" if run_count(card) > 1 else "", replay_check_note(card)]
     return f"{card.policy} ({', '.join(filter(None, notes))})" if any(notes) else card.policy
 
 
@@ -56,7 +56,7 @@ def _policy_lines(card: Card, scores: ScoreData) -> Iterator[str]:
         f"{run_count(card)} runs" if several else "",
         card.observation_fn and f"observation_fn={card.observation_fn}",
         "" if scores.official else "not the official score",
-        _replay_check_note(card),
+        replay_check_note(card),
     ]
     yield card.policy + (f" ({', '.join(filter(None, notes))})" if any(notes) else "")
 

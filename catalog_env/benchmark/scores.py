@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,14 +11,17 @@ from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.outputs import PathLike, check_output, write_text
 from catalog_env._support.files.results import SUFFIXES, reading
 from catalog_env._support.notebooks import pandas
-from catalog_env.benchmark import csv_file, json_file, merging, printing
+from catalog_env.benchmark import csv_file, json_file, latex, merging, printing
 from catalog_env.benchmark.cards import ScoreData
+from catalog_env.benchmark.differences import Difference, differences
 from catalog_env.benchmark.score_table import ScoreTable, scores_of, table_of
 from catalog_env.evaluation.patterns import matching
 from catalog_env.evaluation.submissions import Labelled, check_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+LEADERBOARD = Path(__file__).with_name("leaderboard.json")
 
 
 def _read_table(path: Path) -> ScoreTable:
@@ -87,6 +90,50 @@ class Scores(ScoreData):
         records = csv_file.to_records(table_of(self))
         return pandas().DataFrame(records, columns=csv_file.columns_of(self.suite))
 
+    def to_latex(self, path: PathLike | None = None, *, intervals: bool = True) -> str:
+        """Return the scores as a LaTeX `tabular`, which needs booktabs. Labels stay text.
+
+        Args:
+            path: A .tex file to write it to.
+            intervals: Whether each score has the ends of its 95% interval, below and above it.
+        """
+        text = latex.as_latex(self, intervals)
+        if path is not None:
+            write_text(check_output(path, (".tex",)), text)
+        return text
+
+    def difference(self, first: int | str, second: int | str) -> dict[str, Difference]:
+        """Return one policy's score less another's, by task and under "total".
+
+        Each has `value`, `low` and `high`. The 95% interval pairs the two policies' episodes, and
+        includes the spread of each one's training runs.
+
+            print(scores.difference("mine", "greedy, tuned")["total"])
+        """
+        return differences(self, self[first], self[second])
+
+    def select(self, *policies: int | str, tasks: str | Iterable[str] | None = None) -> "Scores":
+        """Return only these policies, in this order, or else all; and only these `tasks`.
+
+        catalog_env.leaderboard().select("greedy, tuned", tasks=["paper", "swarm"])
+        """
+        chosen = replace(self, cards=tuple(self[key] for key in policies) or self.cards)
+        if tasks is None:
+            return chosen
+        names = [tasks] if isinstance(tasks, str) else list(tasks)
+        return Scores(**vars(scores_of(merging.on_tasks(table_of(chosen), names))))
+
+    def plot_curves(self, path: PathLike | None = None) -> "Figure":
+        """Return a figure of score against training steps. Write it if `path` is given.
+
+        The checkpoints are those that `score` found for a path with `{steps}` in it. Any other
+        policy is drawn as a level.
+        """
+        from catalog_env.benchmark.curves import curve_figure
+        from catalog_env.rendering.style import saved_if_asked
+
+        return saved_if_asked(curve_figure(self), path)
+
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Return a figure of the scores by task. Write it if `path` is a .png, .pdf or .svg."""
         from catalog_env.benchmark.plot import score_figure
@@ -119,3 +166,14 @@ class Scores(ScoreData):
             both = here.merge("there.json")
         """
         return Scores.load(self, *others)
+
+
+def leaderboard() -> Scores:
+    """Return the published rows of suite 2, as scores to merge with yours.
+
+    They have each episode's return, and the means of the other metrics.
+
+    Example:
+        print(leaderboard().merge(score({"mine": "greedy"}, suite=2)))
+    """
+    return Scores.load(LEADERBOARD)

@@ -12,6 +12,7 @@ from catalog_env.policies.interface import Policy, given_parameters
 from catalog_env.policies.loading import declared_parameters, is_baseline, load_policy
 from catalog_env.scenario import Scenario
 
+Over = Mapping[str, Any] | Literal["all"] | None
 _SHARES = np.linspace(0, 1, 201)
 
 
@@ -66,17 +67,24 @@ def _usual_range(name: str, initial: Any, policy: Policy) -> Any:
     return f"{int(np.ceil(low))}..{int(high)}" if isinstance(initial, int) else f"{low}..{high}"
 
 
-def _default_ranges(policy: Policy, initial: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+def _default_ranges(
+    policy: Policy, initial: dict[str, Any], scenario: Scenario, everything: bool
+) -> dict[str, Any]:
     """Return the range of each parameter to tune, for a user who names none.
 
-    Parameters that the user has set, or that have no effect in the scenario, are left out.
+    Parameters that have no effect in the scenario are left out. So are those that the user has
+    set, and a baseline's further ones, unless `everything` is asked for.
     """
-    held = {*given_parameters(policy), *policy._without_effect(scenario)}
-    held |= set(getattr(getattr(policy, "function", None), "keywords", ()))  # a partial's
+    held = set(policy._without_effect(scenario))
+    if not everything:
+        held |= set(given_parameters(policy))
+        held |= set(getattr(getattr(policy, "function", None), "keywords", ()))  # a partial's
     ranges = {}
     if not is_baseline(policy):
         ranges = {name: _usual_range(name, value, policy) for name, value in initial.items()}
     ranges |= policy._ranges
+    if everything:
+        ranges |= policy._further_ranges
     free = initial.keys() - held
     return {name: within for name, within in ranges.items() if within and name in free}
 
@@ -95,13 +103,14 @@ def _axis_of(policy: Policy, name: str, initial: Any, given: Any) -> Axis:
 class SearchSpace:
     """The parameters to tune, as a unit cube: a point stands for a value of each parameter."""
 
-    def __init__(self, source: Any, scenario: Scenario, over: Mapping[str, Any] | None) -> None:
+    def __init__(self, source: Any, scenario: Scenario, over: Over) -> None:
         policy = load_policy(source)
         initial = {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in declared_parameters(source).items()
         }
-        ranges = over or _default_ranges(policy, initial, scenario)
+        named = over if isinstance(over, Mapping) else {}
+        ranges = named or _default_ranges(policy, initial, scenario, everything=over == "all")
         if not ranges:
             raise InputError(
                 f"{policy} has no parameter to tune. Those are the numbers and flags of a function "
@@ -115,7 +124,7 @@ class SearchSpace:
                     f"{policy} has no parameter {name!r}.{did_you_mean(name, initial)}"
                 )
             axis = self.axes[name] = _axis_of(policy, name, initial[name], given)
-            if over:  # The policy must accept both ends, or every choice, of a user's range.
+            if named:  # The policy must accept both ends, or every choice, of a user's range.
                 count = 2 if axis.within.continuous else len(axis.within.values)
                 for share in np.linspace(0, 1, count):
                     load_policy(source, **{name: axis.at(share)})
@@ -124,6 +133,10 @@ class SearchSpace:
         """Return each parameter's value at a point (parameters,) of the unit cube."""
         shares = zip(self.axes.items(), point, strict=True)
         return {name: axis.at(share) for (name, axis), share in shares}
+
+    def is_coarse(self) -> Array:
+        """Return a mask (parameters,) of those that are choices or whole numbers."""
+        return np.array([axis.whole or not axis.within.continuous for axis in self.axes.values()])
 
     def start(self) -> Array:
         """Return the point (parameters,) that is nearest the policy's initial values."""

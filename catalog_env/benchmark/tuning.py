@@ -10,7 +10,8 @@ import numpy as np
 from catalog_env._support.errors import InputError, whole_number
 from catalog_env._support.warnings import warn
 from catalog_env.benchmark.evolution import POPULATION, finalists_of
-from catalog_env.benchmark.search_space import SearchSpace
+from catalog_env.benchmark.refinement import refined
+from catalog_env.benchmark.search_space import Over, SearchSpace
 from catalog_env.compiler import WIDTH, Array
 from catalog_env.evaluation.episodes import Trial, scenario_for
 from catalog_env.evaluation.progress import log, progress_shown
@@ -38,7 +39,7 @@ def _usual_episodes(scenario: Scenario) -> int:
 def tune(
     policy: Any,
     scenario: ScenarioLike = "paper",
-    over: Mapping[str, Any] | None = None,
+    over: Over = None,
     *,
     suite: int | None = None,
     trials: int = TRIALS,
@@ -60,6 +61,8 @@ def tune(
         scenario: A task's or a preset's name, a scenario file, or a `Scenario`.
         over: The parameters to tune, each with a list of choices or a range such as "0.1..10".
             By default a baseline's own ranges, or every number and flag that has a default.
+            "all" refines a tuned policy: it searches near its values, over a baseline's further
+            parameters and those that the policy sets too.
         suite: If given, `scenario` names a task of that suite.
         trials: The most settings to try, from 12 up.
         episodes: How many each trial plays. By default 8 to 32, with fewer where they are long.
@@ -81,8 +84,8 @@ def tune(
     else:
         count = whole_number("episodes", episodes, 2, 10**5)
     first_seed = TUNING_SEED + whole_number("seed", seed, 0, 2**24) * 2**32
-    if over is not None and not isinstance(over, Mapping):
-        raise InputError('over must be a dict of ranges, such as {"dwell": "1..10"}.')
+    if not (over is None or isinstance(over, Mapping) or (isinstance(over, str) and over == "all")):
+        raise InputError('over must be a dict of ranges, such as {"dwell": "1..10"}, or "all".')
     space = SearchSpace(policy, base, over)
     tried: dict[tuple[int, str], float] = {}  # Mean costs, by round and settings.
     failures: list[str] = []
@@ -119,7 +122,11 @@ def tune(
             advance(len(points), f"The latest cost {costs.min():.4g}.")
             return costs
 
-        points = finalists_of(population_costs, space.start(), trials, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        if over == "all":
+            points = refined(population_costs, space.start(), space.is_coarse(), trials, rng)
+        else:
+            points = finalists_of(population_costs, space.start(), trials, rng)
     distinct = {repr(settings): settings for settings in map(space.values, points)}
     finalists = [{}, *distinct.values()]
     if failures:

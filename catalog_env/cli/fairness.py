@@ -51,7 +51,10 @@ def tune(
     assignments: Assignments = None,
     over: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=RANGE", help="Tune this, over LOW..HIGH or A,B,C. Repeatable."),
+        typer.Option(
+            metavar="NAME=RANGE",
+            help="Tune this, over LOW..HIGH or A,B,C. Repeatable. Or all, for every parameter.",
+        ),
     ] = None,
     trials: Annotated[int, typer.Option(help="The most settings to try.")] = tuning.TRIALS,
     episodes: Annotated[
@@ -65,7 +68,7 @@ def tune(
         tuned = tuning.tune(
             policy,
             _chosen_scenario(policy, task, suite, scenario, assignments),
-            split_assignments(over or []),
+            "all" if over == ["all"] else split_assignments(over or []),
             trials=trials,
             episodes=episodes,
             seed=seed,

@@ -1,5 +1,6 @@
 """The catalog-train command."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -19,8 +20,21 @@ from catalog_env.cli.options import (
     scenario_from,
     show,
 )
+from catalog_env.evaluation.api import evaluate
+from catalog_env.evaluation.results.api import Results
 
 app = new_app("Train a policy with PPO.")
+
+
+def _after_reference(results: Results) -> Results:
+    """Return a run's results with its reference policy first, for the table to compare with."""
+    from catalog_env.learning.validation import reference_policy
+
+    reference = reference_policy(results.scenario)
+    if reference is None:
+        return results
+    first = evaluate(reference, results.episodes, results.seed, results.scenario)
+    return replace(results, entries=(*first, *results))
 
 
 @app.command()
@@ -72,7 +86,7 @@ def train(
         episodes=episodes,
         say=say,
     )
-    show(results, everything)
+    show(_after_reference(results), everything)
     say(f"The best policy is {out / 'model.zip'}, and its learning curve {out / 'curve.png'}.")
 
 

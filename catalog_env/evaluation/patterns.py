@@ -1,9 +1,12 @@
-"""Paths that hold `*` and `{task}`."""
+"""Paths that hold `*`, `{task}` and `{steps}`."""
 
 import glob
 import os
 import re
+from collections.abc import Iterable
 from typing import Any
+
+from catalog_env._support.errors import InputError
 
 _PATH_AND_SETTINGS = re.compile(r"(.+?\.[A-Za-z]\w*|[^:]*)(:.*)?", re.DOTALL)
 _STARS = re.compile(r"(\*\*/|\*+)")
@@ -16,12 +19,12 @@ def split_settings(text: str) -> tuple[str, str]:
 
 
 def is_pattern(policy: Any) -> bool:
-    """Return whether a policy is given as a path with `{task}`, or with a `*` to expand."""
+    """Return whether a policy is given as a path with `{task}`, `{steps}` or a `*` to expand."""
     if not isinstance(policy, str | os.PathLike):
         return False
     text = os.fspath(policy)
     path = split_settings(text)[0]
-    return "{task}" in text or ("*" in path and not os.path.exists(path))
+    return "{task}" in text or "{steps}" in path or ("*" in path and not os.path.exists(path))
 
 
 def natural_order(text: str) -> list[Any]:
@@ -48,6 +51,23 @@ def matching(pattern: str) -> dict[str, tuple[str, ...]]:
         for path in sorted(paths, key=natural_order)
     }
     return {path: match.groups() for path, match in found.items() if match}
+
+
+def steps_matching(pattern: str, tasks: Iterable[str]) -> list[str]:
+    """Return, in order, the whole numbers for which a path with `{steps}` matches on any task."""
+    path = split_settings(pattern)[0]
+    if path.count("{steps}") > 1 or "*{steps}" in path or "{steps}*" in path:
+        raise InputError(f"{pattern} must have {{steps}} once, and with no * next to it.")
+    place = len(_STARS.findall(path.partition("{steps}")[0]))
+    found = {
+        stars[place]
+        for task in tasks
+        for stars in matching(path.replace("{task}", task).replace("{steps}", "*")).values()
+    }
+    numbers = sorted(filter(str.isdecimal, found), key=int)
+    if not numbers:
+        raise InputError(f"No file matches {pattern}.")
+    return numbers
 
 
 def fill_stars(pattern: str, stars: tuple[str, ...]) -> str:

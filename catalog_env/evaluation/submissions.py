@@ -12,6 +12,7 @@ from catalog_env.evaluation.patterns import (
     matching,
     natural_order,
     split_settings,
+    steps_matching,
 )
 from catalog_env.evaluation.results.policy_results import distinct
 from catalog_env.policies.interface import Policy
@@ -19,6 +20,7 @@ from catalog_env.policies.loading import load_policy
 from catalog_env.scenario.tasks import ALL_TASKS, TASK_NAMES, task_of
 
 BY_TASK = "one for each task"  # The name of a run that has a policy for each task.
+AT_STEPS = " @ "  # In the label of checkpoints, this stands before their training steps.
 
 
 @dataclass(frozen=True)
@@ -105,11 +107,26 @@ def _runs_of(given: Any, tasks: Sequence[str], suite: int | None) -> list[Run]:
     if not is_pattern(given):
         policy = load_policy(given)
         return [Run(str(policy), dict.fromkeys(tasks, given), policy)]
+    if "{steps}" in os.fspath(given):
+        raise InputError(f"{given} has {{steps}}, so it must be a label's whole value.")
     runs = _runs_from_pattern(os.fspath(given).strip(), tasks)
     if not runs:
         which = f", for {' or '.join(tasks)}" if "{task}" in os.fspath(given) else ""
         raise InputError(f"No file matches {os.fspath(given)}{which}.")
     return runs
+
+
+def _by_steps(entry: Any, tasks: Sequence[str]) -> list[Any]:
+    """Return a path with `{steps}` as one labelled entry for each count, and any other as it is."""
+    given = entry.runs if isinstance(entry, Labelled) else entry
+    if not (is_pattern(given) and "{steps}" in os.fspath(given)):
+        return [entry]
+    pattern = os.fspath(given).strip()
+    label = check_label(entry.label) if isinstance(entry, Labelled) else pattern
+    return [
+        Labelled(f"{label}{AT_STEPS}{int(steps)}", pattern.replace("{steps}", steps))
+        for steps in steps_matching(pattern, tasks)
+    ]
 
 
 def submissions(policies: Any, tasks: Sequence[str], suite: int | None) -> dict[str, list[Run]]:
@@ -121,7 +138,8 @@ def submissions(policies: Any, tasks: Sequence[str], suite: int | None) -> dict[
     if isinstance(policies, Mapping) and not (policies and policies.keys() <= names):
         policies = [Labelled(label, runs) for label, runs in policies.items()]
     labels, runs_by_label = [], []
-    for entry in policies if isinstance(policies, list | tuple) else [policies]:
+    entries = policies if isinstance(policies, list | tuple) else [policies]
+    for entry in (one for given in entries for one in _by_steps(given, tasks)):
         if isinstance(entry, Labelled):
             label = check_label(entry.label)
             runs = _runs_of(entry.runs, tasks, suite)

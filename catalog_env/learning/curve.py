@@ -19,7 +19,10 @@ def draw_curve(record: dict[str, Any], path: Path) -> None:
         axes.plot(steps, values, "o-", markersize=3, color=COLOURS[0], label="learned policy")
         for k, (name, means) in enumerate(record["baselines"].items(), start=1):
             axes.axhline(
-                means[metric], linestyle=("--", ":")[k % 2], color=COLOURS[k], label=literal(name)
+                means[metric],
+                linestyle=("-.", ":", "--")[k % 3],
+                color=COLOURS[k],
+                label=literal(name),
             )
         axes.set(xlabel="agent-steps [millions]", ylabel=title(metric))
         if metric != "fuel":
@@ -29,5 +32,5 @@ def draw_curve(record: dict[str, Any], path: Path) -> None:
                 min(shown) - 0.3 * abs(min(shown)) - 0.1, max(shown) + 0.3 * abs(max(shown))
             )
         axes.grid(alpha=0.25, which="both")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     save_figure(figure, path)

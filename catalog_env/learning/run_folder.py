@@ -13,7 +13,9 @@ from catalog_env._support.files.outputs import atomic, write_text
 from catalog_env.learning.compiled_ppo import CompiledPPO
 from catalog_env.learning.encoded_env import EncodedEnv, encoded_spaces
 from catalog_env.learning.mixture import Mixture
+from catalog_env.policies.integrations.network_files import write_weights
 from catalog_env.policies.neural.architecture import ENCODED_VERSION, Architecture
+from catalog_env.policies.neural.checkpoints import network_of
 from catalog_env.policies.neural.formats import check_made_for, reading
 from catalog_env.scenario.stored import jsonable
 
@@ -23,6 +25,7 @@ RECORD = "run.json"
 RESULTS = "results.json"
 CURVE = "curve.png"
 LOGS = "tensorboard"
+CHECKPOINTS = "checkpoints"
 _FILES = (CURVE, RESULTS, RECORD, LAST, BEST)  # In the order in which they are removed.
 
 
@@ -60,6 +63,8 @@ def require_vacant(folder: Path) -> None:
 def vacate(folder: Path) -> None:
     """Remove a run's own files, and no others. Until the last has gone, it can be resumed."""
     shutil.rmtree(folder / LOGS, ignore_errors=True)
+    for path in (folder / CHECKPOINTS).glob("steps-*.npz"):
+        path.unlink()
     for name in _FILES:
         (folder / name).unlink(missing_ok=True)
 
@@ -78,6 +83,13 @@ def save(model: Any, folder: Path, best: bool) -> None:
         with atomic(folder / name) as draft:
             draft.write_bytes(checkpoint.getvalue())
     write_text(folder / RECORD, json.dumps(model.run_record, indent=1) + "\n")
+
+
+def keep_weights(model: Any, folder: Path, steps: int) -> None:
+    """Write the network as it is now into the run's checkpoints, named for these agent-steps."""
+    (folder / CHECKPOINTS).mkdir(exist_ok=True)
+    network = network_of(model.policy.state_dict(), model.policy.made_for)
+    write_weights(network, folder / CHECKPOINTS / f"steps-{steps}.npz")
 
 
 def _load(path: Path) -> Any:

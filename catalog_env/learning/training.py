@@ -1,4 +1,4 @@
-"""PPO, with checkpoints and a running comparison against CBBA."""
+"""PPO, with checkpoints and a running comparison against the baselines."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +17,7 @@ from catalog_env.evaluation.api import evaluate
 from catalog_env.evaluation.results.api import Results
 from catalog_env.learning import recipes, run_folder
 from catalog_env.learning.mixture import Mixture
-from catalog_env.learning.validation import TRAINING_SEED, episodes_for, means_of
+from catalog_env.learning.validation import TRAINING_SEED, episodes_for, means_of, reference_policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.policies.neural.checkpoints import NetworkPolicy, adapted, network_of
 from catalog_env.policies.neural.formats import is_compiled
@@ -29,6 +29,7 @@ from catalog_env.simulation.warnings import warnings_about
 # The shares of a run after which it is validated.
 VALIDATIONS = (1 / 120, 1 / 60, 1 / 30, *(k / 15 for k in range(1, 16)))
 VALIDATING = 0.12  # A timed run skips them while they have taken over this share of its time.
+KEPT = 10  # So many networks, evenly spaced over a run's budget, are kept to be scored.
 SAVE_EVERY = 15.0  # [s]
 BASELINES = ("cbba", "hysteresis:dwell=5,exclusive=true")
 
@@ -124,13 +125,14 @@ def _progress(record: dict[str, Any], steps: int) -> float:
 
 
 def _progress_line(record: dict[str, Any], progress: float, best: bool) -> str:
-    """Return the line of text that reports a run's latest validation, beside CBBA's numbers."""
+    """Return the line that reports a run's latest validation, beside its reference or CBBA."""
     now = record["curve"][-1]
-    cbba = record["baselines"]["cbba"]
+    name = "reference" if "reference" in record["baselines"] else "cbba"
+    rival = record["baselines"][name]
     line = (
         f"{min(progress, 1):4.0%} {now['steps']:>12,} steps {now['seconds']:5.0f} s"
-        f"   return {now['return']:.3g} (cbba {cbba['return']:.3g})"
-        f"   fuel {now['fuel']:.3g} (cbba {cbba['fuel']:.3g})"
+        f"   return {now['return']:.3g} ({name} {rival['return']:.3g})"
+        f"   fuel {now['fuel']:.3g} ({name} {rival['fuel']:.3g})"
     )
     if best:
         line += "   best"
@@ -150,6 +152,11 @@ def _learn(model: Any, mixture: Mixture, folder: Path, say: Callable[[str], None
         record["seconds"] = time.monotonic() - began
         before = progress
         progress = _progress(record, model.num_timesteps)
+        if (tenths := int(KEPT * min(progress, 1))) > int(KEPT * before):
+            # Where it is near the true count, the name is the planned one, which all tasks share.
+            planned = record["budget"].get("steps", 0) * tenths // KEPT
+            is_near = model.num_timesteps <= 1.15 * planned
+            run_folder.keep_weights(model, folder, planned if is_near else model.num_timesteps)
         due = any(before < share <= progress for share in VALIDATIONS)
         if "seconds" in record["budget"] and progress < 1:
             due &= validating <= VALIDATING * record["seconds"]
@@ -224,7 +231,12 @@ def train(
         mixture = Mixture([base._as_preset() for base in bases], vary or {})
         model = recipes.new_model(mixture, request.seed or 0, start)
         count = model.run_record["validation_episodes"] = episodes_for(mixture)
-        model.run_record["baselines"] = {name: means_of(name, mixture, count) for name in BASELINES}
+        rivals = {name: name for name in BASELINES}
+        if not mixture.varies and (reference := reference_policy(bases[0])):
+            rivals["reference"] = reference
+        model.run_record["baselines"] = {
+            name: means_of(policy, mixture, count) for name, policy in rivals.items()
+        }
         if overwrite:
             run_folder.vacate(folder)
     record = model.run_record

@@ -8,12 +8,25 @@ import numpy as np
 
 from catalog_env.evaluation.api import evaluate
 from catalog_env.learning.mixture import Mixture
-from catalog_env.scenario import Scenario
+from catalog_env.scenario import Scenario, load_scenario
+from catalog_env.scenario.tasks import SUITES
 
 # Three sets of seeds that cannot meet: the final table's start at 0.
 VALIDATION_SEED, TRAINING_SEED = 2**61, 2**62
 CURVE_METRICS = ("return", "fuel", "clipped_integral")
 SCENARIOS = 16  # that are drawn from a run's ranges
+
+
+def reference_policy(scenario: Scenario) -> str | None:
+    """Return the policy that training on a scenario has to beat, or None if that is just CBBA.
+
+    On a task of suite 2, in any action mode, it is the task's own reference policy. Anywhere else
+    that agents can dodge it is `dodge`, since CBBA makes no burns.
+    """
+    for task in SUITES[2].values():
+        if dict(scenario) == dict(load_scenario(task.preset, action_mode=scenario.action_mode)):
+            return task.unit
+    return "dodge" if scenario.burn_size and scenario.keep_out else None
 
 
 def episodes_for(mixture: Mixture) -> int:

@@ -58,6 +58,8 @@ class Policy:
     parameters: Any = None
     # The ranges that `tune` searches, by parameter, where they differ from the usual ones.
     _ranges: ClassVar[dict[str, Any]] = {}
+    # The ranges of the parameters that only `tune(over="all")` searches.
+    _further_ranges: ClassVar[dict[str, Any]] = {}
     # The class from which `load_policy` made this policy, to make it again with other parameters.
     _maker: Any = None
     # The folder of the Python file that this policy came from, whose modules it may import.
@@ -173,7 +175,9 @@ class Policy:
 def _signature_of(cls: type[Policy]) -> inspect.Signature | None:
     """Return a signature that lists a policy's `Parameters`, or None to keep its `__init__`'s."""
     fields = getattr(cls.Parameters, "model_fields", {})
-    if cls.__init__ is not Policy.__init__ or "parameters" in fields:
+    # The shipped networks have an `__init__` of their own, which only passes the parameters on.
+    is_ours = getattr(cls.__init__, "__module__", None) == "catalog_env.baselines.shipped"
+    if not (cls.__init__ is Policy.__init__ or is_ours) or "parameters" in fields:
         return None
     named = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)

@@ -14,11 +14,9 @@ from catalog_env import InputError, Scores, baselines
 from catalog_env.benchmark.cards import SEED
 from catalog_env.policies.loading import installed_policies
 from catalog_env.scenario.tasks import SUITES
-from tools.figures.entries import TUNED
 
 TASKS = SUITES[2]
 PINNED = json.loads(Path(__file__).with_name("units-2.json").read_text())
-LEADERBOARD = TUNED.with_name("leaderboard-2.csv")
 tasks = pytest.mark.parametrize("task", PINNED)
 
 
@@ -37,22 +35,22 @@ def test_a_unit_is_frozen(task):
 
 @tasks
 def test_a_unit_is_the_better_of_the_tuned_classical_schedulers(task):
-    tuned, board = json.loads(TUNED.read_text()), Scores.load(LEADERBOARD)
+    board = catalog_env.leaderboard()
     scores = {name: board[f"{name}, tuned"].scores[task] for name in ("cbba", "hysteresis")}
     best = max(scores, key=scores.get)
-    assert tuned[best][task] == TASKS[task].unit
+    assert baselines.tuned(best)[task] == TASKS[task].unit
     assert scores[best] == (1, 1, 1)
 
 
 def test_a_users_plain_baselines_leave_the_leaderboards_rows_as_they_are():
-    board = Scores.load(LEADERBOARD)
+    board = catalog_env.leaderboard()
     with pytest.warns(UserWarning, match="idle counts it once"):
         merged = board.merge(catalog_env.score(["hysteresis", "idle"], "paper", suite=2))
     assert all(merged[card.policy].scores == card.scores for card in board)
     assert merged["hysteresis"].scores["paper"].value < 0.5
     assert "swarm            not scored" in str(merged)
     shared = {card.policy for card in board} & {*installed_policies()}
-    assert shared == {"idle", "pilot"}  # Those two are at their defaults.
+    assert shared == {"idle"}  # That one is at its defaults.
 
 
 def test_a_score_is_the_units_mean_cost_over_the_policys():

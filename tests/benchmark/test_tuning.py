@@ -7,6 +7,7 @@ import catalog_env
 from catalog_env import InputError, Policy, tune
 from catalog_env.benchmark import evolution, tuning
 from catalog_env.benchmark.cards import MAX_EPISODES, SEED
+from catalog_env.benchmark.refinement import refined
 
 SHORT = {"duration": 3, "episodes": 2}
 
@@ -137,3 +138,16 @@ def test_the_command_prints_only_a_policy_that_loads(cli, refused):
     assert catalog_env.load_policy(done.stdout).parameters.dwell < 5
     assert "fresh episodes" in done.stderr
     assert "one --task" in refused("tune", "cbba", "--task", "paper", "--task", "swarm")
+
+
+def test_refining_finds_the_least_of_a_noisy_bowl_within_its_budget():
+    rng, asked = np.random.default_rng(0), []
+    best = rng.uniform(0.3, 0.7, 20)
+
+    def costs(points, generation):
+        asked.extend(points)
+        return ((points - best) ** 2).sum(axis=1) + rng.normal(0, 0.01, len(points))
+
+    finalists = refined(costs, np.full(20, 0.5), np.zeros(20, bool), 970, rng)
+    assert len(asked) == 960
+    assert np.abs(finalists[-1] - best).max() < 0.06

@@ -10,15 +10,18 @@ import time
 import numpy as np
 import pytest
 import torch
+import typer
 from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import catalog_env
 from catalog_env import InputError, Results
+from catalog_env.cli import train as cli_train
 from catalog_env.cli.train import main
 from catalog_env.learning import CatalogVecEnv, recipes, train, training
 from catalog_env.learning.mixture import Mixture
-from catalog_env.learning.validation import VALIDATION_SEED
+from catalog_env.learning.validation import VALIDATION_SEED, reference_policy
+from catalog_env.scenario.tasks import SUITES
 
 pytestmark = pytest.mark.slow
 TRAIN = ["-m", "catalog_env.cli.train"]
@@ -307,3 +310,25 @@ def test_only_fine_tuning_shapes_its_rewards_and_a_resumed_run_keeps_them(tmp_pa
     train(tmp_path / "fine", start_from="learned", steps=1, episodes=2, duration=10)
     train(tmp_path / "fresh", steps=1, episodes=2, duration=10)
     assert (shaping("fine"), shaping("fresh")) == ((0.99, 0.5, 0.75), (0.98, 0, 1))
+
+
+def test_the_rival_of_a_training_run_is_its_tasks_reference_or_one_that_can_burn():
+    load, unit = catalog_env.load_scenario, SUITES[2]["proximity"].unit
+    assert reference_policy(load("proximity")) == unit
+    assert reference_policy(load("proximity", action_mode="torque")) == unit
+    assert reference_policy(load("proximity", n_agents=3)) == "dodge"
+    assert reference_policy(load("paper", n_agents=3)) is None
+
+
+@pytest.mark.slow
+def test_the_command_compares_with_the_reference_and_keeps_checkpoints(tmp_path, capsys):
+    arguments = ["--out", str(tmp_path), "--steps", "50000", "--episodes", "4"]
+    typer.main.get_command(cli_train.app).main(arguments, standalone_mode=False)
+    printed = capsys.readouterr()
+    assert "(reference -" in printed.err
+    assert printed.out.index("dwell=1.29") < printed.out.index("cbba")
+    assert len(catalog_env.Results.load(tmp_path / "results.json")) == 3
+    kept = f"{tmp_path}/checkpoints/steps-{{steps}}.npz"
+    scores = catalog_env.score({"mine": kept, "last": tmp_path / "last.zip"}, "paper", episodes=4)
+    assert [card.policy for card in scores] == ["mine @ 25000", "mine @ 50000", "last"]
+    assert scores[1].total == scores[2].total != scores[0].total

@@ -1,31 +1,46 @@
-"""What suite 2's leaderboard is measured from: tuned rivals, stock PPO, and their scores.
+"""Measure rows of suite 2's leaderboard, and publish them: `python -m tools.figures.entries ROW…`.
 
-It all takes hours, so each finished piece is kept in runs/leaderboard, or in tuned-2.json. Delete a
-piece to measure it again.
+It all takes hours. So tuned policies are kept in baselines/tuned-2.json, and each finished piece of
+a row in runs/leaderboard. Delete a piece to measure it again.
 """
 
+import json
+import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from catalog_env.baselines.tuned_rivals import TUNED
 
 import catalog_env
 from catalog_env import Scores
+from catalog_env._support.files.outputs import write_text
+from catalog_env.benchmark.scores import LEADERBOARD
 from catalog_env.scenario.tasks import SUITES
 from tools.figures.tuned import tuned_once
 
 TASKS = SUITES[2]
-KEPT, TUNED = Path("runs/leaderboard"), Path(__file__).with_name("tuned-2.json")
+KEPT = Path("runs/leaderboard")
 MINUTES, BLOCKS = 3, 8
 FRESH_SEED = 2 * 10**12
 BLIND = "greedy:teammate_target=0,teammate_angle=0,teammate_gain=0"
-RIVALS = ("greedy", "blind", "lookahead", "cbba", "hysteresis", "round_robin", "glide")
-LABELS = ("learned", *RIVALS, "stock PPO", "pilot", "idle")
+RIVALS = ("greedy", "lookahead", "cbba", "hysteresis", "round_robin", "glide")
+# Each row's label. None is the plain name of a baseline that plays otherwise here, since a user's
+# own row of that name would be merged with it.
+LABELS = {"learned": "learned, all runs", "greedy_all": "greedy, all weights"}
+LABELS |= {name: f"{name}, tuned" for name in RIVALS} | {"blind": "greedy, tuned blind"}
+LABELS |= {"stock": "stock PPO", "pilot": "pilot, avoiding", "idle": "idle"}
 
 
-def tuned(label: str, task: str) -> str:
-    policy = "dodge" if (label, task) == ("cbba", "proximity") else label
-    return tuned_once(TUNED, label, BLIND if label == "blind" else policy, task, suite=2)
+def tuned(row: str, task: str) -> str:
+    if row == "greedy_all":
+        start = tuned("greedy", task)
+        return tuned_once(TUNED, row, start, task, suite=2, over="all", trials=960)
+    policy = BLIND if row == "blind" else row
+    if task == "proximity" and row not in ("greedy", "blind"):
+        policy = "dodge" if row == "cbba" else f"{row}:avoid=true"
+    return tuned_once(TUNED, row, policy, task, suite=2)
 
 
 def stock_ppo(task: str) -> Path:
@@ -48,24 +63,48 @@ def stock_ppo(task: str) -> Path:
     return path
 
 
-def _entry(label: str, task: str) -> object:
-    if label == "learned":
+def _entry(row: str, task: str) -> object:
+    if row == "learned":
         return [f"learned:run={run}" for run in range(3)]
-    if label == "stock PPO":
+    if row == "stock":
         return f"{stock_ppo(task)}:vecnormalize=none"
-    plays = label != "glide" or task != "breakup"
-    return tuned(label, task) if label in RIVALS and plays else label
+    if row == "pilot":  # It was not trained there, so it takes the rule as tuned for `learned`.
+        rule = ":avoid=true,sigmas=0.897,lead=0.843,patience=4.56"
+        return row + rule if task == "proximity" else row
+    if row == "idle" or (row, task) == ("glide", "breakup"):
+        return row
+    return tuned(row, task)
 
 
-def scored(label: str, task: str) -> Path:
-    if not (path := KEPT / f"{label}-{task}.json").exists():
+def scored(row: str, task: str) -> Path:
+    if not (path := KEPT / f"{row}-{task}.json").exists():
         KEPT.mkdir(parents=True, exist_ok=True)
-        catalog_env.score({label: {task: _entry(label, task)}}, task, suite=2).save(path)
+        catalog_env.score({LABELS[row]: {task: _entry(row, task)}}, task, suite=2).save(path)
     return path
 
 
-def all_scores() -> Scores:
-    return Scores.load([scored(label, task) for label in LABELS for task in TASKS])
+def _slim(entry: Any) -> Any:
+    """A score file's document, in which only the returns are by episode."""
+    if isinstance(entry, list):
+        return list(map(_slim, entry))
+    if not isinstance(entry, dict):
+        return entry
+    kept = {key: _slim(value) for key, value in entry.items() if key != "values"}
+    for summary in kept["tasks"].values() if "runs" in kept else ():
+        summary.pop("returns", None)  # It follows from the runs.
+    return kept
+
+
+def publish(rows: list[str]) -> None:
+    """Put these rows in the leaderboard that the package ships, and keep its other rows."""
+    parts: list[Any] = [scored(row, task) for row in rows for task in TASKS]
+    board = catalog_env.leaderboard()
+    if others := {card.policy for card in board} - {LABELS[row] for row in rows}:
+        parts.append(board.select(*others))
+    scores = Scores.load(parts)
+    labels = [card.policy for card in scores]
+    scores = scores.select(*(label for label in LABELS.values() if label in labels))
+    write_text(LEADERBOARD, json.dumps(_slim(scores.to_dict()), separators=(",", ":")) + "\n")
 
 
 def fresh_returns(task: str) -> np.ndarray:
@@ -74,5 +113,12 @@ def fresh_returns(task: str) -> np.ndarray:
         about = TASKS[task]
         policies, count = [about.unit, "learned:run=0"], BLOCKS * about.episodes
         results = catalog_env.evaluate(policies, count, FRESH_SEED, about.preset)
+        KEPT.mkdir(parents=True, exist_ok=True)
         np.save(path, np.reshape([one["return"].values for one in results], (2, BLOCKS, -1)))
     return np.load(path)
+
+
+if __name__ == "__main__":
+    if not sys.argv[1:] or not set(sys.argv[1:]) <= LABELS.keys():
+        sys.exit(f"Name some rows, among: {' '.join(LABELS)}.")
+    publish(sys.argv[1:])

@@ -29,7 +29,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
 MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
 MAKERS |= navigation.MAKERS | design_trade.MAKERS | teams.MAKERS
-SLOW = ("basilisk", "benchmark", "training", "runs", "learned_sends", *suite.MAKERS)
+SLOW = ("basilisk", "benchmark", "training", "runs", "learned_sends", "criteria")
 _BLOCK = re.compile(r"<!-- (?!end)(\w+)([^:>]*?)(?:: (.*?))? -->\n(.*?)<!-- end -->", re.DOTALL)
 
 

@@ -2,13 +2,14 @@
 
 import functools
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 import catalog_env
 from catalog_env.benchmark.cards import SEED, Card, cost_of
 from catalog_env.benchmark.intervals import over_episodes, resampled
+from catalog_env.evaluation.results.policy_results import PolicyResult
+from catalog_env.model.costs.terms import COST_TERMS
 from tools.figures import entries
 from tools.figures.entries import BLOCKS, TASKS
 from tools.figures.markdown import table
@@ -16,26 +17,23 @@ from tools.figures.measured import Commands
 
 NAMES = {
     "learned": "`learned`, 3 runs",
+    "greedy_all": "`greedy`, all weights tuned",
     "cbba": "`cbba` or `dodge`, tuned",
     "blind": "`greedy`, tuned blind",
-    "stock PPO": "Stock SB3 PPO, 1 run",
+    "stock": "Stock SB3 PPO, 1 run",
     "pilot": "`pilot`, trained on `paper`",
     "idle": "`idle`",
 }
-# No baseline's plain name, which a user's own file would share when the two are merged.
-PUBLISHED = {label: f"{label}, tuned" for label in entries.RIVALS}
-PUBLISHED |= {"blind": "greedy, tuned blind", "learned": "learned, all runs"}
 COLUMNS = [f"`{task}`" for task in TASKS]
 SAMPLES, FLOOR_EPISODES = 1000, 64
 
 
 @functools.cache
 def _scores() -> catalog_env.Scores:
-    """Return the leaderboard's scores, and save them as its file, which then fits the tables."""
-    scores = entries.all_scores()
-    cards = tuple(replace(card, policy=PUBLISHED.get(card.policy, card.policy)) for card in scores)
-    replace(scores, cards=cards).save(Path(__file__).with_name("leaderboard-2.csv"))
-    return scores
+    """Return the published leaderboard, with each row under its short name."""
+    board = catalog_env.leaderboard()
+    rows = {label: row for row, label in entries.LABELS.items()}
+    return replace(board, cards=tuple(replace(card, policy=rows[card.policy]) for card in board))
 
 
 def _name(card: Card) -> str:
@@ -49,13 +47,16 @@ def _ranked(mode: str) -> list[Card]:
 
 
 def ranking(words: list[str], _: Commands) -> str:
-    """One action mode's scores with their intervals or, for the labels named, the scores alone."""
-    mode, *labels = words
+    """One action mode's scores, or the named rows'. With "brief", they have no intervals."""
+    is_brief = "brief" in words
+    mode, *labels = (word for word in words if word != "brief")
 
     def row(card: Card) -> list[str]:
         cells = [str(card.scores.get(task, "cannot play")) for task in TASKS]
         cells.append(str(card.total or "none"))
-        cells = [cell.partition(" (")[0] if labels else cell for cell in cells]
+        cells = [cell.partition(" (")[0] if is_brief else cell for cell in cells]
+        if card.policy not in ("stock", "idle"):  # Its burns are the hand-made rule's.
+            cells[list(TASKS).index("proximity")] += " †"
         return [_name(card), mode, str(card.knowledge), *cells]
 
     cards = [card for card in _ranked(mode) if not labels or card.policy in labels]
@@ -85,7 +86,8 @@ def _criteria(task: str) -> dict[str, str]:
     least = min(cost_of(card, task) for card in scores if task in card.scores)
     greedy, clock = cost_of(scores["greedy"], task), scores["round_robin"].scores[task].value
     unaided = cost_of(scores["blind"], task)
-    lead, blind = min(greedy, unaided) / cost_of(best, task), unaided / greedy - 1
+    simplest = min(greedy, unaided, cost_of(scores["greedy_all"], task))
+    lead, blind = simplest / cost_of(best, task), unaided / greedy - 1
     free = {"fov_deg": 360, "sun_weight": 0, "keep_out_weight": 0}
     (idle,) = catalog_env.evaluate("idle", FLOOR_EPISODES, SEED, TASKS[task].preset, **free)
     floor, (covered, blocks) = -idle["return"].mean / least, _coverage(task)
@@ -95,7 +97,7 @@ def _criteria(task: str) -> dict[str, str]:
     return {
         "The unit's cost": f"{-scores.units[task]['return'].mean:.4g}",
         "The clock's score: under 0.6": judged(f"{clock:.2f}", clock < 0.6),
-        "The best policy in target mode": f"`{best.policy}`",
+        "The best policy in target mode": _name(best).partition(",")[0],
         "Its lead over `greedy`: at least 1.2": judged(f"{lead:.3f}", lead >= 1.2),
         "The floor over the least cost: under 0.5": judged(f"{abs(floor):.2f}", floor < 0.5),
         "The interval's coverage: at least 92%": judged(f"{covered:.1%}", covered >= 0.92),
@@ -125,7 +127,7 @@ def fuel_prices(factors: list[str], _: Commands) -> str:
             ratios.append(unit / own)
         return float(np.exp(np.log(ratios).mean()))
 
-    cards = [card for card in _ranked("target") if card.policy not in ("blind", "idle")]
+    cards = [card for card in _ranked("target") if card.policy not in ("blind", "stock", "idle")]
     totals = np.array([[total(card, float(factor)) for factor in factors] for card in cards])
     ranks = (-totals).argsort(axis=0).argsort(axis=0) + 1
     rows = (
@@ -135,4 +137,60 @@ def fuel_prices(factors: list[str], _: Commands) -> str:
     return table(["Total (rank)", *(f"Fuel's price × {factor}" for factor in factors)], rows)
 
 
+def truth(words: list[str], _: Commands) -> str:
+    """Tabulate each row's mean of a metric, with its rank among the rows of its action mode."""
+    (metric,) = words
+    rows = []
+    for mode in ("target", "torque"):
+        cards = [card for card in _ranked(mode) if metric in card.results["paper"].metrics]
+        for card in cards:
+            cells = []
+            for task in TASKS:
+                means = {c.policy: c.results[task][metric].mean for c in cards if task in c.scores}
+                own = means.get(card.policy)
+                rank = sum(mean <= own for mean in means.values()) if own else None
+                cells.append(f"{float(f'{own:.3g}'):,g} ({rank})" if own else "–")
+            rows.append([_name(card), *cells])
+    return table([f"`{metric}` [m] (rank)", *COLUMNS], rows)
+
+
+def cost_shares(rows: list[str], _: Commands) -> str:
+    """The share of each cost term, for the unit and then for each row named."""
+
+    def shares(result: PolicyResult, task: str) -> dict[str, float]:
+        scenario = catalog_env.load_scenario(TASKS[task].preset)
+        found = {
+            term.name: getattr(scenario, term.price)
+            * result[term.name].mean
+            / -result["return"].mean
+            for term in COST_TERMS
+            if term.name in result.metrics and getattr(scenario, term.price)
+        }
+        if "gospa" in found:  # Its metric is a mean, and not the integral that is priced.
+            found["gospa"] = 1 - (sum(found.values()) - found["gospa"])
+        return found
+
+    columns = [
+        [
+            shares(result, task)
+            for result in (_scores().units[task], *(_scores()[row].results[task] for row in rows))
+        ]
+        for task in TASKS
+    ]
+    lines = [
+        [
+            f"`{term.name}`",
+            *(
+                ", ".join(f"{found[term.name]:.1%}" for found in column if term.name in found)
+                or "–"
+                for column in columns
+            ),
+        ]
+        for term in COST_TERMS
+        if any(term.name in column[0] for column in columns)
+    ]
+    return table(["Cost term", *COLUMNS], lines)
+
+
 MAKERS = {"ranking": ranking, "criteria": criteria, "fuel_prices": fuel_prices}
+MAKERS |= {"truth": truth, "cost_shares": cost_shares}

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import catalog_env
 from catalog_env._support.files.outputs import write_text
@@ -13,13 +14,14 @@ TASKS = SUITES[1]
 FOUND = Path(__file__).with_suffix(".json")  # Delete a line of it to tune that one again.
 
 
-def tuned_once(path: Path, label: str, policy: str, task: str, suite: int) -> str:
+def tuned_once(path: Path, label: str, policy: str, task: str, **options: Any) -> str:
     """The tuned policy that the file keeps under this label and task. It is tuned if need be."""
-    found = json.loads(path.read_text("utf-8")) if path.exists() else {}
-    if task not in found.setdefault(label, {}):
-        found[label][task] = str(catalog_env.tune(policy, task, suite=suite))
+    if task not in json.loads(path.read_text("utf-8")).get(label, {}):
+        best = str(catalog_env.tune(policy, task, **options))
+        found = json.loads(path.read_text("utf-8"))  # Another process may have added to it.
+        found.setdefault(label, {})[task] = best
         write_text(path, json.dumps(found, indent=1) + "\n")
-    return found[label][task]
+    return json.loads(path.read_text("utf-8"))[label][task]
 
 
 def tunings(policy: str) -> dict[str, str]:

@@ -130,6 +130,11 @@ def export_weights(model: PathLike, out: PathLike) -> None:
     policy = load_checkpoint(model)
     if not isinstance(policy, NetworkPolicy):
         raise InputError(f"{model} does not hold a SetPolicy on the standard observations.")
+    write_weights(policy, out)
+
+
+def write_weights(policy: NetworkPolicy, out: Path) -> None:
+    """Write a network's weights and its description to an .npz file, whole or not at all."""
     arrays: dict[str, Any] = {
         name: values.astype(np.float32) for name, values in policy.weights.items()
     }
