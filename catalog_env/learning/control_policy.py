@@ -43,10 +43,8 @@ class ControlPolicy(CuePolicy):
         `n_tracks` is the most tracks that any of them has.
         """
         first = scenarios[0]
-        made_for = {
-            "format_version": FORMAT_VERSION
-            if any(map(chooses_sends, scenarios))
-            else ENCODED_VERSION,
+        made_for: dict[str, Any] = {
+            "format_version": ENCODED_VERSION,
             "layout": set_network.LAYOUTS[first.labelled],
             "action_mode": first.action_mode,
             "n_agents": first.n_agents,
@@ -56,6 +54,9 @@ class ControlPolicy(CuePolicy):
             "burns": any(s.burn_size for s in scenarios),
             "scenario": jsonable(dict(first)),
         }
+        sends = any(map(chooses_sends, scenarios))
+        if sends or (made_for["zone"] and made_for["burns"]):
+            made_for |= {"format_version": FORMAT_VERSION, "sends": sends}
         return {"made_for": made_for, "optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 
     def _build(self, lr_schedule: Any) -> None:

@@ -95,7 +95,8 @@ class EncodedEnv(VecEnv):
             base, self._rng, {"n_agents": share}, self._architecture.n_tracks
         )
         worlds = WIDTH * max(1, round(GROUP_SLOTS / (WIDTH * scenario.n_agents)))
-        return _Group(self._architecture, EpisodeEnv(worlds, scenario, 1 - 1 / horizon_of(base)))
+        env = EpisodeEnv(worlds, scenario, 1 - 1 / horizon_of(base), self._architecture.evades)
+        return _Group(self._architecture, env)
 
     def normalise_advantages(self, advantages: Array) -> None:
         """Take the twins' mean from advantages (steps, slots), and scale each group's to about 1.

@@ -23,9 +23,11 @@ class EpisodeEnv(TrainingEnv):
     - The rewards' unit follows from the prices, since the network sees those and no mean cost.
     """
 
-    def __init__(self, n_worlds: int, scenario: Scenario, gamma: float) -> None:
+    def __init__(self, n_worlds: int, scenario: Scenario, gamma: float, evades: bool) -> None:
         fuel_share = min(max(FARSIGHTED / scenario.n_steps, 0.2), 1.0)
-        super().__init__(n_worlds, scenario, gamma, {}, excess_share=1.0, fuel_share=fuel_share)
+        super().__init__(
+            n_worlds, scenario, gamma, {}, excess_share=1.0, fuel_share=fuel_share, evades=evades
+        )
         catalog = (
             0.5 * scenario.entropy_weight * scenario.n_tracks
             + 0.01 * scenario.error_weight * scenario.position_spread

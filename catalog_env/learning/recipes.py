@@ -109,14 +109,15 @@ def _make_envs(mixture: Mixture, record: dict[str, Any], made_for: dict[str, Any
     if record["format_version"] == 1:
         return VecMonitor(FiniteHorizon(n_worlds, scenario))
     memory = record.setdefault("running", {})
-    shaping = record.get("shaping", {})
+    architecture = Architecture.of(made_for, made_for["n_tracks"])
+    shaping = record.get("shaping", {}) | {"evades": architecture.evades}
     single_env = None
     if not mixture.varies:
         single_env = TrainingEnv(
             n_worlds, scenario, settings["gamma"], memory, _threads(), **shaping
         )
     if record["format_version"] >= ENCODED_VERSION:
-        return EncodedEnv(mixture, Architecture.of(made_for, made_for["n_tracks"]), single_env)
+        return EncodedEnv(mixture, architecture, single_env)
     return single_env
 
 

@@ -19,6 +19,9 @@ MEMORY = 1000  # [steps] of the running mean cost
 LASTING = 0.4  # The share of the horizon for which a change in error is taken to last.
 SOFTNESS = 3.0  # [nat] A track this far under ε is already worth a little.
 UNFOUND = 25.0  # [nat] About the excess that is charged for an object with no track.
+# The shares of the zone's price that an agent pays for predicted depth, and for true depth, while
+# it learns to evade. A miss is predicted for many steps, so its share is small.
+PREDICTED_SHARE, TRUE_SHARE = 0.1, 0.3
 
 
 @formula
@@ -71,6 +74,8 @@ class TrainingEnv(CatalogVecEnv):
     - It pays for the error that the covariances predict, since the true one is mostly luck. A look
       is credited at once with what it will save, by a potential that changes no optimal policy.
     - With an `excess_share`, the potential holds that share of the tracks' excess entropy too.
+    - Where it `evades`, it pays in each step for the misses that it predicts, and less for a true
+      intrusion. A good burn is then credited at once, and not a quarter of an orbit later.
     - Rewards are divided by the running mean cost over a horizon, so that values are near −1.
     - First episodes are cut to different lengths, so that every update sees all their parts.
 
@@ -86,6 +91,7 @@ class TrainingEnv(CatalogVecEnv):
         threads: int = 1,
         excess_share: float = 0.0,
         fuel_share: float = 1.0,
+        evades: bool = False,
     ) -> None:
         """Make the worlds.
 
@@ -98,6 +104,7 @@ class TrainingEnv(CatalogVecEnv):
         self._returns = np.zeros(n_worlds)
         self._excess_share, self._fuel_share = excess_share, fuel_share
         self._reserves = reserves(scenario)
+        self._evades = evades and bool(scenario.keep_out and scenario.burn_size)
 
     def reset(self) -> Array:
         """Start every world, and note the first potential."""
@@ -138,6 +145,21 @@ class TrainingEnv(CatalogVecEnv):
             * totals.mean(axis=1, keepdims=True)
         )
 
+    def _predicted_depth(self) -> Array:
+        """Return the depth (W, N) [s] of one step spent at each of an agent's predicted misses.
+
+        The zone is widened by the miss's σ, but at most doubled.
+        """
+        scenario, store = self.scenario, self.beliefs.internals.store
+        approaches = store["approach"]  # (W, N, neighbours, 5): the miss, its σ and its time
+        distances = np.linalg.norm(approaches[..., :3], axis=-1)
+        radius = scenario.keep_out or 0.0
+        radii = radius + np.minimum(approaches[..., 3], radius)
+        depths = ((1 - distances / radii).clip(0) * (approaches[..., 4] > 0)).sum(axis=-1)
+        if store.has("failed"):
+            depths *= ~store["failed"]
+        return np.asarray(scenario.time_step * depths)
+
     def _lasting(self) -> Array:
         """Return the number of steps (W, 1) for which a change in error is taken to last."""
         left = self.scenario.n_steps - self.beliefs.step
@@ -167,7 +189,10 @@ class TrainingEnv(CatalogVecEnv):
             + error
         )
         for term in effect_terms_of(scenario):
-            priced = getattr(scenario, term.price) * costs[..., column_of(term)]
+            amount = costs[..., column_of(term)]
+            if self._evades and term.name == "keep_out_depth":
+                amount = TRUE_SHARE * amount + PREDICTED_SHARE * self._predicted_depth()
+            priced = getattr(scenario, term.price) * amount
             cost += priced.sum(axis=1, keepdims=True) if scenario.team_reward else priced
         rewards = before - self._gamma * self._ahead - cost
         rewards = rewards * ((1 - self._gamma) / max(self._usual(cost), 1e-30))

@@ -30,6 +30,7 @@ def inputs_of(count, n_rows, **options):
         bool(s.keep_out),
         bool(s.burn_size),
         s.send_rule == "action",
+        bool(s.keep_out and s.burn_size),
     )
     return architecture, Encoder(architecture, s).inputs(envs.beliefs.observations[:, 0])
 

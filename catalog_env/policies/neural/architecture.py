@@ -22,7 +22,7 @@ from catalog_env.scenario.actions import BURNS
 
 PLAIN_VERSION = 2  # The format of a network that only chooses targets.
 ENCODED_VERSION = 3  # This format also has vector actions, burns and the zone.
-FORMAT_VERSION = 4  # The newest format, of a network that also chooses the track to send.
+FORMAT_VERSION = 4  # The newest format, of a network that chooses what to send, or that evades.
 
 
 class Architecture(NamedTuple):
@@ -30,7 +30,8 @@ class Architecture(NamedTuple):
 
     A `plain` network (format 2) only chooses targets, from the observation alone. With `zone` a
     network sees the keep-out zone, with `burns` it chooses burns too, and with `sends` the track to
-    send.
+    send. One that `evades` has both a zone and burns. It sees what each burn would do to a miss,
+    and the teammate that will pass nearest.
     """
 
     n_tracks: int
@@ -40,6 +41,7 @@ class Architecture(NamedTuple):
     zone: bool = False
     burns: bool = False
     sends: bool = False
+    evades: bool = False
 
     @classmethod
     def of(cls, made_for: Mapping[str, Any], n_tracks: int) -> "Architecture":
@@ -47,8 +49,10 @@ class Architecture(NamedTuple):
         plain = made_for["format_version"] == PLAIN_VERSION
         zone, burns = (not plain and bool(made_for[name]) for name in ("zone", "burns"))
         labelled = is_labelled(made_for)
-        sends = made_for["format_version"] == FORMAT_VERSION and labelled
-        return cls(n_tracks, labelled, plain, made_for["action_mode"], zone, burns, sends)
+        is_newest = made_for["format_version"] == FORMAT_VERSION
+        sends = is_newest and labelled and bool(made_for.get("sends", True))
+        evades = is_newest and zone and burns
+        return cls(n_tracks, labelled, plain, made_for["action_mode"], zone, burns, sends, evades)
 
     @property
     def row_size(self) -> int:
@@ -62,7 +66,7 @@ class Architecture(NamedTuple):
         if self.plain:
             return size
         if self.zone:
-            size += ZONE_SIZE + self.n_tracks * APPROACH_SIZE
+            size += ZONE_SIZE + (self.n_tracks + self.evades) * APPROACH_SIZE
         return size + N_LIMITS + N_SCENARIO_FEATURES
 
     @property
@@ -92,11 +96,13 @@ class Architecture(NamedTuple):
             "news": 8 if self.sends else 0,
             "course": 0 if self.plain else 8,
             "approach": 8 if self.zone else 0,
+            "evasion": 8 if self.evades else 0,
         }
         per_agent = {
             "own": OWN_FEATURES,
             "scenario": 0 if self.plain else N_SCENARIO_FEATURES,
             "zone": 8 if self.zone else 0,
+            "teammate": 16 if self.evades else 0,
         }
         return {"embed": per_track, "own": per_agent}
 

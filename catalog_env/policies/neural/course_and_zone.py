@@ -1,4 +1,4 @@
-"""The features that format 3 adds: each track's course, the keep-out zone and the scenario."""
+"""The features that formats 3 and 4 add: each track's course, the zone and the scenario."""
 
 import math
 
@@ -17,7 +17,7 @@ from catalog_env.compiler import (
     write,
 )
 from catalog_env.compiler.fields import read_into
-from catalog_env.compiler.functions import log, maximum, where
+from catalog_env.compiler.functions import cos_sin, log, maximum, sqrt, where
 from catalog_env.compiler.vectors import norm, vector
 from catalog_env.model.observation.layout import (
     APPROACH,
@@ -89,6 +89,32 @@ def _approach_features(values: Lanes) -> Lanes:
 
 
 @formula
+def _evasion_features(values: Lanes) -> Lanes:
+    """Return 8 features of what a burn along each axis would do to a near miss.
+
+    By the CWH equations, a burn moves the agent by Φᵣᵥ·Δv until the closest approach. Only the part
+    of that along the miss changes the distance, to first order. The features weigh it at two scales
+    of nearness, and leave to the network whether to burn, and which way.
+    """
+    approach = named(APPROACH, values)
+    angle = approach.miss_time * (math.pi / 2)  # [rad] of the orbit
+    cosine, sine = cos_sin(angle)
+    turned = 2.0 * (1.0 - cosine)
+    x, y, z = approach.miss_direction
+    widening = -vector(x * sine - y * turned, x * turned + y * (4.0 * sine - 3.0 * angle), z * sine)
+    is_ahead = approach.miss_time > 0.0
+    inside = where(is_ahead, sqrt(maximum(1.0 - approach.miss_distance / 0.55, 0.0)), 0.0)
+    near = where(is_ahead, maximum(1.0 - approach.miss_distance / 0.75, 0.0), 0.0)
+    return 8.0 * vector(inside * widening, near * widening, inside, inside * sine)
+
+
+@formula
+def _teammate_features(values: Lanes) -> Lanes:
+    """Return 16 features of a teammate's approach: a track's, but smaller, since none is pooled."""
+    return 0.25 * vector(_approach_features(values), _evasion_features(values))
+
+
+@formula
 def _target_prior(values: Lanes, limits: Lanes) -> Lanes:
     """Return a track's prior logit as a target, for the scenario's own number of tracks."""
     return prior_logit(values, 1.0 + log(limits[3]))
@@ -125,6 +151,7 @@ def write_course_and_zone(
     zone_start = OWN_SIZE + n_rows * row_size
     constants_start = inputs.shape[1] - N_LIMITS - N_SCENARIO_FEATURES
     column = TRACK_FEATURES + 8 * (row_size > TRACK_SIZE)
+    evades = constants_start > zone_start + ZONE_SIZE + n_rows * APPROACH_SIZE
     for n in range(len(own) // WIDTH):
         seen.own = read_into(seen.own, inputs, n, 0)
         seen.limits = read_into(seen.limits, inputs, n, constants_start)
@@ -141,6 +168,9 @@ def write_course_and_zone(
                 OWN_FEATURES + N_SCENARIO_FEATURES,
                 vector(read_into(seen.zone, inputs, n, zone_start), 0.0),
             )
+        if evades:
+            teammate = read_into(seen.approach, inputs, n, constants_start - APPROACH_SIZE)
+            write(own, n, OWN_FEATURES + N_SCENARIO_FEATURES + 8, _teammate_features(teammate))
         for j in range(n_rows):
             seen.track = read_into(seen.track, inputs, n, OWN_SIZE + j * row_size)
             write(rows[j], n, column, _course_features(seen.own, seen.track, seen.limits))
@@ -153,6 +183,8 @@ def write_course_and_zone(
                     seen.approach, inputs, n, zone_start + ZONE_SIZE + j * APPROACH_SIZE
                 )
                 write(rows[j], n, column + 8, _approach_features(approach))
+                if evades:
+                    write(rows[j], n, column + 16, _evasion_features(approach))
     for n in range(len(own)):
         for j in range(track_count(inputs, n, n_rows), n_rows):
             rows[j, n] = 0

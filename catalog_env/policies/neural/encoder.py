@@ -52,6 +52,11 @@ def _write_rate_changes(
         write(out, b, 0, chosen_change(seen.own, seen.chosen, seen.limits, read(turns, b, 1)))
 
 
+def _nearest(approaches: Array) -> Array:
+    """Return for each agent the row of its `approaches` (agents, rows, 6) with the least miss."""
+    return approaches[np.arange(len(approaches)), approaches[..., 0].argmin(axis=1)]
+
+
 class Encoder:
     """Converts a scenario's observations to a network's inputs, and its choices to actions.
 
@@ -128,6 +133,9 @@ class Encoder:
                 start = ObservationLayout(layout.n_agents, layout.n_tracks, layout.labelled).size
                 size = ZONE_SIZE + layout.n_tracks * APPROACH_SIZE
                 zone[:, :size] = seen[:, start : start + size]
+                if architecture.evades and layout.n_agents > 1:
+                    rows = seen[:, start + size :][:, : (layout.n_agents - 1) * APPROACH_SIZE]
+                    zone[:, -APPROACH_SIZE:] = _nearest(rows.reshape(len(seen), -1, APPROACH_SIZE))
         return inputs
 
     def likeliest(self, outputs: Array) -> Array:
