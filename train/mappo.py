@@ -28,6 +28,7 @@ FIRST_SEED = 2**62  # Training episodes are far from those that are tuned on or 
 HEADS = 4  # of the attention over tracks
 CHECKPOINTS = 10  # that a run keeps, evenly spaced in steps
 FORBIDDEN = -1e8  # The logit of a masked action.
+RELUCTANCE = 6.0  # The first logit of making no burn. A few random burns spoil an episode.
 
 
 def settings_from(arguments: list[str] | None = None) -> argparse.Namespace:
@@ -87,6 +88,8 @@ class Actor(nn.Module):
         for head in (self.track_head, self.own_head):
             nn.init.orthogonal_(head.weight, 0.01)
             nn.init.zeros_(head.bias)
+        if self.action_mode == "target" and self.n_burns:
+            self.own_head.bias.data[3] = RELUCTANCE
 
     def forward(self, observations: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
         """Return the tracks' embeddings (steps, …, T, width) and the summary (steps, …, size).
@@ -218,7 +221,8 @@ def loss_of(
     parts = actor.distributions(tracks, summaries, batch.get("masks"))
     actions = batch["actions"].unbind(-1)
     logs = sum(part.log_prob(action) for part, action in zip(parts, actions, strict=True))
-    entropy = sum(part.entropy() for part in parts)
+    # The bonus is for the aim alone, so that it does not push an agent to burn at random.
+    entropy = sum(part.entropy() for part in parts[: 1 if actor.action_mode == "target" else 3])
     advantages = batch["advantages"] - batch["advantages"].mean()
     advantages = advantages / (advantages.square().mean().sqrt() + 1e-8)
     ratios = (logs - batch["logs"]).exp()

@@ -32,6 +32,8 @@ FIRST_SEED = 2**62  # Training episodes are far from those that are tuned on or 
 HEADS = 4  # of the attention over tracks
 CHECKPOINTS = 10  # that a run keeps, evenly spaced in steps
 FORBIDDEN = -1e8  # The value of a masked action.
+# A few random burns spoil an episode. So making none starts with an advantage, and they are rare.
+RELUCTANCE, RANDOM_BURNS = 0.1, 0.015
 
 
 def settings_from(arguments: list[str] | None = None) -> argparse.Namespace:
@@ -92,6 +94,8 @@ class QNetwork(nn.Module):
         for head in (self.track_head, self.own_head):
             nn.init.orthogonal_(head.weight, 0.01)
             nn.init.zeros_(head.bias)
+        if self.n_burns:
+            self.own_head.bias.data[3] = RELUCTANCE
 
     def forward(self, observations: Tensor, masks: Tensor, memory: Tensor) -> tuple[Any, Tensor]:
         """Return the values (steps, …, choices) of each number of the action, and the summaries.
@@ -185,7 +189,10 @@ def play(envs: Any, network: QNetwork, epsilon: float, seed: int, device: str) -
         parts, summaries = network(step["observations"][None], step["masks"][None], memory)
         step["memory"], memory = memory, summaries[0]
         at_random = best_of([torch.rand_like(part) * (part > FORBIDDEN) for part in parts])[0]
-        explores = torch.rand(at_random.shape, device=device) < epsilon
+        chances = torch.full((len(parts),), epsilon, device=device)
+        if network.n_burns:
+            chances[1] = min(epsilon, RANDOM_BURNS)
+        explores = torch.rand(at_random.shape, device=device) < chances
         step["actions"] = torch.where(explores, at_random, best_of(parts)[0])
         chosen = step["actions"].cpu().numpy().reshape(envs.action_space.shape)
         observations, rewards, terminated, _, _ = envs.step(chosen)
