@@ -1,7 +1,7 @@
 """MAPPO and IPPO (Yu et al. 2022) in one file, to read, copy and change.
 
     python train/mappo.py --scenario inspector-v1 --steps 2000000 --seed 0 --out runs/mappo
-    python train/mappo.py --critic local --out runs/ippo
+    python train/mappo.py --critic local --learning-rate 0.003 --out runs/ippo
     catalog-env score runs/mappo/model.pt --suite 2 --task inspector
 
 All agents share one network, which reads the raw observation. They learn from the team's reward.
@@ -49,7 +49,7 @@ def settings_from(arguments: list[str] | None = None) -> argparse.Namespace:
     add("--epochs", type=int, default=3, help="passes over each batch of episodes")
     add("--minibatch", type=int, default=512, help="agent-steps in an update")
     add("--chunk", type=int, default=10, help="steps through which the memory is trained")
-    add("--learning-rate", type=float, default=3e-3, help="at first; it falls linearly to zero")
+    add("--learning-rate", type=float, default=1.5e-3, help="at first; it falls linearly to zero")
     add("--gamma", type=float, default=0.98, help="the discount")
     add("--gae-lambda", type=float, default=0.9, help="of the advantage estimate")
     add("--clip", type=float, default=0.2, help="PPO's limit on the change of a probability")
@@ -61,6 +61,20 @@ def layers(*sizes: int) -> nn.Sequential:
     """Return linear layers of these sizes, each followed by a ReLU."""
     pairs = itertools.pairwise(sizes)
     return nn.Sequential(*(part for pair in pairs for part in (nn.Linear(*pair), nn.ReLU())))
+
+
+def repeatable_draw(distribution: Any, observations: Any, number: int) -> Tensor:
+    """Return a normal's mean, or draw a choice with the observations' late digits as the dice.
+
+    The likeliest choice would play badly. A policy that spreads its wish to turn over many tracks
+    has coasting as its likeliest choice, and would never turn. `number` gives each part of an
+    action dice of its own.
+    """
+    if isinstance(distribution, Normal):
+        return distribution.mean
+    dice = np.sum(observations, axis=-1, dtype=float) * 100 * math.pi ** (number + 1) % 1
+    totals = distribution.probs.cumsum(dim=-1)
+    return (totals <= torch.as_tensor(dice)[:, None] * totals[:, -1:]).sum(dim=-1)
 
 
 class Actor(nn.Module):
@@ -136,14 +150,17 @@ class Actor(nn.Module):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
-        """Return each row's likeliest action, and its memory. This is how `score` plays it."""
+        """Return each row's action, and its memory. This is how `score` plays it."""
         memory = torch.zeros(len(observation), self.size) if state is None else state
         if episode_start is not None:
             memory = memory * torch.as_tensor(~episode_start)[:, None]
         tracks, summaries = self(torch.as_tensor(observation)[None], memory)
         masks = None if action_masks is None else torch.as_tensor(action_masks)
         parts = self.distributions(tracks[0], summaries[0], masks)
-        actions = [part.mode if deterministic else part.sample() for part in parts]
+        if deterministic:
+            actions = [repeatable_draw(part, observation, k) for k, part in enumerate(parts)]
+        else:
+            actions = [part.sample() for part in parts]
         return torch.stack(actions, dim=-1).squeeze(-1).numpy(), summaries[0]
 
 

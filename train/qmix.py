@@ -55,7 +55,7 @@ def settings_from(arguments: list[str] | None = None) -> argparse.Namespace:
     add("--minibatch", type=int, default=512, help="agent-steps in an update")
     add("--chunk", type=int, default=12, help="successive steps that are replayed together")
     add("--learning-rate", type=float, default=1e-3, help="at first; it falls linearly to zero")
-    add("--gamma", type=float, default=0.95, help="the discount")
+    add("--gamma", type=float, default=0.98, help="the discount")
     add("--td-lambda", type=float, default=0.8, help="of the targets")
     add("--target-rate", type=float, default=0.01, help="at which the target networks follow")
     add("--epsilon", type=float, default=0.02, help="the least chance of a random action")
