@@ -77,14 +77,14 @@ def _work(scenario: Scenario) -> Iterator[tuple[Callable[..., Any], list[Any], f
         yield propagate_cwh, [(6,), M], states
     yield within, [(3,), (3,), ()], agents * (scenario.n_objects + tracks)
     if switches["has_blind_spots"]:
-        yield visible, [(6,), (6,), (4,), M], agents * tracks
+        yield visible, [(6,), (6,), (), (4,), M], agents * tracks
     kicks = scenario.n_objects if scenario.object_acceleration else 0
     yield noise.normal3, [KEY, KEY], detections + kicks
     yield predicted_covariance, [P, B, M], models * tracks
     update = robust_update if switches["robust"] else ekf_update
     yield update, [(6,), P, (6,), (3,), ()], models * detections
     yield (lambda error, P: (entropy(P), nees(error, P))), [(6,), P], tracks
-    yield _track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (), M], agents * tracks
+    yield _track_row, [P, (3,), (3,), (3,), (3,), (4,), FLAGS, (3,), M], agents * tracks
     if scenario.keep_out:
         chords = agents * (tracks + agents - 1) * (NODES - 1)
         yield _foreseen, [(3, 6), (6,)], chords
