@@ -10,7 +10,7 @@ from catalog_env.policies.neural.formats import read_weights
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs
 
-from .avoidance import Avoiding, with_avoidance
+from .avoidance import Avoiding, can_dodge, with_avoidance
 
 
 class ShippedNetwork(Avoiding, NetworkPolicy):
@@ -31,5 +31,9 @@ class ShippedNetwork(Avoiding, NetworkPolicy):
         self._warn_about(scenario)
 
     def act(self, beliefs: Beliefs) -> Array:
-        """Return the network's actions, and with `avoid` the rule's burns."""
-        return with_avoidance(super().act(beliefs), beliefs, self.parameters)
+        """Return the network's actions. With `avoid`, the rule's burns replace any of its own."""
+        actions = super().act(beliefs)
+        burns_itself = self.made_for.get("burns") and beliefs.scenario.burn_size
+        if burns_itself and self.parameters.avoid and can_dodge(beliefs.scenario):
+            actions = actions[..., 0]
+        return with_avoidance(actions, beliefs, self.parameters)

@@ -13,6 +13,7 @@ from catalog_env.baselines.acbba import ACBBA
 from catalog_env.baselines.auction.standalone import Auction
 from catalog_env.baselines.cbba import CBBA
 from catalog_env.baselines.dodge import Dodge
+from catalog_env.baselines.evader import Evader
 from catalog_env.baselines.glide import Glide
 from catalog_env.baselines.greedy import Greedy
 from catalog_env.baselines.hysteresis import Hysteresis
@@ -31,6 +32,7 @@ __all__ = [
     "PPO",
     "Auction",
     "Dodge",
+    "Evader",
     "Glide",
     "Greedy",
     "Hysteresis",

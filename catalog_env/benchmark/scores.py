@@ -12,16 +12,17 @@ from catalog_env._support.files.outputs import PathLike, check_output, write_tex
 from catalog_env._support.files.results import SUFFIXES, reading
 from catalog_env._support.notebooks import pandas
 from catalog_env.benchmark import csv_file, json_file, latex, merging, printing
-from catalog_env.benchmark.cards import ScoreData
+from catalog_env.benchmark.cards import Card, ScoreData
 from catalog_env.benchmark.differences import Difference, differences
 from catalog_env.benchmark.score_table import ScoreTable, scores_of, table_of
 from catalog_env.evaluation.patterns import matching
-from catalog_env.evaluation.submissions import Labelled, check_label
+from catalog_env.evaluation.submissions import AT_STEPS, Labelled, check_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEADERBOARD = Path(__file__).with_name("leaderboard.json")
+CURVES = Path(__file__).with_name("learning-curves.json")
 
 
 def _read_table(path: Path) -> ScoreTable:
@@ -115,9 +116,16 @@ class Scores(ScoreData):
     def select(self, *policies: int | str, tasks: str | Iterable[str] | None = None) -> "Scores":
         """Return only these policies, in this order, or else all; and only these `tasks`.
 
-        catalog_env.leaderboard().select("greedy, tuned", tasks=["paper", "swarm"])
+        A learning curve's label, without its steps, stands for all of its checkpoints.
+
+            catalog_env.leaderboard().select("greedy, tuned", tasks=["paper", "swarm"])
         """
-        chosen = replace(self, cards=tuple(self[key] for key in policies) or self.cards)
+        cards: list[Card] = []
+        for key in policies:
+            curve = [card for card in self if card.policy.rpartition(AT_STEPS)[0] == key]
+            is_label = any(card.policy == key for card in self)
+            cards += curve if key and curve and not is_label else [self[key]]
+        chosen = replace(self, cards=tuple(cards) or self.cards)
         if tasks is None:
             return chosen
         names = [tasks] if isinstance(tasks, str) else list(tasks)
@@ -168,12 +176,16 @@ class Scores(ScoreData):
         return Scores.load(self, *others)
 
 
-def leaderboard() -> Scores:
+def leaderboard(*, curves: bool = False) -> Scores:
     """Return the published rows of suite 2, as scores to merge with yours.
 
     They have each episode's return, and the means of the other metrics.
 
+    Args:
+        curves: Return instead the checkpoints of the rows that were trained from nothing, for
+            `Scores.plot_curves`. They merge with yours if you score with `episodes=32`.
+
     Example:
         print(leaderboard().merge(score({"mine": "greedy"}, suite=2)))
     """
-    return Scores.load(LEADERBOARD)
+    return Scores.load(CURVES if curves else LEADERBOARD)

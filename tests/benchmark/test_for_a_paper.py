@@ -145,6 +145,21 @@ def test_a_wrong_path_of_checkpoints_is_refused(checkpoints, wrong, message):
         quick({"mine": wrong(checkpoints)})
 
 
+def test_the_published_curves_are_of_the_rows_from_nothing_and_merge_with_a_users(board):
+    curves = catalog_env.leaderboard(curves=True)
+    rows = {card.policy for card in board if re.search(r", \d+M$", card.policy)}
+    assert {card.policy.partition(" @ ")[0] for card in curves} == rows
+    for row in rows:
+        cards = [board[row], *curves.select(row)]
+        assert [len(card.runs) for card in cards] == [3] * 11
+        # The last checkpoint is the network that was scored, on the first of the same episodes.
+        for task in SUITES[2]:
+            last, whole = (card.results[task]["return"].values for card in (cards[-1], cards[0]))
+            assert np.isclose(last, whole[:32], rtol=1e-3).sum() >= 8
+    merged = quick("cbba").merge(curves.select("MAPPO, 2M", tasks="paper"))
+    assert len(merged.plot_curves().legends[0].texts) == 2
+
+
 def test_a_curve_needs_checkpoints(board):
     with pytest.raises(InputError, match="no checkpoints"):
         board.plot_curves()

@@ -50,7 +50,7 @@ def test_a_users_plain_baselines_leave_the_leaderboards_rows_as_they_are():
     assert merged["hysteresis"].scores["paper"].value < 0.5
     assert "swarm            not scored" in str(merged)
     shared = {card.policy for card in board} & {*installed_policies()}
-    assert shared == {"idle"}  # That one is at its defaults.
+    assert shared == {"idle", "evader"}  # Those are at their defaults.
 
 
 def test_a_score_is_the_units_mean_cost_over_the_policys():

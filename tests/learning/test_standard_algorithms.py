@@ -100,6 +100,19 @@ def test_a_checkpoint_plays_where_its_script_is_not_found(run):
     assert float(printed) == catalog_env.evaluate(model, 2, 0, scenario)[0]["return"].mean
 
 
+def test_repeatable_draws_have_the_policys_probabilities_and_never_take_a_masked_choice():
+    chances = torch.tensor([0, 0.5, 0.3, 0, 0.2, 0])
+    logits = chances.log().clamp(min=mappo.FORBIDDEN).expand(20_000, -1)
+    seen = np.random.default_rng(0).uniform(-1, 1, (20_000, 30)).astype(np.float32)
+    first, second = (
+        mappo.repeatable_draw(torch.distributions.Categorical(logits=logits), seen, number)
+        for number in range(2)
+    )
+    together = np.bincount(6 * first + second, minlength=36).reshape(6, 6) / len(seen)
+    np.testing.assert_allclose(together, np.outer(chances, chances), atol=0.01)
+    assert not together[chances == 0].any()
+
+
 def test_advantages_with_no_values_are_discounted_sums():
     settings = mappo.settings_from(["--gamma", "0.5", "--gae-lambda", "1"])
     rewards, playing = torch.tensor([[1.0], [2], [4]]), torch.ones(3, 1, 1, dtype=bool)

@@ -31,7 +31,21 @@ def nearest(history):
 @pytest.mark.parametrize("name", sorted(installed_policies()))
 def test_every_baseline_clears_a_pass_with_avoid_and_only_then(name):
     assert nearest(flown(f"{name}:avoid=true")) > 20
-    assert nearest(flown(f"{name}:avoid=false")) == pytest.approx(5, abs=1)
+    if name != "evader":  # It has burns of its own.
+        assert nearest(flown(f"{name}:avoid=false")) == pytest.approx(5, abs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_evader_keeps_its_zone_clear_with_burns_of_its_own():
+    evader, cbba, dodge = catalog_env.evaluate(["evader", "cbba", "dodge"], 64, 0, "proximity")
+    assert evader["keep_out_depth"].mean < 0.05 * cbba["keep_out_depth"].mean
+    assert evader["return"].mean > dodge["return"].mean / 1.3
+
+
+def test_evader_warns_of_a_zone_that_it_was_not_trained_for():
+    with pytest.warns(UserWarning, match="far from that in keep_out\\."):
+        catalog_env.evaluate("evader", 2, scenario="proximity", duration=80, keep_out=50)
 
 
 def test_cbba_that_avoids_is_dodge():

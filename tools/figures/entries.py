@@ -6,7 +6,6 @@ a row in runs/leaderboard. Delete a piece to measure it again.
 
 import json
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +16,27 @@ import catalog_env
 from catalog_env import Scores
 from catalog_env._support.files.outputs import write_text
 from catalog_env.benchmark.scores import LEADERBOARD
+from catalog_env.evaluation.submissions import AT_STEPS
 from catalog_env.scenario.tasks import SUITES
 from tools.figures.tuned import tuned_once
 
 TASKS = SUITES[2]
 KEPT = Path("runs/leaderboard")
-MINUTES, BLOCKS = 3, 8
+TRIALS = Path(__file__).with_name("from_nothing") / "trials"
+BLOCKS = 8
 FRESH_SEED = 2 * 10**12
 BLIND = "greedy:teammate_target=0,teammate_angle=0,teammate_gain=0"
 RIVALS = ("greedy", "lookahead", "cbba", "hysteresis", "round_robin", "glide")
 # Each row's label. None is the plain name of a baseline that plays otherwise here, since a user's
 # own row of that name would be merged with it.
-LABELS = {"learned": "learned, all runs", "greedy_all": "greedy, all weights"}
+LABELS = {"learned": "learned, all runs", "evader": "evader", "greedy_all": "greedy, all weights"}
 LABELS |= {name: f"{name}, tuned" for name in RIVALS} | {"blind": "greedy, tuned blind"}
-LABELS |= {"stock": "stock PPO", "pilot": "pilot, avoiding", "idle": "idle"}
+LABELS |= {"pilot": "pilot, avoiding", "idle": "idle"}
+# The rows that from_nothing.py trains, each with its algorithm and its budget in agent-steps.
+FROM_NOTHING = {name: (name, 2_000_000) for name in ("mappo", "ippo", "qmix", "sb3")}
+FROM_NOTHING |= {f"catalog-train-{n}m": ("catalog-train", n * 10**6) for n in (2, 10)}
+LABELS |= {"mappo": "MAPPO, 2M", "ippo": "IPPO, 2M", "qmix": "QMIX, 2M", "sb3": "SB3 PPO, 2M"}
+LABELS |= {f"catalog-train-{n}m": f"catalog-train, {n}M" for n in (2, 10)}
 
 
 def tuned(row: str, task: str) -> str:
@@ -43,35 +49,13 @@ def tuned(row: str, task: str) -> str:
     return tuned_once(TUNED, row, policy, task, suite=2)
 
 
-def stock_ppo(task: str) -> Path:
-    """SB3's PPO and MlpPolicy as in examples/sb3_shared_policy.py, for `learned`'s time."""
-    if not (path := KEPT / f"ppo-{task}.zip").exists():
-        import torch
-        from stable_baselines3 import PPO
-        from stable_baselines3.common.vec_env import VecNormalize
-
-        from catalog_env.learning import CatalogVecEnv
-
-        torch.set_num_threads(1)
-        envs = VecNormalize(CatalogVecEnv(64, TASKS[task].preset), norm_obs=False, gamma=0.97)
-        settings = {"n_steps": 64, "batch_size": 1024, "gamma": 0.97, "learning_rate": 1e-3}
-        model = PPO("MlpPolicy", envs, seed=10**6, **settings)
-        end = time.monotonic() + 60 * MINUTES
-        while time.monotonic() < end:
-            model.learn(1, reset_num_timesteps=False)
-        model.save(path)
-    return path
-
-
 def _entry(row: str, task: str) -> object:
     if row == "learned":
         return [f"learned:run={run}" for run in range(3)]
-    if row == "stock":
-        return f"{stock_ppo(task)}:vecnormalize=none"
     if row == "pilot":  # It was not trained there, so it takes the rule as tuned for `learned`.
         rule = ":avoid=true,sigmas=0.897,lead=0.843,patience=4.56"
         return row + rule if task == "proximity" else row
-    if row == "idle" or (row, task) == ("glide", "breakup"):
+    if row in ("idle", "evader") or (row, task) == ("glide", "breakup"):
         return row
     return tuned(row, task)
 
@@ -83,28 +67,31 @@ def scored(row: str, task: str) -> Path:
     return path
 
 
-def _slim(entry: Any) -> Any:
+def slim(entry: Any) -> Any:
     """A score file's document, in which only the returns are by episode."""
     if isinstance(entry, list):
-        return list(map(_slim, entry))
+        return list(map(slim, entry))
     if not isinstance(entry, dict):
         return entry
-    kept = {key: _slim(value) for key, value in entry.items() if key != "values"}
+    kept = {key: slim(value) for key, value in entry.items() if key != "values"}
     for summary in kept["tasks"].values() if "runs" in kept else ():
         summary.pop("returns", None)  # It follows from the runs.
     return kept
 
 
-def publish(rows: list[str]) -> None:
-    """Put these rows in the leaderboard that the package ships, and keep its other rows."""
-    parts: list[Any] = [scored(row, task) for row in rows for task in TASKS]
-    board = catalog_env.leaderboard()
-    if others := {card.policy for card in board} - {LABELS[row] for row in rows}:
-        parts.append(board.select(*others))
+def publish(parts: list[Any], path: Path) -> None:
+    """Put these scores into a file that the package ships, and keep the file's other rows."""
     scores = Scores.load(parts)
-    labels = [card.policy for card in scores]
-    scores = scores.select(*(label for label in LABELS.values() if label in labels))
-    write_text(LEADERBOARD, json.dumps(_slim(scores.to_dict()), separators=(",", ":")) + "\n")
+    shipped = Scores.load(path) if path.exists() else ()
+    if others := {card.policy for card in shipped} - {card.policy for card in scores}:
+        scores = scores.merge(shipped.select(*others))
+
+    def place(label: str) -> tuple[int, int]:
+        row, _, steps = label.partition(AT_STEPS)
+        return list(LABELS.values()).index(row), int(steps or 0)
+
+    ordered = scores.select(*sorted((card.policy for card in scores), key=place))
+    write_text(path, json.dumps(slim(ordered.to_dict()), separators=(",", ":")) + "\n")
 
 
 def fresh_returns(task: str) -> np.ndarray:
@@ -119,6 +106,9 @@ def fresh_returns(task: str) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:] or not set(sys.argv[1:]) <= LABELS.keys():
-        sys.exit(f"Name some rows, among: {' '.join(LABELS)}.")
-    publish(sys.argv[1:])
+    known = [row for row in LABELS if row not in FROM_NOTHING]
+    if not sys.argv[1:] or not set(sys.argv[1:]) <= set(known):
+        sys.exit(f"Name some rows, among: {' '.join(known)}.")
+    for row in sys.argv[1:]:
+        tasks = ["proximity"] if row == "evader" else list(TASKS)
+        publish([scored(row, task) for task in tasks], LEADERBOARD)

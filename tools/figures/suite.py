@@ -1,7 +1,9 @@
 """Suite 2's tables: the leaderboard, the tests that a task has to pass, and the price of fuel."""
 
 import functools
+import json
 from dataclasses import replace
+from statistics import geometric_mean
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from catalog_env.benchmark.intervals import over_episodes, resampled
 from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.model.costs.terms import COST_TERMS
 from tools.figures import entries
-from tools.figures.entries import BLOCKS, TASKS
+from tools.figures.entries import BLOCKS, FROM_NOTHING, TASKS
 from tools.figures.markdown import table
 from tools.figures.measured import Commands
 
@@ -20,10 +22,15 @@ NAMES = {
     "greedy_all": "`greedy`, all weights tuned",
     "cbba": "`cbba` or `dodge`, tuned",
     "blind": "`greedy`, tuned blind",
-    "stock": "Stock SB3 PPO, 1 run",
     "pilot": "`pilot`, trained on `paper`",
     "idle": "`idle`",
-}
+    "evader": "`evader`",
+    "catalog-train-2m": "`catalog-train`, 2M",
+    "catalog-train-10m": "`catalog-train`, 10M",
+} | {row: entries.LABELS[row] for row in ("mappo", "ippo", "qmix", "sb3")}
+# The rows whose networks have hand-made features and first logits, and train on shaped rewards.
+SHAPED = ("learned", "pilot", "evader", "catalog-train-2m", "catalog-train-10m")
+LONG_TRAINED = ("learned", "evader")
 COLUMNS = [f"`{task}`" for task in TASKS]
 SAMPLES, FLOOR_EPISODES = 1000, 64
 
@@ -42,24 +49,32 @@ def _name(card: Card) -> str:
 
 def _ranked(mode: str) -> list[Card]:
     """By the total or, where there is none, by the tasks that it can play."""
-    cards = [card for card in _scores() if card.results["paper"].action_mode == mode]
+    cards = [card for card in _scores() if card.results["proximity"].action_mode == mode]
     return sorted(cards, key=lambda card: -np.log([s.value for s in card.scores.values()]).mean())
 
 
+def _group(card: Card) -> str:
+    if card.policy in FROM_NOTHING:
+        return "from_nothing"
+    return "long_trained" if card.policy in LONG_TRAINED else "by_hand"
+
+
 def ranking(words: list[str], _: Commands) -> str:
-    """One action mode's scores, or the named rows'. With "brief", they have no intervals."""
+    """One action mode's scores, or those of some groups or rows. "brief" drops the intervals."""
     is_brief = "brief" in words
     mode, *labels = (word for word in words if word != "brief")
 
     def row(card: Card) -> list[str]:
-        cells = [str(card.scores.get(task, "cannot play")) for task in TASKS]
+        absent = "–" if card.policy == "evader" else "cannot play"
+        cells = [str(card.scores.get(task, absent)) for task in TASKS]
         cells.append(str(card.total or "none"))
         cells = [cell.partition(" (")[0] if is_brief else cell for cell in cells]
-        if card.policy not in ("stock", "idle"):  # Its burns are the hand-made rule's.
+        if card.policy not in (*FROM_NOTHING, "evader", "idle"):  # It burns by the hand-made rule.
             cells[list(TASKS).index("proximity")] += " †"
-        return [_name(card), mode, str(card.knowledge), *cells]
+        name = _name(card) + (" ‡" if card.policy in SHAPED else "")
+        return [name, mode, str(card.knowledge), *cells]
 
-    cards = [card for card in _ranked(mode) if not labels or card.policy in labels]
+    cards = [c for c in _ranked(mode) if not labels or {c.policy, _group(c)} & set(labels)]
     return table(["Policy", "Action mode", "Knows", *COLUMNS, "Total"], map(row, cards))
 
 
@@ -82,7 +97,8 @@ def _criteria(task: str) -> dict[str, str]:
         return text if passes else f"**{text}, missed**"
 
     scores = _scores()
-    best = max(_ranked("target"), key=lambda card: card.scores[task].value)
+    playing = [card for card in _ranked("target") if task in card.scores]
+    best = max(playing, key=lambda card: card.scores[task].value)
     least = min(cost_of(card, task) for card in scores if task in card.scores)
     greedy, clock = cost_of(scores["greedy"], task), scores["round_robin"].scores[task].value
     unaided = cost_of(scores["blind"], task)
@@ -127,7 +143,7 @@ def fuel_prices(factors: list[str], _: Commands) -> str:
             ratios.append(unit / own)
         return float(np.exp(np.log(ratios).mean()))
 
-    cards = [card for card in _ranked("target") if card.policy not in ("blind", "stock", "idle")]
+    cards = [c for c in _ranked("target") if c.total and c.policy not in ("blind", "idle")]
     totals = np.array([[total(card, float(factor)) for factor in factors] for card in cards])
     ranks = (-totals).argsort(axis=0).argsort(axis=0) + 1
     rows = (
@@ -142,7 +158,7 @@ def truth(words: list[str], _: Commands) -> str:
     (metric,) = words
     rows = []
     for mode in ("target", "torque"):
-        cards = [card for card in _ranked(mode) if metric in card.results["paper"].metrics]
+        cards = _ranked(mode)
         for card in cards:
             cells = []
             for task in TASKS:
@@ -192,5 +208,36 @@ def cost_shares(rows: list[str], _: Commands) -> str:
     return table(["Cost term", *COLUMNS], lines)
 
 
-MAKERS = {"ranking": ranking, "criteria": criteria, "fuel_prices": fuel_prices}
+def trials(_: list[str], __: Commands) -> str:
+    """The settings that each algorithm tried, with their scores. The best are in bold."""
+    rows = []
+    for name in ("mappo", "ippo", "qmix", "sb3"):
+        paths = sorted(entries.TRIALS.glob(f"{name}-*.json"))
+        tried = [json.loads(path.read_text("utf-8")) for path in paths]
+        totals = [geometric_mean(trial["scores"].values()) for trial in tried]
+        cells = []
+        for trial, total in zip(tried, totals, strict=True):
+            changes = trial["settings"].items() - (tried[0]["settings"].items() if cells else {})
+            text = ", ".join(f"`{key}={value}`" for key, value in sorted(changes))
+            cells.append(
+                f"{text}: " + (f"**{total:.3f}**" if total == max(totals) else f"{total:.3f}")
+            )
+        rows.append([entries.LABELS[name].partition(",")[0], cells[0], "; ".join(cells[1:])])
+    return table(["Algorithm", "First trial", "One change in each other trial"], rows)
+
+
+def curves(words: list[str], _: Commands) -> str:
+    """Draw the shipped learning curves into the named picture."""
+    (name,) = words
+    catalog_env.leaderboard(curves=True).plot_curves(f"docs/{name}")
+    return f"![Score against training steps, on each task and in total]({name})"
+
+
+MAKERS = {
+    "trials": trials,
+    "curves": curves,
+    "ranking": ranking,
+    "criteria": criteria,
+    "fuel_prices": fuel_prices,
+}
 MAKERS |= {"truth": truth, "cost_shares": cost_shares}
