@@ -38,7 +38,7 @@ def settings_from(arguments: list[str] | None = None) -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--out", default="runs/mappo", help="the run's folder")
-    add("--scenario", default="paper", help="a preset or a scenario file")
+    add("--scenario", default="paper", help="a preset, as inspector-v1, or a scenario file")
     add("--steps", type=int, default=2_000_000, help="agent-steps to train for")
     add("--seed", type=int, default=0, help="of the network and its episodes")
     add("--device", default="cpu", help="torch's device, such as cuda")
@@ -269,6 +269,12 @@ def save(thing: Any, path: Path) -> None:
     draft.replace(path)
 
 
+def fixed_settings(settings: argparse.Namespace, scenario: catalog_env.Scenario) -> dict[str, Any]:
+    """Return what may not change when a run goes on, with all of the scenario's parameters."""
+    own = {name: value for name, value in vars(settings).items() if name not in ("out", "device")}
+    return {"script": "mappo"} | own | scenario.model_dump()
+
+
 def train(settings: argparse.Namespace) -> Path:
     """Train, or go on with the run in `settings.out`, and return the path of its policy."""
     scenario = catalog_env.load_scenario(settings.scenario)
@@ -285,16 +291,18 @@ def train(settings: argparse.Namespace) -> Path:
     n_batches = max(1, settings.steps // batch_steps)
 
     folder = Path(settings.out)
-    fixed = {name: value for name, value in vars(settings).items() if name not in ("out", "device")}
+    fixed = fixed_settings(settings, scenario)
     done, usual_cost = 0, 0.0
     if (folder / "resume.pt").exists():
         saved = torch.load(folder / "resume.pt", settings.device, weights_only=False)
-        for name in (name for name in fixed if fixed[name] != saved["settings"][name]):
-            raise SystemExit(f"{folder} has a run with {name}={saved['settings'][name]}.")
+        for name, value in saved["settings"].items():
+            if fixed.get(name) != value:
+                raise SystemExit(f"{folder} has a run with {name}={value}. Choose another --out.")
         networks.load_state_dict(saved["networks"])
         optimiser.load_state_dict(saved["optimiser"])
         done, usual_cost = saved["done"], saved["usual_cost"]
     writer = SummaryWriter(folder / "tensorboard", purge_step=done * batch_steps + 1)
+    print(f"{scenario.name}: {n_batches:,} batches of {batch_steps:,} agent-steps")
 
     while done < n_batches:
         seed = FIRST_SEED + settings.seed * 2**32 + done * n_worlds
@@ -324,12 +332,12 @@ def train(settings: argparse.Namespace) -> Path:
         if (kept := done * CHECKPOINTS // n_batches) > (done - 1) * CHECKPOINTS // n_batches:
             planned = settings.steps * kept // CHECKPOINTS  # So that all tasks have the same names.
             save(actor, folder / "checkpoints" / f"steps-{planned}.pt")
-            save(actor, folder / "model.pt")
             print(f"{steps:>12,} agent-steps   return {-cost * scenario.n_steps:.4g}", flush=True)
         progress = {"done": done, "usual_cost": usual_cost, "settings": fixed}
         weights = {"networks": networks.state_dict(), "optimiser": optimiser.state_dict()}
         save(progress | weights, folder / "resume.pt")
     writer.close()
+    save(actor, folder / "model.pt")  # Only a run that has ended has one.
     return folder / "model.pt"
 
 

@@ -28,8 +28,9 @@ class UnknownKeyword(InputError, TypeError):
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the nearest known name, or "" if none is near."""
-    nearest = difflib.get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.55)
-    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+    spellings = {each.lower(): each for each in known}
+    nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1, cutoff=0.55)
+    return f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
 
 
 def brief(value: Any, length: int = 60) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from catalog_env._support.errors import InputError
-from catalog_env.benchmark.cards import Card, ScoreData
+from catalog_env._support.warnings import warn
+from catalog_env.benchmark.cards import Card, ScoreData, runs_on
 from catalog_env.benchmark.intervals import Ratio
 from catalog_env.benchmark.printing import caveat
 from catalog_env.evaluation.submissions import AT_STEPS
@@ -30,6 +32,18 @@ def _curves_of(scores: ScoreData) -> dict[str, Curve]:
         else:
             curves.setdefault(card.policy, {})[None] = card
     return curves
+
+
+def _uneven_runs(curves: dict[str, Curve], tasks: Iterable[str]) -> Iterator[str]:
+    """Yield a warning for each curve whose points on a task are not all over as many runs."""
+    for task in tasks:
+        for name, curve in curves.items():
+            counts = {len(runs_on(card, task)) for card in curve.values()} - {0}
+            if len(counts) > 1:
+                yield (
+                    f"The points of {name!r} on {task} are over {min(counts)} to {max(counts)} "
+                    "runs, so some run lacks checkpoints. It may not have ended."
+                )
 
 
 def _score_in(card: Card, panel: str, scores: ScoreData) -> Ratio | None:
@@ -65,6 +79,7 @@ def curve_figure(scores: ScoreData) -> Figure:
             "These scores have no checkpoints. Score a path with {steps} in it, such as "
             '"runs/a/checkpoints/steps-{steps}.pt".'
         )
+    warn(_uneven_runs(curves, scores.units))
     panels = [*scores.units, scores.total_name] if len(scores.units) > 1 else [*scores.units]
     columns = min(len(panels), PANELS_IN_A_ROW)
     rows = math.ceil(len(panels) / columns)

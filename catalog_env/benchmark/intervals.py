@@ -21,11 +21,14 @@ class Ratio(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        digits = 2 if self.value >= 0.1 else 4
-        value, low, high = (
-            f"{number:.{digits}f}" if number < 1e4 else f"{number:.0e}" for number in self
-        )
+        value, low, high = ratio_texts(self)
         return value if self.low == self.high else f"{value} ({low} to {high})"
+
+
+def ratio_texts(score: Ratio) -> list[str]:
+    """Return a score and the two ends of its interval as text, with equally many decimals."""
+    digits = 2 if score.value >= 0.1 else 4
+    return [f"{number:.{digits}f}" if number < 1e4 else f"{number:.0e}" for number in score]
 
 
 def resampled(reference_returns: Array, returns: Array, seed: int) -> Array:

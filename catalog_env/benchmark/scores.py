@@ -11,6 +11,7 @@ from catalog_env._support.errors import InputError, brief
 from catalog_env._support.files.outputs import PathLike, check_output, write_text
 from catalog_env._support.files.results import SUFFIXES, reading
 from catalog_env._support.notebooks import pandas
+from catalog_env._support.warnings import warn
 from catalog_env.benchmark import csv_file, json_file, latex, merging, printing
 from catalog_env.benchmark.cards import Card, ScoreData
 from catalog_env.benchmark.differences import Difference, differences
@@ -59,6 +60,22 @@ def _named_tables(given: Any) -> Iterator[tuple[str, ScoreTable]]:
         yield from ((path, _read_table(Path(path))) for path in paths)
     else:
         raise InputError(f"{brief(given)} is neither scores nor the path of a score file.")
+
+
+def _pooled_with_published(merged: ScoreTable, parts: list[ScoreTable]) -> Iterator[str]:
+    """Yield a warning for each label of a published row that a merge has added runs to."""
+    grown = [
+        label.partition(AT_STEPS)[0]
+        for label, runs in merged.rows.items()
+        if len(runs) > max(len(part.rows.get(label, ())) for part in parts)
+    ]
+    if merged.suite == 2 and grown:
+        for label in _read_table(LEADERBOARD).rows:
+            if label in grown:
+                yield (
+                    f"{label!r} is the label of a published row, and runs with one label are "
+                    "pooled as one policy. To compare yours with ours, give yours another label."
+                )
 
 
 @dataclass(frozen=True, repr=False)
@@ -163,7 +180,9 @@ class Scores(ScoreData):
         tables = list(_named_tables(files))
         if not tables:
             raise InputError("No score file was given, but one at least is needed.")
-        return Scores(**vars(scores_of(merging.union(tables))))
+        merged = merging.union(tables)
+        warn(_pooled_with_published(merged, [table for _, table in tables]))
+        return Scores(**vars(scores_of(merged)))
 
     def merge(self, *others: Any) -> "Scores":
         """Return these scores joined with `others`, which are scores or what `load` takes.

@@ -104,6 +104,22 @@ def test_labels_stay_text_in_latex(tmp_path):
     assert "Not the official score" in text
 
 
+def test_latex_has_greek_letters_as_mathematics_and_no_total_of_one_task():
+    lines = quick({"TD(λ), Δ ω": "idle"}).to_latex().splitlines()
+    assert lines[2] == r"Policy & Runs & paper \\"
+    assert lines[4].startswith(r"TD($\lambda$), $\Delta$ $\omega$ & 1 & ")
+
+
+def test_a_merge_warns_before_it_pools_a_users_runs_with_a_published_row(board):
+    ours = board.select("MAPPO, 2M", tasks="paper")
+    mine = catalog_env.score({"MAPPO, 2M": "idle"}, "paper", suite=2)
+    with pytest.warns(UserWarning, match="'MAPPO, 2M' is the label of a published row"):
+        mine.merge(ours)
+    assert len(ours.merge(ours)["MAPPO, 2M"].runs) == 3
+    with pytest.raises(KeyError, match="Did you mean 'MAPPO, 2M'"):
+        board.select("MAPPO 2M")
+
+
 def test_latex_says_where_a_row_has_no_score_and_which_rows_apply_torque(board):
     row = board.select("glide, tuned").to_latex(intervals=False).splitlines()[4]
     assert re.fullmatch(r"glide, tuned \(torque\) & 1 (& \S+ ){3}& cannot play .* & none \\\\", row)
@@ -124,7 +140,8 @@ def test_checkpoints_are_scored_by_their_steps_and_drawn_as_a_curve(checkpoints,
     assert [card.policy for card in scores] == ["_my $x$ @ 500000", "_my $x$ @ 2000000", "rival"]
     assert [len(card.runs) for card in scores] == [2, 1, 1]
     scores.save(tmp_path / "curves.csv")
-    figure = Scores.load(tmp_path / "curves.csv").plot_curves(tmp_path / "curves.png")
+    with pytest.warns(UserWarning, match="on paper are over 1 to 2 runs"):
+        figure = Scores.load(tmp_path / "curves.csv").plot_curves(tmp_path / "curves.png")
     _, curve, level = figure.axes[0].lines
     values = [card.total.value for card in scores]
     np.testing.assert_allclose(curve.get_xydata(), [[0.5, values[0]], [2, values[1]]])

@@ -68,7 +68,7 @@ def test_only_ppo_takes_vector_actions(run):
 
 
 @scripts
-def test_a_stopped_run_goes_on_and_other_settings_are_refused(run, script, monkeypatch):
+def test_a_stopped_run_goes_on_and_other_settings_are_refused(run, script, monkeypatch, tmp_path):
     options, play, seeds = "--steps 1000 --agents 20", script.play, []
     whole, _ = run(script, options, out="whole", duration=10)
 
@@ -81,8 +81,13 @@ def test_a_stopped_run_goes_on_and_other_settings_are_refused(run, script, monke
     monkeypatch.setattr(script, "play", stopping)
     with pytest.raises(KeyboardInterrupt):
         run(script, options, duration=10)
+    assert not (tmp_path / "run/model.pt").exists()
     with pytest.raises(SystemExit, match="has a run with seed=0"):
         run(script, f"{options} --seed 1", duration=10)
+    with pytest.raises(SystemExit, match="has a run with fov_deg=10"):
+        run(script, options, duration=10, fov_deg=30)
+    with pytest.raises(SystemExit, match="has a run with script="):
+        run(qmix if script is mappo else mappo, options, duration=10)
     resumed, _ = run(script, options, duration=10)
     assert seeds == [0, 10, 20, 20, 30, 40]
     if script is mappo:

@@ -8,7 +8,7 @@ from statistics import geometric_mean
 import numpy as np
 
 import catalog_env
-from catalog_env.benchmark.cards import SEED, Card, cost_of
+from catalog_env.benchmark.cards import SEED, Card, cost_of, runs_on
 from catalog_env.benchmark.intervals import over_episodes, resampled
 from catalog_env.evaluation.results.policy_results import PolicyResult
 from catalog_env.model.costs.terms import COST_TERMS
@@ -136,11 +136,9 @@ def fuel_prices(factors: list[str], _: Commands) -> str:
         ratios = []
         for task, about in TASKS.items():
             more = (factor - 1) * catalog_env.load_scenario(about.preset).fuel_weight
-            unit, own = (
-                more * result["fuel"].mean - result["return"].mean
-                for result in (_scores().units[task], card.results[task])
-            )
-            ratios.append(unit / own)
+            results = [_scores().units[task], *(run.results[task] for run in runs_on(card, task))]
+            unit, *own = (more * result["fuel"].mean - result["return"].mean for result in results)
+            ratios.append(unit / geometric_mean(own))
         return float(np.exp(np.log(ratios).mean()))
 
     cards = [c for c in _ranked("target") if c.total and c.policy not in ("blind", "idle")]
@@ -166,8 +164,8 @@ def truth(words: list[str], _: Commands) -> str:
                 own = means.get(card.policy)
                 rank = sum(mean <= own for mean in means.values()) if own else None
                 cells.append(f"{float(f'{own:.3g}'):,g} ({rank})" if own else "–")
-            rows.append([_name(card), *cells])
-    return table([f"`{metric}` [m] (rank)", *COLUMNS], rows)
+            rows.append([_name(card), mode, *cells])
+    return table([f"`{metric}` [m] (rank)", "Action mode", *COLUMNS], rows)
 
 
 def cost_shares(rows: list[str], _: Commands) -> str:
