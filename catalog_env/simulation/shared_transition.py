@@ -121,11 +121,10 @@ def _information(scenario: Scenario, offsets: Array, h: float) -> Array:
     squares = np.maximum((offsets**2).sum(axis=-1), 1.0)[..., None, None]
     own = math.radians(scenario.attitude_error_deg) ** 2 * squares + scenario.navigation_error**2
     repeated = 1 / math.tanh(scenario.time_step / (2 * scenario.error_correlation_time))
-    variances = (
-        each_agents(scenario, "measurement_variance")[:, None, None] * squares + own * repeated
-    )
+    cameras = each_agents(scenario, "measurement_variance")[:MOST_BODIES, None, None]
+    variances = cameras * squares + own * repeated
     across = np.eye(3) - offsets[..., :, None] * offsets[..., None, :] / squares
-    probabilities = each_agents(scenario, "detection_probability")[:, None, None]
+    probabilities = each_agents(scenario, "detection_probability")[:MOST_BODIES, None, None]
     looks = h / scenario.time_step * probabilities / scenario.n_objects
     information = np.zeros((*offsets.shape[:2], 6, 6))
     information[..., :3, :3] = (across / variances * looks).sum(axis=2)

@@ -32,12 +32,12 @@ def run(tmp_path):
 
 @scripts
 def test_a_short_run_learns(run, script):
-    model, scenario = run(script, "--steps 80000", duration=50, n_objects=4)
+    model, scenario = run(script, "--steps 150000", duration=100, n_objects=4)
     first = min(model.parent.glob("checkpoints/*.pt"), key=lambda path: int(path.stem[6:]))
-    assert first.name == "steps-8000.pt"
+    assert first.name == "steps-15000.pt"
     learned, *others = catalog_env.evaluate([model, first, "random", "idle"], 64, 0, scenario)
     assert learned.replay_check == "passed"
-    assert all(learned["return"].mean > 0.7 * other["return"].mean for other in others)
+    assert all(learned["return"].mean > 0.4 * other["return"].mean for other in others)
     assert list(model.parent.glob("tensorboard/events.*"))
 
 

@@ -77,7 +77,7 @@ def _work(scenario: Scenario) -> Iterator[tuple[Callable[..., Any], list[Any], f
         yield propagate_cwh, [(6,), M], states
     yield within, [(3,), (3,), ()], agents * (scenario.n_objects + tracks)
     if switches["has_blind_spots"]:
-        yield visible, [(6,), (6,), (), (4,), M], agents * tracks
+        yield visible, [(6,), (6,), (2,), (4,), M], agents * tracks
     kicks = scenario.n_objects if scenario.object_acceleration else 0
     yield noise.normal3, [KEY, KEY], detections + kicks
     yield predicted_covariance, [P, B, M], models * tracks

@@ -72,6 +72,14 @@ def test_the_chiefs_matrix_draws_a_warning_exactly_where_it_is_not_good_enough()
     assert not names_per_track("geo", filter_dynamics="matched")
 
 
+@pytest.mark.parametrize("n_agents", [1, 7])
+def test_the_chiefs_matrix_is_judged_for_any_number_of_cameras(n_agents):
+    team = {"n_agents": n_agents, "measurement_variance": np.geomspace(1e-6, 1e-5, n_agents)}
+    quiet = {"velocity_process_noise": 1e-10, "object_acceleration": 1e-5, "duration": 30_000}
+    assert names_per_track("formation", position_spread=5e4, **quiet, **team)
+    assert not names_per_track("formation", **team)
+
+
 def test_a_bias_turns_every_line_of_sight_by_one_rotation_for_the_whole_episode():
     env = started(5, scenario="starling", measurement_noise=False, duration=6000)
     bias = np.radians(20 * ARCSECOND) * draws.normals(3, 5, draws.ATTITUDE_BIAS, 0, 0, 0)
