@@ -29,6 +29,8 @@ CREDIT = 10  # An advantage looks ahead by the horizon over this.
 MIXED_CREDIT = 6  # The same, in a run on several scenarios.
 # The gradient over several scenarios is noisier.
 MIXED = {"learning_rate": 3e-3, "ent_coef": 0.01, "vf_coef": 2.0, "n_epochs": 1}
+# Among more tracks than this, the whole entropy bonus would keep a new network choosing at random.
+FEW_TRACKS = 30
 GENTLER = 1 / 3  # The share of the learning rate and of the entropy bonus in fine-tuning.
 # A turn is paid for at once and a look pays off late, so a network that plays well already drifts
 # towards too few looks. Fine-tuning therefore looks further ahead, and shapes its rewards.
@@ -158,6 +160,8 @@ def new_model(mixture: Mixture, seed: int, start: NetworkPolicy | None) -> Any:
         settings |= MIXED
     if start:
         settings |= {name: GENTLER * settings[name] for name in ("learning_rate", "ent_coef")}
+    elif scenario.action_mode == "target" and not mixture.varies:
+        settings["ent_coef"] *= min(1.0, FEW_TRACKS / scenario.n_tracks) ** 2
     record = run_folder.new_record(made_for["format_version"], mixture, seed, settings)
     if compiled and farsighted:
         record["shaping"] = dict(FINE_SHAPING)
