@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from catalog_env._support.errors import InputError
 from catalog_env._support.warnings import warn
@@ -71,6 +72,16 @@ def _draw(axes: Axes, points: dict[int | None, Ratio], colour: str, marker: str)
         axes.fill_between(millions, low, high, color=colour, alpha=0.15, linewidth=0)
 
 
+def _budgets_differ(curves: dict[str, dict[int | None, Card]]) -> bool:
+    """Return whether a linear axis would squeeze some curve into its first quarter.
+
+    A logarithmic axis has no place for a checkpoint at 0 steps, so with one the answer is no.
+    """
+    steps = [[count for count in curve if count is not None] for curve in curves.values()]
+    ends = [max(counts) for counts in steps if counts]
+    return max(ends) > 4 * min(ends) and not any(0 in counts for counts in steps)
+
+
 def curve_figure(scores: ScoreData) -> Figure:
     """Return a figure of each policy's score against its training steps, by task and in total."""
     curves = _curves_of(scores)
@@ -95,7 +106,13 @@ def curve_figure(scores: ScoreData) -> Figure:
             _draw(axes, points, *look)
             highest = max([highest, *(score.high for score in points.values())])
         axes.set(title=panel, xlabel="agent-steps [millions]", ylim=(0, 1.05 * highest))
-        axes.set_xlim(left=0)
+        if _budgets_differ(curves):
+            axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            axes.set_xlim(left=0)
         axes.grid(alpha=0.25)
     handles = [
         Line2D([], [], color=colour, linestyle="--")

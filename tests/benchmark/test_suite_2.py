@@ -42,6 +42,20 @@ def test_a_unit_is_the_better_of_the_tuned_classical_schedulers(task):
     assert scores[best] == (1, 1, 1)
 
 
+@tasks
+def test_the_rows_from_nothing_have_three_runs_and_the_wins_that_the_docs_claim(task):
+    board = catalog_env.leaderboard()
+    curves = {card.policy.partition(" @ ")[0] for card in catalog_env.leaderboard(curves=True)}
+    assert len(curves) == 6
+    runs = {
+        label: [run.scores[task].value for run in board[label].runs if task in run.scores]
+        for label in curves
+    }
+    assert {len(scores) for scores in runs.values()} == {3}
+    assert min(runs["catalog-train, 10M"]) > 1 > max(runs["SB3 PPO, 2M"])
+    assert min(runs["MAPPO, 2M"]) > board["round_robin, tuned"].scores[task].high
+
+
 def test_a_users_plain_baselines_leave_the_leaderboards_rows_as_they_are():
     board = catalog_env.leaderboard()
     with pytest.warns(UserWarning, match="idle counts it once"):
