@@ -180,6 +180,15 @@ def _choose_burns(beliefs: Array, model: Block, rules: Array, burns: Array) -> N
                 burns[w, i] = _return_to_station(belief, model, rule, i)
 
 
+@kernel
+def _find_threats(beliefs: Array, model: Block, rules: Array, threats: Array) -> None:
+    """Write the neighbour that each agent would evade now into `threats` (W, N), or −1."""
+    rule = world(RULE, rules, 0)
+    for w in range(len(threats)):
+        for i in range(model.n_agents):
+            threats[w, i] = _worst_threat(world(BELIEF, beliefs, w), model, rule, i)
+
+
 RANGES = {"sigmas": "0..4", "lead": "0.1..1", "patience": "0.1..5"}  # that `tune` searches
 # The direction of each axis, for the action modes in which a burn is a vector.
 DIRECTIONS = np.vstack([np.zeros(3), np.kron(np.eye(3), [[1], [-1]])])
@@ -232,6 +241,15 @@ class Avoiding(Policy):
             return dict.fromkeys([*RANGES, "pulse"], "it burns only with avoid=true")
         return {}
 
+    def _threats(self, beliefs: Beliefs) -> Array:
+        """Return the neighbour (W, N) that the rule would evade now, where the rule is in use."""
+        rule = _rule_for(beliefs.scenario, self.parameters)
+        if rule is None:
+            return super()._threats(beliefs)
+        threats = np.empty((beliefs.n_worlds, beliefs.scenario.n_agents), np.int64)
+        _find_threats(beliefs.internals.store.memory, beliefs.internals.model, rule.memory, threats)
+        return threats
+
 
 @functools.lru_cache(16)
 def _rule_store(
@@ -246,17 +264,13 @@ def _rule_store(
     return rule
 
 
-def with_avoidance(aims: Array, beliefs: Beliefs, parameters: Any) -> Array:
-    """Join the rule's burns to targets (W, N) or vectors (W, N, 3), if `parameters` ask for them.
-
-    Where agents cannot dodge, the aims are returned as they are.
-    """
-    scenario = beliefs.scenario
+def _rule_for(scenario: Scenario, parameters: Any) -> Store | None:
+    """Return the avoidance rule's store, or None if a policy does not burn by the rule here."""
     if not (
         isinstance(parameters, AvoidanceParameters) and parameters.avoid and can_dodge(scenario)
     ):
-        return aims
-    rule = _rule_store(
+        return None
+    return _rule_store(
         scenario.mean_motion,
         scenario.burn_size,
         parameters.sigmas,
@@ -264,6 +278,16 @@ def with_avoidance(aims: Array, beliefs: Beliefs, parameters: Any) -> Array:
         parameters.patience,
         not parameters.pulse,
     )
+
+
+def with_avoidance(aims: Array, beliefs: Beliefs, parameters: Any) -> Array:
+    """Join the rule's burns to targets (W, N) or vectors (W, N, 3), if `parameters` ask for them.
+
+    Where agents cannot dodge, the aims are returned as they are.
+    """
+    rule = _rule_for(beliefs.scenario, parameters)
+    if rule is None:
+        return aims
     burns = np.empty(aims.shape[:2], np.int64)
     _choose_burns(beliefs.internals.store.memory, beliefs.internals.model, rule.memory, burns)
     if parameters.pulse:  # A threat at the start comes first.

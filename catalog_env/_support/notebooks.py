@@ -29,10 +29,10 @@ def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]
     )
 
 
-def pandas() -> Any:
-    """Import and return pandas, or raise an error that says how to install it."""
+def pandas(user: str = "to_pandas") -> Any:
+    """Import and return pandas, or raise an error that says that `user` needs it."""
     try:
         import pandas
     except ImportError:
-        raise ImportError("to_pandas needs pandas. Run `pip install pandas`.") from None
+        raise ImportError(f"{user} needs pandas. Run `pip install pandas`.") from None
     return pandas

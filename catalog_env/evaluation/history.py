@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from catalog_env._support.arrays import Array
 from catalog_env._support.warnings import warn
 from catalog_env.envs.batch import Batch
 from catalog_env.envs.seeds import checked_seed
 from catalog_env.evaluation.episodes import Trial, play_batch, scenario_for
+from catalog_env.policies.interface import Policy
 from catalog_env.policies.loading import load_policy
 from catalog_env.rendering.episode import Episode
 from catalog_env.rendering.recording import Recording
 from catalog_env.scenario import ScenarioLike
 from catalog_env.simulation.hooks.calls import Hook, given_hooks
+from catalog_env.simulation.passes import last_passes
 from catalog_env.simulation.resources import require_memory
 from catalog_env.simulation.snapshot import Snapshot
 
@@ -33,7 +36,8 @@ def record(
     """Play one episode. Every array of the result has a first axis of steps + 1 moments.
 
     The result is a `Snapshot` that can also `save` a replay, a film or a summary, and `plot` that.
-    It exports its numbers too: `to_pandas`, or `save` as CSV or as CCSDS messages.
+    Its `events` are a table of what happened. It exports its numbers too:
+    `to_pandas`, or `save` as CSV or as CCSDS messages.
 
     Args:
         policy: Anything that `load_policy` takes.
@@ -54,18 +58,50 @@ def record(
     warn(trial.warnings)
     played = trial.scenario
     moment_bytes = 2000 + 400 * played.n_agents * played.n_tracks
+    if played.keep_out:
+        moment_bytes += 20 * played.n_agents * (played.n_objects + played.n_agents)
     require_memory(2 * (played.n_steps + 1) * moment_bytes, "This history")
-    moments, extras = [], []
+    moments, extras, costs = [], [], []
 
     def watch(batch: Batch) -> None:
-        """Keep this moment's snapshot, the return so far, the obstacles and the labels."""
-        simulation = batch.simulation
-        moments.append(simulation.snapshot()[0])
-        parts = (batch.metrics()["return"], *simulation.obstacles(), simulation.beliefs.labels)
-        extras.append([part[0] for part in parts])
+        """Keep this moment's snapshot, and what else an `Episode` needs of it."""
+        moments.append(batch.simulation.snapshot()[0])
+        extras.append(_beside_snapshot(batch, trial.policy))
+        costs.append(batch.simulation.priced_costs())
 
     play_batch(trial, range(seed, seed + 1), watch)
-    columns = map(np.array, zip(*extras, strict=True))
-    return Recording._of(
-        Episode(Snapshot.stack(moments), played, str(trial.policy), seed, *columns)
+    episode = Episode(
+        history=Snapshot.stack(moments),
+        scenario=played,
+        policy=str(trial.policy),
+        seed=seed,
+        hooks=tuple(functions),
+        costs=_over_time(costs),
+        **_over_time(extras),
     )
+    return Recording._of(episode)
+
+
+def _beside_snapshot(batch: Batch, policy: Policy) -> dict[str, Array]:
+    """Return the arrays (1, …) of an `Episode` that no snapshot holds, at this moment."""
+    simulation, scenario = batch.simulation, batch.simulation.scenario
+    skies, obstacles = simulation.obstacles()
+    least_distances, intrusions = last_passes(simulation)
+    threats = np.full((1, scenario.n_agents), -1)
+    if scenario.burn_size and scenario.keep_out:
+        threats = policy._threats(simulation.beliefs)
+    return {
+        "returns": batch.metrics()["return"],
+        "skies": skies,
+        "obstacles": obstacles,
+        "labels": simulation.beliefs.labels,
+        "wide_matches": simulation.wide_matches(),
+        "least_distances": least_distances,
+        "intrusions": intrusions,
+        "threats": threats,
+    }
+
+
+def _over_time(moments: list[dict[str, Array]]) -> dict[str, Any]:
+    """Join each moment's arrays of one world into arrays with a first axis of moments."""
+    return {name: np.array([moment[name][0] for moment in moments]) for name in moments[0]}

@@ -11,6 +11,7 @@ from catalog_env._support.files.assignments import value_text
 from catalog_env._support.files.neighbours import neighbours_of
 from catalog_env._support.settings import Settings
 from catalog_env.policies.episode_starts import episode_ids, starting_worlds
+from catalog_env.policies.threats import predicted_threats
 from catalog_env.scenario import Scenario
 from catalog_env.simulation.beliefs import Beliefs, whole_actions
 
@@ -117,6 +118,10 @@ class Policy:
         The answer is one of `KNOWLEDGE`. By default it is the attribute `knowledge`.
         """
         return self.knowledge
+
+    def _threats(self, beliefs: Beliefs) -> Array:
+        """Return the neighbour (W, N) that a burn now would be for, or −1. There must be a zone."""
+        return predicted_threats(beliefs)
 
     def _check_wrappers(self, env: Any) -> None:
         """Raise `InputError` if the wrappers around an environment would mislead the policy."""

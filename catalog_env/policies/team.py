@@ -153,6 +153,12 @@ class Team(SelfResetting):
             actions[:, seats] = part[:, seats]
         return actions
 
+    def _threats(self, beliefs: Beliefs) -> Array:
+        threats = np.empty((beliefs.n_worlds, beliefs.scenario.n_agents), int)
+        for member in self._members:
+            threats[:, member.seats] = member.policy._threats(beliefs)[:, member.seats]
+        return threats
+
     def statistics(self) -> dict[str, Array]:
         """Return the members' statistics. A name that several give ends with the first seat's."""
         each = [policy.statistics() for policy in self._policies]

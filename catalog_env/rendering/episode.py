@@ -20,6 +20,13 @@ class Episode(NamedTuple):
     skies: Array  # The Sun's direction, and the orbit's radius.
     obstacles: Array  # (N, bodies) as bits
     labels: Array  # (N, T) The label of the track in each slot, as in `Beliefs`.
+    wide_matches: Array  # (N, O) The slot of a missed object's wide track, or −1.
+    # With a keep-out zone, for the step that ends at each moment. With none there are no bodies.
+    least_distances: Array  # (N, bodies) [m]
+    intrusions: Array  # (N, bodies) How many times the body came into the zone.
+    threats: Array  # (N,) The track, or T + the agent, that a burn now would be for; or −1.
+    costs: dict[str, Array]  # The cost so far in each term that has a price.
+    hooks: tuple[str, ...]  # The names of those that the user gave.
 
     @property
     def title(self) -> str:

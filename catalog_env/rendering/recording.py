@@ -9,6 +9,7 @@ from catalog_env._support.errors import InputError, whole_number
 from catalog_env._support.files.outputs import PICTURE_SUFFIXES, PathLike, check_output, write_text
 from catalog_env._support.notebooks import pandas
 from catalog_env.rendering.episode import Episode
+from catalog_env.rendering.events import events_of
 from catalog_env.rendering.export.selection import Selection
 from catalog_env.rendering.replay.page import page_of
 from catalog_env.scenario import Scenario
@@ -85,6 +86,25 @@ class Recording(Snapshot):
         from catalog_env.rendering.summary import summary_figure
 
         return saved_if_asked(summary_figure(self._episode), path)
+
+    def events(self) -> Any:
+        """Return what happened as a pandas table, with a row for each event, in order of time.
+
+        The columns are `time` [s], `kind`, `agent`, `object` and `value`. The kinds are "burn",
+        "manoeuvre", "intrusion", "closest_approach", "lost", "recovered", "found", "false_track",
+        "failure" and "eclipse". What does not apply to a kind is missing. The page "See an episode"
+        defines each kind and its value.
+
+        Example:
+            events = record("cbba", scenario="custody", duration=2500).events()
+            print(events[events["kind"] == "lost"])
+        """
+        rows = [
+            (self.time[event.step], event.kind, event.agent, event.body, event.value)
+            for event in events_of(self._episode)
+        ]
+        types = {"time": float, "kind": str, "agent": "Int64", "object": "Int64", "value": float}
+        return pandas("events").DataFrame(rows, columns=list(types)).astype(types)
 
     def to_pandas(self) -> Any:
         """Return a row for each moment, agent and track, with units in the columns' names.

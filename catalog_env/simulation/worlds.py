@@ -20,7 +20,7 @@ from catalog_env.model.costs.metrics import (
     start_effect_metrics,
     summarise,
 )
-from catalog_env.model.costs.terms import FIRST_EFFECT, cost_columns
+from catalog_env.model.costs.terms import COST_TERMS, FIRST_EFFECT, cost_columns
 from catalog_env.model.costs.tracking_metrics import existing, tracking_metrics
 from catalog_env.model.hidden_stores import SCORE, TRUTH
 from catalog_env.model.observation.layout import ObservationLayout
@@ -343,6 +343,18 @@ class Simulation:
         scenario = self.scenario
         slots = np.arange(scenario.n_objects) if scenario.labelled else self.score["match"]
         return np.broadcast_to(slots, (self.n_worlds, scenario.n_agents, scenario.n_objects)).copy()
+
+    def wide_matches(self) -> Array:
+        """Return the slot (W, N, O) of each agent's wide track of each missed object, or −1."""
+        scenario = self.scenario
+        slots = self.score["wide_match"] if self.score.has("wide_match") else -1
+        return np.broadcast_to(slots, (self.n_worlds, scenario.n_agents, scenario.n_objects)).copy()
+
+    def priced_costs(self) -> dict[str, Array]:
+        """Return the team's cost (W,) so far in each of the terms that has a price."""
+        totals = self.metrics() | {"gospa": self.score["gospa"]}  # That metric is a mean.
+        prices = {term.name: getattr(self.scenario, term.price) for term in COST_TERMS}
+        return {name: prices[name] * totals[name] for name in self.cost_columns if prices[name]}
 
     def true_pointing(self) -> tuple[Array, Array]:
         """Return the agents' true attitudes (W, N, 4) and boresights (W, N, 3)."""

@@ -1,8 +1,6 @@
 """The replay, driven in headless Chromium."""
 
-import os
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -14,49 +12,7 @@ from catalog_env.simulation.obstacles import OBSTACLES
 from tests.driving import at_rest
 from tests.reference import camera
 from tests.reference.geometry import angle
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the path.")
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def opened(browser):
-    """Open a file. At the end there must have been no complaint, and no request but for it."""
-    page, noise = browser.new_page(viewport={"width": 1280, "height": 900}), []
-    page.on("console", lambda message: noise.append(message.text))
-    page.on("pageerror", noise.append)
-    page.on("dialog", noise.append)
-    page.on("request", lambda asked: asked.is_navigation_request() or noise.append(asked.url))
-
-    def open_file(path):
-        page.goto(path.as_uri())
-        return page
-
-    yield open_file
-    page.close()
-    assert noise == []
-
-
-def shown(page, section=0):
-    panel = page.locator("dl").nth(section)
-    terms, texts = (panel.locator(tag).all_text_contents() for tag in ("dt", "dd"))
-    return dict(zip(terms, texts, strict=True))
-
-
-def point(text):
-    return [float(part) for part in text.removesuffix(" m").split(", ")]
-
-
-def picture(page):
-    return page.locator(".space").first.evaluate("canvas => canvas.toDataURL()")
+from tests.rendering.pages import picture, point, shown
 
 
 def test_it_plays_seeks_and_shows_one_agents_catalog_against_the_truth(opened, cli, tmp_path):
@@ -124,7 +80,7 @@ def test_names_stay_text(opened, tmp_path):
     catalog_env.record("idle", n_objects=2, duration=3, **names).save(tmp_path / "e.html")
     page = opened(tmp_path / "e.html")
     assert page.locator("#track option").all_text_contents() == ["none", evil, "1"]
-    assert page.title() == f"idle on </title>{evil}"
+    assert page.title().startswith(f"idle on </title>{evil}, seed 0, with ")
     assert page.locator("img").count() == 0
 
 

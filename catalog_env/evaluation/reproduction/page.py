@@ -31,6 +31,7 @@ CAPTIONS = {
     "frontier": "CBBA against the hysteresis frontier",
 }
 SHOWN = ("fuel", "clipped_integral", "position_error", "nees", "lost_tracks", "return")
+TOO_FEW = "? Too few episodes"
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem;
        color: #1a1a1a; background: white; overflow-wrap: break-word }
@@ -41,7 +42,7 @@ th, td { text-align: left; vertical-align: top; padding: .35rem .6rem;
          border-bottom: 1px solid #ddd }
 .holds, .does-not-hold, .inconclusive { font-weight: 600; white-space: nowrap }
 .holds { background: #d6e9f5 } .does-not-hold { background: #fbdcc4 }
-.inconclusive { background: #eee }
+.inconclusive { background: #eee } .unsure { color: #666; font-style: italic }
 summary { cursor: pointer; color: #0072b2 }
 """
 
@@ -51,8 +52,11 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
     def cell(text: str) -> str:
         """Return one HTML cell, with a class for its colour if it holds an outcome."""
-        marked = text in ("holds", "does not hold", "inconclusive")
-        opening = f'<td class="{text.replace(" ", "-")}">' if marked else "<td>"
+        opening = "<td>"
+        if text in ("holds", "does not hold", "inconclusive"):
+            opening = f'<td class="{text.replace(" ", "-")}">'
+        elif text.endswith(TOO_FEW):
+            opening = '<td class="unsure">'
         return f"{opening}{escape(text)}</td>"
 
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
@@ -60,11 +64,16 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f'<div class="scroll"><table><tr>{head}</tr>\n{body}</table></div>'
 
 
+def _outcome(verdict: Verdict) -> str:
+    """Return a verdict's outcome for a table. One from too few episodes is put as a question."""
+    return verdict.outcome + TOO_FEW if verdict.has_too_few_episodes else verdict.outcome
+
+
 def _verdict_table(verdicts: Iterable[Verdict]) -> str:
     """Return an HTML table with each verdict's claim, outcome and evidence."""
     return _table(
         ("claim", "verdict", "evidence"),
-        ((verdict.claim, verdict.outcome, verdict.evidence) for verdict in verdicts),
+        ((verdict.claim, _outcome(verdict), verdict.evidence) for verdict in verdicts),
     )
 
 
@@ -140,7 +149,10 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
     frontier = findings.studies["frontier"]
     varied = findings.variations
     claims = judge(findings.studies)
-    repeated = {label: judge(studies) for label, studies in varied.items()}
+    repeated = {
+        label: with_sample_caveat(judge(studies), studies["frontier"].episodes, OTHER_EPISODES)
+        for label, studies in varied.items()
+    }
     remarks = [best_value_moves(name, tuning) for name, tuning in findings.tunings.items()]
     given = with_sample_caveat(claims, frontier.episodes, MAIN_EPISODES)
     given += with_sample_caveat(remarks, findings.beyond.episodes, OTHER_EPISODES)
@@ -168,9 +180,9 @@ def write_report(findings: Findings, folder: Path) -> list[Verdict]:
         "episodes.</p>"
     )
 
-    columns = {"as given": claims} | repeated
+    columns = {"as given": given} | repeated
     outcomes = (
-        [verdict.claim, *(column[index].outcome for column in columns.values())]
+        [verdict.claim, *(_outcome(column[index]) for column in columns.values())]
         for index, verdict in enumerate(claims)
     )
     panels = {

@@ -27,6 +27,7 @@ class Verdict:
     claim: str
     outcome: str
     evidence: str
+    has_too_few_episodes: bool = False
 
 
 def all_positive(differences: Sequence[Estimate]) -> str:
@@ -53,7 +54,7 @@ def with_sample_caveat(verdicts: list[Verdict], episodes: int, enough: int) -> l
     return [
         verdict
         if verdict.outcome == INCONCLUSIVE
-        else replace(verdict, claim=verdict.claim + caveat)
+        else replace(verdict, claim=verdict.claim + caveat, has_too_few_episodes=True)
         for verdict in verdicts
     ]
 

@@ -158,6 +158,7 @@ def _excuse_wide(context: Any) -> float:
     for n in range(n_missed):
         if score.owner[n] != NONE:
             change += _excused(context, score.owner[n], n)
+            score.wide_match[c, score.missed[n]] = score.owner[n]
             score.wide_tracks[c] += 1
     return change
 
@@ -173,6 +174,8 @@ def match_objects(truth: Block, belief: Block, score: Block, model: Block, c: in
         score.object[j] = NONE
     for body in range(model.n_objects):
         j = score.match[c, body] = score.owner[body]
+        if model.pmb:
+            score.wide_match[c, body] = NONE
         if j != NONE:
             serial = belief.serial[c, j]
             score.swaps += (score.holder[c, body] != 0) & (score.holder[c, body] != serial)

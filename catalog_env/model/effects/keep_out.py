@@ -221,26 +221,38 @@ def note_starts(truth: Block, belief: Block, model: Block) -> None:
         truth.last_object[j] = truth.body[j]
 
 
+@routine
+def assess_object(truth: Block, belief: Block, score: Block, model: Block, i: int, j: int) -> None:
+    """Score object j's path past agent i in the step that has just ended."""
+    counts = (belief.step >= 0) & exists(truth, model, j) & is_working(belief, model, i)
+    bent = belief.step < 0  # False in every world, until a scripted burn is found.
+    for n in range(model.n_scripted):
+        bent |= _was_due(belief, model, j, n) & counts
+    first = truth.last_object[j] - truth.last_agent[i]
+    last = truth.body[j] - true_state(truth, belief, model, i)
+    _assess_path(score, model, i, first, last, counts & ~bent)
+    if anywhere(bent):
+        _assess_bent_path(belief, score, model, i, j, (first, last, bent))
+
+
+@routine
+def assess_teammate(
+    truth: Block, belief: Block, score: Block, model: Block, i: int, k: int
+) -> None:
+    """Score agent k's path past agent i in the step that has just ended."""
+    counts = (belief.step >= 0) & is_working(belief, model, i)
+    first = truth.last_agent[k] - truth.last_agent[i]
+    last = true_state(truth, belief, model, k) - true_state(truth, belief, model, i)
+    _assess_path(score, model, i, first, last, counts)
+
+
 @stage
 def assess_zones(truth: Block, belief: Block, score: Block, model: Block) -> None:
     """Charge each working agent for the objects and teammates in its zone during this step."""
-    everywhere = belief.step >= 0
     for j in range(model.n_objects):
-        bent, real = ~everywhere, everywhere & exists(truth, model, j)
-        for n in range(model.n_scripted):
-            bent |= _was_due(belief, model, j, n) & real
         for i in range(model.n_agents):
-            first = truth.last_object[j] - truth.last_agent[i]
-            last = truth.body[j] - true_state(truth, belief, model, i)
-            working = is_working(belief, model, i)
-            _assess_path(score, model, i, first, last, real & ~bent & working)
-            if anywhere(bent):
-                _assess_bent_path(belief, score, model, i, j, (first, last, bent & working))
+            assess_object(truth, belief, score, model, i, j)
     for i in range(model.n_agents):
         for k in range(model.n_agents):
             if k != i:
-                first = truth.last_agent[k] - truth.last_agent[i]
-                last = true_state(truth, belief, model, k) - true_state(truth, belief, model, i)
-                _assess_path(
-                    score, model, i, first, last, everywhere & is_working(belief, model, i)
-                )
+                assess_teammate(truth, belief, score, model, i, k)

@@ -108,6 +108,7 @@ MATCHES = solver("bodies") | {
     "match": _field("catalogs bodies", kind=int),  # The object's confirmed track, or −1.
     "holder": _field("catalogs bodies", kind=int),  # The serial of the last one that was.
     "vouched": _pmb("catalogs bodies", kind=int),  # The same, if it was sharp as that.
+    "wide_match": _pmb("catalogs bodies", kind=int),  # A missed object's wide track, or −1.
     "wide_tracks": _field("catalogs", kind=int),
     "steps_to_find": _field("catalogs bodies"),
     "step_excess": _field("catalogs"),

@@ -1,7 +1,7 @@
 // One agent's view. A direction's distance from the centre is its angle from the boresight.
 
-function drawCamera(canvas, e, { frame, agent, track }) {
-  const pen = new Pen(canvas), i = Math.max(agent, 0), own = e.place(frame, i), colour = e.colours[i];
+function drawCamera(canvas, e, frame, { i, j: track }) {
+  const pen = new Pen(canvas), own = e.place(frame, i), colour = e.colours[i];
   const [axis, y, z] = bodyAxes(e.attitudes(frame, i)), half = radians(e.cones[i] / 2);
   const centre = [pen.width / 2, pen.height / 2], scale = (0.42 * pen.height) / Math.max(half, 1e-6);
   const at = (line) => {
@@ -14,8 +14,8 @@ function drawCamera(canvas, e, { frame, agent, track }) {
   for (let j = 0; j < e.n_tracks; j++) {
     const line = minus(e.means(frame, i, j), own);
     if (!e.isLive(frame, i, j) || angle(axis, line) * scale > pen.width) continue;
-    const stroke = e.flags(frame, i, j) & TENTATIVE ? TENTATIVE_INK : colour, size = length(line);
-    // The line's own two tangents, so that doubt in range stays out of the picture.
+    const stroke = e.warningInk(frame, i, j) ?? colour, size = length(line);
+    // The line's own two tangents, so that the uncertainty in range stays out of the picture.
     const [across, down] = [y, z].map((way) => e.spread(frame, i, j, add(way, line, -dot(way, line) / size ** 2), (2 * scale) / size));
     pen.ellipse(at(line), across, down, { stroke, width: j === track ? 2 : 1, alpha: 0.7 });
     pen.cross(at(line), 3, { stroke });

@@ -1,6 +1,7 @@
 // An episode's arrays, as data.py packs them. f is a frame, i an agent, j a track and b a body.
 
-const CONFIRMED = 1, TENTATIVE = 2, DETECTED = 4, DETECTED_LATELY = 8;
+const CONFIRMED = 1, TENTATIVE = 2, DETECTED = 4, FALSE = 8, SENT = 16;  // The bits of a slot's flags.
+const AIMED_AT = 1, DETECTED_LATELY = 2, SENT_LATELY = 4, LOST = 8, NOT_FOUND = 16;  // The bits of a body's marks.
 const KINDS = { float64: Float64Array, float32: Float32Array, int32: Int32Array, uint8: Uint8Array, short: Uint16Array };
 
 /** A function of the first indices, which gives a number or else the rest of the array. */
@@ -19,12 +20,14 @@ function unpacked({ kind, shape, bytes }) {
 }
 
 class Episode {
-  constructor({ arrays, settings, detections, clutter, ...words }) {
+  constructor({ arrays, settings, terms, detections, clutter, ...words }) {
     Object.assign(this, words, settings);
     for (const [name, packed] of Object.entries(arrays)) this[name] = unpacked(packed);
+    this.terms = Object.entries(terms).map(([name, packed]) => ({ name, cost: unpacked(packed) }));
     this.frames = this.time().length;
     this.agents = range(this.n_agents);
     this.objects = range(this.n_objects).filter((b) => Number.isFinite(this.bodies(0, b, 0)));
+    this.tracked = this.labelled ? range(this.n_tracks) : this.objects;  // The bodies that a catalog can hold.
     [this.detections, this.clutter] = [detections, clutter].map((list) => {
       const starts = unpacked(list.starts), directions = unpacked(list.directions);
       return (f, i) => {
@@ -39,7 +42,10 @@ class Episode {
   working(f) { return this.agents.filter((i) => !this.failed(f, i)); }
   trackName(j) { return this.labelled ? this.names[j] : `slot ${j}`; }
   isLive(f, i, j) { return !this.failed(f, i) && this.flags(f, i, j) & (CONFIRMED | TENTATIVE) && !(this.labelled && j === this.n_objects + i); }
-  trackOf(f, i, b) { return this.labelled ? b : this.matches(f, i, b); }
+  bodyName(b) { return b < this.n_objects && this.names[b] === String(b) ? `object ${b}` : this.names[b]; }
+  isLost(f, i, b) { return this.marks(f, i, b) & LOST; }
+  trackOf(f, i, b) { return this.labelled ? b : b < this.n_objects ? this.matches(f, i, b) : -1; }
+  sigma(f, i, j) { return Math.hypot(...this.roots(f, i, j)); }
   bodyOf(f, i, j) { return this.labelled ? j : this.matches(f, i).indexOf(j); }
 
   /** Whose catalog stands for track j. For the team it is the least certain working one, or with no labels the first. */
@@ -56,9 +62,24 @@ class Episode {
     return [scale * (x * a + y * b + z * d), scale * (y * c + z * e), scale * z * g];
   }
 
-  /** White under the threshold, black over it, and yellow with no track. */
+  /** Each body that is in agent i's zone at this frame, with its distance. */
+  intruders(f, i) {
+    if (!this.keep_out || this.failed(f, i)) return [];
+    const others = [...this.objects, ...this.agents.filter((k) => k !== i).map((k) => this.n_objects + k)];
+    return others.map((b) => ({ b, distance: length(minus(this.bodies(f, b), this.place(f, i))) }))
+      .filter(({ distance }) => distance < this.keep_out);
+  }
+
+  /** The colour of a track's ellipse, if the track is false or tentative. */
+  warningInk(f, i, j) {
+    const flags = this.flags(f, i, j);
+    return flags & FALSE ? FALSE_INK : flags & TENTATIVE ? TENTATIVE_INK : null;
+  }
+
+  /** White under the threshold, black over it, orange if it is lost, and yellow if it has not been found. */
   fill(f, agent, b) {
     const i = this.holder(f, agent, b), j = this.trackOf(f, i, b);
-    return j < 0 || this.failed(f, i) ? UNFOUND : this.entropies(f, i, j) >= this.entropy_threshold ? INK : "white";
+    if (this.isLost(f, i, b)) return LOST_INK;
+    return this.marks(f, i, b) & NOT_FOUND || this.failed(f, i) ? UNFOUND : this.entropies(f, i, j) >= this.entropy_threshold ? INK : "white";
   }
 }

@@ -1,10 +1,11 @@
 // The formation in the Hill frame. The projection is orthographic, so an ellipsoid's outline is an exact ellipse.
 
 const TRAIL = 0.15;  // of the episode
+const MOST_NEWS = 4;  // lines
 
 class Space {
   constructor(canvas, episode, episodes) {
-    Object.assign(this, { canvas, episode, marks: [] });
+    Object.assign(this, { canvas, episode, marks: [], falseMarks: [] });
     // How far the team goes, and how far any body has gone by each frame. Both views of a pair share them.
     let team = episode.position_spread, all = 0;
     this.reach = range(episode.frames).map((f) => {
@@ -30,9 +31,11 @@ class Space {
     this.drawTrails(state);
     this.drawLinks(state);
     for (const i of this.episode.agents) this.drawCone(state, i);
-    this.drawTracks(state);
     this.drawCompass(state);
+    this.drawNews(state);
+    this.drawTracks(state);
     this.drawBodies(state);
+    this.drawAlarms(state);
   }
 
   at(point) {
@@ -106,41 +109,87 @@ class Space {
     if (e.keep_out) pen.circle(this.at(own), e.keep_out * this.scale, { stroke: colour, fill: `${colour}22` });
   }
 
-  drawTracks({ frame, agent, track }) {
+  /** Where a point is drawn. One that is out of view goes on the edge, in its direction, and is `past` it. */
+  inView(point) {
+    const middle = [this.pen.width / 2, this.pen.height / 2], offset = this.at(point).map((value, axis) => value - middle[axis]);
+    const past = Math.max(1, ...offset.map((value, axis) => Math.abs(value) / (middle[axis] - 12)));
+    const [x, y] = offset.map((value, axis) => middle[axis] + value / past);
+    return { x, y, past: past > 1, heading: Math.atan2(offset[1], offset[0]) };
+  }
+
+  /** This frame's events in words, with a line from each burn to its threat and across the closest approach. */
+  drawNews({ frame }) {
+    const e = this.episode, pen = this.pen, news = e.stories.filter((story) => story.frame === frame);
+    news.slice(0, MOST_NEWS).forEach((story, row) => {
+      const words = row === MOST_NEWS - 1 && news.length > MOST_NEWS ? `And ${news.length - row} more events.` : story.words;
+      pen.notice(words, [8, 12 + 14 * row]);
+    });
+    for (const { kind, agents, body } of news) {
+      if (body < 0 || !["burn", "closest_approach"].includes(kind)) continue;
+      const ends = [e.place(frame, agents[0]), e.bodies(frame, body)].map((point) => this.at(point));
+      pen.line(ends, { stroke: THREAT_INK, width: 2, dash: kind === "burn" ? [3, 3] : [] });
+      if (kind === "burn") pen.label("threat", ends[1], THREAT_INK);
+    }
+  }
+
+  /** A zone that has a body in it turns red. A body that is only drawn in front of a zone changes nothing. */
+  drawAlarms({ frame }) {
     const e = this.episode, pen = this.pen;
+    const passes = e.stories.filter((story) => story.frame === frame && story.kind === "intrusion");
+    for (const i of e.agents) {
+      // A quick body can pass right through a zone between two frames.
+      const distances = new Map(passes.filter(({ agents }) => agents[0] === i).map(({ body, value }) => [body, `passing at ${number(value, 2)} m`]));
+      for (const { b, distance } of e.intruders(frame, i)) distances.set(b, `${number(distance, 2)} m`);
+      if (!distances.size) continue;
+      const [x, y] = this.at(e.place(frame, i)), radius = Math.max(e.keep_out * this.scale, 14);
+      const words = [...distances].map(([b, distance]) => `${shortened(e.bodyName(b), 14)}, ${distance}`).join("; ");
+      pen.circle([x, y], radius, { stroke: RED, width: 3, fill: `${RED}30` });
+      pen.notice(`in ${shortened(e.agentName(i), 14)}'s zone: ${words}`, [x - 20, y - Math.min(radius, 60) - 9], RED);
+    }
+  }
+
+  drawTracks(state) {
+    const e = this.episode, pen = this.pen, { frame, agent } = state, track = focusOf(e, state).j;
+    this.falseMarks = [];
     for (let j = 0; j < e.n_tracks; j++) {
       const i = e.holder(frame, agent, j);
       if (!e.isLive(frame, i, j)) continue;
       const centre = this.at(e.means(frame, i, j)), b = e.bodyOf(frame, i, j);
-      const stroke = e.flags(frame, i, j) & TENTATIVE ? TENTATIVE_INK : agent < 0 ? "#555" : e.colours[i];
+      const stroke = e.warningInk(frame, i, j) ?? (agent < 0 ? "#555" : e.colours[i]);
       const [across, down] = [this.right, this.down].map((axis) => e.spread(frame, i, j, axis, 2 * this.scale));
       const style = j === track ? { width: 2 } : { alpha: e.n_tracks > 30 ? 0.3 : 0.6 };
       pen.ellipse(centre, across, down, { stroke, fill: length(across) < 0.25 * pen.width && "#0000000d", ...style });
       if (agent >= 0 || b < 0 || j === track) pen.cross(centre, 3, { stroke });
       if (b >= 0) pen.line([centre, this.at(e.bodies(frame, b))], { stroke: RED });
+      if (e.flags(frame, i, j) & FALSE) {
+        const { x, y } = this.inView(e.means(frame, i, j));
+        pen.cross([x, y], 6, { stroke: FALSE_INK, width: 3 }, true);
+        pen.notice(`false track, slot ${j}`, [x + 9, y - 9], FALSE_INK);
+        this.falseMarks.push({ x, y, slot: j });
+      }
     }
   }
 
   /** A body that is out of view is a small mark on the edge, in its direction. */
-  drawBodies({ frame, agent, track }) {
-    const e = this.episode, pen = this.pen, chosen = track < 0 ? -1 : e.bodyOf(frame, Math.max(agent, 0), track);
-    const middle = [pen.width / 2, pen.height / 2];
+  drawBodies(state) {
+    const e = this.episode, pen = this.pen, { frame, agent } = state, chosen = focusOf(e, state).b;
     const watched = e.agents.map((i) => (e.targets(frame, i) < e.n_tracks ? e.bodyOf(frame, i, e.targets(frame, i)) : -1));
     this.marks = [...e.objects, ...e.agents.map((i) => e.n_objects + i)].map((b) => {
-      const offset = this.at(e.bodies(frame, b)).map((value, axis) => value - middle[axis]);
-      const past = Math.max(1, ...offset.map((value, axis) => Math.abs(value) / (middle[axis] - 12)));
-      const [x, y] = offset.map((value, axis) => middle[axis] + value / past), i = b - e.n_objects;
-      if (past > 1) pen.head([x, y], Math.atan2(offset[1], offset[0]), 9, { stroke: e.colours[i] ?? INK, fill: e.colours[i] ?? e.fill(frame, agent, b) });
-      else if (i < 0) pen.circle([x, y], 3.5, { fill: e.fill(frame, agent, b), stroke: INK });
-      else pen.line([[x - 7, y], [x, y - 7], [x + 7, y], [x, y + 7]], { fill: e.colours[i], stroke: "white" });
+      const { x, y, past, heading } = this.inView(e.bodies(frame, b)), i = b - e.n_objects;
+      const hasFailed = i >= 0 && e.failed(frame, i), isLost = i < 0 && e.isLost(frame, e.holder(frame, agent, b), b);
+      const fill = hasFailed ? "white" : (e.colours[i] ?? e.fill(frame, agent, b));
+      if (past) pen.head([x, y], heading, 9, { stroke: e.colours[i] ?? INK, fill });
+      else if (i < 0) pen.circle([x, y], isLost ? 5 : 3.5, { fill, stroke: INK });
+      else pen.line([[x - 7, y], [x, y - 7], [x + 7, y], [x, y + 7]], { fill, stroke: hasFailed ? e.colours[i] : "white" });
       if (b === chosen || (i >= 0 && i === agent)) pen.circle([x, y], 10, { stroke: RED, width: 1.5 });
       this.drawBurns(frame, b, [x, y]);
       pen.taken.push([x - 4, y - 4, 8, 8]);
-      const rank = b === chosen ? 3 : i >= 0 ? 2 : +watched.includes(b);
-      return { b, x, y, rank, far: past > 1 ? ` (${number(length(e.bodies(frame, b)), 2)} m)` : "" };
+      const rank = b === chosen ? 3 : i >= 0 || isLost ? 2 : +watched.includes(b);
+      const status = hasFailed ? ", failed" : isLost ? ", lost" : "", far = past ? ` (${number(length(e.bodies(frame, b)), 2)} m)` : "";
+      return { b, x, y, rank, words: shortened(e.names[b], 16) + status + far, ink: isLost ? LOST_INK : (e.colours[i] ?? INK) };
     });
-    for (const { b, x, y, rank, far } of [...this.marks].sort((p, q) => q.rank - p.rank)) {
-      if (rank || e.n_objects <= 30) pen.label(shortened(e.names[b], 16) + far, [x, y], e.colours[b - e.n_objects] ?? INK);
+    for (const { x, y, rank, words, ink } of [...this.marks].sort((p, q) => q.rank - p.rank)) {
+      if (rank || e.n_objects <= 30) pen.label(words, [x, y], ink);
     }
   }
 
@@ -153,9 +202,9 @@ class Space {
     }
   }
 
-  /** The body nearest a click, or −1. */
+  /** The mark nearest a click, if any is near. It has a body `b`, or a false track's `slot`. */
   pick(x, y) {
     const gap = (mark) => Math.hypot(mark.x - x, mark.y - y);
-    return this.marks.filter((mark) => gap(mark) < 12).sort((p, q) => gap(p) - gap(q))[0]?.b ?? -1;
+    return [...this.marks, ...this.falseMarks].filter((mark) => gap(mark) < 14).sort((p, q) => gap(p) - gap(q))[0];
   }
 }

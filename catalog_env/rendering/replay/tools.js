@@ -1,6 +1,6 @@
 // Vectors, numbers as text, and marks on a canvas.
 
-const INK = "#1a1a1a", GREY = "#8a8f98", TENTATIVE_INK = "#CC79A7", UNFOUND = "#F0E442", RED = "#D50000";
+const INK = "#1a1a1a", GREY = "#8a8f98", TENTATIVE_INK = "#CC79A7", UNFOUND = "#F0E442", RED = "#D50000", LOST_INK = "#D55E00", FALSE_INK = "#C2004D", THREAT_INK = "#b07800";
 const TURN = 2 * Math.PI;
 
 const range = (count) => Array.from({ length: count }, (_, k) => k);
@@ -28,6 +28,12 @@ function number(value, digits = 3) {
     : (size >= 10 ** digits ? Math.round(value) : +value.toPrecision(digits)).toLocaleString("en-US", { maximumFractionDigits: 6 });
   return text.replace("-", "−");
 }
+
+/** "A, B and C". */
+const listed = (words) => (words.length < 2 ? words.join("") : `${words.slice(0, -1).join(", ")} and ${words.at(-1)}`);
+
+/** The index of the value that is nearest to `wanted`. */
+const nearestIndex = (values, wanted) => values.reduce((best, value, k) => (Math.abs(value - wanted) < Math.abs(values[best] - wanted) ? k : best), 0);
 
 /** The largest of 1, 2 and 5 times a power of ten that is at most `size`. */
 function roundDown(size) {
@@ -121,9 +127,20 @@ class Pen {
     this.context.fillText(words, x, y);
   }
 
+  /** Text with a white edge, which can be read over lines. It is moved and narrowed to stay in the picture. */
+  notice(words, [x, y], colour = INK) {
+    const c = this.context, width = Math.min(c.measureText(words).width, this.width - 8);
+    const left = clamp(x, 4, this.width - width - 4), middle = clamp(y, 7, this.height - 7);
+    Object.assign(c, { fillStyle: colour, strokeStyle: "white", lineWidth: 4, textAlign: "left", textBaseline: "middle" });
+    c.setLineDash([]);
+    c.strokeText(words, left, middle, width);
+    c.fillText(words, left, middle, width);
+    this.taken.push([left, middle - 7, width, 14]);
+  }
+
   /** Beside a point, at the first corner where it meets nothing `taken`; or else not at all. */
   label(words, [x, y], colour = INK) {
-    const text = shortened(words, 30), width = this.context.measureText(text).width;
+    const text = shortened(words, 44), width = this.context.measureText(text).width;
     for (const [left, top] of [[x + 7, y - 14], [x + 7, y + 2], [x - 7 - width, y - 14], [x - 7 - width, y + 2]]) {
       const inside = left >= 0 && top >= 0 && left + width <= this.width && top + 12 <= this.height;
       if (inside && !this.taken.some(([l, t, w, h]) => left < l + w && l < left + width && top < t + h && t < top + 12)) {
