@@ -125,7 +125,7 @@ def test_the_curve_of_errors_has_the_mean_that_is_scored(options):
     curves = Curves.of(history, results.scenario)
     assert curves.errors[1:].mean() == pytest.approx(results[0]["gospa"].mean)
     assert history._episode.returns[-1] == pytest.approx(results[0]["return"].mean)
-    assert len(history.plot().axes) == (5 if results.scenario.labelled else 7)
+    assert len(history.plot().axes) == (6 if results.scenario.labelled else 8)
 
 
 @pytest.mark.parametrize("name", [" ", "\u2800", "a\x01b\x1b", "\u200b", "</text><b>&"])
