@@ -16,7 +16,7 @@ from catalog_env._support.files.outputs import atomic
 from catalog_env.rendering.episode import Curves, Episode
 from catalog_env.rendering.naming import agent_colours
 from catalog_env.rendering.scene import DPI, HEIGHT, WIDTH, Scene
-from catalog_env.rendering.sky import UNFOUND
+from catalog_env.rendering.sky import LOST, UNFOUND
 from catalog_env.rendering.viewer import FRAMES_PER_SECOND as FPS
 
 MAX_FRAMES = 300  # unless the user chooses the steps between frames
@@ -50,7 +50,7 @@ def _write_gif(frames: Iterator[Array], path: Path, n_agents: int) -> None:
     """Write frames as a looping GIF, with one palette made of the agents' colours and greys."""
     # One palette for all frames lets each store only what changed.
     first = Image.fromarray(next(frames))
-    names = [*agent_colours(min(max(n_agents, 6), 100)), UNFOUND, "#000000"]
+    names = [*agent_colours(min(max(n_agents, 6), 100)), UNFOUND, LOST, "#000000"]
     shades = np.linspace(0, 1, min(12, 224 // len(names)))[:, None, None]
     inks = np.array([list(bytes.fromhex(name[1:])) for name in names])
     colours = np.vstack([(255 + shades * (inks - 255)).reshape(-1, 3), np.mgrid[0:256:9, :3][0]])

@@ -166,8 +166,13 @@ class Recording(Snapshot):
             )
         first, second = self._episode.scenario, other._episode.scenario
         for name in ("n_agents", "n_objects", "n_tracks", "duration", "time_step"):
-            if getattr(first, name) != getattr(second, name):
-                raise InputError(f"Two episodes side by side must have the same {name}.")
+            mine, theirs = getattr(first, name), getattr(second, name)
+            if mine != theirs:
+                what = "number of tracks, which max_tracks sets" if name == "n_tracks" else name
+                raise InputError(
+                    f"Two episodes side by side must have the same {what}, but they have {mine:g} "
+                    f"and {theirs:g}."
+                )
         return [self._episode, other._episode]
 
     def _repr_html_(self) -> str:

@@ -13,7 +13,7 @@ from catalog_env._support.arrays import Array
 from catalog_env.model.physics.orbits import transition_matrix
 from catalog_env.rendering.episode import Curves, bodies_of
 from catalog_env.rendering.naming import COLOURS, agent_colours
-from catalog_env.rendering.sky import CLUTTER, SIGMAS, TENTATIVE, UNFOUND, Sky
+from catalog_env.rendering.sky import CLUTTER, LOST, SIGMAS, TENTATIVE, UNFOUND, Sky
 from catalog_env.rendering.style import literal, new_figure
 from catalog_env.scenario import Scenario
 from catalog_env.scenario.subjects.lists import each_agents
@@ -50,11 +50,11 @@ def _legend(labelled: bool) -> list[Any]:
         Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ in the least certain catalog"),
     ]
     if labelled:
-        return usual
+        return [*usual[:6], mark("lost", "o", LOST, "black"), usual[6]]
     return [
         *usual[:3],
         *usual[4:6],
-        mark("not found", "o", UNFOUND, "black"),
+        mark("no track", "o", UNFOUND, "black"),
         Patch(fc="#00000014", ec="#00000060", label=f"{SIGMAS}σ"),
         Patch(fc="#00000014", ec=TENTATIVE, label="tentative"),
         mark("false alarm", "x", CLUTTER, CLUTTER),

@@ -24,6 +24,7 @@ AXIS_NAMES = ("radial x [m]", "along-track y [m]", "cross-track z [m]")
 SIGMAS = 2
 MOST_LABELS = 30  # Among more objects, only those that are looked at have one.
 TENTATIVE, UNFOUND, CLUTTER = "#CC79A7", "#F0E442", "#D55E00"
+LOST, UNWATCHED = "#D55E00", "#c8ccd2"  # An object is unwatched once every agent has failed.
 _TURN = np.linspace(0, 2 * np.pi, 33)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
@@ -181,6 +182,12 @@ class Sky:
         uncertain = (entropies >= self.scenario.entropy_threshold)[~now.failed].any(axis=0)
         self.objects.set_offsets(now.object_states[now.exists][:, self.plane])
         fills = np.where(now.found, np.where(uncertain, "black", "white"), UNFOUND)
+        if self.scenario.labelled:
+            gaps = (now.means[:, : self.scenario.n_objects] - now.object_states)[~now.failed, :, :3]
+            is_lost = (np.linalg.norm(gaps, axis=-1) >= self.scenario.error_cutoff).any(axis=0)
+            fills = np.where(is_lost, LOST, fills)
+        if now.failed.all():
+            fills = np.full(len(fills), UNWATCHED)
         self.objects.set_facecolor(fills[now.exists])
         self.agents.set_offsets(now.agent_states[:, self.plane])
         colours = agent_colours(self.scenario.n_agents)

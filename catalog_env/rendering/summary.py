@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from catalog_env.rendering.episode import Curves, Episode, bodies_of
 from catalog_env.rendering.events import KINDS, Event, events_of
+from catalog_env.rendering.heading import heading
 from catalog_env.rendering.naming import agent_colours, body_names, shortened
 from catalog_env.rendering.scene import Scene
 from catalog_env.rendering.style import literal
@@ -72,7 +73,10 @@ def summary_figure(episode: Episode) -> Figure:
     events = events_of(episode)
     n_kinds = len({event.kind for event in events})
     strip = EVENT_ROW * n_kinds + 0.1 if events else 0.0
-    scene = Scene(scenario, episode.title, extra=height + gap + strip + 0.55)
+    scene = Scene(scenario, episode.title, extra=height + gap + strip + 0.7)
+    scene.figure.text(
+        0.005, 0.005, literal(shortened(heading(episode, []), 220)), size=7, color="0.35"
+    )
     scene.hold(history)
     scene.update(history[-1], Curves.of(history, scenario))
     paths = bodies_of(history).swapaxes(0, 1)

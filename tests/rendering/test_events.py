@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 
 import catalog_env
 from catalog_env.rendering import custody
@@ -130,6 +131,15 @@ def test_an_eclipse_lasts_as_long_as_the_shadows_arc():
     ((time, length),) = of_kind("eclipse")[["time", "value"]].to_numpy()
     assert time == pytest.approx((math.pi - half_arc) / s.mean_motion, abs=s.time_step)
     assert length == pytest.approx(2 * half_arc / s.mean_motion, abs=s.time_step)
+
+
+def test_the_summary_draws_lost_objects_as_lost():
+    history = catalog_env.record("cbba", 0, "custody")
+    errors = np.linalg.norm((history.means[-1] - history.object_states[-1])[..., :3], axis=-1)
+    is_lost = (errors >= 150).any(axis=0)
+    dots = [one for one in history.plot().axes[0].collections if len(one.get_offsets()) == 20]
+    assert is_lost.any()
+    assert [to_hex(fill) == "#d55e00" for fill in dots[0].get_facecolor()] == is_lost.tolist()
 
 
 def test_the_summary_marks_each_kind_of_event_at_its_times():

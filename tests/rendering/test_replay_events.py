@@ -72,6 +72,24 @@ def test_the_closest_approach_and_each_burns_threat_are_listed_and_a_click_goes_
     assert chosen(page)[:2] == ("1,440 s, step 36", "4")
 
 
+def test_after_a_click_on_an_event_back_undoes_it_and_space_plays(replay):
+    page = replay(recorded("dodge", "proximity"), "#step=9&agent=2")
+    story(page, "closest approach").click()
+    page.go_back()
+    assert chosen(page) == ("360 s, step 9", "2", "-1")
+    page.go_forward()
+    assert chosen(page) == ("1,280 s, step 32", "4", "3")
+    story(page, "closest approach").click()
+    page.keyboard.press("Space")
+    assert page.inner_text("#play") == "Pause"
+
+
+def test_a_body_that_starts_in_a_zone_is_named_though_it_is_no_intrusion(replay):
+    history = catalog_env.record("dodge", 7, "proximity", duration=80)
+    assert np.linalg.norm((history.object_states[0, 16] - history.agent_states[0, 5])[:3]) < 20
+    assert replay(history).inner_text(".inside").endswith("no intrusion: object 16 in A5's.")
+
+
 def test_an_intrusion_stands_out(replay):
     page = replay(recorded("cbba", "proximity"), "#step=100")
     before = len(pixels_of(page, RED))
@@ -139,7 +157,7 @@ def test_a_choice_follows_its_object_across_agents_and_panes(replay):
     page.fill("#slider", "0")
     page.select_option("#object", "23")
     assert shown(page)["Track"] == "A2 has no track of object 23"
-    assert shown(page)["Status"] == "not found yet"
+    assert shown(page)["Status"] == "not found yet by A2"
 
 
 def test_among_ten_agents_each_look_has_its_agents_colour_and_a_readout(replay):

@@ -35,11 +35,20 @@ function stateOf(address, episodes, steps) {
   };
 }
 
+const hasAddress = location.protocol !== "about:";  // A notebook's frame has none of its own.
+
+/** Leave one state in the browser's history, and go on with the next in a new entry. */
+function pushAddress(state, next, steps) {
+  if (!hasAddress) return;
+  history.replaceState(null, "", addressOf(state, steps));
+  history.pushState(null, "", addressOf(next, steps));
+}
+
 let writtenAt = -Infinity, writing = 0;
 
 /** Put the state in the address. Browsers limit how often that may be done, so a quick change waits a little. */
 function writeAddress(state, steps) {
-  if (location.protocol === "about:") return;  // A notebook's frame has no address of its own.
+  if (!hasAddress) return;
   const write = () => {
     writtenAt = performance.now();
     history.replaceState(null, "", addressOf(state, steps));

@@ -43,7 +43,10 @@ function errorCurve(e) {
     title: "The chosen track [m]", level: e.error_cutoff, levelName: "cutoff", isLogarithmic: true,
     lines: (state) => [{ value: sigma(state), stroke: "#0072B2" }, { value: error(state), stroke: RED, width: 2 }],
     words: (state) => (state.body < 0 && state.slot < 0 ? [["Choose an object."]]
-      : [[`error ${number(error(state)(state.frame))}`, RED], [`σ ${number(sigma(state)(state.frame), 2)}`, "#0072B2"]]),
+      : [["error", error, 3, RED], ["σ", sigma, 2, "#0072B2"]].map(([name, measure, digits, colour]) => {
+        const value = measure(state)(state.frame);
+        return [Number.isNaN(value) ? `${name} –` : `${name} ${number(value, digits)}`, colour];
+      })),
   };
 }
 
@@ -72,7 +75,7 @@ function curvesOf(e) {
   if (e.keep_out) curves.push(nearestCurve(e));
   if (e.n_unknown) {
     const unknown = e.objects.filter((b) => b >= e.n_objects - e.n_unknown).length;
-    const words = (state) => [[`${meanNow(e, e.found, state)} of ${unknown} unknown objects`, INK]];
+    const words = (state) => [[`${meanNow(e, e.found, state)} of ${unknown} unknown objects${state.agent < 0 ? ", as the agents' mean" : ""}`, INK]];
     curves.push({ title: "Found", lines: linesByAgent(e, e.found), level: unknown, least: 0, words });
   }
   return [...curves, costCurve(e)];

@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -68,6 +69,12 @@ def _listed(directions: Array) -> dict[str, Any]:
     there = np.nan_to_num(directions).any(axis=-1)
     starts = np.r_[0, there.sum(axis=-1).cumsum()]
     return {"starts": _packed(starts, "int32"), "directions": _packed(directions[there])}
+
+
+def _told_apart(names: list[str]) -> list[str]:
+    """Return the bodies' names, with its number after each one that is not the only such name."""
+    counts = Counter(names)
+    return [f"{name} ({body})" if counts[name] > 1 else name for body, name in enumerate(names)]
 
 
 def _sent(episode: Episode) -> Array:
@@ -166,7 +173,7 @@ def episode_data(episode: Episode, events: Sequence[Event], steps: Array) -> dic
         "terms": {name: _packed(costs[steps]) for name, costs in episode.costs.items()},
         "limitsLinks": limits_links(scenario),
         "hasOwnReward": "reward_fn" in episode.hooks,
-        "names": body_names(scenario),
+        "names": _told_apart(body_names(scenario)),
         "colours": agent_colours(scenario.n_agents),
         "reasons": OBSTACLES,
         "earthRadius": EARTH_RADIUS,

@@ -8,7 +8,7 @@ function sighting(e, f, i, j, b) {
   if (b < 0) return "not detected";
   const reasons = e.reasons.filter((_, bit) => e.obstacles(f, i, b) & (1 << bit));
   if (reasons.length) return `hidden: ${reasons.join("; ")}`;
-  if (j < 0) return "in view";
+  if (j < 0) return "in view, but with no confirmed track";
   return e.labelled ? "in view, but missed by chance" : "in view, but missed by chance or taken for another";
 }
 
@@ -25,7 +25,7 @@ function statusOf(e, f, i, j, b) {
 function untrackedDetails(e, f, i, b) {
   if (b < e.n_objects && !e.objects.includes(b)) return [["Track", `${e.bodyName(b)} does not exist in this episode`]];
   const rows = [["Track", `${e.agentName(i)} has no track of ${e.bodyName(b)}`]];
-  if (b < e.n_objects) rows.push(["Status", e.isLost(f, i, b) ? "lost" : "not found yet"]);
+  if (b < e.n_objects) rows.push(["Status", `${e.isLost(f, i, b) ? "lost to" : "not found yet by"} ${e.agentName(i)}`]);
   rows.push(["Truth", coordinates(e.bodies(f, b))], ["Range", `${number(length(minus(e.bodies(f, b), e.place(f, i))))} m`]);
   return b < e.n_objects ? [...rows, ["Sight", sighting(e, f, i, -1, b)]] : rows;
 }
@@ -55,7 +55,7 @@ function trackDetails(e, f, i, j, b) {
 
 function agentDetails(e, f, i) {
   const target = e.targets(f, i), heard = e.agents.filter((k) => e.hears(f, i, k)).map((k) => e.agentName(k));
-  const doing = target < e.n_tracks ? `aiming at ${e.trackName(target)}` : "steering or coasting with no named target";
+  const doing = target < e.n_tracks ? `aiming at ${e.trackName(target)}` : "with no target";
   const rows = [
     ["Agent", `${e.agentName(i)}, ${e.failed(f, i) ? "which has failed" : doing}`],
     ["Position", coordinates(e.place(f, i))],

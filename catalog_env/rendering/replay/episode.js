@@ -76,10 +76,11 @@ class Episode {
     return flags & FALSE ? FALSE_INK : flags & TENTATIVE ? TENTATIVE_INK : null;
   }
 
-  /** White under the threshold, black over it, orange if it is lost, and yellow if it has not been found. */
+  /** White under the threshold, black over it, orange if it is lost, yellow if it has not been found, and grey to a failed agent. */
   fill(f, agent, b) {
     const i = this.holder(f, agent, b), j = this.trackOf(f, i, b);
     if (this.isLost(f, i, b)) return LOST_INK;
-    return this.marks(f, i, b) & NOT_FOUND || this.failed(f, i) ? UNFOUND : this.entropies(f, i, j) >= this.entropy_threshold ? INK : "white";
+    if (this.failed(f, i)) return UNWATCHED;
+    return this.marks(f, i, b) & NOT_FOUND ? UNFOUND : this.entropies(f, i, j) >= this.entropy_threshold ? INK : "white";
   }
 }

@@ -11,7 +11,7 @@ function wordsOf(e, { kind, agents, body, value }) {
   switch (kind) {
     case "burn": return `${who} burns ${amount} m/s${what ? `, threatened by ${what}` : e.keep_out ? ", with no object as a threat" : ""}.`;
     case "manoeuvre": return `Unannounced, ${what} burns ${amount} m/s.`;
-    case "intrusion": return `Intrusion: ${what} enters ${who}'s zone, and comes within ${amount} m.`;
+    case "intrusion": return `Intrusion: ${what} is in ${who}'s zone, now at its nearest, ${amount} m.`;
     case "closest_approach": return `The closest approach: ${what} passes ${amount} m from ${who}.`;
     case "lost": return `${who} ${verb("lose")} ${what}${amount ? `, whose track is ${amount} m off` : ""}.`;
     case "recovered": return `${who} ${verb("recover")} ${what}.`;
@@ -44,9 +44,10 @@ function choiceOfStory(e, state, { frame, kind, agents, body, value }) {
 
 class Events {
   /** `go(story)` is called for a story that the user has clicked. */
-  constructor(episode, colours, part, go) {
+  constructor(episode, { episodes, kinds: colours }, part, go) {
     Object.assign(this, { episode, colours, go, list: part(".events ol"), more: part(".more") });
-    this.kinds = Object.keys(colours).filter((kind) => episode.stories.some((story) => story.kind === kind));
+    // Panes side by side have the same rows.
+    this.kinds = Object.keys(colours).filter((kind) => episodes.some((e) => e.stories.some((story) => story.kind === kind)));
     this.height = EVENT_ROW * this.kinds.length + AXIS;
     const count = (kind) => episode.events.filter((event) => !kind || event[2] === kind).length;
     const menu = part(".kinds");
@@ -68,7 +69,10 @@ class Events {
       const item = element("li"), button = element("button");
       button.append(element("time", `${number(story.time, 9)} s`), element("span", story.words));
       button.style.borderLeftColor = this.colours[story.kind];
-      button.onclick = () => this.go(story);
+      button.onclick = (event) => {
+        if (event.detail) button.blur();  // After a click, Space should play, and not press this again.
+        this.go(story);
+      };
       item.append(button);
       this.list.append(item);
       this.buttons.push(button);

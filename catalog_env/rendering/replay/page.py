@@ -13,8 +13,8 @@ import numpy as np
 from catalog_env._support.arrays import Array
 from catalog_env.rendering.episode import Episode
 from catalog_env.rendering.events import KINDS, Event, events_of
+from catalog_env.rendering.heading import changed_settings, heading
 from catalog_env.rendering.replay.data import episode_data
-from catalog_env.rendering.replay.heading import changed_settings, heading
 
 FOLDER = Path(__file__).parent
 SCRIPTS = (

@@ -3,12 +3,12 @@
 function keyOf(e) {
   const marks = [
     ["◆ agent, with its cone", e.colours[0]], ["○ object, certain enough"], ["● too uncertain (over ε)"], ["● lost", LOST_INK],
-    ["⊂⊃ 2σ of a track"], ["┈ link"], ["╌ to its target", e.colours[0]], ["▷ out of view"],
+    ["⊂⊃ 2σ of a track"], ["┈ link"], ["╌ to its target", e.colours[0]], ["▷ out of view"], ["□ chosen"],
   ];
   if (!e.labelled) marks.push(["● not found", "#b5a800"], ["⊂⊃ tentative", TENTATIVE_INK], ["✕ false track", FALSE_INK]);
-  if (e.keep_out) marks.push(["◯ keep-out zone", e.colours[0]], ["◉ intrusion", RED]);
+  if (e.keep_out) marks.push(["◯ keep-out zone", e.colours[0]], ["◉ with a body in it", RED]);
   if (e.burns) marks.push(["→ burn", RED]);
-  if (e.working(e.frames - 1).length < e.n_agents) marks.push(["◇ failed"]);
+  if (e.working(e.frames - 1).length < e.n_agents) marks.push(["◇ failed"], ["● in no working catalog", GREY]);
   return [...marks, ["― error", RED]].map(([words, colour]) => element("span", words, colour));
 }
 
@@ -54,12 +54,15 @@ class Pane {
     const { episode: e, player, part } = this;
     part(".events").hidden = !e.stories.length;
     part(".quiet").hidden = e.stories.length > 0;
+    const inside = e.agents.flatMap((i) => e.intruders(0, i).map(({ b }) => `${e.bodyName(b)} in ${e.agentName(i)}'s`));
+    part(".inside").hidden = !inside.length;
+    part(".inside").textContent = `Inside a zone from the start, which has its cost but counts as no intrusion: ${listed(inside)}.`;
     if (!e.stories.length) return;
     const go = (story) => {
-      player.change(choiceOfStory(e, player.state, story));
+      player.jump(choiceOfStory(e, player.state, story));
       this.space.canvas.scrollIntoView({ block: "nearest" });
     };
-    const events = (this.events = new Events(e, player.kinds, part, go));
+    const events = (this.events = new Events(e, player, part, go));
     part(".marks").style.height = `${events.height}px`;
     const strip = this.addChart(part(".marks"), 104, (pen) => events.paint(pen, strip), (chart, seek) => ({
       tap: (x, y) => (events.storyAt(chart, x, y) ? go(events.storyAt(chart, x, y)) : seek(x)),
@@ -85,7 +88,7 @@ class Pane {
     part(".timeline").style.height = `${timeline.height}px`;
     const margin = 12 + 7 * timeline.rows.reduce((most, row) => Math.max(most, Math.min(row.name.length, 11)), 2);
     this.addChart(part(".timeline"), margin, (pen, x, state) => timeline.paint(pen, x, state), (chart) => ({
-      readout: (x, y) => timeline.readout(chart, x, y, player.state),
+      readout: (x, y) => timeline.readout(chart, x, y, player.state, player.steps),
     }));
   }
 
@@ -93,7 +96,9 @@ class Pane {
     const { episode: e, part } = this, focus = focusOf(e, state), viewer = e.agentName(focus.i);
     this.space.draw(state);
     drawCamera(part(".camera"), e, state.frame, focus);
-    const whose = state.agent < 0 && e.labelled ? "Each track is drawn as the least certain catalog has it." : `Tracks are drawn as ${viewer}'s catalog has them.`;
+    let whose = `Tracks are drawn as ${viewer}'s catalog has them${state.agent < 0 ? "" : ", and links only to it"}.`;
+    if (state.agent < 0 && e.labelled) whose = "Each track is drawn as the least certain catalog has it.";
+    if (e.failed(state.frame, focus.i)) whose = `${state.agent < 0 ? "Every agent" : viewer} has failed, so no tracks are drawn.`;
     part(".whose").textContent = `${whose} x is radial, y along the track and z across it.`;
     const shown = e.failed(state.frame, focus.i) ? "it has failed" : `× detection${e.labelled ? "" : " (ringed if false)"}, + estimate`;
     part(".side figcaption").textContent = `${viewer}'s ${number(e.cones[focus.i])}° camera: ${shown}`;

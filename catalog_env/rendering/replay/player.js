@@ -23,6 +23,12 @@ function change(changes) {
   writeAddress(state, data.steps);
 }
 
+/** Make changes that the browser's Back button undoes. */
+function jump(changes) {
+  pushAddress(state, { ...state, ...changes }, data.steps);
+  change(changes);
+}
+
 const chooseAgent = (agent) => change(choiceOfAgent(episodes, state, agent));
 const changeView = (changes) => change({ view: { ...state.view, ...changes } });
 const turn = (yaw, pitch) => changeView({ yaw: state.view.yaw + yaw, pitch: clamp(state.view.pitch + pitch, -TURN / 4, TURN / 4) });
@@ -101,9 +107,9 @@ byId("track").onchange = (event) => change(choiceOfTrack(episodes[state.pane], s
 byId("framing").onchange = (event) => change({ framing: event.target.value });
 byId("speed").onchange = (event) => change({ speed: +event.target.value });
 byId("thinned").hidden = data.every === 1;
-byId("thinned").textContent = `Thinned: this replay holds one step in ${number(data.every, 9)}, of ${number(data.steps.at(-1), 9)}, and more at events. Every event and detection is kept, and burns are summed.`;
-const player = { state, episodes, curves: episodes.map(curvesOf), kinds: data.kinds, change, chooseAgent, turn, pan, zoom };
+byId("thinned").textContent = `Thinned: this replay holds one step in ${number(Math.min(data.every, data.steps.at(-1)), 9)}, of ${number(data.steps.at(-1), 9)}, and more at events. Every event is listed. A frame shows any detection since the frame before, the sum of the burns, and the least distances.`;
+const player = { state, episodes, curves: episodes.map(curvesOf), kinds: data.kinds, steps: data.steps, change, jump, chooseAgent, turn, pan, zoom };
 const panes = episodes.map((e) => new Pane(e, player));
-window.onhashchange = () => change(stateOf(location.hash, episodes, data.steps));
+window.onpopstate = () => change(stateOf(location.hash, episodes, data.steps));
 window.onresize = window.onpageshow = () => change({});
 change({});

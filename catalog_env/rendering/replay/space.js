@@ -181,7 +181,7 @@ class Space {
       if (past) pen.head([x, y], heading, 9, { stroke: e.colours[i] ?? INK, fill });
       else if (i < 0) pen.circle([x, y], isLost ? 5 : 3.5, { fill, stroke: INK });
       else pen.line([[x - 7, y], [x, y - 7], [x + 7, y], [x, y + 7]], { fill, stroke: hasFailed ? e.colours[i] : "white" });
-      if (b === chosen || (i >= 0 && i === agent)) pen.circle([x, y], 10, { stroke: RED, width: 1.5 });
+      if (b === chosen || (i >= 0 && i === agent)) pen.box(x - 9, y - 9, 18, 18, { stroke: INK, width: 1.5 });
       this.drawBurns(frame, b, [x, y]);
       pen.taken.push([x - 4, y - 4, 8, 8]);
       const rank = b === chosen ? 3 : i >= 0 || isLost ? 2 : +watched.includes(b);

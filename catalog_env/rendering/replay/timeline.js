@@ -39,7 +39,7 @@ class Timeline {
   }
 
   /** The words for the cell under the pointer. A cell spans the step that ends at its frame. */
-  readout(chart, x, y, { agent }) {
+  readout(chart, x, y, { agent }, steps) {
     const e = this.episode, row = this.rows[Math.floor(y / this.rowHeight)];
     const f = range(e.frames).findIndex((frame) => Math.round(chart.x(frame)) > x);
     if (!row || f < 1) return "";
@@ -47,6 +47,7 @@ class Timeline {
       const agents = (agent < 0 ? e.agents : [agent]).filter((i) => e.marks(f, i, row.mark) & bit);
       return agents.length ? [`${words} ${listed(agents.map((i) => e.agentName(i)))}.`] : [];
     });
-    return `${number(e.time(f), 9)} s, ${row.words}. ${facts.join(" ") || "No look."}`;
+    const since = steps[f] - steps[f - 1] > 1 ? `At some time from ${number(e.time(f - 1), 9)} to ` : "";
+    return `${since}${number(e.time(f), 9)} s, ${row.words}. ${facts.join(" ") || "No look."}`;
   }
 }

@@ -1,6 +1,6 @@
 // Vectors, numbers as text, and marks on a canvas.
 
-const INK = "#1a1a1a", GREY = "#8a8f98", TENTATIVE_INK = "#CC79A7", UNFOUND = "#F0E442", RED = "#D50000", LOST_INK = "#D55E00", FALSE_INK = "#C2004D", THREAT_INK = "#b07800";
+const INK = "#1a1a1a", GREY = "#8a8f98", TENTATIVE_INK = "#CC79A7", UNFOUND = "#F0E442", RED = "#D50000", LOST_INK = "#D55E00", FALSE_INK = "#C2004D", THREAT_INK = "#b07800", UNWATCHED = "#c8ccd2";
 const TURN = 2 * Math.PI;
 
 const range = (count) => Array.from({ length: count }, (_, k) => k);
