@@ -5,7 +5,7 @@ UNSHARE := unshare --map-root-user --net
 # The tests import little of their libraries, so those are compiled on first use, and that is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test integration thorough quick lowest libraries basilisk lint figures benchmark peers
+.PHONY: run test integration thorough quick lowest libraries basilisk lint docs figures benchmark peers
 
 run: .venv/.installed
 	@$(BIN)/catalog-env evaluate
@@ -57,6 +57,12 @@ basilisk: .venv-bsk/.installed
 	.venv-$*/bin/pip install --quiet torch==2.13.0 $* $(if $(filter agilerl,$*),peft) --editable .
 	@touch $@
 
+# The API's pages import the package, torch included. Any warning is an error.
+docs: .venv/.docs-installed
+	rm -rf build/site docs/generated
+	PYTHONPATH=. $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir tools/site docs build/site
+	@echo "Open build/site/index.html."
+
 figures: .venv/.dev-installed
 	$(BIN)/python -m tools.figures $(PAGES) $(if $(SLOW),--slow)
 
@@ -94,6 +100,10 @@ $(BIN)/pip:
 .venv/.dev-installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpc,onnx,train]"
 	@touch $@ .venv/.installed
+
+.venv/.docs-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile --editable ".[docs,train]" torch==2.13.0
+	@touch $@
 
 .venv/.integration-installed: .venv/.dev-installed
 	$(BIN)/pip install --quiet --no-compile --editable ".[dev,integration,mpc,onnx,ray,train]"

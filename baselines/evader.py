@@ -1,4 +1,4 @@
-"""The shipped policy that learned its burns. docs/trained-policies.md says how it was made."""
+"""The shipped policy that learned its burns. See docs/reference/trained-policies.md."""
 
 from catalog_env._support.warnings import warn
 from catalog_env.scenario import Scenario, load_scenario

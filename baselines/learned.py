@@ -1,4 +1,4 @@
-"""The network for the benchmark's tasks. docs/trained-policies.md says how it was made."""
+"""The network for the benchmark's tasks. See docs/reference/trained-policies.md."""
 
 from pathlib import Path
 from typing import Any, Literal

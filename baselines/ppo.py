@@ -1,4 +1,4 @@
-"""Release 0.1.0's network. docs/trained-policies.md gives the command that trained it."""
+"""Release 0.1.0's network. See docs/reference/trained-policies.md."""
 
 from pathlib import Path
 

@@ -19,13 +19,39 @@ from catalog_env.scenario.presets import PRESETS
 from tests.driving import HAS_REGISTRY
 from tools.figures.pages import MAKERS, PAGES, ROOT, blocks
 
-pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+WITH_CODE = [page for page in PAGES if re.search("```(python|sh)", page.read_text("utf-8"))]
 SHORTER = {
     "evaluate": ["--episodes", "2", "--set", "duration={}"],
     "sweep": ["--episodes", "2", "--set", "duration={}"],
     "tune": ["--trials", "12", "--episodes", "2", "--set", "duration={}"],
     "check": ["--episodes", "8"],
     "render": ["--every", "100"],
+}
+
+
+def the_rule_learns_and_ends_in_a_table_and_a_figure(names):
+    mine, _, rival = catalog_env.Scores.load("scores.csv")
+    assert len(mine.runs) == 3
+    assert min(run.total.value for run in mine.runs) > rival.total.high
+    assert Path("scores.pdf").read_bytes().startswith(b"%PDF")
+    assert "my rule" in Path("table.tex").read_text("utf-8")
+
+
+def fuel_falls_with_the_discount(names):
+    fuel = [result["fuel"].mean for result in names["results"]]
+    assert fuel[0] > fuel[1] > fuel[2]
+
+
+def one_inspector_misses_the_requirement_and_two_meet_it(names):
+    assert names["errors"][1] > 100 > names["errors"][2]
+
+
+# What each tutorial tells its reader to expect, as a check of the names that its code leaves.
+CLAIMS = {
+    "docs/tutorials/train.md": the_rule_learns_and_ends_in_a_table_and_a_figure,
+    "docs/tutorials/reproduce.md": fuel_falls_with_the_discount,
+    "docs/tutorials/mission.md": one_inspector_misses_the_requirement_and_two_meet_it,
 }
 
 
@@ -51,7 +77,7 @@ def run_command(line, capsys):
 
 
 @pytest.mark.slow
-@pages
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     if "pettingzoo.make" in page.read_text("utf-8") and not HAS_REGISTRY:
         pytest.skip("PettingZoo has ids from 1.27 on")
@@ -69,7 +95,8 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
         elif language in ("toml", "csv"):
             assert any(code == path.read_text("utf-8") for path in Path("examples").glob("*.*"))
         ran += language in ("python", "sh")
-    assert ran
+    if check := CLAIMS.get(page.relative_to(ROOT).as_posix()):
+        check(names)
 
 
 @pages
@@ -101,7 +128,7 @@ def test_reference_tables_are_those_of_the_code(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize(("number", "policy"), [(0, "lookahead"), (0, "cbba"), (2, "hysteresis")])
 def test_a_row_of_results_is_what_todays_code_gives(number, policy):
-    block = [b for b in blocks(ROOT / "docs/results.md") if b.kind == "results"][number]
+    block = [b for b in blocks(ROOT / "docs/reference/results.md") if b.kind == "results"][number]
     command = next(c for c in block.commands if "evaluate" in c)
     options = itertools.dropwhile(lambda word: not word.startswith("--"), command)
     alone = dataclasses.replace(block, commands=[[*command[:2], policy, *options]])
@@ -121,8 +148,8 @@ def test_a_row_of_results_is_what_todays_code_gives(number, policy):
 @pytest.mark.parametrize(
     ("suite", "runs", "names"),
     [
-        (1, ["learned"], ["docs/suite-1.md"]),
-        (2, [f"learned:run={k}" for k in range(3)], ["README.md", "docs/benchmark.md"]),
+        (1, ["learned"], ["docs/reference/suite-1.md"]),
+        (2, [f"learned:run={k}" for k in range(3)], ["README.md", "docs/reference/benchmark.md"]),
     ],
 )
 def test_a_score_on_the_leaderboard_is_what_todays_code_gives(suite, runs, names):
@@ -147,12 +174,7 @@ def test_every_policy_and_public_name_is_documented():
         assert re.search(rf"[`.]{name}\b", text), name
 
 
-@pytest.mark.slow
-def test_a_researchers_own_algorithm_learns_and_ends_in_a_table_and_a_figure(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names = (ROOT / "docs/my-policy.md").read_text("utf-8"), {}
-    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
-    mine, rival, _ = catalog_env.Scores.load("scores.csv")
-    assert len(mine.runs) == 3
-    assert min(run.total.value for run in mine.runs) > rival.total.high
-    assert Path("scores.pdf").read_bytes().startswith(b"%PDF")
+def test_the_index_lists_every_page():
+    listed = re.findall(r"^- \[.*?\]\((.*?)\)", (ROOT / "docs/index.md").read_text("utf-8"), re.M)
+    others = {page for page in PAGES if page.name not in ("README.md", "index.md")}
+    assert {ROOT / "docs" / name for name in listed} == others

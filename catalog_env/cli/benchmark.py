@@ -101,6 +101,6 @@ def tasks(suite: Suite = 1) -> None:
         )
         print(f"    Gymnasium catalog_env:{task.gymnasium_id}, PettingZoo {task.pettingzoo_id}")
         if suite > 1:
-            print(f"    Train with --scenario {task.preset}. The unit is {task.unit}")
+            print(f"    Train with --scenario {task.preset}. The reference policy is {task.unit}")
     if suite == 1:
         say(SUITE_2_ADVICE)

@@ -1,4 +1,4 @@
-"""Named scenarios, as their differences from the defaults. docs/presets.md gives the reasons."""
+"""Named scenarios, as differences from the defaults. docs/reference/presets.md says why."""
 
 import math
 from collections.abc import Mapping

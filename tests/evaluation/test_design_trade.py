@@ -42,7 +42,7 @@ def test_a_stopped_day_fails_the_requirement():
 @pytest.mark.slow
 def test_a_few_days_agree_with_the_page_but_cannot_decide():
     verdict = example.judge(4, 12.0, choosing_days=8, days=16)
-    page = (ROOT / "docs/design-trade.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/design-trade.md").read_text("utf-8")
     threshold, error = re.search(r"^\| 4 \| 12° \| (\S+) \| (\S+)", page, re.MULTILINE).groups()
     assert verdict.threshold == pytest.approx(float(threshold), abs=5)
     assert np.median(verdict.result["worst_error"].values) < float(error)

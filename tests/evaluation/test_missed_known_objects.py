@@ -1,6 +1,6 @@
 """Two tracks can trade their objects at the Earth's limb, and `evaluate` warns of what is missed.
 
-docs/tracking.md describes this limit of the trackers.
+docs/reference/tracking.md describes this limit of the trackers.
 """
 
 import numpy as np

@@ -34,7 +34,7 @@ def thresholds(_: list[str], __: Commands) -> str:
         "The same with two inspectors",
     ]
     picture = (
-        f"![The mean worst error against the threshold, for two and four inspectors]({PICTURE})"
+        f"![The worst error against the threshold, for two and four inspectors](docs/{PICTURE})"
     )
     return f"{table(header, rows)}\n\n{picture}"
 

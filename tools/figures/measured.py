@@ -16,6 +16,7 @@ from catalog_env import Results
 from catalog_env.evaluation.results.statistics import Estimate
 from catalog_env.evaluation.results.table import title
 from tools.figures.markdown import table
+from tools.figures.timings import for_readers
 
 Commands = list[list[str]]
 _MODULES = {"catalog-env": "catalog_env", "catalog-train": "catalog_env.cli.train"}
@@ -122,8 +123,14 @@ def picture(words: list[str], commands: Commands) -> str:
 
 
 def benchmark(names: list[str], commands: Commands) -> str:
-    printed = run_program("tools.speed", *names).splitlines()
-    return "\n".join(["```text", *(line[2:] for line in printed if line.startswith("  ")), "```"])
+    """Run these speed benchmarks, and quote their figures."""
+    lines = [
+        for_readers(line[2:], name)
+        for name in names
+        for line in run_program("tools.speed", name).splitlines()
+        if line.startswith("  ")
+    ]
+    return "\n".join(["```text", *lines, "```"])
 
 
 def basilisk(_: list[str], __: Commands) -> str:

@@ -4,6 +4,7 @@ A block stands between `<!-- KIND WORDS -->` and `<!-- end -->`. Its commands ar
 listing above it, which is the one that readers see, or else follow a colon in the opening mark.
 """
 
+import os
 import re
 import shlex
 from dataclasses import dataclass
@@ -25,7 +26,8 @@ from tools.figures import (
 )
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [page for page in PAGES if "generated" not in page.parts]  # Those are the site's.
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
 MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
 MAKERS |= navigation.MAKERS | design_trade.MAKERS | teams.MAKERS
@@ -44,7 +46,8 @@ class Block:
 
     def made(self) -> str:
         made = MAKERS[self.kind](self.words.split(), self.commands)
-        return made.replace("](docs/", "](docs/" if self.page.parent == ROOT else "](") + "\n"
+        to_docs = Path(os.path.relpath(ROOT / "docs", self.page.parent)).as_posix()
+        return made.replace("](docs/", f"]({to_docs}/") + "\n"
 
 
 def blocks(page: Path) -> list[Block]:

@@ -41,7 +41,10 @@ def tasks(words: list[str], commands: list[list[str]]) -> str:
 
 
 def units(words: list[str], commands: list[list[str]]) -> str:
-    return table(["Task", "Unit"], ([f"`{k}`", f"`{task.unit}`"] for k, task in SUITES[2].items()))
+    return table(
+        ["Task", "Reference policy"],
+        ([f"`{k}`", f"`{task.unit}`"] for k, task in SUITES[2].items()),
+    )
 
 
 def observation(words: list[str], commands: list[list[str]]) -> str:

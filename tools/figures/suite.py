@@ -111,7 +111,7 @@ def _criteria(task: str) -> dict[str, str]:
     results += [run.results[task] for run in scores["learned"].runs if task in run.results]
     share = max(r["return"].values.min() / r["return"].values.sum() for r in results)
     return {
-        "The unit's cost": f"{-scores.units[task]['return'].mean:.4g}",
+        "The reference policy's cost": f"{-scores.units[task]['return'].mean:.4g}",
         "The clock's score: under 0.6": judged(f"{clock:.2f}", clock < 0.6),
         "The best policy in target mode": _name(best).partition(",")[0],
         "Its lead over `greedy`: at least 1.2": judged(f"{lead:.3f}", lead >= 1.2),
@@ -228,7 +228,7 @@ def curves(words: list[str], _: Commands) -> str:
     """Draw the shipped learning curves into the named picture."""
     (name,) = words
     catalog_env.leaderboard(curves=True).plot_curves(f"docs/{name}")
-    return f"![Score against training steps, on each task and in total]({name})"
+    return f"![Score against training steps, on each task and in total](docs/{name})"
 
 
 MAKERS = {

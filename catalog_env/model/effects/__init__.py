@@ -1,7 +1,7 @@
 """The optional parts of the model, each in one file with its equation and its `declaration`.
 
 `EFFECTS` is the only list of them. The stores' fields, the switches, the table of cost terms and
-the metrics are all derived from it. docs/architecture.md shows how to add one.
+the metrics are all derived from it. docs/reference/architecture.md shows how to add one.
 """
 
 import dataclasses

@@ -1,0 +1,1 @@
+"""The docs' site. `make docs` builds it with Sphinx, from docs/ and from the docstrings."""
