@@ -111,5 +111,5 @@ def pytest_collection_modifyitems(items):
         asked = set(inspect.signature(item.function).parameters)
         if asked & {"python", "start", "isolated", "compared"}:  # A process, or a long evaluation
             item.add_marker(pytest.mark.slow)
-        if asked & {"brahe", "opened", "isolated"}:  # Another library, the browser, or Ray
+        if asked & {"brahe", "opened", "replay", "isolated"}:  # A library, the browser, or Ray
             item.add_marker(pytest.mark.integration)

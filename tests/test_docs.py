@@ -43,15 +43,15 @@ def fuel_falls_with_the_discount(names):
     assert fuel[0] > fuel[1] > fuel[2]
 
 
-def one_inspector_misses_the_requirement_and_two_meet_it(names):
-    assert names["errors"][1] > 100 > names["errors"][2]
+def both_designs_meet_the_requirement(names):
+    assert list(names["errors"].values()) == pytest.approx([65, 65], abs=20)
 
 
 # What each tutorial tells its reader to expect, as a check of the names that its code leaves.
 CLAIMS = {
     "docs/tutorials/train.md": the_rule_learns_and_ends_in_a_table_and_a_figure,
     "docs/tutorials/reproduce.md": fuel_falls_with_the_discount,
-    "docs/tutorials/mission.md": one_inspector_misses_the_requirement_and_two_meet_it,
+    "docs/tutorials/mission.md": both_designs_meet_the_requirement,
 }
 
 

@@ -38,14 +38,14 @@ class Card(RebuiltWhenUnpickled):
     `runs` has a card of the same kind for each of its training runs.
     """
 
-    policy: str
+    policy: str  # The row's label.
     scores: dict[str, Ratio]
     results: dict[str, PolicyResult]
     cannot_play: dict[str, str]
     total: Ratio | None
     runs: tuple["Card", ...] = field(default=(), repr=False)
     observation_fn: str | None = None  # The name of the user's observation function, if any.
-    official: bool = True
+    official: bool = True  # Whether it played the benchmark's own episodes.
     # By task, what tells a run from any other on any machine, where that is known.
     _digests: dict[str, str] = field(default_factory=dict, repr=False)
     knowledge: str | None = None  # The most that the policy claims to know on any task, if stated.
@@ -164,11 +164,11 @@ class ScoreData(RebuiltWhenUnpickled):
     Tables, plots and files are made from this class, so that they need not import `Scores`.
     """
 
-    seed: int
+    seed: int  # The first episode's seed on each task.
     cbba: dict[str, PolicyResult]  # `units` under its first name, which fits suite 1 alone.
-    cards: tuple[Card, ...]
-    episodes: dict[str, int] = field(default_factory=dict)
-    suite: int = 1
+    cards: tuple[Card, ...]  # A row for each label.
+    episodes: dict[str, int] = field(default_factory=dict)  # How many were played, by task.
+    suite: int = 1  # The number of the benchmark's suite.
     units: dict[str, PolicyResult] = field(default_factory=dict)  # Each reference policy's results.
 
     def __post_init__(self) -> None:

@@ -16,9 +16,9 @@ DRAWS_AT_ONCE = 4_000_000  # This bounds the bootstrap's memory.
 class Ratio(NamedTuple):
     """A score, and the ends of its 95% interval."""
 
-    value: float
-    low: float
-    high: float
+    value: float  # The reference policy's mean cost over the policy's.
+    low: float  # The interval's lower end.
+    high: float  # The interval's upper end.
 
     def __str__(self) -> str:
         value, low, high = ratio_texts(self)

@@ -26,8 +26,8 @@ class Field:
 
     axes: str = ""
     shape: tuple[int, ...] = ()
-    kind: type = float
-    symmetric: bool = False
+    kind: type = float  # float, int or bool
+    symmetric: bool = False  # Whether the value is a symmetric matrix.
     when: str = ""
 
     @functools.cached_property

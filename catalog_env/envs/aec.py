@@ -33,9 +33,11 @@ class CatalogAECEnv(Adapter, AECEnv[str, Array, Any]):
         self.agents: list[str] = []
 
     def observation_space(self, agent: str) -> Space[Any]:
+        """Return the space of this agent's observations."""
         return self._parallel.observation_space(agent)
 
     def action_space(self, agent: str) -> Space[Any]:
+        """Return the space of this agent's actions."""
         return self._parallel.action_space(agent)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:

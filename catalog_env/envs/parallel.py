@@ -47,9 +47,11 @@ class CatalogParallelEnv(Adapter, ParallelEnv[str, Array, Any]):
         self._nobody = dict.fromkeys(self.possible_agents, False)
 
     def observation_space(self, agent: str) -> Space[Any]:
+        """Return the space of this agent's observations."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Space[Any]:
+        """Return the space of this agent's actions."""
         return self.action_spaces[agent]
 
     def reset(

@@ -101,7 +101,8 @@ def test_reproduce_writes_a_self_contained_report_with_the_same_data_each_time(c
     assert "<script" not in page
     assert not re.search('class="(holds|does-not-hold)"', page)
     constants = page.partition("rest on our constants")[2].partition("</table>")[0]
-    assert constants.count("? Too few episodes") == constants.count("hold") > 0
+    decided = re.findall(">(?:holds|does not hold)(.*?)</td>", constants)
+    assert set(decided) == {"? Too few episodes"}
     assert "&lt;script&gt;=1" in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     for name in ("depth", "discount", "alpha", "frontier"):

@@ -27,6 +27,8 @@ RETURNED = (Recording, PolicyResult, Estimate, Card, Ratio)
 DATA = {
     "__version__": "The package's version, as text.",
     "WIDTH": "The number of worlds in a block, which one vector instruction steps together.",
+    "block": "In a kernel, `block(SCHEMA, memory, b)` opens block b of a store, as lanes.",
+    "world": "In a kernel, `world(SCHEMA, memory, w)` opens world w of a store, as plain numbers.",
     "Array": "The type of a NumPy array, for annotations.",
     "Block": "The type of a store's view of one block of worlds, for annotations.",
     "Lanes": "The type of a value that each world of a block has, for annotations.",
@@ -84,7 +86,9 @@ def _signature(function: Any) -> str:
 
 
 def _entry(kind: str, heading: str, body: str, fence: str = "````") -> str:
-    """Return a directive that describes one Python object."""
+    """Return a directive that describes one Python object. It must have a description."""
+    if not body.strip():
+        raise ValueError(f"The public {kind} {heading} has no docstring or comment.")
     return f"{fence}{{py:{kind}}} {heading}\n\n{body}\n{fence}\n"
 
 
@@ -115,14 +119,19 @@ def _our_classes(kind: type) -> list[type]:
 
 
 def _fields(kind: type) -> Iterator[str]:
-    """Yield a dataclass's or a named tuple's public fields, each with the comment on its line."""
+    """Yield a dataclass's or a named tuple's public fields, with the comments on them.
+
+    A field that the class's docstring describes needs no comment, and then has no entry of its own.
+    """
     if not (dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")):
         return
     source = _source_of(kind.__name__)
     for name in inspect.get_annotations(kind):
-        if not name.startswith("_"):
-            comment = re.search(rf"^    {name}: [^#\n]*# (.*)", source, re.MULTILINE)
-            yield _entry("attribute", name, _plain(comment[1]) if comment else "")
+        line = re.search(rf"^(?:    # (.*)\n)?    {name}: [^#\n]*(?:# (.*))?", source, re.MULTILINE)
+        comment = line[2] or line[1] or ""
+        is_in_docstring = re.search(rf"`{name}`|^ +{name}: ", kind.__doc__, re.MULTILINE)
+        if not name.startswith("_") and (comment or not is_in_docstring):
+            yield _entry("attribute", name, _plain(comment))
 
 
 def _members(kind: type) -> Iterator[str]:

@@ -17,5 +17,6 @@ html_theme = "furo"
 html_math_renderer = "mathml"
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # A browser cannot fetch those from a folder.
 html_static_path = ["static"]
 html_css_files = ["site.css"]

@@ -74,11 +74,11 @@ class PolicyResult(RebuiltWhenUnpickled):
     its seed. The metrics are then the survivors', and there are none if no episode survived.
     """
 
-    policy: str
+    policy: str  # The policy's name or label.
     parameters: dict[str, Any]  # The policy's own, defaults included.
-    action_mode: str
+    action_mode: str  # The mode that it played in.
     overrides: dict[str, Any]  # The scenario parameters that a sweep changed.
-    metrics: dict[str, Estimate]
+    metrics: dict[str, Estimate]  # By the metric's name.
     _number: int = 0  # Among those that would have the same label.
     replay_check: str | None = None
     source: str | None = None
@@ -154,12 +154,12 @@ class ResultData(RebuiltWhenUnpickled):
     Tables, plots and files are made from this class, so that they need not import `Results`.
     """
 
-    scenario: Scenario
-    seed: int
-    episodes: int
-    entries: tuple[PolicyResult, ...]
+    scenario: Scenario  # The scenario that was played.
+    seed: int  # The first episode's seed.
+    episodes: int  # How many each policy played.
+    entries: tuple[PolicyResult, ...]  # Each policy's result, in the order of the table.
     functions: tuple[str, ...] = ()  # The keywords of the hooks that were given.
-    version: str = __version__
+    version: str = __version__  # The release that made these results.
     hooks: dict[str, dict[str, str]] = field(default_factory=dict)  # Each one's name and digest.
 
     def __post_init__(self) -> None:

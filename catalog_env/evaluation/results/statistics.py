@@ -45,6 +45,7 @@ class Estimate:
 
     @property
     def mean(self) -> float:
+        """The mean over the episodes."""
         return float(self.values.mean())
 
     @property
@@ -67,6 +68,7 @@ class Estimate:
 
     @property
     def median(self) -> float:
+        """The median over the episodes."""
         return float(np.median(self.values))
 
     @property
