@@ -31,8 +31,9 @@ SHORTER = {
 
 
 def the_rule_learns_and_ends_in_a_table_and_a_figure(names):
-    mine, _, rival = catalog_env.Scores.load("scores.csv")
+    mine, untrained, rival = catalog_env.Scores.load("scores.csv")
     assert len(mine.runs) == 3
+    assert untrained.total.value < 0.1
     assert min(run.total.value for run in mine.runs) > rival.total.high
     assert Path("scores.pdf").read_bytes().startswith(b"%PDF")
     assert "my rule" in Path("table.tex").read_text("utf-8")
@@ -47,8 +48,14 @@ def both_designs_meet_the_requirement(names):
     assert list(names["errors"].values()) == pytest.approx([65, 65], abs=20)
 
 
+def the_force_multiplies_the_error(names):
+    for before, after in zip(names["before"], names["pushed"], strict=True):
+        assert after["position_error"].mean > 3 * before["position_error"].mean
+
+
 # What each tutorial tells its reader to expect, as a check of the names that its code leaves.
 CLAIMS = {
+    "docs/tutorials/change-the-model.md": the_force_multiplies_the_error,
     "docs/tutorials/train.md": the_rule_learns_and_ends_in_a_table_and_a_figure,
     "docs/tutorials/reproduce.md": fuel_falls_with_the_discount,
     "docs/tutorials/mission.md": both_designs_meet_the_requirement,

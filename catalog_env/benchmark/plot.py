@@ -38,7 +38,7 @@ def score_figure(scores: ScoreData) -> Figure:
     axes = figure.subplots()
     title = f"Suite 2. {caveat(scores)}" if scores.suite == 2 else caveat(scores)
     axes.set_title(textwrap.fill(title, 72), size=10)
-    reference = "CBBA" if scores.suite == 1 else "The tuned unit"
+    reference = "CBBA" if scores.suite == 1 else "The reference"
     for index, card in enumerate(scores):
         runs = card.runs if run_count(card) > 1 else ()
         places = np.arange(len(columns)) + 0.7 * ((index + 0.5) / len(scores) - 0.5)

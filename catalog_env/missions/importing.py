@@ -114,7 +114,7 @@ def _objects(leader: Located, others: Sequence[Located], within: float) -> list[
         )
     raise InputError(
         f"No other body {verb} within {exact(within)} m of {leader.record.label}, and a mission "
-        f"needs one.{hint}"
+        f"needs one. An agent does not count, so of a pair make only one an agent.{hint}"
     )
 
 

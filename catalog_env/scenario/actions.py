@@ -102,7 +102,7 @@ def checked_actions(name: str, actions: Any, shape: tuple[int, ...], scenario: S
     except InputError as error:
         hints = []
         if scenario.burn_size:
-            hints.append("With burn_size, each agent's burn follows its aim.")
+            hints.append("With burn_size, each agent's action has its aim and then its burn.")
         if chooses_sends(scenario):
             hints.append('With send_rule="action", its action ends with the track to send.')
         if hints and "shape" in str(error):

@@ -64,8 +64,8 @@ def test_rewards_add_up_to_the_priced_metrics():
 @pytest.mark.parametrize(
     ("mode", "action", "cause"),
     [
-        ("target", [0, 1], "burn follows its aim"),
-        ("pointing", np.zeros(6), "burn follows its aim"),
+        ("target", [0, 1], "its aim and then its burn"),
+        ("pointing", np.zeros(6), "its aim and then its burn"),
         ("target", [0, 7, 0, 0], "the burn 7"),
         ("target", [0, 0.5, 0, 0], "the burn 0.5"),
         ("target", [9, 0, 0, 0], "a target must be"),
