@@ -111,5 +111,6 @@ def pytest_collection_modifyitems(items):
         asked = set(inspect.signature(item.function).parameters)
         if asked & {"python", "start", "isolated", "compared"}:  # A process, or a long evaluation
             item.add_marker(pytest.mark.slow)
-        if asked & {"brahe", "opened", "replay", "isolated"}:  # A library, the browser, or Ray
+        # Another library, Ray, or the browser by way of any fixture
+        if asked & {"brahe", "isolated"} or "opened" in item.fixturenames:
             item.add_marker(pytest.mark.integration)

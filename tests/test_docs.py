@@ -102,6 +102,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
         elif language in ("toml", "csv"):
             assert any(code == path.read_text("utf-8") for path in Path("examples").glob("*.*"))
         ran += language in ("python", "sh")
+    assert ran
     if check := CLAIMS.get(page.relative_to(ROOT).as_posix()):
         check(names)
 

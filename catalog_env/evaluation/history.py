@@ -66,8 +66,9 @@ def record(
     def watch(batch: Batch) -> None:
         """Keep this moment's snapshot, and what else an `Episode` needs of it."""
         moments.append(batch.simulation.snapshot()[0])
-        extras.append(_beside_snapshot(batch, trial.policy))
-        costs.append(batch.simulation.priced_costs())
+        metrics = batch.metrics()
+        extras.append({"returns": metrics["return"]} | _beside_snapshot(batch, trial.policy))
+        costs.append(batch.simulation.priced_costs(metrics))
 
     play_batch(trial, range(seed, seed + 1), watch)
     episode = Episode(
@@ -83,7 +84,7 @@ def record(
 
 
 def _beside_snapshot(batch: Batch, policy: Policy) -> dict[str, Array]:
-    """Return the arrays (1, …) of an `Episode` that no snapshot holds, at this moment."""
+    """Return the arrays (1, …) of an `Episode` that no snapshot or metric holds, at this moment."""
     simulation, scenario = batch.simulation, batch.simulation.scenario
     skies, obstacles = simulation.obstacles()
     least_distances, intrusions = last_passes(simulation)
@@ -91,7 +92,6 @@ def _beside_snapshot(batch: Batch, policy: Policy) -> dict[str, Array]:
     if scenario.burn_size and scenario.keep_out:
         threats = policy._threats(simulation.beliefs)
     return {
-        "returns": batch.metrics()["return"],
         "skies": skies,
         "obstacles": obstacles,
         "labels": simulation.beliefs.labels,

@@ -9,7 +9,7 @@ import numpy as np
 
 from catalog_env._support.arrays import Array
 from catalog_env.model.physics.sensor import in_shadow
-from catalog_env.rendering import custody
+from catalog_env.rendering.custody import Custody
 from catalog_env.rendering.episode import Episode, bodies_of
 
 # Each kind of event, with its colour in pictures. Events of one moment come in this order.
@@ -47,7 +47,7 @@ def _a_step_ago(values: Array, first: bool | int) -> Array:
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
-def _threat(episode: Episode, step: int, agent: int) -> int | None:
+def _threat(episode: Episode, custody: Custody, step: int, agent: int) -> int | None:
     """Return the body that an agent saw as a threat at this moment, if its track has one."""
     scenario = episode.scenario
     neighbour = int(episode.threats[step, agent])
@@ -55,17 +55,16 @@ def _threat(episode: Episode, step: int, agent: int) -> int | None:
         return None
     if neighbour >= scenario.n_tracks:
         return scenario.n_objects + neighbour - scenario.n_tracks
-    if scenario.labelled:
-        return neighbour
-    slots = episode.history.matches[step, agent], episode.wide_matches[step, agent]
-    return next((body for _, body in _where(np.array(slots) == neighbour)), None)
+    slots = custody.slots[step, agent].tolist()
+    return slots.index(neighbour) if neighbour in slots else None
 
 
-def _burns(episode: Episode) -> Iterator[Event]:
+def _burns(episode: Episode, custody: Custody) -> Iterator[Event]:
     """Yield the agents' burns and the objects' manoeuvres, each with its size [m/s]."""
     sizes = np.linalg.norm(episode.history.burns, axis=-1)
     for step, agent in _where(sizes > 0):
-        yield Event(step, "burn", agent, _threat(episode, step - 1, agent), sizes[step, agent])
+        threat = _threat(episode, custody, step - 1, agent)
+        yield Event(step, "burn", agent, threat, sizes[step, agent])
     sizes = np.linalg.norm(episode.history.object_burns, axis=-1)
     for step, body in _where(sizes > 0):
         yield Event(step, "manoeuvre", None, body, sizes[step, body])
@@ -94,25 +93,23 @@ def _passes(episode: Episode) -> Iterator[Event]:
     yield passing("closest_approach", *_where(least == least.min())[0])
 
 
-def _changes_of_custody(episode: Episode) -> Iterator[Event]:
+def _changes_of_custody(episode: Episode, custody: Custody) -> Iterator[Event]:
     """Yield each object that an agent finds, loses or recovers, with its track's error [m]."""
     working = ~episode.history.failed[..., None]
-    errors, holds = custody.track_errors(episode), custody.held(episode)
-    lost, ever_held = custody.lost(episode), custody.ever_held(episode)
-    was_lost = _a_step_ago(lost, False)
+    was_lost = _a_step_ago(custody.lost, False)
     changes = {
-        "found": ever_held & ~_a_step_ago(ever_held, True) & working,
-        "lost": lost & ~was_lost,
-        "recovered": holds & was_lost & working,
+        "found": custody.ever_held & ~_a_step_ago(custody.ever_held, True) & working,
+        "lost": custody.lost & ~was_lost,
+        "recovered": custody.held & was_lost & working,
     }
     for kind, happens in changes.items():
         for step, agent, body in _where(happens):
-            yield Event(step, kind, agent, body, errors[step, agent, body])
+            yield Event(step, kind, agent, body, custody.errors[step, agent, body])
 
 
-def _false_tracks(episode: Episode) -> Iterator[Event]:
+def _false_tracks(episode: Episode, custody: Custody) -> Iterator[Event]:
     """Yield each track that becomes false, with its slot."""
-    is_false = custody.false_tracks(episode)
+    is_false = custody.false_tracks
     is_same_track = episode.labels == _a_step_ago(episode.labels, -1)
     for step, agent, slot in _where(is_false & ~(_a_step_ago(is_false, False) & is_same_track)):
         yield Event(step, "false_track", agent, None, slot)
@@ -139,7 +136,14 @@ def _eclipses(episode: Episode) -> Iterator[Event]:
 
 def events_of(episode: Episode) -> list[Event]:
     """Return all the events of an episode, in order of time."""
-    finders = (_failures, _burns, _passes, _changes_of_custody, _false_tracks, _eclipses)
-    events = [event for find in finders for event in find(episode)]
+    custody = Custody.of(episode)
+    events = [
+        *_failures(episode),
+        *_burns(episode, custody),
+        *_passes(episode),
+        *_changes_of_custody(episode, custody),
+        *_false_tracks(episode, custody),
+        *_eclipses(episode),
+    ]
     order = list(KINDS)
     return sorted(events, key=lambda event: (event.step, order.index(event.kind)))

@@ -92,8 +92,8 @@ class Recording(Snapshot):
 
         The columns are `time` [s], `kind`, `agent`, `object` and `value`. The kinds are "burn",
         "manoeuvre", "intrusion", "closest_approach", "lost", "recovered", "found", "false_track",
-        "failure" and "eclipse". What does not apply to a kind is missing. The page "See an episode"
-        defines each kind and its value.
+        "failure" and "eclipse". What does not apply to a kind is missing. The page "Events, replays
+        and exports" defines each kind and its value.
 
         Example:
             events = record("cbba", scenario="custody", duration=2500).events()

@@ -350,9 +350,9 @@ class Simulation:
         slots = self.score["wide_match"] if self.score.has("wide_match") else -1
         return np.broadcast_to(slots, (self.n_worlds, scenario.n_agents, scenario.n_objects)).copy()
 
-    def priced_costs(self) -> dict[str, Array]:
-        """Return the team's cost (W,) so far in each of the terms that has a price."""
-        totals = self.metrics() | {"gospa": self.score["gospa"]}  # That metric is a mean.
+    def priced_costs(self, metrics: dict[str, Array]) -> dict[str, Array]:
+        """Return the team's cost (W,) so far in each priced term, given the present `metrics`."""
+        totals = metrics | {"gospa": self.score["gospa"]}  # That metric is a mean.
         prices = {term.name: getattr(self.scenario, term.price) for term in COST_TERMS}
         return {name: prices[name] * totals[name] for name in self.cost_columns if prices[name]}
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import catalog_env
-from catalog_env.rendering import custody
+from catalog_env.rendering.custody import Custody
 from tests.driving import at_rest
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -101,7 +101,7 @@ def test_with_no_labels_the_events_give_the_trackers_metrics(policy, seed, prese
     assert share == pytest.approx(metrics["custody"])
     gained = len(of_kind("found")) + len(of_kind("recovered")) - len(of_kind("lost"))
     assert existing - known - gained / s.n_agents == pytest.approx(metrics["missed_objects"])
-    is_false = custody.false_tracks(history._episode)
+    is_false = Custody.of(history._episode).false_tracks
     assert is_false[-1].sum() / s.n_agents == pytest.approx(metrics["false_tracks"])
     reported = set(map(tuple, of_kind("false_track")[["agent", "value"]].to_numpy()))
     assert reported == set(map(tuple, np.argwhere(is_false.any(axis=0))))
@@ -110,7 +110,7 @@ def test_with_no_labels_the_events_give_the_trackers_metrics(policy, seed, prese
 def test_a_wide_track_is_far_off_but_not_false():
     history, _, metrics = played("idle", 0, "breakup-v1")
     unmatched = history.confirmed[-1].sum(axis=1) - (history.matches[-1] >= 0).sum(axis=1)
-    false = custody.false_tracks(history._episode)[-1].sum(axis=1)
+    false = Custody.of(history._episode).false_tracks[-1].sum(axis=1)
     assert unmatched.mean() > false.mean() == pytest.approx(metrics["false_tracks"])
 
 

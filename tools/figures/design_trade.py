@@ -33,9 +33,8 @@ def thresholds(_: list[str], __: Commands) -> str:
         "95th percentile of `worst_error` [m]",
         "The same with two inspectors",
     ]
-    picture = (
-        f"![The worst error against the threshold, for two and four inspectors](docs/{PICTURE})"
-    )
+    caption = "The mean worst error against the threshold, for two and four inspectors"
+    picture = f"![{caption}](docs/{PICTURE})"
     return f"{table(header, rows)}\n\n{picture}"
 
 

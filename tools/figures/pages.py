@@ -27,7 +27,7 @@ from tools.figures import (
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PAGES = [page for page in PAGES if "generated" not in page.parts]  # Those are the site's.
+PAGES = [page for page in PAGES if page.parent != ROOT / "docs/generated"]  # The site's own.
 MAKERS = measured.MAKERS | leaderboard.MAKERS | reference.MAKERS | runs.MAKERS
 MAKERS |= manoeuvres.MAKERS | discovery.MAKERS | tuned.MAKERS | unseen.MAKERS | suite.MAKERS
 MAKERS |= navigation.MAKERS | design_trade.MAKERS | teams.MAKERS

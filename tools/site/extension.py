@@ -11,7 +11,7 @@ from sphinx.writers.html5 import HTML5Translator
 
 import catalog_env
 from catalog_env._support.files.outputs import write_text
-from tools.site.api import api_pages, command_page
+from tools.site.api import MODULES, api_pages, command_page
 
 REPLAY_PAGE = """# Play a replay
 
@@ -52,7 +52,7 @@ def _add_menu(app: Sphinx, name: str, source: list[str]) -> None:
         parts[caption] = re.findall(r"^- \[.*?\]\((.*?)\.md\)", body, re.MULTILINE)
     parts["Tutorials"].append("generated/replay")
     reference = parts.pop("Reference")
-    parts["API"] = [f"generated/{page}" for page in (*api_pages(), "commands")]
+    parts["API"] = [f"generated/{page}" for page in (*MODULES, "returned", "commands")]
     parts["Reference"] = reference
     text = source[0].replace("## Tutorials", FOR_THE_HOME_PAGE + "## Tutorials")
     source[0] = "\n".join([text, *(_toctree(*part) for part in parts.items())])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from catalog_env._support.arrays import Array
-from catalog_env.rendering import custody
+from catalog_env.rendering.custody import Custody
 from catalog_env.rendering.episode import Curves, Episode, bodies_of
 from catalog_env.rendering.events import Event
 from catalog_env.rendering.naming import agent_colours, body_names
@@ -82,7 +82,7 @@ def _sent(episode: Episode) -> Array:
     return np.asarray(episode.history.sent & limits_links(episode.scenario))
 
 
-def _timeline(episode: Episode, steps: Array) -> Array:
+def _timeline(episode: Episode, custody: Custody, steps: Array) -> Array:
     """Return the `marks` (frames, N, rows) of the timeline, which has a row for each tracked body.
 
     With no labels a last row stands for all the slots that hold no object.
@@ -92,13 +92,11 @@ def _timeline(episode: Episode, steps: Array) -> Array:
     by_slot = (
         AIMED_AT * aimed_at + DETECTED_LATELY * history.detected + SENT_LATELY * _sent(episode)
     )
-    slots = custody.slots_of_bodies(episode)
-    marks = np.take_along_axis(by_slot, slots, axis=-1) * (slots >= 0) + LOST * custody.lost(
-        episode
-    )
+    marks = np.take_along_axis(by_slot, custody.slots, axis=-1) * (custody.slots >= 0)
+    marks += LOST * custody.lost
     if not scenario.labelled:
-        marks += NOT_FOUND * ~custody.ever_held(episode)
-        others = np.bitwise_or.reduce(by_slot * ~custody.has_object(episode), axis=-1)
+        marks += NOT_FOUND * ~custody.ever_held
+        others = np.bitwise_or.reduce(by_slot * ~custody.has_object, axis=-1)
         marks = np.concatenate([marks, others[..., None]], axis=-1)
     lately = _since_last(marks, steps, np.bitwise_or) & (DETECTED_LATELY | SENT_LATELY)
     return np.asarray(marks[steps] | lately)
@@ -134,12 +132,13 @@ def episode_data(episode: Episode, events: Sequence[Event], steps: Array) -> dic
     whole = episode.history
     kept = episode.history[steps]
     curves = Curves.of(kept, scenario)
+    custody = Custody.of(episode)
     # Where all agents hold the same catalog, only the first one's is stored.
     same_means = (kept.means == kept.means[:, :1]).all()
     shared = same_means and (kept.entropies == kept.entropies[:, :1]).all()
     own = np.s_[:, :1] if shared else np.s_[:]
     flags = CONFIRMED * kept.confirmed + TENTATIVE * kept.tentative + DETECTED * kept.detected
-    flags += FALSE * custody.false_tracks(episode)[steps] + SENT * _sent(episode)[steps]
+    flags += FALSE * custody.false_tracks[steps] + SENT * _sent(episode)[steps]
     burns = _since_last(np.concatenate([whole.object_burns, whole.burns], axis=1), steps)
     arrays = {
         "time": _packed(kept.time, "float64"),
@@ -149,7 +148,7 @@ def episode_data(episode: Episode, events: Sequence[Event], steps: Array) -> dic
         "hears": _packed(kept.hears, "uint8"),
         "failed": _packed(kept.failed, "uint8"),
         "flags": _packed(flags, "uint8"),
-        "marks": _packed(_timeline(episode, steps), "uint8"),
+        "marks": _packed(_timeline(episode, custody, steps), "uint8"),
         "obstacles": _packed(episode.obstacles[steps], "uint8"),
         "skies": _packed(episode.skies[steps]),
         "means": _packed(kept.means[own][..., :3]),
@@ -162,7 +161,7 @@ def episode_data(episode: Episode, events: Sequence[Event], steps: Array) -> dic
         "costs": _packed(0.0 - episode.returns[steps], "float64"),
     }
     if not scenario.labelled:
-        arrays["matches"] = _packed(custody.slots_of_bodies(episode)[steps][own], "int32")
+        arrays["matches"] = _packed(custody.slots[steps][own], "int32")
         arrays["existence"] = _packed(kept.existence[own], "short")
     if scenario.keep_out:
         arrays |= _nearest(episode, steps)

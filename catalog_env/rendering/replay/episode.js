@@ -44,7 +44,7 @@ class Episode {
   isLive(f, i, j) { return !this.failed(f, i) && this.flags(f, i, j) & (CONFIRMED | TENTATIVE) && !(this.labelled && j === this.n_objects + i); }
   bodyName(b) { return b < this.n_objects && this.names[b] === String(b) ? `object ${b}` : this.names[b]; }
   isLost(f, i, b) { return this.marks(f, i, b) & LOST; }
-  trackOf(f, i, b) { return this.labelled ? b : b < this.n_objects ? this.matches(f, i, b) : -1; }
+  trackOf(f, i, b) { return this.labelled ? b : this.matches(f, i, b); }
   sigma(f, i, j) { return Math.hypot(...this.roots(f, i, j)); }
   bodyOf(f, i, j) { return this.labelled ? j : this.matches(f, i).indexOf(j); }
 
